@@ -1,0 +1,71 @@
+"""Components come first and voxels last, `(k, n)`. Work runs in cache-sized blocks of voxels."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+T = TypeVar("T")
+
+BLOCK = 32768
+TINY = 1e-150  # keeps 0/0 out of quotients whose limit is harmless
+
+# glibc hands freed temporaries back to the kernel and faults them in again, which triples the cost of a
+# geodesic. Freeing one large block raises its thresholds for good. Elsewhere this does nothing.
+np.empty(30 << 20, np.uint8)
+
+
+def dot(a: Array, b: Array) -> Array:
+    return np.einsum("i...,i...->...", a, b)
+
+
+def norm(a: Array) -> Array:
+    return np.sqrt(dot(a, a))
+
+
+def gather(a: Array, index: Array) -> Array:
+    """`a[..., index]` for indices known to be in range, which is several times faster."""
+    return np.take(a, index, axis=-1, mode="wrap")
+
+
+def core_count() -> int:
+    """The cores this process may use; OMP_NUM_THREADS lowers it, as cluster schedulers expect."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    limit = os.environ.get("OMP_NUM_THREADS", "")
+    # Threads share the interpreter lock between NumPy calls, so a great many only wait for it.
+    return max(1, min(int(limit) if limit.isdecimal() else cores, cores, 4))
+
+
+@cache
+def _pool(threads: int, process: int) -> ThreadPoolExecutor:
+    """Keyed by process, because a forked child inherits the pool but not its threads."""
+    return ThreadPoolExecutor(threads, thread_name_prefix="engine")
+
+
+def in_blocks(work: Callable[[slice], T], count: int, size: int = BLOCK) -> list[T]:
+    """Call `work` on each block. The blocks depend on `count` alone, so results do not depend on cores."""
+    if count <= size:
+        return [work(slice(0, count))]
+    pieces = -(-count // size)
+    blocks = [slice(count * k // pieces, count * (k + 1) // pieces) for k in range(pieces)]
+    threads = core_count()
+    if threads == 1:
+        return [work(block) for block in blocks]
+    errors: Any = np.geterr()
+
+    def work_like_caller(block: slice) -> T:
+        with np.errstate(**errors):
+            return work(block)
+
+    return list(_pool(threads, os.getpid()).map(work_like_caller, blocks))
+
+
+def blockwise(kernel: Callable[..., Array], *arrays: Array) -> Array:
+    """`kernel(*arrays)`, for a kernel that treats each index of the last axis on its own."""
+    parts = in_blocks(lambda block: kernel(*(a[..., block] for a in arrays)), arrays[0].shape[-1])
+    return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1)

@@ -1,0 +1,42 @@
+"""What every solver yields, and can start from."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeVar
+
+from engine.arrays import Array
+from engine.problem import Problem
+
+T = TypeVar("T")
+
+
+@dataclass
+class Iterate:
+    """Its arrays are never written again, so another thread may read them."""
+
+    problem: Problem
+    points: Array
+    change: float  # the largest distance that a voxel moved
+    evaluate: Callable[[], float]
+    residual: float | None = None  # estimated (E − min E) / E, if the solver knows it
+    memory: object = None  # what the same solver needs to carry on
+
+    @cached_property
+    def energy(self) -> float:
+        return self.evaluate()
+
+
+def starting_points(problem: Problem, start: Iterate | None) -> Array:
+    return problem.data if start is None else problem.carry_over(start.problem, start.points)
+
+
+def recalled(problem: Problem, start: Iterate | None, kind: type[T]) -> T | None:
+    """The start's memory, if this solver left it and it still fits."""
+    if start and isinstance(start.memory, kind) and problem.graph.same_voxels(start.problem.graph):
+        return start.memory
+    return None
+
+
+def largest_move(problem: Problem, old: Array, new: Array) -> float:
+    return float(problem.distances(old, new).max())

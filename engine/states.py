@@ -1,0 +1,95 @@
+"""Which voxels are known, missing or outside. No threshold here is absolute."""
+
+from enum import IntEnum
+
+import numpy as np
+from scipy import ndimage
+
+from engine.arrays import Array, in_blocks
+from engine.manifolds import Manifold
+
+VANISHING = 1e-5  # of the typical size
+
+
+class State(IntEnum):
+    OUTSIDE = 0
+    KNOWN = 1
+    MISSING = 2
+    STRANDED = 3  # missing, in a connected part with no known voxel: left as it is
+
+
+def count_states(states: Array) -> dict[str, int]:
+    counts = np.bincount(states.ravel(), minlength=len(State))
+    return {state.name.lower(): int(counts[state]) for state in (*list(State)[1:3], State.OUTSIDE, State.STRANDED)}
+
+
+def _sizes(manifold: Manifold, flat: Array) -> Array | None:
+    if manifold.size(flat[:1]) is None:
+        return None
+    return np.concatenate(in_blocks(lambda block: np.asarray(manifold.size(flat[block])), len(flat)))
+
+
+def _typical(sizes: Array | None) -> float:
+    if sizes is None:
+        return 0.0
+    # The median of the distinct sizes, so that a constant fill counts once however much there is of it.
+    distinct = np.unique(sizes[np.isfinite(sizes) & (sizes > 0)])
+    return float(distinct[len(distinct) // 2]) if distinct.size else 0.0
+
+
+def typical_size(manifold: Manifold, values: Array) -> float:
+    return _typical(_sizes(manifold, values.reshape(-1, *manifold.value_shape)))
+
+
+def _reaches_border(void: Array) -> Array:
+    labels, count = ndimage.label(void)
+    open_to_border = np.zeros(count + 1, bool)
+    for axis, length in enumerate(void.shape):
+        if length > 1:  # a single slice is not all border
+            open_to_border[labels.take([0, -1], axis)] = True
+    return void & open_to_border[labels]
+
+
+def classify(
+    manifold: Manifold,
+    values: Array,
+    mask: Array | None = None,
+    inpaint: Array | None = None,
+    typical: float | None = None,
+) -> Array:
+    """The state of each voxel. `typical` is the whole image's typical size, where this is a part of it."""
+    grid = values.shape[: values.ndim - len(manifold.value_shape)]
+    flat = values.reshape(-1, *manifold.value_shape)
+    sizes = _sizes(manifold, flat)
+    scale = _typical(sizes) if typical is None else typical
+    outside = np.zeros(len(flat), bool) if mask is None else ~mask.ravel()
+    if sizes is None:
+        void = ~np.isfinite(flat).all(axis=tuple(range(1, flat.ndim)))
+    else:
+        outside |= sizes == 0
+        faint = np.flatnonzero((sizes > 0) & (sizes < VANISHING * scale))
+        # A tool's fill is an exact multiple of the identity. A fit clipped to almost nothing is not.
+        outside[faint] |= (flat[faint] == flat[faint, :1, :1] * np.eye(flat.shape[-1])).all(axis=(1, 2))
+        void = ~np.isfinite(sizes)
+        void[faint] = True
+    if (void & ~outside).any():
+        outside |= void & _reaches_border((void | outside).reshape(grid)).ravel()
+
+    states = np.where(outside, np.uint8(State.OUTSIDE), np.uint8(State.MISSING))
+    candidates = np.flatnonzero(~outside & ~void)
+    valid = in_blocks(lambda block: manifold.valid(flat[candidates[block]], scale), len(candidates))
+    states[candidates[np.concatenate(valid)]] = State.KNOWN
+    states = states.reshape(grid)
+    if inpaint is not None:
+        states[inpaint] = State.MISSING
+    _mark_stranded(states)
+    return states
+
+
+def _mark_stranded(states: Array) -> None:
+    missing = states == State.MISSING
+    if missing.any():
+        labels, count = ndimage.label(states != State.OUTSIDE)
+        has_data = np.zeros(count + 1, bool)
+        has_data[labels[states == State.KNOWN]] = True
+        states[missing & ~has_data[labels]] = State.STRANDED
