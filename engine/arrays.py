@@ -1,6 +1,7 @@
 """Components come first and voxels last, `(k, n)`. Work runs in cache-sized blocks of voxels."""
 
 import os
+import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
@@ -12,6 +13,7 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 T = TypeVar("T")
 
+_POOL_NAME = "engine-block"
 BLOCK = 32768
 TINY = 1e-150  # keeps 0/0 out of quotients whose limit is harmless
 
@@ -44,7 +46,7 @@ def core_count() -> int:
 @cache
 def _pool(threads: int, process: int) -> ThreadPoolExecutor:
     """Keyed by process, because a forked child inherits the pool but not its threads."""
-    return ThreadPoolExecutor(threads, thread_name_prefix="engine")
+    return ThreadPoolExecutor(threads, thread_name_prefix=_POOL_NAME)
 
 
 def in_blocks(work: Callable[[slice], T], count: int, size: int = BLOCK) -> list[T]:
@@ -54,7 +56,8 @@ def in_blocks(work: Callable[[slice], T], count: int, size: int = BLOCK) -> list
     pieces = -(-count // size)
     blocks = [slice(count * k // pieces, count * (k + 1) // pieces) for k in range(pieces)]
     threads = core_count()
-    if threads == 1:
+    # Work that is already on the pool must not wait for the pool.
+    if threads == 1 or threading.current_thread().name.startswith(_POOL_NAME):
         return [work(block) for block in blocks]
     errors: Any = np.geterr()
 

@@ -60,5 +60,15 @@ class Graph:
         """An edge field on the edges that end in each voxel."""
         return gather(field.reshape(*field.shape[:-2], self.axes * self.size), self._incoming[:, block])
 
+    def neighbours(self, voxels: Array, offsets: Array) -> Array:
+        """The voxel at each grid offset `(m, ndim)` from each of these, `(len(voxels), m)`; −1 for none."""
+        shape = self.domain.shape
+        inside, index = np.ones((len(voxels), len(offsets)), bool), np.zeros((1, 1), int)
+        for axis, position in enumerate(np.unravel_index(self.voxels[voxels], shape)):
+            shifted = position[:, None] + offsets[:, axis]
+            inside &= (shifted >= 0) & (shifted < shape[axis])
+            index = index * shape[axis] + shifted
+        return np.where(inside, self.number.ravel()[index * inside], -1)
+
     def same_voxels(self, other: "Graph") -> bool:
         return self is other or np.array_equal(self.domain, other.domain)

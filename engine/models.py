@@ -20,6 +20,14 @@ class Energy:
     edge: Penalty = field(default_factory=Distance)
     isotropic: bool = False  # one norm over all of a voxel's forward edges
     second_order: float = 0.0  # TGV's weight on the change of slope, as a multiple of α
+    weighted: bool = False
+
+    def data_weights(self, problem: Problem) -> Array:
+        """Additive noise moves a small tensor further than a large one, so a weighted model trusts it less."""
+        if not self.weighted:
+            return problem.known
+        scale = problem.manifold.log_scale(problem.data)
+        return problem.known * np.exp(scale - np.median(scale[problem.known])).clip(0.05, 2)
 
     def value(self, problem: Problem, points: Array, smoothing: float = 0.0) -> float:
         """For energies that are a sum over edges. The primal-dual solver reports the others."""
@@ -32,6 +40,7 @@ class Model(NamedTuple):
     summary: str
     energy: Callable[[float, float], Energy]  # from α and δ
     solvers: tuple[str, ...]  # "auto" takes the first
+    first_guess: Callable[[float], float] = lambda noise: noise / 2  # where the search for α starts
 
 
 _ALL = ("primal-dual", "pdra", "cppa", "hqma")
@@ -50,18 +59,21 @@ MODELS = {
     ),
     "tgv": Model(
         "Second-order total variation, which keeps gradual changes",
-        lambda alpha, delta: Energy(alpha, isotropic=True, second_order=1.0),
+        lambda alpha, delta: Energy(alpha, isotropic=True, second_order=0.5, weighted=True),
         ("primal-dual",),
+        lambda noise: noise,
     ),
     "tv-l1": Model(
         "Total variation with an L1 data term, for outliers",
         lambda alpha, delta: Energy(alpha, data=Distance()),
         _ALL,
+        lambda noise: 0.4,
     ),
     "quadratic": Model(
         "Squared distances between neighbours, which blurs edges",
         lambda alpha, delta: Energy(alpha, edge=Squared(1.0)),
         _ALL,
+        lambda noise: 0.1,
     ),
     "nlmmse": Model(
         "Averages similar patches; the best for real scans", lambda alpha, delta: Energy(0.0), ("patches",)

@@ -1,7 +1,7 @@
 """The data of a restoration: what is known, and on which graph."""
 
+import copy
 from collections.abc import Sequence
-from functools import cached_property
 
 import numpy as np
 from scipy import ndimage
@@ -28,9 +28,9 @@ class Problem:
         known = states == State.KNOWN
         self.graph = Graph(known | (states == State.MISSING), self.spacing)
         self.known = known[self.graph.domain]
+        self.data = self._packed_data()
 
-    @cached_property
-    def data(self) -> Array:
+    def _packed_data(self) -> Array:
         sources = np.array(np.nonzero(self.graph.domain))
         if not self.known.all():
             nearest = ndimage.distance_transform_edt(
@@ -38,6 +38,11 @@ class Problem:
             )
             sources = nearest[(slice(None), *sources)]
         return blockwise(lambda index: self.manifold.pack(self.values[tuple(index)]), sources)
+
+    def with_data(self, data: Array) -> "Problem":
+        other = copy.copy(self)
+        other.data = data
+        return other
 
     def distances(self, x: Array, y: Array) -> Array:
         return blockwise(self.manifold.distance, x, y)

@@ -82,11 +82,11 @@ def classify(
     states = states.reshape(grid)
     if inpaint is not None:
         states[inpaint] = State.MISSING
-    _mark_stranded(states)
+    mark_stranded(states)
     return states
 
 
-def _mark_stranded(states: Array) -> None:
+def mark_stranded(states: Array) -> None:
     missing = states == State.MISSING
     if missing.any():
         labels, count = ndimage.label(states != State.OUTSIDE)

@@ -73,6 +73,10 @@ class Manifold(ABC):
         """Which of these finite values are safely on the manifold."""
         return np.ones(len(values), bool)
 
+    def log_scale(self, points: Array) -> Array:
+        """The log of a tensor's geometric mean eigenvalue, or 0 where points have no scale."""
+        return np.zeros(points.shape[-1])
+
     def distance(self, x: Array, y: Array) -> Array:
         return self.segment(x, y).length
 

@@ -93,6 +93,9 @@ class SPD(Manifold):
     def valid(self, values: Array, typical_size: float) -> Array:
         return well_conditioned(values, typical_size)
 
+    def log_scale(self, points: Array) -> Array:
+        return 2 * np.log(points[: self.value_shape[0]]).mean(0)
+
     def segment(self, x: Array, y: Array) -> Segment:
         return _Geodesics(self, x, y)
 

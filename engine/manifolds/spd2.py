@@ -35,13 +35,16 @@ class SPD2(Manifold):
         return np.vstack([np.sqrt(2) * np.log(size * np.sqrt(determinant(unit))), _SHAPES.pack(unit)])
 
     def unpack(self, points: Array) -> Array:
-        return np.exp(points[0] / np.sqrt(2))[:, None, None] * _SHAPES.unpack(points[1:])
+        return np.exp(self.log_scale(points))[:, None, None] * _SHAPES.unpack(points[1:])
 
     def size(self, values: Array) -> Array:
         return matrix_size(values)
 
     def valid(self, values: Array, typical_size: float) -> Array:
         return well_conditioned(values, typical_size)
+
+    def log_scale(self, points: Array) -> Array:
+        return points[0] / np.sqrt(2)
 
     def segment(self, x: Array, y: Array) -> Segment:
         return _Helix(x, y)

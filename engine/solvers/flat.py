@@ -1,6 +1,6 @@
 """The flat problem in the tangent spaces of one linearisation, by over-relaxed Chambolle-Pock steps.
 
-Minimise  Σ_known data(‖v − to_data‖) + ½ Σ damping·‖x‖² + ⟨defect, x⟩ + regulariser(rows + K x),
+Minimise  Σ trust·data(‖v − to_data‖) + ½ Σ damping·‖x‖² + ⟨defect, x⟩ + regulariser(rows + K x),
 where x holds the moves v and any slopes.
 """
 
@@ -21,8 +21,8 @@ class Linearisation(NamedTuple):
 
 
 class FlatProblem:
-    def __init__(self, energy: Energy, operator: Gradient, known: Array) -> None:
-        self.energy, self.operator, self.known = energy, operator, known
+    def __init__(self, energy: Energy, operator: Gradient, trust: Array) -> None:
+        self.energy, self.operator, self.trust = energy, operator, trust
         self._limit = energy.alpha * operator.factors[:, None]
 
     def regulariser(self, rows: Array, block: slice) -> float:
@@ -33,7 +33,7 @@ class FlatProblem:
         return float(sum(np.sqrt(squares[group].sum(0)).sum() for group in self.operator.groups))
 
     def fidelity(self, to_data: Array, block: slice) -> float:
-        return float(np.sum(self.energy.data.value(norm(to_data)) * self.known[block]))
+        return float(np.sum(self.energy.data.value(norm(to_data)) * self.trust[block]))
 
     def value(self, at: Linearisation, x: Array | None = None) -> float:
         """The energy at the linearisation's own point, or the flat prediction for the increment x."""
@@ -45,7 +45,7 @@ class FlatProblem:
                 linear = float(np.sum(at.tangent.defect[..., block] * x[..., block], dtype=float))
             return self.fidelity(to_data, block) + self.regulariser(rows, block) + linear
 
-        return sum(in_blocks(work, len(self.known)))
+        return sum(in_blocks(work, len(self.trust)))
 
     def gap(self, at: Linearisation, y: Array, reach: float) -> float:
         """The duality gap at the linearisation's point: an estimate of E − min E.
@@ -61,13 +61,13 @@ class FlatProblem:
                 limit = self._limit * self.operator.weight[:, block]
                 total += edge.softness / 2 * np.sum(dot(dual, dual) / np.where(limit > 0, limit, 1))
             force = self.operator.adjoint(at.tangent, y, block) + at.tangent.defect[..., block].astype(float)
-            size = norm(force)
-            borne = np.minimum(size[0], data.max_slope) * self.known[block]
+            size, trust = norm(force), self.trust[block]
+            borne = np.minimum(size[0], data.max_slope) * (trust > 0)
             along = dot(force[:, 0], to_data) / np.where(size[0] > 0, size[0], 1)
-            total += np.sum(data.softness / 2 * borne**2 - borne * along)
+            total += np.sum(data.softness / 2 * borne**2 / np.where(trust > 0, trust, 1) - borne * along)
             return float(total + reach * (size.sum() - borne.sum()))
 
-        return max(sum(in_blocks(work, len(self.known))), 0.0)
+        return max(sum(in_blocks(work, len(self.trust))), 0.0)
 
     def _dual_factors(self, sigma: Array, kind: np.dtype) -> tuple[Array, Array | None, Array]:
         """The dual step, the shrinkage by a smooth penalty, and the weights under which ‖y‖ ≤ 1."""
@@ -84,11 +84,11 @@ class FlatProblem:
 
     def run(self, at: Linearisation, x: Array, y: Array, tau: Array, damping: Array, count: int) -> None:
         """Take `count` steps, in place and in the number type of x and y. y ends feasible."""
-        operator, energy, kind, n = self.operator, self.energy, y.dtype, len(self.known)
+        operator, energy, kind, n = self.operator, self.energy, y.dtype, len(self.trust)
         sigma, soften, inverse_square = self._dual_factors(operator.dual_steps(tau), kind)
         keep = (1 / (1 + tau * damping)).astype(kind)
         tau = tau.astype(kind)
-        data_step = tau[0] * keep[0] * self.known
+        data_step = (tau[0] * keep[0] * self.trust).astype(kind)
         rows, to_data, defect = (a.astype(kind, copy=False) for a in (at.tangent.rows, at.to_data, at.tangent.defect))
         if smooth_data := np.isinf(energy.data.max_slope):
             # The prox is then affine, and folds into one scaling and one shift.

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import TypeVar
 
 from engine.arrays import Array
@@ -21,10 +20,15 @@ class Iterate:
     evaluate: Callable[[], float]
     residual: float | None = None  # estimated (E − min E) / E, if the solver knows it
     memory: object = None  # what the same solver needs to carry on
+    final: bool = False  # the solver has no more to give
+    _energy: float | None = None
 
-    @cached_property
+    @property
     def energy(self) -> float:
-        return self.evaluate()
+        """Computed on first use: most iterates are never asked."""
+        if self._energy is None:
+            self._energy = self.evaluate()
+        return self._energy
 
 
 def starting_points(problem: Problem, start: Iterate | None) -> Array:

@@ -42,7 +42,7 @@ class _State:
         self.problem, self.manifold, self.graph = problem, problem.manifold, problem.graph
         energy = self.energy = settings.energy
         operator = GeneralisedGradient(self.graph, energy.second_order) if energy.second_order else Gradient(self.graph)
-        self.flat = FlatProblem(energy, operator, problem.known)
+        self.flat = FlatProblem(energy, operator, energy.data_weights(problem))
         self.points = starting_points(problem, start)
         self.slopes = np.zeros((self.manifold.dim, operator.fields - 1, self.graph.size))
         # Single precision is enough for increments until they get very small.
@@ -74,7 +74,7 @@ class _State:
         bend, axes = self.manifold.bend, self.graph.axes
         edges = norm(self.y[:, :axes]) * bend * np.tanh(bend / 2 * self.edge_lengths())
         distance = norm(self.at.to_data)
-        data = self.problem.known * self.energy.data.stiffness(distance, 1e-3)
+        data = self.flat.trust * self.energy.data.stiffness(distance, 1e-3)
         stiffness = np.zeros(self.x.shape[1:])
         stiffness[0] = (edges + self.graph.incoming(edges)).sum(0) + data * self.manifold.excess_stiffness(distance)
         return stiffness
