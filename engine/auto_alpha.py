@@ -6,6 +6,7 @@ from dataclasses import replace
 from itertools import islice
 
 import numpy as np
+from scipy.special import chdtri
 
 from engine.arrays import Array, blockwise, dot
 from engine.lift import Lift
@@ -13,8 +14,9 @@ from engine.models import MODELS
 from engine.noise import noise_level
 from engine.problem import Problem
 from engine.settings import Settings
+from engine.solvers.patches import passes
 from engine.solvers.primal_dual import primal_dual
-from engine.states import State, mark_stranded
+from engine.states import mark_stranded
 
 _SAMPLE = 9000  # known voxels
 _TILE = {1: 500, 2: 24, 3: 9}  # by the number of grid axes
@@ -22,18 +24,17 @@ _RATIO = 1.5  # between trial values
 _TRIALS = 12
 _ITERATIONS = 7  # for each trial: the risk settles long before the energy does
 _NUDGE = 0.2  # of the noise level
-_ADDED_NOISE = 0.92  # the share of the measured level that is noise and not fine anatomy
 
 
-def _sample(problem: Problem) -> tuple[Problem, Array]:
+def _sample(problem: Problem, size: int) -> tuple[Problem, Array]:
     """Some tiles of a large problem, and which of their known voxels keep all their neighbours."""
     graph = problem.graph
-    if problem.known.sum() <= 1.5 * _SAMPLE:
+    if problem.known.sum() <= 1.5 * size:
         return problem, problem.known
     corners = np.array(np.nonzero(graph.domain)) // _TILE[graph.axes]
     tile = np.unique(np.ravel_multi_index(tuple(corners), graph.domain.shape), return_inverse=True)[1]
     order = np.random.default_rng(0).permutation(tile.max() + 1)
-    enough = np.searchsorted(np.bincount(tile, problem.known)[order].cumsum(), _SAMPLE)
+    enough = np.searchsorted(np.bincount(tile, problem.known)[order].cumsum(), size)
     kept = np.isin(tile, order[: enough + 1])
     states = np.zeros_like(problem.states)
     states[graph.domain] = problem.states[graph.domain] * kept
@@ -42,54 +43,65 @@ def _sample(problem: Problem) -> tuple[Problem, Array]:
     cut = (graph.weight > 0) & (kept != graph.at_heads(kept))
     inner = np.zeros_like(graph.domain)
     inner[graph.domain] = ~(cut | graph.incoming(cut)).any(0)
-    return part, inner[part.graph.domain] & (part.states[part.graph.domain] == State.KNOWN)
+    counted = inner[part.graph.domain] & part.known
+    return part, counted if counted.any() else part.known
 
 
 class _Risk:
-    """The estimated squared error of a restoration, as a share of the input's."""
+    """The estimated squared error of a restoration, as a share of the input's.
 
-    def __init__(self, problem: Problem, settings: Settings, noise: float, checkpoint: Callable[[], None]) -> None:
-        self.problem, self.counted = _sample(problem)
-        self.settings, self.noise, self.checkpoint = settings, noise, checkpoint
+    Some voxels are far noisier than the rest, and moving them far is no error. So a voxel's misfit is capped
+    where the share `outliers` of the noise would lie beyond.
+    """
+
+    def __init__(
+        self, problem: Problem, counted: Array, noise: float, restore: Callable[[Problem, float], Array], outliers: float
+    ) -> None:
+        self.problem, self.counted, self.noise, self.restore = problem, counted, noise, restore
         manifold = problem.manifold
-        self.probe = np.random.default_rng(0).choice([-1.0, 1.0], (manifold.dim, self.problem.graph.size))
-        self.nudged = self.problem.with_data(blockwise(manifold.exp, self.problem.data, _NUDGE * noise * self.probe))
-
-    def _restored(self, problem: Problem, alpha: float) -> Array:
-        self.checkpoint()
-        iterates = primal_dual(problem, replace(self.settings, alpha=alpha, solver="auto", tol=None))
-        return deque(islice(iterates, _ITERATIONS), maxlen=1)[0].points
+        self.cap = chdtri(manifold.dim, outliers)
+        self.probe = np.random.default_rng(0).choice([-1.0, 1.0], (manifold.dim, problem.graph.size))
+        self.nudged = problem.with_data(blockwise(manifold.exp, problem.data, _NUDGE * noise * self.probe))
 
     def __call__(self, alpha: float) -> float:
-        manifold, restored = self.problem.manifold, self._restored(self.problem, alpha)
-        response = blockwise(manifold.log, restored, self._restored(self.nudged, alpha))
+        manifold, restored = self.problem.manifold, self.restore(self.problem, alpha)
+        response = blockwise(manifold.log, restored, self.restore(self.nudged, alpha))
         divergence = dot(response, self.probe) / (_NUDGE * self.noise)
-        misfit = (self.problem.distances(restored, self.problem.data) / self.noise) ** 2
+        misfit = np.minimum((self.problem.distances(restored, self.problem.data) / self.noise) ** 2, self.cap)
         return float(np.mean((misfit + 2 * divergence)[self.counted]) / manifold.dim - 1)
 
 
-def _least(risk: Callable[[float], float], guess: float) -> tuple[float, float]:
-    """Walk downhill in steps of a fixed ratio, then fit a parabola. Returns α and its risk."""
+def _least(risk: Callable[[float], float], guess: float) -> float:
+    """Walk downhill in steps of a fixed ratio, then fit a parabola."""
     risks = {k: risk(guess * _RATIO**k) for k in (-1, 0, 1)}
     while True:
         best = min(risks, key=risks.__getitem__)
         unseen = [k for k in (best - 1, best + 1) if k not in risks]
         if not unseen:
             below, at, above = (risks[best + k] for k in (-1, 0, 1))
-            return guess * _RATIO ** (best + (below - above) / (2 * (below - 2 * at + above) + 1e-12)), at
+            return guess * _RATIO ** (best + (below - above) / (2 * (below - 2 * at + above) + 1e-12))
         if len(risks) >= _TRIALS:
-            return guess * _RATIO**best, risks[best]
+            return guess * _RATIO**best
         risks[unseen[0]] = risk(guess * _RATIO ** unseen[0])
 
 
 def choose_alpha(problem: Problem, settings: Settings, checkpoint: Callable[[], None] = lambda: None) -> float:
     """To three digits, so that it can be typed in again. `checkpoint` may raise to give up."""
-    if settings.solver_name == "patches":
+    settings, gain, sample = replace(settings, alpha=1, solver="auto", tol=None), 1.0, _SAMPLE
+    if by_patches := settings.solver_name == "patches":
         lift = Lift(problem)
-        return float(f"{_ADDED_NOISE * lift.gain * noise_level(lift.problem):.3g}")
+        problem, gain, sample = lift.problem, lift.gain, _SAMPLE // 2
+
+    def restore(part: Problem, alpha: float) -> Array:
+        checkpoint()
+        if by_patches:
+            return deque(passes(part, alpha), maxlen=1)[0][0]
+        return deque(islice(primal_dual(part, replace(settings, alpha=alpha)), _ITERATIONS), maxlen=1)[0].points
+
+    part, counted = _sample(problem, sample)
     # Even with no noise α stays positive, because holes have to be filled.
-    lengths = problem.edge_lengths(problem.data)
+    lengths = part.edge_lengths(part.data)
     noise = max(noise_level(problem), 1e-3 * lengths.sum() / max(lengths.size, 1), 1e-12)
-    alpha, risk = _least(_Risk(problem, settings, noise, checkpoint), MODELS[settings.model].first_guess(noise))
-    # Where much error remains, the "noise" includes fine anatomy, whose loss shrinks FA: hold back.
-    return float(f"{alpha * (1 - np.clip(risk, 0, 1) / 3):.3g}")
+    # An L1 data term is meant to move outliers, so for it fewer of the large moves go uncounted.
+    risk = _Risk(part, counted, noise, restore, outliers=0.02 if settings.energy.data.softness else 5e-4)
+    return float(f"{gain * _least(risk, MODELS[settings.model].first_guess(noise)):.3g}")

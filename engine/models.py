@@ -67,7 +67,7 @@ MODELS = {
         "Total variation with an L1 data term, for outliers",
         lambda alpha, delta: Energy(alpha, data=Distance()),
         _ALL,
-        lambda noise: 0.4,
+        lambda noise: 0.35,
     ),
     "quadratic": Model(
         "Squared distances between neighbours, which blurs edges",
@@ -76,6 +76,6 @@ MODELS = {
         lambda noise: 0.1,
     ),
     "nlmmse": Model(
-        "Averages similar patches; the best for real scans", lambda alpha, delta: Energy(0.0), ("patches",)
+        "Averages similar patches; the best for real scans", lambda alpha, delta: Energy(0.0), ("patches",), lambda noise: 1.1 * noise
     ),
 }

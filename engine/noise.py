@@ -4,7 +4,7 @@ from functools import reduce
 from itertools import combinations, product
 
 import numpy as np
-from scipy.special import gammaincinv
+from scipy.special import chdtri
 
 from engine.arrays import Array, blockwise, dot, gather
 from engine.problem import Problem
@@ -52,5 +52,4 @@ def noise_level(problem: Problem) -> float:
     # Anatomy leaks mostly into one direction, such as the tensors' size, so the loudest is left out.
     if len(best) > 2 and best.shape[1] >= _ENOUGH:
         best = np.linalg.eigh(best @ best.T)[1][:, :-1].T @ best
-    median_chi_square = 2 * gammaincinv(len(best) / 2, 0.5)
-    return float(np.sqrt(np.median(dot(best, best)) / median_chi_square))
+    return float(np.sqrt(np.median(dot(best, best)) / chdtri(len(best), 0.5)))

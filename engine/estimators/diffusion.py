@@ -76,7 +76,7 @@ def brain_mask(dwi: Array, bvals: Array) -> Array:
     mean = np.nan_to_num(dwi[..., ~unweighted(bvals)].mean(-1, dtype=float), posinf=0, neginf=0)
     core = np.squeeze(ndimage.median_filter(mean, 3))
     threshold = _otsu_threshold(core)
-    bright = core > threshold
+    bright = core > 0.75 * threshold  # fluid is dim too, and belongs to the brain
     if not bright.any() or core[~bright].mean() > 0.6 * core[bright].mean():
         return mean > 0  # no background to speak of
     # Opening cuts thin bridges to the scalp. The padding keeps it from eating the first and last slices.

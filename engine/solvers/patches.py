@@ -22,6 +22,7 @@ from engine.solvers.primal_dual import primal_dual
 # Squared radii of a patch and of the search, by the number of grid axes.
 _RADII = {1: (16, 6400), 2: (8, 100), 3: (4, 25)}
 _MEMBERS = 72
+_LEAST_NOISE = 1e-6  # keeps the filters well conditioned
 _CELL = 3  # voxels between the groups' leaders
 _GROUPS_A_BLOCK = 48
 
@@ -133,17 +134,19 @@ class _Groups:
         return blockwise(manifold.exp, self.data, means[1:]), means[0]
 
 
+def passes(problem: Problem, noise: float) -> Iterator[tuple[Array, Array]]:
+    """The estimates of the two passes, each with its variance."""
+    groups = _Groups(problem, _filled(problem, problem.data), max(noise, _LEAST_NOISE))
+    first, variance = groups.denoise(None)
+    yield first, variance
+    second, variance = groups.denoise(first)
+    yield _filled(problem, second), variance
+
+
 def patches(problem: Problem, settings: Settings, start: Iterate | None = None) -> Iterator[Iterate]:
     """Yields its two passes and ends. The energy is the data term alone, and a start is of no use."""
-    lift = Lift(problem)
-    data = _filled(lift.problem, lift.problem.data)
-    noise = settings.strength / lift.gain
-    groups = _Groups(lift.problem, data, noise)
-    pilot, points = None, problem.data
-    for last in (False, True):
-        pilot, variance = groups.denoise(pilot) if noise > 1e-7 else (data, np.zeros(problem.graph.size))
-        if last:
-            pilot = _filled(lift.problem, pilot)
-        earlier, points = points, lift.lower(pilot, variance)
+    lift, points = Lift(problem), problem.data
+    for number, estimate in enumerate(passes(lift.problem, settings.strength / lift.gain), 1):
+        earlier, points = points, lift.lower(*estimate)
         energy = partial(settings.energy.value, problem, points)
-        yield Iterate(problem, points, largest_move(problem, earlier, points), energy, final=last)
+        yield Iterate(problem, points, largest_move(problem, earlier, points), energy, final=number == 2)
