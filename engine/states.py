@@ -66,12 +66,13 @@ def classify(
     if sizes is None:
         void = ~np.isfinite(flat).all(axis=tuple(range(1, flat.ndim)))
     else:
-        outside |= sizes == 0
-        faint = np.flatnonzero((sizes > 0) & (sizes < VANISHING * scale))
-        # A tool's fill is an exact multiple of the identity. A fit clipped to almost nothing is not.
-        outside[faint] |= (flat[faint] == flat[faint, :1, :1] * np.eye(flat.shape[-1])).all(axis=(1, 2))
-        void = ~np.isfinite(sizes)
-        void[faint] = True
+        empty, void = sizes == 0, ~np.isfinite(sizes)
+        faint = np.flatnonzero(~empty & (sizes < VANISHING * scale))
+        # A tool's fill is an exact multiple of the identity, or else it stands in for the zeros of the
+        # background. A fit that was clipped to almost nothing is neither, and is missing.
+        empty[faint] = (flat[faint] == flat[faint, :1, :1] * np.eye(flat.shape[-1])).all(axis=(1, 2))
+        void[faint] = 2 * len(faint) > np.count_nonzero(empty)
+        outside |= empty
     if (void & ~outside).any():
         outside |= void & _reaches_border((void | outside).reshape(grid)).ravel()
 

@@ -1,0 +1,179 @@
+"""The Python interface."""
+
+import os
+import warnings
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Literal
+
+from numpy.typing import ArrayLike
+
+from engine.arrays import Array
+from engine.errors import InputError
+from engine.settings import Settings
+from engine.states import count_states
+from mdrgui.document.opening import open_image
+from mdrgui.document.task import Outcome, Task, solve
+from mdrgui.formats.masks import mask_for
+from mdrgui.formats.saving import save_image, save_map
+from mdrgui.image import Image, image_from_array, meta_of
+
+FilePath = str | os.PathLike[str]
+
+
+class Result:
+    """What `restore` returns, and what its callback is given after each iteration."""
+
+    def __init__(self, outcome: Outcome) -> None:
+        self._outcome = outcome
+        self._image: Image | None = None
+
+    @property
+    def image(self) -> Image:
+        """The restored image, ready for `save`."""
+        if self._image is None:
+            self._image = self._outcome.restored()
+        return self._image
+
+    @property
+    def values(self) -> Array:
+        """In the input's shape. Outside voxels are exactly as in the input."""
+        return self.image.values
+
+    @property
+    def energy(self) -> float:
+        return self._outcome.iterate.energy
+
+    @property
+    def iterations(self) -> int:
+        return self._outcome.iterations
+
+    @property
+    def converged(self) -> bool:
+        return self._outcome.converged
+
+    @property
+    def reason(self) -> str:
+        """Why the run ended, in words."""
+        return self._outcome.reason
+
+    @property
+    def change(self) -> float:
+        """The largest distance that a voxel moved in the last iteration."""
+        return self._outcome.iterate.change
+
+    @property
+    def residual(self) -> float | None:
+        """An estimate of (E − min E) / E. None for nlmmse, and while one of the paper's solvers is running."""
+        return self._outcome.iterate.residual
+
+    @property
+    def alpha(self) -> float:
+        """The α that was used, which "auto" has chosen."""
+        return self._outcome.settings.strength
+
+    @property
+    def counts(self) -> dict[str, int]:
+        """How many voxels were known, missing, outside and stranded (missing, with nothing to fill them from)."""
+        return count_states(self._outcome.iterate.problem.states)
+
+    def __repr__(self) -> str:
+        return f"<Result: {self._outcome.summary()}>"
+
+
+def _path(path: object) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"a file name is needed, not {type(path).__name__}")
+    return Path(path)
+
+
+def load(
+    path: FilePath | Sequence[FilePath],
+    *,
+    convention: str | None = None,
+    manifold: str | None = None,
+    variable: str | None = None,
+    grid: FilePath | Sequence[int] | None = None,
+    bval: FilePath | None = None,
+    bvec: FilePath | None = None,
+    mask: FilePath | ArrayLike | None = None,
+    sigma: float | None = None,
+    rho: float | None = None,
+) -> Image:
+    """Read tensors, or estimate an image: tensors from DWI, structure tensors from a picture, Gaussians from frames.
+
+    path: a file, a folder or list of frames, or a built-in example such as "example:phantom".
+    convention: the component order and frame, such as "fsl" or "mrtrix,flip-y". Overrides detection.
+    manifold: what a bare array holds, where its shape does not tell.
+    variable: which array of a .mat, .npz or VTK file.
+    grid: the shape of a Camino file, or an image that has it.
+    bval, bvec, mask: for DWI. By default the gradients are found beside the file, and a brain mask is made.
+    sigma, rho: for a picture, the blur before and after the gradient, in pixels.
+    """
+    paths = [_path(one) for one in (path if isinstance(path, list | tuple) else [path])]
+    image = open_image(
+        paths, convention=convention, manifold=manifold, variable=variable, grid=grid,
+        bval=bval, bvec=bvec, mask=mask, sigma=sigma, rho=rho,
+    )  # fmt: skip
+    for warning in meta_of(image).warnings:
+        warnings.warn(f"{paths[0]}: {warning}", stacklevel=2)
+    return image
+
+
+def _as_image(image: Image | ArrayLike, manifold: str | None) -> Image:
+    if not isinstance(image, Image):
+        return image_from_array(image, "spd" if manifold is None else manifold)
+    if manifold not in (None, image.manifold):
+        raise InputError(f"the image holds {image.manifold} values, not {manifold}; give manifold= to load instead")
+    return image
+
+
+def restore(
+    image: Image | ArrayLike,
+    alpha: float | Literal["auto"] = Settings.alpha,
+    *,
+    manifold: str | None = None,
+    mask: FilePath | ArrayLike | None = None,
+    inpaint: FilePath | ArrayLike | None = None,
+    model: str = Settings.model,
+    solver: str = Settings.solver,
+    eta: float = Settings.eta,
+    lam: float = Settings.lam,
+    delta: float = Settings.delta,
+    tol: float | None = Settings.tol,
+    max_iter: int = Settings.max_iter,
+    callback: Callable[[Result], object] | None = None,
+) -> Result:
+    """Denoise an image and fill its missing voxels. The arguments are never changed.
+
+    image: an `Image`, or an array on a grid of 1 to 3 axes whose values lie on `manifold` ("spd" by default).
+    alpha: the strength, or "auto" to choose it from the data.
+    mask: true where voxels are part of the problem. inpaint: true where they are discarded and filled.
+    model: tv, isotropic, huber, tgv, tv-l1, quadratic or nlmmse.
+    solver: auto, primal-dual, pdra, cppa or hqma.
+    eta: the step of PDRA and CPPA. lam: PDRA's relaxation. delta: the smoothing of HQMA and of huber.
+    tol: the run ends once no voxel moves this far in an iteration.
+    callback: is given the result so far after each iteration, and may return True to stop.
+    """
+    settings = Settings(alpha, model, solver, eta, lam, delta, tol, max_iter)
+    if callback is not None and not callable(callback):
+        raise InputError(f"callback must be a function, not {callback!r}")
+    image = _as_image(image, manifold)
+    task = Task(image, settings, mask_for(image, mask, "mask"), mask_for(image, inpaint, "inpaint"))
+    result = Result(solve(task, lambda outcome: callback is not None and callback(Result(outcome)) is True))
+    result._image = result.image  # now, before the caller can change the input
+    if stranded := result.counts["stranded"]:
+        warnings.warn(f"{stranded} missing voxels touch no known one and were left as they are", stacklevel=2)
+    return result
+
+
+def save(image: Image | ArrayLike, path: FilePath, *, convention: str | None = None, map: str | None = None) -> None:
+    """Write an image as its input was stored, in the format that the ending names. The write is atomic.
+
+    convention: the component order and frame to write instead, such as "mrtrix".
+    map: write this map of the image, such as "fa", and not the image itself.
+    """
+    if map is None:
+        save_image(_as_image(image, None), _path(path), convention)
+    else:
+        save_map(_as_image(image, None), _path(path), map, convention)

@@ -1,0 +1,64 @@
+"""The command line. Exit status: 0 done, 2 bad input or usage, 1 anything else."""
+
+import argparse
+import io
+import os
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from engine.errors import InputError
+from mdrgui.cli import batch, convert, fit, info, render, restore, view
+from mdrgui.cli.shared import complain
+from mdrgui.version import __version__
+
+COMMANDS = {"restore": restore, "info": info, "convert": convert, "render": render, "fit": fit, "batch": batch}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}; see {self.prog} --help")
+
+
+def parser_for(command: str | None) -> argparse.ArgumentParser:
+    """Flags cannot be abbreviated, so that a new one never breaks a script."""
+    if command:
+        module = COMMANDS[command]
+        parser = _Parser(f"mdrgui {command}", description=module.__doc__, allow_abbrev=False)
+    else:
+        module = view
+        listing = "\n".join(f"  {name:9} {other.__doc__}" for name, other in COMMANDS.items())
+        parser = _Parser(
+            "mdrgui",
+            usage="mdrgui [FILE ...] [options]\n       mdrgui COMMAND --help",
+            description=f"{view.__doc__}\n\ncommands:\n{listing}",
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,
+        )
+        parser.add_argument("--version", action="version", version=f"mdrgui {__version__}")
+    module.add_arguments(parser)
+    parser.set_defaults(run=module.run)
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # a legacy code page has no α
+    try:
+        command = words.pop(0) if words and words[0] in COMMANDS else None
+        options = parser_for(command).parse_intermixed_args(words)
+        return options.run(options) or 0
+    except InputError as error:
+        complain(error)
+        return 2
+    except KeyboardInterrupt:
+        complain("interrupted")
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except MemoryError:
+        complain("out of memory; restore one slice, use a mask, or use a larger machine")
+    except OSError as error:
+        complain(error)
+    return 1

@@ -1,0 +1,26 @@
+"""Write an image in another format or convention, or a map of it."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from mdrgui.cli import shared
+from mdrgui.formats.saving import save_image, save_map
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("input", nargs="+", type=Path, metavar="IN")
+    parser.add_argument("output", type=Path, metavar="OUT")
+    parser.add_argument("--map", metavar="NAME", help="write this map instead: fa, md, ad, rd, v1, colour-fa, …")
+    shared.add_writing(parser)
+    shared.add_reading(parser)
+
+
+def run(options: Namespace) -> None:
+    shared.check_new(options.output, options)
+    image = shared.read_input(options.input, options)
+    convention = ""
+    if options.map:
+        save_map(image, options.output, options.map, options.out_convention)
+    else:
+        convention = save_image(image, options.output, options.out_convention)
+    print(*image.notes, shared.wrote(options.output, convention), sep="\n")

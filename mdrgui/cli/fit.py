@@ -1,0 +1,27 @@
+"""Fit diffusion tensors to DWI by weighted least squares."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from engine.errors import InputError
+from mdrgui.cli import shared
+from mdrgui.formats.saving import save_image
+from mdrgui.image import meta_of
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("input", type=Path, metavar="DWI")
+    parser.add_argument("output", type=Path, metavar="OUT")
+    shared.add_gradients(parser)
+    parser.add_argument("--mask", type=Path, metavar="F", help="fit where this is not 0 (default: a brain mask is made)")
+    parser.add_argument("--convention", metavar="C", help="the axes of the gradients, such as fsl,flip-y")
+    shared.add_writing(parser)
+
+
+def run(options: Namespace) -> None:
+    shared.check_new(options.output, options)
+    image = shared.read_input([options.input], options)
+    if not meta_of(image).fitted:
+        raise InputError(f"{options.input}: it is not DWI, so there is nothing to fit; use mdrgui convert")
+    convention = save_image(image, options.output, options.out_convention)
+    print(*image.notes, shared.wrote(options.output, convention), sep="\n")

@@ -1,0 +1,50 @@
+"""Say what a file holds, and what was assumed in reading it."""
+
+import json
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from engine.errors import shape_text
+from engine.settings import Settings
+from engine.states import count_states
+from mdrgui.cli import shared
+from mdrgui.document.opening import open_image
+from mdrgui.document.task import Task, counts_text
+from mdrgui.image import grid_of, meta_of, spacing_of
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("input", nargs="+", type=Path, metavar="IN")
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    shared.add_reading(parser)
+
+
+def run(options: Namespace) -> None:
+    image = open_image(options.input, **shared.reading_options(options))
+    meta, states = meta_of(image), Task(image, Settings()).states(())
+    facts = {
+        "format": meta.storage.format or None,
+        "manifold": image.manifold,
+        "grid": grid_of(image),
+        "value_shape": image.values.shape[len(grid_of(image)) :],
+        "spacing": spacing_of(image),
+        "affine": image.affine.tolist(),
+        "convention": image.convention or None,
+        "voxels": count_states(states),
+        "notes": image.notes,
+        "parameters": meta.record.get("parameters"),
+    }
+    if options.json:
+        print(json.dumps(facts, indent=2))
+        return
+    facts |= {
+        "grid": shape_text(grid_of(image)),
+        "value_shape": shape_text(image.values.shape[len(grid_of(image)) :]),
+        "spacing": " × ".join(f"{step:g}" for step in spacing_of(image)),
+        "affine": "; ".join(" ".join(f"{entry + 0:g}" for entry in row) for row in image.affine[:3].round(4)),
+        "voxels": counts_text(states),
+        "notes": " ".join(image.notes),
+    }
+    for name, fact in facts.items():
+        if fact:
+            print(f"{name.replace('_', ' ') + ':':13}{fact}")

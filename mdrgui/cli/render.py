@@ -1,0 +1,67 @@
+"""Draw a slice as PNG, SVG or PDF. Needs no display."""
+
+import re
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from dataclasses import replace
+from pathlib import Path
+
+from engine.settings import Settings
+from mdrgui.cli import shared
+from mdrgui.document import project
+from mdrgui.document.document import Document
+from mdrgui.document.planes import Plane
+from mdrgui.document.view import CHOICES
+from mdrgui.formats.files import about
+from mdrgui.formats.masks import read_anatomy
+from mdrgui.image import grid_of
+
+_FLAGS = ("plane", "glyph", "colour", "colour_map", "background", "theme")
+
+
+def _width(text: str) -> int:
+    if not re.fullmatch(r"\d+", text) or not 200 <= int(text) <= 8000:
+        raise ArgumentTypeError(f"{text!r} is not a number of pixels from 200 to 8000")
+    return int(text)
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("input", nargs="+", type=Path, metavar="IN", help="an image, or a project for its saved view")
+    parser.add_argument("output", type=Path, metavar="OUT.png")
+    parser.add_argument("--slice", type=shared.slice_argument, metavar="z=18", help="default: the middle one")
+    for name in _FLAGS:
+        parser.add_argument(f"--{name.replace('_', '-')}", choices=list(CHOICES[name]))
+    parser.add_argument("--anatomy", type=Path, metavar="F", help="an image to show behind the glyphs")
+    parser.add_argument("--width", type=_width, default=2000, metavar="PIXELS", help="default: 2000")
+    shared.add_writing(parser, convention=False)
+    shared.add_reading(parser)
+
+
+def _document(options: Namespace) -> Document:
+    if options.input[0].suffix.lower() == project.SUFFIX:
+        return project.load_project(options.input[0])
+    document = Document(shared.read_input(options.input, options), Settings())
+    document.view = replace(document.view, layout="before")
+    return document
+
+
+def run(options: Namespace) -> None:
+    from mdrgui.render.canvas import open_canvas
+    from mdrgui.render.figure import check_figure_name, compose, save_figure
+    from mdrgui.render.stage import Stage
+
+    shared.check_new(options.output, options)
+    check_figure_name(options.output)
+    document = _document(options)
+    if options.anatomy:
+        document.anatomy = read_anatomy(options.anatomy, document.image)
+        document.view = replace(document.view, background="anatomy")
+    document.view = replace(document.view, **{name: value for name in _FLAGS if (value := getattr(options, name))})
+    if wanted := options.slice:
+        with about(options.input[0]):
+            wanted.part(grid_of(document.image))
+        views = (replace(document.view, plane=plane) for plane in CHOICES["plane"])
+        document.view = next(view for view in views if Plane(document.image, view).slice.axis == wanted.axis)
+        document.go_to_slice(wanted.position)
+    with open_canvas() as canvas:
+        save_figure(compose(Stage(document), canvas, options.width, options.output), options.output)
+    print(shared.wrote(options.output))

@@ -1,0 +1,103 @@
+"""Arguments and messages that several commands have in common."""
+
+import re
+import sys
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from dataclasses import asdict, fields
+from pathlib import Path
+from typing import Any
+
+from engine.errors import InputError
+from engine.manifolds import MANIFOLDS
+from engine.models import MODELS
+from engine.settings import Settings
+from mdrgui.document.opening import open_image
+from mdrgui.document.parameters import load_parameters
+from mdrgui.document.task import Slice
+from mdrgui.formats.conventions import CONVENTIONS
+from mdrgui.formats.files import about, check_writable
+from mdrgui.formats.loading import Options
+from mdrgui.image import Image, meta_of
+
+
+def complain(message: object) -> None:
+    """On one line, whatever a file's name or contents put into it."""
+    text = "".join(letter if letter.isprintable() else " " for letter in str(message))
+    print(f"mdrgui: {text}", file=sys.stderr)
+
+
+def add_reading(parser: ArgumentParser) -> None:
+    group = parser.add_argument_group("reading the input")
+    group.add_argument("--convention", metavar="C", help=f"override detection: {', '.join(CONVENTIONS)}")
+    group.add_argument("--manifold", metavar="M", help=f"what a bare array holds: {', '.join(MANIFOLDS)}")
+    group.add_argument("--variable", metavar="NAME", help="which array of a .mat, .npz or VTK file")
+    group.add_argument("--grid", metavar="G", help="of a Camino file: XxYxZ, or an image that has it")
+    add_gradients(group)
+    group.add_argument("--sigma", type=float, help="for a picture: the blur before the gradient (0.8)")
+    group.add_argument("--rho", type=float, help="for a picture: the blur of the tensors (0.35)")
+
+
+def add_gradients(parser: Any) -> None:
+    parser.add_argument("--bval", metavar="F", help="b-values of DWI (default: found beside it)")
+    parser.add_argument("--bvec", metavar="F", help="gradient directions of DWI, as for FSL")
+
+
+def reading_options(options: Namespace) -> dict[str, Any]:
+    given = {field.name: getattr(options, field.name, None) for field in fields(Options)}
+    return {name: value for name, value in given.items() if value is not None}
+
+
+def read_input(paths: list[Path], options: Namespace) -> Image:
+    image = open_image(paths, **reading_options(options))
+    for warning in meta_of(image).warnings:
+        complain(f"warning: {paths[0]}: {warning}")
+    return image
+
+
+def add_writing(parser: ArgumentParser, convention: bool = True) -> None:
+    if convention:
+        parser.add_argument("--out-convention", metavar="C", help="to write (default: the input's, if the format has it)")
+    parser.add_argument("--force", action="store_true", help="replace an existing output")
+
+
+def check_new(path: Path, options: Namespace) -> None:
+    with about(path):
+        check_writable(path)
+        if path.exists() and not options.force:
+            raise InputError("it exists; give --force to replace it")
+
+
+def _alpha(text: str) -> float | str:
+    try:
+        return text if text == "auto" else float(text)
+    except ValueError:
+        raise ArgumentTypeError(f"{text!r} is neither a number nor auto") from None
+
+
+def slice_argument(text: str) -> Slice:
+    if not (match := re.fullmatch(r"([xyz])=(\d+)", text.lower().replace(" ", ""))):
+        raise ArgumentTypeError(f"{text!r} is not a voxel axis and an index from 0, such as z=18")
+    return Slice("xyz".index(match[1]), int(match[2]))
+
+
+def add_settings(parser: ArgumentParser) -> None:
+    group = parser.add_argument_group("the restoration")
+    group.add_argument("--parameters", type=Path, metavar="F", help="a file saved by the window; flags override it")
+    group.add_argument("--alpha", type=_alpha, help="the strength, or auto (default)")
+    group.add_argument("--model", help=f"{', '.join(MODELS)} (default: {Settings.model})")
+    group.add_argument("--solver", help="auto (default), primal-dual, pdra, cppa or hqma")
+    group.add_argument("--eta", type=float, help=f"the step of PDRA and CPPA ({Settings.eta})")
+    group.add_argument("--lambda", dest="lam", metavar="LAMBDA", type=float, help=f"PDRA's relaxation ({Settings.lam})")
+    group.add_argument("--delta", type=float, help=f"the smoothing of HQMA and of huber ({Settings.delta})")
+    group.add_argument("--tol", type=float, help="stop once no voxel moves this far (1e-4; the paper's solvers 1e-6)")
+    group.add_argument("--max-iter", type=int, metavar="N", help=f"the most iterations ({Settings.max_iter})")
+    group.add_argument("--mask", type=Path, metavar="F", help="restore only where this is not 0")
+
+
+def settings_of(options: Namespace) -> Settings:
+    values = asdict(load_parameters(options.parameters) if options.parameters else Settings())
+    return Settings(**values | {name: flag for name in values if (flag := getattr(options, name)) is not None})
+
+
+def wrote(path: Path, convention: str = "") -> str:
+    return f"Wrote {path}{f' as {convention}' if convention else ''}."

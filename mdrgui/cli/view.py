@@ -1,0 +1,22 @@
+"""View and restore images whose pixels are tensors or distributions. With no command, open the window."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from engine.errors import InputError
+from mdrgui.cli import shared
+from mdrgui.document.examples import PREFIX
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("input", nargs="*", type=Path, metavar="FILE", help="an image, frames, a project or example:NAME")
+    shared.add_reading(parser)
+
+
+def run(options: Namespace) -> int:
+    for path in options.input:
+        if not (path.exists() or str(path).startswith(PREFIX)):
+            raise InputError(f"{path}: no such file or command; see mdrgui --help")
+    from mdrgui.window.launch import launch
+
+    return launch(options.input, shared.reading_options(options))

@@ -1,0 +1,72 @@
+"""Parameters as a file, for `--parameters`, and as a command line."""
+
+import json
+import os
+import shlex
+import subprocess
+from dataclasses import asdict, fields
+from pathlib import Path
+from typing import Any
+
+from engine.errors import InputError
+from engine.settings import Settings
+from engine.solvers import SOLVERS
+from mdrgui.document.task import Task
+from mdrgui.formats.files import about, check_readable, parsing, writing
+from mdrgui.formats.registry import split_name
+from mdrgui.image import meta_of
+
+VERSION = 1
+_KEY = "mdrgui_parameters"
+
+
+def flag_for(name: str) -> str:
+    return "--lambda" if name == "lam" else "--" + name.replace("_", "-")
+
+
+def settings_from(values: dict[str, Any]) -> Settings:
+    names = [field.name for field in fields(Settings)]
+    if unknown := [name for name in values if name not in names]:
+        raise InputError(f"unknown parameter {unknown[0]!r}; use {', '.join(names)}")
+    return Settings(**values)
+
+
+def save_parameters(settings: Settings, path: Path) -> None:
+    with about(path), writing(path) as file:
+        file.write(json.dumps({_KEY: VERSION} | asdict(settings), indent=2).encode() + b"\n")
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    names = [name for name, _ in pairs]
+    if repeated := [name for name in names if names.count(name) > 1]:
+        raise InputError(f"it sets {repeated[0]!r} twice; keep one")
+    return dict(pairs)
+
+
+def load_parameters(path: Path) -> Settings:
+    with about(path):
+        check_readable(path)
+        with parsing("JSON parameters", RecursionError):
+            values = json.loads(path.read_bytes(), object_pairs_hook=_without_repeats)
+        if not isinstance(values, dict):
+            raise InputError("not a parameter file; save one from the window's File menu")
+        if values.pop(_KEY, VERSION) != VERSION:
+            raise InputError("it was written by a newer mdrgui; upgrade to read it")
+        return settings_from(values)
+
+
+def command_for(task: Task, masks: dict[str, Path], output: Path | None = None) -> str:
+    """The command that repeats a task. `masks` are the files that hold its mask and inpaint."""
+    meta, settings = meta_of(task.image), task.settings
+    stem, suffix = split_name(Path(meta.source[0]))
+    own_format = meta.storage.format and meta.picture is None
+    output = output or Path(f"{stem.replace(':', '_')}_restored{suffix if own_format else '.npz'}")
+    used = ["alpha", "model", "solver", *SOLVERS[settings.solver_name].reads]
+    used += [name for name in ("tol", "max_iter") if getattr(settings, name) != getattr(Settings, name)]
+    used += ["delta"] * (settings.model == "huber")
+    options = meta.options | {name: getattr(settings, name) for name in used} | masks
+    if task.only:
+        options["slice"] = task.only
+    words = ["mdrgui", "restore", *meta.source, str(output)]
+    words += [word for name, value in options.items() for word in (flag_for(name), str(value))]
+    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)

@@ -1,0 +1,61 @@
+"""Which voxel axes an anatomical plane shows, and which way round."""
+
+import numpy as np
+from nibabel.orientations import io_orientation
+
+from engine.arrays import Array
+from mdrgui.document.task import Slice
+from mdrgui.document.view import View
+from mdrgui.image import Image, grid_of, meta_of, rotation_of
+
+_WORLD_AXES = {"axial": (0, 1, 2), "coronal": (0, 2, 1), "sagittal": (1, 2, 0)}  # right, up, through
+_LETTERS = ("LR", "PA", "IS")
+
+
+def volume_shape(image: Image) -> tuple[int, ...]:
+    return (*grid_of(image), 1, 1)[:3]
+
+
+class Plane:
+    """One slice on the screen, as `(columns, rows)` with columns running right and rows up."""
+
+    def __init__(self, image: Image, view: View) -> None:
+        world_axis, direction = io_orientation(image.affine).T
+        wanted = _WORLD_AXES[view.plane]
+        self.axes = tuple(int(np.flatnonzero(world_axis == axis)[0]) for axis in wanted)
+        self.anatomical = meta_of(image).located and image.values.shape[-2:] == (3, 3)
+        mirror = -1 if view.radiological and self.anatomical else 1
+        self.signs = (int(direction[self.axes[0]]) * mirror, int(direction[self.axes[1]]))
+        shape, self._grid = volume_shape(image), grid_of(image)
+        self.slices = shape[self.axes[2]]
+        self.slice = Slice(self.axes[2], view.cursor[self.axes[2]])
+        self.part = self.slice.part(self._grid)
+        self.shape = (shape[self.axes[0]], shape[self.axes[1]])
+        self.spacing = np.linalg.norm(image.affine[:3, :3], axis=0)[list(self.axes[:2])]
+        right, up = (rotation_of(image.affine)[:, self.axes[k]] * self.signs[k] for k in (0, 1))
+        self.basis = np.array([right, up, np.cross(right, up)])  # from scanner axes to the screen's
+        # Left, right, bottom, top.
+        self.labels = _LETTERS[wanted[0]][::mirror] + _LETTERS[wanted[1]] if self.anatomical else ""
+
+    def arrange(self, data: Array) -> Array:
+        """A view of `array[self.part]` as `(columns, rows, ...)`. Writing to it writes to the array."""
+        volume = np.expand_dims(data, tuple(range(len(self._grid), 3)))
+        return np.moveaxis(volume, self.axes, (0, 1, 2))[:: self.signs[0], :: self.signs[1], 0]
+
+    def voxel(self, column: float, row: float) -> tuple[int, ...] | None:
+        """The image's index at a position in cells, where whole numbers are voxel centres."""
+        index = [self.slice.position] * 3
+        for k, cell in enumerate((round(column), round(row))):
+            if not 0 <= cell < self.shape[k]:
+                return None
+            index[self.axes[k]] = cell if self.signs[k] > 0 else self.shape[k] - 1 - cell
+        return tuple(index[: len(self._grid)])
+
+
+def first_view(image: Image) -> View:
+    """The middle of the image, in a plane that shows all of a single slice."""
+    shape = volume_shape(image)
+    cursor = (shape[0] // 2, shape[1] // 2, shape[2] // 2)
+    background = "none" if meta_of(image).picture is None else "anatomy"
+    views = [View(plane, cursor, background=background) for plane in _WORLD_AXES]
+    return max(views, key=lambda view: sum(length > 1 for length in Plane(image, view).shape))

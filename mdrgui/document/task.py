@@ -1,0 +1,167 @@
+"""One restoration: what is asked, and what has come of it."""
+
+import math
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from engine.arrays import Array
+from engine.errors import InputError
+from engine.problem import Problem
+from engine.run import Run, Stop, memory_needed
+from engine.settings import Settings
+from engine.solvers.iterate import Iterate
+from engine.states import State, classify, count_states, typical_size
+from mdrgui.formats.files import require_memory
+from mdrgui.image import Image, geometry_of, grid_of, meta_of, spacing_of, with_meta
+
+Part = tuple[slice, ...]
+
+
+class Slice(NamedTuple):
+    axis: int
+    position: int
+
+    def __str__(self) -> str:
+        return f"{'xyz'[self.axis]}={self.position}"
+
+    def part(self, grid: tuple[int, ...]) -> Part:
+        if not 0 <= self.position < (length := (*grid, 1, 1)[self.axis]):
+            raise InputError(f"there is no slice {self}; choose one from 0 to {length - 1}")
+        one = slice(self.position, self.position + 1)
+        return tuple(one if axis == self.axis else slice(None) for axis in range(len(grid)))
+
+
+def counts_text(states: Array) -> str:
+    counts = count_states(states)
+    text = ", ".join(f"{counts[name]:,} {name}" for name in ("known", "missing", "outside"))
+    return text + (f", {counts['stranded']:,} stranded and left as they are" if counts["stranded"] else "")
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """Its arrays are never written, so it can be handed to another thread."""
+
+    image: Image
+    settings: Settings
+    mask: Array | None = None
+    inpaint: Array | None = None
+    only: Slice | None = None
+    typical: float | None = None  # the image's typical size, if it is already known
+
+    @property
+    def part(self) -> Part:
+        return self.only.part(grid_of(self.image)) if self.only else ()
+
+    def same_voxels(self, other: "Task") -> bool:
+        return self.image is other.image and self.only == other.only
+
+    def same_problem(self, other: "Task") -> bool:
+        return self.same_voxels(other) and self.mask is other.mask and self.inpaint is other.inpaint
+
+    def states(self, part: Part) -> Array:
+        manifold, typical = geometry_of(self.image), self.typical
+        if typical is None and part:
+            typical = typical_size(manifold, self.image.values)
+        limits = [limit[part] for limit in (self.mask, meta_of(self.image).support) if limit is not None]
+        mask = np.logical_and.reduce(limits) if limits else None
+        return classify(manifold, self.image.values[part], mask, self._painted(part), typical)
+
+    def _painted(self, part: Part) -> Array | None:
+        return None if self.inpaint is None else self.inpaint[part]
+
+    def check_memory(self, voxels: int, shape: tuple[int, ...]) -> None:
+        axes = max(sum(length > 1 for length in shape), 1)
+        needed = memory_needed(voxels, geometry_of(self.image).dim, axes, self.settings)
+        needed += self.image.values.nbytes + 30 * math.prod(shape)  # the result, and the grid's bookkeeping
+        require_memory(needed, f"restoring {voxels:,} voxels", "restore one slice, use a mask, or choose solver auto")
+
+    def problem(self, states: Array | None = None) -> Problem:
+        image, part = self.image, self.part
+        states = self.states(part) if states is None else states
+        self.check_memory(int(np.count_nonzero(states)), states.shape)
+        return Problem(geometry_of(image), image.values[part], states, spacing_of(image), self._painted(part))
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    task: Task
+    settings: Settings  # with α chosen
+    iterate: Iterate
+    iterations: int
+    stop: Stop | None
+
+    @classmethod
+    def of(cls, task: Task, run: Run) -> "Outcome":
+        return cls(task, run.settings, run.last, run.iterations, run.stop)
+
+    @property
+    def converged(self) -> bool:
+        return self.stop is Stop.CONVERGED
+
+    @property
+    def reason(self) -> str:
+        return str(self.stop or "not finished")
+
+    def summary(self) -> str:
+        residual = "" if self.iterate.residual is None else f", residual {self.iterate.residual:.1e}"
+        return f"{self.reason} after {self.iterations} iterations, energy {self.iterate.energy:.9g}{residual}"
+
+    def record(self) -> dict[str, Any]:
+        """What an export says of how it was made."""
+        return {
+            "parameters": asdict(self.settings) | {"solver": self.settings.solver_name},
+            "slice": str(self.task.only) if self.task.only else None,
+            "voxels": count_states(self.iterate.problem.states),
+            "iterations": self.iterations,
+            "energy": self.iterate.energy,
+            "residual": self.iterate.residual,
+            "converged": self.converged,
+        }
+
+    def values(self, part: Part = ()) -> Array:
+        """The image's values with the restored ones in place, or a part of them."""
+        problem, points = self.iterate.problem, self.iterate.points
+        if self.task.only is None:
+            return problem.image(points, part)
+        if part == self.task.part:
+            return problem.image(points)
+        values, (axis, position) = self.task.image.values[part].copy(), self.task.only
+        part = part or (slice(None),) * problem.states.ndim
+        if position in (covered := range((*grid_of(self.task.image), 1, 1)[axis])[(*part, slice(None), slice(None))[axis]]):
+            within = tuple(slice(None) if k == axis else cut for k, cut in enumerate(part))
+            values[Slice(axis, covered.index(position)).part(values.shape[: len(part)])] = problem.image(points, within)
+        return values
+
+    def restored(self) -> Image:
+        problem, image = self.iterate.problem, self.task.image
+        domain, part, support = problem.graph.domain, self.task.part, meta_of(image).support
+        moved = np.zeros(grid_of(image))
+        moved[part][domain] = problem.distances(problem.data, self.iterate.points) * problem.known
+        if support is not None:
+            support = support.copy()
+            support[part] |= domain
+        return with_meta(replace(image, values=self.values()), support=support, moved=moved, record=self.record())
+
+    def truth_errors(self) -> tuple[float, float] | None:
+        """The mean distance to the truth before (over known voxels) and after, for an image that has one."""
+        problem, truth = self.iterate.problem, meta_of(self.task.image).truth
+        if truth is None or not problem.known.any():
+            return None
+        values = truth[self.task.part][problem.graph.domain]
+        real = problem.manifold.valid(values, 0.0)
+        points = problem.manifold.pack(values[real])
+        before, after = (problem.distances(points, x[:, real]) for x in (problem.data, self.iterate.points))
+        return float(before[problem.states[problem.graph.domain][real] == State.KNOWN].mean()), float(after.mean())
+
+
+def solve(task: Task, watch: Callable[[Outcome], object] = lambda outcome: None) -> Outcome:
+    """Run to the end. `watch` sees every iterate, and may return True to stop."""
+    run = Run(task.problem(), task.settings)
+    for _ in run:
+        if watch(Outcome.of(task, run)) is True and not run.stop:
+            run.finish(Stop.CALLER)
+    run.last.memory = None  # nothing will carry on from here
+    return Outcome.of(task, run)

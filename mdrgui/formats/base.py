@@ -1,0 +1,105 @@
+"""What a format has to provide."""
+
+import json
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from engine.arrays import Array
+from engine.errors import InputError
+from mdrgui.image import Storage
+
+
+class ChoiceNeeded(InputError):
+    """The file can be read once the user has set `option`."""
+
+    def __init__(self, message: str, option: str = "", choices: tuple[str, ...] = ()) -> None:
+        super().__init__(message)
+        self.option, self.choices = option, choices
+
+
+@dataclass
+class Stored:
+    """An array on its way from or to a file. In a volume format it is `(x, y, z[, component])`."""
+
+    data: Array
+    storage: Storage
+    affine: Array | None = None
+    convention: str = ""  # of the components, as far as the header says; empty for anything but tensors
+    frame: Array | None = None  # from the tensors' axes to RAS, where the header has its own
+    support: Array | None = None
+    gradients: Array | None = None  # x y z b in scanner axes, where the header has them
+    record: dict[str, Any] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+
+class Hints(NamedTuple):
+    """What a file may not say for itself."""
+
+    variable: str | None = None
+    grid: tuple[int, ...] | None = None
+    affine: Array | None = None
+
+
+class Format(NamedTuple):
+    name: str
+    suffixes: tuple[str, ...]
+    read: Callable[[Path, Hints], Stored]
+    write: Callable[[Path, Stored], None]
+    kind: str  # "volume": components on a 3D grid; "array": any shape; "picture": frames of pixels
+    conventions: tuple[str, ...] = ()  # the ones that a volume format can hold; the first is its default
+    frame: Callable[[Storage], Array] = lambda storage: np.eye(3)  # that `write` gives the frame "header"
+
+
+def record_text(record: dict[str, Any]) -> str:
+    """One line of ASCII, which is safe in any header. MRtrix would take a # for a comment."""
+    return json.dumps(record).replace("#", "\\u0023")
+
+
+def parse_record(text: str | bytes) -> dict[str, Any]:
+    try:
+        record = json.loads(text)
+    except (ValueError, RecursionError):
+        return {}
+    return record if isinstance(record, dict) and "mdrgui" in record else {}
+
+
+def checked_affine(affine: Array) -> Array:
+    if affine.shape == (4, 4) and np.isfinite(affine).all() and np.abs(affine).max() < 1e30:
+        lengths = np.linalg.norm(affine[:3, :3], axis=0)
+        if lengths.min() > 1e-30 and abs(np.linalg.det(affine[:3, :3] / lengths)) > 1e-3:
+            return affine
+    raise InputError("its voxel-to-scanner transform is singular or not finite; repair the header")
+
+
+def quantised(data: Array, storage: Storage, scalable: bool = True) -> tuple[Array, float, float]:
+    """The data in the storage's number type, with the slope and intercept that give them back."""
+    dtype = np.dtype(storage.dtype)
+    if dtype.kind == "f":
+        return data.astype(dtype), 1.0, 0.0
+    limits = np.iinfo(dtype)
+    if np.isfinite(data).all():
+        slope, intercept = storage.details.get("scaling", (1.0, 0.0)) if scalable else (1.0, 0.0)
+        steps = np.rint((data - intercept) / slope)
+        if limits.min <= steps.min() and steps.max() <= limits.max:
+            return steps.astype(dtype), slope, intercept
+        if scalable and dtype.kind == "i":
+            slope = float(np.float32(np.abs(data).max() / (0.999 * limits.max)))
+            return np.rint(data / slope).astype(dtype), slope, 0.0
+    return data.astype(np.float32), 1.0, 0.0
+
+
+def unquantised(raw: Array, slope: float, intercept: float) -> Array:
+    if (slope, intercept) == (1, 0):
+        return raw
+    if not (np.isfinite([slope, intercept]).all() and slope):
+        raise InputError("its intensity scaling is zero or not finite; repair the header")
+    data = raw.astype(float) * slope + intercept
+    if intercept and raw.dtype.kind in "iu":
+        # With an intercept no integer stands for exactly 0, so the nearest one is the background.
+        zero = np.abs(data) <= 0.501 * abs(slope)
+        data[zero.all(-1) if raw.ndim > 3 else zero] = 0
+    return data

@@ -1,0 +1,62 @@
+"""Camino's raw tensors: for each voxel an exit code, ln S0 and six components, big-endian, x fastest."""
+
+from pathlib import Path
+
+import numpy as np
+
+from engine.errors import InputError, shape_text
+from mdrgui.formats.base import ChoiceNeeded, Format, Hints, Stored, parse_record, record_text
+from mdrgui.formats.files import check_claim, parsing, read_numbers, writing
+from mdrgui.image import Storage
+
+
+def _dtype(path: Path) -> np.dtype:
+    return np.dtype(">f8" if path.suffix.lower() == ".bdouble" else ">f4")
+
+
+def _sidecar(path: Path) -> Path:
+    return path.with_name(path.name + ".json")
+
+
+def split_voxels(stored: Stored) -> Stored:
+    """Take the exit code and ln S0 off eight components. A negative exit code marks the background."""
+    stored.storage.arrays["camino"] = stored.data[..., :2].copy()
+    stored.data, stored.support, stored.convention = stored.data[..., 2:], stored.data[..., 0] >= 0, "camino"
+    return stored
+
+
+def read(path: Path, hints: Hints) -> Stored:
+    dtype, size = _dtype(path), path.stat().st_size
+    if size % (8 * dtype.itemsize):
+        raise InputError("truncated or not Camino tensors: it is not a whole number of 8-value voxels; copy it again")
+    voxels = size // (8 * dtype.itemsize)
+    with parsing("Camino tensors"):
+        record = parse_record(_sidecar(path).read_bytes()) if _sidecar(path).is_file() else {}
+        grid, affine = hints.grid or record.get("grid"), hints.affine
+        if not grid:
+            raise ChoiceNeeded(f"its {voxels:,} voxels come with no grid; give --grid as XxYxZ or a reference image", "grid")
+        if not hints.grid:
+            affine = np.array(record["affine"], float)
+        if check_claim(grid) != voxels:
+            raise InputError(f"it holds {voxels:,} voxels, which is not a grid of {shape_text(tuple(grid))}; check --grid")
+        with path.open("rb") as file:
+            data = read_numbers(file, dtype, (8, voxels)).reshape((8, *(*grid, 1, 1)[:3]), order="F")
+    return split_voxels(Stored(np.moveaxis(data, 0, -1), Storage("Camino", dtype.str), affine, record=record))
+
+
+def write(path: Path, stored: Stored) -> None:
+    if not stored.convention:
+        raise InputError("Camino files hold tensors only; choose another format, such as .nii.gz")
+    assert stored.affine is not None
+    inside = (stored.data != 0).any(-1) if stored.support is None else stored.support
+    prefix = np.array(stored.storage.arrays.get("camino", np.zeros((*inside.shape, 2))))
+    prefix[..., 0] = np.where(inside == (prefix[..., 0] >= 0), prefix[..., 0], inside - 1.0)
+    record = stored.record | {"grid": inside.shape, "affine": stored.affine.tolist()}
+    with writing(_sidecar(path)) as sidecar:
+        sidecar.write(record_text(record).encode())
+        sidecar.flush()
+        with writing(path) as file:
+            file.write(np.moveaxis(np.concatenate([prefix, stored.data], -1), -1, 0).astype(_dtype(path)).tobytes("F"))
+
+
+FORMAT = Format("Camino", (".bdouble", ".bfloat"), read, write, "volume", ("camino",))

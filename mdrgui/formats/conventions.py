@@ -1,0 +1,117 @@
+"""Component orders and frames: the one table, and the order that the data point to."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from engine.arrays import Array
+from engine.errors import InputError
+from engine.states import VANISHING
+from mdrgui.image import rotation_of
+
+ORDERS = {
+    "upper": "xx xy xz yy yz zz",
+    "lower": "xx xy yy xz yz zz",
+    "diag": "xx yy zz xy xz yz",
+    "cyclic": "xx yy zz xy yz xz",
+}
+FRAMES = {
+    "bvec": "FSL's gradient axes",
+    "voxel": "voxel axes",
+    "scanner": "scanner RAS axes",
+    "header": "the axes that the header gives",
+}
+FLIPS = ("flip-x", "flip-y", "flip-z")
+
+
+class Convention(NamedTuple):
+    order: str
+    frame: str
+    five_d: bool = False  # in NIfTI
+    confirmed: bool = True  # the frame, against files or code of that tool
+    flips: tuple[str, ...] = ()
+
+    def to_scanner(self, affine: Array, header: Array | None) -> Array:
+        """Q, for which Q D Qᵀ is in scanner RAS axes."""
+        signs = np.array([-1.0 if flip in self.flips else 1.0 for flip in FLIPS])
+        if self.frame == "scanner":
+            return np.diag(signs)
+        if self.frame == "header" and header is not None:
+            return header * signs
+        rotation = rotation_of(affine)
+        if self.frame == "bvec" and np.linalg.det(rotation) > 0:
+            signs[0] *= -1
+        return rotation * signs
+
+    def axes(self) -> str:
+        return FRAMES[self.frame] + "".join(f", {flip[-1]} flipped" for flip in self.flips)
+
+    def describe(self) -> str:
+        return f"{ORDERS[self.order]} in {self.axes()}"
+
+
+CONVENTIONS = {
+    "fsl": Convention("upper", "bvec"),
+    "mrtrix": Convention("diag", "scanner"),
+    "ants": Convention("lower", "voxel", five_d=True),
+    "dipy": Convention("lower", "bvec"),
+    "afni": Convention("lower", "voxel", confirmed=False),
+    "dtitk": Convention("lower", "voxel", five_d=True, confirmed=False),
+    "tortoise": Convention("diag", "voxel", confirmed=False),
+    "camino": Convention("upper", "voxel", confirmed=False),
+    "nrrd": Convention("upper", "header"),
+    "vtk": Convention("cyclic", "scanner"),
+}
+# The commonest source of each order, where a header names none.
+USUAL = {"upper": "fsl", "diag": "mrtrix", "lower": "dipy"}
+
+
+def parse_convention(text: str) -> Convention:
+    """A tool's name, or an order and a frame; later words override, as in "fsl,scanner,flip-y"."""
+    fields: dict = {}
+    words = [word.strip().lower() for word in text.split(",")] if isinstance(text, str) else [repr(text)]
+    for word in words:
+        if word in CONVENTIONS:
+            fields |= CONVENTIONS[word]._asdict()
+        elif word in ORDERS:
+            fields["order"] = word
+        elif word in FRAMES:
+            fields |= {"frame": word, "confirmed": True}
+        elif word not in FLIPS:
+            raise InputError(f"unknown convention {word!r}; choose one of {', '.join(CONVENTIONS)}")
+    if not {"order", "frame"} <= fields.keys():
+        raise InputError(f"the convention {text!r} lacks an order or a frame; start with a tool's name, as in fsl,flip-x")
+    return Convention(**fields | {"flips": tuple(flip for flip in FLIPS if flip in words)})
+
+
+def _entries(order: str, n: int) -> list[tuple[int, int]]:
+    return [("xyz".index(a), "xyz".index(b)) for a, b in ORDERS[order].split() if n == 3 or "z" not in a + b]
+
+
+def to_matrices(components: Array, order: str) -> Array:
+    """From six components, or from three for 2×2 matrices."""
+    n = 3 if components.shape[-1] == 6 else 2
+    matrices = np.empty((*components.shape[:-1], n, n))
+    for k, (i, j) in enumerate(_entries(order, n)):
+        matrices[..., i, j] = matrices[..., j, i] = components[..., k]
+    return matrices
+
+
+def to_components(matrices: Array, order: str) -> Array:
+    rows, columns = np.array(_entries(order, matrices.shape[-1])).T
+    return matrices[..., rows, columns]
+
+
+def positive_shares(components: Array, support: Array | None) -> dict[str, float]:
+    """The share of the tissue that is positive definite in each order; empty if there is no tissue."""
+    sizes = np.abs(components[..., 0], dtype=float)
+    for k in range(1, components.shape[-1]):
+        sizes = np.maximum(sizes, np.abs(components[..., k], dtype=float))
+    tissue = np.isfinite(sizes) & (sizes > 0) & (True if support is None else support)
+    if not tissue.any():
+        return {}
+    distinct = np.unique(sizes[tissue])
+    where = np.nonzero(tissue & (sizes >= VANISHING * distinct[len(distinct) // 2]))
+    sample = tuple(index[:: len(index) // 10_000 + 1] for index in where)
+    scaled = components[sample] / sizes[sample][:, None]
+    return {order: float(np.mean(np.linalg.eigvalsh(to_matrices(scaled, order))[:, 0] > 0)) for order in ORDERS}

@@ -1,0 +1,99 @@
+"""Masks and other scalar volumes, brought onto an image's grid."""
+
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+from scipy import ndimage
+
+from engine.arrays import Array
+from engine.errors import InputError, shape_text
+from mdrgui.formats.files import about
+from mdrgui.formats.pictures import colours
+from mdrgui.formats.registry import format_of, read_stored
+from mdrgui.image import Image, grid_of, meta_of, real_array
+
+
+def _describe(shape: tuple[int, ...], affine: Array | None) -> str:
+    if affine is None:
+        return shape_text(shape)
+    rows = "; ".join(" ".join(f"{entry + 0:.4g}" for entry in row) for row in affine[:3].round(4))
+    return f"{shape_text(shape)} with the affine [{rows}]"
+
+
+def _reoriented(data: Array, own: Array, grid: tuple[int, ...], affine: Array) -> Array | None:
+    """The data in the image's voxel order, if their voxels are the image's."""
+    mapping = np.linalg.solve(affine, own)
+    axes = np.abs(mapping[:3, :3]).argmax(1)
+    signs = np.sign(mapping[range(3), axes])
+    if sorted(axes) != [0, 1, 2] or tuple(data.shape[axis] for axis in axes) != grid:
+        return None
+    exact = np.eye(4)
+    exact[:3] = np.column_stack([np.eye(3)[axes] * signs[:, None], (signs < 0) * (np.array(grid) - 1)])
+    if (np.abs(mapping - exact) @ [*(np.array(data.shape) - 1), 1]).max() > 0.05:  # in voxels, at the far corner
+        return None
+    return np.flip(data.transpose(axes), tuple(np.flatnonzero(signs < 0)))
+
+
+def read_scalars(path: Path) -> tuple[Array, Array | None]:
+    stored = read_stored(path)
+    if format_of(path).kind == "picture":
+        return np.moveaxis(colours(stored.data, backdrop=0).max(-1), 0, -1), None
+    if stored.data.ndim > 3:
+        raise InputError(f"it is {shape_text(stored.data.shape)}, not one number a voxel; extract one volume")
+    return stored.data, stored.affine
+
+
+def _without_ones(shape: tuple[int, ...]) -> list[int]:
+    return [length for length in shape if length != 1]
+
+
+def on_grid(data: Array, grid: tuple[int, ...], own: Array | None = None, affine: Array | None = None) -> Array:
+    """Where either has no affine, the voxels are matched index for index."""
+    if own is not None and affine is not None:
+        if (turned := _reoriented(data, own, (*grid, 1, 1)[:3], affine)) is not None:
+            return turned.reshape(grid)
+    elif _without_ones(data.shape) == _without_ones(grid):
+        return data.reshape(grid)
+    raise InputError(
+        f"its grid is {_describe(data.shape, own)}, but the image's is {_describe(grid, affine)}; resample it to the image"
+    )
+
+
+def as_mask(data: Array) -> Array:
+    return (data != 0) & ~np.isnan(data)
+
+
+def mask_from(source: object, name: str, grid: tuple[int, ...], affine: Array | None) -> Array:
+    """From a file or an array of any number type. Anything but 0 and NaN is true."""
+    if isinstance(source, str | PathLike):
+        with about(source):
+            data, own = read_scalars(Path(source))
+            return as_mask(on_grid(data, grid, own, affine))
+    data = real_array(source, name)
+    with about(name):
+        return as_mask(on_grid(data, grid))
+
+
+def placement(image: Image) -> tuple[tuple[int, ...], Array | None]:
+    """The grid and affine that another file has to match."""
+    return grid_of(image), image.affine if meta_of(image).located else None
+
+
+def mask_for(image: Image, source: object, name: str) -> Array | None:
+    return None if source is None else mask_from(source, name, *placement(image))
+
+
+def read_anatomy(path: Path, image: Image) -> Array:
+    """A scalar image on the image's grid. It is only looked at, so one on another grid is resampled."""
+    grid, affine = placement(image)
+    with about(path):
+        data, own = read_scalars(path)
+        data = np.nan_to_num(data.astype(np.float32), posinf=0, neginf=0)
+        if own is None or affine is None:
+            return on_grid(data, grid)
+        mapping = np.linalg.solve(own, affine).round(5)
+        resampled = ndimage.affine_transform(data, mapping, output_shape=(*grid, 1, 1)[:3], order=1, mode="grid-constant")
+        if not resampled.any():
+            raise InputError("it does not overlap the image; register it to the image first")
+        return resampled.reshape(grid)

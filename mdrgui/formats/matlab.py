@@ -1,0 +1,83 @@
+"""MATLAB files, up to version 7 through SciPy and version 7.3 through HDF5."""
+
+from pathlib import Path
+
+import numpy as np
+
+from engine.arrays import Array
+from mdrgui.formats.base import Format, Hints, Stored, parse_record, quantised, record_text
+from mdrgui.formats.files import check_claim, parsing, replacing
+from mdrgui.formats.variables import RECORD, choose_variable
+from mdrgui.image import Storage, real_array
+
+_CLASSES = {"double": "f8", "single": "f4", "logical": "?"} | {
+    f"{sign}int{8 * size}": f"{sign or 'i'}{size}" for sign in ("", "u") for size in (1, 2, 4, 8)
+}
+_BEST_COMPRESSION = 10_000  # zlib's, on doubles that are stored as bytes
+_VERSION_7_LIMIT = 2**31
+
+
+def _read_hdf5(path: Path, wanted: str | None) -> tuple[str, Array, str]:
+    import h5py
+
+    with parsing("a MATLAB file", RuntimeError), h5py.File(path, "r") as file:
+        local = {name: file[name] for name in file if isinstance(file.get(name, getlink=True), h5py.HardLink)}
+        arrays = {name: item for name, item in local.items() if isinstance(item, h5py.Dataset) and not item.external}
+        shapes = {
+            name: item.shape[::-1]
+            for name, item in arrays.items()
+            if item.dtype.kind in "iuf" and item.attrs.get("MATLAB_class") != b"char"
+        }
+        name = choose_variable(shapes, wanted)
+        check_claim(shapes[name], path.stat().st_size * _BEST_COMPRESSION)
+        record = "".join(map(chr, arrays[RECORD][: 1 << 20].ravel())) if RECORD in arrays else ""
+        return name, arrays[name][()].T, record
+
+
+def _read_version_7(path: Path, wanted: str | None) -> tuple[str, Array, str]:
+    from scipy import io
+
+    with parsing("a MATLAB file", io.matlab.MatReadError), path.open("rb") as file:
+        listed = {name: (shape, kind) for name, shape, kind in io.whosmat(file) if kind in _CLASSES}
+        name = choose_variable({name: shape for name, (shape, _) in listed.items()}, wanted)
+        check_claim(listed[name][0], path.stat().st_size * _BEST_COMPRESSION)
+        contents = io.loadmat(file, variable_names=[name, RECORD])
+        data = real_array(contents[name], name).astype(_CLASSES[listed[name][1]], copy=False)
+        return name, data, "".join(map(str, contents.get(RECORD, [])))
+
+
+def read(path: Path, hints: Hints) -> Stored:
+    import h5py
+
+    with parsing("a MATLAB file"):
+        hdf5 = bool(h5py.is_hdf5(path))
+    name, data, record = (_read_hdf5 if hdf5 else _read_version_7)(path, hints.variable)
+    return Stored(data, Storage("MATLAB", data.dtype.str, {"variable": name, "hdf5": hdf5}), record=parse_record(record))
+
+
+def _write_hdf5(path: Path, name: str, data: Array, record: str) -> None:
+    import h5py
+
+    kind = next(kind for kind, code in _CLASSES.items() if np.dtype(code) == data.dtype.newbyteorder("="))
+    with h5py.File(path, "w", userblock_size=512) as file:
+        file.create_dataset(name, data=data.T).attrs["MATLAB_class"] = np.bytes_(kind)
+        text = file.create_dataset(RECORD, data=np.frombuffer(record.encode("utf-16-le"), "<u2")[:, None])
+        text.attrs.update({"MATLAB_class": np.bytes_("char"), "MATLAB_int_decode": np.int32(2)})
+    with path.open("r+b") as raw:
+        raw.write(b"MATLAB 7.3 MAT-file, HDF5 schema 1.00 .".ljust(116) + bytes(8) + b"\x00\x02IM")
+
+
+def write(path: Path, stored: Stored) -> None:
+    from scipy import io
+
+    data, details = quantised(stored.data, stored.storage, scalable=False)[0], stored.storage.details
+    name, record = details.get("variable", "values"), record_text(stored.record)
+    with replacing(path) as temporary:
+        if details.get("hdf5") or data.nbytes >= _VERSION_7_LIMIT:
+            _write_hdf5(temporary, name, data, record)
+        else:
+            with temporary.open("wb") as file:
+                io.savemat(file, {name: data, RECORD: record})
+
+
+FORMAT = Format("MATLAB", (".mat",), read, write, "array")

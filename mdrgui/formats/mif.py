@@ -1,0 +1,123 @@
+"""MRtrix's .mif. Voxels are presented in the order in which they are stored, as mrconvert would write a NIfTI."""
+
+import re
+from collections import defaultdict
+from io import BufferedIOBase
+from pathlib import Path
+
+import numpy as np
+
+from engine.arrays import Array
+from engine.errors import InputError
+from mdrgui.formats.base import Format, Hints, Stored, parse_record, quantised, record_text, unquantised
+from mdrgui.formats.files import check_claim, open_maybe_gzipped, parsing, read_numbers, writing
+from mdrgui.image import Storage
+
+_KINDS = {"float": "f", "int": "i", "uint": "u"}
+_HEADER_LINES, _LINE_LENGTH = 100_000, 1 << 20
+
+
+def _fields(stream: BufferedIOBase) -> dict[str, list[str]]:
+    if stream.readline(64).strip() != b"mrtrix image":
+        raise InputError("not an MRtrix image, whatever its name says; convert or rename it")
+    fields = defaultdict(list)
+    for _ in range(_HEADER_LINES):
+        if not (line := stream.readline(_LINE_LENGTH)):
+            break
+        text = line.decode(errors="replace").split("#")[0].strip()
+        if text == "END":
+            if absent := [key for key in ("dim", "vox", "layout", "datatype", "file") if key not in fields]:
+                raise InputError(f"its header lacks {absent[0]}; write it again with mrconvert")
+            return dict(fields)
+        key, _, value = text.partition(":")
+        fields[key.strip().lower()].append(value.strip())
+    raise InputError("truncated: its header has no END; copy it again")
+
+
+def _rows(lines: list[str]) -> Array:
+    return np.array([line.split(",") for line in lines], float)
+
+
+def _voxels(stream: BufferedIOBase, datatype: str, shape: list[int]) -> Array:
+    if datatype == "bit":
+        count = check_claim(shape)
+        return np.unpackbits(read_numbers(stream, np.uint8, [-(-count // 8)]), count=count)
+    if not (match := re.fullmatch(r"(float|int|uint)(8|16|32|64)(le|be)?", datatype)):
+        raise InputError(f"its datatype is {datatype!r}, not real numbers; convert it to float32")
+    kind, bits, ending = match.groups()
+    return read_numbers(stream, f"{'>' if ending == 'be' else '<'}{_KINDS[kind]}{int(bits) // 8}", shape)
+
+
+def read(path: Path, hints: Hints) -> Stored:
+    with parsing("an MRtrix image"), open_maybe_gzipped(path) as stream:
+        fields = _fields(stream)
+        shape = [int(length) for length in fields["dim"][0].split(",")]
+        layout = [entry.strip() for entry in fields["layout"][0].split(",")]
+        ranks = [abs(int(entry)) for entry in layout]
+        if len(set(ranks)) != len(ranks) or len(ranks) != len(shape) or len(shape) > 16:
+            raise InputError("its layout does not match its dimensions; write it again with mrconvert")
+        name, offset = fields["file"][0].rsplit(maxsplit=1)
+        if name != "." or int(offset) < stream.tell():
+            raise InputError("its data do not follow its header; convert it to a single .mif with mrconvert")
+        stream.seek(int(offset))
+        raw = _voxels(stream, fields["datatype"][0].lower(), shape)
+        fastest_first = np.argsort(ranks)
+        data = raw.reshape([shape[axis] for axis in fastest_first], order="F").transpose(np.argsort(fastest_first))
+        data = np.flip(data, [axis for axis in range(3, len(shape)) if layout[axis].startswith("-")])
+        data = data.reshape((*shape, 1, 1)[:3] + ((-1,) if np.prod(shape[3:]) > 1 else ()))
+
+        affine = np.eye(4)
+        spacing = np.append(_rows(fields["vox"][:1])[0], [1, 1])[:3]
+        spacing[len(shape) :] = 1
+        if "transform" in fields:
+            affine[:3] = _rows(fields["transform"][:3]).reshape(3, 4)
+        else:
+            affine[:3, 3] = -(np.array(data.shape[:3]) - 1) * spacing / 2
+        affine[:3, :3] *= spacing
+        for axis, entry in enumerate(layout[:3]):
+            if entry.startswith("-"):
+                affine[:3, 3] += affine[:3, axis] * (shape[axis] - 1)
+                affine[:3, axis] *= -1
+        stored_order = [*np.argsort([*ranks, 99, 100][:3]), 3]
+        intercept, slope = _rows(fields.get("scaling", ["0,1"]))[0].tolist()
+        gradients = _rows(fields["dw_scheme"])[:, :4] if "dw_scheme" in fields else None
+    details = {"scaling": (slope, intercept), "components_first": len(ranks) == 4 and ranks[3] == min(ranks)}
+    return Stored(
+        unquantised(data.transpose(stored_order[: data.ndim]), slope, intercept),
+        Storage("MRtrix", raw.dtype.str, details),
+        affine[:, stored_order],
+        convention="mrtrix" if data.shape[3:] == (6,) else "",
+        gradients=gradients,
+        record=parse_record(fields.get("mdrgui", [""])[0]),
+    )
+
+
+def _listed(numbers: object) -> str:
+    return ",".join(map(repr, np.asarray(numbers).tolist()))
+
+
+def write(path: Path, stored: Stored) -> None:
+    data, slope, intercept = quantised(stored.data, stored.storage)
+    assert stored.affine is not None
+    spacing = np.linalg.norm(stored.affine[:3, :3], axis=0)
+    ranks = [1, 2, 3, 0] if data.ndim == 4 and stored.storage.details.get("components_first") else list(range(data.ndim))
+    kind = {"f": "Float", "i": "Int", "u": "UInt"}[data.dtype.kind]
+    ending = {"<": "LE", ">": "BE", "|": ""}[data.dtype.str[0]]
+    lines = [
+        "mrtrix image",
+        f"dim: {_listed(data.shape)}",
+        f"vox: {_listed([*spacing, 1][: data.ndim])}",
+        f"layout: {','.join(f'+{rank}' for rank in ranks)}",
+        f"datatype: {kind}{8 * data.dtype.itemsize}{ending}",
+        *(f"transform: {_listed(row)}" for row in stored.affine[:3] / [*spacing, 1]),
+        *([f"scaling: {_listed([intercept, slope])}"] if (slope, intercept) != (1, 0) else []),
+        f"mdrgui: {record_text(stored.record)}",
+    ]
+    text = "\n".join(lines)
+    offset = (len(text) + 64) // 16 * 16
+    with writing(path, compress=path.suffix.lower() == ".gz") as file:
+        file.write(f"{text}\nfile: . {offset}\nEND\n".encode().ljust(offset, b"\0"))
+        file.write(data.transpose(np.argsort(ranks)).tobytes("F"))
+
+
+FORMAT = Format("MRtrix", (".mif.gz", ".mif"), read, write, "volume", ("mrtrix",))

@@ -1,0 +1,86 @@
+"""NumPy's .npy and .npz. Nothing is ever unpickled."""
+
+import zipfile
+from pathlib import Path
+from tokenize import TokenError
+from typing import IO, Any
+
+import numpy as np
+from numpy.lib import format as npy
+
+from engine.arrays import Array
+from engine.errors import InputError
+from mdrgui.formats.base import Format, Hints, Stored, parse_record, quantised, record_text
+from mdrgui.formats.files import check_claim, parsing, writing
+from mdrgui.formats.variables import RECORD, choose_variable
+from mdrgui.image import Storage
+
+HEADER_ERRORS = (SyntaxError, TokenError, RuntimeError)  # the header is a Python literal, maybe in a locked archive
+
+
+def _header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype]:
+    read_header = npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
+    shape, _, dtype = read_header(file)
+    return shape, dtype
+
+
+def read_array(file: IO[bytes], size: int) -> Array:
+    """The next array in a file of `size` bytes."""
+    start = file.tell()
+    shape, dtype = _header(file)
+    if dtype.hasobject:
+        raise InputError("it holds pickled Python objects, which are never loaded; save a plain numeric array")
+    check_claim(shape, (size - file.tell()) / dtype.itemsize)
+    file.seek(start)
+    return npy.read_array(file, allow_pickle=False)
+
+
+def read_member(archive: zipfile.ZipFile, name: str) -> Array:
+    member = archive.getinfo(f"{name}.npy")
+    with archive.open(member) as file:
+        return read_array(file, member.file_size)
+
+
+def write_members(file: Any, arrays: dict[str, Array], compression: int = zipfile.ZIP_STORED) -> None:
+    with zipfile.ZipFile(file, "w", compression, compresslevel=1) as archive:
+        for name, array in arrays.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                npy.write_array(member, array, allow_pickle=False)
+
+
+def _read_archive(path: Path, wanted: str | None) -> tuple[str, Array, str]:
+    with zipfile.ZipFile(path) as archive:
+        shapes = {}
+        for member in archive.namelist():
+            if member.endswith(".npy"):
+                with archive.open(member) as file:
+                    shapes[member.removesuffix(".npy")] = _header(file)[0]
+        record = str(read_member(archive, RECORD)) if shapes.pop(RECORD, None) is not None else ""
+        name = choose_variable(shapes, wanted)
+        return name, read_member(archive, name), record
+
+
+def read(path: Path, hints: Hints) -> Stored:
+    with parsing("a NumPy file", *HEADER_ERRORS):
+        if path.suffix.lower() == ".npz":
+            name, data, record = _read_archive(path, hints.variable)
+        else:
+            with path.open("rb") as file:
+                size = path.stat().st_size
+                name, data = "values", read_array(file, size)
+                record = str(read_array(file, size)) if file.peek(6).startswith(npy.MAGIC_PREFIX) else ""
+    return Stored(data, Storage("NumPy", data.dtype.str, {"variable": name}), record=parse_record(record))
+
+
+def write(path: Path, stored: Stored) -> None:
+    data, record = quantised(stored.data, stored.storage, scalable=False)[0], np.array(record_text(stored.record))
+    with writing(path) as file:
+        if path.suffix.lower() == ".npz":
+            write_members(file, {stored.storage.details.get("variable", "values"): data, RECORD: record})
+        else:
+            # A .npy file may hold several arrays in a row, and numpy.load returns the first.
+            for array in (data, record):
+                np.save(file, array, allow_pickle=False)
+
+
+FORMAT = Format("NumPy", (".npy", ".npz"), read, write, "array")

@@ -1,0 +1,133 @@
+"""PNG, JPEG and TIFF, read as `(frames, rows, columns, channels)`, upright and with any alpha channel last."""
+
+import logging
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+from engine.arrays import Array
+from engine.errors import InputError, shape_text
+from mdrgui.formats.base import Format, Hints, Stored, parse_record, record_text
+from mdrgui.formats.files import check_claim, parsing, writing
+from mdrgui.formats.vtk_image import vtk_complaints
+from mdrgui.image import Storage
+
+_ORIENTATION = 274  # the EXIF tag
+_TIFF = (".tif", ".tiff")
+
+
+def _upright(frame: Array, orientation: int) -> Array:
+    if orientation in (5, 6, 7, 8):
+        frame = frame.swapaxes(0, 1)
+    return frame[:: -1 if orientation in (3, 4, 7, 8) else 1, :: -1 if orientation in (2, 3, 6, 7) else 1]
+
+
+def stacked(frames: list[Array], names: list[str]) -> Array:
+    for frame, name in zip(frames, names, strict=True):
+        if frame.shape[:2] != frames[0].shape[:2]:
+            sizes = f"{names[0]} is {shape_text(frames[0].shape[:2])}, but {name} is {shape_text(frame.shape[:2])}"
+            raise InputError(f"the frames are of unequal size: {sizes}; crop them to one size")
+    return np.stack(frames)
+
+
+def _deep_png(path: Path) -> Array:
+    """Pillow would cut 16-bit colour to 8 bits."""
+    from vtkmodules.util.numpy_support import vtk_to_numpy
+    from vtkmodules.vtkIOImage import vtkPNGReader
+
+    with vtk_complaints():
+        reader = vtkPNGReader()
+        reader.SetFileName(str(path))
+        reader.Update()
+    width, height, _ = reader.GetOutput().GetDimensions()
+    return np.array(vtk_to_numpy(reader.GetOutput().GetPointData().GetScalars())).reshape(height, width, -1)[::-1]
+
+
+def _read_with_pillow(path: Path) -> tuple[list[Array], str]:
+    from PIL import Image, ImageOps, ImageSequence
+
+    frames = []
+    with parsing("a picture", SyntaxError, Image.DecompressionBombError), warnings.catch_warnings(action="ignore"):
+        with path.open("rb") as file:
+            start = file.read(26)
+        with Image.open(path) as picture:
+            check_claim(picture.size)
+            # A JPEG's further frames are previews and depth maps.
+            for page in ImageSequence.Iterator(picture) if picture.format == "TIFF" else [picture]:
+                frame = ImageOps.exif_transpose(page)
+                if frame.mode not in ("L", "LA", "RGB", "RGBA", "F") and not frame.mode.startswith("I"):
+                    frame = frame.convert("RGBA")
+                frames.append(np.atleast_3d(np.asarray(frame)))
+            if picture.format == "PNG" and start[24] == 16 and start[25] != 0:
+                frames = [_upright(_deep_png(path), picture.getexif().get(_ORIENTATION, 1))]
+            return frames, picture.info.get("mdrgui", "")
+
+
+def _read_tiff(path: Path) -> tuple[list[Array], str]:
+    import tifffile
+
+    complaints: list[logging.LogRecord] = []  # tifffile logs a broken chain of pages and carries on
+
+    def collect(record: logging.LogRecord) -> bool:
+        complaints.append(record)
+        return False
+
+    logging.getLogger("tifffile").addFilter(collect)
+    try:
+        with parsing("TIFF", RuntimeError), tifffile.TiffFile(path) as file:
+            pages = [page.aspage() for page in file.pages]
+            pages = [page for page in pages if not page.is_reduced] or pages
+            if any(record.levelno >= logging.ERROR for record in complaints):
+                raise InputError("truncated or damaged: its list of pages breaks off; copy it again")
+            first = pages[0]
+            if first.compression not in tifffile.TIFF.DECOMPRESSORS or first.photometric not in (0, 1, 2):
+                return _read_with_pillow(path)
+            check_claim([len(pages), max(page.size for page in pages)], path.stat().st_size * 10_000)
+            frames = []
+            for page in pages:
+                frame = np.moveaxis(page.asarray(), page.axes.index("S"), -1) if "S" in page.axes else page.asarray()
+                if "S" in page.axes and page.photometric != 2 and not any(page.extrasamples):
+                    frames += list(np.moveaxis(frame, -1, 0)[..., None])  # frames stored as samples
+                else:
+                    frames.append(_upright(np.atleast_3d(frame), page.tags.valueof(_ORIENTATION, 1)))
+            return frames, first.description
+    finally:
+        logging.getLogger("tifffile").removeFilter(collect)
+
+
+def read(path: Path, hints: Hints) -> Stored:
+    frames, record = (_read_tiff if path.suffix.lower() in _TIFF else _read_with_pillow)(path)
+    with parsing("a picture"):
+        data = stacked(frames, [f"page {k}" for k in range(len(frames))])
+    return Stored(data, Storage("picture", data.dtype.str), record=parse_record(record))
+
+
+def colours(frames: Array, backdrop: float) -> Array:
+    """The colour channels, with any transparency laid over black (0) or white (1)."""
+    if frames.shape[-1] not in (2, 4):
+        return frames
+    full = np.iinfo(frames.dtype).max if frames.dtype.kind in "iu" else 1
+    opacity = frames[..., -1:] / full
+    return frames[..., :-1] * opacity + backdrop * full * (1 - opacity)
+
+
+def write(path: Path, stored: Stored) -> None:
+    """`(rows, columns[, pages])`. TIFF keeps the numbers; PNG is for masks."""
+    data, record = stored.data, record_text(stored.record)
+    if path.suffix.lower() in _TIFF:
+        import tifffile
+
+        with writing(path) as file:
+            pages = np.moveaxis(np.atleast_3d(data), -1, 0).astype(stored.storage.dtype)
+            tifffile.imwrite(file, pages, photometric="minisblack", description=record, metadata=None)
+    elif path.suffix.lower() == ".png" and stored.storage.dtype == "|u1" and data.ndim == 2:
+        from PIL import Image
+
+        with writing(path) as file:
+            Image.fromarray((data != 0).astype(np.uint8) * 255).save(file, "PNG")  # type: ignore[arg-type]
+    else:
+        raise InputError("this format would not keep the numbers; use .tif or .npz, or `mdrgui render` for a picture")
+
+
+FORMAT = Format("picture", (*_TIFF, ".png", ".jpg", ".jpeg"), read, write, "picture")

@@ -1,0 +1,45 @@
+"""The formats, found by a file's ending."""
+
+from pathlib import Path
+
+from engine.errors import InputError
+from mdrgui.formats import camino, matlab, mif, nifti, numpy_files, pictures, teem, vtk_image
+from mdrgui.formats.base import Format, Hints, Stored, checked_affine
+from mdrgui.formats.files import check_readable
+from mdrgui.image import real_array
+
+FORMATS = (
+    nifti.FORMAT,
+    mif.FORMAT,
+    teem.FORMAT,
+    vtk_image.FORMAT,
+    camino.FORMAT,
+    matlab.FORMAT,
+    numpy_files.FORMAT,
+    pictures.FORMAT,
+)
+SUFFIXES = {suffix: entry for entry in FORMATS for suffix in entry.suffixes}
+
+
+def split_name(path: Path) -> tuple[str, str]:
+    """The name without its format's ending, and the ending as it is written."""
+    for suffix in SUFFIXES:
+        if path.name.lower().endswith(suffix):
+            return path.name[: -len(suffix)], path.name[-len(suffix) :]
+    return path.stem, path.suffix
+
+
+def format_of(path: Path) -> Format:
+    suffix = split_name(path)[1]
+    if suffix.lower() not in SUFFIXES:
+        raise InputError(f"unknown file type {suffix!r}; use one of {' '.join(SUFFIXES)}")
+    return SUFFIXES[suffix.lower()]
+
+
+def read_stored(path: Path, hints: Hints | None = None) -> Stored:
+    check_readable(path)
+    stored = format_of(path).read(path, hints or Hints())
+    real_array(stored.data, "its values")
+    if stored.affine is not None:
+        checked_affine(stored.affine)
+    return stored

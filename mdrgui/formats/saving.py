@@ -1,0 +1,129 @@
+"""From an image, a map or a mask to a file."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from engine.arrays import Array
+from engine.errors import InputError
+from mdrgui.formats import camino
+from mdrgui.formats.base import Format, Stored
+from mdrgui.formats.conventions import parse_convention, to_components
+from mdrgui.formats.files import about, check_writable
+from mdrgui.formats.registry import format_of, split_name
+from mdrgui.image import Image, Storage, grid_of, is_tensors, masked, meta_of, rotated
+from mdrgui.version import __version__
+
+
+def _storage(image: Image, target: Format) -> Storage:
+    """The input's, in its own format. Elsewhere floats keep their width, and integers become float32."""
+    source = meta_of(image).storage
+    if source.format == target.name and np.dtype(source.dtype).kind != "b" and np.dtype(source.dtype) != np.float16:
+        return source
+    return Storage(target.name, "<f8" if np.dtype(source.dtype).itemsize == 8 else "<f4")
+
+
+def _convention(image: Image, target: Format, asked: str | None) -> str:
+    """The name of the convention to write; empty for whole matrices in the image's own axes."""
+    source = meta_of(image).storage
+    if asked is not None:
+        parse_convention(asked)
+    if not is_tensors(image):
+        if asked:
+            raise InputError(f"conventions are for tensors, not {image.manifold} values; leave it out")
+        return ""
+    if target.kind == "array":
+        return asked or (image.convention if source.format == target.name and source.details.get("as_components") else "")
+    n = image.values.shape[-1]
+    if target.kind == "picture" or not (n == 3 or (n == 2 and target.name in ("NIfTI", "NRRD"))):
+        raise InputError(f"{target.name} files cannot hold {n}×{n} tensors; use .npz or .mat")
+    free = target.name == "NIfTI" and n == 3  # the only format that is written in many ways
+    if asked and not (asked in target.conventions[:1] or (free and parse_convention(asked).frame != "header")):
+        able = target.conventions if free else target.conventions[:1]
+        raise InputError(f"{target.name} files cannot hold these tensors in the convention {asked}; use {', '.join(able)}")
+    own = image.convention if free and (source.format == target.name or image.convention in target.conventions) else ""
+    return asked or own or target.conventions[0]
+
+
+def check_output(image: Image, path: Path, convention: str | None = None) -> str:
+    """Refuse now what could not be written later. Returns the convention."""
+    with about(path):
+        check_writable(path)
+        return _convention(image, format_of(path), convention)
+
+
+def _turn(image: Image, target: Format, convention: str) -> Array:
+    """From the image's axes to the file's."""
+    if not convention:
+        return np.eye(3)
+    header = target.frame(_storage(image, target)) if target.kind == "volume" else meta_of(image).frame
+    return np.linalg.solve(parse_convention(convention).to_scanner(image.affine, header), meta_of(image).frame)
+
+
+def _write(image: Image, path: Path, data: Array, storage: Storage, record: dict[str, Any], convention: str = "") -> None:
+    target, meta, grid = format_of(path), meta_of(image), grid_of(image)
+    record = {"mdrgui": __version__} | meta.record | record
+    support = meta.support
+    if target.kind == "volume":
+        data = data.reshape((*grid, 1, 1)[:3] + data.shape[len(grid) :])
+        support = None if support is None else support.reshape(data.shape[:3])
+    else:
+        record |= {"affine": image.affine.tolist(), "frame": meta.frame.tolist()}
+    if target.kind == "picture":
+        if grid[2:] not in ((), (1,)) and data.ndim > 3:
+            raise InputError("a TIFF cannot hold several numbers for each voxel of a volume; use .npz or .nii.gz")
+        data = data.reshape((*grid, 1)[:2] + (-1,))
+        data = data[..., 0] if data.shape[2] == 1 else data
+    if not meta.located:
+        record["located"] = False
+    target.write(path, Stored(data, storage, image.affine, convention, support=support, record=record))
+
+
+def save_image(image: Image, path: Path, convention: str | None = None) -> str:
+    """Returns the convention that was written."""
+    name = check_output(image, path, convention)
+    with about(path):
+        target, meta = format_of(path), meta_of(image)
+        storage, data = _storage(image, target), image.values
+        if storage is not meta.storage:
+            data = masked(data, meta.support)  # other formats mark the background with zeros
+        record: dict[str, Any] = {"manifold": image.manifold}
+        if name:
+            turn = _turn(image, target, name)
+            if not np.allclose(turn, np.eye(3), atol=1e-9):
+                data = rotated(data, turn)
+                storage = replace(storage, dtype="<f4") if np.dtype(storage.dtype).kind != "f" else storage
+            data = to_components(data, parse_convention(name).order)
+            record["convention"] = name
+        elif is_tensors(image) and storage.details.get("matrices_first", target.name == "MATLAB"):
+            data = np.moveaxis(data, (-2, -1), (0, 1))
+        _write(image, path, data, storage, record, name)
+    return name
+
+
+def _plain_storage(image: Image, path: Path, dtype: str) -> Storage:
+    """The input's geometry, without its scaling or its layout of tensors."""
+    details = _storage(image, format_of(path)).details
+    return Storage("", dtype, {key: details[key] for key in ("header", "space", "frame") if key in details})
+
+
+def save_map(image: Image, path: Path, name: str, convention: str | None = None) -> None:
+    """V1 is in the axes that the tensors would have in this file and convention."""
+    with about(path):
+        target, data = format_of(path), image.map(name)
+        if name == "v1" and data.shape[-1] == 3 and target.kind == "volume":
+            data = data @ _turn(image, target, _convention(image, target, convention)).T
+        _write(image, path, data, _plain_storage(image, path, "<f4"), {"map": name})
+
+
+def save_mask(image: Image, path: Path, mask: Array) -> None:
+    with about(path):
+        _write(image, path, mask.astype(np.uint8), _plain_storage(image, path, "|u1"), {"map": "mask"})
+
+
+def map_path(path: Path, name: str) -> Path:
+    """Where a map goes beside an export."""
+    stem, suffix = split_name(path)
+    return path.with_name(f"{stem}_{name}{'.nii.gz' if suffix.lower() in camino.FORMAT.suffixes else suffix}")

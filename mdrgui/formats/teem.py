@@ -1,0 +1,218 @@
+"""NRRD, as Slicer, teem and ITK write it."""
+
+import bz2
+import gzip
+import os
+import re
+from contextlib import ExitStack
+from io import BufferedIOBase, BytesIO
+from pathlib import Path
+from typing import Any
+
+import nrrd
+import numpy as np
+
+from engine.arrays import Array
+from engine.errors import InputError
+from mdrgui.formats.base import Format, Hints, Stored, checked_affine, parse_record, quantised, record_text
+from mdrgui.formats.conventions import to_matrices
+from mdrgui.formats.files import about, check_claim, check_readable, parsing, read_numbers, writing
+from mdrgui.image import Storage
+
+_SPACES = {
+    "right-anterior-superior": (1, 1, 1), "ras": (1, 1, 1),
+    "left-anterior-superior": (-1, 1, 1), "las": (-1, 1, 1),
+    "left-posterior-superior": (-1, -1, 1), "lps": (-1, -1, 1), "scanner-xyz": (-1, -1, 1),
+}  # fmt: skip
+_RAS = "right-anterior-superior"
+_TENSOR_KINDS = {
+    "3D-symmetric-matrix": 6, "3D-masked-symmetric-matrix": 7, "3D-matrix": 9, "3D-masked-matrix": 10,
+    "2D-symmetric-matrix": 3, "2D-masked-symmetric-matrix": 4, "2D-matrix": 4, "2D-masked-matrix": 5,
+}  # fmt: skip
+_SPATIAL_KINDS = ("space", "domain")
+_CONFIDENT = 0.5
+
+
+def _header(file: BufferedIOBase) -> tuple[dict[str, Any], dict[str, str], str | None]:
+    """Fields, key/value pairs and the data file. pynrrd confuses pairs with fields, and drops accents."""
+    lines, pairs, data_file = [file.readline(64)], {}, None
+    if not lines[0].startswith(b"NRRD"):
+        raise InputError("not a NRRD file, whatever its name says; convert or rename it")
+    while line := file.readline(1 << 20).rstrip():
+        key, _, value = os.fsdecode(line).partition(":")
+        if value.startswith("="):
+            pairs[key] = value[1:]
+        elif key in ("data file", "datafile"):
+            data_file = value.strip()
+            if data_file.startswith("LIST") or re.search(r"%\d*d.* -?\d+ -?\d+", data_file):
+                raise InputError("its data are split over several files; join them with `unu save`")
+        else:
+            lines.append(line)
+    return nrrd.read_header(lines), pairs, data_file
+
+
+def _data(file: BufferedIOBase, header: dict[str, Any]) -> Array:
+    """Decoding is done here, where it can be bounded by the claimed size, and includes hex."""
+    count, encoding = check_claim(header["sizes"]), header["encoding"].lower()
+    if encoding in ("ascii", "text", "txt"):
+        return nrrd.read_data({**header, "encoding": "ascii"}, file)
+    plain = {"encoding": "raw", "type": header["type"], **({"endian": header["endian"]} if "endian" in header else {})}
+    dtype = nrrd.read_data({**plain, "dimension": 1, "sizes": np.array([1])}, BytesIO(bytes(8))).dtype
+    for _ in range(header.get("line skip", header.get("lineskip", 0))):
+        if not file.readline():
+            break
+    stream: Any = file
+    if encoding in ("gzip", "gz"):
+        stream = gzip.GzipFile(fileobj=BytesIO(file.read()))
+    elif encoding in ("bzip2", "bz2"):
+        stream = bz2.BZ2File(BytesIO(file.read()))
+    elif encoding == "hex":
+        stream = BytesIO(bytes.fromhex("".join(file.read().decode().split())))
+    elif encoding != "raw":
+        raise InputError(f"its encoding {encoding!r} is not one of NRRD's; write it again with `unu save`")
+    if (skip := header.get("byte skip", header.get("byteskip", 0))) == -1:
+        start = stream.tell()
+        stream.seek(max(stream.seek(0, os.SEEK_END) - count * dtype.itemsize, start))
+    else:
+        stream.seek(skip, os.SEEK_CUR)
+    return read_numbers(stream, dtype, header["sizes"]).reshape(header["sizes"], order="F")
+
+
+def _component_axis(header: dict[str, Any]) -> int | None:
+    sizes = list(header["sizes"])
+    kinds = header.get("kinds", ["???"] * len(sizes))
+    axes = [axis for axis, kind in enumerate(kinds) if kind not in (*_SPATIAL_KINDS, "???", "none")]
+    if not axes and "space directions" in header:
+        axes = [axis for axis, row in enumerate(header["space directions"]) if row is None or np.isnan(row).any()]
+    if not axes and len(sizes) == 4:
+        axes = [axis for axis in (0, 3) if sizes[axis] in (6, 7, 9)]
+    if len(axes) > 1 or len(sizes) - len(axes) > 3:
+        raise InputError("its header does not single out one axis of components; set `kinds`")
+    return axes[0] if axes else None
+
+
+def _to_ras(space: str) -> Array:
+    return np.diag(_SPACES.get(space.lower().removesuffix("-time"), (1, 1, 1))).astype(float)
+
+
+def _affine(header: dict[str, Any], axes: list[int]) -> Array | None:
+    affine = np.eye(4)
+    if "space directions" in header:
+        directions = np.array([header["space directions"][axis] for axis in axes])[:, :3].T
+        affine[: len(directions), : len(axes)] = directions
+        if len(axes) == 2:
+            normal = np.cross(affine[:3, 0], affine[:3, 1])
+            affine[:3, 2] = normal / np.linalg.norm(normal)
+        origin = header.get("space origin", [])[:3]
+        affine[: len(origin), 3] = origin
+        affine[:3] = _to_ras(header.get("space", "")) @ affine[:3]
+    elif "spacings" in header:
+        affine[range(len(axes)), range(len(axes))] = np.nan_to_num(header["spacings"][axes], nan=1)
+    else:
+        return None
+    return affine
+
+
+def _frame(storage: Storage) -> Array:
+    return _to_ras(storage.details.get("space", _RAS)) @ np.array(storage.details.get("frame", np.eye(3)))
+
+
+def _gradients(pairs: dict[str, str], frame: Array) -> Array | None:
+    """Slicer's DWI: a vector's squared length is its share of the b-value."""
+    vectors = np.array([pairs[key].split() for key in sorted(pairs) if key.startswith("DWMRI_gradient_")], float)
+    if not vectors.size or "DWMRI_b-value" not in pairs:
+        return None
+    lengths = np.linalg.norm(vectors, axis=1)
+    b = float(pairs["DWMRI_b-value"]) * (lengths / lengths.max()) ** 2
+    return np.column_stack([vectors @ frame.T / np.where(lengths > 0, lengths, 1)[:, None], b])
+
+
+def read(path: Path, hints: Hints) -> Stored:
+    with parsing("NRRD", nrrd.NRRDError), ExitStack() as files:
+        file = files.enter_context(path.open("rb"))
+        header, pairs, data_file = _header(file)
+        if data_file:
+            with about(f"its data file {data_file}"):
+                check_readable(path.parent / data_file)
+            file = files.enter_context((path.parent / data_file).open("rb"))
+        data, axis = _data(file, header), _component_axis(header)
+        grid_axes = [k for k in range(data.ndim) if k != axis]
+        kind = header["kinds"][axis] if axis is not None and "kinds" in header else ""
+        if axis is not None:
+            data = np.moveaxis(data, axis, -1)
+        data = np.expand_dims(data, tuple(range(len(grid_axes), 3)))
+        frame = np.eye(4)
+        if "measurement frame" in header:
+            given = header["measurement frame"].T[:3, :3]
+            frame[: len(given), : len(given)] = given
+        space = header.get("space", _RAS).removesuffix("-time")
+        details = {"space": space if space.lower() in _SPACES else _RAS, "frame": checked_affine(frame)[:3, :3].tolist()}
+        details |= {"axis": axis or 0, "encoding": header["encoding"].lower()}
+        stored = Stored(data, Storage("NRRD", data.dtype.str, details), _affine(header, grid_axes))
+        stored.frame, stored.record = _frame(stored.storage), parse_record(pairs.get("mdrgui", "").replace("\\\\", "\\"))
+        stored.gradients = _gradients(pairs, stored.frame)
+    if data.shape[3:] == (7,) and kind not in _TENSOR_KINDS and np.isin(data[..., 0], (0, 1)).all():
+        kind = "3D-masked-symmetric-matrix"
+    if kind in _TENSOR_KINDS:
+        if data.shape[3] != _TENSOR_KINDS[kind]:
+            raise InputError(f"the kind {kind} has {_TENSOR_KINDS[kind]} components, not {data.shape[3]}; repair the header")
+        details["kind"], stored.convention = kind, "nrrd"
+        if "masked" in kind:
+            stored.storage.arrays["confidence"] = data[..., 0].copy()
+            stored.data, stored.support = data[..., 1:], data[..., 0] >= _CONFIDENT
+    elif data.shape[3:] == (6,):
+        stored.convention = "nrrd"
+    return stored
+
+
+def _with_kind(stored: Stored) -> tuple[Array, str]:
+    data = stored.data
+    if not stored.convention:
+        return data, "list"
+    # teem's tensor tools read the masked kind alone, and Slicer and ITK read it too.
+    kind = stored.storage.details.get("kind", "3D-masked-symmetric-matrix" if data.shape[3] == 6 else "2D-symmetric-matrix")
+    if "symmetric" not in kind:
+        data = to_matrices(data, "upper").reshape(*data.shape[:3], -1)
+    if "masked" in kind:
+        inside = (data != 0).any(-1) & np.isfinite(data).all(-1) if stored.support is None else stored.support
+        confidence = stored.storage.arrays.get("confidence", inside)
+        data = np.concatenate([np.where(inside == (confidence >= _CONFIDENT), confidence, inside)[..., None], data], -1)
+    return data, kind
+
+
+def write(path: Path, stored: Stored) -> None:
+    assert stored.affine is not None
+    details, (data, kind) = stored.storage.details, _with_kind(stored)
+    data, space = quantised(data, stored.storage, scalable=False)[0], details.get("space", _RAS)
+    placed = _to_ras(space) @ stored.affine[:3]
+    kinds, directions = ["space"] * 3, list(placed[:, :3].T)
+    if data.ndim == 4:
+        axis = details.get("axis", 0)
+        data = np.moveaxis(data, -1, axis)
+        kinds.insert(axis, kind)
+        directions.insert(axis, np.full(3, np.nan))
+    header = {
+        "space": space,
+        "kinds": kinds,
+        "space directions": np.array(directions),
+        "space origin": placed[:, 3],
+        "measurement frame": np.array(details.get("frame", np.eye(3))).T,
+        "encoding": "raw" if details.get("encoding") == "raw" else "gzip",
+        "mdrgui": record_text(stored.record).replace("\\", "\\\\"),
+    }
+    buffer = BytesIO()
+    nrrd.write(buffer, data, header, compression_level=1)
+    if path.suffix.lower() == ".nrrd":
+        with writing(path) as file:
+            file.write(buffer.getbuffer())
+        return
+    text, payload = buffer.getvalue().split(b"\n\n", 1)
+    data_path = path.with_suffix(".raw" if header["encoding"] == "raw" else ".raw.gz")
+    with writing(path) as file:
+        file.write(text + b"\ndata file: " + os.fsencode(data_path.name) + b"\n")
+        file.flush()
+        with writing(data_path) as data_file:
+            data_file.write(payload)
+
+
+FORMAT = Format("NRRD", (".nrrd", ".nhdr"), read, write, "volume", ("nrrd",), _frame)

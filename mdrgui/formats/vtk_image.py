@@ -1,0 +1,147 @@
+"""VTK image data, legacy (.vtk) and XML (.vti). VTK is imported only when such a file is met."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from engine.arrays import Array
+from engine.errors import InputError
+from mdrgui.formats.base import Format, Hints, Stored, checked_affine, parse_record, quantised, record_text
+from mdrgui.formats.conventions import to_matrices
+from mdrgui.formats.files import check_claim, parsing, replacing
+from mdrgui.formats.variables import choose_variable
+from mdrgui.image import Storage, rotated, rotation_of
+
+_BEST_COMPRESSION = 10_000
+
+
+@contextmanager
+def vtk_complaints() -> Iterator[Any]:
+    """Collect what VTK would print: it reports a damaged file that way and carries on."""
+    from vtkmodules.vtkCommonCore import vtkLogger, vtkOutputWindow, vtkStringOutputWindow
+
+    vtkLogger.SetStderrVerbosity(vtkLogger.VERBOSITY_OFF)
+    earlier, collector = vtkOutputWindow.GetInstance(), vtkStringOutputWindow()
+    vtkOutputWindow.SetInstance(collector)
+    try:
+        yield collector
+    finally:
+        vtkOutputWindow.SetInstance(earlier)
+
+
+def _check_size(path: Path, xml: bool) -> None:
+    with path.open("rb") as file:
+        start = file.read(1 << 16).decode("latin-1")
+    pattern = r'WholeExtent="([-\d\s]+)"' if xml else r"(?im)^\s*(?:DIMENSIONS|EXTENT)((?:[ \t]+-?\d+){3,6})"
+    if not (found := re.search(pattern, start)) or not (xml or "STRUCTURED_POINTS" in start.upper()):
+        raise InputError("not VTK image data (ImageData or STRUCTURED_POINTS); resample it to a regular grid")
+    numbers = [int(number) for number in found[1].split()]
+    shape = numbers if len(numbers) == 3 else [high - low + 1 for low, high in zip(numbers[::2], numbers[1::2], strict=True)]
+    capacity = path.stat().st_size * (_BEST_COMPRESSION if xml and "compressor" in start else 1)
+    check_claim(shape, capacity)
+    for count in re.findall(r"(?i)(?:POINT|CELL)_DATA\s+(\d+)", start):
+        check_claim([count], capacity)
+
+
+def _dataset(path: Path) -> Any:
+    from vtkmodules.vtkIOLegacy import vtkStructuredPointsReader
+    from vtkmodules.vtkIOXML import vtkXMLImageDataReader
+
+    xml = path.suffix.lower() == ".vti"
+    _check_size(path, xml)
+    reader = vtkXMLImageDataReader() if xml else vtkStructuredPointsReader()
+    if not xml:
+        reader.ReadAllTensorsOn()
+    with vtk_complaints() as complaints:
+        reader.SetFileName(str(path))
+        reader.Update()
+        if complaints.GetOutput().strip():
+            raise InputError("cannot be read as VTK image data: it is truncated or damaged; copy it again")
+    return reader.GetOutput()
+
+
+def _turned(data: Array, rotation: Array, record: dict[str, Any]) -> Array:
+    if record.get("map") == "v1" and data.shape[3:] == (3,):
+        return data @ rotation.T
+    if data.shape[3:] == (9,):
+        return rotated(data.reshape(-1, 3, 3), rotation).reshape(data.shape).astype(data.dtype)
+    return data
+
+
+def read(path: Path, hints: Hints) -> Stored:
+    from vtkmodules.util.numpy_support import vtk_to_numpy
+
+    with parsing("VTK image data"):
+        image = _dataset(path)
+        on_cells = not image.GetPointData().GetNumberOfArrays()
+        attributes = image.GetCellData() if on_cells else image.GetPointData()
+        arrays = {a.GetName(): a for k in range(attributes.GetNumberOfArrays()) if (a := attributes.GetArray(k))}
+        grid = tuple(max(length - on_cells, 1) for length in image.GetDimensions())
+        shapes = {name: (*grid, array.GetNumberOfComponents()) for name, array in arrays.items()}
+        name = choose_variable(shapes, hints.variable)
+        # A copy, because the array belongs to the reader.
+        data = np.array(vtk_to_numpy(arrays[name])).reshape(*grid[::-1], -1).transpose(2, 1, 0, 3)
+        affine = np.array(image.GetIndexToPhysicalMatrix().GetData()).reshape(4, 4)
+        affine[:3, 3] += affine[:3, :3] @ (np.array(image.GetExtent()[::2]) + on_cells / 2)
+        notes = image.GetFieldData().GetAbstractArray("mdrgui")
+        record = parse_record(str(notes.GetValue(0))) if notes and notes.GetNumberOfValues() else {}
+        if "affine" in record and record.get("grid") == list(grid) and path.suffix.lower() == ".vtk":
+            affine = checked_affine(np.array(record.pop("affine"), float))
+            data = _turned(data, rotation_of(affine), record)
+    return Stored(
+        data[..., 0] if data.shape[3] == 1 else data,
+        Storage("VTK", data.dtype.str, {"variable": name, "components": data.shape[3]}),
+        affine,
+        convention="vtk" if data.shape[3] in (6, 9) else "",
+        record=record,
+    )
+
+
+def write(path: Path, stored: Stored) -> None:
+    from vtkmodules.util.numpy_support import numpy_to_vtk
+    from vtkmodules.vtkCommonCore import vtkStringArray
+    from vtkmodules.vtkCommonDataModel import vtkImageData
+    from vtkmodules.vtkIOLegacy import vtkStructuredPointsWriter
+    from vtkmodules.vtkIOXML import vtkXMLImageDataWriter
+
+    assert stored.affine is not None
+    data, details, record = stored.data, stored.storage.details, stored.record
+    rotation = rotation_of(stored.affine)
+    # The legacy format has no place for a direction. Its grid and its tensors are then both in voxel axes.
+    upright = path.suffix.lower() == ".vtk" and not np.allclose(rotation, np.eye(3))
+    if stored.convention and (upright or details.get("components") != 6):
+        data = to_matrices(data, "cyclic").reshape(*data.shape[:3], 9)  # every VTK reads nine components
+    if upright:
+        data = _turned(data, rotation.T, record)
+        record = record | {"affine": stored.affine.tolist(), "grid": data.shape[:3]}
+    data = quantised(data, stored.storage, scalable=False)[0]
+    image, spacing = vtkImageData(), np.linalg.norm(stored.affine[:3, :3], axis=0)
+    image.SetDimensions(data.shape[:3])
+    image.SetSpacing(spacing)
+    image.SetOrigin(stored.affine[:3, 3])
+    image.SetDirectionMatrix((stored.affine[:3, :3] / spacing).ravel())
+    rows = data.swapaxes(0, 2).reshape(image.GetNumberOfPoints(), -1).astype(data.dtype.newbyteorder("="))
+    array = numpy_to_vtk(rows, deep=True)
+    array.SetName(details.get("variable", "tensors") if stored.convention else "values")
+    (image.GetPointData().SetTensors if stored.convention else image.GetPointData().SetScalars)(array)
+    notes = vtkStringArray()
+    notes.SetName("mdrgui")
+    notes.InsertNextValue(record_text(record))
+    image.GetFieldData().AddArray(notes)
+    if path.suffix.lower() == ".vti":
+        writer = vtkXMLImageDataWriter()
+    else:
+        writer = vtkStructuredPointsWriter()
+        writer.SetFileTypeToBinary()
+    with replacing(path) as temporary, vtk_complaints() as complaints:
+        writer.SetFileName(str(temporary))
+        writer.SetInputData(image)
+        if not writer.Write() or writer.GetErrorCode() or complaints.GetOutput().strip():
+            raise OSError(f"VTK could not write {path}; is the disk full?")
+
+
+FORMAT = Format("VTK", (".vti", ".vtk"), read, write, "volume", ("vtk",))

@@ -1,0 +1,158 @@
+"""An image of tensors or distributions, and where it came from."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from engine.arrays import Array
+from engine.errors import InputError
+from engine.manifolds import Manifold, manifold_for
+from mdrgui.maps import compute_map
+
+# Pictures are indexed (row, column), with rows running down.
+RASTER = np.array([[0.0, 1, 0, 0], [-1, 0, 0, 0], [0, 0, 1, 0], [0, 0, 0, 1]])
+
+
+@dataclass(frozen=True)
+class Storage:
+    """How a file held its array, so that an export can hold it alike."""
+
+    format: str = ""
+    dtype: str = "<f8"
+    details: dict[str, Any] = field(default_factory=dict)  # plain JSON
+    arrays: dict[str, Array] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Meta:
+    """The internal side of an image."""
+
+    frame: Array = field(default_factory=lambda: np.eye(3))  # from the tensors' axes to scanner RAS
+    located: bool = False  # whether the affine came from a header
+    storage: Storage = field(default_factory=Storage)
+    source: tuple[str, ...] = ()  # what `load` was given…
+    options: dict[str, Any] = field(default_factory=dict)  # …and with which keywords
+    warnings: tuple[str, ...] = ()  # the notes that must not be missed
+    fitted: bool = False  # to DWI, in loading
+    support: Array | None = None  # false where the file marks a voxel as background
+    picture: Array | None = None  # that structure tensors were computed from
+    truth: Array | None = None
+    moved: Array | None = None  # by the restoration that made this image
+    record: dict[str, Any] = field(default_factory=dict)  # that restoration's parameters
+
+
+def rotation_of(affine: Array) -> Array:
+    """The affine's unit columns, made exactly orthogonal."""
+    columns = affine[:3, :3] / np.linalg.norm(affine[:3, :3], axis=0)
+    if np.array_equal(columns.T @ columns, np.eye(3)):
+        return columns
+    left, _, right = np.linalg.svd(columns)
+    return left @ right
+
+
+def rotated(tensors: Array, rotation: Array) -> Array:
+    """Q D Qᵀ. Two-dimensional tensors take Q's upper left corner, if Q keeps their plane."""
+    n = tensors.shape[-1]
+    q = rotation[:n, :n]
+    if n not in (2, 3) or np.allclose(q, np.eye(n), rtol=0, atol=1e-14) or not np.allclose(q @ q.T, np.eye(n), atol=1e-3):
+        return tensors
+    with np.errstate(invalid="ignore"):
+        flat = tensors.reshape(-1, n * n) @ np.kron(q, q).T
+    mirror = np.arange(n * n).reshape(n, n)
+    return flat[:, np.minimum(mirror, mirror.T)].reshape(tensors.shape)
+
+
+@dataclass(frozen=True, eq=False)
+class Image:
+    """Made by `mdrgui.load` and `mdrgui.restore`.
+
+    values: float64 `(*grid, n, n)` or `(*grid, k)`, in the file's voxel order, axes and units.
+    manifold: the name of the values' geometry.
+    affine: from voxel indices to scanner RAS.
+    convention: the component order and frame that the file was read with.
+    notes: what was assumed, and why.
+    """
+
+    values: Array = field(repr=False)
+    manifold: str = "spd"
+    affine: Array = field(default_factory=lambda: np.eye(4), repr=False)
+    convention: str = ""
+    notes: tuple[str, ...] = ()
+    _meta: Meta = field(default_factory=Meta, repr=False)
+
+    def world_values(self) -> Array:
+        """The same tensors in scanner RAS axes. Other values are unchanged."""
+        turned = rotated(self.values, self._meta.frame) if is_tensors(self) else self.values
+        return turned.copy() if turned is self.values else turned
+
+    def map(self, name: str) -> Array:
+        """A scalar or vector for each voxel, such as "fa" or "v1"; 0 where there is no value."""
+        meta = self._meta
+        if name == "moved":
+            if meta.moved is None:
+                raise InputError("only a restored image has the map moved")
+            return meta.moved.copy()
+        values = self.world_values() if name == "colour-fa" else self.values
+        return compute_map(name, self.manifold, masked(values, meta.support))
+
+
+def meta_of(image: Image) -> Meta:
+    return image._meta
+
+
+def with_meta(image: Image, **changes: Any) -> Image:
+    return replace(image, _meta=replace(image._meta, **changes))
+
+
+def geometry_of(image: Image) -> Manifold:
+    return manifold_for(image.manifold, image.values.shape)
+
+
+def is_tensors(image: Image) -> bool:
+    return len(geometry_of(image).value_shape) == 2
+
+
+def grid_of(image: Image) -> tuple[int, ...]:
+    return image.values.shape[: -len(geometry_of(image).value_shape)]
+
+
+def spacing_of(image: Image) -> tuple[float, ...]:
+    lengths = np.linalg.norm(image.affine[:3, : len(grid_of(image))], axis=0)
+    # Headers are single precision, so equal spacings of an oblique scan differ in the seventh digit.
+    return tuple(float(f"{length:.6g}") for length in lengths)
+
+
+def masked(values: Array, support: Array | None) -> Array:
+    return values if support is None else np.where(np.expand_dims(support, tuple(range(support.ndim, values.ndim))), values, 0)
+
+
+def real_array(data: object, what: str) -> Array:
+    try:
+        array = np.asarray(data)
+    except ValueError as error:
+        raise InputError(f"{what} is not a rectangular array") from error
+    if array.dtype.kind not in "biuf":
+        raise InputError(f"{what} must be real numbers, not {array.dtype}")
+    return array
+
+
+def asymmetry(matrices: Array) -> float:
+    """The largest difference between mirrored entries, as a share of that matrix's diagonal."""
+    rows, columns = np.triu_indices(matrices.shape[-1], 1)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        size = sum(np.abs(matrices[..., k, k], dtype=float) for k in range(matrices.shape[-1]))
+        shares = (
+            np.abs(matrices[..., i, j].astype(float) - matrices[..., j, i]) / size for i, j in zip(rows, columns, strict=True)
+        )
+        return max((float(np.max(share, where=~np.isnan(share), initial=0)) for share in shares), default=0.0)
+
+
+ASYMMETRY_LIMIT = 1e-4
+
+
+def image_from_array(data: object, manifold: str) -> Image:
+    image = Image(real_array(data, "the values").astype(float, copy=False), manifold)
+    if is_tensors(image) and asymmetry(image.values) > ASYMMETRY_LIMIT:
+        raise InputError("the matrices are not symmetric; check that they are on the array's last two axes")
+    return image
