@@ -55,7 +55,12 @@ class _Risk:
     """
 
     def __init__(
-        self, problem: Problem, counted: Array, noise: float, restore: Callable[[Problem, float], Array], outliers: float
+        self,
+        problem: Problem,
+        counted: Array,
+        noise: float,
+        restore: Callable[[Problem, float], Array],
+        outliers: float,
     ) -> None:
         self.problem, self.counted, self.noise, self.restore = problem, counted, noise, restore
         manifold = problem.manifold
@@ -85,7 +90,9 @@ def _least(risk: Callable[[float], float], guess: float) -> float:
         risks[unseen[0]] = risk(guess * _RATIO ** unseen[0])
 
 
-def choose_alpha(problem: Problem, settings: Settings, checkpoint: Callable[[], None] = lambda: None) -> float:
+def choose_alpha(
+    problem: Problem, settings: Settings, checkpoint: Callable[[], None] = lambda: None
+) -> float:
     """To three digits, so that it can be typed in again. `checkpoint` may raise to give up."""
     settings, gain, sample = replace(settings, alpha=1, solver="auto", tol=None), 1.0, _SAMPLE
     if by_patches := settings.solver_name == "patches":
@@ -96,7 +103,9 @@ def choose_alpha(problem: Problem, settings: Settings, checkpoint: Callable[[], 
         checkpoint()
         if by_patches:
             return deque(passes(part, alpha), maxlen=1)[0][0]
-        return deque(islice(primal_dual(part, replace(settings, alpha=alpha)), _ITERATIONS), maxlen=1)[0].points
+        return deque(islice(primal_dual(part, replace(settings, alpha=alpha)), _ITERATIONS), maxlen=1)[
+            0
+        ].points
 
     part, counted = _sample(problem, sample)
     # Even with no noise α stays positive, because holes have to be filled.

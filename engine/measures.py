@@ -28,7 +28,9 @@ class Measures:
         if self._n != 3:
             values, vectors = np.linalg.eigh(self._tensors)
             return values[:, ::-1], vectors.mT[:, ::-1]
-        parts = in_blocks(lambda block: sym3.eigensystem(sym3.from_matrices(self._tensors[block])), len(self._where))
+        parts = in_blocks(
+            lambda block: sym3.eigensystem(sym3.from_matrices(self._tensors[block])), len(self._where)
+        )
         values, vectors = (np.concatenate(part, axis=-1) for part in zip(*parts, strict=True))
         return values[::-1].T, vectors[::-1].transpose(2, 0, 1)
 

@@ -76,6 +76,9 @@ MODELS = {
         lambda noise: 0.1,
     ),
     "nlmmse": Model(
-        "Averages similar patches; the best for real scans", lambda alpha, delta: Energy(0.0), ("patches",), lambda noise: 1.1 * noise
+        "Averages similar patches; the best for real scans",
+        lambda alpha, delta: Energy(0.0),
+        ("patches",),
+        lambda noise: 1.1 * noise,
     ),
 }

@@ -31,7 +31,9 @@ def scanned(truth: Array, sigma: float, seed: int = 0) -> Array:
     bvals, bvecs = gradient_scheme()
     tissue = truth.any((-1, -2))
     dwi = np.zeros((*tissue.shape, len(bvals)), np.float32)
-    signal = np.exp(-truth[tissue].reshape(-1, 9) @ np.einsum("g,gi,gj->ijg", bvals, bvecs, bvecs).reshape(9, -1))
+    signal = np.exp(
+        -truth[tissue].reshape(-1, 9) @ np.einsum("g,gi,gj->ijg", bvals, bvecs, bvecs).reshape(9, -1)
+    )
     dwi[tissue] = rician(signal, sigma, np.random.default_rng(seed))
     return fit_tensors(dwi, bvals, bvecs, tissue)
 
@@ -56,11 +58,19 @@ _TRACTS = (
 
 def brain(shape: tuple[int, int, int] = (60, 72, 9), thickness: float = 0.12) -> Array:
     """A slab through a brain in RAS axes and mm²/s: cortex, ventricles, white matter and the main tracts."""
-    spans = [np.linspace(-reach, reach, n) * (n > 1) for n, reach in zip(shape, (1, 1, thickness), strict=True)]
+    spans = [
+        np.linspace(-reach, reach, n) * (n > 1) for n, reach in zip(shape, (1, 1, thickness), strict=True)
+    ]
     signed_x, y, z = np.meshgrid(*spans, indexing="ij")
     radius = np.sqrt((signed_x / (0.93 - 0.07 * y)) ** 2 + (y / 0.96) ** 2 + z**2)
     inside = radius < 1
-    side, x, y, z, radius = np.where(signed_x < 0, -1, 1)[inside], np.abs(signed_x[inside]), y[inside], z[inside], radius[inside]
+    side, x, y, z, radius = (
+        np.where(signed_x < 0, -1, 1)[inside],
+        np.abs(signed_x[inside]),
+        y[inside],
+        z[inside],
+        radius[inside],
+    )
 
     def soft(distance: Array) -> Array:
         return np.clip(0.5 + distance / 0.04, 0, 1)
@@ -76,7 +86,9 @@ def brain(shape: tuple[int, int, int] = (60, 72, 9), thickness: float = 0.12) ->
     for line, width in _TRACTS:
         upright = np.ptp(line[:, 2]) > 1
         distance, nearest = cKDTree(line).query(outwards * (1, 1, 1 if upright else 0.15))
-        tensors = blend(tensors, _prolate(np.gradient(line, axis=0)[nearest], 1.7e-3, 0.33e-3), soft(width - distance))
+        tensors = blend(
+            tensors, _prolate(np.gradient(line, axis=0)[nearest], 1.7e-3, 0.33e-3), soft(width - distance)
+        )
     ventricles = soft(0.065 * (1 - (y / 0.3) ** 4 - (z / 0.4) ** 2) - np.abs(x - 0.07 - 1.1 * y * y))
     fissure = soft(0.025 - x) * soft(np.abs(y) - 0.48)
     sulci = soft(radius - 1.06 + 0.2 * np.maximum(-folds, 0) ** 4)
@@ -91,7 +103,9 @@ def inpainting_square(seed: int = 0) -> tuple[Array, Array, Array]:
     """The truth, its noisy copy and the hole: 16×16 tensors that turn and grow, with an edge down the middle."""
     i, j = np.meshgrid(np.arange(16) / 15, np.arange(16) / 15, indexing="ij")
     angle = np.where(i < 0.5, 0.2 + 0.5 * j, 1.9 - 0.4 * j)
-    truth = _prolate(np.stack([np.cos(angle), np.sin(angle), 0.3 * j], -1), 1.1e-3 + 0.9e-3 * j, 0.35e-3 + 0.2e-3 * i)
+    truth = _prolate(
+        np.stack([np.cos(angle), np.sin(angle), 0.3 * j], -1), 1.1e-3 + 0.9e-3 * j, 0.35e-3 + 0.2e-3 * i
+    )
     hole = np.zeros((16, 16), bool)
     hole[2:13, 2:13] = True
     return truth, scanned(truth, 0.01, seed), hole
@@ -125,12 +139,23 @@ def retina(size: int = 384, frames: int = 20, seed: int = 0) -> tuple[Array, Arr
             if (point >= 0).all() and (point < 1).all():
                 path[tuple((point * size).astype(int))] = 1
         blur = max(3.2 * width * size / 384, 0.6)
-        vessels = np.maximum(vessels, np.minimum(ndimage.gaussian_filter(path, blur) * blur * 3, 1) * width**0.5)
+        vessels = np.maximum(
+            vessels, np.minimum(ndimage.gaussian_filter(path, blur) * blur * 3, 1) * width**0.5
+        )
         if width > 0.45:
-            branches += [(point, heading + turn * rng.uniform(0.2, 0.6), width * rng.uniform(0.6, 0.8)) for turn in (-1, 1)]
+            branches += [
+                (point, heading + turn * rng.uniform(0.2, 0.6), width * rng.uniform(0.6, 0.8))
+                for turn in (-1, 1)
+            ]
     row, column = np.mgrid[:size, :size] / size
-    glow = 0.62 - 0.45 * ((row - 0.5) ** 2 + (column - 0.5) ** 2) - 0.13 * np.exp(-((row - 0.5) ** 2 + (column - 0.68) ** 2) / 0.008)
-    mean = (glow + 0.35 * np.exp(-(((row - disc[0]) ** 2 + (column - disc[1]) ** 2) / 0.006) ** 2)) * (1 - 0.55 * vessels)
+    glow = (
+        0.62
+        - 0.45 * ((row - 0.5) ** 2 + (column - 0.5) ** 2)
+        - 0.13 * np.exp(-((row - 0.5) ** 2 + (column - 0.68) ** 2) / 0.008)
+    )
+    mean = (glow + 0.35 * np.exp(-((((row - disc[0]) ** 2 + (column - disc[1]) ** 2) / 0.006) ** 2))) * (
+        1 - 0.55 * vessels
+    )
     tremor = np.hypot(*np.gradient(ndimage.gaussian_filter(mean, 1))) * 1.8 * size / 384
     sigma = np.hypot(0.06 * np.sqrt(mean), tremor)
     return np.stack([mean, sigma], -1), mean + sigma * rng.normal(size=(frames, size, size))

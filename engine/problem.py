@@ -9,7 +9,7 @@ from scipy import ndimage
 from engine.arrays import Array, blockwise, gather, in_blocks
 from engine.graph import Graph
 from engine.manifolds import Manifold
-from engine.states import State
+from engine.states import State, count_states
 
 
 class Problem:
@@ -28,6 +28,7 @@ class Problem:
         known = states == State.KNOWN
         self.graph = Graph(known | (states == State.MISSING), self.spacing)
         self.known = known[self.graph.domain]
+        self.counts = count_states(states)
         self.data = self._packed_data()
 
     def _packed_data(self) -> Array:
@@ -49,7 +50,9 @@ class Problem:
 
     def edge_lengths(self, points: Array) -> Array:
         tails, heads, _ = self.graph.edges
-        return blockwise(lambda i, j: self.manifold.distance(gather(points, i), gather(points, j)), tails, heads)
+        return blockwise(
+            lambda i, j: self.manifold.distance(gather(points, i), gather(points, j)), tails, heads
+        )
 
     def image(self, points: Array, part: tuple[slice, ...] = ()) -> Array:
         """The input with these points in place, or a part of it."""

@@ -47,7 +47,9 @@ class Run:
         if not problem.graph.size:
             self.stop = Stop.CONVERGED
         if settings.alpha == "auto":
-            settings = replace(settings, alpha=0 if self.stop else choose_alpha(problem, settings, checkpoint))
+            settings = replace(
+                settings, alpha=0 if self.stop else choose_alpha(problem, settings, checkpoint)
+            )
         solver = SOLVERS[settings.solver_name]
         self.settings = settings
         self.tol = solver.tol if settings.tol is None or solver.tol is None else settings.tol
@@ -87,6 +89,10 @@ class Run:
         """Set the residual from a few primal-dual steps, and return the share of the energy that they gain."""
         settings, energy = replace(self.settings, solver="primal-dual", tol=None), self.last.energy
         better = deque(islice(primal_dual(self.problem, settings, self.last), 3), maxlen=1)[0]
-        gain = max(1 - better.energy / energy, 0.0) if energy > 1e-10 * self.problem.graph.size * settings.strength else 0.0
+        gain = (
+            max(1 - better.energy / energy, 0.0)
+            if energy > 1e-10 * self.problem.graph.size * settings.strength
+            else 0.0
+        )
         self.last.residual = gain + (better.residual or 0.0)
         return gain

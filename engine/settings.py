@@ -8,10 +8,18 @@ from typing import Literal
 from engine.errors import InputError, look_up
 from engine.models import MODELS, Energy
 
+_OWN_PARAMETERS: dict[str, tuple[str, ...]] = {
+    "pdra": ("eta", "lam"),
+    "cppa": ("eta",),
+    "hqma": ("delta",),
+    "huber": ("delta",),
+}
 _LARGEST = 1e12  # keeps products of parameters inside float32
 
 
-def checked_number(name: str, value: object, low: float, high: float = _LARGEST, above: bool = False) -> float:
+def checked_number(
+    name: str, value: object, low: float, high: float = _LARGEST, above: bool = False
+) -> float:
     """`value` as a float in [low, high], or in (low, high] if it must be `above` low."""
     if isinstance(value, Real) and not isinstance(value, bool):
         number = float(value)
@@ -48,7 +56,9 @@ class Settings:
             object.__setattr__(self, name, number)
 
         able = look_up("model", self.model, MODELS).solvers
-        look_up("solver", self.solver, dict.fromkeys(["auto", *(s for m in MODELS.values() for s in m.solvers)]))
+        look_up(
+            "solver", self.solver, dict.fromkeys(["auto", *(s for m in MODELS.values() for s in m.solvers)])
+        )
         if self.solver not in ("auto", *able):
             raise InputError(
                 f"the solver {self.solver} cannot do the model {self.model}; use {' or '.join((*able, 'auto'))}"
@@ -57,6 +67,12 @@ class Settings:
     @property
     def solver_name(self) -> str:
         return MODELS[self.model].solvers[0] if self.solver == "auto" else self.solver
+
+    @property
+    def in_use(self) -> tuple[str, ...]:
+        """The parameters that this model and solver read."""
+        own = _OWN_PARAMETERS.get(self.solver_name, ()) + _OWN_PARAMETERS.get(self.model, ())
+        return tuple(dict.fromkeys(("alpha", *own)))
 
     @property
     def strength(self) -> float:

@@ -20,7 +20,7 @@ class State(IntEnum):
 
 def count_states(states: Array) -> dict[str, int]:
     counts = np.bincount(states.ravel(), minlength=len(State))
-    return {state.name.lower(): int(counts[state]) for state in (*list(State)[1:3], State.OUTSIDE, State.STRANDED)}
+    return {state.name.lower(): int(counts[state]) for state in State}
 
 
 def _sizes(manifold: Manifold, flat: Array) -> Array | None:

@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 from engine.arrays import Array
 from engine.errors import InputError
 from engine.settings import Settings
-from engine.states import count_states
 from mdrgui.document.opening import open_image
 from mdrgui.document.task import Outcome, Task, solve
 from mdrgui.formats.masks import mask_for
@@ -75,7 +74,7 @@ class Result:
     @property
     def counts(self) -> dict[str, int]:
         """How many voxels were known, missing, outside and stranded (missing, with nothing to fill them from)."""
-        return count_states(self._outcome.iterate.problem.states)
+        return dict(self._outcome.iterate.problem.counts)
 
     def __repr__(self) -> str:
         return f"<Result: {self._outcome.summary()}>"
@@ -124,7 +123,9 @@ def _as_image(image: Image | ArrayLike, manifold: str | None) -> Image:
     if not isinstance(image, Image):
         return image_from_array(image, "spd" if manifold is None else manifold)
     if manifold not in (None, image.manifold):
-        raise InputError(f"the image holds {image.manifold} values, not {manifold}; give manifold= to load instead")
+        raise InputError(
+            f"the image holds {image.manifold} values, not {manifold}; give manifold= to load instead"
+        )
     return image
 
 
@@ -167,7 +168,9 @@ def restore(
     return result
 
 
-def save(image: Image | ArrayLike, path: FilePath, *, convention: str | None = None, map: str | None = None) -> None:
+def save(
+    image: Image | ArrayLike, path: FilePath, *, convention: str | None = None, map: str | None = None
+) -> None:
     """Write an image as its input was stored, in the format that the ending names. The write is atomic.
 
     convention: the component order and frame to write instead, such as "mrtrix".

@@ -55,7 +55,11 @@ def rotated(tensors: Array, rotation: Array) -> Array:
     """Q D Qᵀ. Two-dimensional tensors take Q's upper left corner, if Q keeps their plane."""
     n = tensors.shape[-1]
     q = rotation[:n, :n]
-    if n not in (2, 3) or np.allclose(q, np.eye(n), rtol=0, atol=1e-14) or not np.allclose(q @ q.T, np.eye(n), atol=1e-3):
+    if (
+        n not in (2, 3)
+        or np.allclose(q, np.eye(n), rtol=0, atol=1e-14)
+        or not np.allclose(q @ q.T, np.eye(n), atol=1e-3)
+    ):
         return tensors
     with np.errstate(invalid="ignore"):
         flat = tensors.reshape(-1, n * n) @ np.kron(q, q).T
@@ -124,7 +128,11 @@ def spacing_of(image: Image) -> tuple[float, ...]:
 
 
 def masked(values: Array, support: Array | None) -> Array:
-    return values if support is None else np.where(np.expand_dims(support, tuple(range(support.ndim, values.ndim))), values, 0)
+    return (
+        values
+        if support is None
+        else np.where(np.expand_dims(support, tuple(range(support.ndim, values.ndim))), values, 0)
+    )
 
 
 def real_array(data: object, what: str) -> Array:
@@ -143,7 +151,8 @@ def asymmetry(matrices: Array) -> float:
     with np.errstate(invalid="ignore", divide="ignore"):
         size = sum(np.abs(matrices[..., k, k], dtype=float) for k in range(matrices.shape[-1]))
         shares = (
-            np.abs(matrices[..., i, j].astype(float) - matrices[..., j, i]) / size for i, j in zip(rows, columns, strict=True)
+            np.abs(matrices[..., i, j].astype(float) - matrices[..., j, i]) / size
+            for i, j in zip(rows, columns, strict=True)
         )
         return max((float(np.max(share, where=~np.isnan(share), initial=0)) for share in shares), default=0.0)
 

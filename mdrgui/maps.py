@@ -16,7 +16,10 @@ _TENSOR_MAPS: dict[str, Callable[[Measures], Array]] = {
     "v1": Measures.v1,
     "anisotropy": Measures.anisotropy,
 }
-_BY_SIZE = {2: {"orientation": Measures.orientation, "coherence": Measures.coherence}, 3: {"colour-fa": Measures.colour_fa}}
+_BY_SIZE = {
+    2: {"orientation": Measures.orientation, "coherence": Measures.coherence},
+    3: {"colour-fa": Measures.colour_fa},
+}
 
 
 def _maps(manifold: str, size: int) -> dict[str, Callable[[Array], Array]]:
@@ -29,7 +32,9 @@ def _maps(manifold: str, size: int) -> dict[str, Callable[[Array], Array]]:
     if manifold == "gaussian":
         return {"mu": entry(0), "sigma": entry(1)}
     if manifold in ("spd", "spd1") and size > 1:
-        return {name: of_tensors(measure) for name, measure in (_TENSOR_MAPS | _BY_SIZE.get(size, {})).items()}
+        return {
+            name: of_tensors(measure) for name, measure in (_TENSOR_MAPS | _BY_SIZE.get(size, {})).items()
+        }
     return {}
 
 

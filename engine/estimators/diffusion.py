@@ -27,10 +27,14 @@ def design_matrix(bvals: Array, bvecs: Array) -> Array:
     x, y, z = np.where(aimless[:, None], 0, bvecs / np.where(aimless, 1, lengths)[:, None]).T
     # As in MRtrix and FSL, a vector clearly off unit length scales b by its squared length.
     b = np.where(unweighted(bvals), 0, bvals * np.where(np.abs(lengths - 1) > 0.01, lengths**2, 1))
-    design = np.column_stack([-b * c for c in (x * x, y * y, z * z, 2 * x * y, 2 * x * z, 2 * y * z)] + [b * 0 + 1])
+    design = np.column_stack(
+        [-b * c for c in (x * x, y * y, z * z, 2 * x * y, 2 * x * z, 2 * y * z)] + [b * 0 + 1]
+    )
     singular = np.linalg.svd(design / np.append(np.full(6, b.max() or 1), 1), compute_uv=False)
     if len(singular) < 7 or singular[-1] < 1e-3 * singular[0]:
-        raise InputError("the gradients do not determine a tensor; it takes six independent directions and a b = 0 image")
+        raise InputError(
+            "the gradients do not determine a tensor; it takes six independent directions and a b = 0 image"
+        )
     return design
 
 
@@ -42,7 +46,10 @@ def fit_tensors(dwi: Array, bvals: Array, bvecs: Array, mask: Array, weighted: b
     design = design_matrix(bvals, bvecs)
     scale = np.abs(design).max(0)
     design = design / scale
-    inverse, products = np.linalg.pinv(design), np.einsum("gi,gj->gij", design, design).reshape(len(design), -1)
+    inverse, products = (
+        np.linalg.pinv(design),
+        np.einsum("gi,gj->gij", design, design).reshape(len(design), -1),
+    )
     signals = dwi[mask]
     floor = np.min(signals, where=signals > 0, initial=np.nanmax(signals, initial=1))
 

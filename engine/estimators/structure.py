@@ -22,7 +22,9 @@ def structure_tensors(picture: Array, sigma: float = SIGMA, rho: float = RHO) ->
     """
     sigma, rho = checked_number("sigma", sigma, 0, 100), checked_number("rho", rho, 0, 100)
     smooth = _blur(np.atleast_3d(picture).astype(float), sigma)
-    gradient = np.stack([np.diff(smooth, axis=axis, append=smooth.take([-1], axis)) for axis in (0, 1)], axis=-1)
+    gradient = np.stack(
+        [np.diff(smooth, axis=axis, append=smooth.take([-1], axis)) for axis in (0, 1)], axis=-1
+    )
     tensors = _blur(np.einsum("rcki,rckj->rcij", gradient, gradient), rho).reshape(-1, 2, 2)
     regular = np.isfinite(tensors).all((1, 2))
     rounding = (1e-12 * np.abs(smooth[np.isfinite(smooth)]).max(initial=0)) ** 2

@@ -151,7 +151,9 @@ def eigensystem(s: Array) -> tuple[Array, Array]:
     top_isolated = high - middle >= middle - low
     a, b, c = centred[:3] - np.where(top_isolated, high, low)
     d, e, f = centred[3:]
-    adjugate = np.array([b * c - f * f, a * c - e * e, a * b - d * d, e * f - c * d, d * f - b * e, d * e - a * f])
+    adjugate = np.array(
+        [b * c - f * f, a * c - e * e, a * b - d * d, e * f - c * d, d * f - b * e, d * e - a * f]
+    )
     lone = np.take_along_axis(adjugate, ENTRY[:, adjugate[:3].argmax(0)], axis=0)
     x, y, z = lone = lone / norm(lone)
     sign = np.copysign(1, z)

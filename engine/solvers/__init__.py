@@ -13,14 +13,15 @@ class Solver(NamedTuple):
     title: str
     iterates: Callable[[Problem, Settings, Iterate | None], Iterator[Iterate]]
     tol: float | None  # its default; None for a solver that ends by itself
-    reads: tuple[str, ...]  # the settings that it has for itself
     numbers: Callable[[int, int], float]  # peak float64s for each voxel, from dim and the grid's axes
 
 
 SOLVERS = {
-    "pdra": Solver("PDRA", pdra.pdra, 1e-6, ("eta", "lam"), lambda d, a: 11 * d * (1 + 2 * a)),
-    "cppa": Solver("CPPA", cppa.cppa, 1e-6, ("eta",), lambda d, a: 8 * d + 8 * a),
-    "hqma": Solver("HQMA", hqma.hqma, 1e-6, ("delta",), lambda d, a: 7 * d * d * a + 30 * d),
-    "primal-dual": Solver("Primal-dual", primal_dual.primal_dual, primal_dual.TOL, (), lambda d, a: 9 * d + 6 * d * a),
-    "patches": Solver("Patches", patches.patches, None, (), lambda d, a: 60 + 30 * d + 6 * d * a),
+    "pdra": Solver("PDRA", pdra.pdra, 1e-6, lambda d, a: 11 * d * (1 + 2 * a)),
+    "cppa": Solver("CPPA", cppa.cppa, 1e-6, lambda d, a: 8 * d + 8 * a),
+    "hqma": Solver("HQMA", hqma.hqma, 1e-6, lambda d, a: 7 * d * d * a + 30 * d),
+    "primal-dual": Solver(
+        "Primal-dual", primal_dual.primal_dual, primal_dual.TOL, lambda d, a: 9 * d + 6 * d * a
+    ),
+    "patches": Solver("Patches", patches.patches, None, lambda d, a: 60 + 30 * d + 6 * d * a),
 }

@@ -126,4 +126,6 @@ class GeneralisedGradient(Gradient):
             rows[..., block] = self._stack(first, self._changes(transports, slopes, block))
 
         in_blocks(work, n, BLOCK // axes)
-        return Tangent(rows, np.zeros((dim, self.fields, n), y.dtype), (outgoing, self.graph.incoming(outgoing)))
+        return Tangent(
+            rows, np.zeros((dim, self.fields, n), y.dtype), (outgoing, self.graph.incoming(outgoing))
+        )

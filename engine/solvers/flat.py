@@ -55,7 +55,11 @@ class FlatProblem:
         data, edge = self.energy.data, self.energy.edge
 
         def work(block: slice) -> float:
-            rows, to_data, dual = at.tangent.rows[..., block], at.to_data[:, block], y[..., block].astype(float)
+            rows, to_data, dual = (
+                at.tangent.rows[..., block],
+                at.to_data[:, block],
+                y[..., block].astype(float),
+            )
             total = self.regulariser(rows, block) - np.sum(rows * dual) + self.fidelity(to_data, block)
             if edge.softness:
                 limit = self._limit * self.operator.weight[:, block]
@@ -79,7 +83,9 @@ class FlatProblem:
             sigma *= weight**2
         sigma *= limit > 0
         limit = np.where(limit > 0, np.maximum(limit, 1e-100), 1)
-        soften = (1 / (1 + sigma * energy.edge.softness / limit)).astype(kind) if energy.edge.softness else None
+        soften = (
+            (1 / (1 + sigma * energy.edge.softness / limit)).astype(kind) if energy.edge.softness else None
+        )
         return sigma.astype(kind), soften, (1 / limit**2).astype(kind)
 
     def run(self, at: Linearisation, x: Array, y: Array, tau: Array, damping: Array, count: int) -> None:
@@ -89,7 +95,9 @@ class FlatProblem:
         keep = (1 / (1 + tau * damping)).astype(kind)
         tau = tau.astype(kind)
         data_step = (tau[0] * keep[0] * self.trust).astype(kind)
-        rows, to_data, defect = (a.astype(kind, copy=False) for a in (at.tangent.rows, at.to_data, at.tangent.defect))
+        rows, to_data, defect = (
+            a.astype(kind, copy=False) for a in (at.tangent.rows, at.to_data, at.tangent.defect)
+        )
         if smooth_data := np.isinf(energy.data.max_slope):
             # The prox is then affine, and folds into one scaling and one shift.
             pull = energy.data.pull(data_step, data_step)

@@ -37,7 +37,9 @@ def _pair_derivatives(manifold: Manifold, x: Array, y: Array) -> Array:
     carried = np.array([manifold.transport(turn, mode) for mode in modes])
     mixed = _from_modes(modes, -(rates + TINY) / np.sinh(rates + TINY), carried)
     back = -manifold.transport(turn, log)
-    return np.concatenate([log[None], back[None], _own_hessian(rates, modes), _own_hessian(rates, carried), mixed])
+    return np.concatenate(
+        [log[None], back[None], _own_hessian(rates, modes), _own_hessian(rates, carried), mixed]
+    )
 
 
 class NewtonSystem:
@@ -49,7 +51,9 @@ class NewtonSystem:
         to_data = blockwise(manifold.log, points, problem.data)
         self.data_weight = problem.known * energy.data.stiffness(norm(to_data), smoothing)
         self.descent = self.data_weight * to_data
-        self._diagonal = self.data_weight * blockwise(lambda v: _own_hessian(*manifold.jacobi_modes(v)), to_data)
+        self._diagonal = self.data_weight * blockwise(
+            lambda v: _own_hessian(*manifold.jacobi_modes(v)), to_data
+        )
 
         pairs = blockwise(
             lambda i, j: _pair_derivatives(manifold, gather(points, i), gather(points, j)),

@@ -11,7 +11,7 @@ from itertools import islice, product
 
 import numpy as np
 
-from engine.arrays import Array, blockwise, gather, in_blocks, norm
+from engine.arrays import Array, blockwise, gather, in_blocks
 from engine.lift import Lift
 from engine.manifolds.karcher import karcher_mean
 from engine.problem import Problem
@@ -53,10 +53,14 @@ class _Groups:
         graph = problem.graph
         patch, self.search = (_ball(problem, radius) for radius in _RADII[graph.axes])
         own = np.arange(graph.size)
-        around = np.vstack(in_blocks(lambda block: graph.neighbours(own[block], patch).astype(np.int32), graph.size))
+        around = np.vstack(
+            in_blocks(lambda block: graph.neighbours(own[block], patch).astype(np.int32), graph.size)
+        )
         self.present = around >= 0
         self.patches = np.where(self.present, around, own[:, None].astype(np.int32))
-        self.taper = np.exp(-6 * (patch**2).sum(1) / _RADII[graph.axes][0])  # a patch knows most about its centre
+        self.taper = np.exp(
+            -6 * (patch**2).sum(1) / _RADII[graph.axes][0]
+        )  # a patch knows most about its centre
 
         # One group for each cell of the grid, led by the known voxel nearest to its middle.
         known = np.flatnonzero(problem.known)
@@ -71,7 +75,7 @@ class _Groups:
         unlike = ((features[candidates] - features[leaders, None]) ** 2).sum(-1, dtype=float)
         # Rounded, so that the choice among equals is by position and not by rounding errors.
         unlike = np.where((candidates >= 0) & self.problem.known[candidates], unlike.round(7), np.inf)
-        best = np.argsort(unlike, axis=1, kind="stable")[:, : _MEMBERS]
+        best = np.argsort(unlike, axis=1, kind="stable")[:, :_MEMBERS]
         counts = np.isfinite(np.take_along_axis(unlike, best, 1))
         return np.where(counts, np.take_along_axis(candidates, best, 1), leaders[:, None]), counts
 
@@ -82,7 +86,9 @@ class _Groups:
         guide = self.data if pilot is None else pilot
         means = karcher_mean(manifold, gather(guide, centres.T[::4]), gather(guide, leaders), tol=1e-2)
         # Patches overlap, so each pair of a group and a voxel is taken to the tangent space only once.
-        pairs, slot = np.unique(self.patches[centres] + n * np.arange(len(leaders))[:, None, None], return_inverse=True)
+        pairs, slot = np.unique(
+            self.patches[centres] + n * np.arange(len(leaders))[:, None, None], return_inverse=True
+        )
         group, voxel = np.divmod(pairs, n)
         base, slot = gather(means, group), slot.reshape(*centres.shape, -1)
         share = (counts / counts.sum(1, keepdims=True))[..., None]
@@ -112,10 +118,14 @@ class _Groups:
             return np.bincount(slot.ravel(), (weights * values).ravel(), len(pairs))
 
         weight = pooled(1.0)
-        merged = np.einsum("nij,jn->in", axes, np.array([pooled(e) for e in estimates])) / np.where(weight, weight, 1)
+        merged = np.einsum("nij,jn->in", axes, np.array([pooled(e) for e in estimates])) / np.where(
+            weight, weight, 1
+        )
         moves = manifold.log(gather(self.data, voxel), manifold.exp(base, merged))
         voxels, place = np.unique(voxel, return_inverse=True)
-        return voxels, np.array([np.bincount(place, row) for row in (weight, pooled(variance), *(moves * weight))])
+        return voxels, np.array(
+            [np.bincount(place, row) for row in (weight, pooled(variance), *(moves * weight))]
+        )
 
     def denoise(self, pilot: Array | None) -> tuple[Array, Array]:
         """One pass: the estimates, and their variance in each direction."""
@@ -127,7 +137,9 @@ class _Groups:
         features = logs.T[self.patches[:, : 1 + 2 * graph.axes]].reshape(graph.size, -1)
         sums = np.zeros((2 + manifold.dim, graph.size))
         for voxels, part in in_blocks(
-            lambda block: self._estimate(self.leaders[block], features, pilot), len(self.leaders), _GROUPS_A_BLOCK
+            lambda block: self._estimate(self.leaders[block], features, pilot),
+            len(self.leaders),
+            _GROUPS_A_BLOCK,
         ):
             sums[:, voxels] += part
         means = sums[1:] / np.where(sums[0], sums[0], 1)

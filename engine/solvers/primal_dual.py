@@ -41,7 +41,11 @@ class _State:
     def __init__(self, problem: Problem, settings: Settings, start: Iterate | None) -> None:
         self.problem, self.manifold, self.graph = problem, problem.manifold, problem.graph
         energy = self.energy = settings.energy
-        operator = GeneralisedGradient(self.graph, energy.second_order) if energy.second_order else Gradient(self.graph)
+        operator = (
+            GeneralisedGradient(self.graph, energy.second_order)
+            if energy.second_order
+            else Gradient(self.graph)
+        )
         self.flat = FlatProblem(energy, operator, energy.data_weights(problem))
         self.points = starting_points(problem, start)
         self.slopes = np.zeros((self.manifold.dim, operator.fields - 1, self.graph.size))
@@ -76,7 +80,9 @@ class _State:
         distance = norm(self.at.to_data)
         data = self.flat.trust * self.energy.data.stiffness(distance, 1e-3)
         stiffness = np.zeros(self.x.shape[1:])
-        stiffness[0] = (edges + self.graph.incoming(edges)).sum(0) + data * self.manifold.excess_stiffness(distance)
+        stiffness[0] = (edges + self.graph.incoming(edges)).sum(0) + data * self.manifold.excess_stiffness(
+            distance
+        )
         return stiffness
 
     def try_move(self, moves: Array) -> bool:

@@ -22,7 +22,12 @@ def _data_prox(problem: Problem, energy: Energy, points: Array, step: float, rea
 
 
 def _matching_prox(
-    problem: Problem, energy: Energy, edges: tuple[Array, Array, Array], points: Array, step: float, reach: float
+    problem: Problem,
+    energy: Energy,
+    edges: tuple[Array, Array, Array],
+    points: Array,
+    step: float,
+    reach: float,
 ) -> Array:
     def move(tails: Array, heads: Array, weights: Array) -> Array:
         segment = problem.manifold.segment(gather(points, tails), gather(points, heads))

@@ -12,7 +12,14 @@ from mdrgui.cli import batch, convert, fit, info, render, restore, view
 from mdrgui.cli.shared import complain
 from mdrgui.version import __version__
 
-COMMANDS = {"restore": restore, "info": info, "convert": convert, "render": render, "fit": fit, "batch": batch}
+COMMANDS = {
+    "restore": restore,
+    "info": info,
+    "convert": convert,
+    "render": render,
+    "fit": fit,
+    "batch": batch,
+}
 
 
 class _Parser(argparse.ArgumentParser):

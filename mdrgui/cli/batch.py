@@ -18,9 +18,13 @@ from mdrgui.formats.registry import format_of, split_name
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("inputs", nargs="+", type=Path, metavar="IN")
-    parser.add_argument("--out-dir", required=True, type=Path, metavar="DIR", help="gets the outputs and summary.csv")
+    parser.add_argument(
+        "--out-dir", required=True, type=Path, metavar="DIR", help="gets the outputs and summary.csv"
+    )
     parser.add_argument("--out-format", metavar=".EXT", help="the outputs' ending (default: each input's)")
-    parser.add_argument("--jobs", type=int, metavar="N", help="files at a time on this machine (default: one a core, up to 4)")
+    parser.add_argument(
+        "--jobs", type=int, metavar="N", help="files at a time on this machine (default: one a core, up to 4)"
+    )
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
     shared.add_writing(parser)
     shared.add_settings(parser)
@@ -75,5 +79,8 @@ def run(options: Namespace) -> int:
             with tqdm.external_write_mode():
                 shared.complain(row["message"])
     counts = Counter(row["status"] for row in rows.values())
-    print(", ".join(f"{count} {status}" for status, count in sorted(counts.items())) + f". {shared.wrote(summary)}")
+    print(
+        ", ".join(f"{count} {status}" for status, count in sorted(counts.items()))
+        + f". {shared.wrote(summary)}"
+    )
     return 1 if counts["failed"] else 2 if counts["refused"] else 0

@@ -10,7 +10,9 @@ from mdrgui.formats.saving import save_image, save_map
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("input", nargs="+", type=Path, metavar="IN")
     parser.add_argument("output", type=Path, metavar="OUT")
-    parser.add_argument("--map", metavar="NAME", help="write this map instead: fa, md, ad, rd, v1, colour-fa, …")
+    parser.add_argument(
+        "--map", metavar="NAME", help="write this map instead: fa, md, ad, rd, v1, colour-fa, …"
+    )
     shared.add_writing(parser)
     shared.add_reading(parser)
 

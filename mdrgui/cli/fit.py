@@ -13,7 +13,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("input", type=Path, metavar="DWI")
     parser.add_argument("output", type=Path, metavar="OUT")
     shared.add_gradients(parser)
-    parser.add_argument("--mask", type=Path, metavar="F", help="fit where this is not 0 (default: a brain mask is made)")
+    parser.add_argument(
+        "--mask", type=Path, metavar="F", help="fit where this is not 0 (default: a brain mask is made)"
+    )
     parser.add_argument("--convention", metavar="C", help="the axes of the gradients, such as fsl,flip-y")
     shared.add_writing(parser)
 

@@ -25,7 +25,9 @@ def _width(text: str) -> int:
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("input", nargs="+", type=Path, metavar="IN", help="an image, or a project for its saved view")
+    parser.add_argument(
+        "input", nargs="+", type=Path, metavar="IN", help="an image, or a project for its saved view"
+    )
     parser.add_argument("output", type=Path, metavar="OUT.png")
     parser.add_argument("--slice", type=shared.slice_argument, metavar="z=18", help="default: the middle one")
     for name in _FLAGS:
@@ -55,7 +57,9 @@ def run(options: Namespace) -> None:
     if options.anatomy:
         document.anatomy = read_anatomy(options.anatomy, document.image)
         document.view = replace(document.view, background="anatomy")
-    document.view = replace(document.view, **{name: value for name in _FLAGS if (value := getattr(options, name))})
+    document.view = replace(
+        document.view, **{name: value for name in _FLAGS if (value := getattr(options, name))}
+    )
     if wanted := options.slice:
         with about(options.input[0]):
             wanted.part(grid_of(document.image))

@@ -18,8 +18,12 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("input", nargs="+", type=Path, metavar="IN", help="a file, frames, or example:NAME")
     parser.add_argument("output", type=Path, metavar="OUT")
     parser.add_argument("--inpaint", type=Path, metavar="F", help="discard and fill where this is not 0")
-    parser.add_argument("--slice", type=shared.slice_argument, metavar="z=18", help="restore this slice alone")
-    parser.add_argument("--map", action="append", default=[], metavar="NAME", help="also write OUT_NAME: fa, moved, …")
+    parser.add_argument(
+        "--slice", type=shared.slice_argument, metavar="z=18", help="restore this slice alone"
+    )
+    parser.add_argument(
+        "--map", action="append", default=[], metavar="NAME", help="also write OUT_NAME: fa, moved, …"
+    )
     shared.add_writing(parser)
     shared.add_settings(parser)
     shared.add_reading(parser)
@@ -34,7 +38,10 @@ def run(options: Namespace) -> None:
     check_output(image, options.output, options.out_convention)
     masks = mask_for(image, options.mask, "mask"), mask_for(image, options.inpaint, "inpaint")
 
-    with about(options.input[0]), tqdm(desc="restoring", unit=" iterations", disable=None, leave=False) as bar:
+    with (
+        about(options.input[0]),
+        tqdm(desc="restoring", unit=" iterations", disable=None, leave=False) as bar,
+    ):
 
         def show(outcome: Outcome) -> None:
             bar.set_postfix_str(f"change {outcome.iterate.change:.1e}", refresh=False)
@@ -48,10 +55,14 @@ def run(options: Namespace) -> None:
     convention = save_image(restored, options.output, options.out_convention)
     for name, path in maps.items():
         save_map(restored, path, name, options.out_convention)
-    print(*image.notes, f"Voxels: {counts_text(outcome.iterate.problem.states)}.", sep="\n")
-    print(f"{settings.model} with alpha {outcome.settings.strength:g} by {settings.solver_name}: {outcome.summary()}.")
+    print(*image.notes, f"Voxels: {counts_text(outcome.iterate.problem.counts)}.", sep="\n")
+    print(
+        f"{settings.model} with alpha {outcome.settings.strength:g} by {settings.solver_name}: {outcome.summary()}."
+    )
     if errors := outcome.truth_errors():
         print("Mean distance to the truth: {:.4f} before, {:.4f} after.".format(*errors))
     print(shared.wrote(options.output, convention))
     if not outcome.converged:
-        shared.complain(f"warning: {options.input[0]}: {outcome.reason}; raise --max-iter, or try --solver auto")
+        shared.complain(
+            f"warning: {options.input[0]}: {outcome.reason}; raise --max-iter, or try --solver auto"
+        )

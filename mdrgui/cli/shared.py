@@ -56,7 +56,9 @@ def read_input(paths: list[Path], options: Namespace) -> Image:
 
 def add_writing(parser: ArgumentParser, convention: bool = True) -> None:
     if convention:
-        parser.add_argument("--out-convention", metavar="C", help="to write (default: the input's, if the format has it)")
+        parser.add_argument(
+            "--out-convention", metavar="C", help="to write (default: the input's, if the format has it)"
+        )
     parser.add_argument("--force", action="store_true", help="replace an existing output")
 
 
@@ -82,21 +84,29 @@ def slice_argument(text: str) -> Slice:
 
 def add_settings(parser: ArgumentParser) -> None:
     group = parser.add_argument_group("the restoration")
-    group.add_argument("--parameters", type=Path, metavar="F", help="a file saved by the window; flags override it")
+    group.add_argument(
+        "--parameters", type=Path, metavar="F", help="a file saved by the window; flags override it"
+    )
     group.add_argument("--alpha", type=_alpha, help="the strength, or auto (default)")
     group.add_argument("--model", help=f"{', '.join(MODELS)} (default: {Settings.model})")
     group.add_argument("--solver", help="auto (default), primal-dual, pdra, cppa or hqma")
     group.add_argument("--eta", type=float, help=f"the step of PDRA and CPPA ({Settings.eta})")
-    group.add_argument("--lambda", dest="lam", metavar="LAMBDA", type=float, help=f"PDRA's relaxation ({Settings.lam})")
+    group.add_argument(
+        "--lambda", dest="lam", metavar="LAMBDA", type=float, help=f"PDRA's relaxation ({Settings.lam})"
+    )
     group.add_argument("--delta", type=float, help=f"the smoothing of HQMA and of huber ({Settings.delta})")
-    group.add_argument("--tol", type=float, help="stop once no voxel moves this far (1e-4; the paper's solvers 1e-6)")
+    group.add_argument(
+        "--tol", type=float, help="stop once no voxel moves this far (1e-4; the paper's solvers 1e-6)"
+    )
     group.add_argument("--max-iter", type=int, metavar="N", help=f"the most iterations ({Settings.max_iter})")
     group.add_argument("--mask", type=Path, metavar="F", help="restore only where this is not 0")
 
 
 def settings_of(options: Namespace) -> Settings:
     values = asdict(load_parameters(options.parameters) if options.parameters else Settings())
-    return Settings(**values | {name: flag for name in values if (flag := getattr(options, name)) is not None})
+    return Settings(
+        **values | {name: flag for name in values if (flag := getattr(options, name)) is not None}
+    )
 
 
 def wrote(path: Path, convention: str = "") -> str:

@@ -9,7 +9,9 @@ from mdrgui.document.examples import PREFIX
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("input", nargs="*", type=Path, metavar="FILE", help="an image, frames, a project or example:NAME")
+    parser.add_argument(
+        "input", nargs="*", type=Path, metavar="FILE", help="an image, frames, a project or example:NAME"
+    )
     shared.add_reading(parser)
 
 

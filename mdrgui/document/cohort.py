@@ -37,7 +37,12 @@ class Job(NamedTuple):
     force: bool
 
     def row(self, status: str, message: str = "", record: Row | None = None) -> Row:
-        row = {"input": str(self.source), "output": str(self.output), "status": status, "message": " ".join(message.split())}
+        row = {
+            "input": str(self.source),
+            "output": str(self.output),
+            "status": status,
+            "message": " ".join(message.split()),
+        }
         return row | (record | record["parameters"] | record["voxels"] if record else {})
 
 
@@ -58,7 +63,9 @@ def _restore(job: Job) -> Row:
         with about(job.output):
             record = read_stored(job.output).record
             if record.get("job") != fingerprint:
-                raise InputError("it exists, from another input or other parameters; give --force to replace it")
+                raise InputError(
+                    "it exists, from another input or other parameters; give --force to replace it"
+                )
         return job.row("skipped", record=record)
     image = open_image([job.source], **job.options)
     job.output.parent.mkdir(parents=True, exist_ok=True)
@@ -67,7 +74,9 @@ def _restore(job: Job) -> Row:
         restored = solve(Task(image, job.settings, mask_for(image, job.mask, "mask"))).restored()
     record = meta_of(restored).record | {"job": fingerprint}
     save_image(with_meta(restored, record=record), job.output, job.out_convention)
-    return job.row("done", " ".join(meta_of(image).warnings), record) | {"seconds": round(time.perf_counter() - started, 2)}
+    return job.row("done", " ".join(meta_of(image).warnings), record) | {
+        "seconds": round(time.perf_counter() - started, 2)
+    }
 
 
 def run_job(job: Job, threads: int | None = None) -> Row:
@@ -87,7 +96,9 @@ def _in_own_process(job: Job, threads: int) -> Row:
         try:
             return process.submit(run_job, job, threads).result()
         except BrokenExecutor:
-            return job.row("failed", f"{job.source}: its process died, perhaps for lack of memory; try fewer --jobs")
+            return job.row(
+                "failed", f"{job.source}: its process died, perhaps for lack of memory; try fewer --jobs"
+            )
 
 
 def run_locally(jobs: Sequence[Job], processes: int, threads: int) -> Iterator[Row]:
@@ -104,7 +115,9 @@ def run_on_cluster(jobs: Sequence[Job], scheduler: str) -> Iterator[Row]:
     try:
         import distributed
     except ImportError as error:
-        raise InputError('--scheduler needs Dask; install mdrgui with its extra, pip install ".[cluster]"') from error
+        raise InputError(
+            '--scheduler needs Dask; install mdrgui with its extra, pip install ".[cluster]"'
+        ) from error
     try:
         client = distributed.Client(scheduler, set_as_default=False)
     except (OSError, ValueError) as error:
@@ -115,6 +128,8 @@ def run_on_cluster(jobs: Sequence[Job], scheduler: str) -> Iterator[Row]:
             job = futures[future]
             finished = future.status == "finished"
             try:
-                yield future.result() if finished else job.row("failed", f"{job.source}: {future.exception()}")
+                yield (
+                    future.result() if finished else job.row("failed", f"{job.source}: {future.exception()}")
+                )
             except distributed.CancelledError:
                 yield job.row("failed", f"{job.source}: the scheduler was lost; run the command again")

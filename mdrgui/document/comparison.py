@@ -17,10 +17,12 @@ class Trace:
 
     solver: str
     points: list[tuple[float, float, float]] = field(default_factory=list)  # seconds, energy, change
-    stop: str = "running"
+    stop: str = "not finished"
 
 
-def compare(task: Task, solvers: Sequence[str], traces: list[Trace], checkpoint: Callable[[], None] = lambda: None) -> None:
+def compare(
+    task: Task, solvers: Sequence[str], traces: list[Trace], checkpoint: Callable[[], None] = lambda: None
+) -> None:
     """Appends to `traces` as it goes. The times leave out the evaluation of the energy."""
     problem = task.problem()
     settings = Run(problem, task.settings, checkpoint=checkpoint).settings
@@ -41,6 +43,12 @@ def table(traces: Sequence[Trace]) -> list[dict[str, object]]:
     ends = [(trace, len(trace.points), trace.points[-1]) for trace in traces if trace.points]
     best = min((energy for _, _, (_, energy, _) in ends), default=0.0)
     return [
-        dict(zip(COLUMNS, (SOLVERS[trace.solver].title, count, seconds, energy, energy - best, change, trace.stop), strict=True))
+        dict(
+            zip(
+                COLUMNS,
+                (SOLVERS[trace.solver].title, count, seconds, energy, energy - best, change, trace.stop),
+                strict=True,
+            )
+        )
         for trace, count, (seconds, energy, change) in ends
     ]

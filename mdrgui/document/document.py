@@ -47,7 +47,14 @@ class Document:
     def task(self) -> Task:
         """What the controls ask for. It is the same object for as long as they ask for the same."""
         only = None if self.whole_volume or self.plane.slices == 1 else self.plane.slice
-        task = Task(self.image, self.settings, self.masks.arrays["mask"], self.masks.arrays["inpaint"], only, self.typical)
+        task = Task(
+            self.image,
+            self.settings,
+            self.masks.arrays["mask"],
+            self.masks.arrays["inpaint"],
+            only,
+            self.typical,
+        )
         if not (self._task and self._task.same_problem(task) and self._task.settings == task.settings):
             self._task = task
         return self._task
@@ -59,7 +66,11 @@ class Document:
 
     @property
     def up_to_date(self) -> bool:
-        return bool(self.outcome and self.outcome.task.same_problem(self.task) and self.outcome.settings == self.settings)
+        return bool(
+            self.outcome
+            and self.outcome.task.same_problem(self.task)
+            and self.outcome.settings == self.settings
+        )
 
     def states(self, plane: Plane) -> Array:
         """The voxels' states under the present masks, as `(columns, rows)`."""
@@ -84,8 +95,27 @@ class Document:
         np.copyto(self.plane.arrange(new[self.plane.part]), value, where=cells)
         return self.masks.edit(kind, new, stroke)
 
+    def draw(self, kind: str, cells: Array, add: bool, stroke: bool = False) -> bool:
+        """As `paint`, for a tool. While the region is everything, adding to it starts a new one."""
+        if not (add and kind == "mask" and cells.any() and self.masks.arrays[kind].all()):
+            return self.paint(kind, cells, add, stroke)
+        new = np.zeros_like(self.masks.arrays[kind])
+        self.plane.arrange(new[self.plane.part])[:] = cells
+        return self.masks.edit(kind, new, stroke)
+
+    def clear(self, kind: str) -> bool:
+        return self.masks.edit(kind, np.full_like(self.masks.arrays[kind], kind == "mask"))
+
+    def set_image(self, image: Image) -> None:
+        """Another reading of the same voxels. The masks stay."""
+        self.image, self.outcome = image, None
+        self.typical = typical_size(geometry_of(image), image.values)
+
     def tissue_here(self) -> Array:
-        return self.plane.arrange(Task(self.image, self.settings, typical=self.typical).states(self.plane.part)) > 0
+        return (
+            self.plane.arrange(Task(self.image, self.settings, typical=self.typical).states(self.plane.part))
+            > 0
+        )
 
     def invert(self, kind: str) -> bool:
         """In the shown slice. The background is left alone: nobody means to have all of it filled."""

@@ -1,5 +1,6 @@
 """The two masks, with undo and redo."""
 
+import zlib
 from collections import deque
 from typing import NamedTuple
 
@@ -13,7 +14,7 @@ _STEPS = 200
 
 class _Edit(NamedTuple):
     kind: str
-    flipped: Array  # flat indices
+    flipped: bytes  # a bit for each voxel, compressed
 
 
 class Masks:
@@ -23,7 +24,7 @@ class Masks:
         self.arrays = {"inpaint": np.zeros(grid, bool), "mask": np.ones(grid, bool)}
         self._undo: deque[_Edit] = deque(maxlen=_STEPS)
         self._redo: deque[_Edit] = deque()
-        self._in_stroke = False
+        self._stroke: tuple[str, Array] | None = None  # the mask as it was before the stroke
 
     def in_use(self) -> dict[str, Array]:
         used = {"inpaint": self.arrays["inpaint"].any(), "mask": not self.arrays["mask"].all()}
@@ -31,18 +32,19 @@ class Masks:
 
     def edit(self, kind: str, new: Array, stroke: bool = False) -> bool:
         """Returns whether anything changed. Edits in one stroke are one step, until `end_stroke`."""
-        flipped = np.flatnonzero(new != self.arrays[kind])
-        if not flipped.size:
+        before = self.arrays[kind]
+        if np.array_equal(new, before):
             return False
-        if stroke and self._in_stroke and self._undo[-1].kind == kind:
-            flipped = np.setxor1d(self._undo.pop().flipped, flipped, assume_unique=True)
-        self._undo.append(_Edit(kind, flipped))
+        if stroke and self._stroke and self._stroke[0] == kind:
+            before = self._stroke[1]
+            self._undo.pop()
+        self._undo.append(_Edit(kind, zlib.compress(np.packbits(new != before).tobytes(), 1)))
         self._redo.clear()
-        self.arrays[kind], self._in_stroke = new, stroke
+        self.arrays[kind], self._stroke = new, (kind, before) if stroke else None
         return True
 
     def end_stroke(self) -> None:
-        self._in_stroke = False
+        self._stroke = None
 
     @property
     def can_undo(self) -> bool:
@@ -57,8 +59,9 @@ class Masks:
         if not source:
             return False
         target.append(edit := source.pop())
-        self.arrays[edit.kind] = self.arrays[edit.kind].copy()
-        self.arrays[edit.kind].flat[edit.flipped] ^= True
+        mask = self.arrays[edit.kind]
+        flipped = np.unpackbits(np.frombuffer(zlib.decompress(edit.flipped), np.uint8), count=mask.size)
+        self.arrays[edit.kind] = mask ^ flipped.view(bool).reshape(mask.shape)
         return True
 
     def undo(self) -> bool:

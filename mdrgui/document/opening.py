@@ -14,7 +14,9 @@ from mdrgui.image import Image, with_meta
 
 def open_image(paths: Sequence[Path], **options: Any) -> Image:
     """`options` are the keywords of `mdrgui.load`."""
-    given = {key: os.fspath(value) if isinstance(value, os.PathLike) else value for key, value in options.items()}
+    given = {
+        key: os.fspath(value) if isinstance(value, os.PathLike) else value for key, value in options.items()
+    }
     if len(paths) == 1 and str(paths[0]).startswith(PREFIX):
         source: tuple[str, ...] = (str(paths[0]),)
         image = build_example(source[0].removeprefix(PREFIX), given.get("sigma"), given.get("rho"))

@@ -10,7 +10,6 @@ from typing import Any
 
 from engine.errors import InputError
 from engine.settings import Settings
-from engine.solvers import SOLVERS
 from mdrgui.document.task import Task
 from mdrgui.formats.files import about, check_readable, parsing, writing
 from mdrgui.formats.registry import split_name
@@ -61,9 +60,8 @@ def command_for(task: Task, masks: dict[str, Path], output: Path | None = None) 
     stem, suffix = split_name(Path(meta.source[0]))
     own_format = meta.storage.format and meta.picture is None
     output = output or Path(f"{stem.replace(':', '_')}_restored{suffix if own_format else '.npz'}")
-    used = ["alpha", "model", "solver", *SOLVERS[settings.solver_name].reads]
+    used = ["model", "solver", *settings.in_use]
     used += [name for name in ("tol", "max_iter") if getattr(settings, name) != getattr(Settings, name)]
-    used += ["delta"] * (settings.model == "huber")
     options = meta.options | {name: getattr(settings, name) for name in used} | masks
     if task.only:
         options["slice"] = task.only

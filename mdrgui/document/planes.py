@@ -42,14 +42,17 @@ class Plane:
         volume = np.expand_dims(data, tuple(range(len(self._grid), 3)))
         return np.moveaxis(volume, self.axes, (0, 1, 2))[:: self.signs[0], :: self.signs[1], 0]
 
-    def voxel(self, column: float, row: float) -> tuple[int, ...] | None:
-        """The image's index at a position in cells, where whole numbers are voxel centres."""
-        index = [self.slice.position] * 3
-        for k, cell in enumerate((round(column), round(row))):
-            if not 0 <= cell < self.shape[k]:
-                return None
-            index[self.axes[k]] = cell if self.signs[k] > 0 else self.shape[k] - 1 - cell
-        return tuple(index[: len(self._grid)])
+    def cells(self, voxel: Array) -> Array:
+        """The `(column, row)` of three voxel indices."""
+        along = voxel[list(self.axes[:2])]
+        return np.where(np.array(self.signs) > 0, along, np.array(self.shape) - 1 - along)
+
+    def voxels(self, cells: Array) -> Array:
+        """Three voxel indices for each `(column, row)`."""
+        index = np.full((len(cells), 3), self.slice.position)
+        for k in (0, 1):
+            index[:, self.axes[k]] = cells[:, k] if self.signs[k] > 0 else self.shape[k] - 1 - cells[:, k]
+        return index
 
 
 def first_view(image: Image) -> View:

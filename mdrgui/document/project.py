@@ -55,7 +55,11 @@ def save_project(document: Document, path: Path) -> None:
         "mdrgui_project": VERSION,
         "image": {"manifold": image.manifold, "convention": image.convention, "notes": image.notes}
         | {name: getattr(meta, name) for name in ("located", "source", "options", "warnings")},
-        "storage": {"format": meta.storage.format, "dtype": meta.storage.dtype, "details": meta.storage.details},
+        "storage": {
+            "format": meta.storage.format,
+            "dtype": meta.storage.dtype,
+            "details": meta.storage.details,
+        },
         "settings": asdict(document.settings),
         "whole_volume": document.whole_volume,
         "view": asdict(document.view),
@@ -67,7 +71,9 @@ def save_project(document: Document, path: Path) -> None:
 
 
 def _image(manifest: dict[str, Any], arrays: dict[str, Array]) -> Image:
-    extras = {name.removeprefix("storage."): array for name, array in arrays.items() if name.startswith("storage.")}
+    extras = {
+        name.removeprefix("storage."): array for name, array in arrays.items() if name.startswith("storage.")
+    }
     info = manifest["image"]
     meta = Meta(
         arrays["frame"].reshape(3, 3),
@@ -79,7 +85,14 @@ def _image(manifest: dict[str, Any], arrays: dict[str, Array]) -> Image:
         **{name: arrays.get(name) for name in _IMAGE_ARRAYS},  # type: ignore[arg-type]
     )
     affine = checked_affine(arrays["affine"])
-    return Image(np.asarray(arrays["values"], float), info["manifold"], affine, info["convention"], tuple(info["notes"]), meta)
+    return Image(
+        np.asarray(arrays["values"], float),
+        info["manifold"],
+        affine,
+        info["convention"],
+        tuple(info["notes"]),
+        meta,
+    )
 
 
 def _outcome(document: Document, result: dict[str, Any], arrays: dict[str, Array]) -> Outcome:
@@ -89,9 +102,15 @@ def _outcome(document: Document, result: dict[str, Any], arrays: dict[str, Array
     settings, only = settings_from(result["settings"]), result["slice"] and Slice(*result["slice"])
     task = Task(document.image, settings, masks["mask"], masks["inpaint"], only, document.typical)
     problem = task.problem(arrays["result.states"])
-    points = problem.manifold.pack(arrays["result.values"]).reshape(problem.data.shape) if problem.graph.size else problem.data
+    points = (
+        problem.manifold.pack(arrays["result.values"]).reshape(problem.data.shape)
+        if problem.graph.size
+        else problem.data
+    )
     iterate = Iterate(problem, points, result["change"], partial(float, result["energy"]), result["residual"])
-    return Outcome(task, settings, iterate, result["iterations"], result["stop"] and Stop[result["stop"].upper()])
+    return Outcome(
+        task, settings, iterate, result["iterations"], result["stop"] and Stop[result["stop"].upper()]
+    )
 
 
 def load_project(path: Path) -> Document:
@@ -100,7 +119,9 @@ def load_project(path: Path) -> Document:
         with parsing("an mdrgui project", AttributeError, *HEADER_ERRORS), zipfile.ZipFile(path) as archive:
             manifest = json.loads(read_member(archive, "manifest").tobytes())
             if manifest["mdrgui_project"] != VERSION:
-                raise InputError(f"it is a project of version {manifest['mdrgui_project']}; upgrade mdrgui to open it")
+                raise InputError(
+                    f"it is a project of version {manifest['mdrgui_project']}; upgrade mdrgui to open it"
+                )
             names = [member.removesuffix(".npy") for member in archive.namelist()]
             arrays = {name: read_member(archive, name) for name in names}
             document = Document(_image(manifest, arrays), settings_from(manifest["settings"]))

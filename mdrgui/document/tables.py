@@ -10,7 +10,9 @@ from mdrgui.formats.files import about, writing
 
 def _cell(value: object) -> object:
     """A spreadsheet would run text that starts like a formula."""
-    return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")) else value
+    return (
+        f"'{value}" if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")) else value
+    )
 
 
 def save_table(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> None:

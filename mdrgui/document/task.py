@@ -13,7 +13,7 @@ from engine.problem import Problem
 from engine.run import Run, Stop, memory_needed
 from engine.settings import Settings
 from engine.solvers.iterate import Iterate
-from engine.states import State, classify, count_states, typical_size
+from engine.states import State, classify, typical_size
 from mdrgui.formats.files import require_memory
 from mdrgui.image import Image, geometry_of, grid_of, meta_of, spacing_of, with_meta
 
@@ -34,8 +34,7 @@ class Slice(NamedTuple):
         return tuple(one if axis == self.axis else slice(None) for axis in range(len(grid)))
 
 
-def counts_text(states: Array) -> str:
-    counts = count_states(states)
+def counts_text(counts: dict[str, int]) -> str:
     text = ", ".join(f"{counts[name]:,} {name}" for name in ("known", "missing", "outside"))
     return text + (f", {counts['stranded']:,} stranded and left as they are" if counts["stranded"] else "")
 
@@ -76,7 +75,9 @@ class Task:
         axes = max(sum(length > 1 for length in shape), 1)
         needed = memory_needed(voxels, geometry_of(self.image).dim, axes, self.settings)
         needed += self.image.values.nbytes + 30 * math.prod(shape)  # the result, and the grid's bookkeeping
-        require_memory(needed, f"restoring {voxels:,} voxels", "restore one slice, use a mask, or choose solver auto")
+        require_memory(
+            needed, f"restoring {voxels:,} voxels", "restore one slice, use a mask, or choose solver auto"
+        )
 
     def problem(self, states: Array | None = None) -> Problem:
         image, part = self.image, self.part
@@ -114,7 +115,7 @@ class Outcome:
         return {
             "parameters": asdict(self.settings) | {"solver": self.settings.solver_name},
             "slice": str(self.task.only) if self.task.only else None,
-            "voxels": count_states(self.iterate.problem.states),
+            "voxels": dict(self.iterate.problem.counts),
             "iterations": self.iterations,
             "energy": self.iterate.energy,
             "residual": self.iterate.residual,
@@ -130,9 +131,13 @@ class Outcome:
             return problem.image(points)
         values, (axis, position) = self.task.image.values[part].copy(), self.task.only
         part = part or (slice(None),) * problem.states.ndim
-        if position in (covered := range((*grid_of(self.task.image), 1, 1)[axis])[(*part, slice(None), slice(None))[axis]]):
+        if position in (
+            covered := range((*grid_of(self.task.image), 1, 1)[axis])[(*part, slice(None), slice(None))[axis]]
+        ):
             within = tuple(slice(None) if k == axis else cut for k, cut in enumerate(part))
-            values[Slice(axis, covered.index(position)).part(values.shape[: len(part)])] = problem.image(points, within)
+            values[Slice(axis, covered.index(position)).part(values.shape[: len(part)])] = problem.image(
+                points, within
+            )
         return values
 
     def restored(self) -> Image:
@@ -143,7 +148,9 @@ class Outcome:
         if support is not None:
             support = support.copy()
             support[part] |= domain
-        return with_meta(replace(image, values=self.values()), support=support, moved=moved, record=self.record())
+        return with_meta(
+            replace(image, values=self.values()), support=support, moved=moved, record=self.record()
+        )
 
     def truth_errors(self) -> tuple[float, float] | None:
         """The mean distance to the truth before (over known voxels) and after, for an image that has one."""
@@ -154,7 +161,9 @@ class Outcome:
         real = problem.manifold.valid(values, 0.0)
         points = problem.manifold.pack(values[real])
         before, after = (problem.distances(points, x[:, real]) for x in (problem.data, self.iterate.points))
-        return float(before[problem.states[problem.graph.domain][real] == State.KNOWN].mean()), float(after.mean())
+        return float(before[problem.states[problem.graph.domain][real] == State.KNOWN].mean()), float(
+            after.mean()
+        )
 
 
 def solve(task: Task, watch: Callable[[Outcome], object] = lambda outcome: None) -> Outcome:

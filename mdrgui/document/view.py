@@ -11,7 +11,13 @@ CHOICES = {
     "glyph": {"ellipsoid": "Ellipsoids", "superquadric": "Superquadrics", "line": "Lines", "none": "None"},
     "colour": {"anisotropy": "Anisotropy index", "fa": "FA", "md": "MD", "direction": "Direction"},
     "colour_map": {"hue": "Hue circle", "viridis": "Colour-blind safe"},
-    "background": {"none": "None", "fa": "FA", "md": "MD", "colour-fa": "Colour FA", "anatomy": "Anatomy or picture"},
+    "background": {
+        "none": "None",
+        "fa": "FA",
+        "md": "MD",
+        "colour-fa": "Colour FA",
+        "anatomy": "Anatomy or picture",
+    },
     "layout": {"both": "Side by side", "after": "Result", "before": "Input", "removed": "Result and removed"},
     "theme": {"dark": "Dark", "light": "Light"},
 }

@@ -28,17 +28,23 @@ def split_voxels(stored: Stored) -> Stored:
 def read(path: Path, hints: Hints) -> Stored:
     dtype, size = _dtype(path), path.stat().st_size
     if size % (8 * dtype.itemsize):
-        raise InputError("truncated or not Camino tensors: it is not a whole number of 8-value voxels; copy it again")
+        raise InputError(
+            "truncated or not Camino tensors: it is not a whole number of 8-value voxels; copy it again"
+        )
     voxels = size // (8 * dtype.itemsize)
     with parsing("Camino tensors"):
         record = parse_record(_sidecar(path).read_bytes()) if _sidecar(path).is_file() else {}
         grid, affine = hints.grid or record.get("grid"), hints.affine
         if not grid:
-            raise ChoiceNeeded(f"its {voxels:,} voxels come with no grid; give --grid as XxYxZ or a reference image", "grid")
+            raise ChoiceNeeded(
+                f"its {voxels:,} voxels come with no grid; give --grid as XxYxZ or a reference image", "grid"
+            )
         if not hints.grid:
             affine = np.array(record["affine"], float)
         if check_claim(grid) != voxels:
-            raise InputError(f"it holds {voxels:,} voxels, which is not a grid of {shape_text(tuple(grid))}; check --grid")
+            raise InputError(
+                f"it holds {voxels:,} voxels, which is not a grid of {shape_text(tuple(grid))}; check --grid"
+            )
         with path.open("rb") as file:
             data = read_numbers(file, dtype, (8, voxels)).reshape((8, *(*grid, 1, 1)[:3]), order="F")
     return split_voxels(Stored(np.moveaxis(data, 0, -1), Storage("Camino", dtype.str), affine, record=record))
@@ -56,7 +62,11 @@ def write(path: Path, stored: Stored) -> None:
         sidecar.write(record_text(record).encode())
         sidecar.flush()
         with writing(path) as file:
-            file.write(np.moveaxis(np.concatenate([prefix, stored.data], -1), -1, 0).astype(_dtype(path)).tobytes("F"))
+            file.write(
+                np.moveaxis(np.concatenate([prefix, stored.data], -1), -1, 0)
+                .astype(_dtype(path))
+                .tobytes("F")
+            )
 
 
 FORMAT = Format("Camino", (".bdouble", ".bfloat"), read, write, "volume", ("camino",))

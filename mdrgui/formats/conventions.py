@@ -80,7 +80,9 @@ def parse_convention(text: str) -> Convention:
         elif word not in FLIPS:
             raise InputError(f"unknown convention {word!r}; choose one of {', '.join(CONVENTIONS)}")
     if not {"order", "frame"} <= fields.keys():
-        raise InputError(f"the convention {text!r} lacks an order or a frame; start with a tool's name, as in fsl,flip-x")
+        raise InputError(
+            f"the convention {text!r} lacks an order or a frame; start with a tool's name, as in fsl,flip-x"
+        )
     return Convention(**fields | {"flips": tuple(flip for flip in FLIPS if flip in words)})
 
 
@@ -114,4 +116,6 @@ def positive_shares(components: Array, support: Array | None) -> dict[str, float
     where = np.nonzero(tissue & (sizes >= VANISHING * distinct[len(distinct) // 2]))
     sample = tuple(index[:: len(index) // 10_000 + 1] for index in where)
     scaled = components[sample] / sizes[sample][:, None]
-    return {order: float(np.mean(np.linalg.eigvalsh(to_matrices(scaled, order))[:, 0] > 0)) for order in ORDERS}
+    return {
+        order: float(np.mean(np.linalg.eigvalsh(to_matrices(scaled, order))[:, 0] > 0)) for order in ORDERS
+    }

@@ -45,7 +45,9 @@ def available_memory() -> float:
 
 def require_memory(needed: float, job: str, cure: str) -> None:
     if needed > 1e8 and needed > (free := available_memory()):
-        raise InputError(f"{job} needs about {needed / 1e9:.1f} GB of memory, but {free / 1e9:.1f} GB is free; {cure}")
+        raise InputError(
+            f"{job} needs about {needed / 1e9:.1f} GB of memory, but {free / 1e9:.1f} GB is free; {cure}"
+        )
 
 
 def check_claim(shape: Sequence[int], capacity: float = math.inf) -> int:
@@ -53,11 +55,17 @@ def check_claim(shape: Sequence[int], capacity: float = math.inf) -> int:
     sizes = tuple(int(length) for length in shape)
     count = math.prod(sizes)
     if min(sizes, default=1) < 1:
-        raise InputError(f"its header gives the size {shape_text(sizes)}, which holds nothing; the file is damaged")
+        raise InputError(
+            f"its header gives the size {shape_text(sizes)}, which holds nothing; the file is damaged"
+        )
     if count > MAX_NUMBERS:
-        raise InputError(f"its header claims {shape_text(sizes)} numbers, over the limit of {MAX_NUMBERS:,}; crop or repair it")
+        raise InputError(
+            f"its header claims {shape_text(sizes)} numbers, over the limit of {MAX_NUMBERS:,}; crop or repair it"
+        )
     if count > capacity:
-        raise InputError(f"truncated: its header claims {shape_text(sizes)} numbers, more than it holds; copy it again")
+        raise InputError(
+            f"truncated: its header claims {shape_text(sizes)} numbers, more than it holds; copy it again"
+        )
     require_memory(8.0 * count, f"reading {shape_text(sizes)} numbers", "crop the image")
     return count
 
@@ -73,7 +81,9 @@ def read_numbers(stream: BufferedIOBase, dtype: DTypeLike, shape: Sequence[int])
     size, data = check_claim(shape) * np.dtype(dtype).itemsize, bytearray()
     while len(data) < size:
         if not (chunk := stream.read(min(_CHUNK, size - len(data)))):
-            raise InputError(f"truncated: it holds {len(data):,} of the {size:,} bytes that its header claims; copy it again")
+            raise InputError(
+                f"truncated: it holds {len(data):,} of the {size:,} bytes that its header claims; copy it again"
+            )
         data += chunk
     stream.read(_CHUNK)  # reaching the end makes a decompressor verify its checksum
     return np.frombuffer(data, dtype)
@@ -111,7 +121,9 @@ def parsing(kind: str, *library_errors: type[Exception]) -> Iterator[None]:
         raise InputError("no permission to read it; check its access rights") from error
     except (*_DAMAGE, *library_errors) as error:
         state = "truncated" if isinstance(error, EOFError) else "truncated, damaged or of another kind"
-        raise InputError(f"cannot be read as {kind}: it is {state} ({' '.join(str(error).split())[:200]}); copy it again") from error
+        raise InputError(
+            f"cannot be read as {kind}: it is {state} ({' '.join(str(error).split())[:200]}); copy it again"
+        ) from error
 
 
 def check_writable(path: Path) -> None:

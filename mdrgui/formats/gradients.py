@@ -20,7 +20,12 @@ def find_beside(dwi: Path, kind: str) -> Path | None:
     """`kind` is "bval" or "bvec"."""
     stem = split_name(dwi)[0]
     names = {path.name.lower(): path for path in sorted(dwi.parent.iterdir())}
-    own = [f"{stem}{joint}{kind}{plural}{ending}" for joint in "._" for plural in ("", "s") for ending in ("", ".txt")]
+    own = [
+        f"{stem}{joint}{kind}{plural}{ending}"
+        for joint in "._"
+        for plural in ("", "s")
+        for ending in ("", ".txt")
+    ]
     return next((names[name.lower()] for name in (*own, f"{kind}s", kind) if name.lower() in names), None)
 
 
@@ -31,7 +36,9 @@ def _text(path: Path) -> str:
     with parsing("a gradient table"):
         raw = path.read_bytes()
         unmarked = "utf-16-le" if raw[1:2] == b"\0" else "utf-16-be" if raw[:1] == b"\0" else "utf-8-sig"
-        return raw.decode(next((name for mark, name in _MARKS if raw.startswith(mark)), unmarked), errors="replace")
+        return raw.decode(
+            next((name for mark, name in _MARKS if raw.startswith(mark)), unmarked), errors="replace"
+        )
 
 
 def _table(text: str) -> Array:
@@ -39,11 +46,15 @@ def _table(text: str) -> Array:
     for number, line in enumerate(text.replace("−", "-").splitlines(), 1):
         words = re.findall(r"[^\s,;\"'\x1a\ufeff]+", line.split("#")[0])
         if wrong := next((word for word in words if not _NUMBER.fullmatch(word)), None):
-            raise InputError(f"line {number} has {wrong[:20]!r}, which is not a number; keep only numbers in it")
+            raise InputError(
+                f"line {number} has {wrong[:20]!r}, which is not a number; keep only numbers in it"
+            )
         if words:
             rows.append([float(word) for word in words])
     if len({len(row) for row in rows}) != 1:
-        raise InputError("its rows are missing or of unequal length; check for lost numbers and decimal commas")
+        raise InputError(
+            "its rows are missing or of unequal length; check for lost numbers and decimal commas"
+        )
     return np.array(rows)
 
 

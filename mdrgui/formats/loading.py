@@ -48,9 +48,13 @@ def _hints(options: Options) -> Hints:
         with about(grid):
             reference = read_stored(Path(grid))
         return Hints(options.variable, reference.data.shape[:3], reference.affine)
-    lengths = np.ravel(() if grid is None else [int(n) for n in re.findall(r"\d+", grid)] if isinstance(grid, str) else grid)
+    lengths = np.ravel(
+        () if grid is None else [int(n) for n in re.findall(r"\d+", grid)] if isinstance(grid, str) else grid
+    )
     if grid is not None and not (lengths.dtype.kind in "iu" and 1 <= len(lengths) <= 3 and lengths.min() > 0):
-        raise InputError(f"the grid must be one to three positive whole numbers or an image file, not {grid!r}")
+        raise InputError(
+            f"the grid must be one to three positive whole numbers or an image file, not {grid!r}"
+        )
     return Hints(options.variable, tuple(lengths.tolist()) or None)
 
 
@@ -63,7 +67,9 @@ def from_picture(picture: Array, sigma: float | None = None, rho: float | None =
 
 def from_frames(frames: Array) -> Image:
     affine = RASTER if frames.ndim == 3 else np.eye(4)
-    return Image(fit_gaussians(frames), "gaussian", affine, "", (f"Gaussians estimated from {len(frames)} frames.",))
+    return Image(
+        fit_gaussians(frames), "gaussian", affine, "", (f"Gaussians estimated from {len(frames)} frames.",)
+    )
 
 
 def _grey_frames(path: Path, stored: Stored) -> Array:
@@ -89,13 +95,27 @@ def _from_several(paths: list[Path]) -> Image:
 def _from_dwi(path: Path, stored: Stored, options: Options) -> Image | None:
     """None if there are no gradients."""
     volumes, affine = stored.data.shape[3], np.eye(4) if stored.affine is None else stored.affine
-    bval, bvec = (Path(given) if given else find_beside(path, kind) for kind, given in (("bval", options.bval), ("bvec", options.bvec)))
+    bval, bvec = (
+        Path(given) if given else find_beside(path, kind)
+        for kind, given in (("bval", options.bval), ("bvec", options.bvec))
+    )
     if stored.gradients is not None and not (options.bval or options.bvec):
         if stored.gradients.shape != (volumes, 4):
-            raise InputError(f"its header's gradient table does not match its {volumes} volumes; give --bval and --bvec")
-        bvals, bvecs, name, origin = stored.gradients[:, 3], stored.gradients[:, :3], "mrtrix", "the header's gradients"
+            raise InputError(
+                f"its header's gradient table does not match its {volumes} volumes; give --bval and --bvec"
+            )
+        bvals, bvecs, name, origin = (
+            stored.gradients[:, 3],
+            stored.gradients[:, :3],
+            "mrtrix",
+            "the header's gradients",
+        )
     elif bval and bvec:
-        (bvals, bvecs), name, origin = read_gradients(bval, bvec, volumes), "fsl", f"{bval.name} and {bvec.name}"
+        (bvals, bvecs), name, origin = (
+            read_gradients(bval, bvec, volumes),
+            "fsl",
+            f"{bval.name} and {bvec.name}",
+        )
     else:
         return None
     design_matrix(bvals, bvecs)  # refuses a useless table before a mask is made from it
@@ -107,8 +127,16 @@ def _from_dwi(path: Path, stored: Stored, options: Options) -> Image | None:
     note = f"Fitted by weighted least squares with {origin}, inside {region}; {convention.describe()}."
     header = {key: value for key, value in stored.storage.details.items() if key == "header"}
     storage = Storage(stored.storage.format if header else "", "<f4", header)
-    meta = Meta(convention.to_scanner(affine, stored.frame), stored.affine is not None, storage, warnings=tuple(stored.warnings), fitted=True)
-    return Image(fit_tensors(stored.data, bvals, bvecs, mask), "spd", affine, name, (*stored.warnings, note), meta)
+    meta = Meta(
+        convention.to_scanner(affine, stored.frame),
+        stored.affine is not None,
+        storage,
+        warnings=tuple(stored.warnings),
+        fitted=True,
+    )
+    return Image(
+        fit_tensors(stored.data, bvals, bvecs, mask), "spd", affine, name, (*stored.warnings, note), meta
+    )
 
 
 def _plain_values(stored: Stored, manifold: str) -> Image:
@@ -120,7 +148,9 @@ def _plain_values(stored: Stored, manifold: str) -> Image:
 def _from_volume(path: Path, stored: Stored, options: Options, manifold: str | None) -> Image:
     data = stored.data
     if data.ndim == 3:
-        raise InputError(f"it has one number a voxel ({shape_text(data.shape)}), like an FA map, not tensors; open the tensor file")
+        raise InputError(
+            f"it has one number a voxel ({shape_text(data.shape)}), like an FA map, not tensors; open the tensor file"
+        )
     count = data.shape[3]
     if manifold not in (None, "spd", "spd1"):
         return _plain_values(stored, manifold)
@@ -137,7 +167,9 @@ def _from_volume(path: Path, stored: Stored, options: Options, manifold: str | N
     if image := _from_dwi(path, stored, options):
         return image
     cure = "if it is DWI, give its gradients with --bval and --bvec" if count > 6 else "open the tensor file"
-    raise InputError(f"it has {count} volumes, not 6 tensor components, and no bval and bvec files lie beside it; {cure}")
+    raise InputError(
+        f"it has {count} volumes, not 6 tensor components, and no bval and bvec files lie beside it; {cure}"
+    )
 
 
 def _from_array(stored: Stored, options: Options, manifold: str | None) -> Image:
@@ -152,7 +184,9 @@ def _from_array(stored: Stored, options: Options, manifold: str | None) -> Image
         if manifold == "spd1" and data.ndim == 2:
             return from_picture(data, options.sigma, options.rho)
         if data.ndim > 2 and {(2, 2), (3, 3)} & {data.shape[-2:], data.shape[:2] if matlab else ()}:
-            raise InputError(f"its {shape_text(data.shape)} matrices are not symmetric; symmetrise them first")
+            raise InputError(
+                f"its {shape_text(data.shape)} matrices are not symmetric; symmetrise them first"
+            )
     if manifold in (None, "gaussian") and data.ndim > 1:
         if data.shape[-1] == 2:
             return _plain_values(stored, "gaussian")
@@ -160,7 +194,9 @@ def _from_array(stored: Stored, options: Options, manifold: str | None) -> Image
             return from_frames(data[None] if data.ndim == 2 else np.moveaxis(data, -1, 0) if matlab else data)
     elif manifold not in (None, "spd", "spd1"):
         return _plain_values(stored, manifold)
-    raise InputError(f"its array is {shape_text(data.shape)}, not tensors; store (*grid, 3, 3), (3, 3, *grid) or (*grid, 6)")
+    raise InputError(
+        f"its array is {shape_text(data.shape)}, not tensors; store (*grid, 3, 3), (3, 3, *grid) or (*grid, 6)"
+    )
 
 
 def _apply_record(stored: Stored) -> None:
@@ -175,7 +211,9 @@ def _from_file(path: Path, options: Options) -> Image:
     stored = read_stored(path, _hints(options))
     kind, record = format_of(path).kind, stored.record
     if "map" in record and kind == "array":
-        raise InputError(f"it is the map {record['map']}, not an image that can be restored; open the tensor file")
+        raise InputError(
+            f"it is the map {record['map']}, not an image that can be restored; open the tensor file"
+        )
     manifold = options.manifold or record.get("manifold")
     _apply_record(stored)
     if kind == "picture" and "manifold" in record:
@@ -186,7 +224,11 @@ def _from_file(path: Path, options: Options) -> Image:
     elif kind == "picture":
         return from_frames(_grey_frames(path, stored))
     else:
-        image = _from_volume(path, stored, options, manifold) if kind == "volume" else _from_array(stored, options, manifold)
+        image = (
+            _from_volume(path, stored, options, manifold)
+            if kind == "volume"
+            else _from_array(stored, options, manifold)
+        )
     if manifold == "spd1":
         image = replace(image, manifold=manifold)
     if record.get("located") is False:
@@ -205,7 +247,9 @@ def load_files(paths: Sequence[Path], options: Options) -> Image:
         with parsing("an image"):
             listing = sorted(paths[0].iterdir()) if len(paths) == 1 and paths[0].is_dir() else None
         if listing is not None:
-            frames = [p for p in listing if split_name(p)[1].lower() in SUFFIXES and not p.name.startswith(".")]
+            frames = [
+                p for p in listing if split_name(p)[1].lower() in SUFFIXES and not p.name.startswith(".")
+            ]
             image = _from_several([path for path in frames if format_of(path).kind != "volume"])
         else:
             image = _from_several(list(paths)) if len(paths) > 1 else _from_file(paths[0], options)

@@ -30,7 +30,9 @@ def _reoriented(data: Array, own: Array, grid: tuple[int, ...], affine: Array) -
         return None
     exact = np.eye(4)
     exact[:3] = np.column_stack([np.eye(3)[axes] * signs[:, None], (signs < 0) * (np.array(grid) - 1)])
-    if (np.abs(mapping - exact) @ [*(np.array(data.shape) - 1), 1]).max() > 0.05:  # in voxels, at the far corner
+    if (
+        np.abs(mapping - exact) @ [*(np.array(data.shape) - 1), 1]
+    ).max() > 0.05:  # in voxels, at the far corner
         return None
     return np.flip(data.transpose(axes), tuple(np.flatnonzero(signs < 0)))
 
@@ -48,7 +50,9 @@ def _without_ones(shape: tuple[int, ...]) -> list[int]:
     return [length for length in shape if length != 1]
 
 
-def on_grid(data: Array, grid: tuple[int, ...], own: Array | None = None, affine: Array | None = None) -> Array:
+def on_grid(
+    data: Array, grid: tuple[int, ...], own: Array | None = None, affine: Array | None = None
+) -> Array:
     """Where either has no affine, the voxels are matched index for index."""
     if own is not None and affine is not None:
         if (turned := _reoriented(data, own, (*grid, 1, 1)[:3], affine)) is not None:
@@ -93,7 +97,9 @@ def read_anatomy(path: Path, image: Image) -> Array:
         if own is None or affine is None:
             return on_grid(data, grid)
         mapping = np.linalg.solve(own, affine).round(5)
-        resampled = ndimage.affine_transform(data, mapping, output_shape=(*grid, 1, 1)[:3], order=1, mode="grid-constant")
+        resampled = ndimage.affine_transform(
+            data, mapping, output_shape=(*grid, 1, 1)[:3], order=1, mode="grid-constant"
+        )
         if not resampled.any():
             raise InputError("it does not overlap the image; register it to the image first")
         return resampled.reshape(grid)

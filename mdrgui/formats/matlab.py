@@ -22,7 +22,9 @@ def _read_hdf5(path: Path, wanted: str | None) -> tuple[str, Array, str]:
 
     with parsing("a MATLAB file", RuntimeError), h5py.File(path, "r") as file:
         local = {name: file[name] for name in file if isinstance(file.get(name, getlink=True), h5py.HardLink)}
-        arrays = {name: item for name, item in local.items() if isinstance(item, h5py.Dataset) and not item.external}
+        arrays = {
+            name: item for name, item in local.items() if isinstance(item, h5py.Dataset) and not item.external
+        }
         shapes = {
             name: item.shape[::-1]
             for name, item in arrays.items()
@@ -52,7 +54,9 @@ def read(path: Path, hints: Hints) -> Stored:
     with parsing("a MATLAB file"):
         hdf5 = bool(h5py.is_hdf5(path))
     name, data, record = (_read_hdf5 if hdf5 else _read_version_7)(path, hints.variable)
-    return Stored(data, Storage("MATLAB", data.dtype.str, {"variable": name, "hdf5": hdf5}), record=parse_record(record))
+    return Stored(
+        data, Storage("MATLAB", data.dtype.str, {"variable": name, "hdf5": hdf5}), record=parse_record(record)
+    )
 
 
 def _write_hdf5(path: Path, name: str, data: Array, record: str) -> None:

@@ -62,7 +62,9 @@ def read(path: Path, hints: Hints) -> Stored:
         stream.seek(int(offset))
         raw = _voxels(stream, fields["datatype"][0].lower(), shape)
         fastest_first = np.argsort(ranks)
-        data = raw.reshape([shape[axis] for axis in fastest_first], order="F").transpose(np.argsort(fastest_first))
+        data = raw.reshape([shape[axis] for axis in fastest_first], order="F").transpose(
+            np.argsort(fastest_first)
+        )
         data = np.flip(data, [axis for axis in range(3, len(shape)) if layout[axis].startswith("-")])
         data = data.reshape((*shape, 1, 1)[:3] + ((-1,) if np.prod(shape[3:]) > 1 else ()))
 
@@ -100,7 +102,11 @@ def write(path: Path, stored: Stored) -> None:
     data, slope, intercept = quantised(stored.data, stored.storage)
     assert stored.affine is not None
     spacing = np.linalg.norm(stored.affine[:3, :3], axis=0)
-    ranks = [1, 2, 3, 0] if data.ndim == 4 and stored.storage.details.get("components_first") else list(range(data.ndim))
+    ranks = (
+        [1, 2, 3, 0]
+        if data.ndim == 4 and stored.storage.details.get("components_first")
+        else list(range(data.ndim))
+    )
     kind = {"f": "Float", "i": "Int", "u": "UInt"}[data.dtype.kind]
     ending = {"<": "LE", ">": "BE", "|": ""}[data.dtype.str[0]]
     lines = [

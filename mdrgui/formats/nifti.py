@@ -52,16 +52,29 @@ def read(path: Path, hints: Hints) -> Stored:
         raise InputError(f"it holds {dtype} values, not real numbers; convert it to float32")
     beyond = [length for length in shape[3:] if length > 1]
     if len(beyond) > 1 and beyond != [3, 3]:
-        raise InputError(f"it is {shape_text(shape)}, a series of multi-component volumes; extract one of them")
+        raise InputError(
+            f"it is {shape_text(shape)}, a series of multi-component volumes; extract one of them"
+        )
     data = raw.reshape((*shape, 1, 1)[:3] + ((-1,) if beyond else ()), order="F")
     scaling = (float(slope or 1), float(intercept or 0))
     details = {"header": base64.b64encode(header.binaryblock).decode(), "scaling": scaling}
-    stored = Stored(unquantised(data, *scaling), Storage("NIfTI", dtype.str, details), affine, record=_record(start[:offset]))
+    stored = Stored(
+        unquantised(data, *scaling),
+        Storage("NIfTI", dtype.str, details),
+        affine,
+        record=_record(start[:offset]),
+    )
     if header["intent_code"] == _SYMMETRIC_MATRIX or (len(shape) == 5 and shape[3:] == (1, 6)):
         stored.convention = "ants"
     if not (has_sform or has_qform):
-        stored.warnings.append("The header has no orientation (qform and sform are unset), so left and right are unknown.")
-    elif has_sform and has_qform and not np.allclose(sform[:3, :3], qform[:3, :3], atol=0.02 * np.abs(sform[:3, :3]).max()):
+        stored.warnings.append(
+            "The header has no orientation (qform and sform are unset), so left and right are unknown."
+        )
+    elif (
+        has_sform
+        and has_qform
+        and not np.allclose(sform[:3, :3], qform[:3, :3], atol=0.02 * np.abs(sform[:3, :3]).max())
+    ):
         stored.warnings.append("The header's qform and sform disagree. The sform is used.")
     return stored
 
@@ -94,5 +107,10 @@ def write(path: Path, stored: Stored) -> None:
 
 
 FORMAT = Format(
-    "NIfTI", (".nii.gz", ".nii"), read, write, "volume", ("ants", "fsl", "mrtrix", "dipy", "afni", "dtitk", "tortoise", "camino")
+    "NIfTI",
+    (".nii.gz", ".nii"),
+    read,
+    write,
+    "volume",
+    ("ants", "fsl", "mrtrix", "dipy", "afni", "dtitk", "tortoise", "camino"),
 )

@@ -15,7 +15,11 @@ from mdrgui.formats.files import check_claim, parsing, writing
 from mdrgui.formats.variables import RECORD, choose_variable
 from mdrgui.image import Storage
 
-HEADER_ERRORS = (SyntaxError, TokenError, RuntimeError)  # the header is a Python literal, maybe in a locked archive
+HEADER_ERRORS = (
+    SyntaxError,
+    TokenError,
+    RuntimeError,
+)  # the header is a Python literal, maybe in a locked archive
 
 
 def _header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype]:
@@ -29,7 +33,9 @@ def read_array(file: IO[bytes], size: int) -> Array:
     start = file.tell()
     shape, dtype = _header(file)
     if dtype.hasobject:
-        raise InputError("it holds pickled Python objects, which are never loaded; save a plain numeric array")
+        raise InputError(
+            "it holds pickled Python objects, which are never loaded; save a plain numeric array"
+        )
     check_claim(shape, (size - file.tell()) / dtype.itemsize)
     file.seek(start)
     return npy.read_array(file, allow_pickle=False)
@@ -73,7 +79,10 @@ def read(path: Path, hints: Hints) -> Stored:
 
 
 def write(path: Path, stored: Stored) -> None:
-    data, record = quantised(stored.data, stored.storage, scalable=False)[0], np.array(record_text(stored.record))
+    data, record = (
+        quantised(stored.data, stored.storage, scalable=False)[0],
+        np.array(record_text(stored.record)),
+    )
     with writing(path) as file:
         if path.suffix.lower() == ".npz":
             write_members(file, {stored.storage.details.get("variable", "values"): data, RECORD: record})

@@ -41,14 +41,19 @@ def _deep_png(path: Path) -> Array:
         reader.SetFileName(str(path))
         reader.Update()
     width, height, _ = reader.GetOutput().GetDimensions()
-    return np.array(vtk_to_numpy(reader.GetOutput().GetPointData().GetScalars())).reshape(height, width, -1)[::-1]
+    return np.array(vtk_to_numpy(reader.GetOutput().GetPointData().GetScalars())).reshape(height, width, -1)[
+        ::-1
+    ]
 
 
 def _read_with_pillow(path: Path) -> tuple[list[Array], str]:
     from PIL import Image, ImageOps, ImageSequence
 
     frames = []
-    with parsing("a picture", SyntaxError, Image.DecompressionBombError), warnings.catch_warnings(action="ignore"):
+    with (
+        parsing("a picture", SyntaxError, Image.DecompressionBombError),
+        warnings.catch_warnings(action="ignore"),
+    ):
         with path.open("rb") as file:
             start = file.read(26)
         with Image.open(path) as picture:
@@ -86,7 +91,11 @@ def _read_tiff(path: Path) -> tuple[list[Array], str]:
             check_claim([len(pages), max(page.size for page in pages)], path.stat().st_size * 10_000)
             frames = []
             for page in pages:
-                frame = np.moveaxis(page.asarray(), page.axes.index("S"), -1) if "S" in page.axes else page.asarray()
+                frame = (
+                    np.moveaxis(page.asarray(), page.axes.index("S"), -1)
+                    if "S" in page.axes
+                    else page.asarray()
+                )
                 if "S" in page.axes and page.photometric != 2 and not any(page.extrasamples):
                     frames += list(np.moveaxis(frame, -1, 0)[..., None])  # frames stored as samples
                 else:
@@ -127,7 +136,9 @@ def write(path: Path, stored: Stored) -> None:
         with writing(path) as file:
             Image.fromarray((data != 0).astype(np.uint8) * 255).save(file, "PNG")  # type: ignore[arg-type]
     else:
-        raise InputError("this format would not keep the numbers; use .tif or .npz, or `mdrgui render` for a picture")
+        raise InputError(
+            "this format would not keep the numbers; use .tif or .npz, or `mdrgui render` for a picture"
+        )
 
 
 FORMAT = Format("picture", (*_TIFF, ".png", ".jpg", ".jpeg"), read, write, "picture")

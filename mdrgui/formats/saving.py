@@ -20,7 +20,11 @@ from mdrgui.version import __version__
 def _storage(image: Image, target: Format) -> Storage:
     """The input's, in its own format. Elsewhere floats keep their width, and integers become float32."""
     source = meta_of(image).storage
-    if source.format == target.name and np.dtype(source.dtype).kind != "b" and np.dtype(source.dtype) != np.float16:
+    if (
+        source.format == target.name
+        and np.dtype(source.dtype).kind != "b"
+        and np.dtype(source.dtype) != np.float16
+    ):
         return source
     return Storage(target.name, "<f8" if np.dtype(source.dtype).itemsize == 8 else "<f4")
 
@@ -35,15 +39,25 @@ def _convention(image: Image, target: Format, asked: str | None) -> str:
             raise InputError(f"conventions are for tensors, not {image.manifold} values; leave it out")
         return ""
     if target.kind == "array":
-        return asked or (image.convention if source.format == target.name and source.details.get("as_components") else "")
+        return asked or (
+            image.convention if source.format == target.name and source.details.get("as_components") else ""
+        )
     n = image.values.shape[-1]
     if target.kind == "picture" or not (n == 3 or (n == 2 and target.name in ("NIfTI", "NRRD"))):
         raise InputError(f"{target.name} files cannot hold {n}×{n} tensors; use .npz or .mat")
     free = target.name == "NIfTI" and n == 3  # the only format that is written in many ways
-    if asked and not (asked in target.conventions[:1] or (free and parse_convention(asked).frame != "header")):
+    if asked and not (
+        asked in target.conventions[:1] or (free and parse_convention(asked).frame != "header")
+    ):
         able = target.conventions if free else target.conventions[:1]
-        raise InputError(f"{target.name} files cannot hold these tensors in the convention {asked}; use {', '.join(able)}")
-    own = image.convention if free and (source.format == target.name or image.convention in target.conventions) else ""
+        raise InputError(
+            f"{target.name} files cannot hold these tensors in the convention {asked}; use {', '.join(able)}"
+        )
+    own = (
+        image.convention
+        if free and (source.format == target.name or image.convention in target.conventions)
+        else ""
+    )
     return asked or own or target.conventions[0]
 
 
@@ -59,10 +73,14 @@ def _turn(image: Image, target: Format, convention: str) -> Array:
     if not convention:
         return np.eye(3)
     header = target.frame(_storage(image, target)) if target.kind == "volume" else meta_of(image).frame
-    return np.linalg.solve(parse_convention(convention).to_scanner(image.affine, header), meta_of(image).frame)
+    return np.linalg.solve(
+        parse_convention(convention).to_scanner(image.affine, header), meta_of(image).frame
+    )
 
 
-def _write(image: Image, path: Path, data: Array, storage: Storage, record: dict[str, Any], convention: str = "") -> None:
+def _write(
+    image: Image, path: Path, data: Array, storage: Storage, record: dict[str, Any], convention: str = ""
+) -> None:
     target, meta, grid = format_of(path), meta_of(image), grid_of(image)
     record = {"mdrgui": __version__} | meta.record | record
     support = meta.support
@@ -73,7 +91,9 @@ def _write(image: Image, path: Path, data: Array, storage: Storage, record: dict
         record |= {"affine": image.affine.tolist(), "frame": meta.frame.tolist()}
     if target.kind == "picture":
         if grid[2:] not in ((), (1,)) and data.ndim > 3:
-            raise InputError("a TIFF cannot hold several numbers for each voxel of a volume; use .npz or .nii.gz")
+            raise InputError(
+                "a TIFF cannot hold several numbers for each voxel of a volume; use .npz or .nii.gz"
+            )
         data = data.reshape((*grid, 1)[:2] + (-1,))
         data = data[..., 0] if data.shape[2] == 1 else data
     if not meta.located:

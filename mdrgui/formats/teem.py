@@ -56,7 +56,11 @@ def _data(file: BufferedIOBase, header: dict[str, Any]) -> Array:
     count, encoding = check_claim(header["sizes"]), header["encoding"].lower()
     if encoding in ("ascii", "text", "txt"):
         return nrrd.read_data({**header, "encoding": "ascii"}, file)
-    plain = {"encoding": "raw", "type": header["type"], **({"endian": header["endian"]} if "endian" in header else {})}
+    plain = {
+        "encoding": "raw",
+        "type": header["type"],
+        **({"endian": header["endian"]} if "endian" in header else {}),
+    }
     dtype = nrrd.read_data({**plain, "dimension": 1, "sizes": np.array([1])}, BytesIO(bytes(8))).dtype
     for _ in range(header.get("line skip", header.get("lineskip", 0))):
         if not file.readline():
@@ -83,7 +87,9 @@ def _component_axis(header: dict[str, Any]) -> int | None:
     kinds = header.get("kinds", ["???"] * len(sizes))
     axes = [axis for axis, kind in enumerate(kinds) if kind not in (*_SPATIAL_KINDS, "???", "none")]
     if not axes and "space directions" in header:
-        axes = [axis for axis, row in enumerate(header["space directions"]) if row is None or np.isnan(row).any()]
+        axes = [
+            axis for axis, row in enumerate(header["space directions"]) if row is None or np.isnan(row).any()
+        ]
     if not axes and len(sizes) == 4:
         axes = [axis for axis in (0, 3) if sizes[axis] in (6, 7, 9)]
     if len(axes) > 1 or len(sizes) - len(axes) > 3:
@@ -119,7 +125,9 @@ def _frame(storage: Storage) -> Array:
 
 def _gradients(pairs: dict[str, str], frame: Array) -> Array | None:
     """Slicer's DWI: a vector's squared length is its share of the b-value."""
-    vectors = np.array([pairs[key].split() for key in sorted(pairs) if key.startswith("DWMRI_gradient_")], float)
+    vectors = np.array(
+        [pairs[key].split() for key in sorted(pairs) if key.startswith("DWMRI_gradient_")], float
+    )
     if not vectors.size or "DWMRI_b-value" not in pairs:
         return None
     lengths = np.linalg.norm(vectors, axis=1)
@@ -146,16 +154,24 @@ def read(path: Path, hints: Hints) -> Stored:
             given = header["measurement frame"].T[:3, :3]
             frame[: len(given), : len(given)] = given
         space = header.get("space", _RAS).removesuffix("-time")
-        details = {"space": space if space.lower() in _SPACES else _RAS, "frame": checked_affine(frame)[:3, :3].tolist()}
+        details = {
+            "space": space if space.lower() in _SPACES else _RAS,
+            "frame": checked_affine(frame)[:3, :3].tolist(),
+        }
         details |= {"axis": axis or 0, "encoding": header["encoding"].lower()}
         stored = Stored(data, Storage("NRRD", data.dtype.str, details), _affine(header, grid_axes))
-        stored.frame, stored.record = _frame(stored.storage), parse_record(pairs.get("mdrgui", "").replace("\\\\", "\\"))
+        stored.frame, stored.record = (
+            _frame(stored.storage),
+            parse_record(pairs.get("mdrgui", "").replace("\\\\", "\\")),
+        )
         stored.gradients = _gradients(pairs, stored.frame)
     if data.shape[3:] == (7,) and kind not in _TENSOR_KINDS and np.isin(data[..., 0], (0, 1)).all():
         kind = "3D-masked-symmetric-matrix"
     if kind in _TENSOR_KINDS:
         if data.shape[3] != _TENSOR_KINDS[kind]:
-            raise InputError(f"the kind {kind} has {_TENSOR_KINDS[kind]} components, not {data.shape[3]}; repair the header")
+            raise InputError(
+                f"the kind {kind} has {_TENSOR_KINDS[kind]} components, not {data.shape[3]}; repair the header"
+            )
         details["kind"], stored.convention = kind, "nrrd"
         if "masked" in kind:
             stored.storage.arrays["confidence"] = data[..., 0].copy()
@@ -170,13 +186,17 @@ def _with_kind(stored: Stored) -> tuple[Array, str]:
     if not stored.convention:
         return data, "list"
     # teem's tensor tools read the masked kind alone, and Slicer and ITK read it too.
-    kind = stored.storage.details.get("kind", "3D-masked-symmetric-matrix" if data.shape[3] == 6 else "2D-symmetric-matrix")
+    kind = stored.storage.details.get(
+        "kind", "3D-masked-symmetric-matrix" if data.shape[3] == 6 else "2D-symmetric-matrix"
+    )
     if "symmetric" not in kind:
         data = to_matrices(data, "upper").reshape(*data.shape[:3], -1)
     if "masked" in kind:
         inside = (data != 0).any(-1) & np.isfinite(data).all(-1) if stored.support is None else stored.support
         confidence = stored.storage.arrays.get("confidence", inside)
-        data = np.concatenate([np.where(inside == (confidence >= _CONFIDENT), confidence, inside)[..., None], data], -1)
+        data = np.concatenate(
+            [np.where(inside == (confidence >= _CONFIDENT), confidence, inside)[..., None], data], -1
+        )
     return data, kind
 
 

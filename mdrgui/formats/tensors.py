@@ -36,7 +36,11 @@ def _choose(stored: Stored, asked: str | None) -> tuple[str, str, bool]:
         if share >= _MAJORITY and share > best - _MARGIN:
             return name, basis, False
         if asked or best < _MAJORITY:
-            return name, f"{basis}, but only {share:.1%} of the voxels are then positive definite ({evidence})", True
+            return (
+                name,
+                f"{basis}, but only {share:.1%} of the voxels are then positive definite ({evidence})",
+                True,
+            )
     elif shares and best < _MAJORITY:
         raise InputError(
             f"its six volumes are not tensors in any known order (positive definite: {evidence}); "
@@ -45,7 +49,8 @@ def _choose(stored: Stored, asked: str | None) -> tuple[str, str, bool]:
     if not shares or shares[ranked[1]] > best - _MARGIN:
         cause = f"positive definite: {evidence}" if shares else "every voxel is empty"
         raise ChoiceNeeded(
-            f"the data do not decide the component order ({cause}); give --convention, such as fsl or mrtrix", "convention"
+            f"the data do not decide the component order ({cause}); give --convention, such as fsl or mrtrix",
+            "convention",
         )
     # Some conventions differ in their axes alone. Other tools may copy the record to a file that they have
     # rewritten, so it counts only where it has the order that the data show.
@@ -55,8 +60,16 @@ def _choose(stored: Stored, asked: str | None) -> tuple[str, str, bool]:
     found = USUAL[ranked[0]] if stored.frame is None else f"{ranked[0]},header"
     if stored.convention:
         said = parse_convention(stored.convention).order
-        return found, f"because the data contradict the header, which says {said} (positive definite: {evidence})", True
-    return found, f"because of the share of positive definite voxels ({evidence}); the axes are assumed", False
+        return (
+            found,
+            f"because the data contradict the header, which says {said} (positive definite: {evidence})",
+            True,
+        )
+    return (
+        found,
+        f"because of the share of positive definite voxels ({evidence}); the axes are assumed",
+        False,
+    )
 
 
 def decode(stored: Stored, asked: str | None, matrices: Array | None = None) -> Image:
@@ -71,7 +84,9 @@ def decode(stored: Stored, asked: str | None, matrices: Array | None = None) -> 
         name = asked or stored.convention or "upper,header"
         convention, values = parse_convention(name), np.ascontiguousarray(matrices, float)
         name = asked or stored.convention
-        notes.append(f"Read as whole matrices in {convention.axes() if name else 'the axes they were stored in'}.")
+        notes.append(
+            f"Read as whole matrices in {convention.axes() if name else 'the axes they were stored in'}."
+        )
     if not convention.confirmed:
         notes.append("That tool's axes are unconfirmed: check the glyphs against the anatomy.")
     affine = np.eye(4) if stored.affine is None else stored.affine

@@ -9,7 +9,9 @@ RECORD = "mdrgui_record"
 
 
 def _like_tensors(shape: tuple[int, ...]) -> bool:
-    return len(shape) > 2 and (shape[-1] in (6, 9) or any(end in ((2, 2), (3, 3)) for end in (shape[:2], shape[-2:])))
+    return len(shape) > 2 and (
+        shape[-1] in (6, 9) or any(end in ((2, 2), (3, 3)) for end in (shape[:2], shape[-2:]))
+    )
 
 
 def choose_variable(shapes: Mapping[str, tuple[int, ...]], wanted: str | None) -> str:
@@ -26,5 +28,7 @@ def choose_variable(shapes: Mapping[str, tuple[int, ...]], wanted: str | None) -
         raise InputError("it holds no numeric array; save the image in it as a plain array")
     if len(likely) > 1:
         listed = ", ".join(f"{name} ({shape_text(shapes[name])})" for name in likely)
-        raise ChoiceNeeded(f"it holds several arrays, {listed}; choose one with --variable", "variable", tuple(likely))
+        raise ChoiceNeeded(
+            f"it holds several arrays, {listed}; choose one with --variable", "variable", tuple(likely)
+        )
     return likely[0]

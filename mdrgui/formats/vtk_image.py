@@ -40,7 +40,11 @@ def _check_size(path: Path, xml: bool) -> None:
     if not (found := re.search(pattern, start)) or not (xml or "STRUCTURED_POINTS" in start.upper()):
         raise InputError("not VTK image data (ImageData or STRUCTURED_POINTS); resample it to a regular grid")
     numbers = [int(number) for number in found[1].split()]
-    shape = numbers if len(numbers) == 3 else [high - low + 1 for low, high in zip(numbers[::2], numbers[1::2], strict=True)]
+    shape = (
+        numbers
+        if len(numbers) == 3
+        else [high - low + 1 for low, high in zip(numbers[::2], numbers[1::2], strict=True)]
+    )
     capacity = path.stat().st_size * (_BEST_COMPRESSION if xml and "compressor" in start else 1)
     check_claim(shape, capacity)
     for count in re.findall(r"(?i)(?:POINT|CELL)_DATA\s+(\d+)", start):
@@ -79,7 +83,9 @@ def read(path: Path, hints: Hints) -> Stored:
         image = _dataset(path)
         on_cells = not image.GetPointData().GetNumberOfArrays()
         attributes = image.GetCellData() if on_cells else image.GetPointData()
-        arrays = {a.GetName(): a for k in range(attributes.GetNumberOfArrays()) if (a := attributes.GetArray(k))}
+        arrays = {
+            a.GetName(): a for k in range(attributes.GetNumberOfArrays()) if (a := attributes.GetArray(k))
+        }
         grid = tuple(max(length - on_cells, 1) for length in image.GetDimensions())
         shapes = {name: (*grid, array.GetNumberOfComponents()) for name, array in arrays.items()}
         name = choose_variable(shapes, hints.variable)

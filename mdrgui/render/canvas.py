@@ -1,0 +1,58 @@
+"""Turns sheets into pixels, with OpenGL if it works and without if not."""
+
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+
+import numpy as np
+
+from engine.arrays import Array
+from mdrgui.render import probe, software
+from mdrgui.render.sheet import Sheet
+
+_LARGEST_SIDE = 8192  # that every OpenGL of interest can draw
+
+
+@cache
+def has_opengl() -> bool:
+    try:
+        return not subprocess.run(
+            [sys.executable, "-P", probe.__file__], capture_output=True, timeout=60
+        ).returncode
+    except subprocess.TimeoutExpired:
+        return False
+
+
+class Canvas:
+    """Belongs to the thread that made it."""
+
+    def __init__(self, opengl: bool) -> None:
+        self._opengl = None
+        if opengl:
+            from mdrgui.render.opengl import OpenGLCanvas
+
+            self._opengl = OpenGLCanvas()
+        self.opengl = opengl
+
+    def draw(self, sheet: Sheet) -> Array:
+        """`(height, width, 3)` bytes, the top row first."""
+        sizes = [*sheet[:2], *(() if sheet.backdrop is None else sheet.backdrop.shape)]
+        if self._opengl and sheet.glyphs is not None and max(sizes) <= _LARGEST_SIDE:
+            return np.ascontiguousarray(self._opengl.draw(sheet)[::-1])
+        return np.ascontiguousarray(software.draw(sheet)[::-1])
+
+    def close(self) -> None:
+        if self._opengl:
+            self._opengl.close()
+            self._opengl = None
+
+
+@contextmanager
+def open_canvas() -> Iterator[Canvas]:
+    canvas = Canvas(has_opengl())
+    try:
+        yield canvas
+    finally:
+        canvas.close()

@@ -1,0 +1,50 @@
+"""Colour maps, legends and the two themes."""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from engine.arrays import Array
+
+RGB = tuple[int, int, int]
+
+
+class Theme(NamedTuple):
+    paper: RGB
+    ink: RGB
+
+
+THEMES = {"dark": Theme((17, 19, 24), (226, 229, 235)), "light": Theme((255, 255, 255), (28, 31, 38))}
+# Laid over voxels: colour and opacity.
+PAINTED, INVALID, EXCLUDED = ((255, 70, 140), 0.5), ((255, 176, 32), 0.5), ((110, 130, 170), 0.4)
+
+
+@cache
+def colour_table(name: str) -> Array:
+    """256 RGB bytes."""
+    from matplotlib import colormaps
+
+    table = colormaps["hsv" if name == "hue" else name](np.linspace(0, 1, 256))[:, :3]
+    if name == "hue":
+        table = 0.14 + 0.82 * table  # pure hues leave no room for shading
+    return np.rint(255 * table).astype(np.uint8)
+
+
+class Legend(NamedTuple):
+    title: str
+    colour_map: str = ""  # empty for direction colours, which `key` explains
+    low: float = 0.0
+    high: float = 1.0
+    key: tuple[tuple[str, RGB], ...] = ()
+
+    def colours(self, values: Array) -> Array:
+        share = np.nan_to_num((values - self.low) / (self.high - self.low))
+        return colour_table(self.colour_map).take((255.5 * share.clip(0, 1)).astype(np.intp), axis=0)
+
+
+def direction_legend(anatomical: bool) -> Legend:
+    names = ("L–R", "P–A", "I–S") if anatomical else ("x", "y", "z")
+    return Legend(
+        "Direction", key=tuple(zip(names, ((235, 60, 60), (60, 200, 60), (80, 110, 255)), strict=True))
+    )

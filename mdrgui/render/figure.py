@@ -1,0 +1,123 @@
+"""The view as a figure with titles, orientation labels and legends: PNG, or SVG and PDF with vector glyphs."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.figure import Figure
+
+from engine.errors import InputError
+from mdrgui.formats.files import about, writing
+from mdrgui.render.canvas import Canvas
+from mdrgui.render.colours import THEMES, Legend, colour_table
+from mdrgui.render.outlines import outlines
+from mdrgui.render.sheet import Sheet
+from mdrgui.render.stage import Stage
+
+SUFFIXES = (".png", ".svg", ".pdf")
+_INCHES = 8.0
+_TITLE, _LEGEND, _MARGIN = 0.04, 0.075, 0.025  # as shares of the width
+
+
+def check_figure_name(path: Path) -> None:
+    if path.suffix.lower() not in SUFFIXES:
+        raise InputError(f"{path}: a figure cannot be {path.suffix!r}; use {', '.join(SUFFIXES)}")
+
+
+def _draw_vectors(axes: Axes, sheet: Sheet) -> None:
+    if sheet.backdrop is not None:
+        (left, bottom), (right, top) = sheet.viewport.to_pixels(
+            np.array([(0, 0), sheet.backdrop.shape[:2]]) - 0.5
+        )
+        axes.imshow(
+            sheet.backdrop.swapaxes(0, 1),
+            origin="lower",
+            extent=(left, right, bottom, top),
+            interpolation="none",
+        )
+    if (glyphs := sheet.glyphs) is not None and len(glyphs.colours):
+        shapes, tints = outlines(glyphs) + glyphs.centres[:2].T[:, None], glyphs.colours / 255
+        axes.add_collection(
+            PolyCollection(list(shapes), facecolors=tints, edgecolors=0.6 * tints, linewidths=0.15)
+        )
+
+
+def _draw_legend(figure: Figure, legend: Legend, box: tuple[float, float, float, float], ink: Any) -> None:
+    axes = figure.add_axes(box)
+    axes.text(
+        -0.04, 0.45, legend.title, color=ink, fontsize=8, ha="right", va="center", transform=axes.transAxes
+    )
+    if legend.key:
+        axes.set_axis_off()
+        for k, (name, colour) in enumerate(legend.key):
+            axes.text(k / 3, 0.45, f"■ {name}", color=np.array(colour) / 255, fontsize=8, va="center")
+        return
+    axes.imshow(colour_table(legend.colour_map)[None], aspect="auto", extent=(0, 1, 0, 1))
+    axes.set_xticks([0, 0.5, 1], [f"{value:.3g}" for value in np.linspace(legend.low, legend.high, 3)])
+    axes.set_yticks([])
+    axes.set_frame_on(False)
+    axes.tick_params(colors=ink, labelsize=7, length=2)
+
+
+def compose(stage: Stage, canvas: Canvas, width: int, path: Path, aspect: float | None = None) -> Figure:
+    """`aspect` is a pane's height over its width; by default the slice's own."""
+    document, rows = stage.document, stage.panels()
+    paper, ink = (tuple(np.array(colour) / 255) for colour in THEMES[document.view.theme])
+    span = stage.span()
+    aspect = aspect or float(np.clip(span[1] / span[0], 0.25, 2))
+    title, legend, margin = (round(share * width) for share in (_TITLE, _LEGEND, _MARGIN))
+    pane_width = width // len(rows[0]) - 2 * margin
+    pane_height = round(pane_width * aspect)
+    row_height = title + pane_height + 2 * margin + legend
+    height, dpi = len(rows) * row_height, width / _INCHES
+    figure = Figure((_INCHES + 1e-9, height / dpi + 1e-9), dpi, facecolor=paper)
+
+    def box(left: float, bottom: float, wide: float, high: float) -> tuple[float, float, float, float]:
+        return left / width, bottom / height, wide / width, high / height
+
+    def label(x: float, y: float, text: str, size: int) -> None:
+        figure.text(x / width, y / height, text, color=ink, fontsize=size, ha="center", va="center")
+
+    for r, row in enumerate(rows):
+        floor = height - (r + 1) * row_height
+        for c, panel in enumerate(row):
+            left, bottom = c * (pane_width + 2 * margin) + margin, floor + legend + margin
+            sheet, axes = (
+                stage.sheet(panel, pane_width, pane_height),
+                figure.add_axes(box(left, bottom, pane_width, pane_height)),
+            )
+            if path.suffix.lower() == ".png":
+                axes.imshow(
+                    canvas.draw(sheet), extent=(0, pane_width, 0, pane_height), interpolation="nearest"
+                )
+            else:
+                _draw_vectors(axes, sheet)
+            axes.set(xlim=(0, pane_width), ylim=(0, pane_height), aspect="auto")
+            axes.set_axis_off()
+            middle = np.array([left + pane_width / 2, bottom + pane_height / 2])
+            label(middle[0], bottom + pane_height + margin + title / 2, stage.title(panel), 11)
+            for letter, (x, y) in stage.labels():
+                label(
+                    *(middle + np.array([x * (pane_width + margin), y * (pane_height + margin)]) / 2),
+                    letter,
+                    9,
+                )
+        legends = list(dict.fromkeys(stage.legend(panel) for panel in row))
+        for k, entry in enumerate(legends):
+            share = width / len(legends)
+            _draw_legend(
+                figure, entry, box((k + 0.38) * share, floor + 0.5 * legend, 0.36 * share, 0.2 * legend), ink
+            )
+    if document.shown:
+        figure.set_label(json.dumps(document.shown.record()))
+    return figure
+
+
+def save_figure(figure: Figure, path: Path) -> None:
+    kind = path.suffix.lower()[1:]
+    metadata = {"Subject" if kind == "pdf" else "Description": str(figure.get_label())}
+    with about(path), writing(path) as file:
+        figure.savefig(file, format=kind, metadata=metadata)  # type: ignore[arg-type]

@@ -1,0 +1,100 @@
+"""Each glyph as one flat quadrilateral, with what a fragment needs in order to shade it as a solid."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from engine.arrays import Array, norm
+from engine.manifolds import sym3
+from mdrgui.render.sheet import Glyphs
+
+CORNERS = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]], np.float32)
+_THINNEST = 0.4  # pixels
+_SHARPNESS = 3  # of superquadrics' edges
+
+
+class Quads(NamedTuple):
+    """The corner c, one of CORNERS, lies at centre + c[0]·along + c[1]·across."""
+
+    along: Array  # (2, n)
+    across: Array
+    attributes: dict[str, Array]  # (corner, n, components), by their names in the fragment shader
+
+
+def at_corners(along: Array, across: Array) -> Array:
+    """`(corner, n, k)` from two `(k, n)`."""
+    first, second = (np.array(vectors.T, np.float32, order="C") for vectors in (along, across))
+    return np.array([-first - second, first - second, first + second, second - first])
+
+
+def _everywhere(values: Array) -> Array:
+    return np.broadcast_to(values.T.astype(np.float32), (4, *values.T.shape))
+
+
+def ellipsoid_factor(tensors: Array) -> Array:
+    """L, lower triangular, that takes the unit ball to the ellipsoid. Its upper left corner gives the outline."""
+    thickened = tensors.copy()
+    thickened[:3] += _THINNEST**2
+    return sym3.cholesky(thickened)
+
+
+def normal_slopes(factor: Array) -> Array:
+    """The columns of L⁻ᵀ, `(3, 3, n)`: at the point L·u the normal is along Σ u_k·slopes[k]."""
+    identity = np.zeros_like(factor)
+    identity[:3] = 1
+    return sym3.lower_solve(factor, identity)[sym3.ENTRY] * np.tri(3)[..., None]
+
+
+def _ellipsoids(glyphs: Glyphs) -> Quads:
+    factor = ellipsoid_factor(glyphs.tensors)
+    a, b, _, d, _, _ = factor
+    grow = 1 + 0.5 / np.minimum(a, b)  # room for a smooth rim
+    first, second, third = normal_slopes(factor) * grow
+    disc = CORNERS[:, None] * grow[:, None].astype(np.float32)
+    attributes = {"disc": disc, "slant": at_corners(first, second), "bulge": _everywhere(third / grow)}
+    return Quads(np.array([a, d]) * grow, np.array([0 * b, b]) * grow, attributes)
+
+
+def _lines(glyphs: Glyphs) -> Quads:
+    squares, axes = sym3.eigensystem(glyphs.tensors)
+    radius, heading = np.sqrt(squares[2]), axes[2, :2] + [[1e-9], [0]]
+    width = np.maximum(0.15 * radius, 1.1)
+    unit = heading / norm(heading)
+    length = np.maximum(radius * norm(heading), width)
+    disc = np.broadcast_to(CORNERS[:, None], (4, len(width), 2))
+    return Quads(unit * length, np.array([-unit[1], unit[0]]) * width, {"disc": disc})
+
+
+def superquadric_shapes(tensors: Array) -> tuple[Array, Array, Array]:
+    """Kindlmann's glyphs: radii `(3, n)`, axes `(3, 3, n)` with the axis of symmetry last, and two exponents."""
+    squares, axes = sym3.eigensystem(tensors)
+    small, middle, large = squares
+    linear, planar = (large - middle) / squares.sum(0), 2 * (middle - small) / squares.sum(0)
+    rod = linear >= planar
+    shares = np.array([np.minimum(linear, planar), np.maximum(linear, planar)])
+    exponents = 2 / np.maximum((1 - shares) ** _SHARPNESS, 0.25)
+    radii = np.sqrt(np.maximum(np.where(rod, squares, squares[::-1]), _THINNEST**2))
+    return (
+        0.88 * radii,
+        np.where(rod, axes, axes[::-1]),
+        exponents,
+    )  # their corners reach further than an ellipsoid
+
+
+def _superquadrics(glyphs: Glyphs) -> Quads:
+    radii, axes, exponents = superquadric_shapes(glyphs.tensors)
+    reach = np.minimum(np.abs(axes[:, :2] * radii[:, None]).sum(0), norm(radii))
+    along, across = reach * [[1], [0]], reach * [[0], [1]]
+    attributes = {"ray": np.concatenate([at_corners(along, across), _everywhere(exponents)], axis=-1)}
+    attributes |= {
+        name: _everywhere(axes[k] / radii[k]) for k, name in enumerate(("first", "second", "axis"))
+    }
+    return Quads(along, across, attributes)
+
+
+QUADS: dict[str, Callable[[Glyphs], Quads]] = {
+    "ellipsoid": _ellipsoids,
+    "line": _lines,
+    "superquadric": _superquadrics,
+}

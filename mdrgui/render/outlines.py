@@ -1,0 +1,38 @@
+"""Glyphs as flat outlines, for vector graphics."""
+
+import numpy as np
+
+from engine.arrays import Array
+from mdrgui.render.impostors import QUADS, at_corners, ellipsoid_factor, superquadric_shapes
+from mdrgui.render.sheet import Glyphs
+
+_ANGLES = np.linspace(0, 2 * np.pi, 32, endpoint=False)
+_CIRCLE = np.array([np.cos(_ANGLES), np.sin(_ANGLES)])
+
+
+def _superquadrics(tensors: Array) -> Array:
+    """The outline's point with the normal m is where the dual gauge's gradient at m points."""
+    radii, axes, exponents = superquadric_shapes(tensors)
+    sides = axes[:, :2] * radii[:, None]
+    normals = np.einsum("kin,im->kmn", sides, _CIRCLE)
+    size, (around, along) = np.abs(normals) + 1e-12, exponents / (exponents - 1)
+    ring = (size[0] ** around + size[1] ** around) ** (1 / around)
+    total = (ring**along + size[2] ** along) ** (1 / along)
+    point = np.array(
+        [
+            *((size[:2] / ring) ** (around - 1) * (ring / total) ** (along - 1)),
+            (size[2] / total) ** (along - 1),
+        ]
+    )
+    return np.einsum("kin,kmn->nmi", sides, point * np.sign(normals))
+
+
+def outlines(glyphs: Glyphs) -> Array:
+    """`(n, points, 2)`, about each glyph's centre."""
+    if glyphs.kind == "superquadric":
+        return _superquadrics(glyphs.tensors)
+    if glyphs.kind == "line":
+        quads = QUADS["line"](glyphs)
+        return at_corners(quads.along, 0.8 * quads.across).swapaxes(0, 1)
+    a, b, _, d, _, _ = ellipsoid_factor(glyphs.tensors)[..., None]
+    return np.stack([a * _CIRCLE[0], d * _CIRCLE[0] + b * _CIRCLE[1]], axis=-1)

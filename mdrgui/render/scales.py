@@ -1,0 +1,56 @@
+"""Ranges and units that stay fixed for an image, so that before and after can be compared."""
+
+import numpy as np
+
+from engine.arrays import Array
+from engine.measures import Measures
+from engine.states import VANISHING
+from mdrgui.document.document import Document
+from mdrgui.document.planes import volume_shape
+from mdrgui.image import geometry_of, is_tensors
+
+# Tissue has a mean diffusivity of about 0.0008 mm²/s. Files state no unit, so it is told from the size.
+_UNITS = {"m²/s": 8e-10, "mm²/s": 8e-4, "µm²/ms": 0.8, "µm²/s": 800.0}
+
+
+def robust_range(values: Array, from_zero: bool = False) -> tuple[float, float]:
+    finite = values[np.isfinite(values)]
+    low, high = np.percentile(finite, [0.5, 99.5]) if finite.size else (0.0, 1.0)
+    low = 0.0 if from_zero and high > 0 else low
+    return float(low), float(high if high > low else low + (abs(low) or 1))
+
+
+def _tissue_box(document: Document) -> Array:
+    """The lowest and highest index, along each of three axes, at which there is anything to see."""
+    image, shape = document.image, volume_shape(document.image)
+    first = image.values.reshape(*shape, -1)[..., 0]
+    tissue = np.abs(first) > VANISHING * document.typical
+    if not (is_tensors(image) and tissue.any()):
+        return np.array([(0, 0, 0), np.array(shape) - 1])
+    return np.array([np.flatnonzero(tissue.any(others))[[0, -1]] for others in ((1, 2), (0, 2), (0, 1))]).T
+
+
+class Scales:
+    def __init__(self, document: Document) -> None:
+        image = document.image
+        values = image.values.reshape(-1, *geometry_of(image).value_shape)
+        sample = (
+            values[np.random.default_rng(0).integers(len(values), size=50_000)]
+            if len(values) > 50_000
+            else values
+        )
+        self.unit, self.box = "", _tissue_box(document)
+        if not is_tensors(image):
+            self.entries = [robust_range(column) for column in sample.T]
+            return
+        md = Measures(sample).md()
+        md = md[md > VANISHING * document.typical]
+        self.typical_md = float(np.median(md)) if md.size else 1.0
+        self.md = robust_range(md, from_zero=True)
+        if values.shape[-1] == 3:
+            self.unit = next(
+                (unit for unit, usual in _UNITS.items() if 0.2 < self.typical_md / usual < 5), ""
+            )
+
+    def titled(self, name: str) -> str:
+        return f"{name} ({self.unit})" if self.unit else name

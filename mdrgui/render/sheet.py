@@ -1,0 +1,46 @@
+"""What a canvas is asked to draw, in pixels, and how the image's cells map to them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from engine.arrays import Array
+from mdrgui.document.planes import Plane
+from mdrgui.document.shapes import Point
+from mdrgui.document.view import View
+from mdrgui.render.colours import RGB
+
+
+class Viewport:
+    """Pixels count from the lower left. Unzoomed, it fits `span` mm around the cell `centre`."""
+
+    def __init__(
+        self, plane: Plane, view: View, width: float, height: float, centre: Array, span: Array
+    ) -> None:
+        self.size = np.array([width, height], float)
+        self.scale = float(view.zoom * 0.96 * (self.size / span).min())  # pixels for each mm
+        self.cell = self.scale * plane.spacing
+        self.middle = self.size / 2 - self.scale * np.array(view.pan)
+        self.origin = self.middle - self.cell * centre  # the centre of cell (0, 0)
+
+    def to_pixels(self, cells: Array | Point) -> Array:
+        return self.origin + self.cell * np.asarray(cells)
+
+    def to_cells(self, pixels: Array | Point) -> Array:
+        return (np.asarray(pixels) - self.origin) / self.cell
+
+
+class Glyphs(NamedTuple):
+    kind: str
+    centres: Array  # (3, n); z points at the viewer
+    tensors: Array  # (6, n) in screen axes, scaled so that the eigenvalues are the squared radii
+    colours: Array  # (n, 3) bytes
+
+
+class Sheet(NamedTuple):
+    width: int
+    height: int
+    paper: RGB
+    viewport: Viewport
+    backdrop: Array | None  # (columns, rows, 3) bytes
+    glyphs: Glyphs | None

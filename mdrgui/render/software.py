@@ -1,0 +1,72 @@
+"""Drawing with NumPy alone: maps always, and shaded ellipsoids or lines where there is no OpenGL."""
+
+import numpy as np
+
+from engine.arrays import Array, dot, norm
+from mdrgui.render.impostors import QUADS, ellipsoid_factor, normal_slopes
+from mdrgui.render.sheet import Glyphs, Sheet
+
+_PIXELS_AT_A_TIME = 1 << 19
+
+
+def draw_backdrop(sheet: Sheet) -> Array:
+    """`(height, width, 3)` bytes, the bottom row first."""
+    if sheet.backdrop is None:
+        return np.tile(np.array(sheet.paper, np.uint8), (sheet.height, sheet.width, 1))
+    columns, rows = sheet.backdrop.shape[:2]
+    framed = np.tile(np.array(sheet.paper, np.uint8), (rows + 2, columns + 2, 1))
+    framed[1:-1, 1:-1] = sheet.backdrop.swapaxes(0, 1)
+    origin, cell = sheet.viewport.origin, sheet.viewport.cell
+    x, y = (
+        np.floor((np.arange(n) + 0.5 - origin[k]) / cell[k] + 1.5).astype(int)
+        for k, n in enumerate(sheet[:2])
+    )
+    return framed.take(x, axis=1, mode="clip").take(y, axis=0, mode="clip")
+
+
+def _shaded(normals: Array, tints: Array) -> Array:
+    """As resources/shaders/shading.glsl."""
+    diffuse = np.maximum(np.array([-0.30, 0.40, 0.866]) @ normals, 0)[:, None]
+    shine = np.maximum(np.array([-0.155, 0.207, 0.966]) @ normals, 0)[:, None] ** 32
+    return np.minimum(tints * (0.38 + 0.66 * diffuse) + 56 * shine, 255)
+
+
+def _stamp(pixels: Array, glyphs: Glyphs, reach: Array) -> None:
+    height, width = pixels.shape[:2]
+    corner = np.floor(glyphs.centres[:2] - reach[:, None] / 2).clip(min=0).astype(int)
+    columns = corner[0, :, None, None] + np.arange(min(reach[0], width))
+    rows = corner[1, :, None, None] + np.arange(min(reach[1], height))[:, None]
+    x, y = columns + 0.5 - glyphs.centres[0, :, None, None], rows + 0.5 - glyphs.centres[1, :, None, None]
+    if glyphs.kind == "line":
+        quads = QUADS["line"](glyphs)
+        along, across = ((side / dot(side, side))[..., None, None] for side in (quads.along, quads.across))
+        inside = (np.abs(x * along[0] + y * along[1]) < 1) & (np.abs(x * across[0] + y * across[1]) < 0.7)
+    else:
+        factor = ellipsoid_factor(glyphs.tensors)
+        u = x / factor[0, :, None, None]
+        v = (y - factor[3, :, None, None] * u) / factor[1, :, None, None]
+        inside = u * u + v * v < 1
+    owner, row, column = np.nonzero(inside & (columns < width) & (rows < height))
+    tints = glyphs.colours[owner]
+    if glyphs.kind != "line":
+        u, v = u[owner, 0, column], v[owner, row, column]
+        normals = np.einsum(
+            "kin,kn->in", normal_slopes(factor)[..., owner], np.array([u, v, np.sqrt(1 - (u * u + v * v))])
+        )
+        tints = _shaded(normals / norm(normals), tints)
+    pixels[rows[owner, row, 0], columns[owner, 0, column]] = tints
+
+
+def draw(sheet: Sheet) -> Array:
+    pixels, glyphs = draw_backdrop(sheet), sheet.glyphs
+    if glyphs is not None and (count := len(glyphs.colours)):
+        reach = (2 * np.sqrt(glyphs.tensors[:2].max(1))).astype(int) + 5
+        step = max(_PIXELS_AT_A_TIME // int(np.minimum(reach, sheet[:2]).prod()), 1)
+        for start in range(0, count, step):
+            part = slice(start, start + step)
+            _stamp(
+                pixels,
+                Glyphs(glyphs.kind, glyphs.centres[:, part], glyphs.tensors[:, part], glyphs.colours[part]),
+                reach,
+            )
+    return pixels

@@ -1,0 +1,53 @@
+"""Starting the window. Qt aborts where it finds no display, so that is tried in another process first."""
+
+import os
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+from mdrgui.render.canvas import has_opengl
+
+_TRY_QT = "from PyQt6.QtWidgets import QApplication; QApplication([])"
+
+
+def _starts(platform: str | None) -> bool:
+    environment = os.environ | ({"QT_QPA_PLATFORM": platform} if platform else {})
+    try:
+        return not subprocess.run(
+            [sys.executable, "-P", "-c", _TRY_QT], env=environment, capture_output=True, timeout=60
+        ).returncode
+    except subprocess.TimeoutExpired:
+        return False
+
+
+def choose_platform() -> None:
+    """On Linux: the platform that was asked for, else Wayland, else X11."""
+    if not sys.platform.startswith("linux"):
+        return
+    offered = [
+        name
+        for name, variable in (("wayland", "WAYLAND_DISPLAY"), ("xcb", "DISPLAY"))
+        if os.environ.get(variable)
+    ]
+    candidates = list(dict.fromkeys(filter(None, (os.environ.get("QT_QPA_PLATFORM"), *offered))))
+    if not candidates:
+        raise OSError(
+            "there is no display for the window; connect with ssh -X, or use mdrgui restore and mdrgui render"
+        )
+    if not (platform := next(filter(_starts, candidates), None)):
+        raise OSError(
+            f"Qt cannot open the display (tried {', '.join(candidates)}); check DISPLAY, and install the system libraries "
+            "that scripts/system-libraries lists (most often libxcb-cursor0 is missing)"
+        )
+    os.environ["QT_QPA_PLATFORM"] = platform
+
+
+def launch(paths: list[Path], options: dict[str, Any]) -> int:
+    with ThreadPoolExecutor(1) as pool:
+        opengl = pool.submit(has_opengl)
+        choose_platform()
+        from mdrgui.window.application import run_window
+
+    return run_window(paths, options, opengl.result())

@@ -1,0 +1,115 @@
+"""Live plots: the energy, the change, and histograms before and after."""
+
+from typing import Any
+
+import numpy as np
+import pyqtgraph as pg
+from PyQt6.QtCore import QTimer
+from PyQt6.QtWidgets import QTabWidget, QVBoxLayout, QWidget
+
+from engine.arrays import Array
+from engine.measures import Measures
+from mdrgui.document.task import Outcome
+from mdrgui.render.scales import robust_range
+from mdrgui.render.stage import Stage
+from mdrgui.window.live import Live
+from mdrgui.window.theme import ACCENT, MUTED
+
+_SAMPLE, _BINS = 20_000, 40
+
+
+def new_plot(title: str, log: bool = False) -> Any:
+    plot = pg.PlotWidget(background=None, enableMenu=False)
+    plot.setTitle(title, color=MUTED, size="9pt")
+    plot.setMouseEnabled(False, False)
+    plot.hideButtons()
+    plot.setLogMode(y=log)
+    plot.setMinimumHeight(90)
+    for side in ("left", "bottom"):
+        axis = plot.getAxis(side)
+        axis.setPen(MUTED)
+        axis.setTextPen(MUTED)
+        axis.enableAutoSIPrefix(False)
+        axis.setStyle(maxTickLevel=0 if log and side == "left" else 1)
+    plot.getAxis("left").setWidth(56)
+    return plot
+
+
+def _page(plots: list[Any]) -> QWidget:
+    page = QWidget()
+    layout = QVBoxLayout(page)
+    layout.setContentsMargins(2, 2, 8, 2)
+    for plot in plots:
+        layout.addWidget(plot, 1)
+    return page
+
+
+def _samples(stage: Stage, outcome: Outcome) -> dict[str, list[Array]]:
+    """Two quantities before and after, at the same known voxels."""
+    problem = outcome.iterate.problem
+    known = np.flatnonzero(problem.known)
+    values = [
+        problem.manifold.unpack(points[:, known[:: len(known) // _SAMPLE + 1]])
+        for points in (problem.data, outcome.iterate.points)
+    ]
+    if stage.tensors and values[0].shape[-1] > 1:
+        return {
+            "FA": [Measures(v).fa() for v in values],
+            stage.scales.titled("MD"): [Measures(v).md() for v in values],
+        }
+    names = "μσ" if stage.document.image.manifold == "gaussian" else ("First entry", "Last entry")
+    return {
+        name: [v.reshape(len(v), -1)[:, k] for v in values] for name, k in zip(names, (0, -1), strict=True)
+    }
+
+
+class Plots(QTabWidget):
+    def __init__(self, live: Live) -> None:
+        super().__init__()
+        self.live = live
+        courses = [new_plot("Energy"), new_plot("Largest change per iteration", log=True)]
+        self.energy, self.change = (plot.plot(pen=pg.mkPen(ACCENT, width=2)) for plot in courses)
+        self.histograms = [new_plot(""), new_plot("")]
+        self._bars = [
+            (
+                plot.plot(pen=None, fillLevel=0, brush=pg.mkBrush(132, 139, 152, 110)),
+                plot.plot(pen=pg.mkPen(ACCENT, width=2)),
+            )
+            for plot in self.histograms
+        ]
+        self.addTab(_page(courses), "Convergence")
+        self.addTab(_page(self.histograms), "Histograms")
+        self.setTabToolTip(1, "Grey is the input and blue the result, over the known voxels")
+        self._shown: tuple[object, ...] = (None, None, None)
+        self._timer = QTimer(self)
+        self._timer.timeout.connect(self.refresh)
+        self._timer.start(200)  # redrawing axes is slow, and the glyphs come first
+
+    def refresh(self) -> None:
+        stage, report = self.live.stage, self.live.report
+        outcome = stage.document.shown if stage else None
+        wanted = (outcome, report, self.currentWidget())
+        if not self.isVisible() or all(a is b for a, b in zip(wanted, self._shown, strict=True)):
+            return
+        self._shown = wanted
+        if self.currentIndex() == 0:
+            iterations, energies, changes = (
+                np.array(report.history if report and outcome else ()).reshape(-1, 3).T
+            )
+            self.energy.setData(iterations, energies)
+            self.change.setData(iterations, np.maximum(changes, 1e-16))
+        elif stage and outcome and outcome.iterate.problem.known.any():
+            for plot, bars, (name, pair) in zip(
+                self.histograms, self._bars, _samples(stage, outcome).items(), strict=True
+            ):
+                edges = np.linspace(*robust_range(pair[0], from_zero=stage.tensors), _BINS + 1)
+                for curve, values in zip(bars, pair, strict=True):
+                    curve.setData(edges, np.histogram(values, edges)[0], stepMode="center")
+                before, after = (float(values.mean()) for values in pair)
+                bias = f", {after / before - 1:+.1%}" if before else ""
+                plot.setTitle(f"{name}: mean {before:.3g}{bias}", color=MUTED, size="9pt")
+        else:
+            for plot, bars in zip(self.histograms, self._bars, strict=True):
+                plot.setTitle("")
+                for curve in bars:
+                    curve.clear()

@@ -1,0 +1,169 @@
+"""The panes, with the slice slider, the legends and the voxel under the pointer."""
+
+import time
+from collections.abc import Callable
+
+import numpy as np
+from PyQt6.QtCore import QSignalBlocker, Qt, QTimer
+from PyQt6.QtWidgets import QGridLayout, QHBoxLayout, QPushButton, QSlider, QSpinBox, QVBoxLayout, QWidget
+
+from mdrgui.document.view import CHOICES
+from mdrgui.image import meta_of
+from mdrgui.render.canvas import Canvas
+from mdrgui.render.readout import describe_voxel
+from mdrgui.window.legend import LegendBar
+from mdrgui.window.live import Live
+from mdrgui.window.live_pane import LivePane
+from mdrgui.window.theme import WARNING
+from mdrgui.window.tools import Tool
+from mdrgui.window.widgets import Choice, Line, plain_label
+
+_DRAWING_TIME = 0.035  # seconds, after which the event loop gets its turn
+
+
+class Viewer(QWidget):
+    def __init__(self, canvas: Canvas, live: Live, tool: Tool, change_reading: Callable[[], None]) -> None:
+        super().__init__()
+        self.live, self.tool = live, tool
+        self._pool = [LivePane(canvas, live, tool) for _ in range(4)]
+        self.panes: list[LivePane] = []
+        self._arrangement: object = None
+        self._drawing_in: object = None
+        self.notes, self.warning = Line(), plain_label(wrap=True)
+        self.warning.setStyleSheet(f"color: {WARNING}; font-weight: bold")
+        self.reading = QPushButton("Change…")
+        self.reading.setToolTip("Choose another component order, frame or axis flip, with a preview")
+        self.reading.clicked.connect(change_reading)
+        self.plane = Choice(CHOICES["plane"], lambda name: live.set_view(plane=name, pan=(0, 0)))
+        self.slider, self.number = QSlider(Qt.Orientation.Horizontal), QSpinBox()
+        for control in (self.slider, self.number):
+            control.setToolTip("The slice, counted from 0")
+            control.valueChanged.connect(live.go_to_slice)
+        self.legend, self.readout = LegendBar(), (Line(), Line(), Line())
+        self._lay_out()
+        for pane in self._pool:
+            pane.hovered.connect(self._hover)
+        live.changed.connect(self._follow)
+        live.advanced.connect(self._remark)
+        self._timer = QTimer(self)
+        self._timer.timeout.connect(self.draw)
+        self._timer.start(8)
+
+    def _lay_out(self) -> None:
+        top, self._grid, bottom, readout = QHBoxLayout(), QGridLayout(), QHBoxLayout(), QGridLayout()
+        top.addWidget(self.notes, 1)
+        top.addWidget(self.reading)
+        self._grid.setSpacing(2)
+        for widget, stretch in ((self.legend, 3), (self.plane, 0), (self.slider, 1), (self.number, 0)):
+            bottom.addWidget(widget, stretch)
+        readout.setVerticalSpacing(0)
+        for line, place in zip(self.readout, ((0, 0), (0, 1), (1, 1)), strict=True):
+            readout.addWidget(line, *place)
+        readout.setColumnStretch(0, 2)
+        readout.setColumnStretch(1, 3)
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(6, 4, 2, 0)
+        layout.setSpacing(4)
+        layout.addWidget(self.warning)
+        layout.addLayout(top)
+        layout.addLayout(self._grid, 1)
+        layout.addLayout(bottom)
+        layout.addLayout(readout)
+
+    def _arrange(self) -> None:
+        stage = self.live.stage
+        rows = stage.panels() if stage else []
+        places = [(r, c, panel) for r, row in enumerate(rows) for c, panel in enumerate(row)]
+        self.panes = self._pool[: len(places)]
+        for pane, (_, _, panel) in zip(self.panes, places, strict=False):
+            pane.panel = panel
+        if (arrangement := [place[:2] for place in places]) != self._arrangement:
+            self._arrangement = arrangement
+            for pane in self._pool:
+                self._grid.removeWidget(pane)
+            for pane, place in zip(self.panes, arrangement, strict=True):
+                self._grid.addWidget(pane, *place)
+        for pane in self._pool:
+            pane.show_stage(stage if pane in self.panes else None)
+            if pane.parent():
+                pane.setVisible(pane in self.panes)
+
+    def _follow(self) -> None:
+        self._arrange()
+        if not self.live.stage:
+            return
+        document, plane, meta = (
+            self.live.document,
+            self.live.document.plane,
+            meta_of(self.live.document.image),
+        )
+        if (
+            here := (document, plane.slice)
+        ) != self._drawing_in:  # a drag does not carry over to another slice
+            self._drawing_in = here
+            self.tool.cancel(document)
+        self.warning.setText(" ".join(meta.warnings))
+        self.warning.setVisible(bool(meta.warnings))
+        self.notes.setText(" ".join(note for note in document.image.notes if note not in meta.warnings))
+        self.plane.show_value(document.view.plane)
+        self.number.setPrefix(f"{'xyz'[plane.slice.axis]} = ")
+        for control in (self.slider, self.number):
+            with QSignalBlocker(control):
+                control.setRange(0, plane.slices - 1)
+                control.setValue(plane.slice.position)
+        for widget in (self.plane, self.slider, self.number):
+            widget.setVisible(plane.slices > 1)
+        self._remark()
+
+    def _remark(self) -> None:
+        """A result that does not answer the controls says so."""
+        live, document = self.live, self.live.document
+        remark = (
+            ""
+            if document.up_to_date
+            else "updating"
+            if live.running
+            else "out of date"
+            if document.shown
+            else "press Run"
+        )
+        for pane in self.panes:
+            if pane.remark != (own := "" if pane.panel.which == "before" else remark):
+                pane.remark = own
+                pane.update()
+
+    def _hover(self, pointer: tuple[float, float] | None) -> None:
+        for pane in self.panes:
+            pane.pointer = pointer
+            pane.update()
+        self._read_out()
+
+    def _read_out(self) -> None:
+        stage, pointer = self.live.stage, self.panes[0].pointer if self.panes else None
+        place, before, after = (stage and pointer and describe_voxel(stage, np.array(pointer))) or (
+            "",
+            "",
+            "",
+        )
+        for line, text in zip(
+            self.readout, (place, before and f"Input:   {before}", after and f"Result:  {after}"), strict=True
+        ):
+            line.setText(text)
+
+    def draw(self) -> None:
+        """Bring the panes up to date, the longest-waiting first."""
+        if not (self.live.stage and self.isVisible()):
+            return
+        started, outdated = time.perf_counter(), [pane for pane in self.panes if pane.outdated]
+        for pane in sorted(outdated, key=lambda pane: pane.drawn_at):
+            pane.redraw()
+            if time.perf_counter() - started > _DRAWING_TIME:
+                break
+        if outdated:
+            self.legend.show_legends(
+                list(dict.fromkeys(self.live.stage.legend(pane.panel) for pane in self.panes))
+            )
+            self._read_out()
+
+    def stop(self) -> None:
+        self._timer.stop()

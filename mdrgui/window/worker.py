@@ -1,0 +1,122 @@
+"""The solver's thread. It takes the newest task, and leaves its newest iterate in a slot. Nobody waits."""
+
+import math
+import threading
+from collections import deque
+from typing import NamedTuple
+
+from PyQt6.QtCore import QThread
+
+from engine.run import Run
+from mdrgui.document.task import Outcome, Task
+
+_HISTORY = 2000
+
+
+class Superseded(Exception):
+    """The work in hand is no longer wanted."""
+
+
+class Order(NamedTuple):
+    task: Task
+    epoch: int  # a new one forgets the earlier iterates, and starts from `start`
+    start: Outcome | None
+
+
+class Report(NamedTuple):
+    order: Order
+    outcome: Outcome | None
+    history: tuple[tuple[int, float, float], ...] = ()  # iteration, energy, change
+    truth_errors: tuple[float, float] | None = None
+    error: Exception | None = None
+
+
+class SolverThread(QThread):
+    def __init__(self) -> None:
+        super().__init__()
+        self.report: Report | None = None
+        self._wake = threading.Condition()
+        self._order: Order | None = None
+        self._budget = 0.0  # iterations that may still be taken
+        self._closing = False
+        # Used by the thread alone.
+        self._serving: Order | None = None
+        self._run: Run | None = None
+        self._latest: Outcome | None = None
+        self._history: deque[tuple[int, float, float]] = deque(maxlen=_HISTORY)
+
+    def submit(self, order: Order | None) -> None:
+        with self._wake:
+            self._order = order
+            self._wake.notify()
+
+    def allow(self, iterations: float) -> None:
+        """0 pauses, and infinity runs."""
+        with self._wake:
+            self._budget = iterations
+            self._wake.notify()
+
+    def step(self) -> None:
+        with self._wake:
+            self.allow(self._budget + 1 if math.isfinite(self._budget) else 1)
+
+    def close(self) -> None:
+        with self._wake:
+            self._closing = True
+            self._wake.notify()
+        self.wait()
+
+    def _has_work(self) -> bool:
+        unfinished = self._order is not self._serving or bool(self._run and not self._run.stop)
+        return self._budget > 0 and self._order is not None and unfinished
+
+    def _begin(self, order: Order) -> Run:
+        def checkpoint() -> None:
+            if self._closing or self._order is not order or not self._budget:
+                raise Superseded
+
+        task, fresh = order.task, not self._serving or self._serving.epoch != order.epoch
+        earlier = order.start if fresh else self._latest
+        same_problem = earlier is not None and earlier.task.same_problem(task)
+        if (
+            not fresh
+            and same_problem
+            and self._run
+            and not self._run.stop
+            and self._run.settings == task.settings
+        ):
+            return self._run  # the task has only taken over the α that was chosen
+        self._run = self._serving = None
+        self._latest = earlier = earlier if earlier and earlier.task.same_voxels(task) else None
+        problem = earlier.iterate.problem if earlier and same_problem else task.problem()
+        task.check_memory(problem.graph.size, problem.states.shape)
+        self._history.clear()
+        self._serving = order._replace(task=task)  # keeps the epoch, should the choice of α be given up
+        return Run(problem, task.settings, earlier and earlier.iterate, checkpoint)
+
+    def _advance(self, order: Order) -> Report:
+        if order is not self._serving or not self._run:
+            self._run, self._serving = self._begin(order), order
+        if iterate := next(self._run, None):
+            self._history.append((self._run.iterations, iterate.energy, iterate.change))
+        self._latest = Outcome.of(order.task, self._run)
+        return Report(
+            order, self._latest, tuple(self._history), self._latest.truth_errors() if self._run.stop else None
+        )
+
+    def run(self) -> None:
+        while True:
+            with self._wake:
+                self._wake.wait_for(lambda: self._closing or self._has_work())
+                if self._closing:
+                    return
+                order = self._order
+            assert order
+            try:
+                report = self._advance(order)
+            except Superseded:
+                continue
+            except Exception as error:  # noqa: BLE001 - shown by the window, which an escape would abort
+                self._run, self._serving, report = None, order, Report(order, None, error=error)
+            with self._wake:
+                self.report, self._budget = report, max(self._budget - 1, 0)
