@@ -83,6 +83,6 @@ class Measures:
         return self._on_grid(np.abs(first - second) / np.where(first + second > 0, first + second, 1))
 
     def orientation(self) -> Array:
-        """Of 2×2 structure tensors on (row, column) axes: the edge's angle, anticlockwise from horizontal, 0° to 180°."""
+        """The edge's angle in degrees, anticlockwise from horizontal, for 2×2 tensors on (row, column)."""
         t = self._tensors
         return self._on_grid(np.degrees(np.arctan2(2 * t[:, 0, 1], t[:, 0, 0] - t[:, 1, 1]) / 2) % 180)

@@ -23,7 +23,7 @@ class Energy:
     weighted: bool = False
 
     def data_weights(self, problem: Problem) -> Array:
-        """Additive noise moves a small tensor further than a large one, so a weighted model trusts it less."""
+        """Additive noise moves a small tensor further than a large one, so it may be trusted less."""
         if not self.weighted:
             return problem.known
         scale = problem.manifold.log_scale(problem.data)

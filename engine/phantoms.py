@@ -29,7 +29,7 @@ def gradient_scheme(directions: int = 30, b: float = 1000) -> tuple[Array, Array
 def scanned(truth: Array, sigma: float, seed: int = 0) -> Array:
     """The tensors fitted to a simulated scan with Rician noise, σ being relative to the unweighted signal."""
     bvals, bvecs = gradient_scheme()
-    tissue = truth.any((-1, -2))
+    tissue = np.asarray(truth.any((-1, -2)))
     dwi = np.zeros((*tissue.shape, len(bvals)), np.float32)
     signal = np.exp(
         -truth[tissue].reshape(-1, 9) @ np.einsum("g,gi,gj->ijg", bvals, bvecs, bvecs).reshape(9, -1)
@@ -100,7 +100,7 @@ def brain(shape: tuple[int, int, int] = (60, 72, 9), thickness: float = 0.12) ->
 
 
 def inpainting_square(seed: int = 0) -> tuple[Array, Array, Array]:
-    """The truth, its noisy copy and the hole: 16×16 tensors that turn and grow, with an edge down the middle."""
+    """The truth, its noisy copy and the hole: 16×16 tensors that turn and grow, with one edge."""
     i, j = np.meshgrid(np.arange(16) / 15, np.arange(16) / 15, indexing="ij")
     angle = np.where(i < 0.5, 0.2 + 0.5 * j, 1.9 - 0.4 * j)
     truth = _prolate(

@@ -86,13 +86,10 @@ class Run:
         return Stop.STALLED if stalled else Stop.CONVERGED
 
     def _probe(self) -> float:
-        """Set the residual from a few primal-dual steps, and return the share of the energy that they gain."""
+        """Set the residual from a few primal-dual steps. Returns the share of the energy that they gain."""
         settings, energy = replace(self.settings, solver="primal-dual", tol=None), self.last.energy
         better = deque(islice(primal_dual(self.problem, settings, self.last), 3), maxlen=1)[0]
-        gain = (
-            max(1 - better.energy / energy, 0.0)
-            if energy > 1e-10 * self.problem.graph.size * settings.strength
-            else 0.0
-        )
+        rounding = self.problem.graph.size * (1e-10 * settings.strength + 1e-20)
+        gain = max(1 - better.energy / energy, 0.0) if energy > rounding else 0.0
         self.last.residual = gain + (better.residual or 0.0)
         return gain

@@ -61,7 +61,8 @@ class Settings:
         )
         if self.solver not in ("auto", *able):
             raise InputError(
-                f"the solver {self.solver} cannot do the model {self.model}; use {' or '.join((*able, 'auto'))}"
+                f"the solver {self.solver} cannot do the model {self.model}; "
+                f"use {' or '.join((*able, 'auto'))}"
             )
 
     @property

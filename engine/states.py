@@ -29,16 +29,19 @@ def _sizes(manifold: Manifold, flat: Array) -> Array | None:
     return np.concatenate(in_blocks(lambda block: np.asarray(manifold.size(flat[block])), len(flat)))
 
 
-def _typical(sizes: Array | None) -> float:
+def typical_of(sizes: Array | None) -> float:
+    """The median size of the tissue. A constant fill counts once, and a vanishing one not at all."""
     if sizes is None:
         return 0.0
-    # The median of the distinct sizes, so that a constant fill counts once however much there is of it.
     distinct = np.unique(sizes[np.isfinite(sizes) & (sizes > 0)])
-    return float(distinct[len(distinct) // 2]) if distinct.size else 0.0
+    if not distinct.size:
+        return 0.0
+    tissue = distinct[distinct >= VANISHING * distinct[len(distinct) * 9 // 10]]
+    return float(tissue[len(tissue) // 2])
 
 
 def typical_size(manifold: Manifold, values: Array) -> float:
-    return _typical(_sizes(manifold, values.reshape(-1, *manifold.value_shape)))
+    return typical_of(_sizes(manifold, values.reshape(-1, *manifold.value_shape)))
 
 
 def _reaches_border(void: Array) -> Array:
@@ -61,7 +64,7 @@ def classify(
     grid = values.shape[: values.ndim - len(manifold.value_shape)]
     flat = values.reshape(-1, *manifold.value_shape)
     sizes = _sizes(manifold, flat)
-    scale = _typical(sizes) if typical is None else typical
+    scale = typical_of(sizes) if typical is None else typical
     outside = np.zeros(len(flat), bool) if mask is None else ~mask.ravel()
     if sizes is None:
         void = ~np.isfinite(flat).all(axis=tuple(range(1, flat.ndim)))

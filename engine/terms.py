@@ -26,7 +26,7 @@ class Penalty(ABC):
 
     @abstractmethod
     def stiffness(self, d: Array, smoothing: float) -> Array:
-        """φ′(d)/d, twice the weight of d² in half-quadratic minimisation. `smoothing` rounds off a corner."""
+        """φ's slope over d: twice the half-quadratic weight of d². `smoothing` rounds off a corner."""
 
     def smoothed_value(self, d: Array, smoothing: float) -> Array:
         return self.value(d)

@@ -63,7 +63,7 @@ class Result:
 
     @property
     def residual(self) -> float | None:
-        """An estimate of (E − min E) / E. None for nlmmse, and while one of the paper's solvers is running."""
+        """An estimate of (E − min E) / E. None for nlmmse, and until PDRA, CPPA or HQMA has ended."""
         return self._outcome.iterate.residual
 
     @property
@@ -73,7 +73,7 @@ class Result:
 
     @property
     def counts(self) -> dict[str, int]:
-        """How many voxels were known, missing, outside and stranded (missing, with nothing to fill them from)."""
+        """How many voxels were known, missing, outside and stranded (missing, with nothing to fill from)."""
         return dict(self._outcome.iterate.problem.counts)
 
     def __repr__(self) -> str:
@@ -99,7 +99,7 @@ def load(
     sigma: float | None = None,
     rho: float | None = None,
 ) -> Image:
-    """Read tensors, or estimate an image: tensors from DWI, structure tensors from a picture, Gaussians from frames.
+    """Read tensors, or estimate tensors from DWI, structure tensors from a picture or Gaussians from frames.
 
     path: a file, a folder or list of frames, or a built-in example such as "example:phantom".
     convention: the component order and frame, such as "fsl" or "mrtrix,flip-y". Overrides detection.

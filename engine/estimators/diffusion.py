@@ -79,7 +79,7 @@ def _otsu_threshold(values: Array) -> float:
 
 
 def brain_mask(dwi: Array, bvals: Array) -> Array:
-    """The largest bright part of the mean weighted image, in which scalp and eyes are dark, with its holes filled."""
+    """The largest bright part of the mean weighted image, where scalp and eyes are dark, without holes."""
     mean = np.nan_to_num(dwi[..., ~unweighted(bvals)].mean(-1, dtype=float), posinf=0, neginf=0)
     core = np.squeeze(ndimage.median_filter(mean, 3))
     threshold = _otsu_threshold(core)

@@ -26,7 +26,7 @@ def structure_tensors(picture: Array, sigma: float = SIGMA, rho: float = RHO) ->
         [np.diff(smooth, axis=axis, append=smooth.take([-1], axis)) for axis in (0, 1)], axis=-1
     )
     tensors = _blur(np.einsum("rcki,rckj->rcij", gradient, gradient), rho).reshape(-1, 2, 2)
-    regular = np.isfinite(tensors).all((1, 2))
+    regular = np.asarray(np.isfinite(tensors).all((1, 2)))
     rounding = (1e-12 * np.abs(smooth[np.isfinite(smooth)]).max(initial=0)) ** 2
     regular[regular] = well_conditioned(tensors[regular], rounding)
     tensors[regular] /= np.sqrt(determinant(tensors[regular]))[:, None, None]

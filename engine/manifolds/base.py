@@ -66,7 +66,7 @@ class Manifold(ABC):
         """
 
     def size(self, values: Array) -> Array | None:
-        """A magnitude for each value where zero means "no data here", or None if zero is an ordinary value."""
+        """Magnitudes, where zero means "no data here"; None where zero is an ordinary value."""
         return None
 
     def valid(self, values: Array, typical_size: float) -> Array:

@@ -1,4 +1,4 @@
-"""Univariate Gaussians (μ, σ) with the Fisher metric: (μ/√2, σ) lies in the half-plane, at √2 times its distances."""
+"""Gaussians (μ, σ) with the Fisher metric: √2 times the half-plane's distances between points (μ/√2, σ)."""
 
 import numpy as np
 

@@ -32,7 +32,7 @@ def well_conditioned(values: Array, typical_size: float) -> Array:
 
 def _lower_factor(a: Array) -> Array:
     """The Cholesky factor of a aᵀ, without forming the product."""
-    lower = np.linalg.qr(a.mT, mode="r").mT
+    lower = np.asarray(np.linalg.qr(a.mT, mode="r")).mT
     return lower * np.sign(np.diagonal(lower, axis1=1, axis2=2))[:, None, :]
 
 

@@ -50,7 +50,7 @@ class FlatProblem:
     def gap(self, at: Linearisation, y: Array, reach: float) -> float:
         """The duality gap at the linearisation's point: an estimate of E − min E.
 
-        An unknown with no strongly convex term has no finite gap; it is taken to be within `reach` of its goal.
+        An unknown with no strongly convex term has no finite gap. It is taken to be `reach` from its goal.
         """
         data, edge = self.energy.data, self.energy.edge
 

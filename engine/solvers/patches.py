@@ -80,7 +80,7 @@ class _Groups:
         return np.where(counts, np.take_along_axis(candidates, best, 1), leaders[:, None]), counts
 
     def _estimate(self, leaders: Array, features: Array, pilot: Array | None) -> tuple[Array, Array]:
-        """Voxels, and for each estimate of one: its weight, and its weighted variance and log from the data."""
+        """Voxels, and their sums of weights, weighted variances and weighted logs from the data."""
         manifold, n = self.problem.manifold, self.problem.graph.size
         centres, counts = self._members(leaders, features)
         guide = self.data if pilot is None else pilot

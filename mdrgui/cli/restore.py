@@ -57,7 +57,8 @@ def run(options: Namespace) -> None:
         save_map(restored, path, name, options.out_convention)
     print(*image.notes, f"Voxels: {counts_text(outcome.iterate.problem.counts)}.", sep="\n")
     print(
-        f"{settings.model} with alpha {outcome.settings.strength:g} by {settings.solver_name}: {outcome.summary()}."
+        f"{settings.model} with alpha {outcome.settings.strength:g} by {settings.solver_name}: "
+        f"{outcome.summary()}."
     )
     if errors := outcome.truth_errors():
         print("Mean distance to the truth: {:.4f} before, {:.4f} after.".format(*errors))

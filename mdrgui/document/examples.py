@@ -1,4 +1,4 @@
-"""The built-in examples. The paper computes Gaussians and P₁(2) on the hyperboloid, so their α is √2 times its."""
+"""The built-in examples. For Gaussians and P₁(2), α is √2 times the paper's, which is the hyperboloid's."""
 
 import json
 from collections.abc import Callable
@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from engine import phantoms
-from engine.arrays import Array
 from engine.errors import look_up
 from engine.settings import Settings
 from mdrgui.assets import RESOURCES
@@ -39,8 +38,7 @@ def _inpainting() -> Image:
 
 def _structure(sigma: float | None = None, rho: float | None = None) -> Image:
     # The clean picture's own structure tensors are singular almost everywhere, so there is no truth.
-    picture: Array = phantoms.shapes_picture()[1]
-    return from_picture(picture, sigma, rho)
+    return from_picture(phantoms.shapes_picture()[1], sigma, rho)
 
 
 _BUILDERS: dict[str, Callable[[], Image]] = {

@@ -33,7 +33,7 @@ def _result(outcome: Outcome, arrays: dict[str, Array]) -> dict[str, Any]:
     arrays["result.states"] = iterate.problem.states
     if iterate.problem.graph.size:
         arrays["result.values"] = iterate.problem.manifold.unpack(iterate.points)
-    arrays |= {f"result.{kind}": getattr(task, kind) for kind in KINDS if getattr(task, kind) is not None}
+    arrays |= {f"result.{kind}": getattr(task, kind) for kind in KINDS}
     return {
         "settings": asdict(outcome.settings),
         "slice": task.only,
@@ -97,8 +97,8 @@ def _image(manifest: dict[str, Any], arrays: dict[str, Array]) -> Image:
 
 def _outcome(document: Document, result: dict[str, Any], arrays: dict[str, Array]) -> Outcome:
     # Masks that are the document's own are shared with it, which is how a result is known to be up to date.
-    masks = {kind: arrays.get(f"result.{kind}") for kind in KINDS}
-    masks |= {kind: own for kind, own in document.masks.arrays.items() if np.array_equal(own, masks[kind])}  # type: ignore[arg-type]
+    masks = {kind: arrays[f"result.{kind}"] for kind in KINDS}
+    masks |= {kind: own for kind, own in document.masks.arrays.items() if np.array_equal(own, masks[kind])}
     settings, only = settings_from(result["settings"]), result["slice"] and Slice(*result["slice"])
     task = Task(document.image, settings, masks["mask"], masks["inpaint"], only, document.typical)
     problem = task.problem(arrays["result.states"])

@@ -47,8 +47,8 @@ class View:
             look_up(name.replace("_", " "), getattr(self, name), choices)
         checked_number("size", self.size, 0.1, 5)
         checked_number("zoom", self.zoom, *ZOOM_RANGE)
-        for name, length in (("cursor", 3), ("turn", 2), ("pan", 2)):
-            numbers = tuple(getattr(self, name))
-            if len([checked_number(name, number, -1e12) for number in numbers]) != length:
+        for name, length, kind in (("cursor", 3, int), ("turn", 2, float), ("pan", 2, float)):
+            numbers = tuple(kind(checked_number(name, number, -1e12)) for number in getattr(self, name))
+            if len(numbers) != length:
                 raise InputError(f"{name} needs {length} numbers")
             object.__setattr__(self, name, numbers)

@@ -6,7 +6,7 @@ import numpy as np
 
 from engine.arrays import Array
 from engine.errors import InputError
-from engine.states import VANISHING
+from engine.states import VANISHING, typical_of
 from mdrgui.image import rotation_of
 
 ORDERS = {
@@ -83,11 +83,16 @@ def parse_convention(text: str) -> Convention:
         raise InputError(
             f"the convention {text!r} lacks an order or a frame; start with a tool's name, as in fsl,flip-x"
         )
-    return Convention(**fields | {"flips": tuple(flip for flip in FLIPS if flip in words)})
+    fields["flips"] = tuple(flip for flip in FLIPS if flip in words)
+    return Convention(**fields)
 
 
 def _entries(order: str, n: int) -> list[tuple[int, int]]:
-    return [("xyz".index(a), "xyz".index(b)) for a, b in ORDERS[order].split() if n == 3 or "z" not in a + b]
+    return [
+        ("xyz".index(name[0]), "xyz".index(name[1]))
+        for name in ORDERS[order].split()
+        if n == 3 or "z" not in name
+    ]
 
 
 def to_matrices(components: Array, order: str) -> Array:
@@ -112,8 +117,7 @@ def positive_shares(components: Array, support: Array | None) -> dict[str, float
     tissue = np.isfinite(sizes) & (sizes > 0) & (True if support is None else support)
     if not tissue.any():
         return {}
-    distinct = np.unique(sizes[tissue])
-    where = np.nonzero(tissue & (sizes >= VANISHING * distinct[len(distinct) // 2]))
+    where = np.nonzero(tissue & (sizes >= VANISHING * typical_of(sizes[tissue])))
     sample = tuple(index[:: len(index) // 10_000 + 1] for index in where)
     scaled = components[sample] / sizes[sample][:, None]
     return {

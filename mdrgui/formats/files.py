@@ -60,7 +60,8 @@ def check_claim(shape: Sequence[int], capacity: float = math.inf) -> int:
         )
     if count > MAX_NUMBERS:
         raise InputError(
-            f"its header claims {shape_text(sizes)} numbers, over the limit of {MAX_NUMBERS:,}; crop or repair it"
+            f"its header claims {shape_text(sizes)} numbers, over the limit of {MAX_NUMBERS:,}; "
+            "crop or repair it"
         )
     if count > capacity:
         raise InputError(
@@ -82,7 +83,8 @@ def read_numbers(stream: BufferedIOBase, dtype: DTypeLike, shape: Sequence[int])
     while len(data) < size:
         if not (chunk := stream.read(min(_CHUNK, size - len(data)))):
             raise InputError(
-                f"truncated: it holds {len(data):,} of the {size:,} bytes that its header claims; copy it again"
+                f"truncated: it holds {len(data):,} of the {size:,} bytes that its header claims; "
+                "copy it again"
             )
         data += chunk
     stream.read(_CHUNK)  # reaching the end makes a decompressor verify its checksum
@@ -112,6 +114,7 @@ def about(subject: object) -> Iterator[None]:
 @contextmanager
 def parsing(kind: str, *library_errors: type[Exception]) -> Iterator[None]:
     """Turn a parser's complaints into one message."""
+    damage: tuple[type[Exception], ...] = (*_DAMAGE, *library_errors)
     try:
         with np.errstate(all="ignore"):
             yield
@@ -119,7 +122,7 @@ def parsing(kind: str, *library_errors: type[Exception]) -> Iterator[None]:
         raise
     except PermissionError as error:
         raise InputError("no permission to read it; check its access rights") from error
-    except (*_DAMAGE, *library_errors) as error:
+    except damage as error:
         state = "truncated" if isinstance(error, EOFError) else "truncated, damaged or of another kind"
         raise InputError(
             f"cannot be read as {kind}: it is {state} ({' '.join(str(error).split())[:200]}); copy it again"

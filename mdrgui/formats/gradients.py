@@ -63,7 +63,8 @@ def _read(path: Path, volumes: int, width: int, what: str) -> Array:
         table = _table(_text(path))
         if table.shape not in ((volumes, width), (width, volumes)):
             raise InputError(
-                f"it has {table.shape[0]} rows of {table.shape[1]} numbers, but the image needs {volumes} {what}; "
+                f"it has {table.shape[0]} rows of {table.shape[1]} numbers, "
+                f"but the image needs {volumes} {what}; "
                 "check that they belong together, and that it has no decimal commas"
             )
     return table if table.shape == (volumes, width) else table.T

@@ -82,7 +82,8 @@ def _grey_frames(path: Path, stored: Stored) -> Array:
 
 
 def _from_several(paths: list[Path]) -> Image:
-    frames, names = [], []
+    frames: list[Array] = []
+    names: list[str] = []
     for path in paths:
         with about(path.name):
             found = list(_grey_frames(path, read_stored(path)))
@@ -149,7 +150,8 @@ def _from_volume(path: Path, stored: Stored, options: Options, manifold: str | N
     data = stored.data
     if data.ndim == 3:
         raise InputError(
-            f"it has one number a voxel ({shape_text(data.shape)}), like an FA map, not tensors; open the tensor file"
+            f"it has one number a voxel ({shape_text(data.shape)}), like an FA map, not tensors; "
+            "open the tensor file"
         )
     count = data.shape[3]
     if manifold not in (None, "spd", "spd1"):
@@ -195,7 +197,8 @@ def _from_array(stored: Stored, options: Options, manifold: str | None) -> Image
     elif manifold not in (None, "spd", "spd1"):
         return _plain_values(stored, manifold)
     raise InputError(
-        f"its array is {shape_text(data.shape)}, not tensors; store (*grid, 3, 3), (3, 3, *grid) or (*grid, 6)"
+        f"its array is {shape_text(data.shape)}, not tensors; store (*grid, 3, 3), (3, 3, "
+        "*grid) or (*grid, 6)"
     )
 
 

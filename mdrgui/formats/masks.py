@@ -60,7 +60,8 @@ def on_grid(
     elif _without_ones(data.shape) == _without_ones(grid):
         return data.reshape(grid)
     raise InputError(
-        f"its grid is {_describe(data.shape, own)}, but the image's is {_describe(grid, affine)}; resample it to the image"
+        f"its grid is {_describe(data.shape, own)}, but the image's is {_describe(grid, affine)}; "
+        "resample it to the image"
     )
 
 

@@ -1,4 +1,4 @@
-"""MRtrix's .mif. Voxels are presented in the order in which they are stored, as mrconvert would write a NIfTI."""
+"""MRtrix's .mif. Voxels come in the order in which they are stored, as mrconvert would write a NIfTI."""
 
 import re
 from collections import defaultdict
@@ -20,7 +20,7 @@ _HEADER_LINES, _LINE_LENGTH = 100_000, 1 << 20
 def _fields(stream: BufferedIOBase) -> dict[str, list[str]]:
     if stream.readline(64).strip() != b"mrtrix image":
         raise InputError("not an MRtrix image, whatever its name says; convert or rename it")
-    fields = defaultdict(list)
+    fields: dict[str, list[str]] = defaultdict(list)
     for _ in range(_HEADER_LINES):
         if not (line := stream.readline(_LINE_LENGTH)):
             break
@@ -65,7 +65,7 @@ def read(path: Path, hints: Hints) -> Stored:
         data = raw.reshape([shape[axis] for axis in fastest_first], order="F").transpose(
             np.argsort(fastest_first)
         )
-        data = np.flip(data, [axis for axis in range(3, len(shape)) if layout[axis].startswith("-")])
+        data = np.flip(data, tuple(axis for axis in range(3, len(shape)) if layout[axis].startswith("-")))
         data = data.reshape((*shape, 1, 1)[:3] + ((-1,) if np.prod(shape[3:]) > 1 else ()))
 
         affine = np.eye(4)

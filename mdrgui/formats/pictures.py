@@ -1,4 +1,4 @@
-"""PNG, JPEG and TIFF, read as `(frames, rows, columns, channels)`, upright and with any alpha channel last."""
+"""PNG, JPEG and TIFF, read as `(frames, rows, columns, channels)`, upright, with any alpha channel last."""
 
 import logging
 import warnings
@@ -26,7 +26,10 @@ def _upright(frame: Array, orientation: int) -> Array:
 def stacked(frames: list[Array], names: list[str]) -> Array:
     for frame, name in zip(frames, names, strict=True):
         if frame.shape[:2] != frames[0].shape[:2]:
-            sizes = f"{names[0]} is {shape_text(frames[0].shape[:2])}, but {name} is {shape_text(frame.shape[:2])}"
+            sizes = (
+                f"{names[0]} is {shape_text(frames[0].shape[:2])}, "
+                f"but {name} is {shape_text(frame.shape[:2])}"
+            )
             raise InputError(f"the frames are of unequal size: {sizes}; crop them to one size")
     return np.stack(frames)
 

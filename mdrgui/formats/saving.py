@@ -94,7 +94,7 @@ def _write(
             raise InputError(
                 "a TIFF cannot hold several numbers for each voxel of a volume; use .npz or .nii.gz"
             )
-        data = data.reshape((*grid, 1)[:2] + (-1,))
+        data = data.reshape(*(*grid, 1)[:2], -1)
         data = data[..., 0] if data.shape[2] == 1 else data
     if not meta.located:
         record["located"] = False

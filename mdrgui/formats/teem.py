@@ -170,7 +170,8 @@ def read(path: Path, hints: Hints) -> Stored:
     if kind in _TENSOR_KINDS:
         if data.shape[3] != _TENSOR_KINDS[kind]:
             raise InputError(
-                f"the kind {kind} has {_TENSOR_KINDS[kind]} components, not {data.shape[3]}; repair the header"
+                f"the kind {kind} has {_TENSOR_KINDS[kind]} components, not {data.shape[3]}; "
+                "repair the header"
             )
         details["kind"], stored.convention = kind, "nrrd"
         if "masked" in kind:

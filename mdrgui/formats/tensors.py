@@ -74,7 +74,8 @@ def _choose(stored: Stored, asked: str | None) -> tuple[str, str, bool]:
 
 def decode(stored: Stored, asked: str | None, matrices: Array | None = None) -> Image:
     """An image from six components (three for 2×2), or from whole `matrices`."""
-    notes, warnings = [], list(stored.warnings)
+    notes: list[str] = []
+    warnings = list(stored.warnings)
     if matrices is None:
         name, reason, alarming = _choose(stored, asked)
         convention = parse_convention(name)

@@ -1,4 +1,4 @@
-"""The view as a figure with titles, orientation labels and legends: PNG, or SVG and PDF with vector glyphs."""
+"""The view as a figure with labels and legends: PNG, or SVG and PDF with vector glyphs."""
 
 import json
 from pathlib import Path
@@ -101,7 +101,8 @@ def compose(stage: Stage, canvas: Canvas, width: int, path: Path, aspect: float 
             label(middle[0], bottom + pane_height + margin + title / 2, stage.title(panel), 11)
             for letter, (x, y) in stage.labels():
                 label(
-                    *(middle + np.array([x * (pane_width + margin), y * (pane_height + margin)]) / 2),
+                    middle[0] + x * (pane_width + margin) / 2,
+                    middle[1] + y * (pane_height + margin) / 2,
                     letter,
                     9,
                 )

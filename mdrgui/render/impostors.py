@@ -33,7 +33,7 @@ def _everywhere(values: Array) -> Array:
 
 
 def ellipsoid_factor(tensors: Array) -> Array:
-    """L, lower triangular, that takes the unit ball to the ellipsoid. Its upper left corner gives the outline."""
+    """The triangular L that takes the unit ball to the ellipsoid. Its first 2×2 block gives the outline."""
     thickened = tensors.copy()
     thickened[:3] += _THINNEST**2
     return sym3.cholesky(thickened)
@@ -59,7 +59,7 @@ def _ellipsoids(glyphs: Glyphs) -> Quads:
 def _lines(glyphs: Glyphs) -> Quads:
     squares, axes = sym3.eigensystem(glyphs.tensors)
     radius, heading = np.sqrt(squares[2]), axes[2, :2] + [[1e-9], [0]]
-    width = np.maximum(0.15 * radius, 1.1)
+    width = np.maximum(0.17 * radius, 1.4)
     unit = heading / norm(heading)
     length = np.maximum(radius * norm(heading), width)
     disc = np.broadcast_to(CORNERS[:, None], (4, len(width), 2))
@@ -67,7 +67,7 @@ def _lines(glyphs: Glyphs) -> Quads:
 
 
 def superquadric_shapes(tensors: Array) -> tuple[Array, Array, Array]:
-    """Kindlmann's glyphs: radii `(3, n)`, axes `(3, 3, n)` with the axis of symmetry last, and two exponents."""
+    """Kindlmann's glyphs: radii, axes `(3, 3, n)` with the axis of symmetry last, and two exponents."""
     squares, axes = sym3.eigensystem(tensors)
     small, middle, large = squares
     linear, planar = (large - middle) / squares.sum(0), 2 * (middle - small) / squares.sum(0)

@@ -21,7 +21,10 @@ def _describe_value(stage: Stage, value: Array) -> str:
     if not stage.tensors or len(value) < 2:
         return _numbers(value.ravel())
     measures, unit = Measures(value[None]), f" {stage.scales.unit}".rstrip()
-    return f"λ {_numbers(measures.eigenvalues()[0])}{unit}   FA {measures.fa()[0]:.3f}   MD {measures.md()[0]:.3g}{unit}"
+    return (
+        f"λ {_numbers(measures.eigenvalues()[0])}{unit}   FA {measures.fa()[0]:.3f}   MD "
+        f"{measures.md()[0]:.3g}{unit}"
+    )
 
 
 def describe_voxel(stage: Stage, position: Array) -> tuple[str, str, str] | None:

@@ -179,16 +179,14 @@ class Stage:
             backdrop[both] = self.legend(panel).colours(moved)
             return backdrop
         background = view.background if self.has_glyphs else "none"
+        dimming = 0.55 if glyphs_shown else 1  # so that glyphs stand out
         if background == "anatomy" and (anatomy := self._anatomy_here(plane)) is not None:
-            backdrop[:] = anatomy
+            backdrop[:] = dimming * anatomy
         elif background not in ("none", "anatomy"):
-            backdrop[valid] = self._tints(background, "gray", values[valid])
+            backdrop[valid] = dimming * self._tints(background, "gray", values[valid])
         if panel.entry is not None:
             backdrop[valid] = self.legend(panel).colours(values[..., panel.entry][valid])
-        elif glyphs_shown:
-            if background != "none":
-                backdrop[:] = 0.62 * backdrop + 0.38 * THEMES[view.theme].paper[1]  # so that glyphs stand out
-        elif view.glyph != "none" or background == "none":
+        elif not glyphs_shown and (view.glyph != "none" or background == "none"):
             backdrop[valid] = self._tints(
                 view.colour if self.has_glyphs else "md", view.colour_map, values[valid]
             )

@@ -44,11 +44,13 @@ def run_window(paths: list[Path], options: dict[str, Any], opengl: bool) -> int:
         traceback.print_exception(kind, error, trace)
         window.messages.error(error)
 
+    def begin() -> None:
+        if not window.opener.offer_recovery() and paths:
+            window.opener.open(paths, options)
+
     sys.excepthook = report
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: QTimer.singleShot(0, window.close_keeping_work))
     window.show()
-    QTimer.singleShot(
-        0, lambda: window.opener.offer_recovery() or (paths and window.opener.open(paths, options))
-    )
+    QTimer.singleShot(0, begin)
     return application.exec()

@@ -64,9 +64,11 @@ class CompareDialog(QDialog):
         self.start.clicked.connect(self._start_or_stop)
         self.save.clicked.connect(self._save)
         self.jobs.activity.connect(self._refresh)
-        self.jobs.failed.connect(lambda error: isinstance(error, Superseded) or self.messages.error(error))
+        self.jobs.failed.connect(
+            lambda error: None if isinstance(error, Superseded) else self.messages.error(error)
+        )
         self._timer = QTimer(self)
-        self._timer.timeout.connect(lambda: self.jobs.busy and self._refresh())
+        self._timer.timeout.connect(lambda: self._refresh() if self.jobs.busy else None)
         self._timer.start(300)
 
     def _lay_out(self) -> None:
@@ -80,7 +82,6 @@ class CompareDialog(QDialog):
         top.addWidget(self.save)
         for k, plot in enumerate(self.plots):
             plot.setLogMode(True, True)
-            plot.getAxis("bottom").setStyle(maxTickLevel=0)
             grid.addWidget(plot, *divmod(k, 2))
         self.table.setHorizontalHeaderLabels(
             [column.replace("_", " ").capitalize() for column in comparison.COLUMNS]
@@ -103,9 +104,11 @@ class CompareDialog(QDialog):
             self._cancel.set()
             return
         self._cancel.clear()
-        self.traces = traces = []
+        self.traces = []
         chosen = [name for name, box in self.boxes.items() if box.isChecked()]
-        self.jobs.start("Comparing", lambda: comparison.compare(self.task, chosen, traces, self._checkpoint))
+        self.jobs.start(
+            "Comparing", lambda: comparison.compare(self.task, chosen, self.traces, self._checkpoint)
+        )
 
     def _refresh(self) -> None:
         self.start.setText("Stop" if self.jobs.busy else "Run")

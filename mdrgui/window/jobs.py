@@ -4,15 +4,17 @@ from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, TypeVar
 
-from PyQt6.QtCore import QObject, Qt, pyqtSignal
+from PyQt6.QtCore import QObject, Qt
+
+from mdrgui.window.qt import Part, signal
 
 T = TypeVar("T")
 
 
-class Jobs(QObject):
-    activity = pyqtSignal(str)  # what is being done; empty when nothing is
-    failed = pyqtSignal(object)
-    _finished = pyqtSignal(object)
+class Jobs(Part):
+    activity = signal(str)  # what is being done; empty when nothing is
+    failed = signal(object)
+    _finished = signal(object)
 
     def __init__(self, parent: QObject) -> None:
         super().__init__(parent)
@@ -35,7 +37,7 @@ class Jobs(QObject):
         failed: Callable[[BaseException], object] | None = None,
         replaces: str = "",
     ) -> None:
-        """`done` and `failed` run on the window's thread. Of jobs with the same `replaces`, only the last counts."""
+        """`done` and `failed` run on the window's thread. A job drops any with the same `replaces`."""
         self.drop(replaces)
         future = self._pool.submit(work)
         self._pending[future] = (label, done, failed or self.failed.emit)

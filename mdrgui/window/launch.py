@@ -38,7 +38,8 @@ def choose_platform() -> None:
         )
     if not (platform := next(filter(_starts, candidates), None)):
         raise OSError(
-            f"Qt cannot open the display (tried {', '.join(candidates)}); check DISPLAY, and install the system libraries "
+            f"Qt cannot open the display (tried {', '.join(candidates)}); check DISPLAY, "
+            "and install the system libraries "
             "that scripts/system-libraries lists (most often libxcb-cursor0 is missing)"
         )
     os.environ["QT_QPA_PLATFORM"] = platform

@@ -4,19 +4,20 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from PyQt6.QtCore import QObject, QTimer, pyqtSignal
+from PyQt6.QtCore import QObject, QTimer
 
 from engine.models import MODELS
 from mdrgui.document.document import Document
 from mdrgui.document.view import View
 from mdrgui.render.stage import Stage
+from mdrgui.window.qt import Part, signal
 from mdrgui.window.worker import Order, Report, SolverThread
 
 
-class Live(QObject):
-    changed = pyqtSignal()  # the user did something
-    advanced = pyqtSignal()  # the solver did
-    failed = pyqtSignal(object)
+class Live(Part):
+    changed = signal()  # the user did something
+    advanced = signal()  # the solver did
+    failed = signal(object)
 
     def __init__(self, parent: QObject) -> None:
         super().__init__(parent)
@@ -24,7 +25,7 @@ class Live(QObject):
         self.report: Report | None = None
         self.running = False
         self.edits = self.saved_edits = 0
-        self.alpha_is_automatic = False
+        self.alpha_is_automatic = self.solver_was_picked = False
         self._order: Order | None = None
         self._epoch = 0
         self._thread = SolverThread()
@@ -59,7 +60,7 @@ class Live(QObject):
             self.edits += 1
             self.saved_edits = self.edits - unsaved
             self.alpha_is_automatic = bool(stage and stage.document.settings.alpha == "auto")
-            self.running = stage is not None
+            self.running, self.solver_was_picked = stage is not None, False
         self.stage, self.report = stage, None
         self._restart()
 
@@ -85,6 +86,7 @@ class Live(QObject):
 
     def set_settings(self, **changes: Any) -> None:
         settings = self.document.settings
+        self.solver_was_picked |= "solver" in changes
         if "alpha" in changes:
             self.alpha_is_automatic = changes["alpha"] == "auto"
         if (model := changes.get("model", settings.model)) != settings.model:
@@ -106,6 +108,9 @@ class Live(QObject):
 
     def set_whole_volume(self, whole: bool) -> None:
         self.document.whole_volume = whole
+        if whole and not self.solver_was_picked:  # the paper's solvers take minutes on a volume
+            settings = self.document.settings
+            self.document.settings = replace(settings, solver=MODELS[settings.model].solvers[0])
         self.refresh()
 
     def _carry_on(self) -> None:

@@ -1,7 +1,7 @@
 """A pane that answers the mouse: pan, zoom, turn, change slice and paint."""
 
 import numpy as np
-from PyQt6.QtCore import QEvent, QPointF, QRectF, Qt, pyqtSignal
+from PyQt6.QtCore import QEvent, QPointF, QRectF, Qt
 from PyQt6.QtGui import QColor, QKeyEvent, QMouseEvent, QPainter, QPainterPath, QPen, QPolygonF, QWheelEvent
 
 from mdrgui.document.view import ZOOM_RANGE
@@ -9,13 +9,14 @@ from mdrgui.render.canvas import Canvas
 from mdrgui.render.stage import Panel
 from mdrgui.window.live import Live
 from mdrgui.window.pane import Pane
+from mdrgui.window.qt import signal
 from mdrgui.window.tools import Tool
 
 _NOTCH = 120
 
 
 class LivePane(Pane):
-    hovered = pyqtSignal(object)  # a position in cells, or None
+    hovered = signal(object)  # a position in cells, or None
 
     def __init__(self, canvas: Canvas, live: Live, tool: Tool) -> None:
         super().__init__(canvas, Panel("before"))

@@ -24,7 +24,10 @@ class Messages:
         elif isinstance(error, InputError | OSError):
             text = str(error)
         else:
-            text = f"An internal error occurred: {type(error).__name__}: {error}\nYour work is still open; save it as a project."
+            text = (
+                f"An internal error occurred: {type(error).__name__}: "
+                f"{error}\nYour work is still open; save it as a project."
+            )
         if not any(box.isVisible() and box.text() == text for box in self._parent.findChildren(QMessageBox)):
             self._box(QMessageBox.Icon.Warning, text, Button.Ok).open()
 

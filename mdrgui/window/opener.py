@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from PyQt6.QtCore import QObject, QSettings, pyqtSignal
+from PyQt6.QtCore import QSettings
 from PyQt6.QtWidgets import QFileDialog, QInputDialog, QWidget
 
 from engine.settings import Settings
@@ -24,6 +24,7 @@ from mdrgui.render.stage import Stage
 from mdrgui.window.jobs import Jobs
 from mdrgui.window.live import Live
 from mdrgui.window.messages import Button, Messages
+from mdrgui.window.qt import Part, signal
 from mdrgui.window.reading_dialog import ReadingDialog
 from mdrgui.window.recovery import Recovery
 
@@ -51,10 +52,10 @@ def _new_stage(image: Image) -> Stage:
     return Stage(Document(image, preset_for(meta_of(image).source) or Settings(solver="pdra")))
 
 
-class Opener(QObject):
+class Opener(Part):
     """The open work is replaced only once the new one has been read."""
 
-    opened = pyqtSignal()
+    opened = signal()
 
     def __init__(
         self,
@@ -143,7 +144,10 @@ class Opener(QObject):
                 self.window, "Choose an array", "The file holds several arrays:", need.choices, 0, False
             )
         else:
-            question = "A Camino file does not state its grid.\nType it, such as 112x112x50, or leave this empty to choose an image that has it."
+            question = (
+                "A Camino file does not state its grid.\nType it, such as 112x112x50, "
+                "or leave this empty to choose an image that has it."
+            )
             answer, accepted = QInputDialog.getText(self.window, "Give the grid", question)
             answer = answer or (accepted and str(self._choose("An image on the same grid") or "")) or ""
         if accepted and answer:
@@ -217,23 +221,21 @@ class Opener(QObject):
             "JSON (*.json)",
         )
 
-    def offer_recovery(self) -> bool:
-        """Returns whether lost work is being opened."""
-
+    def _recover(self, path: Path) -> None:
         def adopt(stage: Stage) -> None:
             stage.document.path = None
             if self._adopt(stage, [], unsaved=True):
                 self.recovery.adopt(path)
 
+        self.jobs.start("Recovering", lambda: Stage(project.load_project(path)), adopt, replaces="open")
+
+    def offer_recovery(self) -> bool:
+        """Returns whether lost work is being opened."""
         for path in self.recovery.abandoned():
-            answer = self.messages.ask(
-                "mdrgui was closed with unsaved work. Open it again?",
-                Button.Open | Button.Discard | Button.Cancel,
-            )
+            question = "mdrgui was closed with unsaved work. Open it again?"
+            answer = self.messages.ask(question, Button.Open | Button.Discard | Button.Cancel)
             if answer == Button.Open:
-                self.jobs.start(
-                    "Recovering", lambda: Stage(project.load_project(path)), adopt, replaces="open"
-                )
+                self._recover(path)
             if answer != Button.Discard:
                 return answer == Button.Open
             path.unlink(missing_ok=True)

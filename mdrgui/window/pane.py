@@ -46,7 +46,7 @@ class Pane(QWidget):
         return QPointF(x, viewport.size[1] - y) / self.devicePixelRatioF()
 
     def _wanted(self) -> tuple[Any, tuple[Any, ...]]:
-        """All that the picture depends on: values to compare, and objects that are replaced when they change."""
+        """All that the picture depends on: values to compare, and objects that an edit replaces."""
         assert self.stage
         document = self.stage.document
         result = document.shown.iterate if document.shown and self.panel.which != "before" else None

@@ -1,5 +1,6 @@
 """Live plots: the energy, the change, and histograms before and after."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -18,8 +19,19 @@ from mdrgui.window.theme import ACCENT, MUTED
 _SAMPLE, _BINS = 20_000, 40
 
 
+class _Axis(pg.AxisItem):
+    def logTickValues(
+        self, low: float, high: float, size: float, ticks: Any
+    ) -> list[tuple[float, list[int]]]:
+        """Whole decades alone: the labels between them would collide."""
+        stride = max(math.ceil((high - low) * 36 / max(size, 1)), 1)
+        return [(stride, list(range(math.ceil(low), math.floor(high) + 1, stride)))]
+
+
 def new_plot(title: str, log: bool = False) -> Any:
-    plot = pg.PlotWidget(background=None, enableMenu=False)
+    plot = pg.PlotWidget(enableMenu=False, axisItems={side: _Axis(side) for side in ("left", "bottom")})
+    plot.setBackground(None)
+    plot.setStyleSheet("background: transparent")
     plot.setTitle(title, color=MUTED, size="9pt")
     plot.setMouseEnabled(False, False)
     plot.hideButtons()
@@ -30,7 +42,7 @@ def new_plot(title: str, log: bool = False) -> Any:
         axis.setPen(MUTED)
         axis.setTextPen(MUTED)
         axis.enableAutoSIPrefix(False)
-        axis.setStyle(maxTickLevel=0 if log and side == "left" else 1)
+        axis.setStyle(maxTickLevel=1)
     plot.getAxis("left").setWidth(56)
     return plot
 

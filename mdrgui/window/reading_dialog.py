@@ -19,7 +19,10 @@ from mdrgui.window.jobs import Jobs
 from mdrgui.window.pane import Pane
 from mdrgui.window.widgets import Choice, plain_label
 
-_ADVICE = "In the right order nearly every voxel is a valid tensor. In the right axes the glyphs follow the tracts, in all three planes."
+_ADVICE = (
+    "In the right order nearly every voxel is a valid tensor. "
+    "In the right axes the glyphs follow the tracts, in all three planes."
+)
 
 
 class ReadingDialog(QDialog):
@@ -75,7 +78,7 @@ class ReadingDialog(QDialog):
         layout.addWidget(side)
         layout.addWidget(self.preview, 1)
         self._timer = QTimer(self)
-        self._timer.timeout.connect(lambda: self.preview.outdated and self.preview.redraw())
+        self._timer.timeout.connect(lambda: self.preview.redraw() if self.preview.outdated else None)
         self._timer.start(30)
         self.tool.show_value(now.split(",")[0])
         self._show(parse_convention(now))

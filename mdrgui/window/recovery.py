@@ -8,6 +8,7 @@ from PyQt6.QtCore import QLockFile, QObject, QStandardPaths, QTimer
 from mdrgui.document import project
 from mdrgui.window.jobs import Jobs
 from mdrgui.window.live import Live
+from mdrgui.window.qt import Part
 
 _INTERVAL = 15_000  # ms
 
@@ -27,7 +28,7 @@ def _lock_for(path: Path) -> QLockFile:
     return lock
 
 
-class Recovery(QObject):
+class Recovery(Part):
     def __init__(self, parent: QObject, live: Live) -> None:
         super().__init__(parent)
         self.live, self.jobs = live, Jobs(self)
@@ -35,7 +36,7 @@ class Recovery(QObject):
         self._lock: QLockFile | None = None
         self._copied_edits: int | None = None
         self._timer = QTimer(self)
-        self._timer.timeout.connect(lambda: self.jobs.busy or self.save())
+        self._timer.timeout.connect(lambda: None if self.jobs.busy else self.save())
         self._timer.start(_INTERVAL)
 
     def abandoned(self) -> list[Path]:

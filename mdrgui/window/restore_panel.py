@@ -15,11 +15,33 @@ from mdrgui.window.widgets import Choice, NumberSlider, plain_label
 
 # Label, the slider's range, the field's range, tooltip.
 _PARAMETERS = {
-    "alpha": ("α  strength", (1e-3, 5.0), (0.0, 1e6), "How much to smooth. Too small leaves noise; too large flattens detail and lowers FA."),
-    "eta": ("η  step", (0.01, 20.0), (1e-9, 1e6), "The solver's step size. It changes how fast the result is reached, not the result."),
-    "lam": ("λ  relaxation", (0.1, 0.99), (1e-9, 1.0), "How much of each PDRA step is taken. About 0.9 is usually fastest; the result is the same."),
-    "delta": ("δ  smoothing", (1e-4, 1.0), (1e-9, 1e6), "Differences below δ are treated as gentle slopes, not edges. Smaller is closer to total variation, and slower."),
-}  # fmt: skip
+    "alpha": (
+        "α  strength",
+        (1e-3, 5.0),
+        (0.0, 1e6),
+        "How much to smooth. Too small leaves noise; too large flattens detail and lowers FA.",
+    ),
+    "eta": (
+        "η  step",
+        (0.01, 20.0),
+        (1e-9, 1e6),
+        "The solver's step size. It changes how fast the result is reached, not the result.",
+    ),
+    "lam": (
+        "λ  relaxation",
+        (0.1, 0.99),
+        (1e-9, 1.0),
+        "How much of each PDRA step is taken. About 0.9 is usually fastest; the result is the same.",
+    ),
+    "delta": (
+        "δ  smoothing",
+        (1e-4, 1.0),
+        (1e-9, 1e6),
+        "Differences below δ are treated as gentle slopes, not edges. "
+        "Smaller is closer to total variation, and slower.",
+    ),
+}
+_SLOW = 300  # iterations
 _BLURS = {
     "sigma": ("σ  picture", SIGMA, "The blur of the picture before its gradient is taken, in pixels."),
     "rho": (
@@ -28,7 +50,14 @@ _BLURS = {
         "The blur of the structure tensors, in pixels. Larger is steadier, but widens edges.",
     ),
 }
-_MODEL_TITLES = {"tv": "Total variation", "isotropic": "Isotropic TV", "huber": "Huber TV", "tgv": "Second order (TGV)", "tv-l1": "TV with L1 data", "nlmmse": "Nonlocal MMSE"}  # fmt: skip
+_MODEL_TITLES = {
+    "tv": "Total variation",
+    "isotropic": "Isotropic TV",
+    "huber": "Huber TV",
+    "tgv": "Second order (TGV)",
+    "tv-l1": "TV with L1 data",
+    "nlmmse": "Nonlocal MMSE",
+}
 
 
 class RestorePanel(QWidget):
@@ -138,6 +167,12 @@ class RestorePanel(QWidget):
                 f"{state}, iteration {outcome.iterations}",
                 f"Energy {outcome.iterate.energy:.8g}{residual}",
             ]
-            if live.report and live.report.truth_errors and live.settled:
+            if (
+                outcome.iterations > _SLOW
+                and not outcome.converged
+                and outcome.settings.solver_name != "primal-dual"
+            ):
+                lines.append("Primal-dual would get there sooner.")
+            elif live.report and live.report.truth_errors and live.settled:
                 lines.append("Error to the truth {:.3f} → {:.3f}".format(*live.report.truth_errors))
         self.status.setText("\n".join(lines))

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
-from PyQt6.QtCore import QObject, pyqtSignal
 from PyQt6.QtWidgets import QApplication, QFileDialog, QWidget
 
 from engine.errors import InputError
@@ -21,6 +20,7 @@ from mdrgui.window.jobs import Jobs
 from mdrgui.window.live import Live
 from mdrgui.window.messages import Button, Messages
 from mdrgui.window.opener import last_folder, remember
+from mdrgui.window.qt import Part, signal
 from mdrgui.window.recovery import data_folder
 
 # For each entry of the dialog: the ending, and the convention.
@@ -43,8 +43,8 @@ _TIFF: Kinds = {"TIFF": (".tif", None)}
 _FIGURE_WIDTH = 3200
 
 
-class Saver(QObject):
-    told = pyqtSignal(str)
+class Saver(Part):
+    told = signal(str)
 
     def __init__(self, window: QWidget, canvas: Canvas, live: Live, jobs: Jobs) -> None:
         super().__init__(window)
@@ -123,15 +123,12 @@ class Saver(QObject):
         return (_VOLUMES | _TIFF if meta_of(image).located else _TIFF | _VOLUMES) | _ARRAYS
 
     def export_map(self, name: str) -> None:
-        if self._result() and (
-            choice := self._choose(
-                "Export a map of the result", f"_{name}", self._map_kinds(self.live.document.image)
+        kinds = self._map_kinds(self.live.document.image)
+        choice = self._result() and self._choose("Export a map of the result", f"_{name}", kinds)
+        if choice and (outcome := self._result()):
+            self._write(
+                choice[0], lambda: save_map(outcome.restored(), choice[0], name), self._caveat(outcome)
             )
-        ):
-            if outcome := self._result():
-                self._write(
-                    choice[0], lambda: save_map(outcome.restored(), choice[0], name), self._caveat(outcome)
-                )
 
     def export_mask(self, kind: str) -> None:
         image, mask = self.live.document.image, self.live.document.masks.arrays[kind]
@@ -178,10 +175,8 @@ class Saver(QObject):
         def prepare() -> str:
             paths = {}
             for kind, mask in masks.items():
-                paths[kind] = (
-                    data_folder("masks")
-                    / f"{kind}_{hashlib.sha256(repr(mask.shape).encode() + mask.tobytes()).hexdigest()[:12]}.npz"
-                )
+                digest = hashlib.sha256(repr(mask.shape).encode() + mask.tobytes()).hexdigest()
+                paths[kind] = data_folder("masks") / f"{kind}_{digest[:12]}.npz"
                 save_mask(task.image, paths[kind], mask)
             return command_for(task, paths)
 

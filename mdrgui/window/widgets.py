@@ -3,9 +3,11 @@
 import math
 from collections.abc import Callable, Mapping
 
-from PyQt6.QtCore import QLocale, QSignalBlocker, Qt, pyqtSignal
+from PyQt6.QtCore import QLocale, QSignalBlocker, Qt
 from PyQt6.QtGui import QPainter, QPaintEvent, QValidator
 from PyQt6.QtWidgets import QComboBox, QDoubleSpinBox, QHBoxLayout, QLabel, QSizePolicy, QSlider, QWidget
+
+from mdrgui.window.qt import signal
 
 _TICKS = 1000
 
@@ -75,7 +77,7 @@ class _Number(QDoubleSpinBox):
 class NumberSlider(QWidget):
     """A logarithmic slider over the usual range, and a field that also takes values beyond it."""
 
-    edited = pyqtSignal(float)
+    edited = signal(float)
 
     def __init__(self, usual: tuple[float, float], allowed: tuple[float, float], tip: str) -> None:
         super().__init__()

@@ -92,7 +92,7 @@ class SolverThread(QThread):
         task.check_memory(problem.graph.size, problem.states.shape)
         self._history.clear()
         self._serving = order._replace(task=task)  # keeps the epoch, should the choice of α be given up
-        return Run(problem, task.settings, earlier and earlier.iterate, checkpoint)
+        return Run(problem, task.settings, earlier.iterate if earlier else None, checkpoint)
 
     def _advance(self, order: Order) -> Report:
         if order is not self._serving or not self._run:

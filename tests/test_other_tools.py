@@ -1,0 +1,76 @@
+"""MRtrix and teem read our exports of the oblique brain, and we read theirs."""
+
+import nibabel as nib
+import nrrd
+import numpy as np
+import pytest
+from support import shared, tool
+
+import mdrgui
+
+
+def canonical(path):
+    return nib.as_closest_canonical(nib.load(path)).get_fdata()
+
+
+def truth():
+    """FSL's own FA, and its V1 in scanner axes, in canonical voxel order."""
+    affine = nib.load(shared("brain/fsl_axis_V1.nii.gz")).affine
+    return canonical(shared("brain/fsl_axis_FA.nii.gz")), canonical(shared("brain/fsl_axis_V1.nii.gz")) @ (affine[:3, :3] / 3).T
+
+
+def check(fa, direction):
+    expected_fa, expected_direction = truth()
+    clear = (expected_fa > 0.3) & (expected_fa < 0.7)
+    assert np.abs(fa - expected_fa)[clear].max() < 1e-4
+    assert np.percentile(np.abs((direction * expected_direction).sum(-1))[clear], 1) > 0.9999
+
+
+SOURCES = ["fsl_axis_tensor.nii.gz", "fsl_axis_tensor_posdet.nii.gz", "ants_axis_DT.nii.gz"]
+
+
+@pytest.mark.parametrize("source", SOURCES)
+@pytest.mark.parametrize("name", ["t.mif", "t.mif.gz", "t.nii.gz"])
+def test_mrtrix_reads_our_export(cli, source, name):
+    cli.ok("convert", shared(f"brain/{source}"), name, "--out-convention", "mrtrix")
+    tool("tensor2metric", name, "-fa", "fa.nii", "-vector", "v1.nii", "-modulate", "none")
+    check(canonical("fa.nii"), canonical("v1.nii"))
+
+
+@pytest.mark.parametrize("source", SOURCES)
+@pytest.mark.parametrize("name", ["t.nrrd", "t.nhdr"])
+def test_teem_reads_our_export(cli, source, name):
+    cli.ok("convert", shared(f"brain/{source}"), name)
+    tool("teem-tend", "unmf", "-i", name, "-o", "plain.nrrd")
+    tool("teem-tend", "anvol", "-a", "fa", "-i", "plain.nrrd", "-o", "fa.nrrd")
+    tool("teem-tend", "evec", "-c", "0", "-i", "plain.nrrd", "-o", "v1.nrrd")
+    fa, header = nrrd.read("fa.nrrd")
+    assert header["space"] == "right-anterior-superior"
+    along_x = int(np.sign(header["space directions"][0, 0]))
+    check(fa[::along_x], np.moveaxis(nrrd.read("v1.nrrd")[0], 0, -1)[::along_x])
+
+
+@pytest.mark.parametrize(
+    "options",
+    ["-strides 2,3,4,1", "-strides -3,1,-2,4 -datatype float64be", "-strides 4,-1,3,-2", "-datatype int16le -scaling 0,1e-6"],
+)
+def test_we_read_any_strides_and_type(options):
+    tool("mrconvert", shared("brain/mrtrix_axis.nii.gz"), "t.mif", *options.split())
+    image, reference = mdrgui.load("t.mif"), nib.load(shared("brain/mrtrix_axis.nii.gz"))
+    mdrgui.save(image, "back.mif")
+    tool("mrconvert", "back.mif", "back.nii")
+    mdrgui.save(image, "t.nii")
+    for name in ("t.nii", "back.nii"):
+        np.testing.assert_allclose(canonical(name), canonical(reference.get_filename()), atol=1e-6)
+        np.testing.assert_allclose(nib.as_closest_canonical(nib.load(name)).affine, nib.as_closest_canonical(reference).affine, atol=1e-3)
+
+
+def test_our_fit_is_mrtrixs_and_dipys(cli):
+    dwi, mask = shared("brain/dwi_axis.nii.gz"), shared("brain/axis_mask.nii.gz")
+    cli.ok("fit", dwi, "fit.nii.gz", "--mask", mask)
+    ours, dipy = (mdrgui.load(path).world_values() for path in ("fit.nii.gz", shared("brain/dipy_cli_default_axis.nii.gz")))
+    tissue = dipy.any((3, 4))
+    assert np.median(np.abs(ours - dipy)[tissue].max((1, 2))) < 1e-8
+    tool("mrconvert", dwi, "dwi.mif", "-fslgrad", shared("brain/dwi_axis.bvec"), shared("brain/dwi_axis.bval"))
+    tool("mrconvert", mask, "mask.mif", "-datatype", "bit")
+    assert np.median(np.abs(mdrgui.load("dwi.mif", mask="mask.mif").world_values() - dipy)[tissue].max((1, 2))) < 1e-8
