@@ -1,3 +1,4 @@
+import gc
 import os
 import sys
 
@@ -44,3 +45,52 @@ class Commands:
 @pytest.fixture
 def cli(capfd):
     return Commands(capfd)
+
+
+@pytest.fixture(scope="session")
+def application(qapp):
+    from mdrgui.window.application import prepare
+
+    prepare(qapp)
+    yield qapp
+    gc.enable()
+
+
+@pytest.fixture
+def user(application, qtbot, private_folders):
+    """A shown window, and the means to work it. pytest-qt fails the test on any exception in a slot."""
+    from driver import Driver
+    from PyQt6.QtCore import QSettings
+
+    QSettings.setDefaultFormat(QSettings.Format.IniFormat)
+    QSettings.setPath(QSettings.Format.IniFormat, QSettings.Scope.UserScope, str(private_folders))
+    gc.disable()
+    driver = Driver()
+    with qtbot.waitExposed(driver.window):
+        pass
+    yield driver
+    unread = driver.messages()
+    driver.close()
+    gc.collect()
+    gc.enable()
+    assert not unread
+
+
+@pytest.fixture
+def answers(monkeypatch):
+    """What the user will say in the next dialogs, in order: file names, texts and buttons."""
+    from PyQt6.QtWidgets import QFileDialog, QInputDialog, QMessageBox
+
+    queue = []
+
+    def named(*_):
+        answer = queue.pop(0)
+        return answer if isinstance(answer, tuple) else (str(answer), "")
+
+    for name in ("getSaveFileName", "getOpenFileName"):
+        monkeypatch.setattr(QFileDialog, name, named)
+    for name in ("getItem", "getText"):
+        monkeypatch.setattr(QInputDialog, name, lambda *_: (queue.pop(0), True))
+    monkeypatch.setattr(QMessageBox, "exec", lambda box: getattr(QMessageBox.StandardButton, queue.pop(0)))
+    yield queue
+    assert not queue

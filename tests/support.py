@@ -11,7 +11,9 @@ from scipy import linalg
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT.parent / "shared" / "data"
-OBLIQUE = np.array([[-2.775, 0, 1.14, 80], [-0.387, 2.822, -0.942, -48], [1.073, 1.018, 2.61, -124], [0, 0, 0, 1]])
+OBLIQUE = np.array(
+    [[-2.775, 0, 1.14, 80], [-0.387, 2.822, -0.942, -48], [1.073, 1.018, 2.61, -124], [0, 0, 0, 1]]
+)
 OBLIQUE[:3, :3] = linalg.polar(OBLIQUE[:3, :3])[0] * [2, 2.5, 3]
 UPPER, LOWER, DIAG = [0, 1, 2, 4, 5, 8], [0, 1, 4, 2, 5, 8], [0, 4, 8, 1, 2, 5]
 
@@ -79,10 +81,14 @@ def write_nifti(path, data, affine=OBLIQUE, dtype=np.float32, kind=nib.Nifti1Ima
     image = kind(data, affine, dtype=dtype)
     if intent:
         image.header.set_intent(intent, (3,))
-    with path.open("wb") if path.suffix.lower() != ".gz" else nib.openers.Opener(str(path), "wb").fobj as file:
+    with (
+        path.open("wb") if path.suffix.lower() != ".gz" else nib.openers.Opener(str(path), "wb").fobj as file
+    ):
         file.write(image.to_bytes())
     return path
 
 
 def write_fsl(path, tensors=None, affine=OBLIQUE, **options):
-    return write_nifti(path, components(small_brain() if tensors is None else tensors, UPPER), affine, **options)
+    return write_nifti(
+        path, components(small_brain() if tensors is None else tensors, UPPER), affine, **options
+    )

@@ -34,17 +34,30 @@ def test_one_line_names_the_file_and_the_cause(cli, ending, damage):
     contents = victim.read_bytes()
     victim.unlink()
     if damage != "missing":
-        victim.write_bytes({"empty": b"", "truncated": contents[: len(contents) * 2 // 5 + 1], "foreign": b"<html>" * 99}[damage])
+        victim.write_bytes(
+            {"empty": b"", "truncated": contents[: len(contents) * 2 // 5 + 1], "foreign": b"<html>" * 99}[
+                damage
+            ]
+        )
     Path("out.npz").write_text("earlier")
     message = cli.refused("restore", path, "out.npz", "--force")
     assert path.name in message
-    assert {"missing": "no such file", "empty": "empty", "truncated": "truncated", "foreign": ""}[damage] in message
+    assert {"missing": "no such file", "empty": "empty", "truncated": "truncated", "foreign": ""}[
+        damage
+    ] in message
     assert Path("out.npz").read_text() == "earlier"
 
 
 @pytest.mark.parametrize(
     ("shape", "cause"),
-    [((5, 5, 5), "FA map"), ((5, 5, 5, 21), "--bval"), ((5, 5, 5, 3), "3 volumes"), ((5, 5, 5, 6), "not tensors"), ((5, 5, 5, 9), "9 volumes"), ((5, 5, 5, 2, 6), "series")],
+    [
+        ((5, 5, 5), "FA map"),
+        ((5, 5, 5, 21), "--bval"),
+        ((5, 5, 5, 3), "3 volumes"),
+        ((5, 5, 5, 6), "not tensors"),
+        ((5, 5, 5, 9), "9 volumes"),
+        ((5, 5, 5, 2, 6), "series"),
+    ],
 )
 def test_files_that_are_not_tensors(cli, shape, cause):
     write_nifti(Path("other.nii"), np.random.default_rng(0).normal(size=shape))
@@ -66,7 +79,9 @@ def boastful(ending, side):
         contents = header.binaryblock + bytes(999)
     elif ending == ".npy":
         with path.open("wb") as file:
-            np.lib.format.write_array_header_1_0(file, {"descr": "<f8", "fortran_order": False, "shape": (side, side, side, 3, 3)})
+            np.lib.format.write_array_header_1_0(
+                file, {"descr": "<f8", "fortran_order": False, "shape": (side, side, side, 3, 3)}
+            )
         return path
     else:
         contents = {
@@ -97,7 +112,11 @@ class Trap:
         return os.mkdir, ("unpickled",)
 
 
-@pytest.mark.parametrize("save", [lambda array: np.save("a.npy", array), lambda array: np.savez("a.npz", array)], ids=["npy", "npz"])
+@pytest.mark.parametrize(
+    "save",
+    [lambda array: np.save("a.npy", array), lambda array: np.savez("a.npz", array)],
+    ids=["npy", "npz"],
+)
 def test_nothing_is_unpickled(save):
     save(np.array([Trap(), Trap()]))
     with pytest.raises(mdrgui.InputError, match="pickled"):
@@ -111,7 +130,24 @@ def test_fuzzed_files_load_or_are_refused(ending):
     path, rng = sample(ending), np.random.default_rng(0)
     victim = Path("scan.Bfloat.json") if ending == ".Bfloat" else path
     original, refused = victim.read_bytes(), 0
-    tokens = [b"", b"-", b"0", b"-1", b"nan", b"inf", b"1e999", b"99999999999", b",", b"\n", b":", b" ", b"\xff", b"none", b"[]", b"null"]
+    tokens = [
+        b"",
+        b"-",
+        b"0",
+        b"-1",
+        b"nan",
+        b"inf",
+        b"1e999",
+        b"99999999999",
+        b",",
+        b"\n",
+        b":",
+        b" ",
+        b"\xff",
+        b"none",
+        b"[]",
+        b"null",
+    ]
     for _ in range(int(os.environ.get("FUZZ_ROUNDS", 400))):
         mutated = bytearray(original)
         for _ in range(rng.integers(1, 4)):

@@ -74,13 +74,28 @@ def test_a_cluster_finishes_although_a_worker_dies():
     paths = cohort(5, (20, 20, 16))
     local = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": "127.0.0.1:0"}
     with (
-        distributed.LocalCluster(n_workers=2, threads_per_worker=1, scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}, **local) as cluster,
+        distributed.LocalCluster(
+            n_workers=2, threads_per_worker=1, scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}, **local
+        ) as cluster,
         distributed.Client(cluster) as client,
     ):
         processes = client.run(os.getpid)
-        words = ["batch", *paths, "--out-dir", "out", "--alpha", "0.2", "--scheduler", cluster.scheduler_address]
-        with subprocess.Popen([sys.executable, "-m", "mdrgui", *words], stderr=subprocess.PIPE, text=True) as batch:
-            victim = wait_until(lambda: next((worker for worker, tasks in client.processing().items() if tasks), None))
+        words = [
+            "batch",
+            *paths,
+            "--out-dir",
+            "out",
+            "--alpha",
+            "0.2",
+            "--scheduler",
+            cluster.scheduler_address,
+        ]
+        with subprocess.Popen(
+            [sys.executable, "-m", "mdrgui", *words], stderr=subprocess.PIPE, text=True
+        ) as batch:
+            victim = wait_until(
+                lambda: next((worker for worker, tasks in client.processing().items() if tasks), None)
+            )
             os.kill(processes[victim], signal.SIGKILL)
             assert (batch.communicate(timeout=200)[1], batch.returncode) == ("", 0)
         assert victim not in client.processing()

@@ -24,11 +24,27 @@ def scan():
 
 
 def test_restore_is_the_python_call_and_records_its_parameters(cli, scan):
-    out = cli.ok("restore", scan, "out.nii.gz", "--alpha", 0.1, "--solver", "pdra", "--eta", 0.4, "--lambda", 0.8, "--map", "moved")
+    out = cli.ok(
+        "restore",
+        scan,
+        "out.nii.gz",
+        "--alpha",
+        0.1,
+        "--solver",
+        "pdra",
+        "--eta",
+        0.4,
+        "--lambda",
+        0.8,
+        "--map",
+        "moved",
+    )
     assert "180 known, 0 missing, 30 outside" in out
     expected = mdrgui.restore(mdrgui.load(scan), 0.1, solver="pdra", eta=0.4, lam=0.8)
     assert np.array_equal(mdrgui.load("out.nii.gz").values, expected.values.astype(np.float32))
-    assert nib.load("out_moved.nii.gz").get_fdata()[1:] == pytest.approx(spd_distance(small_brain()[1:], expected.values[1:]))
+    assert nib.load("out_moved.nii.gz").get_fdata()[1:] == pytest.approx(
+        spd_distance(small_brain()[1:], expected.values[1:])
+    )
     info = json.loads(cli.ok("info", "out.nii.gz", "--json"))
     assert (info["parameters"]["lam"], info["convention"], info["grid"]) == (0.8, "fsl", [7, 6, 5])
 
@@ -58,7 +74,9 @@ def test_bad_usage_writes_nothing(cli, scan, words, cause):
     assert list(Path().iterdir()) == [scan]
 
 
-@pytest.mark.parametrize(("command", "name"), [("restore", "out.nii"), ("convert", "out.nii"), ("render", "out.svg")])
+@pytest.mark.parametrize(
+    ("command", "name"), [("restore", "out.nii"), ("convert", "out.nii"), ("render", "out.svg")]
+)
 def test_an_existing_output_needs_force(cli, scan, command, name):
     Path(name).write_text("earlier")
     assert "--force" in cli.refused(command, scan, name)
@@ -84,11 +102,16 @@ def test_flags_override_a_parameter_file(cli, scan, encoding):
 
 
 def test_the_copied_command_repeats_the_run(cli):
-    document = Document(mdrgui.load(write_fsl(Path("it's a scan.nii")), convention="fsl,flip-x"), Settings(0.12, solver="cppa", eta=2, tol=1e-3))
+    document = Document(
+        mdrgui.load(write_fsl(Path("it's a scan.nii")), convention="fsl,flip-x"),
+        Settings(0.12, solver="cppa", eta=2, tol=1e-3),
+    )
     document.paint("inpaint", np.eye(7, 6, dtype=bool), True)
     np.save("painted.npy", document.masks.arrays["inpaint"])
     cli.ok(*shlex.split(command_for(document.task, {"inpaint": Path("painted.npy")}))[1:])
-    assert np.array_equal(mdrgui.load("it's a scan_restored.nii").values, solve(document.task).values().astype(np.float32))
+    assert np.array_equal(
+        mdrgui.load("it's a scan_restored.nii").values, solve(document.task).values().astype(np.float32)
+    )
 
 
 @pytest.mark.parametrize("name", list(PRESETS)[1:])
@@ -96,9 +119,21 @@ def test_the_copied_command_repeats_the_run(cli):
 def test_the_papers_experiments_run_with_all_three_solvers(cli, name, solver):
     save_parameters(Settings(**PRESETS[name]["settings"]), Path("p.json"))
     steps = 3 if name == "retina" else 25
-    status, out, _ = cli("restore", f"example:{name}", "out.npz", "--parameters", "p.json", "--solver", solver, "--max-iter", steps)
+    status, out, _ = cli(
+        "restore",
+        f"example:{name}",
+        "out.npz",
+        "--parameters",
+        "p.json",
+        "--solver",
+        solver,
+        "--max-iter",
+        steps,
+    )
     assert status == 0
-    before, after = (mdrgui.restore(mdrgui.load(source), 0, max_iter=1) for source in (f"example:{name}", "out.npz"))
+    before, after = (
+        mdrgui.restore(mdrgui.load(source), 0, max_iter=1) for source in (f"example:{name}", "out.npz")
+    )
     assert after.counts["missing"] == 0
     assert after.values.shape == before.values.shape
     assert ("distance to the truth" in out) == (name != "structure")
@@ -111,5 +146,10 @@ def test_a_terminal_gets_a_progress_bar(scan):
 
     ours, theirs = pty.openpty()
     termios.tcsetwinsize(theirs, (24, 100))
-    subprocess.run([sys.executable, "-m", "mdrgui", "restore", scan, "out.nii"], stderr=theirs, stdout=subprocess.DEVNULL, check=True)
+    subprocess.run(
+        [sys.executable, "-m", "mdrgui", "restore", scan, "out.nii"],
+        stderr=theirs,
+        stdout=subprocess.DEVNULL,
+        check=True,
+    )
     assert b"restoring" in os.read(ours, 4096)

@@ -71,7 +71,9 @@ def test_fuzzed_gradient_tables_load_or_are_refused():
     rng, original, refused = np.random.default_rng(0), Path("dwi.bvec").read_bytes(), 0
     for _ in range(150):
         at = rng.integers(len(original))
-        Path("dwi.bvec").write_bytes(original[:at] + rng.choice([b"e999", b"9", b"\n", b"\xff", b"nan", b"-"]) + original[at + 1 :])
+        Path("dwi.bvec").write_bytes(
+            original[:at] + rng.choice([b"e999", b"9", b"\n", b"\xff", b"nan", b"-"]) + original[at + 1 :]
+        )
         try:
             assert np.isfinite(mdrgui.load("dwi.nii.gz", mask=np.ones((7, 6, 5))).values).all()
         except mdrgui.InputError:
@@ -98,13 +100,19 @@ def test_masks_in_any_format_type_and_axis_order():
     mask[0] = False
     nib.Nifti1Image(0.5 * mask, OBLIQUE).as_reoriented([[2, -1], [0, 1], [1, -1]]).to_filename("turned.nii")
     lps = np.diag([-1, -1, 1]) @ OBLIQUE[:3]
-    nrrd.write("m.nrrd", mask.astype(np.int8), {"space": "LPS", "space directions": lps[:, :3].T, "space origin": lps[:, 3]})
+    nrrd.write(
+        "m.nrrd",
+        mask.astype(np.int8),
+        {"space": "LPS", "space directions": lps[:, :3].T, "space origin": lps[:, 3]},
+    )
     np.save("m.npy", np.where(mask, 7, np.nan))
     expected = mdrgui.restore(image, 0.1, inpaint=mask, max_iter=1).values
     for name in ("turned.nii", "m.nrrd", "m.npy"):
         assert np.array_equal(mdrgui.restore(image, 0.1, inpaint=name, max_iter=1).values, expected)
     Image.fromarray(mask[:, :, 2]).save("m.png")
-    assert mdrgui.restore(image.values[:, :, 2], 0.1, inpaint="m.png").counts["missing"] == mask[:, :, 2].sum()
+    assert (
+        mdrgui.restore(image.values[:, :, 2], 0.1, inpaint="m.png").counts["missing"] == mask[:, :, 2].sum()
+    )
 
 
 @pytest.mark.parametrize(("shape", "shift"), [((7, 6, 4), 0), ((7, 6, 5), 1.5)])
@@ -119,7 +127,9 @@ def test_a_mask_on_another_grid_is_refused_with_both_grids(cli, shape, shift):
 def diagonal_edge():
     """Bright above the line from the lower left to the upper right."""
     row, column = np.mgrid[:24, :24]
-    return (40 + 150 * (row + column < 23) + np.random.default_rng(0).integers(0, 9, (24, 24))).astype(np.uint8)
+    return (40 + 150 * (row + column < 23) + np.random.default_rng(0).integers(0, 9, (24, 24))).astype(
+        np.uint8
+    )
 
 
 def write_deep_png(path, rgb):
@@ -128,7 +138,12 @@ def write_deep_png(path, rgb):
 
     rows = b"".join(b"\0" + row.astype(">u2").tobytes() for row in rgb)
     header = struct.pack(">IIBBBBB", rgb.shape[1], rgb.shape[0], 16, 2, 0, 0, 0)
-    Path(path).write_bytes(b"\x89PNG\r\n\x1a\n" + chunk(b"IHDR", header) + chunk(b"IDAT", zlib.compress(rows)) + chunk(b"IEND", b""))
+    Path(path).write_bytes(
+        b"\x89PNG\r\n\x1a\n"
+        + chunk(b"IHDR", header)
+        + chunk(b"IDAT", zlib.compress(rows))
+        + chunk(b"IEND", b"")
+    )
 
 
 def test_every_kind_of_picture_gives_the_same_structure_tensors():
@@ -145,7 +160,9 @@ def test_every_kind_of_picture_gives_the_same_structure_tensors():
     Image.fromarray(np.rot90(grey)).save("turned.png", exif=exif)
     expected = mdrgui.load("L.png", rho=1.0)
     for path in Path().iterdir():
-        np.testing.assert_allclose(mdrgui.load(path, rho=1.0).values, expected.values, rtol=1e-6, atol=1e-6, err_msg=path.name)
+        np.testing.assert_allclose(
+            mdrgui.load(path, rho=1.0).values, expected.values, rtol=1e-6, atol=1e-6, err_msg=path.name
+        )
     Image.fromarray(np.rot90(grey)).save("turned.jpg", exif=exif, quality=98)
     for image in (expected, mdrgui.load("turned.jpg", rho=1.0)):
         assert image.map("orientation")[11, 11] == pytest.approx(45, abs=3)
@@ -157,9 +174,11 @@ def test_structure_tensors_against_their_definition():
     picture = np.random.default_rng(0).random((9, 8))
     tifffile.imwrite("a.tif", picture)
     gradient = np.stack([picture[1:, :-1] - picture[:-1, :-1], picture[:-1, 1:] - picture[:-1, :-1]], -1)
-    weights = np.exp(-np.arange(-1, 2) ** 2 / (2 * 0.35**2))
+    weights = np.exp(-(np.arange(-1, 2) ** 2) / (2 * 0.35**2))
     tensor = np.einsum("r,c,rci,rcj->ij", weights, weights, gradient[3:6, 2:5], gradient[3:6, 2:5])
-    assert mdrgui.load("a.tif", sigma=0).values[4, 3] == pytest.approx(tensor / np.sqrt(np.linalg.det(tensor)))
+    assert mdrgui.load("a.tif", sigma=0).values[4, 3] == pytest.approx(
+        tensor / np.sqrt(np.linalg.det(tensor))
+    )
 
 
 def test_flat_parts_of_a_picture_are_missing():
@@ -170,7 +189,10 @@ def test_flat_parts_of_a_picture_are_missing():
     assert (result.counts["missing"] > 50, result.counts["outside"]) == (True, 0)
     assert np.linalg.det(result.values) == pytest.approx(1)
     mdrgui.save(result.image, "out.npz")
-    assert (mdrgui.load("out.npz").manifold, mdrgui.load("out.npz").affine.tolist()) == ("spd1", result.image.affine.tolist())
+    assert (mdrgui.load("out.npz").manifold, mdrgui.load("out.npz").affine.tolist()) == (
+        "spd1",
+        result.image.affine.tolist(),
+    )
 
 
 @pytest.mark.parametrize("count", [2, 3, 4, 9])

@@ -71,7 +71,11 @@ def test_spd_against_sixty_digits(space, spectrum, start):
     n = space.value_shape[0]
     x = 1e-9 * with_spectrum(start[-n:], 1)
     root = np.linalg.cholesky(x)
-    y = 1e-9 * with_spectrum(spectrum[-n:], 2) if max(start) > 10 else root @ with_spectrum(spectrum[-n:], 2) @ root.T
+    y = (
+        1e-9 * with_spectrum(spectrum[-n:], 2)
+        if max(start) > 10
+        else root @ with_spectrum(spectrum[-n:], 2) @ root.T
+    )
     y = (y + y.T) / 2
     half, inverse = precise(mp.matrix(x), mp.sqrt), precise(mp.matrix(x), lambda value: value**-0.5)
     whitened = inverse * mp.matrix(y) * inverse
@@ -83,7 +87,10 @@ def test_spd_against_sixty_digits(space, spectrum, start):
     assert segment.length[0] == pytest.approx(distance, abs=tolerance)
     assert norm(segment.log())[0] == pytest.approx(distance, abs=tolerance)
     assert np.abs(space.unpack(segment.point(0.3))[0] - point).max() < tolerance * np.abs(point).max()
-    assert np.abs(space.unpack(space.exp(space.pack(x[None]), 0.3 * segment.log()))[0] - point).max() < tolerance * np.abs(point).max()
+    assert (
+        np.abs(space.unpack(space.exp(space.pack(x[None]), 0.3 * segment.log()))[0] - point).max()
+        < tolerance * np.abs(point).max()
+    )
 
 
 @pytest.mark.parametrize("spectrum", [*SPECTRA, (0, 0, 0), (-1, 0, 1), (-2, -2, 1)])
@@ -92,7 +99,9 @@ def test_closed_form_eigenvectors(spectrum):
     values, vectors = sym3.eigensystem(sym3.from_matrices(matrices))
     size = max(np.abs(spectrum)) or 1
     np.testing.assert_allclose(values.T, np.linalg.eigvalsh(matrices), atol=1e-14 * size)
-    np.testing.assert_allclose(np.einsum("kn,kin,kjn->nij", values, vectors, vectors), matrices, atol=1e-14 * size)
+    np.testing.assert_allclose(
+        np.einsum("kn,kin,kjn->nij", values, vectors, vectors), matrices, atol=1e-14 * size
+    )
 
 
 @pytest.mark.parametrize("gap", [1e-14, 1e-7, 1, 40, 200])
@@ -104,7 +113,10 @@ def test_near_and_far_gaussians_against_the_hyperboloid_in_high_precision(gap, m
     y = x + np.expm1(gap) * np.array([[heading[0]], [0]])
     y[1] = np.exp(gap * heading[1])
     with mp.workdps(500):
-        a, b = ([p / h, (p * p + h * h - 1) / (2 * h), (p * p + h * h + 1) / (2 * h)] for p, h in (map(mp.mpf, z[:, 0]) for z in (x, y)))
+        a, b = (
+            [p / h, (p * p + h * h - 1) / (2 * h), (p * p + h * h + 1) / (2 * h)]
+            for p, h in (map(mp.mpf, z[:, 0]) for z in (x, y))
+        )
         angle = mp.acosh(a[2] * b[2] - a[0] * b[0] - a[1] * b[1])
         middle = [(p + q) / (2 * mp.cosh(angle / 2)) for p, q in zip(a, b, strict=True)]
         height = 1 / (middle[2] - middle[1])
@@ -116,13 +128,18 @@ def test_near_and_far_gaussians_against_the_hyperboloid_in_high_precision(gap, m
 def test_the_gaussian_metric_is_fishers():
     space, (mu, sigma), step = Gaussian(), (3.0, 0.7), np.array([1e-4, 2e-4])
     p, q = stats.norm(mu, sigma), stats.norm(mu + step[0], sigma + step[1])
-    divergence = integrate.quad(lambda x: (p.pdf(x) - q.pdf(x)) * (p.logpdf(x) - q.logpdf(x)), -9, 15, epsabs=1e-16)[0]
+    divergence = integrate.quad(
+        lambda x: (p.pdf(x) - q.pdf(x)) * (p.logpdf(x) - q.logpdf(x)), -9, 15, epsabs=1e-16
+    )[0]
     x, y = space.pack(np.array([[mu, sigma]])), space.pack(np.array([[mu, sigma] + step]))
     assert space.distance(x, y)[0] ** 2 == pytest.approx(divergence, rel=1e-6)
 
 
 def test_unit_determinant_matrices_keep_the_distances_of_p2():
-    x, y = (m / np.sqrt(np.linalg.det(m))[:, None, None] for m in (random_spd((9,), 2, 0.6, seed) for seed in (0, 1)))
+    x, y = (
+        m / np.sqrt(np.linalg.det(m))[:, None, None]
+        for m in (random_spd((9,), 2, 0.6, seed) for seed in (0, 1))
+    )
     space = UnitSPD2()
     assert space.distance(space.pack(x), space.pack(y)) == pytest.approx(spd_distance(x, y))
 
@@ -133,7 +150,9 @@ def test_the_models_of_hyperbolic_space_are_isometric(seed, dim):
     x, y = (space.unpack(random_points(space, rng)).T for _ in range(2))
     expected = np.arccosh(x[-1] * y[-1] - dot(x[:-1], y[:-1]))
     a, b = map(isometries.hyperboloid_to_ball, (x, y))
-    assert np.arccosh(1 + 2 * dot(a - b, a - b) / (1 - dot(a, a)) / (1 - dot(b, b))) == pytest.approx(expected)
+    assert np.arccosh(1 + 2 * dot(a - b, a - b) / (1 - dot(a, a)) / (1 - dot(b, b))) == pytest.approx(
+        expected
+    )
     p, q = map(isometries.ball_to_half_space, (a, b))
     assert np.arccosh(1 + dot(p - q, p - q) / (2 * p[-1] * q[-1])) == pytest.approx(expected)
     assert space.distance(space.pack(x.T), space.pack(y.T)) == pytest.approx(expected)
@@ -154,8 +173,12 @@ def test_the_papers_example_of_an_expansive_reflection_on_p2():
         return np.array([[[a, b], [b, c]] for a, b, c in rows])
 
     space = SPD2()
-    x = space.pack(matrices([(20.9943, 3.3101, 6.8906), (17.2428, 4.3111, 9.9950), (19.4800, 19.8697, 21.2513)]))
-    y = space.pack(matrices([(7.5521, 6.0509, 19.8961), (6.4261, 5.7573, 15.2775), (12.4792, 12.9202, 13.8620)]))
+    x = space.pack(
+        matrices([(20.9943, 3.3101, 6.8906), (17.2428, 4.3111, 9.9950), (19.4800, 19.8697, 21.2513)])
+    )
+    y = space.pack(
+        matrices([(7.5521, 6.0509, 19.8961), (6.4261, 5.7573, 15.2775), (12.4792, 12.9202, 13.8620)])
+    )
     means = [karcher_mean(space, z[..., None], z[:, :1]) for z in (x, y)]
     assert space.unpack(means[0]) == pytest.approx(matrices([(13.8254, 8.7522, 10.8436)]), abs=2e-4)
     reflected = [space.reflect(np.tile(mean, 3), z) for mean, z in zip(means, (x, y), strict=True)]

@@ -7,6 +7,7 @@ import pytest
 from support import shared, tool
 
 import mdrgui
+from engine.estimators.diffusion import fit_tensors
 
 
 def canonical(path):
@@ -16,7 +17,9 @@ def canonical(path):
 def truth():
     """FSL's own FA, and its V1 in scanner axes, in canonical voxel order."""
     affine = nib.load(shared("brain/fsl_axis_V1.nii.gz")).affine
-    return canonical(shared("brain/fsl_axis_FA.nii.gz")), canonical(shared("brain/fsl_axis_V1.nii.gz")) @ (affine[:3, :3] / 3).T
+    return canonical(shared("brain/fsl_axis_FA.nii.gz")), canonical(shared("brain/fsl_axis_V1.nii.gz")) @ (
+        affine[:3, :3] / 3
+    ).T
 
 
 def check(fa, direction):
@@ -52,7 +55,12 @@ def test_teem_reads_our_export(cli, source, name):
 
 @pytest.mark.parametrize(
     "options",
-    ["-strides 2,3,4,1", "-strides -3,1,-2,4 -datatype float64be", "-strides 4,-1,3,-2", "-datatype int16le -scaling 0,1e-6"],
+    [
+        "-strides 2,3,4,1",
+        "-strides -3,1,-2,4 -datatype float64be",
+        "-strides 4,-1,3,-2",
+        "-datatype int16le -scaling 0,1e-6",
+    ],
 )
 def test_we_read_any_strides_and_type(options):
     tool("mrconvert", shared("brain/mrtrix_axis.nii.gz"), "t.mif", *options.split())
@@ -62,15 +70,41 @@ def test_we_read_any_strides_and_type(options):
     mdrgui.save(image, "t.nii")
     for name in ("t.nii", "back.nii"):
         np.testing.assert_allclose(canonical(name), canonical(reference.get_filename()), atol=1e-6)
-        np.testing.assert_allclose(nib.as_closest_canonical(nib.load(name)).affine, nib.as_closest_canonical(reference).affine, atol=1e-3)
+        np.testing.assert_allclose(
+            nib.as_closest_canonical(nib.load(name)).affine,
+            nib.as_closest_canonical(reference).affine,
+            atol=1e-3,
+        )
 
 
-def test_our_fit_is_mrtrixs_and_dipys(cli):
+@pytest.mark.parametrize("method", ["WLS", "OLS"])
+def test_our_fit_is_dipys(method):
+    from dipy.core.gradients import gradient_table
+    from dipy.reconst.dti import TensorModel
+
+    dwi, mask = (
+        nib.load(shared(f"brain/{name}.nii.gz")).get_fdata()[:, :, 18:19]
+        for name in ("dwi_axis", "axis_mask")
+    )
+    bvals, bvecs = (np.loadtxt(shared(f"brain/dwi_axis.{ending}")) for ending in ("bval", "bvec"))
+    ours = fit_tensors(dwi, bvals, bvecs.T, mask > 0, weighted=method == "WLS")
+    theirs = TensorModel(gradient_table(bvals, bvecs=bvecs), fit_method=method, min_signal=1).fit(
+        dwi, mask=mask > 0
+    )
+    unclipped = np.linalg.eigvalsh(ours)[..., 0] > 1e-8
+    assert unclipped.sum() > 2000
+    np.testing.assert_allclose(ours[unclipped], theirs.quadratic_form[unclipped], atol=1e-8)
+
+
+def test_our_fit_is_mrtrixs_in_scanner_axes(cli):
     dwi, mask = shared("brain/dwi_axis.nii.gz"), shared("brain/axis_mask.nii.gz")
-    cli.ok("fit", dwi, "fit.nii.gz", "--mask", mask)
-    ours, dipy = (mdrgui.load(path).world_values() for path in ("fit.nii.gz", shared("brain/dipy_cli_default_axis.nii.gz")))
-    tissue = dipy.any((3, 4))
-    assert np.median(np.abs(ours - dipy)[tissue].max((1, 2))) < 1e-8
-    tool("mrconvert", dwi, "dwi.mif", "-fslgrad", shared("brain/dwi_axis.bvec"), shared("brain/dwi_axis.bval"))
+    tool(
+        "mrconvert", dwi, "dwi.mif", "-fslgrad", shared("brain/dwi_axis.bvec"), shared("brain/dwi_axis.bval")
+    )
     tool("mrconvert", mask, "mask.mif", "-datatype", "bit")
-    assert np.median(np.abs(mdrgui.load("dwi.mif", mask="mask.mif").world_values() - dipy)[tissue].max((1, 2))) < 1e-8
+    tool("dwi2tensor", "dwi.mif", "theirs.nii", "-mask", "mask.mif")
+    cli.ok("fit", dwi, "ours.nii.gz", "--mask", mask)
+    ours, theirs = (mdrgui.load(name).world_values() for name in ("ours.nii.gz", "theirs.nii"))
+    np.testing.assert_allclose(mdrgui.load("dwi.mif", mask="mask.mif").world_values(), ours, atol=1e-7)
+    # MRtrix reweights more than once, which moves a tensor of 8e-4 by about a thousandth of that.
+    assert np.median(np.abs(ours - theirs)[theirs.any((3, 4))].max((1, 2))) < 2e-6

@@ -58,7 +58,9 @@ def test_nlmmse_improves_fa_in_3d_without_shifting_md():
     truth = phantoms.brain((30, 36, 5))
     noisy, tissue = phantoms.scanned(truth, 0.1), truth.any((3, 4))
     restored = mdrgui.restore(noisy, model="nlmmse").values
-    before, after = (np.std((fractional_anisotropy(u) - fractional_anisotropy(truth))[tissue]) for u in (noisy, restored))
+    before, after = (
+        np.std((fractional_anisotropy(u) - fractional_anisotropy(truth))[tissue]) for u in (noisy, restored)
+    )
     assert after < 0.7 * before
     assert np.trace(restored[tissue].mean(0)) == pytest.approx(np.trace(noisy[tissue].mean(0)), rel=0.02)
     assert np.linalg.eigvalsh(restored[tissue])[:, 0].min() > 0

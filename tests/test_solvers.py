@@ -63,17 +63,31 @@ def test_default_settings_reach_every_known_minimum(case):
 
 
 @pytest.mark.parametrize("case", ["camino", "p3", "p2", "gaussians"])
-@pytest.mark.parametrize(("solver", "options", "gap"), [("pdra", {}, 1e-5), ("cppa", {"eta": 3, "max_iter": 500}, 1e-3), ("hqma", {"delta": 1e-3, "tol": 1e-4}, 2e-3)])
+@pytest.mark.parametrize(
+    ("solver", "options", "gap"),
+    [
+        ("pdra", {}, 1e-5),
+        ("cppa", {"eta": 3, "max_iter": 500}, 1e-3),
+        ("hqma", {"delta": 1e-3, "tol": 1e-4}, 2e-3),
+    ],
+)
 def test_the_papers_solvers_reach_the_minima(case, solver, options, gap):
     image, alpha, extra, minimum = MINIMA[case]
     if (solver, case) == ("pdra", "camino"):
         options = {"eta": 4}  # missing voxels move by ηα an iteration
-    assert -1e-7 < mdrgui.restore(image(), alpha, solver=solver, **options, **extra).energy / minimum - 1 < gap
+    assert (
+        -1e-7 < mdrgui.restore(image(), alpha, solver=solver, **options, **extra).energy / minimum - 1 < gap
+    )
 
 
 @pytest.mark.parametrize(
     ("solver", "options", "iterations", "above"),
-    [("pdra", {"eta": 0.58, "lam": 0.93}, 49, 0), ("cppa", {"eta": 1}, 1052, 0.00039), ("hqma", {"delta": 0.1}, 13, 0.177), ("hqma", {"delta": 0.01}, 28, 0.0046)],
+    [
+        ("pdra", {"eta": 0.58, "lam": 0.93}, 49, 0),
+        ("cppa", {"eta": 1}, 1052, 0.00039),
+        ("hqma", {"delta": 0.1}, 13, 0.177),
+        ("hqma", {"delta": 0.01}, 28, 0.0046),
+    ],
 )
 def test_table_three(solver, options, iterations, above):
     result = mdrgui.restore(crop(), 0.05, solver=solver, **options)
@@ -90,14 +104,24 @@ def convex_minimum(f, known, alpha, model, delta, weights):
     def ahead(cell, axis):
         return (cell[0] + (axis == 0), cell[1] + (axis == 1))
 
-    edges = {(cell, axis): u[ahead(cell, axis)] - u[cell] for cell in u for axis in (0, 1) if ahead(cell, axis) in u}
+    edges = {
+        (cell, axis): u[ahead(cell, axis)] - u[cell]
+        for cell in u
+        for axis in (0, 1)
+        if ahead(cell, axis) in u
+    }
     misfit = (lambda v: cp.norm(v)) if model == "tv-l1" else (lambda v: cp.sum_squares(v) / 2)
     terms = []
     if model == "tgv":
         slopes = {edge: cp.Variable(dim) for edge in edges}
         edges = {edge: edges[edge] - slopes[edge] for edge in edges}
         for cell in u:
-            change = {(a, b): slopes[ahead(cell, b), a] - slopes[cell, a] for a in (0, 1) for b in (0, 1) if (ahead(cell, b), a) in slopes}
+            change = {
+                (a, b): slopes[ahead(cell, b), a] - slopes[cell, a]
+                for a in (0, 1)
+                for b in (0, 1)
+                if (ahead(cell, b), a) in slopes
+            }
             if change:
                 rows = [weights[a] * weights[b] * (change[a, b] + change[b, a]) / 2 for a, b in change]
                 terms.append(0.5 * cp.norm(cp.hstack(rows)))
@@ -106,15 +130,24 @@ def convex_minimum(f, known, alpha, model, delta, weights):
             if rows := [weights[axis] * edges[cell, axis] for axis in (0, 1) if (cell, axis) in edges]:
                 terms.append(cp.norm(cp.hstack(rows)))
     else:
-        penalty = {"quadratic": cp.sum_squares, "huber": lambda v: cp.huber(cp.norm(v), delta) / (2 * delta)}.get(model, cp.norm)
+        penalty = {
+            "quadratic": cp.sum_squares,
+            "huber": lambda v: cp.huber(cp.norm(v), delta) / (2 * delta),
+        }.get(model, cp.norm)
         terms = [weights[axis] * penalty(step) for (_, axis), step in edges.items()]
-    return cp.Problem(cp.Minimize(sum(misfit(u[cell] - f[cell]) for cell in u if known[cell]) + alpha * sum(terms))).solve(cp.CLARABEL)
+    return cp.Problem(
+        cp.Minimize(sum(misfit(u[cell] - f[cell]) for cell in u if known[cell]) + alpha * sum(terms))
+    ).solve(cp.CLARABEL)
 
 
 @pytest.mark.parametrize(
     ("model", "solver", "gap"),
     [(model, "primal-dual", 2e-6) for model in MODELS[:-1]]
-    + [(model, solver, gap) for model in ("tv", "huber", "tv-l1", "quadratic") for solver, gap in (("pdra", 1e-5), ("cppa", 5e-3), ("hqma", 1e-3))],
+    + [
+        (model, solver, gap)
+        for model in ("tv", "huber", "tv-l1", "quadratic")
+        for solver, gap in (("pdra", 1e-5), ("cppa", 5e-3), ("hqma", 1e-3))
+    ],
 )
 def test_flat_space_against_a_convex_solver(model, solver, gap):
     rng = np.random.default_rng(1)
@@ -123,7 +156,15 @@ def test_flat_space_against_a_convex_solver(model, solver, gap):
     painted[2:4, 2] = True
     delta = 0.3 if model == "huber" else 1e-4
     image = mdrgui.Image(f, "euclidean", np.diag([2.0, 3.0, 1.0, 1.0]))
-    result = mdrgui.restore(image, 0.45, inpaint=painted, model=model, solver=solver, delta=delta, eta=2 if solver == "cppa" else 0.58)
+    result = mdrgui.restore(
+        image,
+        0.45,
+        inpaint=painted,
+        model=model,
+        solver=solver,
+        delta=delta,
+        eta=2 if solver == "cppa" else 0.58,
+    )
     assert -1e-7 < result.energy / convex_minimum(f, ~painted, 0.45, model, delta, (1, 2 / 3)) - 1 < gap
 
 
@@ -134,10 +175,14 @@ def test_the_solvers_agree_on_any_grid(grid, n, seed):
     best = mdrgui.restore(f, 0.15)
     assert best.converged
     assert best.energy == pytest.approx(tv_energy(best.values, f, 0.15), abs=1e-10)
-    assert mdrgui.restore(f, 0.15, solver="pdra", tol=1e-7).energy == pytest.approx(best.energy, rel=1e-4, abs=1e-10)
+    assert mdrgui.restore(f, 0.15, solver="pdra", tol=1e-7).energy == pytest.approx(
+        best.energy, rel=1e-4, abs=1e-10
+    )
 
 
-@pytest.mark.parametrize("options", [{"solver": name} for name in PAPERS] + [{"model": name} for name in MODELS], ids=str)
+@pytest.mark.parametrize(
+    "options", [{"solver": name} for name in PAPERS] + [{"model": name} for name in MODELS], ids=str
+)
 @pytest.mark.parametrize("grid", [(1,), (1, 1), (2, 1, 1), (3,), (3, 4), (2, 3, 2)])
 @pytest.mark.parametrize("alpha", [0, 0.1, "auto"])
 def test_constant_and_tiny_images_stay_as_they_are(options, grid, alpha):
@@ -151,7 +196,10 @@ def test_voxel_spacing_weights_the_edges():
     f = random_spd((4, 5, 3))
     result = mdrgui.restore(mdrgui.Image(f, affine=np.diag([2.0, 1.0, 4.0, 1.0])), 0.2)
     assert result.energy == pytest.approx(tv_energy(result.values, f, 0.2, weights=(0.5, 1, 0.25)))
-    assert result.energy == pytest.approx(mdrgui.restore(mdrgui.Image(f, affine=np.diag([2.0, 1.0, 4.0, 1.0])), 0.2, solver="pdra").energy, rel=1e-6)
+    assert result.energy == pytest.approx(
+        mdrgui.restore(mdrgui.Image(f, affine=np.diag([2.0, 1.0, 4.0, 1.0])), 0.2, solver="pdra").energy,
+        rel=1e-6,
+    )
 
 
 def big_hole():
@@ -162,14 +210,24 @@ def big_hole():
 
 @pytest.mark.parametrize(
     ("spread", "alpha", "painted"),
-    [(0.2, 30, None), (0.2, 1e4, None), (0.2, 0.05, big_hole()), (0.2, 1e-4, big_hole()), (1.0, 0.5, None), (1.0, 3, None), (1.0, 0.3, big_hole())],
+    [
+        (0.2, 30, None),
+        (0.2, 1e4, None),
+        (0.2, 0.05, big_hole()),
+        (0.2, 1e-4, big_hole()),
+        (1.0, 0.5, None),
+        (1.0, 3, None),
+        (1.0, 0.3, big_hole()),
+    ],
 )
 def test_primal_dual_never_climbs_and_converges_on_hard_problems(spread, alpha, painted):
     f, energies = random_spd((24, 24), spread=spread), []
     result = mdrgui.restore(f, alpha, inpaint=painted, callback=lambda step: energies.append(step.energy))
     assert result.converged
     assert all(later <= earlier * (1 + 1e-10) for earlier, later in pairwise(energies))
-    assert result.energy <= mdrgui.restore(f, alpha, inpaint=painted, solver="cppa", eta=2, max_iter=200).energy
+    assert (
+        result.energy <= mdrgui.restore(f, alpha, inpaint=painted, solver="cppa", eta=2, max_iter=200).energy
+    )
 
 
 @pytest.mark.parametrize("first", ALL)
@@ -181,7 +239,9 @@ def test_a_warm_start_carries_on_from_the_present_state(first, second):
     nearby = Settings(0.21, solver=second, eta=1)
     warm, cold = (next(Run(problem, nearby, start)) for start in (earlier, None))
     assert warm.energy < cold.energy
-    assert list(Run(problem, nearby, earlier))[-1].energy == pytest.approx(list(Run(problem, nearby))[-1].energy, rel=1e-5)
+    assert list(Run(problem, nearby, earlier))[-1].energy == pytest.approx(
+        list(Run(problem, nearby))[-1].energy, rel=1e-5
+    )
 
 
 @pytest.mark.parametrize("solver", ALL)

@@ -18,7 +18,11 @@ def framed(background):
     return image
 
 
-@pytest.mark.parametrize("background", [0, np.nan, 1e-10 * np.eye(3), 1e-10, 1e-11 * random_spd((12, 11))], ids=["zero", "nan", "itk", "flat", "noise"])
+@pytest.mark.parametrize(
+    "background",
+    [0, np.nan, 1e-10 * np.eye(3), 1e-10, 1e-11 * random_spd((12, 11))],
+    ids=["zero", "nan", "itk", "flat", "noise"],
+)
 @pytest.mark.parametrize("solver", ALL)
 def test_the_background_does_not_leak_into_the_rim(background, solver):
     image = framed(background)
@@ -30,7 +34,17 @@ def test_the_background_does_not_leak_into_the_rim(background, solver):
     assert np.array_equal(result.values[:3], image[:3], equal_nan=True)
 
 
-@pytest.mark.parametrize("damage", [np.nan, np.inf, -np.eye(3), np.diag([1e-3, 1e-3, -1e-4]), np.diag([1e-3, 1e-3, 1e-9]), 5e-10 * random_spd((), spread=0.01)])
+@pytest.mark.parametrize(
+    "damage",
+    [
+        np.nan,
+        np.inf,
+        -np.eye(3),
+        np.diag([1e-3, 1e-3, -1e-4]),
+        np.diag([1e-3, 1e-3, 1e-9]),
+        5e-10 * random_spd((), spread=0.01),
+    ],
+)
 def test_invalid_voxels_are_filled_like_painted_ones(damage):
     image, painted = framed(0), np.zeros((12, 11), bool)
     painted[5, 5] = True
@@ -69,7 +83,12 @@ def test_masks_and_stranded_voxels(model):
 @pytest.mark.parametrize("model", MODELS)
 def test_an_empty_image_comes_back_as_it_is(model):
     result = mdrgui.restore(np.zeros((4, 4, 3, 3)), model=model)
-    assert (result.values.any(), result.energy, result.iterations, result.counts["outside"]) == (False, 0, 0, 16)
+    assert (result.values.any(), result.energy, result.iterations, result.counts["outside"]) == (
+        False,
+        0,
+        0,
+        16,
+    )
 
 
 @pytest.mark.parametrize("model", MODELS)
@@ -84,7 +103,9 @@ def test_scaling_a_brain_scales_the_result(model, scale):
 @pytest.mark.parametrize("model", ["tv", "isotropic", "huber", "quadratic", "tgv"])
 def test_the_result_does_not_depend_on_the_axes(model):
     change = np.array([[1, 0.5, 0], [0, 2, 0.3], [-1, 0, 1]])
-    plain, changed = (mdrgui.restore(f, 0.1, model=model, tol=1e-6).values for f in (TISSUE, change @ TISSUE @ change.T))
+    plain, changed = (
+        mdrgui.restore(f, 0.1, model=model, tol=1e-6).values for f in (TISSUE, change @ TISSUE @ change.T)
+    )
     assert spd_distance(change @ plain @ change.T, changed).max() < 1e-4
 
 

@@ -12,13 +12,39 @@ import nrrd
 import numpy as np
 import pytest
 import scipy.io
-from support import DIAG, LOWER, OBLIQUE, UPPER, components, fractional_anisotropy, random_spd, shared, small_brain, write_fsl, write_nifti
+from support import (
+    DIAG,
+    LOWER,
+    OBLIQUE,
+    UPPER,
+    components,
+    fractional_anisotropy,
+    random_spd,
+    shared,
+    small_brain,
+    write_fsl,
+    write_nifti,
+)
 
 import mdrgui
 
 WORLD = small_brain()
 MIRRORED = OBLIQUE @ np.diag([-1, 1, 1, 1])
-ENDINGS = [".nii", ".nii.gz", ".mif", ".mif.gz", ".nrrd", ".nhdr", ".vti", ".vtk", ".Bdouble", ".Bfloat", ".mat", ".npy", ".npz"]
+ENDINGS = [
+    ".nii",
+    ".nii.gz",
+    ".mif",
+    ".mif.gz",
+    ".nrrd",
+    ".nhdr",
+    ".vti",
+    ".vtk",
+    ".Bdouble",
+    ".Bfloat",
+    ".mat",
+    ".npy",
+    ".npz",
+]
 
 
 def unit_columns(affine):
@@ -41,7 +67,9 @@ def test_nifti_conventions(affine, kind, name, order, axes, detected):
     if axes == "bvec" and np.linalg.det(q) > 0:
         q = q @ np.diag([-1, 1, 1])
     data, five_d = components(q.T @ WORLD @ q, order), name in ("ants", "dtitk")
-    path = write_nifti(Path("in.nii.gz"), data[:, :, :, None] if five_d else data, affine, kind=kind, intent=1005 * five_d)
+    path = write_nifti(
+        Path("in.nii.gz"), data[:, :, :, None] if five_d else data, affine, kind=kind, intent=1005 * five_d
+    )
     image = mdrgui.load(path, convention=None if detected else name)
     same(image.world_values(), WORLD)
     mdrgui.save(image, "same.nii.gz")
@@ -51,7 +79,11 @@ def test_nifti_conventions(affine, kind, name, order, axes, detected):
     assert np.array_equal(after.affine, before.affine)
     assert (after.get_data_dtype(), after.header["intent_code"]) == (np.float32, 1005 * five_d)
     same(mdrgui.load("same.nii.gz").world_values(), WORLD)
-    mdrgui.save(mdrgui.load(write_nifti(Path("m.nii"), components(WORLD, DIAG), affine)), "converted.nii", convention=name)
+    mdrgui.save(
+        mdrgui.load(write_nifti(Path("m.nii"), components(WORLD, DIAG), affine)),
+        "converted.nii",
+        convention=name,
+    )
     same(np.squeeze(nib.load("converted.nii").dataobj), data)
 
 
@@ -76,7 +108,9 @@ def test_every_format_keeps_tensors_and_geometry(affine, ending):
 def test_small_and_flat_grids(ending, grid):
     values = random_spd(grid)
     mdrgui.save(values, f"a{ending}")
-    np.testing.assert_allclose(mdrgui.load(f"a{ending}").world_values().reshape(values.shape), values, atol=1e-6)
+    np.testing.assert_allclose(
+        mdrgui.load(f"a{ending}").world_values().reshape(values.shape), values, atol=1e-6
+    )
 
 
 @pytest.mark.parametrize("ending", [".nii", ".nrrd", ".mat", ".npz"])
@@ -89,9 +123,21 @@ def test_two_by_two_tensors(ending):
 def test_the_oblique_brain_is_the_same_in_every_file():
     reference = mdrgui.load(shared("brain/fsl_axis_tensor.nii.gz")).world_values()
     tissue = reference.any((3, 4))
-    for name in ("fsl_axis_tensor_posdet.nii.gz", "ants_axis_DT.nii.gz", "mrtrix_axis.nii.gz", "mrtrix_axis.mif.gz", "dipy_cli_default_axis.nii.gz"):
+    for name in (
+        "fsl_axis_tensor_posdet.nii.gz",
+        "ants_axis_DT.nii.gz",
+        "mrtrix_axis.nii.gz",
+        "mrtrix_axis.mif.gz",
+        "dipy_cli_default_axis.nii.gz",
+    ):
         world = mdrgui.load(shared(f"brain/{name}")).world_values()[:: -1 if "posdet" in name else 1]
-        assert np.median(np.linalg.norm((world - reference)[tissue], axis=(1, 2)) / np.linalg.norm(reference[tissue], axis=(1, 2))) < 2e-6
+        assert (
+            np.median(
+                np.linalg.norm((world - reference)[tissue], axis=(1, 2))
+                / np.linalg.norm(reference[tissue], axis=(1, 2))
+            )
+            < 2e-6
+        )
 
 
 def test_maps_agree_with_fsls():
@@ -100,25 +146,34 @@ def test_maps_agree_with_fsls():
         mdrgui.save(image, f"{name}.nii.gz", map=name)
     maps = {path.name[:-7]: nib.load(path).get_fdata() for path in Path().glob("*.nii.gz")}
     assert all(np.isfinite(values).all() for values in maps.values())
-    np.testing.assert_allclose(maps["fa"], nib.load(shared("brain/fsl_axis_FA.nii.gz")).get_fdata(), atol=1e-6)
+    np.testing.assert_allclose(
+        maps["fa"], nib.load(shared("brain/fsl_axis_FA.nii.gz")).get_fdata(), atol=1e-6
+    )
     alignment = np.abs((maps["v1"] * nib.load(shared("brain/fsl_axis_V1.nii.gz")).get_fdata()).sum(-1))
     values, vectors = np.linalg.eigh(image.world_values())
     clear = (maps["fa"] > 0.3) & (values[..., 0] > 0)
     assert alignment[clear].min() > 0.999
     for name, expected in (("ad", values[..., 2]), ("rd", values[..., :2].mean(-1)), ("md", values.mean(-1))):
         np.testing.assert_allclose(maps[name], expected, atol=1e-9)
-    np.testing.assert_allclose(maps["colour-fa"][clear], (np.abs(vectors[..., 2]) * maps["fa"][..., None])[clear], atol=1e-5)
+    np.testing.assert_allclose(
+        maps["colour-fa"][clear], (np.abs(vectors[..., 2]) * maps["fa"][..., None])[clear], atol=1e-5
+    )
     geodesic = np.sqrt(3) * np.log(values[clear]).std(-1)
     np.testing.assert_allclose(maps["anisotropy"][clear], geodesic / (1 + geodesic), atol=1e-5)
 
 
 def test_the_helices():
-    framed, plain = (mdrgui.load(shared(f"helix/{name}")) for name in ("masked7_mframe/helix-DTI.nhdr", "teem_helix_unmf.nrrd"))
+    framed, plain = (
+        mdrgui.load(shared(f"helix/{name}"))
+        for name in ("masked7_mframe/helix-DTI.nhdr", "teem_helix_unmf.nrrd")
+    )
     np.testing.assert_allclose(framed.world_values(), plain.world_values(), atol=5e-8)
     result = mdrgui.restore(framed, 0.1)
     assert np.count_nonzero(framed.values.any((3, 4))) - result.counts["known"] == 6166
     mdrgui.save(result.image, "out.nhdr")
-    before, after = (nrrd.read(str(path)) for path in (shared("helix/masked7_mframe/helix-DTI.nhdr"), "out.nhdr"))
+    before, after = (
+        nrrd.read(str(path)) for path in (shared("helix/masked7_mframe/helix-DTI.nhdr"), "out.nhdr")
+    )
     assert np.array_equal(after[1]["measurement frame"], before[1]["measurement frame"])
     assert np.array_equal(after[0][:, before[0][0] == 0], before[0][:, before[0][0] == 0])
     mdrgui.save(framed, "out.nii")
@@ -139,7 +194,16 @@ ENCODERS = {
 
 
 @pytest.mark.parametrize("encoding", ENCODERS)
-@pytest.mark.parametrize(("count", "axis", "space"), [(6, 0, "LPS"), (7, 0, "right-anterior-superior"), (9, 3, "left-posterior-superior"), (6, 2, "RAS"), (7, 1, "LPS")])
+@pytest.mark.parametrize(
+    ("count", "axis", "space"),
+    [
+        (6, 0, "LPS"),
+        (7, 0, "right-anterior-superior"),
+        (9, 3, "left-posterior-superior"),
+        (6, 2, "RAS"),
+        (7, 1, "LPS"),
+    ],
+)
 def test_nrrd_layouts(encoding, count, axis, space):
     def vectors(columns):
         return ["({},{},{})".format(*column) for column in columns.T.tolist()]
@@ -148,7 +212,11 @@ def test_nrrd_layouts(encoding, count, axis, space):
     frame = np.linalg.qr(random_spd((), seed=5))[0]
     data = components(frame.T @ flip @ WORLD @ flip @ frame, range(9) if count == 9 else UPPER)
     data = np.concatenate([WORLD.any((3, 4))[..., None], data], -1) if count == 7 else data
-    data, kinds, directions = np.moveaxis(data, -1, axis).astype(">f8"), ["space"] * 3, vectors(flip @ OBLIQUE[:3, :3])
+    data, kinds, directions = (
+        np.moveaxis(data, -1, axis).astype(">f8"),
+        ["space"] * 3,
+        vectors(flip @ OBLIQUE[:3, :3]),
+    )
     kinds.insert(axis, {6: "3D-symmetric-matrix", 7: "3D-masked-symmetric-matrix", 9: "3D-matrix"}[count])
     directions.insert(axis, "none")
     header = (

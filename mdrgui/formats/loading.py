@@ -242,7 +242,8 @@ def _from_file(path: Path, options: Options) -> Image:
 def load_files(paths: Sequence[Path], options: Options) -> Image:
     if not paths:
         raise InputError("no file was given")
-    with about(paths[0] if len(paths) == 1 else f"{paths[0]} and {len(paths) - 1} more"):
+    name = paths[0] if len(paths) == 1 else f"{paths[0]} and {len(paths) - 1} more"
+    with about(name), np.errstate(invalid="ignore", over="ignore"):  # any bits may be in a file
         if options.convention is not None:
             parse_convention(options.convention)
         if options.manifold is not None:

@@ -32,8 +32,10 @@ def _storage(image: Image, target: Format) -> Storage:
 def _convention(image: Image, target: Format, asked: str | None) -> str:
     """The name of the convention to write; empty for whole matrices in the image's own axes."""
     source = meta_of(image).storage
-    if asked is not None:
-        parse_convention(asked)
+    if asked is not None and parse_convention(asked).order == "cyclic" and target.name != "VTK":
+        raise InputError(
+            f"{target.name} files cannot hold VTK's order, which would be read as MRtrix's; use .vti"
+        )
     if not is_tensors(image):
         if asked:
             raise InputError(f"conventions are for tensors, not {image.manifold} values; leave it out")

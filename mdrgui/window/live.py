@@ -147,8 +147,6 @@ class Live(Part):
             document.outcome = report.outcome
             if document.settings.alpha == "auto" and report.order is self._order:
                 document.settings = report.outcome.settings
-                if report.outcome.stop:  # there is nothing left to ask for
-                    self._order = report.order._replace(task=document.task)
                 self.refresh()
             self.advanced.emit()
         elif report.order is self._order:

@@ -75,23 +75,18 @@ class SolverThread(QThread):
             if self._closing or self._order is not order or not self._budget:
                 raise Superseded
 
-        task, fresh = order.task, not self._serving or self._serving.epoch != order.epoch
-        earlier = order.start if fresh else self._latest
-        same_problem = earlier is not None and earlier.task.same_problem(task)
-        if (
-            not fresh
-            and same_problem
-            and self._run
-            and not self._run.stop
-            and self._run.settings == task.settings
-        ):
-            return self._run  # the task has only taken over the α that was chosen
-        self._run = self._serving = None
-        self._latest = earlier = earlier if earlier and earlier.task.same_voxels(task) else None
-        problem = earlier.iterate.problem if earlier and same_problem else task.problem()
-        task.check_memory(problem.graph.size, problem.states.shape)
+        task, served, run = order.task, self._serving, self._run
+        if not (served and served.epoch == order.epoch):
+            self._latest = order.start
+        elif run and run.settings == task.settings != served.task.settings and served.task.same_problem(task):
+            return run  # the task has only taken over the α that was chosen
+        self._run, self._serving = None, order
         self._history.clear()
-        self._serving = order._replace(task=task)  # keeps the epoch, should the choice of α be given up
+        earlier = self._latest = (
+            self._latest if self._latest and self._latest.task.same_voxels(task) else None
+        )
+        problem = earlier.iterate.problem if earlier and earlier.task.same_problem(task) else task.problem()
+        task.check_memory(problem.graph.size, problem.states.shape)
         return Run(problem, task.settings, earlier.iterate if earlier else None, checkpoint)
 
     def _advance(self, order: Order) -> Report:
@@ -115,6 +110,7 @@ class SolverThread(QThread):
             try:
                 report = self._advance(order)
             except Superseded:
+                self._serving = order._replace()  # not yet served, should it be resumed
                 continue
             except Exception as error:  # noqa: BLE001 - shown by the window, which an escape would abort
                 self._run, self._serving, report = None, order, Report(order, None, error=error)

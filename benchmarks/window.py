@@ -1,0 +1,130 @@
+"""Frame rate and latency of the real window, while it is solving. Run it under Xvfb, with software OpenGL."""
+
+import sys
+import tempfile
+import time
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+from common import ROOT, data, table
+from PyQt6.QtCore import QEvent, QEventLoop, QObject, QSettings, QTimer
+from PyQt6.QtWidgets import QApplication
+
+import mdrgui
+from engine import phantoms
+from mdrgui.window.application import prepare
+
+sys.path.insert(0, str(ROOT / "tests"))
+from driver import Driver, wait
+
+
+class Watch(QObject):
+    """Notes when a new picture reaches the screen, and each turn of the event loop."""
+
+    def __init__(self, pane) -> None:
+        super().__init__()
+        self.pane, self.pixels, self.frames, self.turns = pane, None, [], []
+        self.until = lambda: False
+        self.loop, self.timer = QEventLoop(), QTimer()
+        pane.installEventFilter(self)
+        self.timer.timeout.connect(lambda: self.turns.append(time.perf_counter()))
+        self.timer.start(2)
+
+    def eventFilter(self, watched, event) -> bool:
+        if event.type() == QEvent.Type.Paint and self.pane.pixels is not self.pixels:
+            self.pixels = self.pane.pixels
+            self.frames.append(time.perf_counter())
+            if self.until():
+                self.loop.quit()
+        return False
+
+    def run(self, seconds: float, until=lambda: False) -> float:
+        self.until, started, limit = until, time.perf_counter(), QTimer()
+        limit.timeout.connect(self.loop.quit)
+        limit.start(round(1000 * seconds))
+        self.loop.exec()
+        return time.perf_counter() - started
+
+
+def measure(
+    title: str, source: Path | str, size: tuple[int, int], solver: str = "pdra", **view
+) -> list[object]:
+    user = Driver()
+    user.window.resize(*size)
+    user.open(source, settle=False)
+    user.live.set_settings(alpha=0.3, solver=solver, tol=0, max_iter=10**6)  # it never ends
+    user.live.set_view(**view)
+    wait(lambda: user.document.up_to_date)
+    user.drawn()
+    pane, watch = user.panes[1], Watch(user.panes[1])
+    sheet = user.live.stage.sheet(pane.panel, pane.width(), pane.height())
+    rate = 1 / watch.run(4) * len(watch.frames)
+
+    def delay(act, done) -> float:
+        started = time.perf_counter()
+        act()
+        watch.run(5, done)
+        elapsed = time.perf_counter() - started
+        watch.run(0.25)
+        return elapsed
+
+    slider, shown = user.window.controls.sliders["alpha"].slider, lambda: not pane.outdated
+    moves = [
+        delay(lambda: slider.setValue(500 + 20 * k), lambda: user.document.up_to_date and shown())
+        for k in range(10)
+    ]  # noqa: B023
+    slices = [
+        delay(lambda: user.wheel(1 - 2 * (k % 2)), lambda: not user.panes[0].outdated)  # noqa: B023
+        for k in range(10 * (user.document.plane.slices > 1))
+    ]
+    stall = max(later - earlier for earlier, later in pairwise(watch.turns))
+    user.close()
+
+    def spread(times: list[float]) -> str:
+        return f"{1000 * np.median(times):.0f} / {1000 * max(times):.0f}" if times else ""
+
+    glyphs = f"{len(sheet.glyphs.colours):,}" if sheet.glyphs else "maps"
+    return [
+        title,
+        "{}×{}".format(*size),
+        glyphs,
+        f"{rate:.0f}",
+        spread(moves),
+        spread(slices),
+        f"{1000 * stall:.0f}",
+    ]
+
+
+def main() -> None:
+    application = QApplication([])
+    prepare(application)
+    with tempfile.TemporaryDirectory() as folder:
+        QSettings.setDefaultFormat(QSettings.Format.IniFormat)
+        QSettings.setPath(QSettings.Format.IniFormat, QSettings.Scope.UserScope, folder)
+        large, camino = Path(folder) / "large.nii", data("camino/CaminoSlice28.mat")
+        mdrgui.save(phantoms.scanned(phantoms.brain((145, 174, 5)), 0.05), large)
+        rows = [
+            measure("Camino slice", camino, (1366, 768)),
+            measure("Camino slice", camino, (1920, 1080)),
+            measure("145×174 slice", large, (1366, 768)),
+            measure("145×174 slice", large, (1920, 1080)),
+            measure("the same, primal-dual", large, (1920, 1080), "primal-dual"),
+            measure("384×384 Gaussians", "example:retina", (1366, 768)),
+        ]
+    table(
+        [
+            "While solving",
+            "Window",
+            "Glyphs a pane",
+            "Frames a second",
+            "Slider to picture, ms",
+            "Slice change, ms",
+            "Longest stall, ms",
+        ],
+        rows,
+    )
+
+
+if __name__ == "__main__":
+    main()
