@@ -2,8 +2,9 @@
 
 import os
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from functools import cache
 from typing import Any, TypeVar
 
@@ -13,8 +14,8 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 T = TypeVar("T")
 
-_POOL_NAME = "engine-block"
-BLOCK = 32768
+BLOCK = 20480
+_this_thread = threading.local()
 TINY = 1e-150  # keeps 0/0 out of quotients whose limit is harmless
 
 # glibc hands freed temporaries back to the kernel and faults them in again, which triples the cost of a
@@ -43,29 +44,50 @@ def core_count() -> int:
     return max(1, min(int(limit) if limit.isdecimal() else cores, cores, 4))
 
 
+def work_alone(alone: bool = True) -> None:
+    """Have the calling thread do all of its blocks itself."""
+    _this_thread.alone = alone
+
+
 @cache
 def _pool(threads: int, process: int) -> ThreadPoolExecutor:
     """Keyed by process, because a forked child inherits the pool but not its threads."""
-    return ThreadPoolExecutor(threads, thread_name_prefix=_POOL_NAME)
+    return ThreadPoolExecutor(threads, initializer=work_alone)  # or nested work would wait for its own pool
+
+
+@contextmanager
+def cancellable(checkpoint: Callable[[], None]) -> Iterator[None]:
+    """Have this thread's work call `checkpoint` before each block. It may raise, to give the work up."""
+    _this_thread.checkpoint = checkpoint
+    try:
+        yield
+    finally:
+        del _this_thread.checkpoint
 
 
 def in_blocks(work: Callable[[slice], T], count: int, size: int = BLOCK) -> list[T]:
     """Call `work` on each block. The blocks depend on `count` alone, so results do not depend on cores."""
+    checkpoint = getattr(_this_thread, "checkpoint", None)
+
+    def checked(block: slice) -> T:
+        if checkpoint:
+            checkpoint()
+        return work(block)
+
     if count <= size:
-        return [work(slice(0, count))]
+        return [checked(slice(0, count))]
     pieces = -(-count // size)
     blocks = [slice(count * k // pieces, count * (k + 1) // pieces) for k in range(pieces)]
     threads = core_count()
-    # Work that is already on the pool must not wait for the pool.
-    if threads == 1 or threading.current_thread().name.startswith(_POOL_NAME):
-        return [work(block) for block in blocks]
+    if threads == 1 or getattr(_this_thread, "alone", False):
+        return [checked(block) for block in blocks]
     errors: Any = np.geterr()
 
-    def work_like_caller(block: slice) -> T:
+    def checked_like_caller(block: slice) -> T:
         with np.errstate(**errors):
-            return work(block)
+            return checked(block)
 
-    return list(_pool(threads, os.getpid()).map(work_like_caller, blocks))
+    return list(_pool(threads, os.getpid()).map(checked_like_caller, blocks))
 
 
 def blockwise(kernel: Callable[..., Array], *arrays: Array) -> Array:

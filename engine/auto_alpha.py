@@ -2,7 +2,6 @@
 
 from collections import deque
 from collections.abc import Callable
-from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -14,6 +13,7 @@ from engine.models import MODELS
 from engine.noise import noise_level
 from engine.problem import Problem
 from engine.settings import Settings
+from engine.solvers.iterate import Parameters
 from engine.solvers.patches import passes
 from engine.solvers.primal_dual import primal_dual
 from engine.states import mark_stranded
@@ -78,7 +78,12 @@ class _Risk:
 
 def _least(risk: Callable[[float], float], guess: float) -> float:
     """Walk downhill in steps of a fixed ratio, then fit a parabola."""
-    risks = {k: risk(guess * _RATIO**k) for k in (-1, 0, 1)}
+    # Where the result is worse than the input, the misfit is at its cap and the slope points the wrong way.
+    for _ in range(_TRIALS):
+        if (first := risk(guess)) < 1.05:
+            break
+        guess /= 5
+    risks = {0: first}
     while True:
         best = min(risks, key=risks.__getitem__)
         unseen = [k for k in (best - 1, best + 1) if k not in risks]
@@ -90,20 +95,17 @@ def _least(risk: Callable[[float], float], guess: float) -> float:
         risks[unseen[0]] = risk(guess * _RATIO ** unseen[0])
 
 
-def choose_alpha(
-    problem: Problem, settings: Settings, checkpoint: Callable[[], None] = lambda: None
-) -> float:
-    """To three digits, so that it can be typed in again. `checkpoint` may raise to give up."""
-    settings, gain, sample = replace(settings, alpha=1, solver="auto", tol=None), 1.0, _SAMPLE
-    if by_patches := settings.solver_name == "patches":
+def choose_alpha(problem: Problem, settings: Settings) -> float:
+    """To three digits, so that it can be typed in again."""
+    gain, sample = 1.0, _SAMPLE
+    if by_patches := settings.energy(1).by_patches:
         lift = Lift(problem)
         problem, gain, sample = lift.problem, lift.gain, _SAMPLE // 2
 
     def restore(part: Problem, alpha: float) -> Array:
-        checkpoint()
         if by_patches:
             return deque(passes(part, alpha), maxlen=1)[0][0]
-        return deque(islice(primal_dual(part, replace(settings, alpha=alpha)), _ITERATIONS), maxlen=1)[
+        return deque(islice(primal_dual(part, Parameters(settings.energy(alpha))), _ITERATIONS), maxlen=1)[
             0
         ].points
 
@@ -112,5 +114,5 @@ def choose_alpha(
     lengths = part.edge_lengths(part.data)
     noise = max(noise_level(problem), 1e-3 * lengths.sum() / max(lengths.size, 1), 1e-12)
     # An L1 data term is meant to move outliers, so for it fewer of the large moves go uncounted.
-    risk = _Risk(part, counted, noise, restore, outliers=0.02 if settings.energy.data.softness else 5e-4)
+    risk = _Risk(part, counted, noise, restore, outliers=0.02 if settings.energy(1).data.softness else 5e-4)
     return float(f"{gain * _least(risk, MODELS[settings.model].first_guess(noise)):.3g}")

@@ -21,6 +21,11 @@ class Energy:
     isotropic: bool = False  # one norm over all of a voxel's forward edges
     second_order: float = 0.0  # TGV's weight on the change of slope, as a multiple of α
     weighted: bool = False
+    by_patches: bool = False  # no regulariser: α is a noise level
+
+    @property
+    def sums_over_edges(self) -> bool:
+        return not (self.isotropic or self.second_order or self.weighted or self.by_patches)
 
     def data_weights(self, problem: Problem) -> Array:
         """Additive noise moves a small tensor further than a large one, so it may be trusted less."""
@@ -30,55 +35,53 @@ class Energy:
         return problem.known * np.exp(scale - np.median(scale[problem.known])).clip(0.05, 2)
 
     def value(self, problem: Problem, points: Array, smoothing: float = 0.0) -> float:
-        """For energies that are a sum over edges. The primal-dual solver reports the others."""
+        """Where it `sums_over_edges`. The solvers of the others report them."""
         fidelity = self.data.smoothed_value(problem.distances(points, problem.data), smoothing)
         edges = self.edge.smoothed_value(problem.edge_lengths(points), smoothing)
         return float(fidelity[problem.known].sum() + self.alpha * np.sum(problem.graph.edges[2] * edges))
 
 
 class Model(NamedTuple):
+    title: str
     summary: str
     energy: Callable[[float, float], Energy]  # from α and δ
-    solvers: tuple[str, ...]  # "auto" takes the first
     first_guess: Callable[[float], float] = lambda noise: noise / 2  # where the search for α starts
+    reads: tuple[str, ...] = ()  # parameters besides α
 
-
-_ALL = ("primal-dual", "pdra", "cppa", "hqma")
 
 MODELS = {
-    "tv": Model("Total variation, the paper's model", lambda alpha, delta: Energy(alpha), _ALL),
+    "tv": Model("Total variation", "The paper's model", lambda alpha, delta: Energy(alpha)),
     "isotropic": Model(
-        "Total variation that favours no grid direction",
-        lambda alpha, delta: Energy(alpha, isotropic=True),
-        ("primal-dual",),
+        "Isotropic TV", "Favours no grid direction", lambda alpha, delta: Energy(alpha, isotropic=True)
     ),
     "huber": Model(
-        "Total variation that leaves steps below δ smooth",
+        "Huber TV",
+        "Leaves steps below δ smooth",
         lambda alpha, delta: Energy(alpha, edge=Huber(delta)),
-        _ALL,
+        reads=("delta",),
     ),
     "tgv": Model(
-        "Second-order total variation, which keeps gradual changes",
+        "Second order (TGV)",
+        "Keeps gradual changes",
         lambda alpha, delta: Energy(alpha, isotropic=True, second_order=0.5, weighted=True),
-        ("primal-dual",),
         lambda noise: noise,
     ),
     "tv-l1": Model(
-        "Total variation with an L1 data term, for outliers",
+        "TV with L1 data",
+        "Removes isolated outliers",
         lambda alpha, delta: Energy(alpha, data=Distance()),
-        _ALL,
         lambda noise: 0.35,
     ),
     "quadratic": Model(
+        "Quadratic",
         "Squared distances between neighbours, which blurs edges",
         lambda alpha, delta: Energy(alpha, edge=Squared(1.0)),
-        _ALL,
         lambda noise: 0.1,
     ),
     "nlmmse": Model(
+        "Nonlocal MMSE",
         "Averages similar patches; the best for real scans",
-        lambda alpha, delta: Energy(0.0),
-        ("patches",),
+        lambda alpha, delta: Energy(alpha, by_patches=True),
         lambda noise: 1.1 * noise,
     ),
 }

@@ -1,7 +1,7 @@
 """The one loop that drives every solver, and says why it stopped."""
 
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from enum import StrEnum
 from itertools import islice
@@ -10,7 +10,7 @@ from engine.auto_alpha import choose_alpha
 from engine.problem import Problem
 from engine.settings import Settings
 from engine.solvers import SOLVERS
-from engine.solvers.iterate import Iterate
+from engine.solvers.iterate import Iterate, Parameters
 from engine.solvers.primal_dual import primal_dual, residual_bound
 
 _STALL = 1e-2  # a run that stops with this share of its energy still to gain has not converged
@@ -26,7 +26,7 @@ class Stop(StrEnum):
 def memory_needed(voxels: int, dim: int, axes: int, settings: Settings) -> float:
     """The peak in bytes, for this many voxels in the problem."""
     numbers = SOLVERS[settings.solver_name].numbers(dim, axes)
-    if replace(settings, alpha=1).energy.second_order:
+    if settings.energy(1).second_order:
         numbers += 3 * dim * axes * (dim + 2 * axes)
     return 8.0 * voxels * (numbers + 2 * dim + 4 * axes)
 
@@ -34,26 +34,18 @@ def memory_needed(voxels: int, dim: int, axes: int, settings: Settings) -> float
 class Run:
     """Iterate over it to solve. Afterwards `stop` gives the reason, and `last` the result."""
 
-    def __init__(
-        self,
-        problem: Problem,
-        settings: Settings,
-        start: Iterate | None = None,
-        checkpoint: Callable[[], None] = lambda: None,
-    ) -> None:
+    def __init__(self, problem: Problem, settings: Settings, start: Iterate | None = None) -> None:
         self.problem, self.iterations = problem, 0
         self.stop: Stop | None = None
         self.last = Iterate(problem, problem.data, 0.0, lambda: 0.0, 0.0)
         if not problem.graph.size:
             self.stop = Stop.CONVERGED
         if settings.alpha == "auto":
-            settings = replace(
-                settings, alpha=0 if self.stop else choose_alpha(problem, settings, checkpoint)
-            )
+            settings = replace(settings, alpha=0 if self.stop else choose_alpha(problem, settings))
         solver = SOLVERS[settings.solver_name]
         self.settings = settings
         self.tol = solver.tol if settings.tol is None or solver.tol is None else settings.tol
-        self._iterates = solver.iterates(problem, settings, start)
+        self._iterates = solver.iterates(problem, settings.parameters(), start)
 
     def __iter__(self) -> Iterator[Iterate]:
         return self
@@ -87,9 +79,9 @@ class Run:
 
     def _probe(self) -> float:
         """Set the residual from a few primal-dual steps. Returns the share of the energy that they gain."""
-        settings, energy = replace(self.settings, solver="primal-dual", tol=None), self.last.energy
-        better = deque(islice(primal_dual(self.problem, settings, self.last), 3), maxlen=1)[0]
-        rounding = self.problem.graph.size * (1e-10 * settings.strength + 1e-20)
+        parameters, energy = Parameters(self.settings.parameters().energy), self.last.energy
+        better = deque(islice(primal_dual(self.problem, parameters, self.last), 3), maxlen=1)[0]
+        rounding = self.problem.graph.size * (1e-10 * parameters.energy.alpha + 1e-20)
         gain = max(1 - better.energy / energy, 0.0) if energy > rounding else 0.0
         self.last.residual = gain + (better.residual or 0.0)
         return gain

@@ -2,18 +2,14 @@
 
 import math
 from dataclasses import dataclass
-from numbers import Integral, Real
+from numbers import Real
 from typing import Literal
 
 from engine.errors import InputError, look_up
 from engine.models import MODELS, Energy
+from engine.solvers import SOLVERS
+from engine.solvers.iterate import Parameters
 
-_OWN_PARAMETERS: dict[str, tuple[str, ...]] = {
-    "pdra": ("eta", "lam"),
-    "cppa": ("eta",),
-    "hqma": ("delta",),
-    "huber": ("delta",),
-}
 _LARGEST = 1e12  # keeps products of parameters inside float32
 
 
@@ -29,14 +25,18 @@ def checked_number(
     raise InputError(f"{name} must be a number {bounds}, not {value!r}")
 
 
+def solvers_for(model: str) -> list[str]:
+    return [name for name, solver in SOLVERS.items() if solver.can_do(MODELS[model].energy(1, 1))]
+
+
 @dataclass(frozen=True)
 class Settings:
     alpha: float | Literal["auto"] = "auto"
     model: str = "tv"
     solver: str = "auto"
-    eta: float = 0.58
-    lam: float = 0.93
-    delta: float = 0.01
+    eta: float = Parameters.eta
+    lam: float = Parameters.lam
+    delta: float = Parameters.delta
     tol: float | None = None  # None: the solver's own
     max_iter: int = 2000
 
@@ -50,37 +50,31 @@ class Settings:
             numbers["alpha"] = checked_number("alpha, unless 'auto',", self.alpha, 0)
         if self.tol is not None:
             numbers["tol"] = checked_number("tol", self.tol, 0)
-        if not isinstance(self.max_iter, Integral) or isinstance(self.max_iter, bool) or self.max_iter < 1:
-            raise InputError(f"max_iter must be a whole number of at least 1, not {self.max_iter!r}")
+        if checked_number("max_iter", self.max_iter, 1) % 1:
+            raise InputError(f"max_iter must be a whole number, not {self.max_iter!r}")
         for name, number in (numbers | {"max_iter": int(self.max_iter)}).items():
             object.__setattr__(self, name, number)
 
-        able = look_up("model", self.model, MODELS).solvers
-        look_up(
-            "solver", self.solver, dict.fromkeys(["auto", *(s for m in MODELS.values() for s in m.solvers)])
-        )
-        if self.solver not in ("auto", *able):
+        look_up("model", self.model, MODELS)
+        look_up("solver", self.solver, {"auto": None} | SOLVERS)
+        if self.solver not in (able := (*solvers_for(self.model), "auto")):
             raise InputError(
-                f"the solver {self.solver} cannot do the model {self.model}; "
-                f"use {' or '.join((*able, 'auto'))}"
+                f"the solver {self.solver} cannot do the model {self.model}; use {' or '.join(able)}"
             )
 
     @property
     def solver_name(self) -> str:
-        return MODELS[self.model].solvers[0] if self.solver == "auto" else self.solver
+        able = solvers_for(self.model)
+        return self.solver if self.solver != "auto" else "primal-dual" if "primal-dual" in able else able[0]
 
     @property
     def in_use(self) -> tuple[str, ...]:
         """The parameters that this model and solver read."""
-        own = _OWN_PARAMETERS.get(self.solver_name, ()) + _OWN_PARAMETERS.get(self.model, ())
-        return tuple(dict.fromkeys(("alpha", *own)))
+        return tuple(dict.fromkeys(("alpha", *SOLVERS[self.solver_name].reads, *MODELS[self.model].reads)))
 
-    @property
-    def strength(self) -> float:
-        """α, once it has been chosen."""
-        assert not isinstance(self.alpha, str), "alpha='auto' is resolved before a solver starts"
-        return self.alpha
+    def energy(self, alpha: float) -> Energy:
+        return MODELS[self.model].energy(alpha, self.delta)
 
-    @property
-    def energy(self) -> Energy:
-        return MODELS[self.model].energy(self.strength, self.delta)
+    def parameters(self) -> Parameters:
+        """For a solver, once α has been chosen."""
+        return Parameters(self.energy(float(self.alpha)), self.eta, self.lam, self.delta, self.tol)

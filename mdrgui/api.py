@@ -69,7 +69,7 @@ class Result:
     @property
     def alpha(self) -> float:
         """The α that was used, which "auto" has chosen."""
-        return self._outcome.settings.strength
+        return float(self._outcome.settings.alpha)
 
     @property
     def counts(self) -> dict[str, int]:
@@ -114,6 +114,8 @@ def load(
         paths, convention=convention, manifold=manifold, variable=variable, grid=grid,
         bval=bval, bvec=bvec, mask=mask, sigma=sigma, rho=rho,
     )  # fmt: skip
+    if mask is not None and not meta_of(image).fitted:
+        raise InputError(f"{paths[0]}: load takes a mask for fitting DWI only; give this one to restore")
     for warning in meta_of(image).warnings:
         warnings.warn(f"{paths[0]}: {warning}", stacklevel=2)
     return image

@@ -69,7 +69,7 @@ def rotated(tensors: Array, rotation: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Image:
-    """Made by `mdrgui.load` and `mdrgui.restore`.
+    """Made by `mdrgui.load` and `mdrgui.restore`; its constructor is internal.
 
     values: float64 `(*grid, n, n)` or `(*grid, k)`, in the file's voxel order, axes and units.
     manifold: the name of the values' geometry.

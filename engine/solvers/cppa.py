@@ -5,17 +5,16 @@ from functools import partial
 from itertools import count
 
 from engine.problem import Problem
-from engine.settings import Settings
-from engine.solvers.iterate import Iterate, largest_move, starting_points
+from engine.solvers.iterate import Iterate, Parameters, largest_move, starting_points
 from engine.solvers.splitting import proxes
 
 
-def cppa(problem: Problem, settings: Settings, start: Iterate | None = None) -> Iterator[Iterate]:
-    energy = settings.energy
+def cppa(problem: Problem, parameters: Parameters, start: Iterate | None = None) -> Iterator[Iterate]:
+    energy = parameters.energy
     terms = proxes(problem, energy)
     x = starting_points(problem, start)
     for cycle in count(1):
         old = x
         for prox in terms:
-            x = prox(x, settings.eta / cycle, 1)
+            x = prox(x, parameters.eta / cycle, 1)
         yield Iterate(problem, x, largest_move(problem, old, x), partial(energy.value, problem, x))

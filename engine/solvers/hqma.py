@@ -10,8 +10,7 @@ from engine.arrays import TINY, Array, blockwise, gather, norm
 from engine.manifolds import Manifold
 from engine.models import Energy
 from engine.problem import Problem
-from engine.settings import Settings
-from engine.solvers.iterate import Iterate, starting_points
+from engine.solvers.iterate import Iterate, Parameters, starting_points
 
 _CG_ACCURACY = 1e-3  # the weights move more than this between iterations
 _HALVINGS = 30
@@ -79,8 +78,8 @@ class NewtonSystem:
         return cg(hessian, self.descent.ravel(), rtol=_CG_ACCURACY, maxiter=500, M=jacobi)[0].reshape(shape)
 
 
-def hqma(problem: Problem, settings: Settings, start: Iterate | None = None) -> Iterator[Iterate]:
-    energy, smoothing = settings.energy, settings.delta
+def hqma(problem: Problem, parameters: Parameters, start: Iterate | None = None) -> Iterator[Iterate]:
+    energy, smoothing = parameters.energy, parameters.delta
     x = starting_points(problem, start)
     level = energy.value(problem, x, smoothing)
     while True:

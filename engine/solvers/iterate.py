@@ -1,13 +1,23 @@
-"""What every solver yields, and can start from."""
+"""What every solver is given, and what it yields and can start from."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeVar
 
 from engine.arrays import Array
+from engine.models import Energy
 from engine.problem import Problem
 
 T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Parameters:
+    energy: Energy
+    eta: float = 0.58
+    lam: float = 0.93
+    delta: float = 0.01
+    tol: float | None = None  # None: the solver's own
 
 
 @dataclass

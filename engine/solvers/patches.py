@@ -14,9 +14,9 @@ import numpy as np
 from engine.arrays import Array, blockwise, gather, in_blocks
 from engine.lift import Lift
 from engine.manifolds.karcher import karcher_mean
+from engine.models import Energy
 from engine.problem import Problem
-from engine.settings import Settings
-from engine.solvers.iterate import Iterate, largest_move
+from engine.solvers.iterate import Iterate, Parameters, largest_move
 from engine.solvers.primal_dual import primal_dual
 
 # Squared radii of a patch and of the search, by the number of grid axes.
@@ -41,7 +41,7 @@ def _filled(problem: Problem, points: Array) -> Array:
     if problem.known.all():
         return points
     alpha = 1e-3 * float(problem.edge_lengths(points).mean())
-    for iterate in islice(primal_dual(problem.with_data(points), Settings(alpha, tol=1e-2)), 60):
+    for iterate in islice(primal_dual(problem.with_data(points), Parameters(Energy(alpha), tol=1e-2)), 60):
         if iterate.change < 1e-2 and iterate.residual is not None and iterate.residual < 1e-3:
             break
     return np.where(problem.known, points, iterate.points)
@@ -155,10 +155,10 @@ def passes(problem: Problem, noise: float) -> Iterator[tuple[Array, Array]]:
     yield _filled(problem, second), variance
 
 
-def patches(problem: Problem, settings: Settings, start: Iterate | None = None) -> Iterator[Iterate]:
+def patches(problem: Problem, parameters: Parameters, start: Iterate | None = None) -> Iterator[Iterate]:
     """Yields its two passes and ends. The energy is the data term alone, and a start is of no use."""
     lift, points = Lift(problem), problem.data
-    for number, estimate in enumerate(passes(lift.problem, settings.strength / lift.gain), 1):
+    for number, estimate in enumerate(passes(lift.problem, parameters.energy.alpha / lift.gain), 1):
         earlier, points = points, lift.lower(*estimate)
-        energy = partial(settings.energy.value, problem, points)
+        energy = partial(Energy(0.0).value, problem, points)
         yield Iterate(problem, points, largest_move(problem, earlier, points), energy, final=number == 2)

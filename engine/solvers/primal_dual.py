@@ -12,10 +12,9 @@ import numpy as np
 
 from engine.arrays import Array, blockwise, norm
 from engine.problem import Problem
-from engine.settings import Settings
 from engine.solvers.differences import GeneralisedGradient, Gradient
 from engine.solvers.flat import FlatProblem, Linearisation
-from engine.solvers.iterate import Iterate, recalled, starting_points
+from engine.solvers.iterate import Iterate, Parameters, recalled, starting_points
 from engine.solvers.step_sizes import StepSizes
 
 TOL = 1e-4
@@ -38,9 +37,9 @@ class _Duals(NamedTuple):
 class _State:
     """The present point, its linearisation, and the duals."""
 
-    def __init__(self, problem: Problem, settings: Settings, start: Iterate | None) -> None:
+    def __init__(self, problem: Problem, parameters: Parameters, start: Iterate | None) -> None:
         self.problem, self.manifold, self.graph = problem, problem.manifold, problem.graph
-        energy = self.energy = settings.energy
+        energy = self.energy = parameters.energy
         operator = (
             GeneralisedGradient(self.graph, energy.second_order)
             if energy.second_order
@@ -105,14 +104,14 @@ class _State:
         return False
 
 
-def primal_dual(problem: Problem, settings: Settings, start: Iterate | None = None) -> Iterator[Iterate]:
-    state = _State(problem, settings, start)
+def primal_dual(problem: Problem, parameters: Parameters, start: Iterate | None = None) -> Iterator[Iterate]:
+    state = _State(problem, parameters, start)
     flat, alpha, roughness = state.flat, state.energy.alpha, state.roughness()
     steps = StepSizes(problem, roughness, alpha, len(state.x[0]))
-    bound = residual_bound(TOL if settings.tol is None else settings.tol)
+    bound = residual_bound(TOL if parameters.tol is None else parameters.tol)
     loose = np.ones(state.x.shape[1:], bool)
     loose[0] = ~problem.known | (state.energy.data.softness == 0)
-    caution = brake = 0.0
+    caution, brake, settling = 0.0, 0.0, False
     while True:
         damping = _CURVATURE_SHARE * state.curvature() + caution + brake / steps.tau * loose
         earlier, state.y = state.y, state.y.copy()
@@ -121,20 +120,21 @@ def primal_dual(problem: Problem, settings: Settings, start: Iterate | None = No
             if descends := flat.value(state.at, state.x) <= state.level + state.rounding:
                 break
         moves = norm(state.x[:, 0])
-        steps.adapt(norm(state.x), norm(state.y - earlier))
+        if settling:
+            steps.calm()
+        else:
+            steps.adapt(norm(state.x), norm(state.y - earlier))
         del earlier
         if state.try_move(moves):
             caution /= 2
         elif descends:  # the flat problem misjudged the manifold
             caution = min(max(4 * caution, 0.5), 1e6)
 
-        change, gap = float(moves.max()), flat.gap(state.at, state.y, 0.1 * roughness)
+        change, gap = float(moves.max()), flat.gap(state.at, state.y, 0.05 * roughness)
         residual = (gap - state.rounding) / state.level if gap > state.rounding and state.level else 0.0
         # With no quadratic data term a voxel may lie in a valley of minimisers, and drift for no gain.
-        if residual < bound / 2:
-            brake = min(max(4 * brake, 0.1), 1e6)
-        elif residual > bound:
-            brake /= 4
+        settling = residual < bound
+        brake = min(max(4 * brake, 0.1), 1e6) if settling else brake / 4
         if change < 1e-5 * max(roughness, 1):
             state.x, state.y = state.x.astype(float, copy=False), state.y.astype(float, copy=False)
         memory = _Duals(state.y, state.slopes, alpha)

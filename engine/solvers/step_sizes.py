@@ -41,6 +41,10 @@ class StepSizes:
             return step
         return step * float(np.sqrt(np.clip(self._gain * moved / (pushed * step), 0.1, 10)))
 
+    def calm(self) -> None:
+        """For the last iterations, when holes have only to come to rest."""
+        self.missing = max(0.3 * self.missing, self.known)
+
     def adapt(self, primal: Array, dual: Array) -> None:
         """From how far each unknown, `(fields, n)`, and each dual, `(rows, n)`, has just moved."""
         axes = len(self._near_hole)

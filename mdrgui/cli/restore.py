@@ -57,7 +57,7 @@ def run(options: Namespace) -> None:
         save_map(restored, path, name, options.out_convention)
     print(*image.notes, f"Voxels: {counts_text(outcome.iterate.problem.counts)}.", sep="\n")
     print(
-        f"{settings.model} with alpha {outcome.settings.strength:g} by {settings.solver_name}: "
+        f"{settings.model} with alpha {outcome.settings.alpha} by {settings.solver_name}: "
         f"{outcome.summary()}."
     )
     if errors := outcome.truth_errors():

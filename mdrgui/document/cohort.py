@@ -16,7 +16,7 @@ from mdrgui.document.opening import open_image
 from mdrgui.document.task import Task, solve
 from mdrgui.formats.files import about, check_readable
 from mdrgui.formats.masks import mask_for
-from mdrgui.formats.registry import read_stored
+from mdrgui.formats.registry import read_stored, split_name
 from mdrgui.formats.saving import check_output, save_image
 from mdrgui.image import meta_of, with_meta
 
@@ -49,7 +49,9 @@ class Job(NamedTuple):
 def _fingerprint(job: Job) -> str:
     """Of all that decides the output, so that a finished one is known from a stale or foreign one."""
     digest = hashlib.sha256(repr((asdict(job.settings), job.options, job.out_convention)).encode())
-    for path in filter(None, (job.source, job.mask)):
+    stem = split_name(job.source)[0]
+    beside = [job.source.with_name(stem + ending) for ending in (".raw", ".raw.gz", ".bval", ".bvec")]
+    for path in filter(None, (job.source, job.mask, *filter(Path.is_file, beside))):
         with about(path):
             check_readable(path)
         with path.open("rb") as file:

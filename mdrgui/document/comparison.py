@@ -1,7 +1,7 @@
 """Several solvers on one problem, each from the input."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from engine.run import Run
@@ -20,12 +20,10 @@ class Trace:
     stop: str = "not finished"
 
 
-def compare(
-    task: Task, solvers: Sequence[str], traces: list[Trace], checkpoint: Callable[[], None] = lambda: None
-) -> None:
+def compare(task: Task, solvers: Sequence[str], traces: list[Trace]) -> None:
     """Appends to `traces` as it goes. The times leave out the evaluation of the energy."""
     problem = task.problem()
-    settings = Run(problem, task.settings, checkpoint=checkpoint).settings
+    settings = Run(problem, task.settings).settings
     for solver in solvers:
         chosen = replace(settings, solver=solver)
         replace(task, settings=chosen).check_memory(problem.graph.size, problem.states.shape)
@@ -34,7 +32,6 @@ def compare(
         for iterate in run:
             seconds += time.perf_counter() - resumed
             trace.points.append((seconds, iterate.energy, iterate.change))
-            checkpoint()
             resumed = time.perf_counter()
         trace.stop = str(run.stop)
 

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from engine.arrays import Array
+from engine.errors import InputError
 from engine.settings import Settings
 from engine.states import typical_size
 from mdrgui.document import shapes
@@ -108,6 +109,8 @@ class Document:
 
     def set_image(self, image: Image) -> None:
         """Another reading of the same voxels. The masks stay."""
+        if image.values.shape != self.image.values.shape:
+            raise InputError("the file's size has changed since it was opened; open it again")
         self.image, self.outcome = image, None
         self.typical = typical_size(geometry_of(image), image.values)
 

@@ -53,7 +53,7 @@ _BUILDERS: dict[str, Callable[[], Image]] = {
 def build_example(name: str, sigma: float | None = None, rho: float | None = None) -> Image:
     build = look_up("example", name, _BUILDERS)
     image = _structure(sigma, rho) if build is _structure else build()
-    return replace(image, notes=(f"Generated: {PRESETS[name]['about']}.", *image.notes))
+    return replace(image, notes=(f"{PRESETS[name]['about']}. Generated data.", *image.notes))
 
 
 def preset_for(source: tuple[str, ...]) -> Settings | None:

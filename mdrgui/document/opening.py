@@ -25,4 +25,7 @@ def open_image(paths: Sequence[Path], **options: Any) -> Image:
     if isinstance(given.get("grid"), list | tuple):
         given["grid"] = "x".join(map(str, given["grid"]))
     plain = {key: np.asarray(value).item() for key, value in given.items() if np.isscalar(value)}
+    for key, value in plain.items():  # so that they hold from any working folder
+        if key in ("bval", "bvec", "mask", "grid") and Path(str(value)).is_file():
+            plain[key] = str(Path(value).absolute())
     return with_meta(image, source=source, options=plain)

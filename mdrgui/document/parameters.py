@@ -46,11 +46,16 @@ def load_parameters(path: Path) -> Settings:
     with about(path):
         check_readable(path)
         with parsing("JSON parameters", RecursionError):
-            values = json.loads(path.read_bytes(), object_pairs_hook=_without_repeats)
+            try:
+                values = json.loads(path.read_bytes(), object_pairs_hook=_without_repeats)
+            except json.JSONDecodeError as error:
+                raise InputError(
+                    f"line {error.lineno} is not plain JSON ({error.msg}); correct it"
+                ) from error
         if not isinstance(values, dict):
             raise InputError("not a parameter file; save one from the window's File menu")
-        if values.pop(_KEY, VERSION) != VERSION:
-            raise InputError("it was written by a newer mdrgui; upgrade to read it")
+        if (version := values.pop(_KEY, VERSION)) != VERSION:
+            raise InputError(f"its {_KEY} is {version!r}, not {VERSION}; upgrade mdrgui if it is newer")
         return settings_from(values)
 
 

@@ -13,7 +13,7 @@ from engine.problem import Problem
 from engine.run import Run, Stop, memory_needed
 from engine.settings import Settings
 from engine.solvers.iterate import Iterate
-from engine.states import State, classify, typical_size
+from engine.states import classify, typical_size
 from mdrgui.formats.files import require_memory
 from mdrgui.image import Image, geometry_of, grid_of, meta_of, spacing_of, with_meta
 
@@ -153,17 +153,17 @@ class Outcome:
         )
 
     def truth_errors(self) -> tuple[float, float] | None:
-        """The mean distance to the truth before (over known voxels) and after, for an image that has one."""
+        """The mean distance to the truth, if there is one, at the start (with holes copied in) and now."""
         problem, truth = self.iterate.problem, meta_of(self.task.image).truth
         if truth is None or not problem.known.any():
             return None
         values = truth[self.task.part][problem.graph.domain]
         real = problem.manifold.valid(values, 0.0)
         points = problem.manifold.pack(values[real])
-        before, after = (problem.distances(points, x[:, real]) for x in (problem.data, self.iterate.points))
-        return float(before[problem.states[problem.graph.domain][real] == State.KNOWN].mean()), float(
-            after.mean()
+        before, after = (
+            float(problem.distances(points, x[:, real]).mean()) for x in (problem.data, self.iterate.points)
         )
+        return before, after
 
 
 def solve(task: Task, watch: Callable[[Outcome], object] = lambda outcome: None) -> Outcome:

@@ -26,8 +26,8 @@ def colour_table(name: str) -> Array:
     from matplotlib import colormaps
 
     table = colormaps["hsv" if name == "hue" else name](np.linspace(0, 1, 256))[:, :3]
-    if name == "hue":
-        table = 0.14 + 0.82 * table  # pure hues leave no room for shading
+    if name in ("hue", "viridis"):  # these also colour glyphs, whose shading needs room below and above
+        table = 0.14 + 0.84 * table
     return np.rint(255 * table).astype(np.uint8)
 
 

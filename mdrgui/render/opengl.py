@@ -77,7 +77,6 @@ class OpenGLCanvas:
         self._window, self._renderer = vtkRenderWindow(), vtkRenderer()
         self._window.SetOffScreenRendering(True)
         self._window.SetMultiSamples(0)
-        self._window.SwapBuffersOff()
         self._window.AddRenderer(self._renderer)
         self._renderer.GetCullers().RemoveAllItems()  # the shaders ignore the camera
         self._layers: dict[str, _Layer] = {}
@@ -85,6 +84,8 @@ class OpenGLCanvas:
         self._texture.SetColorModeToDirectScalars()
         self._backdrop = _Layer(self._renderer, _shader("backdrop.frag"), {"place": CORNERS})
         self._backdrop.actor.GetProperty().SetTexture("cells", self._texture)
+        self._backdrop.actor.VisibilityOff()
+        self._window.Render()  # making the context is slow, so not while someone waits for a picture
 
     def _show_backdrop(self, sheet: Sheet, backdrop: Array, size: Array) -> None:
         image = vtkImageData()
@@ -117,9 +118,10 @@ class OpenGLCanvas:
             self._layers[glyphs.kind].show(
                 centres + at_corners(quads.along * to_clip, quads.across * to_clip), attributes
             )
+        # Render releases the interpreter while its buffer swap waits for the drawing, so the solver runs on.
         self._window.Render()
         pixels = vtkUnsignedCharArray()
-        self._window.GetPixelData(0, 0, sheet.width - 1, sheet.height - 1, 0, pixels, 0)
+        self._window.GetPixelData(0, 0, sheet.width - 1, sheet.height - 1, 1, pixels, 0)
         return np.array(vtk_to_numpy(pixels)).reshape(sheet.height, sheet.width, 3)
 
     def close(self) -> None:

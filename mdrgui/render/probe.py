@@ -15,7 +15,7 @@ def opengl_works() -> bool:
     renderer.SetBackground(1, 0, 1)
     window.AddRenderer(renderer)
     window.Render()
-    window.GetPixelData(0, 0, 0, 0, 0, pixel, 0)
+    window.GetPixelData(0, 0, 0, 0, 1, pixel, 0)
     return bool(window.SupportsOpenGL()) and pixel.GetTuple3(0) == (255, 0, 255)
 
 

@@ -18,7 +18,7 @@ class Viewport:
         self, plane: Plane, view: View, width: float, height: float, centre: Array, span: Array
     ) -> None:
         self.size = np.array([width, height], float)
-        self.scale = float(view.zoom * 0.96 * (self.size / span).min())  # pixels for each mm
+        self.scale = float(view.zoom * 0.93 * (self.size / span).min())  # pixels for each mm
         self.cell = self.scale * plane.spacing
         self.middle = self.size / 2 - self.scale * np.array(view.pan)
         self.origin = self.middle - self.cell * centre  # the centre of cell (0, 0)

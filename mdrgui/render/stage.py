@@ -49,6 +49,9 @@ class Stage:
         self.has_glyphs = self.tensors and image.values.shape[-1] in (2, 3)
         self._anatomy: tuple[Array, Array] | None = None
         self._removed_high = 1.0
+        colours.colour_table(
+            document.view.colour_map
+        )  # its first use is slow, and stages are made off screen
 
     @property
     def three_d(self) -> bool:
@@ -143,11 +146,11 @@ class Stage:
         heading = np.abs(measures.v1() @ meta_of(self.document.image).frame[:, : tensors.shape[-1]].T)
         fa = np.minimum(measures.fa(), 1)[:, None]
         # A glyph with no clear direction fades to grey, and a map to black.
-        clear = np.minimum(fa / 0.4, 1)
+        clear = np.minimum(fa / 0.28, 1)
         shades = (
             heading * np.minimum(1.4 * fa, 1)
             if name == "colour-fa"
-            else clear * (0.12 + 0.88 * heading) + (1 - clear) * 0.5
+            else clear * (0.12 + 0.88 * heading) + (1 - clear) * 0.6
         )
         return (255 * shades).astype(np.uint8)
 

@@ -11,6 +11,7 @@ from typing import Any
 from PyQt6.QtCore import QTimer
 from PyQt6.QtWidgets import QApplication
 
+from engine.arrays import work_alone
 from mdrgui.render.canvas import Canvas
 from mdrgui.window.main_window import MainWindow
 from mdrgui.window.theme import icon
@@ -26,6 +27,7 @@ def prepare(application: QApplication) -> None:
     application.setStyle("Fusion")
     application.setWindowIcon(icon("mdrgui"))
     sys.setswitchinterval(0.001)  # the window gets the interpreter back from the solver sooner
+    work_alone()  # the window must never queue behind the solver's blocks
     # The collector runs in whichever thread allocates, and a widget freed by the solver's thread crashes Qt.
     gc.disable()
     gc.freeze()

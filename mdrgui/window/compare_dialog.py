@@ -1,6 +1,7 @@
 """Several solvers on the open problem: curves and a table."""
 
 import threading
+from itertools import cycle
 from pathlib import Path
 
 import numpy as np
@@ -20,8 +21,9 @@ from PyQt6.QtWidgets import (
     QWidget,
 )  # fmt: skip
 
+from engine.arrays import cancellable
 from engine.errors import InputError
-from engine.models import MODELS
+from engine.settings import solvers_for
 from engine.solvers import SOLVERS
 from mdrgui.document import comparison
 from mdrgui.document.tables import save_table
@@ -43,12 +45,8 @@ class CompareDialog(QDialog):
         self.task, self.messages, self.jobs = task, Messages(self), Jobs(self)
         self.traces: list[comparison.Trace] = []
         self._cancel = threading.Event()
-        self._colours = dict(zip(SOLVERS, _COLOURS, strict=False))
-        self.boxes = {
-            name: QCheckBox(entry.title)
-            for name, entry in SOLVERS.items()
-            if name in MODELS[task.settings.model].solvers
-        }
+        self._colours = dict(zip(SOLVERS, cycle(_COLOURS)))
+        self.boxes = {name: QCheckBox(SOLVERS[name].title) for name in solvers_for(task.settings.model)}
         self.start, self.save = QPushButton("Run"), QPushButton("Save table…")
         self.plots = [
             new_plot(f"{quantity} against {axis}", log=True)
@@ -99,6 +97,10 @@ class CompareDialog(QDialog):
         if self._cancel.is_set():
             raise Superseded
 
+    def _compare(self, solvers: list[str]) -> None:
+        with cancellable(self._checkpoint):
+            comparison.compare(self.task, solvers, self.traces)
+
     def _start_or_stop(self) -> None:
         if self.jobs.busy:
             self._cancel.set()
@@ -106,9 +108,7 @@ class CompareDialog(QDialog):
         self._cancel.clear()
         self.traces = []
         chosen = [name for name, box in self.boxes.items() if box.isChecked()]
-        self.jobs.start(
-            "Comparing", lambda: comparison.compare(self.task, chosen, self.traces, self._checkpoint)
-        )
+        self.jobs.start("Comparing", lambda: self._compare(chosen))
 
     def _refresh(self) -> None:
         self.start.setText("Stop" if self.jobs.busy else "Run")

@@ -6,7 +6,7 @@ from typing import Any
 
 from PyQt6.QtCore import QObject, QTimer
 
-from engine.models import MODELS
+from engine.settings import solvers_for
 from mdrgui.document.document import Document
 from mdrgui.document.view import View
 from mdrgui.render.stage import Stage
@@ -90,8 +90,7 @@ class Live(Part):
         if "alpha" in changes:
             self.alpha_is_automatic = changes["alpha"] == "auto"
         if (model := changes.get("model", settings.model)) != settings.model:
-            able = MODELS[model].solvers
-            changes.setdefault("solver", settings.solver if settings.solver in able else able[0])
+            changes.setdefault("solver", settings.solver if settings.solver in solvers_for(model) else "auto")
             if self.alpha_is_automatic:  # each model has its own scale
                 changes["alpha"] = "auto"
         self.document.settings = replace(settings, **changes)
@@ -109,8 +108,7 @@ class Live(Part):
     def set_whole_volume(self, whole: bool) -> None:
         self.document.whole_volume = whole
         if whole and not self.solver_was_picked:  # the paper's solvers take minutes on a volume
-            settings = self.document.settings
-            self.document.settings = replace(settings, solver=MODELS[settings.model].solvers[0])
+            self.document.settings = replace(self.document.settings, solver="auto")
         self.refresh()
 
     def _carry_on(self) -> None:

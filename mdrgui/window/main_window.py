@@ -87,6 +87,7 @@ class MainWindow(QMainWindow):
             DisplayPanel(self.live),
         )
         self.tabs, self.plots = QTabWidget(), Plots(self.live)
+        self.tabs.setDocumentMode(True)
         self.tabs.addTab(self.controls, "Restore")
         self.tabs.addTab(self.display, "Display")
         self._docks = [self._dock("Controls", self.tabs), self._dock("Plots", self.plots)]

@@ -79,6 +79,7 @@ class Plots(QTabWidget):
     def __init__(self, live: Live) -> None:
         super().__init__()
         self.live = live
+        self.setDocumentMode(True)
         courses = [new_plot("Energy"), new_plot("Largest change per iteration", log=True)]
         self.energy, self.change = (plot.plot(pen=pg.mkPen(ACCENT, width=2)) for plot in courses)
         self.histograms = [new_plot(""), new_plot("")]

@@ -8,6 +8,7 @@ from PyQt6.QtWidgets import QFormLayout, QHBoxLayout, QPushButton, QSizePolicy, 
 
 from engine.estimators.structure import RHO, SIGMA
 from engine.models import MODELS
+from engine.settings import solvers_for
 from engine.solvers import SOLVERS
 from mdrgui.image import meta_of
 from mdrgui.window.live import Live
@@ -50,14 +51,6 @@ _BLURS = {
         "The blur of the structure tensors, in pixels. Larger is steadier, but widens edges.",
     ),
 }
-_MODEL_TITLES = {
-    "tv": "Total variation",
-    "isotropic": "Isotropic TV",
-    "huber": "Huber TV",
-    "tgv": "Second order (TGV)",
-    "tv-l1": "TV with L1 data",
-    "nlmmse": "Nonlocal MMSE",
-}
 
 
 class RestorePanel(QWidget):
@@ -74,7 +67,7 @@ class RestorePanel(QWidget):
             "Tune on a slice; then restore the whole volume in 3D before you export",
         )
         self.model = Choice(
-            {name: _MODEL_TITLES.get(name, name.title()) for name in MODELS},
+            {name: entry.title for name, entry in MODELS.items()},
             lambda name: live.set_settings(model=name),
         )
         for row, entry in enumerate(MODELS.values()):
@@ -139,7 +132,7 @@ class RestorePanel(QWidget):
         self._form.setRowVisible(self.scope, document.plane.slices > 1)
         self.model.show_value(settings.model)
         self.model.setToolTip(MODELS[settings.model].summary)
-        self._offer_solvers([name for name in SOLVERS if name in MODELS[settings.model].solvers])
+        self._offer_solvers(solvers_for(settings.model))
         self.solver.show_value(settings.solver_name)
         for name, slider in self.sliders.items():
             if (value := getattr(settings, name)) != "auto":

@@ -36,14 +36,17 @@ def apply_theme(name: str) -> None:
 def icon(name: str) -> QIcon:
     """In the present theme's ink."""
     drawing = (RESOURCES / "icons" / f"{name}.svg").read_text("utf-8")
-    renderer = QSvgRenderer(
-        QByteArray(drawing.replace("currentColor", QApplication.palette().text().color().name()).encode())
-    )
     result = QIcon()
-    for side in (20, 40, 96):
-        pixmap = QPixmap(side, side)
-        pixmap.fill(Qt.GlobalColor.transparent)
-        with QPainter(pixmap) as painter:
-            renderer.render(painter)
-        result.addPixmap(pixmap)
+    for mode, group in (
+        (QIcon.Mode.Normal, QPalette.ColorGroup.Active),
+        (QIcon.Mode.Disabled, QPalette.ColorGroup.Disabled),
+    ):
+        ink = QApplication.palette().color(group, QPalette.ColorRole.Text).name()
+        renderer = QSvgRenderer(QByteArray(drawing.replace("currentColor", ink).encode()))
+        for side in (20, 40, 96):
+            pixmap = QPixmap(side, side)
+            pixmap.fill(Qt.GlobalColor.transparent)
+            with QPainter(pixmap) as painter:
+                renderer.render(painter)
+            result.addPixmap(pixmap, mode)
     return result

@@ -53,7 +53,7 @@ class Viewer(QWidget):
         top, self._grid, bottom, readout = QHBoxLayout(), QGridLayout(), QHBoxLayout(), QGridLayout()
         top.addWidget(self.notes, 1)
         top.addWidget(self.reading)
-        self._grid.setSpacing(2)
+        self._grid.setSpacing(5)
         for widget, stretch in ((self.legend, 3), (self.plane, 0), (self.slider, 1), (self.number, 0)):
             bottom.addWidget(widget, stretch)
         readout.setVerticalSpacing(0)

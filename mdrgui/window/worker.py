@@ -3,10 +3,12 @@
 import math
 import threading
 from collections import deque
+from functools import partial
 from typing import NamedTuple
 
 from PyQt6.QtCore import QThread
 
+from engine.arrays import cancellable, core_count, work_alone
 from engine.run import Run
 from mdrgui.document.task import Outcome, Task
 
@@ -70,11 +72,19 @@ class SolverThread(QThread):
         unfinished = self._order is not self._serving or bool(self._run and not self._run.stop)
         return self._budget > 0 and self._order is not None and unfinished
 
-    def _begin(self, order: Order) -> Run:
-        def checkpoint() -> None:
-            if self._closing or self._order is not order or not self._budget:
+    def _checkpoint(self, order: Order) -> None:
+        """A slice's iteration is finished even if a slider has moved on, or a drag would show nothing."""
+        newer, run = self._order, self._run
+        if newer is not order:
+            still_shown = newer and newer.epoch == order.epoch and newer.task.same_voxels(order.task)
+            choosing = order.task.settings.alpha == "auto" and not run
+            slow = run and run.problem.graph.axes == 3 and newer and newer.task.settings != run.settings
+            if not still_shown or choosing or slow:
                 raise Superseded
+        if self._closing:
+            raise Superseded
 
+    def _begin(self, order: Order) -> Run:
         task, served, run = order.task, self._serving, self._run
         if not (served and served.epoch == order.epoch):
             self._latest = order.start
@@ -86,8 +96,11 @@ class SolverThread(QThread):
             self._latest if self._latest and self._latest.task.same_voxels(task) else None
         )
         problem = earlier.iterate.problem if earlier and earlier.task.same_problem(task) else task.problem()
+        work_alone(
+            problem.graph.axes < 3 and core_count() < 4
+        )  # a slice is redrawn all the time, on the other cores
         task.check_memory(problem.graph.size, problem.states.shape)
-        return Run(problem, task.settings, earlier.iterate if earlier else None, checkpoint)
+        return Run(problem, task.settings, earlier.iterate if earlier else None)
 
     def _advance(self, order: Order) -> Report:
         if order is not self._serving or not self._run:
@@ -108,9 +121,10 @@ class SolverThread(QThread):
                 order = self._order
             assert order
             try:
-                report = self._advance(order)
+                with cancellable(partial(self._checkpoint, order)):
+                    report = self._advance(order)
             except Superseded:
-                self._serving = order._replace()  # not yet served, should it be resumed
+                self._run = None
                 continue
             except Exception as error:  # noqa: BLE001 - shown by the window, which an escape would abort
                 self._run, self._serving, report = None, order, Report(order, None, error=error)
