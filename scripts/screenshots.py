@@ -1,0 +1,54 @@
+"""Retakes the pictures in docs/images from the real window. Run under Xvfb."""
+
+import sys
+import tempfile
+from pathlib import Path
+
+from PyQt6.QtCore import QEvent, QSettings
+from PyQt6.QtWidgets import QApplication
+
+from mdrgui.window.application import prepare
+
+ROOT = Path(__file__).parent.parent
+sys.path.insert(0, str(ROOT / "tests"))
+from driver import Driver, pump  # noqa: E402
+
+
+def main() -> None:
+    application = QApplication([])
+    prepare(application)
+    with tempfile.TemporaryDirectory() as folder:
+        QSettings.setDefaultFormat(QSettings.Format.IniFormat)
+        QSettings.setPath(QSettings.Format.IniFormat, QSettings.Scope.UserScope, folder)
+        user = Driver()
+        user.window.resize(1366, 768)
+
+        def take(name: str) -> None:
+            user.settle()
+            user.window.plots.refresh()
+            pump()
+            user.window.grab().save(str(ROOT / "docs" / "images" / f"{name}.png"))
+
+        user.open("example:phantom")
+        take("denoise")
+
+        user.live.set_settings(solver="primal-dual")
+        user.live.set_view(zoom=2.4, pan=(0, -30), glyph="superquadric")
+        user.do("brush")
+        user.drag((22, 24), (27, 20), (31, 15))
+        user.mouse(QEvent.Type.MouseMove, user.panes[0], user.panes[0].to_position((31, 15)))
+        take("inpaint")
+
+        QApplication.sendEvent(user.panes[0], QEvent(QEvent.Type.Leave))
+        for command in ("undo", "fit", "light", "pan"):
+            user.do(command)
+        user.live.set_whole_volume(True)
+        user.live.set_settings(model="nlmmse", alpha="auto")
+        user.live.set_view(glyph="line", colour="direction", background="fa")
+        user.window.plots.setCurrentIndex(1)
+        take("volume")
+        user.close()
+
+
+if __name__ == "__main__":
+    main()
