@@ -16,7 +16,7 @@ SHAPE, TISSUE = (145, 174, 145), 800_000
 
 
 def make_large(path: Path) -> None:
-    """Copies of the real brain, cut off at 800,000 voxels, so that each voxel is as hard as the small one's."""
+    """Copies of the real brain, cut off at 800,000 voxels, so that each is as hard as the small one's."""
     brain = mdrgui.load(data("brain/fsl_ortho_tensor.nii.gz")).values
     cropped = brain[np.ix_(*(brain.any(tuple(k for k in range(5) if k != axis)) for axis in range(3)))]
     volume = np.tile(cropped, (4, 3, 5, 1, 1))[tuple(map(slice, SHAPE))].copy()

@@ -1,6 +1,7 @@
 """The solvers against ../shared/baseline.py, and the geodesic against pyRiemann's."""
 
 import os
+from functools import partial
 
 import numpy as np
 from common import baseline_seconds, best_of, data, table
@@ -8,6 +9,7 @@ from pyriemann.geometry.geodesic import geodesic_riemann
 
 import mdrgui
 from engine.manifolds import SPD3
+from engine.models import MODELS
 
 
 def main() -> None:
@@ -22,7 +24,7 @@ def main() -> None:
         ("crop, primal-dual", crop, {}, 110.076248, (short, 26), 20),
         ("brain in 3D, primal-dual", brain, {}, 4236.3671, (long, 49), 3),
     ):
-        seconds, result = best_of(repeats, lambda: mdrgui.restore(image, 0.05, **options))  # noqa: B023
+        seconds, result = best_of(repeats, partial(mdrgui.restore, image, 0.05, **options))
         ratio = f"{reference[0] / seconds:.0f}× ({reference[1]})"
         rows.append(
             [title, result.iterations, f"{abs(result.energy / minimum - 1):.0e}", f"{seconds:.3f}", ratio]
@@ -36,6 +38,12 @@ def main() -> None:
     alone = best_of(3, lambda: mdrgui.restore(brain, 0.05))[0]
     del os.environ["OMP_NUM_THREADS"]
     print(f"The brain on one core takes {alone / seconds:.2f} times as long.\n")
+
+    timed = {model: best_of(1, partial(mdrgui.restore, brain, model=model))[0] for model in MODELS}
+    table(
+        ["The brain in 3D, α chosen automatically", "Seconds", "Baselines of 49 iterations"],
+        [[f"`{model}`", f"{seconds:.1f}", f"{seconds / long:.2f}"] for model, seconds in timed.items()],
+    )
 
     space, x, y = SPD3(), crop[:-1].reshape(-1, 3, 3), crop[1:].reshape(-1, 3, 3)
     x, y = np.vstack([x, x]), np.vstack([y, y])
@@ -58,8 +66,8 @@ def main() -> None:
 
     def per_pixel(image: mdrgui.Image | np.ndarray, alpha: float, pixels: int) -> float:
         few, many = (
-            best_of(3, lambda: mdrgui.restore(image, alpha, solver="pdra", max_iter=n))[0] for n in (5, 25)
-        )  # noqa: B023
+            best_of(3, partial(mdrgui.restore, image, alpha, solver="pdra", max_iter=n))[0] for n in (5, 25)
+        )
         return 1e9 * (many - few) / 20 / pixels
 
     gaussians = per_pixel(mdrgui.load("example:retina"), 0.2828, 384**2)

@@ -3,6 +3,7 @@
 import sys
 import tempfile
 import time
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
 
@@ -27,9 +28,15 @@ class Watch(QObject):
         self.pane, self.pixels, self.frames, self.turns = pane, None, [], []
         self.until = lambda: False
         self.loop, self.timer = QEventLoop(), QTimer()
+        self.answers_controls = self.shows_slice = False
+        self._redraw, pane.redraw = pane.redraw, self.redraw
         pane.installEventFilter(self)
         self.timer.timeout.connect(lambda: self.turns.append(time.perf_counter()))
         self.timer.start(2)
+
+    def redraw(self) -> None:
+        self.answers_controls, self.shows_slice = self.pane.stage.document.up_to_date, True
+        self._redraw()
 
     def eventFilter(self, watched, event) -> bool:
         if event.type() == QEvent.Type.Paint and self.pane.pixels is not self.pixels:
@@ -64,18 +71,16 @@ def measure(
     def delay(act, done) -> float:
         started = time.perf_counter()
         act()
+        watch.answers_controls = watch.shows_slice = False
         watch.run(5, done)
         elapsed = time.perf_counter() - started
         watch.run(0.25)
         return elapsed
 
-    slider, shown = user.window.controls.sliders["alpha"].slider, lambda: not pane.outdated
-    moves = [
-        delay(lambda: slider.setValue(500 + 20 * k), lambda: user.document.up_to_date and shown())
-        for k in range(10)
-    ]  # noqa: B023
+    slider = user.window.controls.sliders["alpha"].slider
+    moves = [delay(partial(slider.setValue, 500 + 20 * k), lambda: watch.answers_controls) for k in range(10)]
     slices = [
-        delay(lambda: user.wheel(1 - 2 * (k % 2)), lambda: not user.panes[0].outdated)  # noqa: B023
+        delay(partial(user.wheel, 1 - 2 * (k % 2)), lambda: watch.shows_slice and not user.panes[0].outdated)
         for k in range(10 * (user.document.plane.slices > 1))
     ]
     stall = max(later - earlier for earlier, later in pairwise(watch.turns))
