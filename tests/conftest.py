@@ -5,6 +5,7 @@ import sys
 import pytest
 from hypothesis import settings
 
+from engine.arrays import work_alone
 from mdrgui.cli import main
 
 settings.register_profile("quick", derandomize=True, max_examples=40, deadline=None, database=None)
@@ -52,6 +53,7 @@ def application(qapp):
     from mdrgui.window.application import prepare
 
     prepare(qapp)
+    work_alone(False)  # this thread also runs the tests of the engine
     yield qapp
     gc.enable()
 

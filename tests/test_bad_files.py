@@ -71,6 +71,15 @@ def test_unknown_endings_and_folders(cli):
     assert "no such file" in cli.refused("info", "two\nlines.nii")
 
 
+HEADERS = {
+    ".mif": "mrtrix image\ndim: SIDE,SIDE,SIDE,6\nvox: 1,1,1,1\nlayout: +0,+1,+2,+3\n"
+    "datatype: Float32LE\nfile: . 200\nEND\n",
+    ".nrrd": "NRRD0005\ntype: float\ndimension: 4\nsizes: 6 SIDE SIDE SIDE\nendian: little\nencoding: raw\n\n",
+    ".vtk": "# vtk DataFile Version 3.0\nt\nBINARY\nDATASET STRUCTURED_POINTS\nDIMENSIONS SIDE SIDE SIDE\n",
+    ".vti": '<VTKFile type="ImageData"><ImageData WholeExtent="0 SIDE 0 SIDE 0 SIDE">',
+}
+
+
 def boastful(ending, side):
     path = Path(f"big{ending}")
     if ending.startswith(".nii"):
@@ -84,12 +93,7 @@ def boastful(ending, side):
             )
         return path
     else:
-        contents = {
-            ".mif": f"mrtrix image\ndim: {side},{side},{side},6\nvox: 1,1,1,1\nlayout: +0,+1,+2,+3\ndatatype: Float32LE\nfile: . 200\nEND\n",
-            ".nrrd": f"NRRD0005\ntype: float\ndimension: 4\nsizes: 6 {side} {side} {side}\nendian: little\nencoding: raw\n\n",
-            ".vtk": f"# vtk DataFile Version 3.0\nt\nBINARY\nDATASET STRUCTURED_POINTS\nDIMENSIONS {side} {side} {side}\n",
-            ".vti": f'<VTKFile type="ImageData"><ImageData WholeExtent="0 {side} 0 {side} 0 {side}">',
-        }[ending].encode() + bytes(999)
+        contents = HEADERS[ending].replace("SIDE", str(side)).encode() + bytes(999)
     path.write_bytes(gzip.compress(contents) if ending.endswith(".gz") else contents)
     return path
 
@@ -180,10 +184,17 @@ def test_a_failed_write_leaves_the_old_files(monkeypatch, ending):
 
 @pytest.mark.parametrize(
     ("name", "options", "cause"),
-    [("a.xyz", {}, "unknown file type"), ("no/a.nii", {}, "folder does not exist"), ("a.mif", {"convention": "fsl"}, "use mrtrix"),
-     ("a.nii", {"convention": "spm"}, "unknown convention"), ("a.png", {}, "cannot hold"), ("a.nii", {"map": "moved"}, "restored"),
-     ("a.nii", {"map": "mu"}, "unknown map"), ("a.Bfloat", {"map": "fa"}, "tensors only")],
-)  # fmt: skip
+    [
+        ("a.xyz", {}, "unknown file type"),
+        ("no/a.nii", {}, "folder does not exist"),
+        ("a.mif", {"convention": "fsl"}, "use mrtrix"),
+        ("a.nii", {"convention": "spm"}, "unknown convention"),
+        ("a.png", {}, "cannot hold"),
+        ("a.nii", {"map": "moved"}, "restored"),
+        ("a.nii", {"map": "mu"}, "unknown map"),
+        ("a.Bfloat", {"map": "fa"}, "tensors only"),
+    ],
+)
 def test_what_cannot_be_written_is_refused(name, options, cause):
     with pytest.raises(mdrgui.InputError, match=cause):
         mdrgui.save(small_brain(), name, **options)

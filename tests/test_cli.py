@@ -65,10 +65,19 @@ def test_an_all_zero_slice(cli, scan):
 
 @pytest.mark.parametrize(
     ("words", "cause"),
-    [("--alpha much", "neither a number nor auto"), ("--alpha -1", "alpha"), ("--slice z=5", "0 to 4"), ("--slice 3", "z=18"),
-     ("--alp 1", "unrecognized"), ("--solver cppa --model isotropic", "primal-dual"), ("--map mu", "unknown map"),
-     ("--convention spm", "fsl"), ("--out-convention vtk", "cannot hold"), ("--parameters none.json", "no such file")],
-)  # fmt: skip
+    [
+        ("--alpha much", "neither a number nor auto"),
+        ("--alpha -1", "alpha"),
+        ("--slice z=5", "0 to 4"),
+        ("--slice 3", "z=18"),
+        ("--alp 1", "unrecognized"),
+        ("--solver cppa --model isotropic", "primal-dual"),
+        ("--map mu", "unknown map"),
+        ("--convention spm", "fsl"),
+        ("--out-convention vtk", "cannot hold"),
+        ("--parameters none.json", "no such file"),
+    ],
+)
 def test_bad_usage_writes_nothing(cli, scan, words, cause):
     assert cause in cli.refused("restore", scan, "out.nii", *words.split())
     assert list(Path().iterdir()) == [scan]
@@ -98,6 +107,8 @@ def test_flags_override_a_parameter_file(cli, scan, encoding):
     used = json.loads(cli.ok("info", "out.nii", "--json"))["parameters"]
     assert (used["alpha"], used["model"], used["delta"]) == (0.1, "huber", 0.2)
     path.write_text('{"alpah": 1}')
+    path.with_name("comma.json").write_text('{"max_iter": 9.0,\n}')
+    assert "not plain JSON" in cli.refused("restore", scan, "other.nii", "--parameters", "comma.json")
     assert "unknown parameter 'alpah'" in cli.refused("restore", scan, "other.nii", "--parameters", path)
 
 

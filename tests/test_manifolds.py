@@ -59,9 +59,20 @@ def with_spectrum(values, seed):
 
 
 SPECTRA = [
-    (1, 1, 1), (2, 2, 2), (1, 1, 5), (1, 5, 5), (1, 1 + 1e-8, 3), (1, 1 + 1e-15, 1 + 2e-15), (1, 1 + 1e-9, 1 - 1e-9),
-    (1, 1, 990), (1, 490, 490), (1, 1, 1e4), (1, 1e4, 1e8), (1, 1, 1e8), (1, 1e8, 1e8),
-]  # fmt: skip
+    (1, 1, 1),
+    (2, 2, 2),
+    (1, 1, 5),
+    (1, 5, 5),
+    (1, 1 + 1e-8, 3),
+    (1, 1 + 1e-15, 1 + 2e-15),
+    (1, 1 + 1e-9, 1 - 1e-9),
+    (1, 1, 990),
+    (1, 490, 490),
+    (1, 1, 1e4),
+    (1, 1e4, 1e8),
+    (1, 1, 1e8),
+    (1, 1e8, 1e8),
+]
 
 
 @pytest.mark.parametrize("space", [SPD3(), SPD2(), SPD(3)], ids=["closed3", "closed2", "plain"])
@@ -131,7 +142,7 @@ def test_the_gaussian_metric_is_fishers():
     divergence = integrate.quad(
         lambda x: (p.pdf(x) - q.pdf(x)) * (p.logpdf(x) - q.logpdf(x)), -9, 15, epsabs=1e-16
     )[0]
-    x, y = space.pack(np.array([[mu, sigma]])), space.pack(np.array([[mu, sigma] + step]))
+    x, y = space.pack(np.array([[mu, sigma]])), space.pack(np.array([[mu, sigma]]) + step)
     assert space.distance(x, y)[0] ** 2 == pytest.approx(divergence, rel=1e-6)
 
 

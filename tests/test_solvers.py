@@ -247,7 +247,9 @@ def test_a_warm_start_carries_on_from_the_present_state(first, second):
 @pytest.mark.parametrize("solver", ALL)
 def test_an_iterate_is_never_written_again(solver):
     f = random_spd((6, 5))
-    iterates = SOLVERS[solver].iterates(Problem(SPD3(), f, classify(SPD3(), f)), Settings(0.2), None)
+    iterates = SOLVERS[solver].iterates(
+        Problem(SPD3(), f, classify(SPD3(), f)), Settings(0.2).parameters(), None
+    )
     kept = [(iterate.points, iterate.points.copy()) for iterate in islice(iterates, 5)]
     assert all(np.array_equal(*pair) for pair in kept)
 

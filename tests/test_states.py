@@ -133,16 +133,32 @@ def test_the_arguments_are_not_changed():
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        ({"alpha": -1}, "alpha"), ({"alpha": np.nan}, "alpha"), ({"alpha": "big"}, "alpha"), ({"alpha": None}, "alpha"),
-        ({"eta": 0}, "eta"), ({"lam": 1.5}, "lambda"), ({"delta": 0}, "delta"), ({"tol": -1}, "tol"),
-        ({"max_iter": 0}, "max_iter"), ({"max_iter": 2.5}, "max_iter"), ({"solver": "adam"}, "pdra"),
-        ({"model": "bm3d"}, "nlmmse"), ({"manifold": "sphere"}, "gaussian"), ({"manifold": "spd1"}, "3×3"),
-        ({"mask": np.ones((2, 2))}, "2×2.*6×5"), ({"inpaint": [["a"]]}, "real numbers"), ({"callback": 3}, "callback"),
-        ({"image": np.ones((4, 3, 2))}, "shape"), ({"image": np.eye(3)}, "grid"), ({"image": TISSUE[:0]}, "non-empty"),
-        ({"image": TISSUE + 0j}, "real numbers"), ({"image": np.triu(TISSUE)}, "not symmetric"), ({"image": "a.nii"}, "real numbers"),
+        ({"alpha": -1}, "alpha"),
+        ({"alpha": np.nan}, "alpha"),
+        ({"alpha": "big"}, "alpha"),
+        ({"alpha": None}, "alpha"),
+        ({"eta": 0}, "eta"),
+        ({"lam": 1.5}, "lambda"),
+        ({"delta": 0}, "delta"),
+        ({"tol": -1}, "tol"),
+        ({"max_iter": 0}, "max_iter"),
+        ({"max_iter": 2.5}, "max_iter"),
+        ({"solver": "adam"}, "pdra"),
+        ({"model": "bm3d"}, "nlmmse"),
+        ({"manifold": "sphere"}, "gaussian"),
+        ({"manifold": "spd1"}, "3×3"),
+        ({"mask": np.ones((2, 2))}, "2×2.*6×5"),
+        ({"inpaint": [["a"]]}, "real numbers"),
+        ({"callback": 3}, "callback"),
+        ({"image": np.ones((4, 3, 2))}, "shape"),
+        ({"image": np.eye(3)}, "grid"),
+        ({"image": TISSUE[:0]}, "non-empty"),
+        ({"image": TISSUE + 0j}, "real numbers"),
+        ({"image": np.triu(TISSUE)}, "not symmetric"),
+        ({"image": "a.nii"}, "real numbers"),
         ({"image": random_spd((3,), 2) * 9, "manifold": "spd1"}, "determinant 1"),
     ],
-)  # fmt: skip
+)
 def test_bad_arguments_are_named(options, cause):
     with pytest.raises(mdrgui.InputError, match=cause):
         mdrgui.restore(**{"image": TISSUE, "alpha": 0.1} | options)

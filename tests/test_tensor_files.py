@@ -59,9 +59,16 @@ def same(a, b):
 @pytest.mark.parametrize("kind", [nib.Nifti1Image, nib.Nifti2Image])
 @pytest.mark.parametrize(
     ("name", "order", "axes", "detected"),
-    [("fsl", UPPER, "bvec", True), ("mrtrix", DIAG, "scanner", True), ("ants", LOWER, "voxel", True), ("dipy", LOWER, "bvec", True),
-     ("afni", LOWER, "voxel", False), ("dtitk", LOWER, "voxel", True), ("tortoise", DIAG, "voxel", False)],
-)  # fmt: skip
+    [
+        ("fsl", UPPER, "bvec", True),
+        ("mrtrix", DIAG, "scanner", True),
+        ("ants", LOWER, "voxel", True),
+        ("dipy", LOWER, "bvec", True),
+        ("afni", LOWER, "voxel", False),
+        ("dtitk", LOWER, "voxel", True),
+        ("tortoise", DIAG, "voxel", False),
+    ],
+)
 def test_nifti_conventions(affine, kind, name, order, axes, detected):
     q = np.eye(3) if axes == "scanner" else unit_columns(affine)
     if axes == "bvec" and np.linalg.det(q) > 0:
@@ -220,8 +227,10 @@ def test_nrrd_layouts(encoding, count, axis, space):
     kinds.insert(axis, {6: "3D-symmetric-matrix", 7: "3D-masked-symmetric-matrix", 9: "3D-matrix"}[count])
     directions.insert(axis, "none")
     header = (
-        f"NRRD0005\ntype: double\ndimension: 4\nspace: {space}\nsizes: {' '.join(map(str, data.shape))}\nkinds: {' '.join(kinds)}\n"
-        f"space directions: {' '.join(directions)}\nspace origin: {vectors(flip @ OBLIQUE[:3, 3:])[0]}\nendian: big\n"
+        f"NRRD0005\ntype: double\ndimension: 4\nspace: {space}\nsizes: "
+        f"{' '.join(map(str, data.shape))}\nkinds: {' '.join(kinds)}\n"
+        f"space directions: {' '.join(directions)}\nspace origin: "
+        f"{vectors(flip @ OBLIQUE[:3, 3:])[0]}\nendian: big\n"
         f"measurement frame: {' '.join(vectors(frame))}\nencoding: {encoding}\nspace:=other\n\n"
     )
     Path("a.nrrd").write_bytes(header.encode() + ENCODERS[encoding](data))
@@ -236,7 +245,8 @@ def test_nrrd_layouts(encoding, count, axis, space):
 def test_vtks_own_six_component_order():
     rows = "\n".join(f"{4 + k} 5 6 0.1 0.2 0.3" for k in range(6))
     Path("a.vtk").write_text(
-        "# vtk DataFile Version 5.1\nt\nASCII\nDATASET STRUCTURED_POINTS\nDIMENSIONS 3 2 1\nSPACING 1 2 3\nORIGIN 0 0 0\n"
+        "# vtk DataFile Version 5.1\nt\nASCII\nDATASET STRUCTURED_POINTS\nDIMENSIONS 3 2 "
+        "1\nSPACING 1 2 3\nORIGIN 0 0 0\n"
         f"POINT_DATA 6\nTENSORS6 t double\n{rows}\n"
     )
     image = mdrgui.load("a.vtk")

@@ -3,6 +3,7 @@
 import csv
 import shlex
 import threading
+import time
 from pathlib import Path
 
 import nibabel as nib
@@ -16,6 +17,7 @@ from PyQt6.QtWidgets import QApplication
 from support import LOWER, components, random_spd, shared, small_brain, write_fsl, write_nifti
 
 import mdrgui
+from engine.arrays import in_blocks
 from engine.run import Run
 from mdrgui.document.examples import PRESETS
 from mdrgui.window.compare_dialog import CompareDialog
@@ -409,3 +411,23 @@ def test_work_is_recovered_and_the_layout_remembered(user, scan, answers):
     assert (later.window.tabs.isVisible(), later.window.plots.isVisible()) == (True, False)
     later.close()
     assert not later.window.recovery.abandoned()
+
+
+def test_reset_cancels_a_long_iteration(user, monkeypatch):
+    """The solver is held inside an iteration, where only a checkpoint can get it out."""
+    inside, left = threading.Event(), threading.Event()
+
+    def endless(run):
+        inside.set()
+        try:
+            while True:
+                in_blocks(lambda block: time.sleep(0.001), 1)
+        finally:
+            left.set()
+
+    monkeypatch.setattr(Run, "__next__", endless)
+    user.open("example:phantom", settle=False)
+    wait(inside.is_set)
+    user.do("reset")
+    wait(left.is_set)
+    assert (user.document.outcome, user.live.busy) == (None, False)

@@ -1,0 +1,198 @@
+"""What is kept for good: the public interface, and files of earlier releases. Only ever add to these."""
+
+import inspect
+import json
+import os
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import ROOT, random_spd
+
+import mdrgui
+from engine.manifolds import MANIFOLDS
+from engine.models import MODELS
+from engine.settings import Settings
+from engine.solvers import SOLVERS
+from mdrgui.cli import COMMANDS, parser_for
+from mdrgui.document.document import Document
+from mdrgui.document.examples import PRESETS
+from mdrgui.document.parameters import load_parameters
+from mdrgui.document.project import load_project, save_project
+from mdrgui.document.task import solve
+from mdrgui.formats.conventions import CONVENTIONS
+from mdrgui.formats.numpy_files import write_members
+
+STORED = ROOT / "tests" / "data"
+VERSION_1_SETTINGS = Settings(0.15, "huber", "pdra", 0.7, 0.9, 0.05, 1e-7, 900)
+
+
+def signature(function):
+    parameters = [p.replace(annotation=p.empty) for p in inspect.signature(function).parameters.values()]
+    return str(inspect.Signature(parameters))
+
+
+def public(thing):
+    return " ".join(name for name in dir(thing) if not name.startswith("_"))
+
+
+def test_the_python_interface():
+    assert mdrgui.__all__ == ["Image", "InputError", "Result", "load", "restore", "save"]
+    assert issubclass(mdrgui.InputError, ValueError)
+    assert signature(mdrgui.load) == (
+        "(path, *, convention=None, manifold=None, variable=None, grid=None, bval=None, "
+        "bvec=None, mask=None, sigma=None, rho=None)"
+    )
+    assert signature(mdrgui.restore) == (
+        "(image, alpha='auto', *, manifold=None, mask=None, inpaint=None, model='tv', "
+        "solver='auto', eta=0.58, lam=0.93, delta=0.01, tol=None, max_iter=2000, callback=None)"
+    )
+    assert signature(mdrgui.save) == "(image, path, *, convention=None, map=None)"
+    result = mdrgui.restore(random_spd((2, 2)), 0.1)
+    assert public(result) == "alpha change converged counts energy image iterations reason residual values"
+    assert public(result.image) == "affine convention manifold map notes values world_values"
+
+
+def test_the_names_of_choices():
+    assert " ".join(MODELS) == "tv isotropic huber tgv tv-l1 quadratic nlmmse"
+    assert " ".join(SOLVERS) == "pdra cppa hqma primal-dual patches"
+    assert " ".join(MANIFOLDS) == "spd spd1 gaussian hyperbolic euclidean"
+    assert " ".join(CONVENTIONS) == "fsl mrtrix ants dipy afni dtitk tortoise camino nrrd vtk"
+    assert " ".join(PRESETS) == "phantom retina structure slice inpainting"
+
+
+READING = "convention manifold variable grid bval bvec sigma rho"
+SETTINGS = "parameters alpha model solver eta lambda delta tol max-iter mask"
+FLAGS = {
+    None: f"version {READING}",
+    "restore": f"inpaint slice map out-convention force {SETTINGS} {READING}",
+    "info": f"json {READING}",
+    "convert": f"map out-convention force {READING}",
+    "render": f"slice plane glyph colour colour-map background theme anatomy width force {READING}",
+    "fit": "bval bvec mask convention out-convention force",
+    "batch": f"out-dir out-format jobs scheduler out-convention force {SETTINGS} {READING}",
+}
+
+
+@pytest.mark.parametrize("command", [None, *COMMANDS])
+def test_the_command_line(command):
+    flags = [action.option_strings[-1] for action in parser_for(command)._actions if action.option_strings]
+    assert flags == [f"--{flag}" for flag in f"help {FLAGS[command]}".split()]
+
+
+def test_the_keys_of_info(cli):
+    facts = json.loads(cli.ok("info", "example:inpainting", "--json"))
+    assert (
+        " ".join(facts)
+        == "format manifold grid value_shape spacing affine convention voxels notes parameters"
+    )
+
+
+@pytest.mark.parametrize("code", ["import mdrgui", "from mdrgui.cli import main; main(['--help'])"])
+def test_neither_qt_nor_vtk_is_loaded(code):
+    report = (
+        "import atexit, sys; atexit.register(lambda: "
+        "print(sorted({name.split('.')[0] for name in sys.modules})))"
+    )
+    loaded = subprocess.run(
+        [sys.executable, "-c", f"{report}; {code}"], capture_output=True, text=True, check=True
+    ).stdout
+    assert "'numpy'" in loaded
+    assert not any(f"'{name}'" in loaded for name in ("PyQt6", "pyqtgraph", "vtkmodules", "matplotlib"))
+
+
+def test_a_project_of_version_1_opens_whole():
+    document = load_project(STORED / "version1.mdrgui")
+    view, masks, outcome = document.view, document.masks.arrays, document.shown
+    assert (document.settings, document.up_to_date, str(outcome.task.only)) == (
+        VERSION_1_SETTINGS,
+        True,
+        "y=1",
+    )
+    assert (view.plane, view.cursor, view.zoom, view.pan, view.glyph) == (
+        "coronal",
+        (2, 1, 1),
+        1.5,
+        (1, -2),
+        "superquadric",
+    )
+    assert (np.argwhere(masks["inpaint"]).tolist(), masks["mask"].sum(), document.anatomy[4, 3, 2]) == (
+        [[2, 1, 1]],
+        48,
+        59,
+    )
+    assert (document.image.convention, outcome.converged, outcome.iterations) == ("nrrd", True, 138)
+    assert (document.image.values.sum(), outcome.values().sum()) == pytest.approx(
+        (0.1709948738021012, 0.16814265117977067), rel=1e-12
+    )
+    assert solve(document.task).iterate.energy == pytest.approx(outcome.iterate.energy)
+    mdrgui.save(outcome.restored(), "out.nrrd")
+    assert mdrgui.load("out.nrrd").values == pytest.approx(outcome.values())
+
+
+def test_parameters_of_version_1_open():
+    assert load_parameters(STORED / "version1.json") == VERSION_1_SETTINGS
+
+
+@pytest.mark.parametrize("example", ["retina", "structure", "inpainting"])
+def test_every_kind_of_image_survives_a_project(example, cli):
+    document = Document(mdrgui.load(f"example:{example}"), Settings(0.1, max_iter=1))
+    document.outcome = solve(document.task)
+    save_project(document, Path("a.mdrgui"))
+    again = load_project(Path("a.mdrgui"))
+    assert np.array_equal(again.image.values, document.image.values, equal_nan=True)
+    np.testing.assert_allclose(again.outcome.values(), document.outcome.values(), rtol=1e-10, atol=1e-15)
+    assert again.outcome.truth_errors() == pytest.approx(document.outcome.truth_errors())
+    cli.ok("render", "a.mdrgui", "a.pdf")
+    assert Path("a.pdf").read_bytes().startswith(b"%PDF")
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"mdrgui_project": 2}, "upgrade mdrgui"),
+        ({"view": {}}, "damaged"),
+        ({"settings": {"alpha": -1}}, "alpha"),
+        ({"image": 3}, "damaged"),
+    ],
+)
+def test_a_damaged_or_newer_project_is_refused(change, cause):
+    with np.load(STORED / "version1.mdrgui", allow_pickle=False) as archive:
+        arrays = dict(archive)
+    arrays["manifest"] = np.frombuffer(
+        json.dumps(json.loads(arrays["manifest"].tobytes()) | change).encode(), np.uint8
+    )
+    write_members("a.mdrgui", arrays)
+    with pytest.raises(mdrgui.InputError, match=cause):
+        load_project(Path("a.mdrgui"))
+
+
+def test_the_wheel_works_outside_the_checkout(tmp_path):
+    def run(*words, **options):
+        return subprocess.run(
+            [sys.executable, *map(str, words)], check=True, capture_output=True, text=True, **options
+        ).stdout
+
+    run(
+        "-m", "build", "--no-isolation", "--outdir", tmp_path, ROOT
+    )  # the wheel is built from the source archive
+    (wheel,) = tmp_path.glob("*.whl")
+    assert {name.split("/")[0].split("-")[0] for name in zipfile.ZipFile(wheel).namelist()} == {
+        "engine",
+        "mdrgui",
+    }
+    run("-m", "pip", "install", "--no-deps", "--no-index", "--target", "site", wheel)
+    installed = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
+    places = run(
+        "-c",
+        "import engine, mdrgui.assets as a; print(engine.__file__, a.RESOURCES, sep='\\n')",
+        env=installed,
+    )
+    assert all(Path(place).is_relative_to(tmp_path / "site") for place in places.splitlines())
+    assert "converged" in run(
+        Path("site/bin/mdrgui"), "restore", "example:slice", "out.nii.gz", env=installed
+    )
+    assert run(ROOT / "tests" / "scenarios.py", "launch", env=installed).split()[1] == "True"
