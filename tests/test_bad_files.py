@@ -74,7 +74,8 @@ def test_unknown_endings_and_folders(cli):
 HEADERS = {
     ".mif": "mrtrix image\ndim: SIDE,SIDE,SIDE,6\nvox: 1,1,1,1\nlayout: +0,+1,+2,+3\n"
     "datatype: Float32LE\nfile: . 200\nEND\n",
-    ".nrrd": "NRRD0005\ntype: float\ndimension: 4\nsizes: 6 SIDE SIDE SIDE\nendian: little\nencoding: raw\n\n",
+    ".nrrd": "NRRD0005\ntype: float\ndimension: 4\nsizes: 6 SIDE SIDE SIDE\n"
+    "endian: little\nencoding: raw\n\n",
     ".vtk": "# vtk DataFile Version 3.0\nt\nBINARY\nDATASET STRUCTURED_POINTS\nDIMENSIONS SIDE SIDE SIDE\n",
     ".vti": '<VTKFile type="ImageData"><ImageData WholeExtent="0 SIDE 0 SIDE 0 SIDE">',
 }

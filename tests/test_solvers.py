@@ -67,14 +67,14 @@ def test_default_settings_reach_every_known_minimum(case):
     ("solver", "options", "gap"),
     [
         ("pdra", {}, 1e-5),
-        ("cppa", {"eta": 3, "max_iter": 500}, 1e-3),
+        ("cppa", {"eta": 1, "max_iter": 500}, 1e-3),
         ("hqma", {"delta": 1e-3, "tol": 1e-4}, 2e-3),
     ],
 )
 def test_the_papers_solvers_reach_the_minima(case, solver, options, gap):
     image, alpha, extra, minimum = MINIMA[case]
-    if (solver, case) == ("pdra", "camino"):
-        options = {"eta": 4}  # missing voxels move by ηα an iteration
+    if case == "camino":
+        options = options | {"eta": 4}  # missing voxels move by ηα an iteration
     assert (
         -1e-7 < mdrgui.restore(image(), alpha, solver=solver, **options, **extra).energy / minimum - 1 < gap
     )

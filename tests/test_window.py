@@ -243,8 +243,7 @@ def test_the_cameras_are_linked(user, scan):
     user.drag((3, 3), (4, 5), button=RIGHT, pane=1)
     user.drawn()
     assert user.document.view.zoom > 1.5
-    width = min(pane.pixels.shape[1] for pane in user.panes)
-    assert np.abs(user.panes[0].pixels[:, :width].astype(int) - user.panes[1].pixels[:, :width]).mean() < 3
+    assert np.array_equal(user.panes[0].pixels, user.panes[1].pixels)
 
 
 def test_a_dropped_file_opens_and_a_bad_one_leaves_the_work(user, scan):

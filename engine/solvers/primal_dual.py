@@ -130,7 +130,7 @@ def primal_dual(problem: Problem, parameters: Parameters, start: Iterate | None 
         elif descends:  # the flat problem misjudged the manifold
             caution = min(max(4 * caution, 0.5), 1e6)
 
-        change, gap = float(moves.max()), flat.gap(state.at, state.y, 0.05 * roughness)
+        change, gap = float(moves.max()), flat.gap(state.at, state.y, 0.1 * roughness)
         residual = (gap - state.rounding) / state.level if gap > state.rounding and state.level else 0.0
         # With no quadratic data term a voxel may lie in a valley of minimisers, and drift for no gain.
         settling = residual < bound

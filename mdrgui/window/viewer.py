@@ -5,12 +5,14 @@ from collections.abc import Callable
 
 import numpy as np
 from PyQt6.QtCore import QSignalBlocker, Qt, QTimer
+from PyQt6.QtGui import QResizeEvent
 from PyQt6.QtWidgets import QGridLayout, QHBoxLayout, QPushButton, QSlider, QSpinBox, QVBoxLayout, QWidget
 
 from mdrgui.document.view import CHOICES
 from mdrgui.image import meta_of
 from mdrgui.render.canvas import Canvas
 from mdrgui.render.readout import describe_voxel
+from mdrgui.render.stage import Stage
 from mdrgui.window.legend import LegendBar
 from mdrgui.window.live import Live
 from mdrgui.window.live_pane import LivePane
@@ -19,15 +21,43 @@ from mdrgui.window.tools import Tool
 from mdrgui.window.widgets import Choice, Line, plain_label
 
 _DRAWING_TIME = 0.035  # seconds, after which the event loop gets its turn
+_GAP = 5
+
+
+class _PaneGrid(QWidget):
+    """Gives all panes exactly one size, which a layout would not, so that their cameras agree."""
+
+    def __init__(self, pool: list[LivePane]) -> None:
+        super().__init__()
+        self.pool, self._shape = pool, (1, 1)
+        self.panes: list[LivePane] = []
+        self.setMinimumSize(250, 210)
+        for pane in pool:
+            pane.setParent(self)
+
+    def show_stage(self, stage: Stage | None) -> None:
+        rows = stage.panels() if stage else [[]]
+        panels = [panel for row in rows for panel in row]
+        self.panes, self._shape = self.pool[: len(panels)], (len(rows), len(rows[0]) or 1)
+        for pane, panel in zip(self.panes, panels, strict=True):
+            pane.panel = panel
+        for pane in self.pool:
+            pane.show_stage(stage if pane in self.panes else None)
+            pane.setVisible(pane in self.panes)
+        self.resizeEvent(None)
+
+    def resizeEvent(self, event: QResizeEvent | None) -> None:
+        rows, columns = self._shape
+        width, height = (self.width() + _GAP) // columns, (self.height() + _GAP) // rows
+        for k, pane in enumerate(self.panes):
+            pane.setGeometry(k % columns * width, k // columns * height, width - _GAP, height - _GAP)
 
 
 class Viewer(QWidget):
     def __init__(self, canvas: Canvas, live: Live, tool: Tool, change_reading: Callable[[], None]) -> None:
         super().__init__()
         self.live, self.tool = live, tool
-        self._pool = [LivePane(canvas, live, tool) for _ in range(4)]
-        self.panes: list[LivePane] = []
-        self._arrangement: object = None
+        self._grid = _PaneGrid([LivePane(canvas, live, tool) for _ in range(4)])
         self._drawing_in: object = None
         self.notes, self.warning = Line(), plain_label(wrap=True)
         self.warning.setStyleSheet(f"color: {WARNING}; font-weight: bold")
@@ -41,7 +71,7 @@ class Viewer(QWidget):
             control.valueChanged.connect(live.go_to_slice)
         self.legend, self.readout = LegendBar(), (Line(), Line(), Line())
         self._lay_out()
-        for pane in self._pool:
+        for pane in self._grid.pool:
             pane.hovered.connect(self._hover)
         live.changed.connect(self._follow)
         live.advanced.connect(self._remark)
@@ -49,11 +79,14 @@ class Viewer(QWidget):
         self._timer.timeout.connect(self.draw)
         self._timer.start(8)
 
+    @property
+    def panes(self) -> list[LivePane]:
+        return self._grid.panes
+
     def _lay_out(self) -> None:
-        top, self._grid, bottom, readout = QHBoxLayout(), QGridLayout(), QHBoxLayout(), QGridLayout()
+        top, bottom, readout = QHBoxLayout(), QHBoxLayout(), QGridLayout()
         top.addWidget(self.notes, 1)
         top.addWidget(self.reading)
-        self._grid.setSpacing(5)
         for widget, stretch in ((self.legend, 3), (self.plane, 0), (self.slider, 1), (self.number, 0)):
             bottom.addWidget(widget, stretch)
         readout.setVerticalSpacing(0)
@@ -66,30 +99,12 @@ class Viewer(QWidget):
         layout.setSpacing(4)
         layout.addWidget(self.warning)
         layout.addLayout(top)
-        layout.addLayout(self._grid, 1)
+        layout.addWidget(self._grid, 1)
         layout.addLayout(bottom)
         layout.addLayout(readout)
 
-    def _arrange(self) -> None:
-        stage = self.live.stage
-        rows = stage.panels() if stage else []
-        places = [(r, c, panel) for r, row in enumerate(rows) for c, panel in enumerate(row)]
-        self.panes = self._pool[: len(places)]
-        for pane, (_, _, panel) in zip(self.panes, places, strict=False):
-            pane.panel = panel
-        if (arrangement := [place[:2] for place in places]) != self._arrangement:
-            self._arrangement = arrangement
-            for pane in self._pool:
-                self._grid.removeWidget(pane)
-            for pane, place in zip(self.panes, arrangement, strict=True):
-                self._grid.addWidget(pane, *place)
-        for pane in self._pool:
-            pane.show_stage(stage if pane in self.panes else None)
-            if pane.parent():
-                pane.setVisible(pane in self.panes)
-
     def _follow(self) -> None:
-        self._arrange()
+        self._grid.show_stage(self.live.stage)
         if not self.live.stage:
             return
         document, plane, meta = (
