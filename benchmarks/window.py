@@ -1,7 +1,6 @@
 """Frame rate and latency of the real window, while it is solving. Run it under Xvfb, with software OpenGL."""
 
 import sys
-import tempfile
 import time
 from functools import partial
 from itertools import pairwise
@@ -9,15 +8,13 @@ from pathlib import Path
 
 import numpy as np
 from common import ROOT, data, table
-from PyQt6.QtCore import QEvent, QEventLoop, QObject, QSettings, QTimer
-from PyQt6.QtWidgets import QApplication
+from PyQt6.QtCore import QEvent, QEventLoop, QObject, QTimer
 
 import mdrgui
 from engine import phantoms
-from mdrgui.window.application import prepare
 
 sys.path.insert(0, str(ROOT / "tests"))
-from driver import Driver, wait
+from driver import Driver, private_application, wait
 
 
 class Watch(QObject):
@@ -102,12 +99,8 @@ def measure(
 
 
 def main() -> None:
-    application = QApplication([])
-    prepare(application)
-    with tempfile.TemporaryDirectory() as folder:
-        QSettings.setDefaultFormat(QSettings.Format.IniFormat)
-        QSettings.setPath(QSettings.Format.IniFormat, QSettings.Scope.UserScope, folder)
-        large, camino = Path(folder) / "large.nii", data("camino/CaminoSlice28.mat")
+    with private_application() as folder:
+        large, camino = folder / "large.nii", data("camino/CaminoSlice28.mat")
         mdrgui.save(phantoms.scanned(phantoms.brain((145, 174, 5)), 0.05), large)
         rows = [
             measure("Camino slice", camino, (1366, 768)),

@@ -46,10 +46,6 @@ class Measures:
         """Largest first."""
         return self._on_grid(self._system[0])
 
-    def eigenvectors(self) -> Array:
-        """`[..., k, :]` belongs to eigenvalue k."""
-        return self._on_grid(self._system[1])
-
     def md(self) -> Array:
         return self._on_grid(np.einsum("nii->n", self._tensors) / self._n)
 

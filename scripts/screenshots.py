@@ -1,25 +1,18 @@
 """Retakes the pictures in docs/images from the real window. Run under Xvfb."""
 
 import sys
-import tempfile
 from pathlib import Path
 
-from PyQt6.QtCore import QEvent, QSettings
+from PyQt6.QtCore import QEvent
 from PyQt6.QtWidgets import QApplication
-
-from mdrgui.window.application import prepare
 
 ROOT = Path(__file__).parent.parent
 sys.path.insert(0, str(ROOT / "tests"))
-from driver import Driver, pump  # noqa: E402
+from driver import Driver, private_application, pump  # noqa: E402
 
 
 def main() -> None:
-    application = QApplication([])
-    prepare(application)
-    with tempfile.TemporaryDirectory() as folder:
-        QSettings.setDefaultFormat(QSettings.Format.IniFormat)
-        QSettings.setPath(QSettings.Format.IniFormat, QSettings.Scope.UserScope, folder)
+    with private_application():
         user = Driver()
         user.window.resize(1366, 768)
 

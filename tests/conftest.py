@@ -61,11 +61,9 @@ def application(qapp):
 @pytest.fixture
 def user(application, qtbot, private_folders):
     """A shown window, and the means to work it. pytest-qt fails the test on any exception in a slot."""
-    from driver import Driver
-    from PyQt6.QtCore import QSettings
+    from driver import Driver, keep_settings_in
 
-    QSettings.setDefaultFormat(QSettings.Format.IniFormat)
-    QSettings.setPath(QSettings.Format.IniFormat, QSettings.Scope.UserScope, str(private_folders))
+    keep_settings_in(private_folders)
     gc.disable()
     driver = Driver()
     with qtbot.waitExposed(driver.window):

@@ -1,18 +1,36 @@
 """Works the real window with mouse and keys, for tests and benchmarks."""
 
+import tempfile
 import time
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
-from PyQt6.QtCore import QEvent, QPoint, QPointF, Qt
+from PyQt6.QtCore import QEvent, QPoint, QPointF, QSettings, Qt
 from PyQt6.QtGui import QImage, QMouseEvent, QWheelEvent
 from PyQt6.QtWidgets import QApplication, QMessageBox
 
 from mdrgui.render.canvas import Canvas, has_opengl
+from mdrgui.window.application import prepare
 from mdrgui.window.main_window import MainWindow
 
 LEFT, RIGHT, NONE = Qt.MouseButton.LeftButton, Qt.MouseButton.RightButton, Qt.MouseButton.NoButton
 Modifier = Qt.KeyboardModifier
+
+
+def keep_settings_in(folder):
+    QSettings.setDefaultFormat(QSettings.Format.IniFormat)
+    QSettings.setPath(QSettings.Format.IniFormat, QSettings.Scope.UserScope, str(folder))
+
+
+@contextmanager
+def private_application():
+    """For scripts: the application, with settings of its own. Gives a scratch folder."""
+    application = QApplication([])
+    prepare(application)
+    with tempfile.TemporaryDirectory() as folder:
+        keep_settings_in(folder)
+        yield Path(folder)
 
 
 def pump():

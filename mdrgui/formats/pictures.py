@@ -83,7 +83,7 @@ def _read_tiff(path: Path) -> tuple[list[Array], str]:
 
     logging.getLogger("tifffile").addFilter(collect)
     try:
-        with parsing("TIFF", RuntimeError), tifffile.TiffFile(path) as file:
+        with parsing("TIFF", RuntimeError, tifffile.TiffFileError), tifffile.TiffFile(path) as file:
             pages = [page.aspage() for page in file.pages]
             pages = [page for page in pages if not page.is_reduced] or pages
             if any(record.levelno >= logging.ERROR for record in complaints):
