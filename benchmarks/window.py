@@ -51,19 +51,23 @@ class Watch(QObject):
         return time.perf_counter() - started
 
 
-def measure(
-    title: str, source: Path | str, size: tuple[int, int], solver: str = "pdra", **view
-) -> list[object]:
+def measure(title: str, source: Path | str, size: tuple[int, int], **view) -> list[object]:
     user = Driver()
     user.window.resize(*size)
     user.open(source, settle=False)
-    user.live.set_settings(alpha=0.3, solver=solver, tol=0, max_iter=10**6)  # it never ends
+    user.live.set_settings(alpha=0.3, solver="pdra", tol=0, max_iter=10**6)  # it never ends
     user.live.set_view(**view)
     wait(lambda: user.document.up_to_date)
     user.drawn()
     pane, watch = user.panes[1], Watch(user.panes[1])
     sheet = user.live.stage.sheet(pane.panel, pane.width(), pane.height())
     rate = 1 / watch.run(4) * len(watch.frames)
+
+    first, pan = len(watch.frames), QTimer()
+    pan.timeout.connect(lambda: user.live.set_view(pan=(time.perf_counter() % 1, 0)))
+    pan.start(10)
+    panning = 1 / watch.run(3) * (len(watch.frames) - first)
+    pan.stop()
 
     def delay(act, done) -> float:
         started = time.perf_counter()
@@ -92,6 +96,7 @@ def measure(
         "{}×{}".format(*size),
         glyphs,
         f"{rate:.0f}",
+        f"{panning:.0f}",
         spread(moves),
         spread(slices),
         f"{1000 * stall:.0f}",
@@ -106,8 +111,8 @@ def main() -> None:
             measure("Camino slice", camino, (1366, 768)),
             measure("Camino slice", camino, (1920, 1080)),
             measure("145×174 slice", large, (1366, 768)),
+            measure("145×174 slice, zoomed", large, (1366, 768), zoom=1.5),
             measure("145×174 slice", large, (1920, 1080)),
-            measure("the same, primal-dual", large, (1920, 1080), "primal-dual"),
             measure("384×384 Gaussians", "example:retina", (1366, 768)),
         ]
     table(
@@ -116,6 +121,7 @@ def main() -> None:
             "Window",
             "Glyphs a pane",
             "Frames a second",
+            "While panning",
             "Slider to picture, ms",
             "Slice change, ms",
             "Longest stall, ms",

@@ -20,7 +20,7 @@ class Solver(NamedTuple):
 
 SOLVERS = {
     "pdra": Solver("PDRA", pdra.pdra, lambda d, a: 11 * d * (1 + 2 * a), ("eta", "lam")),
-    "cppa": Solver("CPPA", cppa.cppa, lambda d, a: 8 * d + 8 * a, ("eta",)),
+    "cppa": Solver("CPPA", cppa.cppa, lambda d, a: 12 * d + 6 * d * a, ("eta",)),
     "hqma": Solver("HQMA", hqma.hqma, lambda d, a: 7 * d * d * a + 30 * d, ("delta",)),
     "primal-dual": Solver(
         "Primal-dual",

@@ -77,6 +77,7 @@ class OpenGLCanvas:
         self._window, self._renderer = vtkRenderWindow(), vtkRenderer()
         self._window.SetOffScreenRendering(True)
         self._window.SetMultiSamples(0)
+        self._window.SwapBuffersOff()
         self._window.AddRenderer(self._renderer)
         self._renderer.GetCullers().RemoveAllItems()  # the shaders ignore the camera
         self._layers: dict[str, _Layer] = {}
@@ -118,10 +119,9 @@ class OpenGLCanvas:
             self._layers[glyphs.kind].show(
                 centres + at_corners(quads.along * to_clip, quads.across * to_clip), attributes
             )
-        # Render releases the interpreter while its buffer swap waits for the drawing, so the solver runs on.
         self._window.Render()
         pixels = vtkUnsignedCharArray()
-        self._window.GetPixelData(0, 0, sheet.width - 1, sheet.height - 1, 1, pixels, 0)
+        self._window.GetPixelData(0, 0, sheet.width - 1, sheet.height - 1, 0, pixels, 0)
         return np.array(vtk_to_numpy(pixels)).reshape(sheet.height, sheet.width, 3)
 
     def close(self) -> None:
