@@ -117,6 +117,14 @@ def test_opengl_and_numpy_draw_the_same_picture(canvas):
     assert np.abs(canvas.draw(sheet).astype(int) - Canvas(False).draw(sheet)).mean() < 1
 
 
+def test_tiles_look_like_single_glyphs(canvas):
+    sheet = stage_for(mdrgui.load("example:slice"), pan=(30, -9)).sheet(Panel("before"), 520, 470)
+    assert sheet.glyphs.in_cells
+    assert sheet.viewport.cell.min() < 8
+    single = sheet._replace(glyphs=sheet.glyphs._replace(in_cells=False))
+    assert np.abs(canvas.draw(sheet).astype(int) - canvas.draw(single)).mean() < 2
+
+
 def test_far_out_a_map_stands_in_for_the_glyphs(canvas):
     stage = stage_for(mdrgui.load("example:slice"))
     near, far = (stage.sheet(Panel("before"), side, side) for side in (600, 150))

@@ -7,7 +7,7 @@ import numpy as np
 
 from engine.arrays import Array, norm
 from engine.manifolds import sym3
-from mdrgui.render.sheet import Glyphs
+from mdrgui.render.sheet import Glyphs, Viewport
 
 CORNERS = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]], np.float32)
 _THINNEST = 0.4  # pixels
@@ -54,6 +54,18 @@ def _ellipsoids(glyphs: Glyphs) -> Quads:
     disc = CORNERS[:, None] * grow[:, None].astype(np.float32)
     attributes = {"disc": disc, "slant": at_corners(first, second), "bulge": _everywhere(third / grow)}
     return Quads(np.array([a, d]) * grow, np.array([0 * b, b]) * grow, attributes)
+
+
+def tiles(glyphs: Glyphs, viewport: Viewport) -> tuple[Array, Array]:
+    """Ellipsoids as the texture of resources/shaders/tiles.frag, and the cell at which it starts."""
+    cells = np.rint(viewport.to_cells(glyphs.centres[:2].T).T).astype(int)
+    first = cells.min(1)
+    steps = np.rint(ellipsoid_factor(glyphs.tensors) * (127 / (0.6 * viewport.cell.min()))).clip(-127, 127)
+    texels = np.zeros((*(cells.max(1) - first + 1), 9), np.uint8)
+    texels[tuple(cells - first[:, None])] = np.hstack(
+        [(128 + steps[[0, 1, 3, 2, 4, 5]].T).astype(np.uint8), glyphs.colours]
+    )
+    return texels, first
 
 
 def _lines(glyphs: Glyphs) -> Quads:

@@ -11,9 +11,10 @@ from vtkmodules.vtkRenderingOpenGL2 import vtkOpenGLPolyDataMapper
 
 from engine.arrays import Array
 from mdrgui.assets import RESOURCES
-from mdrgui.render.impostors import CORNERS, QUADS, at_corners
-from mdrgui.render.sheet import Sheet
+from mdrgui.render.impostors import CORNERS, QUADS, at_corners, tiles
+from mdrgui.render.sheet import Glyphs, Sheet, Viewport
 
+_LARGEST_TILE = 8  # pixels. Smaller glyphs are too many for software OpenGL to set up one by one.
 _SIZE_STEP = 128  # panes of nearly one size share a frame buffer
 
 
@@ -24,7 +25,7 @@ def _shader(name: str) -> str:
 class _Layer:
     """Quadrilaterals with one fragment shader. VTK gets its own copy of every array."""
 
-    def __init__(self, renderer: Any, fragment: str, attributes: dict[str, Array]) -> None:
+    def __init__(self, renderer: Any, shader: str, attributes: dict[str, Array]) -> None:
         self._mesh, self._count = vtkPolyData(), -1
         self._mesh.SetPoints(vtkPoints())
         mapper = vtkOpenGLPolyDataMapper()
@@ -44,7 +45,7 @@ class _Layer:
         shaders.SetVertexShaderCode(
             _shader("quad.vert").replace("//ATTRIBUTES", declarations).replace("//COPIES", copies)
         )
-        shaders.SetFragmentShaderCode(fragment)
+        shaders.SetFragmentShaderCode(_shader("shading.glsl") + _shader(f"{shader}.frag"))
         renderer.AddActor(self.actor)
 
     def show(self, corners: Array, attributes: dict[str, Array]) -> None:
@@ -71,6 +72,27 @@ class _Layer:
         self.actor.VisibilityOn()
 
 
+class _CellLayer(_Layer):
+    """One quadrilateral over a block of cells, whose shader reads a texture."""
+
+    def __init__(self, renderer: Any, shader: str) -> None:
+        super().__init__(renderer, shader, {"place": np.empty((4, 1, 4))})
+        self._texture = vtkTexture()
+        self._texture.SetColorModeToDirectScalars()
+        self.actor.GetProperty().SetTexture("cells", self._texture)
+
+    def show_cells(self, texels: Array, first: Array, viewport: Viewport, size: Array) -> None:
+        """`texels` is `(columns, rows, ..., 3)` bytes, from the cell `first` on."""
+        image, (columns, rows) = vtkImageData(), texels.shape[:2]
+        image.SetDimensions(texels.size // (3 * rows), rows, 1)
+        image.GetPointData().SetScalars(numpy_to_vtk(texels.swapaxes(0, 1).reshape(-1, 3), deep=True))
+        self._texture.SetInputData(image)
+        inset = 1e-3  # so that no pixel on the rim looks beyond the texture
+        place = np.where(CORNERS > 0, np.array([columns, rows]) - inset, inset)
+        attributes = {"place": np.hstack([place, np.tile(viewport.cell, (4, 1))])[:, None]}
+        self.show(2 * viewport.to_pixels(first + place[:, None] - 0.5) / size - 1, attributes)
+
+
 class OpenGLCanvas:
     def __init__(self) -> None:
         vtkLogger.SetStderrVerbosity(vtkLogger.VERBOSITY_OFF)  # it reports each backend that it passes over
@@ -80,45 +102,35 @@ class OpenGLCanvas:
         self._window.SwapBuffersOff()
         self._window.AddRenderer(self._renderer)
         self._renderer.GetCullers().RemoveAllItems()  # the shaders ignore the camera
-        self._layers: dict[str, _Layer] = {}
-        self._texture = vtkTexture()
-        self._texture.SetColorModeToDirectScalars()
-        self._backdrop = _Layer(self._renderer, _shader("backdrop.frag"), {"place": CORNERS})
-        self._backdrop.actor.GetProperty().SetTexture("cells", self._texture)
-        self._backdrop.actor.VisibilityOff()
         self._window.Render()  # making the context is slow, so not while someone waits for a picture
+        self._backdrop, self._tiles = (_CellLayer(self._renderer, name) for name in ("backdrop", "tiles"))
+        self._layers: dict[str, _Layer] = {}
 
-    def _show_backdrop(self, sheet: Sheet, backdrop: Array, size: Array) -> None:
-        image = vtkImageData()
-        image.SetDimensions(*backdrop.shape[:2], 1)
-        image.GetPointData().SetScalars(numpy_to_vtk(backdrop.swapaxes(0, 1).reshape(-1, 3), deep=True))
-        self._texture.SetInputData(image)
-        place = (CORNERS[:, None] + 1) / 2
-        self._backdrop.show(
-            2 * sheet.viewport.to_pixels(place * backdrop.shape[:2] - 0.5) / size - 1, {"place": place}
-        )
+    def _show_quads(self, glyphs: Glyphs, size: Array) -> None:
+        quads = QUADS[glyphs.kind](glyphs)
+        tints = np.broadcast_to(glyphs.colours / np.float32(255), (4, *glyphs.colours.shape))
+        attributes = quads.attributes | {"tint": tints}
+        if glyphs.kind not in self._layers:
+            self._layers[glyphs.kind] = _Layer(self._renderer, glyphs.kind, attributes)
+        to_clip = 2 / size[:, None]
+        centres = (glyphs.centres[:2] * to_clip - 1).T.astype(np.float32)
+        corners = centres + at_corners(quads.along * to_clip, quads.across * to_clip)
+        self._layers[glyphs.kind].show(corners, attributes)
 
     def draw(self, sheet: Sheet) -> Array:
         """`(height, width, 3)` bytes, the bottom row first."""
         size = -(-np.array([sheet.width, sheet.height]) // _SIZE_STEP) * _SIZE_STEP
         self._window.SetSize(*size.tolist())
         self._renderer.SetBackground(*(np.array(sheet.paper) / 255))
-        for layer in (self._backdrop, *self._layers.values()):
+        for layer in (self._backdrop, self._tiles, *self._layers.values()):
             layer.actor.VisibilityOff()
         if sheet.backdrop is not None:
-            self._show_backdrop(sheet, sheet.backdrop, size)
+            self._backdrop.show_cells(sheet.backdrop, np.zeros(2), sheet.viewport, size)
         if (glyphs := sheet.glyphs) is not None and len(glyphs.colours):
-            quads = QUADS[glyphs.kind](glyphs)
-            tints = np.broadcast_to(glyphs.colours / np.float32(255), (4, *glyphs.colours.shape))
-            attributes = quads.attributes | {"tint": tints}
-            if glyphs.kind not in self._layers:
-                fragment = _shader("shading.glsl") + _shader(f"{glyphs.kind}.frag")
-                self._layers[glyphs.kind] = _Layer(self._renderer, fragment, attributes)
-            to_clip = 2 / size[:, None]
-            centres = (glyphs.centres[:2] * to_clip - 1).T.astype(np.float32)
-            self._layers[glyphs.kind].show(
-                centres + at_corners(quads.along * to_clip, quads.across * to_clip), attributes
-            )
+            if glyphs.in_cells and glyphs.kind == "ellipsoid" and sheet.viewport.cell.min() <= _LARGEST_TILE:
+                self._tiles.show_cells(*tiles(glyphs, sheet.viewport), sheet.viewport, size)
+            else:
+                self._show_quads(glyphs, size)
         self._window.Render()
         pixels = vtkUnsignedCharArray()
         self._window.GetPixelData(0, 0, sheet.width - 1, sheet.height - 1, 0, pixels, 0)

@@ -35,6 +35,7 @@ class Glyphs(NamedTuple):
     centres: Array  # (3, n); z points at the viewer
     tensors: Array  # (6, n) in screen axes, scaled so that the eigenvalues are the squared radii
     colours: Array  # (n, 3) bytes
+    in_cells: bool = False  # each lies within its own cell of the viewport
 
 
 class Sheet(NamedTuple):

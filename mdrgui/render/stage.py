@@ -225,7 +225,8 @@ class Stage:
         if view.true_size:
             radius = radius * np.minimum(np.sqrt(largest / (2.2 * self.scales.typical_md)), 1.5)
         kind = "ellipsoid" if view.glyph == "none" else view.glyph
-        return Glyphs(kind, centres, parts * (radius**2 / largest), tints)
+        in_cells = not self.three_d and bool(np.all(radius <= cell / 2))
+        return Glyphs(kind, centres, parts * (radius**2 / largest), tints, in_cells)
 
     def _readable(self, which: str, values: Array, valid: Array, plane: Plane) -> Array:
         """Voxels left out of the region keep their glyphs, if they have any."""

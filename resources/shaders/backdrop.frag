@@ -1,8 +1,6 @@
-//VTK::System::Dec
-//VTK::Output::Dec
 uniform sampler2D cells;
-in vec2 place;
+in vec4 place;  // the position in cells, and a cell's size in pixels
 
 void main() {
-  gl_FragData[0] = vec4(texture(cells, place).rgb, 1.0);
+  gl_FragData[0] = vec4(texelFetch(cells, ivec2(place.xy), 0).rgb, 1.0);
 }

@@ -1,3 +1,4 @@
+in vec3 tint;
 in vec2 disc;  // along and across the line, from -1 to 1
 
 void main() {

@@ -1,3 +1,4 @@
+in vec3 tint;
 in vec4 ray;  // from the glyph's centre in pixels, then the exponents around and along the axis
 in vec3 first, second, axis;  // take pixels to the glyph's unit coordinates
 
@@ -28,5 +29,5 @@ void main() {
     p += heading * min(2.0, -excess / slope);
   }
   if (!(excess < 0.03)) discard;
-  gl_FragData[0] = vec4(shaded(normalize(gradient * toUnit)), 1.0);
+  gl_FragData[0] = vec4(shaded(tint, normalize(gradient * toUnit)), 1.0);
 }
