@@ -112,6 +112,16 @@ def test_a_header_that_claims_too_much_costs_no_memory(ending, side, cause):
         tracemalloc.stop()
 
 
+def test_damage_that_crashes_a_library_is_one_message(cli):
+    mat, vtk = sample(".mat"), sample(".vtk")
+    contents = bytearray(mat.read_bytes())
+    contents[contents.index(b"values") + 8] = 247  # the type of the numbers
+    mat.write_bytes(contents)
+    vtk.write_bytes(vtk.read_bytes().replace(b"mdrgui 1 1 string", b"mdrgui 1 -1 string"))
+    for path in (mat, vtk):
+        assert "damaged" in cli.refused("info", path)
+
+
 class Trap:
     def __reduce__(self):
         return os.mkdir, ("unpickled",)

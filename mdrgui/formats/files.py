@@ -6,6 +6,8 @@ import os
 import secrets
 import shutil
 import struct
+import subprocess
+import sys
 import zipfile
 import zlib
 from collections.abc import Iterator, Sequence
@@ -127,6 +129,21 @@ def parsing(kind: str, *library_errors: type[Exception]) -> Iterator[None]:
         raise InputError(
             f"cannot be read as {kind}: it is {state} ({' '.join(str(error).split())[:200]}); copy it again"
         ) from error
+
+
+def rehearse(kind: str, code: str, path: Path, *arguments: str) -> None:
+    """Have a child process read a file first, where damage can crash or hang a reader written in C."""
+    guarded = f"import contextlib, sys\nwith contextlib.suppress(Exception): {code}"
+    seconds = 30 + path.stat().st_size / 1e6
+    try:
+        subprocess.run(
+            [sys.executable, "-P", "-c", guarded, path, *arguments],
+            capture_output=True,
+            check=True,
+            timeout=seconds,
+        )
+    except subprocess.SubprocessError as error:
+        raise InputError(f"cannot be read as {kind}: it is damaged; copy it again") from error
 
 
 def check_writable(path: Path) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from engine.arrays import Array
 from mdrgui.formats.base import Format, Hints, Stored, parse_record, quantised, record_text
-from mdrgui.formats.files import check_claim, parsing, replacing
+from mdrgui.formats.files import check_claim, parsing, rehearse, replacing
 from mdrgui.formats.variables import RECORD, choose_variable
 from mdrgui.image import Storage, real_array
 
@@ -14,6 +14,7 @@ _CLASSES = {"double": "f8", "single": "f4", "logical": "?"} | {
     f"{sign}int{8 * size}": f"{sign or 'i'}{size}" for sign in ("", "u") for size in (1, 2, 4, 8)
 }
 _BEST_COMPRESSION = 10_000  # zlib's, on doubles that are stored as bytes
+_REHEARSAL = "import scipy.io; scipy.io.loadmat(open(sys.argv[1], 'rb'), variable_names=sys.argv[2:])"
 _VERSION_7_LIMIT = 2**31
 
 
@@ -43,6 +44,7 @@ def _read_version_7(path: Path, wanted: str | None) -> tuple[str, Array, str]:
         listed = {name: (shape, kind) for name, shape, kind in io.whosmat(file) if kind in _CLASSES}
         name = choose_variable({name: shape for name, (shape, _) in listed.items()}, wanted)
         check_claim(listed[name][0], path.stat().st_size * _BEST_COMPRESSION)
+        rehearse("a MATLAB file", _REHEARSAL, path, name, RECORD)
         contents = io.loadmat(file, variable_names=[name, RECORD])
         data = real_array(contents[name], name).astype(_CLASSES[listed[name][1]], copy=False)
         return name, data, "".join(map(str, contents.get(RECORD, [])))

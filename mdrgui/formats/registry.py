@@ -39,7 +39,8 @@ def format_of(path: Path) -> Format:
 def read_stored(path: Path, hints: Hints | None = None) -> Stored:
     check_readable(path)
     stored = format_of(path).read(path, hints or Hints())
-    real_array(stored.data, "its values")
+    if not real_array(stored.data, "its values").size:
+        raise InputError("its image has no pixels; the file is damaged")
     if stored.affine is not None:
         checked_affine(stored.affine)
     return stored

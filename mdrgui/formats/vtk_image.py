@@ -12,11 +12,15 @@ from engine.arrays import Array
 from engine.errors import InputError
 from mdrgui.formats.base import Format, Hints, Stored, checked_affine, parse_record, quantised, record_text
 from mdrgui.formats.conventions import to_matrices
-from mdrgui.formats.files import check_claim, parsing, replacing
+from mdrgui.formats.files import check_claim, parsing, rehearse, replacing
 from mdrgui.formats.variables import choose_variable
 from mdrgui.image import Storage, rotated, rotation_of
 
 _BEST_COMPRESSION = 10_000
+_REHEARSAL = (
+    "from vtkmodules.vtkIOLegacy import vtkStructuredPointsReader as Reader; "
+    "reader = Reader(); reader.ReadAllTensorsOn(); reader.SetFileName(sys.argv[1]); reader.Update()"
+)
 
 
 @contextmanager
@@ -59,6 +63,7 @@ def _dataset(path: Path) -> Any:
     _check_size(path, xml)
     reader = vtkXMLImageDataReader() if xml else vtkStructuredPointsReader()
     if not xml:
+        rehearse("VTK image data", _REHEARSAL, path)
         reader.ReadAllTensorsOn()
     with vtk_complaints() as complaints:
         reader.SetFileName(str(path))

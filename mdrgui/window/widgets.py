@@ -1,5 +1,6 @@
 """Small widgets that several panels use."""
 
+import html
 import math
 from collections.abc import Callable, Mapping
 
@@ -28,6 +29,10 @@ class Line(QLabel):
         self.setTextFormat(Qt.TextFormat.PlainText)
         self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self.setFixedHeight(self.fontMetrics().height() + 2)
+
+    def setText(self, text: str | None) -> None:
+        super().setText(text)
+        self.setToolTip(text and f"<p>{html.escape(text)}</p>")
 
     def paintEvent(self, event: QPaintEvent | None) -> None:
         with QPainter(self) as painter:
