@@ -76,7 +76,7 @@ def in_blocks(work: Callable[[slice], T], count: int, size: int = BLOCK) -> list
 
     if count <= size:
         return [checked(slice(0, count))]
-    pieces = -(-count // size)
+    pieces = -(-count // (2 * size)) * 2  # an even number, so that two threads finish together
     blocks = [slice(count * k // pieces, count * (k + 1) // pieces) for k in range(pieces)]
     threads = core_count()
     if threads == 1 or getattr(_this_thread, "alone", False):

@@ -49,9 +49,6 @@ class Stage:
         self.has_glyphs = self.tensors and image.values.shape[-1] in (2, 3)
         self._anatomy: tuple[Array, Array] | None = None
         self._removed_high = 1.0
-        colours.colour_table(
-            document.view.colour_map
-        )  # its first use is slow, and stages are made off screen
 
     @property
     def three_d(self) -> bool:

@@ -13,6 +13,7 @@ from PyQt6.QtWidgets import QApplication
 
 from engine.arrays import work_alone
 from mdrgui.render.canvas import Canvas
+from mdrgui.render.colours import colour_table
 from mdrgui.window.main_window import MainWindow
 from mdrgui.window.theme import icon
 
@@ -28,6 +29,7 @@ def prepare(application: QApplication) -> None:
     application.setWindowIcon(icon("mdrgui"))
     sys.setswitchinterval(0.001)  # the window gets the interpreter back from the solver sooner
     work_alone()  # the window must never queue behind the solver's blocks
+    colour_table("hue")  # imports Matplotlib, which would otherwise stall the first picture
     # The collector runs in whichever thread allocates, and a widget freed by the solver's thread crashes Qt.
     gc.disable()
     gc.freeze()

@@ -33,7 +33,7 @@ class _PaneGrid(QWidget):
         self.panes: list[LivePane] = []
         self.setMinimumSize(250, 210)
         for pane in pool:
-            pane.setParent(self)
+            pane.setParent(self)  # type: ignore[call-overload]
 
     def show_stage(self, stage: Stage | None) -> None:
         rows = stage.panels() if stage else [[]]
