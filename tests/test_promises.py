@@ -176,9 +176,8 @@ def test_the_wheel_works_outside_the_checkout(tmp_path):
             [sys.executable, *map(str, words)], check=True, capture_output=True, text=True, **options
         ).stdout
 
-    run(
-        "-m", "build", "--no-isolation", "--outdir", tmp_path, ROOT
-    )  # the wheel is built from the source archive
+    # The wheel is built from the source archive.
+    run("-m", "build", "--no-isolation", "--outdir", tmp_path, ROOT)
     (wheel,) = tmp_path.glob("*.whl")
     assert {name.split("/")[0].split("-")[0] for name in zipfile.ZipFile(wheel).namelist()} == {
         "engine",

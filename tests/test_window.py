@@ -430,3 +430,13 @@ def test_reset_cancels_a_long_iteration(user, monkeypatch):
     user.do("reset")
     wait(left.is_set)
     assert (user.document.outcome, user.live.busy) == (None, False)
+
+
+def test_an_empty_slice_leaves_the_choice_of_alpha_open(user):
+    tensors = small_brain((12, 11, 4))
+    tensors[:, :, 2] = 0
+    user.open(write_fsl(Path("a.nii"), tensors, RAS))
+    assert (user.document.settings.alpha, user.live.settled) == ("auto", True)
+    user.do("next")
+    user.settle()
+    assert user.document.settings.alpha == mdrgui.restore(tensors[:, :, 3], max_iter=1).alpha

@@ -58,9 +58,8 @@ class _Groups:
         )
         self.present = around >= 0
         self.patches = np.where(self.present, around, own[:, None].astype(np.int32))
-        self.taper = np.exp(
-            -6 * (patch**2).sum(1) / _RADII[graph.axes][0]
-        )  # a patch knows most about its centre
+        # A patch knows most about its centre.
+        self.taper = np.exp(-6 * (patch**2).sum(1) / _RADII[graph.axes][0])
 
         # One group for each cell of the grid, led by the known voxel nearest to its middle.
         known = np.flatnonzero(problem.known)

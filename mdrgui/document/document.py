@@ -67,11 +67,10 @@ class Document:
 
     @property
     def up_to_date(self) -> bool:
-        return bool(
-            self.outcome
-            and self.outcome.task.same_problem(self.task)
-            and self.outcome.settings == self.settings
-        )
+        outcome = self.outcome
+        if not (outcome and outcome.task.same_problem(self.task)):
+            return False
+        return self.settings in (outcome.settings, outcome.task.settings)
 
     def states(self, plane: Plane) -> Array:
         """The voxels' states under the present masks, as `(columns, rows)`."""

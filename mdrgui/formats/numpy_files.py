@@ -15,11 +15,8 @@ from mdrgui.formats.files import check_claim, parsing, writing
 from mdrgui.formats.variables import RECORD, choose_variable
 from mdrgui.image import Storage
 
-HEADER_ERRORS = (
-    SyntaxError,
-    TokenError,
-    RuntimeError,
-)  # the header is a Python literal, maybe in a locked archive
+# The header is a Python literal, maybe in a locked archive.
+HEADER_ERRORS = (SyntaxError, TokenError, RuntimeError)
 
 
 def _header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype]:

@@ -87,11 +87,8 @@ def superquadric_shapes(tensors: Array) -> tuple[Array, Array, Array]:
     shares = np.array([np.minimum(linear, planar), np.maximum(linear, planar)])
     exponents = 2 / np.maximum((1 - shares) ** _SHARPNESS, 0.25)
     radii = np.sqrt(np.maximum(np.where(rod, squares, squares[::-1]), _THINNEST**2))
-    return (
-        0.88 * radii,
-        np.where(rod, axes, axes[::-1]),
-        exponents,
-    )  # their corners reach further than an ellipsoid
+    # Their corners reach further than an ellipsoid.
+    return (0.88 * radii, np.where(rod, axes, axes[::-1]), exponents)
 
 
 def _superquadrics(glyphs: Glyphs) -> Quads:

@@ -143,7 +143,9 @@ class Live(Part):
         self.report, document = report, self.document
         if report.outcome:
             document.outcome = report.outcome
-            if document.settings.alpha == "auto" and report.order is self._order:
+            # An empty slice says nothing about α, so the choice stays open for the next one.
+            chosen = report.order is self._order and report.outcome.iterations > 0
+            if document.settings.alpha == "auto" and chosen:
                 document.settings = report.outcome.settings
                 self.refresh()
             self.advanced.emit()

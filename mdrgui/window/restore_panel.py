@@ -147,7 +147,7 @@ class RestorePanel(QWidget):
 
     def _show_status(self) -> None:
         live, outcome = self.live, self.live.document.shown
-        if live.running and live.document.settings.alpha == "auto":
+        if live.busy and live.document.settings.alpha == "auto":
             lines = ["Choosing α…"]
         elif not outcome:
             lines = ["Starting…" if live.running else "Press Run to start."]

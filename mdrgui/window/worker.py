@@ -96,9 +96,8 @@ class SolverThread(QThread):
             self._latest if self._latest and self._latest.task.same_voxels(task) else None
         )
         problem = earlier.iterate.problem if earlier and earlier.task.same_problem(task) else task.problem()
-        work_alone(
-            problem.graph.axes < 3 and core_count() < 4
-        )  # a slice is redrawn all the time, on the other cores
+        # A slice is redrawn all the time, which needs the other cores.
+        work_alone(problem.graph.axes < 3 and core_count() < 4)
         task.check_memory(problem.graph.size, problem.states.shape)
         return Run(problem, task.settings, earlier.iterate if earlier else None)
 
