@@ -1,4 +1,4 @@
-"""Errors of every model, beside blurring and DIPY's MP-PCA. Takes about a quarter of an hour."""
+"""Errors of every model, beside blurring and DIPY's MP-PCA. Takes five to ten minutes."""
 
 import warnings
 from collections import defaultdict
