@@ -106,5 +106,5 @@ def test_our_fit_is_mrtrixs_in_scanner_axes(cli):
     cli.ok("fit", dwi, "ours.nii.gz", "--mask", mask)
     ours, theirs = (mdrgui.load(name).world_values() for name in ("ours.nii.gz", "theirs.nii"))
     np.testing.assert_allclose(mdrgui.load("dwi.mif", mask="mask.mif").world_values(), ours, atol=1e-7)
-    # MRtrix reweights more than once, which moves a tensor of 8e-4 by about a thousandth of that.
+    # MRtrix iterates its weights, so the two differ by about a thousandth of a tensor of 8e-4.
     assert np.nanmedian(np.abs(ours - theirs)[theirs.any((3, 4))].max((1, 2))) < 2e-6
