@@ -24,7 +24,7 @@ def matrix_size(values: Array) -> Array:
 def well_conditioned(values: Array, typical_size: float) -> Array:
     if values.shape[-1] == 3:
         size = matrix_size(values) + np.finfo(float).tiny
-        eigenvalues = sym3.eigenvalues(sym3.from_matrices(values) / size) * size
+        eigenvalues: Array = sym3.eigenvalues(sym3.from_matrices(values) / size) * size
     else:
         eigenvalues = np.linalg.eigvalsh(values).T
     return eigenvalues[0] > SINGULAR * np.maximum(eigenvalues[-1], typical_size)
