@@ -2,7 +2,6 @@
 
 from collections import deque
 from collections.abc import Callable
-from itertools import islice
 
 import numpy as np
 from scipy.special import chdtri
@@ -13,9 +12,8 @@ from engine.models import MODELS
 from engine.noise import noise_level
 from engine.problem import Problem
 from engine.settings import Settings
-from engine.solvers.iterate import Parameters
 from engine.solvers.patches import passes
-from engine.solvers.primal_dual import primal_dual
+from engine.solvers.primal_dual import after_steps
 from engine.states import mark_stranded
 
 _SAMPLE = 9000  # known voxels
@@ -105,9 +103,7 @@ def choose_alpha(problem: Problem, settings: Settings) -> float:
     def restore(part: Problem, alpha: float) -> Array:
         if by_patches:
             return deque(passes(part, alpha), maxlen=1)[0][0]
-        return deque(islice(primal_dual(part, Parameters(settings.energy(alpha))), _ITERATIONS), maxlen=1)[
-            0
-        ].points
+        return after_steps(_ITERATIONS, part, settings.energy(alpha)).points
 
     part, counted = _sample(problem, sample)
     # Even with no noise α stays positive, because holes have to be filled.

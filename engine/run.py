@@ -1,17 +1,15 @@
 """The one loop that drives every solver, and says why it stopped."""
 
-from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
 from enum import StrEnum
-from itertools import islice
 
 from engine.auto_alpha import choose_alpha
 from engine.problem import Problem
 from engine.settings import Settings
 from engine.solvers import SOLVERS
-from engine.solvers.iterate import Iterate, Parameters
-from engine.solvers.primal_dual import primal_dual, residual_bound
+from engine.solvers.iterate import Iterate
+from engine.solvers.primal_dual import after_steps, residual_bound
 
 _STALL = 1e-2  # a run that stops with this share of its energy still to gain has not converged
 
@@ -79,9 +77,9 @@ class Run:
 
     def _probe(self) -> float:
         """Set the residual from a few primal-dual steps. Returns the share of the energy that they gain."""
-        parameters, energy = Parameters(self.settings.parameters().energy), self.last.energy
-        better = deque(islice(primal_dual(self.problem, parameters, self.last), 3), maxlen=1)[0]
-        rounding = self.problem.graph.size * (1e-10 * parameters.energy.alpha + 1e-20)
+        model, energy = self.settings.parameters().energy, self.last.energy
+        better = after_steps(3, self.problem, model, self.last)
+        rounding = self.problem.graph.size * (1e-10 * model.alpha + 1e-20)
         gain = max(1 - better.energy / energy, 0.0) if energy > rounding else 0.0
         self.last.residual = gain + (better.residual or 0.0)
         return gain

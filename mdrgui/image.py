@@ -1,5 +1,6 @@
 """An image of tensors or distributions, and where it came from."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -42,9 +43,18 @@ class Meta:
     record: dict[str, Any] = field(default_factory=dict)  # that restoration's parameters
 
 
+def three_axes(shape: Sequence[int]) -> tuple[int, ...]:
+    """A shape's first three lengths, with 1 for the axes that it lacks."""
+    return (*shape, 1, 1)[:3]
+
+
+def voxel_sizes(affine: Array) -> Array:
+    return np.linalg.norm(affine[:3, :3], axis=0)
+
+
 def rotation_of(affine: Array) -> Array:
     """The affine's unit columns, made exactly orthogonal."""
-    columns = affine[:3, :3] / np.linalg.norm(affine[:3, :3], axis=0)
+    columns = affine[:3, :3] / voxel_sizes(affine)
     if np.array_equal(columns.T @ columns, np.eye(3)):
         return columns
     left, _, right = np.linalg.svd(columns)
@@ -122,7 +132,7 @@ def grid_of(image: Image) -> tuple[int, ...]:
 
 
 def spacing_of(image: Image) -> tuple[float, ...]:
-    lengths = np.linalg.norm(image.affine[:3, : len(grid_of(image))], axis=0)
+    lengths = voxel_sizes(image.affine)[: len(grid_of(image))]
     # Headers are single precision, so equal spacings of an oblique scan differ in the seventh digit.
     return tuple(float(f"{length:.6g}") for length in lengths)
 

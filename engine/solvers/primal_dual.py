@@ -4,13 +4,16 @@ Its fixed points are the minimisers. Convergence is observed, not proved, so a s
 energy is not taken.
 """
 
+from collections import deque
 from collections.abc import Iterator
 from functools import partial
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
 from engine.arrays import Array, blockwise, norm
+from engine.models import Energy
 from engine.problem import Problem
 from engine.solvers.differences import GeneralisedGradient, Gradient
 from engine.solvers.flat import FlatProblem, Linearisation
@@ -139,3 +142,8 @@ def primal_dual(problem: Problem, parameters: Parameters, start: Iterate | None 
             state.x, state.y = state.x.astype(float, copy=False), state.y.astype(float, copy=False)
         memory = _Duals(state.y, state.slopes, alpha)
         yield Iterate(problem, state.points, change, partial(float, state.level), residual, memory)
+
+
+def after_steps(count: int, problem: Problem, energy: Energy, start: Iterate | None = None) -> Iterate:
+    """The iterate after this many steps, converged or not."""
+    return deque(islice(primal_dual(problem, Parameters(energy), start), count), maxlen=1)[0]

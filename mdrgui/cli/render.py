@@ -66,6 +66,7 @@ def run(options: Namespace) -> None:
         views = (replace(document.view, plane=plane) for plane in CHOICES["plane"])
         document.view = next(view for view in views if Plane(document.image, view).slice.axis == wanted.axis)
         document.go_to_slice(wanted.position)
-    with open_canvas() as canvas:
+    # Vector figures draw no pixels, so they need not wait for OpenGL to be tried.
+    with open_canvas(opengl=options.output.suffix.lower() == ".png") as canvas:
         save_figure(compose(Stage(document), canvas, options.width, options.output), options.output)
     print(shared.wrote(options.output))

@@ -6,14 +6,14 @@ from nibabel.orientations import io_orientation
 from engine.arrays import Array
 from mdrgui.document.task import Slice
 from mdrgui.document.view import View
-from mdrgui.image import Image, grid_of, meta_of, rotation_of
+from mdrgui.image import Image, grid_of, meta_of, rotation_of, three_axes, voxel_sizes
 
 _WORLD_AXES = {"axial": (0, 1, 2), "coronal": (0, 2, 1), "sagittal": (1, 2, 0)}  # right, up, through
 _LETTERS = ("LR", "PA", "IS")
 
 
 def volume_shape(image: Image) -> tuple[int, ...]:
-    return (*grid_of(image), 1, 1)[:3]
+    return three_axes(grid_of(image))
 
 
 class Plane:
@@ -31,7 +31,7 @@ class Plane:
         self.slice = Slice(self.axes[2], view.cursor[self.axes[2]])
         self.part = self.slice.part(self._grid)
         self.shape = (shape[self.axes[0]], shape[self.axes[1]])
-        self.spacing = np.linalg.norm(image.affine[:3, :3], axis=0)[list(self.axes[:2])]
+        self.spacing = voxel_sizes(image.affine)[list(self.axes[:2])]
         right, up = (rotation_of(image.affine)[:, self.axes[k]] * self.signs[k] for k in (0, 1))
         self.basis = np.array([right, up, np.cross(right, up)])  # from scanner axes to the screen's
         # Left, right, bottom, top.

@@ -15,7 +15,7 @@ from engine.settings import Settings
 from engine.solvers.iterate import Iterate
 from engine.states import classify, typical_size
 from mdrgui.formats.files import require_memory
-from mdrgui.image import Image, geometry_of, grid_of, meta_of, spacing_of, with_meta
+from mdrgui.image import Image, geometry_of, grid_of, meta_of, spacing_of, three_axes, with_meta
 
 Part = tuple[slice, ...]
 
@@ -28,7 +28,7 @@ class Slice(NamedTuple):
         return f"{'xyz'[self.axis]}={self.position}"
 
     def part(self, grid: tuple[int, ...]) -> Part:
-        if not 0 <= self.position < (length := (*grid, 1, 1)[self.axis]):
+        if not 0 <= self.position < (length := three_axes(grid)[self.axis]):
             raise InputError(f"there is no slice {self}; choose one from 0 to {length - 1}")
         one = slice(self.position, self.position + 1)
         return tuple(one if axis == self.axis else slice(None) for axis in range(len(grid)))
@@ -132,7 +132,9 @@ class Outcome:
         values, (axis, position) = self.task.image.values[part].copy(), self.task.only
         part = part or (slice(None),) * problem.states.ndim
         if position in (
-            covered := range((*grid_of(self.task.image), 1, 1)[axis])[(*part, slice(None), slice(None))[axis]]
+            covered := range(three_axes(grid_of(self.task.image))[axis])[
+                (*part, slice(None), slice(None))[axis]
+            ]
         ):
             within = tuple(slice(None) if k == axis else cut for k, cut in enumerate(part))
             values[Slice(axis, covered.index(position)).part(values.shape[: len(part)])] = problem.image(

@@ -10,7 +10,7 @@ import numpy as np
 
 from engine.arrays import Array
 from engine.errors import InputError
-from mdrgui.image import Storage
+from mdrgui.image import Storage, voxel_sizes
 
 
 class ChoiceNeeded(InputError):
@@ -69,7 +69,7 @@ def parse_record(text: str | bytes) -> dict[str, Any]:
 
 def checked_affine(affine: Array) -> Array:
     if affine.shape == (4, 4) and np.isfinite(affine).all() and np.abs(affine).max() < 1e30:
-        lengths = np.linalg.norm(affine[:3, :3], axis=0)
+        lengths = voxel_sizes(affine)
         if lengths.min() > 1e-30 and abs(np.linalg.det(affine[:3, :3] / lengths)) > 1e-3:
             return affine
     raise InputError("its voxel-to-scanner transform is singular or not finite; repair the header")

@@ -7,7 +7,7 @@ import numpy as np
 from engine.errors import InputError, shape_text
 from mdrgui.formats.base import ChoiceNeeded, Format, Hints, Stored, parse_record, record_text
 from mdrgui.formats.files import check_claim, parsing, read_numbers, writing
-from mdrgui.image import Storage
+from mdrgui.image import Storage, three_axes
 
 
 def _dtype(path: Path) -> np.dtype:
@@ -46,7 +46,7 @@ def read(path: Path, hints: Hints) -> Stored:
                 f"it holds {voxels:,} voxels, which is not a grid of {shape_text(tuple(grid))}; check --grid"
             )
         with path.open("rb") as file:
-            data = read_numbers(file, dtype, (8, voxels)).reshape((8, *(*grid, 1, 1)[:3]), order="F")
+            data = read_numbers(file, dtype, (8, voxels)).reshape((8, *three_axes(grid)), order="F")
     return split_voxels(Stored(np.moveaxis(data, 0, -1), Storage("Camino", dtype.str), affine, record=record))
 
 

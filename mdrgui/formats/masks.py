@@ -11,7 +11,7 @@ from engine.errors import InputError, shape_text
 from mdrgui.formats.files import about
 from mdrgui.formats.pictures import colours
 from mdrgui.formats.registry import format_of, read_stored
-from mdrgui.image import Image, grid_of, meta_of, real_array
+from mdrgui.image import Image, grid_of, meta_of, real_array, three_axes
 
 
 def _describe(shape: tuple[int, ...], affine: Array | None) -> str:
@@ -55,7 +55,7 @@ def on_grid(
 ) -> Array:
     """Where either has no affine, the voxels are matched index for index."""
     if own is not None and affine is not None:
-        if (turned := _reoriented(data, own, (*grid, 1, 1)[:3], affine)) is not None:
+        if (turned := _reoriented(data, own, three_axes(grid), affine)) is not None:
             return turned.reshape(grid)
     elif _without_ones(data.shape) == _without_ones(grid):
         return data.reshape(grid)
@@ -99,7 +99,7 @@ def read_anatomy(path: Path, image: Image) -> Array:
             return on_grid(data, grid)
         mapping = np.linalg.solve(own, affine).round(5)
         resampled = ndimage.affine_transform(
-            data, mapping, output_shape=(*grid, 1, 1)[:3], order=1, mode="grid-constant"
+            data, mapping, output_shape=three_axes(grid), order=1, mode="grid-constant"
         )
         if not resampled.any():
             raise InputError("it does not overlap the image; register it to the image first")

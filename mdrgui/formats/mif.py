@@ -11,7 +11,7 @@ from engine.arrays import Array
 from engine.errors import InputError
 from mdrgui.formats.base import Format, Hints, Stored, parse_record, quantised, record_text, unquantised
 from mdrgui.formats.files import check_claim, open_maybe_gzipped, parsing, read_numbers, writing
-from mdrgui.image import Storage
+from mdrgui.image import Storage, three_axes, voxel_sizes
 
 _KINDS = {"float": "f", "int": "i", "uint": "u"}
 _HEADER_LINES, _LINE_LENGTH = 100_000, 1 << 20
@@ -66,7 +66,7 @@ def read(path: Path, hints: Hints) -> Stored:
             np.argsort(fastest_first)
         )
         data = np.flip(data, tuple(axis for axis in range(3, len(shape)) if layout[axis].startswith("-")))
-        data = data.reshape((*shape, 1, 1)[:3] + ((-1,) if np.prod(shape[3:]) > 1 else ()))
+        data = data.reshape(three_axes(shape) + ((-1,) if np.prod(shape[3:]) > 1 else ()))
 
         affine = np.eye(4)
         spacing = np.append(_rows(fields["vox"][:1])[0], [1, 1])[:3]
@@ -101,7 +101,7 @@ def _listed(numbers: object) -> str:
 def write(path: Path, stored: Stored) -> None:
     data, slope, intercept = quantised(stored.data, stored.storage)
     assert stored.affine is not None
-    spacing = np.linalg.norm(stored.affine[:3, :3], axis=0)
+    spacing = voxel_sizes(stored.affine)
     ranks = (
         [1, 2, 3, 0]
         if data.ndim == 4 and stored.storage.details.get("components_first")

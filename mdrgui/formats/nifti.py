@@ -14,7 +14,7 @@ from engine.errors import InputError, shape_text
 from mdrgui.formats.base import Format, Hints, Stored, parse_record, quantised, record_text, unquantised
 from mdrgui.formats.conventions import parse_convention
 from mdrgui.formats.files import open_maybe_gzipped, parsing, read_numbers, writing
-from mdrgui.image import Storage
+from mdrgui.image import Storage, three_axes
 
 _SYMMETRIC_MATRIX, _COMMENT = 1005, 6
 _QUIET = logging.Logger("nibabel header repairs", logging.CRITICAL + 1)
@@ -55,7 +55,7 @@ def read(path: Path, hints: Hints) -> Stored:
         raise InputError(
             f"it is {shape_text(shape)}, a series of multi-component volumes; extract one of them"
         )
-    data = raw.reshape((*shape, 1, 1)[:3] + ((-1,) if beyond else ()), order="F")
+    data = raw.reshape(three_axes(shape) + ((-1,) if beyond else ()), order="F")
     scaling = (float(slope or 1), float(intercept or 0))
     details = {"header": base64.b64encode(header.binaryblock).decode(), "scaling": scaling}
     stored = Stored(

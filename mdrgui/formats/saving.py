@@ -13,7 +13,7 @@ from mdrgui.formats.base import Format, Stored
 from mdrgui.formats.conventions import parse_convention, to_components
 from mdrgui.formats.files import about, check_writable
 from mdrgui.formats.registry import format_of, split_name
-from mdrgui.image import Image, Storage, grid_of, is_tensors, masked, meta_of, rotated
+from mdrgui.image import Image, Storage, grid_of, is_tensors, masked, meta_of, rotated, three_axes
 from mdrgui.version import __version__
 
 
@@ -87,7 +87,7 @@ def _write(
     record = {"mdrgui": __version__} | meta.record | record
     support = meta.support
     if target.kind == "volume":
-        data = data.reshape((*grid, 1, 1)[:3] + data.shape[len(grid) :])
+        data = data.reshape(three_axes(grid) + data.shape[len(grid) :])
         support = None if support is None else support.reshape(data.shape[:3])
     else:
         record |= {"affine": image.affine.tolist(), "frame": meta.frame.tolist()}

@@ -14,7 +14,7 @@ from mdrgui.formats.base import Format, Hints, Stored, checked_affine, parse_rec
 from mdrgui.formats.conventions import to_matrices
 from mdrgui.formats.files import check_claim, parsing, rehearse, replacing
 from mdrgui.formats.variables import choose_variable
-from mdrgui.image import Storage, rotated, rotation_of
+from mdrgui.image import Storage, rotated, rotation_of, voxel_sizes
 
 _BEST_COMPRESSION = 10_000
 _REHEARSAL = (
@@ -130,7 +130,7 @@ def write(path: Path, stored: Stored) -> None:
         data = _turned(data, rotation.T, record)
         record = record | {"affine": stored.affine.tolist(), "grid": data.shape[:3]}
     data = quantised(data, stored.storage, scalable=False)[0]
-    image, spacing = vtkImageData(), np.linalg.norm(stored.affine[:3, :3], axis=0)
+    image, spacing = vtkImageData(), voxel_sizes(stored.affine)
     image.SetDimensions(data.shape[:3])
     image.SetSpacing(spacing)
     image.SetOrigin(stored.affine[:3, 3])

@@ -50,8 +50,9 @@ class Canvas:
 
 
 @contextmanager
-def open_canvas() -> Iterator[Canvas]:
-    canvas = Canvas(has_opengl())
+def open_canvas(opengl: bool) -> Iterator[Canvas]:
+    """With OpenGL if it is wanted and works."""
+    canvas = Canvas(opengl and has_opengl())
     try:
         yield canvas
     finally:

@@ -12,7 +12,7 @@ from engine.states import State
 from mdrgui.document.document import Document
 from mdrgui.document.planes import Plane
 from mdrgui.document.view import CHOICES
-from mdrgui.image import geometry_of, is_tensors, meta_of, rotated
+from mdrgui.image import geometry_of, is_tensors, meta_of, rotated, voxel_sizes
 from mdrgui.render import colours
 from mdrgui.render.colours import THEMES, Legend, direction_legend
 from mdrgui.render.scales import Scales, robust_range
@@ -95,9 +95,7 @@ class Stage:
 
     def span(self) -> Array:
         """The width and height in mm that hold all of the tissue."""
-        lengths = (np.ptp(self.scales.box, axis=0) + 1) * np.linalg.norm(
-            self.document.image.affine[:3, :3], axis=0
-        )
+        lengths = (np.ptp(self.scales.box, axis=0) + 1) * voxel_sizes(self.document.image.affine)
         return (
             np.full(2, 1.05 * lengths.max()) if self.three_d else lengths[list(self.document.plane.axes[:2])]
         )
@@ -250,7 +248,7 @@ class Stage:
         centres = viewport.scale * self.orientation() @ offsets
         centres[:2] += viewport.middle[:, None]
         far_first = np.argsort(centres[2])
-        finest = np.linalg.norm(document.image.affine[:3, :3], axis=0).min()
+        finest = voxel_sizes(document.image.affine).min()
         return self._glyphs(
             np.concatenate(tensors)[far_first], centres[:, far_first], viewport.scale * finest
         )
