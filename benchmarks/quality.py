@@ -10,11 +10,11 @@ from dipy.denoise.localpca import mppca
 from scipy import ndimage
 
 import mdrgui
-from engine import phantoms
-from engine.estimators.diffusion import fit_tensors
-from engine.manifolds import manifold_for
-from engine.measures import Measures
-from engine.models import MODELS
+from mdrgui_engine import phantoms
+from mdrgui_engine.estimators.diffusion import fit_tensors
+from mdrgui_engine.manifolds import manifold_for
+from mdrgui_engine.measures import Measures
+from mdrgui_engine.models import MODELS
 
 SEEDS = range(3)
 

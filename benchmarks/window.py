@@ -11,7 +11,7 @@ from common import ROOT, data, table
 from PyQt6.QtCore import QEvent, QEventLoop, QObject, QTimer
 
 import mdrgui
-from engine import phantoms
+from mdrgui_engine import phantoms
 
 sys.path.insert(0, str(ROOT / "tests"))
 from driver import Driver, private_application, wait

@@ -1,11 +1,11 @@
 """View and restore images whose pixels are tensors or distributions.
 
-The names in `__all__` are the whole Python interface. Submodules and the package `engine` are internal.
+The names in `__all__` are the whole Python interface. Submodules and the package `mdrgui_engine` are internal.
 """
 
-from engine.errors import InputError
 from mdrgui.api import Result, load, restore, save
 from mdrgui.image import Image
 from mdrgui.version import __version__ as __version__
+from mdrgui_engine.errors import InputError
 
 __all__ = ["Image", "InputError", "Result", "load", "restore", "save"]

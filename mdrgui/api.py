@@ -8,14 +8,14 @@ from typing import Literal
 
 from numpy.typing import ArrayLike
 
-from engine.arrays import Array
-from engine.errors import InputError
-from engine.settings import Settings
 from mdrgui.document.opening import open_image
 from mdrgui.document.task import Outcome, Task, solve
 from mdrgui.formats.masks import mask_for
 from mdrgui.formats.saving import save_image, save_map
 from mdrgui.image import Image, image_from_array, meta_of
+from mdrgui_engine.arrays import Array
+from mdrgui_engine.errors import InputError
+from mdrgui_engine.settings import Settings
 
 FilePath = str | os.PathLike[str]
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from engine.arrays import Array
-from engine.errors import InputError
-from engine.manifolds import Manifold, manifold_for
 from mdrgui.maps import compute_map
+from mdrgui_engine.arrays import Array
+from mdrgui_engine.errors import InputError
+from mdrgui_engine.manifolds import Manifold, manifold_for
 
 # Pictures are indexed (row, column), with rows running down.
 RASTER = np.array([[0.0, 1, 0, 0], [-1, 0, 0, 0], [0, 0, 1, 0], [0, 0, 0, 1]])

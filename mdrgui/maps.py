@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from engine.arrays import Array
-from engine.errors import look_up
-from engine.measures import Measures
+from mdrgui_engine.arrays import Array
+from mdrgui_engine.errors import look_up
+from mdrgui_engine.measures import Measures
 
 _TENSOR_MAPS: dict[str, Callable[[Measures], Array]] = {
     "fa": Measures.fa,

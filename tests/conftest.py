@@ -5,8 +5,8 @@ import sys
 import pytest
 from hypothesis import settings
 
-from engine.arrays import work_alone
 from mdrgui.cli import main
+from mdrgui_engine.arrays import work_alone
 
 settings.register_profile("quick", derandomize=True, max_examples=40, deadline=None, database=None)
 settings.load_profile("quick")

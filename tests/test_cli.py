@@ -11,11 +11,11 @@ import pytest
 from support import small_brain, spd_distance, write_fsl
 
 import mdrgui
-from engine.settings import Settings
 from mdrgui.document.document import Document
 from mdrgui.document.examples import PRESETS
 from mdrgui.document.parameters import command_for, save_parameters
 from mdrgui.document.task import solve
+from mdrgui_engine.settings import Settings
 
 
 @pytest.fixture

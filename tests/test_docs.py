@@ -13,7 +13,7 @@ from support import ROOT
 from test_estimators import diagonal_edge, write_dwi
 
 import mdrgui
-from engine import phantoms
+from mdrgui_engine import phantoms
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

@@ -13,7 +13,7 @@ from PIL import Image
 from support import OBLIQUE, shared, small_brain, write_fsl, write_nifti
 
 import mdrgui
-from engine.phantoms import gradient_scheme
+from mdrgui_engine.phantoms import gradient_scheme
 
 TENSORS = small_brain()
 BVALS, BVECS = gradient_scheme(12)

@@ -6,9 +6,19 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 from support import random_spd, spd_distance
 
-from engine.arrays import dot, norm
-from engine.manifolds import SPD, SPD2, SPD3, Euclidean, Gaussian, Hyperbolic, UnitSPD2, isometries, sym3
-from engine.manifolds.karcher import karcher_mean
+from mdrgui_engine.arrays import dot, norm
+from mdrgui_engine.manifolds import (
+    SPD,
+    SPD2,
+    SPD3,
+    Euclidean,
+    Gaussian,
+    Hyperbolic,
+    UnitSPD2,
+    isometries,
+    sym3,
+)
+from mdrgui_engine.manifolds.karcher import karcher_mean
 
 mp.mp.dps = 60
 SPACES = [SPD3(), SPD2(), SPD(1), SPD(4), Gaussian(), UnitSPD2(), Hyperbolic(1), Hyperbolic(3), Euclidean(2)]

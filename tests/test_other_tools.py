@@ -7,7 +7,7 @@ import pytest
 from support import shared, tool
 
 import mdrgui
-from engine.estimators.diffusion import fit_tensors
+from mdrgui_engine.estimators.diffusion import fit_tensors
 
 
 def canonical(path):

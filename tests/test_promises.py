@@ -13,10 +13,6 @@ import pytest
 from support import ROOT, random_spd
 
 import mdrgui
-from engine.manifolds import MANIFOLDS
-from engine.models import MODELS
-from engine.settings import Settings
-from engine.solvers import SOLVERS
 from mdrgui.cli import COMMANDS, parser_for
 from mdrgui.document.document import Document
 from mdrgui.document.examples import PRESETS
@@ -25,6 +21,10 @@ from mdrgui.document.project import load_project, save_project
 from mdrgui.document.task import solve
 from mdrgui.formats.conventions import CONVENTIONS
 from mdrgui.formats.numpy_files import write_members
+from mdrgui_engine.manifolds import MANIFOLDS
+from mdrgui_engine.models import MODELS
+from mdrgui_engine.settings import Settings
+from mdrgui_engine.solvers import SOLVERS
 
 STORED = ROOT / "tests" / "data"
 VERSION_1_SETTINGS = Settings(0.15, "huber", "pdra", 0.7, 0.9, 0.05, 1e-7, 900)
@@ -104,6 +104,12 @@ def test_neither_qt_nor_vtk_is_loaded(code):
     assert not any(f"'{name}'" in loaded for name in ("PyQt6", "pyqtgraph", "vtkmodules", "matplotlib"))
 
 
+def test_a_users_own_engine_py_does_not_get_in_the_way():
+    Path("engine.py").write_text("horsepower = 90")
+    code = "import mdrgui, engine; print(engine.horsepower, mdrgui.load('example:inpainting').manifold)"
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "90 spd\n"
+
+
 def test_a_project_of_version_1_opens_whole():
     document = load_project(STORED / "version1.mdrgui")
     view, masks, outcome = document.view, document.masks.arrays, document.shown
@@ -180,14 +186,14 @@ def test_the_wheel_works_outside_the_checkout(tmp_path):
     run("-m", "build", "--no-isolation", "--outdir", tmp_path, ROOT)
     (wheel,) = tmp_path.glob("*.whl")
     assert {name.split("/")[0].split("-")[0] for name in zipfile.ZipFile(wheel).namelist()} == {
-        "engine",
         "mdrgui",
+        "mdrgui_engine",
     }
     run("-m", "pip", "install", "--no-deps", "--no-index", "--target", "site", wheel)
     installed = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
     places = run(
         "-c",
-        "import engine, mdrgui.assets as a; print(engine.__file__, a.RESOURCES, sep='\\n')",
+        "import mdrgui_engine as e, mdrgui.assets as a; print(e.__file__, a.RESOURCES, sep='\\n')",
         env=installed,
     )
     assert all(Path(place).is_relative_to(tmp_path / "site") for place in places.splitlines())

@@ -5,11 +5,11 @@ import pytest
 from support import fractional_anisotropy, matrix_function, shared, spd_distance
 
 import mdrgui
-from engine import phantoms
-from engine.manifolds import Euclidean
-from engine.noise import noise_level
-from engine.problem import Problem
-from engine.states import classify
+from mdrgui_engine import phantoms
+from mdrgui_engine.manifolds import Euclidean
+from mdrgui_engine.noise import noise_level
+from mdrgui_engine.problem import Problem
+from mdrgui_engine.states import classify
 
 
 def synthetic(name):

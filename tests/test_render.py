@@ -11,12 +11,12 @@ from support import UPPER, components, small_brain, write_fsl, write_nifti
 from test_estimators import diagonal_edge
 
 import mdrgui
-from engine.settings import Settings
 from mdrgui.document.document import Document
 from mdrgui.formats.masks import read_anatomy
 from mdrgui.render.canvas import Canvas, has_opengl
 from mdrgui.render.outlines import outlines
 from mdrgui.render.stage import Panel, Stage
+from mdrgui_engine.settings import Settings
 
 SCREEN_AXES = {"axial": (0, 1), "coronal": (0, 2), "sagittal": (1, 2)}
 TILTED = np.eye(4)

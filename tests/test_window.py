@@ -17,11 +17,11 @@ from PyQt6.QtWidgets import QApplication
 from support import LOWER, components, random_spd, shared, small_brain, write_fsl, write_nifti
 
 import mdrgui
-from engine.arrays import in_blocks
-from engine.run import Run
 from mdrgui.document.examples import PRESETS
 from mdrgui.window.compare_dialog import CompareDialog
 from mdrgui.window.reading_dialog import ReadingDialog
+from mdrgui_engine.arrays import in_blocks
+from mdrgui_engine.run import Run
 
 RAS = np.diag([2.0, 2, 2, 1])
 

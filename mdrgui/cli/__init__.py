@@ -7,10 +7,10 @@ import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
-from engine.errors import InputError
 from mdrgui.cli import batch, convert, fit, info, render, restore, view
 from mdrgui.cli.shared import complain
 from mdrgui.version import __version__
+from mdrgui_engine.errors import InputError
 
 COMMANDS = {
     "restore": restore,

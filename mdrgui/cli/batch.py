@@ -7,13 +7,13 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from engine.arrays import core_count
-from engine.errors import InputError
 from mdrgui.cli import shared
 from mdrgui.document import cohort
 from mdrgui.document.tables import save_table
 from mdrgui.formats.files import about, check_writable
 from mdrgui.formats.registry import format_of, split_name
+from mdrgui_engine.arrays import core_count
+from mdrgui_engine.errors import InputError
 
 
 def add_arguments(parser: ArgumentParser) -> None:

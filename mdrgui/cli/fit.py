@@ -3,10 +3,10 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from engine.errors import InputError
 from mdrgui.cli import shared
 from mdrgui.formats.saving import save_image
 from mdrgui.image import meta_of
+from mdrgui_engine.errors import InputError
 
 
 def add_arguments(parser: ArgumentParser) -> None:

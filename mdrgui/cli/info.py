@@ -4,13 +4,13 @@ import json
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from engine.errors import shape_text
-from engine.settings import Settings
-from engine.states import count_states
 from mdrgui.cli import shared
 from mdrgui.document.opening import open_image
 from mdrgui.document.task import Task, counts_text
 from mdrgui.image import grid_of, meta_of, spacing_of
+from mdrgui_engine.errors import shape_text
+from mdrgui_engine.settings import Settings
+from mdrgui_engine.states import count_states
 
 
 def add_arguments(parser: ArgumentParser) -> None:

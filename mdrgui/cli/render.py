@@ -5,7 +5,6 @@ from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from dataclasses import replace
 from pathlib import Path
 
-from engine.settings import Settings
 from mdrgui.cli import shared
 from mdrgui.document import project
 from mdrgui.document.document import Document
@@ -14,6 +13,7 @@ from mdrgui.document.view import CHOICES
 from mdrgui.formats.files import about
 from mdrgui.formats.masks import read_anatomy
 from mdrgui.image import grid_of
+from mdrgui_engine.settings import Settings
 
 _FLAGS = ("plane", "glyph", "colour", "colour_map", "background", "theme")
 

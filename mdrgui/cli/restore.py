@@ -5,13 +5,13 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from engine.errors import look_up
 from mdrgui.cli import shared
 from mdrgui.document.task import Outcome, Task, counts_text, solve
 from mdrgui.formats.files import about
 from mdrgui.formats.masks import mask_for
 from mdrgui.formats.saving import check_output, map_path, save_image, save_map
 from mdrgui.maps import map_names
+from mdrgui_engine.errors import look_up
 
 
 def add_arguments(parser: ArgumentParser) -> None:

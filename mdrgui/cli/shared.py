@@ -7,10 +7,6 @@ from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
-from engine.errors import InputError
-from engine.manifolds import MANIFOLDS
-from engine.models import MODELS
-from engine.settings import Settings
 from mdrgui.document.opening import open_image
 from mdrgui.document.parameters import load_parameters
 from mdrgui.document.task import Slice
@@ -18,6 +14,10 @@ from mdrgui.formats.conventions import CONVENTIONS
 from mdrgui.formats.files import about, check_writable
 from mdrgui.formats.loading import Options
 from mdrgui.image import Image, meta_of
+from mdrgui_engine.errors import InputError
+from mdrgui_engine.manifolds import MANIFOLDS
+from mdrgui_engine.models import MODELS
+from mdrgui_engine.settings import Settings
 
 
 def complain(message: object) -> None:

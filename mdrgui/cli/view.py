@@ -3,9 +3,9 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from engine.errors import InputError
 from mdrgui.cli import shared
 from mdrgui.document.examples import PREFIX
+from mdrgui_engine.errors import InputError
 
 
 def add_arguments(parser: ArgumentParser) -> None:

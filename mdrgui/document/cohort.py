@@ -10,8 +10,6 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from engine.errors import InputError
-from engine.settings import Settings
 from mdrgui.document.opening import open_image
 from mdrgui.document.task import Task, solve
 from mdrgui.formats.files import about, check_readable
@@ -19,6 +17,8 @@ from mdrgui.formats.masks import mask_for
 from mdrgui.formats.registry import read_stored, split_name
 from mdrgui.formats.saving import check_output, save_image
 from mdrgui.image import meta_of, with_meta
+from mdrgui_engine.errors import InputError
+from mdrgui_engine.settings import Settings
 
 COLUMNS = (
     "input", "output", "status", "message", "alpha", "iterations", "energy", "residual", "converged",

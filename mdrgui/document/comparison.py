@@ -4,9 +4,9 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
-from engine.run import Run
-from engine.solvers import SOLVERS
 from mdrgui.document.task import Task
+from mdrgui_engine.run import Run
+from mdrgui_engine.solvers import SOLVERS
 
 COLUMNS = ("solver", "iterations", "seconds", "energy", "above_best", "change", "stop")
 

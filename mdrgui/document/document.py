@@ -6,15 +6,15 @@ from pathlib import Path
 
 import numpy as np
 
-from engine.arrays import Array
-from engine.errors import InputError
-from engine.settings import Settings
-from engine.states import typical_size
 from mdrgui.document import shapes
 from mdrgui.document.masks import Masks
 from mdrgui.document.planes import Plane, first_view
 from mdrgui.document.task import Outcome, Slice, Task
 from mdrgui.image import Image, geometry_of, grid_of
+from mdrgui_engine.arrays import Array
+from mdrgui_engine.errors import InputError
+from mdrgui_engine.settings import Settings
+from mdrgui_engine.states import typical_size
 
 
 class Document:

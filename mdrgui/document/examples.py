@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from engine import phantoms
-from engine.errors import look_up
-from engine.settings import Settings
 from mdrgui.assets import RESOURCES
 from mdrgui.formats.loading import from_frames, from_picture
 from mdrgui.image import Image, Meta, with_meta
+from mdrgui_engine import phantoms
+from mdrgui_engine.errors import look_up
+from mdrgui_engine.settings import Settings
 
 PREFIX = "example:"
 PRESETS: dict[str, dict[str, Any]] = json.loads((RESOURCES / "examples.json").read_text("utf-8"))

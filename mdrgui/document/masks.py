@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.arrays import Array
+from mdrgui_engine.arrays import Array
 
 KINDS = {"inpaint": "Inpaint", "mask": "Region"}  # named as in `mdrgui.restore`
 _STEPS = 200

@@ -8,12 +8,12 @@ from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
-from engine.errors import InputError
-from engine.settings import Settings
 from mdrgui.document.task import Task
 from mdrgui.formats.files import about, check_readable, parsing, writing
 from mdrgui.formats.registry import split_name
 from mdrgui.image import meta_of
+from mdrgui_engine.errors import InputError
+from mdrgui_engine.settings import Settings
 
 VERSION = 1
 _KEY = "mdrgui_parameters"

@@ -9,10 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from engine.arrays import Array
-from engine.errors import InputError
-from engine.run import Stop
-from engine.solvers.iterate import Iterate
 from mdrgui.document.document import Document
 from mdrgui.document.masks import KINDS
 from mdrgui.document.parameters import settings_from
@@ -22,6 +18,10 @@ from mdrgui.formats.base import checked_affine
 from mdrgui.formats.files import about, check_readable, parsing, writing
 from mdrgui.formats.numpy_files import HEADER_ERRORS, read_member, write_members
 from mdrgui.image import Image, Meta, Storage, grid_of, meta_of
+from mdrgui_engine.arrays import Array
+from mdrgui_engine.errors import InputError
+from mdrgui_engine.run import Stop
+from mdrgui_engine.solvers.iterate import Iterate
 
 SUFFIX = ".mdrgui"
 VERSION = 1

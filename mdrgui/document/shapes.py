@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import ndimage
 
-from engine.arrays import Array
-from engine.problem import Problem
+from mdrgui_engine.arrays import Array
+from mdrgui_engine.problem import Problem
 
 Point = tuple[float, float]
 _OUTLIER = 3.0  # times the usual distance to the neighbours

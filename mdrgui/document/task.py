@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from engine.arrays import Array
-from engine.errors import InputError
-from engine.problem import Problem
-from engine.run import Run, Stop, memory_needed
-from engine.settings import Settings
-from engine.solvers.iterate import Iterate
-from engine.states import classify, typical_size
 from mdrgui.formats.files import require_memory
 from mdrgui.image import Image, geometry_of, grid_of, meta_of, spacing_of, three_axes, with_meta
+from mdrgui_engine.arrays import Array
+from mdrgui_engine.errors import InputError
+from mdrgui_engine.problem import Problem
+from mdrgui_engine.run import Run, Stop, memory_needed
+from mdrgui_engine.settings import Settings
+from mdrgui_engine.solvers.iterate import Iterate
+from mdrgui_engine.states import classify, typical_size
 
 Part = tuple[slice, ...]
 

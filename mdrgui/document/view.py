@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from engine.errors import InputError, look_up
-from engine.settings import checked_number
+from mdrgui_engine.errors import InputError, look_up
+from mdrgui_engine.settings import checked_number
 
 # Names as in files and flags, with the words that people see.
 CHOICES = {

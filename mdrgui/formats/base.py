@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from engine.arrays import Array
-from engine.errors import InputError
 from mdrgui.image import Storage, voxel_sizes
+from mdrgui_engine.arrays import Array
+from mdrgui_engine.errors import InputError
 
 
 class ChoiceNeeded(InputError):

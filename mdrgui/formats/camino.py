@@ -4,10 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
-from engine.errors import InputError, shape_text
 from mdrgui.formats.base import ChoiceNeeded, Format, Hints, Stored, parse_record, record_text
 from mdrgui.formats.files import check_claim, parsing, read_numbers, writing
 from mdrgui.image import Storage, three_axes
+from mdrgui_engine.errors import InputError, shape_text
 
 
 def _dtype(path: Path) -> np.dtype:

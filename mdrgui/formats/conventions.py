@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.arrays import Array
-from engine.errors import InputError
-from engine.states import VANISHING, typical_of
 from mdrgui.image import rotation_of
+from mdrgui_engine.arrays import Array
+from mdrgui_engine.errors import InputError
+from mdrgui_engine.states import VANISHING, typical_of
 
 ORDERS = {
     "upper": "xx xy xz yy yz zz",

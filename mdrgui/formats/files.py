@@ -19,9 +19,9 @@ import numpy as np
 import psutil
 from numpy.typing import DTypeLike
 
-from engine.arrays import Array
-from engine.errors import InputError, shape_text
 from mdrgui.formats.base import ChoiceNeeded
+from mdrgui_engine.arrays import Array
+from mdrgui_engine.errors import InputError, shape_text
 
 MAX_NUMBERS = 2_000_000_000
 _CHUNK = 1 << 22

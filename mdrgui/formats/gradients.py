@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from engine.arrays import Array
-from engine.errors import InputError
 from mdrgui.formats.files import about, check_readable, parsing
 from mdrgui.formats.registry import split_name
+from mdrgui_engine.arrays import Array
+from mdrgui_engine.errors import InputError
 
 _MARKS = ((codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"))
 _NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|nan)", re.IGNORECASE | re.ASCII)

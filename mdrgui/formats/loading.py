@@ -7,12 +7,6 @@ from pathlib import Path
 
 import numpy as np
 
-from engine.arrays import Array
-from engine.errors import InputError, look_up, shape_text
-from engine.estimators.diffusion import brain_mask, design_matrix, fit_tensors
-from engine.estimators.gaussians import fit_gaussians
-from engine.estimators.structure import RHO, SIGMA, structure_tensors
-from engine.manifolds import MANIFOLDS
 from mdrgui.formats import camino, pictures
 from mdrgui.formats.base import Hints, Stored, checked_affine
 from mdrgui.formats.conventions import parse_convention
@@ -22,6 +16,12 @@ from mdrgui.formats.masks import mask_from
 from mdrgui.formats.registry import SUFFIXES, format_of, read_stored, split_name
 from mdrgui.formats.tensors import decode, find_matrices
 from mdrgui.image import RASTER, Image, Meta, Storage, geometry_of, with_meta
+from mdrgui_engine.arrays import Array
+from mdrgui_engine.errors import InputError, look_up, shape_text
+from mdrgui_engine.estimators.diffusion import brain_mask, design_matrix, fit_tensors
+from mdrgui_engine.estimators.gaussians import fit_gaussians
+from mdrgui_engine.estimators.structure import RHO, SIGMA, structure_tensors
+from mdrgui_engine.manifolds import MANIFOLDS
 
 # What a restored file says of its making, which a conversion passes on.
 _HISTORY = ("parameters", "slice", "voxels", "iterations", "energy", "residual", "converged")

@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 from scipy import ndimage
 
-from engine.arrays import Array
-from engine.errors import InputError, shape_text
 from mdrgui.formats.files import about
 from mdrgui.formats.pictures import colours
 from mdrgui.formats.registry import format_of, read_stored
 from mdrgui.image import Image, grid_of, meta_of, real_array, three_axes
+from mdrgui_engine.arrays import Array
+from mdrgui_engine.errors import InputError, shape_text
 
 
 def _describe(shape: tuple[int, ...], affine: Array | None) -> str:

@@ -4,11 +4,11 @@ from pathlib import Path
 
 import numpy as np
 
-from engine.arrays import Array
 from mdrgui.formats.base import Format, Hints, Stored, parse_record, quantised, record_text
 from mdrgui.formats.files import check_claim, parsing, rehearse, replacing
 from mdrgui.formats.variables import RECORD, choose_variable
 from mdrgui.image import Storage, real_array
+from mdrgui_engine.arrays import Array
 
 _CLASSES = {"double": "f8", "single": "f4", "logical": "?"} | {
     f"{sign}int{8 * size}": f"{sign or 'i'}{size}" for sign in ("", "u") for size in (1, 2, 4, 8)

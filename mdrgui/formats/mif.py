@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from engine.arrays import Array
-from engine.errors import InputError
 from mdrgui.formats.base import Format, Hints, Stored, parse_record, quantised, record_text, unquantised
 from mdrgui.formats.files import check_claim, open_maybe_gzipped, parsing, read_numbers, writing
 from mdrgui.image import Storage, three_axes, voxel_sizes
+from mdrgui_engine.arrays import Array
+from mdrgui_engine.errors import InputError
 
 _KINDS = {"float": "f", "int": "i", "uint": "u"}
 _HEADER_LINES, _LINE_LENGTH = 100_000, 1 << 20

@@ -10,11 +10,11 @@ import numpy as np
 from nibabel.spatialimages import HeaderDataError
 from nibabel.wrapstruct import WrapStructError
 
-from engine.errors import InputError, shape_text
 from mdrgui.formats.base import Format, Hints, Stored, parse_record, quantised, record_text, unquantised
 from mdrgui.formats.conventions import parse_convention
 from mdrgui.formats.files import open_maybe_gzipped, parsing, read_numbers, writing
 from mdrgui.image import Storage, three_axes
+from mdrgui_engine.errors import InputError, shape_text
 
 _SYMMETRIC_MATRIX, _COMMENT = 1005, 6
 _QUIET = logging.Logger("nibabel header repairs", logging.CRITICAL + 1)

@@ -8,12 +8,12 @@ from typing import IO, Any
 import numpy as np
 from numpy.lib import format as npy
 
-from engine.arrays import Array
-from engine.errors import InputError
 from mdrgui.formats.base import Format, Hints, Stored, parse_record, quantised, record_text
 from mdrgui.formats.files import check_claim, parsing, writing
 from mdrgui.formats.variables import RECORD, choose_variable
 from mdrgui.image import Storage
+from mdrgui_engine.arrays import Array
+from mdrgui_engine.errors import InputError
 
 # The header is a Python literal, maybe in a locked archive.
 HEADER_ERRORS = (SyntaxError, TokenError, RuntimeError)

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from engine.arrays import Array
-from engine.errors import InputError, shape_text
 from mdrgui.formats.base import Format, Hints, Stored, parse_record, record_text
 from mdrgui.formats.files import check_claim, parsing, writing
 from mdrgui.formats.vtk_image import vtk_complaints
 from mdrgui.image import Storage
+from mdrgui_engine.arrays import Array
+from mdrgui_engine.errors import InputError, shape_text
 
 _ORIENTATION = 274  # the EXIF tag
 _TIFF = (".tif", ".tiff")

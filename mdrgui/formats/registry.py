@@ -2,11 +2,11 @@
 
 from pathlib import Path
 
-from engine.errors import InputError
 from mdrgui.formats import camino, matlab, mif, nifti, numpy_files, pictures, teem, vtk_image
 from mdrgui.formats.base import Format, Hints, Stored, checked_affine
 from mdrgui.formats.files import check_readable
 from mdrgui.image import real_array
+from mdrgui_engine.errors import InputError
 
 FORMATS = (
     nifti.FORMAT,

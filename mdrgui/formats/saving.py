@@ -6,8 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from engine.arrays import Array
-from engine.errors import InputError
 from mdrgui.formats import camino
 from mdrgui.formats.base import Format, Stored
 from mdrgui.formats.conventions import parse_convention, to_components
@@ -15,6 +13,8 @@ from mdrgui.formats.files import about, check_writable
 from mdrgui.formats.registry import format_of, split_name
 from mdrgui.image import Image, Storage, grid_of, is_tensors, masked, meta_of, rotated, three_axes
 from mdrgui.version import __version__
+from mdrgui_engine.arrays import Array
+from mdrgui_engine.errors import InputError
 
 
 def _storage(image: Image, target: Format) -> Storage:

@@ -12,12 +12,12 @@ from typing import Any
 import nrrd
 import numpy as np
 
-from engine.arrays import Array
-from engine.errors import InputError
 from mdrgui.formats.base import Format, Hints, Stored, checked_affine, parse_record, quantised, record_text
 from mdrgui.formats.conventions import to_matrices
 from mdrgui.formats.files import about, check_claim, check_readable, parsing, read_numbers, writing
 from mdrgui.image import Storage
+from mdrgui_engine.arrays import Array
+from mdrgui_engine.errors import InputError
 
 _SPACES = {
     "right-anterior-superior": (1, 1, 1), "ras": (1, 1, 1),

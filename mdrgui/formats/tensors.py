@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from engine.arrays import Array
-from engine.errors import InputError
 from mdrgui.formats.base import ChoiceNeeded, Stored
 from mdrgui.formats.conventions import USUAL, parse_convention, positive_shares, to_matrices
 from mdrgui.image import ASYMMETRY_LIMIT, Image, Meta, asymmetry
+from mdrgui_engine.arrays import Array
+from mdrgui_engine.errors import InputError
 
 _MAJORITY, _MARGIN = 0.5, 0.2  # shares of positive definite voxels
 

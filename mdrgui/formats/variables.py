@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping
 
-from engine.errors import InputError, shape_text
 from mdrgui.formats.base import ChoiceNeeded
+from mdrgui_engine.errors import InputError, shape_text
 
 RECORD = "mdrgui_record"
 

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from engine.arrays import Array
-from engine.errors import InputError
 from mdrgui.formats.base import Format, Hints, Stored, checked_affine, parse_record, quantised, record_text
 from mdrgui.formats.conventions import to_matrices
 from mdrgui.formats.files import check_claim, parsing, rehearse, replacing
 from mdrgui.formats.variables import choose_variable
 from mdrgui.image import Storage, rotated, rotation_of, voxel_sizes
+from mdrgui_engine.arrays import Array
+from mdrgui_engine.errors import InputError
 
 _BEST_COMPRESSION = 10_000
 _REHEARSAL = (

@@ -8,9 +8,9 @@ from functools import cache
 
 import numpy as np
 
-from engine.arrays import Array
 from mdrgui.render import probe, software
 from mdrgui.render.sheet import Sheet
+from mdrgui_engine.arrays import Array
 
 _LARGEST_SIDE = 8192  # that every OpenGL of interest can draw
 

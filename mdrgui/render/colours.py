@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.arrays import Array
+from mdrgui_engine.arrays import Array
 
 RGB = tuple[int, int, int]
 

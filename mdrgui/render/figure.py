@@ -9,13 +9,13 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
-from engine.errors import InputError
 from mdrgui.formats.files import about, writing
 from mdrgui.render.canvas import Canvas
 from mdrgui.render.colours import THEMES, Legend, colour_table
 from mdrgui.render.outlines import outlines
 from mdrgui.render.sheet import Sheet
 from mdrgui.render.stage import Stage
+from mdrgui_engine.errors import InputError
 
 SUFFIXES = (".png", ".svg", ".pdf")
 _INCHES = 8.0

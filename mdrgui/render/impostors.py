@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.arrays import Array, norm
-from engine.manifolds import sym3
 from mdrgui.render.sheet import Glyphs, Viewport
+from mdrgui_engine.arrays import Array, norm
+from mdrgui_engine.manifolds import sym3
 
 CORNERS = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]], np.float32)
 _THINNEST = 0.4  # pixels

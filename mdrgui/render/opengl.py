@@ -9,10 +9,10 @@ from vtkmodules.vtkCommonDataModel import vtkCellArray, vtkImageData, vtkPolyDat
 from vtkmodules.vtkRenderingCore import vtkActor, vtkRenderer, vtkRenderWindow, vtkTexture
 from vtkmodules.vtkRenderingOpenGL2 import vtkOpenGLPolyDataMapper
 
-from engine.arrays import Array
 from mdrgui.assets import RESOURCES
 from mdrgui.render.impostors import CORNERS, QUADS, at_corners, tiles
 from mdrgui.render.sheet import Glyphs, Sheet, Viewport
+from mdrgui_engine.arrays import Array
 
 _LARGEST_TILE = 8  # pixels. Smaller glyphs are too many for software OpenGL to set up one by one.
 _SIZE_STEP = 128  # panes of nearly one size share a frame buffer

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from engine.arrays import Array
 from mdrgui.render.impostors import QUADS, at_corners, ellipsoid_factor, superquadric_shapes
 from mdrgui.render.sheet import Glyphs
+from mdrgui_engine.arrays import Array
 
 _ANGLES = np.linspace(0, 2 * np.pi, 32, endpoint=False)
 _CIRCLE = np.array([np.cos(_ANGLES), np.sin(_ANGLES)])

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from engine.arrays import Array
-from engine.measures import Measures
-from engine.states import State
 from mdrgui.image import grid_of, meta_of
 from mdrgui.render.stage import Stage
+from mdrgui_engine.arrays import Array
+from mdrgui_engine.measures import Measures
+from mdrgui_engine.states import State
 
 
 def _numbers(values: Array) -> str:

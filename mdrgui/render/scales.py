@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from engine.arrays import Array
-from engine.measures import Measures
-from engine.states import VANISHING
 from mdrgui.document.document import Document
 from mdrgui.document.planes import volume_shape
 from mdrgui.image import geometry_of, is_tensors
+from mdrgui_engine.arrays import Array
+from mdrgui_engine.measures import Measures
+from mdrgui_engine.states import VANISHING
 
 # Tissue has a mean diffusivity of about 0.0008 mm²/s. Files state no unit, so it is told from the size.
 _UNITS = {"m²/s": 8e-10, "mm²/s": 8e-4, "µm²/ms": 0.8, "µm²/s": 800.0}

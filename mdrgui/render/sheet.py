@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.arrays import Array
 from mdrgui.document.planes import Plane
 from mdrgui.document.shapes import Point
 from mdrgui.document.view import View
 from mdrgui.render.colours import RGB
+from mdrgui_engine.arrays import Array
 
 
 class Viewport:

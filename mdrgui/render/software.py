@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from engine.arrays import Array, dot, norm
 from mdrgui.render.impostors import QUADS, ellipsoid_factor, normal_slopes
 from mdrgui.render.sheet import Glyphs, Sheet
+from mdrgui_engine.arrays import Array, dot, norm
 
 _PIXELS_AT_A_TIME = 1 << 19
 

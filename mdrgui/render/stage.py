@@ -5,10 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.arrays import Array
-from engine.manifolds import sym3
-from engine.measures import Measures
-from engine.states import State
 from mdrgui.document.document import Document
 from mdrgui.document.planes import Plane
 from mdrgui.document.view import CHOICES
@@ -17,6 +13,10 @@ from mdrgui.render import colours
 from mdrgui.render.colours import THEMES, Legend, direction_legend
 from mdrgui.render.scales import Scales, robust_range
 from mdrgui.render.sheet import Glyphs, Sheet, Viewport
+from mdrgui_engine.arrays import Array
+from mdrgui_engine.manifolds import sym3
+from mdrgui_engine.measures import Measures
+from mdrgui_engine.states import State
 
 SMALLEST_CELL = 4.0  # pixels; below this a map stands in for the glyphs
 _LAYOUTS = {

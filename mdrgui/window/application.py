@@ -11,11 +11,11 @@ from typing import Any
 from PyQt6.QtCore import QTimer
 from PyQt6.QtWidgets import QApplication
 
-from engine.arrays import work_alone
 from mdrgui.render.canvas import Canvas
 from mdrgui.render.colours import colour_table
 from mdrgui.window.main_window import MainWindow
 from mdrgui.window.theme import icon
+from mdrgui_engine.arrays import work_alone
 
 
 def _collect() -> None:

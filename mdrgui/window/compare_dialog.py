@@ -21,10 +21,6 @@ from PyQt6.QtWidgets import (
     QWidget,
 )  # fmt: skip
 
-from engine.arrays import cancellable
-from engine.errors import InputError
-from engine.settings import solvers_for
-from engine.solvers import SOLVERS
 from mdrgui.document import comparison
 from mdrgui.document.tables import save_table
 from mdrgui.document.task import Task
@@ -32,6 +28,10 @@ from mdrgui.window.jobs import Jobs
 from mdrgui.window.messages import Messages
 from mdrgui.window.plots import new_plot
 from mdrgui.window.worker import Superseded
+from mdrgui_engine.arrays import cancellable
+from mdrgui_engine.errors import InputError
+from mdrgui_engine.settings import solvers_for
+from mdrgui_engine.solvers import SOLVERS
 
 _COLOURS = ("#3d8bfd", "#e69f00", "#cc79a7", "#1fae85", "#848b98")
 _FORMATS = {"seconds": ".3g", "energy": ".9g", "above_best": ".2e", "change": ".1e"}

@@ -6,12 +6,12 @@ from typing import Any
 
 from PyQt6.QtCore import QObject, QTimer
 
-from engine.settings import solvers_for
 from mdrgui.document.document import Document
 from mdrgui.document.view import View
 from mdrgui.render.stage import Stage
 from mdrgui.window.qt import Part, signal
 from mdrgui.window.worker import Order, Report, SolverThread
+from mdrgui_engine.settings import solvers_for
 
 
 class Live(Part):

@@ -18,7 +18,6 @@ from PyQt6.QtWidgets import (
     QWidget,
 )  # fmt: skip
 
-from engine.states import count_states
 from mdrgui.assets import RESOURCES
 from mdrgui.document.task import counts_text
 from mdrgui.image import meta_of
@@ -40,6 +39,7 @@ from mdrgui.window.tools import Tool
 from mdrgui.window.viewer import Viewer
 from mdrgui.window.welcome import Welcome
 from mdrgui.window.widgets import Line, plain_label
+from mdrgui_engine.states import count_states
 
 
 class MainWindow(QMainWindow):

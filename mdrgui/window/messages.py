@@ -3,7 +3,7 @@
 from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QMessageBox, QWidget
 
-from engine.errors import InputError
+from mdrgui_engine.errors import InputError
 
 Button = QMessageBox.StandardButton
 

@@ -8,7 +8,6 @@ from typing import Any
 from PyQt6.QtCore import QSettings
 from PyQt6.QtWidgets import QFileDialog, QInputDialog, QWidget
 
-from engine.settings import Settings
 from mdrgui.document import project
 from mdrgui.document.document import Document
 from mdrgui.document.examples import PREFIX, preset_for
@@ -27,6 +26,7 @@ from mdrgui.window.messages import Button, Messages
 from mdrgui.window.qt import Part, signal
 from mdrgui.window.reading_dialog import ReadingDialog
 from mdrgui.window.recovery import Recovery
+from mdrgui_engine.settings import Settings
 
 _PATTERNS = " ".join(
     f"*{spelling}" for suffix in (*SUFFIXES, project.SUFFIX) for spelling in (suffix, suffix.upper())

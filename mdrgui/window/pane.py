@@ -8,11 +8,11 @@ from PyQt6.QtCore import QPointF, QRectF, Qt
 from PyQt6.QtGui import QColor, QImage, QPainter, QPaintEvent
 from PyQt6.QtWidgets import QSizePolicy, QWidget
 
-from engine.arrays import Array
 from mdrgui.render.canvas import Canvas
 from mdrgui.render.colours import THEMES
 from mdrgui.render.sheet import Viewport
 from mdrgui.render.stage import Panel, Stage
+from mdrgui_engine.arrays import Array
 
 
 class Pane(QWidget):

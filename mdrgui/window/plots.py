@@ -8,13 +8,13 @@ import pyqtgraph as pg
 from PyQt6.QtCore import QTimer
 from PyQt6.QtWidgets import QTabWidget, QVBoxLayout, QWidget
 
-from engine.arrays import Array
-from engine.measures import Measures
 from mdrgui.document.task import Outcome
 from mdrgui.render.scales import robust_range
 from mdrgui.render.stage import Stage
 from mdrgui.window.live import Live
 from mdrgui.window.theme import ACCENT, MUTED
+from mdrgui_engine.arrays import Array
+from mdrgui_engine.measures import Measures
 
 _SAMPLE, _BINS = 20_000, 40
 

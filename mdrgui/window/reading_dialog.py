@@ -7,7 +7,6 @@ from typing import Any
 from PyQt6.QtCore import QTimer
 from PyQt6.QtWidgets import QCheckBox, QDialog, QDialogButtonBox, QFormLayout, QHBoxLayout, QWidget
 
-from engine.settings import Settings
 from mdrgui.document.document import Document
 from mdrgui.document.opening import open_image
 from mdrgui.document.view import CHOICES, View
@@ -18,6 +17,7 @@ from mdrgui.render.stage import Panel, Stage
 from mdrgui.window.jobs import Jobs
 from mdrgui.window.pane import Pane
 from mdrgui.window.widgets import Choice, plain_label
+from mdrgui_engine.settings import Settings
 
 _ADVICE = (
     "In the right order nearly every voxel is a valid tensor. "

@@ -6,13 +6,13 @@ from PyQt6.QtCore import QSignalBlocker, Qt
 from PyQt6.QtGui import QAction
 from PyQt6.QtWidgets import QFormLayout, QHBoxLayout, QPushButton, QSizePolicy, QToolButton, QWidget
 
-from engine.estimators.structure import RHO, SIGMA
-from engine.models import MODELS
-from engine.settings import solvers_for
-from engine.solvers import SOLVERS
 from mdrgui.image import meta_of
 from mdrgui.window.live import Live
 from mdrgui.window.widgets import Choice, NumberSlider, plain_label
+from mdrgui_engine.estimators.structure import RHO, SIGMA
+from mdrgui_engine.models import MODELS
+from mdrgui_engine.settings import solvers_for
+from mdrgui_engine.solvers import SOLVERS
 
 # Label, the slider's range, the field's range, tooltip.
 _PARAMETERS = {

@@ -7,7 +7,6 @@ from pathlib import Path
 
 from PyQt6.QtWidgets import QApplication, QFileDialog, QWidget
 
-from engine.errors import InputError
 from mdrgui.document import project
 from mdrgui.document.examples import PREFIX
 from mdrgui.document.parameters import command_for, save_parameters
@@ -22,6 +21,7 @@ from mdrgui.window.messages import Button, Messages
 from mdrgui.window.opener import last_folder, remember
 from mdrgui.window.qt import Part, signal
 from mdrgui.window.recovery import data_folder
+from mdrgui_engine.errors import InputError
 
 # For each entry of the dialog: the ending, and the convention.
 Kinds = dict[str, tuple[str, str | None]]

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 from PyQt6.QtCore import QThread
 
-from engine.arrays import cancellable, core_count, work_alone
-from engine.run import Run
 from mdrgui.document.task import Outcome, Task
+from mdrgui_engine.arrays import cancellable, core_count, work_alone
+from mdrgui_engine.run import Run
 
 _HISTORY = 2000
 

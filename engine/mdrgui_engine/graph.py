@@ -1,0 +1,74 @@
+"""The voxels of a problem as a list, and the edges between them."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from mdrgui_engine.arrays import Array, gather
+
+
+class Graph:
+    """The edge along axis a from voxel i has the slot `[a, i]`. Slots with no edge have weight 0.
+
+    Edge fields are `(..., axes, n)` and must be 0 in those slots.
+    """
+
+    def __init__(self, domain: Array, spacing: Sequence[float]) -> None:
+        self.domain = domain
+        self.voxels = np.flatnonzero(domain)
+        n = self.size = len(self.voxels)
+        self.grid_axes = [axis for axis, length in enumerate(domain.shape) if length > 1] or [0]
+        self.axes = len(self.grid_axes)
+        self.number = np.full(domain.shape, -1)
+        self.number[domain] = own = np.arange(n)
+        self.forward = np.tile(own, (self.axes, 1))
+        # The last voxel starts no edge, so its slot stands in for an absent one.
+        self._incoming = np.full((self.axes, n), n - 1)
+        self.weight = np.zeros((self.axes, n))
+        finest = min(spacing[axis] for axis in self.grid_axes)
+        for row, axis in enumerate(self.grid_axes):
+            along = np.moveaxis(self.number, axis, 0)
+            linked = (along[:-1] >= 0) & (along[1:] >= 0)
+            tails, heads = along[:-1][linked], along[1:][linked]
+            self.forward[row, tails] = heads
+            self._incoming[row, heads] = row * n + tails
+            self.weight[row, tails] = finest / spacing[axis]
+
+    @cached_property
+    def edges(self) -> tuple[Array, Array, Array]:
+        """Tails, heads and weights."""
+        rows, tails = np.nonzero(self.weight)
+        return tails, self.forward[rows, tails], self.weight[rows, tails]
+
+    @cached_property
+    def matchings(self) -> list[tuple[Array, Array, Array]]:
+        """The even and the odd edges of each axis. No two edges of one matching share a voxel."""
+        position = np.unravel_index(self.voxels, self.domain.shape)
+        matchings = []
+        for row, axis in enumerate(self.grid_axes):
+            for parity in (0, 1):
+                tails = np.flatnonzero((self.weight[row] > 0) & (position[axis] % 2 == parity))
+                matchings.append((tails, self.forward[row, tails], self.weight[row, tails]))
+        return matchings
+
+    def at_heads(self, field: Array, block: slice = slice(None)) -> Array:
+        """A voxel field `(..., n)` at the head of each slot, `(..., axes, block)`."""
+        return gather(field, self.forward[:, block])
+
+    def incoming(self, field: Array, block: slice = slice(None)) -> Array:
+        """An edge field on the edges that end in each voxel."""
+        return gather(field.reshape(*field.shape[:-2], self.axes * self.size), self._incoming[:, block])
+
+    def neighbours(self, voxels: Array, offsets: Array) -> Array:
+        """The voxel at each grid offset `(m, ndim)` from each of these, `(len(voxels), m)`; −1 for none."""
+        shape = self.domain.shape
+        inside, index = np.ones((len(voxels), len(offsets)), bool), np.zeros((1, 1), int)
+        for axis, position in enumerate(np.unravel_index(self.voxels[voxels], shape)):
+            shifted = position[:, None] + offsets[:, axis]
+            inside &= (shifted >= 0) & (shifted < shape[axis])
+            index = index * shape[axis] + shifted
+        return np.where(inside, self.number.ravel()[index * inside], -1)
+
+    def same_voxels(self, other: "Graph") -> bool:
+        return self is other or np.array_equal(self.domain, other.domain)

@@ -1,0 +1,42 @@
+"""The geometries, by the names that users give them."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from mdrgui_engine.errors import InputError, look_up, shape_text
+from mdrgui_engine.manifolds.base import Manifold
+from mdrgui_engine.manifolds.euclidean import Euclidean
+from mdrgui_engine.manifolds.gaussian import Gaussian
+from mdrgui_engine.manifolds.hyperbolic import Hyperbolic
+from mdrgui_engine.manifolds.spd import SPD
+from mdrgui_engine.manifolds.spd1 import UnitSPD2
+from mdrgui_engine.manifolds.spd2 import SPD2
+from mdrgui_engine.manifolds.spd3 import SPD3
+
+
+class _Entry(NamedTuple):
+    build: Callable[[int], Manifold]  # from the length of an array's last axis
+    layout: str
+
+
+MANIFOLDS = {
+    "spd": _Entry(lambda n: SPD3() if n == 3 else SPD2() if n == 2 else SPD(n), "(*grid, n, n)"),
+    "spd1": _Entry(lambda n: UnitSPD2(), "(*grid, 2, 2)"),
+    "gaussian": _Entry(lambda n: Gaussian(), "(*grid, 2)"),
+    "hyperbolic": _Entry(lambda n: Hyperbolic(max(n - 1, 1)), "(*grid, d + 1)"),
+    "euclidean": _Entry(Euclidean, "(*grid, d)"),
+}
+
+
+def manifold_for(name: str, shape: tuple[int, ...]) -> Manifold:
+    """The geometry of an array of this shape, which must have a grid of one to three axes."""
+    entry = look_up("manifold", name, MANIFOLDS)
+    if len(shape) > 1 and min(shape) > 0 and shape[-1] <= 256:
+        manifold = entry.build(shape[-1])
+        axes = len(shape) - len(manifold.value_shape)
+        if 1 <= axes <= 3 and shape[axes:] == manifold.value_shape:
+            return manifold
+    raise InputError(
+        f"{name} values need the shape {entry.layout} with a grid of 1 to 3 non-empty axes, "
+        f"but these are {shape_text(shape)}"
+    )

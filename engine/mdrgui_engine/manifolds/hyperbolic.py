@@ -1,0 +1,100 @@
+"""Hyperbolic space.
+
+Values lie on the hyperboloid. They are stored as half-space coordinates (a, h), whose quotients a/h and
+1/h are the hyperboloid's light-cone coordinates. Its formulas carry over, but the cancellation in the
+Minkowski product, which ruins both near and far points, does not.
+"""
+
+import numpy as np
+
+from mdrgui_engine.arrays import TINY, Array, dot, norm
+from mdrgui_engine.manifolds.base import Manifold, Segment
+from mdrgui_engine.manifolds.isometries import half_space_to_hyperboloid, hyperboloid_to_half_space
+
+
+class _Arc(Segment):
+    def __init__(self, x: Array, y: Array, radius: float) -> None:
+        self._x, self._y, self._radius = x, y, radius
+        self._offset = (y - x) / x[-1]
+        self._ratio = y[-1] / x[-1]
+        self._square = dot(self._offset, self._offset)
+        self._angle = 2 * np.arcsinh(np.sqrt(self._square / (4 * self._ratio)))
+        self.length = radius * self._angle
+
+    def log(self) -> Array:
+        angle = self._angle + TINY
+        scale = self._radius * angle / (np.sinh(angle) * self._ratio)
+        v = self._offset * scale
+        v[-1] += 0.5 * self._square * scale
+        return v
+
+    def point(self, t: Array | float) -> Array:
+        angle = self._angle + TINY
+        near, far = np.sinh((1 - t) * angle), np.sinh(t * angle) / self._ratio
+        total = near + far
+        point = self._x + (self._y - self._x) * (far / total)
+        point[-1] = self._x[-1] * (np.sinh(angle) / total)
+        return point
+
+    def turn(self) -> Array:
+        mirror = -self._offset
+        mirror[-1] = 1 + self._ratio
+        return mirror / norm(mirror)
+
+
+class Hyperbolic(Manifold):
+    """Constant curvature −1/radius²."""
+
+    def __init__(self, dim: int, radius: float = 1.0) -> None:
+        self.dim, self.value_shape = dim, (dim + 1,)
+        self.radius, self.bend = radius, 1 / radius
+
+    def pack(self, values: Array) -> Array:
+        return hyperboloid_to_half_space(values.T)
+
+    def unpack(self, points: Array) -> Array:
+        return half_space_to_hyperboloid(points).T
+
+    def valid(self, values: Array, typical_size: float) -> Array:
+        return np.isclose(np.sqrt(1 + (values[:, :-1] ** 2).sum(1)), values[:, -1], rtol=1e-5, atol=0)
+
+    def segment(self, x: Array, y: Array) -> Segment:
+        return _Arc(x, y, self.radius)
+
+    def exp(self, x: Array, v: Array) -> Array:
+        v = v / self.radius
+        across, up = dot(v[:-1], v[:-1]), v[-1]
+        angle = np.sqrt(across + up * up) + TINY
+        # angle − up, without cancellation when heading almost straight up
+        slack = across / (angle + np.abs(up)) + (np.abs(up) - up)
+        stretch = np.sinh(angle) / angle
+        height = x[-1] / (np.exp(-angle) + slack * stretch)
+        point = x + v * (stretch * height)
+        point[-1] = height
+        return point
+
+    def reflect(self, p: Array, x: Array) -> Array:
+        offset = p - x
+        offset[-1] = x[-1]
+        offset /= p[-1]
+        offset *= p[-1] / dot(offset, offset)
+        offset[:-1] += p[:-1]
+        return offset
+
+    def transport(self, turn: Array, v: Array, back: bool = False) -> Array:
+        """A mirror in `turn` and one in the vertical; going back takes them in the other order."""
+        flip = np.append(np.ones(self.dim - 1), -1)[:, None]
+        if back:
+            v = v * flip
+        v = v - turn * (2 * dot(turn, v))
+        return v if back else v * flip
+
+    def jacobi_modes(self, v: Array) -> tuple[Array, Array]:
+        length = norm(v)
+        # The Householder mirror that swaps the first axis with v has the modes as its rows.
+        mirror = v / (length + TINY)
+        mirror[0] += np.where(mirror[0] < 0, -1, 1)
+        directions = np.eye(self.dim)[..., None] - 2 * mirror * mirror[:, None] / dot(mirror, mirror)
+        rates = np.repeat(self.bend * length[None], self.dim, axis=0)
+        rates[0] = 0
+        return rates, directions

@@ -1,0 +1,79 @@
+"""The data of a restoration: what is known, and on which graph."""
+
+import copy
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import ndimage
+
+from mdrgui_engine.arrays import Array, blockwise, gather, in_blocks
+from mdrgui_engine.graph import Graph
+from mdrgui_engine.manifolds import Manifold
+from mdrgui_engine.states import State, count_states
+
+
+class Problem:
+    """`data` holds the known points, and the nearest known one for each missing voxel."""
+
+    def __init__(
+        self,
+        manifold: Manifold,
+        values: Array,
+        states: Array,
+        spacing: Sequence[float] | None = None,
+        inpaint: Array | None = None,
+    ) -> None:
+        self.manifold, self.values, self.states, self.inpaint = manifold, values, states, inpaint
+        self.spacing = tuple(spacing or (1.0,) * states.ndim)
+        known = states == State.KNOWN
+        self.graph = Graph(known | (states == State.MISSING), self.spacing)
+        self.known = known[self.graph.domain]
+        self.counts = count_states(states)
+        self.data = self._packed_data()
+
+    def _packed_data(self) -> Array:
+        sources = np.array(np.nonzero(self.graph.domain))
+        if not self.known.all():
+            nearest = ndimage.distance_transform_edt(
+                self.states != State.KNOWN, self.spacing, return_distances=False, return_indices=True
+            )
+            sources = nearest[(slice(None), *sources)]
+        return blockwise(lambda index: self.manifold.pack(self.values[tuple(index)]), sources)
+
+    def with_data(self, data: Array) -> "Problem":
+        other = copy.copy(self)
+        other.data = data
+        return other
+
+    def distances(self, x: Array, y: Array) -> Array:
+        return blockwise(self.manifold.distance, x, y)
+
+    def edge_lengths(self, points: Array) -> Array:
+        tails, heads, _ = self.graph.edges
+        return blockwise(
+            lambda i, j: self.manifold.distance(gather(points, i), gather(points, j)), tails, heads
+        )
+
+    def image(self, points: Array, part: tuple[slice, ...] = ()) -> Array:
+        """The input with these points in place, or a part of it."""
+        values = np.array(self.values[part], order="C")
+        flat = values.reshape(-1, *self.manifold.value_shape)
+        number = self.graph.number[part].ravel()
+        inside = np.flatnonzero(number >= 0)
+
+        def place(block: slice) -> None:
+            flat[inside[block]] = self.manifold.unpack(gather(points, number[inside[block]]))
+
+        in_blocks(place, len(inside))
+        return values
+
+    def carry_over(self, earlier: "Problem", points: Array) -> Array:
+        """A start from another problem's points. Voxels that have just become missing forget theirs."""
+        if earlier is self:
+            return points
+        number = earlier.graph.number[self.graph.domain]
+        was_known = earlier.states[self.graph.domain] == State.KNOWN
+        kept = (number >= 0) & (self.known | ~was_known)
+        start = self.data.copy()
+        start[:, kept] = points[:, number[kept]]
+        return start

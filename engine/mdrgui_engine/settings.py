@@ -1,0 +1,80 @@
+"""The parameters of a run, checked once."""
+
+import math
+from dataclasses import dataclass
+from numbers import Real
+from typing import Literal
+
+from mdrgui_engine.errors import InputError, look_up
+from mdrgui_engine.models import MODELS, Energy
+from mdrgui_engine.solvers import SOLVERS
+from mdrgui_engine.solvers.iterate import Parameters
+
+_LARGEST = 1e12  # keeps products of parameters inside float32
+
+
+def checked_number(
+    name: str, value: object, low: float, high: float = _LARGEST, above: bool = False
+) -> float:
+    """`value` as a float in [low, high], or in (low, high] if it must be `above` low."""
+    if isinstance(value, Real) and not isinstance(value, bool):
+        number = float(value)
+        if math.isfinite(number) and (low < number if above else low <= number) and number <= high:
+            return number
+    bounds = f"{'above' if above else 'at least'} {low:g} and at most {high:g}"
+    raise InputError(f"{name} must be a number {bounds}, not {value!r}")
+
+
+def solvers_for(model: str) -> list[str]:
+    return [name for name, solver in SOLVERS.items() if solver.can_do(MODELS[model].energy(1, 1))]
+
+
+@dataclass(frozen=True)
+class Settings:
+    alpha: float | Literal["auto"] = "auto"
+    model: str = "tv"
+    solver: str = "auto"
+    eta: float = Parameters.eta
+    lam: float = Parameters.lam
+    delta: float = Parameters.delta
+    tol: float | None = None  # None: the solver's own
+    max_iter: int = 2000
+
+    def __post_init__(self) -> None:
+        numbers: dict[str, float] = {
+            "eta": checked_number("eta", self.eta, 0, above=True),
+            "lam": checked_number("lambda", self.lam, 0, 1, above=True),
+            "delta": checked_number("delta", self.delta, 0, above=True),
+        }
+        if not (isinstance(self.alpha, str) and self.alpha == "auto"):
+            numbers["alpha"] = checked_number("alpha, unless 'auto',", self.alpha, 0)
+        if self.tol is not None:
+            numbers["tol"] = checked_number("tol", self.tol, 0)
+        if checked_number("max_iter", self.max_iter, 1) % 1:
+            raise InputError(f"max_iter must be a whole number, not {self.max_iter!r}")
+        for name, number in (numbers | {"max_iter": int(self.max_iter)}).items():
+            object.__setattr__(self, name, number)
+
+        look_up("model", self.model, MODELS)
+        look_up("solver", self.solver, {"auto": None} | SOLVERS)
+        if self.solver not in (able := (*solvers_for(self.model), "auto")):
+            raise InputError(
+                f"the solver {self.solver} cannot do the model {self.model}; use {' or '.join(able)}"
+            )
+
+    @property
+    def solver_name(self) -> str:
+        able = solvers_for(self.model)
+        return self.solver if self.solver != "auto" else "primal-dual" if "primal-dual" in able else able[0]
+
+    @property
+    def in_use(self) -> tuple[str, ...]:
+        """The parameters that this model and solver read."""
+        return tuple(dict.fromkeys(("alpha", *SOLVERS[self.solver_name].reads, *MODELS[self.model].reads)))
+
+    def energy(self, alpha: float) -> Energy:
+        return MODELS[self.model].energy(alpha, self.delta)
+
+    def parameters(self) -> Parameters:
+        """For a solver, once α has been chosen."""
+        return Parameters(self.energy(float(self.alpha)), self.eta, self.lam, self.delta, self.tol)

@@ -1,0 +1,131 @@
+"""The linear operators inside the regularisers.
+
+Unknowns are `(dim, fields, n)`, field 0 being each voxel's move. Results and duals are `(dim, rows, n)`.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mdrgui_engine.arrays import BLOCK, Array, in_blocks
+from mdrgui_engine.graph import Graph
+from mdrgui_engine.manifolds.base import Manifold, Segment
+
+
+class Tangent(NamedTuple):
+    """An operator linearised at some points."""
+
+    rows: Array  # its value there
+    defect: Array  # the exact adjoint of the duals, less the one that `adjoint` computes
+    transports: tuple[Array, ...] = ()
+
+
+class Gradient:
+    """One row an axis: the log to the next voxel.
+
+    On increments, neighbours' frames are taken to be parallel, which spares every flat step its transports.
+    That is exact where neighbours have merged, and elsewhere the duals hardly move. The defect makes up the
+    difference, so the fixed points are not affected.
+    """
+
+    fields = 1
+
+    def __init__(self, graph: Graph) -> None:
+        self.graph = graph
+        self.weight = graph.weight  # of each row
+        self.factors = np.ones(graph.axes)  # of α, for each row
+        self.groups = [slice(0, graph.axes)]  # rows under one norm, where the energy is isotropic
+
+    def apply(self, at: Tangent, x: Array, block: slice) -> Array:
+        rows = self.graph.at_heads(x[:, 0], block)
+        rows -= x[:, :1, block]
+        return rows
+
+    def adjoint(self, at: Tangent, y: Array, block: slice) -> Array:
+        flow = self.graph.incoming(y, block)
+        flow -= y[..., block]
+        total = flow[:, :1]
+        for axis in range(1, self.graph.axes):
+            total = total + flow[:, axis : axis + 1]
+        return total
+
+    def dual_steps(self, tau: Array) -> Array:
+        """The dual steps that meet Chambolle and Pock's condition for the primal ones, `(fields, n)`."""
+        return 1 / (2 * self.graph.axes * (tau[0] + self.graph.at_heads(tau[0])))
+
+    def _edges(self, manifold: Manifold, points: Array, block: slice) -> Segment:
+        heads = self.graph.at_heads(points, block).reshape(len(points), -1)
+        return manifold.segment(np.tile(points[:, block], self.graph.axes), heads)
+
+    def linearise(self, manifold: Manifold, points: Array, slopes: Array, y: Array) -> Tangent:
+        rows, defect = np.empty(y.shape), np.zeros_like(y)
+
+        def work(block: slice) -> None:
+            edges = self._edges(manifold, points, block)
+            rows[..., block] = edges.log().reshape(*y.shape[:2], -1)
+            dual = y[..., block].reshape(manifold.dim, -1)
+            if dual.any():
+                carried = manifold.transport(edges.turn().astype(y.dtype), dual)
+                defect[..., block] = (carried - dual).reshape(*y.shape[:2], -1)
+
+        in_blocks(work, self.graph.size, BLOCK // self.graph.axes)
+        return Tangent(rows, self.graph.incoming(defect).sum(1, keepdims=True))
+
+
+class GeneralisedGradient(Gradient):
+    """TGV. Fields 1… are a slope s for each axis; rows are gradient − s, then the symmetrised gradient of s.
+
+    Slopes may agree between voxels that are far apart, so here every step transports exactly.
+    """
+
+    def __init__(self, graph: Graph, second_order: float) -> None:
+        super().__init__(graph)
+        axes, weight = graph.axes, graph.weight
+        self.fields = 1 + axes
+        # [a, b]: the slope along a, compared along b. Both slopes and the edge between them must exist.
+        second = weight[:, None] * weight * (graph.at_heads(weight) > 0)
+        self.weight = np.vstack([weight, second.reshape(axes * axes, -1)])
+        self.factors = np.append(self.factors, np.full(axes * axes, second_order))
+        self.groups.append(slice(axes, None))
+
+    def _changes(self, transports: Array, fields: Array, block: slice) -> Array:
+        changes = np.einsum("jian,jfan->ifan", transports, self.graph.at_heads(fields, block))
+        changes -= fields[:, :, None, block]
+        return changes
+
+    def _stack(self, first: Array, changes: Array) -> Array:
+        symmetric = (changes + changes.swapaxes(1, 2)) * 0.5
+        return np.concatenate([first, symmetric.reshape(len(first), -1, first.shape[-1])], axis=1)
+
+    def apply(self, at: Tangent, x: Array, block: slice) -> Array:
+        changes = self._changes(at.transports[0][..., block], x, block)
+        return self._stack(changes[:, 0] - x[:, 1:, block], changes[:, 1:])
+
+    def adjoint(self, at: Tangent, y: Array, block: slice) -> Array:
+        duals = y.reshape(len(y), self.fields, self.graph.axes, -1)
+        total = np.einsum("ijan,jfan->ifn", at.transports[1][..., block], self.graph.incoming(duals, block))
+        total -= duals[..., block].sum(2)
+        total[:, 1:] -= duals[:, 0, :, block]
+        return total
+
+    def dual_steps(self, tau: Array) -> Array:
+        axes, slope = self.graph.axes, tau[1]  # all slopes share one step
+        first = 1 / (1 / super().dual_steps(tau) + 2 * slope)
+        return np.vstack([first, np.tile(1 / (8 * axes * slope), (axes * axes, 1))])
+
+    def linearise(self, manifold: Manifold, points: Array, slopes: Array, y: Array) -> Tangent:
+        dim, axes, n = manifold.dim, self.graph.axes, self.graph.size
+        rows, outgoing = np.empty(y.shape), np.empty((dim, dim, axes, n), y.dtype)
+
+        def work(block: slice) -> None:
+            edges = self._edges(manifold, points, block)
+            turn, ones = edges.turn(), np.ones_like(edges.length)
+            columns = [manifold.transport(turn, unit[:, None] * ones) for unit in np.eye(dim)]
+            outgoing[..., block] = transports = np.stack(columns, axis=1).reshape(dim, dim, axes, -1)
+            first = edges.log().reshape(dim, axes, -1) - slopes[..., block]
+            rows[..., block] = self._stack(first, self._changes(transports, slopes, block))
+
+        in_blocks(work, n, BLOCK // axes)
+        return Tangent(
+            rows, np.zeros((dim, self.fields, n), y.dtype), (outgoing, self.graph.incoming(outgoing))
+        )

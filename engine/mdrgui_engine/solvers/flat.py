@@ -1,0 +1,147 @@
+"""The flat problem in the tangent spaces of one linearisation, by over-relaxed Chambolle-Pock steps.
+
+Minimise  Σ trust·data(‖v − to_data‖) + ½ Σ damping·‖x‖² + ⟨defect, x⟩ + regulariser(rows + K x),
+where x holds the moves v and any slopes.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mdrgui_engine.arrays import Array, dot, in_blocks, norm
+from mdrgui_engine.models import Energy
+from mdrgui_engine.solvers.differences import Gradient, Tangent
+
+_RELAXATION = 1.7
+
+
+class Linearisation(NamedTuple):
+    to_data: Array
+    tangent: Tangent
+
+
+class FlatProblem:
+    def __init__(self, energy: Energy, operator: Gradient, trust: Array) -> None:
+        self.energy, self.operator, self.trust = energy, operator, trust
+        self._limit = energy.alpha * operator.factors[:, None]
+
+    def regulariser(self, rows: Array, block: slice) -> float:
+        weight, squares = self.operator.weight[:, block], dot(rows, rows)
+        if not self.energy.isotropic:
+            return float(np.sum(self._limit * weight * self.energy.edge.value(np.sqrt(squares))))
+        squares = self._limit**2 * weight**2 * squares
+        return float(sum(np.sqrt(squares[group].sum(0)).sum() for group in self.operator.groups))
+
+    def fidelity(self, to_data: Array, block: slice) -> float:
+        return float(np.sum(self.energy.data.value(norm(to_data)) * self.trust[block]))
+
+    def value(self, at: Linearisation, x: Array | None = None) -> float:
+        """The energy at the linearisation's own point, or the flat prediction for the increment x."""
+
+        def work(block: slice) -> float:
+            rows, to_data, linear = at.tangent.rows[..., block], at.to_data[:, block], 0.0
+            if x is not None:
+                rows, to_data = rows + self.operator.apply(at.tangent, x, block), to_data - x[:, 0, block]
+                linear = float(np.sum(at.tangent.defect[..., block] * x[..., block], dtype=float))
+            return self.fidelity(to_data, block) + self.regulariser(rows, block) + linear
+
+        return sum(in_blocks(work, len(self.trust)))
+
+    def gap(self, at: Linearisation, y: Array, reach: float) -> float:
+        """The duality gap at the linearisation's point: an estimate of E − min E.
+
+        An unknown with no strongly convex term has no finite gap. It is taken to be `reach` from its goal.
+        """
+        data, edge = self.energy.data, self.energy.edge
+
+        def work(block: slice) -> float:
+            rows, to_data, dual = (
+                at.tangent.rows[..., block],
+                at.to_data[:, block],
+                y[..., block].astype(float),
+            )
+            total = self.regulariser(rows, block) - np.sum(rows * dual) + self.fidelity(to_data, block)
+            if edge.softness:
+                limit = self._limit * self.operator.weight[:, block]
+                total += edge.softness / 2 * np.sum(dot(dual, dual) / np.where(limit > 0, limit, 1))
+            force = self.operator.adjoint(at.tangent, y, block) + at.tangent.defect[..., block].astype(float)
+            size, trust = norm(force), self.trust[block]
+            borne = np.minimum(size[0], data.max_slope) * (trust > 0)
+            along = dot(force[:, 0], to_data) / np.where(size[0] > 0, size[0], 1)
+            total += np.sum(data.softness / 2 * borne**2 / np.where(trust > 0, trust, 1) - borne * along)
+            return float(total + reach * (size.sum() - borne.sum()))
+
+        return max(sum(in_blocks(work, len(self.trust))), 0.0)
+
+    def _dual_factors(self, sigma: Array, kind: np.dtype) -> tuple[Array, Array | None, Array]:
+        """The dual step, the shrinkage by a smooth penalty, and the weights under which ‖y‖ ≤ 1."""
+        operator, energy = self.operator, self.energy
+        weight, limit = operator.weight, self._limit * operator.weight
+        if energy.isotropic:
+            for group in operator.groups:
+                sigma[group] = sigma[group].min(0)
+            sigma *= weight**2
+        sigma *= limit > 0
+        limit = np.where(limit > 0, np.maximum(limit, 1e-100), 1)
+        soften = (
+            (1 / (1 + sigma * energy.edge.softness / limit)).astype(kind) if energy.edge.softness else None
+        )
+        return sigma.astype(kind), soften, (1 / limit**2).astype(kind)
+
+    def run(self, at: Linearisation, x: Array, y: Array, tau: Array, damping: Array, count: int) -> None:
+        """Take `count` steps, in place and in the number type of x and y. y ends feasible."""
+        operator, energy, kind, n = self.operator, self.energy, y.dtype, len(self.trust)
+        sigma, soften, inverse_square = self._dual_factors(operator.dual_steps(tau), kind)
+        keep = (1 / (1 + tau * damping)).astype(kind)
+        tau = tau.astype(kind)
+        data_step = (tau[0] * keep[0] * self.trust).astype(kind)
+        rows, to_data, defect = (
+            a.astype(kind, copy=False) for a in (at.tangent.rows, at.to_data, at.tangent.defect)
+        )
+        if smooth_data := np.isinf(energy.data.max_slope):
+            # The prox is then affine, and folds into one scaling and one shift.
+            pull = energy.data.pull(data_step, data_step)
+            keep[0] *= 1 - pull
+        tau *= -keep
+        shift = tau * defect
+        if smooth_data:
+            shift[:, 0] += pull * to_data
+        ahead = np.empty_like(x)
+
+        def primal(block: slice) -> None:
+            old = x[..., block]
+            new = operator.adjoint(at.tangent, y, block)
+            new *= tau[:, block]
+            new += shift[..., block]
+            new += old * keep[:, block]
+            if not smooth_data:
+                way = to_data[:, block] - new[:, 0]
+                new[:, 0] += way * energy.data.pull(norm(way), data_step[block])
+            new -= old
+            np.add(old, 2 * new, out=ahead[..., block])
+            new *= relaxation
+            old += new
+
+        def dual(block: slice) -> None:
+            old = y[..., block]
+            new = operator.apply(at.tangent, ahead, block)
+            new += rows[..., block]
+            new *= sigma[:, block]
+            new += old
+            if soften is not None:
+                new *= soften[:, block]
+            scale: Array | float = relaxation
+            if np.isfinite(energy.edge.max_slope):
+                excess = dot(new, new) * inverse_square[:, block]
+                if energy.isotropic:
+                    for group in operator.groups:
+                        excess[group] = excess[group].sum(0)
+                scale = relaxation / np.sqrt(np.maximum(excess, 1, out=excess), out=excess)
+            new *= scale
+            old *= 1 - relaxation
+            old += new
+
+        for step in range(count):
+            relaxation = _RELAXATION if step < count - 1 else 1.0
+            in_blocks(primal, n)
+            in_blocks(dual, n)

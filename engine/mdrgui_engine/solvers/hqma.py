@@ -1,0 +1,94 @@
+"""Half-quadratic minimisation: freeze a weight on each d², then take one Riemannian Newton step."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator, cg
+
+from mdrgui_engine.arrays import TINY, Array, blockwise, gather, norm
+from mdrgui_engine.manifolds import Manifold
+from mdrgui_engine.models import Energy
+from mdrgui_engine.problem import Problem
+from mdrgui_engine.solvers.iterate import Iterate, Parameters, starting_points
+
+_CG_ACCURACY = 1e-3  # the weights move more than this between iterations
+_HALVINGS = 30
+
+
+def _times(blocks: Array, v: Array) -> Array:
+    return np.einsum("ij...,j...->i...", blocks, v)
+
+
+def _from_modes(left: Array, factors: Array, right: Array) -> Array:
+    return np.einsum("min,mjn->ijn", left * factors[:, None], right)
+
+
+def _own_hessian(rates: Array, modes: Array) -> Array:
+    return _from_modes(modes, (rates + TINY) / np.tanh(rates + TINY), modes)
+
+
+def _pair_derivatives(manifold: Manifold, x: Array, y: Array) -> Array:
+    """For ½d(x, y)², stacked: −∇x, −∇y, and the Hessian's blocks xx, yy and xy."""
+    segment = manifold.segment(x, y)
+    log, turn = segment.log(), segment.turn()
+    rates, modes = manifold.jacobi_modes(log)
+    carried = np.array([manifold.transport(turn, mode) for mode in modes])
+    mixed = _from_modes(modes, -(rates + TINY) / np.sinh(rates + TINY), carried)
+    back = -manifold.transport(turn, log)
+    return np.concatenate(
+        [log[None], back[None], _own_hessian(rates, modes), _own_hessian(rates, carried), mixed]
+    )
+
+
+class NewtonSystem:
+    """Gradient and exact Hessian of the energy with its weights frozen at `points`."""
+
+    def __init__(self, problem: Problem, energy: Energy, points: Array, smoothing: float) -> None:
+        manifold, graph, dim = problem.manifold, problem.graph, problem.manifold.dim
+        self._graph = graph
+        to_data = blockwise(manifold.log, points, problem.data)
+        self.data_weight = problem.known * energy.data.stiffness(norm(to_data), smoothing)
+        self.descent = self.data_weight * to_data
+        self._diagonal = self.data_weight * blockwise(
+            lambda v: _own_hessian(*manifold.jacobi_modes(v)), to_data
+        )
+
+        pairs = blockwise(
+            lambda i, j: _pair_derivatives(manifold, gather(points, i), gather(points, j)),
+            np.tile(np.arange(graph.size), graph.axes),
+            graph.forward.ravel(),
+        ).reshape(-1, dim, graph.axes, graph.size)
+        self.edge_weight = energy.alpha * graph.weight * energy.edge.stiffness(norm(pairs[0]), smoothing)
+        pairs *= self.edge_weight
+        at_tail, at_head, self._mixed = np.split(pairs[2:], 3)
+        self.descent += (pairs[0] + graph.incoming(pairs[1])).sum(-2)
+        self._diagonal += (at_tail + graph.incoming(at_head)).sum(-2)
+
+    def apply(self, v: Array) -> Array:
+        from_heads = _times(self._mixed, self._graph.at_heads(v))
+        from_tails = self._graph.incoming(np.einsum("ijan,in->jan", self._mixed, v))
+        return _times(self._diagonal, v) + (from_heads + from_tails).sum(1)
+
+    def solve(self) -> Array:
+        shape, size = self.descent.shape, self.descent.size
+        scale = 1 / (np.einsum("iin->in", self._diagonal).ravel() + TINY)
+        hessian = LinearOperator((size, size), lambda v: self.apply(v.reshape(shape)).ravel(), dtype=float)
+        jacobi = LinearOperator((size, size), lambda v: scale * v, dtype=float)
+        return cg(hessian, self.descent.ravel(), rtol=_CG_ACCURACY, maxiter=500, M=jacobi)[0].reshape(shape)
+
+
+def hqma(problem: Problem, parameters: Parameters, start: Iterate | None = None) -> Iterator[Iterate]:
+    energy, smoothing = parameters.energy, parameters.delta
+    x = starting_points(problem, start)
+    level = energy.value(problem, x, smoothing)
+    while True:
+        step = NewtonSystem(problem, energy, x, smoothing).solve()
+        for _ in range(_HALVINGS):
+            trial = blockwise(problem.manifold.exp, x, step)
+            trial_level = energy.value(problem, trial, smoothing)
+            if trial_level <= level * (1 + 1e-12):
+                break
+            step /= 2
+        x, level = trial, trial_level
+        yield Iterate(problem, x, float(norm(step).max()), partial(energy.value, problem, x))

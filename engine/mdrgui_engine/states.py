@@ -1,0 +1,99 @@
+"""Which voxels are known, missing or outside. No threshold here is absolute."""
+
+from enum import IntEnum
+
+import numpy as np
+from scipy import ndimage
+
+from mdrgui_engine.arrays import Array, in_blocks
+from mdrgui_engine.manifolds import Manifold
+
+VANISHING = 1e-5  # of the typical size
+
+
+class State(IntEnum):
+    OUTSIDE = 0
+    KNOWN = 1
+    MISSING = 2
+    STRANDED = 3  # missing, in a connected part with no known voxel: left as it is
+
+
+def count_states(states: Array) -> dict[str, int]:
+    counts = np.bincount(states.ravel(), minlength=len(State))
+    return {state.name.lower(): int(counts[state]) for state in State}
+
+
+def _sizes(manifold: Manifold, flat: Array) -> Array | None:
+    if manifold.size(flat[:1]) is None:
+        return None
+    return np.concatenate(in_blocks(lambda block: np.asarray(manifold.size(flat[block])), len(flat)))
+
+
+def typical_of(sizes: Array | None) -> float:
+    """The median size of the tissue. A constant fill counts once, and a vanishing one not at all."""
+    if sizes is None:
+        return 0.0
+    distinct = np.unique(sizes[np.isfinite(sizes) & (sizes > 0)])
+    if not distinct.size:
+        return 0.0
+    tissue = distinct[distinct >= VANISHING * distinct[len(distinct) * 9 // 10]]
+    return float(tissue[len(tissue) // 2])
+
+
+def typical_size(manifold: Manifold, values: Array) -> float:
+    return typical_of(_sizes(manifold, values.reshape(-1, *manifold.value_shape)))
+
+
+def _reaches_border(void: Array) -> Array:
+    labels, count = ndimage.label(void)
+    open_to_border = np.zeros(count + 1, bool)
+    for axis, length in enumerate(void.shape):
+        if length > 1:  # a single slice is not all border
+            open_to_border[labels.take([0, -1], axis)] = True
+    return void & open_to_border[labels]
+
+
+def classify(
+    manifold: Manifold,
+    values: Array,
+    mask: Array | None = None,
+    inpaint: Array | None = None,
+    typical: float | None = None,
+) -> Array:
+    """The state of each voxel. `typical` is the whole image's typical size, where this is a part of it."""
+    grid = values.shape[: values.ndim - len(manifold.value_shape)]
+    flat = values.reshape(-1, *manifold.value_shape)
+    sizes = _sizes(manifold, flat)
+    scale = typical_of(sizes) if typical is None else typical
+    outside = np.zeros(len(flat), bool) if mask is None else ~mask.ravel()
+    if sizes is None:
+        void = ~np.isfinite(flat).all(axis=tuple(range(1, flat.ndim)))
+    else:
+        empty, void = sizes == 0, ~np.isfinite(sizes)
+        faint = np.flatnonzero(~empty & (sizes < VANISHING * scale))
+        # A tool's fill is an exact multiple of the identity, or else it stands in for the zeros of the
+        # background. A fit that was clipped to almost nothing is neither, and is missing.
+        empty[faint] = (flat[faint] == flat[faint, :1, :1] * np.eye(flat.shape[-1])).all(axis=(1, 2))
+        void[faint] = 2 * len(faint) > np.count_nonzero(empty)
+        outside |= empty
+    if (void & ~outside).any():
+        outside |= void & _reaches_border((void | outside).reshape(grid)).ravel()
+
+    states = np.where(outside, np.uint8(State.OUTSIDE), np.uint8(State.MISSING))
+    candidates = np.flatnonzero(~outside & ~void)
+    valid = in_blocks(lambda block: manifold.valid(flat[candidates[block]], scale), len(candidates))
+    states[candidates[np.concatenate(valid)]] = State.KNOWN
+    states = states.reshape(grid)
+    if inpaint is not None:
+        states[inpaint] = State.MISSING
+    mark_stranded(states)
+    return states
+
+
+def mark_stranded(states: Array) -> None:
+    missing = states == State.MISSING
+    if missing.any():
+        labels, count = ndimage.label(states != State.OUTSIDE)
+        has_data = np.zeros(count + 1, bool)
+        has_data[labels[states == State.KNOWN]] = True
+        states[missing & ~has_data[labels]] = State.STRANDED

@@ -1,0 +1,91 @@
+"""Penalties on a distance d, for the data term and for the edges.
+
+Each has a value and a prox. A prox moves along a geodesic, so it is given as the fraction of the way.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from mdrgui_engine.arrays import TINY, Array
+
+
+class Penalty(ABC):
+    """φ(d). Its conjugate is φ*(p) = ½·softness·p² for p ≤ max_slope."""
+
+    softness: float
+    max_slope: float
+
+    @abstractmethod
+    def value(self, d: Array) -> Array: ...
+
+    @abstractmethod
+    def pull(self, d: Array, step: Array | float) -> Array:
+        """The prox of step·φ(d(·, a)) moves a point at the distance d this fraction of the way to a."""
+
+    @abstractmethod
+    def stiffness(self, d: Array, smoothing: float) -> Array:
+        """φ's slope over d: twice the half-quadratic weight of d². `smoothing` rounds off a corner."""
+
+    def smoothed_value(self, d: Array, smoothing: float) -> Array:
+        return self.value(d)
+
+    def pair_pull(self, d: Array, step: Array | float) -> Array:
+        """The prox of step·φ(d(·, ·)) moves each of two points this fraction of the way to the other."""
+        return self.pull(d, 2 * step) / 2
+
+
+class Distance(Penalty):
+    """φ(d) = d, smoothed as √(d² + δ²)."""
+
+    softness, max_slope = 0.0, 1.0
+
+    def value(self, d: Array) -> Array:
+        return d
+
+    def pull(self, d: Array, step: Array | float) -> Array:
+        return step / (np.maximum(d, step) + np.finfo(d.dtype).tiny)
+
+    def stiffness(self, d: Array, smoothing: float) -> Array:
+        return 1 / self.smoothed_value(d, smoothing)
+
+    def smoothed_value(self, d: Array, smoothing: float) -> Array:
+        return np.sqrt(d * d + smoothing**2)
+
+
+@dataclass
+class Squared(Penalty):
+    """φ(d) = factor·d²."""
+
+    factor: float
+    max_slope = np.inf
+
+    def __post_init__(self) -> None:
+        self.softness = 1 / (2 * self.factor)
+
+    def value(self, d: Array) -> Array:
+        return self.factor * d * d
+
+    def pull(self, d: Array, step: Array | float) -> Array:
+        return np.broadcast_to(step / (self.softness + step), d.shape)
+
+    def stiffness(self, d: Array, smoothing: float) -> Array:
+        return np.full_like(d, 2 * self.factor)
+
+
+@dataclass
+class Huber(Penalty):
+    """φ(d) = d²/(2δ) up to δ, and d − δ/2 beyond. δ is the softness."""
+
+    softness: float
+    max_slope = 1.0
+
+    def value(self, d: Array) -> Array:
+        return np.where(d < self.softness, d * d / (2 * self.softness), d - self.softness / 2)
+
+    def pull(self, d: Array, step: Array | float) -> Array:
+        return step / np.maximum(d, self.softness + step + TINY)
+
+    def stiffness(self, d: Array, smoothing: float) -> Array:
+        return 1 / np.maximum(d, self.softness)
