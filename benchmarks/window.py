@@ -32,7 +32,7 @@ class Watch(QObject):
         self.timer.start(2)
 
     def redraw(self) -> None:
-        self.answers_controls, self.shows_slice = self.pane.stage.document.up_to_date, True
+        self.answers_controls, self.shows_slice = self.pane.scene.document.up_to_date, True
         self._redraw()
 
     def eventFilter(self, watched, event) -> bool:
@@ -55,16 +55,16 @@ def measure(title: str, source: Path | str, size: tuple[int, int], **view) -> li
     user = Driver()
     user.window.resize(*size)
     user.open(source, settle=False)
-    user.live.set_settings(alpha=0.3, solver="pdra", tol=0, max_iter=10**6)  # it never ends
-    user.live.set_view(**view)
+    user.document.set_settings(alpha=0.3, solver="pdra", tol=0, max_iter=10**6)  # it never ends
+    user.document.set_view(**view)
     wait(lambda: user.document.up_to_date)
     user.drawn()
     pane, watch = user.panes[1], Watch(user.panes[1])
-    sheet = user.live.stage.sheet(pane.panel, pane.width(), pane.height())
+    sheet = user.window.desk.scene.sheet(pane.role, pane.width(), pane.height())
     rate = 1 / watch.run(4) * len(watch.frames)
 
     first, pan = len(watch.frames), QTimer()
-    pan.timeout.connect(lambda: user.live.set_view(pan=(time.perf_counter() % 1, 0)))
+    pan.timeout.connect(lambda: user.document.set_view(pan=(time.perf_counter() % 1, 0)))
     pan.start(10)
     panning = 1 / watch.run(3) * (len(watch.frames) - first)
     pan.stop()

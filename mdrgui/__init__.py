@@ -1,6 +1,6 @@
 """View and restore images whose pixels are tensors or distributions.
 
-The names in `__all__` are the whole Python interface. Submodules and the package `mdrgui_engine` are internal.
+The names in `__all__` are the whole Python interface. Submodules and `mdrgui_engine` are internal.
 """
 
 from mdrgui.api import Result, load, restore, save

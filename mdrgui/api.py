@@ -102,6 +102,7 @@ def load(
     """Read tensors, or estimate tensors from DWI, structure tensors from a picture or Gaussians from frames.
 
     path: a file, a folder or list of frames, or a built-in example such as "example:phantom".
+        A project gives its result, or its input if it has none.
     convention: the component order and frame, such as "fsl" or "mrtrix,flip-y". Overrides detection.
     manifold: what a bare array holds, where its shape does not tell.
     variable: which array of a .mat, .npz or VTK file.

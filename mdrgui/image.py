@@ -2,17 +2,36 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
+from nibabel.affines import voxel_sizes
 
-from mdrgui.maps import compute_map
+from mdrgui.values import ATTACHED_MAPS, ValueKind, value_kind
 from mdrgui_engine.arrays import Array
-from mdrgui_engine.errors import InputError
+from mdrgui_engine.errors import InputError, look_up
 from mdrgui_engine.manifolds import Manifold, manifold_for
 
 # Pictures are indexed (row, column), with rows running down.
 RASTER = np.array([[0.0, 1, 0, 0], [-1, 0, 0, 0], [0, 0, 1, 0], [0, 0, 0, 1]])
+
+
+class Details(TypedDict, total=False):
+    """What some formats note of a file. Plain JSON, because projects store it."""
+
+    header: str  # NIfTI: the whole header, in base 64
+    scaling: tuple[float, float]  # NIfTI and MRtrix: the slope and the intercept
+    components_first: bool  # MRtrix: a voxel's components lie side by side
+    space: str  # NRRD: the header's fields of these names…
+    kind: str
+    encoding: str
+    frame: list[list[float]]  # …its measurement frame…
+    axis: int  # …and which axis has the components
+    variable: str  # MATLAB, NumPy and VTK: the array's name
+    hdf5: bool  # MATLAB: version 7.3
+    components: int  # VTK: six or nine
+    matrices_first: bool  # MATLAB and NumPy: `(n, n, *grid)`
+    as_components: bool  # MATLAB and NumPy: `(*grid, 6)`
 
 
 @dataclass(frozen=True)
@@ -21,7 +40,7 @@ class Storage:
 
     format: str = ""
     dtype: str = "<f8"
-    details: dict[str, Any] = field(default_factory=dict)  # plain JSON
+    details: Details = field(default_factory=lambda: Details())
     arrays: dict[str, Array] = field(default_factory=dict)
 
 
@@ -34,22 +53,19 @@ class Meta:
     storage: Storage = field(default_factory=Storage)
     source: tuple[str, ...] = ()  # what `load` was given…
     options: dict[str, Any] = field(default_factory=dict)  # …and with which keywords
+    files: tuple[str, ...] = ()  # every file that was read for it
     warnings: tuple[str, ...] = ()  # the notes that must not be missed
     fitted: bool = False  # to DWI, in loading
     support: Array | None = None  # false where the file marks a voxel as background
     picture: Array | None = None  # that structure tensors were computed from
     truth: Array | None = None
-    moved: Array | None = None  # by the restoration that made this image
-    record: dict[str, Any] = field(default_factory=dict)  # that restoration's parameters
+    maps: dict[str, Array] = field(default_factory=dict)  # some of ATTACHED_MAPS
+    record: dict[str, Any] = field(default_factory=dict)  # of the restoration that made this image
 
 
 def three_axes(shape: Sequence[int]) -> tuple[int, ...]:
     """A shape's first three lengths, with 1 for the axes that it lacks."""
     return (*shape, 1, 1)[:3]
-
-
-def voxel_sizes(affine: Array) -> Array:
-    return np.linalg.norm(affine[:3, :3], axis=0)
 
 
 def rotation_of(affine: Array) -> Array:
@@ -103,12 +119,13 @@ class Image:
     def map(self, name: str) -> Array:
         """A scalar or vector for each voxel, such as "fa" or "v1"; 0 where there is no value."""
         meta = self._meta
-        if name == "moved":
-            if meta.moved is None:
-                raise InputError("only a restored image has the map moved")
-            return meta.moved.copy()
+        look_up("map", name, map_titles(self))
+        if name in ATTACHED_MAPS:
+            if name not in meta.maps:
+                raise InputError(f"only {ATTACHED_MAPS[name][1]} has the map {name}")
+            return meta.maps[name].copy()
         values = self.world_values() if name == "colour-fa" else self.values
-        return compute_map(name, self.manifold, masked(values, meta.support))
+        return kind_of(self).maps[name].compute(masked(values, meta.support))
 
 
 def meta_of(image: Image) -> Meta:
@@ -121,6 +138,15 @@ def with_meta(image: Image, **changes: Any) -> Image:
 
 def geometry_of(image: Image) -> Manifold:
     return manifold_for(image.manifold, image.values.shape)
+
+
+def kind_of(image: Image) -> ValueKind:
+    return value_kind(image.manifold, image.values.shape[-1])
+
+
+def map_titles(image: Image) -> dict[str, str]:
+    """Of every map that the image has, or will have once it is restored."""
+    return {name: entry[0] for name, entry in (kind_of(image).maps | ATTACHED_MAPS).items()}
 
 
 def is_tensors(image: Image) -> bool:

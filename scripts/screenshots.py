@@ -25,8 +25,8 @@ def main() -> None:
         user.open("example:phantom")
         take("denoise")
 
-        user.live.set_settings(solver="primal-dual")
-        user.live.set_view(zoom=2.4, pan=(0, -30), glyph="superquadric")
+        user.document.set_settings(solver="primal-dual")
+        user.document.set_view(zoom=2.4, pan=(0, -30), glyph="superquadric")
         user.do("brush")
         user.drag((22, 24), (27, 20), (31, 15))
         user.mouse(QEvent.Type.MouseMove, user.panes[0], user.panes[0].to_position((31, 15)))
@@ -35,9 +35,9 @@ def main() -> None:
         QApplication.sendEvent(user.panes[0], QEvent(QEvent.Type.Leave))
         for command in ("undo", "fit", "light", "pan"):
             user.do(command)
-        user.live.set_whole_volume(True)
-        user.live.set_settings(model="nlmmse", alpha="auto")
-        user.live.set_view(glyph="line", colour="direction", background="fa")
+        user.document.set_whole_volume(True)
+        user.document.set_settings(model="nlmmse", alpha="auto")
+        user.document.set_view(glyph="line", colour="direction", background="fa")
         user.window.plots.setCurrentIndex(1)
         take("volume")
         user.close()

@@ -59,13 +59,16 @@ def pixels_of(widget):
 class Driver:
     def __init__(self, show=True, opengl=None):
         self.window = MainWindow(Canvas(has_opengl() if opengl is None else opengl))
-        self.live = self.window.live
         if show:
             self.window.show()
 
     @property
     def document(self):
-        return self.live.document
+        return self.window.desk.document
+
+    @property
+    def runner(self):
+        return self.window.desk.runner
 
     @property
     def panes(self):
@@ -78,14 +81,14 @@ class Driver:
             self.settle()
 
     def finish_jobs(self):
-        wait(lambda: not self.window.jobs.busy)
+        wait(lambda: not self.window.desk.job_label)
 
     def drawn(self):
         pump()
         wait(lambda: not any(pane.outdated for pane in self.panes))
 
     def settle(self):
-        wait(lambda: not self.live.busy)
+        wait(lambda: not (self.window.desk.open and self.runner.busy))
         self.drawn()
 
     def do(self, name):
@@ -130,8 +133,12 @@ class Driver:
             box.accept()
         return texts
 
+    def forget_edits(self):
+        if self.window.desk.open:
+            self.document.mark_saved(self.document.edited_at, self.document.path)
+
     def close(self):
-        self.live.saved_edits = self.live.edits
+        self.forget_edits()
         assert self.window.close()
         self.window.deleteLater()
         pump()

@@ -36,14 +36,14 @@ def paint():
     print(user.panes[0].devicePixelRatioF())
     for plane in ("axial", "coronal", "sagittal"):
         user.do("fit")
-        user.live.set_view(plane=plane, cursor=(2, 7, 4))
+        user.document.set_view(plane=plane, cursor=(2, 7, 4))
         user.wheel(1, Modifier.ControlModifier, QPointF(150, 200))
         user.drag_through([QPointF(100, 100), QPointF(117, 89)], button=RIGHT)
         user.drawn()
         red, green, blue = pixels_of(user.panes[0]).transpose(2, 0, 1)
         row, column = np.argwhere((blue > red + 60) & (green > 0)).mean(0) + 0.5
         user.drag_through([QPointF(column, row) / user.panes[0].devicePixelRatioF()])
-        assert np.argwhere(user.document.masks.arrays["inpaint"]).tolist() == [[2, 7, 4]]
+        assert np.argwhere(user.document.masks.inpaint).tolist() == [[2, 7, 4]]
         user.do("undo")
         print(plane)
     user.close()
@@ -69,8 +69,8 @@ def through_main(arguments, ready, act):
 
 def solving(window):
     return (
-        window.live.stage
-        and window.live.document.outcome
+        window.desk.scene
+        and window.desk.document.outcome
         and all(pane.pixels is not None for pane in window.viewer.panes)
     )
 
@@ -79,18 +79,18 @@ def quit_(when, run):
     def leave(window):
         if when == "unshown":
             window.pages.setCurrentWidget(window.welcome)
-        assert window.live.busy or when in ("opening", "welcome")
+        assert when in ("opening", "welcome") or window.desk.runner.busy
         window.menus.actions["quit"].trigger()
         print("closed")
 
     ready = {
         "running": solving,
-        "opening": lambda window: window.jobs.busy,
-        "unshown": lambda window: window.live.stage,
+        "opening": lambda window: window.desk.job_label,
+        "unshown": lambda window: window.desk.scene,
     }
     example = ("example:retina", "example:structure")[int(run) // 4 % 2]
     if when == "unshown":
-        from mdrgui.window.viewer import Viewer
+        from mdrgui.window.view.viewer import Viewer
 
         Viewer.draw = lambda viewer: None
     through_main([] if when == "welcome" else [example], ready.get(when, lambda window: True), leave)
@@ -134,12 +134,12 @@ def pointer():
     outside = user.window.geometry().bottomRight() + QPoint(100, 100)
     xdotool("mousemove", middle.x(), middle.y(), "mousedown", 1)
     xdotool("mousemove", middle.x(), outside.y(), "mouseup", 1)
-    wait(lambda: not user.window.tool.path and user.document.masks.arrays["inpaint"][25, :31].all())
-    painted = user.document.masks.arrays["inpaint"]
+    wait(lambda: not user.window.tool.path and user.document.masks.inpaint[25, :31].all())
+    painted = user.document.masks.inpaint
     xdotool("mousemove", middle.x() + 60, middle.y())
-    assert user.document.masks.arrays["inpaint"] is painted
+    assert user.document.masks.inpaint is painted
     user.do("undo")
-    assert not user.document.masks.arrays["inpaint"].any()
+    assert not user.document.masks.inpaint.any()
     print("one stroke")
     user.close()
 

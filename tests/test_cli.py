@@ -13,6 +13,7 @@ from support import small_brain, spd_distance, write_fsl
 import mdrgui
 from mdrgui.document.document import Document
 from mdrgui.document.examples import PRESETS
+from mdrgui.document.painting import paint
 from mdrgui.document.parameters import command_for, save_parameters
 from mdrgui.document.task import solve
 from mdrgui_engine.settings import Settings
@@ -113,12 +114,12 @@ def test_flags_override_a_parameter_file(cli, scan, encoding):
 
 
 def test_the_copied_command_repeats_the_run(cli):
-    document = Document(
+    document = Document.of(
         mdrgui.load(write_fsl(Path("it's a scan.nii")), convention="fsl,flip-x"),
         Settings(0.12, solver="cppa", eta=2, tol=1e-3),
     )
-    document.paint("inpaint", np.eye(7, 6, dtype=bool), True)
-    np.save("painted.npy", document.masks.arrays["inpaint"])
+    paint(document, "inpaint", np.eye(7, 6, dtype=bool), True)
+    np.save("painted.npy", document.masks.inpaint)
     cli.ok(*shlex.split(command_for(document.task, {"inpaint": Path("painted.npy")}))[1:])
     assert np.array_equal(
         mdrgui.load("it's a scan_restored.nii").values, solve(document.task).values().astype(np.float32)

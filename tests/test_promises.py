@@ -65,7 +65,7 @@ def test_the_names_of_choices():
 
 
 READING = "convention manifold variable grid bval bvec sigma rho"
-SETTINGS = "parameters alpha model solver eta lambda delta tol max-iter mask"
+SETTINGS = "parameters alpha model solver eta lambda delta tol max-iter mask region"
 FLAGS = {
     None: f"version {READING}",
     "restore": f"inpaint slice map out-convention force {SETTINGS} {READING}",
@@ -87,7 +87,7 @@ def test_the_keys_of_info(cli):
     facts = json.loads(cli.ok("info", "example:inpainting", "--json"))
     assert (
         " ".join(facts)
-        == "format manifold grid value_shape spacing affine convention voxels notes parameters"
+        == "format manifold grid value_shape spacing affine convention voxels notes parameters files"
     )
 
 
@@ -111,8 +111,8 @@ def test_a_users_own_engine_py_does_not_get_in_the_way():
 
 
 def test_a_project_of_version_1_opens_whole():
-    document = load_project(STORED / "version1.mdrgui")
-    view, masks, outcome = document.view, document.masks.arrays, document.shown
+    document = Document(load_project(STORED / "version1.mdrgui"))
+    view, masks, outcome = document.view, document.masks, document.shown
     assert (document.settings, document.up_to_date, str(outcome.task.only)) == (
         VERSION_1_SETTINGS,
         True,
@@ -125,7 +125,7 @@ def test_a_project_of_version_1_opens_whole():
         (1, -2),
         "superquadric",
     )
-    assert (np.argwhere(masks["inpaint"]).tolist(), masks["mask"].sum(), document.anatomy[4, 3, 2]) == (
+    assert (np.argwhere(masks.inpaint).tolist(), masks.region.sum(), document.work.anatomy[4, 3, 2]) == (
         [[2, 1, 1]],
         48,
         59,
@@ -145,9 +145,9 @@ def test_parameters_of_version_1_open():
 
 @pytest.mark.parametrize("example", ["retina", "structure", "inpainting"])
 def test_every_kind_of_image_survives_a_project(example, cli):
-    document = Document(mdrgui.load(f"example:{example}"), Settings(0.1, max_iter=1))
-    document.outcome = solve(document.task)
-    save_project(document, Path("a.mdrgui"))
+    document = Document.of(mdrgui.load(f"example:{example}"), Settings(0.1, max_iter=1))
+    document.accept(solve(document.task))
+    save_project(document.work, Path("a.mdrgui"))
     again = load_project(Path("a.mdrgui"))
     assert np.array_equal(again.image.values, document.image.values, equal_nan=True)
     np.testing.assert_allclose(again.outcome.values(), document.outcome.values(), rtol=1e-10, atol=1e-15)

@@ -1,6 +1,5 @@
 """Glyphs lean the right way, in every plane and for every way of storing them."""
 
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -15,8 +14,8 @@ from mdrgui.document.document import Document
 from mdrgui.formats.masks import read_anatomy
 from mdrgui.render.canvas import Canvas, has_opengl
 from mdrgui.render.outlines import outlines
-from mdrgui.render.stage import Panel, Stage
-from mdrgui_engine.settings import Settings
+from mdrgui.render.scene import Scene
+from mdrgui.render.shot import Role
 
 SCREEN_AXES = {"axial": (0, 1), "coronal": (0, 2), "sagittal": (1, 2)}
 TILTED = np.eye(4)
@@ -37,10 +36,8 @@ def canvas(request):
     canvas.close()
 
 
-def stage_for(image, **view):
-    document = Document(image, Settings())
-    document.view = replace(document.view, **view)
-    return Stage(document)
+def scene_for(image, **view):
+    return Scene(Document.of(image, **view))
 
 
 def constant_field(direction, affine):
@@ -72,8 +69,8 @@ def test_constant_fields_lean_the_right_way(canvas, affine, plane, sign):
         direction = TILTED[:3, :3] @ direction
     image = constant_field(direction, AFFINES[affine])
     for glyph, radiological in (("ellipsoid", False), ("superquadric", False), ("line", True)):
-        stage = stage_for(image, plane=plane, glyph=glyph, radiological=radiological)
-        sheet = stage.sheet(Panel("before"), 240, 240)
+        scene = scene_for(image, plane=plane, glyph=glyph, radiological=radiological)
+        sheet = scene.sheet(Role("before"), 240, 240)
         expected = 90 - 45 * sign * (-1 if radiological else 1)
         assert lean(canvas.draw(sheet), (120, 120), sheet.viewport.cell.min() / 2) == pytest.approx(
             expected, abs=2
@@ -85,8 +82,8 @@ def test_constant_fields_lean_the_right_way(canvas, affine, plane, sign):
 @pytest.mark.parametrize("affine", AFFINES)
 @pytest.mark.parametrize("axis", range(3))
 def test_direction_colours_are_in_scanner_axes(affine, axis):
-    stage = stage_for(constant_field(np.eye(3)[axis], AFFINES[affine]), colour="direction")
-    assert stage.sheet(Panel("before"), 99, 99).glyphs.colours[0] == pytest.approx(
+    scene = scene_for(constant_field(np.eye(3)[axis], AFFINES[affine]), colour="direction")
+    assert scene.sheet(Role("before"), 99, 99).glyphs.colours[0] == pytest.approx(
         30 + 225 * np.eye(3)[axis], abs=2
     )
 
@@ -95,30 +92,30 @@ def test_direction_colours_are_in_scanner_axes(affine, axis):
 @pytest.mark.parametrize(("plane", "labels"), [("axial", "LRPA"), ("coronal", "LRIS"), ("sagittal", "PAIS")])
 def test_positions_and_aspect_match_the_labels(affine, plane, labels):
     affine = AFFINES[affine]
-    stage = stage_for(constant_field([1, 0, 0], affine), plane=plane)
-    shown, viewport = stage.document.plane, stage.viewport(300, 300)
+    scene = scene_for(constant_field([1, 0, 0], affine), plane=plane)
+    shown, viewport = scene.document.plane, scene.camera.viewport(300, 300)
     steps = np.diff(shown.voxels(np.array([(1, 0), (0, 0), (0, 1)])), axis=0) * [[-1], [1]] @ affine[:3, :3].T
-    assert "".join(letter for letter, _ in stage.labels()) == labels
+    assert "".join(letter for letter, _ in scene.camera.labels()) == labels
     assert tuple(steps.argmax(1)) == SCREEN_AXES[plane]
     assert viewport.cell / viewport.scale == pytest.approx(np.linalg.norm(steps, axis=1))
 
 
 def test_structure_tensors_lie_across_a_diagonal_edge(canvas):
     Image.fromarray(diagonal_edge()).save("a.png")
-    stage = stage_for(mdrgui.load("a.png", rho=1.0))
-    sheet = stage.sheet(Panel("before"), 900, 900)
+    scene = scene_for(mdrgui.load("a.png", rho=1.0))
+    sheet = scene.sheet(Role("before"), 900, 900)
     pixels = canvas.draw(sheet)
     assert np.median(pixels[:200, :200]) > np.median(pixels[-200:, -200:]) + 50
     assert lean(pixels, sheet.viewport.to_pixels((11, 12)), 15) == pytest.approx(135, abs=4)
 
 
 def test_opengl_and_numpy_draw_the_same_picture(canvas):
-    sheet = stage_for(mdrgui.load(write_fsl(Path("a.nii"))), background="fa").sheet(Panel("before"), 500, 400)
+    sheet = scene_for(mdrgui.load(write_fsl(Path("a.nii"))), background="fa").sheet(Role("before"), 500, 400)
     assert np.abs(canvas.draw(sheet).astype(int) - Canvas(False).draw(sheet)).mean() < 1
 
 
 def test_tiles_look_like_single_glyphs(canvas):
-    sheet = stage_for(mdrgui.load("example:slice"), pan=(30, -9)).sheet(Panel("before"), 520, 470)
+    sheet = scene_for(mdrgui.load("example:slice"), pan=(30, -9)).sheet(Role("before"), 520, 470)
     assert sheet.glyphs.in_cells
     assert sheet.viewport.cell.min() < 8
     single = sheet._replace(glyphs=sheet.glyphs._replace(in_cells=False))
@@ -126,8 +123,8 @@ def test_tiles_look_like_single_glyphs(canvas):
 
 
 def test_far_out_a_map_stands_in_for_the_glyphs(canvas):
-    stage = stage_for(mdrgui.load("example:slice"))
-    near, far = (stage.sheet(Panel("before"), side, side) for side in (600, 150))
+    scene = scene_for(mdrgui.load("example:slice"))
+    near, far = (scene.sheet(Role("before"), side, side) for side in (600, 150))
     assert (near.glyphs is None, far.glyphs is None) == (False, True)
     assert (np.ptp(canvas.draw(far).astype(int), axis=-1) > 60).mean() > 0.4
 
@@ -135,14 +132,14 @@ def test_far_out_a_map_stands_in_for_the_glyphs(canvas):
 def test_true_sizes_go_with_the_root_of_the_tensor():
     image = mdrgui.Image(np.array([1, 1, 1, 4.0])[:, None, None] * np.eye(3))
     for true_size, ratio in ((False, 1), (True, 2)):
-        shapes = outlines(stage_for(image, true_size=true_size).sheet(Panel("before"), 900, 300).glyphs)
+        shapes = outlines(scene_for(image, true_size=true_size).sheet(Role("before"), 900, 300).glyphs)
         assert np.ptp(shapes[3]) / np.ptp(shapes[0]) == pytest.approx(ratio, rel=1e-3)
 
 
 def test_the_3d_view_turns(canvas):
     image = constant_field([1, 0, 1], AFFINES["ras"])
     for azimuth, expected in ((0, 45), (180, 135)):
-        sheet = stage_for(image, three_d=True, turn=(azimuth, 0)).sheet(Panel("before"), 300, 300)
+        sheet = scene_for(image, three_d=True, turn=(azimuth, 0)).sheet(Role("before"), 300, 300)
         assert lean(canvas.draw(sheet), (150, 150), 40) == pytest.approx(expected, abs=2)
 
 

@@ -18,8 +18,8 @@ from support import LOWER, components, random_spd, shared, small_brain, write_fs
 
 import mdrgui
 from mdrgui.document.examples import PRESETS
-from mdrgui.window.compare_dialog import CompareDialog
-from mdrgui.window.reading_dialog import ReadingDialog
+from mdrgui.window.controls.compare_dialog import CompareDialog
+from mdrgui.window.files.reading_dialog import ReadingDialog
 from mdrgui_engine.arrays import in_blocks
 from mdrgui_engine.run import Run
 
@@ -64,8 +64,8 @@ def test_open_run_tune_paint_and_export(user, qtbot, answers):
     user.do("brush")
     user.drag((20, 30), (30, 34))
     user.settle()
-    painted = user.document.masks.arrays["inpaint"]
-    assert f"{painted.sum()} missing" in user.window.counts.text()
+    painted = user.document.masks.inpaint
+    assert f"{painted.sum()} missing" in user.window.status.counts.text()
     x, y = (
         round(c) for c in (user.panes[0].to_position((25, 32)).x(), user.panes[0].to_position((25, 32)).y())
     )
@@ -75,7 +75,7 @@ def test_open_run_tune_paint_and_export(user, qtbot, answers):
     answers.append(("out", "NIfTI for MRtrix (*.nii.gz)"))
     user.do("export")
     user.finish_jobs()
-    assert "Only slice z=4" in user.window.message.text()
+    assert "Only slice z=4" in user.window.status.message.text()
     original, exported = mdrgui.load("example:phantom").values, mdrgui.load("out.nii.gz")
     expected = mdrgui.restore(original[:, :, 4], user.document.settings.alpha, inpaint=painted[:, :, 4])
     assert exported.convention == "mrtrix"
@@ -103,7 +103,7 @@ def test_every_example_runs_and_is_drawn(user, name):
     user.do(f"example:{name}")
     user.finish_jobs()
     wait(lambda: user.document.outcome and user.document.outcome.iterations > 2)
-    user.live.set_running(False)
+    user.runner.set_running(False)
     user.drawn()
     assert len(user.panes) == (4 if name == "retina" else 2)
     assert all(pixels_of(pane).std() > 15 for pane in user.panes)
@@ -118,15 +118,15 @@ def test_pause_step_reset_and_warm_start(user, scan):
     for count in (1, 2):
         user.do("step")
         wait(lambda: user.document.outcome and user.document.outcome.iterations == count)  # noqa: B023
-    cold = user.live.report.history[0][1]
+    cold = user.runner.report.history[0][1]
     user.do("run")
     user.settle()
     assert user.document.outcome.converged
     best = user.document.outcome.iterate.energy
     user.window.controls.sliders["eta"].field.setValue(0.6)
-    wait(lambda: user.live.settled)
-    assert user.live.report.history[0][1] - best < 0.01 * (cold - best)
-    user.live.set_running(False)
+    wait(lambda: user.document.settled)
+    assert user.runner.report.history[0][1] - best < 0.01 * (cold - best)
+    user.runner.set_running(False)
     user.window.controls.sliders["alpha"].field.setValue(0.3)
     assert user.panes[1].remark == "out of date"
 
@@ -197,7 +197,7 @@ def test_copying_to_the_next_slice_adds(user, scan):
     user.do("previous")
     user.drag((6, 6))
     user.do("copy")
-    assert np.argwhere(user.document.masks.arrays["inpaint"]).tolist() == [[3, 3, 2], [6, 6, 1], [6, 6, 2]]
+    assert np.argwhere(user.document.masks.inpaint).tolist() == [[3, 3, 2], [6, 6, 1], [6, 6, 2]]
 
 
 def test_outliers_are_found(user):
@@ -206,7 +206,7 @@ def test_outliers_are_found(user):
     np.save("a.npy", values)
     user.open("a.npy")
     user.do("outliers")
-    assert np.argwhere(user.document.masks.arrays["inpaint"]).tolist() == [[4, 7]]
+    assert np.argwhere(user.document.masks.inpaint).tolist() == [[4, 7]]
 
 
 def test_a_region_limits_the_restoration_and_is_exported(user, scan, answers):
@@ -226,7 +226,7 @@ def test_a_region_limits_the_restoration_and_is_exported(user, scan, answers):
         RAS.tolist(),
         12,
     )
-    assert np.array_equal(user.document.masks.arrays["inpaint"], written.get_fdata())
+    assert np.array_equal(user.document.masks.inpaint, written.get_fdata())
 
 
 def test_hovering_reads_out_the_voxel(user, scan):
@@ -268,7 +268,7 @@ def test_a_failed_export_and_a_failed_run_are_dialogs(user, scan, answers, monke
     with monkeypatch.context() as patch:
         patch.setattr(Run, "__next__", lambda run: np.empty(1 << 50))
         user.window.controls.sliders["alpha"].field.setValue(0.2)
-        wait(lambda: not user.live.running)
+        wait(lambda: not user.runner.running)
     assert "Out of memory" in user.messages()[0]
     user.do("run")
     user.settle()
@@ -347,8 +347,8 @@ def test_copy_as_command_repeats_the_run(user, scan, cli):
 
 def test_maps_figures_and_histograms(user, scan, answers):
     answers += ["fa.nii", "view.png", "view.svg"]
-    user.window.menus.maps.aboutToShow.emit()
-    user.window.menus.maps.actions()[0].trigger()
+    user.window.menus.menus["maps"].aboutToShow.emit()
+    user.window.menus.menus["maps"].actions()[0].trigger()
     user.do("figure")
     user.do("figure")
     user.finish_jobs()
@@ -374,11 +374,11 @@ def test_a_project_reopens_whole(user, scan, answers):
     user.do("close")
     assert user.window.pages.currentWidget() is user.window.welcome
     scan.unlink()
-    user.window.menus.recent.aboutToShow.emit()
-    user.window.menus.recent.actions()[0].trigger()
+    user.window.menus.menus["recent"].aboutToShow.emit()
+    user.window.menus.menus["recent"].actions()[0].trigger()
     user.finish_jobs()
     user.settle()
-    assert (user.live.settled, user.live.unsaved, user.live.report) == (True, False, None)
+    assert (user.document.settled, user.document.unsaved, user.runner.report) == (True, False, None)
     assert (user.document.settings, user.document.view) == (document.settings, document.view)
     assert all(
         np.abs(pixels_of(pane) - picture).max() <= 1
@@ -396,7 +396,7 @@ def test_work_is_recovered_and_the_layout_remembered(user, scan, answers):
     other = Driver(show=False)
     assert not other.window.recovery.abandoned()  # its window is alive
     other.close()
-    painted = user.document.masks.arrays["inpaint"]
+    painted = user.document.masks.inpaint
     user.window._keep_work = True
     user.window.close()
 
@@ -405,8 +405,8 @@ def test_work_is_recovered_and_the_layout_remembered(user, scan, answers):
     assert later.window.opener.offer_recovery()
     later.finish_jobs()
     pump()
-    assert np.array_equal(later.document.masks.arrays["inpaint"], painted)
-    assert (later.live.unsaved, later.document.view.theme) == (True, "light")
+    assert np.array_equal(later.document.masks.inpaint, painted)
+    assert (later.document.unsaved, later.document.view.theme) == (True, "light")
     assert (later.window.tabs.isVisible(), later.window.plots.isVisible()) == (True, False)
     later.close()
     assert not later.window.recovery.abandoned()
@@ -429,14 +429,14 @@ def test_reset_cancels_a_long_iteration(user, monkeypatch):
     wait(inside.is_set)
     user.do("reset")
     wait(left.is_set)
-    assert (user.document.outcome, user.live.busy) == (None, False)
+    assert (user.document.outcome, user.runner.busy) == (None, False)
 
 
 def test_an_empty_slice_leaves_the_choice_of_alpha_open(user):
     tensors = small_brain((12, 11, 4))
     tensors[:, :, 2] = 0
     user.open(write_fsl(Path("a.nii"), tensors, RAS))
-    assert (user.document.settings.alpha, user.live.settled) == ("auto", True)
+    assert (user.document.settings.alpha, user.document.settled) == ("auto", True)
     user.do("next")
     user.settle()
     assert user.document.settings.alpha == mdrgui.restore(tensors[:, :, 3], max_iter=1).alpha

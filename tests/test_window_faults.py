@@ -17,7 +17,7 @@ from support import ROOT, random_spd, small_brain, write_fsl
 
 from mdrgui.document.task import solve
 from mdrgui.document.view import CHOICES
-from mdrgui.window.tools import TOOLS
+from mdrgui.window.view.tools import TOOLS
 
 linux_with_x = pytest.mark.skipif(
     not (sys.platform == "linux" and os.environ.get("DISPLAY")), reason="needs an X display"
@@ -102,7 +102,7 @@ def test_work_survives_a_kill(user, answers):
     answers.append("Open")
     assert user.window.opener.offer_recovery()
     user.finish_jobs()
-    assert user.document.masks.arrays["inpaint"].sum() == 9
+    assert user.document.masks.inpaint.sum() == 9
 
 
 @linux_with_x
@@ -157,7 +157,7 @@ def test_thousands_of_random_actions(user, answers):
     ]
 
     def reopen():
-        user.live.saved_edits = user.live.edits
+        user.forget_edits()
         user.open(files[rng.integers(3)], settle=False)
 
     def pick():
@@ -194,12 +194,12 @@ def test_thousands_of_random_actions(user, answers):
             assert shown.task.image is document.image
             assert shown.task.only in (None, document.plane.slice)
         assert all(
-            (pane.remark == "") == document.up_to_date for pane in user.panes if pane.panel.which != "before"
+            (pane.remark == "") == document.up_to_date for pane in user.panes if pane.role.which != "before"
         )
         if count % 100 == 0:  # the result must be the one that the controls ask for, whatever came before
             controls.model.setCurrentText("Quadratic")
             controls.solver.setCurrentText("Primal-dual")
-            user.live.set_running(True)
+            user.runner.set_running(True)
             user.settle()
             task = document.task
             part = task.part
@@ -209,7 +209,7 @@ def test_thousands_of_random_actions(user, answers):
             for pane in user.panes:
                 assert np.array_equal(
                     pane.pixels,
-                    pane.canvas.draw(user.live.stage.sheet(pane.panel, *pane.pixels.shape[1::-1])),
+                    pane.canvas.draw(user.window.desk.scene.sheet(pane.role, *pane.pixels.shape[1::-1])),
                 )
             checked += 1
             gc.collect()

@@ -55,9 +55,13 @@ def _pool(threads: int, process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(threads, initializer=work_alone)  # or nested work would wait for its own pool
 
 
+class Cancelled(Exception):
+    """The work in hand is no longer wanted."""
+
+
 @contextmanager
 def cancellable(checkpoint: Callable[[], None]) -> Iterator[None]:
-    """Have this thread's work call `checkpoint` before each block. It may raise, to give the work up."""
+    """Have this thread's work call `checkpoint` before each block. It may raise `Cancelled`."""
     _this_thread.checkpoint = checkpoint
     try:
         yield

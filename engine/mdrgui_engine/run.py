@@ -71,8 +71,7 @@ class Run:
     def _judge(self, tol: float) -> Stop | None:
         if self.last.residual is not None:
             return Stop.CONVERGED if self.last.residual < residual_bound(tol) else None
-        # HQMA's minimum is that of the smoothed energy, which its Newton steps do not stall short of.
-        stalled = self._probe() > max(_STALL, 100 * tol) and self.settings.solver_name != "hqma"
+        stalled = self._probe() > max(_STALL, 100 * tol) and SOLVERS[self.settings.solver_name].may_stall
         return Stop.STALLED if stalled else Stop.CONVERGED
 
     def _probe(self) -> float:

@@ -56,7 +56,7 @@ def _reaches_border(void: Array) -> Array:
 def classify(
     manifold: Manifold,
     values: Array,
-    mask: Array | None = None,
+    region: Array | None = None,
     inpaint: Array | None = None,
     typical: float | None = None,
 ) -> Array:
@@ -65,7 +65,7 @@ def classify(
     flat = values.reshape(-1, *manifold.value_shape)
     sizes = _sizes(manifold, flat)
     scale = typical_of(sizes) if typical is None else typical
-    outside = np.zeros(len(flat), bool) if mask is None else ~mask.ravel()
+    outside = np.zeros(len(flat), bool) if region is None else ~region.ravel()
     if sizes is None:
         void = ~np.isfinite(flat).all(axis=tuple(range(1, flat.ndim)))
     else:

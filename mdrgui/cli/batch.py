@@ -51,11 +51,20 @@ def run(options: Namespace) -> int:
     if options.jobs is not None and options.jobs < 1:
         raise InputError(f"--jobs must be at least 1, not {options.jobs}")
     sources = list(dict.fromkeys(Path(os.path.abspath(path)) for path in options.inputs))  # noqa: PTH100 - keeps links
-    for name in ("mask", "bval", "bvec"):  # workers have their own working folder
+    for name in ("mask", "region", "bval", "bvec"):  # workers have their own working folder
         setattr(options, name, getattr(options, name) and Path(getattr(options, name)).absolute())
     reading = shared.reading_options(options)
     jobs = [
-        cohort.Job(source, output, settings, reading, options.mask, options.out_convention, options.force)
+        cohort.Job(
+            source,
+            output,
+            settings,
+            reading,
+            options.mask,
+            options.region,
+            options.out_convention,
+            options.force,
+        )
         for source, output in zip(sources, _outputs(sources, folder, options.out_format), strict=True)
     ]
     summary = folder / "summary.csv"

@@ -33,6 +33,7 @@ def run(options: Namespace) -> None:
         "voxels": count_states(states),
         "notes": image.notes,
         "parameters": meta.record.get("parameters"),
+        "files": meta.files,
     }
     if options.json:
         print(json.dumps(facts, indent=2))
@@ -44,6 +45,7 @@ def run(options: Namespace) -> None:
         "affine": "; ".join(" ".join(f"{entry + 0:g}" for entry in row) for row in image.affine[:3].round(4)),
         "voxels": counts_text(count_states(states)),
         "notes": " ".join(image.notes),
+        "files": ", ".join(meta.files) if len(meta.files) > 1 else "",
     }
     for name, fact in facts.items():
         if fact:

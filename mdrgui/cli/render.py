@@ -6,14 +6,14 @@ from dataclasses import replace
 from pathlib import Path
 
 from mdrgui.cli import shared
-from mdrgui.document import project
 from mdrgui.document.document import Document
+from mdrgui.document.opening import open_document
 from mdrgui.document.planes import Plane
+from mdrgui.document.project import is_project
 from mdrgui.document.view import CHOICES
 from mdrgui.formats.files import about
 from mdrgui.formats.masks import read_anatomy
 from mdrgui.image import grid_of
-from mdrgui_engine.settings import Settings
 
 _FLAGS = ("plane", "glyph", "colour", "colour_map", "background", "theme")
 
@@ -39,34 +39,31 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def _document(options: Namespace) -> Document:
-    if options.input[0].suffix.lower() == project.SUFFIX:
-        return project.load_project(options.input[0])
-    document = Document(shared.read_input(options.input, options), Settings())
-    document.view = replace(document.view, layout="before")
-    return document
+    if is_project(options.input[0]):
+        return open_document(options.input, **shared.reading_options(options))
+    return Document.of(shared.read_input(options.input, options), layout="before")
 
 
 def run(options: Namespace) -> None:
     from mdrgui.render.canvas import open_canvas
     from mdrgui.render.figure import check_figure_name, compose, save_figure
-    from mdrgui.render.stage import Stage
+    from mdrgui.render.scene import Scene
 
     shared.check_new(options.output, options)
     check_figure_name(options.output)
     document = _document(options)
     if options.anatomy:
-        document.anatomy = read_anatomy(options.anatomy, document.image)
-        document.view = replace(document.view, background="anatomy")
-    document.view = replace(
-        document.view, **{name: value for name in _FLAGS if (value := getattr(options, name))}
-    )
+        document.set_anatomy(read_anatomy(options.anatomy, document.image))
+    document.set_view(**{name: value for name in _FLAGS if (value := getattr(options, name))})
     if wanted := options.slice:
         with about(options.input[0]):
             wanted.part(grid_of(document.image))
         views = (replace(document.view, plane=plane) for plane in CHOICES["plane"])
-        document.view = next(view for view in views if Plane(document.image, view).slice.axis == wanted.axis)
+        document.set_view(
+            plane=next(v.plane for v in views if Plane(document.image, v).slice.axis == wanted.axis)
+        )
         document.go_to_slice(wanted.position)
     # Vector figures draw no pixels, so they need not wait for OpenGL to be tried.
     with open_canvas(opengl=options.output.suffix.lower() == ".png") as canvas:
-        save_figure(compose(Stage(document), canvas, options.width, options.output), options.output)
+        save_figure(compose(Scene(document), canvas, options.width, options.output), options.output)
     print(shared.wrote(options.output))

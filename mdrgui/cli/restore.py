@@ -8,9 +8,9 @@ from tqdm import tqdm
 from mdrgui.cli import shared
 from mdrgui.document.task import Outcome, Task, counts_text, solve
 from mdrgui.formats.files import about
-from mdrgui.formats.masks import mask_for
+from mdrgui.formats.masks import mask_for, region_for
 from mdrgui.formats.saving import check_output, map_path, save_image, save_map
-from mdrgui.maps import map_names
+from mdrgui.image import map_titles
 from mdrgui_engine.errors import look_up
 
 
@@ -36,7 +36,7 @@ def run(options: Namespace) -> None:
         shared.check_new(path, options)
     image = shared.read_input(options.input, options)
     check_output(image, options.output, options.out_convention)
-    masks = mask_for(image, options.mask, "mask"), mask_for(image, options.inpaint, "inpaint")
+    masks = region_for(image, options.mask, options.region), mask_for(image, options.inpaint, "inpaint")
 
     with (
         about(options.input[0]),
@@ -48,7 +48,7 @@ def run(options: Namespace) -> None:
             bar.update()
 
         for name in maps:
-            look_up("map", name, dict.fromkeys([*map_names(image.manifold, image.values), "moved"]))
+            look_up("map", name, map_titles(image))
         outcome = solve(Task(image, settings, *masks, options.slice), show)
 
     restored = outcome.restored()

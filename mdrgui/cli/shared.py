@@ -99,7 +99,12 @@ def add_settings(parser: ArgumentParser) -> None:
         "--tol", type=float, help="stop once no voxel moves this far (1e-4; the paper's solvers 1e-6)"
     )
     group.add_argument("--max-iter", type=int, metavar="N", help=f"the most iterations ({Settings.max_iter})")
-    group.add_argument("--mask", type=Path, metavar="F", help="restore only where this is not 0")
+    group.add_argument(
+        "--mask", type=Path, metavar="F", help="fit DWI, and restore, only where this is not 0"
+    )
+    group.add_argument(
+        "--region", type=Path, metavar="F", help="restore only where this is not 0, and keep the rest"
+    )
 
 
 def settings_of(options: Namespace) -> Settings:

@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 from mdrgui.document.opening import open_image
 from mdrgui.document.task import Task, solve
 from mdrgui.formats.files import about, check_readable
-from mdrgui.formats.masks import mask_for
-from mdrgui.formats.registry import read_stored, split_name
+from mdrgui.formats.masks import region_for
+from mdrgui.formats.registry import read_file, split_name
 from mdrgui.formats.saving import check_output, save_image
 from mdrgui.image import meta_of, with_meta
 from mdrgui_engine.errors import InputError
@@ -33,6 +33,7 @@ class Job(NamedTuple):
     settings: Settings
     options: dict[str, Any]  # of `mdrgui.load`
     mask: Path | None
+    region: Path | None
     out_convention: str | None
     force: bool
 
@@ -51,7 +52,7 @@ def _fingerprint(job: Job) -> str:
     digest = hashlib.sha256(repr((asdict(job.settings), job.options, job.out_convention)).encode())
     stem = split_name(job.source)[0]
     beside = [job.source.with_name(stem + ending) for ending in (".raw", ".raw.gz", ".bval", ".bvec")]
-    for path in filter(None, (job.source, job.mask, *filter(Path.is_file, beside))):
+    for path in filter(None, (job.source, job.mask, job.region, *filter(Path.is_file, beside))):
         with about(path):
             check_readable(path)
         with path.open("rb") as file:
@@ -63,7 +64,7 @@ def _restore(job: Job) -> Row:
     fingerprint, started = _fingerprint(job), time.perf_counter()
     if job.output.exists() and not job.force:
         with about(job.output):
-            record = read_stored(job.output).record
+            record = read_file(job.output).record
             if record.get("job") != fingerprint:
                 raise InputError(
                     "it exists, from another input or other parameters; give --force to replace it"
@@ -73,7 +74,7 @@ def _restore(job: Job) -> Row:
     job.output.parent.mkdir(parents=True, exist_ok=True)
     check_output(image, job.output, job.out_convention)
     with about(job.source):
-        restored = solve(Task(image, job.settings, mask_for(image, job.mask, "mask"))).restored()
+        restored = solve(Task(image, job.settings, region_for(image, job.mask, job.region))).restored()
     record = meta_of(restored).record | {"job": fingerprint}
     save_image(with_meta(restored, record=record), job.output, job.out_convention)
     return job.row("done", " ".join(meta_of(image).warnings), record) | {

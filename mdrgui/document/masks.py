@@ -8,8 +8,29 @@ import numpy as np
 
 from mdrgui_engine.arrays import Array
 
-KINDS = {"inpaint": "Inpaint", "mask": "Region"}  # named as in `mdrgui.restore`
+KINDS = {"inpaint": "Inpaint", "region": "Region"}  # named as the flags of `mdrgui restore`
 _STEPS = 200
+
+
+class Masks(NamedTuple):
+    """An edit replaces an array and never writes to it, so a running solver keeps a consistent one."""
+
+    inpaint: Array  # true where voxels are discarded and filled
+    region: Array  # true where they are restored
+
+    @classmethod
+    def blank(cls, grid: tuple[int, ...]) -> "Masks":
+        return cls(np.zeros(grid, bool), np.ones(grid, bool))
+
+    def of(self, kind: str) -> Array:
+        return getattr(self, kind)
+
+    def with_mask(self, kind: str, mask: Array) -> "Masks":
+        return self._replace(**{kind: mask})
+
+    def in_use(self) -> dict[str, Array]:
+        used = {"inpaint": self.inpaint.any(), "region": not self.region.all()}
+        return {kind: self.of(kind) for kind in KINDS if used[kind]}
 
 
 class _Edit(NamedTuple):
@@ -17,31 +38,20 @@ class _Edit(NamedTuple):
     flipped: bytes  # a bit for each voxel, compressed
 
 
-class Masks:
-    """An edit replaces its array and never writes to it, so a running solver keeps a consistent one."""
-
-    def __init__(self, grid: tuple[int, ...]) -> None:
-        self.arrays = {"inpaint": np.zeros(grid, bool), "mask": np.ones(grid, bool)}
+class History:
+    def __init__(self) -> None:
         self._undo: deque[_Edit] = deque(maxlen=_STEPS)
         self._redo: deque[_Edit] = deque()
         self._stroke: tuple[str, Array] | None = None  # the mask as it was before the stroke
 
-    def in_use(self) -> dict[str, Array]:
-        used = {"inpaint": self.arrays["inpaint"].any(), "mask": not self.arrays["mask"].all()}
-        return {kind: array for kind, array in self.arrays.items() if used[kind]}
-
-    def edit(self, kind: str, new: Array, stroke: bool = False) -> bool:
-        """Returns whether anything changed. Edits in one stroke are one step, until `end_stroke`."""
-        before = self.arrays[kind]
-        if np.array_equal(new, before):
-            return False
+    def record(self, kind: str, before: Array, after: Array, stroke: bool) -> None:
+        """Edits in one stroke are one step, until `end_stroke`."""
         if stroke and self._stroke and self._stroke[0] == kind:
             before = self._stroke[1]
             self._undo.pop()
-        self._undo.append(_Edit(kind, zlib.compress(np.packbits(new != before).tobytes(), 1)))
+        self._undo.append(_Edit(kind, zlib.compress(np.packbits(after != before).tobytes(), 1)))
         self._redo.clear()
-        self.arrays[kind], self._stroke = new, (kind, before) if stroke else None
-        return True
+        self._stroke = (kind, before) if stroke else None
 
     def end_stroke(self) -> None:
         self._stroke = None
@@ -54,18 +64,15 @@ class Masks:
     def can_redo(self) -> bool:
         return bool(self._redo)
 
-    def _replay(self, source: deque[_Edit], target: deque[_Edit]) -> bool:
+    def _replay(self, masks: Masks, source: deque[_Edit], target: deque[_Edit]) -> Masks:
         self.end_stroke()
-        if not source:
-            return False
         target.append(edit := source.pop())
-        mask = self.arrays[edit.kind]
+        mask = masks.of(edit.kind)
         flipped = np.unpackbits(np.frombuffer(zlib.decompress(edit.flipped), np.uint8), count=mask.size)
-        self.arrays[edit.kind] = mask ^ flipped.view(bool).reshape(mask.shape)
-        return True
+        return masks.with_mask(edit.kind, mask ^ flipped.view(bool).reshape(mask.shape))
 
-    def undo(self) -> bool:
-        return self._replay(self._undo, self._redo)
+    def undone(self, masks: Masks) -> Masks:
+        return self._replay(masks, self._undo, self._redo)
 
-    def redo(self) -> bool:
-        return self._replay(self._redo, self._undo)
+    def redone(self, masks: Masks) -> Masks:
+        return self._replay(masks, self._redo, self._undo)

@@ -1,15 +1,43 @@
-"""Opening a file or an example, and remembering how."""
+"""Opening a file, a project or an example, and remembering how."""
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from mdrgui.document.examples import PREFIX, build_example
+from mdrgui.document.document import Document
+from mdrgui.document.examples import PREFIX, build_example, preset_for
+from mdrgui.document.exporting import result_to_export, shortfall
+from mdrgui.document.project import is_project, load_project
+from mdrgui.formats.files import noting_files
 from mdrgui.formats.loading import Options, load_files
-from mdrgui.image import Image, with_meta
+from mdrgui.image import Image, meta_of, with_meta
+from mdrgui_engine.errors import InputError
+from mdrgui_engine.settings import Settings
+
+
+def _project_in(paths: Sequence[Path], options: dict[str, Any]) -> Document | None:
+    if not (len(paths) == 1 and is_project(paths[0])):
+        return None
+    if given := [name for name, value in options.items() if value is not None and name != "mask"]:
+        raise InputError(f"{paths[0]}: a project's image has been read already; leave out {given[0]}")
+    return Document(load_project(paths[0]), paths[0])
+
+
+def _image_of(project: Document) -> Image:
+    """Its result, or its input if it has none."""
+    image, doubts = project.image, []
+    if project.shown:
+        outcome, caveats = result_to_export(project)
+        image, note = outcome.restored(), f"The project's result. {caveats}".strip()
+        doubts = [note] if shortfall(project) else []
+    else:
+        note = "The project's input, since it has no result."
+    image = replace(image, notes=(*image.notes, note))
+    return with_meta(image, fitted=False, warnings=(*meta_of(image).warnings, *doubts))
 
 
 def open_image(paths: Sequence[Path], **options: Any) -> Image:
@@ -17,15 +45,28 @@ def open_image(paths: Sequence[Path], **options: Any) -> Image:
     given = {
         key: os.fspath(value) if isinstance(value, os.PathLike) else value for key, value in options.items()
     }
-    if len(paths) == 1 and str(paths[0]).startswith(PREFIX):
-        source: tuple[str, ...] = (str(paths[0]),)
-        image = build_example(source[0].removeprefix(PREFIX), given.get("sigma"), given.get("rho"))
-    else:
-        image, source = load_files(paths, Options(**given)), tuple(str(path.absolute()) for path in paths)
+    source = tuple(str(path.absolute()) for path in paths)
+    with noting_files() as files:
+        if project := _project_in(paths, options):
+            image = _image_of(project)
+        elif len(paths) == 1 and str(paths[0]).startswith(PREFIX):
+            source = (str(paths[0]),)
+            image = build_example(source[0].removeprefix(PREFIX), given.get("sigma"), given.get("rho"))
+        else:
+            image = load_files(paths, Options(**given))
     if isinstance(given.get("grid"), list | tuple):
         given["grid"] = "x".join(map(str, given["grid"]))
     plain = {key: np.asarray(value).item() for key, value in given.items() if np.isscalar(value)}
     for key, value in plain.items():  # so that they hold from any working folder
         if key in ("bval", "bvec", "mask", "grid") and Path(str(value)).is_file():
             plain[key] = str(Path(value).absolute())
-    return with_meta(image, source=source, options=plain)
+    return with_meta(image, source=source, files=tuple(files), options=plain)
+
+
+def new_document(image: Image) -> Document:
+    """With the parameters that the window starts on."""
+    return Document.of(image, preset_for(meta_of(image).source) or Settings(solver="pdra"))
+
+
+def open_document(paths: Sequence[Path], **options: Any) -> Document:
+    return _project_in(paths, options) or new_document(open_image(paths, **options))

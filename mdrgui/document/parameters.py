@@ -60,7 +60,7 @@ def load_parameters(path: Path) -> Settings:
 
 
 def command_for(task: Task, masks: dict[str, Path], output: Path | None = None) -> str:
-    """The command that repeats a task. `masks` are the files that hold its mask and inpaint."""
+    """The command that repeats a task. `masks` are the files that hold its region and inpaint."""
     meta, settings = meta_of(task.image), task.settings
     stem, suffix = split_name(Path(meta.source[0]))
     own_format = meta.storage.format and meta.picture is None

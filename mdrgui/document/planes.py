@@ -1,11 +1,12 @@
 """Which voxel axes an anatomical plane shows, and which way round."""
 
 import numpy as np
+from nibabel.affines import voxel_sizes
 from nibabel.orientations import io_orientation
 
 from mdrgui.document.task import Slice
 from mdrgui.document.view import View
-from mdrgui.image import Image, grid_of, meta_of, rotation_of, three_axes, voxel_sizes
+from mdrgui.image import Image, grid_of, meta_of, rotation_of, three_axes
 from mdrgui_engine.arrays import Array
 
 _WORLD_AXES = {"axial": (0, 1, 2), "coronal": (0, 2, 1), "sagittal": (1, 2, 0)}  # right, up, through

@@ -1,19 +1,22 @@
-"""Project files: a ZIP of .npy arrays and one JSON manifest. docs/formats.md describes version 1."""
+"""Project files: a ZIP of .npy arrays and one JSON manifest. docs/formats.md describes them.
+
+A field that was added to the format is optional, and its absence means what it did before there was one.
+"""
 
 import json
 import zipfile
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from mdrgui.document.document import Document
-from mdrgui.document.masks import KINDS
+from mdrgui.document.masks import Masks
 from mdrgui.document.parameters import settings_from
 from mdrgui.document.task import Outcome, Slice, Task
 from mdrgui.document.view import View
+from mdrgui.document.work import Work
 from mdrgui.formats.base import checked_affine
 from mdrgui.formats.files import about, check_readable, parsing, writing
 from mdrgui.formats.numpy_files import HEADER_ERRORS, read_member, write_members
@@ -26,14 +29,30 @@ from mdrgui_engine.solvers.iterate import Iterate
 SUFFIX = ".mdrgui"
 VERSION = 1
 _IMAGE_ARRAYS = ("support", "picture", "truth")
+_IMAGE_FIELDS = ("located", "source", "options", "warnings", "files", "fitted", "record")
+_MASK_MEMBERS = {"inpaint": "inpaint", "region": "mask"}
+_VIEW_FIELDS = {field.name for field in fields(View)}
+Arrays = dict[str, Array]
 
 
-def _result(outcome: Outcome, arrays: dict[str, Array]) -> dict[str, Any]:
+def is_project(path: Path) -> bool:
+    return path.suffix.lower() == SUFFIX
+
+
+def _prefixed(prefix: str, arrays: Arrays) -> Arrays:
+    return {f"{prefix}.{name}": array for name, array in arrays.items()}
+
+
+def _under(prefix: str, arrays: Arrays) -> Arrays:
+    return {name.partition(".")[2]: array for name, array in arrays.items() if name.startswith(f"{prefix}.")}
+
+
+def _result(outcome: Outcome, arrays: Arrays) -> dict[str, Any]:
     iterate, task = outcome.iterate, outcome.task
     arrays["result.states"] = iterate.problem.states
     if iterate.problem.graph.size:
         arrays["result.values"] = iterate.problem.manifold.unpack(iterate.points)
-    arrays |= {f"result.{kind}": getattr(task, kind) for kind in KINDS}
+    arrays |= {f"result.{member}": getattr(task, kind) for kind, member in _MASK_MEMBERS.items()}
     return {
         "settings": asdict(outcome.settings),
         "slice": task.only,
@@ -45,65 +64,59 @@ def _result(outcome: Outcome, arrays: dict[str, Array]) -> dict[str, Any]:
     }
 
 
-def save_project(document: Document, path: Path) -> None:
-    image, meta = document.image, meta_of(document.image)
-    optional = {name: getattr(meta, name) for name in _IMAGE_ARRAYS} | {"anatomy": document.anatomy}
-    arrays = {"values": image.values, "affine": image.affine, "frame": meta.frame, **document.masks.arrays}
+def save_project(work: Work, path: Path) -> None:
+    image, meta = work.image, meta_of(work.image)
+    optional = {name: getattr(meta, name) for name in _IMAGE_ARRAYS} | {"anatomy": work.anatomy}
+    arrays = {"values": image.values, "affine": image.affine, "frame": meta.frame}
+    arrays |= {member: work.masks.of(kind) for kind, member in _MASK_MEMBERS.items()}
     arrays |= {name: array for name, array in optional.items() if array is not None}
-    arrays |= {f"storage.{name}": array for name, array in meta.storage.arrays.items()}
+    arrays |= _prefixed("storage", meta.storage.arrays)
     manifest = {
         "mdrgui_project": VERSION,
         "image": {"manifold": image.manifold, "convention": image.convention, "notes": image.notes}
-        | {name: getattr(meta, name) for name in ("located", "source", "options", "warnings")},
-        "storage": {
-            "format": meta.storage.format,
-            "dtype": meta.storage.dtype,
-            "details": meta.storage.details,
-        },
-        "settings": asdict(document.settings),
-        "whole_volume": document.whole_volume,
-        "view": asdict(document.view),
-        "result": document.shown and _result(document.shown, arrays),
+        | {name: getattr(meta, name) for name in _IMAGE_FIELDS},
+        "storage": {name: getattr(meta.storage, name) for name in ("format", "dtype", "details")},
+        "settings": asdict(work.settings_in_force),
+        "alpha_is_automatic": work.settings.alpha == "auto",
+        "solver_was_picked": work.solver_was_picked,
+        "whole_volume": work.whole_volume,
+        "view": asdict(work.view),
+        "result": work.outcome and _result(work.outcome, arrays),
     }
     arrays["manifest"] = np.frombuffer(json.dumps(manifest).encode(), np.uint8)
     with about(path), writing(path) as file:
         write_members(file, arrays, zipfile.ZIP_DEFLATED)
 
 
-def _image(manifest: dict[str, Any], arrays: dict[str, Array]) -> Image:
-    extras = {
-        name.removeprefix("storage."): array for name, array in arrays.items() if name.startswith("storage.")
-    }
+def _image(manifest: dict[str, Any], arrays: Arrays) -> Image:
     info = manifest["image"]
+    given: dict[str, Any] = {name: info[name] for name in _IMAGE_FIELDS if name in info}
+    given = {name: tuple(value) if isinstance(value, list) else value for name, value in given.items()}
+    given |= {name: arrays.get(name) for name in _IMAGE_ARRAYS}
     meta = Meta(
         arrays["frame"].reshape(3, 3),
-        info["located"],
-        Storage(**manifest["storage"], arrays=extras),
-        tuple(info["source"]),
-        info["options"],
-        tuple(info["warnings"]),
-        **{name: arrays.get(name) for name in _IMAGE_ARRAYS},  # type: ignore[arg-type]
+        storage=Storage(**manifest["storage"], arrays=_under("storage", arrays)),
+        **given,
     )
-    affine = checked_affine(arrays["affine"])
-    return Image(
-        np.asarray(arrays["values"], float),
-        info["manifold"],
-        affine,
-        info["convention"],
-        tuple(info["notes"]),
-        meta,
+    values, affine = np.asarray(arrays["values"], float), checked_affine(arrays["affine"])
+    return Image(values, info["manifold"], affine, info["convention"], tuple(info["notes"]), meta)
+
+
+def _masks(arrays: Arrays, grid: tuple[int, ...]) -> Masks:
+    return Masks(
+        **{kind: arrays[member].astype(bool).reshape(grid) for kind, member in _MASK_MEMBERS.items()}
     )
 
 
-def _outcome(document: Document, result: dict[str, Any], arrays: dict[str, Array]) -> Outcome:
-    # Masks that are the document's own are shared with it, which is how a result is known to be up to date.
-    masks = {kind: arrays[f"result.{kind}"] for kind in KINDS}
-    masks |= {kind: own for kind, own in document.masks.arrays.items() if np.array_equal(own, masks[kind])}
+def _outcome(work: Work, result: dict[str, Any], arrays: Arrays) -> Outcome:
+    # Masks that equal the work's own are shared with it, which is how a result is known to be up to date.
+    pairs = zip(work.masks, _masks(arrays, grid_of(work.image)), strict=True)
+    masks = Masks(*(own if np.array_equal(own, used) else used for own, used in pairs))
     settings, only = settings_from(result["settings"]), result["slice"] and Slice(*result["slice"])
-    task = Task(document.image, settings, masks["mask"], masks["inpaint"], only, document.typical)
-    problem = task.problem(arrays["result.states"])
+    task = Task(work.image, settings, masks.region, masks.inpaint, only)
+    problem = task.problem(arrays["states"])
     points = (
-        problem.manifold.pack(arrays["result.values"]).reshape(problem.data.shape)
+        problem.manifold.pack(arrays["values"]).reshape(problem.data.shape)
         if problem.graph.size
         else problem.data
     )
@@ -113,7 +126,30 @@ def _outcome(document: Document, result: dict[str, Any], arrays: dict[str, Array
     )
 
 
-def load_project(path: Path) -> Document:
+def _work(manifest: dict[str, Any], arrays: Arrays) -> Work:
+    image, settings, chosen = _image(manifest, arrays), settings_from(manifest["settings"]), None
+    if manifest.get("alpha_is_automatic") and settings.alpha != "auto":
+        settings, chosen = replace(settings, alpha="auto"), float(settings.alpha)
+    grid, stored_view = grid_of(image), manifest["view"]
+    view = View(**{name: stored_view[name] for name in _VIEW_FIELDS & {"cursor", *stored_view}})
+    for axis, position in enumerate(view.cursor):
+        Slice(axis, position).part(grid)
+    work = Work(
+        image,
+        settings,
+        _masks(arrays, grid),
+        view,
+        chosen,
+        # The window itself chooses only these two.
+        bool(manifest.get("solver_was_picked", settings.solver not in ("pdra", "auto"))),
+        bool(manifest["whole_volume"]),
+        arrays["anatomy"].reshape(grid) if "anatomy" in arrays else None,
+    )
+    result = manifest["result"]
+    return replace(work, outcome=_outcome(work, result, _under("result", arrays))) if result else work
+
+
+def load_project(path: Path) -> Work:
     with about(path):
         check_readable(path)
         with parsing("an mdrgui project", AttributeError, *HEADER_ERRORS), zipfile.ZipFile(path) as archive:
@@ -123,15 +159,4 @@ def load_project(path: Path) -> Document:
                     f"it is a project of version {manifest['mdrgui_project']}; upgrade mdrgui to open it"
                 )
             names = [member.removesuffix(".npy") for member in archive.namelist()]
-            arrays = {name: read_member(archive, name) for name in names}
-            document = Document(_image(manifest, arrays), settings_from(manifest["settings"]))
-            grid = grid_of(document.image)
-            document.masks.arrays = {kind: arrays[kind].astype(bool).reshape(grid) for kind in KINDS}
-            document.anatomy = arrays["anatomy"].reshape(grid) if "anatomy" in arrays else None
-            document.view = View(**{field.name: manifest["view"][field.name] for field in fields(View)})
-            for axis, position in enumerate(document.view.cursor):
-                Slice(axis, position).part(grid)
-            document.whole_volume, document.path = bool(manifest["whole_volume"]), path
-            if manifest["result"]:
-                document.outcome = _outcome(document, manifest["result"], arrays)
-    return document
+            return _work(manifest, {name: read_member(archive, name) for name in names})

@@ -45,10 +45,11 @@ class Task:
 
     image: Image
     settings: Settings
-    mask: Array | None = None
+    region: Array | None = None
     inpaint: Array | None = None
     only: Slice | None = None
     typical: float | None = None  # the image's typical size, if it is already known
+    revision: int = 0  # at which a document asked for it
 
     @property
     def part(self) -> Part:
@@ -58,15 +59,15 @@ class Task:
         return self.image is other.image and self.only == other.only
 
     def same_problem(self, other: "Task") -> bool:
-        return self.same_voxels(other) and self.mask is other.mask and self.inpaint is other.inpaint
+        return self.same_voxels(other) and self.region is other.region and self.inpaint is other.inpaint
 
     def states(self, part: Part) -> Array:
         manifold, typical = geometry_of(self.image), self.typical
         if typical is None and part:
             typical = typical_size(manifold, self.image.values)
-        limits = [limit[part] for limit in (self.mask, meta_of(self.image).support) if limit is not None]
-        mask = np.logical_and.reduce(limits) if limits else None
-        return classify(manifold, self.image.values[part], mask, self._painted(part), typical)
+        limits = [limit[part] for limit in (self.region, meta_of(self.image).support) if limit is not None]
+        region = np.logical_and.reduce(limits) if limits else None
+        return classify(manifold, self.image.values[part], region, self._painted(part), typical)
 
     def _painted(self, part: Part) -> Array | None:
         return None if self.inpaint is None else self.inpaint[part]
@@ -122,25 +123,28 @@ class Outcome:
             "converged": self.converged,
         }
 
-    def values(self, part: Part = ()) -> Array:
-        """The image's values with the restored ones in place, or a part of them."""
-        problem, points = self.iterate.problem, self.iterate.points
-        if self.task.only is None:
+    def values(self, only: Slice | None = None) -> Array:
+        """The image's values with the restored ones in place, or one slice of them."""
+        problem, points, restored = self.iterate.problem, self.iterate.points, self.task.only
+        values, grid = self.task.image.values, grid_of(self.task.image)
+        part = only.part(grid) if only else ()
+        if restored is None:
             return problem.image(points, part)
-        if part == self.task.part:
+        if only == restored:
             return problem.image(points)
-        values, (axis, position) = self.task.image.values[part].copy(), self.task.only
-        part = part or (slice(None),) * problem.states.ndim
-        if position in (
-            covered := range(three_axes(grid_of(self.task.image))[axis])[
-                (*part, slice(None), slice(None))[axis]
-            ]
-        ):
-            within = tuple(slice(None) if k == axis else cut for k, cut in enumerate(part))
-            values[Slice(axis, covered.index(position)).part(values.shape[: len(part)])] = problem.image(
-                points, within
-            )
+        values = values[part].copy()
+        if only is None:
+            values[restored.part(grid)] = problem.image(points)
+        elif only.axis != restored.axis:  # the two slices cross in a line
+            values[restored.part(grid)] = problem.image(points, part)
         return values
+
+    def value_at(self, voxel: tuple[int, ...]) -> Array:
+        only, problem = self.task.only, self.iterate.problem
+        if only and (*voxel, 0, 0)[only.axis] != only.position:
+            return self.task.image.values[voxel]
+        within = (0 if only and axis == only.axis else k for axis, k in enumerate(voxel))
+        return problem.image(self.iterate.points, tuple(slice(k, k + 1) for k in within))[(0,) * len(voxel)]
 
     def restored(self) -> Image:
         problem, image = self.iterate.problem, self.task.image
@@ -151,7 +155,7 @@ class Outcome:
             support = support.copy()
             support[part] |= domain
         return with_meta(
-            replace(image, values=self.values()), support=support, moved=moved, record=self.record()
+            replace(image, values=self.values()), support=support, maps={"moved": moved}, record=self.record()
         )
 
     def truth_errors(self) -> tuple[float, float] | None:

@@ -3,12 +3,14 @@
 import json
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from enum import Flag, auto
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
+from nibabel.affines import voxel_sizes
 
-from mdrgui.image import Storage, voxel_sizes
+from mdrgui.image import Storage
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError
 
@@ -22,7 +24,7 @@ class ChoiceNeeded(InputError):
 
 
 @dataclass
-class Stored:
+class FileArray:
     """An array on its way from or to a file. In a volume format it is `(x, y, z[, component])`."""
 
     data: Array
@@ -44,13 +46,38 @@ class Hints(NamedTuple):
     affine: Array | None = None
 
 
+class Holds(Flag):
+    """What a file can hold."""
+
+    TENSORS_3 = auto()
+    TENSORS_2 = auto()
+    TENSORS_N = auto()  # of any other size
+    VALUES = auto()  # Gaussians and other vectors
+    MAPS = auto()
+    MASKS = auto()
+    NUMBERS = VALUES | MAPS | MASKS
+    ALL = TENSORS_3 | TENSORS_2 | TENSORS_N | NUMBERS
+
+
+class Offer(NamedTuple):
+    """An entry of the export dialog."""
+
+    title: str
+    ending: str
+    convention: str | None = None  # an offer with one is for 3×3 tensors alone
+
+
 class Format(NamedTuple):
     name: str
     suffixes: tuple[str, ...]
-    read: Callable[[Path, Hints], Stored]
-    write: Callable[[Path, Stored], None]
-    kind: str  # "volume": components on a 3D grid; "array": any shape; "picture": frames of pixels
-    conventions: tuple[str, ...] = ()  # the ones that a volume format can hold; the first is its default
+    read: Callable[[Path, Hints], FileArray]
+    write: Callable[[Path, FileArray], None]
+    layout: Literal["volume", "array", "picture"]  # components on a 3D grid; any shape; frames of pixels
+    holds: Holds
+    offers: tuple[Offer, ...] = ()
+    conventions: tuple[str, ...] = ()  # that a volume format can hold; the first is its default
+    any_axes: bool = False  # besides those, it holds 3×3 tensors with any flips, order or fixed frame
+    matrices_first: bool = False  # an array format's habit: `(n, n, *grid)`, and frames last
     frame: Callable[[Storage], Array] = lambda storage: np.eye(3)  # that `write` gives the frame "header"
 
 

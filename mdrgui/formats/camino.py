@@ -4,8 +4,17 @@ from pathlib import Path
 
 import numpy as np
 
-from mdrgui.formats.base import ChoiceNeeded, Format, Hints, Stored, parse_record, record_text
-from mdrgui.formats.files import check_claim, parsing, read_numbers, writing
+from mdrgui.formats.base import (
+    ChoiceNeeded,
+    FileArray,
+    Format,
+    Hints,
+    Holds,
+    Offer,
+    parse_record,
+    record_text,
+)
+from mdrgui.formats.files import check_claim, noted, parsing, read_numbers, writing
 from mdrgui.image import Storage, three_axes
 from mdrgui_engine.errors import InputError, shape_text
 
@@ -18,14 +27,14 @@ def _sidecar(path: Path) -> Path:
     return path.with_name(path.name + ".json")
 
 
-def split_voxels(stored: Stored) -> Stored:
+def split_voxels(array: FileArray) -> FileArray:
     """Take the exit code and ln S0 off eight components. A negative exit code marks the background."""
-    stored.storage.arrays["camino"] = stored.data[..., :2].copy()
-    stored.data, stored.support, stored.convention = stored.data[..., 2:], stored.data[..., 0] >= 0, "camino"
-    return stored
+    array.storage.arrays["camino"] = array.data[..., :2].copy()
+    array.data, array.support, array.convention = array.data[..., 2:], array.data[..., 0] >= 0, "camino"
+    return array
 
 
-def read(path: Path, hints: Hints) -> Stored:
+def read(path: Path, hints: Hints) -> FileArray:
     dtype, size = _dtype(path), path.stat().st_size
     if size % (8 * dtype.itemsize):
         raise InputError(
@@ -33,7 +42,7 @@ def read(path: Path, hints: Hints) -> Stored:
         )
     voxels = size // (8 * dtype.itemsize)
     with parsing("Camino tensors"):
-        record = parse_record(_sidecar(path).read_bytes()) if _sidecar(path).is_file() else {}
+        record = parse_record(noted(_sidecar(path)).read_bytes()) if _sidecar(path).is_file() else {}
         grid, affine = hints.grid or record.get("grid"), hints.affine
         if not grid:
             raise ChoiceNeeded(
@@ -47,26 +56,33 @@ def read(path: Path, hints: Hints) -> Stored:
             )
         with path.open("rb") as file:
             data = read_numbers(file, dtype, (8, voxels)).reshape((8, *three_axes(grid)), order="F")
-    return split_voxels(Stored(np.moveaxis(data, 0, -1), Storage("Camino", dtype.str), affine, record=record))
+    return split_voxels(
+        FileArray(np.moveaxis(data, 0, -1), Storage("Camino", dtype.str), affine, record=record)
+    )
 
 
-def write(path: Path, stored: Stored) -> None:
-    if not stored.convention:
-        raise InputError("Camino files hold tensors only; choose another format, such as .nii.gz")
-    assert stored.affine is not None
-    inside = (stored.data != 0).any(-1) if stored.support is None else stored.support
-    prefix = np.array(stored.storage.arrays.get("camino", np.zeros((*inside.shape, 2))))
+def write(path: Path, array: FileArray) -> None:
+    assert array.affine is not None
+    inside = (array.data != 0).any(-1) if array.support is None else array.support
+    prefix = np.array(array.storage.arrays.get("camino", np.zeros((*inside.shape, 2))))
     prefix[..., 0] = np.where(inside == (prefix[..., 0] >= 0), prefix[..., 0], inside - 1.0)
-    record = stored.record | {"grid": inside.shape, "affine": stored.affine.tolist()}
+    record = array.record | {"grid": inside.shape, "affine": array.affine.tolist()}
     with writing(_sidecar(path)) as sidecar:
         sidecar.write(record_text(record).encode())
         sidecar.flush()
         with writing(path) as file:
             file.write(
-                np.moveaxis(np.concatenate([prefix, stored.data], -1), -1, 0)
-                .astype(_dtype(path))
-                .tobytes("F")
+                np.moveaxis(np.concatenate([prefix, array.data], -1), -1, 0).astype(_dtype(path)).tobytes("F")
             )
 
 
-FORMAT = Format("Camino", (".bdouble", ".bfloat"), read, write, "volume", ("camino",))
+FORMAT = Format(
+    "Camino",
+    (".bdouble", ".bfloat"),
+    read,
+    write,
+    "volume",
+    Holds.TENSORS_3,
+    (Offer("Camino", ".Bdouble"),),
+    ("camino",),
+)

@@ -12,6 +12,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from io import BufferedIOBase
 from pathlib import Path
 
@@ -25,6 +26,7 @@ from mdrgui_engine.errors import InputError, shape_text
 
 MAX_NUMBERS = 2_000_000_000
 _CHUNK = 1 << 22
+_files_read: ContextVar[list[str] | None] = ContextVar("files read", default=None)
 _CGROUP_LIMITS = (Path("/sys/fs/cgroup/memory.max"), Path("/sys/fs/cgroup/memory/memory.limit_in_bytes"))
 # What parsers raise on bytes that they did not expect.
 _DAMAGE = (
@@ -93,7 +95,26 @@ def read_numbers(stream: BufferedIOBase, dtype: DTypeLike, shape: Sequence[int])
     return np.frombuffer(data, dtype)
 
 
+@contextmanager
+def noting_files() -> Iterator[list[str]]:
+    """Gives a list of every file that this thread reads meanwhile: headers, data, sidecars and masks."""
+    files: list[str] = []
+    token = _files_read.set(files)
+    try:
+        yield files
+    finally:
+        _files_read.reset(token)
+
+
+def noted(path: Path) -> Path:
+    if (files := _files_read.get()) is not None and str(path.absolute()) not in files:
+        files.append(str(path.absolute()))
+    return path
+
+
 def check_readable(path: Path) -> None:
+    """Every reader calls this first, or else `noted`."""
+    noted(path)
     if not path.exists():
         raise InputError("no such file; check the path")
     if not path.is_file():

@@ -8,12 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from mdrgui.formats import camino, pictures
-from mdrgui.formats.base import Hints, Stored, checked_affine
+from mdrgui.formats.base import FileArray, Hints, checked_affine
 from mdrgui.formats.conventions import parse_convention
 from mdrgui.formats.files import about, parsing
 from mdrgui.formats.gradients import find_beside, read_gradients
 from mdrgui.formats.masks import mask_from
-from mdrgui.formats.registry import SUFFIXES, format_of, read_stored, split_name
+from mdrgui.formats.registry import SUFFIXES, format_of, read_file, split_name
 from mdrgui.formats.tensors import decode, find_matrices
 from mdrgui.image import RASTER, Image, Meta, Storage, geometry_of, with_meta
 from mdrgui_engine.arrays import Array
@@ -46,7 +46,7 @@ def _hints(options: Options) -> Hints:
     grid = options.grid
     if isinstance(grid, str) and not re.fullmatch(r"\d+([x×, ]+\d+){0,2}", grid.strip()):
         with about(grid):
-            reference = read_stored(Path(grid))
+            reference = read_file(Path(grid))
         return Hints(options.variable, reference.data.shape[:3], reference.affine)
     lengths = np.ravel(
         () if grid is None else [int(n) for n in re.findall(r"\d+", grid)] if isinstance(grid, str) else grid
@@ -72,13 +72,13 @@ def from_frames(frames: Array) -> Image:
     )
 
 
-def _grey_frames(path: Path, stored: Stored) -> Array:
-    if format_of(path).kind == "picture":
-        channels = pictures.colours(stored.data, backdrop=0)
+def _grey_frames(path: Path, array: FileArray) -> Array:
+    if format_of(path).layout == "picture":
+        channels = pictures.colours(array.data, backdrop=0)
         return channels[..., 0] if channels.shape[-1] == 1 else channels.mean(-1)
-    if format_of(path).kind != "array" or stored.data.ndim != 2:
+    if format_of(path).layout != "array" or array.data.ndim != 2:
         raise InputError("not a frame; a stack is made of pictures or of 2D arrays")
-    return stored.data[None]
+    return array.data[None]
 
 
 def _from_several(paths: list[Path]) -> Image:
@@ -86,28 +86,28 @@ def _from_several(paths: list[Path]) -> Image:
     names: list[str] = []
     for path in paths:
         with about(path.name):
-            found = list(_grey_frames(path, read_stored(path)))
+            found = list(_grey_frames(path, read_file(path)))
         frames, names = frames + found, names + [path.name] * len(found)
     if not frames:
         raise InputError("it holds no pictures; name a folder of frames, or an image file")
     return from_frames(pictures.stacked(frames, names))
 
 
-def _from_dwi(path: Path, stored: Stored, options: Options) -> Image | None:
+def _from_dwi(path: Path, array: FileArray, options: Options) -> Image | None:
     """None if there are no gradients."""
-    volumes, affine = stored.data.shape[3], np.eye(4) if stored.affine is None else stored.affine
+    volumes, affine = array.data.shape[3], np.eye(4) if array.affine is None else array.affine
     bval, bvec = (
         Path(given) if given else find_beside(path, kind)
         for kind, given in (("bval", options.bval), ("bvec", options.bvec))
     )
-    if stored.gradients is not None and not (options.bval or options.bvec):
-        if stored.gradients.shape != (volumes, 4):
+    if array.gradients is not None and not (options.bval or options.bvec):
+        if array.gradients.shape != (volumes, 4):
             raise InputError(
                 f"its header's gradient table does not match its {volumes} volumes; give --bval and --bvec"
             )
         bvals, bvecs, name, origin = (
-            stored.gradients[:, 3],
-            stored.gradients[:, :3],
+            array.gradients[:, 3],
+            array.gradients[:, :3],
             "mrtrix",
             "the header's gradients",
         )
@@ -121,52 +121,53 @@ def _from_dwi(path: Path, stored: Stored, options: Options) -> Image | None:
         return None
     design_matrix(bvals, bvecs)  # refuses a useless table before a mask is made from it
     if options.mask is None:
-        mask, region = brain_mask(stored.data, bvals), "an automatic brain mask"
+        mask, region = brain_mask(array.data, bvals), "an automatic brain mask"
     else:
-        mask, region = mask_from(options.mask, "mask", stored.data.shape[:3], stored.affine), "the given mask"
+        mask, region = mask_from(options.mask, "mask", array.data.shape[:3], array.affine), "the given mask"
     convention = parse_convention(name := options.convention or name)
     note = f"Fitted by weighted least squares with {origin}, inside {region}; {convention.describe()}."
-    header = {key: value for key, value in stored.storage.details.items() if key == "header"}
-    storage = Storage(stored.storage.format if header else "", "<f4", header)
+    header = array.storage.details.get("header")
+    storage = Storage(array.storage.format, "<f4", {"header": header}) if header else Storage("", "<f4")
     meta = Meta(
-        convention.to_scanner(affine, stored.frame),
-        stored.affine is not None,
+        convention.to_scanner(affine, array.frame),
+        array.affine is not None,
         storage,
-        warnings=tuple(stored.warnings),
+        warnings=tuple(array.warnings),
         fitted=True,
     )
     return Image(
-        fit_tensors(stored.data, bvals, bvecs, mask), "spd", affine, name, (*stored.warnings, note), meta
+        fit_tensors(array.data, bvals, bvecs, mask), "spd", affine, name, (*array.warnings, note), meta
     )
 
 
-def _plain_values(stored: Stored, manifold: str) -> Image:
-    affine = np.eye(4) if stored.affine is None else stored.affine
-    meta = Meta(located=stored.affine is not None, storage=stored.storage)
-    return Image(np.ascontiguousarray(stored.data, float), manifold, affine, _meta=meta)
+def _plain_values(array: FileArray, manifold: str) -> Image:
+    affine = np.eye(4) if array.affine is None else array.affine
+    meta = Meta(located=array.affine is not None, storage=array.storage)
+    return Image(np.ascontiguousarray(array.data, float), manifold, affine, _meta=meta)
 
 
-def _from_volume(path: Path, stored: Stored, options: Options, manifold: str | None) -> Image:
-    data = stored.data
+def _from_volume(path: Path, array: FileArray, options: Options, manifold: str | None) -> Image:
+    data = array.data
+    if manifold not in (None, "spd", "spd1"):
+        array.data = data.reshape(*data.shape[:3], -1)  # files drop the axis of a single entry
+        return _plain_values(array, manifold)
     if data.ndim == 3:
         raise InputError(
             f"it has one number a voxel ({shape_text(data.shape)}), like an FA map, not tensors; "
             "open the tensor file"
         )
     count = data.shape[3]
-    if manifold not in (None, "spd", "spd1"):
-        return _plain_values(stored, manifold)
     if not (options.bval or options.bvec):
-        if count == 6 or (count == 3 and stored.convention):
-            return decode(stored, options.convention)
-        n = {4: 2, 9: 3}.get(count) if stored.convention or count == 9 else None
+        if count == 6 or (count == 3 and array.convention):
+            return decode(array, options.convention)
+        n = {4: 2, 9: 3}.get(count) if array.convention or count == 9 else None
         if n and (found := find_matrices(data.reshape(*data.shape[:3], n, n), False)):
-            return decode(stored, options.convention, found[0])
+            return decode(array, options.convention, found[0])
         if count == 8 and (options.convention or "").startswith("camino"):
-            return decode(camino.split_voxels(stored), options.convention)
-    if stored.convention and not options.bval:
+            return decode(camino.split_voxels(array), options.convention)
+    if array.convention and not options.bval:
         raise InputError(f"its {count} components are not symmetric matrices; symmetrise them first")
-    if image := _from_dwi(path, stored, options):
+    if image := _from_dwi(path, array, options):
         return image
     cure = "if it is DWI, give its gradients with --bval and --bvec" if count > 6 else "open the tensor file"
     raise InputError(
@@ -174,15 +175,15 @@ def _from_volume(path: Path, stored: Stored, options: Options, manifold: str | N
     )
 
 
-def _from_array(stored: Stored, options: Options, manifold: str | None) -> Image:
-    data, matlab = stored.data, stored.storage.format == "MATLAB"
+def _from_array(array: FileArray, options: Options, manifold: str | None, matlab: bool) -> Image:
+    data = array.data
     if manifold in (None, "spd", "spd1"):
-        if found := find_matrices(data, prefer_first=matlab):
-            stored.storage.details["matrices_first"] = found[1]
-            return decode(stored, options.convention, found[0])
-        if 2 <= data.ndim <= 4 and data.shape[-1] == 6:
-            stored.storage.details["as_components"] = True
-            return decode(stored, options.convention)
+        if found := find_matrices(data, array.record.get("matrices_first", matlab), any_size=bool(manifold)):
+            array.storage.details["matrices_first"] = found[1]
+            return decode(array, options.convention, found[0])
+        if 2 <= data.ndim <= 4 and (data.shape[-1] == 6 or "convention" in array.record):
+            array.storage.details["as_components"] = True
+            return decode(array, options.convention)
         if manifold == "spd1" and data.ndim == 2:
             return from_picture(data, options.sigma, options.rho)
         if data.ndim > 2 and {(2, 2), (3, 3)} & {data.shape[-2:], data.shape[:2] if matlab else ()}:
@@ -191,46 +192,46 @@ def _from_array(stored: Stored, options: Options, manifold: str | None) -> Image
             )
     if manifold in (None, "gaussian") and data.ndim > 1:
         if data.shape[-1] == 2:
-            return _plain_values(stored, "gaussian")
+            return _plain_values(array, "gaussian")
         if data.ndim == 2 or (data.ndim == 3 and not matlab) or manifold:
             return from_frames(data[None] if data.ndim == 2 else np.moveaxis(data, -1, 0) if matlab else data)
     elif manifold not in (None, "spd", "spd1"):
-        return _plain_values(stored, manifold)
+        return _plain_values(array, manifold)
     raise InputError(
         f"its array is {shape_text(data.shape)}, not tensors; store (*grid, 3, 3), (3, 3, "
         "*grid) or (*grid, 6)"
     )
 
 
-def _apply_record(stored: Stored) -> None:
+def _apply_record(array: FileArray) -> None:
     """An array that mdrgui wrote carries the geometry that its format has no place for."""
-    if "affine" in stored.record and stored.affine is None:
+    if "affine" in array.record and array.affine is None:
         with parsing("an export of mdrgui"):
-            stored.affine = checked_affine(np.array(stored.record["affine"], float))
-            stored.frame = np.array(stored.record["frame"], float).reshape(3, 3)
+            array.affine = checked_affine(np.array(array.record["affine"], float))
+            array.frame = np.array(array.record["frame"], float).reshape(3, 3)
 
 
 def _from_file(path: Path, options: Options) -> Image:
-    stored = read_stored(path, _hints(options))
-    kind, record = format_of(path).kind, stored.record
-    if "map" in record and kind == "array":
+    array = read_file(path, _hints(options))
+    layout, record = format_of(path).layout, array.record
+    if "map" in record and layout == "array":
         raise InputError(
             f"it is the map {record['map']}, not an image that can be restored; open the tensor file"
         )
     manifold = options.manifold or record.get("manifold")
-    _apply_record(stored)
-    if kind == "picture" and "manifold" in record:
-        stored.data = np.moveaxis(stored.data[..., 0], 0, -1)
-        image = _plain_values(stored, record["manifold"])
-    elif kind == "picture" and len(stored.data) == 1 and manifold != "gaussian":
-        return from_picture(pictures.colours(stored.data[0], backdrop=1), options.sigma, options.rho)
-    elif kind == "picture":
-        return from_frames(_grey_frames(path, stored))
+    _apply_record(array)
+    if layout == "picture" and "manifold" in record:
+        array.data = np.moveaxis(array.data[..., 0], 0, -1)
+        image = _plain_values(array, record["manifold"])
+    elif layout == "picture" and len(array.data) == 1 and manifold != "gaussian":
+        return from_picture(pictures.colours(array.data[0], backdrop=1), options.sigma, options.rho)
+    elif layout == "picture":
+        return from_frames(_grey_frames(path, array))
     else:
         image = (
-            _from_volume(path, stored, options, manifold)
-            if kind == "volume"
-            else _from_array(stored, options, manifold)
+            _from_volume(path, array, options, manifold)
+            if layout == "volume"
+            else _from_array(array, options, manifold, format_of(path).matrices_first)
         )
     if manifold == "spd1":
         image = replace(image, manifold=manifold)
@@ -254,7 +255,7 @@ def load_files(paths: Sequence[Path], options: Options) -> Image:
             frames = [
                 p for p in listing if split_name(p)[1].lower() in SUFFIXES and not p.name.startswith(".")
             ]
-            image = _from_several([path for path in frames if format_of(path).kind != "volume"])
+            image = _from_several([path for path in frames if format_of(path).layout != "volume"])
         else:
             image = _from_several(list(paths)) if len(paths) > 1 else _from_file(paths[0], options)
         geometry_of(image)

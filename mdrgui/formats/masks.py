@@ -4,11 +4,12 @@ from os import PathLike
 from pathlib import Path
 
 import numpy as np
+from nibabel.orientations import apply_orientation, inv_ornt_aff, io_orientation
 from scipy import ndimage
 
 from mdrgui.formats.files import about
 from mdrgui.formats.pictures import colours
-from mdrgui.formats.registry import format_of, read_stored
+from mdrgui.formats.registry import format_of, read_file
 from mdrgui.image import Image, grid_of, meta_of, real_array, three_axes
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError, shape_text
@@ -24,26 +25,19 @@ def _describe(shape: tuple[int, ...], affine: Array | None) -> str:
 def _reoriented(data: Array, own: Array, grid: tuple[int, ...], affine: Array) -> Array | None:
     """The data in the image's voxel order, if their voxels are the image's."""
     mapping = np.linalg.solve(affine, own)
-    axes = np.abs(mapping[:3, :3]).argmax(1)
-    signs = np.sign(mapping[range(3), axes])
-    if sorted(axes) != [0, 1, 2] or tuple(data.shape[axis] for axis in axes) != grid:
-        return None
-    exact = np.eye(4)
-    exact[:3] = np.column_stack([np.eye(3)[axes] * signs[:, None], (signs < 0) * (np.array(grid) - 1)])
-    if (
-        np.abs(mapping - exact) @ [*(np.array(data.shape) - 1), 1]
-    ).max() > 0.05:  # in voxels, at the far corner
-        return None
-    return np.flip(data.transpose(axes), tuple(np.flatnonzero(signs < 0)))
+    orientation = io_orientation(mapping)
+    turned = apply_orientation(data, orientation)
+    misfit = np.abs(mapping @ inv_ornt_aff(orientation, data.shape) - np.eye(4)) @ [*(np.array(grid) - 1), 1]
+    return turned if turned.shape == grid and misfit.max() <= 0.05 else None  # in voxels, at the far corner
 
 
 def read_scalars(path: Path) -> tuple[Array, Array | None]:
-    stored = read_stored(path)
-    if format_of(path).kind == "picture":
-        return np.moveaxis(colours(stored.data, backdrop=0).max(-1), 0, -1), None
-    if stored.data.ndim > 3:
-        raise InputError(f"it is {shape_text(stored.data.shape)}, not one number a voxel; extract one volume")
-    return stored.data, stored.affine
+    array = read_file(path)
+    if format_of(path).layout == "picture":
+        return np.moveaxis(colours(array.data, backdrop=0).max(-1), 0, -1), None
+    if array.data.ndim > 3:
+        raise InputError(f"it is {shape_text(array.data.shape)}, not one number a voxel; extract one volume")
+    return array.data, array.affine
 
 
 def _without_ones(shape: tuple[int, ...]) -> list[int]:
@@ -87,6 +81,12 @@ def placement(image: Image) -> tuple[tuple[int, ...], Array | None]:
 
 def mask_for(image: Image, source: object, name: str) -> Array | None:
     return None if source is None else mask_from(source, name, *placement(image))
+
+
+def region_for(image: Image, *sources: object) -> Array | None:
+    """Where all of the masks that are given are true."""
+    masks = [mask_from(source, "mask", *placement(image)) for source in sources if source is not None]
+    return np.logical_and.reduce(masks) if masks else None
 
 
 def read_anatomy(path: Path, image: Image) -> Array:

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mdrgui.formats.base import Format, Hints, Stored, parse_record, quantised, record_text
+from mdrgui.formats.base import FileArray, Format, Hints, Holds, Offer, parse_record, quantised, record_text
 from mdrgui.formats.files import check_claim, parsing, rehearse, replacing
 from mdrgui.formats.variables import RECORD, choose_variable
 from mdrgui.image import Storage, real_array
@@ -50,13 +50,13 @@ def _read_version_7(path: Path, wanted: str | None) -> tuple[str, Array, str]:
         return name, data, "".join(map(str, contents.get(RECORD, [])))
 
 
-def read(path: Path, hints: Hints) -> Stored:
+def read(path: Path, hints: Hints) -> FileArray:
     import h5py
 
     with parsing("a MATLAB file"):
         hdf5 = bool(h5py.is_hdf5(path))
     name, data, record = (_read_hdf5 if hdf5 else _read_version_7)(path, hints.variable)
-    return Stored(
+    return FileArray(
         data, Storage("MATLAB", data.dtype.str, {"variable": name, "hdf5": hdf5}), record=parse_record(record)
     )
 
@@ -73,11 +73,11 @@ def _write_hdf5(path: Path, name: str, data: Array, record: str) -> None:
         raw.write(b"MATLAB 7.3 MAT-file, HDF5 schema 1.00 .".ljust(116) + bytes(8) + b"\x00\x02IM")
 
 
-def write(path: Path, stored: Stored) -> None:
+def write(path: Path, array: FileArray) -> None:
     from scipy import io
 
-    data, details = quantised(stored.data, stored.storage, scalable=False)[0], stored.storage.details
-    name, record = details.get("variable", "values"), record_text(stored.record)
+    data, details = quantised(array.data, array.storage, scalable=False)[0], array.storage.details
+    name, record = details.get("variable", "values"), record_text(array.record)
     with replacing(path) as temporary:
         if details.get("hdf5") or data.nbytes >= _VERSION_7_LIMIT:
             _write_hdf5(temporary, name, data, record)
@@ -86,4 +86,6 @@ def write(path: Path, stored: Stored) -> None:
                 io.savemat(file, {name: data, RECORD: record})
 
 
-FORMAT = Format("MATLAB", (".mat",), read, write, "array")
+FORMAT = Format(
+    "MATLAB", (".mat",), read, write, "array", Holds.ALL, (Offer("MATLAB", ".mat"),), matrices_first=True
+)

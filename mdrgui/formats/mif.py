@@ -6,10 +6,21 @@ from io import BufferedIOBase
 from pathlib import Path
 
 import numpy as np
+from nibabel.affines import voxel_sizes
 
-from mdrgui.formats.base import Format, Hints, Stored, parse_record, quantised, record_text, unquantised
+from mdrgui.formats.base import (
+    FileArray,
+    Format,
+    Hints,
+    Holds,
+    Offer,
+    parse_record,
+    quantised,
+    record_text,
+    unquantised,
+)
 from mdrgui.formats.files import check_claim, open_maybe_gzipped, parsing, read_numbers, writing
-from mdrgui.image import Storage, three_axes, voxel_sizes
+from mdrgui.image import Details, Storage, three_axes
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError
 
@@ -48,7 +59,7 @@ def _voxels(stream: BufferedIOBase, datatype: str, shape: list[int]) -> Array:
     return read_numbers(stream, f"{'>' if ending == 'be' else '<'}{_KINDS[kind]}{int(bits) // 8}", shape)
 
 
-def read(path: Path, hints: Hints) -> Stored:
+def read(path: Path, hints: Hints) -> FileArray:
     with parsing("an MRtrix image"), open_maybe_gzipped(path) as stream:
         fields = _fields(stream)
         shape = [int(length) for length in fields["dim"][0].split(",")]
@@ -83,8 +94,11 @@ def read(path: Path, hints: Hints) -> Stored:
         stored_order = [*np.argsort([*ranks, 99, 100][:3]), 3]
         intercept, slope = _rows(fields.get("scaling", ["0,1"]))[0].tolist()
         gradients = _rows(fields["dw_scheme"])[:, :4] if "dw_scheme" in fields else None
-    details = {"scaling": (slope, intercept), "components_first": len(ranks) == 4 and ranks[3] == min(ranks)}
-    return Stored(
+    details: Details = {
+        "scaling": (slope, intercept),
+        "components_first": len(ranks) == 4 and ranks[3] == min(ranks),
+    }
+    return FileArray(
         unquantised(data.transpose(stored_order[: data.ndim]), slope, intercept),
         Storage("MRtrix", raw.dtype.str, details),
         affine[:, stored_order],
@@ -98,13 +112,13 @@ def _listed(numbers: object) -> str:
     return ",".join(map(repr, np.asarray(numbers).tolist()))
 
 
-def write(path: Path, stored: Stored) -> None:
-    data, slope, intercept = quantised(stored.data, stored.storage)
-    assert stored.affine is not None
-    spacing = voxel_sizes(stored.affine)
+def write(path: Path, array: FileArray) -> None:
+    data, slope, intercept = quantised(array.data, array.storage)
+    assert array.affine is not None
+    spacing = voxel_sizes(array.affine)
     ranks = (
         [1, 2, 3, 0]
-        if data.ndim == 4 and stored.storage.details.get("components_first")
+        if data.ndim == 4 and array.storage.details.get("components_first")
         else list(range(data.ndim))
     )
     kind = {"f": "Float", "i": "Int", "u": "UInt"}[data.dtype.kind]
@@ -115,9 +129,9 @@ def write(path: Path, stored: Stored) -> None:
         f"vox: {_listed([*spacing, 1][: data.ndim])}",
         f"layout: {','.join(f'+{rank}' for rank in ranks)}",
         f"datatype: {kind}{8 * data.dtype.itemsize}{ending}",
-        *(f"transform: {_listed(row)}" for row in stored.affine[:3] / [*spacing, 1]),
+        *(f"transform: {_listed(row)}" for row in array.affine[:3] / [*spacing, 1]),
         *([f"scaling: {_listed([intercept, slope])}"] if (slope, intercept) != (1, 0) else []),
-        f"mdrgui: {record_text(stored.record)}",
+        f"mdrgui: {record_text(array.record)}",
     ]
     text = "\n".join(lines)
     offset = (len(text) + 64) // 16 * 16
@@ -126,4 +140,13 @@ def write(path: Path, stored: Stored) -> None:
         file.write(data.transpose(np.argsort(ranks)).tobytes("F"))
 
 
-FORMAT = Format("MRtrix", (".mif.gz", ".mif"), read, write, "volume", ("mrtrix",))
+FORMAT = Format(
+    "MRtrix",
+    (".mif.gz", ".mif"),
+    read,
+    write,
+    "volume",
+    Holds.TENSORS_3 | Holds.NUMBERS,
+    (Offer("MRtrix", ".mif"),),
+    ("mrtrix",),
+)

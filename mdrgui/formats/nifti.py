@@ -10,10 +10,20 @@ import numpy as np
 from nibabel.spatialimages import HeaderDataError
 from nibabel.wrapstruct import WrapStructError
 
-from mdrgui.formats.base import Format, Hints, Stored, parse_record, quantised, record_text, unquantised
+from mdrgui.formats.base import (
+    FileArray,
+    Format,
+    Hints,
+    Holds,
+    Offer,
+    parse_record,
+    quantised,
+    record_text,
+    unquantised,
+)
 from mdrgui.formats.conventions import parse_convention
 from mdrgui.formats.files import open_maybe_gzipped, parsing, read_numbers, writing
-from mdrgui.image import Storage, three_axes
+from mdrgui.image import Details, Storage, three_axes
 from mdrgui_engine.errors import InputError, shape_text
 
 _SYMMETRIC_MATRIX, _COMMENT = 1005, 6
@@ -37,7 +47,7 @@ def _record(extensions: bytes) -> dict:
     return parse_record(extensions[start:].split(b"\0")[0]) if start >= 0 else {}
 
 
-def read(path: Path, hints: Hints) -> Stored:
+def read(path: Path, hints: Hints) -> FileArray:
     with parsing("NIfTI", HeaderDataError, WrapStructError), open_maybe_gzipped(path) as stream:
         start = stream.read(1 << 16)
         header = _header(start)
@@ -57,17 +67,17 @@ def read(path: Path, hints: Hints) -> Stored:
         )
     data = raw.reshape(three_axes(shape) + ((-1,) if beyond else ()), order="F")
     scaling = (float(slope or 1), float(intercept or 0))
-    details = {"header": base64.b64encode(header.binaryblock).decode(), "scaling": scaling}
-    stored = Stored(
+    details: Details = {"header": base64.b64encode(header.binaryblock).decode(), "scaling": scaling}
+    array = FileArray(
         unquantised(data, *scaling),
         Storage("NIfTI", dtype.str, details),
         affine,
         record=_record(start[:offset]),
     )
     if header["intent_code"] == _SYMMETRIC_MATRIX or (len(shape) == 5 and shape[3:] == (1, 6)):
-        stored.convention = "ants"
+        array.convention = "ants"
     if not (has_sform or has_qform):
-        stored.warnings.append(
+        array.warnings.append(
             "The header has no orientation (qform and sform are unset), so left and right are unknown."
         )
     elif (
@@ -75,29 +85,29 @@ def read(path: Path, hints: Hints) -> Stored:
         and has_qform
         and not np.allclose(sform[:3, :3], qform[:3, :3], atol=0.02 * np.abs(sform[:3, :3]).max())
     ):
-        stored.warnings.append("The header's qform and sform disagree. The sform is used.")
-    return stored
+        array.warnings.append("The header's qform and sform disagree. The sform is used.")
+    return array
 
 
-def write(path: Path, stored: Stored) -> None:
-    data, slope, intercept = quantised(stored.data, stored.storage)
-    assert stored.affine is not None
-    if block := stored.storage.details.get("header"):
+def write(path: Path, array: FileArray) -> None:
+    data, slope, intercept = quantised(array.data, array.storage)
+    assert array.affine is not None
+    if block := array.storage.details.get("header"):
         header = _header(base64.b64decode(block))
     else:
         header = (nib.Nifti1Header if max(data.shape) < 2**15 else nib.Nifti2Header)()
         header.set_xyzt_units("mm")
-    if not block or not np.allclose(header.get_best_affine(), stored.affine):
-        header.set_sform(stored.affine, "scanner")
-        header.set_qform(stored.affine, "scanner")
+    if not block or not np.allclose(header.get_best_affine(), array.affine):
+        header.set_sform(array.affine, "scanner")
+        header.set_qform(array.affine, "scanner")
     header.set_intent("none")
-    if stored.convention and parse_convention(stored.convention).five_d:
+    if array.convention and parse_convention(array.convention).five_d:
         header.set_intent(_SYMMETRIC_MATRIX, (3 if data.shape[3] == 6 else 2,))
         data = data[:, :, :, None]
     header["cal_min"] = header["cal_max"] = header["vox_offset"] = 0
-    header["descrip"] = f"mdrgui {stored.record['mdrgui']}".encode()
+    header["descrip"] = f"mdrgui {array.record['mdrgui']}".encode()
     header.set_data_dtype(data.dtype)
-    header.extensions.append(nib.nifti1.Nifti1Extension(_COMMENT, record_text(stored.record).encode()))
+    header.extensions.append(nib.nifti1.Nifti1Extension(_COMMENT, record_text(array.record).encode()))
     image = (nib.Nifti2Image if isinstance(header, nib.Nifti2Header) else nib.Nifti1Image)(data, None, header)
     image.header.set_slope_inter(slope, intercept)
     with writing(path, compress=path.suffix.lower() == ".gz") as file:
@@ -112,5 +122,13 @@ FORMAT = Format(
     read,
     write,
     "volume",
+    Holds.ALL & ~Holds.TENSORS_N,
+    (
+        Offer("NIfTI for FSL", ".nii.gz", "fsl"),
+        Offer("NIfTI for MRtrix", ".nii.gz", "mrtrix"),
+        Offer("NIfTI for ANTs", ".nii.gz", "ants"),
+        Offer("NIfTI", ".nii.gz"),
+    ),
     ("ants", "fsl", "mrtrix", "dipy", "afni", "dtitk", "tortoise", "camino"),
+    any_axes=True,
 )

@@ -8,7 +8,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.lib import format as npy
 
-from mdrgui.formats.base import Format, Hints, Stored, parse_record, quantised, record_text
+from mdrgui.formats.base import FileArray, Format, Hints, Holds, Offer, parse_record, quantised, record_text
 from mdrgui.formats.files import check_claim, parsing, writing
 from mdrgui.formats.variables import RECORD, choose_variable
 from mdrgui.image import Storage
@@ -63,7 +63,7 @@ def _read_archive(path: Path, wanted: str | None) -> tuple[str, Array, str]:
         return name, read_member(archive, name), record
 
 
-def read(path: Path, hints: Hints) -> Stored:
+def read(path: Path, hints: Hints) -> FileArray:
     with parsing("a NumPy file", *HEADER_ERRORS):
         if path.suffix.lower() == ".npz":
             name, data, record = _read_archive(path, hints.variable)
@@ -72,21 +72,21 @@ def read(path: Path, hints: Hints) -> Stored:
                 size = path.stat().st_size
                 name, data = "values", read_array(file, size)
                 record = str(read_array(file, size)) if file.peek(6).startswith(npy.MAGIC_PREFIX) else ""
-    return Stored(data, Storage("NumPy", data.dtype.str, {"variable": name}), record=parse_record(record))
+    return FileArray(data, Storage("NumPy", data.dtype.str, {"variable": name}), record=parse_record(record))
 
 
-def write(path: Path, stored: Stored) -> None:
+def write(path: Path, array: FileArray) -> None:
     data, record = (
-        quantised(stored.data, stored.storage, scalable=False)[0],
-        np.array(record_text(stored.record)),
+        quantised(array.data, array.storage, scalable=False)[0],
+        np.array(record_text(array.record)),
     )
     with writing(path) as file:
         if path.suffix.lower() == ".npz":
-            write_members(file, {stored.storage.details.get("variable", "values"): data, RECORD: record})
+            write_members(file, {array.storage.details.get("variable", "values"): data, RECORD: record})
         else:
             # A .npy file may hold several arrays in a row, and numpy.load returns the first.
-            for array in (data, record):
-                np.save(file, array, allow_pickle=False)
+            for member in (data, record):
+                np.save(file, member, allow_pickle=False)
 
 
-FORMAT = Format("NumPy", (".npy", ".npz"), read, write, "array")
+FORMAT = Format("NumPy", (".npy", ".npz"), read, write, "array", Holds.ALL, (Offer("NumPy", ".npz"),))

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mdrgui.formats.base import Format, Hints, Stored, parse_record, record_text
+from mdrgui.formats.base import FileArray, Format, Hints, Holds, Offer, parse_record, record_text
 from mdrgui.formats.files import check_claim, parsing, writing
 from mdrgui.formats.vtk_image import vtk_complaints
 from mdrgui.image import Storage
@@ -108,11 +108,11 @@ def _read_tiff(path: Path) -> tuple[list[Array], str]:
         logging.getLogger("tifffile").removeFilter(collect)
 
 
-def read(path: Path, hints: Hints) -> Stored:
+def read(path: Path, hints: Hints) -> FileArray:
     frames, record = (_read_tiff if path.suffix.lower() in _TIFF else _read_with_pillow)(path)
     with parsing("a picture"):
         data = stacked(frames, [f"page {k}" for k in range(len(frames))])
-    return Stored(data, Storage("picture", data.dtype.str), record=parse_record(record))
+    return FileArray(data, Storage("picture", data.dtype.str), record=parse_record(record))
 
 
 def colours(frames: Array, backdrop: float) -> Array:
@@ -124,24 +124,24 @@ def colours(frames: Array, backdrop: float) -> Array:
     return frames[..., :-1] * opacity + backdrop * full * (1 - opacity)
 
 
-def write(path: Path, stored: Stored) -> None:
-    """`(rows, columns[, pages])`. TIFF keeps the numbers; PNG is for masks."""
-    data, record = stored.data, record_text(stored.record)
-    if path.suffix.lower() in _TIFF:
-        import tifffile
+def write_tiff(path: Path, array: FileArray) -> None:
+    """From `(rows, columns[, pages])`."""
+    import tifffile
 
-        with writing(path) as file:
-            pages = np.moveaxis(np.atleast_3d(data), -1, 0).astype(stored.storage.dtype)
-            tifffile.imwrite(file, pages, photometric="minisblack", description=record, metadata=None)
-    elif path.suffix.lower() == ".png" and stored.storage.dtype == "|u1" and data.ndim == 2:
-        from PIL import Image
-
-        with writing(path) as file:
-            Image.fromarray((data != 0).astype(np.uint8) * 255).save(file, "PNG")  # type: ignore[arg-type]
-    else:
-        raise InputError(
-            "this format would not keep the numbers; use .tif or .npz, or `mdrgui render` for a picture"
+    pages = np.moveaxis(np.atleast_3d(array.data), -1, 0).astype(array.storage.dtype)
+    with writing(path) as file:
+        tifffile.imwrite(
+            file, pages, photometric="minisblack", description=record_text(array.record), metadata=None
         )
 
 
-FORMAT = Format("picture", (*_TIFF, ".png", ".jpg", ".jpeg"), read, write, "picture")
+def write_png(path: Path, array: FileArray) -> None:
+    from PIL import Image
+
+    with writing(path) as file:
+        Image.fromarray((array.data != 0).astype(np.uint8) * 255).save(file, "PNG")  # type: ignore[arg-type]
+
+
+TIFF = Format("picture", _TIFF, read, write_tiff, "picture", Holds.NUMBERS, (Offer("TIFF", ".tif"),))
+PNG = Format("picture", (".png",), read, write_png, "picture", Holds.MASKS, (Offer("PNG", ".png"),))
+JPEG = PNG._replace(suffixes=(".jpg", ".jpeg"), holds=Holds(0), offers=())

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from mdrgui.formats import camino, matlab, mif, nifti, numpy_files, pictures, teem, vtk_image
-from mdrgui.formats.base import Format, Hints, Stored, checked_affine
+from mdrgui.formats.base import FileArray, Format, Hints, checked_affine
 from mdrgui.formats.files import check_readable
 from mdrgui.image import real_array
 from mdrgui_engine.errors import InputError
@@ -14,9 +14,11 @@ FORMATS = (
     teem.FORMAT,
     vtk_image.FORMAT,
     camino.FORMAT,
-    matlab.FORMAT,
     numpy_files.FORMAT,
-    pictures.FORMAT,
+    matlab.FORMAT,
+    pictures.TIFF,
+    pictures.PNG,
+    pictures.JPEG,
 )
 SUFFIXES = {suffix: entry for entry in FORMATS for suffix in entry.suffixes}
 
@@ -36,11 +38,11 @@ def format_of(path: Path) -> Format:
     return SUFFIXES[suffix.lower()]
 
 
-def read_stored(path: Path, hints: Hints | None = None) -> Stored:
+def read_file(path: Path, hints: Hints | None = None) -> FileArray:
     check_readable(path)
-    stored = format_of(path).read(path, hints or Hints())
-    if not real_array(stored.data, "its values").size:
+    array = format_of(path).read(path, hints or Hints())
+    if not real_array(array.data, "its values").size:
         raise InputError("its image has no pixels; the file is damaged")
-    if stored.affine is not None:
-        checked_affine(stored.affine)
-    return stored
+    if array.affine is not None:
+        checked_affine(array.affine)
+    return array

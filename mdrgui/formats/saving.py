@@ -2,16 +2,27 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from mdrgui.formats import camino
-from mdrgui.formats.base import Format, Stored
+from mdrgui.formats.base import FileArray, Format, Holds
 from mdrgui.formats.conventions import parse_convention, to_components
 from mdrgui.formats.files import about, check_writable
+from mdrgui.formats.offers import check_holds, needs_of
 from mdrgui.formats.registry import format_of, split_name
-from mdrgui.image import Image, Storage, grid_of, is_tensors, masked, meta_of, rotated, three_axes
+from mdrgui.image import (
+    Details,
+    Image,
+    Storage,
+    grid_of,
+    is_tensors,
+    kind_of,
+    masked,
+    meta_of,
+    rotated,
+    three_axes,
+)
 from mdrgui.version import __version__
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError
@@ -31,23 +42,20 @@ def _storage(image: Image, target: Format) -> Storage:
 
 def _convention(image: Image, target: Format, asked: str | None) -> str:
     """The name of the convention to write; empty for whole matrices in the image's own axes."""
-    source = meta_of(image).storage
-    if asked is not None and parse_convention(asked).order == "cyclic" and target.name != "VTK":
+    source, kind = meta_of(image).storage, kind_of(image)
+    if asked is not None and parse_convention(asked).order == "cyclic" and "vtk" not in target.conventions:
         raise InputError(
             f"{target.name} files cannot hold VTK's order, which would be read as MRtrix's; use .vti"
         )
-    if not is_tensors(image):
-        if asked:
-            raise InputError(f"conventions are for tensors, not {image.manifold} values; leave it out")
+    if asked and not kind.has_glyphs:
+        raise InputError(f"conventions are for 2×2 and 3×3 tensors, not {kind.name}; leave it out")
+    check_holds(target, image, needs_of(image))
+    if not kind.tensor_size:
         return ""
-    if target.kind == "array":
-        return asked or (
-            image.convention if source.format == target.name and source.details.get("as_components") else ""
-        )
-    n = image.values.shape[-1]
-    if target.kind == "picture" or not (n == 3 or (n == 2 and target.name in ("NIfTI", "NRRD"))):
-        raise InputError(f"{target.name} files cannot hold {n}×{n} tensors; use .npz or .mat")
-    free = target.name == "NIfTI" and n == 3  # the only format that is written in many ways
+    if target.layout == "array":
+        as_before = source.format == target.name and source.details.get("as_components")
+        return asked or (image.convention if as_before else "")
+    free = target.any_axes and kind.tensor_size == 3
     if asked and not (
         asked in target.conventions[:1] or (free and parse_convention(asked).frame != "header")
     ):
@@ -55,12 +63,8 @@ def _convention(image: Image, target: Format, asked: str | None) -> str:
         raise InputError(
             f"{target.name} files cannot hold these tensors in the convention {asked}; use {', '.join(able)}"
         )
-    own = (
-        image.convention
-        if free and (source.format == target.name or image.convention in target.conventions)
-        else ""
-    )
-    return asked or own or target.conventions[0]
+    keeps_own = free and (source.format == target.name or image.convention in target.conventions)
+    return asked or (keeps_own and image.convention) or target.conventions[0]
 
 
 def check_output(image: Image, path: Path, convention: str | None = None) -> str:
@@ -74,7 +78,7 @@ def _turn(image: Image, target: Format, convention: str) -> Array:
     """From the image's axes to the file's."""
     if not convention:
         return np.eye(3)
-    header = target.frame(_storage(image, target)) if target.kind == "volume" else meta_of(image).frame
+    header = target.frame(_storage(image, target)) if target.layout == "volume" else meta_of(image).frame
     return np.linalg.solve(
         parse_convention(convention).to_scanner(image.affine, header), meta_of(image).frame
     )
@@ -86,21 +90,17 @@ def _write(
     target, meta, grid = format_of(path), meta_of(image), grid_of(image)
     record = {"mdrgui": __version__} | meta.record | record
     support = meta.support
-    if target.kind == "volume":
+    if target.layout == "volume":
         data = data.reshape(three_axes(grid) + data.shape[len(grid) :])
         support = None if support is None else support.reshape(data.shape[:3])
     else:
         record |= {"affine": image.affine.tolist(), "frame": meta.frame.tolist()}
-    if target.kind == "picture":
-        if grid[2:] not in ((), (1,)) and data.ndim > 3:
-            raise InputError(
-                "a TIFF cannot hold several numbers for each voxel of a volume; use .npz or .nii.gz"
-            )
+    if target.layout == "picture":
         data = data.reshape(*(*grid, 1)[:2], -1)
         data = data[..., 0] if data.shape[2] == 1 else data
     if not meta.located:
         record["located"] = False
-    target.write(path, Stored(data, storage, image.affine, convention, support=support, record=record))
+    target.write(path, FileArray(data, storage, image.affine, convention, support=support, record=record))
 
 
 def save_image(image: Image, path: Path, convention: str | None = None) -> str:
@@ -119,8 +119,9 @@ def save_image(image: Image, path: Path, convention: str | None = None) -> str:
                 storage = replace(storage, dtype="<f4") if np.dtype(storage.dtype).kind != "f" else storage
             data = to_components(data, parse_convention(name).order)
             record["convention"] = name
-        elif is_tensors(image) and storage.details.get("matrices_first", target.name == "MATLAB"):
-            data = np.moveaxis(data, (-2, -1), (0, 1))
+        elif is_tensors(image):
+            record["matrices_first"] = first = storage.details.get("matrices_first", target.matrices_first)
+            data = np.moveaxis(data, (-2, -1), (0, 1)) if first else data
         _write(image, path, data, storage, record, name)
     return name
 
@@ -128,24 +129,28 @@ def save_image(image: Image, path: Path, convention: str | None = None) -> str:
 def _plain_storage(image: Image, path: Path, dtype: str) -> Storage:
     """The input's geometry, without its scaling or its layout of tensors."""
     details = _storage(image, format_of(path)).details
-    return Storage("", dtype, {key: details[key] for key in ("header", "space", "frame") if key in details})
+    geometry = {key: value for key, value in details.items() if key in ("header", "space", "frame")}
+    return Storage("", dtype, cast(Details, geometry))
 
 
 def save_map(image: Image, path: Path, name: str, convention: str | None = None) -> None:
     """V1 is in the axes that the tensors would have in this file and convention."""
     with about(path):
         target, data = format_of(path), image.map(name)
-        if name == "v1" and data.shape[-1] == 3 and target.kind == "volume":
+        check_holds(target, image, Holds.MAPS, vectors=data.shape != grid_of(image))
+        if name == "v1" and data.shape[-1] == 3 and target.layout == "volume":
             data = data @ _turn(image, target, _convention(image, target, convention)).T
         _write(image, path, data, _plain_storage(image, path, "<f4"), {"map": name})
 
 
 def save_mask(image: Image, path: Path, mask: Array) -> None:
     with about(path):
+        check_holds(format_of(path), image, Holds.MASKS)
         _write(image, path, mask.astype(np.uint8), _plain_storage(image, path, "|u1"), {"map": "mask"})
 
 
 def map_path(path: Path, name: str) -> Path:
     """Where a map goes beside an export."""
     stem, suffix = split_name(path)
-    return path.with_name(f"{stem}_{name}{'.nii.gz' if suffix.lower() in camino.FORMAT.suffixes else suffix}")
+    with about(path):
+        return path.with_name(f"{stem}_{name}{suffix if Holds.MAPS in format_of(path).holds else '.nii.gz'}")

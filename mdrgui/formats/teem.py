@@ -12,10 +12,20 @@ from typing import Any
 import nrrd
 import numpy as np
 
-from mdrgui.formats.base import Format, Hints, Stored, checked_affine, parse_record, quantised, record_text
+from mdrgui.formats.base import (
+    FileArray,
+    Format,
+    Hints,
+    Holds,
+    Offer,
+    checked_affine,
+    parse_record,
+    quantised,
+    record_text,
+)
 from mdrgui.formats.conventions import to_matrices
 from mdrgui.formats.files import about, check_claim, check_readable, parsing, read_numbers, writing
-from mdrgui.image import Storage
+from mdrgui.image import Details, Storage
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError
 
@@ -135,7 +145,7 @@ def _gradients(pairs: dict[str, str], frame: Array) -> Array | None:
     return np.column_stack([vectors @ frame.T / np.where(lengths > 0, lengths, 1)[:, None], b])
 
 
-def read(path: Path, hints: Hints) -> Stored:
+def read(path: Path, hints: Hints) -> FileArray:
     with parsing("NRRD", nrrd.NRRDError), ExitStack() as files:
         file = files.enter_context(path.open("rb"))
         header, pairs, data_file = _header(file)
@@ -154,17 +164,18 @@ def read(path: Path, hints: Hints) -> Stored:
             given = header["measurement frame"].T[:3, :3]
             frame[: len(given), : len(given)] = given
         space = header.get("space", _RAS).removesuffix("-time")
-        details = {
+        details: Details = {
             "space": space if space.lower() in _SPACES else _RAS,
             "frame": checked_affine(frame)[:3, :3].tolist(),
+            "axis": axis or 0,
+            "encoding": header["encoding"].lower(),
         }
-        details |= {"axis": axis or 0, "encoding": header["encoding"].lower()}
-        stored = Stored(data, Storage("NRRD", data.dtype.str, details), _affine(header, grid_axes))
-        stored.frame, stored.record = (
-            _frame(stored.storage),
+        array = FileArray(data, Storage("NRRD", data.dtype.str, details), _affine(header, grid_axes))
+        array.frame, array.record = (
+            _frame(array.storage),
             parse_record(pairs.get("mdrgui", "").replace("\\\\", "\\")),
         )
-        stored.gradients = _gradients(pairs, stored.frame)
+        array.gradients = _gradients(pairs, array.frame)
     if data.shape[3:] == (7,) and kind not in _TENSOR_KINDS and np.isin(data[..., 0], (0, 1)).all():
         kind = "3D-masked-symmetric-matrix"
     if kind in _TENSOR_KINDS:
@@ -173,39 +184,39 @@ def read(path: Path, hints: Hints) -> Stored:
                 f"the kind {kind} has {_TENSOR_KINDS[kind]} components, not {data.shape[3]}; "
                 "repair the header"
             )
-        details["kind"], stored.convention = kind, "nrrd"
+        details["kind"], array.convention = kind, "nrrd"
         if "masked" in kind:
-            stored.storage.arrays["confidence"] = data[..., 0].copy()
-            stored.data, stored.support = data[..., 1:], data[..., 0] >= _CONFIDENT
+            array.storage.arrays["confidence"] = data[..., 0].copy()
+            array.data, array.support = data[..., 1:], data[..., 0] >= _CONFIDENT
     elif data.shape[3:] == (6,):
-        stored.convention = "nrrd"
-    return stored
+        array.convention = "nrrd"
+    return array
 
 
-def _with_kind(stored: Stored) -> tuple[Array, str]:
-    data = stored.data
-    if not stored.convention:
+def _with_kind(array: FileArray) -> tuple[Array, str]:
+    data = array.data
+    if not array.convention:
         return data, "list"
     # teem's tensor tools read the masked kind alone, and Slicer and ITK read it too.
-    kind = stored.storage.details.get(
+    kind = array.storage.details.get(
         "kind", "3D-masked-symmetric-matrix" if data.shape[3] == 6 else "2D-symmetric-matrix"
     )
     if "symmetric" not in kind:
         data = to_matrices(data, "upper").reshape(*data.shape[:3], -1)
     if "masked" in kind:
-        inside = (data != 0).any(-1) & np.isfinite(data).all(-1) if stored.support is None else stored.support
-        confidence = stored.storage.arrays.get("confidence", inside)
+        inside = (data != 0).any(-1) & np.isfinite(data).all(-1) if array.support is None else array.support
+        confidence = array.storage.arrays.get("confidence", inside)
         data = np.concatenate(
             [np.where(inside == (confidence >= _CONFIDENT), confidence, inside)[..., None], data], -1
         )
     return data, kind
 
 
-def write(path: Path, stored: Stored) -> None:
-    assert stored.affine is not None
-    details, (data, kind) = stored.storage.details, _with_kind(stored)
-    data, space = quantised(data, stored.storage, scalable=False)[0], details.get("space", _RAS)
-    placed = _to_ras(space) @ stored.affine[:3]
+def write(path: Path, array: FileArray) -> None:
+    assert array.affine is not None
+    details, (data, kind) = array.storage.details, _with_kind(array)
+    data, space = quantised(data, array.storage, scalable=False)[0], details.get("space", _RAS)
+    placed = _to_ras(space) @ array.affine[:3]
     kinds, directions = ["space"] * 3, list(placed[:, :3].T)
     if data.ndim == 4:
         axis = details.get("axis", 0)
@@ -219,7 +230,7 @@ def write(path: Path, stored: Stored) -> None:
         "space origin": placed[:, 3],
         "measurement frame": np.array(details.get("frame", np.eye(3))).T,
         "encoding": "raw" if details.get("encoding") == "raw" else "gzip",
-        "mdrgui": record_text(stored.record).replace("\\", "\\\\"),
+        "mdrgui": record_text(array.record).replace("\\", "\\\\"),
     }
     buffer = BytesIO()
     nrrd.write(buffer, data, header, compression_level=1)
@@ -236,4 +247,14 @@ def write(path: Path, stored: Stored) -> None:
             data_file.write(payload)
 
 
-FORMAT = Format("NRRD", (".nrrd", ".nhdr"), read, write, "volume", ("nrrd",), _frame)
+FORMAT = Format(
+    "NRRD",
+    (".nrrd", ".nhdr"),
+    read,
+    write,
+    "volume",
+    Holds.ALL & ~Holds.TENSORS_N,
+    (Offer("NRRD, for Slicer", ".nrrd"),),
+    ("nrrd",),
+    frame=_frame,
+)

@@ -7,12 +7,23 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from nibabel.affines import voxel_sizes
 
-from mdrgui.formats.base import Format, Hints, Stored, checked_affine, parse_record, quantised, record_text
+from mdrgui.formats.base import (
+    FileArray,
+    Format,
+    Hints,
+    Holds,
+    Offer,
+    checked_affine,
+    parse_record,
+    quantised,
+    record_text,
+)
 from mdrgui.formats.conventions import to_matrices
 from mdrgui.formats.files import check_claim, parsing, rehearse, replacing
 from mdrgui.formats.variables import choose_variable
-from mdrgui.image import Storage, rotated, rotation_of, voxel_sizes
+from mdrgui.image import Storage, rotated, rotation_of
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError
 
@@ -81,7 +92,7 @@ def _turned(data: Array, rotation: Array, record: dict[str, Any]) -> Array:
     return data
 
 
-def read(path: Path, hints: Hints) -> Stored:
+def read(path: Path, hints: Hints) -> FileArray:
     from vtkmodules.util.numpy_support import vtk_to_numpy
 
     with parsing("VTK image data"):
@@ -103,7 +114,7 @@ def read(path: Path, hints: Hints) -> Stored:
         if "affine" in record and record.get("grid") == list(grid) and path.suffix.lower() == ".vtk":
             affine = checked_affine(np.array(record.pop("affine"), float))
             data = _turned(data, rotation_of(affine), record)
-    return Stored(
+    return FileArray(
         data[..., 0] if data.shape[3] == 1 else data,
         Storage("VTK", data.dtype.str, {"variable": name, "components": data.shape[3]}),
         affine,
@@ -112,33 +123,33 @@ def read(path: Path, hints: Hints) -> Stored:
     )
 
 
-def write(path: Path, stored: Stored) -> None:
+def write(path: Path, array: FileArray) -> None:
     from vtkmodules.util.numpy_support import numpy_to_vtk
     from vtkmodules.vtkCommonCore import vtkStringArray
     from vtkmodules.vtkCommonDataModel import vtkImageData
     from vtkmodules.vtkIOLegacy import vtkStructuredPointsWriter
     from vtkmodules.vtkIOXML import vtkXMLImageDataWriter
 
-    assert stored.affine is not None
-    data, details, record = stored.data, stored.storage.details, stored.record
-    rotation = rotation_of(stored.affine)
+    assert array.affine is not None
+    data, details, record = array.data, array.storage.details, array.record
+    rotation = rotation_of(array.affine)
     # The legacy format has no place for a direction. Its grid and its tensors are then both in voxel axes.
     upright = path.suffix.lower() == ".vtk" and not np.allclose(rotation, np.eye(3))
-    if stored.convention and (upright or details.get("components") != 6):
+    if array.convention and (upright or details.get("components") != 6):
         data = to_matrices(data, "cyclic").reshape(*data.shape[:3], 9)  # every VTK reads nine components
     if upright:
         data = _turned(data, rotation.T, record)
-        record = record | {"affine": stored.affine.tolist(), "grid": data.shape[:3]}
-    data = quantised(data, stored.storage, scalable=False)[0]
-    image, spacing = vtkImageData(), voxel_sizes(stored.affine)
+        record = record | {"affine": array.affine.tolist(), "grid": data.shape[:3]}
+    data = quantised(data, array.storage, scalable=False)[0]
+    image, spacing = vtkImageData(), voxel_sizes(array.affine)
     image.SetDimensions(data.shape[:3])
     image.SetSpacing(spacing)
-    image.SetOrigin(stored.affine[:3, 3])
-    image.SetDirectionMatrix((stored.affine[:3, :3] / spacing).ravel())
+    image.SetOrigin(array.affine[:3, 3])
+    image.SetDirectionMatrix((array.affine[:3, :3] / spacing).ravel())
     rows = data.swapaxes(0, 2).reshape(image.GetNumberOfPoints(), -1).astype(data.dtype.newbyteorder("="))
-    array = numpy_to_vtk(rows, deep=True)
-    array.SetName(details.get("variable", "tensors") if stored.convention else "values")
-    (image.GetPointData().SetTensors if stored.convention else image.GetPointData().SetScalars)(array)
+    field = numpy_to_vtk(rows, deep=True)
+    field.SetName(details.get("variable", "tensors") if array.convention else "values")
+    (image.GetPointData().SetTensors if array.convention else image.GetPointData().SetScalars)(field)
     notes = vtkStringArray()
     notes.SetName("mdrgui")
     notes.InsertNextValue(record_text(record))
@@ -155,4 +166,13 @@ def write(path: Path, stored: Stored) -> None:
             raise OSError(f"VTK could not write {path}; is the disk full?")
 
 
-FORMAT = Format("VTK", (".vti", ".vtk"), read, write, "volume", ("vtk",))
+FORMAT = Format(
+    "VTK",
+    (".vti", ".vtk"),
+    read,
+    write,
+    "volume",
+    Holds.TENSORS_3 | Holds.NUMBERS,
+    (Offer("VTK", ".vti"),),
+    ("vtk",),
+)

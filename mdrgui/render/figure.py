@@ -13,8 +13,8 @@ from mdrgui.formats.files import about, writing
 from mdrgui.render.canvas import Canvas
 from mdrgui.render.colours import THEMES, Legend, colour_table
 from mdrgui.render.outlines import outlines
+from mdrgui.render.scene import Scene
 from mdrgui.render.sheet import Sheet
-from mdrgui.render.stage import Stage
 from mdrgui_engine.errors import InputError
 
 SUFFIXES = (".png", ".svg", ".pdf")
@@ -62,11 +62,11 @@ def _draw_legend(figure: Figure, legend: Legend, box: tuple[float, float, float,
     axes.tick_params(colors=ink, labelsize=7, length=2)
 
 
-def compose(stage: Stage, canvas: Canvas, width: int, path: Path, aspect: float | None = None) -> Figure:
+def compose(scene: Scene, canvas: Canvas, width: int, path: Path, aspect: float | None = None) -> Figure:
     """`aspect` is a pane's height over its width; by default the slice's own."""
-    document, rows = stage.document, stage.panels()
+    document, rows = scene.document, scene.roles()
     paper, ink = (tuple(np.array(colour) / 255) for colour in THEMES[document.view.theme])
-    span = stage.span()
+    span = scene.camera.span()
     aspect = aspect or float(np.clip(span[1] / span[0], 0.25, 2))
     title, legend, margin = (round(share * width) for share in (_TITLE, _LEGEND, _MARGIN))
     pane_width = width // len(rows[0]) - 2 * margin
@@ -83,12 +83,10 @@ def compose(stage: Stage, canvas: Canvas, width: int, path: Path, aspect: float 
 
     for r, row in enumerate(rows):
         floor = height - (r + 1) * row_height
-        for c, panel in enumerate(row):
+        sheets = [scene.sheet(role, pane_width, pane_height) for role in row]
+        for c, (role, sheet) in enumerate(zip(row, sheets, strict=True)):
             left, bottom = c * (pane_width + 2 * margin) + margin, floor + legend + margin
-            sheet, axes = (
-                stage.sheet(panel, pane_width, pane_height),
-                figure.add_axes(box(left, bottom, pane_width, pane_height)),
-            )
+            axes = figure.add_axes(box(left, bottom, pane_width, pane_height))
             if path.suffix.lower() == ".png":
                 axes.imshow(
                     canvas.draw(sheet), extent=(0, pane_width, 0, pane_height), interpolation="nearest"
@@ -98,15 +96,15 @@ def compose(stage: Stage, canvas: Canvas, width: int, path: Path, aspect: float 
             axes.set(xlim=(0, pane_width), ylim=(0, pane_height), aspect="auto")
             axes.set_axis_off()
             middle = np.array([left + pane_width / 2, bottom + pane_height / 2])
-            label(middle[0], bottom + pane_height + margin + title / 2, stage.title(panel), 11)
-            for letter, (x, y) in stage.labels():
+            label(middle[0], bottom + pane_height + margin + title / 2, scene.title(role), 11)
+            for letter, (x, y) in scene.camera.labels():
                 label(
                     middle[0] + x * (pane_width + margin) / 2,
                     middle[1] + y * (pane_height + margin) / 2,
                     letter,
                     9,
                 )
-        legends = list(dict.fromkeys(stage.legend(panel) for panel in row))
+        legends = list(dict.fromkeys(sheet.legend for sheet in sheets if sheet.legend))
         for k, entry in enumerate(legends):
             share = width / len(legends)
             _draw_legend(

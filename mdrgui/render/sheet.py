@@ -7,7 +7,7 @@ import numpy as np
 from mdrgui.document.planes import Plane
 from mdrgui.document.shapes import Point
 from mdrgui.document.view import View
-from mdrgui.render.colours import RGB
+from mdrgui.render.colours import RGB, Legend
 from mdrgui_engine.arrays import Array
 
 
@@ -45,3 +45,4 @@ class Sheet(NamedTuple):
     viewport: Viewport
     backdrop: Array | None  # (columns, rows, 3) bytes
     glyphs: Glyphs | None
+    legend: Legend | None = None

@@ -13,8 +13,8 @@ from PyQt6.QtWidgets import QApplication
 
 from mdrgui.render.canvas import Canvas
 from mdrgui.render.colours import colour_table
+from mdrgui.window.common.theme import icon
 from mdrgui.window.main_window import MainWindow
-from mdrgui.window.theme import icon
 from mdrgui_engine.arrays import work_alone
 
 
@@ -38,23 +38,36 @@ def prepare(application: QApplication) -> None:
     timer.start(1000)
 
 
+def begin(window: MainWindow, paths: list[Path], options: dict[str, Any]) -> MainWindow | None:
+    """Offer lost work, and open what was named. If there are both, the second gets a window of its own."""
+    other = None
+    if window.opener.offer_recovery() and paths:
+        other = MainWindow(Canvas(window.canvas.opengl))
+        other.move(window.x() + 40, window.y() + 40)
+        other.show()
+    if paths:
+        (other or window).opener.open(paths, options)
+    return other
+
+
 def run_window(paths: list[Path], options: dict[str, Any], opengl: bool) -> int:
     application = QApplication(["mdrgui"])
     prepare(application)
-    window = MainWindow(Canvas(opengl))
+    windows = [MainWindow(Canvas(opengl))]
 
     def report(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
         """Without a hook PyQt aborts, and the open work would be lost."""
         traceback.print_exception(kind, error, trace)
-        window.messages.error(error)
+        max(windows, key=lambda window: (window.isActiveWindow(), window.isVisible())).messages.error(error)
 
-    def begin() -> None:
-        if not window.opener.offer_recovery() and paths:
-            window.opener.open(paths, options)
+    def leave() -> None:
+        for window in windows:
+            window.close_keeping_work()
+        QApplication.exit(0)
 
     sys.excepthook = report
     for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: QTimer.singleShot(0, window.close_keeping_work))
-    window.show()
-    QTimer.singleShot(0, begin)
+        signal.signal(number, lambda *_: QTimer.singleShot(0, leave))
+    windows[0].show()
+    QTimer.singleShot(0, lambda: windows.extend(filter(None, [begin(windows[0], paths, options)])))
     return application.exec()

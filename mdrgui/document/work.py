@@ -1,0 +1,35 @@
+"""All that a project stores, as one immutable value."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from mdrgui.document.masks import Masks
+from mdrgui.document.planes import first_view
+from mdrgui.document.task import Outcome
+from mdrgui.document.view import View
+from mdrgui.image import Image, grid_of
+from mdrgui_engine.arrays import Array
+from mdrgui_engine.settings import Settings
+
+
+@dataclass(frozen=True, eq=False)
+class Work:
+    """Later edits do not reach it, so it can be handed to another thread."""
+
+    image: Image
+    settings: Settings  # as the user gave them, so α may be "auto"
+    masks: Masks
+    view: View
+    chosen_alpha: float | None = None  # what "auto" has come to. It is kept from slice to slice.
+    solver_was_picked: bool = False  # by the user, so that nothing may change it
+    whole_volume: bool = False
+    anatomy: Array | None = None
+    outcome: Outcome | None = None  # the newest, which may be outdated
+
+    @classmethod
+    def fresh(cls, image: Image, settings: Settings, **view: Any) -> "Work":
+        return cls(image, settings, Masks.blank(grid_of(image)), replace(first_view(image), **view))
+
+    @property
+    def settings_in_force(self) -> Settings:
+        return self.settings if self.chosen_alpha is None else replace(self.settings, alpha=self.chosen_alpha)

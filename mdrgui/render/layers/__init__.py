@@ -1,0 +1,22 @@
+"""The layers of a picture, from the bottom up. Each is one file, with a function that draws on a `Shot`."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from mdrgui.render.layers import background, glyphs, marks, removed, value_map
+from mdrgui.render.shot import Shot
+
+
+class Layer(NamedTuple):
+    draw: Callable[[Shot], None]
+    panes: tuple[str, ...] = ("before", "after")
+    in_3d: bool = False  # as well as in a slice
+
+
+LAYERS = (
+    Layer(background.draw),
+    Layer(value_map.draw),
+    Layer(removed.draw, ("removed",)),
+    Layer(marks.draw),
+    Layer(glyphs.draw, in_3d=True),
+)

@@ -1,0 +1,59 @@
+"""A glyph for each tensor of the slice, or of the three slices through the cursor."""
+
+from dataclasses import replace
+
+import numpy as np
+from nibabel.affines import voxel_sizes
+
+from mdrgui.document.planes import Plane
+from mdrgui.document.view import CHOICES
+from mdrgui.image import meta_of, rotated
+from mdrgui.render.sheet import Glyphs
+from mdrgui.render.shot import Shot
+from mdrgui_engine.arrays import Array
+from mdrgui_engine.manifolds import sym3
+
+
+def _glyphs(shot: Shot, tensors: Array, centres: Array, cell: float) -> Glyphs:
+    view, frame = shot.view, meta_of(shot.document.image).frame
+    tints = shot.palette.tints(view.colour, view.colour_map, tensors)
+    if tensors.shape[-1] == 2:
+        flat = np.zeros((len(tensors), 3, 3))
+        flat[:, :2, :2], flat[:, 2, 2] = tensors, np.linalg.eigvalsh(tensors)[:, 0]
+        tensors = flat
+    parts = sym3.from_matrices(rotated(tensors, shot.camera.orientation() @ frame))
+    size = parts[:3].sum(0)
+    largest = sym3.eigenvalues(parts / size)[2] * size
+    radius = 0.48 * view.size * cell
+    if view.true_size:
+        radius = radius * np.minimum(np.sqrt(largest / (2.2 * shot.scales.typical_md)), 1.5)
+    kind = "ellipsoid" if view.glyph == "none" else view.glyph
+    in_cells = not shot.camera.three_d and bool(np.all(radius <= cell / 2))
+    return Glyphs(kind, centres, parts * (radius**2 / largest), tints, in_cells)
+
+
+def _in_slice(shot: Shot) -> Glyphs:
+    (values, valid), viewport = shot.cells, shot.viewport
+    cells, cell = np.argwhere(valid), float(viewport.cell.min())
+    pixels = viewport.to_pixels(cells)
+    seen = (np.abs(pixels - viewport.size / 2) < viewport.size / 2 + shot.view.size * cell).all(1)
+    centres = np.vstack([pixels[seen].T, np.zeros(np.count_nonzero(seen))])
+    return _glyphs(shot, values[tuple(cells[seen].T)], centres, cell)
+
+
+def _in_3d(shot: Shot) -> Glyphs:
+    image, tensors, voxels = shot.document.image, [], []
+    for name in CHOICES["plane"]:
+        plane = Plane(image, replace(shot.view, plane=name))
+        values, valid = shot.values_in(shot.role.which, plane)
+        tensors.append(values[valid])
+        voxels.append(plane.voxels(np.argwhere(valid)))
+    centres = shot.camera.in_3d(np.vstack(voxels), shot.viewport)
+    far_first, cell = np.argsort(centres[2]), shot.viewport.scale * voxel_sizes(image.affine).min()
+    return _glyphs(shot, np.concatenate(tensors)[far_first], centres[:, far_first], cell)
+
+
+def draw(shot: Shot) -> None:
+    if shot.shows_glyphs:
+        shot.glyphs = _in_3d(shot) if shot.camera.three_d else _in_slice(shot)
+        shot.legend = shot.palette.legend(shot.view.colour, shot.view.colour_map)

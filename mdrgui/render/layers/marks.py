@@ -1,0 +1,24 @@
+"""Tints on the voxels that are painted, invalid or outside the region."""
+
+import numpy as np
+
+from mdrgui.render import colours
+from mdrgui.render.shot import Shot
+from mdrgui_engine.states import State
+
+
+def draw(shot: Shot) -> None:
+    document, is_input = shot.document, shot.role.which == "before"
+    # A result shows its fill undisturbed, unless it is the only place to paint on.
+    strength = 1.0 if is_input else 0.45 * (shot.view.layout != "both")
+    if not strength:
+        return
+    painted = document.mask_here("inpaint")
+    for where, (colour, opacity) in (
+        (painted, colours.PAINTED),
+        ((document.states(shot.plane) >= State.MISSING) & ~painted & is_input, colours.INVALID),
+        (~document.mask_here("region") & ~painted, colours.EXCLUDED),
+    ):
+        if where.any():
+            under = shot.backdrop[where]
+            shot.backdrop[where] = under + strength * opacity * (np.array(colour, float) - under)

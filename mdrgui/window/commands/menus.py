@@ -1,0 +1,109 @@
+"""The menu bar and the toolbar, built from the table of commands and kept in step with it."""
+
+from functools import partial
+
+from PyQt6.QtCore import QSignalBlocker, QSize
+from PyQt6.QtGui import QAction, QKeySequence
+from PyQt6.QtWidgets import QMenu, QMenuBar, QSpinBox, QToolBar
+
+from mdrgui.document.masks import KINDS
+from mdrgui.window.commands.command import Command, Context, Row, Submenu
+from mdrgui.window.commands.table import MENUS, TOOLBAR
+from mdrgui.window.common.theme import icon
+from mdrgui.window.common.widgets import Choice, plain_label
+from mdrgui.window.view.tools import WIDTHS
+
+
+class Menus:
+    def __init__(self, context: Context) -> None:
+        self._context, self.bar = context, QMenuBar()
+        self.actions: dict[str, QAction] = {}
+        self.menus: dict[str, QMenu] = {}
+        self._commands: list[Command] = []
+        self._submenus: list[Submenu] = []
+        self._icons: dict[str, str] = {}  # that the actions have now
+        for title, rows in MENUS.items():
+            menu = self.menus[title] = QMenu(title, context.window)
+            self.bar.addMenu(menu)
+            for row in rows:
+                self._add(menu, row)
+        self.actions["quit"].setMenuRole(QAction.MenuRole.QuitRole)
+        self.toolbar = self._toolbar()
+        context.desk.changed.connect(self.follow)
+        context.desk.advanced.connect(self._follow_looks)
+        context.tool.changed.connect(lambda _: self.follow())
+        context.appearance.changed.connect(self._redraw_icons)
+        self.follow()
+
+    def _action(self, menu: QMenu, command: Command) -> QAction:
+        action = QAction(command.text, menu)
+        action.triggered.connect(lambda: self._run(command))
+        action.setCheckable(command.checked is not None)
+        action.setShortcuts([QKeySequence(key) for key in command.keys.split()])
+        keys = f" ({action.shortcut().toString()})" if command.keys else ""
+        action.setToolTip((command.tip or action.toolTip()) + keys)
+        menu.addAction(action)
+        return action
+
+    def _run(self, command: Command) -> None:
+        if command.enabled(self._context):
+            command.run(self._context)
+
+    def _add(self, menu: QMenu, row: Row) -> None:
+        if isinstance(row, Command):
+            self.actions[row.name] = self._action(menu, row)
+            self._commands.append(row)
+        elif isinstance(row, Submenu):
+            submenu = self.menus[row.name] = QMenu(row.text, menu)
+            submenu.aboutToShow.connect(partial(self._list, row))
+            menu.addMenu(submenu)
+            self._submenus.append(row)
+        else:
+            menu.addSeparator()
+
+    def _list(self, row: Submenu) -> None:
+        self.menus[row.name].clear()
+        for command in row.commands(self._context):
+            self._action(self.menus[row.name], command)
+
+    def _toolbar(self) -> QToolBar:
+        tool, toolbar = self._context.tool, QToolBar("Toolbar")
+        toolbar.setObjectName("toolbar")
+        toolbar.setIconSize(QSize(20, 20))
+        toolbar.setMovable(False)
+        tip = "Inpaint: voxels to discard and fill. Region: voxels to restore"
+        self.kind, self.brush_width = Choice(KINDS, lambda kind: tool.choose(kind=kind), tip), QSpinBox()
+        self.brush_width.setRange(*WIDTHS)
+        self.brush_width.setToolTip("The brush's width in voxels ([ and ])")
+        self.brush_width.valueChanged.connect(lambda width: tool.choose(width=width))
+        for names in TOOLBAR:
+            toolbar.addActions([self.actions[name] for name in names])
+            toolbar.addSeparator()
+        for widget in (plain_label(" Mask "), self.kind, plain_label("  Brush "), self.brush_width):
+            toolbar.addWidget(widget)
+        return toolbar
+
+    def _redraw_icons(self) -> None:
+        self._icons.clear()
+        self.follow()
+
+    def _follow_looks(self) -> None:
+        for command in self._commands:
+            text, picture = command.looks(self._context) if command.looks else (command.text, command.icon)
+            if picture and self._icons.get(command.name) != picture:
+                self._icons[command.name] = picture
+                self.actions[command.name].setText(text)
+                self.actions[command.name].setIcon(icon(picture))
+
+    def follow(self) -> None:
+        context = self._context
+        for command in self._commands:
+            self.actions[command.name].setEnabled(command.enabled(context))
+            if command.checked:
+                self.actions[command.name].setChecked(command.checked(context))
+        for row in self._submenus:
+            self.menus[row.name].setEnabled(context.desk.open is not None or not row.needs_document)
+        with QSignalBlocker(self.brush_width):
+            self.brush_width.setValue(context.tool.width)
+        self.kind.show_value(context.tool.kind)
+        self._follow_looks()

@@ -1,0 +1,167 @@
+"""Every command of the window, a row each."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from mdrgui.document import painting
+from mdrgui.document.document import Document
+from mdrgui.document.examples import PREFIX, PRESETS
+from mdrgui.document.view import CHOICES
+from mdrgui.image import kind_of, map_titles, meta_of
+from mdrgui.window.commands.command import SEPARATOR, Command, Context, Row, Submenu
+from mdrgui.window.common.help import show_help
+from mdrgui.window.controls.compare_dialog import compare_solvers
+from mdrgui.window.files.recent import recent_files
+from mdrgui.window.view.tools import TOOLS
+
+Run = Callable[[Context], object]
+
+
+def _is_volume(c: Context) -> bool:
+    return c.document.plane.slices > 1
+
+
+def _has_glyphs(c: Context) -> bool:
+    return kind_of(c.document.image).has_glyphs
+
+
+def _has_convention(c: Context) -> bool:
+    image = c.document.image
+    return kind_of(image).tensor_size == 3 and not meta_of(image).source[0].startswith(PREFIX)
+
+
+def _open(source: str) -> Run:
+    return lambda c: c.opener.open([Path(source)])
+
+
+def _view(**changes: Any) -> Run:
+    return lambda c: c.document.set_view(**changes)
+
+
+def _change_slice(step: int) -> Run:
+    return lambda c: c.document.go_to_slice(c.document.plane.slice.position + step)
+
+
+def _edit_mask(edit: Callable[[Document, str], None]) -> Run:
+    def run(c: Context) -> None:
+        c.tool.cancel(c.document)
+        edit(c.document, c.tool.kind)
+
+    return run
+
+
+def _tool(name: str) -> Command:
+    title, key, tip = TOOLS[name]
+    return Command(
+        name,
+        title,
+        lambda c: c.tool.choose(name),
+        key,
+        name,
+        f"{title}: {tip}",
+        checked=lambda c: c.tool.name == name,
+    )
+
+
+def _recent(c: Context) -> list[Command]:
+    return [Command(name, name.replace("&", "&&"), _open(name), when=None) for name in recent_files()]
+
+
+def _maps(c: Context) -> list[Command]:
+    def export(name: str) -> Run:
+        return lambda c: c.saver.export_map(name)
+
+    return [Command(name, f"{title}…", export(name)) for name, title in map_titles(c.document.image).items()]
+
+
+def _flip(c: Context) -> None:
+    c.document.set_view(layout="before" if c.document.view.layout == "after" else "after")
+
+
+def _run_looks(c: Context) -> tuple[str, str]:
+    return ("Pause", "pause") if c.desk.open and c.desk.runner.busy else ("Run", "run")
+
+
+# fmt: off
+MENUS: dict[str, list[Row]] = {
+    "&File": [
+        Command("open", "&Open…", lambda c: c.opener.choose_files(), "Ctrl+O", "open", when=None),
+        Command("open_folder", "Open Folder of Frames…", lambda c: c.opener.choose_folder(), when=None),
+        Command("open_dwi", "Open DWI with Gradients…", lambda c: c.opener.choose_dwi(), when=None),
+        Submenu("recent", "Open &Recent", _recent, needs_document=False),
+        Command("anatomy", "Open Anatomical Image…", lambda c: c.importer.import_anatomy()),
+        Command("reading", "Component Order and Axes…", lambda c: c.importer.change_reading(),
+                when=_has_convention),
+        SEPARATOR,
+        Command("save", "&Save Project", lambda c: c.saver.save_project(), "Ctrl+S", "save"),
+        Command("save_as", "Save Project &As…", lambda c: c.saver.save_project(rename=True), "Ctrl+Shift+S"),
+        SEPARATOR,
+        Command("export", "&Export Result…", lambda c: c.saver.export_image(), "Ctrl+E", "export"),
+        Submenu("maps", "Export &Map", _maps),
+        Command("figure", "Save &View as Picture…", lambda c: c.saver.export_figure(c.viewer.aspect),
+                "Ctrl+P", "camera"),
+        SEPARATOR,
+        Command("load_parameters", "Load Parameters…", lambda c: c.importer.import_parameters()),
+        Command("save_parameters", "Save Parameters…", lambda c: c.saver.export_parameters()),
+        Command("command", "Copy as Command", lambda c: c.saver.copy_command(), "Ctrl+Shift+C"),
+        SEPARATOR,
+        Command("close", "&Close", lambda c: c.saver.close_document(), "Ctrl+W"),
+        Command("quit", "&Quit", lambda c: c.window.close(), "Ctrl+Q", when=None),
+    ],
+    "&Edit": [
+        Command("undo", "&Undo", _edit_mask(lambda document, kind: document.undo()), "Ctrl+Z", "undo",
+                when=lambda c: c.document.can_undo),
+        Command("redo", "&Redo", _edit_mask(lambda document, kind: document.redo()), "Ctrl+Shift+Z Ctrl+Y",
+                "redo", when=lambda c: c.document.can_redo),
+    ],
+    "&Mask": [
+        *map(_tool, TOOLS),
+        Command("smaller", "Smaller Brush", lambda c: c.tool.choose(width=c.tool.width - 1), "["),
+        Command("larger", "Larger Brush", lambda c: c.tool.choose(width=c.tool.width + 1), "]"),
+        SEPARATOR,
+        Command("invert", "&Invert in This Slice", _edit_mask(painting.invert), "Ctrl+I"),
+        Command("outliers", "Select &Outliers in This Slice", _edit_mask(painting.select_outliers), "O"),
+        Command("copy", "Copy to &Next Slice", _edit_mask(painting.copy_to_next_slice), "C", when=_is_volume),
+        Command("clear", "&Clear in All Slices", _edit_mask(painting.clear)),
+        SEPARATOR,
+        Command("import_mask", "Import…", lambda c: c.importer.import_mask(c.tool.kind)),
+        Command("export_mask", "Export…", lambda c: c.saver.export_mask(c.tool.kind)),
+    ],
+    "&View": [
+        *(Command(name, title, _view(plane=name, three_d=False, pan=(0, 0)), str(key), when=_is_volume)
+          for key, (name, title) in enumerate(CHOICES["plane"].items(), 1)),
+        Command("three_d", "3D View",
+                lambda c: c.document.set_view(three_d=not c.document.view.three_d, pan=(0, 0)), "4", "cube",
+                when=_has_glyphs, checked=lambda c: bool(c.desk.scene and c.desk.scene.camera.three_d)),
+        Command("next", "Next Slice", _change_slice(1), "PgUp", when=_is_volume),
+        Command("previous", "Previous Slice", _change_slice(-1), "PgDown", when=_is_volume),
+        SEPARATOR,
+        Command("flip", "Flip Input and Result", _flip, "F", "flip"),
+        Command("both", "Side by Side", _view(layout="both"), "S"),
+        Command("removed", "Show What Was Removed", _view(layout="removed"), "D"),
+        SEPARATOR,
+        Command("zoom_in", "Zoom In", lambda c: c.viewer.panes[0].zoom(1.25), "+ = Ctrl++"),
+        Command("zoom_out", "Zoom Out", lambda c: c.viewer.panes[0].zoom(0.8), "- Ctrl+-"),
+        Command("fit", "Fit to Window", _view(zoom=1.0, pan=(0, 0)), "0", "fit"),
+        SEPARATOR,
+        Command("light", "Light Theme", lambda c: c.appearance.switch(), "Ctrl+T",
+                when=None, checked=lambda c: c.appearance.theme == "light"),
+    ],
+    "&Restore": [
+        Command("run", "Run", lambda c: c.desk.runner.set_running(not c.desk.runner.busy), "Space", "run",
+                "Run or pause", looks=_run_looks),
+        Command("step", "Step", lambda c: c.desk.runner.step(), "N", "step"),
+        Command("reset", "Reset", lambda c: c.desk.runner.reset(), "Ctrl+R", "reset",
+                "Stop, and go back to the input"),
+        SEPARATOR,
+        Command("compare", "Compare Solvers…", lambda c: compare_solvers(c.window, c.desk)),
+    ],
+    "E&xamples": [
+        Command(PREFIX + name, preset["title"], _open(PREFIX + name), when=None)
+        for name, preset in PRESETS.items()
+    ],
+    "&Help": [Command("help", "mdrgui Help", lambda c: show_help(c.window), "F1", when=None)],
+}
+# fmt: on
+TOOLBAR = (("open", "save", "export", "figure"), ("undo", "redo"), ("flip", "three_d", "fit"), tuple(TOOLS))

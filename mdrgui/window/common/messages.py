@@ -1,0 +1,46 @@
+"""Dialogs that tell or ask. Their text is always plain, because it holds file names."""
+
+from typing import Any
+
+from PyQt6.QtCore import Qt
+from PyQt6.QtGui import QIcon
+from PyQt6.QtWidgets import QMessageBox, QWidget
+
+from mdrgui_engine.errors import InputError
+
+Button = QMessageBox.StandardButton
+
+
+class Messages:
+    def __init__(self, parent: QWidget) -> None:
+        self._parent = parent
+
+    def _box(self, kind: QMessageBox.Icon, text: str, buttons: QMessageBox.StandardButton) -> QMessageBox:
+        box = QMessageBox(kind, "mdrgui", text, buttons, self._parent)
+        box.setTextFormat(Qt.TextFormat.PlainText)
+        box.finished.connect(box.deleteLater)
+        return box
+
+    def error(self, error: BaseException) -> None:
+        if isinstance(error, MemoryError):
+            text = "Out of memory. Restore one slice, or paint a smaller region."
+        elif isinstance(error, InputError | OSError):
+            text = str(error)
+        else:
+            text = (
+                f"An internal error occurred: {type(error).__name__}: "
+                f"{error}\nYour work is still open; save it as a project."
+            )
+        if not any(box.isVisible() and box.text() == text for box in self._parent.findChildren(QMessageBox)):
+            self._box(QMessageBox.Icon.Warning, text, Button.Ok).open()
+
+    def ask(
+        self, text: str, buttons: QMessageBox.StandardButton, labels: dict[Any, str] | None = None
+    ) -> QMessageBox.StandardButton:
+        """`labels` gives some of the buttons other words."""
+        box = self._box(QMessageBox.Icon.Question, text, buttons)
+        for name, words in (labels or {}).items():
+            if button := box.button(name):
+                button.setText(words)
+                button.setIcon(QIcon())
+        return Button(box.exec())

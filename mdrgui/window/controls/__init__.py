@@ -1,0 +1,1 @@
+"""The docks: parameters, display and plots."""

@@ -1,0 +1,64 @@
+"""How the image is drawn."""
+
+from functools import partial
+
+from PyQt6.QtCore import QSignalBlocker
+from PyQt6.QtWidgets import QCheckBox, QFormLayout, QWidget
+
+from mdrgui.document.view import CHOICES
+from mdrgui.window.common.widgets import Choice, NumberSlider
+from mdrgui.window.work.desk import Desk
+
+_CHOICES = {
+    "layout": "Show",
+    "glyph": "Glyphs",
+    "colour": "Colour by",
+    "colour_map": "Colour map",
+    "background": "Background",
+}
+_SWITCHES = {
+    "true_size": ("True sizes", "Larger tensors get larger glyphs. Otherwise every glyph fills its voxel"),
+    "radiological": ("Radiological left and right", "Show the subject's left on the right"),
+}
+
+
+class DisplayControls(QWidget):
+    def __init__(self, desk: Desk) -> None:
+        super().__init__()
+        self.desk, form = desk, QFormLayout(self)
+        form.setVerticalSpacing(6)
+        self.choices = {name: Choice(CHOICES[name], partial(self._set, name)) for name in _CHOICES}
+        for name, choice in self.choices.items():
+            form.addRow(_CHOICES[name], choice)
+        self.glyph_size = NumberSlider(
+            (0.3, 3.0),
+            (0.1, 5.0),
+            "The glyphs' size; at 1 they fill a voxel. Radii go with the roots of the eigenvalues.",
+        )
+        self.glyph_size.edited.connect(partial(self._set, "size"))
+        form.addRow("Size", self.glyph_size)
+        self.switches = {name: QCheckBox(words) for name, (words, _) in _SWITCHES.items()}
+        for name, switch in self.switches.items():
+            switch.setToolTip(_SWITCHES[name][1])
+            switch.toggled.connect(partial(self._set, name))
+            form.addRow(switch)
+        desk.changed.connect(self._follow)
+
+    def _set(self, name: str, value: object) -> None:
+        self.desk.document.set_view(**{name: value})
+
+    def _follow(self) -> None:
+        if not (scene := self.desk.scene):
+            return
+        view = scene.document.view
+        for name, choice in self.choices.items():
+            choice.show_value(getattr(view, name))
+            choice.setEnabled(scene.kind.has_glyphs or name == "layout")
+        self.glyph_size.show_value(view.size)
+        self.glyph_size.setEnabled(scene.kind.has_glyphs)
+        for name, switch in self.switches.items():
+            with QSignalBlocker(switch):
+                switch.setChecked(getattr(view, name))
+            switch.setEnabled(
+                scene.document.plane.anatomical if name == "radiological" else scene.kind.has_glyphs
+            )

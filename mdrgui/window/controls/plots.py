@@ -1,0 +1,128 @@
+"""Live plots: the energy, the change, and histograms before and after."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pyqtgraph as pg
+from PyQt6.QtCore import QTimer
+from PyQt6.QtWidgets import QTabWidget, QVBoxLayout, QWidget
+
+from mdrgui.document.task import Outcome
+from mdrgui.render.scales import robust_range
+from mdrgui.render.scene import Scene
+from mdrgui.window.common.theme import ACCENT, MUTED
+from mdrgui.window.work.desk import Desk
+from mdrgui_engine.arrays import Array
+
+_SAMPLE, _BINS = 20_000, 40
+
+
+class _Axis(pg.AxisItem):
+    def logTickValues(
+        self, low: float, high: float, size: float, ticks: Any
+    ) -> list[tuple[float, list[int]]]:
+        """Whole decades alone: the labels between them would collide."""
+        stride = max(math.ceil((high - low) * 36 / max(size, 1)), 1)
+        return [(stride, list(range(math.ceil(low), math.floor(high) + 1, stride)))]
+
+
+def new_plot(title: str, log: bool = False) -> Any:
+    plot = pg.PlotWidget(enableMenu=False, axisItems={side: _Axis(side) for side in ("left", "bottom")})
+    plot.setBackground(None)
+    plot.setStyleSheet("background: transparent")
+    plot.setTitle(title, color=MUTED, size="9pt")
+    plot.setMouseEnabled(False, False)
+    plot.hideButtons()
+    plot.setLogMode(y=log)
+    plot.setMinimumHeight(90)
+    for side in ("left", "bottom"):
+        axis = plot.getAxis(side)
+        axis.setPen(MUTED)
+        axis.setTextPen(MUTED)
+        axis.enableAutoSIPrefix(False)
+        axis.setStyle(maxTickLevel=1)
+    plot.getAxis("left").setWidth(56)
+    return plot
+
+
+def _page(plots: list[Any]) -> QWidget:
+    page = QWidget()
+    layout = QVBoxLayout(page)
+    layout.setContentsMargins(2, 2, 8, 2)
+    for plot in plots:
+        layout.addWidget(plot, 1)
+    return page
+
+
+def _samples(scene: Scene, outcome: Outcome) -> dict[str, list[Array]]:
+    """Two quantities before and after, at the same known voxels."""
+    problem = outcome.iterate.problem
+    known = np.flatnonzero(problem.known)
+    values = [
+        problem.manifold.unpack(points[:, known[:: len(known) // _SAMPLE + 1]])
+        for points in (problem.data, outcome.iterate.points)
+    ]
+    return {
+        scene.scales.titled(entry.title) if entry.has_unit else entry.title: [
+            entry.compute(v) for v in values
+        ]
+        for entry in scene.kind.histograms
+    }
+
+
+class Plots(QTabWidget):
+    def __init__(self, desk: Desk) -> None:
+        super().__init__()
+        self.desk = desk
+        self.setDocumentMode(True)
+        courses = [new_plot("Energy"), new_plot("Largest change per iteration", log=True)]
+        self.energy, self.change = (plot.plot(pen=pg.mkPen(ACCENT, width=2)) for plot in courses)
+        self.histograms = [new_plot(""), new_plot("")]
+        self._bars = [
+            (
+                plot.plot(pen=None, fillLevel=0, brush=pg.mkBrush(132, 139, 152, 110)),
+                plot.plot(pen=pg.mkPen(ACCENT, width=2)),
+            )
+            for plot in self.histograms
+        ]
+        self.addTab(_page(courses), "Convergence")
+        self.addTab(_page(self.histograms), "Histograms")
+        self.setTabToolTip(1, "Grey is the input and blue the result, over the known voxels")
+        self._shown: tuple[object, ...] = (None, None, None)
+        desk.replaced.connect(self._forget)
+        self._timer = QTimer(self)
+        self._timer.timeout.connect(self.refresh)
+        self._timer.start(200)  # redrawing axes is slow, and the glyphs come first
+
+    def _forget(self) -> None:
+        self._shown = (None, None, None)
+
+    def refresh(self) -> None:
+        scene, report = self.desk.scene, self.desk.open and self.desk.runner.report
+        outcome = scene.document.shown if scene else None
+        wanted = (outcome, report, self.currentWidget())
+        if not self.isVisible() or all(a is b for a, b in zip(wanted, self._shown, strict=True)):
+            return
+        self._shown = wanted
+        if self.currentIndex() == 0:
+            iterations, energies, changes = (
+                np.array(report.history if report and outcome else ()).reshape(-1, 3).T
+            )
+            self.energy.setData(iterations, energies)
+            self.change.setData(iterations, np.maximum(changes, 1e-16))
+        elif scene and outcome and outcome.iterate.problem.known.any():
+            for plot, bars, (name, pair) in zip(
+                self.histograms, self._bars, _samples(scene, outcome).items(), strict=False
+            ):
+                edges = np.linspace(*robust_range(pair[0], from_zero=bool(scene.kind.tensor_size)), _BINS + 1)
+                for curve, values in zip(bars, pair, strict=True):
+                    curve.setData(edges, np.histogram(values, edges)[0], stepMode="center")
+                before, after = (float(values.mean()) for values in pair)
+                bias = f", {after / before - 1:+.1%}" if before else ""
+                plot.setTitle(f"{name}: mean {before:.3g}{bias}", color=MUTED, size="9pt")
+        else:
+            for plot, bars in zip(self.histograms, self._bars, strict=True):
+                plot.setTitle("")
+                for curve in bars:
+                    curve.clear()

@@ -1,0 +1,177 @@
+"""The model, the solver and their parameters."""
+
+from collections.abc import Callable, Mapping
+
+from PyQt6.QtCore import QSignalBlocker, Qt
+from PyQt6.QtGui import QAction
+from PyQt6.QtWidgets import QFormLayout, QHBoxLayout, QPushButton, QSizePolicy, QToolButton, QWidget
+
+from mdrgui.image import meta_of
+from mdrgui.window.common.widgets import Choice, NumberSlider, plain_label
+from mdrgui.window.work.desk import Desk
+from mdrgui_engine.estimators.structure import RHO, SIGMA
+from mdrgui_engine.models import MODELS
+from mdrgui_engine.settings import solvers_for
+from mdrgui_engine.solvers import SOLVERS
+
+# Label, the slider's range, the field's range, tooltip.
+_PARAMETERS = {
+    "alpha": (
+        "α  strength",
+        (1e-3, 5.0),
+        (0.0, 1e6),
+        "How much to smooth. Too small leaves noise; too large flattens detail and lowers FA.",
+    ),
+    "eta": (
+        "η  step",
+        (0.01, 20.0),
+        (1e-9, 1e6),
+        "The solver's step size. It changes how fast the result is reached, not the result.",
+    ),
+    "lam": (
+        "λ  relaxation",
+        (0.1, 0.99),
+        (1e-9, 1.0),
+        "How much of each PDRA step is taken. About 0.9 is usually fastest; the result is the same.",
+    ),
+    "delta": (
+        "δ  smoothing",
+        (1e-4, 1.0),
+        (1e-9, 1e6),
+        "Differences below δ are treated as gentle slopes, not edges. "
+        "Smaller is closer to total variation, and slower.",
+    ),
+}
+_SLOW = 300  # iterations
+_BLURS = {
+    "sigma": ("σ  picture", SIGMA, "The blur of the picture before its gradient is taken, in pixels."),
+    "rho": (
+        "ρ  tensors",
+        RHO,
+        "The blur of the structure tensors, in pixels. Larger is steadier, but widens edges.",
+    ),
+}
+
+
+class RestoreControls(QWidget):
+    def __init__(
+        self, desk: Desk, actions: Mapping[str, QAction], set_blur: Callable[[float, float], None]
+    ) -> None:
+        super().__init__()
+        self.desk = desk
+        self._form = form = QFormLayout(self)
+        form.setVerticalSpacing(6)
+        self.scope = Choice(
+            {"slice": "This slice", "volume": "Whole volume"},
+            lambda name: desk.document.set_whole_volume(name == "volume"),
+            "Tune on a slice; then restore the whole volume in 3D before you export",
+        )
+        self.model = Choice(
+            {name: entry.title for name, entry in MODELS.items()},
+            lambda name: desk.document.set_settings(model=name),
+        )
+        for row, entry in enumerate(MODELS.values()):
+            self.model.setItemData(row, entry.summary, Qt.ItemDataRole.ToolTipRole)
+        self.solver = Choice(
+            {},
+            lambda name: desk.document.set_settings(solver=name),
+            "The algorithm. Primal-dual is the fastest, and needs no tuning",
+        )
+        self.auto = QPushButton("Auto α")
+        self.auto.setToolTip("Choose α from the noise in the data")
+        self.auto.clicked.connect(self._choose_alpha)
+        form.addRow("Restore", self.scope)
+        form.addRow("Model", self.model)
+        form.addRow("Solver", self.solver)
+        self.sliders = {name: NumberSlider(*entry[1:]) for name, entry in _PARAMETERS.items()}
+        for name, slider in self.sliders.items():
+            slider.edited.connect(lambda value, name=name: desk.document.set_settings(**{name: value}))
+            form.addRow(_PARAMETERS[name][0], slider)
+        form.insertRow(4, "", self.auto)
+        self.blurs = {
+            name: NumberSlider((0.2, 8.0), (0.0, 100.0), entry[2]) for name, entry in _BLURS.items()
+        }
+        for name, slider in self.blurs.items():
+            slider.edited.connect(
+                lambda: set_blur(self.blurs["sigma"].field.value(), self.blurs["rho"].field.value())
+            )
+            form.addRow(_BLURS[name][0], slider)
+        buttons = QHBoxLayout()
+        for name in ("run", "step", "reset"):
+            button = QToolButton()
+            button.setDefaultAction(actions[name])
+            button.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
+            button.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+            buttons.addWidget(button, 1)
+        form.addRow(buttons)
+        self.status = plain_label(wrap=True)
+        self.status.setFixedHeight(3 * self.fontMetrics().lineSpacing() + 2)
+        self.status.setAlignment(Qt.AlignmentFlag.AlignTop)
+        form.addRow(self.status)
+        desk.replaced.connect(self._show_blurs)
+        desk.changed.connect(self._follow)
+        desk.advanced.connect(self._show_status)
+
+    def _choose_alpha(self) -> None:
+        self.desk.document.set_settings(alpha="auto")
+        if not self.desk.runner.running:
+            self.desk.runner.set_running(True)
+
+    def _offer_solvers(self, able: list[str]) -> None:
+        if able != [self.solver.itemData(row) for row in range(self.solver.count())]:
+            with QSignalBlocker(self.solver):
+                self.solver.clear()
+                for name in able:
+                    self.solver.addItem(SOLVERS[name].title, name)
+
+    def _follow(self) -> None:
+        if not self.desk.scene:
+            return
+        document = self.desk.document
+        settings, meta = document.settings, meta_of(document.image)
+        self.scope.show_value("volume" if document.work.whole_volume else "slice")
+        self._form.setRowVisible(self.scope, document.plane.slices > 1)
+        self.model.show_value(settings.model)
+        self.model.setToolTip(MODELS[settings.model].summary)
+        self._offer_solvers(solvers_for(settings.model))
+        self.solver.show_value(settings.solver_name)
+        for name, slider in self.sliders.items():
+            if (value := getattr(settings, name)) != "auto":
+                slider.show_value(value)
+            self._form.setRowVisible(slider, name in settings.in_use)
+        for slider in self.blurs.values():
+            self._form.setRowVisible(slider, meta.picture is not None)
+        self._show_status()
+
+    def _show_blurs(self) -> None:
+        """Once for each document. Afterwards the sliders lead, and the image follows."""
+        options = meta_of(self.desk.document.image).options if self.desk.open else {}
+        for name, slider in self.blurs.items():
+            slider.show_value(options.get(name, _BLURS[name][1]))
+
+    def _show_status(self) -> None:
+        runner, document, outcome = self.desk.runner, self.desk.document, self.desk.document.shown
+        if runner.busy and document.settings.alpha == "auto":
+            lines = ["Choosing α…"]
+        elif not outcome:
+            lines = ["Starting…" if runner.running else "Press Run to start."]
+        else:
+            state = (
+                outcome.reason.capitalize() if document.settled else "Running" if runner.running else "Paused"
+            )
+            residual = (
+                "" if outcome.iterate.residual is None else f", residual {outcome.iterate.residual:.0e}"
+            )
+            lines = [
+                f"{state}, iteration {outcome.iterations}",
+                f"Energy {outcome.iterate.energy:.8g}{residual}",
+            ]
+            if (
+                outcome.iterations > _SLOW
+                and not outcome.converged
+                and outcome.settings.solver_name != "primal-dual"
+            ):
+                lines.append("Primal-dual would get there sooner.")
+            elif runner.report and runner.report.truth_errors and document.settled:
+                lines.append("Error to the truth {:.3f} → {:.3f}".format(*runner.report.truth_errors))
+        self.status.setText("\n".join(lines))

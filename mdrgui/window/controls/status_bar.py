@@ -1,0 +1,43 @@
+"""The last message, what is being done, and the voxels' states."""
+
+from PyQt6.QtWidgets import QProgressBar, QStatusBar
+
+from mdrgui.document.task import counts_text
+from mdrgui.window.common.widgets import Line, plain_label
+from mdrgui.window.work.desk import Desk
+from mdrgui_engine.states import count_states
+
+
+class StatusBar(QStatusBar):
+    def __init__(self, desk: Desk) -> None:
+        super().__init__()
+        self.desk, self.message, self.counts, self.progress = desk, Line(), plain_label(), QProgressBar()
+        self.progress.setRange(0, 0)
+        self.progress.setFixedSize(110, 12)
+        self.addWidget(self.message, 1)
+        self.addPermanentWidget(self.progress)
+        self.addPermanentWidget(self.counts)
+        desk.told.connect(self.message.setText)
+        desk.activity.connect(self._show_activity)
+        desk.changed.connect(self._follow)
+        desk.advanced.connect(self._follow)
+        self._follow()
+
+    def _show_activity(self) -> None:
+        if (label := self.desk.job_label) or self.message.text().endswith("…"):
+            self.message.setText(label and f"{label}…")
+        self._follow()
+
+    def _follow(self) -> None:
+        desk = self.desk
+        solving = bool(desk.open and desk.runner.busy and desk.document.work.whole_volume)
+        self.progress.setVisible(solving or bool(desk.job_label))
+        if not desk.open:
+            self.counts.clear()
+            return
+        document, shown = desk.document, desk.document.shown
+        if document.task.only is None and shown and shown.task.same_problem(document.task):
+            self.counts.setText(counts_text(shown.iterate.problem.counts))
+        else:
+            counts = count_states(document.states(document.plane))
+            self.counts.setText(f"Slice {document.plane.slice}: {counts_text(counts)}")

@@ -1,0 +1,1 @@
+"""Opening and saving, with their dialogs."""

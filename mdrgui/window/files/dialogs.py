@@ -1,0 +1,40 @@
+"""Asking for a file to read or to write."""
+
+from collections.abc import Collection, Sequence
+from pathlib import Path
+
+from PyQt6.QtWidgets import QFileDialog, QWidget
+
+from mdrgui.document import project
+from mdrgui.formats.base import Offer
+from mdrgui.formats.offers import export_path
+from mdrgui.formats.registry import SUFFIXES
+from mdrgui.window.common.messages import Button, Messages
+from mdrgui.window.files.recent import last_folder
+
+_PATTERNS = " ".join(
+    f"*{spelling}" for suffix in (*SUFFIXES, project.SUFFIX) for spelling in (suffix, suffix.upper())
+)
+IMAGES = f"Images and projects ({_PATTERNS} *.Bdouble *.Bfloat);;All files (*)"
+
+
+def choose_input(parent: QWidget, title: str, kinds: str = IMAGES) -> Path | None:
+    name = QFileDialog.getOpenFileName(parent, title, str(last_folder()), kinds)[0]
+    return Path(name) if name else None
+
+
+def choose_output(
+    parent: QWidget, title: str, stem: Path, offers: Sequence[Offer], endings: Collection[str] = ()
+) -> tuple[Path, Offer] | None:
+    """While the first offer is picked, a typed name may have any of `endings`. Any other offer is binding."""
+    filters = {f"{offer.title} (*{offer.ending})": offer for offer in offers}
+    name, picked = QFileDialog.getSaveFileName(parent, title, f"{stem}{offers[0].ending}", ";;".join(filters))
+    if not name:
+        return None
+    offer = filters.get(picked, offers[0])
+    path = export_path(Path(name), offer, endings if offer is offers[0] else ())
+    if path != Path(name) and path.exists():  # the dialog has asked about the other name only
+        question = f"{path.name} exists. Replace it?"
+        if Messages(parent).ask(question, Button.Yes | Button.No) != Button.Yes:
+            return None
+    return path, offer

@@ -1,0 +1,45 @@
+"""Before an export: offering to finish a result that is unfinished or out of date."""
+
+from PyQt6.QtCore import QTimer
+from PyQt6.QtWidgets import QProgressDialog, QWidget
+
+from mdrgui.document.exporting import shortfall
+from mdrgui.window.common.messages import Button, Messages
+from mdrgui.window.work.open_document import OpenDocument
+
+
+def _finish(parent: QWidget, bound: OpenDocument) -> None:
+    """Until the result is final, the run fails or the user cancels."""
+    dialog = QProgressDialog("Finishing the restoration…", "Cancel", 0, 0, parent)
+    dialog.setWindowTitle("mdrgui")
+
+    def look() -> None:
+        if not bound.runner.busy:
+            dialog.accept()
+        elif bound.document.up_to_date and (outcome := bound.document.outcome):
+            dialog.setLabelText(f"Finishing the restoration, iteration {outcome.iterations}…")
+
+    timer = QTimer(dialog)
+    timer.timeout.connect(look)
+    timer.start(30)
+    bound.runner.set_running(True)
+    dialog.exec()
+    timer.stop()
+    dialog.deleteLater()
+
+
+def ready_to_export(parent: QWidget, bound: OpenDocument) -> bool:
+    """Whether there is a result to export: a final one, or one that the user takes as it is."""
+    document = bound.document
+    if not bound.jobs.finish():  # an import may yet change what is asked
+        return False
+    if document.settled:
+        return True
+    answer = Messages(parent).ask(
+        f"{shortfall(document)} Finish it first?",
+        Button.Yes | Button.Cancel | (Button.No if document.shown else Button.NoButton),
+        {Button.Yes: "Finish and Export", Button.No: "Export as Shown"},
+    )
+    if answer == Button.Yes and not document.settled:
+        _finish(parent, bound)
+    return answer == Button.No or (answer == Button.Yes and document.settled)

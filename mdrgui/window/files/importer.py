@@ -1,0 +1,78 @@
+"""Bringing things into the open document: masks, anatomy, parameters, and another reading of its file."""
+
+from collections.abc import Callable
+from dataclasses import asdict
+from pathlib import Path
+from typing import TypeVar
+
+from PyQt6.QtWidgets import QWidget
+
+from mdrgui.document.document import Document
+from mdrgui.document.parameters import load_parameters
+from mdrgui.formats.loading import from_picture
+from mdrgui.formats.masks import mask_from, placement, read_anatomy
+from mdrgui.image import Image, meta_of, with_meta
+from mdrgui.render.canvas import Canvas
+from mdrgui.window.files.dialogs import IMAGES, choose_input
+from mdrgui.window.files.reading_dialog import choose_reading
+from mdrgui.window.work.desk import Desk
+
+T = TypeVar("T")
+
+
+class Importer:
+    def __init__(self, window: QWidget, canvas: Canvas, desk: Desk) -> None:
+        self.window, self.canvas, self.desk = window, canvas, desk
+
+    def _import(
+        self,
+        title: str,
+        read: Callable[[Path, Image], T],
+        use: Callable[[Document, T], object],
+        kinds: str = IMAGES,
+    ) -> None:
+        with self.desk.held() as bound:
+            document, image = bound.document, bound.document.image
+            if path := choose_input(self.window, title, kinds):
+                bound.jobs.start(
+                    f"Reading {path.name}", lambda: read(path, image), lambda found: use(document, found)
+                )
+
+    def import_mask(self, kind: str) -> None:
+        self._import(
+            "Import a mask",
+            lambda path, image: mask_from(path, kind, *placement(image)),
+            lambda document, mask: document.set_mask(kind, mask),
+        )
+
+    def import_anatomy(self) -> None:
+        self._import("Open an anatomical image", read_anatomy, Document.set_anatomy)
+
+    def import_parameters(self) -> None:
+        self._import(
+            "Load parameters",
+            lambda path, image: load_parameters(path),
+            lambda document, settings: document.set_settings(**asdict(settings)),
+            "JSON (*.json)",
+        )
+
+    def change_reading(self) -> None:
+        with self.desk.held() as bound:
+            image, view = bound.document.image, bound.document.view
+            paths, now = [Path(name) for name in meta_of(image).source], image.convention or "upper,header"
+            if chosen := choose_reading(self.window, self.canvas, paths, meta_of(image).options, now, view):
+                bound.document.set_image(chosen)
+
+    def set_blur(self, sigma: float, rho: float) -> None:
+        with self.desk.held() as bound:
+            meta = meta_of(bound.document.image)
+
+            def compute() -> Image:
+                assert meta.picture is not None
+                image, options = (
+                    from_picture(meta.picture, sigma, rho),
+                    meta.options | {"sigma": sigma, "rho": rho},
+                )
+                return with_meta(image, source=meta.source, files=meta.files, options=options)
+
+            bound.jobs.start("Computing structure tensors", compute, bound.document.set_image, name="image")

@@ -1,0 +1,121 @@
+"""Opening images, projects and recovered work. The open work is replaced only once the new has been read."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from PyQt6.QtWidgets import QFileDialog, QInputDialog, QWidget
+
+from mdrgui.document.document import Document
+from mdrgui.document.examples import PREFIX
+from mdrgui.document.opening import new_document, open_document
+from mdrgui.document.project import load_project
+from mdrgui.formats.base import ChoiceNeeded
+from mdrgui.render.canvas import Canvas
+from mdrgui.render.scene import Scene
+from mdrgui.window.common.messages import Button, Messages
+from mdrgui.window.files.dialogs import IMAGES, choose_input
+from mdrgui.window.files.reading_dialog import choose_reading
+from mdrgui.window.files.recent import last_folder, remember
+from mdrgui.window.work.desk import Desk
+from mdrgui.window.work.recovery import Recovery
+
+
+class Opener:
+    def __init__(
+        self, window: QWidget, canvas: Canvas, desk: Desk, recovery: Recovery, may_discard: Callable[[], bool]
+    ) -> None:
+        self.window, self.canvas, self.desk, self.recovery = window, canvas, desk, recovery
+        self._may_discard = may_discard
+
+    def choose_files(self) -> None:
+        title = "Open an image, frames or a project"
+        if names := QFileDialog.getOpenFileNames(self.window, title, str(last_folder()), IMAGES)[0]:
+            self.open([Path(name) for name in names])
+
+    def choose_folder(self) -> None:
+        if name := QFileDialog.getExistingDirectory(
+            self.window, "Open a folder of frames", str(last_folder())
+        ):
+            self.open([Path(name)])
+
+    def choose_dwi(self) -> None:
+        """For gradients and a mask that do not lie beside the file."""
+        choose = partial(choose_input, self.window)
+        if (
+            (dwi := choose("Open DWI"))
+            and (bval := choose("Its b-values", ""))
+            and (bvec := choose("Its directions", ""))
+        ):
+            mask = choose("Its brain mask (Cancel to have one made)")
+            self.open([dwi], {"bval": bval, "bvec": bvec, "mask": mask})
+
+    def _start(
+        self,
+        label: str,
+        read: Callable[[], Document],
+        then: Callable[[], object],
+        failed: Callable[[BaseException], object] | None = None,
+    ) -> None:
+        def adopt(scene: Scene) -> None:
+            if self._may_discard():
+                self.desk.replace(scene)
+                then()
+
+        self.desk.load(label, lambda: Scene(read()), adopt, failed)
+
+    def open(self, paths: list[Path], options: dict[str, Any] | None = None) -> None:
+        given = options or {}
+
+        def failed(error: BaseException) -> None:
+            if isinstance(error, ChoiceNeeded):
+                self._ask(error, paths, given)
+            else:
+                self.desk.failed.emit(error)
+
+        self._start(
+            f"Opening {paths[0].name}", lambda: open_document(paths, **given), partial(_opened, paths), failed
+        )
+
+    def _ask(self, need: ChoiceNeeded, paths: list[Path], options: dict[str, Any]) -> None:
+        if need.option == "convention":
+            why = f"The data of {paths[0].name} do not show in which order the six components are stored."
+            if image := choose_reading(self.window, self.canvas, paths, options, "fsl", why=why):
+                self._start("Opening", lambda: new_document(image), partial(_opened, paths))
+            return
+        if need.choices:
+            answer, accepted = QInputDialog.getItem(
+                self.window, "Choose an array", "The file holds several arrays:", need.choices, 0, False
+            )
+        else:
+            question = (
+                "A Camino file does not state its grid.\nType it, such as 112x112x50, "
+                "or leave this empty to choose an image that has it."
+            )
+            answer, accepted = QInputDialog.getText(self.window, "Give the grid", question)
+            if accepted and not answer:
+                answer = str(choose_input(self.window, "An image on the same grid") or "")
+        if accepted and answer:
+            self.open(paths, options | {need.option: answer})
+
+    def offer_recovery(self) -> bool:
+        """Returns whether lost work is being opened."""
+        for path in self.recovery.abandoned():
+            question = "mdrgui was closed with unsaved work. Open it again?"
+            answer = Messages(self.window).ask(question, Button.Open | Button.Discard | Button.Cancel)
+            if answer == Button.Open:
+                self._start("Recovering", partial(_recovered, path), partial(self.recovery.adopt, path))
+            if answer != Button.Discard:
+                return answer == Button.Open
+            path.unlink(missing_ok=True)
+        return False
+
+
+def _recovered(path: Path) -> Document:
+    return Document(load_project(path), unsaved=True)
+
+
+def _opened(paths: list[Path]) -> None:
+    if len(paths) == 1 and not str(paths[0]).startswith(PREFIX):
+        remember(paths[0])

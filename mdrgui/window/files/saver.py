@@ -1,0 +1,174 @@
+"""Taking things out of the window: tensors, maps, masks, figures, projects and commands."""
+
+import hashlib
+from collections.abc import Callable, Collection, Sequence
+from pathlib import Path
+
+from PyQt6.QtWidgets import QApplication, QWidget
+
+from mdrgui.document import project
+from mdrgui.document.document import Document
+from mdrgui.document.examples import PREFIX
+from mdrgui.document.exporting import result_to_export
+from mdrgui.document.parameters import command_for, save_parameters
+from mdrgui.formats.base import Holds, Offer
+from mdrgui.formats.offers import needs_of, offers_for
+from mdrgui.formats.registry import SUFFIXES, split_name
+from mdrgui.formats.saving import check_output, save_image, save_map, save_mask
+from mdrgui.image import kind_of, meta_of
+from mdrgui.render.canvas import Canvas
+from mdrgui.window.common.messages import Button, Messages
+from mdrgui.window.files.dialogs import choose_output
+from mdrgui.window.files.finishing import ready_to_export
+from mdrgui.window.files.recent import last_folder, remember
+from mdrgui.window.work.desk import Desk
+from mdrgui.window.work.open_document import OpenDocument
+from mdrgui.window.work.recovery import data_folder
+from mdrgui_engine.errors import InputError
+
+_FIGURE_WIDTH = 3200
+
+
+def name_of(document: Document) -> str:
+    return (document.path or Path(meta_of(document.image).source[0])).name
+
+
+class Saver:
+    """Each command binds the open document before its first dialog."""
+
+    def __init__(self, window: QWidget, canvas: Canvas, desk: Desk) -> None:
+        self.window, self.canvas, self.desk = window, canvas, desk
+
+    def _choose(
+        self,
+        bound: OpenDocument,
+        title: str,
+        tag: str,
+        offers: Sequence[Offer],
+        endings: Collection[str] = (),
+    ) -> tuple[Path, Offer] | None:
+        source = meta_of(bound.document.image).source[0]
+        folder = last_folder() if source.startswith(PREFIX) else Path(source).parent
+        stem = split_name(Path(source.removeprefix(PREFIX)))[0] + tag
+        return choose_output(self.window, title, folder / stem, offers, endings)
+
+    def _write(self, bound: OpenDocument, path: Path, work: Callable[[], object], remark: str = "") -> None:
+        def done(convention: object) -> None:
+            self.desk.told.emit(
+                f"Wrote {path.name}{f' as {convention}' if convention else ''}. {remark}".strip()
+            )
+
+        bound.jobs.start(f"Writing {path.name}", work, done)
+
+    def export_image(self) -> None:
+        with self.desk.held() as bound:
+            image, only = bound.document.image, bound.document.task.only
+            offers, meta = offers_for(image, needs_of(image)), meta_of(image)
+            if meta.storage.format:
+                offers.insert(0, Offer("As the input", split_name(Path(meta.source[0]))[1]))
+            elif offers[0].convention:
+                offers.insert(0, Offer("Any format, by its ending", offers[0].ending))
+            title = f"Export the volume with slice {only} restored" if only else "Export the result"
+            if not (choice := self._choose(bound, title, "_restored", offers, SUFFIXES)):
+                return
+            path, convention = choice[0], choice[1].convention
+            try:  # before the user has waited for the run
+                check_output(image, path, convention)
+            except InputError as error:
+                self.desk.failed.emit(error)
+                return
+            if ready_to_export(self.window, bound):
+                outcome, caveats = result_to_export(bound.document)
+                self._write(bound, path, lambda: save_image(outcome.restored(), path, convention), caveats)
+
+    def export_map(self, name: str) -> None:
+        with self.desk.held() as bound:
+            image = bound.document.image
+            derived = kind_of(image).maps.get(name)
+            offers = offers_for(image, Holds.MAPS, vectors=bool(derived and derived.is_vector))
+            choice = self._choose(bound, "Export a map of the result", f"_{name}", offers, SUFFIXES)
+            if choice and ready_to_export(self.window, bound):
+                outcome, caveats = result_to_export(bound.document)
+                self._write(bound, choice[0], lambda: save_map(outcome.restored(), choice[0], name), caveats)
+
+    def export_mask(self, kind: str) -> None:
+        with self.desk.held() as bound:
+            offers = offers_for(bound.document.image, Holds.MASKS)
+            if choice := self._choose(bound, "Export the mask", f"_{kind}", offers, SUFFIXES):
+                work = bound.document.work
+                self._write(bound, choice[0], lambda: save_mask(work.image, choice[0], work.masks.of(kind)))
+
+    def export_parameters(self) -> None:
+        """An automatic α stays automatic, so that each file of a batch gets its own."""
+        with self.desk.held() as bound:
+            if choice := self._choose(bound, "Save the parameters", "_parameters", [Offer("JSON", ".json")]):
+                settings = bound.document.work.settings
+                self._write(bound, choice[0], lambda: save_parameters(settings, choice[0]))
+
+    def export_figure(self, aspect: float) -> None:
+        from mdrgui.render import figure
+
+        offers = [Offer(suffix[1:].upper(), suffix) for suffix in figure.SUFFIXES]
+        with self.desk.held() as bound:
+            if choice := self._choose(bound, "Save the view", "_view", offers, figure.SUFFIXES):
+                drawing = figure.compose(bound.scene, self.canvas, _FIGURE_WIDTH, choice[0], aspect)
+                self._write(bound, choice[0], lambda: figure.save_figure(drawing, choice[0]))
+
+    def save_project(self, rename: bool = False) -> bool:
+        """Returns whether the writing has begun."""
+        with self.desk.held() as bound:
+            document, offers = bound.document, [Offer("mdrgui project", project.SUFFIX)]
+            if document.path and not rename:
+                path = document.path
+            elif choice := self._choose(bound, "Save the project", "", offers):
+                path = choice[0]
+            else:
+                return False
+            work, edited_at = document.work, document.edited_at
+
+            def done(_: None) -> None:
+                document.mark_saved(edited_at, path)
+                remember(path)
+                self.desk.told.emit(f"Wrote {path.name}.")
+
+            bound.jobs.start(f"Writing {path.name}", lambda: project.save_project(work, path), done)
+            return True
+
+    def may_discard(self) -> bool:
+        """Lets the open document's imports and writes finish, and asks about unsaved work."""
+        if not self.desk.open:
+            return True
+        with self.desk.held() as bound:
+            if not bound.jobs.finish():
+                return False
+            if not bound.document.unsaved:
+                return True
+            question = f"Save your work on {name_of(bound.document)} as a project?"
+            answer = Messages(self.window).ask(question, Button.Save | Button.Discard | Button.Cancel)
+            return answer == Button.Discard or (
+                answer == Button.Save and self.save_project() and bound.jobs.finish()
+            )
+
+    def close_document(self) -> None:
+        if self.may_discard():
+            self.desk.replace(None)
+
+    def copy_command(self) -> None:
+        """The masks are written to files of their own, named by their contents, for the command to read."""
+        with self.desk.held() as bound:
+            task, masks = bound.document.task, bound.document.masks.in_use()
+
+            def prepare() -> str:
+                paths = {}
+                for kind, mask in masks.items():
+                    digest = hashlib.sha256(repr(mask.shape).encode() + mask.tobytes()).hexdigest()
+                    paths[kind] = data_folder("masks") / f"{kind}_{digest[:12]}.npz"
+                    save_mask(task.image, paths[kind], mask)
+                return command_for(task, paths)
+
+            def done(command: str) -> None:
+                if clipboard := QApplication.clipboard():
+                    clipboard.setText(command)
+                self.desk.told.emit(f"Copied: {command}")
+
+            bound.jobs.start("Preparing the command", prepare, done)

@@ -1,0 +1,1 @@
+"""The middle of the window: panes, and what the mouse does in them."""

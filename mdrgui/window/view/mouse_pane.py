@@ -1,0 +1,131 @@
+"""A pane that answers the mouse: pan, zoom, turn, change slice and paint."""
+
+import numpy as np
+from PyQt6.QtCore import QEvent, QPointF, QRectF, Qt
+from PyQt6.QtGui import QColor, QKeyEvent, QMouseEvent, QPainter, QPainterPath, QPen, QPolygonF, QWheelEvent
+
+from mdrgui.document.document import Document
+from mdrgui.document.view import ZOOM_RANGE
+from mdrgui.render.canvas import Canvas
+from mdrgui.render.shot import Role
+from mdrgui.window.common.qt import signal
+from mdrgui.window.view.pane import Pane
+from mdrgui.window.view.tools import Tool
+
+_NOTCH = 120
+
+
+class MousePane(Pane):
+    hovered = signal(object)  # a position in cells, or None
+
+    def __init__(self, canvas: Canvas, tool: Tool) -> None:
+        super().__init__(canvas, Role("before"))
+        self.tool = tool
+        self.pointer: tuple[float, float] | None = None  # in cells; the viewer shares it among the panes
+        self._grabbed: QPointF | None = None
+        self._wheel = 0
+        self.setMouseTracking(True)
+        self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+
+    @property
+    def _document(self) -> Document:
+        assert self.scene
+        return self.scene.document
+
+    @property
+    def _painting(self) -> bool:
+        return self.tool.name != "pan" and bool(self.scene and not self.scene.camera.three_d)
+
+    def _point(self, event: QMouseEvent) -> tuple[float, float]:
+        column, row = self.to_cells(event.position())
+        return float(column), float(row)
+
+    def mousePressEvent(self, event: QMouseEvent | None) -> None:
+        if not (event and self.scene):
+            return
+        if event.button() == Qt.MouseButton.LeftButton and self._painting:
+            erase = Qt.KeyboardModifier.ShiftModifier in event.modifiers()
+            self.tool.press(self._document, self._point(event), erase)
+        else:
+            self._grabbed = event.position()
+
+    def mouseMoveEvent(self, event: QMouseEvent | None) -> None:
+        if not (event and self.scene):
+            return
+        view = self._document.view
+        if self._grabbed is not None:
+            step, self._grabbed = event.position() - self._grabbed, event.position()
+            if self.scene.camera.three_d and Qt.MouseButton.LeftButton in event.buttons():
+                elevation = float(np.clip(view.turn[1] + 0.4 * step.y(), -90, 90))
+                self._document.set_view(turn=((view.turn[0] - 0.4 * step.x()) % 360, elevation))
+            else:
+                mm = self.devicePixelRatioF() / self.viewport().scale
+                self._document.set_view(pan=(view.pan[0] - mm * step.x(), view.pan[1] + mm * step.y()))
+        elif self._painting:
+            self.tool.drag(self._document, self._point(event))
+        self.setCursor(Qt.CursorShape.CrossCursor if self._painting else Qt.CursorShape.OpenHandCursor)
+        self.hovered.emit(None if self.scene.camera.three_d else self._point(event))
+
+    def mouseReleaseEvent(self, event: QMouseEvent | None) -> None:
+        self._grabbed = None
+        if event and self.scene and event.button() == Qt.MouseButton.LeftButton and self.tool.path:
+            self.tool.drag(self._document, self._point(event))
+            self.tool.release(self._document)
+            self.hovered.emit(self._point(event))
+
+    def leaveEvent(self, event: QEvent | None) -> None:
+        self.hovered.emit(None)
+
+    def zoom(self, factor: float, position: QPointF | None = None) -> None:
+        """What is under `position` stays there."""
+        view, viewport = self._document.view, self.viewport()
+        zoom, pan = float(np.clip(view.zoom * factor, *ZOOM_RANGE)), np.array(view.pan)
+        if position is not None:
+            pan += (
+                (viewport.to_pixels(self.to_cells(position)) - viewport.size / 2)
+                / viewport.scale
+                * (1 - view.zoom / zoom)
+            )
+        self._document.set_view(zoom=zoom, pan=tuple(pan.tolist()))
+
+    def wheelEvent(self, event: QWheelEvent | None) -> None:
+        if not (event and self.scene):
+            return
+        plane, turned = self._document.plane, event.angleDelta().y()
+        if (
+            Qt.KeyboardModifier.ControlModifier in event.modifiers()
+            or plane.slices == 1
+            or self.scene.camera.three_d
+        ):
+            self.zoom(1.2 ** (turned / _NOTCH), event.position())
+        else:  # a touchpad sends fractions of a notch
+            self._wheel += turned
+            notches = int(self._wheel / _NOTCH)
+            self._wheel -= notches * _NOTCH
+            self._document.go_to_slice(plane.slice.position + notches)
+
+    def keyPressEvent(self, event: QKeyEvent | None) -> None:
+        steps: dict[int, int] = {Qt.Key.Key_Up: 1, Qt.Key.Key_Down: -1}
+        if event and self.scene and event.key() in steps:
+            self._document.go_to_slice(self._document.plane.slice.position + steps[event.key()])
+        else:
+            super().keyPressEvent(event)
+
+    def paint_overlay(self, painter: QPainter) -> None:
+        outline, tool = QPainterPath(), self.tool
+        if self._painting and tool.name == "lasso" and tool.path:
+            outline.addPolygon(
+                QPolygonF([self.to_position(point) for point in tool.path[:: len(tool.path) // 200 + 1]])
+            )
+            outline.closeSubpath()
+        elif self._painting and tool.name == "rectangle" and tool.path:
+            low, high = np.sort(np.rint([tool.path[0], tool.path[-1]]), axis=0)
+            outline.addRect(QRectF(self.to_position(low - 0.5), self.to_position(high + 0.5)))
+        elif self.pointer and self._painting and tool.is_brush:
+            radius = tool.width / 2 * self.viewport().cell.min() / self.devicePixelRatioF()
+            outline.addEllipse(self.to_position(self.pointer), radius, radius)
+        elif self.pointer:
+            cell = np.rint(self.pointer)
+            outline.addRect(QRectF(self.to_position(cell - 0.5), self.to_position(cell + 0.5)))
+        painter.strokePath(outline, QPen(QColor(0, 0, 0, 170), 3))
+        painter.strokePath(outline, QPen(QColor("white"), 1.2))

@@ -1,0 +1,67 @@
+"""What a drag of the left button does to the masks."""
+
+from dataclasses import dataclass, field
+
+from mdrgui.document import painting, shapes
+from mdrgui.document.document import Document
+from mdrgui.document.events import Event
+from mdrgui.document.shapes import Point
+
+TOOLS = {
+    "pan": ("Pan", "H", "Drag to move the view"),
+    "brush": ("Brush", "B", "Paint the mask"),
+    "eraser": ("Eraser", "E", "Erase the mask"),
+    "rectangle": ("Rectangle", "R", "Add a rectangle; with Shift, erase it"),
+    "lasso": ("Lasso", "L", "Add what you draw around; with Shift, erase it"),
+    "fill": ("Fill", "G", "Fill an enclosed area; with Shift, erase it"),
+}
+WIDTHS = (1, 99)
+
+
+@dataclass
+class Tool:
+    name: str = "pan"
+    kind: str = "inpaint"  # which mask
+    width: int = 3  # of the brush, in voxels
+    path: list[Point] = field(default_factory=list)  # of the drag in progress
+    changed: Event[None] = field(default_factory=Event)
+    _add: bool = True
+
+    @property
+    def is_brush(self) -> bool:
+        return self.name in ("brush", "eraser")
+
+    def choose(self, name: str | None = None, kind: str | None = None, width: int | None = None) -> None:
+        self.name, self.kind = name or self.name, kind or self.kind
+        self.width = self.width if width is None else min(max(width, WIDTHS[0]), WIDTHS[1])
+        self.changed.emit(None)
+
+    def press(self, document: Document, point: Point, erase: bool) -> None:
+        self.cancel(document)
+        self.path, self._add = [point], not (erase or self.name == "eraser")
+        if self.name == "fill":
+            cells = shapes.flood(document.mask_here(self.kind), painting.tissue_here(document), point)
+            painting.draw(document, self.kind, cells, self._add)
+        else:
+            self.drag(document, point)
+
+    def drag(self, document: Document, point: Point) -> None:
+        if not self.path:
+            return
+        self.path.append(point)
+        if self.is_brush:
+            plane = document.plane
+            cells = shapes.stroke(plane.shape, self.path[-2], point, self.width / 2, plane.spacing)
+            painting.draw(document, self.kind, cells, self._add, stroke=True)
+
+    def release(self, document: Document) -> None:
+        path, shape = self.path, document.plane.shape
+        self.cancel(document)
+        if self.name == "rectangle" and path:
+            painting.draw(document, self.kind, shapes.rectangle(shape, path[0], path[-1]), self._add)
+        elif self.name == "lasso" and len(path) > 2:
+            painting.draw(document, self.kind, shapes.lasso(shape, path), self._add)
+
+    def cancel(self, document: Document) -> None:
+        self.path = []
+        document.end_stroke()

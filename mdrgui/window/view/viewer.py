@@ -1,0 +1,186 @@
+"""The panes, with the slice slider, the legends and the voxel under the pointer."""
+
+import time
+from collections.abc import Callable
+
+import numpy as np
+from PyQt6.QtCore import QSignalBlocker, Qt, QTimer
+from PyQt6.QtGui import QResizeEvent
+from PyQt6.QtWidgets import QGridLayout, QHBoxLayout, QPushButton, QSlider, QSpinBox, QVBoxLayout, QWidget
+
+from mdrgui.document.task import Slice
+from mdrgui.document.view import CHOICES
+from mdrgui.image import meta_of
+from mdrgui.render.canvas import Canvas
+from mdrgui.render.readout import describe_voxel
+from mdrgui.render.scene import Scene
+from mdrgui.window.common.theme import WARNING
+from mdrgui.window.common.widgets import Choice, Line, plain_label
+from mdrgui.window.view.legend import LegendBar
+from mdrgui.window.view.mouse_pane import MousePane
+from mdrgui.window.view.tools import Tool
+from mdrgui.window.work.desk import Desk
+
+_DRAWING_TIME = 0.035  # seconds, after which the event loop gets its turn
+_GAP = 5
+
+
+class _PaneGrid(QWidget):
+    """Gives all panes exactly one size, which a layout would not, so that their cameras agree."""
+
+    def __init__(self, pool: list[MousePane]) -> None:
+        super().__init__()
+        self.pool, self._shape = pool, (1, 1)
+        self.panes: list[MousePane] = []
+        self.setMinimumSize(250, 210)
+        for pane in pool:
+            pane.setParent(self)  # type: ignore[call-overload]
+
+    def show_scene(self, scene: Scene | None) -> None:
+        rows = scene.roles() if scene else [[]]
+        roles = [role for row in rows for role in row]
+        self.panes, self._shape = self.pool[: len(roles)], (len(rows), len(rows[0]) or 1)
+        for pane, role in zip(self.panes, roles, strict=True):
+            pane.role = role
+        for pane in self.pool:
+            pane.show_scene(scene if pane in self.panes else None)
+            pane.setVisible(pane in self.panes)
+        self.resizeEvent(None)
+
+    def resizeEvent(self, event: QResizeEvent | None) -> None:
+        rows, columns = self._shape
+        width, height = (self.width() + _GAP) // columns, (self.height() + _GAP) // rows
+        for k, pane in enumerate(self.panes):
+            pane.setGeometry(k % columns * width, k // columns * height, width - _GAP, height - _GAP)
+
+
+class Viewer(QWidget):
+    def __init__(self, canvas: Canvas, desk: Desk, tool: Tool, change_reading: Callable[[], None]) -> None:
+        super().__init__()
+        self.desk, self.tool = desk, tool
+        self._grid = _PaneGrid([MousePane(canvas, tool) for _ in range(4)])
+        self._drawing_in: Slice | None = None
+        self.notes, self.warning = Line(), plain_label(wrap=True)
+        self.warning.setStyleSheet(f"color: {WARNING}; font-weight: bold")
+        self.reading = QPushButton("Change…")
+        self.reading.setToolTip("Choose another component order, frame or axis flip, with a preview")
+        self.reading.clicked.connect(change_reading)
+        self.plane = Choice(CHOICES["plane"], lambda name: desk.document.set_view(plane=name, pan=(0, 0)))
+        self.slider, self.number = QSlider(Qt.Orientation.Horizontal), QSpinBox()
+        for control in (self.slider, self.number):
+            control.setToolTip("The slice, counted from 0")
+            control.valueChanged.connect(lambda position: desk.document.go_to_slice(position))
+        self.legend, self.readout = LegendBar(), (Line(), Line(), Line())
+        self._lay_out()
+        self.setFocusProxy(self._grid.pool[0])  # type: ignore[arg-type]
+        for pane in self._grid.pool:
+            pane.hovered.connect(self._hover)
+        desk.replaced.connect(self._start_afresh)
+        desk.changed.connect(self._follow)
+        desk.advanced.connect(self._remark)
+        self._timer = QTimer(self)
+        self._timer.timeout.connect(self.draw)
+        self._timer.start(8)
+
+    @property
+    def panes(self) -> list[MousePane]:
+        return self._grid.panes
+
+    @property
+    def aspect(self) -> float:
+        """A pane's height over its width."""
+        return self.panes[0].height() / self.panes[0].width()
+
+    def _lay_out(self) -> None:
+        top, bottom, readout = QHBoxLayout(), QHBoxLayout(), QGridLayout()
+        top.addWidget(self.notes, 1)
+        top.addWidget(self.reading)
+        for widget, stretch in ((self.legend, 3), (self.plane, 0), (self.slider, 1), (self.number, 0)):
+            bottom.addWidget(widget, stretch)
+        readout.setVerticalSpacing(0)
+        for line, place in zip(self.readout, ((0, 0), (0, 1), (1, 1)), strict=True):
+            readout.addWidget(line, *place)
+        readout.setColumnStretch(0, 2)
+        readout.setColumnStretch(1, 3)
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(6, 4, 2, 0)
+        layout.setSpacing(4)
+        layout.addWidget(self.warning)
+        layout.addLayout(top)
+        layout.addWidget(self._grid, 1)
+        layout.addLayout(bottom)
+        layout.addLayout(readout)
+
+    def _start_afresh(self) -> None:
+        self._drawing_in = None
+        self._follow()
+
+    def _follow(self) -> None:
+        self._grid.show_scene(self.desk.scene)
+        if not self.desk.scene:
+            return
+        document = self.desk.document
+        plane, meta = document.plane, meta_of(document.image)
+        if plane.slice != self._drawing_in:  # a drag does not carry over to another slice
+            self._drawing_in = plane.slice
+            self.tool.cancel(document)
+        self.warning.setText(" ".join(meta.warnings))
+        self.warning.setVisible(bool(meta.warnings))
+        self.notes.setText(" ".join(note for note in document.image.notes if note not in meta.warnings))
+        self.plane.show_value(document.view.plane)
+        self.number.setPrefix(f"{'xyz'[plane.slice.axis]} = ")
+        for control in (self.slider, self.number):
+            with QSignalBlocker(control):
+                control.setRange(0, plane.slices - 1)
+                control.setValue(plane.slice.position)
+        for widget in (self.plane, self.slider, self.number):
+            widget.setVisible(plane.slices > 1)
+        self._remark()
+
+    def _remark(self) -> None:
+        """A result that does not answer the controls says so."""
+        document = self.desk.document
+        if document.up_to_date:
+            remark = ""
+        elif self.desk.runner.running:
+            remark = "updating"
+        else:
+            remark = "out of date" if document.shown else "press Run"
+        for pane in self.panes:
+            if pane.remark != (own := "" if pane.role.which == "before" else remark):
+                pane.remark = own
+                pane.update()
+
+    def _hover(self, pointer: tuple[float, float] | None) -> None:
+        for pane in self.panes:
+            pane.pointer = pointer
+            pane.update()
+        self._read_out()
+
+    def _read_out(self) -> None:
+        scene, pointer = self.desk.scene, self.panes[0].pointer if self.panes else None
+        place, before, after = (scene and pointer and describe_voxel(scene, np.array(pointer))) or (
+            "",
+            "",
+            "",
+        )
+        for line, text in zip(
+            self.readout, (place, before and f"Input:   {before}", after and f"Result:  {after}"), strict=True
+        ):
+            line.setText(text)
+
+    def draw(self) -> None:
+        """Bring the panes up to date, the longest-waiting first."""
+        if not (self.desk.scene and self.isVisible()):
+            return
+        started, outdated = time.perf_counter(), [pane for pane in self.panes if pane.outdated]
+        for pane in sorted(outdated, key=lambda pane: pane.drawn_at):
+            pane.redraw()
+            if time.perf_counter() - started > _DRAWING_TIME:
+                break
+        if outdated:
+            self.legend.show_legends(list(dict.fromkeys(pane.legend for pane in self.panes if pane.legend)))
+            self._read_out()
+
+    def stop(self) -> None:
+        self._timer.stop()

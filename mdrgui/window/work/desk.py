@@ -1,0 +1,116 @@
+"""The window's place for one open document. Widgets listen here, whichever document that is."""
+
+import gc
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import Any, TypeVar
+
+from PyQt6.QtCore import QObject, QTimer
+
+from mdrgui.document.document import Change, Document
+from mdrgui.render.scene import Scene
+from mdrgui.window.common.qt import Child, signal
+from mdrgui.window.work.jobs import Jobs
+from mdrgui.window.work.open_document import OpenDocument
+from mdrgui.window.work.runner import Runner
+
+T = TypeVar("T")
+
+
+class Desk(Child):
+    replaced = signal()  # another document, or none; `changed` follows
+    changed = signal()  # anything but the result
+    advanced = signal()  # the result alone
+    activity = signal()  # a job has begun or ended
+    failed = signal(object)
+    told = signal(str)
+
+    def __init__(self, parent: QObject) -> None:
+        super().__init__(parent)
+        self.open: OpenDocument | None = None
+        self.jobs = Jobs(self)  # that belong to no document yet
+        self._holds = 0
+        self._waiting: Callable[[], object] | None = None
+        self._listen(self.jobs)
+
+    @property
+    def _current(self) -> OpenDocument:
+        assert self.open, "no document is open"
+        return self.open
+
+    @property
+    def document(self) -> Document:
+        return self._current.document
+
+    @property
+    def runner(self) -> Runner:
+        return self._current.runner
+
+    @property
+    def scene(self) -> Scene | None:
+        return self.open.scene if self.open else None
+
+    @property
+    def job_label(self) -> str:
+        return self.jobs.label or (self.open.jobs.label if self.open else "")
+
+    def _listen(self, jobs: Jobs) -> None:
+        jobs.activity.connect(self.activity)
+        jobs.failed.connect(self.failed)
+
+    def _follow(self, change: Change) -> None:
+        (self.advanced if change == Change.RESULT else self.changed).emit()
+
+    def replace(self, scene: Scene | None) -> None:
+        """Close the open document, without asking, and open this scene's."""
+        if closed := bool(self.open):
+            self._current.close()
+        self.open = OpenDocument(self, scene) if scene else None
+        if self.open:
+            self._listen(self.open.jobs)
+            self.open.changed.connect(self._follow)
+            self.open.runner.switched.connect(self.changed)
+            self.open.runner.failed.connect(self.failed)
+        self.replaced.emit()
+        self.changed.emit()
+        if closed:  # its arrays may hang in cycles, and full collections are rare
+            QTimer.singleShot(20, gc.collect)
+
+    @contextmanager
+    def held(self) -> Iterator[OpenDocument]:
+        """Binds the open document for a command with dialogs. No other takes its place behind them."""
+        self._holds += 1
+        try:
+            yield self._current
+        finally:
+            self._holds -= 1
+            if (waiting := self._waiting) and not self._holds:
+                self.load("Opening", lambda: None, lambda _: waiting())  # once the command has returned
+
+    def load(
+        self,
+        label: str,
+        read: Callable[[], T],
+        done: Callable[[T], object],
+        failed: Callable[[BaseException], object] | None = None,
+    ) -> None:
+        """Read the next document, in place of any on its way. The callbacks wait until nothing is held."""
+
+        def when_free(callback: Callable[[Any], object], news: object) -> None:
+            if self._holds:
+                self._waiting = partial(callback, news)
+            else:
+                callback(news)
+
+        self._waiting = None
+        self.jobs.start(
+            label, read, partial(when_free, done), partial(when_free, failed or self.failed.emit), "open"
+        )
+
+    def close(self) -> None:
+        self._waiting = None
+        self.jobs.close()
+        if self.open:
+            self.open.close()
+            self.open = None

@@ -1,0 +1,98 @@
+"""Slow work off the window's thread, one job at a time and in order."""
+
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any, NamedTuple, TypeVar
+
+from PyQt6.QtCore import QObject, Qt
+
+from mdrgui.window.common.qt import Child, signal
+from mdrgui_engine.arrays import Cancelled, cancellable
+
+T = TypeVar("T")
+
+
+class _Job(NamedTuple):
+    label: str
+    done: Callable[[Any], object]
+    failed: Callable[[BaseException], object]
+    name: str  # by which it can be dropped
+    dropped: threading.Event
+
+
+def _run(work: Callable[[], T], dropped: threading.Event) -> T:
+    def checkpoint() -> None:
+        if dropped.is_set():
+            raise Cancelled
+
+    with cancellable(checkpoint):
+        return work()
+
+
+class Jobs(Child):
+    activity = signal()  # `label` has changed
+    failed = signal(object)
+    _finished = signal()
+
+    def __init__(self, parent: QObject) -> None:
+        super().__init__(parent)
+        self._pool = ThreadPoolExecutor(1)
+        self._pending: dict[Future, _Job] = {}
+        self._finished.connect(self._deliver, Qt.ConnectionType.QueuedConnection)  # type: ignore[call-arg]
+
+    @property
+    def busy(self) -> bool:
+        return bool(self._pending)
+
+    @property
+    def label(self) -> str:
+        """What is being done; empty when nothing is."""
+        return next((job.label for job in self._pending.values()), "")
+
+    def start(
+        self,
+        label: str,
+        work: Callable[[], T],
+        done: Callable[[T], object] = lambda result: None,
+        failed: Callable[[BaseException], object] | None = None,
+        name: str = "",
+    ) -> None:
+        """`done` and `failed` run on the window's thread. A job replaces any other of the same name."""
+        self.drop(name)
+        job = _Job(label, done, failed or self.failed.emit, name, threading.Event())
+        future = self._pool.submit(_run, work, job.dropped)
+        self._pending[future] = job
+        future.add_done_callback(lambda _: self._finished.emit())
+        self.activity.emit()
+
+    def drop(self, name: str) -> None:
+        """The job stops at its next block of work, and nothing more is heard of it."""
+        for future in [future for future, job in self._pending.items() if name and job.name == name]:
+            self._pending.pop(future).dropped.set()
+            future.cancel()
+            self.activity.emit()
+
+    def _deliver(self) -> bool:
+        """Returns whether all went well."""
+        fine = True
+        while (future := next(iter(self._pending), None)) and future.done():
+            job, error = self._pending.pop(future), future.exception()
+            self.activity.emit()
+            job.failed(error) if error else job.done(future.result())
+            fine = fine and not error
+        return fine
+
+    def finish(self) -> bool:
+        """Wait for every job. Returns whether all went well."""
+        fine = True
+        while self._pending:
+            next(iter(self._pending)).exception()
+            fine = self._deliver() and fine
+        return fine
+
+    def close(self) -> None:
+        for job in self._pending.values():
+            job.dropped.set()
+        self._pending.clear()
+        self._pool.shutdown(cancel_futures=True)

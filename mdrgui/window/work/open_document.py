@@ -1,0 +1,31 @@
+"""A document in the window, with everything that lives exactly as long: its solver, jobs and caches."""
+
+from PyQt6.QtCore import QObject
+
+from mdrgui.document.document import Change
+from mdrgui.render.scene import Scene
+from mdrgui.window.common.qt import Child, signal
+from mdrgui.window.work.jobs import Jobs
+from mdrgui.window.work.runner import Runner
+
+
+class OpenDocument(Child):
+    changed = signal(object)  # a `Change`
+
+    def __init__(self, parent: QObject, scene: Scene) -> None:
+        super().__init__(parent)
+        self.scene, self.document = scene, scene.document
+        self.runner, self.jobs = Runner(self, self.document), Jobs(self)
+        self.document.changed.connect(self._follow)
+
+    def _follow(self, change: Change) -> None:
+        if Change.IMAGE in change:
+            self.scene = Scene(self.document)
+        self.runner.follow(change)
+        self.changed.emit(change)
+
+    def close(self) -> None:
+        self.document.changed.disconnect_all()
+        self.jobs.close()
+        self.runner.close()
+        self.deleteLater()

@@ -1,0 +1,90 @@
+"""Keeps the solver on what the document asks for, and gives the document what the solver has found."""
+
+import math
+
+from PyQt6.QtCore import QObject, QTimer
+
+from mdrgui.document.document import Change, Document
+from mdrgui.window.common.qt import Child, signal
+from mdrgui.window.work.worker import Order, Report, SolverThread
+
+_POLL = 8  # ms
+
+
+class Runner(Child):
+    switched = signal()  # between running and paused
+    failed = signal(object)
+
+    def __init__(self, parent: QObject, document: Document) -> None:
+        super().__init__(parent)
+        self._document = document
+        self.report: Report | None = None
+        self.running = True
+        self._order: Order | None = None
+        self._epoch = 0
+        self._thread = SolverThread()
+        self._thread.allow(math.inf)
+        self._thread.start()
+        self._timer = QTimer(self)
+        self._timer.timeout.connect(self._poll)
+        self._timer.start(_POLL)
+        self._submit()
+
+    @property
+    def busy(self) -> bool:
+        return self.running and not self._document.settled
+
+    def _submit(self) -> None:
+        document = self._document
+        self._order = None if document.settled else Order(document.task, self._epoch, document.outcome)
+        self._thread.submit(self._order)
+
+    def _forget(self) -> None:
+        self._epoch, self.report = self._epoch + 1, None
+
+    def follow(self, change: Change) -> None:
+        if Change.IMAGE in change:
+            self._forget()
+        if Change.TASK in change:
+            self._submit()
+
+    def _carry_on(self) -> None:
+        """A run that has ended, or failed, starts again from where it is."""
+        if self._document.settled or (self.report and self.report.error):
+            self._document.carry_on()
+            self._submit()
+
+    def set_running(self, running: bool) -> None:
+        self.running = running
+        if running:
+            self._carry_on()
+        self._thread.allow(math.inf if running else 0)
+        self.switched.emit()
+
+    def step(self) -> None:
+        self.running = False
+        self._thread.step()
+        self._carry_on()
+        self.switched.emit()
+
+    def reset(self) -> None:
+        self.set_running(False)
+        self._forget()
+        self._document.forget_result()
+        self._submit()
+
+    def _poll(self) -> None:
+        report = self._thread.report
+        if report is self.report or not report or report.order.epoch != self._epoch:
+            return
+        self.report = report
+        if report.outcome:
+            self._document.accept(report.outcome)
+        elif report.order is self._order:
+            self.set_running(False)
+            self.failed.emit(report.error)
+
+    def close(self) -> None:
+        self._timer.stop()
+        self._thread.close()
+        self.report = self._order = None

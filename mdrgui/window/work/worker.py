@@ -1,0 +1,125 @@
+"""The solver's thread. It takes the newest task, and leaves its newest iterate in a slot. Nobody waits."""
+
+import math
+import threading
+from collections import deque
+from functools import partial
+from typing import NamedTuple
+
+from PyQt6.QtCore import QThread
+
+from mdrgui.document.task import Outcome, Task
+from mdrgui_engine.arrays import Cancelled, cancellable, core_count, work_alone
+from mdrgui_engine.run import Run
+
+_HISTORY = 2000
+
+
+class Order(NamedTuple):
+    task: Task
+    epoch: int  # a new one forgets the earlier iterates, and starts from `start`
+    start: Outcome | None
+
+
+class Report(NamedTuple):
+    order: Order
+    outcome: Outcome | None
+    history: tuple[tuple[int, float, float], ...] = ()  # iteration, energy, change
+    truth_errors: tuple[float, float] | None = None
+    error: Exception | None = None
+
+
+class SolverThread(QThread):
+    def __init__(self) -> None:
+        super().__init__()
+        self.report: Report | None = None
+        self._wake = threading.Condition()
+        self._order: Order | None = None
+        self._budget = 0.0  # iterations that may still be taken
+        self._closing = False
+        # Used by the thread alone.
+        self._serving: Order | None = None
+        self._run: Run | None = None
+        self._latest: Outcome | None = None
+        self._history: deque[tuple[int, float, float]] = deque(maxlen=_HISTORY)
+
+    def submit(self, order: Order | None) -> None:
+        with self._wake:
+            self._order = order
+            self._wake.notify()
+
+    def allow(self, iterations: float) -> None:
+        """0 pauses, and infinity runs."""
+        with self._wake:
+            self._budget = iterations
+            self._wake.notify()
+
+    def step(self) -> None:
+        with self._wake:
+            self.allow(self._budget + 1 if math.isfinite(self._budget) else 1)
+
+    def close(self) -> None:
+        with self._wake:
+            self._closing = True
+            self._wake.notify()
+        self.wait()
+        self.report = self._order = self._serving = self._run = self._latest = None
+
+    def _has_work(self) -> bool:
+        unfinished = self._order is not self._serving or bool(self._run and not self._run.stop)
+        return self._budget > 0 and self._order is not None and unfinished
+
+    def _checkpoint(self, order: Order) -> None:
+        """A slice's iteration is finished even if a slider has moved on, or a drag would show nothing."""
+        newer, run = self._order, self._run
+        if newer is not order:
+            still_shown = newer and newer.epoch == order.epoch and newer.task.same_voxels(order.task)
+            slow = run.problem.graph.axes == 3 if run else order.task.settings.alpha == "auto"
+            if slow or not still_shown:
+                raise Cancelled
+        if self._closing:
+            raise Cancelled
+
+    def _begin(self, order: Order) -> Run:
+        task, served = order.task, self._serving
+        if not (served and served.epoch == order.epoch):
+            self._latest = order.start
+        self._run, self._serving = None, order
+        self._history.clear()
+        earlier = self._latest = (
+            self._latest if self._latest and self._latest.task.same_voxels(task) else None
+        )
+        problem = earlier.iterate.problem if earlier and earlier.task.same_problem(task) else task.problem()
+        # A slice is redrawn all the time, which needs the other cores.
+        work_alone(problem.graph.axes < 3 and core_count() < 4)
+        task.check_memory(problem.graph.size, problem.states.shape)
+        return Run(problem, task.settings, earlier.iterate if earlier else None)
+
+    def _advance(self, order: Order) -> Report:
+        if order is not self._serving or not self._run:
+            self._run, self._serving = self._begin(order), order
+        if iterate := next(self._run, None):
+            self._history.append((self._run.iterations, iterate.energy, iterate.change))
+        self._latest = Outcome.of(order.task, self._run)
+        return Report(
+            order, self._latest, tuple(self._history), self._latest.truth_errors() if self._run.stop else None
+        )
+
+    def run(self) -> None:
+        while True:
+            with self._wake:
+                self._wake.wait_for(lambda: self._closing or self._has_work())
+                if self._closing:
+                    return
+                order = self._order
+            assert order
+            try:
+                with cancellable(partial(self._checkpoint, order)):
+                    report = self._advance(order)
+            except Cancelled:
+                self._run = None
+                continue
+            except Exception as error:  # noqa: BLE001 - shown by the window, which an escape would abort
+                self._run, self._serving, report = None, order, Report(order, None, error=error)
+            with self._wake:
+                self.report, self._budget = report, max(self._budget - 1, 0)

@@ -1,0 +1,234 @@
+"""The document's transitions, without a window."""
+
+import json
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import settings
+from hypothesis import strategies as st
+from hypothesis.stateful import RuleBasedStateMachine, invariant, precondition, rule
+from support import ROOT, small_brain, write_fsl
+from test_estimators import write_dwi
+
+import mdrgui
+from mdrgui.document import painting
+from mdrgui.document.document import Change, Document
+from mdrgui.document.exporting import result_to_export, shortfall
+from mdrgui.document.opening import open_document
+from mdrgui.document.project import load_project, save_project
+from mdrgui.document.task import Slice, Task, solve
+from mdrgui.formats.numpy_files import write_members
+from mdrgui.image import meta_of
+from mdrgui_engine.settings import Settings
+
+GRID = (4, 3, 3)
+
+
+def question(task):
+    """All that decides a result, by value."""
+    return id(task.image), task.settings, task.only, task.region.tobytes(), task.inpaint.tobytes()
+
+
+def saved_part(work):
+    return id(work.image), work.settings, work.masks.region.tobytes(), work.masks.inpaint.tobytes()
+
+
+class Editing(RuleBasedStateMachine):
+    """A user who edits, saves and reopens, and a solver whose results may come late."""
+
+    def __init__(self):
+        super().__init__()
+        self.folder = tempfile.TemporaryDirectory()
+        self.adopt(Document.of(mdrgui.Image(small_brain(GRID)), Settings(solver="pdra", max_iter=2)))
+
+    def teardown(self):
+        self.folder.cleanup()
+
+    def adopt(self, document):
+        self.document, self.heard, self.in_flight = document, Change(0), []
+        self.seen, self.saved, self.steps = (document.work, document.task), document.work, []
+        document.changed.connect(lambda change: setattr(self, "heard", self.heard | change))
+
+    @rule(
+        changes=st.sampled_from(
+            [
+                {"alpha": 0.1},
+                {"alpha": 0.2},
+                {"alpha": "auto"},
+                {"eta": 1.0},
+                {"model": "huber"},
+                {"model": "tv"},
+            ]
+        )
+    )
+    def tune(self, changes):
+        self.document.set_settings(**changes)
+
+    @rule(whole=st.booleans())
+    def scope(self, whole):
+        self.document.set_whole_volume(whole)
+
+    @rule(plane=st.sampled_from(["axial", "sagittal"]), position=st.integers(-1, 4))
+    def look(self, plane, position):
+        unsaved = self.document.unsaved
+        self.document.set_view(plane=plane)
+        self.document.go_to_slice(position)
+        assert self.document.unsaved == unsaved
+
+    @rule(kind=st.sampled_from(["inpaint", "region"]), cell=st.integers(0, 8), add=st.booleans())
+    def paint(self, kind, cell, add):
+        before, cells = self.document.masks, np.zeros(self.document.plane.shape, bool)
+        cells.flat[cell] = True
+        painting.draw(self.document, kind, cells, add)
+        if self.document.masks is not before:
+            self.steps.append(before)
+
+    @precondition(lambda self: self.steps)
+    @rule()
+    def undo(self):
+        self.document.undo()
+        assert all(map(np.array_equal, self.document.masks, self.steps.pop()))
+
+    @rule()
+    def reread(self):
+        self.document.set_image(replace(self.document.image))
+
+    @rule()
+    def begin(self):
+        self.in_flight.append(self.document.task)
+
+    @precondition(lambda self: self.in_flight)
+    @rule()
+    def deliver(self):
+        was_current = self.document.up_to_date
+        self.document.accept(solve(self.in_flight.pop(0)))
+        assert self.document.up_to_date or not was_current
+
+    @rule()
+    def finish(self):
+        self.document.accept(solve(self.document.task))
+        assert self.document.settled
+        assert self.document.unsaved or not self.document.work.whole_volume
+
+    @rule()
+    def reset(self):
+        self.document.forget_result()
+
+    @rule(reopen=st.booleans())
+    def save(self, reopen):
+        document, path = self.document, Path(self.folder.name) / "a.mdrgui"
+        save_project(document.work, path)
+        document.mark_saved(document.edited_at, path)
+        self.saved = document.work
+        assert not document.unsaved
+        if reopen:
+            again = open_document([path])
+            for name in ("settings", "chosen_alpha", "solver_was_picked", "whole_volume", "view"):
+                assert getattr(again.work, name) == getattr(document.work, name)
+            assert again.settled or not (document.settled and document.outcome.iterations)
+            self.adopt(again)
+
+    @invariant()
+    def a_current_result_answers_the_controls(self):
+        document = self.document
+        if document.up_to_date:
+            assert question(document.outcome.task) == question(document.task)
+            assert document.outcome.settings == document.settings or not document.outcome.iterations
+            assert np.array_equal(
+                document.outcome.iterate.problem.states, document.task.states(document.task.part)
+            )
+        assert bool(shortfall(document)) != document.settled
+        if document.shown and not document.up_to_date:
+            assert not result_to_export(document)[0].record()["converged"]
+
+    @invariant()
+    def an_edit_is_never_taken_for_saved(self):
+        now, saved = saved_part(self.document.work), saved_part(self.saved)
+        # Whole volume switches to the fast solver by itself.
+        now = (now[0], replace(now[1], solver=saved[1].solver), *now[2:])
+        assert self.document.unsaved or now == saved
+
+    @invariant()
+    def every_change_is_announced(self):
+        (before, task), after = self.seen, self.document.work
+        for name, change in (
+            ("image", Change.IMAGE),
+            ("masks", Change.MASKS),
+            ("view", Change.VIEW),
+            ("outcome", Change.RESULT),
+            ("settings", Change.SETTINGS),
+            ("chosen_alpha", Change.SETTINGS | Change.IMAGE),
+        ):
+            assert getattr(before, name) is getattr(after, name) or change & self.heard
+        assert task.revision == self.document.task.revision or Change.TASK in self.heard
+        self.seen, self.heard = (after, self.document.task), Change(0)
+
+
+TestEditing = Editing.TestCase
+TestEditing.settings = settings(max_examples=40, stateful_step_count=30)
+
+
+def test_going_back_finds_the_result_current():
+    document = Document.of(mdrgui.Image(small_brain(GRID)), Settings(0.1))
+    document.accept(solve(document.task))
+    document.set_settings(alpha=0.2)
+    assert shortfall(document) == "The result is out of date: it was made with α = 0.1."
+    document.set_settings(alpha=0.1)
+    assert document.settled
+
+
+@pytest.mark.parametrize("restored", [None, Slice(0, 2), Slice(2, 1)])
+@pytest.mark.parametrize("wanted", [Slice(0, 2), Slice(0, 1), Slice(1, 2), Slice(2, 1)])
+def test_any_slice_or_voxel_of_a_result_is_that_of_the_whole(restored, wanted):
+    outcome = solve(Task(mdrgui.Image(small_brain(GRID)), Settings(0.1), only=restored))
+    whole = outcome.values()
+    assert np.array_equal(outcome.values(wanted), whole[wanted.part(GRID)])
+    assert all(np.array_equal(outcome.value_at(voxel), whole[voxel]) for voxel in np.ndindex(GRID))
+
+
+def test_a_project_loads_as_its_result_or_else_its_input(cli):
+    document = open_document([write_fsl(Path("scan.nii"))])
+    save_project(document.work, Path("input.mdrgui"))
+    document.set_whole_volume(True)
+    document.accept(solve(document.task))
+    save_project(document.work, Path("result.mdrgui"))
+    document.set_settings(alpha=3)
+    save_project(document.work, Path("outdated.mdrgui"))
+
+    assert np.array_equal(mdrgui.load("input.mdrgui").values, small_brain())
+    cli.ok("convert", "result.mdrgui", "out.nii")
+    assert mdrgui.load("out.nii").convention == "fsl"
+    np.testing.assert_allclose(mdrgui.load("out.nii").values, document.outcome.values(), atol=1e-9)
+    facts = json.loads(cli.ok("info", "result.mdrgui", "--json"))
+    assert facts["parameters"]["alpha"] == document.outcome.settings.alpha
+    with pytest.warns(UserWarning, match="out of date"):
+        mdrgui.load("outdated.mdrgui")
+    assert "leave out convention" in cli.refused("info", "result.mdrgui", "--convention", "fsl")
+
+
+def test_a_project_may_lack_newer_fields_or_have_unknown_ones():
+    with np.load(ROOT / "tests" / "data" / "version1.mdrgui") as archive:
+        arrays = dict(archive)
+    manifest = json.loads(arrays["manifest"].tobytes())
+    del manifest["view"]["glyph"]
+    manifest["view"]["hologram"] = manifest["image"]["hologram"] = True
+    write_members("a.mdrgui", arrays | {"manifest": np.frombuffer(json.dumps(manifest).encode(), np.uint8)})
+    work = load_project(Path("a.mdrgui"))
+    assert (work.view.glyph, work.view.zoom, work.settings.alpha) == ("ellipsoid", 1.5, 0.15)
+
+
+def test_loaders_report_every_file_that_they_read():
+    write_dwi()
+    np.save("mask.npy", np.ones((7, 6, 5)))
+    for name in ("a.nhdr", "a.Bdouble"):
+        mdrgui.save(small_brain(), name)
+    for source, options, expected in (
+        ("dwi.nii.gz", {"mask": "mask.npy"}, "dwi.nii.gz dwi.bval dwi.bvec mask.npy"),
+        ("a.nhdr", {}, "a.nhdr a.raw.gz"),
+        ("a.Bdouble", {"grid": "dwi.nii.gz"}, "dwi.nii.gz a.Bdouble a.Bdouble.json"),
+    ):
+        files = meta_of(mdrgui.load(source, **options)).files
+        assert files == tuple(str(Path(name).absolute()) for name in expected.split())

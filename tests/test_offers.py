@@ -1,0 +1,72 @@
+"""What the formats say that they hold, they hold."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import random_spd
+
+import mdrgui
+from mdrgui.formats.base import Holds, Offer
+from mdrgui.formats.offers import export_path, needs_of, offers_for
+from mdrgui.formats.registry import FORMATS, SUFFIXES
+
+
+def values_of(manifold, size, grid):
+    if manifold == "spd":
+        return random_spd(grid, size, spread=0.1)
+    values = np.random.default_rng(0).uniform(1, 2, (*grid, size))
+    if manifold == "hyperbolic":
+        values[..., -1] = np.sqrt(1 + (values[..., :-1] ** 2).sum(-1))
+    return values
+
+
+@pytest.mark.parametrize("grid", [(5,), (5, 4), (5, 4, 3)])
+@pytest.mark.parametrize(
+    ("manifold", "size"),
+    [
+        *(("spd", n) for n in (1, 2, 3, 4, 9)),
+        *(("euclidean", n) for n in (1, 2, 3, 6, 7, 9)),
+        ("gaussian", 2),
+        ("hyperbolic", 3),
+    ],
+)
+def test_an_image_comes_back_from_every_format_that_takes_it(manifold, size, grid):
+    image = mdrgui.Image(values_of(manifold, size, grid), manifold)
+    offered = {SUFFIXES[offer.ending.lower()] for offer in offers_for(image, needs_of(image))}
+    for target in FORMATS:
+        path = Path(f"a{target.suffixes[0]}")
+        if target not in offered:
+            with pytest.raises(mdrgui.InputError, match="cannot hold"):
+                mdrgui.save(image, path)
+        elif target.name != "MATLAB" or len(grid) == 2:  # reading one takes a child process
+            mdrgui.save(image, path)
+            again = mdrgui.load(path)
+            assert again.manifold == manifold, path
+            np.testing.assert_allclose(
+                again.values.reshape(image.values.shape), image.values, err_msg=path.name
+            )
+
+
+def test_a_png_is_offered_for_a_flat_mask_alone():
+    flat, solid = (mdrgui.Image(random_spd(grid)) for grid in ((4, 3), (4, 3, 2)))
+    png = Offer("PNG", ".png")
+    assert png in offers_for(flat, Holds.MASKS)
+    assert png not in offers_for(solid, Holds.MASKS) + offers_for(flat, Holds.MAPS)
+
+
+@pytest.mark.parametrize(
+    ("typed", "ending", "any_of", "expected"),
+    [
+        ("C_restored.gz", ".nii.gz", (), "C_restored.nii.gz"),
+        ("A_restored.nii.nrrd", ".nrrd", (), "A_restored.nrrd"),
+        ("A_restored.nii.nrrd", ".nii.gz", SUFFIXES, "A_restored.nrrd"),
+        ("out.npz", ".nii.gz", (), "out.nii.gz"),
+        ("out.NII", ".nii.gz", (), "out.NII"),
+        ("sub.01_1.5T", ".mif", (), "sub.01_1.5T.mif"),
+        ("dt.nii.Bdouble", ".Bdouble", (), "dt.Bdouble"),
+        ("view.png.svg", ".svg", (), "view.svg"),
+    ],
+)
+def test_a_dialogs_answer_gets_one_right_ending(typed, ending, any_of, expected):
+    assert export_path(Path(typed), Offer("", ending), any_of) == Path(expected)
