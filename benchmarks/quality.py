@@ -1,12 +1,18 @@
-"""Errors of every model, beside blurring and DIPY's MP-PCA. Takes five to ten minutes."""
+"""Errors beside blurring, MP-PCA and RESTORE. Takes some minutes; arguments choose among the parts."""
 
+import subprocess
+import sys
+import time
 import warnings
 from collections import defaultdict
 
 import nibabel as nib
 import numpy as np
+import scans
 from common import data, table
+from dipy.core.gradients import gradient_table
 from dipy.denoise.localpca import mppca
+from dipy.reconst.dti import TensorModel
 from scipy import ndimage
 
 import mdrgui
@@ -30,6 +36,98 @@ def over_best(tensors: np.ndarray, model: str, alpha: float, error) -> tuple[flo
         k = best + (1 if best > 0 else -1)
         errors[k] = error(restored(tensors, alpha * 1.3**k, model).values)
     return errors[best], errors[0] / errors[best]
+
+
+def blurred(tensors: np.ndarray, mask: np.ndarray, width: float) -> np.ndarray:
+    weight = ndimage.gaussian_filter(1.0 * mask, width)[..., None, None]
+    return ndimage.gaussian_filter(tensors, width, axes=(0, 1, 2)) / np.maximum(weight, 1e-9)
+
+
+def dwidenoise(scan: scans.Scan) -> np.ndarray:
+    path = scan.write()
+    subprocess.run(["dwidenoise", "-quiet", "-force", path, path.with_name("denoised.nii")], check=True)
+    return scan.load(nib.load(path.with_name("denoised.nii")).get_fdata()).values
+
+
+def shares_of(scan: scans.Scan) -> dict[str, str]:
+    def tensor_error(tensors: np.ndarray) -> float:
+        return scan.errors(tensors)[0]
+
+    column = {
+        "Gaussian blur of 0.4 voxels": scan.shares(blurred(scan.image.values, scan.mask, 0.4)),
+        "MRtrix `dwidenoise`": scan.shares(dwidenoise(scan)),
+    }
+    alphas = []
+    for source, image in (("DWI", scan.image), ("tensors alone", scan.tensors_alone)):
+        column[f"`nlmmse`, from {source}"] = scan.shares(restored(image, "auto", "nlmmse").values)
+        result = restored(image, "auto", "tv")
+        column[f"`tv`, from {source}"] = scan.shares(result.values)
+        alphas.append((result.alpha, tensor_error(result.values)))
+    best = over_best(scan.image, "tv", alphas[0][0], tensor_error)[0]
+    return column | {
+        "`nlmmse` after the robust fit": scan.shares(
+            restored(scan.load(robust=True), "auto", "nlmmse").values
+        ),
+        "`tv`, auto over best α: DWI, tensors": ", ".join(
+            f"{error / min(best, error):.2f}" for _, error in alphas
+        ),
+    }
+
+
+def shares_table(cases: list[scans.Scan]) -> None:
+    columns = [shares_of(scan) for scan in cases]
+    rows = [[name, *(column[name] for column in columns)] for name in columns[0]]
+    unrestored = ("{:.2e} / {:.4f} / {:.1f}°, {:+.0%}".format(*scan.unrestored) for scan in cases)
+    table(
+        ["Tensor / FA / angle, bias", *(scan.title for scan in cases)], [["Unrestored", *unrestored], *rows]
+    )
+
+
+def own_noise() -> None:
+    shares_table([scans.repeated("Siemens"), scans.repeated("Canon"), scans.cord()])
+
+
+def interpolated() -> None:
+    shares_table(
+        [
+            scans.with_added_noise(
+                "Shifted by half a voxel", lambda v: ndimage.shift(v, 0.5, order=1, mode="nearest")
+            ),
+            scans.with_added_noise("Upsampled 1.5 times", lambda v: ndimage.zoom(v, 1.5, mode="nearest")),
+            scans.with_added_noise("Uneven", uneven=True),
+        ]
+    )
+
+
+def dropouts() -> None:
+    """In each of three slices, one or two volumes keep 30 to 70% of their signal."""
+    rows = defaultdict(list)
+    for scan in map(scans.repeated, ("Siemens", "Canon")):
+        rng, damaged, hit = np.random.default_rng(0), scan.dwi.copy(), np.zeros_like(scan.mask)
+        for z, count in ((16, 1), (20, 2), (24, 1)):
+            damaged[:, :, z, 1 + rng.choice(len(scan.bvals) - 1, count, replace=False)] *= rng.uniform(
+                0.3, 0.7, count
+            )
+            hit[:, :, z] = True
+        restore, theirs = (
+            TensorModel(gradient_table(scan.bvals, bvecs=scan.bvecs), "RESTORE"),
+            np.zeros_like(scan.reference),
+        )
+        started = time.perf_counter()
+        theirs[hit & scan.judged] = restore.fit(damaged[hit & scan.judged]).quadratic_form
+        their_time = (time.perf_counter() - started) / np.sum(hit & scan.judged)
+        started = time.perf_counter()
+        ours = scan.load(damaged, robust=True).values
+        our_time = (time.perf_counter() - started) / scan.mask.sum()
+        for name, tensors in (
+            ("No dropouts", scan.image.values),
+            ("Weighted fit", scan.load(damaged).values),
+            ("DIPY's RESTORE", theirs),
+            ("Robust fit", ours),
+        ):
+            rows[name].append("{:.2e} / {:.4f} / {:.1f}°".format(*scan.errors(tensors, hit)))
+        rows["Robust fit, times as fast as RESTORE"].append(f"{their_time / our_time:.0f}")
+    table(["Tensor / FA / angle", "Siemens", "Canon"], [[name, *row] for name, row in rows.items()])
 
 
 class Slab:
@@ -67,11 +165,9 @@ class Slab:
         return [self.fa_error(tensors), np.degrees(np.arccos(cosines.clip(max=1))).mean(), added_md, fa_bias]
 
     def best_blur(self, tensors: np.ndarray) -> np.ndarray:
-        def blurred(width: float) -> np.ndarray:
-            weight = ndimage.gaussian_filter(1.0 * self.mask, width)[..., None, None]
-            return ndimage.gaussian_filter(tensors, width, axes=(0, 1, 2)) / np.maximum(weight, 1e-9)
-
-        return min(map(blurred, np.arange(0.3, 0.8, 0.025)), key=self.fa_error)
+        return min(
+            (blurred(tensors, self.mask, width) for width in np.arange(0.3, 0.8, 0.025)), key=self.fa_error
+        )
 
 
 def brain(scan: str, first: int, models: list[str]) -> None:
@@ -141,8 +237,13 @@ def synthetic() -> None:
     )
 
 
-if __name__ == "__main__":
-    warnings.simplefilter("ignore")  # MP-PCA divides by zero outside the mask
-    synthetic()
+def white() -> None:
     brain("ortho", 16, list(MODELS))
     brain("axis", 20, ["tv", "nlmmse"])
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")  # MP-PCA divides by zero outside the mask
+    for part in (own_noise, dropouts, interpolated, white, synthetic):
+        if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
+            part()

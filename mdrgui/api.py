@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Literal
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from mdrgui.document.opening import open_image
@@ -98,6 +99,7 @@ def load(
     mask: FilePath | ArrayLike | None = None,
     sigma: float | None = None,
     rho: float | None = None,
+    robust: bool = False,
 ) -> Image:
     """Read tensors, or estimate tensors from DWI, structure tensors from a picture or Gaussians from frames.
 
@@ -109,11 +111,14 @@ def load(
     grid: the shape of a Camino file, or an image that has it.
     bval, bvec, mask: for DWI. By default the gradients are found beside the file, and a brain mask is made.
     sigma, rho: for a picture, the blur before and after the gradient, in pixels.
+    robust: for DWI, leave out of the fit the measurements that have lost their signal.
     """
+    if not isinstance(robust, bool | np.bool_):
+        raise InputError(f"robust must be True or False, not {robust!r}")
     paths = [_path(one) for one in (path if isinstance(path, list | tuple) else [path])]
     image = open_image(
         paths, convention=convention, manifold=manifold, variable=variable, grid=grid,
-        bval=bval, bvec=bvec, mask=mask, sigma=sigma, rho=rho,
+        bval=bval, bvec=bvec, mask=mask, sigma=sigma, rho=rho, robust=bool(robust) or None,
     )  # fmt: skip
     if mask is not None and not meta_of(image).fitted:
         raise InputError(f"{paths[0]}: load takes a mask for fitting DWI only; give this one to restore")

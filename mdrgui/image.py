@@ -1,6 +1,6 @@
 """An image of tensors or distributions, and where it came from."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, TypedDict
 
@@ -11,6 +11,9 @@ from mdrgui.values import ATTACHED_MAPS, ValueKind, value_kind
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError, look_up
 from mdrgui_engine.manifolds import Manifold, manifold_for
+from mdrgui_engine.noise.from_values import noise_from_values
+from mdrgui_engine.noise.model import Noise
+from mdrgui_engine.states import State, classify
 
 # Pictures are indexed (row, column), with rows running down.
 RASTER = np.array([[0.0, 1, 0, 0], [-1, 0, 0, 0], [0, 0, 1, 0], [0, 0, 0, 1]])
@@ -55,11 +58,12 @@ class Meta:
     options: dict[str, Any] = field(default_factory=dict)  # …and with which keywords
     files: tuple[str, ...] = ()  # every file that was read for it
     warnings: tuple[str, ...] = ()  # the notes that must not be missed
-    fitted: bool = False  # to DWI, in loading
     support: Array | None = None  # false where the file marks a voxel as background
     picture: Array | None = None  # that structure tensors were computed from
     truth: Array | None = None
-    maps: dict[str, Array] = field(default_factory=dict)  # some of ATTACHED_MAPS
+    fitted: bool = False  # to DWI, in loading
+    noise: Noise | None = None  # from the residuals of that fit
+    maps: dict[str, Callable[[], Array]] = field(default_factory=dict)  # some of ATTACHED_MAPS
     record: dict[str, Any] = field(default_factory=dict)  # of the restoration that made this image
 
 
@@ -120,10 +124,12 @@ class Image:
         """A scalar or vector for each voxel, such as "fa" or "v1"; 0 where there is no value."""
         meta = self._meta
         look_up("map", name, map_titles(self))
+        if name in meta.maps:
+            return meta.maps[name]()
+        if name == "noise":
+            return noise_of(self).level.copy()
         if name in ATTACHED_MAPS:
-            if name not in meta.maps:
-                raise InputError(f"only {ATTACHED_MAPS[name][1]} has the map {name}")
-            return meta.maps[name].copy()
+            raise InputError(f"only {ATTACHED_MAPS[name][1]} has the map {name}")
         values = self.world_values() if name == "colour-fa" else self.values
         return kind_of(self).maps[name].compute(masked(values, meta.support))
 
@@ -161,6 +167,15 @@ def spacing_of(image: Image) -> tuple[float, ...]:
     lengths = voxel_sizes(image.affine)[: len(grid_of(image))]
     # Headers are single precision, so equal spacings of an oblique scan differ in the seventh digit.
     return tuple(float(f"{length:.6g}") for length in lengths)
+
+
+def noise_of(image: Image, states: Array | None = None, part: tuple[slice, ...] = ()) -> Noise:
+    """In a part of the image whose voxels have these states. Only the known ones are read."""
+    manifold, meta = geometry_of(image), image._meta
+    states = classify(manifold, image.values, meta.support) if states is None else states
+    return noise_from_values(
+        manifold, image.values[part], states == State.KNOWN, meta.noise and meta.noise[part]
+    )
 
 
 def masked(values: Array, support: Array | None) -> Array:

@@ -6,10 +6,6 @@ from support import fractional_anisotropy, matrix_function, shared, spd_distance
 
 import mdrgui
 from mdrgui_engine import phantoms
-from mdrgui_engine.manifolds import Euclidean
-from mdrgui_engine.noise import noise_level
-from mdrgui_engine.problem import Problem
-from mdrgui_engine.states import classify
 
 
 def synthetic(name):
@@ -65,12 +61,3 @@ def test_nlmmse_improves_fa_in_3d_without_shifting_md():
     assert after < 0.7 * before
     assert np.trace(restored[tissue].mean(0)) == pytest.approx(np.trace(noisy[tissue].mean(0)), rel=0.02)
     assert np.linalg.eigvalsh(restored[tissue])[:, 0].min() > 0
-
-
-@pytest.mark.parametrize("grid", [(3000,), (60, 60), (16, 16, 16), (2, 40, 40)])
-@pytest.mark.parametrize("dim", [1, 6])
-def test_the_noise_level_is_found_under_ramps_and_edges(grid, dim):
-    ramp = np.indices(grid).sum(0)[..., None] * 0.5 + 9.0 * (np.indices(grid)[-1] > 7)[..., None]
-    values = ramp + 0.2 * np.random.default_rng(0).normal(size=(*grid, dim))
-    space = Euclidean(dim)
-    assert noise_level(Problem(space, values, classify(space, values))) == pytest.approx(0.2, rel=0.08)

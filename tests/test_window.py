@@ -18,10 +18,12 @@ from support import LOWER, components, random_spd, shared, small_brain, write_fs
 
 import mdrgui
 from mdrgui.document.examples import PRESETS
+from mdrgui.document.task import Slice, Task, solve
 from mdrgui.window.controls.compare_dialog import CompareDialog
 from mdrgui.window.files.reading_dialog import ReadingDialog
 from mdrgui_engine.arrays import in_blocks
 from mdrgui_engine.run import Run
+from mdrgui_engine.settings import Settings
 
 RAS = np.diag([2.0, 2, 2, 1])
 
@@ -439,4 +441,7 @@ def test_an_empty_slice_leaves_the_choice_of_alpha_open(user):
     assert (user.document.settings.alpha, user.document.settled) == ("auto", True)
     user.do("next")
     user.settle()
-    assert user.document.settings.alpha == mdrgui.restore(tensors[:, :, 3], max_iter=1).alpha
+    assert (
+        user.document.settings.alpha
+        == solve(Task(user.document.image, Settings(), only=Slice(2, 3))).settings.alpha
+    )

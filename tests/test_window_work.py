@@ -18,6 +18,7 @@ from test_estimators import write_dwi
 from test_window import RAS, scan  # noqa: F401
 
 import mdrgui
+from mdrgui.document.task import solve
 from mdrgui.image import meta_of
 from mdrgui.window.application import begin
 from mdrgui.window.files import importer
@@ -209,3 +210,33 @@ def test_a_recovery_and_a_named_file_both_open(user, answers):
     second.deleteLater()
     later.close()
     pump()
+
+
+def test_the_best_restoration_is_one_click_and_can_be_cancelled(user, cli):
+    write_dwi()
+    user.forget_edits()
+    user.open("dwi.nii.gz")
+    wait(user.window.controls.noise.text)
+    user.window.controls.best.click()
+    assert user.window.status.cancel.isVisible()
+    user.window.status.cancel.click()
+    assert (user.window.desk.job_label, user.document.settings.model) == ("", "tv")
+
+    user.window.controls.best.click()
+    user.finish_jobs()
+    user.settle()
+    expected = mdrgui.restore(mdrgui.load("dwi.nii.gz", robust=True), model="nlmmse")
+    assert np.array_equal(user.document.outcome.values(), expected.values)
+    user.do("command")
+    user.finish_jobs()
+    assert "--robust --model nlmmse" in QApplication.clipboard().text()
+
+
+def test_moving_alpha_keeps_the_groups_and_gives_what_a_fresh_run_does(user):
+    user.window.controls.model.setCurrentText("Nonlocal MMSE")
+    user.settle()
+    groups = user.document.outcome.iterate.memory
+    user.window.controls.sliders["alpha"].field.setValue(0.3)
+    user.settle()
+    assert user.document.outcome.iterate.memory is groups
+    assert np.array_equal(user.document.outcome.values(), solve(user.document.task).values())

@@ -11,6 +11,8 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from mdrgui_engine.blas import single_threaded_blas
+
 Array = NDArray[Any]
 T = TypeVar("T")
 
@@ -60,13 +62,21 @@ class Cancelled(Exception):
 
 
 @contextmanager
-def cancellable(checkpoint: Callable[[], None]) -> Iterator[None]:
-    """Have this thread's work call `checkpoint` before each block. It may raise `Cancelled`."""
-    _this_thread.checkpoint = checkpoint
+def cancellable(
+    checkpoint: Callable[[], None], progress: Callable[[float], None] | None = None
+) -> Iterator[None]:
+    """Have this thread's work call `checkpoint` before each block, which may raise `Cancelled`."""
+    _this_thread.checkpoint, _this_thread.progress = checkpoint, progress
     try:
         yield
     finally:
-        del _this_thread.checkpoint
+        del _this_thread.checkpoint, _this_thread.progress
+
+
+def report_progress(share: float) -> None:
+    """For work that knows how far it has come, from 0 to 1."""
+    if progress := getattr(_this_thread, "progress", None):
+        progress(share)
 
 
 def in_blocks(work: Callable[[slice], T], count: int, size: int = BLOCK) -> list[T]:
@@ -84,14 +94,16 @@ def in_blocks(work: Callable[[slice], T], count: int, size: int = BLOCK) -> list
     blocks = [slice(count * k // pieces, count * (k + 1) // pieces) for k in range(pieces)]
     threads = core_count()
     if threads == 1 or getattr(_this_thread, "alone", False):
-        return [checked(block) for block in blocks]
+        with single_threaded_blas():
+            return [checked(block) for block in blocks]
     errors: Any = np.geterr()
 
     def checked_like_caller(block: slice) -> T:
         with np.errstate(**errors):
             return checked(block)
 
-    return list(_pool(threads, os.getpid()).map(checked_like_caller, blocks))
+    with single_threaded_blas():
+        return list(_pool(threads, os.getpid()).map(checked_like_caller, blocks))
 
 
 def blockwise(kernel: Callable[..., Array], *arrays: Array) -> Array:

@@ -1,38 +1,50 @@
-"""α from the data alone, by Monte Carlo SURE: Stein's unbiased estimate of the error to the unknown truth."""
+"""α from the data alone.
 
-from collections import deque
+For `nlmmse`, α is the noise level, which the noise model gives. For the other models it minimises Monte Carlo
+SURE, Stein's unbiased estimate of the error to the unknown truth (Ramani, Blu and Unser, 2008):
+
+1. Take some tiles of a large problem, since a few thousand voxels settle the estimate.
+2. Draw a probe from the noise model, with its local level and its correlation, and nudge the data by it.
+3. For a trial α, restore the data and the nudged data. The risk is the misfit to the data, plus twice how
+   much of the probe the restoration lets through, less the noise.
+4. Walk downhill in α by a fixed ratio, and fit a parabola to the lowest three trials.
+"""
+
 from collections.abc import Callable
 
 import numpy as np
 from scipy.special import chdtri
 
 from mdrgui_engine.arrays import Array, blockwise, dot
-from mdrgui_engine.lift import Lift
-from mdrgui_engine.models import MODELS
-from mdrgui_engine.noise import noise_level
+from mdrgui_engine.components import to_components, to_tensors, typical_md
+from mdrgui_engine.models import MODELS, Energy
+from mdrgui_engine.noise.model import Noise, is_additive
 from mdrgui_engine.problem import Problem
 from mdrgui_engine.settings import Settings
-from mdrgui_engine.solvers.patches import passes
+from mdrgui_engine.solvers.patches import noise_level
 from mdrgui_engine.solvers.primal_dual import after_steps
-from mdrgui_engine.states import mark_stranded
+from mdrgui_engine.states import State, mark_stranded
 
 _SAMPLE = 9000  # known voxels
-_TILE = {1: 500, 2: 24, 3: 9}  # by the number of grid axes
-_RATIO = 1.5  # between trial values
+_TILE = {1: 500, 2: 24, 3: 9}  # by the number of grid axes: some hundreds of voxels each
+_RATIO = 1.5  # between trial values: the risk is close to a parabola over three of them
 _TRIALS = 12
 _ITERATIONS = 7  # for each trial: the risk settles long before the energy does
-_NUDGE = 0.2  # of the noise level
+_NUDGE = 0.2  # of the noise: small enough to be linear, and large beside the error of a short run
+_LEAST_NOISE = 1e-3  # of the mean distance between neighbours
+_TRACE_WEIGHT = 0.5  # FA and direction come from the other five components
+_ADDITIVE_CAP = 8  # smoothing moves the components at an edge far, and that is an error
 
 
-def _sample(problem: Problem, size: int) -> tuple[Problem, Array]:
+def _sample(problem: Problem) -> tuple[Problem, Array]:
     """Some tiles of a large problem, and which of their known voxels keep all their neighbours."""
     graph = problem.graph
-    if problem.known.sum() <= 1.5 * size:
+    if problem.known.sum() <= 1.5 * _SAMPLE:
         return problem, problem.known
     corners = np.array(np.nonzero(graph.domain)) // _TILE[graph.axes]
     tile = np.unique(np.ravel_multi_index(tuple(corners), graph.domain.shape), return_inverse=True)[1]
     order = np.random.default_rng(0).permutation(tile.max() + 1)
-    enough = np.searchsorted(np.bincount(tile, problem.known)[order].cumsum(), size)
+    enough = np.searchsorted(np.bincount(tile, problem.known)[order].cumsum(), _SAMPLE)
     kept = np.isin(tile, order[: enough + 1])
     states = np.zeros_like(problem.states)
     states[graph.domain] = problem.states[graph.domain] * kept
@@ -48,30 +60,50 @@ def _sample(problem: Problem, size: int) -> tuple[Problem, Array]:
 class _Risk:
     """The estimated squared error of a restoration, as a share of the input's.
 
-    Some voxels are far noisier than the rest, and moving them far is no error. So a voxel's misfit is capped
-    where the share `outliers` of the noise would lie beyond.
+    Errors count in units of the local noise. Some voxels are far noisier than any model says, and moving them
+    far is no error. So a voxel's misfit is capped where the share `outliers` of the noise would lie beyond.
+
+    For diffusion tensors the errors are those of the plain components. They count over the tensor's size, as
+    they do in FA, so that fluid does not decide.
     """
 
-    def __init__(
-        self,
-        problem: Problem,
-        counted: Array,
-        noise: float,
-        restore: Callable[[Problem, float], Array],
-        outliers: float,
-    ) -> None:
-        self.problem, self.counted, self.noise, self.restore = problem, counted, noise, restore
-        manifold = problem.manifold
-        self.cap = chdtri(manifold.dim, outliers)
-        self.probe = np.random.default_rng(0).choice([-1.0, 1.0], (manifold.dim, problem.graph.size))
-        self.nudged = problem.with_data(blockwise(manifold.exp, problem.data, _NUDGE * noise * self.probe))
+    def __init__(self, problem: Problem, counted: Array, noise: Noise, least: float, outliers: float) -> None:
+        manifold, domain = problem.manifold, problem.graph.domain
+        self._problem, self._additive = problem, is_additive(manifold)
+        if np.median(noise.variance(domain)[problem.known]) < least**2:
+            noise = Noise(np.full(domain.shape, least), np.eye(manifold.dim), (0.0,) * domain.ndim)
+        self._level = np.sqrt(np.maximum(noise.variance(domain), least**2))
+        self._cap = chdtri(manifold.dim, outliers) * (_ADDITIVE_CAP if self._additive else 1)
+        self._nudged = problem.with_data(self._nudge(_NUDGE * noise.sample(domain)))
+        self._probe = self._between(problem.data, self._nudged.data) / _NUDGE
+        scale = manifold.log_scale(problem.data) * self._additive
+        self._weight = counted * np.exp(np.median(scale[problem.known]) - scale).clip(max=2) ** 2
 
-    def __call__(self, alpha: float) -> float:
-        manifold, restored = self.problem.manifold, self.restore(self.problem, alpha)
-        response = blockwise(manifold.log, restored, self.restore(self.nudged, alpha))
-        divergence = dot(response, self.probe) / (_NUDGE * self.noise)
-        misfit = np.minimum((self.problem.distances(restored, self.problem.data) / self.noise) ** 2, self.cap)
-        return float(np.mean((misfit + 2 * divergence)[self.counted]) / manifold.dim - 1)
+    def _nudge(self, by: Array) -> Array:
+        manifold, data = self._problem.manifold, self._problem.data
+        if not self._additive:
+            return blockwise(manifold.exp, data, by)
+        tensors = manifold.unpack(data)
+        nudged = tensors + to_tensors(by)
+        return manifold.pack(np.where(manifold.valid(nudged, 0.0)[:, None, None], nudged, tensors))
+
+    def _between(self, start: Array, end: Array) -> Array:
+        manifold = self._problem.manifold
+        if not self._additive:
+            return blockwise(manifold.log, start, end) / self._level
+        way = to_components(manifold.unpack(end) - manifold.unpack(start))
+        way[:3] -= (1 - np.sqrt(_TRACE_WEIGHT)) * way[:3].mean(0)
+        return way / self._level
+
+    def of(self, energy: Energy) -> float:
+        restored, nudged = (
+            after_steps(_ITERATIONS, one, energy).points for one in (self._problem, self._nudged)
+        )
+        passed = dot(self._between(restored, nudged), self._probe) / _NUDGE
+        moved = self._between(self._problem.data, restored)
+        risk = np.minimum(dot(moved, moved), self._cap) + 2 * passed
+        noise = self._weight @ dot(self._probe, self._probe)
+        return float(self._weight @ risk / noise - 1) if noise else 1.0
 
 
 def _least(risk: Callable[[float], float], guess: float) -> float:
@@ -95,20 +127,16 @@ def _least(risk: Callable[[float], float], guess: float) -> float:
 
 def choose_alpha(problem: Problem, settings: Settings) -> float:
     """To three digits, so that it can be typed in again."""
-    gain, sample = 1.0, _SAMPLE
-    if by_patches := settings.energy(1).by_patches:
-        lift = Lift(problem)
-        problem, gain, sample = lift.problem, lift.gain, _SAMPLE // 2
-
-    def restore(part: Problem, alpha: float) -> Array:
-        if by_patches:
-            return deque(passes(part, alpha), maxlen=1)[0][0]
-        return after_steps(_ITERATIONS, part, settings.energy(alpha)).points
-
-    part, counted = _sample(problem, sample)
+    if settings.energy(1).by_patches:
+        return float(f"{noise_level(problem):.3g}")
+    part, counted = _sample(problem)
+    # From the noise's units to distances near a typical value.
+    unit = typical_md(problem.values[problem.states == State.KNOWN]) if is_additive(problem.manifold) else 1.0
     # Even with no noise α stays positive, because holes have to be filled.
     lengths = part.edge_lengths(part.data)
-    noise = max(noise_level(problem), 1e-3 * lengths.sum() / max(lengths.size, 1), 1e-12)
+    least = max(_LEAST_NOISE * lengths.sum() / max(lengths.size, 1), 1e-12)
     # An L1 data term is meant to move outliers, so for it fewer of the large moves go uncounted.
-    risk = _Risk(part, counted, noise, restore, outliers=0.02 if settings.energy(1).data.softness else 5e-4)
-    return float(f"{gain * _least(risk, MODELS[settings.model].first_guess(noise)):.3g}")
+    outliers = 0.02 if settings.energy(1).data.softness else 5e-4
+    risk = _Risk(part, counted, problem.noise, least * unit, outliers)
+    guess = MODELS[settings.model].first_guess(max(problem.noise.typical / unit, least))
+    return float(f"{_least(lambda alpha: risk.of(settings.energy(alpha)), guess):.3g}")

@@ -62,13 +62,14 @@ class Graph:
 
     def neighbours(self, voxels: Array, offsets: Array) -> Array:
         """The voxel at each grid offset `(m, ndim)` from each of these, `(len(voxels), m)`; −1 for none."""
-        shape = self.domain.shape
-        inside, index = np.ones((len(voxels), len(offsets)), bool), np.zeros((1, 1), int)
-        for axis, position in enumerate(np.unravel_index(self.voxels[voxels], shape)):
-            shifted = position[:, None] + offsets[:, axis]
-            inside &= (shifted >= 0) & (shifted < shape[axis])
-            index = index * shape[axis] + shifted
-        return np.where(inside, self.number.ravel()[index * inside], -1)
+        shape = np.array(self.domain.shape)
+        position = np.array(np.unravel_index(self.voxels[voxels], self.domain.shape))
+        inside = np.ones((len(voxels), len(offsets)), bool)
+        for along, length, steps in zip(position, shape, offsets.T, strict=True):
+            reached = np.arange(length)[:, None] + steps
+            inside &= ((reached >= 0) & (reached < length))[along]
+        index = self.voxels[voxels, None] + offsets @ (np.cumprod(shape[::-1])[::-1] // shape)
+        return np.where(inside, self.number.ravel().take(index, mode="clip"), -1).astype(np.int32)
 
     def same_voxels(self, other: "Graph") -> bool:
         return self is other or np.array_equal(self.domain, other.domain)

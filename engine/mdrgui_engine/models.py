@@ -82,6 +82,5 @@ MODELS = {
         "Nonlocal MMSE",
         "Averages similar patches; the best for real scans",
         lambda alpha, delta: Energy(alpha, by_patches=True),
-        lambda noise: 1.1 * noise,
     ),
 }

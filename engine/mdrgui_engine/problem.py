@@ -1,7 +1,8 @@
 """The data of a restoration: what is known, and on which graph."""
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cached_property
 
 import numpy as np
 from scipy import ndimage
@@ -9,6 +10,8 @@ from scipy import ndimage
 from mdrgui_engine.arrays import Array, blockwise, gather, in_blocks
 from mdrgui_engine.graph import Graph
 from mdrgui_engine.manifolds import Manifold
+from mdrgui_engine.noise.from_values import noise_from_values
+from mdrgui_engine.noise.model import Noise
 from mdrgui_engine.states import State, count_states
 
 
@@ -22,7 +25,10 @@ class Problem:
         states: Array,
         spacing: Sequence[float] | None = None,
         inpaint: Array | None = None,
+        find_noise: Callable[[], Noise] | None = None,
     ) -> None:
+        """`find_noise` gives the noise on this grid, where more is known of it than these values show."""
+        self._find_noise = find_noise
         self.manifold, self.values, self.states, self.inpaint = manifold, values, states, inpaint
         self.spacing = tuple(spacing or (1.0,) * states.ndim)
         known = states == State.KNOWN
@@ -39,6 +45,12 @@ class Problem:
             )
             sources = nearest[(slice(None), *sources)]
         return blockwise(lambda index: self.manifold.pack(self.values[tuple(index)]), sources)
+
+    @cached_property
+    def noise(self) -> Noise:
+        if self._find_noise:
+            return self._find_noise()
+        return noise_from_values(self.manifold, self.values, self.states == State.KNOWN)
 
     def with_data(self, data: Array) -> "Problem":
         other = copy.copy(self)

@@ -5,6 +5,7 @@ from dataclasses import replace
 from enum import StrEnum
 
 from mdrgui_engine.auto_alpha import choose_alpha
+from mdrgui_engine.blas import single_threaded_blas
 from mdrgui_engine.problem import Problem
 from mdrgui_engine.settings import Settings
 from mdrgui_engine.solvers import SOLVERS
@@ -32,6 +33,7 @@ def memory_needed(voxels: int, dim: int, axes: int, settings: Settings) -> float
 class Run:
     """Iterate over it to solve. Afterwards `stop` gives the reason, and `last` the result."""
 
+    @single_threaded_blas()
     def __init__(self, problem: Problem, settings: Settings, start: Iterate | None = None) -> None:
         self.problem, self.iterations = problem, 0
         self.stop: Stop | None = None
@@ -48,6 +50,7 @@ class Run:
     def __iter__(self) -> Iterator[Iterate]:
         return self
 
+    @single_threaded_blas()
     def __next__(self) -> Iterate:
         if self.stop:
             raise StopIteration
@@ -63,6 +66,7 @@ class Run:
             self.finish(self.stop)
         return self.last
 
+    @single_threaded_blas()
     def finish(self, reason: Stop) -> None:
         self.stop, self._iterates = reason, iter(())
         if self.last.residual is None and self.tol is not None:

@@ -5,6 +5,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from mdrgui.cli import shared
+from mdrgui.document.noise_report import noise_facts, noise_text
 from mdrgui.document.opening import open_image
 from mdrgui.document.task import Task, counts_text
 from mdrgui.image import grid_of, meta_of, spacing_of
@@ -34,6 +35,7 @@ def run(options: Namespace) -> None:
         "notes": image.notes,
         "parameters": meta.record.get("parameters"),
         "files": meta.files,
+        "noise": (noise := noise_facts(image, states)),
     }
     if options.json:
         print(json.dumps(facts, indent=2))
@@ -44,6 +46,7 @@ def run(options: Namespace) -> None:
         "spacing": " × ".join(f"{step:g}" for step in spacing_of(image)),
         "affine": "; ".join(" ".join(f"{entry + 0:g}" for entry in row) for row in image.affine[:3].round(4)),
         "voxels": counts_text(count_states(states)),
+        "noise": noise_text(noise),
         "notes": " ".join(image.notes),
         "files": ", ".join(meta.files) if len(meta.files) > 1 else "",
     }

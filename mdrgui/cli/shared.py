@@ -40,6 +40,9 @@ def add_reading(parser: ArgumentParser) -> None:
 def add_gradients(parser: Any) -> None:
     parser.add_argument("--bval", metavar="F", help="b-values of DWI (default: found beside it)")
     parser.add_argument("--bvec", metavar="F", help="gradient directions of DWI, as for FSL")
+    parser.add_argument(
+        "--robust", action="store_true", default=None, help="leave signal dropouts out of the fit to DWI"
+    )
 
 
 def reading_options(options: Namespace) -> dict[str, Any]:

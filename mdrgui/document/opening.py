@@ -54,6 +54,8 @@ def open_image(paths: Sequence[Path], **options: Any) -> Image:
             image = build_example(source[0].removeprefix(PREFIX), given.get("sigma"), given.get("rho"))
         else:
             image = load_files(paths, Options(**given))
+    if options.get("robust") and not meta_of(image).fitted:
+        raise InputError(f"{paths[0]}: robust is for fitting DWI, and this is not DWI; leave it out")
     if isinstance(given.get("grid"), list | tuple):
         given["grid"] = "x".join(map(str, given["grid"]))
     plain = {key: np.asarray(value).item() for key, value in given.items() if np.isscalar(value)}

@@ -71,5 +71,6 @@ def command_for(task: Task, masks: dict[str, Path], output: Path | None = None) 
     if task.only:
         options["slice"] = task.only
     words = ["mdrgui", "restore", *meta.source, str(output)]
-    words += [word for name, value in options.items() for word in (flag_for(name), str(value))]
+    for name, value in options.items():
+        words += [flag_for(name)] if value is True else [flag_for(name), str(value)]
     return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)

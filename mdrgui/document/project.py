@@ -20,9 +20,10 @@ from mdrgui.document.work import Work
 from mdrgui.formats.base import checked_affine
 from mdrgui.formats.files import about, check_readable, parsing, writing
 from mdrgui.formats.numpy_files import HEADER_ERRORS, read_member, write_members
-from mdrgui.image import Image, Meta, Storage, grid_of, meta_of
+from mdrgui.image import Image, Meta, Storage, grid_of, meta_of, with_meta
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError
+from mdrgui_engine.noise.model import Noise
 from mdrgui_engine.run import Stop
 from mdrgui_engine.solvers.iterate import Iterate
 
@@ -30,6 +31,7 @@ SUFFIX = ".mdrgui"
 VERSION = 1
 _IMAGE_ARRAYS = ("support", "picture", "truth")
 _IMAGE_FIELDS = ("located", "source", "options", "warnings", "files", "fitted", "record")
+_NOISE_ARRAYS = ("level", "covariance", "correlation")
 _MASK_MEMBERS = {"inpaint": "inpaint", "region": "mask"}
 _VIEW_FIELDS = {field.name for field in fields(View)}
 Arrays = dict[str, Array]
@@ -71,6 +73,8 @@ def save_project(work: Work, path: Path) -> None:
     arrays |= {member: work.masks.of(kind) for kind, member in _MASK_MEMBERS.items()}
     arrays |= {name: array for name, array in optional.items() if array is not None}
     arrays |= _prefixed("storage", meta.storage.arrays)
+    if noise := meta.noise:
+        arrays |= _prefixed("noise", {name: np.asarray(getattr(noise, name)) for name in _NOISE_ARRAYS})
     manifest = {
         "mdrgui_project": VERSION,
         "image": {"manifold": image.manifold, "convention": image.convention, "notes": image.notes}
@@ -99,7 +103,16 @@ def _image(manifest: dict[str, Any], arrays: Arrays) -> Image:
         **given,
     )
     values, affine = np.asarray(arrays["values"], float), checked_affine(arrays["affine"])
-    return Image(values, info["manifold"], affine, info["convention"], tuple(info["notes"]), meta)
+    image = Image(values, info["manifold"], affine, info["convention"], tuple(info["notes"]), meta)
+    if "noise.level" not in arrays:
+        return image
+    level, covariance, correlation = (arrays[f"noise.{name}"].astype(float) for name in _NOISE_ARRAYS)
+    grid = grid_of(image)
+    np.linalg.cholesky(covariance.reshape(6, 6))  # refuses a damaged one now
+    noise = Noise(
+        level.reshape(grid), covariance, tuple(correlation.reshape(len(grid)).tolist()), from_fit=True
+    )
+    return with_meta(image, noise=noise)
 
 
 def _masks(arrays: Arrays, grid: tuple[int, ...]) -> Masks:

@@ -3,14 +3,16 @@
 import math
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mdrgui.formats.files import require_memory
-from mdrgui.image import Image, geometry_of, grid_of, meta_of, spacing_of, three_axes, with_meta
+from mdrgui.image import Image, geometry_of, grid_of, meta_of, noise_of, spacing_of, three_axes, with_meta
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError
+from mdrgui_engine.noise.model import Noise
 from mdrgui_engine.problem import Problem
 from mdrgui_engine.run import Run, Stop, memory_needed
 from mdrgui_engine.settings import Settings
@@ -18,6 +20,7 @@ from mdrgui_engine.solvers.iterate import Iterate
 from mdrgui_engine.states import classify, typical_size
 
 Part = tuple[slice, ...]
+_NOISE_REACH = 6  # slices
 
 
 class Slice(NamedTuple):
@@ -32,6 +35,13 @@ class Slice(NamedTuple):
             raise InputError(f"there is no slice {self}; choose one from 0 to {length - 1}")
         one = slice(self.position, self.position + 1)
         return tuple(one if axis == self.axis else slice(None) for axis in range(len(grid)))
+
+    def slab(self, grid: tuple[int, ...], reach: int) -> tuple[Part, Part]:
+        """This slice with up to `reach` on each side, and where it lies among them."""
+        first = max(self.position - reach, 0)
+        around = slice(first, self.position + reach + 1)
+        slab = tuple(around if axis == self.axis else slice(None) for axis in range(len(grid)))
+        return slab, Slice(self.axis, self.position - first).part(grid)
 
 
 def counts_text(counts: dict[str, int]) -> str:
@@ -84,7 +94,17 @@ class Task:
         image, part = self.image, self.part
         states = self.states(part) if states is None else states
         self.check_memory(int(np.count_nonzero(states)), states.shape)
-        return Problem(geometry_of(image), image.values[part], states, spacing_of(image), self._painted(part))
+        noise = partial(self._noise, states)
+        return Problem(
+            geometry_of(image), image.values[part], states, spacing_of(image), self._painted(part), noise
+        )
+
+    def _noise(self, states: Array) -> Noise:
+        """A slice's is taken from the slices around it too, where the third axis helps to cancel anatomy."""
+        if not self.only:
+            return noise_of(self.image, states)
+        slab, within = self.only.slab(grid_of(self.image), _NOISE_REACH)
+        return noise_of(self.image, self.states(slab), slab)[within]
 
 
 @dataclass(frozen=True, eq=False)
@@ -154,9 +174,10 @@ class Outcome:
         if support is not None:
             support = support.copy()
             support[part] |= domain
-        return with_meta(
-            replace(image, values=self.values()), support=support, maps={"moved": moved}, record=self.record()
-        )
+        # The map of the noise stays the input's. The model does not fit the result, so it is not passed on.
+        maps = {"moved": moved.copy, "noise": partial(with_meta(image, maps={}).map, "noise")}
+        restored = replace(image, values=self.values())
+        return with_meta(restored, support=support, noise=None, maps=maps, record=self.record())
 
     def truth_errors(self) -> tuple[float, float] | None:
         """The mean distance to the truth, if there is one, at the start (with holes copied in) and now."""

@@ -17,6 +17,7 @@ CHOICES = {
         "md": "MD",
         "colour-fa": "Colour FA",
         "anatomy": "Anatomy or picture",
+        "noise": "Noise level",
     },
     "layout": {"both": "Side by side", "after": "Result", "before": "Input", "removed": "Result and removed"},
     "theme": {"dark": "Dark", "light": "Light"},

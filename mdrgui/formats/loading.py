@@ -18,8 +18,9 @@ from mdrgui.formats.tensors import decode, find_matrices
 from mdrgui.image import RASTER, Image, Meta, Storage, geometry_of, with_meta
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError, look_up, shape_text
-from mdrgui_engine.estimators.diffusion import brain_mask, design_matrix, fit_tensors
+from mdrgui_engine.estimators.diffusion import design_matrix, fit_scan
 from mdrgui_engine.estimators.gaussians import fit_gaussians
+from mdrgui_engine.estimators.masking import brain_mask
 from mdrgui_engine.estimators.structure import RHO, SIGMA, structure_tensors
 from mdrgui_engine.manifolds import MANIFOLDS
 
@@ -40,6 +41,7 @@ class Options:
     mask: object = None
     sigma: float | None = None
     rho: float | None = None
+    robust: bool | None = None
 
 
 def _hints(options: Options) -> Hints:
@@ -125,7 +127,10 @@ def _from_dwi(path: Path, array: FileArray, options: Options) -> Image | None:
     else:
         mask, region = mask_from(options.mask, "mask", array.data.shape[:3], array.affine), "the given mask"
     convention = parse_convention(name := options.convention or name)
+    fit = fit_scan(array.data, bvals, bvecs, mask, bool(options.robust))
     note = f"Fitted by weighted least squares with {origin}, inside {region}; {convention.describe()}."
+    if options.robust:
+        note += f" {fit.rejected:.2%} of the measurements were left out as dropouts or outliers."
     header = array.storage.details.get("header")
     storage = Storage(array.storage.format, "<f4", {"header": header}) if header else Storage("", "<f4")
     meta = Meta(
@@ -134,10 +139,9 @@ def _from_dwi(path: Path, array: FileArray, options: Options) -> Image | None:
         storage,
         warnings=tuple(array.warnings),
         fitted=True,
+        noise=fit.noise,
     )
-    return Image(
-        fit_tensors(array.data, bvals, bvecs, mask), "spd", affine, name, (*array.warnings, note), meta
-    )
+    return Image(fit.tensors, "spd", affine, name, (*array.warnings, note), meta)
 
 
 def _plain_values(array: FileArray, manifold: str) -> Image:

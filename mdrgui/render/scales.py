@@ -1,5 +1,7 @@
 """Ranges and units that stay fixed for an image, so that before and after can be compared."""
 
+from functools import cached_property
+
 import numpy as np
 
 from mdrgui.document.document import Document
@@ -32,7 +34,7 @@ def _tissue_box(document: Document) -> Array:
 
 class Scales:
     def __init__(self, document: Document) -> None:
-        image = document.image
+        image = self._image = document.image
         values = image.values.reshape(-1, *geometry_of(image).value_shape)
         sample = (
             values[np.random.default_rng(0).integers(len(values), size=50_000)]
@@ -51,6 +53,14 @@ class Scales:
             self.unit = next(
                 (unit for unit, usual in _UNITS.items() if 0.2 < self.typical_md / usual < 5), ""
             )
+
+    @cached_property
+    def noise(self) -> Array:
+        return self._image.map("noise")
+
+    @cached_property
+    def noise_high(self) -> float:
+        return float(f"{3 * np.median(self.noise[self.noise > 0]):.2g}") if self.noise.any() else 1.0
 
     def titled(self, name: str) -> str:
         return f"{name} ({self.unit})" if self.unit else name

@@ -1,13 +1,21 @@
 """Diffusion tensors from diffusion-weighted images."""
 
+from typing import NamedTuple
+
 import numpy as np
-from scipy import ndimage
 
 from mdrgui_engine.arrays import Array, in_blocks
+from mdrgui_engine.blas import single_threaded_blas
+from mdrgui_engine.components import COMPONENT_WEIGHTS
 from mdrgui_engine.errors import InputError
+from mdrgui_engine.estimators.dropouts import without_dropouts
+from mdrgui_engine.estimators.least_squares import VOXELS_A_BLOCK, LogFitter
 from mdrgui_engine.manifolds import sym3
+from mdrgui_engine.noise.from_residuals import noise_from_residuals
+from mdrgui_engine.noise.model import Noise
 
 B0_SHARE = 0.025  # of the largest b: scanners write small values such as 5 for unweighted images
+_RESIDUAL_VOLUMES = 32
 
 
 def unweighted(bvals: Array) -> Array:
@@ -38,57 +46,58 @@ def design_matrix(bvals: Array, bvecs: Array) -> Array:
     return design
 
 
-def fit_tensors(dwi: Array, bvals: Array, bvecs: Array, mask: Array, weighted: bool = True) -> Array:
-    """Least squares on the log signal, weighted by the squared signal that an unweighted fit predicts.
+class Fit(NamedTuple):
+    tensors: Array  # in the axes of the gradients, not clipped, and 0 outside the mask
+    noise: Noise | None  # None if there are too few residuals to tell
+    rejected: float = 0.0  # the share of the measurements that a robust fit left out
 
-    The tensors are in the axes of `bvecs` and are not clipped. They are 0 outside the mask.
-    """
-    design = design_matrix(bvals, bvecs)
-    scale = np.abs(design).max(0)
-    design = design / scale
-    inverse, products = (
-        np.linalg.pinv(design),
-        np.einsum("gi,gj->gij", design, design).reshape(len(design), -1),
+
+@single_threaded_blas()
+def fit_scan(dwi: Array, bvals: Array, bvecs: Array, mask: Array, robust: bool = False) -> Fit:
+    """By weighted least squares. A `robust` fit first leaves out the measurements that have lost signal."""
+    fitter = LogFitter(design_matrix(bvals, bvecs), dwi[mask])
+    kept = without_dropouts(fitter, np.array(np.nonzero(mask))) if robust else None
+    # Residuals of a few volumes are enough, and those of hundreds would fill the memory.
+    volumes = np.flatnonzero(~unweighted(bvals))
+    volumes = volumes[:: -(-len(volumes) // _RESIDUAL_VOLUMES)]
+
+    def work(block: slice) -> tuple[Array, ...]:
+        fit = fitter.fit(block, None if kept is None else kept[block])
+        freedom = (1 - fit.leverage[:, volumes]) * (fit.weights[:, volumes] > 0)
+        scale = np.sqrt(len(volumes) / np.maximum(freedom.sum(1, keepdims=True), 1e-3))
+        residuals = (fit.residuals * np.sqrt(fit.weights))[:, volumes] * scale
+        covariance = fit.covariance[:, :6, :6] * np.outer(COMPONENT_WEIGHTS, COMPONENT_WEIGHTS)
+        sensitivity = np.trace(covariance, axis1=1, axis2=2) / 6
+        shape = (covariance / sensitivity[:, None, None])[fit.sound].sum(0, keepdims=True)
+        return (
+            fit.unknowns[:, :6],
+            residuals.astype(np.float32),
+            freedom.sum(1)[fit.sound],
+            sensitivity,
+            shape,
+        )
+
+    parts = in_blocks(work, fitter.size, VOXELS_A_BLOCK)
+    unknowns, residuals, freedom, sensitivity, shapes = (
+        np.concatenate(part) for part in zip(*parts, strict=True)
     )
-    signals = dwi[mask]
-    floor = np.min(signals, where=signals > 0, initial=np.nanmax(signals, initial=1))
-
-    def fit(block: slice) -> Array:
-        signal = signals[block].astype(float)
-        broken, empty = ~np.isfinite(signal).all(1), ~(signal > 0).any(1)
-        logs = np.log(np.where(broken[:, None], 1, np.maximum(signal, floor)))
-        unknowns = logs @ inverse.T
-        if weighted:
-            predicted = unknowns @ design.T
-            weights = np.exp(2 * (predicted - predicted.max(1, keepdims=True)).clip(min=-9))
-            normal = (weights @ products).reshape(-1, 7, 7)
-            unknowns = np.linalg.solve(normal, ((weights * logs) @ design)[..., None])[..., 0]
-        unknowns[empty], unknowns[broken] = 0, np.nan
-        return sym3.to_matrices((unknowns / scale).T[:6])
-
     tensors = np.zeros((*mask.shape, 3, 3))
-    tensors[mask] = np.concatenate(in_blocks(fit, len(signals), 8192))
+    tensors[mask] = sym3.to_matrices(unknowns.T)
+    if not freedom.size:
+        return Fit(tensors, None)
+    sensitivity[np.isnan(residuals[:, 0])] = 0
+    noise = noise_from_residuals(
+        residuals.T, float(freedom.mean()), sensitivity, shapes.sum(0) / freedom.size, mask
+    )
+    return Fit(tensors, noise, 0.0 if kept is None else float(1 - kept.mean()))
+
+
+@single_threaded_blas()
+def fit_tensors(dwi: Array, bvals: Array, bvecs: Array, mask: Array, weighted: bool = True) -> Array:
+    """The tensors alone."""
+    fitter, tensors = LogFitter(design_matrix(bvals, bvecs), dwi[mask]), np.zeros((*mask.shape, 3, 3))
+    parts = in_blocks(
+        lambda block: fitter.fit(block, weighted=weighted).unknowns, fitter.size, VOXELS_A_BLOCK
+    )
+    tensors[mask] = sym3.to_matrices(np.concatenate(parts).T[:6])
     return tensors
-
-
-def _otsu_threshold(values: Array) -> float:
-    counts, edges = np.histogram(values.clip(max=np.percentile(values, 99)), 256)
-    below, mass = counts.cumsum(), (counts * edges[1:]).cumsum()
-    between = (mass[-1] * below - mass * below[-1]) ** 2 / np.maximum(below * (below[-1] - below), 1)
-    return float(edges[1 + between.argmax()])
-
-
-def brain_mask(dwi: Array, bvals: Array) -> Array:
-    """The largest bright part of the mean weighted image, where scalp and eyes are dark, without holes."""
-    mean = np.nan_to_num(dwi[..., ~unweighted(bvals)].mean(-1, dtype=float), posinf=0, neginf=0)
-    core = np.squeeze(ndimage.median_filter(mean, 3))
-    threshold = _otsu_threshold(core)
-    bright = core > 0.75 * threshold  # fluid is dim too, and belongs to the brain
-    if not bright.any() or core[~bright].mean() > 0.6 * core[bright].mean():
-        return mean > 0  # no background to speak of
-    # Opening cuts thin bridges to the scalp. The padding keeps it from eating the first and last slices.
-    opened = ndimage.binary_opening(np.pad(bright, 2, mode="edge"))[(slice(2, -2),) * bright.ndim]
-    labels, count = ndimage.label(opened if opened.any() else bright)
-    largest = labels == 1 + np.bincount(labels.ravel())[1 : count + 1].argmax()
-    largest = ndimage.binary_dilation(largest).reshape(mean.shape)
-    return ndimage.binary_fill_holes(largest, np.array([[0, 1, 0], [1, 1, 1], [0, 1, 0]])[..., None])

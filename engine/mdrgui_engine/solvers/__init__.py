@@ -33,7 +33,7 @@ SOLVERS = {
     "patches": Solver(
         "Patches",
         patches.patches,
-        lambda d, a: 60 + 30 * d + 6 * d * a,
+        lambda d, a: 50 + 20 * d + 6 * d * a,
         tol=None,
         can_do=lambda energy: energy.by_patches,
     ),

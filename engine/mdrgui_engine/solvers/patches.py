@@ -1,39 +1,48 @@
-"""Nonlocal MMSE in tangent spaces, after Laus, Nikolova, Persch and Steidl.
+"""Nonlocal MMSE, after Laus, Nikolova, Persch and Steidl, "A nonlocal denoising algorithm for manifold-valued
+images using second order statistics" (2017).
 
-Similar patches form a group, which is taken to be Gaussian in the tangent space at its mean. Each patch
-gets its minimum-mean-square-error estimate, and each voxel the mean of its patches' estimates. The second
-pass learns the groups and their covariances from the first one's result. α is the noise level assumed.
+1. Whiten the values by the noise's covariance between components. Diffusion tensors are taken as plain
+   components, and other values in the tangent space at each group's mean.
+2. Around every third voxel, group the 64 most similar patches (`patch_groups.py`).
+3. Take a group to be Gaussian, with the covariance that its patches show less that of the noise at its
+   voxels, which is correlated between neighbours. Give each patch its minimum-mean-square-error estimate,
+   and each voxel the mean of its patches' (`patch_filter.py`). That is the pilot.
+4. Filter the same groups again, learning from the pilot but filtering the data.
+5. Give diffusion tensors back some of the anisotropy that averaging takes, and make them valid.
+
+α is the typical noise level that is assumed; for diffusion tensors as a share of the median MD. The noise
+model says how it varies about that.
 """
 
 from collections.abc import Iterator
 from functools import partial
-from itertools import islice, product
+from itertools import islice
 
 import numpy as np
 
-from mdrgui_engine.arrays import Array, blockwise, gather, in_blocks
-from mdrgui_engine.lift import Lift
+from mdrgui_engine import components
+from mdrgui_engine.arrays import Array, blockwise
+from mdrgui_engine.manifolds import Euclidean
 from mdrgui_engine.manifolds.karcher import karcher_mean
 from mdrgui_engine.models import Energy
+from mdrgui_engine.noise.model import is_additive
 from mdrgui_engine.problem import Problem
 from mdrgui_engine.solvers.iterate import Iterate, Parameters, largest_move
+from mdrgui_engine.solvers.patch_filter import Estimate, PatchFilter
+from mdrgui_engine.solvers.patch_groups import Members, Patches
 from mdrgui_engine.solvers.primal_dual import primal_dual
+from mdrgui_engine.states import State
 
-# Squared radii of a patch and of the search, by the number of grid axes.
-_RADII = {1: (16, 6400), 2: (8, 100), 3: (4, 25)}
-_MEMBERS = 72
-_LEAST_NOISE = 1e-6  # keeps the filters well conditioned
-_CELL = 3  # voxels between the groups' leaders
-_GROUPS_A_BLOCK = 48
-
-
-def _ball(problem: Problem, squared_radius: int) -> Array:
-    """Grid offsets, nearest first."""
-    reach = int(np.sqrt(squared_radius))
-    spans = [range(-min(reach, n - 1), min(reach, n - 1) + 1) for n in problem.graph.domain.shape]
-    offsets = np.array(list(product(*spans)))
-    squares = (offsets**2).sum(1)
-    return offsets[np.argsort(squares, kind="stable")[: np.count_nonzero(squares <= squared_radius)]]
+_LEAST_NOISE = 1e-9  # of the values' spread
+_LEVELS = 30.0  # a voxel's level stays within this factor of the typical one
+_WHITE_SHARE = (
+    0.3  # of the noise is taken to be white, since only its correlation with the next voxel is known
+)
+_TRACE_EMPHASIS = 2.0  # in comparing patches: a tensor's size shows the anatomy best
+_GIVEN_BACK = 6.0  # coordinates' worth of variance: five are trace-free, and the groups' means are unsure too
+# A group's sampled modes of pure noise reach 2.6 times its variance, so assuming more removes more. That
+# would shrink FA, which is why diffusion tensors go without.
+_MARGIN = 1.3
 
 
 def _filled(problem: Problem, points: Array) -> Array:
@@ -47,117 +56,97 @@ def _filled(problem: Problem, points: Array) -> Array:
     return np.where(problem.known, points, iterate.points)
 
 
-class _Groups:
-    def __init__(self, problem: Problem, data: Array, noise: float) -> None:
-        self.problem, self.data, self.noise = problem, data, noise
-        graph = problem.graph
-        patch, self.search = (_ball(problem, radius) for radius in _RADII[graph.axes])
-        own = np.arange(graph.size)
-        around = np.vstack(
-            in_blocks(lambda block: graph.neighbours(own[block], patch).astype(np.int32), graph.size)
-        )
-        self.present = around >= 0
-        self.patches = np.where(self.present, around, own[:, None].astype(np.int32))
-        # A patch knows most about its centre.
-        self.taper = np.exp(-6 * (patch**2).sum(1) / _RADII[graph.axes][0])
+def _unit(problem: Problem) -> float:
+    if not is_additive(problem.manifold):
+        return 1.0
+    return components.typical_md(problem.values[problem.states == State.KNOWN])
 
-        # One group for each cell of the grid, led by the known voxel nearest to its middle.
-        known = np.flatnonzero(problem.known)
-        cell, place = np.divmod(np.unravel_index(graph.voxels[known], graph.domain.shape), _CELL)
-        order = np.argsort(((place - 1) ** 2).sum(0), kind="stable")
-        cells = np.ravel_multi_index(tuple(cell), graph.domain.shape)
-        self.leaders = known[order[np.unique(cells[order], return_index=True)[1]]]
 
-    def _members(self, leaders: Array, features: Array) -> tuple[Array, Array]:
-        """Each group's patch centres, and which of them count: near a border there are too few."""
-        candidates = self.problem.graph.neighbours(leaders, self.search)
-        unlike = ((features[candidates] - features[leaders, None]) ** 2).sum(-1, dtype=float)
-        # Rounded, so that the choice among equals is by position and not by rounding errors.
-        unlike = np.where((candidates >= 0) & self.problem.known[candidates], unlike.round(7), np.inf)
-        best = np.argsort(unlike, axis=1, kind="stable")[:, :_MEMBERS]
-        counts = np.isfinite(np.take_along_axis(unlike, best, 1))
-        return np.where(counts, np.take_along_axis(candidates, best, 1), leaders[:, None]), counts
+def _variance(problem: Problem) -> tuple[float, Array]:
+    """The noise's typical variance, and each voxel's relative to that."""
+    variance = problem.noise.variance(problem.graph.domain)
+    if not (typical := float(np.median(variance[problem.known]))):
+        return 0.0, np.ones(len(variance))
+    return typical, np.where(variance > 0, variance / typical, 1).clip(_LEVELS**-2, _LEVELS**2)
 
-    def _estimate(self, leaders: Array, features: Array, pilot: Array | None) -> tuple[Array, Array]:
-        """Voxels, and their sums of weights, weighted variances and weighted logs from the data."""
-        manifold, n = self.problem.manifold, self.problem.graph.size
-        centres, counts = self._members(leaders, features)
-        guide = self.data if pilot is None else pilot
-        means = karcher_mean(manifold, gather(guide, centres.T[::4]), gather(guide, leaders), tol=1e-2)
-        # Patches overlap, so each pair of a group and a voxel is taken to the tangent space only once.
-        pairs, slot = np.unique(
-            self.patches[centres] + n * np.arange(len(leaders))[:, None, None], return_inverse=True
-        )
-        group, voxel = np.divmod(pairs, n)
-        base, slot = gather(means, group), slot.reshape(*centres.shape, -1)
-        share = (counts / counts.sum(1, keepdims=True))[..., None]
 
-        # Along a group's principal directions the components are about independent, and are filtered alone.
-        logs = manifold.log(base, gather(self.data, voxel))
-        guide_logs = logs if pilot is None else manifold.log(base, gather(pilot, voxel))
-        at_centres = guide_logs.T[slot[..., 0]]
-        axes = np.linalg.eigh((at_centres * share).mT @ at_centres)[1][group]
-        noisy = np.einsum("nij,in->jn", axes, logs)[:, slot]
-        average = (noisy * share).sum(2, keepdims=True)
-        noisy -= average
-        if pilot is None:
-            power, modes = np.linalg.eigh((noisy * share).mT @ noisy)
-            wiener = (modes * (1 - self.noise**2 / np.maximum(power, self.noise**2))[..., None, :]) @ modes.mT
-        else:
-            clean = np.einsum("nij,in->jn", axes, guide_logs)[:, slot]
-            clean -= (clean * share).sum(2, keepdims=True)
-            identity = np.eye(slot.shape[-1])
-            wiener = identity - np.linalg.inv((clean * share).mT @ clean / self.noise**2 + identity)
-        estimates = noisy @ wiener + average
-        variance = self.noise**2 * np.diagonal(wiener, axis1=2, axis2=3).mean(0)[:, None]
+def noise_level(problem: Problem) -> float:
+    """The α that the noise model gives. There is nothing to search for."""
+    return float(np.sqrt(_variance(problem)[0])) * (
+        1 / _unit(problem) if is_additive(problem.manifold) else _MARGIN
+    )
 
-        weights = self.present[centres] * counts[..., None] * self.taper
 
-        def pooled(values: Array | float) -> Array:
-            return np.bincount(slot.ravel(), (weights * values).ravel(), len(pairs))
+class _Prepared:
+    """All that does not depend on α, which a later run on the same problem takes over."""
 
-        weight = pooled(1.0)
-        merged = np.einsum("nij,jn->in", axes, np.array([pooled(e) for e in estimates])) / np.where(
-            weight, weight, 1
-        )
-        moves = manifold.log(gather(self.data, voxel), manifold.exp(base, merged))
-        voxels, place = np.unique(voxel, return_inverse=True)
-        return voxels, np.array(
-            [np.bincount(place, row) for row in (weight, pooled(variance), *(moves * weight))]
-        )
+    def __init__(self, problem: Problem) -> None:
+        self.problem = self.working = problem
+        self.unit, self.variance = _unit(problem), _variance(problem)[1]
+        self.whitener = np.linalg.inv(np.linalg.cholesky(problem.noise.covariance))
+        self._emphasis = np.eye(problem.manifold.dim)
+        if is_additive(problem.manifold):
+            self._use_components()
+        self.data = _filled(self.working, self.working.data)
+        self.patches = Patches(self.working.graph, self.working.known)
+        self.groups = self._groups()
+        between = problem.noise.between(self.patches.offsets, problem.graph.domain)
+        self.correlation = (1 - _WHITE_SHARE) * between + _WHITE_SHARE * np.eye(len(between))
 
-    def denoise(self, pilot: Array | None) -> tuple[Array, Array]:
-        """One pass: the estimates, and their variance in each direction."""
-        manifold, graph = self.problem.manifold, self.problem.graph
-        guide = self.data if pilot is None else pilot
-        sample = guide[:, :: max(graph.size // 500, 1), None]
+    def _use_components(self) -> None:
+        problem, domain = self.problem, self.problem.graph.domain
+        found = components.to_components(problem.values[domain]) / self.unit
+        readable = problem.known | components.usable(found)
+        if problem.inpaint is not None:
+            readable &= ~problem.inpaint[domain]
+        states, values = problem.states.copy(), np.zeros((*domain.shape, 6))
+        states[domain], values[domain] = np.where(readable, State.KNOWN, State.MISSING), found.T
+        self.working = Problem(Euclidean(6), values, states, problem.spacing)
+        smallest = components.eigenvalues(self.working.data)[0]
+        self._floor = np.where(problem.known, np.minimum(smallest, components.FLOOR), components.FLOOR)
+        self._emphasis[:3, :3] += (_TRACE_EMPHASIS - 1) / 3
+
+    def _groups(self) -> Members:
+        manifold = self.working.manifold
+        sample = self.data[:, :: self.data.shape[-1] // 500 + 1, None]
         middle = karcher_mean(manifold, sample, sample[:, 0], tol=1e-9)
-        logs = blockwise(lambda x: manifold.log(np.broadcast_to(middle, x.shape), x), guide) / self.noise
-        features = logs.T[self.patches[:, : 1 + 2 * graph.axes]].reshape(graph.size, -1)
-        sums = np.zeros((2 + manifold.dim, graph.size))
-        for voxels, part in in_blocks(
-            lambda block: self._estimate(self.leaders[block], features, pilot),
-            len(self.leaders),
-            _GROUPS_A_BLOCK,
-        ):
-            sums[:, voxels] += part
-        means = sums[1:] / np.where(sums[0], sums[0], 1)
-        return blockwise(manifold.exp, self.data, means[1:]), means[0]
+        logs = blockwise(lambda x: manifold.log(np.broadcast_to(middle, x.shape), x), self.data)
+        logs = logs.T @ (self.whitener @ self._emphasis).T
+        return self.patches.members((logs / (np.abs(logs).max() or 1)).astype(np.float32))
 
-
-def passes(problem: Problem, noise: float) -> Iterator[tuple[Array, Array]]:
-    """The estimates of the two passes, each with its variance."""
-    groups = _Groups(problem, _filled(problem, problem.data), max(noise, _LEAST_NOISE))
-    first, variance = groups.denoise(None)
-    yield first, variance
-    second, variance = groups.denoise(first)
-    yield _filled(problem, second), variance
+    def points(self, estimate: Estimate, level: float) -> Array:
+        """Of the original problem."""
+        if self.working is self.problem:
+            return estimate.points
+        lost_power = _GIVEN_BACK * level**2 * estimate.variance
+        return self.problem.manifold.pack(
+            self.unit * components.valid_tensors(estimate.points, lost_power, self._floor)
+        )
 
 
 def patches(problem: Problem, parameters: Parameters, start: Iterate | None = None) -> Iterator[Iterate]:
-    """Yields its two passes and ends. The energy is the data term alone, and a start is of no use."""
-    lift, points = Lift(problem), problem.data
-    for number, estimate in enumerate(passes(lift.problem, parameters.energy.alpha / lift.gain), 1):
-        earlier, points = points, lift.lower(*estimate)
-        energy = partial(Energy(0.0).value, problem, points)
-        yield Iterate(problem, points, largest_move(problem, earlier, points), energy, final=number == 2)
+    """Yields its two passes and ends. The energy is the data term alone."""
+    kept = start.memory if start and start.problem is problem else None
+    prepared = kept if isinstance(kept, _Prepared) else _Prepared(problem)
+    working, points = prepared.working, problem.data
+    spread = 1.0 if working.manifold.bend else float(np.ptp(prepared.data, axis=1).max()) or 1.0
+    level = max(parameters.energy.alpha, _LEAST_NOISE * spread)
+    denoise = PatchFilter(
+        working.manifold,
+        prepared.patches,
+        prepared.data,
+        prepared.variance,
+        prepared.whitener / level,
+        prepared.correlation,
+    )
+
+    def iterate(estimate: Estimate, final: bool) -> Iterate:
+        nonlocal points
+        earlier, points = points, prepared.points(estimate, level)
+        energy, change = partial(Energy(0.0).value, problem, points), largest_move(problem, earlier, points)
+        return Iterate(problem, points, change, energy, memory=prepared, final=final)
+
+    pilot = denoise(prepared.groups)
+    yield iterate(pilot, final=False)
+    second = denoise(prepared.groups, pilot.points)
+    yield iterate(second._replace(points=_filled(working, second.points)), final=True)

@@ -1,6 +1,4 @@
-"""A grey map, colour FA, the anatomy or the picture, behind the glyphs."""
-
-import numpy as np
+"""A grey map, colour FA, the noise, the anatomy or the picture, behind the glyphs."""
 
 from mdrgui.image import meta_of
 from mdrgui.render.colours import Legend
@@ -13,14 +11,19 @@ def draw(shot: Shot) -> None:
     name, plane = shot.view.background, shot.plane
     if name == "none" or not shot.kind.has_glyphs:
         return
-    brightness, shot.legend = _DIMMED if shot.shows_glyphs else 1, shot.palette.legend(name, "gray")
+    brightness = _DIMMED if shot.shows_glyphs else 1
+    if name == "noise":
+        level = shot.scales.noise
+        shot.legend = Legend(shot.scales.titled("Noise"), "magma", 0, shot.scales.noise_high)
+        shot.backdrop[:] = brightness * shot.legend.colours(plane.arrange(level[plane.part]))
+        return
+    shot.legend = shot.palette.legend(name, "gray")
     if name != "anatomy":
         values, valid = shot.cells
         shot.backdrop[valid] = brightness * shot.palette.tints(name, "gray", values[valid])
         return
     anatomy = shot.document.work.anatomy
     if (source := meta_of(shot.document.image).picture if anatomy is None else anatomy) is not None:
-        shades = Legend("", "gray", *shot.palette.range_of(name, source)).colours(
-            plane.arrange(source[plane.part])
-        )
-        shot.backdrop[:] = brightness * (np.asarray(shades[..., 0]) if shades.ndim == 4 else shades)
+        grey = Legend("", "gray", *shot.palette.range_of(name, source))
+        shades = grey.colours(plane.arrange(source[plane.part]))
+        shot.backdrop[:] = brightness * (shades[..., 0] if shades.ndim == 4 else shades)

@@ -149,6 +149,9 @@ MENUS: dict[str, list[Row]] = {
                 when=None, checked=lambda c: c.appearance.theme == "light"),
     ],
     "&Restore": [
+        Command("best", "Best Restoration", lambda c: c.importer.restore_best(), "Ctrl+B",
+                tip="The whole volume by nonlocal MMSE, with α from the noise and no dropouts"),
+        SEPARATOR,
         Command("run", "Run", lambda c: c.desk.runner.set_running(not c.desk.runner.busy), "Space", "run",
                 "Run or pause", looks=_run_looks),
         Command("step", "Step", lambda c: c.desk.runner.step(), "N", "step"),

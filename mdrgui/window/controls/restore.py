@@ -7,6 +7,7 @@ from PyQt6.QtGui import QAction
 from PyQt6.QtWidgets import QFormLayout, QHBoxLayout, QPushButton, QSizePolicy, QToolButton, QWidget
 
 from mdrgui.image import meta_of
+from mdrgui.window.common.theme import ACCENT, MUTED
 from mdrgui.window.common.widgets import Choice, NumberSlider, plain_label
 from mdrgui.window.work.desk import Desk
 from mdrgui_engine.estimators.structure import RHO, SIGMA
@@ -42,6 +43,7 @@ _PARAMETERS = {
         "Smaller is closer to total variation, and slower.",
     ),
 }
+_STANDS_OUT = "color: white; font-weight: bold; border-radius: 4px; padding: 5px"
 _SLOW = 300  # iterations
 _BLURS = {
     "sigma": ("σ  picture", SIGMA, "The blur of the picture before its gradient is taken, in pixels."),
@@ -51,6 +53,15 @@ _BLURS = {
         "The blur of the structure tensors, in pixels. Larger is steadier, but widens edges.",
     ),
 }
+
+
+def _button(action: QAction) -> QToolButton:
+    button = QToolButton()
+    button.setDefaultAction(action)
+    if not action.icon().isNull():
+        button.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
+    button.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+    return button
 
 
 class RestoreControls(QWidget):
@@ -80,6 +91,9 @@ class RestoreControls(QWidget):
         self.auto = QPushButton("Auto α")
         self.auto.setToolTip("Choose α from the noise in the data")
         self.auto.clicked.connect(self._choose_alpha)
+        self.best = _button(actions["best"])
+        self.best.setStyleSheet(f"QToolButton {{ background: {ACCENT}; {_STANDS_OUT} }}")
+        form.addRow(self.best)
         form.addRow("Restore", self.scope)
         form.addRow("Model", self.model)
         form.addRow("Solver", self.solver)
@@ -87,7 +101,7 @@ class RestoreControls(QWidget):
         for name, slider in self.sliders.items():
             slider.edited.connect(lambda value, name=name: desk.document.set_settings(**{name: value}))
             form.addRow(_PARAMETERS[name][0], slider)
-        form.insertRow(4, "", self.auto)
+        form.insertRow(5, "", self.auto)
         self.blurs = {
             name: NumberSlider((0.2, 8.0), (0.0, 100.0), entry[2]) for name, entry in _BLURS.items()
         }
@@ -98,16 +112,18 @@ class RestoreControls(QWidget):
             form.addRow(_BLURS[name][0], slider)
         buttons = QHBoxLayout()
         for name in ("run", "step", "reset"):
-            button = QToolButton()
-            button.setDefaultAction(actions[name])
-            button.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
-            button.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
-            buttons.addWidget(button, 1)
+            buttons.addWidget(_button(actions[name]), 1)
         form.addRow(buttons)
         self.status = plain_label(wrap=True)
         self.status.setFixedHeight(3 * self.fontMetrics().lineSpacing() + 2)
         self.status.setAlignment(Qt.AlignmentFlag.AlignTop)
         form.addRow(self.status)
+        self.noise = plain_label(wrap=True)
+        self.noise.setStyleSheet(f"color: {MUTED}")
+        self.noise.setToolTip(
+            "The typical noise of a component, and its correlation with the next voxel along x, y and z"
+        )
+        form.addRow(self.noise)
         desk.replaced.connect(self._show_blurs)
         desk.changed.connect(self._follow)
         desk.advanced.connect(self._show_status)
@@ -131,6 +147,7 @@ class RestoreControls(QWidget):
         settings, meta = document.settings, meta_of(document.image)
         self.scope.show_value("volume" if document.work.whole_volume else "slice")
         self._form.setRowVisible(self.scope, document.plane.slices > 1)
+        self.noise.setText(self.desk.open.noise if self.desk.open else "")
         self.model.show_value(settings.model)
         self.model.setToolTip(MODELS[settings.model].summary)
         self._offer_solvers(solvers_for(settings.model))

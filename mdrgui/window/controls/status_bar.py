@@ -1,6 +1,7 @@
 """The last message, what is being done, and the voxels' states."""
 
-from PyQt6.QtWidgets import QProgressBar, QStatusBar
+from PyQt6.QtCore import QTimer
+from PyQt6.QtWidgets import QProgressBar, QStatusBar, QToolButton
 
 from mdrgui.document.task import counts_text
 from mdrgui.window.common.widgets import Line, plain_label
@@ -12,11 +13,19 @@ class StatusBar(QStatusBar):
     def __init__(self, desk: Desk) -> None:
         super().__init__()
         self.desk, self.message, self.counts, self.progress = desk, Line(), plain_label(), QProgressBar()
-        self.progress.setRange(0, 0)
+        self.cancel = QToolButton()
+        self.cancel.setText("Cancel")
+        self.cancel.setFixedHeight(self.message.height() + 2)
+        self.cancel.clicked.connect(desk.cancel)
+        self.progress.setTextVisible(False)
         self.progress.setFixedSize(110, 12)
         self.addWidget(self.message, 1)
         self.addPermanentWidget(self.progress)
+        self.addPermanentWidget(self.cancel)
         self.addPermanentWidget(self.counts)
+        self._timer = QTimer(self)
+        self._timer.timeout.connect(self._show_progress)
+        self._timer.start(100)
         desk.told.connect(self.message.setText)
         desk.activity.connect(self._show_activity)
         desk.changed.connect(self._follow)
@@ -28,10 +37,17 @@ class StatusBar(QStatusBar):
             self.message.setText(label and f"{label}…")
         self._follow()
 
+    def _show_progress(self) -> None:
+        desk = self.desk
+        share = desk.runner.progress if desk.solving_volume and not desk.job_label else None
+        self.progress.setVisible(desk.solving_volume or bool(desk.job_label))
+        self.progress.setMaximum(0 if share is None else 100)
+        self.progress.setValue(round(100 * (share or 0)))
+        self.cancel.setVisible(desk.can_cancel)
+
     def _follow(self) -> None:
         desk = self.desk
-        solving = bool(desk.open and desk.runner.busy and desk.document.work.whole_volume)
-        self.progress.setVisible(solving or bool(desk.job_label))
+        self._show_progress()
         if not desk.open:
             self.counts.clear()
             return

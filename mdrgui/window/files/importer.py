@@ -7,6 +7,7 @@ from typing import TypeVar
 
 from PyQt6.QtWidgets import QWidget
 
+from mdrgui.document import best
 from mdrgui.document.document import Document
 from mdrgui.document.parameters import load_parameters
 from mdrgui.formats.loading import from_picture
@@ -62,6 +63,28 @@ class Importer:
             paths, now = [Path(name) for name in meta_of(image).source], image.convention or "upper,header"
             if chosen := choose_reading(self.window, self.canvas, paths, meta_of(image).options, now, view):
                 bound.document.set_image(chosen)
+
+    def restore_best(self) -> None:
+        """DWI is first fitted again, without its dropouts."""
+        with self.desk.held() as bound:
+            document, image = bound.document, bound.document.image
+
+            def begin(robust: Image | None) -> None:
+                if robust:
+                    document.set_image(robust)
+                elif best.needs_refit(image):
+                    self.desk.told.emit("The DWI has moved or changed, so the tensors were not fitted again.")
+                best.ask_for_best(document)
+                if not (bound.runner.running or document.settled):
+                    bound.runner.set_running(True)
+
+            if best.needs_refit(image):
+                bound.runner.cancel()
+                bound.jobs.start(
+                    "Fitting without dropouts", lambda: best.refitted(image), begin, name="image"
+                )
+            else:
+                begin(None)
 
     def set_blur(self, sigma: float, rho: float) -> None:
         with self.desk.held() as bound:

@@ -55,6 +55,22 @@ class Desk(Child):
     def job_label(self) -> str:
         return self.jobs.label or (self.open.jobs.label if self.open else "")
 
+    @property
+    def solving_volume(self) -> bool:
+        return bool(self.open and self.runner.busy and self.document.work.whole_volume)
+
+    @property
+    def can_cancel(self) -> bool:
+        return self.jobs.can_cancel or self.solving_volume or bool(self.open and self.open.jobs.can_cancel)
+
+    def cancel(self) -> None:
+        """Give up whatever the progress bar stands for."""
+        self.jobs.cancel()
+        if self.open:
+            self.open.jobs.cancel()
+            if self.solving_volume:
+                self.runner.cancel()
+
     def _listen(self, jobs: Jobs) -> None:
         jobs.activity.connect(self.activity)
         jobs.failed.connect(self.failed)

@@ -50,6 +50,15 @@ class Jobs(Child):
         """What is being done; empty when nothing is."""
         return next((job.label for job in self._pending.values()), "")
 
+    @property
+    def can_cancel(self) -> bool:
+        return any(job.name for job in self._pending.values())
+
+    def cancel(self) -> None:
+        """Drop the jobs that have names. The others are imports and writes, which are seen through."""
+        for name in [job.name for job in self._pending.values()]:
+            self.drop(name)
+
     def start(
         self,
         label: str,

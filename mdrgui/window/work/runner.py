@@ -34,6 +34,10 @@ class Runner(Child):
     def busy(self) -> bool:
         return self.running and not self._document.settled
 
+    @property
+    def progress(self) -> float | None:
+        return self._thread.progress
+
     def _submit(self) -> None:
         document = self._document
         self._order = None if document.settled else Order(document.task, self._epoch, document.outcome)
@@ -66,6 +70,12 @@ class Runner(Child):
         self._thread.step()
         self._carry_on()
         self.switched.emit()
+
+    def cancel(self) -> None:
+        """Pause at once, giving up the iteration in hand."""
+        self.set_running(False)
+        self._epoch += 1
+        self._submit()
 
     def reset(self) -> None:
         self.set_running(False)

@@ -33,6 +33,7 @@ class SolverThread(QThread):
     def __init__(self) -> None:
         super().__init__()
         self.report: Report | None = None
+        self.progress: float | None = None  # of the run, if its solver knows
         self._wake = threading.Condition()
         self._order: Order | None = None
         self._budget = 0.0  # iterations that may still be taken
@@ -86,6 +87,7 @@ class SolverThread(QThread):
             self._latest = order.start
         self._run, self._serving = None, order
         self._history.clear()
+        self.progress = None
         earlier = self._latest = (
             self._latest if self._latest and self._latest.task.same_voxels(task) else None
         )
@@ -114,7 +116,7 @@ class SolverThread(QThread):
                 order = self._order
             assert order
             try:
-                with cancellable(partial(self._checkpoint, order)):
+                with cancellable(partial(self._checkpoint, order), partial(setattr, self, "progress")):
                     report = self._advance(order)
             except Cancelled:
                 self._run = None

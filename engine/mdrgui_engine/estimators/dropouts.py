@@ -1,0 +1,91 @@
+"""Measurements that have lost their signal, as when the head moves while a slice is read.
+
+One voxel has too few residuals to tell a dropout from noise, but a dropout covers a slice or a good part of
+one. So, in rounds:
+
+1. Fit with the measurements that are still kept, and work out each one's standard score, and how far its
+   log signal lies from what the others predict.
+2. Average both over tiles of each slice, and over whole slices. The slices are taken to lie across the axis
+   on which a whole slice stands out most.
+3. In each of these pools, drop the worst volume if its score is far below that of other pools and it has
+   lost a real share of its signal. Only the worst goes, because it drags the others' residuals along.
+4. Drop a single measurement, too high or too low, if its own score is extreme.
+
+Testing slices is the idea of Andersson, Graham, Zsoldos and Sotiropoulos (2016).
+"""
+
+import numpy as np
+from scipy import sparse
+
+from mdrgui_engine.arrays import Array, in_blocks
+from mdrgui_engine.estimators.least_squares import VOXELS_A_BLOCK, LogFitter
+
+_TILE = 6  # voxels a side
+_LEAST_POOL = 8  # voxels
+_POOLED_SCORE = 5.0  # robust deviations of the pools, which include the noise's correlation and any misfit
+_LEAST_LOSS = 0.15  # of the log signal; a smaller loss harms less than a gap in the directions
+_SINGLE_SCORE = 8.0
+_MOST_LEVERAGE = 0.9  # the others cannot check such a measurement, nor do without it: a lone b = 0
+_MOST_DROPPED, _ROUNDS = 0.5, 12  # the first is a share of the measurements beyond the seven that are needed
+
+
+def _pooling(position: Array, axis: int, side: int) -> tuple[Array, sparse.csr_array]:
+    """Each voxel's pool, and the matrix that sums over pools. A pool is one voxel thick along the axis."""
+    corner = position // np.where(np.arange(len(position)) == axis, 1, side)[:, None]
+    pool = np.unique(np.ravel_multi_index(tuple(corner), corner.max(1) + 1), return_inverse=True)[1]
+    return pool, sparse.csr_array((np.ones(len(pool), np.float32), (pool, np.arange(len(pool)))))
+
+
+def _standardised(sums: sparse.csr_array, scores: Array) -> Array:
+    counts = np.diff(sums.indptr)[:, None]
+    pooled = (sums @ scores) / np.maximum(counts, _TILE**2)  # a small pool's mean is less sure
+    large = pooled[counts[:, 0] >= _LEAST_POOL]
+    deviation = 1.48 * np.median(np.abs(large)) if large.size else np.inf
+    return pooled * (counts >= _LEAST_POOL) / max(deviation, 1e-6)
+
+
+def without_dropouts(fitter: LogFitter, position: Array) -> Array:
+    """Which measurements to keep, `(n, volumes)`. `position` is `(3, n)` on the grid."""
+    kept = np.ones((fitter.size, fitter.volumes), bool)
+    errors, losses = np.zeros(kept.shape, np.float32), np.zeros(kept.shape, np.float32)
+    changed, spare = np.arange(fitter.size), int(_MOST_DROPPED * (fitter.volumes - 7))
+    pools: list[tuple[Array, sparse.csr_array]] = []
+
+    def refit(block: slice) -> None:
+        voxels = changed[block]
+        fit = fitter.fit(voxels, kept[voxels])
+        checkable = kept[voxels] & (fit.leverage < _MOST_LEVERAGE) & fit.sound[:, None]
+        free = np.where(checkable, 1 - fit.leverage, 1)
+        errors[voxels] = np.where(checkable, fit.residuals * np.sqrt(fit.weights / free), 0)
+        losses[voxels] = np.where(checkable, -fit.residuals / free, 0)
+
+    for _ in range(_ROUNDS if spare and fitter.size else 0):
+        in_blocks(refit, len(changed), VOXELS_A_BLOCK)
+        sample = np.abs(errors[:: fitter.size // 5000 + 1])
+        if not sample.any():
+            break
+        scores = errors / (1.48 * np.median(sample[sample > 0]))
+        if not pools:
+            slices = [_pooling(position, axis, 1 << 30) for axis in range(3)]
+            axis = int(
+                np.argmin(
+                    [(sums @ scores / np.diff(sums.indptr)[:, None].clip(100)).min() for _, sums in slices]
+                )
+            )
+            pools = [slices[axis], _pooling(position, axis, _TILE)]
+        worst, own = np.full(fitter.size, -1), np.arange(fitter.size)
+        for pool, sums in pools:
+            pooled, lost = _standardised(sums, scores), (sums @ losses) / np.diff(sums.indptr)[:, None]
+            volume, rows = pooled.argmin(1), np.arange(len(pooled))
+            dropped = (pooled[rows, volume] < -_POOLED_SCORE) & (lost[rows, volume] > _LEAST_LOSS)
+            worst = np.where((worst < 0) & dropped[pool], volume[pool], worst)
+        extreme = np.abs(scores).argmax(1)
+        alone = (np.abs(scores[own, extreme]) > _SINGLE_SCORE) & (
+            np.abs(losses[own, extreme]) > 3 * _LEAST_LOSS
+        )
+        worst = np.where((worst < 0) & alone, extreme, worst)
+        changed = np.flatnonzero((worst >= 0) & (errors[own, worst] != 0) & ((~kept).sum(1) < spare))
+        if not changed.size:
+            break
+        kept[changed, worst[changed]] = False
+    return kept

@@ -1,0 +1,248 @@
+"""The noise of an image from its values alone.
+
+1. Take second differences along every axis in turn. They cancel smooth structure and edges along the grid.
+2. Leave out the loudest direction of the result, into which most of the anatomy leaks: a tensor's size.
+3. Find the axes along which the noise was filtered, as by zero-filling or interpolation. A second difference
+   passes all of white noise, so its *share* is the power after all differences over the power without this
+   axis's. It is measured in the flattest parts, because anatomy lowers it too. Where next to nothing passes,
+   the difference takes a longer stride.
+4. The level is the local power over the shares of the filtered axes.
+
+Where a fit's residuals have given the noise, steps 1 and 2 only check it. See `_reconciled`.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import reduce
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+from scipy.special import chdtri
+
+from mdrgui_engine.arrays import Array, blockwise, dot, gather
+from mdrgui_engine.blas import single_threaded_blas
+from mdrgui_engine.components import to_components
+from mdrgui_engine.manifolds import Manifold
+from mdrgui_engine.noise import fields
+from mdrgui_engine.noise.model import Noise, is_additive
+
+_ENOUGH = 30  # differences, for a level
+_PLENTY = 300  # differences, for a share or a covariance
+_WIDTHS = {1: 40.0, 2: 4.0, 3: 2.0}  # of the local level, by axes: each averages some hundreds of voxels
+_SPREAD = 4.0  # the local level stays within this factor of the typical one; beyond, it has met anatomy
+_FLATTEST = 35  # per cent of the voxels
+# Unfiltered scans have shares from 0.6 up, and interpolation by half a voxel gives 1/3.
+_FILTERED, _WHITE = 0.4, 0.6
+_LEAST_SHARE, _STRIDES = 0.15, (1, 2, 3, 4)
+_COARSE_EXCESS = 3.3  # of coarse differences over the noise, in a brain
+_UNEVEN = 3.0  # no direction's variance is further than this factor from the mean
+_RINGING_SHARE, _MOST_RINGING = 0.7, 3.0  # the rest is anatomy; the bound is in variances of the noise
+
+
+class _Differences:
+    """Of the known values, along given axes at given strides, as `(dim, *grid)`."""
+
+    def __init__(self, manifold: Manifold, values: Array, known: Array) -> None:
+        self._manifold, self._known = manifold, known
+        self._first: dict[tuple[int, int], Array] = {}
+        if is_additive(manifold):
+            components = to_components(values[known])
+            self.unit = float(np.median(np.abs(components).max(0))) or 1.0
+            self._flat: Array | None = fields.on_grid(components / self.unit, known)
+        else:
+            self._flat, self._points = None, manifold.pack(values[known])
+            self.unit, self._number = 1.0, np.full((1, *known.shape), np.nan)
+            self._number[0, known] = np.arange(self._points.shape[-1])
+            if not manifold.bend:  # flat values may be of any size, and single precision is not
+                self.unit = float(np.ptp(self._points, axis=1).max()) or 1.0
+
+    def step(self, axis: int, by: int) -> Array:
+        """From each voxel to the one `by` further on."""
+        if self._flat is not None:
+            return fields.shifted(self._flat, axis, by) - self._flat
+        other = fields.shifted(self._number, axis, by)[0]
+        both = self._known & ~np.isnan(other)
+        logs = blockwise(
+            lambda i, j: self._manifold.log(gather(self._points, i), gather(self._points, j)),
+            self._number[0, both].astype(int),
+            other[both].astype(int),
+        )
+        return fields.on_grid(logs / self.unit, both)
+
+    def mixed(self, strides: dict[int, int]) -> Array:
+        """Only the first is taken on the manifold. After it, neighbours' frames count as parallel."""
+        (axis, stride), *others = strides.items()
+        if (axis, stride) not in self._first:
+            self._first[axis, stride] = (self.step(axis, stride) + self.step(axis, -stride)) / np.float32(
+                6**0.5
+            )
+        return reduce(
+            lambda field, pair: fields.second_difference(field, *pair), others, self._first[axis, stride]
+        )
+
+
+def _count(field: Array) -> int:
+    return int(np.count_nonzero(~np.isnan(field[0])))
+
+
+def _widest(differences: _Differences, shape: Sequence[int]) -> tuple[list[int], Array]:
+    """The most axes that leave enough mixed differences. Thin or scattered images fall back on first ones."""
+    long_axes = [axis for axis, length in enumerate(shape) if length > 2]
+    for order in range(len(long_axes), 0, -1):
+        found = [
+            (list(axes), differences.mixed(dict.fromkeys(axes, 1))) for axes in combinations(long_axes, order)
+        ]
+        if _count((best := max(found, key=lambda pair: _count(pair[1])))[1]) >= _ENOUGH:
+            return best
+    return [], max((differences.step(axis, 1) for axis in range(len(shape))), key=_count) / np.float32(2**0.5)
+
+
+def _directions(field: Array) -> tuple[Array, Array]:
+    """The covariance between coordinates, and the matrix that whitens its quiet directions."""
+    dim, samples = len(field), field[:, ~np.isnan(field[0])]
+    samples = samples[:, :: samples.shape[1] // 20_000 + 1].astype(float)
+    samples = samples[:, dot(samples, samples) > 0]
+    if samples.shape[1] < _ENOUGH:
+        return np.eye(dim), np.eye(dim)
+    # Tyler's estimate, in which every sample has the same weight however large it is.
+    covariance = np.eye(dim)
+    for _ in range(5):
+        covariance = samples / dot(samples, np.linalg.solve(covariance, samples)) @ samples.T
+        covariance = covariance * (dim / np.trace(covariance)) + 1e-6 * np.eye(dim)
+    variances, axes = np.linalg.eigh(covariance)
+    quiet = dim - (dim > 2)
+    variances = np.minimum(variances, variances[quiet - 1]) if samples.shape[1] >= _PLENTY else np.ones(dim)
+    variances = (variances / variances.mean()).clip(1 / _UNEVEN, _UNEVEN)
+    variances /= variances.mean()
+    return (axes * variances) @ axes.T, (axes / np.sqrt(variances)).T[:quiet]
+
+
+def _power(field: Array, whitener: Array) -> Array:
+    return fields.power_of(np.tensordot(whitener.astype(np.float32), field, 1))
+
+
+def _is_everywhere(mixed: Array, whitener: Array) -> bool:
+    """Whether the quietest quarter has at least half the power that noise would give it.
+
+    If not, this is the detail of a clean image. It is as smooth as filtered noise, but must not be scaled up.
+    """
+    power, freedom = _power(mixed, whitener), len(whitener)
+    if not (power := power[power > 0]).size:
+        return False
+    quarter, median = np.percentile(power[:: len(power) // 100_000 + 1], [25, 50])
+    return bool(quarter / median > 0.5 * chdtri(freedom, 0.75) / chdtri(freedom, 0.5))
+
+
+class _Filtering(NamedTuple):
+    strides: dict[int, int]  # by axis
+    shares: dict[int, float]  # that pass at those strides, for the filtered axes alone
+    slope: float = 0.0  # the variance that long steps show in the flattest parts: noise, and some anatomy
+
+
+def _filtering(differences: _Differences, axes: list[int], whitener: Array) -> _Filtering:
+    found = _Filtering(dict.fromkeys(axes, 1), {})
+    if len(axes) < 2:  # there is no other axis to cancel the anatomy with
+        return found
+    steps = (_power(differences.step(axis, 2) - differences.step(axis, -2), whitener) for axis in axes)
+    slopes = reduce(np.add, steps) / (2 * len(axes))
+    if np.count_nonzero(present := ~np.isnan(slopes)) * _FLATTEST / 100 < _PLENTY:
+        return found
+    steepness = fields.local_mean(slopes, 1.0, float(slopes[present].mean()))
+    flat = steepness <= np.percentile(steepness[present], _FLATTEST)
+    for axis in axes:
+        others = differences.mixed({other: 1 for other in axes if other != axis})
+        without = np.where(flat, _power(others, whitener), np.nan)
+        # What passes at no stride is a smooth signal, and says nothing of the noise.
+        for stride in _STRIDES:
+            passed = _power(fields.second_difference(others, axis, stride), whitener)
+            both = ~np.isnan(passed + without)
+            if np.count_nonzero(both) < _PLENTY or not (whole := fields.median_of(without[both])) > 0:
+                break
+            if (share := fields.median_of(passed[both]) / whole) >= _LEAST_SHARE:
+                found.strides[axis] = stride
+                found.shares[axis] = float(np.interp(share, (0, _FILTERED, _WHITE), (0, _FILTERED, 1)))
+                break
+    return found._replace(slope=fields.median_of(slopes[flat]))
+
+
+def _whole_variance(differences: _Differences, filtering: _Filtering, whitener: Array, seen: float) -> float:
+    """The noise's typical variance, of which the mixed differences see this much.
+
+    Dividing by the shares overshoots where anatomy has lowered them too. Differences at twice the stride
+    pass nearly whole, and give a bound. In a brain, where anatomy outweighs the noise even in the flattest
+    parts, about a third of their power is noise.
+    """
+    variance = seen / np.prod(list(filtering.shares.values()))
+    if variance <= seen:
+        return seen
+    power = _power(
+        differences.mixed({axis: 2 * stride for axis, stride in filtering.strides.items()}), whitener
+    )
+    if _count(power[None]) < _PLENTY or not (bound := fields.variance_from(power, len(whitener))) > 0:
+        return float(variance)
+    bound /= np.prod([_passed(_correlation(1, share) ** 4) for share in filtering.shares.values()])
+    excess = np.interp(filtering.slope / min(variance, bound), (1.0, 1.8), (1.0, _COARSE_EXCESS))
+    return float(max(min(variance, bound / excess), seen))
+
+
+def _passed(correlation: Array | float) -> Array:
+    """The share of a second difference, if the correlation falls off as a Gaussian."""
+    return 1 - 4 / 3 * np.asarray(correlation) + np.asarray(correlation) ** 4 / 3
+
+
+def _correlation(stride: int, share: float) -> float:
+    """The inverse of `_passed`, taken from the stride to the next voxel."""
+    trials = np.linspace(1, 0, 101)
+    at_stride = float(np.interp(share, _passed(trials), trials))
+    return max(at_stride, 0.1 * (stride > 1)) ** (1 / stride**2)
+
+
+def _reconciled(fitted: Noise, variance: Array, axes: list[int]) -> Noise:
+    """The residuals' noise, checked against the variance of the values' own finest differences.
+
+    If those are weaker than the residuals predict, the residuals hold misfit, and the level is lowered. If
+    they are stronger, there is ringing or aliasing. That is the same in every volume and so leaves no
+    residual, but it differs from one scan of a head to the next, and is an error like any other.
+    """
+    own = fitted.level.astype(float) ** 2
+    predicted = own * np.prod(_passed(np.array(fitted.correlation)[axes]))
+    ratio = fields.median_of(variance[own > 0] / predicted[own > 0])
+    if ratio < 1:
+        return replace(fitted, level=fitted.level * np.sqrt(ratio))
+    return replace(fitted, ringing=(_RINGING_SHARE * (variance - predicted)).clip(0, _MOST_RINGING * own))
+
+
+@single_threaded_blas()
+def noise_from_values(manifold: Manifold, values: Array, known: Array, fitted: Noise | None = None) -> Noise:
+    """Only the `known` values are read. The level is 0 where the noise cannot be told."""
+    level = np.zeros(known.shape)
+    silence = fitted or Noise(level, np.eye(manifold.dim), (0.0,) * known.ndim)
+    if not known.any():
+        return silence
+    box = ndimage.find_objects(known.astype(np.uint8))[0]
+    differences = _Differences(manifold, values[box], known[box])
+    axes, mixed = _widest(differences, known[box].shape)
+    if not _count(mixed):
+        return silence
+    covariance, whitener = _directions(mixed)
+    filtering = _filtering(
+        differences, axes if not fitted and _is_everywhere(mixed, whitener) else [], whitener
+    )
+    if max(filtering.strides.values(), default=1) > 1:
+        strided = differences.mixed(filtering.strides)
+        mixed, filtering = (strided, filtering) if _count(strided) >= _ENOUGH else (mixed, _Filtering({}, {}))
+    width = _WIDTHS[max(sum(length > 1 for length in known.shape), 1)]
+    variance = fields.local_variance(_power(mixed, whitener), len(whitener), width).astype(float)
+    typical = np.median(variance[known[box]])
+    variance = variance.clip(typical / _SPREAD**2, typical * _SPREAD**2) * differences.unit**2
+    if fitted:
+        level[box] = variance
+        return _reconciled(fitted, level, axes) if axes else fitted
+    gain = _whole_variance(differences, filtering, whitener, typical) / typical if typical else 1.0
+    level[box] = np.sqrt(gain * variance) * known[box]
+    correlation = (
+        _correlation(filtering.strides.get(k, 1), filtering.shares.get(k, 1.0)) for k in range(known.ndim)
+    )
+    return Noise(level, covariance, tuple(correlation))

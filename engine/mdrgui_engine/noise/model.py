@@ -1,0 +1,71 @@
+"""A model of an image's noise."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import ndimage
+
+from mdrgui_engine.arrays import Array
+from mdrgui_engine.manifolds import Manifold
+
+
+def is_additive(manifold: Manifold) -> bool:
+    """A fit's noise adds to a diffusion tensor's components. Any other value's lies in its tangent space."""
+    return manifold.value_shape == (3, 3)
+
+
+def _kernel(correlation: float) -> Array:
+    """The Gaussian, of norm 1, that gives white noise this correlation with the next voxel."""
+    kernels = np.exp(-0.5 * (np.arange(-8, 9) / np.geomspace(0.2, 3, 200)[:, None]) ** 2)
+    kernels /= np.linalg.norm(kernels, axis=1, keepdims=True)
+    kernel = kernels[np.abs((kernels[:, 1:] * kernels[:, :-1]).sum(1) - correlation).argmin()]
+    return kernel[kernel > 1e-3]
+
+
+@dataclass(frozen=True, eq=False)
+class Noise:
+    """In orthonormal coordinates: xx yy zz √2·xy √2·xz √2·yz where it is additive, else tangent ones."""
+
+    level: Array  # on the grid: the root mean square of a coordinate's error, 0 where there is no value
+    covariance: Array  # between the coordinates, with a mean variance of 1
+    correlation: tuple[float, ...]  # with the next voxel along each axis of the grid
+    from_fit: bool = False  # from the residuals of a fit to DWI, and not from the values
+    ringing: Array | None = None  # on the grid: the variance of a white error that residuals cannot show
+
+    def __getitem__(self, part: tuple[slice, ...]) -> "Noise":
+        return replace(
+            self, level=self.level[part], ringing=None if self.ringing is None else self.ringing[part]
+        )
+
+    @property
+    def typical(self) -> float:
+        return float(np.median(self.level[self.level > 0])) if self.level.any() else 0.0
+
+    def variance(self, domain: Array) -> Array:
+        """Of a coordinate at these voxels."""
+        variance = self.level[domain] ** 2
+        return variance if self.ringing is None else variance + self.ringing[domain]
+
+    def between(self, offsets: Array, domain: Array) -> Array:
+        """The typical correlation between voxels at these offsets. It falls off as a Gaussian."""
+        variance = self.variance(domain)
+        correlated = (
+            np.median(self.level[domain][variance > 0] ** 2 / variance[variance > 0]) if variance.any() else 0
+        )
+        falloff = np.prod(np.array(self.correlation) ** (offsets[:, None] - offsets) ** 2, axis=-1)
+        return correlated * falloff + (1 - correlated) * np.eye(len(offsets))
+
+    def sample(self, domain: Array) -> Array:
+        """A seeded draw at these voxels, `(dim, n)`."""
+        rng, draws = np.random.default_rng(0), []
+        box = ndimage.find_objects(domain.astype(np.uint8))[0]
+        for _ in self.covariance:
+            field = rng.choice(np.array([-1, 1], np.float32), domain[box].shape)
+            for axis, correlation in enumerate(self.correlation):
+                if correlation > 0 and field.shape[axis] > 1:
+                    field = ndimage.correlate1d(field, _kernel(correlation), axis, mode="wrap")
+            draws.append(field[domain[box]])
+        noise = np.array(draws) * self.level[domain]
+        if self.ringing is not None:
+            noise += rng.choice([-1.0, 1.0], noise.shape) * np.sqrt(self.ringing[domain])
+        return np.linalg.cholesky(self.covariance) @ noise

@@ -1,0 +1,173 @@
+"""The minimum-mean-square-error filter of groups of patches. `patches.py` describes the whole method."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from mdrgui_engine.arrays import Array, blockwise, gather, in_blocks, report_progress
+from mdrgui_engine.manifolds import Manifold
+from mdrgui_engine.manifolds.karcher import karcher_mean
+from mdrgui_engine.solvers.patch_groups import GROUPS_A_BLOCK, Members, Patches
+
+_BLOCKS_AT_A_TIME = 12  # bounds the memory of results that wait to be added up
+_LOUDEST = 1e5  # a group's variance over its noise's, beyond which single precision could not invert it
+# The noise variance that each pass assumes, over the model's. Noise in the pilot would be learnt as signal,
+# so the first pass errs on the smooth side, and the second makes up for the signal that this costs.
+_ASSUMED = (1.3, 0.9)
+_KNEE = 2.0  # a in the first pass's ratio
+
+
+class Estimate(NamedTuple):
+    points: Array
+    variance: Array  # that is left in each coordinate, in units of the typical noise's
+
+
+class _Tables(NamedTuple):
+    """The values that some groups read, as rows of whitened coordinates."""
+
+    noisy: Array
+    pilot: Array | None
+    slots: Array  # (groups, members, patch): the row of each voxel of each patch
+    moves: Callable[[Array], Array]  # from estimates of the rows to moves from the data, `(dim, rows)`
+    voxels: Array  # of each row
+
+
+class PatchFilter:
+    """Single precision is used throughout, on whitened coordinates about a nearby point.
+
+    variance: each voxel's, over the typical one.
+    whitener: takes typical noise to independent coordinates of variance 1.
+    correlation: of the noise, between the voxels of a patch.
+    """
+
+    def __init__(
+        self,
+        manifold: Manifold,
+        patches: Patches,
+        data: Array,
+        variance: Array,
+        whitener: Array,
+        correlation: Array,
+    ) -> None:
+        self._manifold, self._patches, self._data = manifold, patches, data
+        self._variance, self._whitener = variance.astype(np.float32), whitener
+        self._correlation = correlation
+        self._colouring = np.linalg.inv(whitener)
+
+    def _tables(self, centres: Array, size: int, pilot: Array | None) -> _Tables:
+        manifold, data, slots = self._manifold, self._data, self._patches.voxels[:, :size].take(centres, 0)
+        guide = data if pilot is None else pilot
+        if manifold.bend:
+            # Each group has the tangent space at its mean. A voxel is taken there once for all its patches.
+            means = karcher_mean(
+                manifold, gather(guide, centres.T[::4]), gather(guide, centres[:, 0]), tol=1e-2
+            )
+            n = data.shape[-1]
+            pairs, rows = np.unique(slots + n * np.arange(len(centres))[:, None, None], return_inverse=True)
+            group, voxels = np.divmod(pairs, n)
+            base, slots = gather(means, group), rows.reshape(slots.shape)
+        else:
+            # All groups share one. It is centred nearby, for single precision's sake.
+            low, used = slots.min(), np.zeros(np.ptp(slots) + 1, bool)
+            slots -= low
+            used[slots] = True
+            voxels, slots = low + np.flatnonzero(used), (used.cumsum(dtype=np.int32) - 1).take(slots)
+            base = np.median(guide[:, centres[:, 0]], axis=1, keepdims=True)
+        own = gather(data, voxels)
+
+        def rows_of(points: Array) -> Array:
+            return (manifold.log(base, points).T @ self._whitener.T).astype(np.float32)
+
+        def moves(rows: Array) -> Array:
+            return manifold.log(own, manifold.exp(base, self._colouring @ rows.T))
+
+        return _Tables(
+            rows_of(own), None if pilot is None else rows_of(gather(pilot, voxels)), slots, moves, voxels
+        )
+
+    def _filter(self, members: Members, pilot: Array | None) -> tuple[Array, Array]:
+        """Voxels, and their sums of weights, weighted variances and weighted moves."""
+        centres, present = members
+        tables = self._tables(centres, self._patches.sizes[pilot is not None], pilot)
+        (groups, _, size), dim = tables.slots.shape, self._manifold.dim
+        weights = self._patches.weights.take(centres, 0) * present[..., None]
+        written, variance = weights.shape[-1], self._variance[tables.voxels].take(tables.slots)
+        share = present / variance[..., 0]  # a noisy member says less of its group
+        share = (share / share.sum(1, keepdims=True))[:, None]
+        noise = (share @ variance)[:, None] * _ASSUMED[pilot is not None]  # (groups, 1, 1, patch)
+
+        # Along a group's principal directions the components are about independent, and are filtered alone.
+        at_centres = (tables.noisy if tables.pilot is None else tables.pilot)[tables.slots[..., 0]]
+        at_centres -= share @ at_centres
+        axes = np.linalg.eigh((at_centres.mT * share) @ at_centres)[1]
+
+        def patches_of(table: Array) -> Array:
+            """`(groups, dim, members, patch)`."""
+            rows = table.take(tables.slots.reshape(groups, -1), 0)
+            return (axes.mT @ rows.mT).reshape(groups, dim, -1, size)
+
+        noisy = patches_of(tables.noisy)
+        guide = noisy if tables.pilot is None else patches_of(tables.pilot)
+        if tables.pilot is not None:
+            # The filter has one noise level, so a voxel with more is first drawn towards the pilot.
+            noisy -= guide
+            noisy *= np.sqrt(np.minimum(noise / (_ASSUMED[1] * variance[:, None]), 1))
+            noisy += guide
+        spread = guide - share[:, None] @ guide
+        spread *= np.sqrt(share.mT[:, None] / noise)
+        signal = spread.mT @ spread  # the covariance, in units of the noise
+        signal /= np.maximum(np.trace(signal, axis1=2, axis2=3) / np.float32(_LOUDEST), 1)[..., None, None]
+        correlation = self._correlation[:size, :size]
+        if tables.pilot is None:
+            # A mode of variance λ is 1/λ noise, but no more than all noise. (a + λ) / (a + λ + λ²) is within
+            # a quarter of that, and needs no eigenvectors.
+            above, signal = signal + _KNEE * correlation, signal.astype(float)
+            removed = np.linalg.solve(
+                above + signal @ np.linalg.inv(correlation) @ signal, above[..., :written]
+            )
+        else:
+            removed = np.linalg.solve(signal + correlation, correlation[:, :written])
+        scale = np.sqrt(noise)
+        removed = removed.astype(np.float32) / scale.mT * scale[..., :written]
+        estimates = noisy[..., :written] - noisy @ removed + (share[:, None] @ noisy) @ removed
+        left = noise[:, 0, 0, 0] * (1 - (removed[..., 0] @ correlation[0]).mean(1)).clip(min=0)
+
+        entries = np.empty((groups, weights[0].size, 2 + dim), np.float32)
+        entries[..., 0], entries[..., 1] = 1, left[:, None]
+        entries[..., 2:] = estimates.reshape(groups, dim, -1).mT @ axes.mT
+        pooling = sparse.csc_array(
+            (
+                weights.ravel(),
+                tables.slots[..., :written].ravel(),
+                np.arange(weights.size + 1, dtype=np.int32),
+            ),
+            (len(tables.voxels), weights.size),
+        )
+        sums = (pooling @ entries.reshape(-1, 2 + dim)).astype(float)
+        weight = sums[:, :1]
+        moves = tables.moves(sums[:, 2:] / np.where(weight, weight, 1))
+        return tables.voxels, np.vstack([sums[:, :2].T, moves * weight.T])
+
+    def __call__(self, members: Members, pilot: Array | None = None) -> Estimate:
+        """One pass. A voxel gets the weighted mean of its patches' estimates."""
+        sums, wave = (
+            np.zeros((2 + self._manifold.dim, self._data.shape[-1])),
+            _BLOCKS_AT_A_TIME * GROUPS_A_BLOCK,
+        )
+
+        def add(centres: Array, present: Array) -> None:
+            for voxels, part in in_blocks(
+                lambda block: self._filter(Members(centres[block], present[block]), pilot),
+                len(centres),
+                GROUPS_A_BLOCK,
+            ):
+                for total, row in zip(sums, part, strict=True):
+                    np.add.at(total, voxels, row)
+
+        for start in range(0, len(members.centres), wave):
+            report_progress(((pilot is not None) + start / len(members.centres)) / 2)
+            add(*(array[start : start + wave] for array in members))
+        means = sums[1:] / np.where(sums[0], sums[0], 1)
+        return Estimate(blockwise(self._manifold.exp, self._data, means[1:]), means[0])

@@ -1,0 +1,86 @@
+"""Groups of similar patches."""
+
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from mdrgui_engine.arrays import Array, in_blocks
+from mdrgui_engine.graph import Graph
+
+
+class _Radii(NamedTuple):
+    """Squared, in voxels."""
+
+    first: int  # of a patch in the first pass, which only has to be good enough to learn from
+    second: int
+    written: int  # the part of a patch whose estimates are used: it knows most about its centre
+    search: int
+
+
+# By the number of grid axes. Each gives patches of about 30 voxels, among about 300 candidates.
+_RADII = {1: _Radii(9, 16, 9, 6400), 2: _Radii(5, 8, 4, 100), 3: _Radii(2, 4, 2, 17)}
+_MEMBERS = 64  # about two for each unknown of a patch
+_CELL = 3  # voxels between the groups' leaders, so that each voxel lies in dozens of members' patches
+_TAPER = 2.0  # a voxel's weight falls to exp(−_TAPER) at the rim of the written part
+GROUPS_A_BLOCK = 48  # their patches then stay in the cache
+
+
+def _ball(shape: tuple[int, ...], squared_radius: int) -> Array:
+    """Grid offsets, nearest first."""
+    reach = int(np.sqrt(squared_radius))
+    offsets = np.array(list(product(*(range(-min(reach, n - 1), min(reach, n - 1) + 1) for n in shape))))
+    squares = (offsets**2).sum(1)
+    return offsets[np.argsort(squares, kind="stable")[: np.count_nonzero(squares <= squared_radius)]]
+
+
+class Members(NamedTuple):
+    centres: Array  # (groups, members)
+    present: Array  # which of them count: near a border there are too few, and the leader stands in
+
+
+class Patches:
+    """Where the patches lie. None of it depends on the values."""
+
+    def __init__(self, graph: Graph, known: Array) -> None:
+        self._graph, self._known, radii = graph, known, _RADII[graph.axes]
+        offsets, self._search = (_ball(graph.domain.shape, radius) for radius in (radii.second, radii.search))
+        own = np.arange(graph.size, dtype=np.int32)
+        around = np.vstack(in_blocks(lambda block: graph.neighbours(own[block], offsets), graph.size))
+        self.voxels = np.where(around >= 0, around, own[:, None])  # (n, patch), the centre first
+        self.offsets, squares = offsets, (offsets**2).sum(1)
+        self.sizes = (int(np.sum(squares <= radii.first)), len(offsets))  # of the two passes
+        written = squares <= radii.written
+        self.weights = (around[:, written] >= 0) * np.exp(
+            -_TAPER * squares[written] / radii.written, dtype="f4"
+        )
+
+        # One group for each cell of the grid, led by the known voxel nearest to its middle.
+        cell, place = np.divmod(np.unravel_index(graph.voxels[known], graph.domain.shape), _CELL)
+        order = np.argsort(((place - 1) ** 2).sum(0), kind="stable")
+        cells = np.ravel_multi_index(tuple(cell), graph.domain.shape)
+        self.leaders = own[known][order[np.unique(cells[order], return_index=True)[1]]]
+
+    def members(self, coordinates: Array) -> Members:
+        """For each leader, the known voxels nearby that are most like it and its nearest neighbours.
+
+        `coordinates` are `(n, dim)`.
+        """
+        graph = self._graph
+        features = coordinates.take(self.voxels[:, : 1 + 2 * graph.axes], 0).reshape(graph.size, -1)
+
+        def choose(block: slice) -> tuple[Array, Array]:
+            leaders = self.leaders[block]
+            candidates = graph.neighbours(leaders, self._search)
+            apart = features.take(candidates, 0, mode="wrap")
+            apart -= features[leaders, None]
+            unlike = np.einsum("gcf,gcf->gc", apart, apart)
+            unlike[(candidates < 0) | ~self._known[candidates]] = np.inf
+            # The low bits are given to the rank in distance, so that among equals the nearest is chosen.
+            keys = np.sort(unlike.view(np.int32) & ~0x1FF | np.arange(len(self._search), dtype=np.int32))
+            best = keys[:, :_MEMBERS] & 0x1FF
+            present = np.isfinite(np.take_along_axis(unlike, best, 1))
+            return np.where(present, np.take_along_axis(candidates, best, 1), leaders[:, None]), present
+
+        parts = in_blocks(choose, len(self.leaders), GROUPS_A_BLOCK)
+        return Members(*(np.vstack(part) for part in zip(*parts, strict=True)))
