@@ -110,7 +110,7 @@ def dropouts() -> None:
             )
             hit[:, :, z] = True
         restore, theirs = (
-            TensorModel(gradient_table(scan.bvals, bvecs=scan.bvecs), "RESTORE"),
+            TensorModel(gradient_table(scan.bvals, bvecs=scan.bvecs), fit_method="RESTORE"),
             np.zeros_like(scan.reference),
         )
         started = time.perf_counter()

@@ -103,10 +103,46 @@ def measure(title: str, source: Path | str, size: tuple[int, int], **view) -> li
     ]
 
 
+def settling(title: str, source: Path) -> list[object]:
+    """At the defaults: the time to "Converged" from opening, from a stroke, and from moving nlmmse's α."""
+    user = Driver()
+    user.window.resize(1366, 768)
+
+    def until_settled(act) -> float:
+        started = time.perf_counter()
+        act()
+        user.settle()
+        assert user.window.controls.status.text().startswith("Converged")
+        return time.perf_counter() - started
+
+    opening = until_settled(lambda: user.open(source, settle=False))
+    column, row = np.array(user.document.plane.shape) // 2
+    user.do("brush")
+    stroke = until_settled(lambda: user.drag((column - 10, row), (column + 10, row + 3)))
+    until_settled(lambda: user.window.controls.model.setCurrentText("Nonlocal MMSE"))
+    slider = user.window.controls.sliders["alpha"].slider
+    moves = [until_settled(partial(slider.setValue, 450 + 20 * k)) for k in range(5)]
+    user.close()
+    return [title, f"{opening:.2f}", f"{stroke:.2f}", f"{1000 * np.median(moves):.0f}"]
+
+
 def main() -> None:
     with private_application() as folder:
         large, camino = folder / "large.nii", data("camino/CaminoSlice28.mat")
         mdrgui.save(phantoms.scanned(phantoms.brain((145, 174, 5)), 0.05), large)
+        table(
+            [
+                "At the defaults",
+                "Opening to converged, s",
+                "Stroke to converged, s",
+                "`nlmmse`, slider to picture, ms",
+            ],
+            [
+                settling("Camino slice", camino),
+                settling("Siemens tensors", data("brain/fsl_ortho_tensor.nii.gz")),
+                settling("Canon DWI", data("repeats/canon/dwi.nii.gz")),
+            ],
+        )
         rows = [
             measure("Camino slice", camino, (1366, 768)),
             measure("Camino slice", camino, (1920, 1080)),

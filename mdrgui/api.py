@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mdrgui.document.opening import open_image
-from mdrgui.document.task import Outcome, Task, solve
+from mdrgui.document.outcome import Outcome, solve
+from mdrgui.document.task import Task
 from mdrgui.formats.masks import mask_for
 from mdrgui.formats.saving import save_image, save_map
 from mdrgui.image import Image, image_from_array, meta_of
@@ -152,6 +153,7 @@ def restore(
     tol: float | None = Settings.tol,
     max_iter: int = Settings.max_iter,
     callback: Callable[[Result], object] | None = None,
+    fill: str = Settings.fill,
 ) -> Result:
     """Denoise an image and fill its missing voxels. The arguments are never changed.
 
@@ -163,16 +165,18 @@ def restore(
     eta: the step of PDRA and CPPA. lam: PDRA's relaxation. delta: the smoothing of HQMA and of huber.
     tol: the run ends once no voxel moves this far in an iteration.
     callback: is given the result so far after each iteration, and may return True to stop.
+    fill: "guided" predicts missing voxels along the fibres; "model" leaves them to the model. "auto" is
+        guided for nlmmse alone.
     """
-    settings = Settings(alpha, model, solver, eta, lam, delta, tol, max_iter)
+    settings = Settings(alpha, model, solver, eta, lam, delta, tol, max_iter, fill)
     if callback is not None and not callable(callback):
         raise InputError(f"callback must be a function, not {callback!r}")
     image = _as_image(image, manifold)
     task = Task(image, settings, mask_for(image, mask, "mask"), mask_for(image, inpaint, "inpaint"))
     result = Result(solve(task, lambda outcome: callback is not None and callback(Result(outcome)) is True))
     result._image = result.image  # now, before the caller can change the input
-    if stranded := result.counts["stranded"]:
-        warnings.warn(f"{stranded} missing voxels touch no known one and were left as they are", stacklevel=2)
+    for warning in result._outcome.warnings():
+        warnings.warn(warning, stacklevel=2)
     return result
 
 

@@ -10,6 +10,7 @@ from nibabel.affines import voxel_sizes
 from mdrgui.values import ATTACHED_MAPS, ValueKind, value_kind
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError, look_up
+from mdrgui_engine.fill.guides import Guidance
 from mdrgui_engine.manifolds import Manifold, manifold_for
 from mdrgui_engine.noise.from_values import noise_from_values
 from mdrgui_engine.noise.model import Noise
@@ -167,6 +168,14 @@ def spacing_of(image: Image) -> tuple[float, ...]:
     lengths = voxel_sizes(image.affine)[: len(grid_of(image))]
     # Headers are single precision, so equal spacings of an oblique scan differ in the seventh digit.
     return tuple(float(f"{length:.6g}") for length in lengths)
+
+
+def guidance_for(image: Image) -> Guidance:
+    """What a fill follows. A bare 2×2 tensor may be of diffusion or structure, so the edges decide."""
+    to_grid = rotation_of(image.affine).T @ image._meta.frame
+    if image.manifold == "spd1" or image._meta.picture is not None:
+        return Guidance("structure", to_grid)
+    return Guidance("fibres", to_grid) if kind_of(image).tensor_size == 3 else Guidance()
 
 
 def noise_of(image: Image, states: Array | None = None, part: tuple[slice, ...] = ()) -> Noise:

@@ -33,7 +33,12 @@ class ValueKind(NamedTuple):
 
 
 # Maps that are not derived from the values, but come with an image: the title, and which images have one.
-ATTACHED_MAPS = {"noise": ("Noise level", "any image"), "moved": ("Distance moved", "a restored image")}
+ATTACHED_MAPS = {
+    "noise": ("Noise level", "any image"),
+    "moved": ("Distance moved", "a restored image"),
+    "filled": ("Filled voxels", "a restored image"),
+    "uncertainty": ("Uncertainty of the fill", "an image restored with the guided fill"),
+}
 
 
 def _measure(title: str, measure: Callable[[Measures], Array], **traits: bool) -> Map:

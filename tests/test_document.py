@@ -18,8 +18,9 @@ from mdrgui.document import painting
 from mdrgui.document.document import Change, Document
 from mdrgui.document.exporting import result_to_export, shortfall
 from mdrgui.document.opening import open_document
+from mdrgui.document.outcome import solve
 from mdrgui.document.project import load_project, save_project
-from mdrgui.document.task import Slice, Task, solve
+from mdrgui.document.task import Slice, Task
 from mdrgui.formats.numpy_files import write_members
 from mdrgui.image import meta_of
 from mdrgui_engine.settings import Settings
@@ -128,7 +129,7 @@ class Editing(RuleBasedStateMachine):
             again = open_document([path])
             for name in ("settings", "chosen_alpha", "solver_was_picked", "whole_volume", "view"):
                 assert getattr(again.work, name) == getattr(document.work, name)
-            assert again.settled or not (document.settled and document.outcome.iterations)
+            assert again.settled or not (document.settled and document.outcome.iterate.problem.measured.any())
             self.adopt(again)
 
     @invariant()
@@ -136,7 +137,10 @@ class Editing(RuleBasedStateMachine):
         document = self.document
         if document.up_to_date:
             assert question(document.outcome.task) == question(document.task)
-            assert document.outcome.settings == document.settings or not document.outcome.iterations
+            assert (
+                document.outcome.settings == document.settings
+                or not document.outcome.iterate.problem.measured.any()
+            )
             assert np.array_equal(
                 document.outcome.iterate.problem.states, document.task.states(document.task.part)
             )

@@ -205,3 +205,12 @@ def test_the_papers_example_of_an_expansive_reflection_on_p2():
     reflected = [space.reflect(np.tile(mean, 3), z) for mean, z in zip(means, (x, y), strict=True)]
     assert np.linalg.norm(space.distance(x, y)) == pytest.approx(2.2856, abs=1e-4)
     assert np.linalg.norm(space.distance(*reflected)) == pytest.approx(2.7707, abs=1e-4)
+
+
+def test_a_multiple_of_the_identity_has_axes_whatever_its_mean_rounds_to():
+    sizes = np.random.default_rng(0).random(200)
+    values, vectors = sym3.eigensystem(np.outer([1, 1, 1, 0, 0, 0], sizes))
+    np.testing.assert_allclose(values, np.tile(sizes, (3, 1)))
+    np.testing.assert_allclose(
+        np.einsum("kin,lin->nkl", vectors, vectors), np.tile(np.eye(3), (200, 1, 1)), atol=1e-12
+    )

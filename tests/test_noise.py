@@ -19,6 +19,7 @@ from mdrgui.document.project import save_project
 from mdrgui.image import meta_of, noise_of
 from mdrgui_engine import phantoms
 from mdrgui_engine.estimators.diffusion import fit_scan
+from mdrgui_engine.graph import ball
 from mdrgui_engine.noise.model import Noise
 from mdrgui_engine.solvers import patch_groups
 
@@ -212,9 +213,7 @@ def test_the_model_scales_with_the_values_and_never_reads_unknown_ones(seed, sca
 
 
 def test_a_search_fits_the_bits_that_rank_it():
-    assert all(
-        len(patch_groups._ball((999,) * n, radii.search)) <= 0x200 for n, radii in patch_groups._RADII.items()
-    )
+    assert all(len(ball((999,) * n, radii.search)) <= 0x200 for n, radii in patch_groups._RADII.items())
 
 
 def blas_threads():

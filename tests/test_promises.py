@@ -16,9 +16,9 @@ import mdrgui
 from mdrgui.cli import COMMANDS, parser_for
 from mdrgui.document.document import Document
 from mdrgui.document.examples import PRESETS
+from mdrgui.document.outcome import solve
 from mdrgui.document.parameters import load_parameters
 from mdrgui.document.project import load_project, save_project
-from mdrgui.document.task import solve
 from mdrgui.formats.conventions import CONVENTIONS
 from mdrgui.formats.numpy_files import write_members
 from mdrgui_engine.manifolds import MANIFOLDS
@@ -48,7 +48,8 @@ def test_the_python_interface():
     )
     assert signature(mdrgui.restore) == (
         "(image, alpha='auto', *, manifold=None, mask=None, inpaint=None, model='tv', "
-        "solver='auto', eta=0.58, lam=0.93, delta=0.01, tol=None, max_iter=2000, callback=None)"
+        "solver='auto', eta=0.58, lam=0.93, delta=0.01, tol=None, max_iter=2000, callback=None, "
+        "fill='auto')"
     )
     assert signature(mdrgui.save) == "(image, path, *, convention=None, map=None)"
     result = mdrgui.restore(random_spd((2, 2)), 0.1)
@@ -65,7 +66,7 @@ def test_the_names_of_choices():
 
 
 READING = "convention manifold variable grid bval bvec robust sigma rho"
-SETTINGS = "parameters alpha model solver eta lambda delta tol max-iter mask region"
+SETTINGS = "parameters alpha model solver eta lambda delta tol max-iter fill mask region"
 FLAGS = {
     None: f"version {READING}",
     "restore": f"inpaint slice map out-convention force {SETTINGS} {READING}",

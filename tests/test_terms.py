@@ -26,7 +26,7 @@ def data_prox(space, penalty, x, a, step, reach=1):
 
 def pair_prox(space, penalty, x, y, step, reach=1):
     segment = space.segment(x, y)
-    t = reach * penalty.pair_pull(segment.length, step)
+    t = reach * penalty.pull(segment.length, 2 * step) / 2
     return np.hstack([segment.point(t), segment.point(1 - t)])
 
 

@@ -18,7 +18,8 @@ from support import LOWER, components, random_spd, shared, small_brain, write_fs
 
 import mdrgui
 from mdrgui.document.examples import PRESETS
-from mdrgui.document.task import Slice, Task, solve
+from mdrgui.document.outcome import solve
+from mdrgui.document.task import Slice, Task
 from mdrgui.window.controls.compare_dialog import CompareDialog
 from mdrgui.window.files.reading_dialog import ReadingDialog
 from mdrgui_engine.arrays import in_blocks
@@ -79,11 +80,12 @@ def test_open_run_tune_paint_and_export(user, qtbot, answers):
     user.finish_jobs()
     assert "Only slice z=4" in user.window.status.message.text()
     original, exported = mdrgui.load("example:phantom").values, mdrgui.load("out.nii.gz")
-    expected = mdrgui.restore(original[:, :, 4], user.document.settings.alpha, inpaint=painted[:, :, 4])
+    predicted = solve(
+        Task(user.document.image, Settings(0, fill="guided"), None, painted, Slice(2, 4))
+    ).values()
+    expected = mdrgui.restore(predicted[:, :, 4], user.document.settings.alpha)
     assert exported.convention == "mrtrix"
-    np.testing.assert_allclose(
-        exported.values[:, :, 4][~painted[:, :, 4]], expected.values[~painted[:, :, 4]], atol=3e-6
-    )
+    np.testing.assert_allclose(exported.values[:, :, 4], expected.values, atol=3e-6)
     assert np.array_equal(exported.values[:, :, 3], original[:, :, 3])
 
 
@@ -95,6 +97,7 @@ def test_real_scans_reach_their_minimum(user, name, minimum):
     user.open(shared(name), settle=False)
     wait(lambda: user.document.outcome)
     user.window.controls.sliders["alpha"].field.setValue(0.05)
+    user.window.controls.fill.setCurrentText("By the model")
     user.window.controls.solver.setCurrentText("Primal-dual")
     user.settle()
     assert user.document.outcome.iterate.energy == pytest.approx(minimum, rel=1e-6)

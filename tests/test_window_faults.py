@@ -15,7 +15,7 @@ from driver import RIGHT, Modifier, pump
 from PyQt6.QtCore import QPointF
 from support import ROOT, random_spd, small_brain, write_fsl
 
-from mdrgui.document.task import solve
+from mdrgui.document.outcome import solve
 from mdrgui.document.view import CHOICES
 from mdrgui.window.view.tools import TOOLS
 
@@ -152,6 +152,7 @@ def test_thousands_of_random_actions(user, answers):
         controls.solver,
         controls.model,
         controls.scope,
+        controls.fill,
         user.window.menus.kind,
         *user.window.display.choices.values(),
     ]

@@ -16,14 +16,14 @@ import numpy as np
 from scipy.special import chdtri
 
 from mdrgui_engine.arrays import Array, blockwise, dot
-from mdrgui_engine.components import to_components, to_tensors, typical_md
+from mdrgui_engine.components import to_components, to_tensors
 from mdrgui_engine.models import MODELS, Energy
 from mdrgui_engine.noise.model import Noise, is_additive
 from mdrgui_engine.problem import Problem
 from mdrgui_engine.settings import Settings
 from mdrgui_engine.solvers.patches import noise_level
 from mdrgui_engine.solvers.primal_dual import after_steps
-from mdrgui_engine.states import State, mark_stranded
+from mdrgui_engine.states import mark_stranded
 
 _SAMPLE = 9000  # known voxels
 _TILE = {1: 500, 2: 24, 3: 9}  # by the number of grid axes: some hundreds of voxels each
@@ -39,12 +39,12 @@ _ADDITIVE_CAP = 8  # smoothing moves the components at an edge far, and that is 
 def _sample(problem: Problem) -> tuple[Problem, Array]:
     """Some tiles of a large problem, and which of their known voxels keep all their neighbours."""
     graph = problem.graph
-    if problem.known.sum() <= 1.5 * _SAMPLE:
-        return problem, problem.known
+    if problem.measured.sum() <= 1.5 * _SAMPLE:
+        return problem, problem.measured
     corners = np.array(np.nonzero(graph.domain)) // _TILE[graph.axes]
     tile = np.unique(np.ravel_multi_index(tuple(corners), graph.domain.shape), return_inverse=True)[1]
     order = np.random.default_rng(0).permutation(tile.max() + 1)
-    enough = np.searchsorted(np.bincount(tile, problem.known)[order].cumsum(), _SAMPLE)
+    enough = np.searchsorted(np.bincount(tile, problem.measured)[order].cumsum(), _SAMPLE)
     kept = np.isin(tile, order[: enough + 1])
     states = np.zeros_like(problem.states)
     states[graph.domain] = problem.states[graph.domain] * kept
@@ -53,8 +53,8 @@ def _sample(problem: Problem) -> tuple[Problem, Array]:
     cut = (graph.weight > 0) & (kept != graph.at_heads(kept))
     inner = np.zeros_like(graph.domain)
     inner[graph.domain] = ~(cut | graph.incoming(cut)).any(0)
-    counted = inner[part.graph.domain] & part.known
-    return part, counted if counted.any() else part.known
+    counted = inner[part.graph.domain] & part.measured
+    return part, counted if counted.any() else part.measured
 
 
 class _Risk:
@@ -70,14 +70,16 @@ class _Risk:
     def __init__(self, problem: Problem, counted: Array, noise: Noise, least: float, outliers: float) -> None:
         manifold, domain = problem.manifold, problem.graph.domain
         self._problem, self._additive = problem, is_additive(manifold)
-        if np.median(noise.variance(domain)[problem.known]) < least**2:
+        if np.median(noise.variance(domain)[problem.measured]) < least**2:
             noise = Noise(np.full(domain.shape, least), np.eye(manifold.dim), (0.0,) * domain.ndim)
         self._level = np.sqrt(np.maximum(noise.variance(domain), least**2))
         self._cap = chdtri(manifold.dim, outliers) * (_ADDITIVE_CAP if self._additive else 1)
         self._nudged = problem.with_data(self._nudge(_NUDGE * noise.sample(domain)))
         self._probe = self._between(problem.data, self._nudged.data) / _NUDGE
         scale = manifold.log_scale(problem.data) * self._additive
-        self._weight = counted * np.exp(np.median(scale[problem.known]) - scale).clip(max=2) ** 2
+        self._weight = counted * np.exp(np.median(scale[problem.measured]) - scale).clip(max=2) ** 2
+        if noise.from_fit:  # each voxel's level is then sure enough for the noisy ones to count for more
+            self._weight *= (self._level / np.median(self._level[problem.measured])).clip(max=3)
 
     def _nudge(self, by: Array) -> Array:
         manifold, data = self._problem.manifold, self._problem.data
@@ -130,13 +132,11 @@ def choose_alpha(problem: Problem, settings: Settings) -> float:
     if settings.energy(1).by_patches:
         return float(f"{noise_level(problem):.3g}")
     part, counted = _sample(problem)
-    # From the noise's units to distances near a typical value.
-    unit = typical_md(problem.values[problem.states == State.KNOWN]) if is_additive(problem.manifold) else 1.0
     # Even with no noise α stays positive, because holes have to be filled.
     lengths = part.edge_lengths(part.data)
     least = max(_LEAST_NOISE * lengths.sum() / max(lengths.size, 1), 1e-12)
     # An L1 data term is meant to move outliers, so for it fewer of the large moves go uncounted.
     outliers = 0.02 if settings.energy(1).data.softness else 5e-4
-    risk = _Risk(part, counted, problem.noise, least * unit, outliers)
-    guess = MODELS[settings.model].first_guess(max(problem.noise.typical / unit, least))
+    risk = _Risk(part, counted, problem.noise, least * problem.unit, outliers)
+    guess = MODELS[settings.model].first_guess(max(problem.noise.typical / problem.unit, least))
     return float(f"{_least(lambda alpha: risk.of(settings.energy(alpha)), guess):.3g}")

@@ -2,10 +2,19 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 
 from mdrgui_engine.arrays import Array, gather
+
+
+def ball(shape: tuple[int, ...], squared_radius: int) -> Array:
+    """Grid offsets, nearest first."""
+    reach = int(np.sqrt(squared_radius))
+    offsets = np.array(list(product(*(range(-min(reach, n - 1), min(reach, n - 1) + 1) for n in shape))))
+    squares = (offsets**2).sum(1)
+    return offsets[np.argsort(squares, kind="stable")[: np.count_nonzero(squares <= squared_radius)]]
 
 
 class Graph:

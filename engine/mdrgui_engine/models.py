@@ -30,15 +30,15 @@ class Energy:
     def data_weights(self, problem: Problem) -> Array:
         """Additive noise moves a small tensor further than a large one, so it may be trusted less."""
         if not self.weighted:
-            return problem.known
+            return problem.anchored
         scale = problem.manifold.log_scale(problem.data)
-        return problem.known * np.exp(scale - np.median(scale[problem.known])).clip(0.05, 2)
+        return problem.anchored * np.exp(scale - np.median(scale[problem.anchored])).clip(0.05, 2)
 
     def value(self, problem: Problem, points: Array, smoothing: float = 0.0) -> float:
         """Where it `sums_over_edges`. The solvers of the others report them."""
         fidelity = self.data.smoothed_value(problem.distances(points, problem.data), smoothing)
         edges = self.edge.smoothed_value(problem.edge_lengths(points), smoothing)
-        return float(fidelity[problem.known].sum() + self.alpha * np.sum(problem.graph.edges[2] * edges))
+        return float(fidelity[problem.anchored].sum() + self.alpha * np.sum(problem.graph.edges[2] * edges))
 
 
 class Model(NamedTuple):

@@ -8,15 +8,20 @@ import numpy as np
 from scipy import ndimage
 
 from mdrgui_engine.arrays import Array, blockwise, gather, in_blocks
+from mdrgui_engine.components import typical_md
+from mdrgui_engine.fill.guided import Prediction
 from mdrgui_engine.graph import Graph
 from mdrgui_engine.manifolds import Manifold
 from mdrgui_engine.noise.from_values import noise_from_values
-from mdrgui_engine.noise.model import Noise
+from mdrgui_engine.noise.model import Noise, is_additive
 from mdrgui_engine.states import State, count_states
 
 
 class Problem:
-    """`data` holds the known points, and the nearest known one for each missing voxel."""
+    """`data` holds the known points, and for each missing voxel its prediction or else the nearest known one.
+
+    `measured` says which voxels are known, and `anchored` which have a data term: those, and the predicted.
+    """
 
     def __init__(
         self,
@@ -26,6 +31,7 @@ class Problem:
         spacing: Sequence[float] | None = None,
         inpaint: Array | None = None,
         find_noise: Callable[[], Noise] | None = None,
+        prediction: Prediction | None = None,
     ) -> None:
         """`find_noise` gives the noise on this grid, where more is known of it than these values show."""
         self._find_noise = find_noise
@@ -33,13 +39,19 @@ class Problem:
         self.spacing = tuple(spacing or (1.0,) * states.ndim)
         known = states == State.KNOWN
         self.graph = Graph(known | (states == State.MISSING), self.spacing)
-        self.known = known[self.graph.domain]
+        self.measured, self.uncertainty = known[self.graph.domain], prediction and prediction.uncertainty
+        self.anchored = self.measured if prediction is None else np.ones_like(self.measured)
         self.counts = count_states(states)
-        self.data = self._packed_data()
+        self.data = self._packed_data() if prediction is None else self._predicted_data(prediction.values)
+
+    def _predicted_data(self, predicted: Array) -> Array:
+        values = self.values[self.graph.domain]
+        values[~self.measured] = predicted[self.states == State.MISSING]
+        return blockwise(lambda index: self.manifold.pack(values[index]), np.arange(len(values)))
 
     def _packed_data(self) -> Array:
         sources = np.array(np.nonzero(self.graph.domain))
-        if not self.known.all():
+        if not self.measured.all():
             nearest = ndimage.distance_transform_edt(
                 self.states != State.KNOWN, self.spacing, return_distances=False, return_indices=True
             )
@@ -51,6 +63,15 @@ class Problem:
         if self._find_noise:
             return self._find_noise()
         return noise_from_values(self.manifold, self.values, self.states == State.KNOWN)
+
+    @cached_property
+    def unit(self) -> float:
+        """The noise's units over distances near a typical value: for additive noise, the median MD."""
+        if not is_additive(self.manifold):
+            return 1.0
+        return typical_md(
+            self.manifold.unpack(self.data[:, self.measured] if self.measured.any() else self.data)
+        )
 
     def with_data(self, data: Array) -> "Problem":
         other = copy.copy(self)
@@ -80,12 +101,12 @@ class Problem:
         return values
 
     def carry_over(self, earlier: "Problem", points: Array) -> Array:
-        """A start from another problem's points. Voxels that have just become missing forget theirs."""
+        """A start from another problem's points. Newly missing and predicted voxels forget theirs."""
         if earlier is self:
             return points
         number = earlier.graph.number[self.graph.domain]
         was_known = earlier.states[self.graph.domain] == State.KNOWN
-        kept = (number >= 0) & (self.known | ~was_known)
+        kept = (number >= 0) & (self.measured | ~(was_known | self.anchored))
         start = self.data.copy()
         start[:, kept] = points[:, number[kept]]
         return start

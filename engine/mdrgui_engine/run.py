@@ -41,7 +41,9 @@ class Run:
         if not problem.graph.size:
             self.stop = Stop.CONVERGED
         if settings.alpha == "auto":
-            settings = replace(settings, alpha=0 if self.stop else choose_alpha(problem, settings))
+            settings = replace(
+                settings, alpha=0 if not problem.measured.any() else choose_alpha(problem, settings)
+            )
         solver = SOLVERS[settings.solver_name]
         self.settings = settings
         self.tol = solver.tol if settings.tol is None or solver.tol is None else settings.tol

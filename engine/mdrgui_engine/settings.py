@@ -10,6 +10,7 @@ from mdrgui_engine.models import MODELS, Energy
 from mdrgui_engine.solvers import SOLVERS
 from mdrgui_engine.solvers.iterate import Parameters
 
+FILLS = {"auto": "As suits the model", "guided": "Guided", "model": "By the model"}
 _LARGEST = 1e12  # keeps products of parameters inside float32
 
 
@@ -39,6 +40,7 @@ class Settings:
     delta: float = Parameters.delta
     tol: float | None = None  # None: the solver's own
     max_iter: int = 2000
+    fill: str = "auto"
 
     def __post_init__(self) -> None:
         numbers: dict[str, float] = {
@@ -56,6 +58,7 @@ class Settings:
             object.__setattr__(self, name, number)
 
         look_up("model", self.model, MODELS)
+        look_up("fill", self.fill, FILLS)
         look_up("solver", self.solver, {"auto": None} | SOLVERS)
         if self.solver not in (able := (*solvers_for(self.model), "auto")):
             raise InputError(
@@ -66,6 +69,10 @@ class Settings:
     def solver_name(self) -> str:
         able = solvers_for(self.model)
         return self.solver if self.solver != "auto" else "primal-dual" if "primal-dual" in able else able[0]
+
+    @property
+    def fill_name(self) -> str:
+        return self.fill if self.fill != "auto" else "guided" if self.energy(1).by_patches else "model"
 
     @property
     def in_use(self) -> tuple[str, ...]:

@@ -40,8 +40,19 @@ def typical_of(sizes: Array | None) -> float:
     return float(tissue[len(tissue) // 2])
 
 
-def typical_size(manifold: Manifold, values: Array) -> float:
-    return typical_of(_sizes(manifold, values.reshape(-1, *manifold.value_shape)))
+def typical_size(
+    manifold: Manifold, values: Array, region: Array | None = None, inpaint: Array | None = None
+) -> float:
+    return _typical_in(_sizes(manifold, values.reshape(-1, *manifold.value_shape)), region, inpaint)
+
+
+def _typical_in(sizes: Array | None, region: Array | None, inpaint: Array | None) -> float:
+    """What is discarded or left out may be any rubbish, so it has no say."""
+    if sizes is not None and region is not None:
+        sizes = np.where(region.ravel(), sizes, 0)
+    if sizes is not None and inpaint is not None:
+        sizes = np.where(inpaint.ravel(), 0, sizes)
+    return typical_of(sizes)
 
 
 def _reaches_border(void: Array) -> Array:
@@ -64,7 +75,7 @@ def classify(
     grid = values.shape[: values.ndim - len(manifold.value_shape)]
     flat = values.reshape(-1, *manifold.value_shape)
     sizes = _sizes(manifold, flat)
-    scale = typical_of(sizes) if typical is None else typical
+    scale = _typical_in(sizes, region, inpaint) if typical is None else typical
     outside = np.zeros(len(flat), bool) if region is None else ~region.ravel()
     if sizes is None:
         void = ~np.isfinite(flat).all(axis=tuple(range(1, flat.ndim)))

@@ -22,7 +22,10 @@ class Penalty(ABC):
 
     @abstractmethod
     def pull(self, d: Array, step: Array | float) -> Array:
-        """The prox of step·φ(d(·, a)) moves a point at the distance d this fraction of the way to a."""
+        """The prox of step·φ(d(·, a)) moves a point at the distance d this fraction of the way to a.
+
+        Two points that are pulled to each other close this fraction of their gap for their steps' sum.
+        """
 
     @abstractmethod
     def stiffness(self, d: Array, smoothing: float) -> Array:
@@ -30,10 +33,6 @@ class Penalty(ABC):
 
     def smoothed_value(self, d: Array, smoothing: float) -> Array:
         return self.value(d)
-
-    def pair_pull(self, d: Array, step: Array | float) -> Array:
-        """The prox of step·φ(d(·, ·)) moves each of two points this fraction of the way to the other."""
-        return self.pull(d, 2 * step) / 2
 
 
 class Distance(Penalty):

@@ -6,12 +6,13 @@ from pathlib import Path
 from tqdm import tqdm
 
 from mdrgui.cli import shared
-from mdrgui.document.task import Outcome, Task, counts_text, solve
+from mdrgui.document.outcome import Outcome, solve
+from mdrgui.document.task import Task, counts_text
 from mdrgui.formats.files import about
 from mdrgui.formats.masks import mask_for, region_for
 from mdrgui.formats.saving import check_output, map_path, save_image, save_map
 from mdrgui.image import map_titles
-from mdrgui_engine.errors import look_up
+from mdrgui_engine.errors import InputError, look_up
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -49,6 +50,8 @@ def run(options: Namespace) -> None:
 
         for name in maps:
             look_up("map", name, map_titles(image))
+        if "uncertainty" in maps and settings.fill_name != "guided":
+            raise InputError("only the guided fill has the map uncertainty; give --fill guided")
         outcome = solve(Task(image, settings, *masks, options.slice), show)
 
     restored = outcome.restored()
@@ -63,6 +66,8 @@ def run(options: Namespace) -> None:
     if errors := outcome.truth_errors():
         print("Mean distance to the truth: {:.4f} before, {:.4f} after.".format(*errors))
     print(shared.wrote(options.output, convention))
+    for warning in outcome.warnings():
+        shared.complain(f"warning: {options.input[0]}: {warning}")
     if not outcome.converged:
         shared.complain(
             f"warning: {options.input[0]}: {outcome.reason}; raise --max-iter, or try --solver auto"

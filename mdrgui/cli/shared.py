@@ -102,6 +102,7 @@ def add_settings(parser: ArgumentParser) -> None:
         "--tol", type=float, help="stop once no voxel moves this far (1e-4; the paper's solvers 1e-6)"
     )
     group.add_argument("--max-iter", type=int, metavar="N", help=f"the most iterations ({Settings.max_iter})")
+    group.add_argument("--fill", help="of missing voxels: guided, model, or auto (guided for nlmmse alone)")
     group.add_argument(
         "--mask", type=Path, metavar="F", help="fit DWI, and restore, only where this is not 0"
     )

@@ -28,5 +28,5 @@ def refitted(image: Image) -> Image | None:
 
 
 def ask_for_best(document: Document) -> None:
-    document.set_settings(model="nlmmse", solver="auto", alpha="auto")
+    document.set_settings(model="nlmmse", solver="auto", alpha="auto", fill="guided")
     document.set_whole_volume(True)

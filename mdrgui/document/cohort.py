@@ -11,7 +11,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from mdrgui.document.opening import open_image
-from mdrgui.document.task import Task, solve
+from mdrgui.document.outcome import solve
+from mdrgui.document.task import Task
 from mdrgui.formats.files import about, check_readable
 from mdrgui.formats.masks import region_for
 from mdrgui.formats.registry import read_file, split_name

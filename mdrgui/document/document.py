@@ -9,8 +9,9 @@ import numpy as np
 
 from mdrgui.document.events import Event
 from mdrgui.document.masks import History, Masks
+from mdrgui.document.outcome import Outcome
 from mdrgui.document.planes import Plane
-from mdrgui.document.task import Outcome, Slice, Task
+from mdrgui.document.task import Slice, Task
 from mdrgui.document.view import View
 from mdrgui.document.work import Work
 from mdrgui.image import Image, geometry_of
@@ -229,8 +230,8 @@ class Document:
         if outcome.task.image is not self.image or (self.up_to_date and not current):
             return
         change, chosen, task = Change.RESULT, self._work.chosen_alpha, self._task if current else outcome.task
-        # An empty slice says nothing about α, so the choice stays open for the next one.
-        if task.settings.alpha == "auto" and outcome.iterations:
+        # A slice with nothing known says nothing about α, so the choice stays open for the next one.
+        if task.settings.alpha == "auto" and outcome.iterate.problem.measured.any():
             task = replace(task, settings=outcome.settings)
             if current:
                 change, chosen = change | Change.SETTINGS, float(outcome.settings.alpha)

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from mdrgui.document.document import Document
-from mdrgui.document.task import Outcome
+from mdrgui.document.outcome import Outcome
 
 
 def shortfall(document: Document) -> str:
@@ -13,7 +13,11 @@ def shortfall(document: Document) -> str:
         return "There is no result yet."
     if document.up_to_date:
         return "" if outcome.stop else f"The run is unfinished, at iteration {outcome.iterations}."
-    older = [] if outcome.task.same_problem(task) else ["earlier masks"]
+    older = (
+        []
+        if outcome.task.region is task.region and outcome.task.inpaint is task.inpaint
+        else ["earlier masks"]
+    )
     if outcome.settings.alpha != task.settings.alpha:
         older.append(f"α = {outcome.settings.alpha:g}")
     if replace(outcome.settings, alpha=task.settings.alpha) != task.settings:
@@ -27,6 +31,7 @@ def result_to_export(document: Document) -> tuple[Outcome, str]:
     assert outcome is not None
     caveats = [
         shortfall(document) or ("" if outcome.converged else f"The run {outcome.reason}."),
+        *(f"{warning}." for warning in outcome.warnings()),
         f"Only slice {outcome.task.only} is restored." if outcome.task.only else "",
     ]
     return outcome if document.up_to_date else replace(outcome, stop=None), " ".join(filter(None, caveats))

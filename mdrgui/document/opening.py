@@ -67,7 +67,7 @@ def open_image(paths: Sequence[Path], **options: Any) -> Image:
 
 def new_document(image: Image) -> Document:
     """With the parameters that the window starts on."""
-    return Document.of(image, preset_for(meta_of(image).source) or Settings(solver="pdra"))
+    return Document.of(image, preset_for(meta_of(image).source) or Settings(solver="pdra", fill="guided"))
 
 
 def open_document(paths: Sequence[Path], **options: Any) -> Document:

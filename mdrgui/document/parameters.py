@@ -66,7 +66,9 @@ def command_for(task: Task, masks: dict[str, Path], output: Path | None = None) 
     own_format = meta.storage.format and meta.picture is None
     output = output or Path(f"{stem.replace(':', '_')}_restored{suffix if own_format else '.npz'}")
     used = ["model", "solver", *settings.in_use]
-    used += [name for name in ("tol", "max_iter") if getattr(settings, name) != getattr(Settings, name)]
+    used += [
+        name for name in ("tol", "max_iter", "fill") if getattr(settings, name) != getattr(Settings, name)
+    ]
     options = meta.options | {name: getattr(settings, name) for name in used} | masks
     if task.only:
         options["slice"] = task.only

@@ -13,8 +13,9 @@ from typing import Any
 import numpy as np
 
 from mdrgui.document.masks import Masks
+from mdrgui.document.outcome import Outcome
 from mdrgui.document.parameters import settings_from
-from mdrgui.document.task import Outcome, Slice, Task
+from mdrgui.document.task import Slice, Task
 from mdrgui.document.view import View
 from mdrgui.document.work import Work
 from mdrgui.formats.base import checked_affine
@@ -25,6 +26,7 @@ from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError
 from mdrgui_engine.noise.model import Noise
 from mdrgui_engine.run import Stop
+from mdrgui_engine.settings import Settings
 from mdrgui_engine.solvers.iterate import Iterate
 
 SUFFIX = ".mdrgui"
@@ -115,6 +117,12 @@ def _image(manifest: dict[str, Any], arrays: Arrays) -> Image:
     return with_meta(image, noise=noise)
 
 
+def _settings(values: dict[str, Any]) -> Settings:
+    """Without the field `fill`, every model filled its own holes."""
+    settings = settings_from(values)
+    return settings if "fill" in values or settings.fill_name == "model" else replace(settings, fill="model")
+
+
 def _masks(arrays: Arrays, grid: tuple[int, ...]) -> Masks:
     return Masks(
         **{kind: arrays[member].astype(bool).reshape(grid) for kind, member in _MASK_MEMBERS.items()}
@@ -125,7 +133,7 @@ def _outcome(work: Work, result: dict[str, Any], arrays: Arrays) -> Outcome:
     # Masks that equal the work's own are shared with it, which is how a result is known to be up to date.
     pairs = zip(work.masks, _masks(arrays, grid_of(work.image)), strict=True)
     masks = Masks(*(own if np.array_equal(own, used) else used for own, used in pairs))
-    settings, only = settings_from(result["settings"]), result["slice"] and Slice(*result["slice"])
+    settings, only = _settings(result["settings"]), result["slice"] and Slice(*result["slice"])
     task = Task(work.image, settings, masks.region, masks.inpaint, only)
     problem = task.problem(arrays["states"])
     points = (
@@ -140,7 +148,7 @@ def _outcome(work: Work, result: dict[str, Any], arrays: Arrays) -> Outcome:
 
 
 def _work(manifest: dict[str, Any], arrays: Arrays) -> Work:
-    image, settings, chosen = _image(manifest, arrays), settings_from(manifest["settings"]), None
+    image, settings, chosen = _image(manifest, arrays), _settings(manifest["settings"]), None
     if manifest.get("alpha_is_automatic") and settings.alpha != "auto":
         settings, chosen = replace(settings, alpha="auto"), float(settings.alpha)
     grid, stored_view = grid_of(image), manifest["view"]

@@ -12,14 +12,18 @@ Point = tuple[float, float]
 _OUTLIER = 3.0  # times the usual distance to the neighbours
 
 
-def stroke(shape: tuple[int, int], start: Point, end: Point, radius: float, spacing: Array) -> Array:
-    """Within `radius` of the line, in units of the finer spacing, and at least every cell that it crosses."""
-    stretch = spacing / spacing.min()
+def squared_distances(shape: tuple[int, int], start: Point, end: Point, stretch: Array) -> Array:
+    """Of each cell from the line, where a step along each axis is `stretch` long."""
     x, y = ((np.arange(shape[k]) - start[k]) * stretch[k] for k in (0, 1))
     x = x[:, None]
     dx, dy = (np.array(end) - start) * stretch
     t = np.clip((x * dx + y * dy) / max(dx * dx + dy * dy, 1e-12), 0, 1)
-    covered = (x - t * dx) ** 2 + (y - t * dy) ** 2 < radius**2
+    return (x - t * dx) ** 2 + (y - t * dy) ** 2
+
+
+def stroke(shape: tuple[int, int], start: Point, end: Point, radius: float, spacing: Array) -> Array:
+    """Within `radius` of the line, in units of the finer spacing, and at least every cell that it crosses."""
+    covered = squared_distances(shape, start, end, spacing / spacing.min()) < radius**2
     samples = min(int(4 * np.abs(np.array(end) - start).max()), 40_000) + 2
     cells = np.rint(np.linspace(start, end, samples)).astype(int)
     covered[tuple(cells[((cells >= 0) & (cells < shape)).all(1)].T)] = True
@@ -47,6 +51,22 @@ def flood(mask: Array, tissue: Array, seed: Point) -> Array:
     return labels == labels[cell]
 
 
+def between(first: Array, last: Array, share: float, spacing: Array) -> Array:
+    """The shape this share of the way from one mask to another, by blending their signed distances.
+
+    Shapes that do not overlap would fade out and in again, so those are slid towards each other first.
+    """
+    way = np.subtract(*(ndimage.center_of_mass(mask) for mask in (last, first))) * (not (first & last).any())
+    blend = np.zeros(first.shape)
+    for mask, weight, shift in ((first, 1 - share, share * way), (last, share, (share - 1) * way)):
+        framed = np.pad(mask, 1)
+        depth = ndimage.distance_transform_edt(framed, spacing) - ndimage.distance_transform_edt(
+            ~framed, spacing
+        )
+        blend += weight * ndimage.shift(depth, np.rint(shift), order=0, mode="nearest")[1:-1, 1:-1]
+    return blend >= 0
+
+
 def outliers(problem: Problem) -> Array:
     """Known voxels that are far from most of their neighbours, on the problem's grid."""
     graph = problem.graph
@@ -60,5 +80,5 @@ def outliers(problem: Problem) -> Array:
         apart = np.take_along_axis(ordered, (np.maximum(present.sum(0) - 1, 0) // 2)[None], 0)[0]
         linked = np.isfinite(apart)
         usual = np.percentile(apart[linked], 75)
-        found[graph.domain] = problem.known & linked & (apart > _OUTLIER * usual + 1e-9)
+        found[graph.domain] = problem.measured & linked & (apart > _OUTLIER * usual + 1e-9)
     return found

@@ -1,26 +1,34 @@
-"""One restoration: what is asked, and what has come of it."""
+"""One restoration as it is asked, and the problem that it makes."""
 
 import math
-from collections.abc import Callable
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from mdrgui.formats.files import require_memory
-from mdrgui.image import Image, geometry_of, grid_of, meta_of, noise_of, spacing_of, three_axes, with_meta
+from mdrgui.image import (
+    Image,
+    geometry_of,
+    grid_of,
+    guidance_for,
+    meta_of,
+    noise_of,
+    spacing_of,
+    three_axes,
+)
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError
+from mdrgui_engine.fill.guided import Prediction, predict
 from mdrgui_engine.noise.model import Noise
 from mdrgui_engine.problem import Problem
-from mdrgui_engine.run import Run, Stop, memory_needed
+from mdrgui_engine.run import memory_needed
 from mdrgui_engine.settings import Settings
-from mdrgui_engine.solvers.iterate import Iterate
-from mdrgui_engine.states import classify, typical_size
+from mdrgui_engine.states import State, classify, mark_stranded, typical_size
 
 Part = tuple[slice, ...]
-_NOISE_REACH = 6  # slices
+_NOISE_REACH, _FILL_REACH = 6, 5  # slices on each side of the one that is restored
 
 
 class Slice(NamedTuple):
@@ -69,12 +77,17 @@ class Task:
         return self.image is other.image and self.only == other.only
 
     def same_problem(self, other: "Task") -> bool:
-        return self.same_voxels(other) and self.region is other.region and self.inpaint is other.inpaint
+        return (
+            self.same_voxels(other)
+            and self.region is other.region
+            and self.inpaint is other.inpaint
+            and self.settings.fill_name == other.settings.fill_name
+        )
 
     def states(self, part: Part) -> Array:
         manifold, typical = geometry_of(self.image), self.typical
         if typical is None and part:
-            typical = typical_size(manifold, self.image.values)
+            typical = typical_size(manifold, self.image.values, self.region, self.inpaint)
         limits = [limit[part] for limit in (self.region, meta_of(self.image).support) if limit is not None]
         region = np.logical_and.reduce(limits) if limits else None
         return classify(manifold, self.image.values[part], region, self._painted(part), typical)
@@ -94,10 +107,34 @@ class Task:
         image, part = self.image, self.part
         states = self.states(part) if states is None else states
         self.check_memory(int(np.count_nonzero(states)), states.shape)
-        noise = partial(self._noise, states)
+        prediction = None
+        if self.settings.fill_name == "guided":
+            states, prediction = self._predicted(states)
+        values, noise = image.values[part], partial(self._noise, states)
         return Problem(
-            geometry_of(image), image.values[part], states, spacing_of(image), self._painted(part), noise
+            geometry_of(image), values, states, spacing_of(image), self._painted(part), noise, prediction
         )
+
+    def _predicted(self, states: Array) -> tuple[Array, Prediction]:
+        """The guided fill. A slice's sees those around it, which may reach what is stranded in its own."""
+        image, grid, around = self.image, grid_of(self.image), states
+        slab: Part = ()
+        within: Part = ()
+        reach = _FILL_REACH
+        while self.only and (states >= State.MISSING).any():
+            slab, within = self.only.slab(grid, reach)
+            around = self.states(slab)
+            around[within] = np.where(states == State.STRANDED, State.MISSING, states)
+            around[around == State.STRANDED] = State.MISSING
+            mark_stranded(around)
+            if around.shape == grid or not (around[within] == State.STRANDED).any():
+                break
+            reach *= 4
+        values = image.values[self.part if around is states else slab]
+        prediction = predict(
+            geometry_of(image), values, around, spacing_of(image), guidance_for(image), within
+        )
+        return around[within], prediction.within(within)
 
     def _noise(self, states: Array) -> Noise:
         """A slice's is taken from the slices around it too, where the third axis helps to cancel anatomy."""
@@ -105,99 +142,3 @@ class Task:
             return noise_of(self.image, states)
         slab, within = self.only.slab(grid_of(self.image), _NOISE_REACH)
         return noise_of(self.image, self.states(slab), slab)[within]
-
-
-@dataclass(frozen=True, eq=False)
-class Outcome:
-    task: Task
-    settings: Settings  # with α chosen
-    iterate: Iterate
-    iterations: int
-    stop: Stop | None
-
-    @classmethod
-    def of(cls, task: Task, run: Run) -> "Outcome":
-        return cls(task, run.settings, run.last, run.iterations, run.stop)
-
-    @property
-    def converged(self) -> bool:
-        return self.stop is Stop.CONVERGED
-
-    @property
-    def reason(self) -> str:
-        return str(self.stop or "not finished")
-
-    def summary(self) -> str:
-        residual = "" if self.iterate.residual is None else f", residual {self.iterate.residual:.1e}"
-        return f"{self.reason} after {self.iterations} iterations, energy {self.iterate.energy:.9g}{residual}"
-
-    def record(self) -> dict[str, Any]:
-        """What an export says of how it was made."""
-        return {
-            "parameters": asdict(self.settings) | {"solver": self.settings.solver_name},
-            "slice": str(self.task.only) if self.task.only else None,
-            "voxels": dict(self.iterate.problem.counts),
-            "iterations": self.iterations,
-            "energy": self.iterate.energy,
-            "residual": self.iterate.residual,
-            "converged": self.converged,
-        }
-
-    def values(self, only: Slice | None = None) -> Array:
-        """The image's values with the restored ones in place, or one slice of them."""
-        problem, points, restored = self.iterate.problem, self.iterate.points, self.task.only
-        values, grid = self.task.image.values, grid_of(self.task.image)
-        part = only.part(grid) if only else ()
-        if restored is None:
-            return problem.image(points, part)
-        if only == restored:
-            return problem.image(points)
-        values = values[part].copy()
-        if only is None:
-            values[restored.part(grid)] = problem.image(points)
-        elif only.axis != restored.axis:  # the two slices cross in a line
-            values[restored.part(grid)] = problem.image(points, part)
-        return values
-
-    def value_at(self, voxel: tuple[int, ...]) -> Array:
-        only, problem = self.task.only, self.iterate.problem
-        if only and (*voxel, 0, 0)[only.axis] != only.position:
-            return self.task.image.values[voxel]
-        within = (0 if only and axis == only.axis else k for axis, k in enumerate(voxel))
-        return problem.image(self.iterate.points, tuple(slice(k, k + 1) for k in within))[(0,) * len(voxel)]
-
-    def restored(self) -> Image:
-        problem, image = self.iterate.problem, self.task.image
-        domain, part, support = problem.graph.domain, self.task.part, meta_of(image).support
-        moved = np.zeros(grid_of(image))
-        moved[part][domain] = problem.distances(problem.data, self.iterate.points) * problem.known
-        if support is not None:
-            support = support.copy()
-            support[part] |= domain
-        # The map of the noise stays the input's. The model does not fit the result, so it is not passed on.
-        maps = {"moved": moved.copy, "noise": partial(with_meta(image, maps={}).map, "noise")}
-        restored = replace(image, values=self.values())
-        return with_meta(restored, support=support, noise=None, maps=maps, record=self.record())
-
-    def truth_errors(self) -> tuple[float, float] | None:
-        """The mean distance to the truth, if there is one, at the start (with holes copied in) and now."""
-        problem, truth = self.iterate.problem, meta_of(self.task.image).truth
-        if truth is None or not problem.known.any():
-            return None
-        values = truth[self.task.part][problem.graph.domain]
-        real = problem.manifold.valid(values, 0.0)
-        points = problem.manifold.pack(values[real])
-        before, after = (
-            float(problem.distances(points, x[:, real]).mean()) for x in (problem.data, self.iterate.points)
-        )
-        return before, after
-
-
-def solve(task: Task, watch: Callable[[Outcome], object] = lambda outcome: None) -> Outcome:
-    """Run to the end. `watch` sees every iterate, and may return True to stop."""
-    run = Run(task.problem(), task.settings)
-    for _ in run:
-        if watch(Outcome.of(task, run)) is True and not run.stop:
-            run.finish(Stop.CALLER)
-    run.last.memory = None  # nothing will carry on from here
-    return Outcome.of(task, run)

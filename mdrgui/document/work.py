@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from mdrgui.document.masks import Masks
+from mdrgui.document.outcome import Outcome
 from mdrgui.document.planes import first_view
-from mdrgui.document.task import Outcome
 from mdrgui.document.view import View
 from mdrgui.image import Image, grid_of
 from mdrgui_engine.arrays import Array

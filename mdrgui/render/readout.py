@@ -25,6 +25,8 @@ def describe_voxel(scene: Scene, position: Array) -> tuple[str, str, str] | None
     state = State(document.states(plane)[tuple(cell)])
     painted = " (painted)" if document.masks.inpaint[tuple(index)] else ""
     after = _in_words(scene, document.shown.value_at(tuple(index))) if document.shown else ""
+    if document.shown and (uncertainty := document.shown.uncertainty_at(tuple(index))):
+        after += f"   predicted ± {uncertainty:.1g}"
     return (
         f"{place}: {state.name.lower()}{painted}",
         _in_words(scene, image.values[tuple(index)]),

@@ -1,6 +1,7 @@
 """The Qt application: what must hold for the whole process."""
 
 import gc
+import importlib
 import signal
 import sys
 import traceback
@@ -29,7 +30,8 @@ def prepare(application: QApplication) -> None:
     application.setWindowIcon(icon("mdrgui"))
     sys.setswitchinterval(0.001)  # the window gets the interpreter back from the solver sooner
     work_alone()  # the window must never queue behind the solver's blocks
-    colour_table("hue")  # imports Matplotlib, which would otherwise stall the first picture
+    colour_table("hue")  # imports Matplotlib, which would otherwise stall the first picture…
+    importlib.import_module("scipy.spatial")  # …as this would the first fill
     # The collector runs in whichever thread allocates, and a widget freed by the solver's thread crashes Qt.
     gc.disable()
     gc.freeze()

@@ -11,6 +11,7 @@ from mdrgui.window.commands.command import Context
 from mdrgui.window.commands.menus import Menus
 from mdrgui.window.common.messages import Messages
 from mdrgui.window.common.theme import Appearance
+from mdrgui.window.common.widgets import scrolling
 from mdrgui.window.controls.display import DisplayControls
 from mdrgui.window.controls.plots import Plots
 from mdrgui.window.controls.restore import RestoreControls
@@ -68,11 +69,11 @@ class MainWindow(QMainWindow):
         self.controls = RestoreControls(self.desk, self.menus.actions, self.importer.set_blur)
         self.display, self.tabs, self.plots = DisplayControls(self.desk), QTabWidget(), Plots(self.desk)
         self.tabs.setDocumentMode(True)
-        self.tabs.addTab(self.controls, "Restore")
-        self.tabs.addTab(self.display, "Display")
+        self.tabs.addTab(scrolling(self.controls), "Restore")
+        self.tabs.addTab(scrolling(self.display), "Display")
         self._docks = [self._dock("Controls", self.tabs), self._dock("Plots", self.plots)]
-        self.resizeDocks(self._docks, [330, 330], Qt.Orientation.Horizontal)
-        self.resizeDocks(self._docks, [1, 1000], Qt.Orientation.Vertical)
+        self.resizeDocks(self._docks, [345, 345], Qt.Orientation.Horizontal)
+        self.resizeDocks(self._docks, [440, 220], Qt.Orientation.Vertical)
         self.status = StatusBar(self.desk)
         self.setStatusBar(self.status)
         if not self.canvas.opengl:

@@ -34,3 +34,9 @@ def karcher_mean(manifold: Manifold, stack: Array, start: Array, tol: float = 1e
 
     # Blocks of about the usual bytes: points with few coordinates come in longer ones.
     return np.hstack(in_blocks(descend, stack.shape[-1], max(6 * BLOCK // stack[..., 0].size, 1)))
+
+
+def middle_of(manifold: Manifold, points: Array) -> Array:
+    """The mean of a sample of these points, `(k, 1)`."""
+    sample = points[:, :: points.shape[-1] // 500 + 1, None]
+    return karcher_mean(manifold, sample, sample[:, 0], tol=1e-9)

@@ -144,6 +144,7 @@ def eigensystem(s: Array) -> tuple[Array, Array]:
     mean = s[:3].mean(0)
     centred = s.copy()
     centred[:3] -= mean
+    centred[:3] -= centred[:3].mean(0)  # or the mean's rounding error is left as a multiple of the identity
     size = np.abs(centred).max(0)
     centred /= np.where(size > 0, size, 1)
     centred[0, size == 0] = 1  # any axes will do for a multiple of the identity

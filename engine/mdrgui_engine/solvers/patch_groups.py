@@ -1,12 +1,11 @@
 """Groups of similar patches."""
 
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from mdrgui_engine.arrays import Array, in_blocks
-from mdrgui_engine.graph import Graph
+from mdrgui_engine.graph import Graph, ball
 
 
 class _Radii(NamedTuple):
@@ -26,14 +25,6 @@ _TAPER = 2.0  # a voxel's weight falls to exp(−_TAPER) at the rim of the writt
 GROUPS_A_BLOCK = 48  # their patches then stay in the cache
 
 
-def _ball(shape: tuple[int, ...], squared_radius: int) -> Array:
-    """Grid offsets, nearest first."""
-    reach = int(np.sqrt(squared_radius))
-    offsets = np.array(list(product(*(range(-min(reach, n - 1), min(reach, n - 1) + 1) for n in shape))))
-    squares = (offsets**2).sum(1)
-    return offsets[np.argsort(squares, kind="stable")[: np.count_nonzero(squares <= squared_radius)]]
-
-
 class Members(NamedTuple):
     centres: Array  # (groups, members)
     present: Array  # which of them count: near a border there are too few, and the leader stands in
@@ -44,7 +35,7 @@ class Patches:
 
     def __init__(self, graph: Graph, known: Array) -> None:
         self._graph, self._known, radii = graph, known, _RADII[graph.axes]
-        offsets, self._search = (_ball(graph.domain.shape, radius) for radius in (radii.second, radii.search))
+        offsets, self._search = (ball(graph.domain.shape, radius) for radius in (radii.second, radii.search))
         own = np.arange(graph.size, dtype=np.int32)
         around = np.vstack(in_blocks(lambda block: graph.neighbours(own[block], offsets), graph.size))
         self.voxels = np.where(around >= 0, around, own[:, None])  # (n, patch), the centre first

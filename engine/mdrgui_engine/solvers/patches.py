@@ -22,8 +22,9 @@ import numpy as np
 
 from mdrgui_engine import components
 from mdrgui_engine.arrays import Array, blockwise
+from mdrgui_engine.fill.guided import Prediction
 from mdrgui_engine.manifolds import Euclidean
-from mdrgui_engine.manifolds.karcher import karcher_mean
+from mdrgui_engine.manifolds.karcher import middle_of
 from mdrgui_engine.models import Energy
 from mdrgui_engine.noise.model import is_additive
 from mdrgui_engine.problem import Problem
@@ -47,25 +48,19 @@ _MARGIN = 1.3
 
 def _filled(problem: Problem, points: Array) -> Array:
     """The points, with the missing ones inpainted from the others by total variation."""
-    if problem.known.all():
+    if problem.anchored.all():
         return points
     alpha = 1e-3 * float(problem.edge_lengths(points).mean())
     for iterate in islice(primal_dual(problem.with_data(points), Parameters(Energy(alpha), tol=1e-2)), 60):
         if iterate.change < 1e-2 and iterate.residual is not None and iterate.residual < 1e-3:
             break
-    return np.where(problem.known, points, iterate.points)
-
-
-def _unit(problem: Problem) -> float:
-    if not is_additive(problem.manifold):
-        return 1.0
-    return components.typical_md(problem.values[problem.states == State.KNOWN])
+    return np.where(problem.measured, points, iterate.points)
 
 
 def _variance(problem: Problem) -> tuple[float, Array]:
     """The noise's typical variance, and each voxel's relative to that."""
     variance = problem.noise.variance(problem.graph.domain)
-    if not (typical := float(np.median(variance[problem.known]))):
+    if not (problem.measured.any() and (typical := float(np.median(variance[problem.measured])))):
         return 0.0, np.ones(len(variance))
     return typical, np.where(variance > 0, variance / typical, 1).clip(_LEVELS**-2, _LEVELS**2)
 
@@ -73,7 +68,7 @@ def _variance(problem: Problem) -> tuple[float, Array]:
 def noise_level(problem: Problem) -> float:
     """The α that the noise model gives. There is nothing to search for."""
     return float(np.sqrt(_variance(problem)[0])) * (
-        1 / _unit(problem) if is_additive(problem.manifold) else _MARGIN
+        1 / problem.unit if is_additive(problem.manifold) else _MARGIN
     )
 
 
@@ -82,13 +77,13 @@ class _Prepared:
 
     def __init__(self, problem: Problem) -> None:
         self.problem = self.working = problem
-        self.unit, self.variance = _unit(problem), _variance(problem)[1]
+        self.unit, self.variance = problem.unit, _variance(problem)[1]
         self.whitener = np.linalg.inv(np.linalg.cholesky(problem.noise.covariance))
         self._emphasis = np.eye(problem.manifold.dim)
         if is_additive(problem.manifold):
             self._use_components()
         self.data = _filled(self.working, self.working.data)
-        self.patches = Patches(self.working.graph, self.working.known)
+        self.patches = Patches(self.working.graph, self.working.measured)
         self.groups = self._groups()
         between = problem.noise.between(self.patches.offsets, problem.graph.domain)
         self.correlation = (1 - _WHITE_SHARE) * between + _WHITE_SHARE * np.eye(len(between))
@@ -96,20 +91,24 @@ class _Prepared:
     def _use_components(self) -> None:
         problem, domain = self.problem, self.problem.graph.domain
         found = components.to_components(problem.values[domain]) / self.unit
-        readable = problem.known | components.usable(found)
+        readable = problem.measured | components.usable(found)
         if problem.inpaint is not None:
             readable &= ~problem.inpaint[domain]
         states, values = problem.states.copy(), np.zeros((*domain.shape, 6))
         states[domain], values[domain] = np.where(readable, State.KNOWN, State.MISSING), found.T
-        self.working = Problem(Euclidean(6), values, states, problem.spacing)
+        prediction = None
+        if problem.uncertainty is not None:
+            predicted = components.to_components(problem.manifold.unpack(problem.data[:, ~readable]))
+            values[states == State.MISSING] = predicted.T / self.unit
+            prediction = Prediction(values, problem.uncertainty)
+        self.working = Problem(Euclidean(6), values, states, problem.spacing, prediction=prediction)
         smallest = components.eigenvalues(self.working.data)[0]
-        self._floor = np.where(problem.known, np.minimum(smallest, components.FLOOR), components.FLOOR)
+        self._floor = np.where(problem.measured, np.minimum(smallest, components.FLOOR), components.FLOOR)
         self._emphasis[:3, :3] += (_TRACE_EMPHASIS - 1) / 3
 
     def _groups(self) -> Members:
         manifold = self.working.manifold
-        sample = self.data[:, :: self.data.shape[-1] // 500 + 1, None]
-        middle = karcher_mean(manifold, sample, sample[:, 0], tol=1e-9)
+        middle = middle_of(manifold, self.data)
         logs = blockwise(lambda x: manifold.log(np.broadcast_to(middle, x.shape), x), self.data)
         logs = logs.T @ (self.whitener @ self._emphasis).T
         return self.patches.members((logs / (np.abs(logs).max() or 1)).astype(np.float32))

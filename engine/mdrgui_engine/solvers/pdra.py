@@ -11,25 +11,25 @@ from mdrgui_engine.manifolds.karcher import karcher_mean
 from mdrgui_engine.problem import Problem
 from mdrgui_engine.solvers.douglas_rachford import douglas_rachford
 from mdrgui_engine.solvers.iterate import Iterate, Parameters, largest_move, recalled, starting_points
-from mdrgui_engine.solvers.splitting import proxes
+from mdrgui_engine.solvers.splitting import paces_of, proxes
 
 _MEAN_ACCURACY = 1e-3  # of the last change: more would not alter the iterates visibly
 
 
 class _Copies(NamedTuple):
     t: Array
-    spread: float  # ηα, to which their distance from the mean is proportional
+    spread: Array  # each voxel's step times α, to which their distance from the mean is proportional
 
 
 def pdra(problem: Problem, parameters: Parameters, start: Iterate | None = None) -> Iterator[Iterate]:
     manifold, energy, n = problem.manifold, parameters.energy, problem.graph.size
-    terms = proxes(problem, energy)
-    x, spread = starting_points(problem, start), parameters.eta * energy.alpha
+    paces = paces_of(problem, energy, parameters.eta)
+    terms = proxes(problem, energy, paces)
+    x, spread = starting_points(problem, start), parameters.eta * energy.alpha * paces
     t = np.tile(x, len(terms))
-    if start and (copies := recalled(problem, start, _Copies)) and copies.spread > 0:
-        reach = min(spread / copies.spread, 2.0)
-        kept = np.tile((x == start.points).all(0), len(terms))
-        t = blockwise(manifold.geodesic, t, copies.t, reach * kept)
+    if start and (copies := recalled(problem, start, _Copies)) and copies.spread.all():
+        reach = np.minimum(spread / copies.spread, 2.0) * (x == start.points).all(0)
+        t = blockwise(manifold.geodesic, t, copies.t, np.tile(reach, len(terms)))
     mean, change = x, 0.01
 
     def reflect_terms(r: Array) -> Array:

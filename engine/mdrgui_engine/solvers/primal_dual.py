@@ -145,7 +145,7 @@ def primal_dual(problem: Problem, parameters: Parameters, start: Iterate | None 
     steps = StepSizes(problem, roughness, alpha, len(state.increments[0]))
     bound = residual_bound(TOL if parameters.tol is None else parameters.tol)
     unanchored = np.ones(state.increments.shape[1:], bool)
-    unanchored[0] = ~problem.known | (state.energy.data.softness == 0)
+    unanchored[0] = ~problem.anchored | (state.energy.data.softness == 0)
     caution, brake, settling = 0.0, 0.0, False
     while True:
         damping = _CURVATURE_SHARE * state.curvature() + caution + brake / steps.tau * unanchored

@@ -24,7 +24,7 @@ _MOST_CHANGE = 10  # of the suggestion from the present step, so that one odd it
 
 class StepSizes:
     def __init__(self, problem: Problem, roughness: float, alpha: float, fields: int) -> None:
-        graph, self._known = problem.graph, problem.known
+        graph, self._known = problem.graph, problem.anchored
         self._near_hole = ~(self._known & graph.at_heads(self._known))
         self._gain = 1 / np.sqrt(4 * graph.axes)  # 1 / ‖K‖
         travel = min(roughness / alpha, 1e100) if alpha else 1.0  # primal distance for each unit of dual

@@ -12,6 +12,7 @@ from mdrgui.window.commands.table import MENUS, TOOLBAR
 from mdrgui.window.common.theme import icon
 from mdrgui.window.common.widgets import Choice, plain_label
 from mdrgui.window.view.tools import WIDTHS
+from mdrgui_engine.errors import InputError
 
 
 class Menus:
@@ -47,7 +48,10 @@ class Menus:
 
     def _run(self, command: Command) -> None:
         if command.enabled(self._context):
-            command.run(self._context)
+            try:
+                command.run(self._context)
+            except InputError as error:
+                self._context.desk.failed.emit(error)
 
     def _add(self, menu: QMenu, row: Row) -> None:
         if isinstance(row, Command):

@@ -123,6 +123,8 @@ MENUS: dict[str, list[Row]] = {
         Command("invert", "&Invert in This Slice", _edit_mask(painting.invert), "Ctrl+I"),
         Command("outliers", "Select &Outliers in This Slice", _edit_mask(painting.select_outliers), "O"),
         Command("copy", "Copy to &Next Slice", _edit_mask(painting.copy_to_next_slice), "C", when=_is_volume),
+        Command("interpolate", "Interpolate &Between Slices", _edit_mask(painting.interpolate), "I",
+                when=_is_volume),
         Command("clear", "&Clear in All Slices", _edit_mask(painting.clear)),
         SEPARATOR,
         Command("import_mask", "Import…", lambda c: c.importer.import_mask(c.tool.kind)),

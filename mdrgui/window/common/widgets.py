@@ -6,7 +6,16 @@ from collections.abc import Callable, Mapping
 
 from PyQt6.QtCore import QLocale, QSignalBlocker, Qt
 from PyQt6.QtGui import QPainter, QPaintEvent, QValidator
-from PyQt6.QtWidgets import QComboBox, QDoubleSpinBox, QHBoxLayout, QLabel, QSizePolicy, QSlider, QWidget
+from PyQt6.QtWidgets import (
+    QComboBox,
+    QDoubleSpinBox,
+    QHBoxLayout,
+    QLabel,
+    QScrollArea,
+    QSizePolicy,
+    QSlider,
+    QWidget,
+)
 
 from mdrgui.window.common.qt import signal
 
@@ -19,6 +28,16 @@ def plain_label(text: str = "", wrap: bool = False) -> QLabel:
     label.setTextFormat(Qt.TextFormat.PlainText)
     label.setWordWrap(wrap)
     return label
+
+
+def scrolling(widget: QWidget) -> QScrollArea:
+    """So that a panel never makes the window taller than a small screen."""
+    area = QScrollArea()
+    area.setWidget(widget)
+    area.setWidgetResizable(True)
+    area.setFrameShape(QScrollArea.Shape.NoFrame)
+    area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+    return area
 
 
 class Line(QLabel):
@@ -95,9 +114,9 @@ class NumberSlider(QWidget):
         self.field.setDecimals(12)
         self.field.setRange(*allowed)
         self.field.setKeyboardTracking(False)
-        self.field.setFixedWidth(self.fontMetrics().horizontalAdvance("0.000000") + 24)
+        self.field.setFixedWidth(self.fontMetrics().horizontalAdvance("0.00000") + 22)
         self.setToolTip(f"<p>{tip}</p>")
-        layout = QHBoxLayout(self)
+        layout = self.row = QHBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
         layout.addWidget(self.slider, 1)
         layout.addWidget(self.field)

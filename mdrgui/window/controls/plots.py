@@ -8,7 +8,7 @@ import pyqtgraph as pg
 from PyQt6.QtCore import QTimer
 from PyQt6.QtWidgets import QTabWidget, QVBoxLayout, QWidget
 
-from mdrgui.document.task import Outcome
+from mdrgui.document.outcome import Outcome
 from mdrgui.render.scales import robust_range
 from mdrgui.render.scene import Scene
 from mdrgui.window.common.theme import ACCENT, MUTED
@@ -58,7 +58,7 @@ def _page(plots: list[Any]) -> QWidget:
 def _samples(scene: Scene, outcome: Outcome) -> dict[str, list[Array]]:
     """Two quantities before and after, at the same known voxels."""
     problem = outcome.iterate.problem
-    known = np.flatnonzero(problem.known)
+    known = np.flatnonzero(problem.measured)
     values = [
         problem.manifold.unpack(points[:, known[:: len(known) // _SAMPLE + 1]])
         for points in (problem.data, outcome.iterate.points)
@@ -111,7 +111,7 @@ class Plots(QTabWidget):
             )
             self.energy.setData(iterations, energies)
             self.change.setData(iterations, np.maximum(changes, 1e-16))
-        elif scene and outcome and outcome.iterate.problem.known.any():
+        elif scene and outcome and outcome.iterate.problem.measured.any():
             for plot, bars, (name, pair) in zip(
                 self.histograms, self._bars, _samples(scene, outcome).items(), strict=False
             ):

@@ -12,31 +12,31 @@ from mdrgui.window.common.widgets import Choice, NumberSlider, plain_label
 from mdrgui.window.work.desk import Desk
 from mdrgui_engine.estimators.structure import RHO, SIGMA
 from mdrgui_engine.models import MODELS
-from mdrgui_engine.settings import solvers_for
+from mdrgui_engine.settings import FILLS, solvers_for
 from mdrgui_engine.solvers import SOLVERS
 
 # Label, the slider's range, the field's range, tooltip.
 _PARAMETERS = {
     "alpha": (
-        "α  strength",
+        "α strength",
         (1e-3, 5.0),
         (0.0, 1e6),
         "How much to smooth. Too small leaves noise; too large flattens detail and lowers FA.",
     ),
     "eta": (
-        "η  step",
+        "η step",
         (0.01, 20.0),
         (1e-9, 1e6),
         "The solver's step size. It changes how fast the result is reached, not the result.",
     ),
     "lam": (
-        "λ  relaxation",
+        "λ relaxation",
         (0.1, 0.99),
         (1e-9, 1.0),
         "How much of each PDRA step is taken. About 0.9 is usually fastest; the result is the same.",
     ),
     "delta": (
-        "δ  smoothing",
+        "δ smoothing",
         (1e-4, 1.0),
         (1e-9, 1e6),
         "Differences below δ are treated as gentle slopes, not edges. "
@@ -71,7 +71,7 @@ class RestoreControls(QWidget):
         super().__init__()
         self.desk = desk
         self._form = form = QFormLayout(self)
-        form.setVerticalSpacing(6)
+        form.setVerticalSpacing(4)
         self.scope = Choice(
             {"slice": "This slice", "volume": "Whole volume"},
             lambda name: desk.document.set_whole_volume(name == "volume"),
@@ -88,7 +88,12 @@ class RestoreControls(QWidget):
             lambda name: desk.document.set_settings(solver=name),
             "The algorithm. Primal-dual is the fastest, and needs no tuning",
         )
-        self.auto = QPushButton("Auto α")
+        self.fill = Choice(
+            {name: title for name, title in FILLS.items() if name != "auto"},
+            lambda name: desk.document.set_settings(fill=name),
+            "Guided predicts missing voxels in 3D, along the fibres. The model's own fill is flat",
+        )
+        self.auto = QPushButton("Auto")
         self.auto.setToolTip("Choose α from the noise in the data")
         self.auto.clicked.connect(self._choose_alpha)
         self.best = _button(actions["best"])
@@ -97,11 +102,13 @@ class RestoreControls(QWidget):
         form.addRow("Restore", self.scope)
         form.addRow("Model", self.model)
         form.addRow("Solver", self.solver)
+        form.addRow("Fill", self.fill)
         self.sliders = {name: NumberSlider(*entry[1:]) for name, entry in _PARAMETERS.items()}
         for name, slider in self.sliders.items():
             slider.edited.connect(lambda value, name=name: desk.document.set_settings(**{name: value}))
             form.addRow(_PARAMETERS[name][0], slider)
-        form.insertRow(5, "", self.auto)
+        self.auto.setFixedWidth(self.fontMetrics().horizontalAdvance("Auto") + 14)
+        self.sliders["alpha"].row.addWidget(self.auto)
         self.blurs = {
             name: NumberSlider((0.2, 8.0), (0.0, 100.0), entry[2]) for name, entry in _BLURS.items()
         }
@@ -148,6 +155,7 @@ class RestoreControls(QWidget):
         self.scope.show_value("volume" if document.work.whole_volume else "slice")
         self._form.setRowVisible(self.scope, document.plane.slices > 1)
         self.noise.setText(self.desk.open.noise if self.desk.open else "")
+        self.fill.show_value(settings.fill_name)
         self.model.show_value(settings.model)
         self.model.setToolTip(MODELS[settings.model].summary)
         self._offer_solvers(solvers_for(settings.model))
@@ -168,7 +176,7 @@ class RestoreControls(QWidget):
 
     def _show_status(self) -> None:
         runner, document, outcome = self.desk.runner, self.desk.document, self.desk.document.shown
-        if runner.busy and document.settings.alpha == "auto":
+        if runner.busy and document.settings.alpha == "auto" and document.settings.solver_name != "patches":
             lines = ["Choosing α…"]
         elif not outcome:
             lines = ["Starting…" if runner.running else "Press Run to start."]

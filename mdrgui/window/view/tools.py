@@ -10,6 +10,7 @@ from mdrgui.document.shapes import Point
 TOOLS = {
     "pan": ("Pan", "H", "Drag to move the view"),
     "brush": ("Brush", "B", "Paint the mask"),
+    "ball": ("Ball Brush", "V", "Paint through the slices too; with Shift, erase"),
     "eraser": ("Eraser", "E", "Erase the mask"),
     "rectangle": ("Rectangle", "R", "Add a rectangle; with Shift, erase it"),
     "lasso": ("Lasso", "L", "Add what you draw around; with Shift, erase it"),
@@ -29,7 +30,7 @@ class Tool:
 
     @property
     def is_brush(self) -> bool:
-        return self.name in ("brush", "eraser")
+        return self.name in ("brush", "ball", "eraser")
 
     def choose(self, name: str | None = None, kind: str | None = None, width: int | None = None) -> None:
         self.name, self.kind = name or self.name, kind or self.kind
@@ -49,7 +50,9 @@ class Tool:
         if not self.path:
             return
         self.path.append(point)
-        if self.is_brush:
+        if self.name == "ball":
+            painting.draw_ball(document, self.kind, self.path[-2], point, self.width / 2, self._add)
+        elif self.is_brush:
             plane = document.plane
             cells = shapes.stroke(plane.shape, self.path[-2], point, self.width / 2, plane.spacing)
             painting.draw(document, self.kind, cells, self._add, stroke=True)

@@ -124,8 +124,6 @@ class Viewer(QWidget):
         if plane.slice != self._drawing_in:  # a drag does not carry over to another slice
             self._drawing_in = plane.slice
             self.tool.cancel(document)
-        self.warning.setText(" ".join(meta.warnings))
-        self.warning.setVisible(bool(meta.warnings))
         self.notes.setText(" ".join(note for note in document.image.notes if note not in meta.warnings))
         self.plane.show_value(document.view.plane)
         self.number.setPrefix(f"{'xyz'[plane.slice.axis]} = ")
@@ -140,6 +138,10 @@ class Viewer(QWidget):
     def _remark(self) -> None:
         """A result that does not answer the controls says so."""
         document = self.desk.document
+        doubts = [f"{warning}." for warning in document.shown.warnings()] if document.shown else []
+        self.warning.setText(" ".join([*meta_of(document.image).warnings, *doubts]))
+        if not self.tool.path:  # the panes must not move under a stroke
+            self.warning.setVisible(bool(self.warning.text()))
         if document.up_to_date:
             remark = ""
         elif self.desk.runner.running:
@@ -156,6 +158,8 @@ class Viewer(QWidget):
             pane.pointer = pointer
             pane.update()
         self._read_out()
+        if self.desk.open:
+            self._remark()
 
     def _read_out(self) -> None:
         scene, pointer = self.desk.scene, self.panes[0].pointer if self.panes else None

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 from PyQt6.QtCore import QThread
 
-from mdrgui.document.task import Outcome, Task
+from mdrgui.document.outcome import Outcome
+from mdrgui.document.task import Task
 from mdrgui_engine.arrays import Cancelled, cancellable, core_count, work_alone
 from mdrgui_engine.run import Run
 

@@ -1,0 +1,1 @@
+"""The guided fill: missing voxels predicted from their surroundings, along the fibres."""

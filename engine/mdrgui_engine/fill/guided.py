@@ -1,0 +1,165 @@
+"""Missing voxels predicted from the known ones around them.
+
+Total variation fills a hole with one flat value, which cuts the tracts. This interpolates instead:
+
+1. Measure distances in the grid's spacing, corrected by how fast the values change along each axis.
+2. Give each known voxel near a hole a guide, which says in which direction the image continues (`guides.py`).
+3. Predict the missing voxels in small tiles, each from the nearest known ones in its connected part
+   (`kriging.py`), in coordinates that keep the values valid (`charts.py`).
+4. Fill a deep hole in shells from its rim, each shell serving as data for the next. That carries a tract
+   inwards, where a prediction from the distant rim would be its plain mean.
+
+The values of missing voxels are never read.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from mdrgui_engine.arrays import Array, in_blocks
+from mdrgui_engine.blas import single_threaded_blas
+from mdrgui_engine.fill.charts import chart_for
+from mdrgui_engine.fill.guides import Guidance, guides_at, metrics_of
+from mdrgui_engine.fill.kriging import Tiles, krige
+from mdrgui_engine.graph import Graph
+from mdrgui_engine.manifolds import Manifold
+from mdrgui_engine.states import State
+
+# By the number of grid axes: a tile's side, and its sources. In 3D, 56 would lose 2% and halve the time.
+_TILES = {1: (3, 12), 2: (3, 40), 3: (2, 84)}
+_TILES_A_BLOCK = 12
+_SHELL, _MOST_SHELLS = 3.0, 20  # the first in voxels: about as far as the covariance reaches
+_MOST_CORRECTION = 2.5  # of a spacing by the values
+_APART = 1e6  # a fourth coordinate keeps the connected parts this far from each other
+
+
+class Prediction(NamedTuple):
+    """On the grid, and 0 where nothing was predicted."""
+
+    values: Array
+    uncertainty: Array  # the expected error of a coordinate, in the units of the noise
+
+    def within(self, part: tuple[slice, ...]) -> "Prediction":
+        return Prediction(self.values[part], self.uncertainty[part])
+
+
+def _steps(graph: Graph, coordinates: Array, spacing: tuple[float, ...]) -> Array:
+    """The length of a step along each of three axes, with a geometric mean of 1.
+
+    Scanners blur more within a slice than across it. Squared differences grow about as the distance, so
+    any more than that along one axis makes its steps longer.
+    """
+    axes, steps, roughness = graph.grid_axes, np.ones(3), np.ones(graph.axes)
+    lengths = np.array(spacing)[axes]
+    for row in range(graph.axes):
+        tails = np.flatnonzero(graph.weight[row])
+        tails = tails[:: len(tails) // 10_000 + 1]
+        apart = np.linalg.norm(coordinates[graph.forward[row, tails]] - coordinates[tails], axis=1)
+        roughness[row] = (apart.mean() ** 2 + 1e-20) / lengths[row] if len(tails) >= 100 else 0
+    if roughness.min() and roughness.max() > 1e-15:
+        correction = np.sqrt(roughness / np.exp(np.log(roughness).mean()))
+        lengths = lengths * correction.clip(1 / _MOST_CORRECTION, _MOST_CORRECTION)
+    steps[axes] = lengths / np.exp(np.log(lengths).mean())
+    return steps
+
+
+def _tiled(index: Array, part: Array, side: int) -> Array:
+    """`(tiles, k)` of the rows of `index`. A tile with fewer repeats its first."""
+    keys = np.column_stack([part, index // side])
+    tile = np.unique(np.ravel_multi_index(tuple(keys.T), keys.max(0) + 1), return_inverse=True)[1]
+    order, counts = np.argsort(tile, kind="stable"), np.bincount(tile)
+    slots = np.arange(counts.max())
+    return order[(counts.cumsum() - counts)[:, None] + slots * (slots < counts[:, None])]
+
+
+class _Filling:
+    """Rows are the known voxels in the grid's order, and then the targets."""
+
+    def __init__(
+        self,
+        manifold: Manifold,
+        values: Array,
+        known: Array,
+        targets: Array,
+        parts: Array,
+        spacing: tuple[float, ...],
+        guidance: Guidance,
+    ) -> None:
+        self._graph, self._values, self._guidance = Graph(known, spacing), values[known], guidance
+        self.chart, count = chart_for(manifold, self._values), int(np.count_nonzero(targets))
+        self._steps = _steps(self._graph, self.chart.coordinates, spacing)
+        index = np.vstack([np.argwhere(known), np.argwhere(targets)])
+        self._index, self._part = np.pad(index, ((0, 0), (0, 3 - known.ndim))), parts[tuple(index.T)]
+        self._places = np.column_stack([self._index * self._steps, _APART * self._part])
+        self.coordinates = np.pad(self.chart.coordinates, ((0, count), (0, 0)))
+        self.variances = np.zeros(self.coordinates.shape)
+        self._guides = np.zeros((len(index), 6))
+        self.targets = np.arange(self._graph.size, len(index))
+
+    def fill(self, targets: Array, sources: Array) -> None:
+        from scipy.spatial import KDTree  # here, because it is slow to import
+
+        side, count = _TILES[self._graph.axes]
+        tiles = targets[_tiled(self._index[targets], self._part[targets], side)]
+        centres = (self._places[tiles].min(1) + self._places[tiles].max(1)) / 2
+        tree = KDTree(self._places[sources], balanced_tree=False, compact_nodes=False)
+        found = tree.query(centres, list(range(1, count + 1)), distance_upper_bound=_APART / 2)[1]
+        present = found < len(sources)
+        nearest = sources[np.where(present, found, found[:, :1])]
+        used, slots = np.unique(nearest, return_inverse=True)
+        if (new := used[~self._guides[used].any(1)]).size:
+            self._guides[new] = guides_at(
+                self._graph, self._values, self.chart.coordinates, self._guidance, self._steps, new
+            )
+        metrics, slots = metrics_of(self._guides[used]), slots.reshape(nearest.shape)
+
+        def work(block: slice) -> None:
+            own, near = tiles[block], nearest[block]
+            places = (
+                np.moveaxis(self._places[rows] - centres[block, None], -1, 0)[:3].astype("f4", order="C")
+                for rows in (own, near)
+            )
+            guides, coordinates = self._guides[near], self.coordinates[near]
+            weights, variances = krige(
+                Tiles(
+                    next(places), next(places), present[block], metrics[:, slots[block]], guides, coordinates
+                )
+            )
+            self.coordinates[own], self._guides[own] = weights @ coordinates, weights @ guides
+            # The errors of a shell's predictions go together, so they are handed on whole.
+            shares = np.abs(weights) / np.abs(weights).sum(-1, keepdims=True)
+            self.variances[own] = variances + shares @ self.variances[near]
+
+        in_blocks(work, len(tiles), _TILES_A_BLOCK)
+
+
+@single_threaded_blas()
+def predict(
+    manifold: Manifold,
+    values: Array,
+    states: Array,
+    spacing: tuple[float, ...],
+    guidance: Guidance,
+    wanted: tuple[slice, ...] = (),
+) -> Prediction:
+    """The missing voxels of the `wanted` part of the grid, and any others that lie in the same holes."""
+    prediction = Prediction(np.zeros(values.shape), np.zeros(states.shape))
+    known, holes = states == State.KNOWN, ndimage.label(states == State.MISSING)[0]
+    targets = np.isin(holes, np.unique(holes[wanted])) & (holes > 0)
+    if not targets.any():
+        return prediction
+    parts = ndimage.label(known | (holes > 0))[0]
+    filling = _Filling(manifold, values, known, targets, parts, spacing, guidance)
+    depth = np.ones(len(filling.targets))
+    if ndimage.minimum_filter(~known, 3, mode="nearest")[targets].any():  # most holes are all rim
+        depth = ndimage.distance_transform_edt(~known)[targets]
+    shell = np.ceil(depth / max(_SHELL, depth.max() / _MOST_SHELLS))
+    sources = np.arange(filling.targets[0])
+    for number in np.unique(shell):
+        filling.fill(own := filling.targets[shell == number], sources)
+        sources = np.concatenate([sources, own])
+    coordinates, variances = filling.coordinates[filling.targets], filling.variances[filling.targets]
+    prediction.values[targets] = filling.chart.values(coordinates)
+    prediction.uncertainty[targets] = filling.chart.error(coordinates, variances)
+    return prediction
