@@ -101,7 +101,7 @@ def test_a_tract_goes_through_a_hole_however_the_file_holds_it(scales):
     holes[8:13, 8:13] = True
     path = write_nifti(Path("a.nii"), world.reshape(21, 21, 7, 9)[..., [0, 4, 8, 1, 2, 5]], affine)
     filled = guided(mdrgui.load(path, convention="mrtrix"), holes).values[10, 10, 3]
-    assert fractional_anisotropy(filled) > 0.8 * fractional_anisotropy(world[10, 10, 3])
+    assert fractional_anisotropy(filled) > 0.85 * fractional_anisotropy(world[10, 10, 3])
     assert abs(np.linalg.eigh(filled)[1][:, 2] @ [1, 1, 0]) == pytest.approx(2**0.5, rel=1e-3)
     wrong = guided(mdrgui.load(path, convention="mrtrix,flip-x"), holes).values
     assert (
@@ -141,7 +141,7 @@ def test_an_edge_goes_on_in_structure_tensors_and_gaussians():
     sharp = 8 * np.outer(across, across) + (np.eye(2) - np.outer(across, across)) / 8
     edge = np.where((np.abs(row - column) <= 1)[..., None, None], sharp, np.eye(2))
     coherence = guided(edge, holes, manifold="spd1").image.map("coherence")
-    assert coherence[15, 15] > 0.8
+    assert coherence[15, 15] > 0.9
     assert coherence[13, 18] < 0.4
     step = np.stack([100.0 * (row > column), np.full(row.shape, 2.0)], -1)
     filled = guided(step, holes, manifold="gaussian").values

@@ -21,16 +21,18 @@ from mdrgui_engine.arrays import Array, in_blocks
 from mdrgui_engine.blas import single_threaded_blas
 from mdrgui_engine.fill.charts import chart_for
 from mdrgui_engine.fill.guides import Guidance, guides_at, metrics_of
-from mdrgui_engine.fill.kriging import Tiles, krige
+from mdrgui_engine.fill.kriging import Tiles, krige, most_telling
 from mdrgui_engine.graph import Graph
 from mdrgui_engine.manifolds import Manifold
 from mdrgui_engine.states import State
 
 # By the number of grid axes: a tile's side, and its sources. In 3D, 56 would lose 2% and halve the time.
 _TILES = {1: (3, 12), 2: (3, 40), 3: (2, 84)}
+_CANDIDATES = 3  # for each source
 _TILES_A_BLOCK = 12
 _SHELL, _MOST_SHELLS = 3.0, 20  # the first in voxels: about as far as the covariance reaches
-_MOST_CORRECTION = 2.5  # of a spacing by the values
+_MOST_CORRECTION = 2.0  # of a spacing by the values
+_SHORTEST_SEARCH = 0.8  # of a step, or all sources would be taken from along one very smooth axis
 _APART = 1e6  # a fourth coordinate keeps the connected parts this far from each other
 
 
@@ -45,7 +47,7 @@ class Prediction(NamedTuple):
 
 
 def _steps(graph: Graph, coordinates: Array, spacing: tuple[float, ...]) -> Array:
-    """The length of a step along each of three axes, with a geometric mean of 1.
+    """The length of a step along each of three axes, the middle one being 1.
 
     Scanners blur more within a slice than across it. Squared differences grow about as the distance, so
     any more than that along one axis makes its steps longer.
@@ -60,7 +62,7 @@ def _steps(graph: Graph, coordinates: Array, spacing: tuple[float, ...]) -> Arra
     if roughness.min() and roughness.max() > 1e-15:
         correction = np.sqrt(roughness / np.exp(np.log(roughness).mean()))
         lengths = lengths * correction.clip(1 / _MOST_CORRECTION, _MOST_CORRECTION)
-    steps[axes] = lengths / np.exp(np.log(lengths).mean())
+    steps[axes] = lengths / np.exp(np.median(np.log(lengths)))
     return steps
 
 
@@ -91,7 +93,9 @@ class _Filling:
         self._steps = _steps(self._graph, self.chart.coordinates, spacing)
         index = np.vstack([np.argwhere(known), np.argwhere(targets)])
         self._index, self._part = np.pad(index, ((0, 0), (0, 3 - known.ndim))), parts[tuple(index.T)]
-        self._places = np.column_stack([self._index * self._steps, _APART * self._part])
+        self._places = np.column_stack(
+            [self._index * np.maximum(self._steps, _SHORTEST_SEARCH), _APART * self._part]
+        )
         self.coordinates = np.pad(self.chart.coordinates, ((0, count), (0, 0)))
         self.variances = np.zeros(self.coordinates.shape)
         self._guides = np.zeros((len(index), 6))
@@ -104,7 +108,9 @@ class _Filling:
         tiles = targets[_tiled(self._index[targets], self._part[targets], side)]
         centres = (self._places[tiles].min(1) + self._places[tiles].max(1)) / 2
         tree = KDTree(self._places[sources], balanced_tree=False, compact_nodes=False)
-        found = tree.query(centres, list(range(1, count + 1)), distance_upper_bound=_APART / 2)[1]
+        found = tree.query(
+            centres, list(range(1, int(_CANDIDATES * count) + 1)), distance_upper_bound=_APART / 2
+        )[1]
         present = found < len(sources)
         nearest = sources[np.where(present, found, found[:, :1])]
         used, slots = np.unique(nearest, return_inverse=True)
@@ -115,15 +121,27 @@ class _Filling:
         metrics, slots = metrics_of(self._guides[used]), slots.reshape(nearest.shape)
 
         def work(block: slice) -> None:
-            own, near = tiles[block], nearest[block]
+            own, rows = tiles[block], np.arange(len(tiles))[block, None]
+            middle = self._places[nearest[block]] - centres[block, None]
+            best = most_telling(
+                np.moveaxis(middle, -1, 0)[:3], metrics[:, slots[block]], present[block], count
+            )
+            near = nearest[rows, best]
             places = (
-                np.moveaxis(self._places[rows] - centres[block, None], -1, 0)[:3].astype("f4", order="C")
-                for rows in (own, near)
+                np.moveaxis((self._index[k] - self._index[own[:, :1]]) * self._steps, -1, 0).astype(
+                    "f4", order="C"
+                )
+                for k in (own, near)
             )
             guides, coordinates = self._guides[near], self.coordinates[near]
             weights, variances = krige(
                 Tiles(
-                    next(places), next(places), present[block], metrics[:, slots[block]], guides, coordinates
+                    next(places),
+                    next(places),
+                    present[rows, best],
+                    metrics[:, slots[rows, best]],
+                    guides,
+                    coordinates,
                 )
             )
             self.coordinates[own], self._guides[own] = weights @ coordinates, weights @ guides

@@ -59,6 +59,12 @@ def _stretched(rows: Array, row_metrics: Array, columns: Array, column_metrics: 
     return _matern(squares) / determinant
 
 
+def most_telling(offsets: Array, metrics: Array, present: Array, count: int) -> Array:
+    """Which candidates to use, in their order. One that points at the tile counts as nearer than it is."""
+    squares = np.minimum(_in_metric(offsets, metrics)[0], (offsets**2).sum(0))
+    return np.sort(np.argsort(np.where(present, squares, np.inf), axis=1, kind="stable")[:, :count], axis=1)
+
+
 def _solve(between: Array, to_targets: Array, present: Array, coordinates: Array) -> Kriged:
     """The weights add up to 1. The variance's scale is the likeliest one for the sources' own values."""
     count, present = to_targets.shape[-1], present[..., None].astype(float)
