@@ -99,7 +99,7 @@ def cord() -> Scan:
     dwi, bvals, bvecs, affine = _dwi(
         *(data(f"cord/{name}") for name in ("dmri.nii.gz", "bvals.txt", "bvecs.txt"))
     )
-    mask, order = brain_mask(dwi, bvals), np.argsort(bvals, kind="stable")
+    mask, order = brain_mask(dwi, bvals).tissue, np.argsort(bvals, kind="stable")
     own, other = ((dwi[..., half], bvals[half], bvecs[half], mask) for half in (order[::2], order[1::2]))
     judged = ndimage.binary_erosion(mask, np.ones((3, 3, 1)))
     scan = Scan("Cord, split halves", *own, affine, fit_tensors(*other), judged)

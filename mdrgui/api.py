@@ -12,11 +12,12 @@ from numpy.typing import ArrayLike
 from mdrgui.document.opening import open_image
 from mdrgui.document.outcome import Outcome, solve
 from mdrgui.document.task import Task
-from mdrgui.formats.masks import mask_for
+from mdrgui.formats.conventions import tidied_convention
+from mdrgui.formats.masks import mask_for, region_for
 from mdrgui.formats.saving import save_image, save_map
 from mdrgui.image import Image, image_from_array, meta_of
 from mdrgui_engine.arrays import Array
-from mdrgui_engine.errors import InputError
+from mdrgui_engine.errors import InputError, tidied
 from mdrgui_engine.settings import Settings
 
 FilePath = str | os.PathLike[str]
@@ -101,6 +102,7 @@ def load(
     sigma: float | None = None,
     rho: float | None = None,
     robust: bool = False,
+    b_max: float | None = None,
 ) -> Image:
     """Read tensors, or estimate tensors from DWI, structure tensors from a picture or Gaussians from frames.
 
@@ -110,25 +112,28 @@ def load(
     manifold: what a bare array holds, where its shape does not tell.
     variable: which array of a .mat, .npz or VTK file.
     grid: the shape of a Camino file, or an image that has it.
-    bval, bvec, mask: for DWI. By default the gradients are found beside the file, and a brain mask is made.
+    bval, bvec: for DWI. By default they are found beside the file. bvec may be MRtrix's table, with no bval.
+    mask: where the tissue is, or "auto". DWI is fitted there alone, and by default a brain mask is made.
     sigma, rho: for a picture, the blur before and after the gradient, in pixels.
     robust: for DWI, leave out of the fit the measurements that have lost their signal.
+    b_max: for DWI, fit only the shells up to this b.
     """
     if not isinstance(robust, bool | np.bool_):
         raise InputError(f"robust must be True or False, not {robust!r}")
     paths = [_path(one) for one in (path if isinstance(path, list | tuple) else [path])]
     image = open_image(
         paths, convention=convention, manifold=manifold, variable=variable, grid=grid,
-        bval=bval, bvec=bvec, mask=mask, sigma=sigma, rho=rho, robust=bool(robust) or None,
+        bval=bval, bvec=bvec, mask=mask, sigma=sigma, rho=rho, robust=bool(robust) or None, b_max=b_max,
     )  # fmt: skip
-    if mask is not None and not meta_of(image).fitted:
-        raise InputError(f"{paths[0]}: load takes a mask for fitting DWI only; give this one to restore")
+    if mask is not None and not meta_of(image).fitted and meta_of(image).region is None:
+        raise InputError(f"{paths[0]}: load takes a mask for DWI and tensors only; give this one to restore")
     for warning in meta_of(image).warnings:
         warnings.warn(f"{paths[0]}: {warning}", stacklevel=2)
     return image
 
 
 def _as_image(image: Image | ArrayLike, manifold: str | None) -> Image:
+    manifold = tidied(manifold)
     if not isinstance(image, Image):
         return image_from_array(image, "spd" if manifold is None else manifold)
     if manifold not in (None, image.manifold):
@@ -159,7 +164,8 @@ def restore(
 
     image: an `Image`, or an array on a grid of 1 to 3 axes whose values lie on `manifold` ("spd" by default).
     alpha: the strength, or "auto" to choose it from the data.
-    mask: true where voxels are part of the problem. inpaint: true where they are discarded and filled.
+    mask: true where voxels are part of the problem, or "auto" to leave out air.
+    inpaint: true where they are discarded and filled.
     model: tv, isotropic, huber, tgv, tv-l1, quadratic or nlmmse.
     solver: auto, primal-dual, pdra, cppa or hqma.
     eta: the step of PDRA and CPPA. lam: PDRA's relaxation. delta: the smoothing of HQMA and of huber.
@@ -172,7 +178,7 @@ def restore(
     if callback is not None and not callable(callback):
         raise InputError(f"callback must be a function, not {callback!r}")
     image = _as_image(image, manifold)
-    task = Task(image, settings, mask_for(image, mask, "mask"), mask_for(image, inpaint, "inpaint"))
+    task = Task(image, settings, region_for(image, mask), mask_for(image, inpaint, "inpaint"))
     result = Result(solve(task, lambda outcome: callback is not None and callback(Result(outcome)) is True))
     result._image = result.image  # now, before the caller can change the input
     for warning in result._outcome.warnings():
@@ -188,7 +194,8 @@ def save(
     convention: the component order and frame to write instead, such as "mrtrix".
     map: write this map of the image, such as "fa", and not the image itself.
     """
+    convention = convention and tidied_convention(convention)
     if map is None:
         save_image(_as_image(image, None), _path(path), convention)
     else:
-        save_map(_as_image(image, None), _path(path), map, convention)
+        save_map(_as_image(image, None), _path(path), tidied(map), convention)

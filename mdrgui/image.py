@@ -2,14 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, TypedDict
+from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
 from nibabel.affines import voxel_sizes
 
 from mdrgui.values import ATTACHED_MAPS, ValueKind, value_kind
 from mdrgui_engine.arrays import Array
-from mdrgui_engine.errors import InputError, look_up
+from mdrgui_engine.errors import InputError, look_up, tidied
 from mdrgui_engine.fill.guides import Guidance
 from mdrgui_engine.manifolds import Manifold, manifold_for
 from mdrgui_engine.noise.from_values import noise_from_values
@@ -24,6 +24,7 @@ class Details(TypedDict, total=False):
     """What some formats note of a file. Plain JSON, because projects store it."""
 
     header: str  # NIfTI: the whole header, in base 64
+    bucket: bool  # NIfTI: five axes and no intent, as AFNI writes
     scaling: tuple[float, float]  # NIfTI and MRtrix: the slope and the intercept
     components_first: bool  # MRtrix: a voxel's components lie side by side
     space: str  # NRRD: the header's fields of these names…
@@ -33,6 +34,7 @@ class Details(TypedDict, total=False):
     axis: int  # …and which axis has the components
     variable: str  # MATLAB, NumPy and VTK: the array's name
     hdf5: bool  # MATLAB: version 7.3
+    cells: bool  # MATLAB: six cells, as ExploreDTI writes
     components: int  # VTK: six or nine
     matrices_first: bool  # MATLAB and NumPy: `(n, n, *grid)`
     as_components: bool  # MATLAB and NumPy: `(*grid, 6)`
@@ -48,6 +50,14 @@ class Storage:
     arrays: dict[str, Array] = field(default_factory=dict)
 
 
+class Axes(NamedTuple):
+    """What the fibres say of the axes that a volume's tensors were read in."""
+
+    verdict: str  # "confirmed", "corrected", "assumed" or "doubtful"
+    text: str
+    cure: str = ""  # for doubtful ones: the convention that fits
+
+
 @dataclass(frozen=True)
 class Meta:
     """The internal side of an image."""
@@ -60,6 +70,9 @@ class Meta:
     files: tuple[str, ...] = ()  # every file that was read for it
     warnings: tuple[str, ...] = ()  # the notes that must not be missed
     support: Array | None = None  # false where the file marks a voxel as background
+    region: Array | None = None  # the mask that `load` was given for tensors
+    axes: Axes | None = None
+    has_air: bool = False  # noise around the tissue, where no mask was used
     picture: Array | None = None  # that structure tensors were computed from
     truth: Array | None = None
     fitted: bool = False  # to DWI, in loading
@@ -123,7 +136,7 @@ class Image:
 
     def map(self, name: str) -> Array:
         """A scalar or vector for each voxel, such as "fa" or "v1"; 0 where there is no value."""
-        meta = self._meta
+        meta, name = self._meta, tidied(name)
         look_up("map", name, map_titles(self))
         if name in meta.maps:
             return meta.maps[name]()
@@ -141,6 +154,12 @@ def meta_of(image: Image) -> Meta:
 
 def with_meta(image: Image, **changes: Any) -> Image:
     return replace(image, _meta=replace(image._meta, **changes))
+
+
+def with_remarks(image: Image, notes: Sequence[str] = (), warnings: Sequence[str] = ()) -> Image:
+    """A warning is a note too, and comes first."""
+    image = replace(image, notes=(*warnings, *image.notes, *notes))
+    return with_meta(image, warnings=(*image._meta.warnings, *warnings))
 
 
 def geometry_of(image: Image) -> Manifold:
@@ -178,10 +197,16 @@ def guidance_for(image: Image) -> Guidance:
     return Guidance("fibres", to_grid) if kind_of(image).tensor_size == 3 else Guidance()
 
 
+def limit_of(image: Image) -> Array | None:
+    """Where the file and the mask that it was loaded with allow tissue; None for everywhere."""
+    limits = [limit for limit in (image._meta.support, image._meta.region) if limit is not None]
+    return np.logical_and.reduce(limits) if limits else None
+
+
 def noise_of(image: Image, states: Array | None = None, part: tuple[slice, ...] = ()) -> Noise:
     """In a part of the image whose voxels have these states. Only the known ones are read."""
     manifold, meta = geometry_of(image), image._meta
-    states = classify(manifold, image.values, meta.support) if states is None else states
+    states = classify(manifold, image.values, limit_of(image)) if states is None else states
     return noise_from_values(
         manifold, image.values[part], states == State.KNOWN, meta.noise and meta.noise[part]
     )

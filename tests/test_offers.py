@@ -44,7 +44,7 @@ def test_an_image_comes_back_from_every_format_that_takes_it(manifold, size, gri
             again = mdrgui.load(path)
             assert again.manifold == manifold, path
             np.testing.assert_allclose(
-                again.values.reshape(image.values.shape), image.values, err_msg=path.name
+                again.world_values().reshape(image.values.shape), image.values, err_msg=path.name
             )
 
 

@@ -44,7 +44,7 @@ def test_the_python_interface():
     assert issubclass(mdrgui.InputError, ValueError)
     assert signature(mdrgui.load) == (
         "(path, *, convention=None, manifold=None, variable=None, grid=None, bval=None, "
-        "bvec=None, mask=None, sigma=None, rho=None, robust=False)"
+        "bvec=None, mask=None, sigma=None, rho=None, robust=False, b_max=None)"
     )
     assert signature(mdrgui.restore) == (
         "(image, alpha='auto', *, manifold=None, mask=None, inpaint=None, model='tv', "
@@ -65,7 +65,7 @@ def test_the_names_of_choices():
     assert " ".join(PRESETS) == "phantom retina structure slice inpainting"
 
 
-READING = "convention manifold variable grid bval bvec robust sigma rho"
+READING = "convention manifold variable grid bval bvec b-max robust sigma rho"
 SETTINGS = "parameters alpha model solver eta lambda delta tol max-iter fill mask region"
 FLAGS = {
     None: f"version {READING}",
@@ -73,7 +73,7 @@ FLAGS = {
     "info": f"json {READING}",
     "convert": f"map out-convention force {READING}",
     "render": f"slice plane glyph colour colour-map background theme anatomy width force {READING}",
-    "fit": "bval bvec robust mask convention out-convention force",
+    "fit": "bval bvec b-max robust mask convention out-convention force",
     "batch": f"out-dir out-format jobs scheduler out-convention force {SETTINGS} {READING}",
 }
 
@@ -88,7 +88,8 @@ def test_the_keys_of_info(cli):
     facts = json.loads(cli.ok("info", "example:inpainting", "--json"))
     assert (
         " ".join(facts)
-        == "format manifold grid value_shape spacing affine convention voxels notes parameters files noise"
+        == "format manifold grid value_shape spacing affine convention voxels notes parameters "
+        "files axes noise"
     )
 
 

@@ -64,7 +64,6 @@ def same(a, b):
         ("mrtrix", DIAG, "scanner", True),
         ("ants", LOWER, "voxel", True),
         ("dipy", LOWER, "bvec", True),
-        ("afni", LOWER, "voxel", False),
         ("dtitk", LOWER, "voxel", True),
         ("tortoise", DIAG, "voxel", False),
     ],

@@ -293,14 +293,14 @@ def test_the_window_asks_for_a_variable_or_a_grid(user, answers):
 def test_the_reading_can_be_changed_with_a_preview(user):
     write_nifti(Path("a.nii"), components(small_brain(), LOWER), RAS)
     user.open("a.nii")
-    assert "Read as dipy" in user.window.viewer.notes.text()
+    assert "Read as dipy" in user.window.viewer.reading.notes.text()
     pictures = []
 
     def choose():
         dialog = user.window.findChild(ReadingDialog)
         for change in (
             lambda: None,
-            lambda: dialog.tool.setCurrentText("afni"),
+            lambda: dialog.tool.setCurrentText("ants"),
             dialog.flips["flip-z"].click,
         ):
             change()
@@ -309,9 +309,9 @@ def test_the_reading_can_be_changed_with_a_preview(user):
         dialog.ok.click()
 
     QTimer.singleShot(0, choose)
-    user.window.viewer.reading.click()
+    user.window.viewer.reading.change.click()
     assert len(set(pictures)) == 3
-    assert user.document.image.convention == "afni,flip-z"
+    assert user.document.image.convention == "ants,flip-z"
 
 
 def test_sigma_and_rho_are_live(user):

@@ -111,10 +111,11 @@ class _Risk:
 def _least(risk: Callable[[float], float], guess: float) -> float:
     """Walk downhill in steps of a fixed ratio, then fit a parabola."""
     # Where the result is worse than the input, the misfit is at its cap and the slope points the wrong way.
-    for _ in range(_TRIALS):
+    # The first strides are short: an L1 data term helps in a narrow range, and does nothing below it.
+    for stride in range(1, _TRIALS):
         if (first := risk(guess)) < 1.05:
             break
-        guess /= 5
+        guess /= _RATIO**stride
     risks = {0: first}
     while True:
         best = min(risks, key=risks.__getitem__)

@@ -9,6 +9,7 @@ from mdrgui_engine.arrays import Array, in_blocks
 from mdrgui_engine.manifolds import Manifold
 
 VANISHING = 1e-5  # of the typical size
+_CAVITY_SHARE, _LEAST_CAVITY, _CAVITY_DEPTH = 0.05, 30, 3  # of the tissue; voxels; voxels from its wall
 
 
 class State(IntEnum):
@@ -64,6 +65,15 @@ def _reaches_border(void: Array) -> Array:
     return void & open_to_border[labels]
 
 
+def _cavities(enclosed: Array, tissue: int | np.integer) -> Array:
+    """The enclosed voids that are too large to be damage, such as a heart's chamber."""
+    labels, count = ndimage.label(enclosed)
+    sizes = np.bincount(labels.ravel(), minlength=count + 1)
+    large = sizes >= max(_CAVITY_SHARE * tissue, _LEAST_CAVITY)
+    large[np.squeeze(labels)[ndimage.binary_erosion(np.squeeze(enclosed), iterations=_CAVITY_DEPTH)]] = True
+    return enclosed & large[labels]
+
+
 def classify(
     manifold: Manifold,
     values: Array,
@@ -88,7 +98,12 @@ def classify(
         void[faint] = 2 * len(faint) > np.count_nonzero(empty)
         outside |= empty
     if (void & ~outside).any():
-        outside |= void & _reaches_border((void | outside).reshape(grid)).ravel()
+        around = void & _reaches_border((void | outside).reshape(grid)).ravel()
+        if np.count_nonzero(around) > np.count_nonzero(outside):  # NaN is how this image marks its background
+            around |= _cavities(
+                (void & ~around & ~outside).reshape(grid), np.count_nonzero(~void & ~outside)
+            ).ravel()
+        outside |= around
 
     states = np.where(outside, np.uint8(State.OUTSIDE), np.uint8(State.MISSING))
     candidates = np.flatnonzero(~outside & ~void)
@@ -99,6 +114,13 @@ def classify(
         states[inpaint] = State.MISSING
     mark_stranded(states)
     return states
+
+
+def enclosed_outside(values: Array, states: Array) -> int:
+    """How many voxels that are not finite lie inside the tissue, and yet count as outside."""
+    outside = states == State.OUTSIDE
+    void = ~np.isfinite(values.reshape(*states.shape, -1)[..., 0])
+    return int(np.count_nonzero(outside & void & ~_reaches_border(outside))) if void.any() else 0
 
 
 def mark_stranded(states: Array) -> None:

@@ -11,6 +11,7 @@ from mdrgui.cli import shared
 from mdrgui.document import cohort
 from mdrgui.document.tables import save_table
 from mdrgui.formats.files import about, check_writable
+from mdrgui.formats.masks import AUTOMATIC
 from mdrgui.formats.registry import format_of, split_name
 from mdrgui_engine.arrays import core_count
 from mdrgui_engine.errors import InputError
@@ -52,7 +53,8 @@ def run(options: Namespace) -> int:
         raise InputError(f"--jobs must be at least 1, not {options.jobs}")
     sources = list(dict.fromkeys(Path(os.path.abspath(path)) for path in options.inputs))  # noqa: PTH100 - keeps links
     for name in ("mask", "region", "bval", "bvec"):  # workers have their own working folder
-        setattr(options, name, getattr(options, name) and Path(getattr(options, name)).absolute())
+        if (given := getattr(options, name)) and str(given) != AUTOMATIC:
+            setattr(options, name, Path(given).absolute())
     reading = shared.reading_options(options)
     jobs = [
         cohort.Job(

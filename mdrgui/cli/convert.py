@@ -5,13 +5,14 @@ from pathlib import Path
 
 from mdrgui.cli import shared
 from mdrgui.formats.saving import save_image, save_map
+from mdrgui_engine.errors import tidied
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("input", nargs="+", type=Path, metavar="IN")
     parser.add_argument("output", type=Path, metavar="OUT")
     parser.add_argument(
-        "--map", metavar="NAME", help="write this map instead: fa, md, ad, rd, v1, colour-fa, …"
+        "--map", type=tidied, metavar="NAME", help="write this map instead: fa, md, ad, rd, v1, colour-fa, …"
     )
     shared.add_writing(parser)
     shared.add_reading(parser)

@@ -35,6 +35,7 @@ def run(options: Namespace) -> None:
         "notes": image.notes,
         "parameters": meta.record.get("parameters"),
         "files": meta.files,
+        "axes": meta.axes and meta.axes._asdict(),
         "noise": (noise := noise_facts(image, states)),
     }
     if options.json:
@@ -46,6 +47,7 @@ def run(options: Namespace) -> None:
         "spacing": " × ".join(f"{step:g}" for step in spacing_of(image)),
         "affine": "; ".join(" ".join(f"{entry + 0:g}" for entry in row) for row in image.affine[:3].round(4)),
         "voxels": counts_text(count_states(states)),
+        "axes": meta.axes and meta.axes.verdict,
         "noise": noise_text(noise),
         "notes": " ".join(image.notes),
         "files": ", ".join(meta.files) if len(meta.files) > 1 else "",

@@ -14,6 +14,7 @@ from mdrgui.document.view import CHOICES
 from mdrgui.formats.files import about
 from mdrgui.formats.masks import read_anatomy
 from mdrgui.image import grid_of
+from mdrgui_engine.errors import tidied
 
 _FLAGS = ("plane", "glyph", "colour", "colour_map", "background", "theme")
 
@@ -31,7 +32,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("output", type=Path, metavar="OUT.png")
     parser.add_argument("--slice", type=shared.slice_argument, metavar="z=18", help="default: the middle one")
     for name in _FLAGS:
-        parser.add_argument(f"--{name.replace('_', '-')}", choices=list(CHOICES[name]))
+        parser.add_argument(f"--{name.replace('_', '-')}", type=tidied, choices=list(CHOICES[name]))
     parser.add_argument("--anatomy", type=Path, metavar="F", help="an image to show behind the glyphs")
     parser.add_argument("--width", type=_width, default=2000, metavar="PIXELS", help="default: 2000")
     shared.add_writing(parser, convention=False)

@@ -12,7 +12,7 @@ from mdrgui.formats.files import about
 from mdrgui.formats.masks import mask_for, region_for
 from mdrgui.formats.saving import check_output, map_path, save_image, save_map
 from mdrgui.image import map_titles
-from mdrgui_engine.errors import InputError, look_up
+from mdrgui_engine.errors import InputError, look_up, tidied
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -23,7 +23,12 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--slice", type=shared.slice_argument, metavar="z=18", help="restore this slice alone"
     )
     parser.add_argument(
-        "--map", action="append", default=[], metavar="NAME", help="also write OUT_NAME: fa, moved, …"
+        "--map",
+        type=tidied,
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="also write OUT_NAME: fa, moved, …",
     )
     shared.add_writing(parser)
     shared.add_settings(parser)

@@ -10,11 +10,11 @@ from typing import Any
 from mdrgui.document.opening import open_image
 from mdrgui.document.parameters import load_parameters
 from mdrgui.document.task import Slice
-from mdrgui.formats.conventions import CONVENTIONS
+from mdrgui.formats.base import Options
+from mdrgui.formats.conventions import CONVENTIONS, tidied_convention
 from mdrgui.formats.files import about, check_writable
-from mdrgui.formats.loading import Options
 from mdrgui.image import Image, meta_of
-from mdrgui_engine.errors import InputError
+from mdrgui_engine.errors import InputError, tidied
 from mdrgui_engine.manifolds import MANIFOLDS
 from mdrgui_engine.models import MODELS
 from mdrgui_engine.settings import Settings
@@ -29,7 +29,9 @@ def complain(message: object) -> None:
 def add_reading(parser: ArgumentParser) -> None:
     group = parser.add_argument_group("reading the input")
     group.add_argument("--convention", metavar="C", help=f"override detection: {', '.join(CONVENTIONS)}")
-    group.add_argument("--manifold", metavar="M", help=f"what a bare array holds: {', '.join(MANIFOLDS)}")
+    group.add_argument(
+        "--manifold", type=tidied, metavar="M", help=f"what a bare array holds: {', '.join(MANIFOLDS)}"
+    )
     group.add_argument("--variable", metavar="NAME", help="which array of a .mat, .npz or VTK file")
     group.add_argument("--grid", metavar="G", help="of a Camino file: XxYxZ, or an image that has it")
     add_gradients(group)
@@ -39,7 +41,8 @@ def add_reading(parser: ArgumentParser) -> None:
 
 def add_gradients(parser: Any) -> None:
     parser.add_argument("--bval", metavar="F", help="b-values of DWI (default: found beside it)")
-    parser.add_argument("--bvec", metavar="F", help="gradient directions of DWI, as for FSL")
+    parser.add_argument("--bvec", metavar="F", help="directions of DWI as for FSL, or MRtrix's .b table")
+    parser.add_argument("--b-max", type=float, metavar="B", help="fit only the shells up to this b")
     parser.add_argument(
         "--robust", action="store_true", default=None, help="leave signal dropouts out of the fit to DWI"
     )
@@ -60,7 +63,10 @@ def read_input(paths: list[Path], options: Namespace) -> Image:
 def add_writing(parser: ArgumentParser, convention: bool = True) -> None:
     if convention:
         parser.add_argument(
-            "--out-convention", metavar="C", help="to write (default: the input's, if the format has it)"
+            "--out-convention",
+            type=tidied_convention,
+            metavar="C",
+            help="to write (default: the input's, if the format has it)",
         )
     parser.add_argument("--force", action="store_true", help="replace an existing output")
 
@@ -74,7 +80,7 @@ def check_new(path: Path, options: Namespace) -> None:
 
 def _alpha(text: str) -> float | str:
     try:
-        return text if text == "auto" else float(text)
+        return "auto" if tidied(text) == "auto" else float(text)
     except ValueError:
         raise ArgumentTypeError(f"{text!r} is neither a number nor auto") from None
 
@@ -104,7 +110,7 @@ def add_settings(parser: ArgumentParser) -> None:
     group.add_argument("--max-iter", type=int, metavar="N", help=f"the most iterations ({Settings.max_iter})")
     group.add_argument("--fill", help="of missing voxels: guided, model, or auto (guided for nlmmse alone)")
     group.add_argument(
-        "--mask", type=Path, metavar="F", help="fit DWI, and restore, only where this is not 0"
+        "--mask", type=Path, metavar="F", help="fit DWI, and restore, only where this is not 0; or auto"
     )
     group.add_argument(
         "--region", type=Path, metavar="F", help="restore only where this is not 0, and keep the rest"

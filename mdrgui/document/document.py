@@ -14,7 +14,7 @@ from mdrgui.document.planes import Plane
 from mdrgui.document.task import Slice, Task
 from mdrgui.document.view import View
 from mdrgui.document.work import Work
-from mdrgui.image import Image, geometry_of
+from mdrgui.image import Image, geometry_of, with_meta
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError
 from mdrgui_engine.settings import Settings, solvers_for
@@ -218,7 +218,9 @@ class Document:
         if image.values.shape != self.image.values.shape:
             raise InputError("the file's size has changed since it was opened; open it again")
         self._typical = typical_size(geometry_of(image), image.values)
-        self._apply(Change.IMAGE | Change.RESULT, image=image, outcome=None, chosen_alpha=None)
+        self._apply(
+            Change.IMAGE | Change.RESULT, image=with_meta(image, region=None), outcome=None, chosen_alpha=None
+        )
 
     def set_anatomy(self, anatomy: Array) -> None:
         view = replace(self.view, background="anatomy")

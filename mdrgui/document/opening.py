@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +11,12 @@ from mdrgui.document.document import Document
 from mdrgui.document.examples import PREFIX, build_example, preset_for
 from mdrgui.document.exporting import result_to_export, shortfall
 from mdrgui.document.project import is_project, load_project
+from mdrgui.formats.base import Options
+from mdrgui.formats.conventions import tidied_convention
 from mdrgui.formats.files import noting_files
-from mdrgui.formats.loading import Options, load_files
-from mdrgui.image import Image, meta_of, with_meta
-from mdrgui_engine.errors import InputError
+from mdrgui.formats.loading import load_files
+from mdrgui.image import Image, meta_of, with_meta, with_remarks
+from mdrgui_engine.errors import InputError, tidied
 from mdrgui_engine.settings import Settings
 
 # At this tol PDRA is within about 1e-6 of the least energy, in half of the iterations that 1e-6 takes.
@@ -39,8 +40,7 @@ def _image_of(project: Document) -> Image:
         doubts = [note] if shortfall(project) else []
     else:
         note = "The project's input, since it has no result."
-    image = replace(image, notes=(*image.notes, note))
-    return with_meta(image, fitted=False, warnings=(*meta_of(image).warnings, *doubts))
+    return with_remarks(with_meta(image, fitted=False), [] if doubts else [note], doubts)
 
 
 def open_image(paths: Sequence[Path], **options: Any) -> Image:
@@ -48,24 +48,29 @@ def open_image(paths: Sequence[Path], **options: Any) -> Image:
     given = {
         key: os.fspath(value) if isinstance(value, os.PathLike) else value for key, value in options.items()
     }
+    for key, tidy in (("convention", tidied_convention), ("manifold", tidied)):
+        if key in given:
+            given[key] = tidy(given[key])
     source = tuple(str(path.absolute()) for path in paths)
     with noting_files() as files:
         if project := _project_in(paths, options):
             image = _image_of(project)
         elif len(paths) == 1 and str(paths[0]).startswith(PREFIX):
-            source = (str(paths[0]),)
+            source = (PREFIX + tidied(str(paths[0]).removeprefix(PREFIX)),)
             image = build_example(source[0].removeprefix(PREFIX), given.get("sigma"), given.get("rho"))
         else:
             image = load_files(paths, Options(**given))
-    if options.get("robust") and not meta_of(image).fitted:
-        raise InputError(f"{paths[0]}: robust is for fitting DWI, and this is not DWI; leave it out")
+    for name in ("robust", "b_max"):
+        if options.get(name) is not None and not meta_of(image).fitted:
+            raise InputError(f"{paths[0]}: {name} is for fitting DWI, and this is not DWI; leave it out")
     if isinstance(given.get("grid"), list | tuple):
         given["grid"] = "x".join(map(str, given["grid"]))
     plain = {key: np.asarray(value).item() for key, value in given.items() if np.isscalar(value)}
     for key, value in plain.items():  # so that they hold from any working folder
         if key in ("bval", "bvec", "mask", "grid") and Path(str(value)).is_file():
             plain[key] = str(Path(value).absolute())
-    return with_meta(image, source=source, files=tuple(files), options=plain)
+    # Temporary files, such as converted DICOM, are gone by now.
+    return with_meta(image, source=source, files=tuple(filter(os.path.exists, files)), options=plain)
 
 
 def new_document(image: Image) -> Document:

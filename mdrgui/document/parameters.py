@@ -10,13 +10,14 @@ from typing import Any
 
 from mdrgui.document.task import Task
 from mdrgui.formats.files import about, check_readable, parsing, writing
-from mdrgui.formats.registry import split_name
+from mdrgui.formats.registry import SUFFIXES, split_name
 from mdrgui.image import meta_of
-from mdrgui_engine.errors import InputError
+from mdrgui_engine.errors import InputError, tidied
 from mdrgui_engine.settings import Settings
 
 VERSION = 1
 _KEY = "mdrgui_parameters"
+_SPELLINGS = {"lambda": "lam", "max-iter": "max_iter"}  # as on the command line
 
 
 def flag_for(name: str) -> str:
@@ -36,6 +37,7 @@ def save_parameters(settings: Settings, path: Path) -> None:
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    pairs = [(_SPELLINGS.get(tidied(name), tidied(name)), value) for name, value in pairs]
     names = [name for name, _ in pairs]
     if repeated := [name for name in names if names.count(name) > 1]:
         raise InputError(f"it sets {repeated[0]!r} twice; keep one")
@@ -63,8 +65,10 @@ def command_for(task: Task, masks: dict[str, Path], output: Path | None = None) 
     """The command that repeats a task. `masks` are the files that hold its region and inpaint."""
     meta, settings = meta_of(task.image), task.settings
     stem, suffix = split_name(Path(meta.source[0]))
-    own_format = meta.storage.format and meta.picture is None
-    output = output or Path(f"{stem.replace(':', '_')}_restored{suffix if own_format else '.npz'}")
+    own_format = meta.storage.format and meta.picture is None and suffix.lower() in SUFFIXES
+    output = output or Path(
+        f"{stem.replace(':', '_')}_restored{suffix if own_format else '.nii.gz' if meta.fitted else '.npz'}"
+    )
     used = ["model", "solver", *settings.in_use]
     used += [
         name for name in ("tol", "max_iter", "fill") if getattr(settings, name) != getattr(Settings, name)

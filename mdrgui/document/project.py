@@ -21,7 +21,7 @@ from mdrgui.document.work import Work
 from mdrgui.formats.base import checked_affine
 from mdrgui.formats.files import about, check_readable, parsing, writing
 from mdrgui.formats.numpy_files import HEADER_ERRORS, read_member, write_members
-from mdrgui.image import Image, Meta, Storage, grid_of, meta_of, with_meta
+from mdrgui.image import Axes, Image, Meta, Storage, grid_of, meta_of, with_meta
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError
 from mdrgui_engine.noise.model import Noise
@@ -32,7 +32,7 @@ from mdrgui_engine.solvers.iterate import Iterate
 SUFFIX = ".mdrgui"
 VERSION = 1
 _IMAGE_ARRAYS = ("support", "picture", "truth")
-_IMAGE_FIELDS = ("located", "source", "options", "warnings", "files", "fitted", "record")
+_IMAGE_FIELDS = ("located", "source", "options", "warnings", "files", "fitted", "record", "axes", "has_air")
 _NOISE_ARRAYS = ("level", "covariance", "correlation")
 _MASK_MEMBERS = {"inpaint": "inpaint", "region": "mask"}
 _VIEW_FIELDS = {field.name for field in fields(View)}
@@ -98,6 +98,7 @@ def _image(manifest: dict[str, Any], arrays: Arrays) -> Image:
     info = manifest["image"]
     given: dict[str, Any] = {name: info[name] for name in _IMAGE_FIELDS if name in info}
     given = {name: tuple(value) if isinstance(value, list) else value for name, value in given.items()}
+    given["axes"] = Axes(*given["axes"]) if given.get("axes") else None
     given |= {name: arrays.get(name) for name in _IMAGE_ARRAYS}
     meta = Meta(
         arrays["frame"].reshape(3, 3),
@@ -105,7 +106,10 @@ def _image(manifest: dict[str, Any], arrays: Arrays) -> Image:
         **given,
     )
     values, affine = np.asarray(arrays["values"], float), checked_affine(arrays["affine"])
-    image = Image(values, info["manifold"], affine, info["convention"], tuple(info["notes"]), meta)
+    convention = info["convention"]
+    if "axes" not in info:  # then afni stood for plain voxel axes
+        convention = convention.replace("afni", "afni,voxel")
+    image = Image(values, info["manifold"], affine, convention, tuple(info["notes"]), meta)
     if "noise.level" not in arrays:
         return image
     level, covariance, correlation = (arrays[f"noise.{name}"].astype(float) for name in _NOISE_ARRAYS)

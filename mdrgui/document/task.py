@@ -88,7 +88,11 @@ class Task:
         manifold, typical = geometry_of(self.image), self.typical
         if typical is None and part:
             typical = typical_size(manifold, self.image.values, self.region, self.inpaint)
-        limits = [limit[part] for limit in (self.region, meta_of(self.image).support) if limit is not None]
+        limits = [
+            limit[part]
+            for limit in (self.region, meta_of(self.image).support, meta_of(self.image).region)
+            if limit is not None
+        ]
         region = np.logical_and.reduce(limits) if limits else None
         return classify(manifold, self.image.values[part], region, self._painted(part), typical)
 

@@ -7,7 +7,7 @@ from mdrgui.document.masks import Masks
 from mdrgui.document.outcome import Outcome
 from mdrgui.document.planes import first_view
 from mdrgui.document.view import View
-from mdrgui.image import Image, grid_of
+from mdrgui.image import Image, grid_of, meta_of, with_meta
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.settings import Settings
 
@@ -28,7 +28,10 @@ class Work:
 
     @classmethod
     def fresh(cls, image: Image, settings: Settings, **view: Any) -> "Work":
-        return cls(image, settings, Masks.blank(grid_of(image)), replace(first_view(image), **view))
+        masks = Masks.blank(grid_of(image))
+        if (region := meta_of(image).region) is not None:  # here it can be edited
+            image, masks = with_meta(image, region=None), masks.with_mask("region", region)
+        return cls(image, settings, masks, replace(first_view(image), **view))
 
     @property
     def settings_in_force(self) -> Settings:

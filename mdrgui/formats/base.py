@@ -1,7 +1,7 @@
 """What a format has to provide."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from enum import Flag, auto
 from pathlib import Path
@@ -31,11 +31,37 @@ class FileArray:
     storage: Storage
     affine: Array | None = None
     convention: str = ""  # of the components, as far as the header says; empty for anything but tensors
+    basis: str = "as the header says"  # of that convention
+    frame_is_open: bool = False  # tools with other axes write the same header
+    likely: str = ""  # the convention that the file's name suggests
     frame: Array | None = None  # from the tensors' axes to RAS, where the header has its own
     support: Array | None = None
     gradients: Array | None = None  # x y z b in scanner axes, where the header has them
     record: dict[str, Any] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    oriented: bool = True  # false if the affine gives the voxels' size alone
+
+    @property
+    def located(self) -> bool:
+        return self.affine is not None and self.oriented and self.record.get("located") is not False
+
+
+@dataclass(frozen=True)
+class Options:
+    """The keywords of `mdrgui.load`."""
+
+    convention: str | None = None
+    manifold: str | None = None
+    variable: str | None = None
+    grid: str | Sequence[int] | None = None
+    bval: str | None = None
+    bvec: str | None = None
+    mask: object = None
+    sigma: float | None = None
+    rho: float | None = None
+    robust: bool | None = None
+    b_max: float | None = None
 
 
 class Hints(NamedTuple):

@@ -3,10 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
+from nibabel.orientations import io_orientation
 
 from mdrgui.image import rotation_of
 from mdrgui_engine.arrays import Array
-from mdrgui_engine.errors import InputError
+from mdrgui_engine.errors import InputError, tidied
 from mdrgui_engine.states import VANISHING, typical_of
 
 ORDERS = {
@@ -18,10 +19,13 @@ ORDERS = {
 FRAMES = {
     "bvec": "FSL's gradient axes",
     "voxel": "voxel axes",
+    "lps-voxel": "voxel axes turned to point left, back and up",
     "scanner": "scanner RAS axes",
     "header": "the axes that the header gives",
 }
 FLIPS = ("flip-x", "flip-y", "flip-z")
+SWAPS = ("swap-xy", "swap-xz", "swap-yz")
+TWISTS = FLIPS + SWAPS  # applied to the file's axes in this order
 
 
 class Convention(NamedTuple):
@@ -29,22 +33,32 @@ class Convention(NamedTuple):
     frame: str
     five_d: bool = False  # in NIfTI
     confirmed: bool = True  # the frame, against files or code of that tool
-    flips: tuple[str, ...] = ()
+    twists: tuple[str, ...] = ()
 
     def to_scanner(self, affine: Array, header: Array | None) -> Array:
         """Q, for which Q D Qᵀ is in scanner RAS axes."""
-        signs = np.array([-1.0 if flip in self.flips else 1.0 for flip in FLIPS])
+        twist = np.eye(3)
+        for word in self.twists:
+            axes = ["xyz".index(letter) for letter in word[5:]]
+            twist[axes] = twist[axes[::-1]] * (-1 if word in FLIPS else 1)
         if self.frame == "scanner":
-            return np.diag(signs)
+            return twist
         if self.frame == "header" and header is not None:
-            return header * signs
-        rotation = rotation_of(affine)
+            return header @ twist
+        rotation, signs = rotation_of(affine), np.ones(3)
         if self.frame == "bvec" and np.linalg.det(rotation) > 0:
-            signs[0] *= -1
-        return rotation * signs
+            signs[0] = -1
+        if self.frame == "lps-voxel":
+            world_axis, direction = io_orientation(affine).T
+            signs = direction * np.where(world_axis < 2, -1, 1)
+        return (rotation * signs) @ twist
 
     def axes(self) -> str:
-        return FRAMES[self.frame] + "".join(f", {flip[-1]} flipped" for flip in self.flips)
+        words = (
+            f"{word[5]} flipped" if word in FLIPS else f"{word[5]} and {word[6]} swapped"
+            for word in self.twists
+        )
+        return ", ".join([FRAMES[self.frame], *words])
 
     def describe(self) -> str:
         return f"{ORDERS[self.order]} in {self.axes()}"
@@ -55,7 +69,7 @@ CONVENTIONS = {
     "mrtrix": Convention("diag", "scanner"),
     "ants": Convention("lower", "voxel", five_d=True),
     "dipy": Convention("lower", "bvec"),
-    "afni": Convention("lower", "voxel", confirmed=False),
+    "afni": Convention("lower", "lps-voxel", confirmed=False),
     "dtitk": Convention("lower", "voxel", five_d=True, confirmed=False),
     "tortoise": Convention("diag", "voxel", confirmed=False),
     "camino": Convention("upper", "voxel", confirmed=False),
@@ -77,14 +91,23 @@ def parse_convention(text: str) -> Convention:
             fields["order"] = word
         elif word in FRAMES:
             fields |= {"frame": word, "confirmed": True}
-        elif word not in FLIPS:
+        elif word not in TWISTS:
             raise InputError(f"unknown convention {word!r}; choose one of {', '.join(CONVENTIONS)}")
     if not {"order", "frame"} <= fields.keys():
         raise InputError(
             f"the convention {text!r} lacks an order or a frame; start with a tool's name, as in fsl,flip-x"
         )
-    fields["flips"] = tuple(flip for flip in FLIPS if flip in words)
+    fields["twists"] = tuple(twist for twist in TWISTS if twist in words)
     return Convention(**fields)
+
+
+def tidied_convention(text: str) -> str:
+    return ",".join(map(tidied, text.split(","))) if isinstance(text, str) else text
+
+
+def untwisted(text: str) -> str:
+    """A convention without its flips and swaps."""
+    return ",".join(word.strip() for word in text.split(",") if word.strip().lower() not in TWISTS)
 
 
 def _entries(order: str, n: int) -> list[tuple[int, int]]:

@@ -134,6 +134,13 @@ def about(subject: object) -> Iterator[None]:
         raise InputError(f"{subject}: {error}") from error
 
 
+def open_data_file(header: Path, name: str) -> BufferedIOBase:
+    """The file that a detached header names."""
+    with about(f"its data file {name}"):
+        check_readable(header.parent / name)
+    return (header.parent / name).open("rb")
+
+
 @contextmanager
 def parsing(kind: str, *library_errors: type[Exception]) -> Iterator[None]:
     """Turn a parser's complaints into one message."""
@@ -201,3 +208,12 @@ def writing(path: Path, compress: bool = False) -> Iterator[BufferedIOBase]:
                 yield zipped
         else:
             yield file
+
+
+def write_with_data_file(path: Path, header: bytes, data_path: Path, data: bytes) -> None:
+    """Both are written whole before either takes its place."""
+    with writing(path) as file:
+        file.write(header)
+        file.flush()
+        with writing(data_path) as data_file:
+            data_file.write(data)

@@ -1,4 +1,4 @@
-"""FSL's bval and bvec text files, however they were saved."""
+"""FSL's bval and bvec files and MRtrix's tables, however they were saved."""
 
 import codecs
 import re
@@ -17,16 +17,25 @@ _LARGEST_FILE = 1 << 22
 
 
 def find_beside(dwi: Path, kind: str) -> Path | None:
-    """`kind` is "bval" or "bvec"."""
+    """`kind` is "bval", "bvec", or "b" for MRtrix's table, which must have the image's own name."""
     stem = split_name(dwi)[0]
     names = {path.name.lower(): path for path in sorted(dwi.parent.iterdir())}
+    if kind == "b":
+        return names.get(f"{stem}.b".lower())
     own = [
         f"{stem}{joint}{kind}{plural}{ending}"
         for joint in "._"
         for plural in ("", "s")
         for ending in ("", ".txt")
     ]
-    return next((names[name.lower()] for name in (*own, f"{kind}s", kind) if name.lower() in names), None)
+    return next(
+        (
+            names[name.lower()]
+            for name in (*own, f"{kind}s", kind, f"{kind}s.txt", f"{kind}.txt")
+            if name.lower() in names
+        ),
+        None,
+    )
 
 
 def _text(path: Path) -> str:
@@ -41,9 +50,9 @@ def _text(path: Path) -> str:
         )
 
 
-def _table(text: str) -> Array:
+def _table(text: str, skipped: int) -> Array:
     rows = []
-    for number, line in enumerate(text.replace("−", "-").splitlines(), 1):
+    for number, line in enumerate(text.replace("−", "-").splitlines()[skipped:], 1 + skipped):
         words = re.findall(r"[^\s,;\"'\x1a\ufeff]+", line.split("#")[0])
         if wrong := next((word for word in words if not _NUMBER.fullmatch(word)), None):
             raise InputError(
@@ -58,9 +67,9 @@ def _table(text: str) -> Array:
     return np.array(rows)
 
 
-def _read(path: Path, volumes: int, width: int, what: str) -> Array:
+def _read(path: Path, volumes: int, width: int, what: str, skipped: int = 0) -> Array:
     with about(path):
-        table = _table(_text(path))
+        table = _table(_text(path), skipped)
         if table.shape not in ((volumes, width), (width, volumes)):
             raise InputError(
                 f"it has {table.shape[0]} rows of {table.shape[1]} numbers, "
@@ -72,3 +81,12 @@ def _read(path: Path, volumes: int, width: int, what: str) -> Array:
 
 def read_gradients(bval: Path, bvec: Path, volumes: int) -> tuple[Array, Array]:
     return _read(bval, volumes, 1, "b-values")[:, 0], _read(bvec, volumes, 3, "directions of 3 numbers")
+
+
+def read_table(path: Path, volumes: int) -> Array:
+    """MRtrix's: x, y, z in scanner axes, and b."""
+    with about(path):
+        lines = _text(path).splitlines()
+    # Older tables begin with their number of rows.
+    counted = bool(lines) and lines[0].strip() == str(volumes)
+    return _read(path, volumes, 4, "rows of x, y, z and b", skipped=int(counted))

@@ -2,46 +2,29 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from mdrgui.formats import camino, pictures
-from mdrgui.formats.base import FileArray, Hints, checked_affine
+from mdrgui.formats import camino, nifti, pictures
+from mdrgui.formats.base import FileArray, Hints, Options, checked_affine
 from mdrgui.formats.conventions import parse_convention
+from mdrgui.formats.dicom import converted, is_dicom
+from mdrgui.formats.dwi import from_dwi
 from mdrgui.formats.files import about, parsing
-from mdrgui.formats.gradients import find_beside, read_gradients
-from mdrgui.formats.masks import mask_from
 from mdrgui.formats.registry import SUFFIXES, format_of, read_file, split_name
+from mdrgui.formats.tensor_sets import read_set
 from mdrgui.formats.tensors import decode, find_matrices
-from mdrgui.image import RASTER, Image, Meta, Storage, geometry_of, with_meta
+from mdrgui.image import RASTER, Image, Meta, geometry_of, with_meta, with_remarks
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError, look_up, shape_text
-from mdrgui_engine.estimators.diffusion import design_matrix, fit_scan
 from mdrgui_engine.estimators.gaussians import fit_gaussians
-from mdrgui_engine.estimators.masking import brain_mask
 from mdrgui_engine.estimators.structure import RHO, SIGMA, structure_tensors
 from mdrgui_engine.manifolds import MANIFOLDS
 
 # What a restored file says of its making, which a conversion passes on.
 _HISTORY = ("parameters", "slice", "voxels", "iterations", "energy", "residual", "converged")
-
-
-@dataclass(frozen=True)
-class Options:
-    """The keywords of `mdrgui.load`."""
-
-    convention: str | None = None
-    manifold: str | None = None
-    variable: str | None = None
-    grid: str | Sequence[int] | None = None
-    bval: str | None = None
-    bvec: str | None = None
-    mask: object = None
-    sigma: float | None = None
-    rho: float | None = None
-    robust: bool | None = None
 
 
 def _hints(options: Options) -> Hints:
@@ -95,58 +78,9 @@ def _from_several(paths: list[Path]) -> Image:
     return from_frames(pictures.stacked(frames, names))
 
 
-def _from_dwi(path: Path, array: FileArray, options: Options) -> Image | None:
-    """None if there are no gradients."""
-    volumes, affine = array.data.shape[3], np.eye(4) if array.affine is None else array.affine
-    bval, bvec = (
-        Path(given) if given else find_beside(path, kind)
-        for kind, given in (("bval", options.bval), ("bvec", options.bvec))
-    )
-    if array.gradients is not None and not (options.bval or options.bvec):
-        if array.gradients.shape != (volumes, 4):
-            raise InputError(
-                f"its header's gradient table does not match its {volumes} volumes; give --bval and --bvec"
-            )
-        bvals, bvecs, name, origin = (
-            array.gradients[:, 3],
-            array.gradients[:, :3],
-            "mrtrix",
-            "the header's gradients",
-        )
-    elif bval and bvec:
-        (bvals, bvecs), name, origin = (
-            read_gradients(bval, bvec, volumes),
-            "fsl",
-            f"{bval.name} and {bvec.name}",
-        )
-    else:
-        return None
-    design_matrix(bvals, bvecs)  # refuses a useless table before a mask is made from it
-    if options.mask is None:
-        mask, region = brain_mask(array.data, bvals), "an automatic brain mask"
-    else:
-        mask, region = mask_from(options.mask, "mask", array.data.shape[:3], array.affine), "the given mask"
-    convention = parse_convention(name := options.convention or name)
-    fit = fit_scan(array.data, bvals, bvecs, mask, bool(options.robust))
-    note = f"Fitted by weighted least squares with {origin}, inside {region}; {convention.describe()}."
-    if options.robust:
-        note += f" {fit.rejected:.2%} of the measurements were left out as dropouts or outliers."
-    header = array.storage.details.get("header")
-    storage = Storage(array.storage.format, "<f4", {"header": header}) if header else Storage("", "<f4")
-    meta = Meta(
-        convention.to_scanner(affine, array.frame),
-        array.affine is not None,
-        storage,
-        warnings=tuple(array.warnings),
-        fitted=True,
-        noise=fit.noise,
-    )
-    return Image(fit.tensors, "spd", affine, name, (*array.warnings, note), meta)
-
-
 def _plain_values(array: FileArray, manifold: str) -> Image:
     affine = np.eye(4) if array.affine is None else array.affine
-    meta = Meta(located=array.affine is not None, storage=array.storage)
+    meta = Meta(located=array.located, storage=array.storage)
     return Image(np.ascontiguousarray(array.data, float), manifold, affine, _meta=meta)
 
 
@@ -163,31 +97,36 @@ def _from_volume(path: Path, array: FileArray, options: Options, manifold: str |
     count = data.shape[3]
     if not (options.bval or options.bvec):
         if count == 6 or (count == 3 and array.convention):
-            return decode(array, options.convention)
+            return decode(array, options.convention, options.mask)
         n = {4: 2, 9: 3}.get(count) if array.convention or count == 9 else None
         if n and (found := find_matrices(data.reshape(*data.shape[:3], n, n), False)):
-            return decode(array, options.convention, found[0])
+            return decode(array, options.convention, options.mask, found[0])
         if count == 8 and (options.convention or "").startswith("camino"):
-            return decode(camino.split_voxels(array), options.convention)
+            return decode(camino.split_voxels(array), options.convention, options.mask)
     if array.convention and not options.bval:
         raise InputError(f"its {count} components are not symmetric matrices; symmetrise them first")
-    if image := _from_dwi(path, array, options):
+    if image := from_dwi(path, array, options):
         return image
+    if count == nifti.AFNI_WITH_EIGENVECTORS and array.storage.details.get("bucket"):
+        return decode(nifti.take_as_afni(array), options.convention, options.mask)
     cure = "if it is DWI, give its gradients with --bval and --bvec" if count > 6 else "open the tensor file"
     raise InputError(
-        f"it has {count} volumes, not 6 tensor components, and no bval and bvec files lie beside it; {cure}"
+        f"it has {count} volumes, not 6 tensor components, and no bval and bvec files or .b table "
+        f"lie beside it; {cure}"
     )
 
 
 def _from_array(array: FileArray, options: Options, manifold: str | None, matlab: bool) -> Image:
     data = array.data
     if manifold in (None, "spd", "spd1"):
-        if found := find_matrices(data, array.record.get("matrices_first", matlab), any_size=bool(manifold)):
+        if not array.convention and (
+            found := find_matrices(data, array.record.get("matrices_first", matlab), any_size=bool(manifold))
+        ):
             array.storage.details["matrices_first"] = found[1]
-            return decode(array, options.convention, found[0])
+            return decode(array, options.convention, options.mask, found[0])
         if 2 <= data.ndim <= 4 and (data.shape[-1] == 6 or "convention" in array.record):
             array.storage.details["as_components"] = True
-            return decode(array, options.convention)
+            return decode(array, options.convention, options.mask)
         if manifold == "spd1" and data.ndim == 2:
             return from_picture(data, options.sigma, options.rho)
         if data.ndim > 2 and {(2, 2), (3, 3)} & {data.shape[-2:], data.shape[:2] if matlab else ()}:
@@ -217,6 +156,8 @@ def _apply_record(array: FileArray) -> None:
 
 def _from_file(path: Path, options: Options) -> Image:
     array = read_file(path, _hints(options))
+    if not options.manifold and array.data.shape[3:] in ((), (3,)) and not array.convention:
+        array = read_set(path) or array
     layout, record = format_of(path).layout, array.record
     if "map" in record and layout == "array":
         raise InputError(
@@ -239,8 +180,6 @@ def _from_file(path: Path, options: Options) -> Image:
         )
     if manifold == "spd1":
         image = replace(image, manifold=manifold)
-    if record.get("located") is False:
-        image = with_meta(image, located=False)
     return with_meta(image, record={key: record[key] for key in _HISTORY if key in record})
 
 
@@ -255,7 +194,13 @@ def load_files(paths: Sequence[Path], options: Options) -> Image:
             look_up("manifold", options.manifold, MANIFOLDS)
         with parsing("an image"):
             listing = sorted(paths[0].iterdir()) if len(paths) == 1 and paths[0].is_dir() else None
-        if listing is not None:
+        if is_dicom(listing or paths):
+            with converted(paths[0] if listing is not None else paths[0].parent, options.variable) as (
+                path,
+                note,
+            ):
+                image = with_remarks(_from_file(path, options), [note])
+        elif listing is not None:
             frames = [
                 p for p in listing if split_name(p)[1].lower() in SUFFIXES and not p.name.startswith(".")
             ]

@@ -10,9 +10,20 @@ from scipy import ndimage
 from mdrgui.formats.files import about
 from mdrgui.formats.pictures import colours
 from mdrgui.formats.registry import format_of, read_file
-from mdrgui.image import Image, grid_of, meta_of, real_array, three_axes
+from mdrgui.image import Image, geometry_of, grid_of, kind_of, meta_of, real_array, three_axes
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError, shape_text
+from mdrgui_engine.estimators.masking import tissue_among_air
+from mdrgui_engine.states import State, classify
+
+AUTOMATIC = "auto"  # in place of a mask's file
+
+
+def describe_dropped(sizes: tuple[int, ...]) -> str:
+    if not sizes:
+        return ""
+    parts = "part" if len(sizes) == 1 else "parts"
+    return f" It leaves out {len(sizes)} smaller {parts}, of {sum(sizes):,} voxels in all."
 
 
 def _describe(shape: tuple[int, ...], affine: Array | None) -> str:
@@ -37,7 +48,7 @@ def read_scalars(path: Path) -> tuple[Array, Array | None]:
         return np.moveaxis(colours(array.data, backdrop=0).max(-1), 0, -1), None
     if array.data.ndim > 3:
         raise InputError(f"it is {shape_text(array.data.shape)}, not one number a voxel; extract one volume")
-    return array.data, array.affine
+    return array.data, array.affine if array.oriented else None
 
 
 def _without_ones(shape: tuple[int, ...]) -> list[int]:
@@ -49,8 +60,11 @@ def on_grid(
 ) -> Array:
     """Where either has no affine, the voxels are matched index for index."""
     if own is not None and affine is not None:
-        if (turned := _reoriented(data, own, three_axes(grid), affine)) is not None:
-            return turned.reshape(grid)
+        for unit in (1, 1e-3, 1e3):  # tools copy a header's numbers, and drop its unit of microns or metres
+            if (
+                turned := _reoriented(data, own * [[unit], [unit], [unit], [1]], three_axes(grid), affine)
+            ) is not None:
+                return turned.reshape(grid)
     elif _without_ones(data.shape) == _without_ones(grid):
         return data.reshape(grid)
     raise InputError(
@@ -83,9 +97,27 @@ def mask_for(image: Image, source: object, name: str) -> Array | None:
     return None if source is None else mask_from(source, name, *placement(image))
 
 
+def automatic_mask(image: Image) -> Array:
+    """Tensors that were fitted here have been masked already."""
+    if kind_of(image).tensor_size != 3:
+        raise InputError(
+            f"an automatic mask is for diffusion tensors, not {kind_of(image).name}; give a file"
+        )
+    states = classify(geometry_of(image), image.values, meta_of(image).support)
+    return (
+        states > 0 if meta_of(image).fitted else tissue_among_air(image.values, states == State.KNOWN).tissue
+    )
+
+
 def region_for(image: Image, *sources: object) -> Array | None:
     """Where all of the masks that are given are true."""
-    masks = [mask_from(source, "mask", *placement(image)) for source in sources if source is not None]
+    masks = [
+        automatic_mask(image)
+        if isinstance(source, str | Path) and str(source) == AUTOMATIC
+        else mask_from(source, "mask", *placement(image))
+        for source in sources
+        if source is not None
+    ]
     return np.logical_and.reduce(masks) if masks else None
 
 

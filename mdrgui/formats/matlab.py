@@ -1,8 +1,10 @@
 """MATLAB files, up to version 7 through SciPy and version 7.3 through HDF5."""
 
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
+from nibabel.affines import voxel_sizes
 
 from mdrgui.formats.base import FileArray, Format, Hints, Holds, Offer, parse_record, quantised, record_text
 from mdrgui.formats.files import check_claim, parsing, rehearse, replacing
@@ -14,11 +16,19 @@ _CLASSES = {"double": "f8", "single": "f4", "logical": "?"} | {
     f"{sign}int{8 * size}": f"{sign or 'i'}{size}" for sign in ("", "u") for size in (1, 2, 4, 8)
 }
 _BEST_COMPRESSION = 10_000  # zlib's, on doubles that are stored as bytes
+_CELLS, _SIZES = "DT", "VDims"  # ExploreDTI's six components, and its voxel size
 _REHEARSAL = "import scipy.io; scipy.io.loadmat(open(sys.argv[1], 'rb'), variable_names=sys.argv[2:])"
 _VERSION_7_LIMIT = 2**31
 
 
-def _read_hdf5(path: Path, wanted: str | None) -> tuple[str, Array, str]:
+class _Contents(NamedTuple):
+    name: str
+    data: Array
+    record: str
+    spacing: Array | None = None  # if the data were six cells
+
+
+def _read_hdf5(path: Path, wanted: str | None) -> _Contents:
     import h5py
 
     with parsing("a MATLAB file", RuntimeError), h5py.File(path, "r") as file:
@@ -31,23 +41,43 @@ def _read_hdf5(path: Path, wanted: str | None) -> tuple[str, Array, str]:
             for name, item in arrays.items()
             if item.dtype.kind in "iuf" and item.attrs.get("MATLAB_class") != b"char"
         }
+        record = "".join(map(chr, arrays[RECORD][: 1 << 20].ravel())) if RECORD in arrays else ""
+        cells = arrays.get(_CELLS)
+        if (
+            wanted in (None, _CELLS)
+            and cells is not None
+            and cells.size == 6
+            and h5py.check_ref_dtype(cells.dtype)
+        ):
+            parts = [file[reference] for reference in cells[()].ravel()]
+            check_claim([6, max(part.size for part in parts)], path.stat().st_size * _BEST_COMPRESSION)
+            spacing = arrays[_SIZES][:3] if _SIZES in arrays else np.ones(3)
+            return _Contents(_CELLS, np.stack([part[()].T for part in parts], -1), record, spacing)
         name = choose_variable(shapes, wanted)
         check_claim(shapes[name], path.stat().st_size * _BEST_COMPRESSION)
-        record = "".join(map(chr, arrays[RECORD][: 1 << 20].ravel())) if RECORD in arrays else ""
-        return name, arrays[name][()].T, record
+        return _Contents(name, arrays[name][()].T, record)
 
 
-def _read_version_7(path: Path, wanted: str | None) -> tuple[str, Array, str]:
+def _read_version_7(path: Path, wanted: str | None) -> _Contents:
     from scipy import io
 
     with parsing("a MATLAB file", io.matlab.MatReadError), path.open("rb") as file:
-        listed = {name: (shape, kind) for name, shape, kind in io.whosmat(file) if kind in _CLASSES}
+        everything = io.whosmat(file)
+        if wanted in (None, _CELLS) and {(_CELLS, (1, 6), "cell"), (_CELLS, (6, 1), "cell")} & set(
+            everything
+        ):
+            rehearse("a MATLAB file", _REHEARSAL, path, _CELLS, _SIZES, RECORD)
+            contents = io.loadmat(file, variable_names=[_CELLS, _SIZES, RECORD])
+            data = np.stack([real_array(cell, _CELLS) for cell in contents[_CELLS].ravel()], -1)
+            record = "".join(map(str, contents.get(RECORD, [])))
+            return _Contents(_CELLS, data, record, contents.get(_SIZES, np.ones(3)))
+        listed = {name: (shape, kind) for name, shape, kind in everything if kind in _CLASSES}
         name = choose_variable({name: shape for name, (shape, _) in listed.items()}, wanted)
         check_claim(listed[name][0], path.stat().st_size * _BEST_COMPRESSION)
         rehearse("a MATLAB file", _REHEARSAL, path, name, RECORD)
         contents = io.loadmat(file, variable_names=[name, RECORD])
         data = real_array(contents[name], name).astype(_CLASSES[listed[name][1]], copy=False)
-        return name, data, "".join(map(str, contents.get(RECORD, [])))
+        return _Contents(name, data, "".join(map(str, contents.get(RECORD, []))))
 
 
 def read(path: Path, hints: Hints) -> FileArray:
@@ -55,10 +85,19 @@ def read(path: Path, hints: Hints) -> FileArray:
 
     with parsing("a MATLAB file"):
         hdf5 = bool(h5py.is_hdf5(path))
-    name, data, record = (_read_hdf5 if hdf5 else _read_version_7)(path, hints.variable)
-    return FileArray(
-        data, Storage("MATLAB", data.dtype.str, {"variable": name, "hdf5": hdf5}), record=parse_record(record)
-    )
+    name, data, record, spacing = (_read_hdf5 if hdf5 else _read_version_7)(path, hints.variable)
+    storage = Storage("MATLAB", data.dtype.str, {"variable": name, "hdf5": hdf5})
+    array = FileArray(data, storage, record=parse_record(record))
+    if spacing is not None:
+        with parsing("a file of ExploreDTI"):
+            array.affine, array.oriented = np.diag([*np.ravel(spacing).astype(float).reshape(3), 1]), False
+        array.convention, array.basis, storage.details["cells"] = (
+            "upper,voxel",
+            "as ExploreDTI writes them",
+            True,
+        )
+        array.notes.append("ExploreDTI stores no orientation, so left and right are unknown.")
+    return array
 
 
 def _write_hdf5(path: Path, name: str, data: Array, record: str) -> None:
@@ -79,7 +118,13 @@ def write(path: Path, array: FileArray) -> None:
     data, details = quantised(array.data, array.storage, scalable=False)[0], array.storage.details
     name, record = details.get("variable", "values"), record_text(array.record)
     with replacing(path) as temporary:
-        if details.get("hdf5") or data.nbytes >= _VERSION_7_LIMIT:
+        if details.get("cells") and data.shape[3:] == (6,) and array.affine is not None:
+            cells = np.empty((1, 6), object)
+            for k in range(6):
+                cells[0, k] = data[..., k]
+            with temporary.open("wb") as file:
+                io.savemat(file, {_CELLS: cells, _SIZES: voxel_sizes(array.affine), RECORD: record})
+        elif details.get("hdf5") or data.nbytes >= _VERSION_7_LIMIT:
             _write_hdf5(temporary, name, data, record)
         else:
             with temporary.open("wb") as file:

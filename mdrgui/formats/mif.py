@@ -1,7 +1,8 @@
-"""MRtrix's .mif. Voxels come in the order in which they are stored, as mrconvert would write a NIfTI."""
+"""MRtrix's .mif and .mih. Voxels come in their stored order, as mrconvert would write a NIfTI."""
 
 import re
 from collections import defaultdict
+from contextlib import ExitStack
 from io import BufferedIOBase
 from pathlib import Path
 
@@ -19,7 +20,15 @@ from mdrgui.formats.base import (
     record_text,
     unquantised,
 )
-from mdrgui.formats.files import check_claim, open_maybe_gzipped, parsing, read_numbers, writing
+from mdrgui.formats.files import (
+    check_claim,
+    open_data_file,
+    open_maybe_gzipped,
+    parsing,
+    read_numbers,
+    write_with_data_file,
+    writing,
+)
 from mdrgui.image import Details, Storage, three_axes
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError
@@ -33,10 +42,10 @@ def _fields(stream: BufferedIOBase) -> dict[str, list[str]]:
         raise InputError("not an MRtrix image, whatever its name says; convert or rename it")
     fields: dict[str, list[str]] = defaultdict(list)
     for _ in range(_HEADER_LINES):
-        if not (line := stream.readline(_LINE_LENGTH)):
+        if not (line := stream.readline(_LINE_LENGTH)) and fields.get("file", ["."])[0].split()[:1] == ["."]:
             break
         text = line.decode(errors="replace").split("#")[0].strip()
-        if text == "END":
+        if text == "END" or not line:  # a header by itself needs no END
             if absent := [key for key in ("dim", "vox", "layout", "datatype", "file") if key not in fields]:
                 raise InputError(f"its header lacks {absent[0]}; write it again with mrconvert")
             return dict(fields)
@@ -60,16 +69,19 @@ def _voxels(stream: BufferedIOBase, datatype: str, shape: list[int]) -> Array:
 
 
 def read(path: Path, hints: Hints) -> FileArray:
-    with parsing("an MRtrix image"), open_maybe_gzipped(path) as stream:
+    with parsing("an MRtrix image"), ExitStack() as files:
+        stream = files.enter_context(open_maybe_gzipped(path))
         fields = _fields(stream)
         shape = [int(length) for length in fields["dim"][0].split(",")]
         layout = [entry.strip() for entry in fields["layout"][0].split(",")]
         ranks = [abs(int(entry)) for entry in layout]
         if len(set(ranks)) != len(ranks) or len(ranks) != len(shape) or len(shape) > 16:
             raise InputError("its layout does not match its dimensions; write it again with mrconvert")
-        name, offset = fields["file"][0].rsplit(maxsplit=1)
-        if name != "." or int(offset) < stream.tell():
-            raise InputError("its data do not follow its header; convert it to a single .mif with mrconvert")
+        name, offset = re.fullmatch(r"(.*?)(?:\s+(\d+))?", fields["file"][0], re.DOTALL).groups("0")  # type: ignore[union-attr]
+        if len(fields["file"]) > 1 or (name == "." and int(offset) < stream.tell()):
+            raise InputError("its data are not in one place; convert it to a single .mif with mrconvert")
+        if name != ".":
+            stream = files.enter_context(open_data_file(path, name))
         stream.seek(int(offset))
         raw = _voxels(stream, fields["datatype"][0].lower(), shape)
         fastest_first = np.argsort(ranks)
@@ -134,15 +146,20 @@ def write(path: Path, array: FileArray) -> None:
         f"mdrgui: {record_text(array.record)}",
     ]
     text = "\n".join(lines)
+    voxels = data.transpose(np.argsort(ranks)).tobytes("F")
+    if path.suffix.lower() == ".mih":
+        data_path = path.with_suffix(".dat")
+        write_with_data_file(path, f"{text}\nfile: {data_path.name} 0\nEND\n".encode(), data_path, voxels)
+        return
     offset = (len(text) + 64) // 16 * 16
     with writing(path, compress=path.suffix.lower() == ".gz") as file:
         file.write(f"{text}\nfile: . {offset}\nEND\n".encode().ljust(offset, b"\0"))
-        file.write(data.transpose(np.argsort(ranks)).tobytes("F"))
+        file.write(voxels)
 
 
 FORMAT = Format(
     "MRtrix",
-    (".mif.gz", ".mif"),
+    (".mif.gz", ".mif", ".mih"),
     read,
     write,
     "volume",

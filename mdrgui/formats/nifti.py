@@ -1,7 +1,10 @@
-"""NIfTI-1 and NIfTI-2, single files."""
+"""NIfTI-1 and NIfTI-2 as single files or .hdr/.img pairs, and Analyze 7.5."""
 
 import base64
+import json
 import logging
+import re
+from contextlib import ExitStack
 from io import BytesIO
 from pathlib import Path
 
@@ -22,24 +25,101 @@ from mdrgui.formats.base import (
     unquantised,
 )
 from mdrgui.formats.conventions import parse_convention
-from mdrgui.formats.files import open_maybe_gzipped, parsing, read_numbers, writing
+from mdrgui.formats.files import (
+    about,
+    check_readable,
+    noted,
+    open_maybe_gzipped,
+    parsing,
+    read_numbers,
+    writing,
+)
 from mdrgui.image import Details, Storage, three_axes
-from mdrgui_engine.errors import InputError, shape_text
+from mdrgui_engine.arrays import Array
+from mdrgui_engine.errors import InputError, look_up, shape_text
 
 _SYMMETRIC_MATRIX, _COMMENT = 1005, 6
+AFNI_WITH_EIGENVECTORS = 20  # volumes: the tensor, three eigenvalues, their vectors, FA and MD
+BIDS_FRAMES = {"bvec": "fsl", "ijk": "upper,voxel", "xyz": "upper,scanner"}
 _QUIET = logging.Logger("nibabel header repairs", logging.CRITICAL + 1)
 
 
-def _header(block: bytes) -> nib.Nifti1Header:
+def _header(block: bytes, paired: bool = False) -> nib.Nifti1Header:
+    """Always as that of a single file."""
     for kind in (nib.Nifti2Header, nib.Nifti1Header):
         if kind.may_contain_header(block):
             header = kind(block[: kind.sizeof_hdr], check=False)
             header.check_fix(logger=_QUIET)
-            if header["magic"].item() == kind.single_magic:
+            if paired or header["magic"].item() == kind.single_magic:
+                header["magic"] = kind.single_magic
                 return header
     if len(block) < nib.Nifti1Header.sizeof_hdr:
         raise InputError("truncated or not NIfTI: it is shorter than a NIfTI header; copy it again")
-    raise InputError("not a single-file NIfTI image, whatever its name says; convert or rename it")
+    if not (paired and nib.AnalyzeHeader.may_contain_header(block)):
+        raise InputError("not a NIfTI image, whatever its name says; convert or rename it")
+    old, header = (
+        nib.Spm2AnalyzeHeader(block[: nib.AnalyzeHeader.sizeof_hdr], check=False),
+        nib.Nifti1Header(),
+    )
+    header = header.as_byteswapped(old.endianness)
+    for key in ("dim", "pixdim", "datatype", "bitpix", "vox_offset", "scl_slope", "scl_inter"):
+        header[key] = old[key]
+    return header
+
+
+def _pair(path: Path) -> tuple[Path, Path] | None:
+    """The header's file and the voxels', if they are two."""
+    if not (match := re.fullmatch(r"(.*\.)(hdr|img)(\.gz)?", path.name, re.IGNORECASE)):
+        return None
+    header, voxels = (
+        match[1] + (ending.upper() if match[2].isupper() else ending) for ending in ("hdr", "img")
+    )
+    zipped = [
+        [path.with_name(name + end) for end in (match[3] or "", "", ".gz")] for name in (header, voxels)
+    ]
+    first, second = (next(filter(Path.exists, names), names[0]) for names in zipped)
+    return first, second
+
+
+def _millimetres(header: nib.Nifti1Header) -> Array:
+    """The factor on each row of the affine. Voxels of many centimetres are a wrong unit, not a large scan."""
+    unit = {1: 1e3, 3: 1e-3}.get(int(header["xyzt_units"]) & 7, 1.0)
+    unit = 1.0 if unit * header["pixdim"][1:4].min() > 50 else unit
+    return np.array([[unit], [unit], [unit], [1]])
+
+
+def _sidecar_convention(path: Path) -> str:
+    """BIDS's draft for diffusion derivatives fixes the order, and has the sidecar name the frame."""
+    sidecar = path.with_name(re.sub(r"\.(nii|hdr|img)(\.gz)?$", ".json", path.name, flags=re.IGNORECASE))
+    if not sidecar.is_file():
+        return ""
+    with about(sidecar.name), parsing("a BIDS sidecar", AttributeError, RecursionError):
+        fields = json.loads(noted(sidecar).read_bytes())
+        reference = fields.get("OrientationEncoding", {}).get("Reference")
+        return "" if reference is None else look_up("OrientationEncoding.Reference", reference, BIDS_FRAMES)
+
+
+def take_as_afni(array: FileArray) -> FileArray:
+    array.data, array.convention, array.frame_is_open = array.data[..., :6], "afni", True
+    array.basis = "because it is a bucket as AFNI writes them"
+    return array
+
+
+def _name_convention(path: Path, array: FileArray, shape: tuple[int, ...], intent: int) -> None:
+    """What the header, a sidecar and the file's name say of six components."""
+    if bucket := len(shape) == 5 and shape[3] == 1 and intent != _SYMMETRIC_MATRIX:
+        array.storage.details["bucket"] = True
+    if intent == _SYMMETRIC_MATRIX:
+        array.convention, array.frame_is_open = "ants", True
+        array.likely = "camino" if re.search(r"dt\.nii", path.name) else ""  # dt2nii's axes are ANTs's
+    elif array.data.shape[3:] != (6,):
+        return
+    elif said := _sidecar_convention(path):
+        array.convention, array.basis = said, "as its BIDS sidecar says"
+    elif bucket:
+        take_as_afni(array)
+    elif re.search(r"_[LNR]\d_DT\.", path.name):
+        array.likely = "tortoise"
 
 
 def _record(extensions: bytes) -> dict:
@@ -48,16 +128,22 @@ def _record(extensions: bytes) -> dict:
 
 
 def read(path: Path, hints: Hints) -> FileArray:
-    with parsing("NIfTI", HeaderDataError, WrapStructError), open_maybe_gzipped(path) as stream:
+    pair = _pair(path)
+    for part in pair or ():
+        with about(f"its other half {part.name}"):
+            check_readable(part)
+    with parsing("NIfTI", HeaderDataError, WrapStructError), ExitStack() as files:
+        stream = files.enter_context(open_maybe_gzipped(pair[0] if pair else path))
         start = stream.read(1 << 16)
-        header = _header(start)
+        header = _header(start, bool(pair))
         shape, dtype = header.get_data_shape(), header.get_data_dtype()
-        offset = max(header.get_data_offset(), header.single_vox_offset)
+        offset = max(header.get_data_offset(), 0 if pair else header.single_vox_offset)
+        stream = files.enter_context(open_maybe_gzipped(pair[1])) if pair else stream
         stream.seek(offset)
         raw = read_numbers(stream, dtype, shape)
         slope, intercept = header.get_slope_inter()
         (sform, has_sform), (qform, has_qform) = header.get_sform(coded=True), header.get_qform(coded=True)
-        affine = header.get_best_affine()
+        affine = header.get_best_affine() * _millimetres(header)
     if dtype.kind not in "iuf":
         raise InputError(f"it holds {dtype} values, not real numbers; convert it to float32")
     beyond = [length for length in shape[3:] if length > 1]
@@ -72,10 +158,9 @@ def read(path: Path, hints: Hints) -> FileArray:
         unquantised(data, *scaling),
         Storage("NIfTI", dtype.str, details),
         affine,
-        record=_record(start[:offset]),
+        record=_record(start if pair else start[:offset]),
     )
-    if header["intent_code"] == _SYMMETRIC_MATRIX or (len(shape) == 5 and shape[3:] == (1, 6)):
-        array.convention = "ants"
+    _name_convention(path, array, shape, int(header["intent_code"]))
     if not (has_sform or has_qform):
         array.warnings.append(
             "The header has no orientation (qform and sform are unset), so left and right are unknown."
@@ -96,29 +181,36 @@ def write(path: Path, array: FileArray) -> None:
         header = _header(base64.b64decode(block))
     else:
         header = (nib.Nifti1Header if max(data.shape) < 2**15 else nib.Nifti2Header)()
-        header.set_xyzt_units("mm")
-    if not block or not np.allclose(header.get_best_affine(), array.affine):
+    if not block or not np.allclose(header.get_best_affine() * _millimetres(header), array.affine):
+        header["xyzt_units"] = int(header["xyzt_units"]) & ~7 | 2  # mm
         header.set_sform(array.affine, "scanner")
         header.set_qform(array.affine, "scanner")
     header.set_intent("none")
     if array.convention and parse_convention(array.convention).five_d:
         header.set_intent(_SYMMETRIC_MATRIX, (3 if data.shape[3] == 6 else 2,))
         data = data[:, :, :, None]
+    elif array.convention == "afni" and array.storage.details.get("bucket"):
+        data = data[:, :, :, None]
     header["cal_min"] = header["cal_max"] = header["vox_offset"] = 0
     header["descrip"] = f"mdrgui {array.record['mdrgui']}".encode()
     header.set_data_dtype(data.dtype)
     header.extensions.append(nib.nifti1.Nifti1Extension(_COMMENT, record_text(array.record).encode()))
-    image = (nib.Nifti2Image if isinstance(header, nib.Nifti2Header) else nib.Nifti1Image)(data, None, header)
+    pair, second = _pair(path), isinstance(header, nib.Nifti2Header)
+    kinds = (nib.Nifti1Pair, nib.Nifti2Pair) if pair else (nib.Nifti1Image, nib.Nifti2Image)
+    image = kinds[second](data, None, header)
     image.header.set_slope_inter(slope, intercept)
-    with writing(path, compress=path.suffix.lower() == ".gz") as file:
-        buffer = BytesIO()
-        image.to_stream(buffer)
-        file.write(buffer.getbuffer())
+    buffers = {name: BytesIO() for name in image.file_map}
+    image.to_file_map({name: nib.FileHolder(fileobj=buffer) for name, buffer in buffers.items()})
+    with ExitStack() as files:  # the voxels take their place first, and then the header that describes them
+        for target, name in zip(pair, ("header", "image"), strict=True) if pair else [(path, "image")]:
+            file = files.enter_context(writing(target, compress=target.suffix.lower() == ".gz"))
+            file.write(buffers[name].getbuffer())
+            file.flush()
 
 
 FORMAT = Format(
     "NIfTI",
-    (".nii.gz", ".nii"),
+    (".nii.gz", ".nii", ".hdr", ".img", ".hdr.gz", ".img.gz"),
     read,
     write,
     "volume",

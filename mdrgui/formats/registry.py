@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from mdrgui.formats import camino, matlab, mif, nifti, numpy_files, pictures, teem, vtk_image
+from mdrgui.formats import camino, matlab, metaimage, mif, nifti, numpy_files, pictures, teem, vtk_image
 from mdrgui.formats.base import FileArray, Format, Hints, checked_affine
 from mdrgui.formats.files import check_readable
 from mdrgui.image import real_array
@@ -13,6 +13,7 @@ FORMATS = (
     mif.FORMAT,
     teem.FORMAT,
     vtk_image.FORMAT,
+    metaimage.FORMAT,
     camino.FORMAT,
     numpy_files.FORMAT,
     matlab.FORMAT,

@@ -7,7 +7,7 @@ from typing import Any, cast
 import numpy as np
 
 from mdrgui.formats.base import FileArray, Format, Holds
-from mdrgui.formats.conventions import parse_convention, to_components
+from mdrgui.formats.conventions import parse_convention, to_components, untwisted
 from mdrgui.formats.files import about, check_writable
 from mdrgui.formats.offers import check_holds, needs_of
 from mdrgui.formats.registry import format_of, split_name
@@ -40,6 +40,11 @@ def _storage(image: Image, target: Format) -> Storage:
     return Storage(target.name, "<f8" if np.dtype(source.dtype).itemsize == 8 else "<f4")
 
 
+def _own_convention(image: Image) -> str:
+    """Twists that mended a fit's gradients are not handed on to the tools that will read its tensors."""
+    return untwisted(image.convention) if meta_of(image).fitted else image.convention
+
+
 def _convention(image: Image, target: Format, asked: str | None) -> str:
     """The name of the convention to write; empty for whole matrices in the image's own axes."""
     source, kind = meta_of(image).storage, kind_of(image)
@@ -63,8 +68,9 @@ def _convention(image: Image, target: Format, asked: str | None) -> str:
         raise InputError(
             f"{target.name} files cannot hold these tensors in the convention {asked}; use {', '.join(able)}"
         )
-    keeps_own = free and (source.format == target.name or image.convention in target.conventions)
-    return asked or (keeps_own and image.convention) or target.conventions[0]
+    own = _own_convention(image)
+    keeps_own = free and own and (source.format == target.name or own in target.conventions)
+    return asked or (own if keeps_own else target.conventions[0])
 
 
 def check_output(image: Image, path: Path, convention: str | None = None) -> str:

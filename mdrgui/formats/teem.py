@@ -24,7 +24,14 @@ from mdrgui.formats.base import (
     record_text,
 )
 from mdrgui.formats.conventions import to_matrices
-from mdrgui.formats.files import about, check_claim, check_readable, parsing, read_numbers, writing
+from mdrgui.formats.files import (
+    check_claim,
+    open_data_file,
+    parsing,
+    read_numbers,
+    write_with_data_file,
+    writing,
+)
 from mdrgui.image import Details, Storage
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError
@@ -134,25 +141,39 @@ def _frame(storage: Storage) -> Array:
 
 
 def _gradients(pairs: dict[str, str], frame: Array) -> Array | None:
-    """Slicer's DWI: a vector's squared length is its share of the b-value."""
-    vectors = np.array(
-        [pairs[key].split() for key in sorted(pairs) if key.startswith("DWMRI_gradient_")], float
-    )
-    if not vectors.size or "DWMRI_b-value" not in pairs:
+    """Slicer's DWI. A vector's squared length, or a B-matrix's trace, is its share of the b-value.
+
+    A NEX key says how many volumes in a row share one.
+    """
+    keyed = {
+        int(match[2]): (match[1], np.array(value.split(), float))
+        for key, value in pairs.items()
+        if (match := re.fullmatch(r"DWMRI_(gradient|B-matrix)_(\d{1,6})", key))
+    }
+    if not keyed or "DWMRI_b-value" not in pairs:
         return None
+    repeats = {
+        int(key[10:]): int(value) for key, value in pairs.items() if re.fullmatch(r"DWMRI_NEX_\d+", key)
+    }
+    vectors: list[Array] = []
+    for index, (kind, numbers) in sorted(keyed.items()):
+        if kind == "B-matrix":
+            sizes, directions = np.linalg.eigh(to_matrices(numbers.reshape(6), "upper"))
+            numbers = directions[:, 2] * np.sqrt(max(sizes.sum(), 0))
+        if index > len(vectors):
+            return np.empty((0, 4))  # a gap that no NEX key explains
+        vectors += [numbers.reshape(3)] * max(min(index + repeats.get(index, 1), 100_000) - len(vectors), 0)
     lengths = np.linalg.norm(vectors, axis=1)
     b = float(pairs["DWMRI_b-value"]) * (lengths / lengths.max()) ** 2
-    return np.column_stack([vectors @ frame.T / np.where(lengths > 0, lengths, 1)[:, None], b])
+    return np.column_stack([np.array(vectors) @ frame.T / np.where(lengths > 0, lengths, 1)[:, None], b])
 
 
 def read(path: Path, hints: Hints) -> FileArray:
     with parsing("NRRD", nrrd.NRRDError), ExitStack() as files:
-        file = files.enter_context(path.open("rb"))
+        file: BufferedIOBase = files.enter_context(path.open("rb"))
         header, pairs, data_file = _header(file)
         if data_file:
-            with about(f"its data file {data_file}"):
-                check_readable(path.parent / data_file)
-            file = files.enter_context((path.parent / data_file).open("rb"))
+            file = files.enter_context(open_data_file(path, data_file))
         data, axis = _data(file, header), _component_axis(header)
         grid_axes = [k for k in range(data.ndim) if k != axis]
         kind = header["kinds"][axis] if axis is not None and "kinds" in header else ""
@@ -240,11 +261,9 @@ def write(path: Path, array: FileArray) -> None:
         return
     text, payload = buffer.getvalue().split(b"\n\n", 1)
     data_path = path.with_suffix(".raw" if header["encoding"] == "raw" else ".raw.gz")
-    with writing(path) as file:
-        file.write(text + b"\ndata file: " + os.fsencode(data_path.name) + b"\n")
-        file.flush()
-        with writing(data_path) as data_file:
-            data_file.write(payload)
+    write_with_data_file(
+        path, text + b"\ndata file: " + os.fsencode(data_path.name) + b"\n", data_path, payload
+    )
 
 
 FORMAT = Format(

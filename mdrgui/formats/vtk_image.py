@@ -110,7 +110,8 @@ def read(path: Path, hints: Hints) -> FileArray:
         affine = np.array(image.GetIndexToPhysicalMatrix().GetData()).reshape(4, 4)
         affine[:3, 3] += affine[:3, :3] @ (np.array(image.GetExtent()[::2]) + on_cells / 2)
         notes = image.GetFieldData().GetAbstractArray("mdrgui")
-        record = parse_record(str(notes.GetValue(0))) if notes and notes.GetNumberOfValues() else {}
+        text = str(notes.GetValue(0)) if notes and notes.GetNumberOfValues() else ""
+        record = parse_record(bytes.fromhex(text) if re.fullmatch(r"(?:[0-9a-f]{2})+", text) else text)
         if "affine" in record and record.get("grid") == list(grid) and path.suffix.lower() == ".vtk":
             affine = checked_affine(np.array(record.pop("affine"), float))
             data = _turned(data, rotation_of(affine), record)
@@ -121,6 +122,17 @@ def read(path: Path, hints: Hints) -> FileArray:
         convention="vtk" if data.shape[3] in (6, 9) else "",
         record=record,
     )
+
+
+def _with_record(legacy: bytes, record: dict[str, Any]) -> bytes:
+    """VTK would put the record before DIMENSIONS, where ITK gives up. ITK also looks for keywords anywhere in
+    a line, so the text is in hexadecimal. The prefix is that of a binary string of under 2³⁰ bytes.
+    """
+    text = record_text(record).encode().hex().encode()
+    block = (
+        b"FIELD FieldData 1\nmdrgui 1 1 string\n" + (1 << 30 | len(text)).to_bytes(4, "big") + text + b"\n"
+    )
+    return legacy.replace(b"POINT_DATA", block + b"POINT_DATA", 1)
 
 
 def write(path: Path, array: FileArray) -> None:
@@ -150,11 +162,11 @@ def write(path: Path, array: FileArray) -> None:
     field = numpy_to_vtk(rows, deep=True)
     field.SetName(details.get("variable", "tensors") if array.convention else "values")
     (image.GetPointData().SetTensors if array.convention else image.GetPointData().SetScalars)(field)
-    notes = vtkStringArray()
-    notes.SetName("mdrgui")
-    notes.InsertNextValue(record_text(record))
-    image.GetFieldData().AddArray(notes)
-    if path.suffix.lower() == ".vti":
+    if xml := path.suffix.lower() == ".vti":
+        notes = vtkStringArray()
+        notes.SetName("mdrgui")
+        notes.InsertNextValue(record_text(record))
+        image.GetFieldData().AddArray(notes)
         writer = vtkXMLImageDataWriter()
     else:
         writer = vtkStructuredPointsWriter()
@@ -164,6 +176,8 @@ def write(path: Path, array: FileArray) -> None:
         writer.SetInputData(image)
         if not writer.Write() or writer.GetErrorCode() or complaints.GetOutput().strip():
             raise OSError(f"VTK could not write {path}; is the disk full?")
+        if not xml:
+            temporary.write_bytes(_with_record(temporary.read_bytes(), record))
 
 
 FORMAT = Format(

@@ -1,7 +1,7 @@
 """From a document to sheets: which panes there are, and the layers that each is made of."""
 
 from mdrgui.document.document import Document
-from mdrgui.image import kind_of
+from mdrgui.image import kind_of, meta_of
 from mdrgui.render.camera import Camera
 from mdrgui.render.layers import LAYERS
 from mdrgui.render.palette import Palette
@@ -34,7 +34,10 @@ class Scene:
         return [[row[0] for row in rows]] if len(shown) == 1 else rows
 
     def title(self, role: Role) -> str:
-        return _TITLES[role.which] + ("" if role.entry is None else f" {self.kind.entries[role.entry]}")
+        restored = role.which == "before" and "parameters" in meta_of(self.document.image).record
+        alone = self.document.view.layout == "before" and not self.document.shown
+        title = ("Restored" if alone else "Input, restored before") if restored else _TITLES[role.which]
+        return title + ("" if role.entry is None else f" {self.kind.entries[role.entry]}")
 
     def sheet(self, role: Role, width: int, height: int) -> Sheet:
         shot = Shot(self.document, self.scales, self.camera, self.palette, role, (width, height))

@@ -19,6 +19,7 @@ from mdrgui.window.controls.status_bar import StatusBar
 from mdrgui.window.files.importer import Importer
 from mdrgui.window.files.opener import Opener
 from mdrgui.window.files.saver import Saver, name_of
+from mdrgui.window.view.reading_bar import Cures
 from mdrgui.window.view.tools import Tool
 from mdrgui.window.view.viewer import Viewer
 from mdrgui.window.view.welcome import Welcome
@@ -34,7 +35,8 @@ class MainWindow(QMainWindow):
         self.appearance, self.recovery = Appearance(self), Recovery(self, desk)
         self.saver, self.importer = Saver(self, canvas, desk), Importer(self, canvas, desk)
         self.opener = Opener(self, canvas, desk, self.recovery, self.saver.may_discard)
-        self.viewer = Viewer(canvas, desk, self.tool, self.importer.change_reading)
+        cures = Cures(self.importer.change_reading, self.importer.mend_axes, self.importer.mask_air)
+        self.viewer = Viewer(canvas, desk, self.tool, cures)
         self.menus = Menus(
             Context(
                 self, desk, self.opener, self.importer, self.saver, self.viewer, self.tool, self.appearance
@@ -114,7 +116,7 @@ class MainWindow(QMainWindow):
         title = f"{name_of(document).replace('[*]', '[*][*]')}[*] – mdrgui" if document else "mdrgui[*]"
         self.setWindowTitle(title)
         self.setWindowModified(bool(document and document.unsaved))
-        self.viewer.reading.setVisible(self.menus.actions["reading"].isEnabled())
+        self.viewer.reading.change.setVisible(self.menus.actions["reading"].isEnabled())
 
     def dragEnterEvent(self, event: QDragEnterEvent | None) -> None:
         if event and _dropped(event):

@@ -22,6 +22,21 @@ def unweighted(bvals: Array) -> Array:
     return bvals <= B0_SHARE * bvals.max()
 
 
+def effective_b(bvals: Array, bvecs: Array) -> Array:
+    """A volume with a direction keeps its b, however small. As in MRtrix, a vector that is clearly off unit
+    length scales it by its squared length.
+    """
+    lengths = np.nan_to_num(np.linalg.norm(bvecs, axis=1), posinf=0)
+    return bvals * np.where(np.abs(lengths - 1) > 0.01, lengths**2, 1)
+
+
+def shells(bvals: Array) -> list[tuple[float, int]]:
+    """The typical b and the number of volumes of each. Scanners vary b by a few per cent within a shell."""
+    rising = np.sort(bvals)
+    breaks = np.flatnonzero(np.diff(rising) > np.maximum(0.08 * rising[1:], 0.005 * rising[-1])) + 1
+    return [(float(np.median(shell)), len(shell)) for shell in np.split(rising, breaks)]
+
+
 def design_matrix(bvals: Array, bvecs: Array) -> Array:
     """log S = design · (xx yy zz xy xz yz, log S₀)."""
     if not np.isfinite(bvals).all() or (bvals < 0).any():
@@ -33,8 +48,7 @@ def design_matrix(bvals: Array, bvecs: Array) -> Array:
             f"volume {lost[0]} has b = {bvals[lost[0]]:g} but no direction; remove it if it is a trace image"
         )
     x, y, z = np.where(aimless[:, None], 0, bvecs / np.where(aimless, 1, lengths)[:, None]).T
-    # As in MRtrix and FSL, a vector clearly off unit length scales b by its squared length.
-    b = np.where(unweighted(bvals), 0, bvals * np.where(np.abs(lengths - 1) > 0.01, lengths**2, 1))
+    b = effective_b(bvals, bvecs)
     design = np.column_stack(
         [-b * c for c in (x * x, y * y, z * z, 2 * x * y, 2 * x * z, 2 * y * z)] + [b * 0 + 1]
     )

@@ -9,7 +9,7 @@ from mdrgui.assets import RESOURCES
 from mdrgui.render.colours import THEMES
 from mdrgui.window.common.qt import Child, signal
 
-ACCENT, WARNING, MUTED = "#3d8bfd", "#d98a00", "#848b98"
+ACCENT, GOOD, WARNING, MUTED = "#3d8bfd", "#2e9e5b", "#d98a00", "#848b98"
 _SURFACES = {"dark": ("#1f222a", "#16181e", "#2c303a"), "light": ("#f1f2f5", "#ffffff", "#f8f9fb")}
 
 

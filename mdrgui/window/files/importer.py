@@ -2,21 +2,24 @@
 
 from collections.abc import Callable
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
-from PyQt6.QtWidgets import QWidget
+from PyQt6.QtWidgets import QInputDialog, QWidget
 
 from mdrgui.document import best
 from mdrgui.document.document import Document
+from mdrgui.document.opening import open_image
 from mdrgui.document.parameters import load_parameters
 from mdrgui.formats.loading import from_picture
-from mdrgui.formats.masks import mask_from, placement, read_anatomy
+from mdrgui.formats.masks import automatic_mask, mask_from, placement, read_anatomy
 from mdrgui.image import Image, meta_of, with_meta
 from mdrgui.render.canvas import Canvas
 from mdrgui.window.files.dialogs import IMAGES, choose_input
 from mdrgui.window.files.reading_dialog import choose_reading
 from mdrgui.window.work.desk import Desk
+from mdrgui.window.work.open_document import OpenDocument
 
 T = TypeVar("T")
 
@@ -63,6 +66,35 @@ class Importer:
             paths, now = [Path(name) for name in meta_of(image).source], image.convention or "upper,header"
             if chosen := choose_reading(self.window, self.canvas, paths, meta_of(image).options, now, view):
                 bound.document.set_image(chosen)
+
+    def _read_again(self, bound: OpenDocument, **changes: object) -> None:
+        meta = meta_of(bound.document.image)
+        read = partial(open_image, [Path(name) for name in meta.source], **meta.options | changes)
+        bound.jobs.start("Reading again", read, bound.document.set_image, name="image")
+
+    def mend_axes(self) -> None:
+        with self.desk.held() as bound:
+            if axes := meta_of(bound.document.image).axes:
+                self._read_again(bound, convention=axes.cure)
+
+    def choose_shells(self) -> None:
+        with self.desk.held() as bound:
+            image = bound.document.image
+            shells = " ".join(note for note in image.notes if "b = " in note)
+            now = round(meta_of(image).options.get("b_max", 0))
+            question = f"{shells}\nFit the shells up to this b, or all of them for 0:"
+            b_max, accepted = QInputDialog.getInt(
+                self.window, "Shells to fit", question, now, 0, 2**31 - 1, 100
+            )
+            if accepted:
+                self._read_again(bound, b_max=b_max or None)
+
+    def mask_air(self) -> None:
+        with self.desk.held() as bound:
+            document, image = bound.document, bound.document.image
+            bound.jobs.start(
+                "Finding the tissue", lambda: automatic_mask(image), partial(document.set_mask, "region")
+            )
 
     def restore_best(self) -> None:
         """DWI is first fitted again, without its dropouts."""

@@ -36,7 +36,7 @@ class Opener:
 
     def choose_folder(self) -> None:
         if name := QFileDialog.getExistingDirectory(
-            self.window, "Open a folder of frames", str(last_folder())
+            self.window, "Open a folder of DICOM files or frames", str(last_folder())
         ):
             self.open([Path(name)])
 
@@ -86,7 +86,7 @@ class Opener:
             return
         if need.choices:
             answer, accepted = QInputDialog.getItem(
-                self.window, "Choose an array", "The file holds several arrays:", need.choices, 0, False
+                self.window, "Choose one", "It holds several images:", need.choices, 0, False
             )
         else:
             question = (

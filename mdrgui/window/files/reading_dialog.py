@@ -5,12 +5,20 @@ from pathlib import Path
 from typing import Any
 
 from PyQt6.QtCore import QTimer
-from PyQt6.QtWidgets import QCheckBox, QDialog, QDialogButtonBox, QFormLayout, QHBoxLayout, QWidget
+from PyQt6.QtWidgets import (
+    QCheckBox,
+    QDialog,
+    QDialogButtonBox,
+    QFormLayout,
+    QGridLayout,
+    QHBoxLayout,
+    QWidget,
+)
 
 from mdrgui.document.document import Document
 from mdrgui.document.opening import open_image
 from mdrgui.document.view import CHOICES, View
-from mdrgui.formats.conventions import CONVENTIONS, FLIPS, FRAMES, ORDERS, Convention, parse_convention
+from mdrgui.formats.conventions import CONVENTIONS, FRAMES, ORDERS, TWISTS, Convention, parse_convention
 from mdrgui.image import Image
 from mdrgui.render.canvas import Canvas
 from mdrgui.render.scene import Scene
@@ -49,7 +57,7 @@ class ReadingDialog(QDialog):
         self.frame = Choice(
             {name: words[0].upper() + words[1:] for name, words in FRAMES.items()}, self._edited
         )
-        self.flips = {flip: QCheckBox(f"Flip {flip[-1]}") for flip in FLIPS}
+        self.flips = {twist: QCheckBox(twist.replace("-", " ").capitalize()) for twist in TWISTS}
         self.plane = Choice(CHOICES["plane"], self._turn)
         self.verdict, self.preview = plain_label(wrap=True), Pane(canvas, Role("before"))
         buttons = QDialogButtonBox(
@@ -61,15 +69,15 @@ class ReadingDialog(QDialog):
         assert ok is not None
         self.ok = ok
 
-        side, flips = QWidget(), QHBoxLayout()
+        side, flips = QWidget(), QGridLayout()
         side.setFixedWidth(340)
         form = QFormLayout(side)
         form.addRow(plain_label(f"{why}\n\n{_ADVICE}".strip(), wrap=True))
         for words, choice in (("Written by", self.tool), ("Order", self.order), ("Axes", self.frame)):
             form.addRow(words, choice)
-        for box in self.flips.values():
+        for k, box in enumerate(self.flips.values()):
             box.toggled.connect(self._edited)
-            flips.addWidget(box)
+            flips.addWidget(box, *divmod(k, 3))
         form.addRow(flips)
         form.addRow("Preview", self.plane)
         form.addRow(self.verdict)
@@ -88,7 +96,7 @@ class ReadingDialog(QDialog):
         self.order.show_value(convention.order)
         self.frame.show_value(convention.frame)
         for flip, box in self.flips.items():
-            box.setChecked(flip in convention.flips)
+            box.setChecked(flip in convention.twists)
         self._showing = False
         self._edited()
 

@@ -64,8 +64,8 @@ class Saver:
         with self.desk.held() as bound:
             image, only = bound.document.image, bound.document.task.only
             offers, meta = offers_for(image, needs_of(image)), meta_of(image)
-            if meta.storage.format:
-                offers.insert(0, Offer("As the input", split_name(Path(meta.source[0]))[1]))
+            if meta.storage.format and (suffix := split_name(Path(meta.source[0]))[1]).lower() in SUFFIXES:
+                offers.insert(0, Offer("As the input", suffix))
             elif offers[0].convention:
                 offers.insert(0, Offer("Any format, by its ending", offers[0].ending))
             title = f"Export the volume with slice {only} restored" if only else "Export the result"

@@ -1,23 +1,21 @@
 """The panes, with the slice slider, the legends and the voxel under the pointer."""
 
 import time
-from collections.abc import Callable
 
 import numpy as np
 from PyQt6.QtCore import QSignalBlocker, Qt, QTimer
 from PyQt6.QtGui import QResizeEvent
-from PyQt6.QtWidgets import QGridLayout, QHBoxLayout, QPushButton, QSlider, QSpinBox, QVBoxLayout, QWidget
+from PyQt6.QtWidgets import QGridLayout, QHBoxLayout, QSlider, QSpinBox, QVBoxLayout, QWidget
 
 from mdrgui.document.task import Slice
 from mdrgui.document.view import CHOICES
-from mdrgui.image import meta_of
 from mdrgui.render.canvas import Canvas
 from mdrgui.render.readout import describe_voxel
 from mdrgui.render.scene import Scene
-from mdrgui.window.common.theme import WARNING
-from mdrgui.window.common.widgets import Choice, Line, plain_label
+from mdrgui.window.common.widgets import Choice, Line
 from mdrgui.window.view.legend import LegendBar
 from mdrgui.window.view.mouse_pane import MousePane
+from mdrgui.window.view.reading_bar import Cures, ReadingBar
 from mdrgui.window.view.tools import Tool
 from mdrgui.window.work.desk import Desk
 
@@ -55,16 +53,12 @@ class _PaneGrid(QWidget):
 
 
 class Viewer(QWidget):
-    def __init__(self, canvas: Canvas, desk: Desk, tool: Tool, change_reading: Callable[[], None]) -> None:
+    def __init__(self, canvas: Canvas, desk: Desk, tool: Tool, cures: Cures) -> None:
         super().__init__()
         self.desk, self.tool = desk, tool
         self._grid = _PaneGrid([MousePane(canvas, tool) for _ in range(4)])
         self._drawing_in: Slice | None = None
-        self.notes, self.warning = Line(), plain_label(wrap=True)
-        self.warning.setStyleSheet(f"color: {WARNING}; font-weight: bold")
-        self.reading = QPushButton("Change…")
-        self.reading.setToolTip("Choose another component order, frame or axis flip, with a preview")
-        self.reading.clicked.connect(change_reading)
+        self.reading = ReadingBar(cures)
         self.plane = Choice(CHOICES["plane"], lambda name: desk.document.set_view(plane=name, pan=(0, 0)))
         self.slider, self.number = QSlider(Qt.Orientation.Horizontal), QSpinBox()
         for control in (self.slider, self.number):
@@ -92,9 +86,7 @@ class Viewer(QWidget):
         return self.panes[0].height() / self.panes[0].width()
 
     def _lay_out(self) -> None:
-        top, bottom, readout = QHBoxLayout(), QHBoxLayout(), QGridLayout()
-        top.addWidget(self.notes, 1)
-        top.addWidget(self.reading)
+        bottom, readout = QHBoxLayout(), QGridLayout()
         for widget, stretch in ((self.legend, 3), (self.plane, 0), (self.slider, 1), (self.number, 0)):
             bottom.addWidget(widget, stretch)
         readout.setVerticalSpacing(0)
@@ -105,8 +97,7 @@ class Viewer(QWidget):
         layout = QVBoxLayout(self)
         layout.setContentsMargins(6, 4, 2, 0)
         layout.setSpacing(4)
-        layout.addWidget(self.warning)
-        layout.addLayout(top)
+        layout.addWidget(self.reading)
         layout.addWidget(self._grid, 1)
         layout.addLayout(bottom)
         layout.addLayout(readout)
@@ -120,11 +111,10 @@ class Viewer(QWidget):
         if not self.desk.scene:
             return
         document = self.desk.document
-        plane, meta = document.plane, meta_of(document.image)
+        plane = document.plane
         if plane.slice != self._drawing_in:  # a drag does not carry over to another slice
             self._drawing_in = plane.slice
             self.tool.cancel(document)
-        self.notes.setText(" ".join(note for note in document.image.notes if note not in meta.warnings))
         self.plane.show_value(document.view.plane)
         self.number.setPrefix(f"{'xyz'[plane.slice.axis]} = ")
         for control in (self.slider, self.number):
@@ -138,10 +128,7 @@ class Viewer(QWidget):
     def _remark(self) -> None:
         """A result that does not answer the controls says so."""
         document = self.desk.document
-        doubts = [f"{warning}." for warning in document.shown.warnings()] if document.shown else []
-        self.warning.setText(" ".join([*meta_of(document.image).warnings, *doubts]))
-        if not self.tool.path:  # the panes must not move under a stroke
-            self.warning.setVisible(bool(self.warning.text()))
+        self.reading.show_document(document, steady=bool(self.tool.path))
         if document.up_to_date:
             remark = ""
         elif self.desk.runner.running:

@@ -1,0 +1,132 @@
+"""ITK's MetaImage, .mha and .mhd. Its space is LPS, and its tensors are in that space's axes."""
+
+import zlib
+from contextlib import ExitStack
+from io import BufferedIOBase, BytesIO
+from pathlib import Path
+
+import numpy as np
+from nibabel.affines import voxel_sizes
+from numpy.typing import ArrayLike
+
+from mdrgui.formats.base import FileArray, Format, Hints, Holds, Offer, parse_record, quantised, record_text
+from mdrgui.formats.files import (
+    check_claim,
+    open_data_file,
+    parsing,
+    read_numbers,
+    write_with_data_file,
+    writing,
+)
+from mdrgui.image import Storage, three_axes
+from mdrgui_engine.arrays import Array
+from mdrgui_engine.errors import InputError, look_up
+
+_LPS = np.diag([-1.0, -1, 1])
+_TYPES = {
+    "MET_CHAR": "i1", "MET_UCHAR": "u1", "MET_SHORT": "i2", "MET_USHORT": "u2", "MET_INT": "i4",
+    "MET_UINT": "u4", "MET_LONG_LONG": "i8", "MET_ULONG_LONG": "u8", "MET_FLOAT": "f4",
+    "MET_DOUBLE": "f8",
+}  # fmt: skip
+_SYNONYMS = {
+    "Position": "Offset", "Origin": "Offset", "Rotation": "TransformMatrix", "Orientation": "TransformMatrix",
+    "ElementByteOrderMSB": "BinaryDataByteOrderMSB",
+}  # fmt: skip
+_HEADER_LINES = 1000
+
+
+def _fields(stream: BufferedIOBase) -> dict[str, str]:
+    fields = {}
+    for _ in range(_HEADER_LINES):
+        key, _, value = (
+            part.strip() for part in stream.readline(1 << 20).decode(errors="replace").partition("=")
+        )
+        fields[_SYNONYMS.get(key, key)] = value
+        if key == "ElementDataFile":
+            return fields
+    raise InputError("truncated or not a MetaImage: its header names no ElementDataFile; copy it again")
+
+
+def _affine(fields: dict[str, str], axes: int) -> Array:
+    def numbers(key: str, default: Array) -> Array:
+        return np.array(fields[key].split(), float).reshape(default.shape) if key in fields else default
+
+    spacing = numbers("ElementSpacing", numbers("ElementSize", np.ones(axes)))
+    affine, n = np.eye(4), min(axes, 3)
+    affine[:n, :n] = (numbers("TransformMatrix", np.eye(axes)).T * spacing)[:n, :n]
+    affine[:n, 3] = numbers("Offset", np.zeros(axes))[:n]
+    affine[:3] = _LPS @ affine[:3]
+    return affine
+
+
+def read(path: Path, hints: Hints) -> FileArray:
+    with parsing("a MetaImage"), ExitStack() as files:
+        stream: BufferedIOBase = files.enter_context(path.open("rb"))
+        fields = _fields(stream)
+        shape, channels = (
+            [int(n) for n in fields["DimSize"].split()],
+            int(fields.get("ElementNumberOfChannels", 1)),
+        )
+        name, true = (
+            fields["ElementDataFile"],
+            {key for key, value in fields.items() if value.lower() in ("true", "1")},
+        )
+        if name.startswith("LIST") or "%" in name or fields.get("BinaryData", "").lower() == "false":
+            raise InputError("its data are text or split over several files; write it again as one .mha")
+        if len(shape) > 4 or (len(shape) == 4 and channels > 1):
+            raise InputError("it is a series of multi-component volumes; extract one of them")
+        code = look_up("ElementType", fields["ElementType"].removesuffix("_ARRAY"), _TYPES)
+        dtype = np.dtype((">" if "BinaryDataByteOrderMSB" in true else "<") + code)
+        size = check_claim([channels, *shape]) * dtype.itemsize
+        if name.upper() != "LOCAL":
+            stream = files.enter_context(open_data_file(path, name))
+        if skipped := int(fields.get("HeaderSize", 0)):
+            stream.seek(skipped) if skipped > 0 else stream.seek(-size, 2)
+        if "CompressedData" in true:
+            stream = BytesIO(zlib.decompressobj(47).decompress(stream.read(), size + 1))
+        data = np.moveaxis(
+            read_numbers(stream, dtype, [channels, *shape]).reshape([channels, *shape], order="F"), 0, -1
+        )
+        data, affine = data.reshape(*three_axes(shape), -1), _affine(fields, len(shape))
+    array = FileArray(data[..., 0] if data.shape[3] == 1 else data, Storage("MetaImage", dtype.str), affine)
+    array.convention, array.frame = "nrrd" if channels in (6, 9) else "", _LPS
+    array.record = parse_record(fields.get("mdrgui", ""))
+    return array
+
+
+def write(path: Path, array: FileArray) -> None:
+    assert array.affine is not None
+    data, spacing = quantised(array.data, array.storage, scalable=False)[0], voxel_sizes(array.affine)
+    data, placed = data.reshape(*data.shape[:3], -1), _LPS @ array.affine[:3]
+    data_path = path.with_suffix(".raw") if path.suffix.lower() == ".mhd" else None
+
+    def listed(numbers: ArrayLike) -> str:
+        return " ".join(map(repr, np.ravel(numbers).tolist()))
+
+    fields = {
+        "ObjectType": "Image",
+        "NDims": 3,
+        "BinaryData": True,
+        "BinaryDataByteOrderMSB": data.dtype.str[0] == ">",
+        "TransformMatrix": listed((placed[:, :3] / spacing).T),
+        "Offset": listed(placed[:, 3]),
+        "ElementSpacing": listed(spacing),
+        "DimSize": listed(data.shape[:3]),
+        "ElementNumberOfChannels": data.shape[3],
+        "ElementType": next(name for name, code in _TYPES.items() if code == data.dtype.str[1:]),
+        "mdrgui": record_text(array.record),
+        "ElementDataFile": data_path.name if data_path else "LOCAL",
+    }
+    header = "".join(f"{key} = {value}\n" for key, value in fields.items()).encode()
+    voxels = np.moveaxis(data, -1, 0).tobytes("F")
+    if data_path:
+        write_with_data_file(path, header, data_path, voxels)
+    else:
+        with writing(path) as file:
+            file.write(header + voxels)
+
+
+FORMAT = Format(
+    "MetaImage", (".mha", ".mhd"), read, write, "volume", Holds.TENSORS_3 | Holds.NUMBERS,
+    (Offer("MetaImage, for ITK", ".mha"),), ("nrrd",), frame=lambda storage: _LPS,
+)  # fmt: skip
