@@ -103,13 +103,15 @@ def load(
     rho: float | None = None,
     robust: bool = False,
     b_max: float | None = None,
+    channel: int | None = None,
 ) -> Image:
     """Read tensors, or estimate tensors from DWI, structure tensors from a picture or Gaussians from frames.
 
     path: a file, a folder or list of frames, or a built-in example such as "example:phantom".
         A project gives its result, or its input if it has none.
     convention: the component order and frame, such as "fsl" or "mrtrix,flip-y". Overrides detection.
-    manifold: what a bare array holds, where its shape does not tell.
+    manifold: what a bare array holds, where its shape does not tell. "spd" reads a stack or a scalar
+        volume as 3×3 structure tensors, and "gaussian" reads a stack as frames.
     variable: which array of a .mat, .npz or VTK file.
     grid: the shape of a Camino file, or an image that has it.
     bval, bvec: for DWI. By default they are found beside the file. bvec may be MRtrix's table, with no bval.
@@ -117,6 +119,7 @@ def load(
     sigma, rho: for a picture, the blur before and after the gradient, in pixels.
     robust: for DWI, leave out of the fit the measurements that have lost their signal.
     b_max: for DWI, fit only the shells up to this b.
+    channel: which channel of a picture or a stack, from 0.
     """
     if not isinstance(robust, bool | np.bool_):
         raise InputError(f"robust must be True or False, not {robust!r}")
@@ -124,6 +127,7 @@ def load(
     image = open_image(
         paths, convention=convention, manifold=manifold, variable=variable, grid=grid,
         bval=bval, bvec=bvec, mask=mask, sigma=sigma, rho=rho, robust=bool(robust) or None, b_max=b_max,
+        channel=channel,
     )  # fmt: skip
     if mask is not None and not meta_of(image).fitted and meta_of(image).region is None:
         raise InputError(f"{paths[0]}: load takes a mask for DWI and tensors only; give this one to restore")

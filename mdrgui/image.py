@@ -26,7 +26,7 @@ class Details(TypedDict, total=False):
     header: str  # NIfTI: the whole header, in base 64
     bucket: bool  # NIfTI: five axes and no intent, as AFNI writes
     scaling: tuple[float, float]  # NIfTI and MRtrix: the slope and the intercept
-    components_first: bool  # MRtrix: a voxel's components lie side by side
+    components_first: bool  # MRtrix: a voxel's components lie side by side. NumPy: `(components, *grid)`
     space: str  # NRRD: the header's fields of these names…
     kind: str
     encoding: str
@@ -74,6 +74,7 @@ class Meta:
     axes: Axes | None = None
     has_air: bool = False  # noise around the tissue, where no mask was used
     picture: Array | None = None  # that structure tensors were computed from
+    structure: bool = False  # the tensors are structure tensors, even with no picture
     truth: Array | None = None
     fitted: bool = False  # to DWI, in loading
     noise: Noise | None = None  # from the residuals of that fit
@@ -166,8 +167,12 @@ def geometry_of(image: Image) -> Manifold:
     return manifold_for(image.manifold, image.values.shape)
 
 
+def is_structure(image: Image) -> bool:
+    return image._meta.structure or image._meta.picture is not None or image.manifold == "spd1"
+
+
 def kind_of(image: Image) -> ValueKind:
-    return value_kind(image.manifold, image.values.shape[-1])
+    return value_kind(image.manifold, image.values.shape[-1], is_structure(image))
 
 
 def map_titles(image: Image) -> dict[str, str]:
@@ -192,7 +197,7 @@ def spacing_of(image: Image) -> tuple[float, ...]:
 def guidance_for(image: Image) -> Guidance:
     """What a fill follows. A bare 2×2 tensor may be of diffusion or structure, so the edges decide."""
     to_grid = rotation_of(image.affine).T @ image._meta.frame
-    if image.manifold == "spd1" or image._meta.picture is not None:
+    if is_structure(image):
         return Guidance("structure", to_grid)
     return Guidance("fibres", to_grid) if kind_of(image).tensor_size == 3 else Guidance()
 

@@ -59,7 +59,17 @@ def _tensor_in_words(value: Array, unit: str) -> str:
     return f"λ {eigenvalues}   FA {measures.fa()[0]:.3f}   MD {md}"
 
 
-def _tensors(n: int) -> ValueKind:
+def _structure_in_words(value: Array, unit: str) -> str:
+    measures = Measures(value[None])
+    way = (
+        f"orientation {measures.orientation()[0]:.1f}°"
+        if len(value) == 2
+        else f"fibre {_numbers(measures.fibre())}"
+    )
+    return f"{way}   coherence {measures.coherence()[0]:.3f}" if value.any() else "flat"
+
+
+def _tensors(n: int, structure: bool) -> ValueKind:
     maps = {
         "fa": _measure("FA", Measures.fa),
         "md": _measure("MD", Measures.md, has_unit=True),
@@ -75,14 +85,20 @@ def _tensors(n: int) -> ValueKind:
         maps["coherence"] = _measure("Coherence", Measures.coherence)
     if n == 3:
         maps["colour-fa"] = _measure("Colour FA", Measures.colour_fa, is_vector=True)
+    if structure and n == 3:
+        maps["fibre"] = _measure("Fibre direction", Measures.fibre, is_vector=True)
+        maps["coherence"] = _measure("Coherence", Measures.coherence)
+    if structure and n < 4:
+        shown = (maps["coherence"], maps["anisotropy"])
+        return ValueKind(f"{n}×{n} tensors", _structure_in_words, maps, shown, tensor_size=n)
     return ValueKind(f"{n}×{n} tensors", _tensor_in_words, maps, (maps["fa"], maps["md"]), tensor_size=n)
 
 
 @cache
-def value_kind(manifold: str, last_length: int) -> ValueKind:
+def value_kind(manifold: str, last_length: int, structure: bool = False) -> ValueKind:
     """Of the values on this manifold whose last axis is this long."""
     if manifold in ("spd", "spd1"):
-        return _tensors(last_length)
+        return _tensors(last_length, structure)
     if manifold == "gaussian":
         return ValueKind(
             "gaussian values",

@@ -181,13 +181,14 @@ def test_structure_tensors_against_their_definition():
     )
 
 
-def test_flat_parts_of_a_picture_are_missing():
+def test_flat_parts_of_a_picture_are_outside():
     picture = diagonal_edge()
     picture[:12, :12] = 90
     Image.fromarray(picture).save("a.png")
     result = mdrgui.restore(mdrgui.load("a.png"), 0.5)
-    assert (result.counts["missing"] > 50, result.counts["outside"]) == (True, 0)
-    assert np.linalg.det(result.values) == pytest.approx(1)
+    assert result.counts["outside"] > 100
+    assert not result.values[:8, :8].any()
+    assert np.linalg.det(result.values[result.values.any((2, 3))]) == pytest.approx(1)
     mdrgui.save(result.image, "out.npz")
     assert (mdrgui.load("out.npz").manifold, mdrgui.load("out.npz").affine.tolist()) == (
         "spd1",

@@ -44,7 +44,7 @@ def test_the_python_interface():
     assert issubclass(mdrgui.InputError, ValueError)
     assert signature(mdrgui.load) == (
         "(path, *, convention=None, manifold=None, variable=None, grid=None, bval=None, "
-        "bvec=None, mask=None, sigma=None, rho=None, robust=False, b_max=None)"
+        "bvec=None, mask=None, sigma=None, rho=None, robust=False, b_max=None, channel=None)"
     )
     assert signature(mdrgui.restore) == (
         "(image, alpha='auto', *, manifold=None, mask=None, inpaint=None, model='tv', "
@@ -65,14 +65,14 @@ def test_the_names_of_choices():
     assert " ".join(PRESETS) == "phantom retina structure slice inpainting"
 
 
-READING = "convention manifold variable grid bval bvec b-max robust sigma rho"
+READING = "convention manifold variable grid bval bvec b-max robust sigma rho channel"
 SETTINGS = "parameters alpha model solver eta lambda delta tol max-iter fill mask region"
 FLAGS = {
     None: f"version {READING}",
     "restore": f"inpaint slice map out-convention force {SETTINGS} {READING}",
     "info": f"json {READING}",
     "convert": f"map out-convention force {READING}",
-    "render": f"slice plane glyph colour colour-map background theme anatomy width force {READING}",
+    "render": f"slice plane glyph colour colour-map background theme along anatomy width force {READING}",
     "fit": "bval bvec b-max robust mask convention out-convention force",
     "batch": f"out-dir out-format jobs scheduler out-convention force {SETTINGS} {READING}",
 }

@@ -73,6 +73,16 @@ def cancellable(
         del _this_thread.checkpoint, _this_thread.progress
 
 
+@contextmanager
+def unblocked() -> Iterator[None]:
+    """For work that is itself a block. Fewer NumPy calls leave the interpreter to other threads."""
+    _this_thread.whole = True
+    try:
+        yield
+    finally:
+        del _this_thread.whole
+
+
 def report_progress(share: float) -> None:
     """For work that knows how far it has come, from 0 to 1."""
     if progress := getattr(_this_thread, "progress", None):
@@ -88,7 +98,7 @@ def in_blocks(work: Callable[[slice], T], count: int, size: int = BLOCK) -> list
             checkpoint()
         return work(block)
 
-    if count <= size:
+    if count <= size or hasattr(_this_thread, "whole"):
         return [checked(slice(0, count))]
     pieces = -(-count // (2 * size)) * 2  # an even number, so that two threads finish together
     blocks = [slice(count * k // pieces, count * (k + 1) // pieces) for k in range(pieces)]

@@ -13,17 +13,19 @@ SURE, Stein's unbiased estimate of the error to the unknown truth (Ramani, Blu a
 from collections.abc import Callable
 
 import numpy as np
+from scipy import ndimage
 from scipy.special import chdtri
 
 from mdrgui_engine.arrays import Array, blockwise, dot
 from mdrgui_engine.components import to_components, to_tensors
 from mdrgui_engine.models import MODELS, Energy
+from mdrgui_engine.mosaic import mosaic
 from mdrgui_engine.noise.model import Noise, is_additive
 from mdrgui_engine.problem import Problem
 from mdrgui_engine.settings import Settings
 from mdrgui_engine.solvers.patches import noise_level
 from mdrgui_engine.solvers.primal_dual import after_steps
-from mdrgui_engine.states import mark_stranded
+from mdrgui_engine.states import State, mark_stranded
 
 _SAMPLE = 9000  # known voxels
 _TILE = {1: 500, 2: 24, 3: 9}  # by the number of grid axes: some hundreds of voxels each
@@ -41,19 +43,20 @@ def _sample(problem: Problem) -> tuple[Problem, Array]:
     graph = problem.graph
     if problem.measured.sum() <= 1.5 * _SAMPLE:
         return problem, problem.measured
-    corners = np.array(np.nonzero(graph.domain)) // _TILE[graph.axes]
-    tile = np.unique(np.ravel_multi_index(tuple(corners), graph.domain.shape), return_inverse=True)[1]
-    order = np.random.default_rng(0).permutation(tile.max() + 1)
-    enough = np.searchsorted(np.bincount(tile, problem.measured)[order].cumsum(), _SAMPLE)
-    kept = np.isin(tile, order[: enough + 1])
-    states = np.zeros_like(problem.states)
-    states[graph.domain] = problem.states[graph.domain] * kept
+    side, shape = _TILE[graph.axes], graph.domain.shape
+    tallies, known = graph.domain, problem.states == State.KNOWN
+    for axis, length in enumerate(shape):
+        starts = np.arange(0, length, side)
+        tallies, known = (np.add.reduceat(counts, starts, axis, np.int32) for counts in (tallies, known))
+    order = np.random.default_rng(0).permutation(np.flatnonzero(tallies))
+    chosen = np.zeros(tallies.shape, bool)
+    chosen.flat[order[: np.searchsorted(known.flat[order].cumsum(), _SAMPLE) + 1]] = True
+    kept = chosen[np.ix_(*(np.arange(length) // side for length in shape))]
+    states = problem.states * (kept & graph.domain)
     mark_stranded(states)
     part = Problem(problem.manifold, problem.values, states, problem.spacing)
-    cut = (graph.weight > 0) & (kept != graph.at_heads(kept))
-    inner = np.zeros_like(graph.domain)
-    inner[graph.domain] = ~(cut | graph.incoming(cut)).any(0)
-    counted = inner[part.graph.domain] & part.measured
+    cut = ndimage.binary_dilation(graph.domain & ~kept, mask=kept)
+    counted = ~cut[part.graph.domain] & part.measured
     return part, counted if counted.any() else part.measured
 
 
@@ -132,6 +135,9 @@ def choose_alpha(problem: Problem, settings: Settings) -> float:
     """To three digits, so that it can be typed in again."""
     if settings.energy(1).by_patches:
         return float(f"{noise_level(problem):.3g}")
+    values, states = mosaic(problem.values, problem.states)
+    if states is not problem.states:
+        problem = Problem(problem.manifold, values, states, problem.spacing)
     part, counted = _sample(problem)
     # Even with no noise α stays positive, because holes have to be filled.
     lengths = part.edge_lengths(part.data)

@@ -24,25 +24,42 @@ class Graph:
     """
 
     def __init__(self, domain: Array, spacing: Sequence[float]) -> None:
-        self.domain = domain
-        self.voxels = np.flatnonzero(domain)
-        n = self.size = len(self.voxels)
+        self.domain, self._spacing = domain, spacing
+        self.size = int(np.count_nonzero(domain))
         self.grid_axes = [axis for axis, length in enumerate(domain.shape) if length > 1] or [0]
         self.axes = len(self.grid_axes)
-        self.number = np.full(domain.shape, -1)
-        self.number[domain] = own = np.arange(n)
-        self.forward = np.tile(own, (self.axes, 1))
+        self.number = np.full(domain.shape, -1, np.int32 if self.size < 2**31 else np.int64)
+        self.number[domain] = np.arange(self.size, dtype=self.number.dtype)
+
+    @cached_property
+    def voxels(self) -> Array:
+        return np.flatnonzero(self.domain)
+
+    @cached_property
+    def _slots(self) -> tuple[Array, Array, Array]:
+        """Made on first use, since a problem that is solved in tiles never needs its own."""
+        n = self.size
+        forward, weight = np.tile(np.arange(n), (self.axes, 1)), np.zeros((self.axes, n))
         # The last voxel starts no edge, so its slot stands in for an absent one.
-        self._incoming = np.full((self.axes, n), n - 1)
-        self.weight = np.zeros((self.axes, n))
-        finest = min(spacing[axis] for axis in self.grid_axes)
+        incoming = np.full((self.axes, n), n - 1)
+        finest = min(self._spacing[axis] for axis in self.grid_axes)
         for row, axis in enumerate(self.grid_axes):
             along = np.moveaxis(self.number, axis, 0)
             linked = (along[:-1] >= 0) & (along[1:] >= 0)
-            tails, heads = along[:-1][linked], along[1:][linked]
-            self.forward[row, tails] = heads
-            self._incoming[row, heads] = row * n + tails
-            self.weight[row, tails] = finest / spacing[axis]
+            tails, heads = along[:-1][linked].astype(np.intp), along[1:][linked]
+            forward[row, tails] = heads
+            incoming[row, heads] = row * n + tails
+            weight[row, tails] = finest / self._spacing[axis]
+        return forward, incoming, weight
+
+    @property
+    def forward(self) -> Array:
+        """The head of each slot, or the voxel itself where it has no edge."""
+        return self._slots[0]
+
+    @property
+    def weight(self) -> Array:
+        return self._slots[2]
 
     @cached_property
     def edges(self) -> tuple[Array, Array, Array]:
@@ -67,7 +84,7 @@ class Graph:
 
     def incoming(self, field: Array, block: slice = slice(None)) -> Array:
         """An edge field on the edges that end in each voxel."""
-        return gather(field.reshape(*field.shape[:-2], self.axes * self.size), self._incoming[:, block])
+        return gather(field.reshape(*field.shape[:-2], self.axes * self.size), self._slots[1][:, block])
 
     def neighbours(self, voxels: Array, offsets: Array) -> Array:
         """The voxel at each grid offset `(m, ndim)` from each of these, `(len(voxels), m)`; −1 for none."""

@@ -37,6 +37,10 @@ class Measures:
     @cached_property
     def _values(self) -> Array:
         """Cheaper than the whole system, and good to 1e-8 of the largest."""
+        if self._n == 2:
+            a, b, c = self._tensors[:, 0, 0], self._tensors[:, 0, 1], self._tensors[:, 1, 1]
+            spread = np.hypot(a - c, 2 * b)
+            return np.array([a + c + spread, a + c - spread]).T / 2
         if self._n != 3:
             return self._system[0]
         size = np.sqrt(self._squares)
@@ -63,6 +67,10 @@ class Measures:
     def v1(self) -> Array:
         return self._on_grid(self._system[1][:, 0])
 
+    def fibre(self) -> Array:
+        """Of structure tensors: the direction in which the image changes least."""
+        return self._on_grid(self._system[1][:, -1])
+
     def colour_fa(self) -> Array:
         return np.abs(self.v1()) * np.minimum(self.fa(), 1)[..., None]
 
@@ -74,11 +82,28 @@ class Measures:
         return self._on_grid(np.where(positive, geodesic / (1 + geodesic), 1))
 
     def coherence(self) -> Array:
-        """(λ₁ − λ₂) / (λ₁ + λ₂)."""
-        first, second = np.abs(self._values.T[:2])
+        """The two smallest eigenvalues' difference over their sum: how clear the structure's direction is."""
+        first, second = np.abs(self._values.T[-2:])
         return self._on_grid(np.abs(first - second) / np.where(first + second > 0, first + second, 1))
 
     def orientation(self) -> Array:
         """The edge's angle in degrees, anticlockwise from horizontal, for 2×2 tensors on (row, column)."""
         t = self._tensors
         return self._on_grid(np.degrees(np.arctan2(2 * t[:, 0, 1], t[:, 0, 0] - t[:, 1, 1]) / 2) % 180)
+
+
+def adjugates(tensors: Array) -> Array:
+    """The inverses up to scale, of 2×2 or 3×3 tensors. They are long where these are short."""
+    if tensors.shape[-1] == 2:
+        return tensors[..., ::-1, ::-1] * [[1, -1], [-1, 1]]
+    return np.cross(np.roll(tensors, -1, -2), np.roll(tensors, -2, -2))
+
+
+def orientation_histogram(tensors: Array) -> Array:
+    """The sum of the coherence of `(n, 2, 2)` tensors, for each whole degree of orientation from 0 to 179."""
+
+    def count(block: slice) -> Array:
+        measures = Measures(tensors[block])
+        return np.bincount(np.rint(measures.orientation()).astype(int) % 180, measures.coherence(), 180)
+
+    return np.sum(in_blocks(count, len(tensors)), axis=0, dtype=float)

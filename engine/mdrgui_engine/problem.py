@@ -44,19 +44,28 @@ class Problem:
         self.counts = count_states(states)
         self.data = self._packed_data() if prediction is None else self._predicted_data(prediction.values)
 
+    def _packed(self, sources: Array) -> Array:
+        """The values at these flat indices of the grid."""
+        flat = self.values.reshape(-1, *self.manifold.value_shape)
+        return blockwise(lambda index: self.manifold.pack(flat.take(index, axis=0)), sources)
+
     def _predicted_data(self, predicted: Array) -> Array:
-        values = self.values[self.graph.domain]
-        values[~self.measured] = predicted[self.states == State.MISSING]
-        return blockwise(lambda index: self.manifold.pack(values[index]), np.arange(len(values)))
+        known = self._packed(np.flatnonzero(self.states == State.KNOWN))
+        if self.measured.all():
+            return known
+        data = np.empty((len(known), self.graph.size))
+        data[:, self.measured] = known
+        data[:, ~self.measured] = self.manifold.pack(predicted[self.states == State.MISSING])
+        return data
 
     def _packed_data(self) -> Array:
-        sources = np.array(np.nonzero(self.graph.domain))
+        sources, missing = np.flatnonzero(self.graph.domain), self.states == State.MISSING
         if not self.measured.all():
             nearest = ndimage.distance_transform_edt(
                 self.states != State.KNOWN, self.spacing, return_distances=False, return_indices=True
             )
-            sources = nearest[(slice(None), *sources)]
-        return blockwise(lambda index: self.manifold.pack(self.values[tuple(index)]), sources)
+            sources[~self.measured] = np.ravel_multi_index(tuple(nearest[:, missing]), missing.shape)
+        return self._packed(sources)
 
     @cached_property
     def noise(self) -> Noise:
@@ -72,6 +81,15 @@ class Problem:
         return typical_md(
             self.manifold.unpack(self.data[:, self.measured] if self.measured.any() else self.data)
         )
+
+    def restricted(self, box: tuple[slice, ...], kept: Array | bool = True) -> tuple["Problem", Array]:
+        """The problem of the voxels in a box that are `kept`, and their numbers in this one."""
+        other, domain = copy.copy(self), self.graph.domain[box] & kept
+        number = self.graph.number[box][domain].astype(np.intp)
+        other.graph, other.data = Graph(domain, self.spacing), gather(self.data, number)
+        other.values, other.states = self.values[box], self.states[box] * domain
+        other.measured, other.anchored = self.measured[number], self.anchored[number]
+        return other, number
 
     def with_data(self, data: Array) -> "Problem":
         other = copy.copy(self)
@@ -92,12 +110,12 @@ class Problem:
         values = np.array(self.values[part], order="C")
         flat = values.reshape(-1, *self.manifold.value_shape)
         number = self.graph.number[part].ravel()
-        inside = np.flatnonzero(number >= 0)
 
         def place(block: slice) -> None:
-            flat[inside[block]] = self.manifold.unpack(gather(points, number[inside[block]]))
+            if (inside := number[block] >= 0).any():
+                flat[block][inside] = self.manifold.unpack(gather(points, number[block][inside]))
 
-        in_blocks(place, len(inside))
+        in_blocks(place, len(number))
         return values
 
     def carry_over(self, earlier: "Problem", points: Array) -> Array:

@@ -34,7 +34,13 @@ class Run:
     """Iterate over it to solve. Afterwards `stop` gives the reason, and `last` the result."""
 
     @single_threaded_blas()
-    def __init__(self, problem: Problem, settings: Settings, start: Iterate | None = None) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        settings: Settings,
+        start: Iterate | None = None,
+        focus: tuple[float, ...] = (),
+    ) -> None:
         self.problem, self.iterations = problem, 0
         self.stop: Stop | None = None
         self.last = Iterate(problem, problem.data, 0.0, lambda: 0.0, 0.0)
@@ -47,7 +53,7 @@ class Run:
         solver = SOLVERS[settings.solver_name]
         self.settings = settings
         self.tol = solver.tol if settings.tol is None or solver.tol is None else settings.tol
-        self._iterates = solver.iterates(problem, settings.parameters(), start)
+        self._iterates = solver.iterates(problem, replace(settings.parameters(), focus=focus), start)
 
     def __iter__(self) -> Iterator[Iterate]:
         return self

@@ -13,8 +13,8 @@ from mdrgui.document.project import is_project
 from mdrgui.document.view import CHOICES
 from mdrgui.formats.files import about
 from mdrgui.formats.masks import read_anatomy
-from mdrgui.image import grid_of
-from mdrgui_engine.errors import tidied
+from mdrgui.image import grid_of, kind_of
+from mdrgui_engine.errors import InputError, tidied
 
 _FLAGS = ("plane", "glyph", "colour", "colour_map", "background", "theme")
 
@@ -33,6 +33,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--slice", type=shared.slice_argument, metavar="z=18", help="default: the middle one")
     for name in _FLAGS:
         parser.add_argument(f"--{name.replace('_', '-')}", type=tidied, choices=list(CHOICES[name]))
+    parser.add_argument("--along", action="store_true", help="draw structure tensors along the structure")
     parser.add_argument("--anatomy", type=Path, metavar="F", help="an image to show behind the glyphs")
     parser.add_argument("--width", type=_width, default=2000, metavar="PIXELS", help="default: 2000")
     shared.add_writing(parser, convention=False)
@@ -56,6 +57,9 @@ def run(options: Namespace) -> None:
     if options.anatomy:
         document.set_anatomy(read_anatomy(options.anatomy, document.image))
     document.set_view(**{name: value for name in _FLAGS if (value := getattr(options, name))})
+    if (options.along or options.background == "survey") and "coherence" not in kind_of(document.image).maps:
+        raise InputError(f"{options.input[0]}: --along and the survey are for structure tensors")
+    document.set_view(along=options.along or document.view.along)
     if wanted := options.slice:
         with about(options.input[0]):
             wanted.part(grid_of(document.image))

@@ -30,13 +30,17 @@ def add_reading(parser: ArgumentParser) -> None:
     group = parser.add_argument_group("reading the input")
     group.add_argument("--convention", metavar="C", help=f"override detection: {', '.join(CONVENTIONS)}")
     group.add_argument(
-        "--manifold", type=tidied, metavar="M", help=f"what a bare array holds: {', '.join(MANIFOLDS)}"
+        "--manifold",
+        type=tidied,
+        metavar="M",
+        help=f"what an array or stack is read as: {', '.join(MANIFOLDS)}",
     )
     group.add_argument("--variable", metavar="NAME", help="which array of a .mat, .npz or VTK file")
     group.add_argument("--grid", metavar="G", help="of a Camino file: XxYxZ, or an image that has it")
     add_gradients(group)
-    group.add_argument("--sigma", type=float, help="for a picture: the blur before the gradient (0.8)")
-    group.add_argument("--rho", type=float, help="for a picture: the blur of the tensors (0.35)")
+    group.add_argument("--sigma", type=float, help="the blur before a picture's gradient (0.8; volumes 1)")
+    group.add_argument("--rho", type=float, help="the blur of its structure tensors (0.35; volumes 2)")
+    group.add_argument("--channel", type=int, metavar="K", help="which channel of a picture or stack, from 0")
 
 
 def add_gradients(parser: Any) -> None:

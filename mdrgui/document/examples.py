@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mdrgui.assets import RESOURCES
-from mdrgui.formats.loading import from_frames, from_picture
+from mdrgui.formats.estimates import from_frames, from_picture
 from mdrgui.image import Image, Meta, with_meta
 from mdrgui_engine import phantoms
 from mdrgui_engine.errors import look_up

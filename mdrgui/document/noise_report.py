@@ -1,20 +1,24 @@
 """An image's noise, in figures and in words."""
 
+from dataclasses import replace
 from typing import Any
 
-from mdrgui.image import Image, geometry_of, noise_of
+from mdrgui.image import Image, geometry_of, is_structure, meta_of, noise_of
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.components import typical_md
+from mdrgui_engine.mosaic import mosaic
 from mdrgui_engine.noise.model import is_additive
 from mdrgui_engine.states import State
 
 
 def noise_facts(image: Image, states: Array) -> dict[str, Any] | None:
     """None if no noise can be seen. `relative` is the level over the median MD, for diffusion tensors."""
+    values, states = (image.values, states) if meta_of(image).noise else mosaic(image.values, states)
+    image = image if values is image.values else replace(image, values=values)
     noise, known = noise_of(image, states), states == State.KNOWN
     if not (noise.typical and known.any()):
         return None
-    additive = is_additive(geometry_of(image))
+    additive = is_additive(geometry_of(image)) and not is_structure(image)
     return {
         "level": noise.typical,
         "relative": noise.typical / typical_md(image.values[known]) if additive else None,

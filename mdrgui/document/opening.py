@@ -1,7 +1,9 @@
 """Opening a file, a project or an example, and remembering how."""
 
+import math
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +12,7 @@ import numpy as np
 from mdrgui.document.document import Document
 from mdrgui.document.examples import PREFIX, build_example, preset_for
 from mdrgui.document.exporting import result_to_export, shortfall
+from mdrgui.document.planes import Plane, first_view
 from mdrgui.document.project import is_project, load_project
 from mdrgui.formats.base import Options
 from mdrgui.formats.conventions import tidied_convention
@@ -21,6 +24,7 @@ from mdrgui_engine.settings import Settings
 
 # At this tol PDRA is within about 1e-6 of the least energy, in half of the iterations that 1e-6 takes.
 _WINDOW_SETTINGS = Settings(solver="pdra", tol=1e-4, fill="guided")
+_LARGE_SLICE = 60_000  # voxels, on which PDRA is no longer live
 
 
 def _project_in(paths: Sequence[Path], options: dict[str, Any]) -> Document | None:
@@ -75,7 +79,10 @@ def open_image(paths: Sequence[Path], **options: Any) -> Image:
 
 def new_document(image: Image) -> Document:
     """With the parameters that the window starts on."""
-    return Document.of(image, preset_for(meta_of(image).source) or _WINDOW_SETTINGS)
+    settings = preset_for(meta_of(image).source) or _WINDOW_SETTINGS
+    if math.prod(Plane(image, first_view(image)).shape) > _LARGE_SLICE:
+        settings = replace(settings, solver="auto")
+    return Document.of(image, settings)
 
 
 def open_document(paths: Sequence[Path], **options: Any) -> Document:

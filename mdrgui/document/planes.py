@@ -6,7 +6,7 @@ from nibabel.orientations import io_orientation
 
 from mdrgui.document.task import Slice
 from mdrgui.document.view import View
-from mdrgui.image import Image, grid_of, meta_of, rotation_of, three_axes
+from mdrgui.image import Image, grid_of, is_structure, meta_of, rotation_of, three_axes
 from mdrgui_engine.arrays import Array
 
 _WORLD_AXES = {"axial": (0, 1, 2), "coronal": (0, 2, 1), "sagittal": (1, 2, 0)}  # right, up, through
@@ -61,5 +61,8 @@ def first_view(image: Image) -> View:
     shape = volume_shape(image)
     cursor = (shape[0] // 2, shape[1] // 2, shape[2] // 2)
     background = "none" if meta_of(image).picture is None else "anatomy"
-    views = [View(plane, cursor, background=background) for plane in _WORLD_AXES]
+    along = (
+        is_structure(image) and image.values.shape[-1] == 3
+    )  # across a fibre lies a disc, which says little
+    views = [View(plane, cursor, along=along, background=background) for plane in _WORLD_AXES]
     return max(views, key=lambda view: sum(length > 1 for length in Plane(image, view).shape))

@@ -32,7 +32,18 @@ from mdrgui_engine.solvers.iterate import Iterate
 SUFFIX = ".mdrgui"
 VERSION = 1
 _IMAGE_ARRAYS = ("support", "picture", "truth")
-_IMAGE_FIELDS = ("located", "source", "options", "warnings", "files", "fitted", "record", "axes", "has_air")
+_IMAGE_FIELDS = (
+    "located",
+    "source",
+    "options",
+    "warnings",
+    "files",
+    "fitted",
+    "record",
+    "axes",
+    "has_air",
+    "structure",
+)
 _NOISE_ARRAYS = ("level", "covariance", "correlation")
 _MASK_MEMBERS = {"inpaint": "inpaint", "region": "mask"}
 _VIEW_FIELDS = {field.name for field in fields(View)}

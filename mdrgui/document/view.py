@@ -18,6 +18,7 @@ CHOICES = {
         "colour-fa": "Colour FA",
         "anatomy": "Anatomy or picture",
         "noise": "Noise level",
+        "survey": "Colour survey",
     },
     "layout": {"both": "Side by side", "after": "Result", "before": "Input", "removed": "Result and removed"},
     "theme": {"dark": "Dark", "light": "Light"},
@@ -37,6 +38,7 @@ class View:
     glyph: str = "ellipsoid"
     size: float = 1.0
     true_size: bool = False
+    along: bool = False  # glyphs of structure tensors lie along the structure, not across it
     colour: str = "anisotropy"
     colour_map: str = "hue"
     background: str = "none"

@@ -23,6 +23,16 @@ class ChoiceNeeded(InputError):
         self.option, self.choices = option, choices
 
 
+class Stack(NamedTuple):
+    """What a TIFF's pages are. They come in this order, the channel changing fastest."""
+
+    times: int
+    slices: int = 1
+    channels: int = 1
+    pixel: tuple[float, float] | None = None  # down and across, in mm if the file states a unit
+    depth: float | None = None  # between slices
+
+
 @dataclass
 class FileArray:
     """An array on its way from or to a file. In a volume format it is `(x, y, z[, component])`."""
@@ -41,6 +51,7 @@ class FileArray:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     oriented: bool = True  # false if the affine gives the voxels' size alone
+    stack: Stack | None = None
 
     @property
     def located(self) -> bool:
@@ -62,6 +73,7 @@ class Options:
     rho: float | None = None
     robust: bool | None = None
     b_max: float | None = None
+    channel: int | None = None
 
 
 class Hints(NamedTuple):

@@ -7,20 +7,20 @@ from pathlib import Path
 
 import numpy as np
 
-from mdrgui.formats import camino, nifti, pictures
+from mdrgui.formats import camino, nifti
+from mdrgui.formats.arrays import from_array, plain_values
 from mdrgui.formats.base import FileArray, Hints, Options, checked_affine
 from mdrgui.formats.conventions import parse_convention
 from mdrgui.formats.dicom import converted, is_dicom
 from mdrgui.formats.dwi import from_dwi
+from mdrgui.formats.estimates import from_picture
 from mdrgui.formats.files import about, parsing
 from mdrgui.formats.registry import SUFFIXES, format_of, read_file, split_name
+from mdrgui.formats.stacks import from_pages, from_several
 from mdrgui.formats.tensor_sets import read_set
 from mdrgui.formats.tensors import decode, find_matrices
-from mdrgui.image import RASTER, Image, Meta, geometry_of, with_meta, with_remarks
-from mdrgui_engine.arrays import Array
+from mdrgui.image import Image, geometry_of, meta_of, with_meta, with_remarks
 from mdrgui_engine.errors import InputError, look_up, shape_text
-from mdrgui_engine.estimators.gaussians import fit_gaussians
-from mdrgui_engine.estimators.structure import RHO, SIGMA, structure_tensors
 from mdrgui_engine.manifolds import MANIFOLDS
 
 # What a restored file says of its making, which a conversion passes on.
@@ -43,56 +43,20 @@ def _hints(options: Options) -> Hints:
     return Hints(options.variable, tuple(lengths.tolist()) or None)
 
 
-def from_picture(picture: Array, sigma: float | None = None, rho: float | None = None) -> Image:
-    sigma, rho = SIGMA if sigma is None else sigma, RHO if rho is None else rho
-    tensors = structure_tensors(picture, sigma, rho)
-    note = f"Structure tensors with σ = {sigma:g} and ρ = {rho:g}, scaled to determinant 1."
-    return Image(tensors, "spd1", RASTER, "", (note,), Meta(RASTER[:3, :3], picture=picture))
-
-
-def from_frames(frames: Array) -> Image:
-    affine = RASTER if frames.ndim == 3 else np.eye(4)
-    return Image(
-        fit_gaussians(frames), "gaussian", affine, "", (f"Gaussians estimated from {len(frames)} frames.",)
-    )
-
-
-def _grey_frames(path: Path, array: FileArray) -> Array:
-    if format_of(path).layout == "picture":
-        channels = pictures.colours(array.data, backdrop=0)
-        return channels[..., 0] if channels.shape[-1] == 1 else channels.mean(-1)
-    if format_of(path).layout != "array" or array.data.ndim != 2:
-        raise InputError("not a frame; a stack is made of pictures or of 2D arrays")
-    return array.data[None]
-
-
-def _from_several(paths: list[Path]) -> Image:
-    frames: list[Array] = []
-    names: list[str] = []
-    for path in paths:
-        with about(path.name):
-            found = list(_grey_frames(path, read_file(path)))
-        frames, names = frames + found, names + [path.name] * len(found)
-    if not frames:
-        raise InputError("it holds no pictures; name a folder of frames, or an image file")
-    return from_frames(pictures.stacked(frames, names))
-
-
-def _plain_values(array: FileArray, manifold: str) -> Image:
-    affine = np.eye(4) if array.affine is None else array.affine
-    meta = Meta(located=array.located, storage=array.storage)
-    return Image(np.ascontiguousarray(array.data, float), manifold, affine, _meta=meta)
-
-
 def _from_volume(path: Path, array: FileArray, options: Options, manifold: str | None) -> Image:
     data = array.data
     if manifold not in (None, "spd", "spd1"):
         array.data = data.reshape(*data.shape[:3], -1)  # files drop the axis of a single entry
-        return _plain_values(array, manifold)
+        return plain_values(array, manifold)
+    if data.ndim == 3 and options.manifold:
+        flat = data.shape[2] == 1
+        affine = np.eye(4) if array.affine is None else array.affine
+        image = from_picture(data, options.sigma, options.rho, affine, 2 if flat else 3)
+        return with_remarks(with_meta(image, located=array.located), array.notes, array.warnings)
     if data.ndim == 3:
         raise InputError(
             f"it has one number a voxel ({shape_text(data.shape)}), like an FA map, not tensors; "
-            "open the tensor file"
+            "open the tensor file, or give --manifold spd for this volume's structure tensors"
         )
     count = data.shape[3]
     if not (options.bval or options.bvec):
@@ -105,44 +69,14 @@ def _from_volume(path: Path, array: FileArray, options: Options, manifold: str |
             return decode(camino.split_voxels(array), options.convention, options.mask)
     if array.convention and not options.bval:
         raise InputError(f"its {count} components are not symmetric matrices; symmetrise them first")
-    if image := from_dwi(path, array, options):
-        return image
+    if fitted := from_dwi(path, array, options):
+        return fitted
     if count == nifti.AFNI_WITH_EIGENVECTORS and array.storage.details.get("bucket"):
         return decode(nifti.take_as_afni(array), options.convention, options.mask)
     cure = "if it is DWI, give its gradients with --bval and --bvec" if count > 6 else "open the tensor file"
     raise InputError(
         f"it has {count} volumes, not 6 tensor components, and no bval and bvec files or .b table "
         f"lie beside it; {cure}"
-    )
-
-
-def _from_array(array: FileArray, options: Options, manifold: str | None, matlab: bool) -> Image:
-    data = array.data
-    if manifold in (None, "spd", "spd1"):
-        if not array.convention and (
-            found := find_matrices(data, array.record.get("matrices_first", matlab), any_size=bool(manifold))
-        ):
-            array.storage.details["matrices_first"] = found[1]
-            return decode(array, options.convention, options.mask, found[0])
-        if 2 <= data.ndim <= 4 and (data.shape[-1] == 6 or "convention" in array.record):
-            array.storage.details["as_components"] = True
-            return decode(array, options.convention, options.mask)
-        if manifold == "spd1" and data.ndim == 2:
-            return from_picture(data, options.sigma, options.rho)
-        if data.ndim > 2 and {(2, 2), (3, 3)} & {data.shape[-2:], data.shape[:2] if matlab else ()}:
-            raise InputError(
-                f"its {shape_text(data.shape)} matrices are not symmetric; symmetrise them first"
-            )
-    if manifold in (None, "gaussian") and data.ndim > 1:
-        if data.shape[-1] == 2:
-            return _plain_values(array, "gaussian")
-        if data.ndim == 2 or (data.ndim == 3 and not matlab) or manifold:
-            return from_frames(data[None] if data.ndim == 2 else np.moveaxis(data, -1, 0) if matlab else data)
-    elif manifold not in (None, "spd", "spd1"):
-        return _plain_values(array, manifold)
-    raise InputError(
-        f"its array is {shape_text(data.shape)}, not tensors; store (*grid, 3, 3), (3, 3, "
-        "*grid) or (*grid, 6)"
     )
 
 
@@ -159,6 +93,8 @@ def _from_file(path: Path, options: Options) -> Image:
     if not options.manifold and array.data.shape[3:] in ((), (3,)) and not array.convention:
         array = read_set(path) or array
     layout, record = format_of(path).layout, array.record
+    if options.channel is not None and layout != "picture":
+        raise InputError("only pictures and their stacks have channels; leave channel out")
     if "map" in record and layout == "array":
         raise InputError(
             f"it is the map {record['map']}, not an image that can be restored; open the tensor file"
@@ -167,19 +103,19 @@ def _from_file(path: Path, options: Options) -> Image:
     _apply_record(array)
     if layout == "picture" and "manifold" in record:
         array.data = np.moveaxis(array.data[..., 0], 0, -1)
-        image = _plain_values(array, record["manifold"])
-    elif layout == "picture" and len(array.data) == 1 and manifold != "gaussian":
-        return from_picture(pictures.colours(array.data[0], backdrop=1), options.sigma, options.rho)
+        image = plain_values(array, record["manifold"])
     elif layout == "picture":
-        return from_frames(_grey_frames(path, array))
+        return from_pages(array, options, manifold)
     else:
         image = (
             _from_volume(path, array, options, manifold)
             if layout == "volume"
-            else _from_array(array, options, manifold, format_of(path).matrices_first)
+            else from_array(array, options, manifold, format_of(path).matrices_first)
         )
-    if manifold == "spd1":
+    if manifold == "spd1" and not meta_of(image).structure:
         image = replace(image, manifold=manifold)
+    if record.get("structure"):
+        image = with_meta(image, structure=True)
     return with_meta(image, record={key: record[key] for key in _HISTORY if key in record})
 
 
@@ -204,8 +140,8 @@ def load_files(paths: Sequence[Path], options: Options) -> Image:
             frames = [
                 p for p in listing if split_name(p)[1].lower() in SUFFIXES and not p.name.startswith(".")
             ]
-            image = _from_several([path for path in frames if format_of(path).layout != "volume"])
+            image = from_several([path for path in frames if format_of(path).layout != "volume"], options)
         else:
-            image = _from_several(list(paths)) if len(paths) > 1 else _from_file(paths[0], options)
+            image = from_several(list(paths), options) if len(paths) > 1 else _from_file(paths[0], options)
         geometry_of(image)
     return image

@@ -3,17 +3,20 @@
 import logging
 import warnings
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from mdrgui.formats.base import FileArray, Format, Hints, Holds, Offer, parse_record, record_text
+from mdrgui.formats.base import FileArray, Format, Hints, Holds, Offer, Stack, parse_record, record_text
 from mdrgui.formats.files import check_claim, parsing, writing
+from mdrgui.formats.hyperstacks import arranged, frames_behind_one_directory
 from mdrgui.formats.vtk_image import vtk_complaints
 from mdrgui.image import Storage
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError, shape_text
 
 _ORIENTATION = 274  # the EXIF tag
+_PALETTE = 3  # as a photometric interpretation
 _TIFF = (".tif", ".tiff")
 
 
@@ -49,7 +52,7 @@ def _deep_png(path: Path) -> Array:
     ]
 
 
-def _read_with_pillow(path: Path) -> tuple[list[Array], str]:
+def _read_with_pillow(path: Path, indices: bool = False) -> tuple[list[Array], str]:
     from PIL import Image, ImageOps, ImageSequence
 
     frames = []
@@ -64,7 +67,9 @@ def _read_with_pillow(path: Path) -> tuple[list[Array], str]:
             # A JPEG's further frames are previews and depth maps.
             for page in ImageSequence.Iterator(picture) if picture.format == "TIFF" else [picture]:
                 frame = ImageOps.exif_transpose(page)
-                if frame.mode not in ("L", "LA", "RGB", "RGBA", "F") and not frame.mode.startswith("I"):
+                if not (
+                    indices or frame.mode in ("L", "LA", "RGB", "RGBA", "F") or frame.mode.startswith("I")
+                ):
                     frame = frame.convert("RGBA")
                 frames.append(np.atleast_3d(np.asarray(frame)))
             if picture.format == "PNG" and start[24] == 16 and start[25] != 0:
@@ -72,7 +77,27 @@ def _read_with_pillow(path: Path) -> tuple[list[Array], str]:
             return frames, picture.info.get("mdrgui", "")
 
 
-def _read_tiff(path: Path) -> tuple[list[Array], str]:
+def _read_pages(pages: list[Any], path: Path) -> list[Array]:
+    check_claim([len(pages), max(page.size for page in pages)], path.stat().st_size * 10_000)
+    frames: list[Array] = []
+    for page in pages:
+        frame = np.moveaxis(page.asarray(), page.axes.index("S"), -1) if "S" in page.axes else page.asarray()
+        if "S" in page.axes and page.photometric != 2 and not any(page.extrasamples):
+            frames += list(np.moveaxis(frame, -1, 0)[..., None])  # frames stored as samples
+        else:
+            frames.append(_upright(np.atleast_3d(frame), page.tags.valueof(_ORIENTATION, 1)))
+    return frames
+
+
+def _is_lookup_table(file: Any, pages: list[Any]) -> bool:
+    """Whether a palette only tints measured numbers, as it does in a stack and in anything from ImageJ."""
+    if pages[0].photometric != _PALETTE:
+        return False
+    shared = len(pages) > 1 and all(np.array_equal(page.colormap, pages[0].colormap) for page in pages)
+    return bool(shared or file.is_imagej or file.is_ome)
+
+
+def _read_tiff(path: Path) -> tuple[list[Array], str, Stack | None]:
     import tifffile
 
     complaints: list[logging.LogRecord] = []  # tifffile logs a broken chain of pages and carries on
@@ -83,36 +108,34 @@ def _read_tiff(path: Path) -> tuple[list[Array], str]:
 
     logging.getLogger("tifffile").addFilter(collect)
     try:
-        with parsing("TIFF", RuntimeError, tifffile.TiffFileError), tifffile.TiffFile(path) as file:
+        with (
+            parsing("TIFF", RuntimeError, SyntaxError, tifffile.TiffFileError),
+            tifffile.TiffFile(path) as file,
+        ):
             pages = [page.aspage() for page in file.pages]
             pages = [page for page in pages if not page.is_reduced] or pages
             if any(record.levelno >= logging.ERROR for record in complaints):
                 raise InputError("truncated or damaged: its list of pages breaks off; copy it again")
-            first = pages[0]
-            if first.compression not in tifffile.TIFF.DECOMPRESSORS or first.photometric not in (0, 1, 2):
-                return _read_with_pillow(path)
-            check_claim([len(pages), max(page.size for page in pages)], path.stat().st_size * 10_000)
-            frames = []
-            for page in pages:
-                frame = (
-                    np.moveaxis(page.asarray(), page.axes.index("S"), -1)
-                    if "S" in page.axes
-                    else page.asarray()
-                )
-                if "S" in page.axes and page.photometric != 2 and not any(page.extrasamples):
-                    frames += list(np.moveaxis(frame, -1, 0)[..., None])  # frames stored as samples
-                else:
-                    frames.append(_upright(np.atleast_3d(frame), page.tags.valueof(_ORIENTATION, 1)))
-            return frames, first.description
+            first, indices = pages[0], _is_lookup_table(file, pages)
+            if first.compression not in tifffile.TIFF.DECOMPRESSORS or not (
+                first.photometric in (0, 1, 2) or indices
+            ):
+                frames = _read_with_pillow(path, indices)[0]
+            else:
+                frames = frames_behind_one_directory(file, path) or _read_pages(pages, path)
+            frames, stack = arranged(file, frames)
+            return frames, first.description, stack
     finally:
         logging.getLogger("tifffile").removeFilter(collect)
 
 
 def read(path: Path, hints: Hints) -> FileArray:
-    frames, record = (_read_tiff if path.suffix.lower() in _TIFF else _read_with_pillow)(path)
+    frames, record, stack = (
+        _read_tiff(path) if path.suffix.lower() in _TIFF else (*_read_with_pillow(path), None)
+    )
     with parsing("a picture"):
         data = stacked(frames, [f"page {k}" for k in range(len(frames))])
-    return FileArray(data, Storage("picture", data.dtype.str), record=parse_record(record))
+    return FileArray(data, Storage("picture", data.dtype.str), record=parse_record(record), stack=stack)
 
 
 def colours(frames: Array, backdrop: float) -> Array:

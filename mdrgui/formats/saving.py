@@ -117,7 +117,9 @@ def save_image(image: Image, path: Path, convention: str | None = None) -> str:
         storage, data = _storage(image, target), image.values
         if storage is not meta.storage:
             data = masked(data, meta.support)  # other formats mark the background with zeros
-        record: dict[str, Any] = {"manifold": image.manifold}
+        record: dict[str, Any] = {"manifold": image.manifold} | (
+            {"structure": True} if meta.structure else {}
+        )
         if name:
             turn = _turn(image, target, name)
             if not np.allclose(turn, np.eye(3), atol=1e-9):
@@ -125,6 +127,8 @@ def save_image(image: Image, path: Path, convention: str | None = None) -> str:
                 storage = replace(storage, dtype="<f4") if np.dtype(storage.dtype).kind != "f" else storage
             data = to_components(data, parse_convention(name).order)
             record["convention"] = name
+            if target.layout == "array" and storage.details.get("components_first"):
+                data, record["components_first"] = np.moveaxis(data, -1, 0), True
         elif is_tensors(image):
             record["matrices_first"] = first = storage.details.get("matrices_first", target.matrices_first)
             data = np.moveaxis(data, (-2, -1), (0, 1)) if first else data
@@ -140,11 +144,11 @@ def _plain_storage(image: Image, path: Path, dtype: str) -> Storage:
 
 
 def save_map(image: Image, path: Path, name: str, convention: str | None = None) -> None:
-    """V1 is in the axes that the tensors would have in this file and convention."""
+    """A direction is in the axes that the tensors would have in this file and convention."""
     with about(path):
         target, data = format_of(path), image.map(name)
         check_holds(target, image, Holds.MAPS, vectors=data.shape != grid_of(image))
-        if name == "v1" and data.shape[-1] == 3 and target.layout == "volume":
+        if name in ("v1", "fibre") and data.shape[-1] == 3 and target.layout == "volume":
             data = data @ _turn(image, target, _convention(image, target, convention)).T
         _write(image, path, data, _plain_storage(image, path, "<f4"), {"map": name})
 

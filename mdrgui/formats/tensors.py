@@ -169,8 +169,10 @@ def decode(array: FileArray, asked: str | None, mask: object = None, matrices: A
 
     meta = Meta(frame_of(reading.name), array.located, array.storage, support=array.support)
     image = with_remarks(Image(values, "spd", affine, reading.name, _meta=meta), array.notes, array.warnings)
+    if array.record.get("structure"):  # which have neither air nor fibres along their long axes
+        return _described(with_meta(image, region=region), reading, whole=matrices is not None)
     image, tissue = _with_tissue(image, region, automatic)
-    if values.shape[-1] == 3 and not array.record.get("structure"):
+    if values.shape[-1] == 3:
         rivals = _RIVALS.get(reading.name, {}) if reading.frame_is_open else {}
         image = axes.checked(image, tissue, frame_of, rivals)
         verdict = getattr(meta_of(image).axes, "verdict", "")

@@ -4,7 +4,7 @@ import numpy as np
 from nibabel.affines import voxel_sizes
 
 from mdrgui.document.document import Document
-from mdrgui.image import kind_of
+from mdrgui.image import grid_of, kind_of
 from mdrgui.render.sheet import Viewport
 from mdrgui_engine.arrays import Array
 
@@ -56,6 +56,14 @@ class Camera:
         return Viewport(
             plane, self._document.view, width, height, plane.cells(self._box.mean(0)), self.span()
         )
+
+    def focus(self) -> tuple[float, ...]:
+        """The voxel in the middle of the panes, on the grid of the task."""
+        document, plane = self._document, self._document.plane
+        voxel = plane.voxels(np.rint(self.viewport(100, 100).to_cells((50, 50))).astype(int)[None])[0]
+        if document.task.only:
+            voxel[plane.slice.axis] = 0
+        return tuple(voxel[: len(grid_of(document.image))].tolist())
 
     def in_3d(self, voxels: Array, viewport: Viewport) -> Array:
         """Pixels `(3, n)`, the last pointing at the viewer, of positions `(n, 3)` in voxels."""

@@ -18,6 +18,7 @@ class Theme(NamedTuple):
 THEMES = {"dark": Theme((17, 19, 24), (226, 229, 235)), "light": Theme((255, 255, 255), (28, 31, 38))}
 # Laid over voxels: colour and opacity.
 PAINTED, INVALID, EXCLUDED = ((255, 70, 140), 0.5), ((255, 176, 32), 0.5), ((110, 130, 170), 0.4)
+_DARKEST = 0.42  # luminance
 
 
 @cache
@@ -28,6 +29,9 @@ def colour_table(name: str) -> Array:
     table = colormaps["hsv" if name == "hue" else name](np.linspace(0, 1, 256))[:, :3]
     if name in ("hue", "viridis"):  # these also colour glyphs, whose shading needs room below and above
         table = 0.14 + 0.84 * table
+    if name == "hue":  # pure blue is too dark to be seen in a thin glyph
+        light = table @ [0.21, 0.72, 0.07]
+        table += (1 - table) * (np.maximum(_DARKEST - light, 0) / (1 - light))[:, None]
     return np.rint(255 * table).astype(np.uint8)
 
 

@@ -8,7 +8,7 @@ from mdrgui.image import kind_of, meta_of
 from mdrgui.render.colours import Legend, direction_legend
 from mdrgui.render.scales import Scales, robust_range
 from mdrgui_engine.arrays import Array
-from mdrgui_engine.measures import Measures
+from mdrgui_engine.measures import Measures, adjugates
 
 _BY_DIRECTION = ("direction", "colour-fa")
 
@@ -37,7 +37,9 @@ class Palette:
         return self._ranges[name][1]
 
     def tints(self, name: str, colour_map: str, tensors: Array) -> Array:
-        measures = Measures(tensors)
+        measures = Measures(
+            adjugates(tensors) if name in _BY_DIRECTION and self._document.view.along else tensors
+        )
         if name not in _BY_DIRECTION:
             return self.legend(name, colour_map).colours(getattr(measures, name)())
         heading = np.abs(measures.v1() @ meta_of(self._document.image).frame[:, : tensors.shape[-1]].T)

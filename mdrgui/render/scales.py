@@ -6,7 +6,7 @@ import numpy as np
 
 from mdrgui.document.document import Document
 from mdrgui.document.planes import volume_shape
-from mdrgui.image import geometry_of, is_tensors
+from mdrgui.image import geometry_of, is_structure, is_tensors
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.measures import Measures
 from mdrgui_engine.states import VANISHING
@@ -49,7 +49,7 @@ class Scales:
         md = md[md > VANISHING * document.typical]
         self.typical_md = float(np.median(md)) if md.size else 1.0
         self.md = robust_range(md, from_zero=True)
-        if values.shape[-1] == 3:
+        if values.shape[-1] == 3 and not is_structure(image):
             self.unit = next(
                 (unit for unit, usual in _UNITS.items() if 0.2 < self.typical_md / usual < 5), ""
             )

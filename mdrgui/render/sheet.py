@@ -1,5 +1,6 @@
 """What a canvas is asked to draw, in pixels, and how the image's cells map to them."""
 
+import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,12 @@ class Viewport:
         self.cell = self.scale * plane.spacing
         self.middle = self.size / 2 - self.scale * np.array(view.pan)
         self.origin = self.middle - self.cell * centre  # the centre of cell (0, 0)
+
+    def of_samples(self, first: Array, stride: int) -> "Viewport":
+        """For cells that each stand for `stride` by `stride` of these, from the cell `first` on."""
+        other = copy.copy(self)
+        other.origin, other.cell = self.to_pixels(first + (stride - 1) / 2), self.cell * stride
+        return other
 
     def to_pixels(self, cells: Array | Point) -> Array:
         return self.origin + self.cell * np.asarray(cells)

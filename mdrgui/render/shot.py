@@ -7,16 +7,18 @@ import numpy as np
 
 from mdrgui.document.document import Document
 from mdrgui.document.planes import Plane
-from mdrgui.image import geometry_of, kind_of, meta_of
+from mdrgui.image import geometry_of, is_structure, kind_of, meta_of
 from mdrgui.render.camera import Camera
 from mdrgui.render.colours import THEMES, Legend
 from mdrgui.render.palette import Palette
 from mdrgui.render.scales import Scales
 from mdrgui.render.sheet import Glyphs, Sheet
-from mdrgui_engine.arrays import Array
+from mdrgui_engine.arrays import Array, gather
 from mdrgui_engine.states import State
 
-SMALLEST_CELL = 4.0  # pixels; below this a map stands in for the glyphs
+SMALLEST_CELL = 4.0  # pixels; below this a map stands in for the glyphs…
+_POOLED_CELL = 13.0  # …but structure tensors get one glyph of this size for each block
+_LARGE = 100_000  # cells
 
 
 class Role(NamedTuple):
@@ -39,47 +41,74 @@ class Shot:
         self.document, self.scales, self.camera, self.palette = document, scales, camera, palette
         self.role, self.size, self.viewport = role, size, camera.viewport(*size)
         self.view, self.plane, self.kind = document.view, document.plane, kind_of(document.image)
+        cell = float(self.viewport.cell.min())
+        pooled = cell < SMALLEST_CELL and is_structure(document.image)
         self.shows_glyphs = self.kind.has_glyphs and (
             camera.three_d
-            or (
-                self.view.glyph != "none"
-                and role.which != "removed"
-                and self.viewport.cell.min() >= SMALLEST_CELL
-            )
+            or (self.view.glyph != "none" and role.which != "removed" and (cell >= SMALLEST_CELL or pooled))
         )
+        large = np.prod(self.plane.shape) > _LARGE and not camera.three_d
+        stride = max(round(1 / cell), 1) if large else 1
+        self.block = int(np.ceil(_POOLED_CELL / (cell * stride))) if pooled else 1  # cells for each glyph
+        self._seen = self._sample(stride) if large else (slice(None), slice(None))
         self.glyphs: Glyphs | None = None
         self.legend: Legend | None = None  # that of the topmost layer that has one
         self._backdrop: Array | None = None
+
+    def _sample(self, stride: int) -> tuple[slice, ...]:
+        """Of a large slice, the layers get only what is in sight, at about one cell for each pixel."""
+        ends = self.viewport.to_cells(np.array([(0, 0), self.size]))
+        whole, shape = stride * self.block, np.array(self.plane.shape)  # blocks stay put while panning
+        first = (ends[0] - 3 * whole).clip(0, shape - 1).astype(int) // whole * whole
+        stop = (ends[1] + 3 * whole).clip(first + 1, shape).astype(int)
+        self.viewport = self.viewport.of_samples(first, stride)
+        return tuple(slice(low, high, stride) for low, high in zip(first, stop, strict=True))
+
+    def seen(self, cells: Array) -> Array:
+        """This picture's part of a slice's `(columns, rows, ...)`."""
+        return cells[self._seen]
+
+    def here(self, volume: Array) -> Array:
+        """This picture's part of an array on the image's grid."""
+        return self.seen(self.plane.arrange(volume[self.plane.part]))
 
     @property
     def backdrop(self) -> Array:
         """`(columns, rows, 3)` bytes to draw on. A picture in which no layer asks for it has none."""
         if self._backdrop is None:
             paper = np.array(THEMES[self.view.theme].paper, np.uint8)
-            self._backdrop = np.tile(paper, (*self.plane.shape, 1))
+            self._backdrop = np.tile(paper, (*self.here(self.document.masks.region).shape, 1))
         return self._backdrop
 
     def values_in(self, which: str, plane: Plane) -> tuple[Array, Array]:
         """A slice's values as `(columns, rows, ...)`, and where they are valid."""
-        document, valid = self.document, self.document.states(plane) == State.KNOWN
+        document = self.document
         outcome = document.shown if which != "before" else None
-        if outcome is None:
-            return plane.arrange(document.image.values[plane.part]), valid
-        domain = outcome.iterate.problem.graph.domain
-        if outcome.task.only in (None, plane.slice):
-            valid = plane.arrange(domain if outcome.task.only else domain[plane.part])
-        return plane.arrange(outcome.values(plane.slice)), valid
+        if outcome is None or outcome.task.only not in (None, plane.slice):
+            values = outcome.values(plane.slice) if outcome else document.image.values[plane.part]
+            return self.seen(plane.arrange(values)), self.seen(document.states(plane)) == State.KNOWN
+        problem = outcome.iterate.problem
+        number = self.seen(plane.arrange(problem.graph.number[() if outcome.task.only else plane.part]))
+        values, valid = self.seen(plane.arrange(document.image.values[plane.part])), number >= 0
+        if not valid.any():
+            return values, valid
+        restored = problem.manifold.unpack(gather(outcome.iterate.points, number[valid]))
+        if valid.all():
+            return restored.reshape(values.shape), valid
+        values = values.copy()
+        values[valid] = restored
+        return values, valid
 
     @cached_property
     def cells(self) -> tuple[Array, Array]:
         """This pane's values, and where to show them. Voxels left out of the region keep theirs."""
-        document, plane = self.document, self.plane
-        values, valid = self.values_in(self.role.which, plane)
-        excluded = ~document.mask_here("region") & ~valid
+        document = self.document
+        values, valid = self.values_in(self.role.which, self.plane)
+        excluded = ~self.here(document.masks.region) & ~valid
         if self.role.which == "before":
-            excluded &= ~document.mask_here("inpaint")
+            excluded &= ~self.here(document.masks.inpaint)
         if (support := meta_of(document.image).support) is not None:
-            excluded &= plane.arrange(support[plane.part])
+            excluded &= self.here(support)
         if not excluded.any():
             return values, valid
         excluded[excluded] = np.isfinite(values[excluded]).reshape(np.count_nonzero(excluded), -1).all(1)

@@ -28,7 +28,7 @@ def _shaded(normals: Array, tints: Array) -> Array:
     """As resources/shaders/shading.glsl."""
     diffuse = np.maximum(np.array([-0.30, 0.40, 0.866]) @ normals, 0)[:, None]
     shine = np.maximum(np.array([-0.155, 0.207, 0.966]) @ normals, 0)[:, None] ** 32
-    return np.minimum(tints * (0.38 + 0.66 * diffuse) + 56 * shine, 255)
+    return np.minimum(tints * (0.54 + 0.5 * diffuse) + 56 * shine, 255)
 
 
 def _stamp(pixels: Array, glyphs: Glyphs, reach: Array) -> None:

@@ -12,18 +12,26 @@ from mdrgui_engine.manifolds.base import Manifold, Segment
 from mdrgui_engine.manifolds.isometries import half_space_to_hyperboloid, hyperboloid_to_half_space
 
 
+def _log1p(x: Array) -> Array:
+    """NumPy vectorises log alone. The second term puts back what rounding took from the sum."""
+    total = 1 + x
+    return np.log(total) + (x - (total - 1)) / total
+
+
 class _Arc(Segment):
     def __init__(self, x: Array, y: Array, radius: float) -> None:
         self._x, self._y, self._radius = x, y, radius
         self._offset = (y - x) / x[-1]
         self._ratio = y[-1] / x[-1]
         self._square = dot(self._offset, self._offset)
-        self._angle = 2 * np.arcsinh(np.sqrt(self._square / (4 * self._ratio)))
+        # cosh − 1 and sinh of the angle need no transcendental function, and they add up to its expm1.
+        excess = self._square / (2 * self._ratio)
+        self._sinh = np.sqrt(excess) * np.sqrt(excess + 2)
+        self._angle = _log1p(excess + self._sinh)
         self.length = radius * self._angle
 
     def log(self) -> Array:
-        angle = self._angle + TINY
-        scale = self._radius * angle / (np.sinh(angle) * self._ratio)
+        scale = (self.length + self._radius * TINY) / ((self._sinh + TINY) * self._ratio)
         v = self._offset * scale
         v[-1] += 0.5 * self._square * scale
         return v
@@ -33,7 +41,7 @@ class _Arc(Segment):
         near, far = np.sinh((1 - t) * angle), np.sinh(t * angle) / self._ratio
         total = near + far
         point = self._x + (self._y - self._x) * (far / total)
-        point[-1] = self._x[-1] * (np.sinh(angle) / total)
+        point[-1] = self._x[-1] * ((self._sinh + TINY) / total)
         return point
 
     def turn(self) -> Array:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from mdrgui_engine.models import Energy
 from mdrgui_engine.problem import Problem
-from mdrgui_engine.solvers import cppa, hqma, patches, pdra, primal_dual
+from mdrgui_engine.solvers import cppa, hqma, patches, pdra, primal_dual, tiles
 from mdrgui_engine.solvers.iterate import Iterate, Parameters
 
 
@@ -25,7 +25,7 @@ SOLVERS = {
     "hqma": Solver("HQMA", hqma.hqma, lambda d, a: 7 * d * d * a + 30 * d, ("delta",)),
     "primal-dual": Solver(
         "Primal-dual",
-        primal_dual.primal_dual,
+        tiles.fastest,
         lambda d, a: 9 * d + 6 * d * a,
         tol=primal_dual.TOL,
         can_do=lambda energy: not energy.by_patches,

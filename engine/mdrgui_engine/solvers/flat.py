@@ -4,6 +4,7 @@ Minimise  Σ trust·data(‖v − to_data‖) + ½ Σ damping·‖x‖² + ⟨de
 where x holds the moves v and any slopes.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -21,8 +22,9 @@ class Linearisation(NamedTuple):
 
 
 class FlatProblem:
-    def __init__(self, energy: Energy, operator: Gradient, trust: Array) -> None:
-        self.energy, self.operator, self.trust = energy, operator, trust
+    def __init__(self, energy: Energy, operator: Gradient, trust: Array, pinned: Array | None = None) -> None:
+        """`pinned` voxels cannot move, so a force on them is no sign of a gap."""
+        self.energy, self.operator, self.trust, self._pinned = energy, operator, trust, pinned
         self._limit = energy.alpha * operator.factors[:, None]
 
     def regulariser(self, rows: Array, block: slice) -> float:
@@ -35,7 +37,11 @@ class FlatProblem:
     def fidelity(self, to_data: Array, block: slice) -> float:
         return float(np.sum(self.energy.data.value(norm(to_data)) * self.trust[block]))
 
-    def value(self, at: Linearisation, x: Array | None = None) -> float:
+    def _total(self, work: Callable[[slice], float], voxels: range | None) -> float:
+        first, count = (0, len(self.trust)) if voxels is None else (voxels.start, len(voxels))
+        return sum(in_blocks(lambda block: work(slice(first + block.start, first + block.stop)), count))
+
+    def value(self, at: Linearisation, x: Array | None = None, voxels: range | None = None) -> float:
         """The energy at the linearisation's own point, or the flat prediction for the increment x."""
 
         def work(block: slice) -> float:
@@ -45,9 +51,9 @@ class FlatProblem:
                 linear = float(np.sum(at.tangent.defect[..., block] * x[..., block], dtype=float))
             return self.fidelity(to_data, block) + self.regulariser(rows, block) + linear
 
-        return sum(in_blocks(work, len(self.trust)))
+        return self._total(work, voxels)
 
-    def gap(self, at: Linearisation, y: Array, reach: float) -> float:
+    def gap(self, at: Linearisation, y: Array, reach: float, voxels: range | None = None) -> float:
         """The duality gap at the linearisation's point: an estimate of E − min E.
 
         An unknown with no strongly convex term has no finite gap. It is taken to be `reach` from its goal.
@@ -60,18 +66,21 @@ class FlatProblem:
                 at.to_data[:, block],
                 y[..., block].astype(float),
             )
-            total = self.regulariser(rows, block) - np.sum(rows * dual) + self.fidelity(to_data, block)
+            total = self.regulariser(rows, block) - np.sum(rows * dual)
             if edge.softness:
                 limit = self._limit * self.operator.weight[:, block]
                 total += edge.softness / 2 * np.sum(dot(dual, dual) / np.where(limit > 0, limit, 1))
             force = self.operator.adjoint(at.tangent, y, block) + at.tangent.defect[..., block].astype(float)
+            if self._pinned is not None:
+                force, to_data = (field * ~self._pinned[block] for field in (force, to_data))
+            total += self.fidelity(to_data, block)
             size, trust = norm(force), self.trust[block]
             borne = np.minimum(size[0], data.max_slope) * (trust > 0)
             along = dot(force[:, 0], to_data) / np.where(size[0] > 0, size[0], 1)
             total += np.sum(data.softness / 2 * borne**2 / np.where(trust > 0, trust, 1) - borne * along)
             return float(total + reach * (size.sum() - borne.sum()))
 
-        return max(sum(in_blocks(work, len(self.trust))), 0.0)
+        return max(self._total(work, voxels), 0.0)
 
     def _dual_factors(self, sigma: Array, kind: np.dtype) -> tuple[Array, Array | None, Array]:
         """The dual step, the shrinkage by a smooth penalty, and the weights under which ‖y‖ ≤ 1."""

@@ -18,6 +18,7 @@ class Parameters:
     lam: float = 0.93
     delta: float = 0.01
     tol: float | None = None  # None: the solver's own
+    focus: tuple[float, ...] = ()  # a place on the grid whose result is wanted first
 
 
 @dataclass

@@ -12,28 +12,53 @@ from mdrgui.render.sheet import Glyphs
 from mdrgui.render.shot import Shot
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.manifolds import sym3
+from mdrgui_engine.measures import adjugates
+
+# A thinner glyph would be a dark hairline. Its radius is in pixels, within these shares of the longest.
+_LEAST_RADIUS, _LEAST_SHARE = 1.5, (0.12, 0.4)
 
 
 def _glyphs(shot: Shot, tensors: Array, centres: Array, cell: float) -> Glyphs:
     view, frame = shot.view, meta_of(shot.document.image).frame
     tints = shot.palette.tints(view.colour, view.colour_map, tensors)
+    if view.along:
+        tensors = adjugates(tensors / np.einsum("nii->n", tensors)[:, None, None])
     if tensors.shape[-1] == 2:
         flat = np.zeros((len(tensors), 3, 3))
         flat[:, :2, :2], flat[:, 2, 2] = tensors, np.linalg.eigvalsh(tensors)[:, 0]
         tensors = flat
     parts = sym3.from_matrices(rotated(tensors, shot.camera.orientation() @ frame))
     size = parts[:3].sum(0)
-    largest = sym3.eigenvalues(parts / size)[2] * size
+    smallest, _, largest = sym3.eigenvalues(parts / size) * size
     radius = 0.48 * view.size * cell
     if view.true_size:
         radius = radius * np.minimum(np.sqrt(largest / (2.2 * shot.scales.typical_md)), 1.5)
+    least = np.clip(_LEAST_RADIUS / radius, *_LEAST_SHARE) ** 2
+    padding = np.maximum(least * largest - smallest, 0) / (1 - least)
+    parts[:3] += padding
+    largest = largest + padding
     kind = "ellipsoid" if view.glyph == "none" else view.glyph
-    in_cells = not shot.camera.three_d and bool(np.all(radius <= cell / 2))
+    in_cells = not shot.camera.three_d and shot.block == 1 and bool(np.all(radius <= cell / 2))
     return Glyphs(kind, centres, parts * (radius**2 / largest), tints, in_cells)
+
+
+def _pooled(tensors: Array, valid: Array, block: int) -> tuple[Array, Array]:
+    """The mean shape in each block, so that a few sharp tensors do not decide it. A third must be valid."""
+    trace = np.where(valid, np.einsum("...ii->...", tensors), 1)
+    shapes, count = np.where(valid[..., None, None], tensors, 0) / trace[..., None, None], valid.astype(int)
+    for axis in (0, 1):
+        starts = np.arange(0, valid.shape[axis], block)
+        shapes, count = np.add.reduceat(shapes, starts, axis), np.add.reduceat(count, starts, axis)
+    size = np.add.reduceat(np.where(valid, trace, 0), np.arange(0, len(valid), block), 0)
+    size = np.add.reduceat(size, starts, 1) / np.maximum(count, 1) ** 2
+    return shapes * size[..., None, None], 3 * count >= count.max(initial=1)
 
 
 def _in_slice(shot: Shot) -> Glyphs:
     (values, valid), viewport = shot.cells, shot.viewport
+    if shot.block > 1:
+        values, valid = _pooled(values, valid, shot.block)
+        viewport = viewport.of_samples(np.zeros(2), shot.block)
     cells, cell = np.argwhere(valid), float(viewport.cell.min())
     pixels = viewport.to_pixels(cells)
     seen = (np.abs(pixels - viewport.size / 2) < viewport.size / 2 + shot.view.size * cell).all(1)

@@ -13,11 +13,11 @@ def draw(shot: Shot) -> None:
     strength = 1.0 if is_input else 0.45 * (shot.view.layout != "both")
     if not strength:
         return
-    painted = document.mask_here("inpaint")
+    painted = shot.here(document.masks.inpaint)
     for where, (colour, opacity) in (
         (painted, colours.PAINTED),
-        ((document.states(shot.plane) >= State.MISSING) & ~painted & is_input, colours.INVALID),
-        (~document.mask_here("region") & ~painted, colours.EXCLUDED),
+        ((shot.seen(document.states(shot.plane)) >= State.MISSING) & ~painted & is_input, colours.INVALID),
+        (~shot.here(document.masks.region) & ~painted, colours.EXCLUDED),
     ):
         if where.any():
             under = shot.backdrop[where]

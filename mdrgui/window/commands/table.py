@@ -7,8 +7,9 @@ from typing import Any
 from mdrgui.document import painting
 from mdrgui.document.document import Document
 from mdrgui.document.examples import PREFIX, PRESETS
+from mdrgui.document.planes import first_view
 from mdrgui.document.view import CHOICES
-from mdrgui.image import kind_of, map_titles, meta_of
+from mdrgui.image import is_structure, kind_of, map_titles, meta_of
 from mdrgui.window.commands.command import SEPARATOR, Command, Context, Row, Submenu
 from mdrgui.window.common.help import show_help
 from mdrgui.window.controls.compare_dialog import compare_solvers
@@ -27,8 +28,12 @@ def _has_glyphs(c: Context) -> bool:
 
 
 def _has_convention(c: Context) -> bool:
-    image = c.document.image
-    return kind_of(image).tensor_size == 3 and not meta_of(image).source[0].startswith(PREFIX)
+    image, meta = c.document.image, meta_of(c.document.image)
+    return kind_of(image).tensor_size == 3 and meta.picture is None and not meta.source[0].startswith(PREFIX)
+
+
+def _is_diffusion(c: Context) -> bool:
+    return kind_of(c.document.image).tensor_size == 3 and not is_structure(c.document.image)
 
 
 def _open(source: str) -> Run:
@@ -79,6 +84,13 @@ def _flip(c: Context) -> None:
     c.document.set_view(layout="before" if c.document.view.layout == "after" else "after")
 
 
+def _switch_survey(c: Context) -> None:
+    if c.document.view.background == "survey":
+        c.document.set_view(background=first_view(c.document.image).background, glyph="ellipsoid")
+    else:
+        c.document.set_view(background="survey", glyph="none")
+
+
 def _run_looks(c: Context) -> tuple[str, str]:
     return ("Pause", "pause") if c.desk.open and c.desk.runner.busy else ("Run", "run")
 
@@ -89,6 +101,10 @@ MENUS: dict[str, list[Row]] = {
         Command("open", "&Open…", lambda c: c.opener.choose_files(), "Ctrl+O", "open", when=None),
         Command("open_folder", "Open DICOM or Frames Folder…", lambda c: c.opener.choose_folder(), when=None),
         Command("open_dwi", "Open DWI with Gradients…", lambda c: c.opener.choose_dwi(), when=None),
+        Command("open_volume", "Open as a Volume…", lambda c: c.opener.choose_files(manifold="spd"),
+                when=None, tip="The 3D structure tensors of a stack or a scalar volume"),
+        Command("open_frames", "Open as Frames…", lambda c: c.opener.choose_files(manifold="gaussian"),
+                when=None, tip="The mean and deviation of each pixel of a stack"),
         Submenu("recent", "Open &Recent", _recent, needs_document=False),
         Command("anatomy", "Open Anatomical Image…", lambda c: c.importer.import_anatomy()),
         Command("reading", "Component Order and Axes…", lambda c: c.importer.change_reading(),
@@ -101,6 +117,8 @@ MENUS: dict[str, list[Row]] = {
         SEPARATOR,
         Command("export", "&Export Result…", lambda c: c.saver.export_image(), "Ctrl+E", "export"),
         Submenu("maps", "Export &Map", _maps),
+        Command("orientations", "Export Histogram of Orientations…", lambda c: c.saver.export_orientations(),
+                when=lambda c: kind_of(c.document.image).tensor_size == 2),
         Command("figure", "Save &View as Picture…", lambda c: c.saver.export_figure(c.viewer.aspect),
                 "Ctrl+P", "camera"),
         SEPARATOR,
@@ -130,7 +148,7 @@ MENUS: dict[str, list[Row]] = {
         Command("clear", "&Clear in All Slices", _edit_mask(painting.clear)),
         SEPARATOR,
         Command("air", "Leave &Air out of the Region", lambda c: c.importer.mask_air(),
-                when=lambda c: kind_of(c.document.image).tensor_size == 3),
+                when=_is_diffusion),
         Command("import_mask", "Import…", lambda c: c.importer.import_mask(c.tool.kind)),
         Command("export_mask", "Export…", lambda c: c.saver.export_mask(c.tool.kind)),
     ],
@@ -146,6 +164,9 @@ MENUS: dict[str, list[Row]] = {
         Command("flip", "Flip Input and Result", _flip, "F", "flip"),
         Command("both", "Side by Side", _view(layout="both"), "S"),
         Command("removed", "Show What Was Removed", _view(layout="removed"), "D"),
+        Command("survey", "Colour Survey", _switch_survey, "U",
+                when=lambda c: "coherence" in kind_of(c.document.image).maps,
+                checked=lambda c: bool(c.desk.open and c.document.view.background == "survey")),
         SEPARATOR,
         Command("zoom_in", "Zoom In", lambda c: c.viewer.panes[0].zoom(1.25), "+ = Ctrl++"),
         Command("zoom_out", "Zoom Out", lambda c: c.viewer.panes[0].zoom(0.8), "- Ctrl+-"),

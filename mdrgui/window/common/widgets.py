@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Mapping
 
 from PyQt6.QtCore import QLocale, QSignalBlocker, Qt
-from PyQt6.QtGui import QPainter, QPaintEvent, QValidator
+from PyQt6.QtGui import QPainter, QPaintEvent, QStandardItemModel, QValidator
 from PyQt6.QtWidgets import (
     QComboBox,
     QDoubleSpinBox,
@@ -73,6 +73,12 @@ class Choice(QComboBox):
     def show_value(self, name: str) -> None:
         with QSignalBlocker(self):
             self.setCurrentIndex(self.findData(name))
+
+    def enable(self, name: str, enabled: bool) -> None:
+        if isinstance(model := self.model(), QStandardItemModel) and (
+            item := model.item(self.findData(name))
+        ):
+            item.setEnabled(enabled)
 
 
 class _Number(QDoubleSpinBox):

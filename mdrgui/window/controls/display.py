@@ -18,6 +18,7 @@ _CHOICES = {
 }
 _SWITCHES = {
     "true_size": ("True sizes", "Larger tensors get larger glyphs. Otherwise every glyph fills its voxel"),
+    "along": ("Along the structure", "Turn the glyphs of structure tensors from the gradient to the edge"),
     "radiological": ("Radiological left and right", "Show the subject's left on the right"),
 }
 
@@ -59,6 +60,8 @@ class DisplayControls(QWidget):
         for name, switch in self.switches.items():
             with QSignalBlocker(switch):
                 switch.setChecked(getattr(view, name))
-            switch.setEnabled(
-                scene.document.plane.anatomical if name == "radiological" else scene.kind.has_glyphs
-            )
+        structure = "coherence" in scene.kind.maps
+        self.switches["true_size"].setEnabled(scene.kind.has_glyphs)
+        self.switches["along"].setEnabled(structure)
+        self.switches["radiological"].setEnabled(scene.document.plane.anatomical)
+        self.choices["background"].enable("survey", structure)

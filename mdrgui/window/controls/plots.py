@@ -8,6 +8,7 @@ import pyqtgraph as pg
 from PyQt6.QtCore import QTimer
 from PyQt6.QtWidgets import QTabWidget, QVBoxLayout, QWidget
 
+from mdrgui.document.orientations import orientation_shares
 from mdrgui.document.outcome import Outcome
 from mdrgui.render.scales import robust_range
 from mdrgui.render.scene import Scene
@@ -46,6 +47,11 @@ def new_plot(title: str, log: bool = False) -> Any:
     return plot
 
 
+def _before_and_after(plot: Any) -> tuple[Any, Any]:
+    grey = plot.plot(pen=None, fillLevel=0, brush=pg.mkBrush(132, 139, 152, 110))
+    return grey, plot.plot(pen=pg.mkPen(ACCENT, width=2))
+
+
 def _page(plots: list[Any]) -> QWidget:
     page = QWidget()
     layout = QVBoxLayout(page)
@@ -79,16 +85,15 @@ class Plots(QTabWidget):
         courses = [new_plot("Energy"), new_plot("Largest change per iteration", log=True)]
         self.energy, self.change = (plot.plot(pen=pg.mkPen(ACCENT, width=2)) for plot in courses)
         self.histograms = [new_plot(""), new_plot("")]
-        self._bars = [
-            (
-                plot.plot(pen=None, fillLevel=0, brush=pg.mkBrush(132, 139, 152, 110)),
-                plot.plot(pen=pg.mkPen(ACCENT, width=2)),
-            )
-            for plot in self.histograms
-        ]
+        self._bars = [_before_and_after(plot) for plot in self.histograms]
         self.addTab(_page(courses), "Convergence")
         self.addTab(_page(self.histograms), "Histograms")
         self.setTabToolTip(1, "Grey is the input and blue the result, over the known voxels")
+        rose = new_plot("Share of the coherence by orientation (°)")
+        rose.getAxis("bottom").setTicks([[(angle, str(angle)) for angle in range(0, 181, 45)]])
+        self.orientations = _before_and_after(rose)
+        self.addTab(_page([rose]), "Orientations")
+        self.setTabToolTip(2, "Anticlockwise from horizontal. Grey is the input and blue the result")
         self._shown: tuple[object, ...] = (None, None, None)
         desk.replaced.connect(self._forget)
         self._timer = QTimer(self)
@@ -97,6 +102,7 @@ class Plots(QTabWidget):
 
     def _forget(self) -> None:
         self._shown = (None, None, None)
+        self.setTabVisible(2, bool(self.desk.scene and self.desk.scene.kind.tensor_size == 2))
 
     def refresh(self) -> None:
         scene, report = self.desk.scene, self.desk.open and self.desk.runner.report
@@ -111,6 +117,10 @@ class Plots(QTabWidget):
             )
             self.energy.setData(iterations, energies)
             self.change.setData(iterations, np.maximum(changes, 1e-16))
+        elif self.currentIndex() == 2:
+            shares = orientation_shares(outcome, 10 * _SAMPLE) if outcome else np.zeros((2, 180))
+            for curve, row in zip(self.orientations, shares, strict=True):
+                curve.setData(np.arange(181), np.append(row, row[0]))
         elif scene and outcome and outcome.iterate.problem.measured.any():
             for plot, bars, (name, pair) in zip(
                 self.histograms, self._bars, _samples(scene, outcome).items(), strict=False

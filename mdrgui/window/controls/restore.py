@@ -6,11 +6,11 @@ from PyQt6.QtCore import QSignalBlocker, Qt
 from PyQt6.QtGui import QAction
 from PyQt6.QtWidgets import QFormLayout, QHBoxLayout, QPushButton, QSizePolicy, QToolButton, QWidget
 
-from mdrgui.image import meta_of
+from mdrgui.image import grid_of, meta_of
 from mdrgui.window.common.theme import ACCENT, MUTED
 from mdrgui.window.common.widgets import Choice, NumberSlider, plain_label
 from mdrgui.window.work.desk import Desk
-from mdrgui_engine.estimators.structure import RHO, SIGMA
+from mdrgui_engine.estimators.structure import BLURS
 from mdrgui_engine.models import MODELS
 from mdrgui_engine.settings import FILLS, solvers_for
 from mdrgui_engine.solvers import SOLVERS
@@ -46,10 +46,9 @@ _PARAMETERS = {
 _STANDS_OUT = "color: white; font-weight: bold; border-radius: 4px; padding: 5px"
 _SLOW = 300  # iterations
 _BLURS = {
-    "sigma": ("σ  picture", SIGMA, "The blur of the picture before its gradient is taken, in pixels."),
+    "sigma": ("σ  picture", "The blur of the picture before its gradient is taken, in pixels."),
     "rho": (
         "ρ  tensors",
-        RHO,
         "The blur of the structure tensors, in pixels. Larger is steadier, but widens edges.",
     ),
 }
@@ -110,7 +109,7 @@ class RestoreControls(QWidget):
         self.auto.setFixedWidth(self.fontMetrics().horizontalAdvance("Auto") + 14)
         self.sliders["alpha"].row.addWidget(self.auto)
         self.blurs = {
-            name: NumberSlider((0.2, 8.0), (0.0, 100.0), entry[2]) for name, entry in _BLURS.items()
+            name: NumberSlider((0.2, 8.0), (0.0, 100.0), entry[1]) for name, entry in _BLURS.items()
         }
         for name, slider in self.blurs.items():
             slider.edited.connect(
@@ -170,9 +169,12 @@ class RestoreControls(QWidget):
 
     def _show_blurs(self) -> None:
         """Once for each document. Afterwards the sliders lead, and the image follows."""
-        options = meta_of(self.desk.document.image).options if self.desk.open else {}
-        for name, slider in self.blurs.items():
-            slider.show_value(options.get(name, _BLURS[name][1]))
+        if self.desk.open:
+            image = self.desk.document.image
+            for (name, slider), usual in zip(
+                self.blurs.items(), BLURS[max(len(grid_of(image)), 2)], strict=True
+            ):
+                slider.show_value(meta_of(image).options.get(name, usual))
 
     def _show_status(self) -> None:
         runner, document, outcome = self.desk.runner, self.desk.document, self.desk.document.shown

@@ -12,9 +12,9 @@ from mdrgui.document import best
 from mdrgui.document.document import Document
 from mdrgui.document.opening import open_image
 from mdrgui.document.parameters import load_parameters
-from mdrgui.formats.loading import from_picture
+from mdrgui.formats.estimates import with_blurs
 from mdrgui.formats.masks import automatic_mask, mask_from, placement, read_anatomy
-from mdrgui.image import Image, meta_of, with_meta
+from mdrgui.image import Image, meta_of
 from mdrgui.render.canvas import Canvas
 from mdrgui.window.files.dialogs import IMAGES, choose_input
 from mdrgui.window.files.reading_dialog import choose_reading
@@ -120,14 +120,5 @@ class Importer:
 
     def set_blur(self, sigma: float, rho: float) -> None:
         with self.desk.held() as bound:
-            meta = meta_of(bound.document.image)
-
-            def compute() -> Image:
-                assert meta.picture is not None
-                image, options = (
-                    from_picture(meta.picture, sigma, rho),
-                    meta.options | {"sigma": sigma, "rho": rho},
-                )
-                return with_meta(image, source=meta.source, files=meta.files, options=options)
-
+            compute = partial(with_blurs, bound.document.image, sigma, rho)
             bound.jobs.start("Computing structure tensors", compute, bound.document.set_image, name="image")

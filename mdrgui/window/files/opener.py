@@ -29,10 +29,10 @@ class Opener:
         self.window, self.canvas, self.desk, self.recovery = window, canvas, desk, recovery
         self._may_discard = may_discard
 
-    def choose_files(self) -> None:
+    def choose_files(self, **options: str) -> None:
         title = "Open an image, frames or a project"
         if names := QFileDialog.getOpenFileNames(self.window, title, str(last_folder()), IMAGES)[0]:
-            self.open([Path(name) for name in names])
+            self.open([Path(name) for name in names], options)
 
     def choose_folder(self) -> None:
         if name := QFileDialog.getExistingDirectory(
@@ -84,7 +84,12 @@ class Opener:
             if image := choose_reading(self.window, self.canvas, paths, options, "fsl", why=why):
                 self._start("Opening", lambda: new_document(image), partial(_opened, paths))
             return
-        if need.choices:
+        if need.option == "channel":
+            question = f"{paths[0].name} has {len(need.choices)} channels, counted from 0. Open:"
+            answer, accepted = QInputDialog.getItem(
+                self.window, "Choose a channel", question, need.choices, 0, False
+            )
+        elif need.choices:
             answer, accepted = QInputDialog.getItem(
                 self.window, "Choose one", "It holds several images:", need.choices, 0, False
             )
@@ -97,7 +102,7 @@ class Opener:
             if accepted and not answer:
                 answer = str(choose_input(self.window, "An image on the same grid") or "")
         if accepted and answer:
-            self.open(paths, options | {need.option: answer})
+            self.open(paths, options | {need.option: int(answer) if need.option == "channel" else answer})
 
     def offer_recovery(self) -> bool:
         """Returns whether lost work is being opened."""

@@ -10,6 +10,7 @@ from mdrgui.document import project
 from mdrgui.document.document import Document
 from mdrgui.document.examples import PREFIX
 from mdrgui.document.exporting import result_to_export
+from mdrgui.document.orientations import save_orientations
 from mdrgui.document.parameters import command_for, save_parameters
 from mdrgui.formats.base import Holds, Offer
 from mdrgui.formats.offers import needs_of, offers_for
@@ -90,6 +91,13 @@ class Saver:
             if choice and ready_to_export(self.window, bound):
                 outcome, caveats = result_to_export(bound.document)
                 self._write(bound, choice[0], lambda: save_map(outcome.restored(), choice[0], name), caveats)
+
+    def export_orientations(self) -> None:
+        with self.desk.held() as bound:
+            choice = self._choose(bound, "Export the histogram", "_orientations", [Offer("CSV", ".csv")])
+            if choice and ready_to_export(self.window, bound):
+                outcome, caveats = result_to_export(bound.document)
+                self._write(bound, choice[0], lambda: save_orientations(outcome, choice[0]), caveats)
 
     def export_mask(self, kind: str) -> None:
         with self.desk.held() as bound:

@@ -18,7 +18,7 @@ class OpenDocument(Child):
     def __init__(self, parent: QObject, scene: Scene) -> None:
         super().__init__(parent)
         self.scene, self.document = scene, scene.document
-        self.runner, self.jobs = Runner(self, self.document), Jobs(self)
+        self.runner, self.jobs = Runner(self, self.document, scene.camera.focus), Jobs(self)
         self.noise = ""  # in words, once it has been measured
         self._surveys = Jobs(self)  # nobody waits for these
         self._measure_noise()

@@ -1,6 +1,7 @@
 """Keeps the solver on what the document asks for, and gives the document what the solver has found."""
 
 import math
+from collections.abc import Callable
 
 from PyQt6.QtCore import QObject, QTimer
 
@@ -15,9 +16,9 @@ class Runner(Child):
     switched = signal()  # between running and paused
     failed = signal(object)
 
-    def __init__(self, parent: QObject, document: Document) -> None:
+    def __init__(self, parent: QObject, document: Document, focus: Callable[[], tuple[float, ...]]) -> None:
         super().__init__(parent)
-        self._document = document
+        self._document, self._focus = document, focus
         self.report: Report | None = None
         self.running = True
         self._order: Order | None = None
@@ -40,7 +41,9 @@ class Runner(Child):
 
     def _submit(self) -> None:
         document = self._document
-        self._order = None if document.settled else Order(document.task, self._epoch, document.outcome)
+        self._order = (
+            None if document.settled else Order(document.task, self._epoch, document.outcome, self._focus())
+        )
         self._thread.submit(self._order)
 
     def _forget(self) -> None:

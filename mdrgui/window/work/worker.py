@@ -12,6 +12,7 @@ from mdrgui.document.outcome import Outcome
 from mdrgui.document.task import Task
 from mdrgui_engine.arrays import Cancelled, cancellable, core_count, work_alone
 from mdrgui_engine.run import Run
+from mdrgui_engine.solvers.tiles import LARGE
 
 _HISTORY = 2000
 
@@ -20,6 +21,7 @@ class Order(NamedTuple):
     task: Task
     epoch: int  # a new one forgets the earlier iterates, and starts from `start`
     start: Outcome | None
+    focus: tuple[float, ...] = ()  # the voxel that is being looked at
 
 
 class Report(NamedTuple):
@@ -71,12 +73,16 @@ class SolverThread(QThread):
         unfinished = self._order is not self._serving or bool(self._run and not self._run.stop)
         return self._budget > 0 and self._order is not None and unfinished
 
+    def _is_slow(self, run: Run) -> bool:
+        """A large picture's first iteration is only a glimpse."""
+        return run.problem.graph.axes == 3 or (run.problem.graph.size > LARGE and run.iterations > 0)
+
     def _checkpoint(self, order: Order) -> None:
         """A slice's iteration is finished even if a slider has moved on, or a drag would show nothing."""
         newer, run = self._order, self._run
         if newer is not order:
             still_shown = newer and newer.epoch == order.epoch and newer.task.same_voxels(order.task)
-            slow = run.problem.graph.axes == 3 if run else order.task.settings.alpha == "auto"
+            slow = self._is_slow(run) if run else order.task.settings.alpha == "auto"
             if slow or not still_shown:
                 raise Cancelled
         if self._closing:
@@ -94,9 +100,9 @@ class SolverThread(QThread):
         )
         problem = earlier.iterate.problem if earlier and earlier.task.same_problem(task) else task.problem()
         # A slice is redrawn all the time, which needs the other cores.
-        work_alone(problem.graph.axes < 3 and core_count() < 4)
+        work_alone(problem.graph.axes < 3 and problem.graph.size <= LARGE and core_count() < 4)
         task.check_memory(problem.graph.size, problem.states.shape)
-        return Run(problem, task.settings, earlier.iterate if earlier else None)
+        return Run(problem, task.settings, earlier.iterate if earlier else None, order.focus)
 
     def _advance(self, order: Order) -> Report:
         if order is not self._serving or not self._run:

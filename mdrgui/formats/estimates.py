@@ -1,0 +1,48 @@
+"""Images whose values are estimated from grey ones: structure tensors, and Gaussians from frames."""
+
+from dataclasses import replace
+
+import numpy as np
+from nibabel.affines import voxel_sizes
+
+from mdrgui.image import RASTER, Image, Meta, grid_of, meta_of, rotation_of
+from mdrgui_engine.arrays import Array
+from mdrgui_engine.errors import InputError, shape_text
+from mdrgui_engine.estimators.gaussians import fit_gaussians
+from mdrgui_engine.estimators.structure import BLURS, structure_tensors
+
+_NOTE = "Structure tensors with σ = "
+
+
+def from_picture(
+    picture: Array,
+    sigma: float | None = None,
+    rho: float | None = None,
+    affine: Array = RASTER,
+    axes: int = 2,
+) -> Image:
+    """With three `axes`, the picture is a volume."""
+    if axes == 3 and min(picture.shape) < 2:
+        raise InputError(f"it is {shape_text(picture.shape)}, too thin for a volume; save it as a picture")
+    sigma, rho = BLURS[axes][0] if sigma is None else sigma, BLURS[axes][1] if rho is None else rho
+    tensors = structure_tensors(picture, sigma, rho, voxel_sizes(affine)[:axes].tolist())
+    meta = Meta(rotation_of(affine), picture=picture, structure=True)
+    note = f"{_NOTE}{sigma:g} and ρ = {rho:g}, scaled to determinant 1."
+    return Image(tensors, "spd1" if axes == 2 else "spd", affine, "", (note,), meta)
+
+
+def with_blurs(image: Image, sigma: float, rho: float) -> Image:
+    """The structure tensors of the same picture."""
+    meta = meta_of(image)
+    assert meta.picture is not None
+    other = from_picture(meta.picture, sigma, rho, image.affine, len(grid_of(image)))
+    notes = tuple(other.notes[0] if note.startswith(_NOTE) else note for note in image.notes)
+    meta = replace(meta, options=meta.options | {"sigma": sigma, "rho": rho})
+    return replace(image, values=other.values, notes=notes, _meta=meta)
+
+
+def from_frames(frames: Array, affine: Array | None = None) -> Image:
+    affine = (RASTER if frames.ndim == 3 else np.eye(4)) if affine is None else affine
+    return Image(
+        fit_gaussians(frames), "gaussian", affine, "", (f"Gaussians estimated from {len(frames)} frames.",)
+    )
