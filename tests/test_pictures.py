@@ -18,6 +18,7 @@ import mdrgui
 from mdrgui.document.document import Document
 from mdrgui.document.orientations import save_orientations
 from mdrgui.document.outcome import solve
+from mdrgui.document.preview import preview
 from mdrgui.document.project import load_project, save_project
 from mdrgui.document.task import Task
 from mdrgui.render.canvas import Canvas
@@ -221,8 +222,8 @@ def test_glyphs_lie_across_or_along_and_pool_when_zoomed_out(side, along, angle)
     glyphs = sheet(picture(stripes((side, side), 30, 2)), along=along).glyphs
     xx, yy, _, xy, _, _ = glyphs.tensors
     assert np.median(np.degrees(np.arctan2(2 * xy, xx - yy) / 2) % 180) == pytest.approx(angle, abs=3)
-    assert 500 < len(xx) <= 900
-    assert np.ptp(glyphs.centres[:2], axis=1) == pytest.approx([365, 365], abs=16)
+    assert 250 < len(xx) <= 900
+    assert np.ptp(glyphs.centres[:2], axis=1) == pytest.approx([360, 360], abs=16)
 
 
 def test_the_thinnest_glyph_keeps_a_width_and_its_colour():
@@ -281,6 +282,12 @@ def test_tiles_reach_the_minimiser_of_the_whole(alpha, monkeypatch):
     assert task.settings.energy(alpha).value(problem, watched[-1].points) == pytest.approx(
         tiled.energy, rel=1e-9
     )
+
+
+def test_a_large_picture_gets_a_preview_around_the_focus():
+    task = Task(picture(stripes((500, 420), 30, 9)), Settings(0.5))
+    changed = (preview(task, (490, 100)).values() != task.image.values).any((2, 3))
+    assert (changed[340:, 20:180].all(), changed.sum()) == (True, 160**2)
 
 
 def test_the_window_asks_for_the_channel(user, monkeypatch):

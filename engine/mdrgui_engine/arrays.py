@@ -109,6 +109,7 @@ def in_blocks(work: Callable[[slice], T], count: int, size: int = BLOCK) -> list
     errors: Any = np.geterr()
 
     def checked_like_caller(block: slice) -> T:
+        _this_thread.checkpoint = checkpoint  # for any blocks within this one
         with np.errstate(**errors):
             return checked(block)
 

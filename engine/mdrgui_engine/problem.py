@@ -91,6 +91,14 @@ class Problem:
         other.measured, other.anchored = self.measured[number], self.anchored[number]
         return other, number
 
+    def placed(self, values: Array, box: tuple[slice, ...]) -> "Problem":
+        """This problem of a box, on the grid of the whole image's `values`."""
+        other, grid = copy.copy(self), values.shape[: self.states.ndim]
+        other.states, domain = np.zeros(grid, np.uint8), np.zeros(grid, bool)
+        other.states[box], domain[box] = self.states, self.graph.domain
+        other.values, other.graph, other.uncertainty = values, Graph(domain, self.spacing), None
+        return other
+
     def with_data(self, data: Array) -> "Problem":
         other = copy.copy(self)
         other.data = data

@@ -17,7 +17,7 @@ from mdrgui_engine.arrays import Array, gather
 from mdrgui_engine.states import State
 
 SMALLEST_CELL = 4.0  # pixels; below this a map stands in for the glyphs…
-_POOLED_CELL = 13.0  # …but structure tensors get one glyph of this size for each block
+_POOLED_CELL = 20.0  # …but structure tensors get one glyph of this size for each block
 _LARGE = 100_000  # cells
 
 

@@ -145,11 +145,15 @@ def _tiles(shape: tuple[int, ...], focus: Array) -> tuple[list[Box], Array]:
     return sorted(boxes, key=lambda box: norm(np.array([s.start + s.stop for s in box]) / 2 - focus)), seams
 
 
-def _glimpse(whole: _Field, focus: Array) -> Iterator[Iterate]:
+def around(focus: tuple[float, ...], shape: tuple[int, ...]) -> Box:
+    """The box that a glimpse shows."""
+    corner = np.minimum(np.array(focus) - _GLIMPSE_SIDE // 2, np.array(shape) - _GLIMPSE_SIDE)
+    return tuple(slice(first, first + _GLIMPSE_SIDE) for first in corner.clip(min=0).astype(int))
+
+
+def _glimpse(whole: _Field) -> Iterator[Iterate]:
     """A quick look at what is around the focus. The solution does not build on it."""
-    shape = whole.problem.graph.domain.shape
-    corner = np.minimum(focus - _GLIMPSE_SIDE // 2, np.array(shape) - _GLIMPSE_SIDE).clip(min=0).astype(int)
-    part, number = whole.part(tuple(slice(first, first + _GLIMPSE_SIDE) for first in corner))
+    part, number = whole.part(around(whole.parameters.focus, whole.problem.graph.domain.shape))
     if len(number):
         descent = Descent(part.problem, whole.parameters, part.as_start())
         last = [descent.step(gap_below=0) for _ in range(_GLIMPSE_STEPS)][-1]
@@ -180,7 +184,7 @@ def in_tiles(problem: Problem, parameters: Parameters, start: Iterate | None = N
         duals[:] = kept.duals * min(alpha / kept.alpha, 1)
     focus = np.array(parameters.focus or np.array(graph.domain.shape) / 2)
     if parameters.focus:
-        yield from _glimpse(whole, focus)
+        yield from _glimpse(whole)
     (boxes, seams), energy, done = _tiles(graph.domain.shape, focus), 0.0, 0
     while batch := boxes[done : done + 4]:
         found = in_blocks(lambda some: [_solve_tile(whole, box, seams) for box in batch[some]], len(batch), 1)

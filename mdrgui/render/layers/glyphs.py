@@ -30,7 +30,7 @@ def _glyphs(shot: Shot, tensors: Array, centres: Array, cell: float) -> Glyphs:
     parts = sym3.from_matrices(rotated(tensors, shot.camera.orientation() @ frame))
     size = parts[:3].sum(0)
     smallest, _, largest = sym3.eigenvalues(parts / size) * size
-    radius = 0.48 * view.size * cell
+    radius = (0.48 if shot.block == 1 else 0.36) * view.size * cell  # a block's leaves the picture in sight
     if view.true_size:
         radius = radius * np.minimum(np.sqrt(largest / (2.2 * shot.scales.typical_md)), 1.5)
     least = np.clip(_LEAST_RADIUS / radius, *_LEAST_SHARE) ** 2

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from PyQt6.QtCore import QThread
 
 from mdrgui.document.outcome import Outcome
+from mdrgui.document.preview import preview
 from mdrgui.document.task import Task
 from mdrgui_engine.arrays import Cancelled, cancellable, core_count, work_alone
 from mdrgui_engine.run import Run
@@ -98,7 +99,12 @@ class SolverThread(QThread):
         earlier = self._latest = (
             self._latest if self._latest and self._latest.task.same_voxels(task) else None
         )
-        problem = earlier.iterate.problem if earlier and earlier.task.same_problem(task) else task.problem()
+        if earlier and earlier.task.same_problem(task):
+            problem = earlier.iterate.problem
+        else:
+            if outcome := preview(task, order.focus):
+                self.report = Report(order, outcome)
+            problem = task.problem()
         # A slice is redrawn all the time, which needs the other cores.
         work_alone(problem.graph.axes < 3 and problem.graph.size <= LARGE and core_count() < 4)
         task.check_memory(problem.graph.size, problem.states.shape)
