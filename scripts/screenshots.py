@@ -33,7 +33,18 @@ def main() -> None:
         take("inpaint")
 
         QApplication.sendEvent(user.panes[0], QEvent(QEvent.Type.Leave))
-        for command in ("undo", "fit", "light", "pan"):
+        for command in ("undo", "fit", "seed"):
+            user.do(command)
+        user.document.set_view(glyph="ellipsoid")
+        user.document.set_whole_volume(True)
+        user.drag((29, 18))
+        user.do("ball")
+        user.window.tool.choose(width=6)
+        user.drag((22, 19), (22, 15))
+        QApplication.sendEvent(user.panes[0], QEvent(QEvent.Type.Leave))
+        take("tracts")
+
+        for command in ("undo", "clear_seeds", "light", "pan"):
             user.do(command)
         user.document.set_whole_volume(True)
         user.document.set_settings(model="nlmmse", alpha="auto")

@@ -21,6 +21,7 @@ from mdrgui.document.outcome import solve
 from mdrgui.document.preview import preview
 from mdrgui.document.project import load_project, save_project
 from mdrgui.document.task import Task
+from mdrgui.image import image_from_array
 from mdrgui.render.canvas import Canvas
 from mdrgui.render.scene import Scene
 from mdrgui.render.shot import Role
@@ -256,7 +257,7 @@ def test_the_histogram_is_weighted_by_coherence():
     turn = np.array([[np.cos(a := np.radians(30)), -np.sin(a)], [np.sin(a), np.cos(a)]])
     tensors = np.array([[turn @ np.diag([9.0, 1]) @ turn.T, np.diag([2.0, 3])]])
     assert Measures(tensors).orientation().round().tolist() == [[30, 90]]
-    save_orientations(solve(Task(mdrgui.api.image_from_array(tensors, "spd"), Settings(0))), Path("a.csv"))
+    save_orientations(solve(Task(image_from_array(tensors, "spd"), Settings(0))), Path("a.csv"))
     rows = list(csv.DictReader(Path("a.csv").read_text("utf-8-sig").splitlines()))
     shares = {int(row["orientation_degrees"]): float(row["result"]) for row in rows if float(row["input"])}
     assert (len(rows), shares) == (180, pytest.approx({30: 0.8, 90: 0.2}))

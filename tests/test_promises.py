@@ -74,7 +74,9 @@ FLAGS = {
     "convert": f"map out-convention force {READING}",
     "render": f"slice plane glyph colour colour-map background theme along anatomy width force {READING}",
     "fit": "bval bvec b-max robust mask convention out-convention force",
-    "batch": f"out-dir out-format jobs scheduler out-convention force {SETTINGS} {READING}",
+    "tracts": f"seeds per-voxel mask min-fa max-angle step min-length max-length force {READING}",
+    "stats": f"labels restored force {READING}",
+    "batch": f"out-dir out-format jobs scheduler map labels out-convention force {SETTINGS} {READING}",
 }
 
 
@@ -93,7 +95,7 @@ def test_the_keys_of_info(cli):
     )
 
 
-@pytest.mark.parametrize("code", ["import mdrgui", "from mdrgui.cli import main; main(['--help'])"])
+@pytest.mark.parametrize("code", ["from mdrgui import *", "from mdrgui.cli import main; main(['--help'])"])
 def test_neither_qt_nor_vtk_is_loaded(code):
     report = (
         "import atexit, sys; atexit.register(lambda: "

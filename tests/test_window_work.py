@@ -218,8 +218,8 @@ def test_the_best_restoration_is_one_click_and_can_be_cancelled(user, cli):
     user.open("dwi.nii.gz")
     wait(user.window.controls.noise.text)
     user.window.controls.best.click()
-    assert user.window.status.cancel.isVisible()
-    user.window.status.cancel.click()
+    assert user.window.status.progress.cancel.isVisible()
+    user.window.status.progress.cancel.click()
     assert (user.window.desk.job_label, user.document.settings.model) == ("", "tv")
 
     user.window.controls.best.click()

@@ -5,21 +5,20 @@ import io
 import os
 import sys
 from collections.abc import Sequence
+from importlib import import_module
+from types import ModuleType
 from typing import NoReturn
 
-from mdrgui.cli import batch, convert, fit, info, render, restore, view
-from mdrgui.cli.shared import complain
+from mdrgui.cli.messages import complain
 from mdrgui.version import __version__
 from mdrgui_engine.errors import InputError
 
-COMMANDS = {
-    "restore": restore,
-    "info": info,
-    "convert": convert,
-    "render": render,
-    "fit": fit,
-    "batch": batch,
-}
+COMMANDS = ("restore", "info", "convert", "render", "fit", "batch", "tracts", "stats")  # a module each
+
+
+def _module(name: str) -> ModuleType:
+    """Imported on demand, so that a command pays only for what it uses."""
+    return import_module(f"{__name__}.{name}")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -30,15 +29,15 @@ class _Parser(argparse.ArgumentParser):
 def parser_for(command: str | None) -> argparse.ArgumentParser:
     """Flags cannot be abbreviated, so that a new one never breaks a script."""
     if command:
-        module = COMMANDS[command]
+        module = _module(command)
         parser = _Parser(f"mdrgui {command}", description=module.__doc__, allow_abbrev=False)
     else:
-        module = view
-        listing = "\n".join(f"  {name:9} {other.__doc__}" for name, other in COMMANDS.items())
+        module = _module("view")
+        listing = "\n".join(f"  {name:9} {_module(name).__doc__}" for name in COMMANDS)
         parser = _Parser(
             "mdrgui",
             usage="mdrgui [FILE ...] [options]\n       mdrgui COMMAND --help",
-            description=f"{view.__doc__}\n\ncommands:\n{listing}",
+            description=f"{module.__doc__}\n\ncommands:\n{listing}",
             formatter_class=argparse.RawDescriptionHelpFormatter,
             allow_abbrev=False,
         )
@@ -54,6 +53,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a legacy code page has no α
     try:
+        if words == ["--version"]:
+            print(f"mdrgui {__version__}")
+            return 0
         command = words.pop(0) if words and words[0] in COMMANDS else None
         options = parser_for(command).parse_intermixed_args(words)
         return options.run(options) or 0
@@ -67,5 +69,5 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except MemoryError:
         complain("out of memory; restore one slice, use a mask, or use a larger machine")
     except OSError as error:
-        complain(error)
+        complain(f"{error.filename}: {error.strerror}" if error.filename else error)
     return 1

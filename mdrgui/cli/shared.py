@@ -1,12 +1,12 @@
 """Arguments and messages that several commands have in common."""
 
 import re
-import sys
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
+from mdrgui.cli.messages import complain as complain
 from mdrgui.document.opening import open_image
 from mdrgui.document.parameters import load_parameters
 from mdrgui.document.task import Slice
@@ -18,12 +18,6 @@ from mdrgui_engine.errors import InputError, tidied
 from mdrgui_engine.manifolds import MANIFOLDS
 from mdrgui_engine.models import MODELS
 from mdrgui_engine.settings import Settings
-
-
-def complain(message: object) -> None:
-    """On one line, whatever a file's name or contents put into it."""
-    text = "".join(letter if letter.isprintable() else " " for letter in str(message))
-    print(f"mdrgui: {text}", file=sys.stderr)
 
 
 def add_reading(parser: ArgumentParser) -> None:
@@ -73,6 +67,12 @@ def add_writing(parser: ArgumentParser, convention: bool = True) -> None:
             help="to write (default: the input's, if the format has it)",
         )
     parser.add_argument("--force", action="store_true", help="replace an existing output")
+
+
+def add_maps(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--map", type=tidied, action="append", default=[], metavar="NAME", help="also write OUT_NAME: fa, moved, …"
+    )
 
 
 def check_new(path: Path, options: Namespace) -> None:

@@ -26,6 +26,8 @@ class Change(Flag):
     MASKS = auto()
     SETTINGS = auto()  # or whether the whole volume is restored
     ANATOMY = auto()
+    SEEDS = auto()
+    LABELS = auto()
     VIEW = auto()
     TASK = auto()  # the solver has something else to do
     RESULT = auto()
@@ -225,6 +227,12 @@ class Document:
     def set_anatomy(self, anatomy: Array) -> None:
         view = replace(self.view, background="anatomy")
         self._apply(Change.ANATOMY | Change.VIEW, anatomy=anatomy, view=view)
+
+    def set_seeds(self, seeds: Array | None, moving: bool = False) -> None:
+        self._apply(Change.SEEDS, edit=False, seeds=seeds, seeds_are_moving=moving)
+
+    def set_labels(self, labels: Array) -> None:
+        self._apply(Change.LABELS, labels=labels)
 
     def accept(self, outcome: Outcome) -> None:
         """Take an iterate from the solver. One that comes late never displaces a current result."""

@@ -43,14 +43,14 @@ class Plane:
         volume = np.expand_dims(data, tuple(range(len(self._grid), 3)))
         return np.moveaxis(volume, self.axes, (0, 1, 2))[:: self.signs[0], :: self.signs[1], 0]
 
-    def cells(self, voxel: Array) -> Array:
-        """The `(column, row)` of three voxel indices."""
-        along = voxel[list(self.axes[:2])]
+    def cells(self, voxels: Array) -> Array:
+        """The `(column, row)` of three voxel indices, on the last axis."""
+        along = voxels[..., list(self.axes[:2])]
         return np.where(np.array(self.signs) > 0, along, np.array(self.shape) - 1 - along)
 
     def voxels(self, cells: Array) -> Array:
-        """Three voxel indices for each `(column, row)`."""
-        index = np.full((len(cells), 3), self.slice.position)
+        """Three voxel indices for each `(column, row)`, whole if those are."""
+        index = np.full((len(cells), 3), self.slice.position, cells.dtype)
         for k in (0, 1):
             index[:, self.axes[k]] = cells[:, k] if self.signs[k] > 0 else self.shape[k] - 1 - cells[:, k]
         return index

@@ -81,7 +81,9 @@ def _result(outcome: Outcome, arrays: Arrays) -> dict[str, Any]:
 
 def save_project(work: Work, path: Path) -> None:
     image, meta = work.image, meta_of(work.image)
-    optional = {name: getattr(meta, name) for name in _IMAGE_ARRAYS} | {"anatomy": work.anatomy}
+    optional = {name: getattr(meta, name) for name in _IMAGE_ARRAYS} | {
+        name: getattr(work, name) for name in ("anatomy", "seeds", "labels")
+    }
     arrays = {"values": image.values, "affine": image.affine, "frame": meta.frame}
     arrays |= {member: work.masks.of(kind) for kind, member in _MASK_MEMBERS.items()}
     arrays |= {name: array for name, array in optional.items() if array is not None}
@@ -180,6 +182,8 @@ def _work(manifest: dict[str, Any], arrays: Arrays) -> Work:
         bool(manifest.get("solver_was_picked", settings.solver not in ("pdra", "auto"))),
         bool(manifest["whole_volume"]),
         arrays["anatomy"].reshape(grid) if "anatomy" in arrays else None,
+        seeds=np.nan_to_num(arrays["seeds"].astype(float)).reshape(-1, 3) if "seeds" in arrays else None,
+        labels=arrays["labels"].astype(np.int32).reshape(grid) if "labels" in arrays else None,
     )
     result = manifest["result"]
     return replace(work, outcome=_outcome(work, result, _under("result", arrays))) if result else work

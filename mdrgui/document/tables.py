@@ -20,5 +20,6 @@ def save_table(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, o
     writer = csv.writer(text)
     writer.writerow(columns)
     writer.writerows([_cell(row.get(column)) for column in columns] for row in rows)
+    plain = text.getvalue().isascii()  # else Excel needs the byte-order mark, or it assumes a code page
     with about(path), writing(path) as file:
-        file.write(text.getvalue().encode(errors="backslashreplace"))
+        file.write(text.getvalue().encode("utf-8" if plain else "utf-8-sig", "backslashreplace"))

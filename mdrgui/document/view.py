@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from mdrgui_engine.errors import InputError, look_up
 from mdrgui_engine.settings import checked_number
+from mdrgui_engine.tracking import Limits
 
 # Names as in files and flags, with the words that people see.
 CHOICES = {
@@ -20,7 +21,13 @@ CHOICES = {
         "noise": "Noise level",
         "survey": "Colour survey",
     },
-    "layout": {"both": "Side by side", "after": "Result", "before": "Input", "removed": "Result and removed"},
+    "layout": {
+        "both": "Side by side",
+        "wipe": "Wipe",
+        "after": "Result",
+        "before": "Input",
+        "removed": "Result and removed",
+    },
     "theme": {"dark": "Dark", "light": "Light"},
 }
 ZOOM_RANGE = (0.1, 200.0)
@@ -44,10 +51,17 @@ class View:
     background: str = "none"
     layout: str = "both"
     theme: str = "dark"
+    orthogonal: bool = False  # all three planes at once, with a crosshair at the cursor
+    wipe: float = 0.5  # the share of the width that shows the input
+    min_fa: float = Limits.min_fa  # of streamlines, as are the next two
+    max_angle: float = Limits.max_angle
+    min_length: float = 3.0  # in voxels
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():
             look_up(name.replace("_", " "), getattr(self, name), choices)
+        Limits(self.min_fa, self.max_angle, min_length=self.min_length)
+        checked_number("wipe", self.wipe, 0, 1)
         checked_number("size", self.size, 0.1, 5)
         checked_number("zoom", self.zoom, *ZOOM_RANGE)
         for name, length, kind in (("cursor", 3, int), ("turn", 2, float), ("pan", 2, float)):

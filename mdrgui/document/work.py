@@ -25,6 +25,9 @@ class Work:
     whole_volume: bool = False
     anatomy: Array | None = None
     outcome: Outcome | None = None  # the newest, which may be outdated
+    seeds: Array | None = None  # of streamlines: `(n, 3)` in voxel indices
+    seeds_are_moving: bool = False  # under the mouse, so that a draft of their streamlines will do
+    labels: Array | None = None  # of regions
 
     @classmethod
     def fresh(cls, image: Image, settings: Settings, **view: Any) -> "Work":

@@ -17,6 +17,7 @@ _SWAPS = ("", "swap-xy", "swap-xz", "swap-yz", "swap-xy,swap-xz", "swap-xy,swap-
 # Paired z scores. Whole brains give the right axes 15 or more over any others, and a spinal cord under 3.
 _DECISIVE, _CLEAR = 6.0, 3.0
 _LEAST_LEAD = 0.1  # of the winner's score: neighbours' errors are not independent, so z alone is too bold
+_BUNDLES = 0.02  # brains score 0.025 and more. Evenly winding fibres score less, and best in wrong axes.
 _SAME = np.cos(np.radians(12))  # frames that are closer than this cannot be told apart
 
 
@@ -53,6 +54,7 @@ def _judge(scores: Mapping[str, Array], name: str, rivals: Mapping[str, str]) ->
         return "confirmed" if tied == [name] else "assumed", name
     # Several guesses fit a cord or a muscle about alike, and any of them may beat the right one a little.
     overwhelming = _beats(scores, best, name, 2 * _DECISIVE) and 2 * scores[name].mean() < scores[best].mean()
+    overwhelming = overwhelming and scores[best].mean() > _BUNDLES
     if len(tied) > (4 if overwhelming else 1) and tied[0] not in rivals:
         return "assumed", name
     return "corrected" if tied[0] in rivals else "doubtful", tied[0]

@@ -27,9 +27,13 @@ from mdrgui_engine.manifolds import MANIFOLDS
 _HISTORY = ("parameters", "slice", "voxels", "iterations", "energy", "residual", "converged")
 
 
+def is_grid_shape(text: str) -> bool:
+    return bool(re.fullmatch(r"\d+([x×, ]+\d+){0,2}", text.strip()))
+
+
 def _hints(options: Options) -> Hints:
     grid = options.grid
-    if isinstance(grid, str) and not re.fullmatch(r"\d+([x×, ]+\d+){0,2}", grid.strip()):
+    if isinstance(grid, str) and not is_grid_shape(grid):
         with about(grid):
             reference = read_file(Path(grid))
         return Hints(options.variable, reference.data.shape[:3], reference.affine)

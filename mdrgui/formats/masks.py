@@ -136,3 +136,21 @@ def read_anatomy(path: Path, image: Image) -> Array:
         if not resampled.any():
             raise InputError("it does not overlap the image; register it to the image first")
         return resampled.reshape(grid)
+
+
+def read_labels(path: Path, image: Image) -> Array:
+    """Whole numbers on the image's grid, 0 for no region."""
+    grid, affine = placement(image)
+    with about(path):
+        data, own = read_scalars(path)
+        data = np.nan_to_num(on_grid(data, grid, own, affine).astype(float), posinf=0.5, neginf=0.5)
+        if (np.abs(data - np.rint(data)) > 1e-3).any() or np.abs(data).max() >= 2**31:
+            raise InputError("its values are not all whole numbers; resample labels by nearest neighbour")
+        if not data.any():
+            raise InputError("it is 0 everywhere, so it has no region; choose another")
+        return np.rint(data).astype(np.int32)
+
+
+def same_voxels(first: Image, second: Image) -> bool:
+    mapping = np.linalg.solve(first.affine, second.affine)
+    return first.values.shape == second.values.shape and np.allclose(mapping, np.eye(4), atol=1e-3)

@@ -1,5 +1,6 @@
 """From an image, a map or a mask to a file."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, cast
@@ -18,6 +19,7 @@ from mdrgui.image import (
     grid_of,
     is_tensors,
     kind_of,
+    map_titles,
     masked,
     meta_of,
     rotated,
@@ -25,7 +27,7 @@ from mdrgui.image import (
 )
 from mdrgui.version import __version__
 from mdrgui_engine.arrays import Array
-from mdrgui_engine.errors import InputError
+from mdrgui_engine.errors import InputError, look_up
 
 
 def _storage(image: Image, target: Format) -> Storage:
@@ -78,6 +80,14 @@ def check_output(image: Image, path: Path, convention: str | None = None) -> str
     with about(path):
         check_writable(path)
         return _convention(image, format_of(path), convention)
+
+
+def check_maps(image: Image, names: Iterable[str], guided: bool) -> None:
+    """Refuse now the maps that its result will not have."""
+    for name in names:
+        look_up("map", name, map_titles(image))
+        if name == "uncertainty" and not guided:
+            raise InputError("only the guided fill has the map uncertainty; give --fill guided")
 
 
 def _turn(image: Image, target: Format, convention: str) -> Array:

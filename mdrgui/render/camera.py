@@ -1,9 +1,12 @@
 """Where the image lies on the screen: in a slice, or turned in 3D."""
 
+from dataclasses import replace
+
 import numpy as np
 from nibabel.affines import voxel_sizes
 
 from mdrgui.document.document import Document
+from mdrgui.document.planes import Plane, volume_shape
 from mdrgui.image import grid_of, kind_of
 from mdrgui.render.sheet import Viewport
 from mdrgui_engine.arrays import Array
@@ -18,22 +21,37 @@ def _turn(azimuth: float, elevation: float) -> Array:
 
 
 class Camera:
-    """Follows the document's view. `box` is the lowest and the highest voxel of the tissue."""
+    """Follows the view, or one plane of it. `box` is the tissue's lowest and highest voxel."""
 
-    def __init__(self, document: Document, box: Array) -> None:
-        self._document, self._box = document, box
+    def __init__(self, document: Document, box: Array, plane_name: str = "") -> None:
+        self._document, self._box, self._plane_name = document, box, plane_name
+        self._own: tuple[Plane, Plane] | None = None
+
+    @property
+    def plane(self) -> Plane:
+        document = self._document
+        if self._plane_name in ("", document.view.plane):
+            return document.plane
+        if not (self._own and self._own[0] is document.plane):
+            self._own = document.plane, Plane(document.image, replace(document.view, plane=self._plane_name))
+        return self._own[1]
 
     @property
     def three_d(self) -> bool:
         return self._document.view.three_d and kind_of(self._document.image).has_glyphs
 
+    @property
+    def orthogonal(self) -> bool:
+        document = self._document
+        return document.view.orthogonal and not self.three_d and min(volume_shape(document.image)) > 1
+
     def orientation(self) -> Array:
         """From scanner axes to the screen's."""
-        return _turn(*self._document.view.turn) if self.three_d else self._document.plane.basis
+        return _turn(*self._document.view.turn) if self.three_d else self.plane.basis
 
     def labels(self) -> list[tuple[str, tuple[float, float]]]:
         """Anatomical directions, each at a position from −1 to 1 across the pane."""
-        plane = self._document.plane
+        plane = self.plane
         if not (self.three_d and plane.anatomical):
             return list(zip(plane.labels, ((-1, 0), (1, 0), (0, -1), (0, 1)), strict=False))
         ends = np.vstack([self.orientation()[:2].T, -self.orientation()[:2].T])
@@ -47,15 +65,21 @@ class Camera:
     def span(self) -> Array:
         """The width and height in mm that hold all of the tissue."""
         lengths = (np.ptp(self._box, axis=0) + 1) * voxel_sizes(self._document.image.affine)
-        return (
-            np.full(2, 1.05 * lengths.max()) if self.three_d else lengths[list(self._document.plane.axes[:2])]
-        )
+        if self.three_d or self.orthogonal:
+            return np.full(2, (1.05 if self.three_d else 1) * lengths.max())
+        return lengths[list(self.plane.axes[:2])]
+
+    def pan(self) -> tuple[float, float]:
+        """The view's, as this plane sees it."""
+        view, theirs = self._document.view, self._document.plane
+        if self.plane is theirs:
+            return view.pan
+        right, up = self.plane.basis[:2] @ theirs.basis[:2].T @ view.pan
+        return float(right), float(up)
 
     def viewport(self, width: float, height: float) -> Viewport:
-        plane = self._document.plane
-        return Viewport(
-            plane, self._document.view, width, height, plane.cells(self._box.mean(0)), self.span()
-        )
+        centre = self.plane.cells(self._box.mean(0))
+        return Viewport(self.plane, self._document.view.zoom, self.pan(), width, height, centre, self.span())
 
     def focus(self) -> tuple[float, ...]:
         """The voxel in the middle of the panes, on the grid of the task."""

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import PolyCollection
+from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 
 from mdrgui.formats.files import about, writing
 from mdrgui.render.canvas import Canvas
-from mdrgui.render.colours import THEMES, Legend, colour_table
+from mdrgui.render.colours import CROSSHAIR, THEMES, Legend, colour_table
 from mdrgui.render.outlines import outlines
 from mdrgui.render.scene import Scene
-from mdrgui.render.sheet import Sheet
+from mdrgui.render.sheet import VEIL, Sheet
 from mdrgui_engine.errors import InputError
 
 SUFFIXES = (".png", ".svg", ".pdf")
@@ -43,6 +43,23 @@ def _draw_vectors(axes: Axes, sheet: Sheet) -> None:
         axes.add_collection(
             PolyCollection(list(shapes), facecolors=tints, edgecolors=0.6 * tints, linewidths=0.15)
         )
+
+
+def _draw_pane(axes: Axes, sheet: Sheet, canvas: Canvas | None, pixel: float) -> None:
+    """As vectors, if there is no canvas. `pixel` is one's size in points."""
+    if canvas:
+        axes.imshow(canvas.draw(sheet), extent=(0, sheet.width, 0, sheet.height), interpolation="nearest")
+    else:
+        _draw_vectors(axes, sheet)
+    if (lines := sheet.lines) is not None:
+        axes.axvspan(0, sheet.width, color=(*np.array(sheet.paper) / 255, VEIL), linewidth=0, zorder=2)
+        pieces = list(np.array([lines.starts, lines.ends]).transpose(2, 0, 1))
+        style: dict[str, Any] = {"linewidths": 0.8 * lines.width * pixel, "capstyle": "round", "zorder": 3}
+        axes.add_collection(LineCollection(pieces, colors=lines.colours / 255, **style))
+    if sheet.crosshair is not None:
+        for draw, place in zip((axes.axvline, axes.axhline), sheet.crosshair, strict=True):
+            draw(place, color=np.array(CROSSHAIR) / 255, linewidth=0.4, zorder=4)
+    axes.set_axis_off()
 
 
 def _draw_legend(figure: Figure, legend: Legend, box: tuple[float, float, float, float], ink: Any) -> None:
@@ -83,21 +100,26 @@ def compose(scene: Scene, canvas: Canvas, width: int, path: Path, aspect: float 
 
     for r, row in enumerate(rows):
         floor = height - (r + 1) * row_height
-        sheets = [scene.sheet(role, pane_width, pane_height) for role in row]
-        for c, (role, sheet) in enumerate(zip(row, sheets, strict=True)):
+        sheets = []
+        for c, role in enumerate(row):
             left, bottom = c * (pane_width + 2 * margin) + margin, floor + legend + margin
-            axes = figure.add_axes(box(left, bottom, pane_width, pane_height))
-            if path.suffix.lower() == ".png":
-                axes.imshow(
-                    canvas.draw(sheet), extent=(0, pane_width, 0, pane_height), interpolation="nearest"
-                )
-            else:
-                _draw_vectors(axes, sheet)
-            axes.set(xlim=(0, pane_width), ylim=(0, pane_height), aspect="auto")
-            axes.set_axis_off()
+            for side, *shares in scene.sides(role):
+                sheets.append(sheet := scene.sheet(side, pane_width, pane_height))
+                low, high = (round(share * pane_width) for share in shares)
+                if high > low:
+                    axes = figure.add_axes(box(left + low, bottom, high - low, pane_height))
+                    _draw_pane(axes, sheet, canvas if path.suffix.lower() == ".png" else None, 72 / dpi)
+                    if low:
+                        axes.axvline(low, color=ink, linewidth=1.5)
+                    axes.set(xlim=(low, high), ylim=(0, pane_height), aspect="auto")
+                    label(
+                        left + (low + high) / 2,
+                        bottom + pane_height + margin + title / 2,
+                        scene.title(side),
+                        11,
+                    )
             middle = np.array([left + pane_width / 2, bottom + pane_height / 2])
-            label(middle[0], bottom + pane_height + margin + title / 2, scene.title(role), 11)
-            for letter, (x, y) in scene.camera.labels():
+            for letter, (x, y) in scene.camera_of(role).labels():
                 label(
                     middle[0] + x * (pane_width + margin) / 2,
                     middle[1] + y * (pane_height + margin) / 2,

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mdrgui.document.planes import Plane
 from mdrgui.image import grid_of, meta_of
 from mdrgui.render.scene import Scene
 from mdrgui_engine.arrays import Array
@@ -12,9 +13,9 @@ def _in_words(scene: Scene, value: Array) -> str:
     return scene.kind.describe(value, scene.scales.unit) if np.isfinite(value).all() else "not a number"
 
 
-def describe_voxel(scene: Scene, position: Array) -> tuple[str, str, str] | None:
+def describe_voxel(scene: Scene, position: Array, plane: Plane | None = None) -> tuple[str, str, str] | None:
     """Where it is with its state, the input and the result, for a position in cells."""
-    document, plane, cell = scene.document, scene.document.plane, np.rint(position).astype(int)
+    document, plane, cell = scene.document, plane or scene.document.plane, np.rint(position).astype(int)
     if not ((cell >= 0) & (cell < plane.shape)).all():
         return None
     image, voxel = document.image, plane.voxels(cell[None])[0]

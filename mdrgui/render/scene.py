@@ -1,6 +1,10 @@
 """From a document to sheets: which panes there are, and the layers that each is made of."""
 
+from functools import cache, partial
+
 from mdrgui.document.document import Document
+from mdrgui.document.tracts import Tracts
+from mdrgui.document.view import CHOICES
 from mdrgui.image import kind_of, meta_of
 from mdrgui.render.camera import Camera
 from mdrgui.render.layers import LAYERS
@@ -11,6 +15,7 @@ from mdrgui.render.shot import Role, Shot
 
 _LAYOUTS = {
     "both": ("before", "after"),
+    "wipe": ("after",),
     "after": ("after",),
     "before": ("before",),
     "removed": ("after", "removed"),
@@ -23,15 +28,31 @@ class Scene:
 
     def __init__(self, document: Document) -> None:
         self.document, self.kind, self.scales = document, kind_of(document.image), Scales(document)
-        self.camera, self.palette = Camera(document, self.scales.box), Palette(document, self.scales)
+        self._cameras = {name: Camera(document, self.scales.box, name) for name in ("", *CHOICES["plane"])}
+        self.camera, self.palette = self._cameras[""], Palette(document, self.scales)
+        self.tracts = cache(partial(Tracts, document.image))
+
+    def camera_of(self, role: Role) -> Camera:
+        return self._cameras[role.plane]
 
     def roles(self) -> list[list[Role]]:
-        """Of the panes, in rows."""
-        layout = self.document.view.layout
+        """Of the panes, in rows. Three planes leave room for the first entry of a value alone."""
+        layout, entries = self.document.view.layout, list[int | None](range(len(self.kind.entries))) or [None]
         shown = _LAYOUTS["both" if self.camera.three_d and layout == "removed" else layout]
-        rows = [[Role(which, entry) for which in shown] for entry in range(len(self.kind.entries))]
-        rows = rows or [[Role(which) for which in shown]]
+        role = partial(Role, wiped=layout == "wipe")
+        if self.camera.orthogonal:
+            return [
+                [role(which, entries[0], plane) for plane in reversed(CHOICES["plane"])] for which in shown
+            ]
+        rows = [[role(which, entry) for which in shown] for entry in entries]
         return [[row[0] for row in rows]] if len(shown) == 1 else rows
+
+    def sides(self, role: Role) -> list[tuple[Role, float, float]]:
+        """What a pane shows from left to right, each between two shares of its width."""
+        if not role.wiped:
+            return [(role, 0.0, 1.0)]
+        split = self.document.view.wipe
+        return [(role._replace(which="before"), 0.0, split), (role, split, 1.0)]
 
     def title(self, role: Role) -> str:
         restored = role.which == "before" and "parameters" in meta_of(self.document.image).record
@@ -39,9 +60,15 @@ class Scene:
         title = ("Restored" if alone else "Input, restored before") if restored else _TITLES[role.which]
         return title + ("" if role.entry is None else f" {self.kind.entries[role.entry]}")
 
-    def sheet(self, role: Role, width: int, height: int) -> Sheet:
-        shot = Shot(self.document, self.scales, self.camera, self.palette, role, (width, height))
+    def sheet(self, role: Role, width: int, height: int, on_top: bool | None = None) -> Sheet:
+        """With all layers, or with those alone that are on top or are not."""
+        camera = self.camera_of(role)
+        shot = Shot(self.document, self.scales, camera, self.palette, role, (width, height), self.tracts)
         for layer in LAYERS:
-            if role.which in layer.panes and (layer.in_3d or not self.camera.three_d):
+            if (
+                role.which in layer.panes
+                and (layer.in_3d or not camera.three_d)
+                and on_top in (None, layer.on_top)
+            ):
                 layer.draw(shot)
         return shot.sheet()

@@ -7,7 +7,6 @@ import numpy as np
 
 from mdrgui.document.planes import Plane
 from mdrgui.document.shapes import Point
-from mdrgui.document.view import View
 from mdrgui.render.colours import RGB, Legend
 from mdrgui_engine.arrays import Array
 
@@ -16,12 +15,12 @@ class Viewport:
     """Pixels count from the lower left. Unzoomed, it fits `span` mm around the cell `centre`."""
 
     def __init__(
-        self, plane: Plane, view: View, width: float, height: float, centre: Array, span: Array
+        self, plane: Plane, zoom: float, pan: Point, width: float, height: float, centre: Array, span: Array
     ) -> None:
         self.size = np.array([width, height], float)
-        self.scale = float(view.zoom * 0.93 * (self.size / span).min())  # pixels for each mm
+        self.scale = float(zoom * 0.93 * (self.size / span).min())  # pixels for each mm
         self.cell = self.scale * plane.spacing
-        self.middle = self.size / 2 - self.scale * np.array(view.pan)
+        self.middle = self.size / 2 - self.scale * np.array(pan)
         self.origin = self.middle - self.cell * centre  # the centre of cell (0, 0)
 
     def of_samples(self, first: Array, stride: int) -> "Viewport":
@@ -45,6 +44,18 @@ class Glyphs(NamedTuple):
     in_cells: bool = False  # each lies within its own cell of the viewport
 
 
+class Lines(NamedTuple):
+    """Straight pieces, the furthest first. All that lies under them is veiled, so that they stand out."""
+
+    starts: Array  # (2, n)
+    ends: Array
+    colours: Array  # (n, 3) bytes
+    width: int
+
+
+VEIL = 0.6  # the paper's opacity
+
+
 class Sheet(NamedTuple):
     width: int
     height: int
@@ -53,3 +64,5 @@ class Sheet(NamedTuple):
     backdrop: Array | None  # (columns, rows, 3) bytes
     glyphs: Glyphs | None
     legend: Legend | None = None
+    lines: Lines | None = None
+    crosshair: Array | None = None  # its centre

@@ -1,5 +1,6 @@
 """One pane's picture in the making: what its layers may read, and what they draw on."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
@@ -7,12 +8,13 @@ import numpy as np
 
 from mdrgui.document.document import Document
 from mdrgui.document.planes import Plane
+from mdrgui.document.tracts import Tracts
 from mdrgui.image import geometry_of, is_structure, kind_of, meta_of
 from mdrgui.render.camera import Camera
 from mdrgui.render.colours import THEMES, Legend
 from mdrgui.render.palette import Palette
 from mdrgui.render.scales import Scales
-from mdrgui.render.sheet import Glyphs, Sheet
+from mdrgui.render.sheet import Glyphs, Lines, Sheet
 from mdrgui_engine.arrays import Array, gather
 from mdrgui_engine.states import State
 
@@ -26,6 +28,8 @@ class Role(NamedTuple):
 
     which: str  # "before", "after" or "removed"
     entry: int | None = None  # of values that are not tensors
+    plane: str = ""  # where it is not the view's own
+    wiped: bool = False  # the input covers its left part
 
 
 class Shot:
@@ -37,10 +41,11 @@ class Shot:
         palette: Palette,
         role: Role,
         size: tuple[int, int],
+        tracts: Callable[[], Tracts],
     ) -> None:
         self.document, self.scales, self.camera, self.palette = document, scales, camera, palette
         self.role, self.size, self.viewport = role, size, camera.viewport(*size)
-        self.view, self.plane, self.kind = document.view, document.plane, kind_of(document.image)
+        self.view, self.plane, self.kind = document.view, camera.plane, kind_of(document.image)
         cell = float(self.viewport.cell.min())
         pooled = cell < SMALLEST_CELL and is_structure(document.image)
         self.shows_glyphs = self.kind.has_glyphs and (
@@ -51,7 +56,10 @@ class Shot:
         stride = max(round(1 / cell), 1) if large else 1
         self.block = int(np.ceil(_POOLED_CELL / (cell * stride))) if pooled else 1  # cells for each glyph
         self._seen = self._sample(stride) if large else (slice(None), slice(None))
+        self.tracts, self.whole_viewport = tracts, camera.viewport(*size)
         self.glyphs: Glyphs | None = None
+        self.lines: Lines | None = None
+        self.crosshair: Array | None = None
         self.legend: Legend | None = None  # that of the topmost layer that has one
         self._backdrop: Array | None = None
 
@@ -117,4 +125,13 @@ class Shot:
 
     def sheet(self) -> Sheet:
         paper = THEMES[self.view.theme].paper
-        return Sheet(*self.size, paper, self.viewport, self._backdrop, self.glyphs, self.legend)
+        return Sheet(
+            *self.size,
+            paper,
+            self.viewport,
+            self._backdrop,
+            self.glyphs,
+            self.legend,
+            self.lines,
+            self.crosshair,
+        )

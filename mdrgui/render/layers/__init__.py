@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from mdrgui.render.layers import background, glyphs, marks, removed, value_map
+from mdrgui.render.layers import background, crosshair, glyphs, marks, removed, streamlines, value_map
 from mdrgui.render.shot import Shot
 
 
@@ -11,6 +11,7 @@ class Layer(NamedTuple):
     draw: Callable[[Shot], None]
     panes: tuple[str, ...] = ("before", "after")
     in_3d: bool = False  # as well as in a slice
+    on_top: bool = False  # it is drawn on the finished pixels of the others, which can be kept
 
 
 LAYERS = (
@@ -19,4 +20,6 @@ LAYERS = (
     Layer(removed.draw, ("removed",)),
     Layer(marks.draw),
     Layer(glyphs.draw, in_3d=True),
+    Layer(streamlines.draw, in_3d=True, on_top=True),
+    Layer(crosshair.draw, ("before", "after", "removed"), on_top=True),
 )

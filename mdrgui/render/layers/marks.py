@@ -10,7 +10,7 @@ from mdrgui_engine.states import State
 def draw(shot: Shot) -> None:
     document, is_input = shot.document, shot.role.which == "before"
     # A result shows its fill undisturbed, unless it is the only place to paint on.
-    strength = 1.0 if is_input else 0.45 * (shot.view.layout != "both")
+    strength = 1.0 if is_input else 0.45 * (shot.view.layout not in ("both", "wipe"))
     if not strength:
         return
     painted = shot.here(document.masks.inpaint)

@@ -8,11 +8,13 @@ from mdrgui.document import painting
 from mdrgui.document.document import Document
 from mdrgui.document.examples import PREFIX, PRESETS
 from mdrgui.document.planes import first_view
+from mdrgui.document.tracts import live_seeds
 from mdrgui.document.view import CHOICES
 from mdrgui.image import is_structure, kind_of, map_titles, meta_of
 from mdrgui.window.commands.command import SEPARATOR, Command, Context, Row, Submenu
 from mdrgui.window.common.help import show_help
 from mdrgui.window.controls.compare_dialog import compare_solvers
+from mdrgui.window.controls.regions_dialog import show_regions
 from mdrgui.window.files.recent import recent_files
 from mdrgui.window.view.tools import TOOLS
 
@@ -30,6 +32,14 @@ def _has_glyphs(c: Context) -> bool:
 def _has_convention(c: Context) -> bool:
     image, meta = c.document.image, meta_of(c.document.image)
     return kind_of(image).tensor_size == 3 and meta.picture is None and not meta.source[0].startswith(PREFIX)
+
+
+def _has_tracts(c: Context) -> bool:
+    return kind_of(c.document.image).tensor_size == 3
+
+
+def _has_seeds(c: Context) -> bool:
+    return c.document.work.seeds is not None
 
 
 def _is_diffusion(c: Context) -> bool:
@@ -65,6 +75,7 @@ def _tool(name: str) -> Command:
         key,
         name,
         f"{title}: {tip}",
+        when=_has_tracts if name == "seed" else lambda c: True,
         checked=lambda c: c.tool.name == name,
     )
 
@@ -89,6 +100,14 @@ def _switch_survey(c: Context) -> None:
         c.document.set_view(background=first_view(c.document.image).background, glyph="ellipsoid")
     else:
         c.document.set_view(background="survey", glyph="none")
+
+
+def _switch_planes(c: Context) -> None:
+    """One restored slice would show in the other two planes as a line, so the whole volume is restored."""
+    wanted = not (c.desk.scene and c.desk.scene.camera.orthogonal)
+    if wanted:
+        c.document.set_whole_volume(True)
+    c.document.set_view(orthogonal=wanted, three_d=False, pan=(0, 0))
 
 
 def _run_looks(c: Context) -> tuple[str, str]:
@@ -119,6 +138,7 @@ MENUS: dict[str, list[Row]] = {
         Submenu("maps", "Export &Map", _maps),
         Command("orientations", "Export Histogram of Orientations…", lambda c: c.saver.export_orientations(),
                 when=lambda c: kind_of(c.document.image).tensor_size == 2),
+        Command("tracts", "Export &Tracts…", lambda c: c.saver.export_tracts(), when=_has_seeds),
         Command("figure", "Save &View as Picture…", lambda c: c.saver.export_figure(c.viewer.aspect),
                 "Ctrl+P", "camera"),
         SEPARATOR,
@@ -136,7 +156,7 @@ MENUS: dict[str, list[Row]] = {
                 "redo", when=lambda c: c.document.can_redo),
     ],
     "&Mask": [
-        *map(_tool, TOOLS),
+        *(_tool(name) for name in TOOLS if name != "seed"),
         Command("smaller", "Smaller Brush", lambda c: c.tool.choose(width=c.tool.width - 1), "["),
         Command("larger", "Larger Brush", lambda c: c.tool.choose(width=c.tool.width + 1), "]"),
         SEPARATOR,
@@ -158,11 +178,15 @@ MENUS: dict[str, list[Row]] = {
         Command("three_d", "3D View",
                 lambda c: c.document.set_view(three_d=not c.document.view.three_d, pan=(0, 0)), "4", "cube",
                 when=_has_glyphs, checked=lambda c: bool(c.desk.scene and c.desk.scene.camera.three_d)),
+        Command("orthogonal", "Three Planes", _switch_planes, "5", when=_is_volume,
+                tip="Three linked planes with a crosshair",
+                checked=lambda c: bool(c.desk.scene and c.desk.scene.camera.orthogonal)),
         Command("next", "Next Slice", _change_slice(1), "PgUp", when=_is_volume),
         Command("previous", "Previous Slice", _change_slice(-1), "PgDown", when=_is_volume),
         SEPARATOR,
         Command("flip", "Flip Input and Result", _flip, "F", "flip"),
         Command("both", "Side by Side", _view(layout="both"), "S"),
+        Command("wipe", "Wipe Between Input and Result", _view(layout="wipe", wipe=0.5), "W"),
         Command("removed", "Show What Was Removed", _view(layout="removed"), "D"),
         Command("survey", "Colour Survey", _switch_survey, "U",
                 when=lambda c: "coherence" in kind_of(c.document.image).maps,
@@ -182,10 +206,23 @@ MENUS: dict[str, list[Row]] = {
         Command("run", "Run", lambda c: c.desk.runner.set_running(not c.desk.runner.busy), "Space", "run",
                 "Run or pause", looks=_run_looks),
         Command("step", "Step", lambda c: c.desk.runner.step(), "N", "step"),
+        Command("cancel", "Cancel", lambda c: c.desk.cancel(), "Esc", when=None),
         Command("reset", "Reset", lambda c: c.desk.runner.reset(), "Ctrl+R", "reset",
                 "Stop, and go back to the input"),
         SEPARATOR,
         Command("compare", "Compare Solvers…", lambda c: compare_solvers(c.window, c.desk)),
+    ],
+    "&Analyse": [
+        _tool("seed"),
+        Command("seed_mask", "Seed from the &Painted Mask",
+                lambda c: c.document.set_seeds(live_seeds(c.document.masks.of(c.tool.kind))),
+                when=_has_tracts),
+        Command("seed_file", "Seed from a &File…", lambda c: c.importer.import_seeds(), when=_has_tracts),
+        Command("clear_seeds", "&Clear the Seeds", lambda c: c.document.set_seeds(None), "Shift+T",
+                when=_has_seeds),
+        SEPARATOR,
+        Command("regions", "&Regions…", lambda c: show_regions(c.window, c.desk, c.importer.import_labels),
+                "Ctrl+L", when=lambda c: kind_of(c.document.image).tensor_size > 1),
     ],
     "E&xamples": [
         Command(PREFIX + name, preset["title"], _open(PREFIX + name), when=None)

@@ -2,7 +2,6 @@
 
 from functools import partial
 from itertools import cycle
-from pathlib import Path
 
 import numpy as np
 import pyqtgraph as pg
@@ -10,25 +9,21 @@ from PyQt6.QtCore import QTimer
 from PyQt6.QtWidgets import (
     QCheckBox,
     QDialog,
-    QFileDialog,
     QGridLayout,
     QHBoxLayout,
-    QHeaderView,
     QPushButton,
-    QTableWidget,
-    QTableWidgetItem,
     QVBoxLayout,
     QWidget,
 )  # fmt: skip
 
 from mdrgui.document import comparison
-from mdrgui.document.tables import save_table
 from mdrgui.document.task import Task
 from mdrgui.window.common.messages import Messages
+from mdrgui.window.common.progress import Progress
+from mdrgui.window.common.table import Table, ask_and_save
 from mdrgui.window.controls.plots import new_plot
 from mdrgui.window.work.desk import Desk
 from mdrgui.window.work.jobs import Jobs
-from mdrgui_engine.errors import InputError
 from mdrgui_engine.settings import solvers_for
 from mdrgui_engine.solvers import SOLVERS
 
@@ -46,6 +41,7 @@ class CompareDialog(QDialog):
         self._colours = dict(zip(SOLVERS, cycle(_COLOURS)))
         self.boxes = {name: QCheckBox(SOLVERS[name].title) for name in solvers_for(task.settings.model)}
         self.start, self.save = QPushButton("Run"), QPushButton("Save table…")
+        self.progress = Progress(self.jobs.cancel)
         self.plots = [
             new_plot(f"{quantity} against {axis}", log=True)
             for quantity in ("Energy above the best", "Largest change")
@@ -55,9 +51,9 @@ class CompareDialog(QDialog):
             name: [plot.plot(pen=pg.mkPen(self._colours[name], width=2)) for plot in self.plots]
             for name in self.boxes
         }
-        self.table = QTableWidget(0, len(comparison.COLUMNS))
+        self.table = Table()
         self._lay_out()
-        self.start.clicked.connect(self._start_or_stop)
+        self.start.clicked.connect(self._start)
         self.save.clicked.connect(self._save)
         self.jobs.activity.connect(self._refresh)
         self.jobs.failed.connect(self.messages.error)
@@ -72,27 +68,18 @@ class CompareDialog(QDialog):
             box.setStyleSheet(f"color: {self._colours[name]}; font-weight: bold")
             top.addWidget(box)
         top.addStretch()
+        top.addWidget(self.progress)
         top.addWidget(self.start)
         top.addWidget(self.save)
         for k, plot in enumerate(self.plots):
             plot.setLogMode(True, True)
             grid.addWidget(plot, *divmod(k, 2))
-        self.table.setHorizontalHeaderLabels(
-            [column.replace("_", " ").capitalize() for column in comparison.COLUMNS]
-        )
-        self.table.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
         self.table.setFixedHeight(160)
-        if (header := self.table.horizontalHeader()) is not None:
-            header.setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
-            header.setStretchLastSection(True)
         layout.addLayout(top)
         layout.addLayout(grid, 1)
         layout.addWidget(self.table)
 
-    def _start_or_stop(self) -> None:
-        if self.jobs.busy:
-            self.jobs.drop("compare")
-            return
+    def _start(self) -> None:
         self.traces = []
         chosen = [name for name, box in self.boxes.items() if box.isChecked()]
         self.jobs.start(
@@ -100,7 +87,8 @@ class CompareDialog(QDialog):
         )
 
     def _refresh(self) -> None:
-        self.start.setText("Stop" if self.jobs.busy else "Run")
+        self.start.setEnabled(not self.jobs.busy)
+        self.progress.show_state(self.jobs.busy)
         courses = {trace.solver: np.array(trace.points[:]) for trace in self.traces[:] if trace.points}
         best = min((course[:, 1].min() for course in courses.values()), default=0)
         for name, curves in self.curves.items():
@@ -113,17 +101,13 @@ class CompareDialog(QDialog):
             for curve, (x, y) in zip(curves, pairs, strict=True):
                 curve.setData(x[y > 0], y[y > 0])
         rows = comparison.table(self.traces[:])
-        self.table.setRowCount(len(rows))
-        for r, row in enumerate(rows):
-            for c, (column, value) in enumerate(row.items()):
-                self.table.setItem(r, c, QTableWidgetItem(format(value, _FORMATS.get(column, ""))))
+        self.table.show_cells(
+            [column.replace("_", " ").capitalize() for column in comparison.COLUMNS],
+            [[format(value, _FORMATS.get(column, "")) for column, value in row.items()] for row in rows],
+        )
 
     def _save(self) -> None:
-        if name := QFileDialog.getSaveFileName(self, "Save the table", "solvers.csv", "CSV (*.csv)")[0]:
-            try:
-                save_table(Path(name), comparison.COLUMNS, comparison.table(self.traces[:]))
-            except (InputError, OSError) as error:
-                self.messages.error(error)
+        ask_and_save(self, "solvers.csv", comparison.COLUMNS, comparison.table(self.traces[:]))
 
     def done(self, result: int) -> None:
         self._timer.stop()

@@ -21,6 +21,17 @@ _SWITCHES = {
     "along": ("Along the structure", "Turn the glyphs of structure tensors from the gradient to the edge"),
     "radiological": ("Radiological left and right", "Show the subject's left on the right"),
 }
+# Of streamlines: label, the slider's range, the field's range, tooltip.
+_LIMITS = {
+    "min_fa": ("Least FA", (0.03, 0.6), (0.0, 1.0), "A streamline ends where FA is lower."),
+    "max_angle": ("Largest turn", (5.0, 90.0), (0.1, 90.0), "In degrees, for each step of half a voxel."),
+    "min_length": (
+        "Least length",
+        (1.0, 60.0),
+        (0.0, 1000.0),
+        "In voxels. Shorter streamlines are left out.",
+    ),
+}
 
 
 class DisplayControls(QWidget):
@@ -43,6 +54,10 @@ class DisplayControls(QWidget):
             switch.setToolTip(_SWITCHES[name][1])
             switch.toggled.connect(partial(self._set, name))
             form.addRow(switch)
+        self._form, self.limits = form, {name: NumberSlider(*entry[1:]) for name, entry in _LIMITS.items()}
+        for name, slider in self.limits.items():
+            slider.edited.connect(partial(self._set, name))
+            form.addRow(_LIMITS[name][0], slider)
         desk.changed.connect(self._follow)
 
     def _set(self, name: str, value: object) -> None:
@@ -60,6 +75,9 @@ class DisplayControls(QWidget):
         for name, switch in self.switches.items():
             with QSignalBlocker(switch):
                 switch.setChecked(getattr(view, name))
+        for name, slider in self.limits.items():
+            slider.show_value(getattr(view, name))
+            self._form.setRowVisible(slider, scene.document.work.seeds is not None)
         structure = "coherence" in scene.kind.maps
         self.switches["true_size"].setEnabled(scene.kind.has_glyphs)
         self.switches["along"].setEnabled(structure)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pyqtgraph as pg
 from PyQt6.QtCore import QTimer
-from PyQt6.QtWidgets import QTabWidget, QVBoxLayout, QWidget
+from PyQt6.QtWidgets import QCheckBox, QTabWidget, QVBoxLayout, QWidget
 
 from mdrgui.document.orientations import orientation_shares
 from mdrgui.document.outcome import Outcome
@@ -23,9 +23,23 @@ class _Axis(pg.AxisItem):
     def logTickValues(
         self, low: float, high: float, size: float, ticks: Any
     ) -> list[tuple[float, list[int]]]:
-        """Whole decades alone: the labels between them would collide."""
-        stride = max(math.ceil((high - low) * 36 / max(size, 1)), 1)
-        return [(stride, list(range(math.ceil(low), math.floor(high) + 1, stride)))]
+        """Whole decades, since labels between them would collide, and always the two at the ends."""
+        first, last = math.ceil(low), math.floor(high)
+        stride = max(math.ceil((high - low) * 26 / max(size, 1)), 1)
+        return [(stride, [*range(first, max(last - stride, first) + 1, stride), last])]
+
+
+def show_course(plot: Any, curve: Any, iterations: Array, values: Array, log: bool) -> None:
+    """On a log scale, between whole decades, so that there are two ticks to read it by."""
+    shown = values > 0 if log else np.isfinite(values)
+    curve.setData(iterations[shown], values[shown])
+    plot.setXRange(0, iterations.max(initial=5), padding=0.02)
+    if log:
+        powers = np.log10(values[shown]) if shown.any() else np.zeros(1)
+        low = math.floor(powers.min())
+        plot.setYRange(low, max(math.ceil(powers.max()), low + 1), padding=0.17)
+    else:
+        plot.enableAutoRange(y=True)
 
 
 def new_plot(title: str, log: bool = False) -> Any:
@@ -56,8 +70,9 @@ def _page(plots: list[Any]) -> QWidget:
     page = QWidget()
     layout = QVBoxLayout(page)
     layout.setContentsMargins(2, 2, 8, 2)
+    layout.setSpacing(0)
     for plot in plots:
-        layout.addWidget(plot, 1)
+        layout.addWidget(plot, isinstance(plot, pg.PlotWidget))
     return page
 
 
@@ -78,15 +93,21 @@ def _samples(scene: Scene, outcome: Outcome) -> dict[str, list[Array]]:
 
 
 class Plots(QTabWidget):
+    _shown: tuple[object, ...]
+
     def __init__(self, desk: Desk) -> None:
         super().__init__()
         self.desk = desk
         self.setDocumentMode(True)
-        courses = [new_plot("Energy"), new_plot("Largest change per iteration", log=True)]
+        self.courses = courses = [new_plot(""), new_plot("Largest change per iteration", log=True)]
         self.energy, self.change = (plot.plot(pen=pg.mkPen(ACCENT, width=2)) for plot in courses)
         self.histograms = [new_plot(""), new_plot("")]
         self._bars = [_before_and_after(plot) for plot in self.histograms]
-        self.addTab(_page(courses), "Convergence")
+        self.above_best = QCheckBox("Distance to the best energy")
+        self.above_best.setToolTip("Plot the energy less the least so far, on a log scale")
+        self.above_best.toggled.connect(self._scale_energy)
+        self.above_best.setChecked(True)
+        self.addTab(_page([*courses, self.above_best]), "Convergence")
         self.addTab(_page(self.histograms), "Histograms")
         self.setTabToolTip(1, "Grey is the input and blue the result, over the known voxels")
         rose = new_plot("Share of the coherence by orientation (°)")
@@ -94,11 +115,17 @@ class Plots(QTabWidget):
         self.orientations = _before_and_after(rose)
         self.addTab(_page([rose]), "Orientations")
         self.setTabToolTip(2, "Anticlockwise from horizontal. Grey is the input and blue the result")
-        self._shown: tuple[object, ...] = (None, None, None)
+        self._forget()
         desk.replaced.connect(self._forget)
         self._timer = QTimer(self)
         self._timer.timeout.connect(self.refresh)
         self._timer.start(200)  # redrawing axes is slow, and the glyphs come first
+
+    def _scale_energy(self, log: bool) -> None:
+        self.energy.setData([], [])
+        self.courses[0].setLogMode(y=log)
+        self.courses[0].setTitle("Energy above the best" if log else "Energy", color=MUTED, size="9pt")
+        self._shown = (None, None, None)
 
     def _forget(self) -> None:
         self._shown = (None, None, None)
@@ -115,8 +142,10 @@ class Plots(QTabWidget):
             iterations, energies, changes = (
                 np.array(report.history if report and outcome else ()).reshape(-1, 3).T
             )
-            self.energy.setData(iterations, energies)
-            self.change.setData(iterations, np.maximum(changes, 1e-16))
+            log = self.above_best.isChecked()
+            energies = energies - energies.min(initial=np.inf) if log else energies
+            show_course(self.courses[0], self.energy, iterations, energies, log)
+            show_course(self.courses[1], self.change, iterations, changes, log=True)
         elif self.currentIndex() == 2:
             shares = orientation_shares(outcome, 10 * _SAMPLE) if outcome else np.zeros((2, 180))
             for curve, row in zip(self.orientations, shares, strict=True):

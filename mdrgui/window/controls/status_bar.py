@@ -1,9 +1,10 @@
 """The last message, what is being done, and the voxels' states."""
 
 from PyQt6.QtCore import QTimer
-from PyQt6.QtWidgets import QProgressBar, QStatusBar, QToolButton
+from PyQt6.QtWidgets import QStatusBar
 
 from mdrgui.document.task import counts_text
+from mdrgui.window.common.progress import Progress
 from mdrgui.window.common.widgets import Line, plain_label
 from mdrgui.window.work.desk import Desk
 from mdrgui_engine.states import count_states
@@ -12,16 +13,14 @@ from mdrgui_engine.states import count_states
 class StatusBar(QStatusBar):
     def __init__(self, desk: Desk) -> None:
         super().__init__()
-        self.desk, self.message, self.counts, self.progress = desk, Line(), plain_label(), QProgressBar()
-        self.cancel = QToolButton()
-        self.cancel.setText("Cancel")
-        self.cancel.setFixedHeight(self.message.height() + 2)
-        self.cancel.clicked.connect(desk.cancel)
-        self.progress.setTextVisible(False)
-        self.progress.setFixedSize(110, 12)
+        self.desk, self.message, self.counts, self.progress = (
+            desk,
+            Line(),
+            plain_label(),
+            Progress(desk.cancel),
+        )
         self.addWidget(self.message, 1)
         self.addPermanentWidget(self.progress)
-        self.addPermanentWidget(self.cancel)
         self.addPermanentWidget(self.counts)
         self._timer = QTimer(self)
         self._timer.timeout.connect(self._show_progress)
@@ -40,10 +39,7 @@ class StatusBar(QStatusBar):
     def _show_progress(self) -> None:
         desk = self.desk
         share = desk.runner.progress if desk.solving_volume and not desk.job_label else None
-        self.progress.setVisible(desk.solving_volume or bool(desk.job_label))
-        self.progress.setMaximum(0 if share is None else 100)
-        self.progress.setValue(round(100 * (share or 0)))
-        self.cancel.setVisible(desk.can_cancel)
+        self.progress.show_state(desk.solving_volume or bool(desk.job_label), share, desk.can_cancel)
 
     def _follow(self) -> None:
         desk = self.desk

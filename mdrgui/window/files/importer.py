@@ -12,14 +12,16 @@ from mdrgui.document import best
 from mdrgui.document.document import Document
 from mdrgui.document.opening import open_image
 from mdrgui.document.parameters import load_parameters
+from mdrgui.document.tracts import live_seeds
 from mdrgui.formats.estimates import with_blurs
-from mdrgui.formats.masks import automatic_mask, mask_from, placement, read_anatomy
+from mdrgui.formats.masks import automatic_mask, mask_from, placement, read_anatomy, read_labels
 from mdrgui.image import Image, meta_of
 from mdrgui.render.canvas import Canvas
 from mdrgui.window.files.dialogs import IMAGES, choose_input
 from mdrgui.window.files.reading_dialog import choose_reading
 from mdrgui.window.work.desk import Desk
 from mdrgui.window.work.open_document import OpenDocument
+from mdrgui_engine.arrays import Array
 
 T = TypeVar("T")
 
@@ -51,6 +53,15 @@ class Importer:
 
     def import_anatomy(self) -> None:
         self._import("Open an anatomical image", read_anatomy, Document.set_anatomy)
+
+    def import_labels(self) -> None:
+        self._import("Open a label image", read_labels, Document.set_labels)
+
+    def import_seeds(self) -> None:
+        def read(path: Path, image: Image) -> Array:
+            return live_seeds(mask_from(path, "seeds", *placement(image)))
+
+        self._import("Open a mask of seeds", read, Document.set_seeds)
 
     def import_parameters(self) -> None:
         self._import(

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Collection, Sequence
+from functools import partial
 from pathlib import Path
 
 from PyQt6.QtWidgets import QApplication, QWidget
@@ -12,6 +13,7 @@ from mdrgui.document.examples import PREFIX
 from mdrgui.document.exporting import result_to_export
 from mdrgui.document.orientations import save_orientations
 from mdrgui.document.parameters import command_for, save_parameters
+from mdrgui.formats import streamlines
 from mdrgui.formats.base import Holds, Offer
 from mdrgui.formats.offers import needs_of, offers_for
 from mdrgui.formats.registry import SUFFIXES, split_name
@@ -98,6 +100,17 @@ class Saver:
             if choice and ready_to_export(self.window, bound):
                 outcome, caveats = result_to_export(bound.document)
                 self._write(bound, choice[0], lambda: save_orientations(outcome, choice[0]), caveats)
+
+    def export_tracts(self) -> None:
+        with self.desk.held() as bound:
+            choice = self._choose(
+                bound, "Export the result's tracts", "_tracts", streamlines.OFFERS, streamlines.ENDINGS
+            )
+            if choice and ready_to_export(self.window, bound):
+                document, (outcome, caveats) = bound.document, result_to_export(bound.document)
+                lines = bound.scene.tracts().of(document.work, outcome)
+                write = partial(streamlines.save_streamlines, lines, document.image, choice[0])
+                self._write(bound, choice[0], write, f"It has {len(lines.counts):,} streamlines. {caveats}")
 
     def export_mask(self, kind: str) -> None:
         with self.desk.held() as bound:

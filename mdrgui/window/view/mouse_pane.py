@@ -13,10 +13,12 @@ from mdrgui.window.view.pane import Pane
 from mdrgui.window.view.tools import Tool
 
 _NOTCH = 120
+_GRIP = 9  # pixels from the wipe's line
 
 
 class MousePane(Pane):
     hovered = signal(object)  # a position in cells, or None
+    _dragging = ""  # "wipe" or "crosshair"
 
     def __init__(self, canvas: Canvas, tool: Tool) -> None:
         super().__init__(canvas, Role("before"))
@@ -40,10 +42,31 @@ class MousePane(Pane):
         column, row = self.to_cells(event.position())
         return float(column), float(row)
 
+    def _on_wipe(self, event: QMouseEvent) -> bool:
+        return self.role.wiped and abs(event.position().x() - self._document.view.wipe * self.width()) < _GRIP
+
+    def _take_lead(self) -> None:
+        """Among three planes, the tools and the slider work in the one that was last used."""
+        if self.role.plane:
+            self._document.set_view(plane=self.role.plane, pan=self.camera.pan())
+
+    def _move_crosshair(self, event: QMouseEvent) -> None:
+        plane = self._document.plane
+        cell = np.rint(self._point(event)).clip(0, np.array(plane.shape) - 1).astype(int)
+        self._document.set_view(cursor=tuple(plane.voxels(cell[None])[0].tolist()))
+
     def mousePressEvent(self, event: QMouseEvent | None) -> None:
         if not (event and self.scene):
             return
-        if event.button() == Qt.MouseButton.LeftButton and self._painting:
+        left = event.button() == Qt.MouseButton.LeftButton
+        if left and self._on_wipe(event):
+            self._dragging = "wipe"
+            return
+        self._take_lead()
+        if left and self.camera.orthogonal and not self._painting:
+            self._dragging = "crosshair"
+            self._move_crosshair(event)
+        elif left and self._painting:
             erase = Qt.KeyboardModifier.ShiftModifier in event.modifiers()
             self.tool.press(self._document, self._point(event), erase)
         else:
@@ -53,7 +76,11 @@ class MousePane(Pane):
         if not (event and self.scene):
             return
         view = self._document.view
-        if self._grabbed is not None:
+        if self._dragging == "wipe":
+            self._document.set_view(wipe=float(np.clip(event.position().x() / self.width(), 0, 1)))
+        elif self._dragging == "crosshair":
+            self._move_crosshair(event)
+        elif self._grabbed is not None:
             step, self._grabbed = event.position() - self._grabbed, event.position()
             if self.scene.camera.three_d and Qt.MouseButton.LeftButton in event.buttons():
                 elevation = float(np.clip(view.turn[1] + 0.4 * step.y(), -90, 90))
@@ -63,11 +90,13 @@ class MousePane(Pane):
                 self._document.set_view(pan=(view.pan[0] - mm * step.x(), view.pan[1] + mm * step.y()))
         elif self._painting:
             self.tool.drag(self._document, self._point(event))
-        self.setCursor(Qt.CursorShape.CrossCursor if self._painting else Qt.CursorShape.OpenHandCursor)
+        pointing = self._painting or self.camera.orthogonal
+        shape = Qt.CursorShape.CrossCursor if pointing else Qt.CursorShape.OpenHandCursor
+        self.setCursor(Qt.CursorShape.SplitHCursor if self._on_wipe(event) else shape)
         self.hovered.emit(None if self.scene.camera.three_d else self._point(event))
 
     def mouseReleaseEvent(self, event: QMouseEvent | None) -> None:
-        self._grabbed = None
+        self._grabbed, self._dragging = None, ""
         if event and self.scene and event.button() == Qt.MouseButton.LeftButton and self.tool.path:
             self.tool.drag(self._document, self._point(event))
             self.tool.release(self._document)
@@ -91,6 +120,7 @@ class MousePane(Pane):
     def wheelEvent(self, event: QWheelEvent | None) -> None:
         if not (event and self.scene):
             return
+        self._take_lead()
         plane, turned = self._document.plane, event.angleDelta().y()
         if (
             Qt.KeyboardModifier.ControlModifier in event.modifiers()
@@ -113,15 +143,22 @@ class MousePane(Pane):
 
     def paint_overlay(self, painter: QPainter) -> None:
         outline, tool = QPainterPath(), self.tool
-        if self._painting and tool.name == "lasso" and tool.path:
+        if self.role.wiped:
+            middle = QPointF(self._document.view.wipe * self.width(), self.height() / 2)
+            outline.addEllipse(middle, _GRIP, _GRIP)
+            for end in (0, self.height()):
+                outline.moveTo(middle.x(), middle.y() + (_GRIP if end else -_GRIP))
+                outline.lineTo(middle.x(), end)
+        drawing = self._painting and bool(tool.path) and self.camera.plane is self._document.plane
+        if drawing and tool.name == "lasso":
             outline.addPolygon(
                 QPolygonF([self.to_position(point) for point in tool.path[:: len(tool.path) // 200 + 1]])
             )
             outline.closeSubpath()
-        elif self._painting and tool.name == "rectangle" and tool.path:
+        elif drawing and tool.name == "rectangle":
             low, high = np.sort(np.rint([tool.path[0], tool.path[-1]]), axis=0)
             outline.addRect(QRectF(self.to_position(low - 0.5), self.to_position(high + 0.5)))
-        elif self.pointer and self._painting and tool.is_brush:
+        elif self.pointer and self._painting and tool.is_round:
             radius = tool.width / 2 * self.viewport().cell.min() / self.devicePixelRatioF()
             outline.addEllipse(self.to_position(self.pointer), radius, radius)
         elif self.pointer:

@@ -8,11 +8,13 @@ from PyQt6.QtCore import QPointF, QRectF, Qt
 from PyQt6.QtGui import QColor, QImage, QPainter, QPaintEvent
 from PyQt6.QtWidgets import QSizePolicy, QWidget
 
+from mdrgui.render.camera import Camera
 from mdrgui.render.canvas import Canvas
 from mdrgui.render.colours import THEMES, Legend
 from mdrgui.render.scene import Scene
 from mdrgui.render.sheet import Viewport
 from mdrgui.render.shot import Role
+from mdrgui.window.view.picture import Picture
 from mdrgui_engine.arrays import Array
 
 
@@ -21,11 +23,9 @@ class Pane(QWidget):
         super().__init__()
         self.canvas, self.role = canvas, role
         self.scene: Scene | None = None
-        self.pixels: Array | None = None
-        self.legend: Legend | None = None
         self.remark = ""  # shown after the title
         self.drawn_at = 0.0
-        self._drawn: tuple[Any, tuple[Any, ...]] | None = None
+        self._pictures = (Picture(), Picture())  # its own, and the input behind a wipe
         self.setMinimumSize(120, 100)
         self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
         self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
@@ -34,9 +34,21 @@ class Pane(QWidget):
         ratio = self.devicePixelRatioF()
         return int(np.ceil(self.width() * ratio)), int(np.ceil(self.height() * ratio))
 
-    def viewport(self) -> Viewport:
+    @property
+    def pixels(self) -> Array | None:
+        return self._pictures[0].pixels
+
+    @property
+    def legend(self) -> Legend | None:
+        return self._pictures[0].legend
+
+    @property
+    def camera(self) -> Camera:
         assert self.scene
-        return self.scene.camera.viewport(*self._pixel_size())
+        return self.scene.camera_of(self.role)
+
+    def viewport(self) -> Viewport:
+        return self.camera.viewport(*self._pixel_size())
 
     def to_cells(self, position: QPointF) -> Array:
         viewport, ratio = self.viewport(), self.devicePixelRatioF()
@@ -47,36 +59,28 @@ class Pane(QWidget):
         x, y = viewport.to_pixels(cells)
         return QPointF(x, viewport.size[1] - y) / self.devicePixelRatioF()
 
-    def _wanted(self) -> tuple[Any, tuple[Any, ...]]:
-        """All that the picture depends on: values to compare, and objects that an edit replaces."""
-        assert self.scene
-        document = self.scene.document
-        result = document.shown.iterate if document.shown and self.role.which != "before" else None
-        objects = (self.scene, document.work.anatomy, result, *document.masks)
-        return (self.role, document.view, self._pixel_size()), objects
+    def _sides(self) -> list[tuple[Picture, Role, float, float]]:
+        sides = self.scene.sides(self.role)[::-1] if self.scene else []
+        return [(picture, *side) for picture, side in zip(self._pictures, sides, strict=False)]
 
     @property
     def outdated(self) -> bool:
-        if not self.scene:
-            return False
-        values, objects = self._wanted()
-        return not (
-            self._drawn
-            and self._drawn[0] == values
-            and all(a is b for a, b in zip(self._drawn[1], objects, strict=True))
-        )
+        scene, size = self.scene, self._pixel_size()
+        return any(picture.outdated(scene, role, size) for picture, role, _, _ in self._sides() if scene)
 
     def redraw(self) -> None:
         assert self.scene
-        self._drawn = self._wanted()
-        sheet = self.scene.sheet(self.role, *self._pixel_size())
-        self.pixels, self.legend = self.canvas.draw(sheet), sheet.legend
+        for picture, role, _, _ in self._sides():
+            if picture.outdated(self.scene, role, self._pixel_size()):
+                picture.redraw(self.canvas, self.scene, role, self._pixel_size())
         self.drawn_at = time.perf_counter()
         self.update()
 
     def show_scene(self, scene: Scene | None) -> None:
         if scene is not self.scene:
-            self.scene, self._drawn = scene, None
+            self.scene, self._pictures = scene, (Picture(), Picture())
+        if self.role.wiped:
+            self.update()
 
     def paintEvent(self, event: QPaintEvent | None) -> None:
         with QPainter(self) as painter:
@@ -84,10 +88,14 @@ class Pane(QWidget):
             painter.fillRect(self.rect(), QColor(*theme.paper) if theme else self.palette().base().color())
             if not (self.scene and theme) or self.pixels is None:
                 return
-            height, width = self.pixels.shape[:2]
-            picture = QImage(self.pixels.data, width, height, 3 * width, QImage.Format.Format_RGB888)  # type: ignore[call-overload]
-            picture.setDevicePixelRatio(self.devicePixelRatioF())
-            painter.drawImage(0, 0, picture)
+            for picture, _, _, high in self._sides():
+                if (pixels := picture.pixels) is not None:
+                    height, width = pixels.shape[:2]
+                    shown = QImage(
+                        pixels.data, round(high * width), height, 3 * width, QImage.Format.Format_RGB888
+                    )  # type: ignore[call-overload]
+                    shown.setDevicePixelRatio(self.devicePixelRatioF())
+                    painter.drawImage(0, 0, shown)
             painter.setRenderHint(QPainter.RenderHint.Antialiasing)
 
             def tag(text: str, x: float, y: float) -> None:
@@ -105,9 +113,12 @@ class Pane(QWidget):
                 painter.setPen(QColor(*theme.ink))
                 painter.drawText(box, Qt.AlignmentFlag.AlignCenter, text)
 
-            for letter, place in self.scene.camera.labels():
+            for letter, place in self.camera.labels():
                 tag(letter, *place)
-            tag(self.scene.title(self.role) + (f" · {self.remark}" if self.remark else ""), -1, 1)
+            for picture, role, _, _ in self._sides():
+                remark = f" · {self.remark}" if self.remark and role == self.role else ""
+                remark += " · no streamlines from these seeds" * picture.barren
+                tag(self.scene.title(role) + remark, 1 if role.wiped and role == self.role else -1, 1)
             self.paint_overlay(painter)
 
     def paint_overlay(self, painter: QPainter) -> None:

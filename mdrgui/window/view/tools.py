@@ -1,11 +1,15 @@
-"""What a drag of the left button does to the masks."""
+"""What a drag of the left button does to the masks or the seeds."""
 
 from dataclasses import dataclass, field
+
+import numpy as np
 
 from mdrgui.document import painting, shapes
 from mdrgui.document.document import Document
 from mdrgui.document.events import Event
 from mdrgui.document.shapes import Point
+from mdrgui.document.tracts import seeds_around
+from mdrgui_engine.arrays import Array
 
 TOOLS = {
     "pan": ("Pan", "H", "Drag to move the view"),
@@ -15,6 +19,7 @@ TOOLS = {
     "rectangle": ("Rectangle", "R", "Add a rectangle; with Shift, erase it"),
     "lasso": ("Lasso", "L", "Add what you draw around; with Shift, erase it"),
     "fill": ("Fill", "G", "Fill an enclosed area; with Shift, erase it"),
+    "seed": ("Seed Tracts", "T", "Click or drag to see the streamlines from there; with Shift, add to them"),
 }
 WIDTHS = (1, 99)
 
@@ -27,10 +32,15 @@ class Tool:
     path: list[Point] = field(default_factory=list)  # of the drag in progress
     changed: Event[None] = field(default_factory=Event)
     _add: bool = True
+    _kept_seeds: Array | None = None
 
     @property
     def is_brush(self) -> bool:
         return self.name in ("brush", "ball", "eraser")
+
+    @property
+    def is_round(self) -> bool:
+        return self.is_brush or self.name == "seed"
 
     def choose(self, name: str | None = None, kind: str | None = None, width: int | None = None) -> None:
         self.name, self.kind = name or self.name, kind or self.kind
@@ -40,6 +50,7 @@ class Tool:
     def press(self, document: Document, point: Point, erase: bool) -> None:
         self.cancel(document)
         self.path, self._add = [point], not (erase or self.name == "eraser")
+        self._kept_seeds = document.work.seeds if erase else None
         if self.name == "fill":
             cells = shapes.flood(document.mask_here(self.kind), painting.tissue_here(document), point)
             painting.draw(document, self.kind, cells, self._add)
@@ -50,12 +61,20 @@ class Tool:
         if not self.path:
             return
         self.path.append(point)
-        if self.name == "ball":
+        if self.name == "seed":
+            if point != self.path[-2] or len(self.path) == 2:
+                self._seed(document, point)
+        elif self.name == "ball":
             painting.draw_ball(document, self.kind, self.path[-2], point, self.width / 2, self._add)
         elif self.is_brush:
             plane = document.plane
             cells = shapes.stroke(plane.shape, self.path[-2], point, self.width / 2, plane.spacing)
             painting.draw(document, self.kind, cells, self._add, stroke=True)
+
+    def _seed(self, document: Document, point: Point) -> None:
+        seeds = seeds_around(document.image, document.plane.voxels(np.array([point]))[0], self.width / 2)
+        seeds = seeds if self._kept_seeds is None else np.vstack([self._kept_seeds, seeds])
+        document.set_seeds(seeds, moving=len(self.path) > 2)
 
     def release(self, document: Document) -> None:
         path, shape = self.path, document.plane.shape
@@ -68,3 +87,5 @@ class Tool:
     def cancel(self, document: Document) -> None:
         self.path = []
         document.end_stroke()
+        if document.work.seeds_are_moving:
+            document.set_seeds(np.array(document.work.seeds))

@@ -1,6 +1,7 @@
 """The panes, with the slice slider, the legends and the voxel under the pointer."""
 
 import time
+from functools import partial
 
 import numpy as np
 from PyQt6.QtCore import QSignalBlocker, Qt, QTimer
@@ -56,7 +57,7 @@ class Viewer(QWidget):
     def __init__(self, canvas: Canvas, desk: Desk, tool: Tool, cures: Cures) -> None:
         super().__init__()
         self.desk, self.tool = desk, tool
-        self._grid = _PaneGrid([MousePane(canvas, tool) for _ in range(4)])
+        self._grid = _PaneGrid([MousePane(canvas, tool) for _ in range(6)])
         self._drawing_in: Slice | None = None
         self.reading = ReadingBar(cures)
         self.plane = Choice(CHOICES["plane"], lambda name: desk.document.set_view(plane=name, pan=(0, 0)))
@@ -68,7 +69,7 @@ class Viewer(QWidget):
         self._lay_out()
         self.setFocusProxy(self._grid.pool[0])  # type: ignore[arg-type]
         for pane in self._grid.pool:
-            pane.hovered.connect(self._hover)
+            pane.hovered.connect(partial(self._hover, pane))
         desk.replaced.connect(self._start_afresh)
         desk.changed.connect(self._follow)
         desk.advanced.connect(self._remark)
@@ -110,6 +111,8 @@ class Viewer(QWidget):
         self._grid.show_scene(self.desk.scene)
         if not self.desk.scene:
             return
+        if self.tool.name == "seed" and self.desk.scene.kind.tensor_size != 3:
+            self.tool.choose("pan")
         document = self.desk.document
         plane = document.plane
         if plane.slice != self._drawing_in:  # a drag does not carry over to another slice
@@ -140,21 +143,23 @@ class Viewer(QWidget):
                 pane.remark = own
                 pane.update()
 
-    def _hover(self, pointer: tuple[float, float] | None) -> None:
+    def _hover(self, source: MousePane, pointer: tuple[float, float] | None) -> None:
         for pane in self.panes:
-            pane.pointer = pointer
+            pane.pointer = pointer if pane.role.plane == source.role.plane else None
             pane.update()
-        self._read_out()
+        if not any(pane.outdated for pane in self.panes):  # or else drawing them will
+            self._read_out()
         if self.desk.open:
             self._remark()
 
     def _read_out(self) -> None:
-        scene, pointer = self.desk.scene, self.panes[0].pointer if self.panes else None
-        place, before, after = (scene and pointer and describe_voxel(scene, np.array(pointer))) or (
-            "",
-            "",
-            "",
-        )
+        scene, pane = self.desk.scene, next((pane for pane in self.panes if pane.pointer), None)
+        found = None
+        if scene and pane:
+            found = describe_voxel(scene, np.array(pane.pointer), pane.camera.plane)
+        elif scene and scene.camera.orthogonal:
+            found = describe_voxel(scene, scene.document.plane.cells(np.array(scene.document.view.cursor)))
+        place, before, after = found or ("", "", "")
         for line, text in zip(
             self.readout, (place, before and f"Input:   {before}", after and f"Result:  {after}"), strict=True
         ):

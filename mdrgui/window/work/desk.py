@@ -1,6 +1,7 @@
 """The window's place for one open document. Widgets listen here, whichever document that is."""
 
 import gc
+import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -14,6 +15,7 @@ from mdrgui.window.common.qt import Child, signal
 from mdrgui.window.work.jobs import Jobs
 from mdrgui.window.work.open_document import OpenDocument
 from mdrgui.window.work.runner import Runner
+from mdrgui_engine.solvers.tiles import LARGE
 
 T = TypeVar("T")
 
@@ -57,7 +59,10 @@ class Desk(Child):
 
     @property
     def solving_volume(self) -> bool:
-        return bool(self.open and self.runner.busy and self.document.work.whole_volume)
+        """Or a large picture, which takes as long."""
+        if not (self.open and self.runner.busy):
+            return False
+        return self.document.work.whole_volume or math.prod(self.document.plane.shape) > LARGE
 
     @property
     def can_cancel(self) -> bool:

@@ -1,0 +1,56 @@
+"""Write FA, MD, AD and RD by region as CSV."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from mdrgui.cli import shared
+from mdrgui.document import regions
+from mdrgui.document.exporting import result_to_export
+from mdrgui.document.opening import open_document, open_image
+from mdrgui.document.project import is_project
+from mdrgui.document.tables import save_table
+from mdrgui.formats.files import about
+from mdrgui.formats.masks import read_labels, same_voxels
+from mdrgui_engine.errors import InputError
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "input", type=Path, metavar="IN", help="tensors, DWI, or a project for before and after"
+    )
+    parser.add_argument("output", type=Path, metavar="OUT.csv")
+    parser.add_argument(
+        "--labels", required=True, type=Path, metavar="F", help="a whole number for each region, or a mask"
+    )
+    parser.add_argument("--restored", type=Path, metavar="F", help="what was made of IN, to compare it with")
+    shared.add_writing(parser, convention=False)
+    shared.add_reading(parser)
+
+
+def _rows(options: Namespace) -> list[regions.Row]:
+    if is_project(options.input) and not options.restored:
+        document = open_document([options.input], **shared.reading_options(options))
+        image = document.image
+        if document.shown:
+            outcome, caveats = result_to_export(document)
+            if caveats:
+                shared.complain(f"warning: {options.input}: {caveats}")
+            return regions.rows_of(outcome, read_labels(options.labels, image))
+    else:
+        image = shared.read_input([options.input], options)
+    with about(options.input):
+        regions.check_measurable(image)
+    restored = open_image([options.restored]) if options.restored else None
+    if restored and not same_voxels(image, restored):
+        raise InputError(
+            f"{options.restored}: its voxels are not those of {options.input}; name that file's result"
+        )
+    return regions.region_rows(image, read_labels(options.labels, image), restored)
+
+
+def run(options: Namespace) -> None:
+    regions.check_table_name(options.output)
+    shared.check_new(options.output, options)
+    rows = _rows(options)
+    save_table(options.output, regions.columns("filled" in rows[0]), rows)
+    print(f"{len(rows):,} {'region' if len(rows) == 1 else 'regions'}. {shared.wrote(options.output)}")

@@ -1,0 +1,61 @@
+"""Follow streamlines through tensors, and write them as .tck or .trk."""
+
+from argparse import ArgumentParser, Namespace
+from dataclasses import fields
+from pathlib import Path
+
+from mdrgui.cli import shared
+from mdrgui.document.tracts import Tracts
+from mdrgui.formats.files import about, require_memory
+from mdrgui.formats.masks import mask_for, region_for
+from mdrgui.formats.streamlines import check_streamlines_name, save_streamlines
+from mdrgui_engine.errors import InputError
+from mdrgui_engine.tracking import Limits, seeds_in
+
+_BYTES_A_SEED = 4000  # a typical streamline, in the copies that writing makes
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("input", type=Path, metavar="IN", help="tensors, DWI, or a project for its result")
+    parser.add_argument("output", type=Path, metavar="OUT.tck")
+    parser.add_argument(
+        "--seeds", type=Path, metavar="MASK", help="start where this is not 0 (default: all tissue)"
+    )
+    parser.add_argument("--per-voxel", type=int, default=1, metavar="N", help="seeds in each voxel (1)")
+    parser.add_argument("--mask", type=Path, metavar="F", help="stop where this is 0; or auto")
+    parser.add_argument(
+        "--min-fa", type=float, default=Limits.min_fa, metavar="FA", help="stop below it (%(default)s)"
+    )
+    parser.add_argument(
+        "--max-angle", type=float, default=Limits.max_angle, metavar="DEGREES", help="between steps (45)"
+    )
+    parser.add_argument("--step", type=float, metavar="MM", help="default: half a voxel")
+    parser.add_argument("--min-length", type=float, metavar="MM", help="default: three voxels")
+    parser.add_argument(
+        "--max-length", type=float, metavar="MM", help="default: 1.5 times the grid's diagonal"
+    )
+    shared.add_writing(parser, convention=False)
+    shared.add_reading(parser)
+
+
+def run(options: Namespace) -> None:
+    limits = Limits(**{field.name: getattr(options, field.name) for field in fields(Limits)})
+    if options.per_voxel < 1:
+        raise InputError(f"--per-voxel must be at least 1, not {options.per_voxel}")
+    check_streamlines_name(options.output)
+    shared.check_new(options.output, options)
+    image = shared.read_input([options.input], options)
+    region, seeded = region_for(image, options.mask), mask_for(image, options.seeds, "seeds")
+    with about(options.input):
+        tracts = Tracts(image, region)
+        where = tracts.tissue if seeded is None else tracts.tissue & seeded.reshape(tracts.tissue.shape)
+        if not (count := int(where.sum()) * options.per_voxel):
+            raise InputError("no seed lies in its tissue; check the masks")
+        require_memory(count * _BYTES_A_SEED, f"following {count:,} seeds", "give fewer")
+        streamlines = tracts.from_seeds(seeds_in(where, options.per_voxel), limits)
+    save_streamlines(streamlines, image, options.output)
+    print(f"{len(streamlines.counts):,} streamlines from {count:,} seeds. {shared.wrote(options.output)}")
+    if not len(streamlines.counts):
+        shared.complain(
+            f"warning: {options.input}: no streamline was long enough; lower --min-fa or --min-length"
+        )

@@ -1,0 +1,51 @@
+"""Lines and the crosshair, drawn with NumPy on finished pixels."""
+
+from functools import reduce
+from itertools import product
+
+import numpy as np
+
+from mdrgui.render.colours import CROSSHAIR
+from mdrgui.render.sheet import VEIL, Lines, Sheet
+from mdrgui_engine.arrays import Array
+
+_GAP = 6  # pixels, so that the crosshair leaves its voxel in sight
+
+
+def _draw_lines(pixels: Array, lines: Lines) -> None:
+    """Each piece as a row of dots, a pixel apart. Later dots cover earlier ones."""
+    height, width = pixels.shape[:2]
+    size, way = np.array([[width], [height]]), (lines.ends - lines.starts).astype(np.float32)
+    reach = float(np.abs(way).max(initial=0))
+    seen = np.flatnonzero(((lines.starts > -reach) & (lines.starts < size + reach)).all(0))
+    shares = np.linspace(0, 1, int(reach) + 1, endpoint=False, dtype=np.float32)
+    starts = lines.starts.take(seen, axis=1).astype(np.float32)
+    dots = starts[..., None] + way.take(seen, axis=1)[..., None] * shares
+    margin = lines.width  # dots beyond the edges land in it
+    x, y = ((dots[k] + margin).clip(0, size[k, 0] + 2 * margin - 1).astype(np.int32) for k in (0, 1))
+    owners = np.zeros((height + 2 * margin, width + 2 * margin), np.int32)
+    owners.ravel()[y * owners.shape[1] + x] = seen[:, None] + 1
+    shifts = product(np.arange(lines.width) + margin - lines.width // 2, repeat=2)
+    top = reduce(np.maximum, (owners[row : row + height, column : column + width] for row, column in shifts))
+    flat = top[::-1].ravel()
+    inked = np.flatnonzero(flat > 0)
+    pixels.reshape(-1, 3)[inked] = lines.colours.take(flat[inked] - 1, axis=0)
+
+
+def veiled(pixels: Array, sheet: Sheet) -> Array:
+    return (pixels * np.float32(1 - VEIL) + VEIL * np.array(sheet.paper, np.float32) + 0.5).astype(np.uint8)
+
+
+def overlaid(pixels: Array, sheet: Sheet) -> Array:
+    """`pixels` have the top row first, and are already `veiled` if there are lines."""
+    if sheet.lines is None and sheet.crosshair is None:
+        return pixels
+    pixels = pixels.copy()
+    if sheet.lines is not None:
+        _draw_lines(pixels, sheet.lines)
+    if sheet.crosshair is not None:
+        x, y = np.floor(sheet.crosshair).astype(int)
+        across, up = np.arange(sheet.width) - x, np.arange(sheet.height)[::-1] - y
+        pixels[np.ix_(up == 0, np.abs(across) > _GAP)] = CROSSHAIR
+        pixels[np.ix_(np.abs(up) > _GAP, across == 0)] = CROSSHAIR
+    return pixels

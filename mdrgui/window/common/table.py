@@ -1,0 +1,38 @@
+"""A table to read, and saving one as CSV."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from PyQt6.QtWidgets import QFileDialog, QTableWidget, QTableWidgetItem, QWidget
+
+from mdrgui.document.tables import save_table
+from mdrgui.window.common.messages import Messages
+from mdrgui_engine.errors import InputError
+
+
+class Table(QTableWidget):
+    def __init__(self) -> None:
+        super().__init__()
+        self.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
+        if (across := self.horizontalHeader()) is not None and (down := self.verticalHeader()) is not None:
+            across.setStretchLastSection(True)
+            down.hide()
+
+    def show_cells(self, titles: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+        self.setColumnCount(len(titles))
+        self.setHorizontalHeaderLabels(titles)
+        self.setRowCount(len(rows))
+        for r, row in enumerate(rows):
+            for c, text in enumerate(row):
+                self.setItem(r, c, QTableWidgetItem(text))
+        self.resizeColumnsToContents()
+
+
+def ask_and_save(
+    parent: QWidget, name: str, columns: Sequence[str], rows: Sequence[Mapping[str, object]]
+) -> None:
+    if chosen := QFileDialog.getSaveFileName(parent, "Save the table", name, "CSV (*.csv)")[0]:
+        try:
+            save_table(Path(chosen), columns, rows)
+        except (InputError, OSError) as error:
+            Messages(parent).error(error)

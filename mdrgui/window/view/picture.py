@@ -1,0 +1,63 @@
+"""The pixels of one role, which are drawn again only as far as they are out of date."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+from mdrgui.render.canvas import Canvas
+from mdrgui.render.colours import Legend
+from mdrgui.render.overlay import overlaid, veiled
+from mdrgui.render.scene import Scene
+from mdrgui.render.shot import Role
+from mdrgui_engine.arrays import Array
+
+
+class _Inputs(NamedTuple):
+    """All that the layers below depend on: values to compare, and objects that an edit replaces."""
+
+    values: tuple[object, ...]
+    objects: tuple[object, ...]
+
+    def same(self, other: "_Inputs | None") -> bool:
+        return bool(
+            other
+            and self.values == other.values
+            and all(a is b for a, b in zip(self.objects, other.objects, strict=True))
+        )
+
+
+def _inputs(scene: Scene, role: Role, size: tuple[int, int]) -> _Inputs:
+    document, camera = scene.document, scene.camera_of(role)
+    result = document.shown.iterate if document.shown and role.which != "before" else None
+    view = replace(document.view, wipe=0)
+    if camera.orthogonal:  # the crosshair is on top, and no other plane matters
+        view = replace(view, cursor=(camera.plane.slice.position, 0, 0), plane=role.plane, pan=camera.pan())
+    values = (role, view, size, document.work.seeds is None)
+    return _Inputs(values, (scene, document.work.anatomy, result, *document.masks))
+
+
+class Picture:
+    def __init__(self) -> None:
+        self.pixels: Array | None = None
+        self.legend: Legend | None = None
+        self.barren = False  # it has seeds, but no streamline
+        self._below: tuple[Array, Legend | None] | None = None
+        self._inputs: _Inputs | None = None
+        self._seeds: Array | None = None
+        self._cursor: tuple[int, ...] = ()
+
+    def outdated(self, scene: Scene, role: Role, size: tuple[int, int]) -> bool:
+        work = scene.document.work
+        moved = work.seeds is not self._seeds or work.view.cursor != self._cursor
+        return moved or not _inputs(scene, role, size).same(self._inputs)
+
+    def redraw(self, canvas: Canvas, scene: Scene, role: Role, size: tuple[int, int]) -> None:
+        inputs, work = _inputs(scene, role, size), scene.document.work
+        fresh, self._inputs = not inputs.same(self._inputs), inputs
+        self._seeds, self._cursor = work.seeds, work.view.cursor
+        on_top = scene.sheet(role, *size, on_top=True)
+        if fresh or not self._below:
+            sheet = scene.sheet(role, *size, on_top=False)
+            pixels = canvas.draw(sheet)
+            self._below = pixels if on_top.lines is None else veiled(pixels, sheet), sheet.legend
+        self.barren = on_top.lines is not None and not len(on_top.lines.colours)
+        self.pixels, self.legend = overlaid(self._below[0], on_top), on_top.legend or self._below[1]
