@@ -1,16 +1,24 @@
+import codecs
 import csv
+import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
 import time
 from pathlib import Path
 
+import nibabel as nib
 import numpy as np
+import psutil
 import pytest
 from support import small_brain, write_fsl
+from test_estimators import write_dwi
 
 import mdrgui
+from mdrgui.cli import batch
+from mdrgui.cohort.job import run_job
 from mdrgui.document.tables import save_table
 
 
@@ -22,8 +30,8 @@ def cohort(count, grid=(7, 6, 5)):
     return paths
 
 
-def summary(column):
-    with Path("out/summary.csv").open(encoding="utf-8", newline="") as file:
+def summary(column, name="out/summary.csv"):
+    with Path(name).open(encoding="utf-8-sig", newline="") as file:
         return [row[column] for row in csv.DictReader(file)]
 
 
@@ -56,8 +64,172 @@ def test_a_batch_never_overwrites_its_inputs(cli):
 
 def test_text_stays_text_in_a_table():
     save_table(Path("t.csv"), ["name", "number"], [{"name": '=SUM(1,"2")\né', "number": -1.5}])
-    with Path("t.csv").open(encoding="utf-8", newline="") as file:
+    with Path("t.csv").open(encoding="utf-8-sig", newline="") as file:
         assert list(csv.reader(file))[1] == ['\'=SUM(1,"2")\né', "-1.5"]
+    assert Path("t.csv").read_bytes().startswith(codecs.BOM_UTF8)  # by which Excel knows the encoding
+
+
+@pytest.fixture
+def in_process(monkeypatch):
+    """For the tests that are not about processes, which are slow to start."""
+    monkeypatch.setattr(batch.running, "run_locally", lambda jobs, *_: (run_job(job) for job in jobs))
+
+
+def write_like(path, name, data):
+    nib.Nifti1Image(np.asarray(data, "i2"), nib.load(path).affine).to_filename(path.with_name(name))
+
+
+def test_each_subject_has_its_own_mask_labels_and_maps(cli, in_process):
+    paths = cohort(2)
+    for k, path in enumerate(paths):
+        write_like(path, "mask.nii", np.indices((7, 6, 5))[0] < 3 + 2 * k)
+        write_like(path, "tensor_labels.nii", 1 + np.indices((7, 6, 5))[2] // 3)
+    words = ("batch", *paths, "--out-dir", "out", "--alpha", 0.1)
+    assert "--mask '{dir}/mask.nii'" in cli.refused(*words, "--mask", *sorted(Path().glob("in/*/mask.nii")))
+    cli.ok(*words, "--mask", "{dir}/mask.nii")
+    wanted = [mdrgui.restore(mdrgui.load(path), 0.1, mask=path.with_name("mask.nii")) for path in paths]
+    assert summary("known") == [str(result.counts["known"]) for result in wanted]
+    more = (*words, "--mask", "{dir}/mask.nii", "--map", "fa", "--labels", "{dir}/{stem}_labels.nii")
+    for status in ("done", "skipped"):
+        cli.ok(*more)
+        assert (summary("status"), summary("label", "out/regions.csv")) == ([status] * 2, ["1", "2"] * 2)
+    fa = wanted[1].image.map("fa")
+    np.testing.assert_allclose(nib.load("out/sub-1/tensor_fa.nii").get_fdata(), fa, atol=1e-6)
+    assert float(summary("fa_mean_after", "out/regions.csv")[3]) == pytest.approx(
+        fa[:5, :, 3:][fa[:5, :, 3:] > 0].mean()
+    )
+
+
+@pytest.mark.parametrize("change", ["bvecs", "given", "new table", "release", "nothing but its place"])
+def test_a_finished_file_is_stale_after_any_change(change, cli, in_process, monkeypatch):
+    Path("study").mkdir()
+    monkeypatch.chdir("study")
+    write_dwi()
+    Path("dwi.bvec").rename(table := "fixed.txt" if change == "given" else "bvecs")
+    words = (
+        "batch",
+        "dwi.nii.gz",
+        "--out-dir",
+        "out",
+        "--alpha",
+        0.1,
+        *["--bvec", table] * (change == "given"),
+    )
+    cli.ok(*words)
+    if change == "release":
+        monkeypatch.setattr("mdrgui.cohort.job.__version__", "9")
+    elif change == "new table":
+        np.savetxt("dwi.b", np.vstack([np.loadtxt(table), np.loadtxt("dwi.bval")]).T)
+    elif change == "nothing but its place":
+        monkeypatch.chdir(shutil.move(Path.cwd(), Path.cwd().with_name("moved")))
+    else:
+        np.savetxt(table, np.loadtxt(table) * [[1], [-1], [1]])
+    cli(*words)
+    assert summary("status") == ["skipped" if change == "nothing but its place" else "refused"]
+
+
+@pytest.mark.parametrize("has_memory", [True, False])
+def test_one_subject_is_rerun_in_its_place(has_memory, cli, in_process):
+    paths = cohort(3)
+    cli.ok("batch", *paths, "--out-dir", "out", "--alpha", 0.1)
+    if not has_memory:  # as release 1.0.0 left its folders
+        shutil.rmtree("out/.mdrgui-batch")
+    cli.ok("batch", paths[1], "--out-dir", "out", "--alpha", 0.2, "--force")
+    assert (summary("alpha"), Path("out/tensor.nii").exists()) == (["0.1", "0.2", "0.1"], False)
+
+
+def test_an_unconverged_run_warns_even_when_it_is_skipped(cli, in_process):
+    words = ("batch", *cohort(1), "--out-dir", "out", "--alpha", 0.3, "--max-iter", 1)
+    for _ in range(2):
+        status, _, err = cli(*words)
+        assert (status, "warning:" in err, "tensor.nii: The run reached max_iter" in err) == (0, True, True)
+
+
+def test_a_full_disk_names_the_path(cli, in_process, monkeypatch):
+    def full(descriptor):
+        if os.fstat(descriptor).st_size > 5000 and not Path("out/report.html").exists():
+            raise OSError(28, "No space left on device")
+
+    paths = cohort(1)
+    monkeypatch.setattr(os, "fsync", full)
+    status, _, err = cli("batch", *paths, "--out-dir", "out", "--alpha", 0.1)
+    assert (status, f"{Path('out/tensor.nii').absolute()}: No space left" in err) == (1, True)
+
+
+def test_a_bids_dataset_gives_a_derivative(cli, in_process):
+    write_dwi()
+    for folder, name in (("sub-01/dwi", "sub-01_dwi"), ("sub-02/ses-a/dwi", "sub-02_ses-a_run-1_dwi")):
+        Path("raw", folder).mkdir(parents=True)
+        scan = Path(shutil.copy("dwi.nii.gz", f"raw/{folder}/{name}.nii.gz"))
+    for kind in ("bval", "bvec"):
+        shutil.copy(f"dwi.{kind}", "raw")
+    write_like(scan, "sub-02_ses-a_desc-brain_mask.nii.gz", np.indices((7, 6, 5))[0] < 4)
+    write_like(scan, "sub-02_ses-a_run-2_desc-brain_mask.nii.gz", np.ones((7, 6, 5)))
+    cli.ok("batch", "raw", "--out-dir", "out", "--alpha", 0, "--map", "fa")
+    stem = "out/sub-02/ses-a/dwi/sub-02_ses-a_run-1_model-tensor_param-{}_desc-restored_dwimap"
+    wanted = mdrgui.load("dwi.nii.gz", mask=np.indices((7, 6, 5))[0] < 4).world_values()
+    np.testing.assert_allclose(
+        mdrgui.load(stem.format("diffusivity") + ".nii.gz").world_values(), wanted, atol=1e-9
+    )
+    sidecar = json.loads(Path(stem.format("diffusivity") + ".json").read_text())
+    assert sidecar["Sources"] == ["bids:source:sub-02/ses-a/dwi/sub-02_ses-a_run-1_dwi.nii.gz"]
+    assert (sidecar["OrientationEncoding"]["Reference"], Path(stem.format("fa") + ".nii.gz").exists()) == (
+        "bvec",
+        True,
+    )
+    assert json.loads(Path("out/dataset_description.json").read_text())["DatasetType"] == "derivative"
+    cli.ok("batch", "out", "--out-dir", "again", "--alpha", 0)
+    assert summary("known", "again/summary.csv") == summary("known")
+
+
+def command(*words):
+    words = [sys.executable, "-m", "mdrgui", "batch", *map(str, words), "--out-dir", "out"]
+    return subprocess.Popen(words, stderr=subprocess.PIPE, text=True, start_new_session=True)
+
+
+ENDLESS = ("--alpha", 0.1, "--solver", "cppa", "--tol", 0, "--max-iter", 10**8)
+
+
+@pytest.mark.skipif(os.name == "nt", reason="sends signals")
+@pytest.mark.parametrize("number", ["SIGTERM", "SIGINT", "SIGKILL"])
+def test_no_worker_outlives_the_command(number):
+    with command(*cohort(2), *ENDLESS, "--jobs", 2) as process:
+        parent = psutil.Process(process.pid)
+        workers = wait_until(
+            lambda: len(found := parent.children()) > 2 and found
+        )  # with Python's own tracker
+        time.sleep(0.2)
+        (os.killpg if number == "SIGINT" else os.kill)(process.pid, getattr(signal, number))
+        said = process.communicate(timeout=60)[1]
+    assert said == ("" if number == "SIGKILL" else "mdrgui: interrupted\n")
+    wait_until(lambda: not any(one.is_running() and one.status() != "zombie" for one in workers))
+
+
+def test_a_cluster_with_no_worker_says_so_and_a_lost_one_fails_in_a_line():
+    distributed = pytest.importorskip("distributed")
+    local = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
+    }
+    with distributed.LocalCluster(n_workers=0, **local) as cluster:
+        process = command(*cohort(1), "--scheduler", cluster.scheduler_address)
+        assert "the cluster has no worker" in process.stderr.readline()
+    said = process.communicate(timeout=120)[1]
+    assert (process.returncode, said.count("\n"), "the scheduler was lost" in said) == (1, 1, True)
+
+
+def test_workers_get_absolute_paths(cli, monkeypatch):
+    (path,) = cohort(1)
+    mdrgui.save(mdrgui.load(path), "a.Bdouble")
+    Path("a.Bdouble.json").unlink()
+
+    def elsewhere(jobs, *_):
+        monkeypatch.chdir("in")
+        yield from map(run_job, jobs)
+
+    monkeypatch.setattr(batch.running, "run_locally", elsewhere)
+    assert cli.ok("batch", "a.Bdouble", "--grid", path, "--out-dir", "out", "--alpha", 0).startswith("1 done")
 
 
 def wait_until(condition):

@@ -32,6 +32,8 @@ def users_files():
     damage = np.zeros((8, 9, 20), np.uint8)
     damage[4, 4, 9] = 1
     nib.Nifti1Image(damage, np.eye(4)).to_filename("damage.nii.gz")
+    for folder in ("sub-01", "sub-02"):
+        nib.Nifti1Image(damage, np.eye(4)).to_filename(f"{folder}/labels.nii.gz")
     write_dwi()
     Image.fromarray(diagonal_edge()).save("photo.png")
     tifffile.imwrite("frames.tif", phantoms.retina(24, 6)[1])

@@ -21,6 +21,7 @@ from mdrgui.document.parameters import load_parameters
 from mdrgui.document.project import load_project, save_project
 from mdrgui.formats.conventions import CONVENTIONS
 from mdrgui.formats.numpy_files import write_members
+from mdrgui.image import meta_of
 from mdrgui_engine.manifolds import MANIFOLDS
 from mdrgui_engine.models import MODELS
 from mdrgui_engine.settings import Settings
@@ -145,6 +146,21 @@ def test_a_project_of_version_1_opens_whole():
 
 def test_parameters_of_version_1_open():
     assert load_parameters(STORED / "version1.json") == VERSION_1_SETTINGS
+
+
+def test_a_project_of_version_1_with_its_optional_fields_opens_whole():
+    work = load_project(STORED / "version1-optional-fields.mdrgui")
+    meta = meta_of(work.image)
+    assert (work.settings.alpha, work.settings.fill, work.chosen_alpha > 0) == ("auto", "guided", True)
+    assert (meta.fitted, meta.noise.from_fit, meta.axes.verdict) == (True, True, "assumed")
+    assert (work.seeds.tolist(), np.unique(work.labels).tolist()) == ([[1, 2, 1.5]], [0, 1, 2])
+    assert (work.view.layout, work.view.wipe, work.view.orthogonal, work.view.min_fa) == (
+        "wipe",
+        0.3,
+        True,
+        0.2,
+    )
+    np.testing.assert_allclose(solve(Document(work).task).values(), work.outcome.values(), atol=2e-5)
 
 
 @pytest.mark.parametrize("example", ["retina", "structure", "inpainting"])

@@ -1,97 +1,142 @@
-"""Restore many files with one set of parameters."""
+"""Restore many files or a BIDS dataset, and write a report."""
 
 import os
+import signal
+import time
 from argparse import ArgumentParser, Namespace
 from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 from tqdm import tqdm
 
 from mdrgui.cli import shared
-from mdrgui.document import cohort
-from mdrgui.document.tables import save_table
-from mdrgui.formats.files import about, check_writable
-from mdrgui.formats.masks import AUTOMATIC
-from mdrgui.formats.registry import format_of, split_name
+from mdrgui.cohort import bids, planning, running
+from mdrgui.cohort.folder import OutputFolder
+from mdrgui.cohort.job import Job
 from mdrgui_engine.arrays import core_count
 from mdrgui_engine.errors import InputError
 
+_SUMMARY_SHARE = 0.05  # of the time, which rewriting the summary may take
+
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("inputs", nargs="+", type=Path, metavar="IN")
+    parser.epilog = "In any option's file name, {dir} and {stem} stand for each input's folder and name."
+    parser.add_argument("inputs", nargs="+", type=Path, metavar="IN", help="files, or one BIDS dataset")
     parser.add_argument(
-        "--out-dir", required=True, type=Path, metavar="DIR", help="gets the outputs and summary.csv"
+        "--out-dir",
+        required=True,
+        type=Path,
+        metavar="DIR",
+        help="gets the outputs, summary.csv and report.html",
     )
     parser.add_argument("--out-format", metavar=".EXT", help="the outputs' ending (default: each input's)")
     parser.add_argument(
         "--jobs", type=int, metavar="N", help="files at a time on this machine (default: one a core, up to 4)"
     )
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    shared.add_maps(parser)
+    parser.add_argument("--labels", type=Path, metavar="F", help="measure these regions, into regions.csv")
     shared.add_writing(parser)
     shared.add_settings(parser)
     shared.add_reading(parser)
 
 
-def _outputs(sources: list[Path], folder: Path, ending: str | None) -> list[Path]:
-    """Below the inputs' common folder the tree is kept, because cohorts repeat one file name."""
-    root = Path(os.path.commonpath([source.parent for source in sources]))
-    outputs = [folder / source.relative_to(root) for source in sources]
-    if ending:
-        outputs = [output.with_name(f"{split_name(output)[0]}.{ending.lstrip('.')}") for output in outputs]
-        with about("--out-format"):
-            format_of(outputs[0])
-    if clash := [output for output, count in Counter(outputs).items() if count > 1]:
-        raise InputError(f"{clash[0]}: two inputs would be written to it; rename one of them")
-    if clash := sorted({output.resolve() for output in outputs} & {source.resolve() for source in sources}):
-        raise InputError(f"{clash[0]}: this input would be overwritten; choose another --out-dir")
-    return outputs
+def _job(source: Path, output: Path, options: Namespace, dataset: Path | None, folder: OutputFolder) -> Job:
+    own = Namespace(**vars(options))
+    for name in planning.FILE_OPTIONS:
+        if given := getattr(options, name):
+            setattr(own, name, planning.file_for(name, given, source))
+    reading = shared.reading_options(own)
+    if dataset:
+        found = bids.companions(source, dataset)
+        reading = {name: path for name, path in found.items() if name == "mask" or not own.bvec} | reading
+    # BIDS fixes the components' order.
+    convention = options.out_convention or ("fsl" if dataset and ".nii" in output.suffixes else None)
+    settings, maps = shared.settings_of(own), tuple(dict.fromkeys(options.map))
+    return Job(
+        source, output, settings, reading, own.region, own.labels, maps, convention, options.force,
+        in_bids=bool(dataset), finished=folder.finished(output),
+    )  # fmt: skip
+
+
+def _plan(options: Namespace, folder: OutputFolder) -> list[Job]:
+    sources = list(dict.fromkeys(map(planning.absolute, options.inputs)))
+    files = {name: given for name in planning.FILE_OPTIONS if (given := getattr(options, name))}
+    planning.check_no_spill(files, sources)
+    if dataset := next(filter(bids.is_dataset, sources), None):
+        if len(sources) > 1:
+            raise InputError(
+                f"{dataset}: a BIDS dataset must be the only input; run the others by themselves"
+            )
+        bids.check_derivative(folder.path)
+        if dataset == folder.path:
+            raise InputError(
+                f"{dataset}: this is the dataset itself; choose an --out-dir such as derivatives/mdrgui"
+            )
+        sources, root = bids.scans_in(dataset), dataset
+    else:
+        root = folder.root_for(sources, Path(os.path.commonpath([source.parent for source in sources])))
+    outputs = planning.outputs_for(sources, root, folder.path, options.out_format, bool(dataset))
+    jobs = [_job(*pair, options, dataset, folder) for pair in zip(sources, outputs, strict=True)]
+    planning.check_outputs(jobs)
+    folder.open(root)
+    if dataset:
+        bids.describe_derivative(folder.path, dataset)
+    return jobs
+
+
+@contextmanager
+def _stopping_politely() -> Iterator[None]:
+    """Schedulers stop a job by SIGTERM, which is then taken as Ctrl-C is."""
+    earlier = signal.signal(signal.SIGTERM, signal.default_int_handler) if running.is_main_thread() else None
+    try:
+        yield
+    finally:
+        if earlier is not None:
+            signal.signal(signal.SIGTERM, earlier)
+
+
+def _tell(message: str) -> None:
+    with tqdm.external_write_mode():
+        shared.complain(message)
+
+
+def _run_all(jobs: Sequence[Job], options: Namespace, folder: OutputFolder) -> Counter[str]:
+    processes = min(options.jobs or core_count(), len(jobs))
+    finished = (
+        running.run_on_cluster(jobs, options.scheduler, _tell)
+        if options.scheduler
+        else running.run_locally(jobs, processes, max(core_count() // processes, 1))
+    )
+    counts, due = Counter[str](), 0.0
+    with closing(finished):
+        for row in tqdm(finished, total=len(jobs), unit=" files", disable=None, leave=False):
+            counts[row["status"]] += 1
+            if row["message"]:
+                _tell(
+                    f"warning: {row['input']}: {row['message']}" if "fingerprint" in row else row["message"]
+                )
+            folder.remember(row)
+            if (now := time.monotonic()) >= due:
+                folder.write_summary()
+                due = now + (time.monotonic() - now) / _SUMMARY_SHARE
+    return counts
 
 
 def run(options: Namespace) -> int:
-    settings, folder = shared.settings_of(options), options.out_dir.absolute()
     if options.jobs is not None and options.jobs < 1:
         raise InputError(f"--jobs must be at least 1, not {options.jobs}")
-    sources = list(dict.fromkeys(Path(os.path.abspath(path)) for path in options.inputs))  # noqa: PTH100 - keeps links
-    for name in ("mask", "region", "bval", "bvec"):  # workers have their own working folder
-        if (given := getattr(options, name)) and str(given) != AUTOMATIC:
-            setattr(options, name, Path(given).absolute())
-    reading = shared.reading_options(options)
-    jobs = [
-        cohort.Job(
-            source,
-            output,
-            settings,
-            reading,
-            options.mask,
-            options.region,
-            options.out_convention,
-            options.force,
-        )
-        for source, output in zip(sources, _outputs(sources, folder, options.out_format), strict=True)
-    ]
-    summary = folder / "summary.csv"
-    with about(folder):
-        if folder.is_file():
-            raise InputError("this is a file; name a folder")
-        folder.mkdir(parents=True, exist_ok=True)
-        check_writable(summary)
-
-    processes = min(options.jobs or core_count(), len(jobs))
-    finished = (
-        cohort.run_on_cluster(jobs, options.scheduler)
-        if options.scheduler
-        else cohort.run_locally(jobs, processes, max(core_count() // processes, 1))
-    )
-    rows = {str(job.source): job.row("pending") for job in jobs}
-    for row in tqdm(finished, total=len(jobs), unit=" files", disable=None, leave=False):
-        rows[row["input"]] = row
-        save_table(summary, cohort.COLUMNS, rows.values())
-        if row["message"]:
-            with tqdm.external_write_mode():
-                shared.complain(row["message"])
-    counts = Counter(row["status"] for row in rows.values())
-    print(
-        ", ".join(f"{count} {status}" for status, count in sorted(counts.items()))
-        + f". {shared.wrote(summary)}"
-    )
+    folder = OutputFolder(planning.absolute(options.out_dir))
+    with _stopping_politely():
+        jobs = _plan(options, folder)
+        for job in jobs:
+            folder.remember(job.row("pending"))
+        try:
+            counts = _run_all(jobs, options, folder)
+        finally:
+            folder.write_reports()
+    done = ", ".join(f"{count} {status}" for status, count in sorted(counts.items()))
+    print(f"{done}. {shared.wrote(folder.summary)} {shared.wrote(folder.report)}")
     return 1 if counts["failed"] else 2 if counts["refused"] else 0

@@ -10,9 +10,7 @@ from mdrgui.document.outcome import Outcome, solve
 from mdrgui.document.task import Task, counts_text
 from mdrgui.formats.files import about
 from mdrgui.formats.masks import mask_for, region_for
-from mdrgui.formats.saving import check_output, map_path, save_image, save_map
-from mdrgui.image import map_titles
-from mdrgui_engine.errors import InputError, look_up, tidied
+from mdrgui.formats.saving import check_maps, check_output, map_path, save_image, save_map
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -22,14 +20,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--slice", type=shared.slice_argument, metavar="z=18", help="restore this slice alone"
     )
-    parser.add_argument(
-        "--map",
-        type=tidied,
-        action="append",
-        default=[],
-        metavar="NAME",
-        help="also write OUT_NAME: fa, moved, …",
-    )
+    shared.add_maps(parser)
     shared.add_writing(parser)
     shared.add_settings(parser)
     shared.add_reading(parser)
@@ -53,10 +44,7 @@ def run(options: Namespace) -> None:
             bar.set_postfix_str(f"change {outcome.iterate.change:.1e}", refresh=False)
             bar.update()
 
-        for name in maps:
-            look_up("map", name, map_titles(image))
-        if "uncertainty" in maps and settings.fill_name != "guided":
-            raise InputError("only the guided fill has the map uncertainty; give --fill guided")
+        check_maps(image, maps, settings.fill_name == "guided")
         outcome = solve(Task(image, settings, *masks, options.slice), show)
 
     restored = outcome.restored()

@@ -71,7 +71,12 @@ def add_writing(parser: ArgumentParser, convention: bool = True) -> None:
 
 def add_maps(parser: ArgumentParser) -> None:
     parser.add_argument(
-        "--map", type=tidied, action="append", default=[], metavar="NAME", help="also write OUT_NAME: fa, moved, …"
+        "--map",
+        type=tidied,
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="also write OUT_NAME: fa, moved, …",
     )
 
 

@@ -1,0 +1,1 @@
+"""Restoring many files with one set of parameters, and reporting on them."""

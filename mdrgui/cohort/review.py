@@ -1,0 +1,87 @@
+"""What a reviewer needs of one result: a few figures, and three small pictures of its middle slice."""
+
+import base64
+import io
+from typing import Any
+
+import numpy as np
+
+from mdrgui.document.noise_report import noise_facts
+from mdrgui.document.outcome import Outcome
+from mdrgui.document.planes import Plane, first_view
+from mdrgui.document.view import View
+from mdrgui.image import Image, kind_of, meta_of, rotated, three_axes
+from mdrgui.render.colours import Legend
+from mdrgui_engine.arrays import Array
+from mdrgui_engine.measures import Measures
+
+_SIDE = 128  # pixels at most, so that a thousand subjects fit one page
+_FA_GAIN = 1.4
+MOST_MOVED = 0.5  # the top of the scale of what was removed. It is fixed, so that subjects can be compared.
+
+
+def _middle(image: Image, tissue: Array) -> Plane:
+    """Of the tissue, in the plane that the window would open."""
+    centre = np.argwhere(tissue.reshape(three_axes(tissue.shape))).mean(0).round().astype(int)
+    return Plane(image, View(first_view(image).plane, tuple(centre.tolist())))
+
+
+def _colours(image: Image, values: Array, shown: Array, top: float) -> Array:
+    kind, colours = kind_of(image), np.zeros((*shown.shape, 3))
+    if kind.tensor_size in (2, 3):
+        colours[shown, : kind.tensor_size] = (
+            _FA_GAIN * Measures(rotated(values[shown], meta_of(image).frame)).colour_fa()
+        )
+    else:
+        colours[shown] = values[shown].reshape(shown.sum(), -1)[:, :1] / top
+    return (255 * np.nan_to_num(colours).clip(0, 1)).astype(np.uint8)
+
+
+def _pictures(outcome: Outcome, restored: Image) -> str:
+    """Before, after and what was removed, side by side, as a JPEG in base 64."""
+    import PIL.Image
+
+    image, domain = outcome.task.image, outcome.iterate.problem.graph.domain
+    plane = _middle(image, domain)
+    if not (shown := plane.arrange(domain[plane.part])).any():
+        return ""
+    before, after, moved = (
+        plane.arrange(a[plane.part]) for a in (image.values, restored.values, restored.map("moved"))
+    )
+    top = float(np.abs(after[shown].reshape(shown.sum(), -1)[:, 0]).max()) or 1.0
+    removed = Legend("", "magma", 0, MOST_MOVED).colours(moved) * shown[..., None]
+    box = np.ix_(*(np.arange(*np.flatnonzero(shown.any(axis))[[0, -1]] + [0, 1]) for axis in (1, 0)))
+    panels = [
+        panel[box]
+        for panel in (_colours(image, before, shown, top), _colours(image, after, shown, top), removed)
+    ]
+    span = np.array(panels[0].shape[:2]) * plane.spacing
+    width, height = np.maximum(np.rint(span * _SIDE / span.max()), 1).astype(int).tolist()
+    sheet, stream = PIL.Image.new("RGB", (3 * _SIDE, _SIDE)), io.BytesIO()
+    for k, panel in enumerate(panels):
+        picture = PIL.Image.fromarray(np.ascontiguousarray(panel.swapaxes(0, 1)[::-1]))
+        corner = (k * _SIDE + (_SIDE - width) // 2, (_SIDE - height) // 2)
+        sheet.paste(picture.resize((width, height), PIL.Image.Resampling.BILINEAR), corner)
+    sheet.save(stream, "JPEG", quality=82, subsampling=0, optimize=True)
+    return base64.b64encode(stream.getvalue()).decode()
+
+
+def review_of(outcome: Outcome, restored: Image) -> dict[str, Any]:
+    """Shifts are those of the known voxels' mean. The noise is a share of MD, for diffusion tensors."""
+    image, problem = outcome.task.image, outcome.iterate.problem
+    axes, noise = meta_of(image).axes, noise_facts(image, problem.states)
+    review = {
+        "noise": noise and (noise["relative"] or noise["level"]),
+        "filled": outcome.filled_share,
+        "axes": axes and axes.verdict,
+        "pictures": _pictures(outcome, restored) if problem.graph.size else "",
+    }
+    if kind_of(image).tensor_size > 1 and problem.measured.any():
+        before, after = (
+            Measures(problem.manifold.unpack(points[:, problem.measured]))
+            for points in (problem.data, outcome.iterate.points)
+        )
+        for name in ("fa", "md"):
+            first, second = (float(getattr(measures, name)().mean()) for measures in (before, after))
+            review[f"{name}_shift"] = second / first - 1 if first > 1e-6 * (name == "fa") else None
+    return review

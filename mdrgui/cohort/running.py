@@ -1,0 +1,145 @@
+"""Running jobs in local processes or on a Dask cluster."""
+
+import logging
+import multiprocessing
+import os
+import signal
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import suppress
+from multiprocessing.connection import Connection, wait
+from typing import Any
+
+from mdrgui.cohort.job import Job, Row, run_job
+from mdrgui_engine.errors import InputError
+
+_GRACE = 3.0  # seconds for a process to remove its unfinished file
+_NOTICE, _PATIENCE = 5.0, 900.0  # seconds with no worker, until we say so and until we give up
+
+
+def _work(job: Job, threads: int, results: Connection) -> None:
+    def end_with_parent() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os.kill(os.getpid(), signal.SIGTERM)
+
+    def leave(*_: object) -> None:
+        raise SystemExit(1)
+
+    os.environ["OMP_NUM_THREADS"] = str(threads)
+    signal.signal(signal.SIGTERM, leave)
+    threading.Thread(target=end_with_parent, daemon=True).start()
+    results.send(run_job(job))
+
+
+def _start(job: Job, threads: int) -> tuple[Any, Any]:
+    """It ignores Ctrl-C from its very start, because that is the parent's to answer."""
+    context = multiprocessing.get_context("spawn")
+    ours, theirs = context.Pipe(duplex=False)
+    process = context.Process(target=_work, args=(job, threads, theirs), daemon=True)
+    handler = signal.signal(signal.SIGINT, signal.SIG_IGN) if is_main_thread() else None
+    try:
+        process.start()
+    finally:
+        theirs.close()
+        if handler is not None:
+            signal.signal(signal.SIGINT, handler)
+    return ours, process
+
+
+def is_main_thread() -> bool:
+    return threading.current_thread() is threading.main_thread()
+
+
+def run_locally(jobs: Sequence[Job], processes: int, threads: int) -> Generator[Row, None, None]:
+    """A process for each file, so that a crash or the out-of-memory killer costs that file alone."""
+    waiting, running = deque(jobs), dict[Any, tuple[Job, Any]]()
+    try:
+        while waiting or running:
+            while waiting and len(running) < processes:
+                results, process = _start(waiting[0], threads)
+                running[results] = (waiting.popleft(), process)
+            ready: list[Any] = wait(list(running))
+            for results in ready:
+                job, process = running[results]
+                try:
+                    row = results.recv()
+                except (EOFError, OSError):
+                    cause = "its process died, perhaps for lack of memory; try fewer --jobs"
+                    row = job.row("failed", f"{job.source}: {cause}")
+                process.join()
+                results.close()
+                del running[results]
+                yield row
+    finally:
+        for _, process in running.values():
+            process.terminate()
+        for _, process in running.values():
+            process.join(_GRACE)
+            process.kill()
+
+
+def _connect(scheduler: str) -> Any:
+    try:
+        import distributed
+    except ImportError as error:
+        raise InputError(
+            '--scheduler needs Dask; install mdrgui with its extra, pip install ".[cluster]"'
+        ) from error
+    for name in ("distributed", "distributed.client", "tornado.application", "asyncio"):
+        logging.getLogger(name).setLevel(logging.CRITICAL + 1)  # they log a traceback for what we report
+    try:
+        return distributed.Client(scheduler, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"{scheduler}: no Dask scheduler answers there; check the address") from error
+
+
+def _watch(client: Any, futures: dict[Any, Job], tell: Callable[[str], None]) -> Iterator[Row]:
+    """Takes the finished ones out of `futures`. Raises OSError if the others cannot be hoped for."""
+    staffed_at, checked_at, told = time.monotonic(), 0.0, False
+    while futures:
+        for future in [future for future in futures if future.status in ("finished", "error")]:
+            job = futures[future]
+            row = (
+                future.result()
+                if future.status == "finished"
+                else job.row("failed", f"{job.source}: {future.exception()}")
+            )
+            del futures[future]
+            yield row
+        if client.status != "running" or any(future.status == "cancelled" for future in futures):
+            raise ConnectionError
+        if futures and (now := time.monotonic()) > checked_at + 1:
+            checked_at = now
+            if client.sync(client.scheduler.ncores, callback_timeout=60):
+                staffed_at, told = now, False
+            elif now > staffed_at + _PATIENCE:
+                raise InputError(f"the cluster has had no worker for {_PATIENCE / 60:.0f} minutes")
+            elif now > staffed_at + _NOTICE and not told:
+                tell(
+                    f"warning: the cluster has no worker; waiting up to {_PATIENCE / 60:.0f} minutes for one"
+                )
+                told = True
+        time.sleep(0.1)
+
+
+def run_on_cluster(
+    jobs: Sequence[Job], scheduler: str, tell: Callable[[str], None]
+) -> Generator[Row, None, None]:
+    """The scheduler gives a dead worker's files to another. Workers must see the same paths."""
+    client = _connect(scheduler)
+    unsent, futures = deque(jobs), dict[Any, Job]()
+    try:
+        while unsent:
+            futures[client.submit(run_job, unsent[0], pure=False)] = unsent[0]
+            unsent.popleft()
+        yield from _watch(client, futures, tell)
+    except Exception as error:  # noqa: BLE001 - Dask has many names for a lost connection
+        cause = str(error) if isinstance(error, InputError) else "the scheduler was lost"
+        for job in (*futures.values(), *unsent):
+            yield job.row("failed", f"{job.source}: {cause}; run the command again")
+    finally:
+        with suppress(Exception):
+            client.close(timeout=5)
