@@ -203,10 +203,9 @@ def test_thousands_of_random_actions(user, answers):
             user.runner.set_running(True)
             user.settle()
             task = document.task
-            part = task.part
             fresh = solve(task)
             assert document.outcome.iterate.energy == pytest.approx(fresh.iterate.energy, rel=1e-4, abs=1e-6)
-            assert np.array_equal(document.outcome.iterate.problem.states, task.states(part))
+            assert np.array_equal(document.outcome.iterate.problem.states, fresh.iterate.problem.states)
             for pane in user.panes:
                 assert np.array_equal(
                     pane.pixels,

@@ -112,6 +112,12 @@ def derived_name(scan: Path) -> Path:
     return _named(scan, entities | {"model": "tensor", "param": "diffusivity", "desc": description}, "dwimap")
 
 
+def short_name(output: str) -> str:
+    """The entities that tell a derived file from the others. Any other name is returned whole."""
+    match = re.search(r"([^/]*)_model-tensor_param-diffusivity_desc-", output)
+    return match[1] if match else output
+
+
 def map_path(output: Path, name: str) -> Path:
     return _named(output, _parts(output)[0] | {"param": re.sub(r"\W", "", name)}, "dwimap")
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from mdrgui.assets import RESOURCES
+from mdrgui.cohort.bids import short_name
 from mdrgui.cohort.review import MOST_MOVED
 from mdrgui.version import __version__
 
@@ -45,7 +46,7 @@ def _cell(text: object, key: object = None, marked: bool = False, kind: str = ""
 def _row(row: Row, figures: dict[str, tuple[float, bool]]) -> tuple[str, bool]:
     """Also whether it needs a look."""
     failed, doubtful = row["status"] not in _FINE, row.get("axes") == "doubtful"
-    cells = [_cell(row["name"], kind="name"), _cell(row["status"], marked=failed)]
+    cells = [_cell(short_name(row["name"]), kind="name"), _cell(row["status"], marked=failed)]
     for name, (value, far) in figures.items():
         known = bool(np.isfinite(value))
         cells.append(
@@ -66,7 +67,7 @@ def report_page(rows: Sequence[Row]) -> str:
         _row(row, {name: (float(values[name][k]), bool(far[name][k])) for name in _FIGURES})
         for k, row in enumerate(rows)
     ]
-    titles = ["Output", "Status", *(title for title, _, _ in _FIGURES.values()), "Axes", "Warnings"]
+    titles = ["Subject", "Status", *(title for title, _, _ in _FIGURES.values()), "Axes", "Warnings"]
     return Template((RESOURCES / "report.html").read_text("utf-8")).substitute(
         version=__version__,
         count=f"{len(rows):,}",
