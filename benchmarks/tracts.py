@@ -29,7 +29,7 @@ SEEDS = 600  # for the agreement
 
 
 def under_the_mouse(user: Driver, title: str, **view) -> list[object]:
-    """Each frame tracks and draws both panes."""
+    """Each frame tracks both sides, and draws every pane."""
     user.document.set_view(**view)
     user.document.go_to_slice(14)  # the splenium
     user.settle()
@@ -116,7 +116,10 @@ if __name__ == "__main__":
         user = Driver()
         user.window.resize(1366, 768)
         user.open(BRAIN)
-        rows = [under_the_mouse(user, "Side by side"), under_the_mouse(user, "Wipe", layout="wipe")]
+        rows = [
+            under_the_mouse(user, "Side by side"),
+            under_the_mouse(user, "The result alone", layout="after"),
+        ]
         user.close()
         table(["500 seeds under the mouse", "Streamlines", "Frames a second"], rows)
         table(

@@ -16,6 +16,7 @@ from mdrgui_engine.tracking import Field, Limits, Streamlines, seeds_in, track
 
 _IN_A_BALL, _MOST_LIVE = 500, 3000  # seeds
 _DRAFT_STEP = 1.0  # voxels: twice the usual step, for half of the work
+_DRAFT_LENGTH = 0.8  # of the grid: the few streamlines that are longer would set the pace
 
 
 def seeds_around(image: Image, voxel: Array, radius: float) -> Array:
@@ -79,7 +80,9 @@ class Tracts:
         view, voxel = work.view, voxel_sizes(self._image.affine).min()
         limits = Limits(view.min_fa, view.max_angle, min_length=view.min_length * voxel)
         if work.seeds_are_moving:
-            limits = replace(limits, step=_DRAFT_STEP * voxel, max_angle=min(1.5 * view.max_angle, 90))
+            longest = max(_DRAFT_LENGTH * max(self._grid), view.min_length) * voxel
+            angle = min(1.5 * view.max_angle, 90)
+            limits = replace(limits, step=_DRAFT_STEP * voxel, max_angle=angle, max_length=longest)
         fields = {bool(one): self._field_of(work.masks.inpaint, one) for one in (None, outcome)}
         fields = {
             side: field for side, field in fields.items() if not self._is_kept(side, field, seeds, limits)

@@ -173,7 +173,8 @@ MENUS: dict[str, list[Row]] = {
         Command("export_mask", "Export…", lambda c: c.saver.export_mask(c.tool.kind)),
     ],
     "&View": [
-        *(Command(name, title, _view(plane=name, three_d=False, pan=(0, 0)), str(key), when=_is_volume)
+        *(Command(name, title, _view(plane=name, three_d=False, orthogonal=False, pan=(0, 0)), str(key),
+                  when=_is_volume)
           for key, (name, title) in enumerate(CHOICES["plane"].items(), 1)),
         Command("three_d", "3D View",
                 lambda c: c.document.set_view(three_d=not c.document.view.three_d, pan=(0, 0)), "4", "cube",
