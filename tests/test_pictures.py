@@ -99,7 +99,8 @@ def test_channels_are_never_pooled_as_time(axes, cli):
 def test_a_composite_is_one_picture():
     both = mdrgui.load(imagej(np.array([stripes((20, 20), 30, 5), np.zeros((20, 20), "f4")]), "CYX"))
     np.testing.assert_allclose(both.values, picture(stripes((20, 20), 30, 5)).values)
-    assert not mdrgui.load("a.tif", channel=1).values.any()
+    with pytest.warns(UserWarning, match="flat everywhere"):
+        assert not mdrgui.load("a.tif", channel=1).values.any()
 
 
 def test_slices_are_a_volume_if_they_have_a_spacing():

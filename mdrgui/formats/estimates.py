@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from nibabel.affines import voxel_sizes
 
-from mdrgui.image import RASTER, Image, Meta, grid_of, meta_of, rotation_of
+from mdrgui.image import RASTER, Image, Meta, grid_of, meta_of, rotation_of, with_remarks
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError, shape_text
 from mdrgui_engine.estimators.gaussians import fit_gaussians
@@ -28,7 +28,10 @@ def from_picture(
     tensors = structure_tensors(picture, sigma, rho, voxel_sizes(affine)[:axes].tolist())
     meta = Meta(rotation_of(affine), picture=picture, structure=True)
     note = f"{_NOTE}{sigma:g} and ρ = {rho:g}, scaled to determinant 1."
-    return Image(tensors, "spd1" if axes == 2 else "spd", affine, "", (note,), meta)
+    image = Image(tensors, "spd1" if axes == 2 else "spd", affine, "", (note,), meta)
+    return with_remarks(
+        image, warnings=[] if tensors.any() else ["It is flat everywhere, so it has no structure."]
+    )
 
 
 def with_blurs(image: Image, sigma: float, rho: float) -> Image:
@@ -36,7 +39,7 @@ def with_blurs(image: Image, sigma: float, rho: float) -> Image:
     meta = meta_of(image)
     assert meta.picture is not None
     other = from_picture(meta.picture, sigma, rho, image.affine, len(grid_of(image)))
-    notes = tuple(other.notes[0] if note.startswith(_NOTE) else note for note in image.notes)
+    notes = tuple(other.notes[-1] if note.startswith(_NOTE) else note for note in image.notes)
     meta = replace(meta, options=meta.options | {"sigma": sigma, "rho": rho})
     return replace(image, values=other.values, notes=notes, _meta=meta)
 
