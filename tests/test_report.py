@@ -51,7 +51,7 @@ def test_a_thousand_subjects_sort_and_filter():
     (path := Path("report.html").absolute()).write_text(page + PROBE, "utf-8")
     flags = "--headless --no-sandbox --disable-background-networking --virtual-time-budget=9000 --dump-dom"
     words = [browser, *flags.split(), f"--user-data-dir={path.parent / 'profile'}", path.as_uri()]
-    dom = subprocess.run(words, capture_output=True, text=True, timeout=120, check=True).stdout
+    dom = subprocess.run(words, capture_output=True, encoding="utf-8", timeout=120, check=True).stdout
     assert json.loads(unescape(re.search(r"<body>(.*)</body>", dom, re.DOTALL)[1])) == {
         "rising": "sub-500",
         "falling": HOSTILE,
