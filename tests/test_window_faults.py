@@ -17,6 +17,7 @@ from support import ROOT, random_spd, small_brain, write_fsl
 
 from mdrgui.document.outcome import solve
 from mdrgui.document.view import CHOICES
+from mdrgui.render.overlay import overlaid, veiled
 from mdrgui.window.view.tools import TOOLS
 
 linux_with_x = pytest.mark.skipif(
@@ -207,9 +208,10 @@ def test_thousands_of_random_actions(user, answers):
             assert document.outcome.iterate.energy == pytest.approx(fresh.iterate.energy, rel=1e-4, abs=1e-6)
             assert np.array_equal(document.outcome.iterate.problem.states, fresh.iterate.problem.states)
             for pane in user.panes:
+                sheet = user.window.desk.scene.sheet(pane.role, *pane.pixels.shape[1::-1])
+                below = pane.canvas.draw(sheet)
                 assert np.array_equal(
-                    pane.pixels,
-                    pane.canvas.draw(user.window.desk.scene.sheet(pane.role, *pane.pixels.shape[1::-1])),
+                    pane.pixels, overlaid(veiled(below, sheet) if sheet.lines else below, sheet)
                 )
             checked += 1
             gc.collect()
