@@ -70,8 +70,8 @@ def _fingerprint(job: Job, files: list[str]) -> str:
     beside = [find_beside(job.source, kind) for kind in ("bval", "bvec", "b")] if job.source.is_file() else []
     within = sorted(job.source.rglob("*")) if job.source.is_dir() else []
     paths = {*named, *map(Path, files), sidecar, *filter(None, beside), *within}
-    contents = sorted({_digest(path) for path in paths if path.is_file() and path.stat().st_size})
-    roles = [_digest(path) if path.is_file() and path.stat().st_size else "" for path in named]
+    digests = {path: _digest(path) for path in paths if path.is_file() and path.stat().st_size}
+    contents, roles = sorted(set(digests.values())), [digests.get(path, "") for path in named]
     plain = sorted((name, "" if isinstance(value, Path) else value) for name, value in job.options.items())
     request = (__version__, asdict(job.settings), plain, job.out_convention, roles, contents)
     return hashlib.sha256(repr(request).encode()).hexdigest()
