@@ -11,9 +11,9 @@ from scipy import ndimage, stats
 from skimage.restoration import inpaint_biharmonic
 
 import mdrgui
-from mdrgui.document.task import Slice, Task
-from mdrgui_engine.measures import Measures
+from mdrgui.document.state.task import Slice, Task
 from mdrgui_engine.settings import Settings
+from mdrgui_engine.tensors.measures import Measures
 
 X, Y, Z = np.ogrid[-4:5, -4:5, -4:5]
 DISC, BALL = (X**2 + Y**2 <= 10) & (Z == 0), X**2 + Y**2 + Z**2 <= 6.5

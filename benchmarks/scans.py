@@ -16,7 +16,7 @@ import mdrgui
 from mdrgui_engine import phantoms
 from mdrgui_engine.estimators.diffusion import fit_tensors
 from mdrgui_engine.estimators.masking import brain_mask
-from mdrgui_engine.measures import Measures
+from mdrgui_engine.tensors.measures import Measures
 
 SCRATCH = tempfile.TemporaryDirectory()
 FSL_ORDER = [[0, 1, 2], [1, 3, 4], [2, 4, 5]]

@@ -17,9 +17,9 @@ from PyQt6.QtCore import QEvent, Qt
 from scipy.spatial import cKDTree
 
 import mdrgui
-from mdrgui.document.tracts import Tracts
-from mdrgui_engine.measures import Measures
-from mdrgui_engine.tracking import Limits, seeds_in
+from mdrgui.document.analysis.tracts import Tracts
+from mdrgui_engine.tensors.measures import Measures
+from mdrgui_engine.tensors.tracking import Limits, seeds_in
 
 sys.path.insert(0, str(ROOT / "tests"))
 from driver import Driver, private_application

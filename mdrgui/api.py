@@ -9,13 +9,13 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mdrgui.document.opening import open_image
-from mdrgui.document.outcome import Outcome, solve
-from mdrgui.document.task import Task
-from mdrgui.formats.conventions import tidied_convention
-from mdrgui.formats.masks import mask_for, region_for
-from mdrgui.formats.saving import save_image, save_map
+from mdrgui.document.state.outcome import Outcome, solve
+from mdrgui.document.state.task import Task
+from mdrgui.document.storing.opening import open_image
+from mdrgui.formats.common.conventions import tidied_convention
 from mdrgui.image import Image, image_from_array, meta_of
+from mdrgui.reading.masks import mask_for, region_for
+from mdrgui.writing.saving import save_image, save_map
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError, tidied
 from mdrgui_engine.settings import Settings

@@ -11,10 +11,10 @@ from mdrgui.values import ATTACHED_MAPS, ValueKind, value_kind
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError, look_up, tidied
 from mdrgui_engine.fill.guides import Guidance
+from mdrgui_engine.grid.states import State, classify
 from mdrgui_engine.manifolds import Manifold, manifold_for
 from mdrgui_engine.noise.from_values import noise_from_values
 from mdrgui_engine.noise.model import Noise
-from mdrgui_engine.states import State, classify
 
 # Pictures are indexed (row, column), with rows running down.
 RASTER = np.array([[0.0, 1, 0, 0], [-1, 0, 0, 0], [0, 0, 1, 0], [0, 0, 0, 1]])

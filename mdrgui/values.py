@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mdrgui_engine.arrays import Array
-from mdrgui_engine.measures import Measures
+from mdrgui_engine.tensors.measures import Measures
 
 
 class Map(NamedTuple):

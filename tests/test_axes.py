@@ -11,7 +11,7 @@ from support import DIAG, LOWER, OBLIQUE, UPPER, components, shared, write_nifti
 from test_estimators import BVALS, BVECS
 
 import mdrgui
-from mdrgui.formats.conventions import parse_convention
+from mdrgui.formats.common.conventions import parse_convention
 from mdrgui.image import meta_of
 from mdrgui_engine import phantoms
 
@@ -105,7 +105,7 @@ def test_a_uniform_volume_leaves_its_axes_assumed(cli):
 
 
 def test_flips_and_swaps_name_all_24_frames():
-    from mdrgui.formats.axes import _guesses
+    from mdrgui.reading.axes import _guesses
 
     found = _guesses("fsl", {}, lambda name: parse_convention(name).to_scanner(LAS, None))
     assert len({(np.kron(frame, frame) + 0).tobytes() for frame in found.values()}) == len(found) == 24

@@ -19,7 +19,7 @@ from test_estimators import write_dwi
 import mdrgui
 from mdrgui.cli import batch
 from mdrgui.cohort.job import run_job
-from mdrgui.document.tables import save_table
+from mdrgui.formats.tables import save_table
 
 
 def cohort(count, grid=(7, 6, 5)):

@@ -12,10 +12,10 @@ from support import small_brain, spd_distance, write_fsl
 
 import mdrgui
 from mdrgui.document.document import Document
-from mdrgui.document.examples import PRESETS
-from mdrgui.document.outcome import solve
-from mdrgui.document.painting import paint
-from mdrgui.document.parameters import command_for, save_parameters
+from mdrgui.document.editing.painting import paint
+from mdrgui.document.state.outcome import solve
+from mdrgui.document.storing.examples import PRESETS
+from mdrgui.document.storing.parameters import command_for, save_parameters
 from mdrgui_engine.settings import Settings
 
 

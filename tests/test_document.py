@@ -14,13 +14,13 @@ from support import ROOT, small_brain, write_fsl
 from test_estimators import write_dwi
 
 import mdrgui
-from mdrgui.document import painting
 from mdrgui.document.document import Change, Document
-from mdrgui.document.exporting import result_to_export, shortfall
-from mdrgui.document.opening import open_document
-from mdrgui.document.outcome import solve
-from mdrgui.document.project import load_project, save_project
-from mdrgui.document.task import Slice, Task
+from mdrgui.document.editing import painting
+from mdrgui.document.state.outcome import solve
+from mdrgui.document.state.task import Slice, Task
+from mdrgui.document.storing.exporting import result_to_export, shortfall
+from mdrgui.document.storing.opening import open_document
+from mdrgui.document.storing.project import load_project, save_project
 from mdrgui.formats.numpy_files import write_members
 from mdrgui.image import meta_of
 from mdrgui_engine.settings import Settings

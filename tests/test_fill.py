@@ -14,16 +14,16 @@ from support import UPPER, components, fractional_anisotropy, random_spd, shared
 from test_offers import values_of
 
 import mdrgui
-from mdrgui.document import painting
 from mdrgui.document.document import Document
+from mdrgui.document.editing import painting
 from mdrgui_engine import phantoms
+from mdrgui_engine.energies.models import Energy
+from mdrgui_engine.energies.problem import Problem
+from mdrgui_engine.energies.terms import Distance, Huber, Squared
 from mdrgui_engine.fill import kriging
+from mdrgui_engine.grid.states import classify
 from mdrgui_engine.manifolds import Euclidean
-from mdrgui_engine.models import Energy
-from mdrgui_engine.problem import Problem
 from mdrgui_engine.solvers.splitting import proxes
-from mdrgui_engine.states import classify
-from mdrgui_engine.terms import Distance, Huber, Squared
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(was filled in|touch no known one)")
 KINDS = [("spd", 3), ("spd", 2), ("spd", 4), ("gaussian", 2), ("hyperbolic", 3), ("euclidean", 1)]

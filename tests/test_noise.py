@@ -14,12 +14,12 @@ from scipy import ndimage
 from support import fractional_anisotropy, shared, write_nifti
 
 import mdrgui
-from mdrgui.document.opening import open_document
-from mdrgui.document.project import save_project
+from mdrgui.document.storing.opening import open_document
+from mdrgui.document.storing.project import save_project
 from mdrgui.image import meta_of, noise_of
 from mdrgui_engine import phantoms
 from mdrgui_engine.estimators.diffusion import fit_scan
-from mdrgui_engine.graph import ball
+from mdrgui_engine.grid.graph import ball
 from mdrgui_engine.noise.model import Noise
 from mdrgui_engine.solvers import patch_groups
 

@@ -7,9 +7,9 @@ import pytest
 from support import random_spd
 
 import mdrgui
-from mdrgui.formats.base import Holds, Offer
-from mdrgui.formats.offers import export_path, needs_of, offers_for
+from mdrgui.formats.common.base import Holds, Offer
 from mdrgui.formats.registry import FORMATS, SUFFIXES
+from mdrgui.writing.offers import export_path, needs_of, offers_for
 
 
 def values_of(manifold, size, grid):

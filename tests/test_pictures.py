@@ -15,20 +15,20 @@ from skimage.feature import structure_tensor
 from support import shared
 
 import mdrgui
+from mdrgui.document.analysis.orientations import save_orientations
 from mdrgui.document.document import Document
-from mdrgui.document.orientations import save_orientations
-from mdrgui.document.outcome import solve
-from mdrgui.document.preview import preview
-from mdrgui.document.project import load_project, save_project
-from mdrgui.document.task import Task
+from mdrgui.document.state.outcome import solve
+from mdrgui.document.state.preview import preview
+from mdrgui.document.state.task import Task
+from mdrgui.document.storing.project import load_project, save_project
 from mdrgui.image import image_from_array
 from mdrgui.render.canvas import Canvas
 from mdrgui.render.scene import Scene
 from mdrgui.render.shot import Role
-from mdrgui_engine.measures import Measures, adjugates
-from mdrgui_engine.run import Run
+from mdrgui_engine.running.run import Run
 from mdrgui_engine.settings import Settings
 from mdrgui_engine.solvers import tiles
+from mdrgui_engine.tensors.measures import Measures, adjugates
 
 RNG = np.random.default_rng(0)
 TC = (RNG.normal(0, 2, (10, 2, 12, 14)) + np.array([100, 1000])[:, None, None]).astype(np.float32)

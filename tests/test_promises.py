@@ -15,15 +15,15 @@ from support import ROOT, random_spd
 import mdrgui
 from mdrgui.cli import COMMANDS, parser_for
 from mdrgui.document.document import Document
-from mdrgui.document.examples import PRESETS
-from mdrgui.document.outcome import solve
-from mdrgui.document.parameters import load_parameters
-from mdrgui.document.project import load_project, save_project
-from mdrgui.formats.conventions import CONVENTIONS
+from mdrgui.document.state.outcome import solve
+from mdrgui.document.storing.examples import PRESETS
+from mdrgui.document.storing.parameters import load_parameters
+from mdrgui.document.storing.project import load_project, save_project
+from mdrgui.formats.common.conventions import CONVENTIONS
 from mdrgui.formats.numpy_files import write_members
 from mdrgui.image import meta_of
+from mdrgui_engine.energies.models import MODELS
 from mdrgui_engine.manifolds import MANIFOLDS
-from mdrgui_engine.models import MODELS
 from mdrgui_engine.settings import Settings
 from mdrgui_engine.solvers import SOLVERS
 

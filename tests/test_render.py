@@ -11,7 +11,7 @@ from test_estimators import diagonal_edge
 
 import mdrgui
 from mdrgui.document.document import Document
-from mdrgui.formats.masks import read_anatomy
+from mdrgui.reading.masks import read_anatomy
 from mdrgui.render.canvas import Canvas, has_opengl
 from mdrgui.render.outlines import outlines
 from mdrgui.render.scene import Scene

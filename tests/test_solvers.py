@@ -9,12 +9,12 @@ from hypothesis import strategies as st
 from support import random_spd, shared, spd_distance, tv_energy
 
 import mdrgui
+from mdrgui_engine.energies.problem import Problem
+from mdrgui_engine.grid.states import classify
 from mdrgui_engine.manifolds import SPD3
-from mdrgui_engine.problem import Problem
-from mdrgui_engine.run import Run
+from mdrgui_engine.running.run import Run
 from mdrgui_engine.settings import Settings
 from mdrgui_engine.solvers import SOLVERS
-from mdrgui_engine.states import classify
 
 PAPERS = ["pdra", "cppa", "hqma"]
 ALL = [*PAPERS, "primal-dual"]

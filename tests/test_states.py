@@ -6,7 +6,7 @@ from support import random_spd, shared, spd_distance, tv_energy
 from test_solvers import ALL, MODELS
 
 import mdrgui
-from mdrgui.formats import files
+from mdrgui.formats.common import files
 
 TISSUE = 1e-3 * random_spd((6, 5))
 

@@ -6,14 +6,14 @@ from scipy.optimize import minimize
 from test_manifolds import random_points, seeds, spaces
 
 from mdrgui_engine.arrays import norm
+from mdrgui_engine.energies.models import Energy
+from mdrgui_engine.energies.problem import Problem
+from mdrgui_engine.energies.terms import Distance, Huber, Squared
+from mdrgui_engine.grid.states import classify
 from mdrgui_engine.manifolds import SPD2, SPD3, Gaussian, Hyperbolic
 from mdrgui_engine.manifolds.karcher import karcher_mean
-from mdrgui_engine.models import Energy
-from mdrgui_engine.problem import Problem
 from mdrgui_engine.solvers.douglas_rachford import douglas_rachford
 from mdrgui_engine.solvers.hqma import NewtonSystem
-from mdrgui_engine.states import classify
-from mdrgui_engine.terms import Distance, Huber, Squared
 
 PENALTIES = [Distance(), Squared(0.5), Squared(1.0), Huber(0.8)]
 penalties, steps = st.sampled_from(PENALTIES), st.floats(0.01, 5)

@@ -12,7 +12,7 @@ from scipy.spatial import cKDTree
 from support import shared, small_brain, tool, write_fsl
 
 import mdrgui
-from mdrgui.document.project import load_project, save_project
+from mdrgui.document.storing.project import load_project, save_project
 from mdrgui.window.controls.regions_dialog import RegionsDialog
 
 PITCH = 4.0  # mm for each radian

@@ -17,13 +17,13 @@ from PyQt6.QtWidgets import QApplication
 from support import LOWER, components, random_spd, shared, small_brain, write_fsl, write_nifti
 
 import mdrgui
-from mdrgui.document.examples import PRESETS
-from mdrgui.document.outcome import solve
-from mdrgui.document.task import Slice, Task
+from mdrgui.document.state.outcome import solve
+from mdrgui.document.state.task import Slice, Task
+from mdrgui.document.storing.examples import PRESETS
 from mdrgui.window.controls.compare_dialog import CompareDialog
 from mdrgui.window.files.reading_dialog import ReadingDialog
 from mdrgui_engine.arrays import in_blocks
-from mdrgui_engine.run import Run
+from mdrgui_engine.running.run import Run
 from mdrgui_engine.settings import Settings
 
 RAS = np.diag([2.0, 2, 2, 1])

@@ -15,8 +15,8 @@ from driver import RIGHT, Modifier, pump
 from PyQt6.QtCore import QPointF
 from support import ROOT, random_spd, small_brain, write_fsl
 
-from mdrgui.document.outcome import solve
-from mdrgui.document.view import CHOICES
+from mdrgui.document.state.outcome import solve
+from mdrgui.document.state.view import CHOICES
 from mdrgui.render.overlay import overlaid, veiled
 from mdrgui.window.view.tools import TOOLS
 

@@ -18,7 +18,7 @@ from test_estimators import write_dwi
 from test_window import RAS, scan  # noqa: F401
 
 import mdrgui
-from mdrgui.document.outcome import solve
+from mdrgui.document.state.outcome import solve
 from mdrgui.image import meta_of
 from mdrgui.window.application import begin
 from mdrgui.window.files import importer

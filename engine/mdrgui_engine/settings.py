@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Literal
 
+from mdrgui_engine.energies.models import MODELS, Energy
 from mdrgui_engine.errors import InputError, look_up, tidied
-from mdrgui_engine.models import MODELS, Energy
 from mdrgui_engine.solvers import SOLVERS
 from mdrgui_engine.solvers.iterate import Parameters
 

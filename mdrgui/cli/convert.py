@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from mdrgui.cli import shared
-from mdrgui.formats.saving import save_image, save_map
+from mdrgui.writing.saving import save_image, save_map
 from mdrgui_engine.errors import tidied
 
 

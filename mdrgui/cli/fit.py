@@ -4,8 +4,8 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from mdrgui.cli import shared
-from mdrgui.formats.saving import save_image
 from mdrgui.image import meta_of
+from mdrgui.writing.saving import save_image
 from mdrgui_engine.errors import InputError
 
 

@@ -5,13 +5,13 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from mdrgui.cli import shared
-from mdrgui.document.noise_report import noise_facts, noise_text
-from mdrgui.document.opening import open_image
-from mdrgui.document.task import Task, counts_text
+from mdrgui.document.analysis.noise_report import noise_facts, noise_text
+from mdrgui.document.state.task import Task, counts_text
+from mdrgui.document.storing.opening import open_image
 from mdrgui.image import grid_of, meta_of, spacing_of
 from mdrgui_engine.errors import shape_text
+from mdrgui_engine.grid.states import count_states
 from mdrgui_engine.settings import Settings
-from mdrgui_engine.states import count_states
 
 
 def add_arguments(parser: ArgumentParser) -> None:

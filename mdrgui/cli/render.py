@@ -7,13 +7,13 @@ from pathlib import Path
 
 from mdrgui.cli import shared
 from mdrgui.document.document import Document
-from mdrgui.document.opening import open_document
-from mdrgui.document.planes import Plane
-from mdrgui.document.project import is_project
-from mdrgui.document.view import CHOICES
-from mdrgui.formats.files import about
-from mdrgui.formats.masks import read_anatomy
+from mdrgui.document.state.planes import Plane
+from mdrgui.document.state.view import CHOICES
+from mdrgui.document.storing.opening import open_document
+from mdrgui.document.storing.project import is_project
+from mdrgui.formats.common.files import about
 from mdrgui.image import grid_of, kind_of
+from mdrgui.reading.masks import read_anatomy
 from mdrgui_engine.errors import InputError, tidied
 
 _FLAGS = ("plane", "glyph", "colour", "colour_map", "background", "theme")

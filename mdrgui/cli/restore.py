@@ -6,11 +6,11 @@ from pathlib import Path
 from tqdm import tqdm
 
 from mdrgui.cli import shared
-from mdrgui.document.outcome import Outcome, solve
-from mdrgui.document.task import Task, counts_text
-from mdrgui.formats.files import about
-from mdrgui.formats.masks import mask_for, region_for
-from mdrgui.formats.saving import check_maps, check_output, map_path, save_image, save_map
+from mdrgui.document.state.outcome import Outcome, solve
+from mdrgui.document.state.task import Task, counts_text
+from mdrgui.formats.common.files import about
+from mdrgui.reading.masks import mask_for, region_for
+from mdrgui.writing.saving import check_maps, check_output, map_path, save_image, save_map
 
 
 def add_arguments(parser: ArgumentParser) -> None:

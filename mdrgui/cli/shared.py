@@ -7,16 +7,16 @@ from pathlib import Path
 from typing import Any
 
 from mdrgui.cli.messages import complain as complain
-from mdrgui.document.opening import open_image
-from mdrgui.document.parameters import load_parameters
-from mdrgui.document.task import Slice
-from mdrgui.formats.base import Options
-from mdrgui.formats.conventions import CONVENTIONS, tidied_convention
-from mdrgui.formats.files import about, check_writable
+from mdrgui.document.state.task import Slice
+from mdrgui.document.storing.opening import open_image
+from mdrgui.document.storing.parameters import load_parameters
+from mdrgui.formats.common.base import Options
+from mdrgui.formats.common.conventions import CONVENTIONS, tidied_convention
+from mdrgui.formats.common.files import about, check_writable
 from mdrgui.image import Image, meta_of
+from mdrgui_engine.energies.models import MODELS
 from mdrgui_engine.errors import InputError, tidied
 from mdrgui_engine.manifolds import MANIFOLDS
-from mdrgui_engine.models import MODELS
 from mdrgui_engine.settings import Settings
 
 

@@ -4,13 +4,13 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from mdrgui.cli import shared
-from mdrgui.document import regions
-from mdrgui.document.exporting import result_to_export
-from mdrgui.document.opening import open_document, open_image
-from mdrgui.document.project import is_project
-from mdrgui.document.tables import save_table
-from mdrgui.formats.files import about
-from mdrgui.formats.masks import read_labels, same_voxels
+from mdrgui.document.analysis import regions
+from mdrgui.document.storing.exporting import result_to_export
+from mdrgui.document.storing.opening import open_document, open_image
+from mdrgui.document.storing.project import is_project
+from mdrgui.formats.common.files import about
+from mdrgui.formats.tables import save_table
+from mdrgui.reading.masks import read_labels, same_voxels
 from mdrgui_engine.errors import InputError
 
 

@@ -5,12 +5,12 @@ from dataclasses import fields
 from pathlib import Path
 
 from mdrgui.cli import shared
-from mdrgui.document.tracts import Tracts
-from mdrgui.formats.files import about, require_memory
-from mdrgui.formats.masks import mask_for, region_for
+from mdrgui.document.analysis.tracts import Tracts
+from mdrgui.formats.common.files import about, require_memory
 from mdrgui.formats.streamlines import check_streamlines_name, save_streamlines
+from mdrgui.reading.masks import mask_for, region_for
 from mdrgui_engine.errors import InputError
-from mdrgui_engine.tracking import Limits, seeds_in
+from mdrgui_engine.tensors.tracking import Limits, seeds_in
 
 _BYTES_A_SEED = 4000  # a typical streamline, in the copies that writing makes
 

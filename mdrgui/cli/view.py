@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from mdrgui.cli import shared
-from mdrgui.document.examples import PREFIX
+from mdrgui.document.storing.examples import PREFIX
 from mdrgui_engine.errors import InputError
 
 

@@ -8,8 +8,8 @@ import re
 from pathlib import Path
 from typing import Any
 
-from mdrgui.formats.conventions import parse_convention
-from mdrgui.formats.files import about, parsing, writing
+from mdrgui.formats.common.conventions import parse_convention
+from mdrgui.formats.common.files import about, parsing, writing
 from mdrgui.formats.nifti import BIDS_FRAMES
 from mdrgui.formats.registry import split_name
 from mdrgui.version import __version__

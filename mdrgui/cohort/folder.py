@@ -13,9 +13,9 @@ from pathlib import Path
 
 from mdrgui.cohort.job import Row
 from mdrgui.cohort.report import report_page
-from mdrgui.document import regions
-from mdrgui.document.tables import save_table
-from mdrgui.formats.files import about, check_writable, parsing, writing
+from mdrgui.document.analysis import regions
+from mdrgui.formats.common.files import about, check_writable, parsing, writing
+from mdrgui.formats.tables import save_table
 from mdrgui_engine.errors import InputError
 
 COLUMNS = (

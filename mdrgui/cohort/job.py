@@ -9,17 +9,17 @@ from typing import Any, NamedTuple
 
 from mdrgui.cohort import bids
 from mdrgui.cohort.review import review_of
-from mdrgui.document.opening import open_image
-from mdrgui.document.outcome import Outcome, solve
-from mdrgui.document.regions import check_measurable, rows_of
-from mdrgui.document.task import Task
-from mdrgui.formats.files import about, check_readable, noting_files
+from mdrgui.document.analysis.regions import check_measurable, rows_of
+from mdrgui.document.state.outcome import Outcome, solve
+from mdrgui.document.state.task import Task
+from mdrgui.document.storing.opening import open_image
+from mdrgui.formats.common.files import about, check_readable, noting_files
 from mdrgui.formats.gradients import find_beside
-from mdrgui.formats.masks import read_labels, region_for
 from mdrgui.formats.registry import read_file, split_name
-from mdrgui.formats.saving import check_maps, check_output, map_path, save_image, save_map
 from mdrgui.image import meta_of, with_meta
+from mdrgui.reading.masks import read_labels, region_for
 from mdrgui.version import __version__
+from mdrgui.writing.saving import check_maps, check_output, map_path, save_image, save_map
 from mdrgui_engine.errors import InputError
 from mdrgui_engine.settings import Settings
 

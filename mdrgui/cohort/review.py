@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from mdrgui.document.noise_report import noise_facts
-from mdrgui.document.outcome import Outcome
-from mdrgui.document.planes import Plane, first_view
-from mdrgui.document.view import View
+from mdrgui.document.analysis.noise_report import noise_facts
+from mdrgui.document.state.outcome import Outcome
+from mdrgui.document.state.planes import Plane, first_view
+from mdrgui.document.state.view import View
 from mdrgui.image import Image, kind_of, meta_of, rotated, three_axes
 from mdrgui.render.colours import Legend
 from mdrgui_engine.arrays import Array
-from mdrgui_engine.measures import Measures
+from mdrgui_engine.tensors.measures import Measures
 
 _SIDE = 128  # pixels at most, so that a thousand subjects fit one page
 _FA_GAIN = 1.4

@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 
 from mdrgui.document.events import Event
-from mdrgui.document.masks import History, Masks
-from mdrgui.document.outcome import Outcome
-from mdrgui.document.planes import Plane
-from mdrgui.document.task import Slice, Task
-from mdrgui.document.view import View
-from mdrgui.document.work import Work
+from mdrgui.document.state.masks import History, Masks
+from mdrgui.document.state.outcome import Outcome
+from mdrgui.document.state.planes import Plane
+from mdrgui.document.state.task import Slice, Task
+from mdrgui.document.state.view import View
+from mdrgui.document.state.work import Work
 from mdrgui.image import Image, geometry_of, with_meta
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError
+from mdrgui_engine.grid.states import typical_size
 from mdrgui_engine.settings import Settings, solvers_for
-from mdrgui_engine.states import typical_size
 
 
 class Change(Flag):

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mdrgui.formats.base import (
+from mdrgui.formats.common.base import (
     ChoiceNeeded,
     FileArray,
     Format,
@@ -14,7 +14,7 @@ from mdrgui.formats.base import (
     parse_record,
     record_text,
 )
-from mdrgui.formats.files import check_claim, noted, parsing, read_numbers, writing
+from mdrgui.formats.common.files import check_claim, noted, parsing, read_numbers, writing
 from mdrgui.image import Storage, three_axes
 from mdrgui_engine.errors import InputError, shape_text
 

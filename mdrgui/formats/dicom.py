@@ -9,8 +9,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from mdrgui.formats.base import ChoiceNeeded
-from mdrgui.formats.files import noted
+from mdrgui.formats.common.base import ChoiceNeeded
+from mdrgui.formats.common.files import noted
 from mdrgui_engine.errors import InputError
 
 _LOOKED_AT = 40  # files

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mdrgui.formats.files import about, check_readable, parsing
+from mdrgui.formats.common.files import about, check_readable, parsing
 from mdrgui.formats.registry import split_name
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError

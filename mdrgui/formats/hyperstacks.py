@@ -7,8 +7,8 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from mdrgui.formats.base import Stack
-from mdrgui.formats.files import read_numbers
+from mdrgui.formats.common.base import Stack
+from mdrgui.formats.common.files import read_numbers
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError
 

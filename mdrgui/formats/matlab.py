@@ -6,9 +6,18 @@ from typing import NamedTuple
 import numpy as np
 from nibabel.affines import voxel_sizes
 
-from mdrgui.formats.base import FileArray, Format, Hints, Holds, Offer, parse_record, quantised, record_text
-from mdrgui.formats.files import check_claim, parsing, rehearse, replacing
-from mdrgui.formats.variables import RECORD, choose_variable
+from mdrgui.formats.common.base import (
+    FileArray,
+    Format,
+    Hints,
+    Holds,
+    Offer,
+    parse_record,
+    quantised,
+    record_text,
+)
+from mdrgui.formats.common.files import check_claim, parsing, rehearse, replacing
+from mdrgui.formats.common.variables import RECORD, choose_variable
 from mdrgui.image import Storage, real_array
 from mdrgui_engine.arrays import Array
 

@@ -9,8 +9,17 @@ import numpy as np
 from nibabel.affines import voxel_sizes
 from numpy.typing import ArrayLike
 
-from mdrgui.formats.base import FileArray, Format, Hints, Holds, Offer, parse_record, quantised, record_text
-from mdrgui.formats.files import (
+from mdrgui.formats.common.base import (
+    FileArray,
+    Format,
+    Hints,
+    Holds,
+    Offer,
+    parse_record,
+    quantised,
+    record_text,
+)
+from mdrgui.formats.common.files import (
     check_claim,
     open_data_file,
     parsing,

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from nibabel.affines import voxel_sizes
 
-from mdrgui.formats.base import (
+from mdrgui.formats.common.base import (
     FileArray,
     Format,
     Hints,
@@ -20,7 +20,7 @@ from mdrgui.formats.base import (
     record_text,
     unquantised,
 )
-from mdrgui.formats.files import (
+from mdrgui.formats.common.files import (
     check_claim,
     open_data_file,
     open_maybe_gzipped,

@@ -13,7 +13,7 @@ import numpy as np
 from nibabel.spatialimages import HeaderDataError
 from nibabel.wrapstruct import WrapStructError
 
-from mdrgui.formats.base import (
+from mdrgui.formats.common.base import (
     FileArray,
     Format,
     Hints,
@@ -24,8 +24,8 @@ from mdrgui.formats.base import (
     record_text,
     unquantised,
 )
-from mdrgui.formats.conventions import parse_convention
-from mdrgui.formats.files import (
+from mdrgui.formats.common.conventions import parse_convention
+from mdrgui.formats.common.files import (
     about,
     check_readable,
     noted,

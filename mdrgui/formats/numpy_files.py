@@ -8,9 +8,18 @@ from typing import IO, Any
 import numpy as np
 from numpy.lib import format as npy
 
-from mdrgui.formats.base import FileArray, Format, Hints, Holds, Offer, parse_record, quantised, record_text
-from mdrgui.formats.files import check_claim, parsing, writing
-from mdrgui.formats.variables import RECORD, choose_variable
+from mdrgui.formats.common.base import (
+    FileArray,
+    Format,
+    Hints,
+    Holds,
+    Offer,
+    parse_record,
+    quantised,
+    record_text,
+)
+from mdrgui.formats.common.files import check_claim, parsing, writing
+from mdrgui.formats.common.variables import RECORD, choose_variable
 from mdrgui.image import Storage
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError

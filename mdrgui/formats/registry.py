@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from mdrgui.formats import camino, matlab, metaimage, mif, nifti, numpy_files, pictures, teem, vtk_image
-from mdrgui.formats.base import FileArray, Format, Hints, checked_affine
-from mdrgui.formats.files import check_readable
+from mdrgui.formats.common.base import FileArray, Format, Hints, checked_affine
+from mdrgui.formats.common.files import check_readable
 from mdrgui.image import real_array
 from mdrgui_engine.errors import InputError
 

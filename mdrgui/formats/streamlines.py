@@ -6,11 +6,11 @@ import numpy as np
 from nibabel.affines import apply_affine, voxel_sizes
 from nibabel.orientations import aff2axcodes
 
-from mdrgui.formats.base import Offer
-from mdrgui.formats.files import about, writing
+from mdrgui.formats.common.base import Offer
+from mdrgui.formats.common.files import about, writing
 from mdrgui.image import Image, grid_of, three_axes
 from mdrgui_engine.errors import InputError
-from mdrgui_engine.tracking import Streamlines
+from mdrgui_engine.tensors.tracking import Streamlines
 
 OFFERS = (Offer("MRtrix", ".tck"), Offer("TrackVis", ".trk"))
 ENDINGS = tuple(offer.ending for offer in OFFERS)

@@ -12,7 +12,7 @@ from typing import Any
 import nrrd
 import numpy as np
 
-from mdrgui.formats.base import (
+from mdrgui.formats.common.base import (
     FileArray,
     Format,
     Hints,
@@ -23,8 +23,8 @@ from mdrgui.formats.base import (
     quantised,
     record_text,
 )
-from mdrgui.formats.conventions import to_matrices
-from mdrgui.formats.files import (
+from mdrgui.formats.common.conventions import to_matrices
+from mdrgui.formats.common.files import (
     check_claim,
     open_data_file,
     parsing,

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from nibabel.affines import voxel_sizes
 
-from mdrgui.formats.base import (
+from mdrgui.formats.common.base import (
     FileArray,
     Format,
     Hints,
@@ -20,9 +20,9 @@ from mdrgui.formats.base import (
     quantised,
     record_text,
 )
-from mdrgui.formats.conventions import to_matrices
-from mdrgui.formats.files import check_claim, parsing, rehearse, replacing
-from mdrgui.formats.variables import choose_variable
+from mdrgui.formats.common.conventions import to_matrices
+from mdrgui.formats.common.files import check_claim, parsing, rehearse, replacing
+from mdrgui.formats.common.variables import choose_variable
 from mdrgui.image import Storage, rotated, rotation_of
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError

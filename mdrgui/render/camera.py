@@ -6,7 +6,7 @@ import numpy as np
 from nibabel.affines import voxel_sizes
 
 from mdrgui.document.document import Document
-from mdrgui.document.planes import Plane, volume_shape
+from mdrgui.document.state.planes import Plane, volume_shape
 from mdrgui.image import grid_of, kind_of
 from mdrgui.render.sheet import Viewport
 from mdrgui_engine.arrays import Array

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 
-from mdrgui.formats.files import about, writing
+from mdrgui.formats.common.files import about, writing
 from mdrgui.render.canvas import Canvas
 from mdrgui.render.colours import CROSSHAIR, THEMES, Legend, colour_table
 from mdrgui.render.outlines import outlines

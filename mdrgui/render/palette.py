@@ -3,12 +3,12 @@
 import numpy as np
 
 from mdrgui.document.document import Document
-from mdrgui.document.view import CHOICES
+from mdrgui.document.state.view import CHOICES
 from mdrgui.image import kind_of, meta_of
 from mdrgui.render.colours import Legend, direction_legend
 from mdrgui.render.scales import Scales, robust_range
 from mdrgui_engine.arrays import Array
-from mdrgui_engine.measures import Measures, adjugates
+from mdrgui_engine.tensors.measures import Measures, adjugates
 
 _BY_DIRECTION = ("direction", "colour-fa")
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from mdrgui.document.planes import Plane
+from mdrgui.document.state.planes import Plane
 from mdrgui.image import grid_of, meta_of
 from mdrgui.render.scene import Scene
 from mdrgui_engine.arrays import Array
-from mdrgui_engine.states import State
+from mdrgui_engine.grid.states import State
 
 
 def _in_words(scene: Scene, value: Array) -> str:

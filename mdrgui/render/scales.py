@@ -5,11 +5,11 @@ from functools import cached_property
 import numpy as np
 
 from mdrgui.document.document import Document
-from mdrgui.document.planes import volume_shape
+from mdrgui.document.state.planes import volume_shape
 from mdrgui.image import geometry_of, is_structure, is_tensors
 from mdrgui_engine.arrays import Array
-from mdrgui_engine.measures import Measures
-from mdrgui_engine.states import VANISHING
+from mdrgui_engine.grid.states import VANISHING
+from mdrgui_engine.tensors.measures import Measures
 
 # Tissue has a mean diffusivity of about 0.0008 mm²/s. Files state no unit, so it is told from the size.
 _UNITS = {"m²/s": 8e-10, "mm²/s": 8e-4, "µm²/ms": 0.8, "µm²/s": 800.0}

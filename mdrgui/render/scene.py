@@ -2,9 +2,9 @@
 
 from functools import cache, partial
 
+from mdrgui.document.analysis.tracts import Tracts
 from mdrgui.document.document import Document
-from mdrgui.document.tracts import Tracts
-from mdrgui.document.view import CHOICES
+from mdrgui.document.state.view import CHOICES
 from mdrgui.image import kind_of, meta_of
 from mdrgui.render.camera import Camera
 from mdrgui.render.layers import LAYERS

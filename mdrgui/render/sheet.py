@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mdrgui.document.planes import Plane
-from mdrgui.document.shapes import Point
+from mdrgui.document.editing.shapes import Point
+from mdrgui.document.state.planes import Plane
 from mdrgui.render.colours import RGB, Legend
 from mdrgui_engine.arrays import Array
 

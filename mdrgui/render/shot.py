@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mdrgui.document.analysis.tracts import Tracts
 from mdrgui.document.document import Document
-from mdrgui.document.planes import Plane
-from mdrgui.document.tracts import Tracts
+from mdrgui.document.state.planes import Plane
 from mdrgui.image import geometry_of, is_structure, kind_of, meta_of
 from mdrgui.render.camera import Camera
 from mdrgui.render.colours import THEMES, Legend
@@ -16,7 +16,7 @@ from mdrgui.render.palette import Palette
 from mdrgui.render.scales import Scales
 from mdrgui.render.sheet import Glyphs, Lines, Sheet
 from mdrgui_engine.arrays import Array, gather
-from mdrgui_engine.states import State
+from mdrgui_engine.grid.states import State
 
 SMALLEST_CELL = 4.0  # pixels; below this a map stands in for the glyphs…
 _POOLED_CELL = 20.0  # …but structure tensors get one glyph of this size for each block

@@ -6,13 +6,13 @@ import numpy as np
 
 from mdrgui_engine.arrays import Array, in_blocks
 from mdrgui_engine.blas import single_threaded_blas
-from mdrgui_engine.components import COMPONENT_WEIGHTS
 from mdrgui_engine.errors import InputError
 from mdrgui_engine.estimators.dropouts import without_dropouts
 from mdrgui_engine.estimators.least_squares import VOXELS_A_BLOCK, LogFitter
 from mdrgui_engine.manifolds import sym3
 from mdrgui_engine.noise.from_residuals import noise_from_residuals
 from mdrgui_engine.noise.model import Noise
+from mdrgui_engine.tensors.components import COMPONENT_WEIGHTS
 
 B0_SHARE = 0.025  # of the largest b: scanners write small values such as 5 for unweighted images
 _RESIDUAL_VOLUMES = 32

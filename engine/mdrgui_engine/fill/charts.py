@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from mdrgui_engine import components
 from mdrgui_engine.arrays import Array, blockwise, norm
 from mdrgui_engine.manifolds import Gaussian, Manifold
 from mdrgui_engine.manifolds.karcher import middle_of
 from mdrgui_engine.noise.model import is_additive
+from mdrgui_engine.tensors import components
 
 _FA_SHARE = 0.8  # of the way to the interpolated FA: where directions disagree, the truth is rounder too
 _LARGEST_FA = 0.95

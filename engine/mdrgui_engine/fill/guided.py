@@ -22,9 +22,9 @@ from mdrgui_engine.blas import single_threaded_blas
 from mdrgui_engine.fill.charts import chart_for
 from mdrgui_engine.fill.guides import Guidance, guides_at, metrics_of
 from mdrgui_engine.fill.kriging import Tiles, krige, most_telling
-from mdrgui_engine.graph import Graph
+from mdrgui_engine.grid.graph import Graph
+from mdrgui_engine.grid.states import State
 from mdrgui_engine.manifolds import Manifold
-from mdrgui_engine.states import State
 
 # By the number of grid axes: a tile's side, and its sources. In 3D, 56 would lose 2% and halve the time.
 _TILES = {1: (3, 12), 2: (3, 40), 3: (2, 84)}

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from mdrgui_engine.arrays import Array
-from mdrgui_engine.graph import Graph, ball
+from mdrgui_engine.grid.graph import Graph, ball
 from mdrgui_engine.manifolds import sym3
 
 _NEIGHBOUR_WEIGHT = 0.3  # a blur of about half a voxel, since one noisy tensor would mislead

@@ -23,10 +23,10 @@ from scipy.special import chdtri
 
 from mdrgui_engine.arrays import Array, blockwise, dot, gather
 from mdrgui_engine.blas import single_threaded_blas
-from mdrgui_engine.components import to_components
 from mdrgui_engine.manifolds import Manifold
 from mdrgui_engine.noise import fields
 from mdrgui_engine.noise.model import Noise, is_additive
+from mdrgui_engine.tensors.components import to_components
 
 _ENOUGH = 30  # differences, for a level
 _PLENTY = 300  # differences, for a share or a covariance

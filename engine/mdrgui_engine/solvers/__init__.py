@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from mdrgui_engine.models import Energy
-from mdrgui_engine.problem import Problem
+from mdrgui_engine.energies.models import Energy
+from mdrgui_engine.energies.problem import Problem
 from mdrgui_engine.solvers import cppa, hqma, patches, pdra, primal_dual, tiles
 from mdrgui_engine.solvers.iterate import Iterate, Parameters
 

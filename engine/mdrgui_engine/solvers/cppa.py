@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import partial
 from itertools import count
 
-from mdrgui_engine.problem import Problem
+from mdrgui_engine.energies.problem import Problem
 from mdrgui_engine.solvers.iterate import Iterate, Parameters, largest_move, starting_points
 from mdrgui_engine.solvers.splitting import paces_of, proxes
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mdrgui_engine.arrays import BLOCK, Array, in_blocks
-from mdrgui_engine.graph import Graph
+from mdrgui_engine.grid.graph import Graph
 from mdrgui_engine.manifolds.base import Manifold, Segment
 
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from mdrgui_engine.arrays import Array
-from mdrgui_engine.models import Energy
-from mdrgui_engine.problem import Problem
+from mdrgui_engine.energies.models import Energy
+from mdrgui_engine.energies.problem import Problem
 
 T = TypeVar("T")
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mdrgui_engine.arrays import Array, in_blocks
-from mdrgui_engine.graph import Graph, ball
+from mdrgui_engine.grid.graph import Graph, ball
 
 
 class _Radii(NamedTuple):

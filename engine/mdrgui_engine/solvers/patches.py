@@ -20,19 +20,19 @@ from itertools import islice
 
 import numpy as np
 
-from mdrgui_engine import components
 from mdrgui_engine.arrays import Array, blockwise
+from mdrgui_engine.energies.models import Energy
+from mdrgui_engine.energies.problem import Problem
 from mdrgui_engine.fill.guided import Prediction
+from mdrgui_engine.grid.states import State
 from mdrgui_engine.manifolds import Euclidean
 from mdrgui_engine.manifolds.karcher import middle_of
-from mdrgui_engine.models import Energy
 from mdrgui_engine.noise.model import is_additive
-from mdrgui_engine.problem import Problem
 from mdrgui_engine.solvers.iterate import Iterate, Parameters, largest_move
 from mdrgui_engine.solvers.patch_filter import Estimate, PatchFilter
 from mdrgui_engine.solvers.patch_groups import Members, Patches
 from mdrgui_engine.solvers.primal_dual import primal_dual
-from mdrgui_engine.states import State
+from mdrgui_engine.tensors import components
 
 _LEAST_NOISE = 1e-9  # of the values' spread
 _LEVELS = 30.0  # a voxel's level stays within this factor of the typical one

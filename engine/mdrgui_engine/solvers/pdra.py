@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mdrgui_engine.arrays import Array, blockwise
+from mdrgui_engine.energies.problem import Problem
 from mdrgui_engine.manifolds.karcher import karcher_mean
-from mdrgui_engine.problem import Problem
 from mdrgui_engine.solvers.douglas_rachford import douglas_rachford
 from mdrgui_engine.solvers.iterate import Iterate, Parameters, largest_move, recalled, starting_points
 from mdrgui_engine.solvers.splitting import paces_of, proxes

@@ -30,8 +30,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mdrgui_engine.arrays import Array, blockwise, norm
-from mdrgui_engine.models import Energy
-from mdrgui_engine.problem import Problem
+from mdrgui_engine.energies.models import Energy
+from mdrgui_engine.energies.problem import Problem
 from mdrgui_engine.solvers.differences import GeneralisedGradient, Gradient
 from mdrgui_engine.solvers.flat import FlatProblem, Linearisation
 from mdrgui_engine.solvers.iterate import Iterate, Parameters, recalled, starting_points

@@ -11,8 +11,8 @@ from functools import partial
 import numpy as np
 
 from mdrgui_engine.arrays import Array, blockwise, gather
-from mdrgui_engine.models import Energy
-from mdrgui_engine.problem import Problem
+from mdrgui_engine.energies.models import Energy
+from mdrgui_engine.energies.problem import Problem
 
 # (points, step, reach): reach 1 gives the prox, and reach 2 the reflection in it.
 Prox = Callable[[Array, float, float], Array]

@@ -14,7 +14,7 @@ were chosen for the fewest iterations on the test problems. None of them changes
 import numpy as np
 
 from mdrgui_engine.arrays import Array
-from mdrgui_engine.problem import Problem
+from mdrgui_engine.energies.problem import Problem
 
 _KNOWN_SHARE, _MISSING_SHARE = 0.03, 0.15  # of the roughness: the data term holds a known voxel close
 _LONGEST_FIRST = 0.4  # the data term has stiffness 1, so longer steps for known voxels gain nothing

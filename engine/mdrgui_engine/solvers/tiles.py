@@ -21,7 +21,7 @@ from itertools import pairwise, product
 import numpy as np
 
 from mdrgui_engine.arrays import Array, gather, in_blocks, norm, report_progress, unblocked
-from mdrgui_engine.problem import Problem
+from mdrgui_engine.energies.problem import Problem
 from mdrgui_engine.solvers.iterate import Iterate, Parameters, recalled, starting_points
 from mdrgui_engine.solvers.primal_dual import TOL, Descent, Memory, primal_dual, residual_bound
 

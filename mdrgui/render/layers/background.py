@@ -6,7 +6,7 @@ from mdrgui.image import meta_of
 from mdrgui.render.colours import Legend, direction_legend
 from mdrgui.render.shot import Shot
 from mdrgui_engine.arrays import Array
-from mdrgui_engine.measures import Measures
+from mdrgui_engine.tensors.measures import Measures
 
 _DIMMED = 0.55  # so that glyphs stand out
 _ORIENTATIONS = Legend("Orientation (°)", "hsv", 0, 180)

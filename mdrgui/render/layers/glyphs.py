@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 from nibabel.affines import voxel_sizes
 
-from mdrgui.document.planes import Plane
-from mdrgui.document.view import CHOICES
+from mdrgui.document.state.planes import Plane
+from mdrgui.document.state.view import CHOICES
 from mdrgui.image import meta_of, rotated
 from mdrgui.render.sheet import Glyphs
 from mdrgui.render.shot import Shot
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.manifolds import sym3
-from mdrgui_engine.measures import adjugates
+from mdrgui_engine.tensors.measures import adjugates
 
 # A thinner glyph would be a dark hairline. Its radius is in pixels, within these shares of the longest.
 _LEAST_RADIUS, _LEAST_SHARE = 1.5, (0.12, 0.4)

@@ -4,7 +4,7 @@ import numpy as np
 
 from mdrgui.render import colours
 from mdrgui.render.shot import Shot
-from mdrgui_engine.states import State
+from mdrgui_engine.grid.states import State
 
 
 def draw(shot: Shot) -> None:

@@ -6,7 +6,7 @@ from PyQt6.QtCore import QSignalBlocker, QSize
 from PyQt6.QtGui import QAction, QKeySequence
 from PyQt6.QtWidgets import QMenu, QMenuBar, QSpinBox, QToolBar
 
-from mdrgui.document.masks import KINDS
+from mdrgui.document.state.masks import KINDS
 from mdrgui.window.commands.command import Command, Context, Row, Submenu
 from mdrgui.window.commands.table import MENUS, TOOLBAR
 from mdrgui.window.common.theme import icon

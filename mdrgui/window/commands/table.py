@@ -4,12 +4,12 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from mdrgui.document import painting
+from mdrgui.document.analysis.tracts import live_seeds
 from mdrgui.document.document import Document
-from mdrgui.document.examples import PREFIX, PRESETS
-from mdrgui.document.planes import first_view
-from mdrgui.document.tracts import live_seeds
-from mdrgui.document.view import CHOICES
+from mdrgui.document.editing import painting
+from mdrgui.document.state.planes import first_view
+from mdrgui.document.state.view import CHOICES
+from mdrgui.document.storing.examples import PREFIX, PRESETS
 from mdrgui.image import is_structure, kind_of, map_titles, meta_of
 from mdrgui.window.commands.command import SEPARATOR, Command, Context, Row, Submenu
 from mdrgui.window.common.help import show_help

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from PyQt6.QtWidgets import QFileDialog, QTableWidget, QTableWidgetItem, QWidget
 
-from mdrgui.document.tables import save_table
+from mdrgui.formats.tables import save_table
 from mdrgui.window.common.messages import Messages
 from mdrgui_engine.errors import InputError
 

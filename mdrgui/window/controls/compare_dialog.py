@@ -16,8 +16,8 @@ from PyQt6.QtWidgets import (
     QWidget,
 )  # fmt: skip
 
-from mdrgui.document import comparison
-from mdrgui.document.task import Task
+from mdrgui.document.analysis import comparison
+from mdrgui.document.state.task import Task
 from mdrgui.window.common.messages import Messages
 from mdrgui.window.common.progress import Progress
 from mdrgui.window.common.table import Table, ask_and_save

@@ -5,7 +5,7 @@ from functools import partial
 from PyQt6.QtCore import QSignalBlocker
 from PyQt6.QtWidgets import QCheckBox, QFormLayout, QWidget
 
-from mdrgui.document.view import CHOICES
+from mdrgui.document.state.view import CHOICES
 from mdrgui.window.common.widgets import Choice, NumberSlider
 from mdrgui.window.work.desk import Desk
 

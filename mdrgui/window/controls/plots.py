@@ -8,8 +8,8 @@ import pyqtgraph as pg
 from PyQt6.QtCore import QTimer
 from PyQt6.QtWidgets import QCheckBox, QTabWidget, QVBoxLayout, QWidget
 
-from mdrgui.document.orientations import orientation_shares
-from mdrgui.document.outcome import Outcome
+from mdrgui.document.analysis.orientations import orientation_shares
+from mdrgui.document.state.outcome import Outcome
 from mdrgui.render.scales import robust_range
 from mdrgui.render.scene import Scene
 from mdrgui.window.common.theme import ACCENT, MUTED

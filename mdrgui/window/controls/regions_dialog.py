@@ -5,8 +5,8 @@ from collections.abc import Callable
 from PyQt6.QtCore import QTimer
 from PyQt6.QtWidgets import QDialog, QHBoxLayout, QPushButton, QVBoxLayout, QWidget
 
-from mdrgui.document import regions
-from mdrgui.document.exporting import result_to_export
+from mdrgui.document.analysis import regions
+from mdrgui.document.storing.exporting import result_to_export
 from mdrgui.window.common.progress import Progress
 from mdrgui.window.common.table import Table, ask_and_save
 from mdrgui.window.common.widgets import Choice, plain_label

@@ -10,8 +10,8 @@ from mdrgui.image import grid_of, meta_of
 from mdrgui.window.common.theme import ACCENT, MUTED
 from mdrgui.window.common.widgets import Choice, NumberSlider, plain_label
 from mdrgui.window.work.desk import Desk
+from mdrgui_engine.energies.models import MODELS
 from mdrgui_engine.estimators.structure import BLURS
-from mdrgui_engine.models import MODELS
 from mdrgui_engine.settings import FILLS, solvers_for
 from mdrgui_engine.solvers import SOLVERS
 

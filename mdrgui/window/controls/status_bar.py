@@ -3,11 +3,11 @@
 from PyQt6.QtCore import QTimer
 from PyQt6.QtWidgets import QStatusBar
 
-from mdrgui.document.task import counts_text
+from mdrgui.document.state.task import counts_text
 from mdrgui.window.common.progress import Progress
 from mdrgui.window.common.widgets import Line, plain_label
 from mdrgui.window.work.desk import Desk
-from mdrgui_engine.states import count_states
+from mdrgui_engine.grid.states import count_states
 
 
 class StatusBar(QStatusBar):

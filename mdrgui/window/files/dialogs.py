@@ -5,12 +5,12 @@ from pathlib import Path
 
 from PyQt6.QtWidgets import QFileDialog, QWidget
 
-from mdrgui.document import project
-from mdrgui.formats.base import Offer
-from mdrgui.formats.offers import export_path
+from mdrgui.document.storing import project
+from mdrgui.formats.common.base import Offer
 from mdrgui.formats.registry import SUFFIXES
 from mdrgui.window.common.messages import Button, Messages
 from mdrgui.window.files.recent import last_folder
+from mdrgui.writing.offers import export_path
 
 _PATTERNS = " ".join(
     f"*{spelling}" for suffix in (*SUFFIXES, project.SUFFIX) for spelling in (suffix, suffix.upper())

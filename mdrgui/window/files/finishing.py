@@ -3,7 +3,7 @@
 from PyQt6.QtCore import QTimer
 from PyQt6.QtWidgets import QProgressDialog, QWidget
 
-from mdrgui.document.exporting import shortfall
+from mdrgui.document.storing.exporting import shortfall
 from mdrgui.window.common.messages import Button, Messages
 from mdrgui.window.work.open_document import OpenDocument
 

@@ -8,14 +8,14 @@ from typing import TypeVar
 
 from PyQt6.QtWidgets import QInputDialog, QWidget
 
-from mdrgui.document import best
+from mdrgui.document.analysis.tracts import live_seeds
 from mdrgui.document.document import Document
-from mdrgui.document.opening import open_image
-from mdrgui.document.parameters import load_parameters
-from mdrgui.document.tracts import live_seeds
-from mdrgui.formats.estimates import with_blurs
-from mdrgui.formats.masks import automatic_mask, mask_from, placement, read_anatomy, read_labels
+from mdrgui.document.editing import best
+from mdrgui.document.storing.opening import open_image
+from mdrgui.document.storing.parameters import load_parameters
 from mdrgui.image import Image, meta_of
+from mdrgui.reading.estimates import with_blurs
+from mdrgui.reading.masks import automatic_mask, mask_from, placement, read_anatomy, read_labels
 from mdrgui.render.canvas import Canvas
 from mdrgui.window.files.dialogs import IMAGES, choose_input
 from mdrgui.window.files.reading_dialog import choose_reading

@@ -8,10 +8,10 @@ from typing import Any
 from PyQt6.QtWidgets import QFileDialog, QInputDialog, QWidget
 
 from mdrgui.document.document import Document
-from mdrgui.document.examples import PREFIX
-from mdrgui.document.opening import new_document, open_document
-from mdrgui.document.project import load_project
-from mdrgui.formats.base import ChoiceNeeded
+from mdrgui.document.storing.examples import PREFIX
+from mdrgui.document.storing.opening import new_document, open_document
+from mdrgui.document.storing.project import load_project
+from mdrgui.formats.common.base import ChoiceNeeded
 from mdrgui.render.canvas import Canvas
 from mdrgui.render.scene import Scene
 from mdrgui.window.common.messages import Button, Messages

@@ -16,9 +16,16 @@ from PyQt6.QtWidgets import (
 )
 
 from mdrgui.document.document import Document
-from mdrgui.document.opening import open_image
-from mdrgui.document.view import CHOICES, View
-from mdrgui.formats.conventions import CONVENTIONS, FRAMES, ORDERS, TWISTS, Convention, parse_convention
+from mdrgui.document.state.view import CHOICES, View
+from mdrgui.document.storing.opening import open_image
+from mdrgui.formats.common.conventions import (
+    CONVENTIONS,
+    FRAMES,
+    ORDERS,
+    TWISTS,
+    Convention,
+    parse_convention,
+)
 from mdrgui.image import Image
 from mdrgui.render.canvas import Canvas
 from mdrgui.render.scene import Scene

@@ -7,17 +7,15 @@ from pathlib import Path
 
 from PyQt6.QtWidgets import QApplication, QWidget
 
-from mdrgui.document import project
+from mdrgui.document.analysis.orientations import save_orientations
 from mdrgui.document.document import Document
-from mdrgui.document.examples import PREFIX
-from mdrgui.document.exporting import result_to_export
-from mdrgui.document.orientations import save_orientations
-from mdrgui.document.parameters import command_for, save_parameters
+from mdrgui.document.storing import project
+from mdrgui.document.storing.examples import PREFIX
+from mdrgui.document.storing.exporting import result_to_export
+from mdrgui.document.storing.parameters import command_for, save_parameters
 from mdrgui.formats import streamlines
-from mdrgui.formats.base import Holds, Offer
-from mdrgui.formats.offers import needs_of, offers_for
+from mdrgui.formats.common.base import Holds, Offer
 from mdrgui.formats.registry import SUFFIXES, split_name
-from mdrgui.formats.saving import check_output, save_image, save_map, save_mask
 from mdrgui.image import kind_of, meta_of
 from mdrgui.render.canvas import Canvas
 from mdrgui.window.common.messages import Button, Messages
@@ -27,6 +25,8 @@ from mdrgui.window.files.recent import last_folder, remember
 from mdrgui.window.work.desk import Desk
 from mdrgui.window.work.open_document import OpenDocument
 from mdrgui.window.work.recovery import data_folder
+from mdrgui.writing.offers import needs_of, offers_for
+from mdrgui.writing.saving import check_output, save_image, save_map, save_mask
 from mdrgui_engine.errors import InputError
 
 _FIGURE_WIDTH = 3200

@@ -5,7 +5,7 @@ from PyQt6.QtCore import QEvent, QPointF, QRectF, Qt
 from PyQt6.QtGui import QColor, QKeyEvent, QMouseEvent, QPainter, QPainterPath, QPen, QPolygonF, QWheelEvent
 
 from mdrgui.document.document import Document
-from mdrgui.document.view import ZOOM_RANGE
+from mdrgui.document.state.view import ZOOM_RANGE
 from mdrgui.render.canvas import Canvas
 from mdrgui.render.shot import Role
 from mdrgui.window.common.qt import signal

@@ -4,11 +4,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from mdrgui.document import painting, shapes
+from mdrgui.document.analysis.tracts import seeds_around
 from mdrgui.document.document import Document
+from mdrgui.document.editing import painting, shapes
+from mdrgui.document.editing.shapes import Point
 from mdrgui.document.events import Event
-from mdrgui.document.shapes import Point
-from mdrgui.document.tracts import seeds_around
 from mdrgui_engine.arrays import Array
 
 TOOLS = {

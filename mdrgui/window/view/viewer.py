@@ -8,8 +8,8 @@ from PyQt6.QtCore import QSignalBlocker, Qt, QTimer
 from PyQt6.QtGui import QResizeEvent
 from PyQt6.QtWidgets import QGridLayout, QHBoxLayout, QSlider, QSpinBox, QVBoxLayout, QWidget
 
-from mdrgui.document.task import Slice
-from mdrgui.document.view import CHOICES
+from mdrgui.document.state.task import Slice
+from mdrgui.document.state.view import CHOICES
 from mdrgui.render.canvas import Canvas
 from mdrgui.render.readout import describe_voxel
 from mdrgui.render.scene import Scene

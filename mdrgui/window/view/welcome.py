@@ -8,7 +8,7 @@ from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QIcon
 from PyQt6.QtWidgets import QCommandLinkButton, QHBoxLayout, QLabel, QVBoxLayout, QWidget
 
-from mdrgui.document.examples import PREFIX, PRESETS
+from mdrgui.document.storing.examples import PREFIX, PRESETS
 from mdrgui.window.common.theme import MUTED, icon
 from mdrgui.window.common.widgets import plain_label
 

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 from PyQt6.QtCore import QObject
 
+from mdrgui.document.analysis.noise_report import noise_facts, noise_text
 from mdrgui.document.document import Change
-from mdrgui.document.noise_report import noise_facts, noise_text
 from mdrgui.render.scene import Scene
 from mdrgui.window.common.qt import Child, signal
 from mdrgui.window.work.jobs import Jobs

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from PyQt6.QtCore import QLockFile, QObject, QStandardPaths, QTimer
 
-from mdrgui.document import project
+from mdrgui.document.storing import project
 from mdrgui.window.common.qt import Child
 from mdrgui.window.work.desk import Desk
 from mdrgui.window.work.jobs import Jobs

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 from PyQt6.QtCore import QThread
 
-from mdrgui.document.outcome import Outcome
-from mdrgui.document.preview import preview
-from mdrgui.document.task import Task
+from mdrgui.document.state.outcome import Outcome
+from mdrgui.document.state.preview import preview
+from mdrgui.document.state.task import Task
 from mdrgui_engine.arrays import Cancelled, cancellable, core_count, work_alone
-from mdrgui_engine.run import Run
+from mdrgui_engine.running.run import Run
 from mdrgui_engine.solvers.tiles import LARGE
 
 _HISTORY = 2000

@@ -1,0 +1,1 @@
+"""What is minimised: a problem's data, the models, and their terms."""

@@ -1,0 +1,86 @@
+"""The energies. E(u) = Σ_known data(d(f, u)) + α · regulariser(u)."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from mdrgui_engine.arrays import Array
+from mdrgui_engine.energies.problem import Problem
+from mdrgui_engine.energies.terms import Distance, Huber, Penalty, Squared
+
+
+@dataclass(frozen=True)
+class Energy:
+    """By default the paper's: ½ Σ d(f, u)² + α Σ w·d(u_i, u_j)."""
+
+    alpha: float
+    data: Penalty = field(default_factory=lambda: Squared(0.5))
+    edge: Penalty = field(default_factory=Distance)
+    isotropic: bool = False  # one norm over all of a voxel's forward edges
+    second_order: float = 0.0  # TGV's weight on the change of slope, as a multiple of α
+    weighted: bool = False
+    by_patches: bool = False  # no regulariser: α is a noise level
+
+    @property
+    def sums_over_edges(self) -> bool:
+        return not (self.isotropic or self.second_order or self.weighted or self.by_patches)
+
+    def data_weights(self, problem: Problem) -> Array:
+        """Additive noise moves a small tensor further than a large one, so it may be trusted less."""
+        if not self.weighted:
+            return problem.anchored
+        scale = problem.manifold.log_scale(problem.data)
+        return problem.anchored * np.exp(scale - np.median(scale[problem.anchored])).clip(0.05, 2)
+
+    def value(self, problem: Problem, points: Array, smoothing: float = 0.0) -> float:
+        """Where it `sums_over_edges`. The solvers of the others report them."""
+        fidelity = self.data.smoothed_value(problem.distances(points, problem.data), smoothing)
+        edges = self.edge.smoothed_value(problem.edge_lengths(points), smoothing)
+        return float(fidelity[problem.anchored].sum() + self.alpha * np.sum(problem.graph.edges[2] * edges))
+
+
+class Model(NamedTuple):
+    title: str
+    summary: str
+    energy: Callable[[float, float], Energy]  # from α and δ
+    first_guess: Callable[[float], float] = lambda noise: noise / 2  # where the search for α starts
+    reads: tuple[str, ...] = ()  # parameters besides α
+
+
+MODELS = {
+    "tv": Model("Total variation", "The paper's model", lambda alpha, delta: Energy(alpha)),
+    "isotropic": Model(
+        "Isotropic TV", "Favours no grid direction", lambda alpha, delta: Energy(alpha, isotropic=True)
+    ),
+    "huber": Model(
+        "Huber TV",
+        "Leaves steps below δ smooth",
+        lambda alpha, delta: Energy(alpha, edge=Huber(delta)),
+        reads=("delta",),
+    ),
+    "tgv": Model(
+        "Second order (TGV)",
+        "Keeps gradual changes",
+        lambda alpha, delta: Energy(alpha, isotropic=True, second_order=0.5, weighted=True),
+        lambda noise: noise,
+    ),
+    "tv-l1": Model(
+        "TV with L1 data",
+        "Removes isolated outliers",
+        lambda alpha, delta: Energy(alpha, data=Distance()),
+        lambda noise: 0.35,
+    ),
+    "quadratic": Model(
+        "Quadratic",
+        "Squared distances between neighbours, which blurs edges",
+        lambda alpha, delta: Energy(alpha, edge=Squared(1.0)),
+        lambda noise: 0.1,
+    ),
+    "nlmmse": Model(
+        "Nonlocal MMSE",
+        "Averages similar patches; the best for real scans",
+        lambda alpha, delta: Energy(alpha, by_patches=True),
+    ),
+}

@@ -1,0 +1,1 @@
+"""Which voxels there are, in which states, and which are neighbours."""

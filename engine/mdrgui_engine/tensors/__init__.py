@@ -1,0 +1,1 @@
+"""What can be read from tensors: components, measures, the axes' fit and streamlines."""

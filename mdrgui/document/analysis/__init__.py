@@ -1,0 +1,1 @@
+"""What is measured in the work, without changing it."""

@@ -1,0 +1,31 @@
+"""The histogram of a picture's orientations, before and after."""
+
+from pathlib import Path
+
+import numpy as np
+
+from mdrgui.document.state.outcome import Outcome
+from mdrgui.formats.tables import save_table
+from mdrgui_engine.arrays import Array
+from mdrgui_engine.tensors.measures import orientation_histogram
+
+_COLUMNS = ("orientation_degrees", "input", "result")
+
+
+def orientation_shares(outcome: Outcome, most: int | None = None) -> Array:
+    """`(2, 180)`: each degree's share of the coherence, over the known pixels or a sample of `most`."""
+    problem = outcome.iterate.problem
+    known = np.flatnonzero(problem.measured)
+    known = known[:: len(known) // most + 1] if most else known
+    sums = np.array(
+        [
+            orientation_histogram(problem.manifold.unpack(points[:, known]))
+            for points in (problem.data, outcome.iterate.points)
+        ]
+    )
+    return sums / np.maximum(sums.sum(1, keepdims=True), 1e-300)
+
+
+def save_orientations(outcome: Outcome, path: Path) -> None:
+    rows = zip(range(180), *orientation_shares(outcome).tolist(), strict=True)
+    save_table(path, _COLUMNS, (dict(zip(_COLUMNS, row, strict=True)) for row in rows))

@@ -1,0 +1,84 @@
+"""Measures by region, before and after."""
+
+from pathlib import Path
+
+import numpy as np
+
+from mdrgui.document.state.outcome import Outcome
+from mdrgui.document.state.work import Work
+from mdrgui.image import Image, geometry_of, kind_of, limit_of
+from mdrgui_engine.arrays import Array
+from mdrgui_engine.errors import InputError
+from mdrgui_engine.grid.states import State, classify
+from mdrgui_engine.tensors.measures import Measures
+
+MEASURES = ("fa", "md", "ad", "rd")
+Row = dict[str, object]
+
+
+def check_measurable(image: Image) -> None:
+    if kind_of(image).tensor_size < 2:
+        raise InputError(f"regions are measured in tensors, not {kind_of(image).name}; open a tensor file")
+
+
+def columns(with_result: bool) -> list[str]:
+    sides = ("_before", "_after") if with_result else ("",)
+    numbers = [f"{name}_{what}{side}" for name in MEASURES for side in sides for what in ("mean", "sd")]
+    return ["label", "voxels", *["filled"] * with_result, *numbers]
+
+
+def _moments(tensors: Array, region: Array, count: int, side: str) -> dict[str, Array]:
+    """Over the tensors that have values. The deviation is the sample's, as in MRtrix's mrstats."""
+    present = np.isfinite(tensors).all((1, 2)) & tensors.any((1, 2))
+    region, measures, found = region[present], Measures(tensors[present]), {}
+    voxels = np.bincount(region, minlength=count)
+    for name in MEASURES:
+        values = getattr(measures, name)()
+        mean = np.bincount(region, values, count) / np.where(voxels > 0, voxels, np.nan)
+        squares = np.bincount(region, (values - mean[region]) ** 2, count)
+        found[f"{name}_mean{side}"] = mean
+        found[f"{name}_sd{side}"] = np.sqrt(squares / np.where(voxels > 1, voxels - 1, np.nan))
+    return found
+
+
+def region_rows(
+    image: Image, labels: Array, restored: Image | None = None, filled: Array | None = None
+) -> list[Row]:
+    """A row for each label but 0, over its tissue. What cannot be worked out is None."""
+    check_measurable(image)
+    states = classify(geometry_of(image), image.values, limit_of(image))
+    if restored and filled is None:
+        valid = classify(geometry_of(restored), restored.values, limit_of(restored)) == State.KNOWN
+        filled = valid & (states != State.KNOWN)
+    names = np.unique(labels[labels != 0])
+    counted = (labels != 0) & ((states != State.OUTSIDE) | (False if filled is None else filled))
+    region = np.searchsorted(names, labels[counted])
+    table = {"label": names, "voxels": (voxels := np.bincount(region, minlength=len(names)))}
+    table |= _moments(image.values[counted], region, len(names), "_before" if restored else "")
+    if restored and filled is not None:
+        table["filled"] = np.bincount(region, filled[counted], len(names)) / np.where(voxels, voxels, np.nan)
+        table |= _moments(restored.values[counted], region, len(names), "_after")
+    cells = zip(*(column.tolist() for column in table.values()), strict=True)
+    return [
+        {name: None if np.isnan(cell) else cell for name, cell in zip(table, row, strict=True)}
+        for row in cells
+    ]
+
+
+def rows_of(outcome: Outcome, labels: Array) -> list[Row]:
+    restored = outcome.restored()
+    return region_rows(outcome.task.image, labels, restored, restored.map("filled") > 0)
+
+
+def labels_of(work: Work, source: str) -> Array:
+    """The label image, or one of the masks as the label 1."""
+    return (
+        work.labels
+        if source == "labels" and work.labels is not None
+        else work.masks.of(source).astype(np.int8)
+    )
+
+
+def check_table_name(path: Path) -> None:
+    if path.suffix.lower() != ".csv":
+        raise InputError(f"{path}: the table is written as CSV; end its name in .csv")

@@ -1,0 +1,1 @@
+"""Edits that are worked out here, and then handed to the document."""

@@ -1,0 +1,84 @@
+"""The cells that a mask tool covers in one slice. Positions are in cells, `(column, row)`."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import ndimage
+
+from mdrgui_engine.arrays import Array
+from mdrgui_engine.energies.problem import Problem
+
+Point = tuple[float, float]
+_OUTLIER = 3.0  # times the usual distance to the neighbours
+
+
+def squared_distances(shape: tuple[int, int], start: Point, end: Point, stretch: Array) -> Array:
+    """Of each cell from the line, where a step along each axis is `stretch` long."""
+    x, y = ((np.arange(shape[k]) - start[k]) * stretch[k] for k in (0, 1))
+    x = x[:, None]
+    dx, dy = (np.array(end) - start) * stretch
+    t = np.clip((x * dx + y * dy) / max(dx * dx + dy * dy, 1e-12), 0, 1)
+    return (x - t * dx) ** 2 + (y - t * dy) ** 2
+
+
+def stroke(shape: tuple[int, int], start: Point, end: Point, radius: float, spacing: Array) -> Array:
+    """Within `radius` of the line, in units of the finer spacing, and at least every cell that it crosses."""
+    covered = squared_distances(shape, start, end, spacing / spacing.min()) < radius**2
+    samples = min(int(4 * np.abs(np.array(end) - start).max()), 40_000) + 2
+    cells = np.rint(np.linspace(start, end, samples)).astype(int)
+    covered[tuple(cells[((cells >= 0) & (cells < shape)).all(1)].T)] = True
+    return covered
+
+
+def rectangle(shape: tuple[int, int], start: Point, end: Point) -> Array:
+    low, high = np.sort(np.rint([start, end]), axis=0)
+    column, row = ((np.arange(shape[k]) >= low[k]) & (np.arange(shape[k]) <= high[k]) for k in (0, 1))
+    return column[:, None] & row
+
+
+def lasso(shape: tuple[int, int], outline: Sequence[Point]) -> Array:
+    from matplotlib.path import Path
+
+    return Path(outline).contains_points(np.argwhere(np.ones(shape))).reshape(shape)
+
+
+def flood(mask: Array, tissue: Array, seed: Point) -> Array:
+    """The connected cells that are like the seed in both the mask and the tissue."""
+    cell = (round(seed[0]), round(seed[1]))
+    if not (0 <= cell[0] < mask.shape[0] and 0 <= cell[1] < mask.shape[1]):
+        return np.zeros_like(mask)
+    labels, _ = ndimage.label((mask == mask[cell]) & (tissue == tissue[cell]))
+    return labels == labels[cell]
+
+
+def between(first: Array, last: Array, share: float, spacing: Array) -> Array:
+    """The shape this share of the way from one mask to another, by blending their signed distances.
+
+    Shapes that do not overlap would fade out and in again, so those are slid towards each other first.
+    """
+    way = np.subtract(*(ndimage.center_of_mass(mask) for mask in (last, first))) * (not (first & last).any())
+    blend = np.zeros(first.shape)
+    for mask, weight, shift in ((first, 1 - share, share * way), (last, share, (share - 1) * way)):
+        framed = np.pad(mask, 1)
+        depth = ndimage.distance_transform_edt(framed, spacing) - ndimage.distance_transform_edt(
+            ~framed, spacing
+        )
+        blend += weight * ndimage.shift(depth, np.rint(shift), order=0, mode="nearest")[1:-1, 1:-1]
+    return blend >= 0
+
+
+def outliers(problem: Problem) -> Array:
+    """Known voxels that are far from most of their neighbours, on the problem's grid."""
+    graph = problem.graph
+    found = np.zeros_like(graph.domain)
+    if graph.weight.any():
+        lengths = np.zeros(graph.weight.shape)
+        lengths[graph.weight > 0] = problem.edge_lengths(problem.data)
+        present = np.vstack([graph.weight, graph.incoming(graph.weight)]) > 0
+        ordered = np.sort(np.where(present, np.vstack([lengths, graph.incoming(lengths)]), np.inf), axis=0)
+        # The lower median, so that a voxel beside an edge or an outlier is not one itself.
+        apart = np.take_along_axis(ordered, (np.maximum(present.sum(0) - 1, 0) // 2)[None], 0)[0]
+        linked = np.isfinite(apart)
+        usual = np.percentile(apart[linked], 75)
+        found[graph.domain] = problem.measured & linked & (apart > _OUTLIER * usual + 1e-9)
+    return found

@@ -1,0 +1,157 @@
+"""What has come of a task."""
+
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from mdrgui.document.state.task import Part, Slice, Task
+from mdrgui.image import (
+    Image,
+    grid_of,
+    meta_of,
+    with_meta,
+)
+from mdrgui_engine.arrays import Array
+from mdrgui_engine.grid.states import State
+from mdrgui_engine.running.run import Run, Stop
+from mdrgui_engine.settings import Settings
+from mdrgui_engine.solvers.iterate import Iterate
+
+_MUCH_FILLED = 0.25  # of the tissue
+
+
+def _placed(grid: tuple[int, ...], part: Part, values: Array) -> Array:
+    whole = np.zeros(grid)
+    whole[part] = values
+    return whole
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    task: Task
+    settings: Settings  # with α chosen
+    iterate: Iterate
+    iterations: int
+    stop: Stop | None
+
+    @classmethod
+    def of(cls, task: Task, run: Run) -> "Outcome":
+        return cls(task, run.settings, run.last, run.iterations, run.stop)
+
+    @property
+    def converged(self) -> bool:
+        return self.stop is Stop.CONVERGED
+
+    @property
+    def reason(self) -> str:
+        return str(self.stop or "not finished")
+
+    def summary(self) -> str:
+        residual = "" if self.iterate.residual is None else f", residual {self.iterate.residual:.1e}"
+        return f"{self.reason} after {self.iterations} iterations, energy {self.iterate.energy:.9g}{residual}"
+
+    @property
+    def filled_share(self) -> float:
+        counts = self.iterate.problem.counts
+        return counts["missing"] / max(counts["known"] + counts["missing"], 1)
+
+    def warnings(self) -> list[str]:
+        """What a user must know of the result, however well it converged."""
+        counts, found = self.iterate.problem.counts, []
+        if self.filled_share > _MUCH_FILLED:
+            found.append(
+                f"{self.filled_share:.0%} of the tissue was filled in ({counts['missing']:,} missing voxels, "
+                f"{counts['known']:,} known), so much of the result is a prediction"
+            )
+        if counts["stranded"]:
+            found.append(f"{counts['stranded']} missing voxels touch no known one and were left as they are")
+        return found
+
+    def record(self) -> dict[str, Any]:
+        """What an export says of how it was made."""
+        return {
+            "parameters": asdict(self.settings)
+            | {"solver": self.settings.solver_name, "fill": self.settings.fill_name},
+            "slice": str(self.task.only) if self.task.only else None,
+            "voxels": dict(self.iterate.problem.counts),
+            "iterations": self.iterations,
+            "energy": self.iterate.energy,
+            "residual": self.iterate.residual,
+            "converged": self.converged,
+        }
+
+    def values(self, only: Slice | None = None) -> Array:
+        """The image's values with the restored ones in place, or one slice of them."""
+        problem, points, restored = self.iterate.problem, self.iterate.points, self.task.only
+        values, grid = self.task.image.values, grid_of(self.task.image)
+        part = only.part(grid) if only else ()
+        if restored is None:
+            return problem.image(points, part)
+        if only == restored:
+            return problem.image(points)
+        values = values[part].copy()
+        if only is None:
+            values[restored.part(grid)] = problem.image(points)
+        elif only.axis != restored.axis:  # the two slices cross in a line
+            values[restored.part(grid)] = problem.image(points, part)
+        return values
+
+    def _in_problem(self, voxel: tuple[int, ...]) -> tuple[int, ...] | None:
+        only = self.task.only
+        if only and (*voxel, 0, 0)[only.axis] != only.position:
+            return None
+        return tuple(0 if only and axis == only.axis else k for axis, k in enumerate(voxel))
+
+    def value_at(self, voxel: tuple[int, ...]) -> Array:
+        if (index := self._in_problem(voxel)) is None:
+            return self.task.image.values[voxel]
+        return self.iterate.problem.image(self.iterate.points, tuple(slice(k, k + 1) for k in index))[
+            (0,) * len(voxel)
+        ]
+
+    def uncertainty_at(self, voxel: tuple[int, ...]) -> float:
+        """0 unless the guided fill has predicted it."""
+        index, uncertainty = self._in_problem(voxel), self.iterate.problem.uncertainty
+        return 0.0 if index is None or uncertainty is None else float(uncertainty[index])
+
+    def restored(self) -> Image:
+        problem, image = self.iterate.problem, self.task.image
+        domain, part, support = problem.graph.domain, self.task.part, meta_of(image).support
+        moved = np.zeros(grid_of(image))
+        moved[part][domain] = problem.distances(problem.data, self.iterate.points) * problem.measured
+        if support is not None:
+            support = support.copy()
+            support[part] |= domain
+        # The map of the noise stays the input's. The model does not fit the result, so it is not passed on.
+        maps = {"moved": moved.copy, "noise": partial(with_meta(image, maps={}).map, "noise")}
+        maps["filled"] = partial(_placed, grid_of(image), part, problem.states == State.MISSING)
+        if problem.uncertainty is not None:
+            maps["uncertainty"] = partial(_placed, grid_of(image), part, problem.uncertainty)
+        restored = replace(image, values=self.values())
+        return with_meta(restored, support=support, noise=None, maps=maps, record=self.record())
+
+    def truth_errors(self) -> tuple[float, float] | None:
+        """The mean distance to the truth, if there is one, at the start (with holes copied in) and now."""
+        problem, truth = self.iterate.problem, meta_of(self.task.image).truth
+        if truth is None or not problem.measured.any():
+            return None
+        values = truth[self.task.part][problem.graph.domain]
+        real = problem.manifold.valid(values, 0.0)
+        points = problem.manifold.pack(values[real])
+        before, after = (
+            float(problem.distances(points, x[:, real]).mean()) for x in (problem.data, self.iterate.points)
+        )
+        return before, after
+
+
+def solve(task: Task, watch: Callable[[Outcome], object] = lambda outcome: None) -> Outcome:
+    """Run to the end. `watch` sees every iterate, and may return True to stop."""
+    run = Run(task.problem(), task.settings)
+    for _ in run:
+        if watch(Outcome.of(task, run)) is True and not run.stop:
+            run.finish(Stop.CALLER)
+    run.last.memory = None  # nothing will carry on from here
+    return Outcome.of(task, run)

@@ -1,0 +1,68 @@
+"""Which voxel axes an anatomical plane shows, and which way round."""
+
+import numpy as np
+from nibabel.affines import voxel_sizes
+from nibabel.orientations import io_orientation
+
+from mdrgui.document.state.task import Slice
+from mdrgui.document.state.view import View
+from mdrgui.image import Image, grid_of, is_structure, meta_of, rotation_of, three_axes
+from mdrgui_engine.arrays import Array
+
+_WORLD_AXES = {"axial": (0, 1, 2), "coronal": (0, 2, 1), "sagittal": (1, 2, 0)}  # right, up, through
+_LETTERS = ("LR", "PA", "IS")
+
+
+def volume_shape(image: Image) -> tuple[int, ...]:
+    return three_axes(grid_of(image))
+
+
+class Plane:
+    """One slice on the screen, as `(columns, rows)` with columns running right and rows up."""
+
+    def __init__(self, image: Image, view: View) -> None:
+        world_axis, direction = io_orientation(image.affine).T
+        wanted = _WORLD_AXES[view.plane]
+        self.axes = tuple(int(np.flatnonzero(world_axis == axis)[0]) for axis in wanted)
+        self.anatomical = meta_of(image).located and image.values.shape[-2:] == (3, 3)
+        mirror = -1 if view.radiological and self.anatomical else 1
+        self.signs = (int(direction[self.axes[0]]) * mirror, int(direction[self.axes[1]]))
+        shape, self._grid = volume_shape(image), grid_of(image)
+        self.slices = shape[self.axes[2]]
+        self.slice = Slice(self.axes[2], view.cursor[self.axes[2]])
+        self.part = self.slice.part(self._grid)
+        self.shape = (shape[self.axes[0]], shape[self.axes[1]])
+        self.spacing = voxel_sizes(image.affine)[list(self.axes[:2])]
+        right, up = (rotation_of(image.affine)[:, self.axes[k]] * self.signs[k] for k in (0, 1))
+        self.basis = np.array([right, up, np.cross(right, up)])  # from scanner axes to the screen's
+        # Left, right, bottom, top.
+        self.labels = _LETTERS[wanted[0]][::mirror] + _LETTERS[wanted[1]] if self.anatomical else ""
+
+    def arrange(self, data: Array) -> Array:
+        """A view of `array[self.part]` as `(columns, rows, ...)`. Writing to it writes to the array."""
+        volume = np.expand_dims(data, tuple(range(len(self._grid), 3)))
+        return np.moveaxis(volume, self.axes, (0, 1, 2))[:: self.signs[0], :: self.signs[1], 0]
+
+    def cells(self, voxels: Array) -> Array:
+        """The `(column, row)` of three voxel indices, on the last axis."""
+        along = voxels[..., list(self.axes[:2])]
+        return np.where(np.array(self.signs) > 0, along, np.array(self.shape) - 1 - along)
+
+    def voxels(self, cells: Array) -> Array:
+        """Three voxel indices for each `(column, row)`, whole if those are."""
+        index = np.full((len(cells), 3), self.slice.position, cells.dtype)
+        for k in (0, 1):
+            index[:, self.axes[k]] = cells[:, k] if self.signs[k] > 0 else self.shape[k] - 1 - cells[:, k]
+        return index
+
+
+def first_view(image: Image) -> View:
+    """The middle of the image, in a plane that shows all of a single slice."""
+    shape = volume_shape(image)
+    cursor = (shape[0] // 2, shape[1] // 2, shape[2] // 2)
+    background = "none" if meta_of(image).picture is None else "anatomy"
+    along = (
+        is_structure(image) and image.values.shape[-1] == 3
+    )  # across a fibre lies a disc, which says little
+    views = [View(plane, cursor, along=along, background=background) for plane in _WORLD_AXES]
+    return max(views, key=lambda view: sum(length > 1 for length in Plane(image, view).shape))

@@ -1,0 +1,1 @@
+"""The work on its way in and out: opening, projects, parameters, commands and exports."""

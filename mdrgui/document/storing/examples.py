@@ -1,0 +1,62 @@
+"""The built-in examples. For Gaussians and P₁(2), α is √2 times the paper's, which is the hyperboloid's."""
+
+import json
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from mdrgui.assets import RESOURCES
+from mdrgui.image import Image, Meta, with_meta
+from mdrgui.reading.estimates import from_frames, from_picture
+from mdrgui_engine import phantoms
+from mdrgui_engine.errors import look_up
+from mdrgui_engine.settings import Settings
+
+PREFIX = "example:"
+PRESETS: dict[str, dict[str, Any]] = json.loads((RESOURCES / "examples.json").read_text("utf-8"))
+
+
+def _brain(shape: tuple[int, int, int], noise: float) -> Image:
+    truth = phantoms.brain(shape)
+    affine = np.diag([2.5, 2.5, 2.5, 1])
+    affine[:3, 3] = -1.25 * (np.array(shape) - 1)
+    return Image(phantoms.scanned(truth, noise), affine=affine, _meta=Meta(located=True, truth=truth))
+
+
+def _retina() -> Image:
+    truth, frames = phantoms.retina()
+    return with_meta(from_frames(frames), truth=truth)
+
+
+def _inpainting() -> Image:
+    truth, noisy, hole = phantoms.inpainting_square()
+    noisy[hole] = np.nan
+    return Image(noisy, _meta=Meta(truth=truth))
+
+
+def _structure(sigma: float | None = None, rho: float | None = None) -> Image:
+    # The clean picture's own structure tensors are singular almost everywhere, so there is no truth.
+    return from_picture(phantoms.shapes_picture()[1], sigma, rho)
+
+
+_BUILDERS: dict[str, Callable[[], Image]] = {
+    "phantom": lambda: _brain((54, 64, 9), 0.08),
+    "retina": _retina,
+    "structure": _structure,
+    "slice": lambda: _brain((50, 60, 1), 0.04),
+    "inpainting": _inpainting,
+}
+
+
+def build_example(name: str, sigma: float | None = None, rho: float | None = None) -> Image:
+    build = look_up("example", name, _BUILDERS)
+    image = _structure(sigma, rho) if build is _structure else build()
+    return replace(image, notes=(f"{PRESETS[name]['about']}. Generated data.", *image.notes))
+
+
+def preset_for(source: tuple[str, ...]) -> Settings | None:
+    if len(source) == 1 and source[0].startswith(PREFIX):
+        return Settings(**PRESETS[source[0].removeprefix(PREFIX)]["settings"])
+    return None

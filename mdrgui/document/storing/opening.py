@@ -1,0 +1,89 @@
+"""Opening a file, a project or an example, and remembering how."""
+
+import math
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mdrgui.document.document import Document
+from mdrgui.document.state.planes import Plane, first_view
+from mdrgui.document.storing.examples import PREFIX, build_example, preset_for
+from mdrgui.document.storing.exporting import result_to_export, shortfall
+from mdrgui.document.storing.project import is_project, load_project
+from mdrgui.formats.common.base import Options
+from mdrgui.formats.common.conventions import tidied_convention
+from mdrgui.formats.common.files import noting_files
+from mdrgui.image import Image, meta_of, with_meta, with_remarks
+from mdrgui.reading.loading import load_files
+from mdrgui_engine.errors import InputError, tidied
+from mdrgui_engine.settings import Settings
+
+# At this tol PDRA is within about 1e-6 of the least energy, in half of the iterations that 1e-6 takes.
+_WINDOW_SETTINGS = Settings(solver="pdra", tol=1e-4, fill="guided")
+_LARGE_SLICE = 60_000  # voxels, on which PDRA is no longer live
+
+
+def _project_in(paths: Sequence[Path], options: dict[str, Any]) -> Document | None:
+    if not (len(paths) == 1 and is_project(paths[0])):
+        return None
+    if given := [name for name, value in options.items() if value is not None and name != "mask"]:
+        raise InputError(f"{paths[0]}: a project's image has been read already; leave out {given[0]}")
+    return Document(load_project(paths[0]), paths[0])
+
+
+def _image_of(project: Document) -> Image:
+    """Its result, or its input if it has none."""
+    image, doubts = project.image, []
+    if project.shown:
+        outcome, caveats = result_to_export(project)
+        image, note = outcome.restored(), f"The project's result. {caveats}".strip()
+        doubts = [note] if shortfall(project) else []
+    else:
+        note = "The project's input, since it has no result."
+    return with_remarks(with_meta(image, fitted=False), [] if doubts else [note], doubts)
+
+
+def open_image(paths: Sequence[Path], **options: Any) -> Image:
+    """`options` are the keywords of `mdrgui.load`."""
+    given = {
+        key: os.fspath(value) if isinstance(value, os.PathLike) else value for key, value in options.items()
+    }
+    for key, tidy in (("convention", tidied_convention), ("manifold", tidied)):
+        if key in given:
+            given[key] = tidy(given[key])
+    source = tuple(str(path.absolute()) for path in paths)
+    with noting_files() as files:
+        if project := _project_in(paths, options):
+            image = _image_of(project)
+        elif len(paths) == 1 and str(paths[0]).startswith(PREFIX):
+            source = (PREFIX + tidied(str(paths[0]).removeprefix(PREFIX)),)
+            image = build_example(source[0].removeprefix(PREFIX), given.get("sigma"), given.get("rho"))
+        else:
+            image = load_files(paths, Options(**given))
+    for name in ("robust", "b_max"):
+        if options.get(name) is not None and not meta_of(image).fitted:
+            raise InputError(f"{paths[0]}: {name} is for fitting DWI, and this is not DWI; leave it out")
+    if isinstance(given.get("grid"), list | tuple):
+        given["grid"] = "x".join(map(str, given["grid"]))
+    plain = {key: np.asarray(value).item() for key, value in given.items() if np.isscalar(value)}
+    for key, value in plain.items():  # so that they hold from any working folder
+        if key in ("bval", "bvec", "mask", "grid") and Path(str(value)).is_file():
+            plain[key] = str(Path(value).absolute())
+    # Temporary files, such as converted DICOM, are gone by now.
+    return with_meta(image, source=source, files=tuple(filter(os.path.exists, files)), options=plain)
+
+
+def new_document(image: Image) -> Document:
+    """With the parameters that the window starts on."""
+    settings = preset_for(meta_of(image).source) or _WINDOW_SETTINGS
+    if math.prod(Plane(image, first_view(image)).shape) > _LARGE_SLICE:
+        settings = replace(settings, solver="auto")
+    return Document.of(image, settings)
+
+
+def open_document(paths: Sequence[Path], **options: Any) -> Document:
+    return _project_in(paths, options) or new_document(open_image(paths, **options))

@@ -1,0 +1,148 @@
+"""Component orders and frames: the one table, and the order that the data point to."""
+
+from typing import NamedTuple
+
+import numpy as np
+from nibabel.orientations import io_orientation
+
+from mdrgui.image import rotation_of
+from mdrgui_engine.arrays import Array
+from mdrgui_engine.errors import InputError, tidied
+from mdrgui_engine.grid.states import VANISHING, typical_of
+
+ORDERS = {
+    "upper": "xx xy xz yy yz zz",
+    "lower": "xx xy yy xz yz zz",
+    "diag": "xx yy zz xy xz yz",
+    "cyclic": "xx yy zz xy yz xz",
+}
+FRAMES = {
+    "bvec": "FSL's gradient axes",
+    "voxel": "voxel axes",
+    "lps-voxel": "voxel axes turned to point left, back and up",
+    "scanner": "scanner RAS axes",
+    "header": "the axes that the header gives",
+}
+FLIPS = ("flip-x", "flip-y", "flip-z")
+SWAPS = ("swap-xy", "swap-xz", "swap-yz")
+TWISTS = FLIPS + SWAPS  # applied to the file's axes in this order
+
+
+class Convention(NamedTuple):
+    order: str
+    frame: str
+    five_d: bool = False  # in NIfTI
+    confirmed: bool = True  # the frame, against files or code of that tool
+    twists: tuple[str, ...] = ()
+
+    def to_scanner(self, affine: Array, header: Array | None) -> Array:
+        """Q, for which Q D Qᵀ is in scanner RAS axes."""
+        twist = np.eye(3)
+        for word in self.twists:
+            axes = ["xyz".index(letter) for letter in word[5:]]
+            twist[axes] = twist[axes[::-1]] * (-1 if word in FLIPS else 1)
+        if self.frame == "scanner":
+            return twist
+        if self.frame == "header" and header is not None:
+            return header @ twist
+        rotation, signs = rotation_of(affine), np.ones(3)
+        if self.frame == "bvec" and np.linalg.det(rotation) > 0:
+            signs[0] = -1
+        if self.frame == "lps-voxel":
+            world_axis, direction = io_orientation(affine).T
+            signs = direction * np.where(world_axis < 2, -1, 1)
+        return (rotation * signs) @ twist
+
+    def axes(self) -> str:
+        words = (
+            f"{word[5]} flipped" if word in FLIPS else f"{word[5]} and {word[6]} swapped"
+            for word in self.twists
+        )
+        return ", ".join([FRAMES[self.frame], *words])
+
+    def describe(self) -> str:
+        return f"{ORDERS[self.order]} in {self.axes()}"
+
+
+CONVENTIONS = {
+    "fsl": Convention("upper", "bvec"),
+    "mrtrix": Convention("diag", "scanner"),
+    "ants": Convention("lower", "voxel", five_d=True),
+    "dipy": Convention("lower", "bvec"),
+    "afni": Convention("lower", "lps-voxel", confirmed=False),
+    "dtitk": Convention("lower", "voxel", five_d=True, confirmed=False),
+    "tortoise": Convention("diag", "voxel", confirmed=False),
+    "camino": Convention("upper", "voxel", confirmed=False),
+    "nrrd": Convention("upper", "header"),
+    "vtk": Convention("cyclic", "scanner"),
+}
+# The commonest source of each order, where a header names none.
+USUAL = {"upper": "fsl", "diag": "mrtrix", "lower": "dipy"}
+
+
+def parse_convention(text: str) -> Convention:
+    """A tool's name, or an order and a frame; later words override, as in "fsl,scanner,flip-y"."""
+    fields: dict = {}
+    words = [word.strip().lower() for word in text.split(",")] if isinstance(text, str) else [repr(text)]
+    for word in words:
+        if word in CONVENTIONS:
+            fields |= CONVENTIONS[word]._asdict()
+        elif word in ORDERS:
+            fields["order"] = word
+        elif word in FRAMES:
+            fields |= {"frame": word, "confirmed": True}
+        elif word not in TWISTS:
+            raise InputError(f"unknown convention {word!r}; choose one of {', '.join(CONVENTIONS)}")
+    if not {"order", "frame"} <= fields.keys():
+        raise InputError(
+            f"the convention {text!r} lacks an order or a frame; start with a tool's name, as in fsl,flip-x"
+        )
+    fields["twists"] = tuple(twist for twist in TWISTS if twist in words)
+    return Convention(**fields)
+
+
+def tidied_convention(text: str) -> str:
+    return ",".join(map(tidied, text.split(","))) if isinstance(text, str) else text
+
+
+def untwisted(text: str) -> str:
+    """A convention without its flips and swaps."""
+    return ",".join(word.strip() for word in text.split(",") if word.strip().lower() not in TWISTS)
+
+
+def _entries(order: str, n: int) -> list[tuple[int, int]]:
+    return [
+        ("xyz".index(name[0]), "xyz".index(name[1]))
+        for name in ORDERS[order].split()
+        if n == 3 or "z" not in name
+    ]
+
+
+def to_matrices(components: Array, order: str) -> Array:
+    """From six components, or from three for 2×2 matrices."""
+    n = 3 if components.shape[-1] == 6 else 2
+    matrices = np.empty((*components.shape[:-1], n, n))
+    for k, (i, j) in enumerate(_entries(order, n)):
+        matrices[..., i, j] = matrices[..., j, i] = components[..., k]
+    return matrices
+
+
+def to_components(matrices: Array, order: str) -> Array:
+    rows, columns = np.array(_entries(order, matrices.shape[-1])).T
+    return matrices[..., rows, columns]
+
+
+def positive_shares(components: Array, support: Array | None) -> dict[str, float]:
+    """The share of the tissue that is positive definite in each order; empty if there is no tissue."""
+    sizes = np.abs(components[..., 0], dtype=float)
+    for k in range(1, components.shape[-1]):
+        sizes = np.maximum(sizes, np.abs(components[..., k], dtype=float))
+    tissue = np.isfinite(sizes) & (sizes > 0) & (True if support is None else support)
+    if not tissue.any():
+        return {}
+    where = np.nonzero(tissue & (sizes >= VANISHING * typical_of(sizes[tissue])))
+    sample = tuple(index[:: len(index) // 10_000 + 1] for index in where)
+    scaled = components[sample] / sizes[sample][:, None]
+    return {
+        order: float(np.mean(np.linalg.eigvalsh(to_matrices(scaled, order))[:, 0] > 0)) for order in ORDERS
+    }

@@ -1,0 +1,223 @@
+"""Bounded reading and atomic writing."""
+
+import gzip
+import math
+import os
+import secrets
+import shutil
+import struct
+import subprocess
+import sys
+import zipfile
+import zlib
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from io import BufferedIOBase
+from pathlib import Path
+
+import numpy as np
+import psutil
+from numpy.typing import DTypeLike
+
+from mdrgui.formats.common.base import ChoiceNeeded
+from mdrgui_engine.arrays import Array
+from mdrgui_engine.errors import InputError, shape_text
+
+MAX_NUMBERS = 2_000_000_000
+_CHUNK = 1 << 22
+_files_read: ContextVar[list[str] | None] = ContextVar("files read", default=None)
+_CGROUP_LIMITS = (Path("/sys/fs/cgroup/memory.max"), Path("/sys/fs/cgroup/memory/memory.limit_in_bytes"))
+# What parsers raise on bytes that they did not expect.
+_DAMAGE = (
+    ValueError, OSError, LookupError, TypeError, ArithmeticError, EOFError, NotImplementedError,
+    struct.error, zlib.error, zipfile.BadZipFile,
+)  # fmt: skip
+
+
+def available_memory() -> float:
+    """In bytes, within a container's limit and the process's own."""
+    process = psutil.Process()
+    used, free = process.memory_info(), [psutil.virtual_memory().available]
+    for path in _CGROUP_LIMITS:
+        if os.access(path, os.R_OK) and (limit := path.read_text().strip()).isdecimal():
+            free.append(int(limit) - used.rss)
+    if hasattr(process, "rlimit") and (address_space := process.rlimit(psutil.RLIMIT_AS)[0]) > 0:
+        free.append(address_space - used.vms)
+    return float(min(free))
+
+
+def require_memory(needed: float, job: str, cure: str) -> None:
+    if needed > 1e8 and needed > (free := available_memory()):
+        raise InputError(
+            f"{job} needs about {needed / 1e9:.1f} GB of memory, but {free / 1e9:.1f} GB is free; {cure}"
+        )
+
+
+def check_claim(shape: Sequence[int], capacity: float = math.inf) -> int:
+    """How many numbers a header claims, if that is possible for a file that can hold `capacity`."""
+    sizes = tuple(int(length) for length in shape)
+    count = math.prod(sizes)
+    if min(sizes, default=1) < 1:
+        raise InputError(
+            f"its header gives the size {shape_text(sizes)}, which holds nothing; the file is damaged"
+        )
+    if count > MAX_NUMBERS:
+        raise InputError(
+            f"its header claims {shape_text(sizes)} numbers, over the limit of {MAX_NUMBERS:,}; "
+            "crop or repair it"
+        )
+    if count > capacity:
+        raise InputError(
+            f"truncated: its header claims {shape_text(sizes)} numbers, more than it holds; copy it again"
+        )
+    require_memory(8.0 * count, f"reading {shape_text(sizes)} numbers", "crop the image")
+    return count
+
+
+def open_maybe_gzipped(path: Path) -> BufferedIOBase:
+    with path.open("rb") as file:
+        zipped = file.read(2) == b"\x1f\x8b"
+    return gzip.open(path) if zipped else path.open("rb")
+
+
+def read_numbers(stream: BufferedIOBase, dtype: DTypeLike, shape: Sequence[int]) -> Array:
+    """A flat array. Memory grows with what the stream holds, not with what its header claims."""
+    size, data = check_claim(shape) * np.dtype(dtype).itemsize, bytearray()
+    while len(data) < size:
+        if not (chunk := stream.read(min(_CHUNK, size - len(data)))):
+            raise InputError(
+                f"truncated: it holds {len(data):,} of the {size:,} bytes that its header claims; "
+                "copy it again"
+            )
+        data += chunk
+    stream.read(_CHUNK)  # reaching the end makes a decompressor verify its checksum
+    return np.frombuffer(data, dtype)
+
+
+@contextmanager
+def noting_files() -> Iterator[list[str]]:
+    """Gives a list of every file that this thread reads meanwhile: headers, data, sidecars and masks."""
+    files: list[str] = []
+    token = _files_read.set(files)
+    try:
+        yield files
+    finally:
+        _files_read.reset(token)
+
+
+def noted(path: Path) -> Path:
+    if (files := _files_read.get()) is not None and str(path.absolute()) not in files:
+        files.append(str(path.absolute()))
+    return path
+
+
+def check_readable(path: Path) -> None:
+    """Every reader calls this first, or else `noted`."""
+    noted(path)
+    if not path.exists():
+        raise InputError("no such file; check the path")
+    if not path.is_file():
+        raise InputError("not a regular file; name an image file")
+    if not path.stat().st_size:
+        raise InputError("the file is empty; copy it again")
+
+
+@contextmanager
+def about(subject: object) -> Iterator[None]:
+    """Put the file's name before any message about bad input."""
+    try:
+        yield
+    except ChoiceNeeded as error:
+        raise ChoiceNeeded(f"{subject}: {error}", error.option, error.choices) from error
+    except InputError as error:
+        raise InputError(f"{subject}: {error}") from error
+
+
+def open_data_file(header: Path, name: str) -> BufferedIOBase:
+    """The file that a detached header names."""
+    with about(f"its data file {name}"):
+        check_readable(header.parent / name)
+    return (header.parent / name).open("rb")
+
+
+@contextmanager
+def parsing(kind: str, *library_errors: type[Exception]) -> Iterator[None]:
+    """Turn a parser's complaints into one message."""
+    damage: tuple[type[Exception], ...] = (*_DAMAGE, *library_errors)
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    except InputError:
+        raise
+    except PermissionError as error:
+        raise InputError("no permission to read it; check its access rights") from error
+    except damage as error:
+        state = "truncated" if isinstance(error, EOFError) else "truncated, damaged or of another kind"
+        raise InputError(
+            f"cannot be read as {kind}: it is {state} ({' '.join(str(error).split())[:200]}); copy it again"
+        ) from error
+
+
+def rehearse(kind: str, code: str, path: Path, *arguments: str) -> None:
+    """Have a child process read a file first, where damage can crash or hang a reader written in C."""
+    guarded = f"import contextlib, sys\nwith contextlib.suppress(Exception): {code}"
+    seconds = 30 + path.stat().st_size / 1e6
+    try:
+        subprocess.run(
+            [sys.executable, "-P", "-c", guarded, path, *arguments],
+            capture_output=True,
+            check=True,
+            timeout=seconds,
+        )
+    except subprocess.SubprocessError as error:
+        raise InputError(f"cannot be read as {kind}: it is damaged; copy it again") from error
+
+
+def check_writable(path: Path) -> None:
+    if path.is_dir():
+        raise InputError("this is a folder; name a file")
+    if not path.parent.is_dir():
+        raise InputError("its folder does not exist; create it first")
+    if not os.access(path.parent, os.W_OK):
+        raise InputError("no permission to write in its folder; choose another")
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A temporary file that takes the place of `path` only once it has been written whole."""
+    path = path.resolve()
+    check_writable(path)
+    temporary = path.with_name(f".{secrets.token_hex(6)}.part")
+    try:
+        yield temporary
+        with temporary.open("r+b") as file:
+            os.fsync(file.fileno())
+        if path.exists():
+            shutil.copymode(path, temporary)
+        temporary.replace(path)
+    except OSError as error:  # which names the temporary file, or for a full disk none
+        if error.errno and error.filename in (None, str(temporary)):
+            raise OSError(error.errno, error.strerror, str(path)) from error
+        raise
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+@contextmanager
+def writing(path: Path, compress: bool = False) -> Iterator[BufferedIOBase]:
+    with replacing(path) as temporary, temporary.open("wb") as file:
+        if compress:
+            with gzip.GzipFile("", "wb", 1, file, mtime=0) as zipped:
+                yield zipped
+        else:
+            yield file
+
+
+def write_with_data_file(path: Path, header: bytes, data_path: Path, data: bytes) -> None:
+    """Both are written whole before either takes its place."""
+    with writing(path) as file:
+        file.write(header)
+        file.flush()
+        with writing(data_path) as data_file:
+            data_file.write(data)

@@ -1,0 +1,34 @@
+"""Choosing among the arrays of a file that holds several."""
+
+from collections.abc import Mapping
+
+from mdrgui.formats.common.base import ChoiceNeeded
+from mdrgui_engine.errors import InputError, shape_text
+
+RECORD = "mdrgui_record"
+
+
+def _like_tensors(shape: tuple[int, ...]) -> bool:
+    return len(shape) > 2 and (
+        shape[-1] in (6, 9) or any(end in ((2, 2), (3, 3)) for end in (shape[:2], shape[-2:]))
+    )
+
+
+def choose_variable(shapes: Mapping[str, tuple[int, ...]], wanted: str | None) -> str:
+    if wanted is not None:
+        if wanted not in shapes:
+            raise InputError(f"it has no array {wanted!r}; choose one of {', '.join(shapes)}")
+        return wanted
+    likely = (
+        [name for name, shape in shapes.items() if _like_tensors(shape)]
+        or [name for name, shape in shapes.items() if len(shape) > 2]
+        or [name for name, shape in shapes.items() if max(shape, default=1) > 1]
+    )
+    if not likely:
+        raise InputError("it holds no numeric array; save the image in it as a plain array")
+    if len(likely) > 1:
+        listed = ", ".join(f"{name} ({shape_text(shapes[name])})" for name in likely)
+        raise ChoiceNeeded(
+            f"it holds several arrays, {listed}; choose one with --variable", "variable", tuple(likely)
+        )
+    return likely[0]

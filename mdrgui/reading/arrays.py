@@ -1,0 +1,104 @@
+"""What a bare array is taken for, from its shape and from the manifold that was named."""
+
+import numpy as np
+
+from mdrgui.formats.common.base import FileArray, Options
+from mdrgui.formats.common.conventions import to_matrices
+from mdrgui.image import RASTER, Image, Meta, rotation_of, with_remarks
+from mdrgui.reading.estimates import from_frames, from_picture
+from mdrgui.reading.stacks import TENSORS
+from mdrgui.reading.tensors import decode, find_matrices
+from mdrgui_engine.arrays import Array
+from mdrgui_engine.errors import InputError, shape_text
+from mdrgui_engine.estimators.structure import scale_to_determinant_1
+
+_THINNEST_VOLUME = 9  # a shorter last axis more likely holds matrices or components
+
+
+def plain_values(array: FileArray, manifold: str) -> Image:
+    affine = np.eye(4) if array.affine is None else array.affine
+    meta = Meta(located=array.located, storage=array.storage)
+    return Image(np.ascontiguousarray(array.data, float), manifold, affine, _meta=meta)
+
+
+def _structure_components(data: Array) -> tuple[Array, bool] | None:
+    """scikit-image's upper triangles as matrices, and whether they came first. All must be semidefinite."""
+    count = {3: 3, 4: 6}.get(data.ndim)
+    for first in (True, False):
+        if data.shape[0 if first else -1] == count:
+            matrices = to_matrices(np.moveaxis(data, 0, -1) if first else data, "upper")
+            flat = matrices.reshape(-1, *matrices.shape[-2:])
+            least, *_, most = np.linalg.eigvalsh(np.nan_to_num(flat[:: len(flat) // 20_000 + 1])).T
+            if np.mean(least >= -1e-5 * most) > 0.99:
+                return matrices, first
+    return None
+
+
+def _structure(array: FileArray, matrices: Array, first: bool, manifold: str) -> Image:
+    n = matrices.shape[-1]
+    affine, unit = RASTER if n == 2 else np.eye(4), manifold == "spd1" and n == 2
+    if unit:
+        scale_to_determinant_1(matrices)
+    array.storage.details.update({"as_components": True, "components_first": first})
+    note = f"Read as scikit-image's structure tensors, with components {'first' if first else 'last'}"
+    meta = Meta(rotation_of(affine), storage=array.storage, structure=True)
+    notes = (note + (", scaled to determinant 1." if unit else "."),)
+    return Image(matrices, "spd1" if unit else "spd", affine, "upper,voxel", notes, meta)
+
+
+def _tensors(array: FileArray, options: Options, manifold: str | None, matlab: bool) -> Image | None:
+    data, record = array.data, array.record
+    if not array.convention and (
+        found := find_matrices(data, record.get("matrices_first", matlab), any_size=bool(manifold))
+    ):
+        array.storage.details["matrices_first"] = found[1]
+        return decode(array, options.convention, options.mask, found[0])
+    if 2 <= data.ndim <= 4 and (data.shape[-1] == 6 or "convention" in record):
+        first = bool(record.get("components_first"))
+        if record.get("structure"):  # such tensors may be positive definite in every order
+            array.convention, array.basis = record.get("convention", ""), "as mdrgui recorded"
+        array.data = np.moveaxis(data, 0, -1) if first else data
+        array.storage.details.update({"as_components": True, "components_first": first})
+        return decode(array, options.convention, options.mask)
+    if manifold and (found := _structure_components(data)):
+        return _structure(array, *found, manifold)
+    if data.ndim > 2 and {(2, 2), (3, 3)} & {data.shape[-2:], data.shape[:2] if matlab else ()}:
+        raise InputError(f"its {shape_text(data.shape)} matrices are not symmetric; symmetrise them first")
+    if manifold == "spd1" and (data.ndim == 2 or data.shape[2:] == (3,)):
+        return from_picture(data, options.sigma, options.rho)
+    if manifold and data.ndim == 3 and data.shape[0] != 3 and data.shape[-1] >= _THINNEST_VOLUME:
+        image = from_picture(data, options.sigma, options.rho, np.eye(4), 3)
+        return with_remarks(image, ["The array is taken for a volume of cubic voxels."])
+    return None
+
+
+def _frames(data: Array, matlab: bool, asked: bool) -> Image:
+    image = from_frames(data[None] if data.ndim == 2 else np.moveaxis(data, -1, 0) if matlab else data)
+    if asked:
+        return image
+    taken = f"Its array of {shape_text(data.shape)} is taken for frames along the first axis"
+    if _structure_components(data):
+        cure = "give --manifold spd for those, or --manifold gaussian for frames"
+        return with_remarks(image, warnings=[f"{taken}, but it looks like structure tensors; {cure}."])
+    other = (
+        "--manifold spd1 reads a colour picture" if data.shape[-1] == 3 else "--manifold spd reads a volume"
+    )
+    return with_remarks(image, [f"{taken}; {other}."])
+
+
+def from_array(array: FileArray, options: Options, manifold: str | None, matlab: bool) -> Image:
+    data = array.data
+    if manifold in (None, *TENSORS) and (image := _tensors(array, options, manifold, matlab)):
+        return image
+    if manifold in (None, "gaussian") and data.ndim > 1:
+        if data.shape[-1] == 2:
+            note = "Its last axis is taken for μ and σ; --manifold euclidean reads plain vectors."
+            return with_remarks(plain_values(array, "gaussian"), [note] * (manifold is None))
+        if data.ndim == 2 or (data.ndim == 3 and not matlab) or manifold:
+            return _frames(data, matlab, bool(manifold))
+    elif manifold is not None and manifold not in TENSORS:
+        return plain_values(array, manifold)
+    cure = "store (*grid, 3, 3), (3, 3, *grid) or (*grid, 6)"
+    if manifold is None and _structure_components(data):
+        cure = "if it is scikit-image's structure tensors, give --manifold spd"
+    raise InputError(f"its array is {shape_text(data.shape)}, not tensors; {cure}")

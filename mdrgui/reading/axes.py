@@ -1,0 +1,95 @@
+"""Checking a reading's axes against the fibres, and choosing among tools that a file cannot tell apart."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+from nibabel.affines import voxel_sizes
+
+from mdrgui.formats.common.conventions import FLIPS, parse_convention, untwisted
+from mdrgui.image import Axes, Image, grid_of, rotation_of, with_meta, with_remarks
+from mdrgui_engine.arrays import Array
+from mdrgui_engine.blas import single_threaded_blas
+from mdrgui_engine.tensors.continuity import Continuity, advantage
+
+_SWAPS = ("", "swap-xy", "swap-xz", "swap-yz", "swap-xy,swap-xz", "swap-xy,swap-yz")
+# Paired z scores. Whole brains give the right axes 15 or more over any others, and a spinal cord under 3.
+_DECISIVE, _CLEAR = 6.0, 3.0
+_LEAST_LEAD = 0.1  # of the winner's score: neighbours' errors are not independent, so z alone is too bold
+_BUNDLES = 0.02  # brains score 0.025 and more. Evenly winding fibres score less, and best in wrong axes.
+_SAME = np.cos(np.radians(12))  # frames that are closer than this cannot be told apart
+
+
+def _same(first: Array, second: Array) -> bool:
+    return bool(np.abs(np.trace(first.T @ second)) > 1 + 2 * _SAME)
+
+
+def _guesses(name: str, rivals: Mapping[str, str], frame_of: Callable[[str], Array]) -> dict[str, Array]:
+    """The reading itself, then the other tools', then every flip and swap. Each frame has its first name."""
+    plain, found = untwisted(name), {name: frame_of(name)}
+    twisted = [
+        ",".join(filter(None, (plain, frame, flip, swap)))
+        for frame in ("", "voxel", "scanner")
+        for swap in _SWAPS
+        for flip in ("", *FLIPS)
+    ]
+    for text in (*rivals, *twisted):
+        frame = frame_of(text)
+        if not any(_same(frame, other) for other in found.values()):
+            found[text] = frame
+    return found
+
+
+def _beats(scores: Mapping[str, Array], first: str, second: str, by: float) -> bool:
+    lead = scores[first].mean() - scores[second].mean()
+    return advantage(scores[first], scores[second]) > by and lead > _LEAST_LEAD * abs(scores[first].mean())
+
+
+def _judge(scores: Mapping[str, Array], name: str, rivals: Mapping[str, str]) -> tuple[str, str]:
+    """The verdict, and the convention that it speaks for."""
+    best = max(scores, key=lambda text: scores[text].mean())
+    tied = [text for text in scores if not _beats(scores, best, text, _CLEAR)]
+    if not _beats(scores, best, name, _DECISIVE):
+        return "confirmed" if tied == [name] else "assumed", name
+    # Several guesses fit a cord or a muscle about alike, and any of them may beat the right one a little.
+    overwhelming = _beats(scores, best, name, 2 * _DECISIVE) and 2 * scores[name].mean() < scores[best].mean()
+    overwhelming = overwhelming and scores[best].mean() > _BUNDLES
+    if len(tied) > (4 if overwhelming else 1) and tied[0] not in rivals:
+        return "assumed", name
+    return "corrected" if tied[0] in rivals else "doubtful", tied[0]
+
+
+@single_threaded_blas()
+def checked(
+    image: Image, tissue: Array, frame_of: Callable[[str], Array], rivals: Mapping[str, str] | None = None
+) -> Image:
+    """The image with its verdict. `rivals` are the conventions that the file leaves open, and their tools.
+
+    `frame_of` gives the rotation from the tensors' axes to the scanner's, under any convention.
+    """
+    name, rivals, grid = image.convention or "upper,header", rivals or {}, grid_of(image)
+    if len(grid) < 3 or min(grid) < 2:
+        return with_meta(image, axes=Axes("assumed", "The axes are assumed: one slice cannot show them."))
+    frame_of = cache(frame_of)
+    continuity, guesses = (
+        Continuity(image.values, tissue, voxel_sizes(image.affine)),
+        _guesses(name, rivals, frame_of),
+    )
+    verdict, choice = "assumed", name
+    if continuity.enough:
+        to_grid = rotation_of(image.affine).T
+        verdict, choice = _judge(
+            {text: continuity.scores(to_grid @ frame) for text, frame in guesses.items()}, name, rivals
+        )
+    if verdict == "doubtful":
+        text = f"The axes look wrong: the fibres continue far better with --convention {choice}."
+        return with_remarks(with_meta(image, axes=Axes(verdict, text, choice)), warnings=[text])
+    if verdict == "corrected":
+        text = f"The axes are {rivals[choice]}'s: the fibres continue far better as {choice} than as {name}."
+        image = with_meta(replace(image, convention=choice), frame=guesses[choice])
+    elif verdict == "confirmed":
+        text = "The axes are confirmed: the fibres continue in the direction that they point."
+    else:
+        text = f"The axes are assumed to be {parse_convention(name).axes()}: the fibres do not show them."
+    return with_remarks(with_meta(image, axes=Axes(verdict, text)), [text])

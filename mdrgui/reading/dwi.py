@@ -1,0 +1,149 @@
+"""From DWI to an image of tensors: which gradients, which shells, which voxels."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from mdrgui.formats.common.base import FileArray, Options
+from mdrgui.formats.common.conventions import parse_convention, untwisted
+from mdrgui.formats.gradients import find_beside, read_gradients, read_table
+from mdrgui.image import Image, Meta, Storage, with_remarks
+from mdrgui.reading import axes
+from mdrgui.reading.masks import AUTOMATIC, describe_dropped, mask_from
+from mdrgui_engine.arrays import Array
+from mdrgui_engine.errors import InputError
+from mdrgui_engine.estimators.diffusion import design_matrix, effective_b, fit_scan, shells, unweighted
+from mdrgui_engine.estimators.masking import brain_mask
+from mdrgui_engine.settings import checked_number
+
+_SHELL_SLACK = 1.05  # a shell of b = 1000 has volumes a little above it
+_HIGH_B = 1500  # in s/mm²; beyond, the decay is clearly not exponential
+
+
+class _Gradients(NamedTuple):
+    bvals: Array
+    bvecs: Array
+    origin: str
+    in_scanner_axes: bool
+    note: str = ""
+
+
+def _from_table(table: Array, origin: str) -> _Gradients:
+    return _Gradients(table[:, 3], table[:, :3], origin, in_scanner_axes=True)
+
+
+def _agree(pair: _Gradients, table: _Gradients, affine: Array) -> bool:
+    """To a degree or two, and a few per cent of b."""
+    turned = np.nan_to_num(pair.bvecs) @ parse_convention("fsl").to_scanner(affine, None).T
+    ours, theirs = (
+        np.einsum("g,gi,gj->gij", b, v, v)
+        for b, v in ((pair.bvals, turned), (table.bvals, np.nan_to_num(table.bvecs)))
+    )
+    return bool(np.abs(ours - theirs).max() <= 0.04 * np.abs(theirs).max())
+
+
+def _gradients(path: Path, array: FileArray, options: Options, affine: Array) -> _Gradients | None:
+    volumes, given = array.data.shape[3], options.bval or options.bvec
+    if array.gradients is not None and not given:
+        if array.gradients.shape != (volumes, 4):
+            raise InputError(
+                f"its header's gradient table does not match its {volumes} volumes; give --bval and --bvec"
+            )
+        return _from_table(array.gradients, "the header's gradients")
+    bval, bvec = (
+        Path(named) if named else find_beside(path, kind)
+        for kind, named in (("bval", options.bval), ("bvec", options.bvec))
+    )
+    if bvec and options.bvec and (bvec.suffix.lower() == ".b" or not bval):
+        return _from_table(read_table(bvec, volumes), bvec.name)
+    pair = (
+        _Gradients(*read_gradients(bval, bvec, volumes), f"{bval.name} and {bvec.name}", False)
+        if bval and bvec
+        else None
+    )
+    if given or not (beside := find_beside(path, "b")):
+        return pair
+    table = _from_table(read_table(beside, volumes), beside.name)
+    if pair and _agree(pair, table, affine):
+        return pair
+    note = (
+        f"{beside.name} contradicts {pair.origin}, and is preferred: its axes are not in doubt."
+        if pair
+        else ""
+    )
+    return table._replace(note=note)
+
+
+def _up_to(b_max: float | None, gradients: _Gradients) -> Array:
+    """Which volumes to fit."""
+    if b_max is None:
+        return np.ones(len(gradients.bvals), bool)
+    b = effective_b(gradients.bvals, gradients.bvecs)
+    kept = b <= _SHELL_SLACK * checked_number("b_max", b_max, 0, above=True)
+    if np.count_nonzero(kept & (b > 0)) < 6:
+        raise InputError(
+            f"fewer than six weighted volumes have b up to {b_max:g}; its shells are {_listed(b)}"
+        )
+    return kept
+
+
+def _listed(b: Array) -> str:
+    found = shells(b)
+    if len(found) > 8:
+        return f"{len(found)} values of b from {b.min():g} to {b.max():g}"
+    return "b = " + ", ".join(f"{float(f'{value:.4g}'):g} ({count})" for value, count in found)
+
+
+def _remarks(gradients: _Gradients, kept: Array) -> tuple[list[str], list[str]]:
+    b, weighted = effective_b(gradients.bvals, gradients.bvecs), ~unweighted(gradients.bvals) & kept
+    notes = [*filter(None, [gradients.note]), f"Shells and their volumes: {_listed(b[kept])}."]
+    if not kept.all():
+        notes.append(f"Left out: {_listed(b[~kept])}.")
+    elif len(shells(b[weighted])) > 1 and _HIGH_B < b.max() < 1e6 and b[weighted].min() <= _HIGH_B:
+        notes.append("High shells lower a tensor's MD; --b-max leaves them out.")
+    if count := np.count_nonzero((b != gradients.bvals) & weighted):
+        text = f"{count} gradient vectors are not of unit length, so their squares scale b, as in MRtrix."
+        return notes, [f"{text} FSL would not; if that is not meant, normalise them."]
+    return notes, []
+
+
+def from_dwi(path: Path, array: FileArray, options: Options) -> Image | None:
+    """None if there are no gradients."""
+    affine = np.eye(4) if array.affine is None else array.affine
+    if (gradients := _gradients(path, array, options, affine)) is None:
+        return None
+    design_matrix(gradients.bvals, gradients.bvecs)  # refuses a useless table before anything is made from it
+    kept = _up_to(options.b_max, gradients)
+    bvals, bvecs, dwi = (
+        gradients.bvals[kept],
+        gradients.bvecs[kept],
+        array.data if kept.all() else array.data[..., kept],
+    )
+    design_matrix(bvals, bvecs)
+    notes, warnings = _remarks(gradients, kept)
+    if options.mask is None or (isinstance(options.mask, str) and options.mask == AUTOMATIC):
+        mask, dropped = brain_mask(dwi, bvals)
+        region = f"an automatic mask of {mask.sum():,} voxels." + describe_dropped(dropped)
+    else:
+        mask, region = mask_from(options.mask, "mask", dwi.shape[:3], array.affine), "the given mask."
+    fit = fit_scan(dwi, bvals, bvecs, mask, bool(options.robust))
+    if options.robust:
+        notes.append(f"{fit.rejected:.2%} of the measurements were left out as dropouts or outliers.")
+
+    def frame_of(name: str) -> Array:
+        """Gradients whose axes are known stay in them. A convention then only says in which axes to twist."""
+        twisted, plain = (
+            parse_convention(text).to_scanner(affine, array.frame) for text in (name, untwisted(name))
+        )
+        return twisted @ plain.T if gradients.in_scanner_axes else twisted
+
+    name = options.convention or ("mrtrix" if gradients.in_scanner_axes else "fsl")
+    header = array.storage.details.get("header")
+    storage = Storage(array.storage.format, "<f4", {"header": header}) if header else Storage("", "<f4")
+    meta = Meta(frame_of(name), array.located, storage, fitted=True, noise=fit.noise)
+    note = f"Fitted by weighted least squares with {gradients.origin}, inside {region}"
+    image = with_remarks(
+        Image(fit.tensors, "spd", affine, name, _meta=meta), [note, *notes], array.warnings + warnings
+    )
+    return axes.checked(image, mask & np.isfinite(fit.tensors[..., 0, 0]), frame_of)

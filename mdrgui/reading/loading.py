@@ -1,0 +1,151 @@
+"""From files to an image: tensors as they are, or estimated from DWI, a picture or a stack."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from mdrgui.formats import camino, nifti
+from mdrgui.formats.common.base import FileArray, Hints, Options, checked_affine
+from mdrgui.formats.common.conventions import parse_convention
+from mdrgui.formats.common.files import about, parsing
+from mdrgui.formats.dicom import converted, is_dicom
+from mdrgui.formats.registry import SUFFIXES, format_of, read_file, split_name
+from mdrgui.image import Image, geometry_of, meta_of, with_meta, with_remarks
+from mdrgui.reading.arrays import from_array, plain_values
+from mdrgui.reading.dwi import from_dwi
+from mdrgui.reading.estimates import from_picture
+from mdrgui.reading.stacks import from_pages, from_several
+from mdrgui.reading.tensor_sets import read_set
+from mdrgui.reading.tensors import decode, find_matrices
+from mdrgui_engine.errors import InputError, look_up, shape_text
+from mdrgui_engine.manifolds import MANIFOLDS
+
+# What a restored file says of its making, which a conversion passes on.
+_HISTORY = ("parameters", "slice", "voxels", "iterations", "energy", "residual", "converged")
+
+
+def is_grid_shape(text: str) -> bool:
+    return bool(re.fullmatch(r"\d+([x×, ]+\d+){0,2}", text.strip()))
+
+
+def _hints(options: Options) -> Hints:
+    grid = options.grid
+    if isinstance(grid, str) and not is_grid_shape(grid):
+        with about(grid):
+            reference = read_file(Path(grid))
+        return Hints(options.variable, reference.data.shape[:3], reference.affine)
+    lengths = np.ravel(
+        () if grid is None else [int(n) for n in re.findall(r"\d+", grid)] if isinstance(grid, str) else grid
+    )
+    if grid is not None and not (lengths.dtype.kind in "iu" and 1 <= len(lengths) <= 3 and lengths.min() > 0):
+        raise InputError(
+            f"the grid must be one to three positive whole numbers or an image file, not {grid!r}"
+        )
+    return Hints(options.variable, tuple(lengths.tolist()) or None)
+
+
+def _from_volume(path: Path, array: FileArray, options: Options, manifold: str | None) -> Image:
+    data = array.data
+    if manifold not in (None, "spd", "spd1"):
+        array.data = data.reshape(*data.shape[:3], -1)  # files drop the axis of a single entry
+        return plain_values(array, manifold)
+    if data.ndim == 3 and options.manifold:
+        flat = data.shape[2] == 1
+        affine = np.eye(4) if array.affine is None else array.affine
+        image = from_picture(data, options.sigma, options.rho, affine, 2 if flat else 3)
+        return with_remarks(with_meta(image, located=array.located), array.notes, array.warnings)
+    if data.ndim == 3:
+        raise InputError(
+            f"it has one number a voxel ({shape_text(data.shape)}), like an FA map, not tensors; "
+            "open the tensor file, or give --manifold spd for this volume's structure tensors"
+        )
+    count = data.shape[3]
+    if not (options.bval or options.bvec):
+        if count == 6 or (count == 3 and array.convention):
+            return decode(array, options.convention, options.mask)
+        n = {4: 2, 9: 3}.get(count) if array.convention or count == 9 else None
+        if n and (found := find_matrices(data.reshape(*data.shape[:3], n, n), False)):
+            return decode(array, options.convention, options.mask, found[0])
+        if count == 8 and (options.convention or "").startswith("camino"):
+            return decode(camino.split_voxels(array), options.convention, options.mask)
+    if array.convention and not options.bval:
+        raise InputError(f"its {count} components are not symmetric matrices; symmetrise them first")
+    if fitted := from_dwi(path, array, options):
+        return fitted
+    if count == nifti.AFNI_WITH_EIGENVECTORS and array.storage.details.get("bucket"):
+        return decode(nifti.take_as_afni(array), options.convention, options.mask)
+    cure = "if it is DWI, give its gradients with --bval and --bvec" if count > 6 else "open the tensor file"
+    raise InputError(
+        f"it has {count} volumes, not 6 tensor components, and no bval and bvec files or .b table "
+        f"lie beside it; {cure}"
+    )
+
+
+def _apply_record(array: FileArray) -> None:
+    """An array that mdrgui wrote carries the geometry that its format has no place for."""
+    if "affine" in array.record and array.affine is None:
+        with parsing("an export of mdrgui"):
+            array.affine = checked_affine(np.array(array.record["affine"], float))
+            array.frame = np.array(array.record["frame"], float).reshape(3, 3)
+
+
+def _from_file(path: Path, options: Options) -> Image:
+    array = read_file(path, _hints(options))
+    if not options.manifold and array.data.shape[3:] in ((), (3,)) and not array.convention:
+        array = read_set(path) or array
+    layout, record = format_of(path).layout, array.record
+    if options.channel is not None and layout != "picture":
+        raise InputError("only pictures and their stacks have channels; leave channel out")
+    if "map" in record and layout == "array":
+        raise InputError(
+            f"it is the map {record['map']}, not an image that can be restored; open the tensor file"
+        )
+    manifold = options.manifold or record.get("manifold")
+    _apply_record(array)
+    if layout == "picture" and "manifold" in record:
+        array.data = np.moveaxis(array.data[..., 0], 0, -1)
+        image = plain_values(array, record["manifold"])
+    elif layout == "picture":
+        return from_pages(array, options, manifold)
+    else:
+        image = (
+            _from_volume(path, array, options, manifold)
+            if layout == "volume"
+            else from_array(array, options, manifold, format_of(path).matrices_first)
+        )
+    if manifold == "spd1" and not meta_of(image).structure:
+        image = replace(image, manifold=manifold)
+    if record.get("structure"):
+        image = with_meta(image, structure=True)
+    return with_meta(image, record={key: record[key] for key in _HISTORY if key in record})
+
+
+def load_files(paths: Sequence[Path], options: Options) -> Image:
+    if not paths:
+        raise InputError("no file was given")
+    name = paths[0] if len(paths) == 1 else f"{paths[0]} and {len(paths) - 1} more"
+    with about(name), np.errstate(invalid="ignore", over="ignore"):  # any bits may be in a file
+        if options.convention is not None:
+            parse_convention(options.convention)
+        if options.manifold is not None:
+            look_up("manifold", options.manifold, MANIFOLDS)
+        with parsing("an image"):
+            listing = sorted(paths[0].iterdir()) if len(paths) == 1 and paths[0].is_dir() else None
+        if is_dicom(listing or paths):
+            with converted(paths[0] if listing is not None else paths[0].parent, options.variable) as (
+                path,
+                note,
+            ):
+                image = with_remarks(_from_file(path, options), [note])
+        elif listing is not None:
+            frames = [
+                p for p in listing if split_name(p)[1].lower() in SUFFIXES and not p.name.startswith(".")
+            ]
+            image = from_several([path for path in frames if format_of(path).layout != "volume"], options)
+        else:
+            image = from_several(list(paths), options) if len(paths) > 1 else _from_file(paths[0], options)
+        geometry_of(image)
+    return image

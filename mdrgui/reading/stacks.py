@@ -1,0 +1,103 @@
+"""What the pages of pictures are taken for: one picture, frames in time, or a volume."""
+
+from pathlib import Path
+
+import numpy as np
+
+from mdrgui.formats import pictures
+from mdrgui.formats.common.base import ChoiceNeeded, FileArray, Options, Stack
+from mdrgui.formats.common.files import about
+from mdrgui.formats.registry import format_of, read_file
+from mdrgui.image import RASTER, Image, with_remarks
+from mdrgui.reading.estimates import from_frames, from_picture
+from mdrgui_engine.arrays import Array
+from mdrgui_engine.errors import InputError
+
+TENSORS = ("spd", "spd1")
+
+
+def _affine(stack: Stack) -> Array:
+    down, across = stack.pixel or (stack.depth or 1.0,) * 2
+    return RASTER * [down, across, stack.depth or min(down, across), 1]
+
+
+def _channels(array: FileArray, channel: int | None, backdrop: float) -> Array:
+    """`(times, slices, rows, columns, channels)`, with the chosen channel alone."""
+    stack, colours = array.stack or Stack(len(array.data)), pictures.colours(array.data, backdrop)
+    pages = colours.reshape(*stack[:3], *colours.shape[1:])
+    pages = np.moveaxis(pages, 2, -2).reshape(*stack[:2], *colours.shape[1:3], -1)
+    if channel is None:
+        return pages
+    if (
+        isinstance(channel, bool)
+        or not isinstance(channel, int | np.integer)
+        or not 0 <= channel < pages.shape[-1]
+    ):
+        raise InputError(f"it has no channel {channel!r}; choose one from 0 to {pages.shape[-1] - 1}")
+    return pages[..., channel : channel + 1]
+
+
+def _grey(array: FileArray, channel: int | None) -> Array:
+    """`(times, slices, rows, columns)`. Red, green and blue are averaged, but other channels never are."""
+    if array.stack and (count := array.stack.channels) > 1 and channel is None:
+        question = f"it has {count} channels; choose one with --channel, from 0 to {count - 1}"
+        raise ChoiceNeeded(question, "channel", tuple(map(str, range(count))))
+    pages = _channels(array, channel, backdrop=0)
+    return pages[..., 0] if pages.shape[-1] == 1 else pages.mean(-1)
+
+
+def _from_slices(pages: Array, options: Options, affine: Array = RASTER) -> Image:
+    return from_picture(
+        np.ascontiguousarray(np.moveaxis(pages, 0, -1)), options.sigma, options.rho, affine, 3
+    )
+
+
+def from_pages(array: FileArray, options: Options, manifold: str | None) -> Image:
+    stack = array.stack or Stack(len(array.data))
+    affine, count = _affine(stack), stack.times * stack.slices
+    if count == 1 and manifold != "gaussian":
+        picture = _channels(array, options.channel, backdrop=1)[0, 0]
+        summed = [f"Its {stack.channels} channels are summed; --channel chooses one."]
+        image = from_picture(picture, options.sigma, options.rho, affine)
+        return with_remarks(image, summed * (stack.channels > 1 and options.channel is None))
+    pages = _grey(array, options.channel)
+    if stack.times > 1 and stack.slices > 1:
+        if manifold in TENSORS:
+            raise InputError(f"it is a volume at {stack.times} times; save one of them as a file of its own")
+        return from_frames(np.moveaxis(pages, 1, -1), affine)
+    pages = pages.reshape(count, *pages.shape[2:])
+    if manifold in TENSORS or (stack.slices > 1 and stack.depth and manifold is None):
+        said = (
+            "Read as a volume, because its slices have a spacing; --manifold gaussian reads them as frames."
+        )
+        unsaid = "It states no spacing between its slices, so the voxels are taken to be cubes."
+        notes = [unsaid] if not stack.depth else [] if manifold else [said]
+        return with_remarks(_from_slices(pages, options, affine), notes)
+    note = "Its slices have no spacing, so they are read as frames; --manifold spd reads them as a volume."
+    return with_remarks(from_frames(pages, affine), [note] * (stack.slices > 1 and manifold is None))
+
+
+def _frames_in(path: Path, channel: int | None) -> Array:
+    array = read_file(path)
+    if format_of(path).layout == "picture":
+        if array.stack and array.stack.slices > 1 and (array.stack.depth or array.stack.times > 1):
+            raise InputError("a volume, not a frame; open it by itself")
+        return np.concatenate(list(_grey(array, channel)))
+    if format_of(path).layout != "array" or array.data.ndim != 2:
+        raise InputError("not a frame; a stack is made of pictures or of 2D arrays")
+    return array.data[None]
+
+
+def from_several(paths: list[Path], options: Options) -> Image:
+    frames: list[Array] = []
+    names: list[str] = []
+    for path in paths:
+        with about(path.name):
+            found = list(_frames_in(path, options.channel))
+        frames, names = frames + found, names + [path.name] * len(found)
+    if not frames:
+        raise InputError("it holds no pictures; name a folder of frames, or an image file")
+    pages = pictures.stacked(frames, names)
+    if options.manifold in TENSORS:
+        return with_remarks(_from_slices(pages, options), ["The files are taken for slices of cubic voxels."])
+    return from_frames(pages)

@@ -1,0 +1,200 @@
+"""From a file's array to tensors: the layout, the component order and the frame, each with its reason."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from mdrgui.formats.common.base import ChoiceNeeded, FileArray
+from mdrgui.formats.common.conventions import USUAL, parse_convention, positive_shares, to_matrices
+from mdrgui.image import (
+    ASYMMETRY_LIMIT,
+    Image,
+    Meta,
+    asymmetry,
+    geometry_of,
+    meta_of,
+    with_meta,
+    with_remarks,
+)
+from mdrgui.reading import axes
+from mdrgui.reading.masks import AUTOMATIC, describe_dropped, mask_from
+from mdrgui_engine.arrays import Array
+from mdrgui_engine.errors import InputError
+from mdrgui_engine.estimators.masking import coherent, tissue_among_air
+from mdrgui_engine.grid.states import State, classify, enclosed_outside
+
+_MAJORITY, _MARGIN = 0.5, 0.2  # shares of positive definite voxels
+_MOSTLY_VALID, _MUCH_AIR = 0.85, 0.15  # shares of the voxels that have values
+# Conventions that differ in their axes alone, so that a header cannot tell them apart.
+_RIVALS = {
+    "mrtrix": {"tortoise": "TORTOISE"},
+    "tortoise": {"mrtrix": "MRtrix"},
+    "dipy": {"afni": "AFNI"},
+    "afni": {"ants": "ANTs", "ants,bvec": "DIPY"},
+    "ants": {"ants,bvec": "DIPY"},
+}
+
+
+class _Reading(NamedTuple):
+    name: str
+    reason: str
+    alarming: bool = False
+    frame_is_open: bool = False
+
+
+def find_matrices(data: Array, prefer_first: bool, any_size: bool = False) -> tuple[Array, bool] | None:
+    """The array with its symmetric matrices last, and whether they were first.
+
+    Unless the user or the file says that they are matrices, only sizes from 2 to 8 are believed.
+    """
+    if not 3 <= data.ndim <= 5:
+        return None
+    for first in (prefer_first, not prefer_first):
+        matrices = np.moveaxis(data, (0, 1), (-2, -1)) if first else data
+        n = matrices.shape[-1]
+        if n == matrices.shape[-2] and (any_size or 1 < n <= 8) and asymmetry(matrices) <= ASYMMETRY_LIMIT:
+            return matrices, first
+    return None
+
+
+def _shares(array: FileArray, region: Array | None) -> dict[str, float]:
+    """In the tissue. If no order fits most voxels, they may be air, and are left out."""
+    limits = [limit for limit in (array.support, region) if limit is not None]
+    shares = positive_shares(array.data, np.logical_and.reduce(limits) if limits else None)
+    if shares and max(shares.values()) < _MOSTLY_VALID and array.data[..., 0].size >= 1000:
+        tissue = np.logical_and.reduce([coherent(array.data), *limits])
+        if (
+            tissue.sum() >= 100
+            and max((within := positive_shares(array.data, tissue)).values()) >= _MOSTLY_VALID
+        ):
+            return within
+    return shares
+
+
+def _recorded(array: FileArray, order: str) -> str:
+    """What mdrgui wrote. Other tools may copy the record to a file that they have rewritten, so it counts
+    only where it has the order that the data show and the layout that the header does.
+    """
+    written = array.record.get("convention")
+    if not isinstance(written, str) or parse_convention(written).order != order:
+        return ""
+    if array.convention and not (
+        array.frame_is_open and (parse_convention(written).five_d or written == "afni")
+    ):
+        return ""
+    # Release 1.0.0 wrote AFNI's tensors in plain voxel axes.
+    return written.replace("afni", "afni,voxel") if array.record["mdrgui"] == "1.0.0" else written
+
+
+def _choose(array: FileArray, asked: str | None, region: Array | None) -> _Reading:
+    shares = _shares(array, region)
+    ranked = sorted(USUAL, key=lambda order: -shares.get(order, 0))
+    best = shares.get(ranked[0], 0)
+    evidence = ", ".join(f"{shares[order]:.1%} as {order}" for order in ranked) if shares else ""
+    as_recorded = "as mdrgui recorded when it wrote the file"
+    if name := asked or array.convention:
+        order = parse_convention(name).order
+        share, basis = shares.get(order, 1), "as asked" if asked else array.basis
+        if share >= _MAJORITY and share > best - _MARGIN:
+            if not asked and (written := _recorded(array, order)):
+                return _Reading(written, as_recorded)
+            return _Reading(name, basis, frame_is_open=array.frame_is_open and not asked)
+        if asked or best < _MAJORITY:
+            reason = f"{basis}, but only {share:.1%} of the voxels are then positive definite ({evidence})"
+            return _Reading(name, reason, alarming=True)
+    elif shares and best < _MAJORITY:
+        raise InputError(
+            f"its six volumes are not tensors in any known order (positive definite: {evidence}); "
+            "if they are, give --convention"
+        )
+    if not shares or shares[ranked[1]] > best - _MARGIN:
+        cause = f"positive definite: {evidence}" if shares else "every voxel is empty"
+        raise ChoiceNeeded(
+            f"the data do not decide the component order ({cause}); give --convention, such as fsl or mrtrix",
+            "convention",
+        )
+    found = USUAL[ranked[0]] if array.frame is None else f"{ranked[0]},header"
+    if array.convention:
+        said = parse_convention(array.convention).order
+        reason = f"because the data contradict the header, which says {said} (positive definite: {evidence})"
+        return _Reading(found, reason, alarming=True, frame_is_open=True)
+    if written := _recorded(array, ranked[0]):
+        return _Reading(written, as_recorded)
+    if array.likely and parse_convention(array.likely).order == ranked[0]:
+        return _Reading(array.likely, "because of the file's name", frame_is_open=True)
+    return _Reading(found, f"because {best:.0%} of the tissue is then positive definite", frame_is_open=True)
+
+
+def _with_tissue(image: Image, region: Array | None, automatic: bool) -> tuple[Image, Array]:
+    """Says what is background although it has values or lies inside. Also gives where the tissue is."""
+    support = meta_of(image).support
+    limit = region if support is None else support & (True if region is None else region)
+    states = classify(geometry_of(image), image.values, limit)
+    tissue, present = states == State.KNOWN, np.count_nonzero(states)
+    if count := enclosed_outside(image.values, states) * (region is None):
+        note = f"NaN is this file's background, so {count:,} NaN voxels inside the tissue count as outside."
+        image = with_remarks(image, [note + " Paint them to have them filled."])
+    if automatic or (region is None and tissue.sum() < _MOSTLY_VALID * present and present >= 1000):
+        found = tissue_among_air(image.values, tissue)
+        air = (states > 0) & ~found.tissue
+        if automatic:
+            region, note = found.tissue, f"An automatic mask keeps {found.tissue.sum():,} voxels."
+            image = with_remarks(image, [note + describe_dropped(found.dropped)])
+        elif air.sum() > _MUCH_AIR * present and tissue[air].mean() < _MAJORITY:
+            text = f"About {air.sum() / present:.0%} of it seems to be air; give --mask FILE or --mask auto."
+            image = with_remarks(with_meta(image, has_air=True), warnings=[text])
+        tissue &= found.tissue
+    return with_meta(image, region=region), tissue
+
+
+def decode(array: FileArray, asked: str | None, mask: object = None, matrices: Array | None = None) -> Image:
+    """An image from six components (three for 2×2), or from whole `matrices`."""
+    affine = np.eye(4) if array.affine is None else array.affine
+    grid = array.data.shape[:-1] if matrices is None else matrices.shape[:-2]
+    automatic = isinstance(mask, str) and mask == AUTOMATIC
+    region = (
+        None
+        if mask is None or automatic
+        else mask_from(mask, "mask", grid, array.affine if array.located else None)
+    )
+    if matrices is None:
+        reading = _choose(array, asked, region)
+        values = to_matrices(array.data, parse_convention(reading.name).order)
+    else:
+        reading, values = _Reading(asked or array.convention, ""), np.ascontiguousarray(matrices, float)
+
+    def frame_of(name: str) -> Array:
+        return parse_convention(name or "upper,header").to_scanner(affine, array.frame)
+
+    meta = Meta(frame_of(reading.name), array.located, array.storage, support=array.support)
+    image = with_remarks(Image(values, "spd", affine, reading.name, _meta=meta), array.notes, array.warnings)
+    if array.record.get("structure"):  # which have neither air nor fibres along their long axes
+        return _described(with_meta(image, region=region), reading, whole=matrices is not None)
+    image, tissue = _with_tissue(image, region, automatic)
+    if values.shape[-1] == 3:
+        rivals = _RIVALS.get(reading.name, {}) if reading.frame_is_open else {}
+        image = axes.checked(image, tissue, frame_of, rivals)
+        verdict = getattr(meta_of(image).axes, "verdict", "")
+        mirrored = (
+            reading.name == "ants" and rivals and not np.allclose(frame_of("ants"), frame_of("ants,bvec"))
+        )
+        if mirrored and verdict == "assumed" and not array.likely:
+            text = "ANTs and DIPY write this header with opposite x axes, and the data do not tell which did."
+            image = with_remarks(image, warnings=[f"{text} For DIPY's, give --convention ants,bvec."])
+    return _described(image, reading, whole=matrices is not None)
+
+
+def _described(image: Image, reading: _Reading, whole: bool) -> Image:
+    name, axes_seen = image.convention, meta_of(image).axes
+    convention = parse_convention(name or "upper,header")
+    if whole:
+        text = f"Read as whole matrices in {convention.axes() if name else 'the axes they were stored in'}."
+    else:
+        text = f"Read as {name}, {convention.describe()}, {reading.reason}."
+    if reading.alarming:
+        return with_remarks(image, warnings=[text])
+    if not convention.confirmed and (not axes_seen or axes_seen.verdict == "assumed"):
+        text += " That tool's axes are unconfirmed: check the glyphs against the anatomy."
+    warnings = meta_of(image).warnings
+    return replace(image, notes=(*warnings, text, *(note for note in image.notes if note not in warnings)))

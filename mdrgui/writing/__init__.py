@@ -1,0 +1,1 @@
+"""From an image, a map or a mask to a `FileArray`, and which formats can hold it. Internal."""

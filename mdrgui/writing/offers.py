@@ -1,0 +1,62 @@
+"""Which formats can hold what. `save` and the export dialog both ask here."""
+
+from collections.abc import Collection, Sequence
+from pathlib import Path
+
+from mdrgui.formats.common.base import Format, Holds, Offer
+from mdrgui.formats.registry import FORMATS, SUFFIXES
+from mdrgui.image import Image, grid_of, kind_of, meta_of, three_axes
+from mdrgui_engine.errors import InputError
+
+
+def needs_of(image: Image) -> Holds:
+    by_size = {0: Holds.VALUES, 2: Holds.TENSORS_2, 3: Holds.TENSORS_3}
+    return by_size.get(kind_of(image).tensor_size, Holds.TENSORS_N)
+
+
+def can_hold(target: Format, image: Image, what: Holds, vectors: bool = False) -> bool:
+    """`vectors`: a map has several numbers a voxel."""
+    if what not in target.holds:
+        return False
+    if target.layout != "picture" or three_axes(grid_of(image))[2] == 1:
+        return True
+    # A picture has one axis of pages, for slices or for entries, and only where it holds maps.
+    return Holds.MAPS in target.holds and what != Holds.VALUES and not vectors
+
+
+def offers_for(image: Image, what: Holds, vectors: bool = False) -> list[Offer]:
+    """The formats with the most room for the image's geometry come first."""
+    order = ("volume", "array", "picture") if meta_of(image).located else ("array", "picture", "volume")
+    offers: list[Offer] = []
+    for target in sorted(FORMATS, key=lambda target: order.index(target.layout)):
+        if can_hold(target, image, what, vectors):
+            named = [offer for offer in target.offers if offer.convention and what == Holds.TENSORS_3]
+            offers += named or [offer for offer in target.offers if not offer.convention]
+    return offers
+
+
+def check_holds(target: Format, image: Image, what: Holds, vectors: bool = False) -> None:
+    if not can_hold(target, image, what, vectors):
+        subject = {Holds.MAPS: "this map", Holds.MASKS: "this mask"}.get(what, f"these {kind_of(image).name}")
+        *others, last = dict.fromkeys(offer.ending for offer in offers_for(image, what, vectors))
+        cure = f"use {', '.join(others)} or {last}"
+        if target.layout == "picture" and Holds.MAPS not in target.holds:
+            cure += ", or `mdrgui render` for a picture"
+        limit = ", but 3×3 tensors only" if target.holds == Holds.TENSORS_3 else ""
+        raise InputError(f"{target.suffixes[0]} files cannot hold {subject}{limit}; {cure}")
+
+
+def export_path(typed: Path, offer: Offer, any_of: Collection[str] = ()) -> Path:
+    """The file that a save dialog's answer stands for.
+
+    The offer that was picked decides the format, unless the name has an ending in `any_of`. When the filter
+    changes, a dialog swaps only the last part of an ending such as .nii.gz, so the leftovers are dropped.
+    """
+    own = SUFFIXES[offer.ending.lower()].suffixes if offer.ending.lower() in SUFFIXES else (offer.ending,)
+    allowed: Sequence[str] = (*own, *any_of)
+    pieces = {f".{piece}" for suffix in (*SUFFIXES, *allowed) for piece in suffix.split(".") if piece}
+    stem = typed
+    while stem.suffix.lower() in pieces:
+        stem = stem.with_suffix("")
+    endings = [typed.name[-len(suffix) :] for suffix in allowed if typed.name.lower().endswith(suffix)]
+    return stem.with_name(stem.name + (endings[0] if endings else offer.ending))

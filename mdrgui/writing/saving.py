@@ -1,0 +1,176 @@
+"""From an image, a map or a mask to a file."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, cast
+
+import numpy as np
+
+from mdrgui.formats.common.base import FileArray, Format, Holds
+from mdrgui.formats.common.conventions import parse_convention, to_components, untwisted
+from mdrgui.formats.common.files import about, check_writable
+from mdrgui.formats.registry import format_of, split_name
+from mdrgui.image import (
+    Details,
+    Image,
+    Storage,
+    grid_of,
+    is_tensors,
+    kind_of,
+    map_titles,
+    masked,
+    meta_of,
+    rotated,
+    three_axes,
+)
+from mdrgui.version import __version__
+from mdrgui.writing.offers import check_holds, needs_of
+from mdrgui_engine.arrays import Array
+from mdrgui_engine.errors import InputError, look_up
+
+
+def _storage(image: Image, target: Format) -> Storage:
+    """The input's, in its own format. Elsewhere floats keep their width, and integers become float32."""
+    source = meta_of(image).storage
+    if (
+        source.format == target.name
+        and np.dtype(source.dtype).kind != "b"
+        and np.dtype(source.dtype) != np.float16
+    ):
+        return source
+    return Storage(target.name, "<f8" if np.dtype(source.dtype).itemsize == 8 else "<f4")
+
+
+def _own_convention(image: Image) -> str:
+    """Twists that mended a fit's gradients are not handed on to the tools that will read its tensors."""
+    return untwisted(image.convention) if meta_of(image).fitted else image.convention
+
+
+def _convention(image: Image, target: Format, asked: str | None) -> str:
+    """The name of the convention to write; empty for whole matrices in the image's own axes."""
+    source, kind = meta_of(image).storage, kind_of(image)
+    if asked is not None and parse_convention(asked).order == "cyclic" and "vtk" not in target.conventions:
+        raise InputError(
+            f"{target.name} files cannot hold VTK's order, which would be read as MRtrix's; use .vti"
+        )
+    if asked and not kind.has_glyphs:
+        raise InputError(f"conventions are for 2×2 and 3×3 tensors, not {kind.name}; leave it out")
+    check_holds(target, image, needs_of(image))
+    if not kind.tensor_size:
+        return ""
+    if target.layout == "array":
+        as_before = source.format == target.name and source.details.get("as_components")
+        return asked or (image.convention if as_before else "")
+    free = target.any_axes and kind.tensor_size == 3
+    if asked and not (
+        asked in target.conventions[:1] or (free and parse_convention(asked).frame != "header")
+    ):
+        able = target.conventions if free else target.conventions[:1]
+        raise InputError(
+            f"{target.name} files cannot hold these tensors in the convention {asked}; use {', '.join(able)}"
+        )
+    own = _own_convention(image)
+    keeps_own = free and own and (source.format == target.name or own in target.conventions)
+    return asked or (own if keeps_own else target.conventions[0])
+
+
+def check_output(image: Image, path: Path, convention: str | None = None) -> str:
+    """Refuse now what could not be written later. Returns the convention."""
+    with about(path):
+        check_writable(path)
+        return _convention(image, format_of(path), convention)
+
+
+def check_maps(image: Image, names: Iterable[str], guided: bool) -> None:
+    """Refuse now the maps that its result will not have."""
+    for name in names:
+        look_up("map", name, map_titles(image))
+        if name == "uncertainty" and not guided:
+            raise InputError("only the guided fill has the map uncertainty; give --fill guided")
+
+
+def _turn(image: Image, target: Format, convention: str) -> Array:
+    """From the image's axes to the file's."""
+    if not convention:
+        return np.eye(3)
+    header = target.frame(_storage(image, target)) if target.layout == "volume" else meta_of(image).frame
+    return np.linalg.solve(
+        parse_convention(convention).to_scanner(image.affine, header), meta_of(image).frame
+    )
+
+
+def _write(
+    image: Image, path: Path, data: Array, storage: Storage, record: dict[str, Any], convention: str = ""
+) -> None:
+    target, meta, grid = format_of(path), meta_of(image), grid_of(image)
+    record = {"mdrgui": __version__} | meta.record | record
+    support = meta.support
+    if target.layout == "volume":
+        data = data.reshape(three_axes(grid) + data.shape[len(grid) :])
+        support = None if support is None else support.reshape(data.shape[:3])
+    else:
+        record |= {"affine": image.affine.tolist(), "frame": meta.frame.tolist()}
+    if target.layout == "picture":
+        data = data.reshape(*(*grid, 1)[:2], -1)
+        data = data[..., 0] if data.shape[2] == 1 else data
+    if not meta.located:
+        record["located"] = False
+    target.write(path, FileArray(data, storage, image.affine, convention, support=support, record=record))
+
+
+def save_image(image: Image, path: Path, convention: str | None = None) -> str:
+    """Returns the convention that was written."""
+    name = check_output(image, path, convention)
+    with about(path):
+        target, meta = format_of(path), meta_of(image)
+        storage, data = _storage(image, target), image.values
+        if storage is not meta.storage:
+            data = masked(data, meta.support)  # other formats mark the background with zeros
+        record: dict[str, Any] = {"manifold": image.manifold} | (
+            {"structure": True} if meta.structure else {}
+        )
+        if name:
+            turn = _turn(image, target, name)
+            if not np.allclose(turn, np.eye(3), atol=1e-9):
+                data = rotated(data, turn)
+                storage = replace(storage, dtype="<f4") if np.dtype(storage.dtype).kind != "f" else storage
+            data = to_components(data, parse_convention(name).order)
+            record["convention"] = name
+            if target.layout == "array" and storage.details.get("components_first"):
+                data, record["components_first"] = np.moveaxis(data, -1, 0), True
+        elif is_tensors(image):
+            record["matrices_first"] = first = storage.details.get("matrices_first", target.matrices_first)
+            data = np.moveaxis(data, (-2, -1), (0, 1)) if first else data
+        _write(image, path, data, storage, record, name)
+    return name
+
+
+def _plain_storage(image: Image, path: Path, dtype: str) -> Storage:
+    """The input's geometry, without its scaling or its layout of tensors."""
+    details = _storage(image, format_of(path)).details
+    geometry = {key: value for key, value in details.items() if key in ("header", "space", "frame")}
+    return Storage("", dtype, cast(Details, geometry))
+
+
+def save_map(image: Image, path: Path, name: str, convention: str | None = None) -> None:
+    """A direction is in the axes that the tensors would have in this file and convention."""
+    with about(path):
+        target, data = format_of(path), image.map(name)
+        check_holds(target, image, Holds.MAPS, vectors=data.shape != grid_of(image))
+        if name in ("v1", "fibre") and data.shape[-1] == 3 and target.layout == "volume":
+            data = data @ _turn(image, target, _convention(image, target, convention)).T
+        _write(image, path, data, _plain_storage(image, path, "<f4"), {"map": name})
+
+
+def save_mask(image: Image, path: Path, mask: Array) -> None:
+    with about(path):
+        check_holds(format_of(path), image, Holds.MASKS)
+        _write(image, path, mask.astype(np.uint8), _plain_storage(image, path, "|u1"), {"map": "mask"})
+
+
+def map_path(path: Path, name: str) -> Path:
+    """Where a map goes beside an export."""
+    stem, suffix = split_name(path)
+    with about(path):
+        return path.with_name(f"{stem}_{name}{suffix if Holds.MAPS in format_of(path).holds else '.nii.gz'}")
