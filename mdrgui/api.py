@@ -12,8 +12,9 @@ from numpy.typing import ArrayLike
 from mdrgui.document.state.outcome import Outcome, solve
 from mdrgui.document.state.task import Task
 from mdrgui.document.storing.opening import open_image
+from mdrgui.document.storing.project import is_project
 from mdrgui.formats.common.conventions import tidied_convention
-from mdrgui.image import Image, image_from_array, meta_of
+from mdrgui.image import Image, image_from_array, meta_of, unsurveyed, warnings_of
 from mdrgui.reading.masks import mask_for, region_for
 from mdrgui.writing.saving import save_image, save_map
 from mdrgui_engine.arrays import Array
@@ -129,9 +130,10 @@ def load(
         bval=bval, bvec=bvec, mask=mask, sigma=sigma, rho=rho, robust=bool(robust) or None, b_max=b_max,
         channel=channel,
     )  # fmt: skip
-    if mask is not None and not meta_of(image).fitted and meta_of(image).region is None:
+    masked = meta_of(image).fitted or meta_of(image).tissue is not None
+    if mask is not None and (is_project(paths[0]) or not masked):
         raise InputError(f"{paths[0]}: load takes a mask for DWI and tensors only; give this one to restore")
-    for warning in meta_of(image).warnings:
+    for warning in warnings_of(image):
         warnings.warn(f"{paths[0]}: {warning}", stacklevel=2)
     return image
 
@@ -144,7 +146,7 @@ def _as_image(image: Image | ArrayLike, manifold: str | None) -> Image:
         raise InputError(
             f"the image holds {image.manifold} values, not {manifold}; give manifold= to load instead"
         )
-    return image
+    return unsurveyed(image)
 
 
 def restore(

@@ -7,14 +7,17 @@ from typing import Any, NamedTuple, TypedDict
 import numpy as np
 from nibabel.affines import voxel_sizes
 
-from mdrgui.values import ATTACHED_MAPS, ValueKind, value_kind
+from mdrgui.kinds import value_kind
+from mdrgui.kinds.base import ATTACHED_MAPS, ValueKind
+from mdrgui.notes import Note, Severity, Topic
+from mdrgui.provenance import Reading
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError, look_up, tidied
 from mdrgui_engine.fill.guides import Guidance
-from mdrgui_engine.grid.states import State, classify
+from mdrgui_engine.grid.parts import intersection
 from mdrgui_engine.manifolds import Manifold, manifold_for
-from mdrgui_engine.noise.from_values import noise_from_values
 from mdrgui_engine.noise.model import Noise
+from mdrgui_engine.survey import Survey
 
 # Pictures are indexed (row, column), with rows running down.
 RASTER = np.array([[0.0, 1, 0, 0], [-1, 0, 0, 0], [0, 0, 1, 0], [0, 0, 0, 1]])
@@ -65,16 +68,13 @@ class Meta:
     frame: Array = field(default_factory=lambda: np.eye(3))  # from the tensors' axes to scanner RAS
     located: bool = False  # whether the affine came from a header
     storage: Storage = field(default_factory=Storage)
-    source: tuple[str, ...] = ()  # what `load` was given…
-    options: dict[str, Any] = field(default_factory=dict)  # …and with which keywords
-    files: tuple[str, ...] = ()  # every file that was read for it
-    warnings: tuple[str, ...] = ()  # the notes that must not be missed
+    reading: Reading = field(default_factory=Reading)
+    notes: tuple[Note, ...] = ()
     support: Array | None = None  # false where the file marks a voxel as background
-    region: Array | None = None  # the mask that `load` was given for tensors
+    tissue: Array | None = None  # the mask that tensors were read with
     axes: Axes | None = None
-    has_air: bool = False  # noise around the tissue, where no mask was used
     picture: Array | None = None  # that structure tensors were computed from
-    structure: bool = False  # the tensors are structure tensors, even with no picture
+    structure: bool = False  # the tensors are structure tensors
     truth: Array | None = None
     fitted: bool = False  # to DWI, in loading
     noise: Noise | None = None  # from the residuals of that fit
@@ -127,12 +127,15 @@ class Image:
     manifold: str = "spd"
     affine: Array = field(default_factory=lambda: np.eye(4), repr=False)
     convention: str = ""
-    notes: tuple[str, ...] = ()
     _meta: Meta = field(default_factory=Meta, repr=False)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return tuple(map(str, self._meta.notes))
 
     def world_values(self) -> Array:
         """The same tensors in scanner RAS axes. Other values are unchanged."""
-        turned = rotated(self.values, self._meta.frame) if is_tensors(self) else self.values
+        turned = rotated(self.values, self._meta.frame) if kind_of(self).is_matrix else self.values
         return turned.copy() if turned is self.values else turned
 
     def map(self, name: str) -> Array:
@@ -142,11 +145,15 @@ class Image:
         if name in meta.maps:
             return meta.maps[name]()
         if name == "noise":
-            return noise_of(self).level.copy()
+            return noise_map(unsurveyed(self))
         if name in ATTACHED_MAPS:
             raise InputError(f"only {ATTACHED_MAPS[name][1]} has the map {name}")
-        values = self.world_values() if name == "colour-fa" else self.values
-        return kind_of(self).maps[name].compute(masked(values, meta.support))
+        derived = kind_of(self).maps[name]
+        values = self.world_values() if derived.axes == "scanner" else self.values
+        return derived.compute(masked(values, meta.support))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_survey"}
 
 
 def meta_of(image: Image) -> Meta:
@@ -157,31 +164,32 @@ def with_meta(image: Image, **changes: Any) -> Image:
     return replace(image, _meta=replace(image._meta, **changes))
 
 
-def with_remarks(image: Image, notes: Sequence[str] = (), warnings: Sequence[str] = ()) -> Image:
-    """A warning is a note too, and comes first."""
-    image = replace(image, notes=(*warnings, *image.notes, *notes))
-    return with_meta(image, warnings=(*image._meta.warnings, *warnings))
+def reading_of(image: Image) -> Reading:
+    return image._meta.reading
+
+
+def with_notes(image: Image, *notes: Note, replacing: Topic | None = None) -> Image:
+    """Warnings come first, and then how the tensors were read."""
+    kept = [note for note in image._meta.notes if note.topic != replacing]
+    ranked = sorted((*kept, *notes), key=lambda n: (n.severity != Severity.WARNING, n.topic != Topic.ORDER))
+    return with_meta(image, notes=tuple(ranked))
+
+
+def warnings_of(image: Image) -> list[str]:
+    return [str(note) for note in image._meta.notes if note.severity == Severity.WARNING]
 
 
 def geometry_of(image: Image) -> Manifold:
     return manifold_for(image.manifold, image.values.shape)
 
 
-def is_structure(image: Image) -> bool:
-    return image._meta.structure or image._meta.picture is not None or image.manifold == "spd1"
-
-
 def kind_of(image: Image) -> ValueKind:
-    return value_kind(image.manifold, image.values.shape[-1], is_structure(image))
+    return value_kind(image.manifold, image.values.shape[-1], image._meta.structure)
 
 
 def map_titles(image: Image) -> dict[str, str]:
     """Of every map that the image has, or will have once it is restored."""
     return {name: entry[0] for name, entry in (kind_of(image).maps | ATTACHED_MAPS).items()}
-
-
-def is_tensors(image: Image) -> bool:
-    return len(geometry_of(image).value_shape) == 2
 
 
 def grid_of(image: Image) -> tuple[int, ...]:
@@ -195,26 +203,31 @@ def spacing_of(image: Image) -> tuple[float, ...]:
 
 
 def guidance_for(image: Image) -> Guidance:
-    """What a fill follows. A bare 2×2 tensor may be of diffusion or structure, so the edges decide."""
-    to_grid = rotation_of(image.affine).T @ image._meta.frame
-    if is_structure(image):
-        return Guidance("structure", to_grid)
-    return Guidance("fibres", to_grid) if kind_of(image).tensor_size == 3 else Guidance()
+    kind = kind_of(image)
+    return Guidance(kind.follows, kind.chart, rotation_of(image.affine).T @ image._meta.frame)
 
 
 def limit_of(image: Image) -> Array | None:
-    """Where the file and the mask that it was loaded with allow tissue; None for everywhere."""
-    limits = [limit for limit in (image._meta.support, image._meta.region) if limit is not None]
-    return np.logical_and.reduce(limits) if limits else None
+    """Where the file and the mask that it was read with allow tissue; None for everywhere."""
+    return intersection(image._meta.support, image._meta.tissue)
 
 
-def noise_of(image: Image, states: Array | None = None, part: tuple[slice, ...] = ()) -> Noise:
-    """In a part of the image whose voxels have these states. Only the known ones are read."""
-    manifold, meta = geometry_of(image), image._meta
-    states = classify(manifold, image.values, limit_of(image)) if states is None else states
-    return noise_from_values(
-        manifold, image.values[part], states == State.KNOWN, meta.noise and meta.noise[part]
-    )
+def survey_of(image: Image) -> Survey:
+    """Its voxels' states and noise. The first call takes a pass over the image, which then keeps them."""
+    if "_survey" not in vars(image):
+        additive, fitted = kind_of(image).additive_noise, image._meta.noise
+        vars(image)["_survey"] = Survey(geometry_of(image), image.values, limit_of(image), additive, fitted)
+    survey: Survey = vars(image)["_survey"]
+    return survey
+
+
+def unsurveyed(image: Image) -> Image:
+    """For an image from the caller, who may write to its values between two calls."""
+    return replace(image)
+
+
+def noise_map(image: Image, region: Array | None = None) -> Array:
+    return survey_of(image).noise(region)[()].level.copy()
 
 
 def masked(values: Array, support: Array | None) -> Array:
@@ -252,6 +265,7 @@ ASYMMETRY_LIMIT = 1e-4
 
 def image_from_array(data: object, manifold: str) -> Image:
     image = Image(real_array(data, "the values").astype(float, copy=False), manifold)
-    if is_tensors(image) and asymmetry(image.values) > ASYMMETRY_LIMIT:
+    geometry_of(image)  # refuses a wrong shape
+    if kind_of(image).is_matrix and asymmetry(image.values) > ASYMMETRY_LIMIT:
         raise InputError("the matrices are not symmetric; check that they are on the array's last two axes")
     return image

@@ -135,7 +135,7 @@ class Driver:
 
     def forget_edits(self):
         if self.window.desk.open:
-            self.document.mark_saved(self.document.edited_at, self.document.path)
+            self.document.mark_saved(self.document.work, self.document.path)
 
     def close(self):
         self.forget_edits()

@@ -136,10 +136,14 @@ def test_the_window_mends_the_axes_in_one_click(user):
         settle=False,
     )
     bar = user.window.viewer.reading
-    assert (bar.verdict.text(), bar.mend.text()) == ("✗ Axes look wrong", "Use fsl,flip-z")
-    bar.mend.click()
+    assert (bar.verdict.text(), bar.cures["convention"].text()) == ("✗ Axes look wrong", "Use fsl,flip-z")
+    bar.cures["convention"].click()
     user.finish_jobs()
-    assert ("confirmed" in bar.verdict.text(), bar.mend.isVisible(), bar.warning.isVisible()) == (
+    assert (
+        "confirmed" in bar.verdict.text(),
+        bar.cures["convention"].isVisible(),
+        bar.warning.isVisible(),
+    ) == (
         True,
         False,
         False,

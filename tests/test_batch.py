@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import nibabel as nib
@@ -20,6 +21,7 @@ import mdrgui
 from mdrgui.cli import batch
 from mdrgui.cohort.job import run_job
 from mdrgui.formats.tables import save_table
+from mdrgui.signals import handling
 
 
 def cohort(count, grid=(7, 6, 5)):
@@ -182,9 +184,18 @@ def test_a_bids_dataset_gives_a_derivative(cli, in_process):
     assert summary("known", "again/summary.csv") == summary("known")
 
 
+@contextmanager
 def command(*words):
     words = [sys.executable, "-m", "mdrgui", "batch", *map(str, words), "--out-dir", "out"]
-    return subprocess.Popen(words, stderr=subprocess.PIPE, text=True, start_new_session=True)
+    # A shell starts its background jobs with SIGINT ignored, and a child would inherit that.
+    with handling(signal.default_int_handler, signal.SIGINT):
+        process = subprocess.Popen(words, stderr=subprocess.PIPE, text=True, start_new_session=True)
+    try:
+        yield process
+    finally:
+        with suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
+        process.wait()
 
 
 ENDLESS = ("--alpha", 0.1, "--solver", "cppa", "--tol", 0, "--max-iter", 10**8)
@@ -212,10 +223,11 @@ def test_a_cluster_with_no_worker_says_so_and_a_lost_one_fails_in_a_line():
         "dashboard_address": None,
         "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
     }
-    with distributed.LocalCluster(n_workers=0, **local) as cluster:
-        process = command(*cohort(1), "--scheduler", cluster.scheduler_address)
-        assert "the cluster has no worker" in process.stderr.readline()
-    said = process.communicate(timeout=120)[1]
+    with ExitStack() as running:
+        with distributed.LocalCluster(n_workers=0, **local) as cluster:
+            process = running.enter_context(command(*cohort(1), "--scheduler", cluster.scheduler_address))
+            assert "the cluster has no worker" in process.stderr.readline()
+        said = process.communicate(timeout=120)[1]
     assert (process.returncode, said.count("\n"), "the scheduler was lost" in said) == (1, 1, True)
 
 

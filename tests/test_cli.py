@@ -12,10 +12,11 @@ from support import small_brain, spd_distance, write_fsl
 
 import mdrgui
 from mdrgui.document.document import Document
+from mdrgui.document.editing.command import command_for
 from mdrgui.document.editing.painting import paint
 from mdrgui.document.state.outcome import solve
 from mdrgui.document.storing.examples import PRESETS
-from mdrgui.document.storing.parameters import command_for, save_parameters
+from mdrgui.document.storing.parameters import save_parameters
 from mdrgui_engine.settings import Settings
 
 
@@ -119,8 +120,7 @@ def test_the_copied_command_repeats_the_run(cli):
         Settings(0.12, solver="cppa", eta=2, tol=1e-3),
     )
     paint(document, "inpaint", np.eye(7, 6, dtype=bool), True)
-    np.save("painted.npy", document.masks.inpaint)
-    cli.ok(*shlex.split(command_for(document.task, {"inpaint": Path("painted.npy")}))[1:])
+    cli.ok(*shlex.split(command_for(document.work, document.task, Path())[0])[1:])
     assert np.array_equal(
         mdrgui.load("it's a scan_restored.nii").values, solve(document.task).values().astype(np.float32)
     )

@@ -95,7 +95,7 @@ class Editing(RuleBasedStateMachine):
 
     @rule()
     def reread(self):
-        self.document.set_image(replace(self.document.image))
+        self.document.accept_image(self.document.work.reading, replace(self.document.image))
 
     @rule()
     def begin(self):
@@ -122,7 +122,7 @@ class Editing(RuleBasedStateMachine):
     def save(self, reopen):
         document, path = self.document, Path(self.folder.name) / "a.mdrgui"
         save_project(document.work, path)
-        document.mark_saved(document.edited_at, path)
+        document.mark_saved(document.work, path)
         self.saved = document.work
         assert not document.unsaved
         if reopen:
@@ -234,5 +234,5 @@ def test_loaders_report_every_file_that_they_read():
         ("a.nhdr", {}, "a.nhdr a.raw.gz"),
         ("a.Bdouble", {"grid": "dwi.nii.gz"}, "dwi.nii.gz a.Bdouble a.Bdouble.json"),
     ):
-        files = meta_of(mdrgui.load(source, **options)).files
+        files = meta_of(mdrgui.load(source, **options)).reading.file_names
         assert files == tuple(str(Path(name).absolute()) for name in expected.split())

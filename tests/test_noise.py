@@ -16,7 +16,7 @@ from support import fractional_anisotropy, shared, write_nifti
 import mdrgui
 from mdrgui.document.storing.opening import open_document
 from mdrgui.document.storing.project import save_project
-from mdrgui.image import meta_of, noise_of
+from mdrgui.image import meta_of, survey_of
 from mdrgui_engine import phantoms
 from mdrgui_engine.estimators.diffusion import fit_scan
 from mdrgui_engine.grid.graph import ball
@@ -26,6 +26,10 @@ from mdrgui_engine.solvers import patch_groups
 BVALS, BVECS = phantoms.gradient_scheme(20)
 GRID = (28, 30, 14)
 EVERYWHERE = np.ones(GRID, bool)
+
+
+def noise_of(image, inpaint=None):
+    return survey_of(image).noise(None, inpaint)[()]
 
 
 def euclidean(values):
@@ -206,9 +210,8 @@ def test_the_model_scales_with_the_values_and_never_reads_unknown_ones(seed, sca
     rng = np.random.default_rng(seed)
     values, known = rng.normal(size=(*grid, 3, 3)), rng.random(grid) < 0.9
     values = 0.05 * (values + values.mT) + np.eye(3)
-    states = np.where(known, 1, 2)
     other = np.where(known[..., None, None], scale * values, np.nan)
-    levels = [noise_of(mdrgui.Image(v), states).level for v in (values, other)]
+    levels = [noise_of(mdrgui.Image(v), ~known).level for v in (values, other)]
     np.testing.assert_allclose(levels[1], scale * levels[0], rtol=1e-4)
 
 

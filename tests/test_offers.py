@@ -7,9 +7,11 @@ import pytest
 from support import random_spd
 
 import mdrgui
-from mdrgui.formats.common.base import Holds, Offer
+from mdrgui.formats.common.base import Offer
 from mdrgui.formats.registry import FORMATS, SUFFIXES
-from mdrgui.writing.offers import export_path, needs_of, offers_for
+from mdrgui.image import kind_of
+from mdrgui.kinds.base import Holds
+from mdrgui.writing.offers import export_path, offers_for
 
 
 def values_of(manifold, size, grid):
@@ -33,7 +35,7 @@ def values_of(manifold, size, grid):
 )
 def test_an_image_comes_back_from_every_format_that_takes_it(manifold, size, grid):
     image = mdrgui.Image(values_of(manifold, size, grid), manifold)
-    offered = {SUFFIXES[offer.ending.lower()] for offer in offers_for(image, needs_of(image))}
+    offered = {SUFFIXES[offer.ending.lower()] for offer in offers_for(image, kind_of(image).stored_as)}
     for target in FORMATS:
         path = Path(f"a{target.suffixes[0]}")
         if target not in offered:

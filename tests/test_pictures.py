@@ -272,7 +272,7 @@ def test_tiles_reach_the_minimiser_of_the_whole(alpha, monkeypatch):
     hole[33:38, 28:33] = True
     image = picture(data)
     plain = mdrgui.restore(image, alpha, inpaint=hole)
-    monkeypatch.setattr(tiles, "LARGE", 1000)
+    monkeypatch.setattr(tiles, "is_large", lambda pixels: True)
     monkeypatch.setattr(tiles, "_SIDE", 40)
     tiled = mdrgui.restore(image, alpha, inpaint=hole)
     assert (tiled.converged, tiled.energy) == (True, pytest.approx(plain.energy, rel=2e-6))

@@ -171,7 +171,7 @@ def test_every_kind_of_image_survives_a_project(example, cli):
     again = load_project(Path("a.mdrgui"))
     assert np.array_equal(again.image.values, document.image.values, equal_nan=True)
     np.testing.assert_allclose(again.outcome.values(), document.outcome.values(), rtol=1e-10, atol=1e-15)
-    assert again.outcome.truth_errors() == pytest.approx(document.outcome.truth_errors())
+    assert again.outcome.truth_errors == pytest.approx(document.outcome.truth_errors)
     cli.ok("render", "a.mdrgui", "a.pdf")
     assert Path("a.pdf").read_bytes().startswith(b"%PDF")
 

@@ -225,6 +225,7 @@ def test_the_table_of_regions_follows_the_work(user, answers):
     dialog.labels.click()
     wait(lambda: len(dialog.rows) == 2)
     dialog.save.click()
+    user.finish_jobs()
     assert [float(row["ad_mean_after"]) for row in rows_in("a.csv")] == pytest.approx([1.7e-3] * 2)
 
 

@@ -123,14 +123,14 @@ def test_pause_step_reset_and_warm_start(user, scan):
     for count in (1, 2):
         user.do("step")
         wait(lambda: user.document.outcome and user.document.outcome.iterations == count)  # noqa: B023
-    cold = user.runner.report.history[0][1]
+    cold = user.document.outcome.course[0][1]
     user.do("run")
     user.settle()
     assert user.document.outcome.converged
     best = user.document.outcome.iterate.energy
     user.window.controls.sliders["eta"].field.setValue(0.6)
     wait(lambda: user.document.settled)
-    assert user.runner.report.history[0][1] - best < 0.01 * (cold - best)
+    assert user.document.outcome.course[0][1] - best < 0.01 * (cold - best)
     user.runner.set_running(False)
     user.window.controls.sliders["alpha"].field.setValue(0.3)
     assert user.panes[1].remark == "out of date"
@@ -310,6 +310,7 @@ def test_the_reading_can_be_changed_with_a_preview(user):
 
     QTimer.singleShot(0, choose)
     user.window.viewer.reading.change.click()
+    user.finish_jobs()
     assert len(set(pictures)) == 3
     assert user.document.image.convention == "ants,flip-z"
 

@@ -205,7 +205,7 @@ def test_a_recovery_and_a_named_file_both_open(user, answers):
     second = begin(later.window, [write_fsl(Path("named.nii"))], {})
     wait(lambda: later.window.desk.open and second.desk.open)
     assert later.document.masks.inpaint.sum() == 9
-    assert meta_of(second.desk.document.image).source[0].endswith("named.nii")
+    assert meta_of(second.desk.document.image).reading.source[0].endswith("named.nii")
     assert second.close()
     second.deleteLater()
     later.close()

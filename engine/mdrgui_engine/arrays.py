@@ -83,6 +83,12 @@ def unblocked() -> Iterator[None]:
         del _this_thread.whole
 
 
+def checkpoint() -> None:
+    """For long work that does not run in blocks. May raise `Cancelled`."""
+    if check := getattr(_this_thread, "checkpoint", None):
+        check()
+
+
 def report_progress(share: float) -> None:
     """For work that knows how far it has come, from 0 to 1."""
     if progress := getattr(_this_thread, "progress", None):
@@ -91,11 +97,10 @@ def report_progress(share: float) -> None:
 
 def in_blocks(work: Callable[[slice], T], count: int, size: int = BLOCK) -> list[T]:
     """Call `work` on each block. The blocks depend on `count` alone, so results do not depend on cores."""
-    checkpoint = getattr(_this_thread, "checkpoint", None)
+    callers_checkpoint = getattr(_this_thread, "checkpoint", None)
 
     def checked(block: slice) -> T:
-        if checkpoint:
-            checkpoint()
+        checkpoint()
         return work(block)
 
     if count <= size or hasattr(_this_thread, "whole"):
@@ -109,7 +114,7 @@ def in_blocks(work: Callable[[slice], T], count: int, size: int = BLOCK) -> list
     errors: Any = np.geterr()
 
     def checked_like_caller(block: slice) -> T:
-        _this_thread.checkpoint = checkpoint  # for any blocks within this one
+        _this_thread.checkpoint = callers_checkpoint
         with np.errstate(**errors):
             return checked(block)
 

@@ -6,6 +6,7 @@ from numbers import Real
 from typing import Literal
 
 from mdrgui_engine.energies.models import MODELS, Energy
+from mdrgui_engine.energies.problem import Problem
 from mdrgui_engine.errors import InputError, look_up, tidied
 from mdrgui_engine.solvers import SOLVERS
 from mdrgui_engine.solvers.iterate import Parameters
@@ -80,6 +81,16 @@ class Settings:
     def in_use(self) -> tuple[str, ...]:
         """The parameters that this model and solver read."""
         return tuple(dict.fromkeys(("alpha", *SOLVERS[self.solver_name].reads, *MODELS[self.model].reads)))
+
+    def forgets_its_start(self, problem: Problem) -> bool:
+        """Whether a run ends in the same place from any start.
+
+        It does if each voxel has a strictly convex term. With no such term, as in a hole that total variation
+        fills or under an L1 data term, there are often many minimisers. Patches read only the data.
+        """
+        energy = self.energy(1)
+        held = bool(energy.data.softness and problem.anchored.all())
+        return energy.by_patches or held or (bool(self.alpha) and math.isinf(energy.edge.max_slope))
 
     def energy(self, alpha: float) -> Energy:
         return MODELS[self.model].energy(alpha, self.delta)

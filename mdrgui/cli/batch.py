@@ -5,8 +5,8 @@ import signal
 import time
 from argparse import ArgumentParser, Namespace
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
+from collections.abc import Sequence
+from contextlib import closing
 from pathlib import Path
 
 from tqdm import tqdm
@@ -15,6 +15,7 @@ from mdrgui.cli import shared
 from mdrgui.cohort import bids, planning, running
 from mdrgui.cohort.folder import OutputFolder
 from mdrgui.cohort.job import Job
+from mdrgui.signals import handling
 from mdrgui_engine.arrays import core_count
 from mdrgui_engine.errors import InputError
 
@@ -87,17 +88,6 @@ def _plan(options: Namespace, folder: OutputFolder) -> list[Job]:
     return jobs
 
 
-@contextmanager
-def _stopping_politely() -> Iterator[None]:
-    """Schedulers stop a job by SIGTERM, which is then taken as Ctrl-C is."""
-    earlier = signal.signal(signal.SIGTERM, signal.default_int_handler) if running.is_main_thread() else None
-    try:
-        yield
-    finally:
-        if earlier is not None:
-            signal.signal(signal.SIGTERM, earlier)
-
-
 def _tell(message: str) -> None:
     with tqdm.external_write_mode():
         shared.complain(message)
@@ -129,7 +119,7 @@ def run(options: Namespace) -> int:
     if options.jobs is not None and options.jobs < 1:
         raise InputError(f"--jobs must be at least 1, not {options.jobs}")
     folder = OutputFolder(planning.absolute(options.out_dir))
-    with _stopping_politely():
+    with handling(signal.default_int_handler, signal.SIGTERM):  # schedulers stop a job by SIGTERM
         jobs = _plan(options, folder)
         for job in jobs:
             folder.remember(job.row("pending"))

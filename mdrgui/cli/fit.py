@@ -4,6 +4,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from mdrgui.cli import shared
+from mdrgui.document.storing.project import is_project
 from mdrgui.image import meta_of
 from mdrgui.writing.saving import save_image
 from mdrgui_engine.errors import InputError
@@ -23,7 +24,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(options: Namespace) -> None:
     shared.check_new(options.output, options)
     image = shared.read_input([options.input], options)
-    if not meta_of(image).fitted:
+    if is_project(options.input) or not meta_of(image).fitted:
         raise InputError(f"{options.input}: it is not DWI, so there is nothing to fit; use mdrgui convert")
     convention = save_image(image, options.output, options.out_convention)
     print(*image.notes, shared.wrote(options.output, convention), sep="\n")

@@ -6,12 +6,11 @@ from pathlib import Path
 
 from mdrgui.cli import shared
 from mdrgui.document.analysis.noise_report import noise_facts, noise_text
-from mdrgui.document.state.task import Task, counts_text
+from mdrgui.document.state.task import counts_text
 from mdrgui.document.storing.opening import open_image
-from mdrgui.image import grid_of, meta_of, spacing_of
+from mdrgui.image import grid_of, meta_of, spacing_of, survey_of
 from mdrgui_engine.errors import shape_text
 from mdrgui_engine.grid.states import count_states
-from mdrgui_engine.settings import Settings
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -22,7 +21,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(options: Namespace) -> None:
     image = open_image(options.input, **shared.reading_options(options))
-    meta, states = meta_of(image), Task(image, Settings()).states(())
+    meta, states = meta_of(image), survey_of(image).states()
     facts = {
         "format": meta.storage.format or None,
         "manifold": image.manifold,
@@ -34,9 +33,9 @@ def run(options: Namespace) -> None:
         "voxels": count_states(states),
         "notes": image.notes,
         "parameters": meta.record.get("parameters"),
-        "files": meta.files,
+        "files": meta.reading.file_names,
         "axes": meta.axes and meta.axes._asdict(),
-        "noise": (noise := noise_facts(image, states)),
+        "noise": (noise := noise_facts(image)),
     }
     if options.json:
         print(json.dumps(facts, indent=2))
@@ -50,7 +49,7 @@ def run(options: Namespace) -> None:
         "axes": meta.axes and meta.axes.verdict,
         "noise": noise_text(noise),
         "notes": " ".join(image.notes),
-        "files": ", ".join(meta.files) if len(meta.files) > 1 else "",
+        "files": ", ".join(meta.reading.file_names) if len(meta.reading.file_names) > 1 else "",
     }
     for name, fact in facts.items():
         if fact:

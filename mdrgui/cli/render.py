@@ -57,7 +57,7 @@ def run(options: Namespace) -> None:
     if options.anatomy:
         document.set_anatomy(read_anatomy(options.anatomy, document.image))
     document.set_view(**{name: value for name in _FLAGS if (value := getattr(options, name))})
-    if (options.along or options.background == "survey") and "coherence" not in kind_of(document.image).maps:
+    if (options.along or options.background == "survey") and not kind_of(document.image).survey:
         raise InputError(f"{options.input[0]}: --along and the survey are for structure tensors")
     document.set_view(along=options.along or document.view.along)
     if wanted := options.slice:

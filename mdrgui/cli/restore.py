@@ -56,10 +56,10 @@ def run(options: Namespace) -> None:
         f"{settings.model} with alpha {outcome.settings.alpha} by {settings.solver_name}: "
         f"{outcome.summary()}."
     )
-    if errors := outcome.truth_errors():
+    if errors := outcome.truth_errors:
         print("Mean distance to the truth: {:.4f} before, {:.4f} after.".format(*errors))
     print(shared.wrote(options.output, convention))
-    for warning in outcome.warnings():
+    for warning in (*outcome.gaps(), *outcome.warnings()):
         shared.complain(f"warning: {options.input[0]}: {warning}")
     if not outcome.converged:
         shared.complain(

@@ -10,10 +10,10 @@ from mdrgui.cli.messages import complain as complain
 from mdrgui.document.state.task import Slice
 from mdrgui.document.storing.opening import open_image
 from mdrgui.document.storing.parameters import load_parameters
-from mdrgui.formats.common.base import Options
 from mdrgui.formats.common.conventions import CONVENTIONS, tidied_convention
 from mdrgui.formats.common.files import about, check_writable
-from mdrgui.image import Image, meta_of
+from mdrgui.image import Image, warnings_of
+from mdrgui.provenance import Options
 from mdrgui_engine.energies.models import MODELS
 from mdrgui_engine.errors import InputError, tidied
 from mdrgui_engine.manifolds import MANIFOLDS
@@ -53,7 +53,7 @@ def reading_options(options: Namespace) -> dict[str, Any]:
 
 def read_input(paths: list[Path], options: Namespace) -> Image:
     image = open_image(paths, **reading_options(options))
-    for warning in meta_of(image).warnings:
+    for warning in warnings_of(image):
         complain(f"warning: {paths[0]}: {warning}")
     return image
 

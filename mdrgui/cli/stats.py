@@ -9,7 +9,6 @@ from mdrgui.document.storing.exporting import result_to_export
 from mdrgui.document.storing.opening import open_document, open_image
 from mdrgui.document.storing.project import is_project
 from mdrgui.formats.common.files import about
-from mdrgui.formats.tables import save_table
 from mdrgui.reading.masks import read_labels, same_voxels
 from mdrgui_engine.errors import InputError
 
@@ -52,5 +51,5 @@ def run(options: Namespace) -> None:
     regions.check_table_name(options.output)
     shared.check_new(options.output, options)
     rows = _rows(options)
-    save_table(options.output, regions.columns("filled" in rows[0]), rows)
+    regions.save_rows(rows, options.output)
     print(f"{len(rows):,} {'region' if len(rows) == 1 else 'regions'}. {shared.wrote(options.output)}")

@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from mdrgui.cli import shared
-from mdrgui.document.storing.examples import PREFIX
+from mdrgui.provenance import EXAMPLE
 from mdrgui_engine.errors import InputError
 
 
@@ -17,7 +17,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(options: Namespace) -> int:
     for path in options.input:
-        if not (path.exists() or str(path).startswith(PREFIX)):
+        if not (path.exists() or str(path).startswith(EXAMPLE)):
             raise InputError(f"{path}: no such file or command; see mdrgui --help")
     from mdrgui.window.launch import launch
 

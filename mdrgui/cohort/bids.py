@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from mdrgui.formats.common.conventions import parse_convention
-from mdrgui.formats.common.files import about, parsing, writing
+from mdrgui.formats.common.files import about, parsing, write_json, write_text
 from mdrgui.formats.nifti import BIDS_FRAMES
 from mdrgui.formats.registry import split_name
 from mdrgui.version import __version__
@@ -122,11 +122,6 @@ def map_path(output: Path, name: str) -> Path:
     return _named(output, _parts(output)[0] | {"param": re.sub(r"\W", "", name)}, "dwimap")
 
 
-def _write_json(path: Path, fields: dict[str, Any]) -> None:
-    with about(path), writing(path) as file:
-        file.write(json.dumps(fields, indent=2).encode() + b"\n")
-
-
 def write_sidecars(
     output: Path, maps: dict[str, Path], convention: str, record: dict[str, Any], source: Path
 ) -> None:
@@ -146,7 +141,7 @@ def write_sidecars(
         path: {"Description": f"The map {key} of restored tensors."} for key, path in maps.items()
     }
     for path, own in described.items():
-        _write_json(path.with_name(split_name(path)[0] + ".json"), own | common)
+        write_json(path.with_name(split_name(path)[0] + ".json"), own | common)
 
 
 def check_derivative(folder: Path) -> None:
@@ -170,6 +165,5 @@ def describe_derivative(folder: Path, dataset: Path) -> None:
             "SourceDatasets": [{"URL": dataset.as_uri()}],
             "DatasetLinks": {"source": dataset.as_uri()},
         }
-        _write_json(folder / _DESCRIPTION, fields)
-        with writing(folder / ".bidsignore") as file:
-            file.write(b"summary.csv\nregions.csv\nreport.html\n")
+        write_json(folder / _DESCRIPTION, fields)
+        write_text(folder / ".bidsignore", "summary.csv\nregions.csv\nreport.html\n")

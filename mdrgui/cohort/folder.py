@@ -14,7 +14,7 @@ from pathlib import Path
 from mdrgui.cohort.job import Row
 from mdrgui.cohort.report import report_page
 from mdrgui.document.analysis import regions
-from mdrgui.formats.common.files import about, check_writable, parsing, writing
+from mdrgui.formats.common.files import about, check_writable, parsing, write_text
 from mdrgui.formats.tables import save_table
 from mdrgui_engine.errors import InputError
 
@@ -23,11 +23,6 @@ COLUMNS = (
     "known", "missing", "outside", "stranded", "seconds", "noise", "fa_shift", "md_shift", "filled", "axes",
 )  # fmt: skip
 _MEMORY = ".mdrgui-batch"
-
-
-def _write(path: Path, text: str) -> None:
-    with about(path), writing(path) as file:
-        file.write(text.encode(errors="backslashreplace"))
 
 
 class OutputFolder:
@@ -76,7 +71,7 @@ class OutputFolder:
         # Both ways to it are kept, for a study that is moved whole and for an output that is moved alone.
         names = [str(root), *([os.path.relpath(root, self.path)] if root.anchor == self.path.anchor else [])]
         if self._root is None or self._root.is_relative_to(root):
-            _write(self._memory / "root", json.dumps(names))
+            write_text(self._memory / "root", json.dumps(names))
 
     def _place(self, output: Path) -> Path:
         name = os.fsencode(output.relative_to(self.path).as_posix())
@@ -103,7 +98,7 @@ class OutputFolder:
             return
         row = row | {"name": output.relative_to(self.path).as_posix()}
         row |= {} if "fingerprint" in row else {"finished": self.finished(output)}
-        _write(self._place(output), json.dumps(row))
+        write_text(self._place(output), json.dumps(row))
         self._rows.pop(self._place(output), None)
 
     def rows(self) -> list[Row]:
@@ -118,4 +113,4 @@ class OutputFolder:
         table = [{"input": row["input"]} | region for row in rows for region in row.get("regions", ())]
         if table or (self.path / "regions.csv").exists():
             save_table(self.path / "regions.csv", ["input", *regions.columns(with_result=True)], table)
-        _write(self.report, report_page(rows))
+        write_text(self.report, report_page(rows))

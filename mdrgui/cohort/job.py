@@ -13,10 +13,10 @@ from mdrgui.document.analysis.regions import check_measurable, rows_of
 from mdrgui.document.state.outcome import Outcome, solve
 from mdrgui.document.state.task import Task
 from mdrgui.document.storing.opening import open_image
-from mdrgui.formats.common.files import about, check_readable, noting_files
+from mdrgui.formats.common.files import about, check_readable, digest_of, noting_files
 from mdrgui.formats.gradients import find_beside
 from mdrgui.formats.registry import read_file, split_name
-from mdrgui.image import meta_of, with_meta
+from mdrgui.image import reading_of, warnings_of, with_meta
 from mdrgui.reading.masks import read_labels, region_for
 from mdrgui.version import __version__
 from mdrgui.writing.saving import check_maps, check_output, map_path, save_image, save_map
@@ -56,8 +56,7 @@ class Job(NamedTuple):
 def _digest(path: Path) -> str:
     with about(path):
         check_readable(path)
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+    return digest_of(path)
 
 
 def _fingerprint(job: Job, files: list[str]) -> str:
@@ -99,7 +98,7 @@ def _is_finished(job: Job) -> bool:
 
 def _warnings(outcome: Outcome) -> list[str]:
     unfinished = [] if outcome.converged else [f"The run {outcome.reason}; raise --max-iter"]
-    found = (*meta_of(outcome.task.image).warnings, *outcome.warnings(), *unfinished)
+    found = (*warnings_of(outcome.task.image), *outcome.warnings(), *unfinished)
     return [text.rstrip(".") + "." for text in found]
 
 
@@ -110,7 +109,7 @@ def _restore(job: Job) -> Row:
     with noting_files() as masks:
         image = open_image([job.source], **job.options)
         region = region_for(image, job.options.get("mask"), job.region)
-    files = [*meta_of(image).files, *masks]
+    files = [*reading_of(image).file_names, *masks]
     fingerprint = _fingerprint(job, files)
     if guarded and _made_by(job) != fingerprint:
         cause = "from another input, other parameters or another release"

@@ -11,8 +11,8 @@ from mdrgui.cohort import bids
 from mdrgui.cohort.job import Job
 from mdrgui.formats.common.files import about
 from mdrgui.formats.registry import format_of, split_name
+from mdrgui.provenance import AUTOMATIC
 from mdrgui.reading.loading import is_grid_shape
-from mdrgui.reading.masks import AUTOMATIC
 from mdrgui_engine.errors import InputError
 
 FILE_OPTIONS = ("mask", "region", "labels", "bval", "bvec", "grid", "parameters")

@@ -28,10 +28,9 @@ def _middle(image: Image, tissue: Array) -> Plane:
 
 def _colours(image: Image, values: Array, shown: Array, top: float) -> Array:
     kind, colours = kind_of(image), np.zeros((*shown.shape, 3))
-    if kind.tensor_size in (2, 3):
-        colours[shown, : kind.tensor_size] = (
-            _FA_GAIN * Measures(rotated(values[shown], meta_of(image).frame)).colour_fa()
-        )
+    if kind.has_glyphs:
+        found = _FA_GAIN * Measures(rotated(values[shown], meta_of(image).frame)).colour_fa()
+        colours[shown, : found.shape[1]] = found
     else:
         colours[shown] = values[shown].reshape(shown.sum(), -1)[:, :1] / top
     return (255 * np.nan_to_num(colours).clip(0, 1)).astype(np.uint8)
@@ -69,18 +68,15 @@ def _pictures(outcome: Outcome, restored: Image) -> str:
 def review_of(outcome: Outcome, restored: Image) -> dict[str, Any]:
     """Shifts are those of the known voxels' mean. The noise is a share of MD, for diffusion tensors."""
     image, problem = outcome.task.image, outcome.iterate.problem
-    axes, noise = meta_of(image).axes, noise_facts(image, problem.states)
+    axes, noise = meta_of(image).axes, noise_facts(image, outcome.task.region)
     review = {
         "noise": noise and (noise["relative"] or noise["level"]),
         "filled": outcome.filled_share,
         "axes": axes and axes.verdict,
         "pictures": _pictures(outcome, restored) if problem.graph.size else "",
     }
-    if kind_of(image).tensor_size > 1 and problem.measured.any():
-        before, after = (
-            Measures(problem.manifold.unpack(points[:, problem.measured]))
-            for points in (problem.data, outcome.iterate.points)
-        )
+    if kind_of(image).measures and problem.measured.any():
+        before, after = map(Measures, outcome.sample())
         for name in ("fa", "md"):
             first, second = (float(getattr(measures, name)().mean()) for measures in (before, after))
             review[f"{name}_shift"] = second / first - 1 if first > 1e-6 * (name == "fa") else None

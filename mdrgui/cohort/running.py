@@ -8,11 +8,12 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
-from contextlib import suppress
+from contextlib import closing, suppress
 from multiprocessing.connection import Connection, wait
 from typing import Any
 
 from mdrgui.cohort.job import Job, Row, run_job
+from mdrgui.signals import handling
 from mdrgui_engine.errors import InputError
 
 _GRACE = 3.0  # seconds for a process to remove its unfinished file
@@ -29,9 +30,9 @@ def _work(job: Job, threads: int, results: Connection) -> None:
         raise SystemExit(1)
 
     os.environ["OMP_NUM_THREADS"] = str(threads)
-    signal.signal(signal.SIGTERM, leave)
-    threading.Thread(target=end_with_parent, daemon=True).start()
-    results.send(run_job(job))
+    with handling(leave, signal.SIGTERM):
+        threading.Thread(target=end_with_parent, daemon=True).start()
+        results.send(run_job(job))
 
 
 def _start(job: Job, threads: int) -> tuple[Any, Any]:
@@ -39,18 +40,9 @@ def _start(job: Job, threads: int) -> tuple[Any, Any]:
     context = multiprocessing.get_context("spawn")
     ours, theirs = context.Pipe(duplex=False)
     process = context.Process(target=_work, args=(job, threads, theirs), daemon=True)
-    handler = signal.signal(signal.SIGINT, signal.SIG_IGN) if is_main_thread() else None
-    try:
+    with closing(theirs), handling(signal.SIG_IGN, signal.SIGINT):
         process.start()
-    finally:
-        theirs.close()
-        if handler is not None:
-            signal.signal(signal.SIGINT, handler)
     return ours, process
-
-
-def is_main_thread() -> bool:
-    return threading.current_thread() is threading.main_thread()
 
 
 def run_locally(jobs: Sequence[Job], processes: int, threads: int) -> Generator[Row, None, None]:

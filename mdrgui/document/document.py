@@ -1,5 +1,7 @@
 """The owner of the open work. It alone changes it, and says what changed."""
 
+import operator
+from collections import deque
 from dataclasses import replace
 from enum import Flag, auto
 from pathlib import Path
@@ -8,21 +10,25 @@ from typing import Any
 import numpy as np
 
 from mdrgui.document.events import Event
-from mdrgui.document.state.masks import History, Masks
+from mdrgui.document.state.history import History
+from mdrgui.document.state.masks import Masks
 from mdrgui.document.state.outcome import Outcome
 from mdrgui.document.state.planes import Plane
 from mdrgui.document.state.task import Slice, Task
 from mdrgui.document.state.view import View
 from mdrgui.document.state.work import Work
-from mdrgui.image import Image, geometry_of, with_meta
+from mdrgui.image import Image, meta_of, reading_of, survey_of
+from mdrgui.provenance import Reading
 from mdrgui_engine.arrays import Array
-from mdrgui_engine.errors import InputError
-from mdrgui_engine.grid.states import typical_size
 from mdrgui_engine.settings import Settings, solvers_for
+
+_RECENT = 2  # finished results that are kept: an edit's, and the one that its undo wants back
+_BEST: dict[str, Any] = {"model": "nlmmse", "solver": "auto", "alpha": "auto", "fill": "guided"}
 
 
 class Change(Flag):
     IMAGE = auto()
+    READING = auto()  # as it is asked
     MASKS = auto()
     SETTINGS = auto()  # or whether the whole volume is restored
     ANATOMY = auto()
@@ -34,22 +40,41 @@ class Change(Flag):
     SAVED = auto()  # `unsaved` or `path`
 
 
-class Document:
-    """Every change goes through `_apply`, which gives it the next revision.
+_ANNOUNCED = {
+    "image": Change.IMAGE,
+    "reading": Change.READING,
+    "masks": Change.MASKS,
+    **dict.fromkeys(("settings", "chosen_alphas", "solver_was_picked", "whole_volume"), Change.SETTINGS),
+    "anatomy": Change.ANATOMY,
+    **dict.fromkeys(("seeds", "seeds_are_moving"), Change.SEEDS),
+    "labels": Change.LABELS,
+    "view": Change.VIEW,
+    **dict.fromkeys(("outcome", "finished"), Change.RESULT),
+}
 
-    A task carries the revision that asked for it, so a result is current if its task has the revision of
-    `task`. Work is unsaved if it was last edited at a later revision than the one that was saved.
+
+def _masks_of(task: Task) -> Masks:
+    assert task.inpaint is not None and task.region is not None
+    return Masks(task.inpaint, task.region)
+
+
+class Document:
+    """Every change goes through `_apply`, which works out the task and what to announce.
+
+    A question that was asked before gets the same task again, and with it any result that is still kept.
+    So a result is current if its task has the revision of `task`, and going back finds it current again.
     """
 
     def __init__(self, work: Work, path: Path | None = None, unsaved: bool = False) -> None:
         self.changed: Event[Change] = Event()
-        self._work, self._path, self._history = work, path, History()
-        self._revision = self._edited_at = 1
-        self._saved_at = 0 if unsaved else 1
-        self._typical = typical_size(geometry_of(work.image), work.image.values)
+        self._path, self._history = path, History()
+        self._recent: deque[Outcome] = deque(maxlen=_RECENT)
         self._plane = Plane(work.image, work.view)
-        self._task = self._task_for(work, self._plane)
+        self._work, self._task = self._answered(work)
+        self._saved = None if unsaved else replace(self._work, outcome=None)
+        self._unsaved = unsaved
         self._states: tuple[Task, Slice, Array] | None = None
+        survey_of(work.image)  # now, since a document is made off the window's thread
 
     @classmethod
     def of(cls, image: Image, settings: Settings | None = None, **view: Any) -> "Document":
@@ -66,7 +91,7 @@ class Document:
     @property
     def typical(self) -> float:
         """The size of the image's typical value."""
-        return self._typical
+        return survey_of(self.image).typical
 
     @property
     def settings(self) -> Settings:
@@ -101,7 +126,8 @@ class Document:
 
     @property
     def up_to_date(self) -> bool:
-        return self.outcome is not None and self.outcome.task.revision == self._task.revision
+        answered = self.outcome is not None and self.outcome.task.revision == self._task.revision
+        return answered and not self._work.rereading
 
     @property
     def settled(self) -> bool:
@@ -114,13 +140,8 @@ class Document:
         return self._path
 
     @property
-    def edited_at(self) -> int:
-        """The revision of the last change that is worth saving."""
-        return self._edited_at
-
-    @property
     def unsaved(self) -> bool:
-        return self._edited_at > self._saved_at
+        return self._unsaved
 
     @property
     def can_undo(self) -> bool:
@@ -142,34 +163,50 @@ class Document:
     def mask_here(self, kind: str) -> Array:
         return self._plane.arrange(self.masks.of(kind)[self._plane.part])
 
-    def _task_for(self, work: Work, plane: Plane, present: Task | None = None) -> Task:
-        """A task that has been asked before keeps its revision, so going back finds its result current."""
-        only = None if work.whole_volume or plane.slices == 1 else plane.slice
-        region, inpaint = work.masks.region, work.masks.inpaint
-        task = Task(work.image, work.settings_in_force, region, inpaint, only, self._typical, self._revision)
-        for earlier in (work.outcome and work.outcome.task, present):
-            if earlier and earlier.same_problem(task) and earlier.settings == task.settings:
-                return earlier
-        return task
+    def _answered(self, work: Work, present: Task | None = None) -> tuple[Work, Task]:
+        """The work with the kept result that suits it best, and its task."""
+        kept = [
+            one
+            for one in (work.outcome, *self._recent, work.finished)
+            if one and one.task.image is work.image
+        ]
+        asked = [*(one.task for one in kept), *filter(None, [present])]
+        masks = work.masks.sharing(*map(_masks_of, asked))
+        only = None if work.whole_volume or self._plane.slices == 1 else self._plane.slice
+        task = Task(work.image, work.settings_in_force, masks.region, masks.inpaint, only)
+        answers = [one for one in kept if one.task.same_question(task)]
+        if present and present.same_question(task) and not answers:
+            task = present
+        suited = sorted(answers, key=lambda one: not one.stop) or [
+            one for one in kept if one.task.same_voxels(task)
+        ]
+        outcome = suited[0] if suited else work.outcome
+        masks = work.masks if all(map(operator.is_, masks, work.masks)) else masks
+        return replace(work, masks=masks, outcome=outcome), outcome.task if outcome and answers else task
 
-    def _apply(self, change: Change, edit: bool = True, **fields: Any) -> None:
-        """`edit`: the user would mind losing this change."""
-        work, earlier = replace(self._work, **fields), self._task
-        self._revision += 1
-        if change & (Change.VIEW | Change.IMAGE):
+    def _apply(self, **fields: Any) -> None:
+        before, earlier, work = self._work, self._task, replace(self._work, **fields)
+        if work.image is not before.image:
+            self._recent.clear()
+        if work.image is not before.image or work.view is not before.view:
             self._plane = Plane(work.image, work.view)
-        self._work, self._task = work, self._task_for(work, self._plane, earlier)
-        if self._task.revision != earlier.revision:
+        self._work, self._task = self._answered(work, earlier)
+        change = Change(0)
+        for name, kind in _ANNOUNCED.items():
+            if getattr(self._work, name) is not getattr(before, name):
+                change |= kind
+        if self._task.revision != earlier.revision or self._work.rereading != before.rereading:
             change |= Change.TASK
-        if edit:
-            change |= Change(0) if self.unsaved else Change.SAVED
-            self._edited_at = self._revision
-        self.changed.emit(change)
+        self._announce(change)
+
+    def _announce(self, change: Change) -> None:
+        was, self._unsaved = self._unsaved, not (self._saved and self._work.is_kept_by(self._saved))
+        self.changed.emit(change | Change.SAVED if was != self._unsaved else change)
 
     def set_view(self, **changes: Any) -> None:
         earlier, view = self._plane.slice, replace(self.view, **changes)
         if view != self.view:
-            self._apply(Change.VIEW, edit=False, view=view)
+            self._apply(view=view)
         if self._plane.slice != earlier:
             self._history.end_stroke()
 
@@ -179,85 +216,119 @@ class Document:
         self.set_view(cursor=tuple(cursor))
 
     def set_settings(self, **changes: Any) -> None:
-        """An α of "auto" is chosen afresh, and so is an automatic one for another model."""
+        """An α of "auto" is chosen afresh."""
         work = self._work
         picked = changes["solver"] != "auto" if "solver" in changes else work.solver_was_picked
         model = changes.get("model", work.settings.model)
         if "solver" not in changes and work.settings.solver not in solvers_for(model):
             changes["solver"], picked = "auto", False
-        settings = replace(work.settings, **changes)
-        chosen = None if "alpha" in changes or model != work.settings.model else work.chosen_alpha
-        if (settings, chosen, picked) != (work.settings, work.chosen_alpha, work.solver_was_picked):
-            self._apply(Change.SETTINGS, settings=settings, chosen_alpha=chosen, solver_was_picked=picked)
+        settings, chosen = replace(work.settings, **changes), work.chosen_alphas
+        if "alpha" in changes:
+            chosen = {key: alpha for key, alpha in chosen.items() if key != (model, work.whole_volume)}
+        if (settings, chosen, picked) != (work.settings, work.chosen_alphas, work.solver_was_picked):
+            self._apply(settings=settings, chosen_alphas=chosen, solver_was_picked=picked)
 
     def set_whole_volume(self, whole: bool) -> None:
-        """Voxels then have other neighbours, so an automatic α is chosen afresh."""
+        """Voxels then have other neighbours, so a slice and the volume each have their own automatic α."""
         settings = self._work.settings
         if whole and not self._work.solver_was_picked:  # the paper's solvers take minutes on a volume
             settings = replace(settings, solver="auto")
         if whole != self._work.whole_volume:
-            self._apply(Change.SETTINGS, edit=False, whole_volume=whole, settings=settings, chosen_alpha=None)
+            self._apply(whole_volume=whole, settings=settings)
+
+    def ask_for_best(self) -> None:
+        """The best that we have for a real scan, as one edit. DWI is fitted again without its dropouts."""
+        work = self._work
+        reading = work.reading.edited(robust=True) if meta_of(work.image).fitted else work.reading
+        best = {"settings": replace(work.settings, **_BEST), "solver_was_picked": False, "whole_volume": True}
+        if reading != work.reading or any(getattr(work, name) != value for name, value in best.items()):
+            self._history.record_reading(work, reading, tuple(best))
+            self._apply(reading=reading, **best)
 
     def set_mask(self, kind: str, mask: Array, stroke: bool = False) -> None:
         """Edits in one stroke are one undo step, until `end_stroke`."""
         if not np.array_equal(mask, before := self.masks.of(kind)):
-            self._history.record(kind, before, mask, stroke)
-            self._apply(Change.MASKS, masks=self.masks.with_mask(kind, mask))
+            self._history.record_mask(kind, before, mask, stroke)
+            self._apply(masks=self.masks.with_mask(kind, mask))
 
     def end_stroke(self) -> None:
         self._history.end_stroke()
 
     def undo(self) -> None:
         if self.can_undo:
-            self._apply(Change.MASKS, masks=self._history.undone(self.masks))
+            self._apply(**self._history.undone(self._work))
 
     def redo(self) -> None:
         if self.can_redo:
-            self._apply(Change.MASKS, masks=self._history.redone(self.masks))
+            self._apply(**self._history.redone(self._work))
 
-    def set_image(self, image: Image) -> None:
-        """Another reading of the same voxels. The masks stay."""
-        if image.values.shape != self.image.values.shape:
-            raise InputError("the file's size has changed since it was opened; open it again")
-        self._typical = typical_size(geometry_of(image), image.values)
-        self._apply(
-            Change.IMAGE | Change.RESULT, image=with_meta(image, region=None), outcome=None, chosen_alpha=None
-        )
+    def edit_reading(self, step: str = "", **options: Any) -> None:
+        """Ask for another reading, on top of any that is on its way. Someone has to `accept_image` for it.
+
+        Edits of one `step` in a row are undone together.
+        """
+        if (reading := self._work.reading.edited(**options)) != self._work.reading:
+            self._history.record_reading(self._work, reading, name=step)
+            self._apply(reading=reading)
+
+    def take_present_files(self) -> None:
+        """Have the reading that is on its way take the files as they are, although they have changed."""
+        self._apply(reading=self._work.reading.of_present_files())
+
+    def cancel_reading(self, keep_settings: bool = False) -> None:
+        """Take back the edits that are on their way, and unless asked what they did to the settings."""
+        if self._work.rereading:
+            others = self._history.withdrawn(self._work)
+            self._apply(reading=reading_of(self.image), **({} if keep_settings else others))
+
+    def accept_image(self, asked: Reading, image: Image) -> None:
+        """Take the image of a reading, unless another has been asked since. The masks stay."""
+        if asked == self._work.reading:
+            self._apply(image=image, reading=reading_of(image), outcome=None, finished=None, chosen_alphas={})
 
     def set_anatomy(self, anatomy: Array) -> None:
-        view = replace(self.view, background="anatomy")
-        self._apply(Change.ANATOMY | Change.VIEW, anatomy=anatomy, view=view)
+        self._apply(anatomy=anatomy, view=replace(self.view, background="anatomy"))
 
     def set_seeds(self, seeds: Array | None, moving: bool = False) -> None:
-        self._apply(Change.SEEDS, edit=False, seeds=seeds, seeds_are_moving=moving)
+        self._apply(seeds=seeds, seeds_are_moving=moving)
 
     def set_labels(self, labels: Array) -> None:
-        self._apply(Change.LABELS, labels=labels)
+        self._apply(labels=labels)
 
     def accept(self, outcome: Outcome) -> None:
-        """Take an iterate from the solver. One that comes late never displaces a current result."""
-        current = outcome.task.revision == self._task.revision
-        if outcome.task.image is not self.image or (self.up_to_date and not current):
+        """Take an iterate from the solver. One that comes late never displaces a current or final result."""
+        work, current = self._work, outcome.task.revision == self._task.revision
+        if outcome.task.image is not self.image or self.settled or (self.up_to_date and not current):
             return
-        change, chosen, task = Change.RESULT, self._work.chosen_alpha, self._task if current else outcome.task
+        fields: dict[str, Any] = {}
+        task = self._task if current else outcome.task
         # A slice with nothing known says nothing about α, so the choice stays open for the next one.
         if task.settings.alpha == "auto" and outcome.iterate.problem.measured.any():
             task = replace(task, settings=outcome.settings)
             if current:
-                change, chosen = change | Change.SETTINGS, float(outcome.settings.alpha)
-        # A slice is back in a moment, but a volume took its time.
-        finished = bool(outcome.stop) and outcome.task.only is None and self._plane.slices > 1
-        self._apply(change, edit=finished, outcome=replace(outcome, task=task), chosen_alpha=chosen)
+                key = (work.settings.model, work.whole_volume)
+                fields["chosen_alphas"] = work.chosen_alphas | {key: float(outcome.settings.alpha)}
+        outcome = replace(outcome, task=task)
+        if outcome.stop:
+            self._recent.appendleft(outcome)
+            fields |= {} if task.only else {"finished": outcome}
+        self._apply(outcome=outcome, **fields)
 
     def carry_on(self) -> None:
         """Count the result as unfinished, so that the solver goes on from it."""
-        if self.outcome:
-            self._apply(Change.RESULT, edit=False, outcome=replace(self.outcome, stop=None))
+        if self.outcome and self.settled:
+            self._forget(self.outcome, replace(self.outcome, stop=None))
 
     def forget_result(self) -> None:
-        self._apply(Change.RESULT, edit=False, outcome=None)
+        """That of a slice takes no finished volume with it."""
+        self._forget(self.shown, None)
 
-    def mark_saved(self, edited_at: int, path: Path) -> None:
-        """The work as it was at `edited_at` is now in this project."""
-        self._saved_at, self._path = edited_at, path
-        self.changed.emit(Change.SAVED)
+    def _forget(self, outcome: Outcome | None, instead: Outcome | None) -> None:
+        self._recent.clear()
+        finished = self._work.finished if outcome is None or outcome.task.only else None
+        self._apply(outcome=instead, finished=finished)
+
+    def mark_saved(self, work: Work, path: Path | None) -> None:
+        """This work, which may be an earlier one, is now in this project."""
+        self._saved, self._path = replace(work, outcome=None), path
+        self._announce(Change.SAVED)

@@ -9,13 +9,13 @@ from mdrgui.formats.common.base import (
     FileArray,
     Format,
     Hints,
-    Holds,
     Offer,
     parse_record,
     record_text,
 )
 from mdrgui.formats.common.files import check_claim, noted, parsing, read_numbers, writing
 from mdrgui.image import Storage, three_axes
+from mdrgui.kinds.base import Holds
 from mdrgui_engine.errors import InputError, shape_text
 
 

@@ -6,19 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from nibabel.affines import voxel_sizes
 
-from mdrgui.formats.common.base import (
-    FileArray,
-    Format,
-    Hints,
-    Holds,
-    Offer,
-    parse_record,
-    quantised,
-    record_text,
-)
+from mdrgui.formats.common.base import FileArray, Format, Hints, Offer, parse_record, quantised, record_text
 from mdrgui.formats.common.files import check_claim, parsing, rehearse, replacing
 from mdrgui.formats.common.variables import RECORD, choose_variable
 from mdrgui.image import Storage, real_array
+from mdrgui.kinds.base import Holds
+from mdrgui.notes import Note, Topic
 from mdrgui_engine.arrays import Array
 
 _CLASSES = {"double": "f8", "single": "f4", "logical": "?"} | {
@@ -105,7 +98,9 @@ def read(path: Path, hints: Hints) -> FileArray:
             "as ExploreDTI writes them",
             True,
         )
-        array.notes.append("ExploreDTI stores no orientation, so left and right are unknown.")
+        array.notes.append(
+            Note(Topic.FILE, "ExploreDTI stores no orientation, so left and right are unknown.")
+        )
     return array
 
 

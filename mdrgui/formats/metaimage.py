@@ -9,16 +9,7 @@ import numpy as np
 from nibabel.affines import voxel_sizes
 from numpy.typing import ArrayLike
 
-from mdrgui.formats.common.base import (
-    FileArray,
-    Format,
-    Hints,
-    Holds,
-    Offer,
-    parse_record,
-    quantised,
-    record_text,
-)
+from mdrgui.formats.common.base import FileArray, Format, Hints, Offer, parse_record, quantised, record_text
 from mdrgui.formats.common.files import (
     check_claim,
     open_data_file,
@@ -28,6 +19,7 @@ from mdrgui.formats.common.files import (
     writing,
 )
 from mdrgui.image import Storage, three_axes
+from mdrgui.kinds.base import Holds
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError, look_up
 

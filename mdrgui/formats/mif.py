@@ -13,7 +13,6 @@ from mdrgui.formats.common.base import (
     FileArray,
     Format,
     Hints,
-    Holds,
     Offer,
     parse_record,
     quantised,
@@ -30,6 +29,7 @@ from mdrgui.formats.common.files import (
     writing,
 )
 from mdrgui.image import Details, Storage, three_axes
+from mdrgui.kinds.base import Holds
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError
 

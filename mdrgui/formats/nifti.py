@@ -17,7 +17,6 @@ from mdrgui.formats.common.base import (
     FileArray,
     Format,
     Hints,
-    Holds,
     Offer,
     parse_record,
     quantised,
@@ -35,6 +34,8 @@ from mdrgui.formats.common.files import (
     writing,
 )
 from mdrgui.image import Details, Storage, three_axes
+from mdrgui.kinds.base import Holds
+from mdrgui.notes import Topic, warning
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError, look_up, shape_text
 
@@ -162,15 +163,14 @@ def read(path: Path, hints: Hints) -> FileArray:
     )
     _name_convention(path, array, shape, int(header["intent_code"]))
     if not (has_sform or has_qform):
-        array.warnings.append(
-            "The header has no orientation (qform and sform are unset), so left and right are unknown."
-        )
+        text = "The header has no orientation (qform and sform are unset), so left and right are unknown."
+        array.notes.append(warning(Topic.FILE, text))
     elif (
         has_sform
         and has_qform
         and not np.allclose(sform[:3, :3], qform[:3, :3], atol=0.02 * np.abs(sform[:3, :3]).max())
     ):
-        array.warnings.append("The header's qform and sform disagree. The sform is used.")
+        array.notes.append(warning(Topic.FILE, "The header's qform and sform disagree. The sform is used."))
     return array
 
 

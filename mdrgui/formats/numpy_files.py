@@ -8,19 +8,11 @@ from typing import IO, Any
 import numpy as np
 from numpy.lib import format as npy
 
-from mdrgui.formats.common.base import (
-    FileArray,
-    Format,
-    Hints,
-    Holds,
-    Offer,
-    parse_record,
-    quantised,
-    record_text,
-)
+from mdrgui.formats.common.base import FileArray, Format, Hints, Offer, parse_record, quantised, record_text
 from mdrgui.formats.common.files import check_claim, parsing, writing
 from mdrgui.formats.common.variables import RECORD, choose_variable
 from mdrgui.image import Storage
+from mdrgui.kinds.base import Holds
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError
 

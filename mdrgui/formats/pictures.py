@@ -7,20 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from mdrgui.formats.common.base import (
-    FileArray,
-    Format,
-    Hints,
-    Holds,
-    Offer,
-    Stack,
-    parse_record,
-    record_text,
-)
+from mdrgui.formats.common.base import FileArray, Format, Hints, Offer, Stack, parse_record, record_text
 from mdrgui.formats.common.files import check_claim, parsing, writing
 from mdrgui.formats.hyperstacks import arranged, frames_behind_one_directory
 from mdrgui.formats.vtk_image import vtk_complaints
 from mdrgui.image import Storage
+from mdrgui.kinds.base import Holds
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError, shape_text
 

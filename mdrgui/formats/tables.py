@@ -5,7 +5,7 @@ import io
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
-from mdrgui.formats.common.files import about, writing
+from mdrgui.formats.common.files import write_text
 
 
 def _cell(value: object) -> object:
@@ -21,5 +21,4 @@ def save_table(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, o
     writer.writerow(columns)
     writer.writerows([_cell(row.get(column)) for column in columns] for row in rows)
     plain = text.getvalue().isascii()  # else Excel needs the byte-order mark, or it assumes a code page
-    with about(path), writing(path) as file:
-        file.write(text.getvalue().encode("utf-8" if plain else "utf-8-sig", "backslashreplace"))
+    write_text(path, text.getvalue(), "utf-8" if plain else "utf-8-sig")

@@ -16,7 +16,6 @@ from mdrgui.formats.common.base import (
     FileArray,
     Format,
     Hints,
-    Holds,
     Offer,
     checked_affine,
     parse_record,
@@ -33,6 +32,7 @@ from mdrgui.formats.common.files import (
     writing,
 )
 from mdrgui.image import Details, Storage
+from mdrgui.kinds.base import Holds
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError
 

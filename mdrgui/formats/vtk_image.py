@@ -13,7 +13,6 @@ from mdrgui.formats.common.base import (
     FileArray,
     Format,
     Hints,
-    Holds,
     Offer,
     checked_affine,
     parse_record,
@@ -24,6 +23,7 @@ from mdrgui.formats.common.conventions import to_matrices
 from mdrgui.formats.common.files import check_claim, parsing, rehearse, replacing
 from mdrgui.formats.common.variables import choose_variable
 from mdrgui.image import Storage, rotated, rotation_of
+from mdrgui.kinds.base import Holds
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError
 

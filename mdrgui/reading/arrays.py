@@ -2,9 +2,11 @@
 
 import numpy as np
 
-from mdrgui.formats.common.base import FileArray, Options
+from mdrgui.formats.common.base import FileArray
 from mdrgui.formats.common.conventions import to_matrices
-from mdrgui.image import RASTER, Image, Meta, rotation_of, with_remarks
+from mdrgui.image import RASTER, Image, Meta, rotation_of, with_notes
+from mdrgui.notes import Note, Topic, warning
+from mdrgui.provenance import Options
 from mdrgui.reading.estimates import from_frames, from_picture
 from mdrgui.reading.stacks import TENSORS
 from mdrgui.reading.tensors import decode, find_matrices
@@ -41,9 +43,9 @@ def _structure(array: FileArray, matrices: Array, first: bool, manifold: str) ->
         scale_to_determinant_1(matrices)
     array.storage.details.update({"as_components": True, "components_first": first})
     note = f"Read as scikit-image's structure tensors, with components {'first' if first else 'last'}"
-    meta = Meta(rotation_of(affine), storage=array.storage, structure=True)
-    notes = (note + (", scaled to determinant 1." if unit else "."),)
-    return Image(matrices, "spd1" if unit else "spd", affine, "upper,voxel", notes, meta)
+    notes = (Note(Topic.ORDER, note + (", scaled to determinant 1." if unit else ".")),)
+    meta = Meta(rotation_of(affine), storage=array.storage, notes=notes, structure=True)
+    return Image(matrices, "spd1" if unit else "spd", affine, "upper,voxel", meta)
 
 
 def _tensors(array: FileArray, options: Options, manifold: str | None, matlab: bool) -> Image | None:
@@ -68,7 +70,7 @@ def _tensors(array: FileArray, options: Options, manifold: str | None, matlab: b
         return from_picture(data, options.sigma, options.rho)
     if manifold and data.ndim == 3 and data.shape[0] != 3 and data.shape[-1] >= _THINNEST_VOLUME:
         image = from_picture(data, options.sigma, options.rho, np.eye(4), 3)
-        return with_remarks(image, ["The array is taken for a volume of cubic voxels."])
+        return with_notes(image, Note(Topic.FILE, "The array is taken for a volume of cubic voxels."))
     return None
 
 
@@ -79,11 +81,13 @@ def _frames(data: Array, matlab: bool, asked: bool) -> Image:
     taken = f"Its array of {shape_text(data.shape)} is taken for frames along the first axis"
     if _structure_components(data):
         cure = "give --manifold spd for those, or --manifold gaussian for frames"
-        return with_remarks(image, warnings=[f"{taken}, but it looks like structure tensors; {cure}."])
+        return with_notes(
+            image, warning(Topic.FILE, f"{taken}, but it looks like structure tensors; {cure}.")
+        )
     other = (
         "--manifold spd1 reads a colour picture" if data.shape[-1] == 3 else "--manifold spd reads a volume"
     )
-    return with_remarks(image, [f"{taken}; {other}."])
+    return with_notes(image, Note(Topic.FILE, f"{taken}; {other}."))
 
 
 def from_array(array: FileArray, options: Options, manifold: str | None, matlab: bool) -> Image:
@@ -93,7 +97,7 @@ def from_array(array: FileArray, options: Options, manifold: str | None, matlab:
     if manifold in (None, "gaussian") and data.ndim > 1:
         if data.shape[-1] == 2:
             note = "Its last axis is taken for μ and σ; --manifold euclidean reads plain vectors."
-            return with_remarks(plain_values(array, "gaussian"), [note] * (manifold is None))
+            return with_notes(plain_values(array, "gaussian"), *[Note(Topic.FILE, note)] * (manifold is None))
         if data.ndim == 2 or (data.ndim == 3 and not matlab) or manifold:
             return _frames(data, matlab, bool(manifold))
     elif manifold is not None and manifold not in TENSORS:

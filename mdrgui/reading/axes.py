@@ -8,7 +8,8 @@ import numpy as np
 from nibabel.affines import voxel_sizes
 
 from mdrgui.formats.common.conventions import FLIPS, parse_convention, untwisted
-from mdrgui.image import Axes, Image, grid_of, rotation_of, with_meta, with_remarks
+from mdrgui.image import Axes, Image, grid_of, rotation_of, with_meta, with_notes
+from mdrgui.notes import Cure, Note, Topic, warning
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.blas import single_threaded_blas
 from mdrgui_engine.tensors.continuity import Continuity, advantage
@@ -84,7 +85,10 @@ def checked(
         )
     if verdict == "doubtful":
         text = f"The axes look wrong: the fibres continue far better with --convention {choice}."
-        return with_remarks(with_meta(image, axes=Axes(verdict, text, choice)), warnings=[text])
+        return with_notes(
+            with_meta(image, axes=Axes(verdict, text, choice)),
+            warning(Topic.AXES, text, Cure("convention", choice)),
+        )
     if verdict == "corrected":
         text = f"The axes are {rivals[choice]}'s: the fibres continue far better as {choice} than as {name}."
         image = with_meta(replace(image, convention=choice), frame=guesses[choice])
@@ -92,4 +96,4 @@ def checked(
         text = "The axes are confirmed: the fibres continue in the direction that they point."
     else:
         text = f"The axes are assumed to be {parse_convention(name).axes()}: the fibres do not show them."
-    return with_remarks(with_meta(image, axes=Axes(verdict, text)), [text])
+    return with_notes(with_meta(image, axes=Axes(verdict, text)), Note(Topic.AXES, text))

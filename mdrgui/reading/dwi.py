@@ -5,12 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mdrgui.formats.common.base import FileArray, Options
+from mdrgui.formats.common.base import FileArray
 from mdrgui.formats.common.conventions import parse_convention, untwisted
 from mdrgui.formats.gradients import find_beside, read_gradients, read_table
-from mdrgui.image import Image, Meta, Storage, with_remarks
+from mdrgui.image import Image, Meta, Storage, with_notes
+from mdrgui.notes import Note, Topic, warning
+from mdrgui.provenance import AUTOMATIC, Options
 from mdrgui.reading import axes
-from mdrgui.reading.masks import AUTOMATIC, describe_dropped, mask_from
+from mdrgui.reading.masks import describe_dropped, mask_from
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError
 from mdrgui_engine.estimators.diffusion import design_matrix, effective_b, fit_scan, shells, unweighted
@@ -95,17 +97,18 @@ def _listed(b: Array) -> str:
     return "b = " + ", ".join(f"{float(f'{value:.4g}'):g} ({count})" for value, count in found)
 
 
-def _remarks(gradients: _Gradients, kept: Array) -> tuple[list[str], list[str]]:
+def _remarks(gradients: _Gradients, kept: Array) -> list[Note]:
     b, weighted = effective_b(gradients.bvals, gradients.bvecs), ~unweighted(gradients.bvals) & kept
-    notes = [*filter(None, [gradients.note]), f"Shells and their volumes: {_listed(b[kept])}."]
+    notes = [Note(Topic.GRADIENTS, gradients.note)] if gradients.note else []
+    notes.append(Note(Topic.SHELLS, f"Shells and their volumes: {_listed(b[kept])}."))
     if not kept.all():
-        notes.append(f"Left out: {_listed(b[~kept])}.")
+        notes.append(Note(Topic.SHELLS, f"Left out: {_listed(b[~kept])}."))
     elif len(shells(b[weighted])) > 1 and _HIGH_B < b.max() < 1e6 and b[weighted].min() <= _HIGH_B:
-        notes.append("High shells lower a tensor's MD; --b-max leaves them out.")
+        notes.append(Note(Topic.SHELLS, "High shells lower a tensor's MD.", advice="--b-max leaves them out"))
     if count := np.count_nonzero((b != gradients.bvals) & weighted):
         text = f"{count} gradient vectors are not of unit length, so their squares scale b, as in MRtrix."
-        return notes, [f"{text} FSL would not; if that is not meant, normalise them."]
-    return notes, []
+        notes.append(warning(Topic.GRADIENTS, f"{text} FSL would not; if that is not meant, normalise them."))
+    return notes
 
 
 def from_dwi(path: Path, array: FileArray, options: Options) -> Image | None:
@@ -121,7 +124,7 @@ def from_dwi(path: Path, array: FileArray, options: Options) -> Image | None:
         array.data if kept.all() else array.data[..., kept],
     )
     design_matrix(bvals, bvecs)
-    notes, warnings = _remarks(gradients, kept)
+    notes = _remarks(gradients, kept)
     if options.mask is None or (isinstance(options.mask, str) and options.mask == AUTOMATIC):
         mask, dropped = brain_mask(dwi, bvals)
         region = f"an automatic mask of {mask.sum():,} voxels." + describe_dropped(dropped)
@@ -129,7 +132,8 @@ def from_dwi(path: Path, array: FileArray, options: Options) -> Image | None:
         mask, region = mask_from(options.mask, "mask", dwi.shape[:3], array.affine), "the given mask."
     fit = fit_scan(dwi, bvals, bvecs, mask, bool(options.robust))
     if options.robust:
-        notes.append(f"{fit.rejected:.2%} of the measurements were left out as dropouts or outliers.")
+        text = f"{fit.rejected:.2%} of the measurements were left out as dropouts or outliers."
+        notes.append(Note(Topic.FIT, text))
 
     def frame_of(name: str) -> Array:
         """Gradients whose axes are known stay in them. A convention then only says in which axes to twist."""
@@ -142,8 +146,6 @@ def from_dwi(path: Path, array: FileArray, options: Options) -> Image | None:
     header = array.storage.details.get("header")
     storage = Storage(array.storage.format, "<f4", {"header": header}) if header else Storage("", "<f4")
     meta = Meta(frame_of(name), array.located, storage, fitted=True, noise=fit.noise)
-    note = f"Fitted by weighted least squares with {gradients.origin}, inside {region}"
-    image = with_remarks(
-        Image(fit.tensors, "spd", affine, name, _meta=meta), [note, *notes], array.warnings + warnings
-    )
+    note = Note(Topic.FIT, f"Fitted by weighted least squares with {gradients.origin}, inside {region}")
+    image = with_notes(Image(fit.tensors, "spd", affine, name, meta), note, *notes, *array.notes)
     return axes.checked(image, mask & np.isfinite(fit.tensors[..., 0, 0]), frame_of)

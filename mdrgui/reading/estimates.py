@@ -5,13 +5,12 @@ from dataclasses import replace
 import numpy as np
 from nibabel.affines import voxel_sizes
 
-from mdrgui.image import RASTER, Image, Meta, grid_of, meta_of, rotation_of, with_remarks
+from mdrgui.image import RASTER, Image, Meta, grid_of, meta_of, rotation_of, with_notes
+from mdrgui.notes import Note, Topic, warning
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError, shape_text
 from mdrgui_engine.estimators.gaussians import fit_gaussians
 from mdrgui_engine.estimators.structure import BLURS, structure_tensors
-
-_NOTE = "Structure tensors with σ = "
 
 
 def from_picture(
@@ -26,26 +25,23 @@ def from_picture(
         raise InputError(f"it is {shape_text(picture.shape)}, too thin for a volume; save it as a picture")
     sigma, rho = BLURS[axes][0] if sigma is None else sigma, BLURS[axes][1] if rho is None else rho
     tensors = structure_tensors(picture, sigma, rho, voxel_sizes(affine)[:axes].tolist())
+    notes = [
+        Note(Topic.BLUR, f"Structure tensors with σ = {sigma:g} and ρ = {rho:g}, scaled to determinant 1.")
+    ]
+    notes += [] if tensors.any() else [warning(Topic.BLUR, "It is flat everywhere, so it has no structure.")]
     meta = Meta(rotation_of(affine), picture=picture, structure=True)
-    note = f"{_NOTE}{sigma:g} and ρ = {rho:g}, scaled to determinant 1."
-    image = Image(tensors, "spd1" if axes == 2 else "spd", affine, "", (note,), meta)
-    return with_remarks(
-        image, warnings=[] if tensors.any() else ["It is flat everywhere, so it has no structure."]
-    )
+    return with_notes(Image(tensors, "spd1" if axes == 2 else "spd", affine, "", meta), *notes)
 
 
-def with_blurs(image: Image, sigma: float, rho: float) -> Image:
+def with_blurs(image: Image, sigma: float | None, rho: float | None) -> Image:
     """The structure tensors of the same picture."""
     meta = meta_of(image)
     assert meta.picture is not None
     other = from_picture(meta.picture, sigma, rho, image.affine, len(grid_of(image)))
-    notes = tuple(other.notes[-1] if note.startswith(_NOTE) else note for note in image.notes)
-    meta = replace(meta, options=meta.options | {"sigma": sigma, "rho": rho})
-    return replace(image, values=other.values, notes=notes, _meta=meta)
+    return with_notes(replace(image, values=other.values), *meta_of(other).notes, replacing=Topic.BLUR)
 
 
 def from_frames(frames: Array, affine: Array | None = None) -> Image:
     affine = (RASTER if frames.ndim == 3 else np.eye(4)) if affine is None else affine
-    return Image(
-        fit_gaussians(frames), "gaussian", affine, "", (f"Gaussians estimated from {len(frames)} frames.",)
-    )
+    note = Note(Topic.FILE, f"Gaussians estimated from {len(frames)} frames.")
+    return with_notes(Image(fit_gaussians(frames), "gaussian", affine), note)

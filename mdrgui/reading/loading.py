@@ -8,12 +8,14 @@ from pathlib import Path
 import numpy as np
 
 from mdrgui.formats import camino, nifti
-from mdrgui.formats.common.base import FileArray, Hints, Options, checked_affine
+from mdrgui.formats.common.base import FileArray, Hints, checked_affine
 from mdrgui.formats.common.conventions import parse_convention
 from mdrgui.formats.common.files import about, parsing
 from mdrgui.formats.dicom import converted, is_dicom
 from mdrgui.formats.registry import SUFFIXES, format_of, read_file, split_name
-from mdrgui.image import Image, geometry_of, meta_of, with_meta, with_remarks
+from mdrgui.image import Image, geometry_of, meta_of, with_meta, with_notes
+from mdrgui.notes import Note, Topic
+from mdrgui.provenance import Options
 from mdrgui.reading.arrays import from_array, plain_values
 from mdrgui.reading.dwi import from_dwi
 from mdrgui.reading.estimates import from_picture
@@ -24,7 +26,10 @@ from mdrgui_engine.errors import InputError, look_up, shape_text
 from mdrgui_engine.manifolds import MANIFOLDS
 
 # What a restored file says of its making, which a conversion passes on.
-_HISTORY = ("parameters", "slice", "voxels", "iterations", "energy", "residual", "converged")
+_HISTORY = (
+    "parameters", "slice", "voxels", "iterations", "energy", "residual", "converged",
+    "unrestored", "unfilled",
+)  # fmt: skip
 
 
 def is_grid_shape(text: str) -> bool:
@@ -56,7 +61,7 @@ def _from_volume(path: Path, array: FileArray, options: Options, manifold: str |
         flat = data.shape[2] == 1
         affine = np.eye(4) if array.affine is None else array.affine
         image = from_picture(data, options.sigma, options.rho, affine, 2 if flat else 3)
-        return with_remarks(with_meta(image, located=array.located), array.notes, array.warnings)
+        return with_notes(with_meta(image, located=array.located), *array.notes)
     if data.ndim == 3:
         raise InputError(
             f"it has one number a voxel ({shape_text(data.shape)}), like an FA map, not tensors; "
@@ -139,7 +144,7 @@ def load_files(paths: Sequence[Path], options: Options) -> Image:
                 path,
                 note,
             ):
-                image = with_remarks(_from_file(path, options), [note])
+                image = with_notes(_from_file(path, options), Note(Topic.FILE, note))
         elif listing is not None:
             frames = [
                 p for p in listing if split_name(p)[1].lower() in SUFFIXES and not p.name.startswith(".")

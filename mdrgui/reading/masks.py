@@ -11,12 +11,12 @@ from mdrgui.formats.common.files import about
 from mdrgui.formats.pictures import colours
 from mdrgui.formats.registry import format_of, read_file
 from mdrgui.image import Image, geometry_of, grid_of, kind_of, meta_of, real_array, three_axes
+from mdrgui.provenance import AUTOMATIC
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError, shape_text
 from mdrgui_engine.estimators.masking import tissue_among_air
+from mdrgui_engine.grid.parts import intersection
 from mdrgui_engine.grid.states import State, classify
-
-AUTOMATIC = "auto"  # in place of a mask's file
 
 
 def describe_dropped(sizes: tuple[int, ...]) -> str:
@@ -99,7 +99,7 @@ def mask_for(image: Image, source: object, name: str) -> Array | None:
 
 def automatic_mask(image: Image) -> Array:
     """Tensors that were fitted here have been masked already."""
-    if kind_of(image).tensor_size != 3:
+    if not kind_of(image).in_space:
         raise InputError(
             f"an automatic mask is for diffusion tensors, not {kind_of(image).name}; give a file"
         )
@@ -118,7 +118,7 @@ def region_for(image: Image, *sources: object) -> Array | None:
         for source in sources
         if source is not None
     ]
-    return np.logical_and.reduce(masks) if masks else None
+    return intersection(*masks)
 
 
 def read_anatomy(path: Path, image: Image) -> Array:

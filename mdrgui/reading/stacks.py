@@ -5,10 +5,12 @@ from pathlib import Path
 import numpy as np
 
 from mdrgui.formats import pictures
-from mdrgui.formats.common.base import ChoiceNeeded, FileArray, Options, Stack
+from mdrgui.formats.common.base import ChoiceNeeded, FileArray, Stack
 from mdrgui.formats.common.files import about
 from mdrgui.formats.registry import format_of, read_file
-from mdrgui.image import RASTER, Image, with_remarks
+from mdrgui.image import RASTER, Image, with_notes
+from mdrgui.notes import Note, Topic
+from mdrgui.provenance import Options
 from mdrgui.reading.estimates import from_frames, from_picture
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError
@@ -57,9 +59,9 @@ def from_pages(array: FileArray, options: Options, manifold: str | None) -> Imag
     affine, count = _affine(stack), stack.times * stack.slices
     if count == 1 and manifold != "gaussian":
         picture = _channels(array, options.channel, backdrop=1)[0, 0]
-        summed = [f"Its {stack.channels} channels are summed; --channel chooses one."]
+        summed = [Note(Topic.FILE, f"Its {stack.channels} channels are summed; --channel chooses one.")]
         image = from_picture(picture, options.sigma, options.rho, affine)
-        return with_remarks(image, summed * (stack.channels > 1 and options.channel is None))
+        return with_notes(image, *summed * (stack.channels > 1 and options.channel is None))
     pages = _grey(array, options.channel)
     if stack.times > 1 and stack.slices > 1:
         if manifold in TENSORS:
@@ -72,9 +74,11 @@ def from_pages(array: FileArray, options: Options, manifold: str | None) -> Imag
         )
         unsaid = "It states no spacing between its slices, so the voxels are taken to be cubes."
         notes = [unsaid] if not stack.depth else [] if manifold else [said]
-        return with_remarks(_from_slices(pages, options, affine), notes)
+        return with_notes(_from_slices(pages, options, affine), *(Note(Topic.FILE, text) for text in notes))
     note = "Its slices have no spacing, so they are read as frames; --manifold spd reads them as a volume."
-    return with_remarks(from_frames(pages, affine), [note] * (stack.slices > 1 and manifold is None))
+    return with_notes(
+        from_frames(pages, affine), *[Note(Topic.FILE, note)] * (stack.slices > 1 and manifold is None)
+    )
 
 
 def _frames_in(path: Path, channel: int | None) -> Array:
@@ -99,5 +103,6 @@ def from_several(paths: list[Path], options: Options) -> Image:
         raise InputError("it holds no pictures; name a folder of frames, or an image file")
     pages = pictures.stacked(frames, names)
     if options.manifold in TENSORS:
-        return with_remarks(_from_slices(pages, options), ["The files are taken for slices of cubic voxels."])
+        note = Note(Topic.FILE, "The files are taken for slices of cubic voxels.")
+        return with_notes(_from_slices(pages, options), note)
     return from_frames(pages)

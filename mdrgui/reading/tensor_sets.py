@@ -70,4 +70,4 @@ def read_set(path: Path) -> FileArray | None:
     geometry = first.storage.details.copy()
     geometry.pop("scaling", None)
     storage = Storage(first.storage.format, "<f4", geometry)
-    return FileArray(data, storage, first.affine, convention, basis, warnings=first.warnings)
+    return FileArray(data, storage, first.affine, convention, basis, notes=first.notes)

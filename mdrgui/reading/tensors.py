@@ -1,6 +1,5 @@
 """From a file's array to tensors: the layout, the component order and the frame, each with its reason."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,20 +11,21 @@ from mdrgui.image import (
     Image,
     Meta,
     asymmetry,
-    geometry_of,
+    kind_of,
     meta_of,
     with_meta,
-    with_remarks,
+    with_notes,
 )
+from mdrgui.notes import Note, Topic, warning
 from mdrgui.reading import axes
-from mdrgui.reading.masks import AUTOMATIC, describe_dropped, mask_from
+from mdrgui.reading.masks import mask_from
+from mdrgui.reading.tissue import MOSTLY_VALID, is_automatic, with_tissue
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError
-from mdrgui_engine.estimators.masking import coherent, tissue_among_air
-from mdrgui_engine.grid.states import State, classify, enclosed_outside
+from mdrgui_engine.estimators.masking import coherent
+from mdrgui_engine.grid.parts import intersection
 
 _MAJORITY, _MARGIN = 0.5, 0.2  # shares of positive definite voxels
-_MOSTLY_VALID, _MUCH_AIR = 0.85, 0.15  # shares of the voxels that have values
 # Conventions that differ in their axes alone, so that a header cannot tell them apart.
 _RIVALS = {
     "mrtrix": {"tortoise": "TORTOISE"},
@@ -36,7 +36,7 @@ _RIVALS = {
 }
 
 
-class _Reading(NamedTuple):
+class _Order(NamedTuple):
     name: str
     reason: str
     alarming: bool = False
@@ -60,13 +60,13 @@ def find_matrices(data: Array, prefer_first: bool, any_size: bool = False) -> tu
 
 def _shares(array: FileArray, region: Array | None) -> dict[str, float]:
     """In the tissue. If no order fits most voxels, they may be air, and are left out."""
-    limits = [limit for limit in (array.support, region) if limit is not None]
-    shares = positive_shares(array.data, np.logical_and.reduce(limits) if limits else None)
-    if shares and max(shares.values()) < _MOSTLY_VALID and array.data[..., 0].size >= 1000:
-        tissue = np.logical_and.reduce([coherent(array.data), *limits])
+    limit = intersection(array.support, region)
+    shares = positive_shares(array.data, limit)
+    if shares and max(shares.values()) < MOSTLY_VALID and array.data[..., 0].size >= 1000:
+        tissue = intersection(coherent(array.data), limit)
         if (
             tissue.sum() >= 100
-            and max((within := positive_shares(array.data, tissue)).values()) >= _MOSTLY_VALID
+            and max((within := positive_shares(array.data, tissue)).values()) >= MOSTLY_VALID
         ):
             return within
     return shares
@@ -87,7 +87,7 @@ def _recorded(array: FileArray, order: str) -> str:
     return written.replace("afni", "afni,voxel") if array.record["mdrgui"] == "1.0.0" else written
 
 
-def _choose(array: FileArray, asked: str | None, region: Array | None) -> _Reading:
+def _choose(array: FileArray, asked: str | None, region: Array | None) -> _Order:
     shares = _shares(array, region)
     ranked = sorted(USUAL, key=lambda order: -shares.get(order, 0))
     best = shares.get(ranked[0], 0)
@@ -98,11 +98,11 @@ def _choose(array: FileArray, asked: str | None, region: Array | None) -> _Readi
         share, basis = shares.get(order, 1), "as asked" if asked else array.basis
         if share >= _MAJORITY and share > best - _MARGIN:
             if not asked and (written := _recorded(array, order)):
-                return _Reading(written, as_recorded)
-            return _Reading(name, basis, frame_is_open=array.frame_is_open and not asked)
+                return _Order(written, as_recorded)
+            return _Order(name, basis, frame_is_open=array.frame_is_open and not asked)
         if asked or best < _MAJORITY:
             reason = f"{basis}, but only {share:.1%} of the voxels are then positive definite ({evidence})"
-            return _Reading(name, reason, alarming=True)
+            return _Order(name, reason, alarming=True)
     elif shares and best < _MAJORITY:
         raise InputError(
             f"its six volumes are not tensors in any known order (positive definite: {evidence}); "
@@ -118,83 +118,62 @@ def _choose(array: FileArray, asked: str | None, region: Array | None) -> _Readi
     if array.convention:
         said = parse_convention(array.convention).order
         reason = f"because the data contradict the header, which says {said} (positive definite: {evidence})"
-        return _Reading(found, reason, alarming=True, frame_is_open=True)
+        return _Order(found, reason, alarming=True, frame_is_open=True)
     if written := _recorded(array, ranked[0]):
-        return _Reading(written, as_recorded)
+        return _Order(written, as_recorded)
     if array.likely and parse_convention(array.likely).order == ranked[0]:
-        return _Reading(array.likely, "because of the file's name", frame_is_open=True)
-    return _Reading(found, f"because {best:.0%} of the tissue is then positive definite", frame_is_open=True)
-
-
-def _with_tissue(image: Image, region: Array | None, automatic: bool) -> tuple[Image, Array]:
-    """Says what is background although it has values or lies inside. Also gives where the tissue is."""
-    support = meta_of(image).support
-    limit = region if support is None else support & (True if region is None else region)
-    states = classify(geometry_of(image), image.values, limit)
-    tissue, present = states == State.KNOWN, np.count_nonzero(states)
-    if count := enclosed_outside(image.values, states) * (region is None):
-        note = f"NaN is this file's background, so {count:,} NaN voxels inside the tissue count as outside."
-        image = with_remarks(image, [note + " Paint them to have them filled."])
-    if automatic or (region is None and tissue.sum() < _MOSTLY_VALID * present and present >= 1000):
-        found = tissue_among_air(image.values, tissue)
-        air = (states > 0) & ~found.tissue
-        if automatic:
-            region, note = found.tissue, f"An automatic mask keeps {found.tissue.sum():,} voxels."
-            image = with_remarks(image, [note + describe_dropped(found.dropped)])
-        elif air.sum() > _MUCH_AIR * present and tissue[air].mean() < _MAJORITY:
-            text = f"About {air.sum() / present:.0%} of it seems to be air; give --mask FILE or --mask auto."
-            image = with_remarks(with_meta(image, has_air=True), warnings=[text])
-        tissue &= found.tissue
-    return with_meta(image, region=region), tissue
+        return _Order(array.likely, "because of the file's name", frame_is_open=True)
+    return _Order(found, f"because {best:.0%} of the tissue is then positive definite", frame_is_open=True)
 
 
 def decode(array: FileArray, asked: str | None, mask: object = None, matrices: Array | None = None) -> Image:
     """An image from six components (three for 2×2), or from whole `matrices`."""
     affine = np.eye(4) if array.affine is None else array.affine
     grid = array.data.shape[:-1] if matrices is None else matrices.shape[:-2]
-    automatic = isinstance(mask, str) and mask == AUTOMATIC
+    automatic = is_automatic(mask)
     region = (
         None
         if mask is None or automatic
         else mask_from(mask, "mask", grid, array.affine if array.located else None)
     )
     if matrices is None:
-        reading = _choose(array, asked, region)
-        values = to_matrices(array.data, parse_convention(reading.name).order)
+        chosen = _choose(array, asked, region)
+        values = to_matrices(array.data, parse_convention(chosen.name).order)
     else:
-        reading, values = _Reading(asked or array.convention, ""), np.ascontiguousarray(matrices, float)
+        chosen, values = _Order(asked or array.convention, ""), np.ascontiguousarray(matrices, float)
 
     def frame_of(name: str) -> Array:
         return parse_convention(name or "upper,header").to_scanner(affine, array.frame)
 
-    meta = Meta(frame_of(reading.name), array.located, array.storage, support=array.support)
-    image = with_remarks(Image(values, "spd", affine, reading.name, _meta=meta), array.notes, array.warnings)
+    meta = Meta(frame_of(chosen.name), array.located, array.storage, support=array.support)
+    image = with_notes(Image(values, "spd", affine, chosen.name, meta), *array.notes)
     if array.record.get("structure"):  # which have neither air nor fibres along their long axes
-        return _described(with_meta(image, region=region), reading, whole=matrices is not None)
-    image, tissue = _with_tissue(image, region, automatic)
-    if values.shape[-1] == 3:
-        rivals = _RIVALS.get(reading.name, {}) if reading.frame_is_open else {}
+        return _described(with_meta(image, tissue=region), chosen, whole=matrices is not None)
+    image, tissue = with_tissue(image, mask if automatic else region)
+    if kind_of(image).in_space:
+        rivals = _RIVALS.get(chosen.name, {}) if chosen.frame_is_open else {}
         image = axes.checked(image, tissue, frame_of, rivals)
         verdict = getattr(meta_of(image).axes, "verdict", "")
         mirrored = (
-            reading.name == "ants" and rivals and not np.allclose(frame_of("ants"), frame_of("ants,bvec"))
+            chosen.name == "ants" and rivals and not np.allclose(frame_of("ants"), frame_of("ants,bvec"))
         )
         if mirrored and verdict == "assumed" and not array.likely:
             text = "ANTs and DIPY write this header with opposite x axes, and the data do not tell which did."
-            image = with_remarks(image, warnings=[f"{text} For DIPY's, give --convention ants,bvec."])
-    return _described(image, reading, whole=matrices is not None)
+            image = with_notes(
+                image, warning(Topic.FRAME, f"{text} For DIPY's, give --convention ants,bvec.")
+            )
+    return _described(image, chosen, whole=matrices is not None)
 
 
-def _described(image: Image, reading: _Reading, whole: bool) -> Image:
+def _described(image: Image, chosen: _Order, whole: bool) -> Image:
     name, axes_seen = image.convention, meta_of(image).axes
     convention = parse_convention(name or "upper,header")
     if whole:
         text = f"Read as whole matrices in {convention.axes() if name else 'the axes they were stored in'}."
     else:
-        text = f"Read as {name}, {convention.describe()}, {reading.reason}."
-    if reading.alarming:
-        return with_remarks(image, warnings=[text])
+        text = f"Read as {name}, {convention.describe()}, {chosen.reason}."
+    if chosen.alarming:
+        return with_notes(image, warning(Topic.ORDER, text))
     if not convention.confirmed and (not axes_seen or axes_seen.verdict == "assumed"):
         text += " That tool's axes are unconfirmed: check the glyphs against the anatomy."
-    warnings = meta_of(image).warnings
-    return replace(image, notes=(*warnings, text, *(note for note in image.notes if note not in warnings)))
+    return with_notes(image, Note(Topic.ORDER, text))

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 
+from mdrgui.document.storing.exporting import result_to_export
 from mdrgui.formats.common.files import about, writing
 from mdrgui.render.canvas import Canvas
 from mdrgui.render.colours import CROSSHAIR, THEMES, Legend, colour_table
@@ -115,7 +116,7 @@ def compose(scene: Scene, canvas: Canvas, width: int, path: Path, aspect: float 
                     label(
                         left + (low + high) / 2,
                         bottom + pane_height + margin + title / 2,
-                        scene.title(side),
+                        " · ".join(filter(None, (scene.title(side), scene.remark(side)))),
                         11,
                     )
             middle = np.array([left + pane_width / 2, bottom + pane_height / 2])
@@ -126,14 +127,14 @@ def compose(scene: Scene, canvas: Canvas, width: int, path: Path, aspect: float 
                     letter,
                     9,
                 )
-        legends = list(dict.fromkeys(sheet.legend for sheet in sheets if sheet.legend))
+        legends = list(dict.fromkeys(legend for sheet in sheets for legend in sheet.legends))
         for k, entry in enumerate(legends):
             share = width / len(legends)
             _draw_legend(
                 figure, entry, box((k + 0.38) * share, floor + 0.5 * legend, 0.36 * share, 0.2 * legend), ink
             )
     if document.shown:
-        figure.set_label(json.dumps(document.shown.record()))
+        figure.set_label(json.dumps(result_to_export(document)[0].record()))
     return figure
 
 

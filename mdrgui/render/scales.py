@@ -6,8 +6,9 @@ import numpy as np
 
 from mdrgui.document.document import Document
 from mdrgui.document.state.planes import volume_shape
-from mdrgui.image import geometry_of, is_structure, is_tensors
+from mdrgui.image import geometry_of, kind_of, limit_of, noise_map
 from mdrgui_engine.arrays import Array
+from mdrgui_engine.grid.parts import intersection
 from mdrgui_engine.grid.states import VANISHING
 from mdrgui_engine.tensors.measures import Measures
 
@@ -26,8 +27,11 @@ def _tissue_box(document: Document) -> Array:
     """The lowest and highest index, along each of three axes, at which there is anything to see."""
     image, shape = document.image, volume_shape(document.image)
     first = image.values.reshape(*shape, -1)[..., 0]
-    tissue = np.abs(first) > VANISHING * document.typical
-    if not (is_tensors(image) and tissue.any()):
+    limit = limit_of(image)
+    tissue = intersection(
+        np.abs(first) > VANISHING * document.typical, limit if limit is None else limit.reshape(shape)
+    )
+    if not (kind_of(image).is_matrix and tissue.any()):
         return np.array([(0, 0, 0), np.array(shape) - 1])
     return np.array([np.flatnonzero(tissue.any(others))[[0, -1]] for others in ((1, 2), (0, 2), (0, 1))]).T
 
@@ -35,28 +39,29 @@ def _tissue_box(document: Document) -> Array:
 class Scales:
     def __init__(self, document: Document) -> None:
         image = self._image = document.image
-        values = image.values.reshape(-1, *geometry_of(image).value_shape)
+        limit, values = limit_of(image), image.values.reshape(-1, *geometry_of(image).value_shape)
+        values = values[limit.ravel()] if limit is not None and limit.any() else values
         sample = (
             values[np.random.default_rng(0).integers(len(values), size=50_000)]
             if len(values) > 50_000
             else values
         )
         self.unit, self.box = "", _tissue_box(document)
-        if not is_tensors(image):
+        if not kind_of(image).is_matrix:
             self.entries = [robust_range(column) for column in sample.T]
             return
         md = Measures(sample).md()
         md = md[md > VANISHING * document.typical]
         self.typical_md = float(np.median(md)) if md.size else 1.0
         self.md = robust_range(md, from_zero=True)
-        if values.shape[-1] == 3 and not is_structure(image):
+        if kind_of(image).is_diffusion:
             self.unit = next(
                 (unit for unit, usual in _UNITS.items() if 0.2 < self.typical_md / usual < 5), ""
             )
 
     @cached_property
     def noise(self) -> Array:
-        return self._image.map("noise")
+        return noise_map(self._image)
 
     @cached_property
     def noise_high(self) -> float:

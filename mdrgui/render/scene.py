@@ -58,7 +58,18 @@ class Scene:
         restored = role.which == "before" and "parameters" in meta_of(self.document.image).record
         alone = self.document.view.layout == "before" and not self.document.shown
         title = ("Restored" if alone else "Input, restored before") if restored else _TITLES[role.which]
+        title = "No result" if role.which != "before" and not self.document.shown else title
         return title + ("" if role.entry is None else f" {self.kind.entries[role.entry]}")
+
+    def remark(self, role: Role) -> str:
+        """How the result that a pane shows falls short of the final answer to the controls."""
+        document, outcome = self.document, self.document.shown
+        if role.which == "before" or not outcome:
+            return ""
+        if not document.settled:
+            return "unfinished" if document.up_to_date or outcome.task.draft else "out of date"
+        shows_more = self.camera.three_d or self.camera_of(role).plane.slice != outcome.task.only
+        return f"slice {outcome.task.only} only" if outcome.task.only and shows_more else ""
 
     def sheet(self, role: Role, width: int, height: int, on_top: bool | None = None) -> Sheet:
         """With all layers, or with those alone that are on top or are not."""

@@ -51,6 +51,7 @@ class Lines(NamedTuple):
     ends: Array
     colours: Array  # (n, 3) bytes
     width: int
+    legend: Legend
 
 
 VEIL = 0.6  # the paper's opacity
@@ -66,3 +67,8 @@ class Sheet(NamedTuple):
     legend: Legend | None = None
     lines: Lines | None = None
     crosshair: Array | None = None  # its centre
+
+    @property
+    def legends(self) -> list[Legend]:
+        """The lines leave what lies under them in sight, so both have theirs."""
+        return list(filter(None, (self.legend, self.lines and self.lines.legend)))

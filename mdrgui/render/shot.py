@@ -1,5 +1,6 @@
 """One pane's picture in the making: what its layers may read, and what they draw on."""
 
+import math
 from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
@@ -9,18 +10,19 @@ import numpy as np
 from mdrgui.document.analysis.tracts import Tracts
 from mdrgui.document.document import Document
 from mdrgui.document.state.planes import Plane
-from mdrgui.image import geometry_of, is_structure, kind_of, meta_of
+from mdrgui.image import geometry_of, kind_of, limit_of
 from mdrgui.render.camera import Camera
 from mdrgui.render.colours import THEMES, Legend
 from mdrgui.render.palette import Palette
 from mdrgui.render.scales import Scales
 from mdrgui.render.sheet import Glyphs, Lines, Sheet
 from mdrgui_engine.arrays import Array, gather
+from mdrgui_engine.grid.parts import is_large
 from mdrgui_engine.grid.states import State
 
 SMALLEST_CELL = 4.0  # pixels; below this a map stands in for the glyphs…
 _POOLED_CELL = 20.0  # …but structure tensors get one glyph of this size for each block
-_LARGE = 100_000  # cells
+_PANES = 2  # that each picture of a slice is usually drawn for
 
 
 class Role(NamedTuple):
@@ -47,12 +49,12 @@ class Shot:
         self.role, self.size, self.viewport = role, size, camera.viewport(*size)
         self.view, self.plane, self.kind = document.view, camera.plane, kind_of(document.image)
         cell = float(self.viewport.cell.min())
-        pooled = cell < SMALLEST_CELL and is_structure(document.image)
+        pooled = cell < SMALLEST_CELL and self.kind.pools_glyphs
         self.shows_glyphs = self.kind.has_glyphs and (
             camera.three_d
             or (self.view.glyph != "none" and role.which != "removed" and (cell >= SMALLEST_CELL or pooled))
         )
-        large = np.prod(self.plane.shape) > _LARGE and not camera.three_d
+        large = is_large(_PANES * math.prod(self.plane.shape)) and not camera.three_d
         stride = max(round(1 / cell), 1) if large else 1
         self.block = int(np.ceil(_POOLED_CELL / (cell * stride))) if pooled else 1  # cells for each glyph
         self._seen = self._sample(stride) if large else (slice(None), slice(None))
@@ -115,8 +117,8 @@ class Shot:
         excluded = ~self.here(document.masks.region) & ~valid
         if self.role.which == "before":
             excluded &= ~self.here(document.masks.inpaint)
-        if (support := meta_of(document.image).support) is not None:
-            excluded &= self.here(support)
+        if (limit := limit_of(document.image)) is not None:
+            excluded &= self.here(limit)
         if not excluded.any():
             return values, valid
         excluded[excluded] = np.isfinite(values[excluded]).reshape(np.count_nonzero(excluded), -1).all(1)

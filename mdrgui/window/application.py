@@ -14,6 +14,7 @@ from PyQt6.QtWidgets import QApplication
 
 from mdrgui.render.canvas import Canvas
 from mdrgui.render.colours import colour_table
+from mdrgui.signals import handling
 from mdrgui.window.common.theme import icon
 from mdrgui.window.main_window import MainWindow
 from mdrgui_engine.arrays import work_alone
@@ -68,8 +69,7 @@ def run_window(paths: list[Path], options: dict[str, Any], opengl: bool) -> int:
         QApplication.exit(0)
 
     sys.excepthook = report
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: QTimer.singleShot(0, leave))
     windows[0].show()
     QTimer.singleShot(0, lambda: windows.extend(filter(None, [begin(windows[0], paths, options)])))
-    return application.exec()
+    with handling(lambda *_: QTimer.singleShot(0, leave), signal.SIGINT, signal.SIGTERM):
+        return application.exec()

@@ -19,7 +19,6 @@ from mdrgui.window.controls.status_bar import StatusBar
 from mdrgui.window.files.importer import Importer
 from mdrgui.window.files.opener import Opener
 from mdrgui.window.files.saver import Saver, name_of
-from mdrgui.window.view.reading_bar import Cures
 from mdrgui.window.view.tools import Tool
 from mdrgui.window.view.viewer import Viewer
 from mdrgui.window.view.welcome import Welcome
@@ -35,8 +34,7 @@ class MainWindow(QMainWindow):
         self.appearance, self.recovery = Appearance(self), Recovery(self, desk)
         self.saver, self.importer = Saver(self, canvas, desk), Importer(self, canvas, desk)
         self.opener = Opener(self, canvas, desk, self.recovery, self.saver.may_discard)
-        cures = Cures(self.importer.change_reading, self.importer.mend_axes, self.importer.mask_air)
-        self.viewer = Viewer(canvas, desk, self.tool, cures)
+        self.viewer = Viewer(canvas, desk, self.tool, self.importer.change_reading)
         self.menus = Menus(
             Context(
                 self, desk, self.opener, self.importer, self.saver, self.viewer, self.tool, self.appearance
@@ -68,7 +66,7 @@ class MainWindow(QMainWindow):
         self.pages.addWidget(self.welcome)
         self.pages.addWidget(self.viewer)
         self.setCentralWidget(self.pages)
-        self.controls = RestoreControls(self.desk, self.menus.actions, self.importer.set_blur)
+        self.controls = RestoreControls(self.desk, self.menus.actions)
         self.display, self.tabs, self.plots = DisplayControls(self.desk), QTabWidget(), Plots(self.desk)
         self.tabs.setDocumentMode(True)
         self.tabs.addTab(scrolling(self.controls), "Restore")

@@ -3,15 +3,11 @@
 from collections.abc import Collection, Sequence
 from pathlib import Path
 
-from mdrgui.formats.common.base import Format, Holds, Offer
+from mdrgui.formats.common.base import Format, Offer
 from mdrgui.formats.registry import FORMATS, SUFFIXES
 from mdrgui.image import Image, grid_of, kind_of, meta_of, three_axes
+from mdrgui.kinds.base import Holds
 from mdrgui_engine.errors import InputError
-
-
-def needs_of(image: Image) -> Holds:
-    by_size = {0: Holds.VALUES, 2: Holds.TENSORS_2, 3: Holds.TENSORS_3}
-    return by_size.get(kind_of(image).tensor_size, Holds.TENSORS_N)
 
 
 def can_hold(target: Format, image: Image, what: Holds, vectors: bool = False) -> bool:

@@ -7,7 +7,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from mdrgui.formats.common.base import FileArray, Format, Holds
+from mdrgui.formats.common.base import FileArray, Format
 from mdrgui.formats.common.conventions import parse_convention, to_components, untwisted
 from mdrgui.formats.common.files import about, check_writable
 from mdrgui.formats.registry import format_of, split_name
@@ -16,7 +16,6 @@ from mdrgui.image import (
     Image,
     Storage,
     grid_of,
-    is_tensors,
     kind_of,
     map_titles,
     masked,
@@ -24,8 +23,9 @@ from mdrgui.image import (
     rotated,
     three_axes,
 )
+from mdrgui.kinds.base import Holds
 from mdrgui.version import __version__
-from mdrgui.writing.offers import check_holds, needs_of
+from mdrgui.writing.offers import check_holds
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError, look_up
 
@@ -54,15 +54,15 @@ def _convention(image: Image, target: Format, asked: str | None) -> str:
         raise InputError(
             f"{target.name} files cannot hold VTK's order, which would be read as MRtrix's; use .vti"
         )
-    if asked and not kind.has_glyphs:
+    if asked and kind.stored_as not in Holds.TENSORS_2 | Holds.TENSORS_3:
         raise InputError(f"conventions are for 2×2 and 3×3 tensors, not {kind.name}; leave it out")
-    check_holds(target, image, needs_of(image))
-    if not kind.tensor_size:
+    check_holds(target, image, kind.stored_as)
+    if not kind.is_matrix:
         return ""
     if target.layout == "array":
         as_before = source.format == target.name and source.details.get("as_components")
         return asked or (image.convention if as_before else "")
-    free = target.any_axes and kind.tensor_size == 3
+    free = target.any_axes and kind.in_space
     if asked and not (
         asked in target.conventions[:1] or (free and parse_convention(asked).frame != "header")
     ):
@@ -139,7 +139,7 @@ def save_image(image: Image, path: Path, convention: str | None = None) -> str:
             record["convention"] = name
             if target.layout == "array" and storage.details.get("components_first"):
                 data, record["components_first"] = np.moveaxis(data, -1, 0), True
-        elif is_tensors(image):
+        elif kind_of(image).is_matrix:
             record["matrices_first"] = first = storage.details.get("matrices_first", target.matrices_first)
             data = np.moveaxis(data, (-2, -1), (0, 1)) if first else data
         _write(image, path, data, storage, record, name)
@@ -158,7 +158,8 @@ def save_map(image: Image, path: Path, name: str, convention: str | None = None)
     with about(path):
         target, data = format_of(path), image.map(name)
         check_holds(target, image, Holds.MAPS, vectors=data.shape != grid_of(image))
-        if name in ("v1", "fibre") and data.shape[-1] == 3 and target.layout == "volume":
+        derived = kind_of(image).maps.get(name)
+        if derived and derived.axes == "own" and target.layout == "volume":
             data = data @ _turn(image, target, _convention(image, target, convention)).T
         _write(image, path, data, _plain_storage(image, path, "<f4"), {"map": name})
 

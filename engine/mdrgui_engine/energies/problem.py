@@ -10,11 +10,11 @@ from scipy import ndimage
 from mdrgui_engine.arrays import Array, blockwise, gather, in_blocks
 from mdrgui_engine.fill.guided import Prediction
 from mdrgui_engine.grid.graph import Graph
+from mdrgui_engine.grid.parts import Part
 from mdrgui_engine.grid.states import State, count_states
 from mdrgui_engine.manifolds import Manifold
-from mdrgui_engine.noise.from_values import noise_from_values
-from mdrgui_engine.noise.model import Noise, is_additive
-from mdrgui_engine.tensors.components import typical_md
+from mdrgui_engine.noise.model import Noise
+from mdrgui_engine.noise.whole import WholeNoise
 
 
 class Problem:
@@ -30,11 +30,18 @@ class Problem:
         states: Array,
         spacing: Sequence[float] | None = None,
         inpaint: Array | None = None,
-        find_noise: Callable[[], Noise] | None = None,
+        noise_in: Callable[[Part], Noise] | None = None,
         prediction: Prediction | None = None,
+        additive: bool = False,
     ) -> None:
-        """`find_noise` gives the noise on this grid, where more is known of it than these values show."""
-        self._find_noise = find_noise
+        """`noise_in` gives the image's noise in a part of this grid. By default the values are the image.
+
+        `additive`: the noise adds to the values' components, as it does to a diffusion tensor's.
+        """
+        self.additive = additive
+        self.noise_in = noise_in or (
+            lambda part: WholeNoise(manifold, values, states == State.KNOWN, additive)[part]
+        )
         self.manifold, self.values, self.states, self.inpaint = manifold, values, states, inpaint
         self.spacing = tuple(spacing or (1.0,) * states.ndim)
         known = states == State.KNOWN
@@ -69,20 +76,9 @@ class Problem:
 
     @cached_property
     def noise(self) -> Noise:
-        if self._find_noise:
-            return self._find_noise()
-        return noise_from_values(self.manifold, self.values, self.states == State.KNOWN)
+        return self.noise_in(())
 
-    @cached_property
-    def unit(self) -> float:
-        """The noise's units over distances near a typical value: for additive noise, the median MD."""
-        if not is_additive(self.manifold):
-            return 1.0
-        return typical_md(
-            self.manifold.unpack(self.data[:, self.measured] if self.measured.any() else self.data)
-        )
-
-    def restricted(self, box: tuple[slice, ...], kept: Array | bool = True) -> tuple["Problem", Array]:
+    def restricted(self, box: Part, kept: Array | bool = True) -> tuple["Problem", Array]:
         """The problem of the voxels in a box that are `kept`, and their numbers in this one."""
         other, domain = copy.copy(self), self.graph.domain[box] & kept
         number = self.graph.number[box][domain].astype(np.intp)
@@ -91,7 +87,7 @@ class Problem:
         other.measured, other.anchored = self.measured[number], self.anchored[number]
         return other, number
 
-    def placed(self, values: Array, box: tuple[slice, ...]) -> "Problem":
+    def placed(self, values: Array, box: Part) -> "Problem":
         """This problem of a box, on the grid of the whole image's `values`."""
         other, grid = copy.copy(self), values.shape[: self.states.ndim]
         other.states, domain = np.zeros(grid, np.uint8), np.zeros(grid, bool)
@@ -113,7 +109,7 @@ class Problem:
             lambda i, j: self.manifold.distance(gather(points, i), gather(points, j)), tails, heads
         )
 
-    def image(self, points: Array, part: tuple[slice, ...] = ()) -> Array:
+    def image(self, points: Array, part: Part = ()) -> Array:
         """The input with these points in place, or a part of it."""
         values = np.array(self.values[part], order="C")
         flat = values.reshape(-1, *self.manifold.value_shape)

@@ -3,9 +3,8 @@
 import numpy as np
 
 from mdrgui_engine.arrays import Array, blockwise, norm
-from mdrgui_engine.manifolds import Gaussian, Manifold
+from mdrgui_engine.manifolds import Manifold
 from mdrgui_engine.manifolds.karcher import middle_of
-from mdrgui_engine.noise.model import is_additive
 from mdrgui_engine.tensors import components
 
 _FA_SHARE = 0.8  # of the way to the interpolated FA: where directions disagree, the truth is rounder too
@@ -31,7 +30,7 @@ class Chart:
         return np.sqrt(variances[:, : self._manifold.dim].mean(1))
 
 
-class _Gaussians(Chart):
+class GaussianChart(Chart):
     """μ and log σ. Along a geodesic between two means, σ would swell to their distance."""
 
     def __init__(self, manifold: Manifold, values: Array) -> None:
@@ -47,7 +46,7 @@ class _Gaussians(Chart):
         )
 
 
-class _Tensors(Chart):
+class TensorChart(Chart):
     """The six components, and FA as a seventh.
 
     A mean of tensors that point different ways is nearly round, although none of them is. So the shape
@@ -81,9 +80,3 @@ class _Tensors(Chart):
 
 def _trace_free(parts: Array) -> Array:
     return parts - np.array([1, 1, 1, 0, 0, 0])[:, None] * parts[:3].mean(0)
-
-
-def chart_for(manifold: Manifold, values: Array) -> Chart:
-    """Of these valid values, `(n, *value_shape)`."""
-    kind = _Tensors if is_additive(manifold) else _Gaussians if isinstance(manifold, Gaussian) else Chart
-    return kind(manifold, values)

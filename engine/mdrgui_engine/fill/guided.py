@@ -19,7 +19,6 @@ from scipy import ndimage
 
 from mdrgui_engine.arrays import Array, in_blocks
 from mdrgui_engine.blas import single_threaded_blas
-from mdrgui_engine.fill.charts import chart_for
 from mdrgui_engine.fill.guides import Guidance, guides_at, metrics_of
 from mdrgui_engine.fill.kriging import Tiles, krige, most_telling
 from mdrgui_engine.grid.graph import Graph
@@ -89,7 +88,7 @@ class _Filling:
         guidance: Guidance,
     ) -> None:
         self._graph, self._values, self._guidance = Graph(known, spacing), values[known], guidance
-        self.chart, count = chart_for(manifold, self._values), int(np.count_nonzero(targets))
+        self.chart, count = guidance.chart(manifold, self._values), int(np.count_nonzero(targets))
         self._steps = _steps(self._graph, self.chart.coordinates, spacing)
         index = np.vstack([np.argwhere(known), np.argwhere(targets)])
         self._index, self._part = np.pad(index, ((0, 0), (0, 3 - known.ndim))), parts[tuple(index.T)]

@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from mdrgui_engine.arrays import Array
+from mdrgui_engine.fill.charts import Chart
 from mdrgui_engine.grid.graph import Graph, ball
 from mdrgui_engine.manifolds import sym3
 
@@ -17,6 +18,7 @@ class Guidance(NamedTuple):
     """What to follow: diffusion tensors' long axes, structure tensors' short ones, or the values' edges."""
 
     follow: Literal["fibres", "structure", "edges"] = "edges"
+    chart: type[Chart] = Chart  # in which the values are interpolated
     to_grid: Array | None = None  # the rotation from the tensors' axes to the grid's
 
 

@@ -1,33 +1,45 @@
-"""A small picture that stands for a large one, where only its statistics are wanted."""
+"""A small image that stands for a large one, where only its statistics are wanted."""
+
+from collections.abc import Callable
 
 import numpy as np
 
 from mdrgui_engine.arrays import Array
-from mdrgui_engine.grid.states import State, mark_stranded
+from mdrgui_engine.grid.parts import Part, bounding_box
 
-_LARGE = 200_000  # pixels
-_SIDE, _COUNT = 48, 24  # of the pieces: wide enough for the noise's local level, and 55,000 pixels in all
+# By the number of long axes: a piece's side, which is wide enough for the noise's local level, and the
+# voxels of all pieces, which give some dozens of them.
+_PIECES = {1: (2000, 50_000), 2: (48, 55_000), 3: (16, 120_000)}
+_GAP = 4  # voxels between pieces, which the noise's differences do not reach across
+_GOLDEN = (5**0.5 - 1) / 2
 
 
-def mosaic(values: Array, states: Array) -> tuple[Array, Array]:
-    """Values and states of seeded pieces, one below the other and not touching. Others are returned whole."""
-    axes = [axis for axis, length in enumerate(states.shape) if length > 1]
-    sides = [states.shape[axis] for axis in axes]
-    if len(axes) != 2 or min(sides) < _SIDE or np.count_nonzero(states) <= _LARGE:
-        return values, states
-    pieces, known = [], 0
-    corners = np.argwhere(np.ones(np.array(sides) // _SIDE)) * _SIDE
-    for corner in np.random.default_rng(0).permutation(corners):
-        starts = dict(zip(axes, corner, strict=True))
-        box = tuple(slice(starts.get(axis, 0), starts.get(axis, 0) + _SIDE) for axis in range(states.ndim))
-        if count := int(np.count_nonzero(states[box] == State.KNOWN)):
-            pieces.append(box)
-            known += count
-        if known >= _COUNT * _SIDE**2:
-            break
-    if not pieces:
-        return values, states
-    values, states = (np.concatenate([array[box] for box in pieces], axes[0]) for array in (values, states))
-    np.moveaxis(states, axes[0], 0)[_SIDE - 1 :: _SIDE] = State.OUTSIDE
-    mark_stranded(states)
-    return values, states
+class Mosaic:
+    """Pieces that are spread evenly over the `wanted` voxels, one after the other and not touching.
+
+    They are cut from those voxels' bounding box, so empty ones around it do not move them.
+    """
+
+    def __init__(self, wanted: Array) -> None:
+        box = bounding_box(wanted)
+        lengths = np.array(wanted[box].shape)
+        side, voxels = _PIECES[max(int(np.count_nonzero(lengths > 1)), 1)]
+        self._sides, self._axis = np.minimum(lengths, side), int(lengths.argmax())
+        corners = np.argwhere(np.ones(lengths // self._sides)) * self._sides
+        corners += [one.start for one in box] + lengths % self._sides // 2
+        self.boxes: list[Part] = []
+        # However many are taken in the order of the golden ratio's multiples, they leave no wide gap.
+        for corner in corners[np.argsort(np.arange(len(corners)) * _GOLDEN % 1)]:
+            piece = tuple(map(slice, corner.tolist(), (corner + self._sides).tolist()))
+            if count := int(np.count_nonzero(wanted[piece])):
+                self.boxes.append(piece)
+                voxels -= count
+            if voxels <= 0:
+                break
+        self.boxes = self.boxes or [box]
+
+    def of(self, piece_at: Callable[[Part], Array]) -> Array:
+        """From what an array on the grid holds in each box. The gaps are 0."""
+        pieces = [piece_at(box) for box in self.boxes]
+        gap = np.zeros_like(pieces[0].take([0] * _GAP, self._axis))
+        return np.concatenate([one for piece in pieces for one in (gap, piece)][1:], self._axis)

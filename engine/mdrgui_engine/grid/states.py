@@ -24,7 +24,9 @@ def count_states(states: Array) -> dict[str, int]:
     return {state.name.lower(): int(counts[state]) for state in State}
 
 
-def _sizes(manifold: Manifold, flat: Array) -> Array | None:
+def sizes_of(manifold: Manifold, values: Array) -> Array | None:
+    """Of each voxel, in the grid's order; None where values have no size."""
+    flat = values.reshape(-1, *manifold.value_shape)
     if manifold.size(flat[:1]) is None:
         return None
     return np.concatenate(in_blocks(lambda block: np.asarray(manifold.size(flat[block])), len(flat)))
@@ -39,21 +41,6 @@ def typical_of(sizes: Array | None) -> float:
         return 0.0
     tissue = distinct[distinct >= VANISHING * distinct[len(distinct) * 9 // 10]]
     return float(tissue[len(tissue) // 2])
-
-
-def typical_size(
-    manifold: Manifold, values: Array, region: Array | None = None, inpaint: Array | None = None
-) -> float:
-    return _typical_in(_sizes(manifold, values.reshape(-1, *manifold.value_shape)), region, inpaint)
-
-
-def _typical_in(sizes: Array | None, region: Array | None, inpaint: Array | None) -> float:
-    """What is discarded or left out may be any rubbish, so it has no say."""
-    if sizes is not None and region is not None:
-        sizes = np.where(region.ravel(), sizes, 0)
-    if sizes is not None and inpaint is not None:
-        sizes = np.where(inpaint.ravel(), 0, sizes)
-    return typical_of(sizes)
 
 
 def _reaches_border(void: Array) -> Array:
@@ -75,18 +62,13 @@ def _cavities(enclosed: Array, tissue: int | np.integer) -> Array:
 
 
 def classify(
-    manifold: Manifold,
-    values: Array,
-    region: Array | None = None,
-    inpaint: Array | None = None,
-    typical: float | None = None,
+    manifold: Manifold, values: Array, limit: Array | None = None, typical: float | None = None
 ) -> Array:
-    """The state of each voxel. `typical` is the whole image's typical size, where this is a part of it."""
+    """Whether each voxel of a whole image is outside, known or missing. None is inside beyond `limit`."""
     grid = values.shape[: values.ndim - len(manifold.value_shape)]
-    flat = values.reshape(-1, *manifold.value_shape)
-    sizes = _sizes(manifold, flat)
-    scale = _typical_in(sizes, region, inpaint) if typical is None else typical
-    outside = np.zeros(len(flat), bool) if region is None else ~region.ravel()
+    flat, sizes = values.reshape(-1, *manifold.value_shape), sizes_of(manifold, values)
+    outside = np.zeros(len(flat), bool) if limit is None else ~limit.ravel()
+    scale = typical_of(None if sizes is None else sizes[~outside]) if typical is None else typical
     if sizes is None:
         void = ~np.isfinite(flat).all(axis=tuple(range(1, flat.ndim)))
     else:
@@ -109,11 +91,7 @@ def classify(
     candidates = np.flatnonzero(~outside & ~void)
     valid = in_blocks(lambda block: manifold.valid(flat[candidates[block]], scale), len(candidates))
     states[candidates[np.concatenate(valid)]] = State.KNOWN
-    states = states.reshape(grid)
-    if inpaint is not None:
-        states[inpaint] = State.MISSING
-    mark_stranded(states)
-    return states
+    return states.reshape(grid)
 
 
 def enclosed_outside(values: Array, states: Array) -> int:

@@ -30,11 +30,21 @@ class Segment(ABC):
 
 
 class Manifold(ABC):
-    """A symmetric Hadamard manifold."""
+    """A symmetric space. It declares what it is, so that nothing has to tell that from its shape."""
 
     dim: int
     value_shape: tuple[int, ...]
-    bend: float  # no sectional curvature is below −bend²
+    curvature: tuple[float, float]  # the least and the greatest sectional curvature
+
+    @property
+    def is_flat(self) -> bool:
+        """Then one tangent space serves for all points, and values may be of any size."""
+        return self.curvature == (0, 0)
+
+    @property
+    def bend(self) -> float:
+        """The fastest rate at which geodesics part: no sectional curvature is below −bend²."""
+        return max(-self.curvature[0], 0.0) ** 0.5
 
     @abstractmethod
     def pack(self, values: Array) -> Array:

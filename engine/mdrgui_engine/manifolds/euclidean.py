@@ -22,7 +22,7 @@ class _Line(Segment):
 
 
 class Euclidean(Manifold):
-    bend = 0.0
+    curvature = (0.0, 0.0)
 
     def __init__(self, dim: int) -> None:
         self.dim, self.value_shape = dim, (dim,)

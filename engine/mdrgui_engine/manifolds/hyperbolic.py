@@ -55,7 +55,7 @@ class Hyperbolic(Manifold):
 
     def __init__(self, dim: int, radius: float = 1.0) -> None:
         self.dim, self.value_shape = dim, (dim + 1,)
-        self.radius, self.bend = radius, 1 / radius
+        self.radius, self.curvature = radius, (-1 / radius**2, -1 / radius**2)
 
     def pack(self, values: Array) -> Array:
         return hyperboloid_to_half_space(values.T)

@@ -54,7 +54,7 @@ class _Geodesics(Segment):
 
 
 class SPD(Manifold):
-    bend = np.sqrt(0.5)
+    curvature = (-0.5, 0.0)
 
     def __init__(self, n: int) -> None:
         self.dim, self.value_shape = n * (n + 1) // 2, (n, n)

@@ -27,7 +27,7 @@ class _Helix(Segment):
 
 
 class SPD2(Manifold):
-    dim, value_shape, bend = 3, (2, 2), _SHAPES.bend
+    dim, value_shape, curvature = 3, (2, 2), (-0.5, 0.0)
 
     def pack(self, values: Array) -> Array:
         size = matrix_size(values)

@@ -57,13 +57,14 @@ def local_mean(values: Array, width: float, otherwise: float) -> Array:
     return otherwise + total / (weight + 1e-3)
 
 
-def local_variance(power: Array, freedom: float, width: float) -> Array:
+def local_variance(power: Array, freedom: float, width: float, typical: float | None = None) -> Array:
     """The variance around each voxel, where `power` is a mean of `freedom` squared normal draws.
 
     It averages logs, so that an edge or an outlier counts for little, and undoes their known bias. The
-    bounds keep exact zeros and gross errors from deciding the average.
+    bounds keep exact zeros and gross errors from deciding the average. `typical` is the median power of the
+    whole image, where this is a part of it.
     """
-    if not (typical := median_of(power)) > 0:
+    if not (typical := median_of(power) if typical is None else typical) > 0:
         return np.zeros(power.shape, np.float32)
     logs = np.log((power / np.float32(typical)).clip(1e-4, 1e4))
     return typical * np.exp(

@@ -10,9 +10,9 @@ differences between neighbours:
 """
 
 import numpy as np
-from scipy import ndimage
 
 from mdrgui_engine.arrays import Array
+from mdrgui_engine.grid.parts import bounding_box
 from mdrgui_engine.noise import fields
 from mdrgui_engine.noise.model import Noise
 
@@ -47,7 +47,7 @@ def noise_from_residuals(
     """
     if freedom < _LEAST_FREEDOM or not mask.any():
         return None
-    box = ndimage.find_objects(mask.astype(np.uint8))[0]
+    box = bounding_box(mask)
     field = fields.on_grid(residuals, mask[box])
     steps = {axis: _step(field, axis) for axis in range(mask.ndim)}
     steps = {axis: step for axis, step in steps.items() if np.count_nonzero(~np.isnan(step[0])) >= _ENOUGH}

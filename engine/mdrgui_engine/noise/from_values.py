@@ -8,24 +8,20 @@
    the difference takes a longer stride.
 4. The level is the local power over the shares of the filtered axes.
 
-Where a fit's residuals have given the noise, steps 1 and 2 only check it. See `_reconciled`.
+Steps 1 to 3 give a `Recipe` for the whole image, by which step 4 can be taken in any part of it.
 """
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Sequence
 from functools import reduce
 from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 from scipy.special import chdtri
 
 from mdrgui_engine.arrays import Array, blockwise, dot, gather
-from mdrgui_engine.blas import single_threaded_blas
 from mdrgui_engine.manifolds import Manifold
 from mdrgui_engine.noise import fields
-from mdrgui_engine.noise.model import Noise, is_additive
 from mdrgui_engine.tensors.components import to_components
 
 _ENOUGH = 30  # differences, for a level
@@ -38,25 +34,26 @@ _FILTERED, _WHITE = 0.4, 0.6
 _LEAST_SHARE, _STRIDES = 0.15, (1, 2, 3, 4)
 _COARSE_EXCESS = 3.3  # of coarse differences over the noise, in a brain
 _UNEVEN = 3.0  # no direction's variance is further than this factor from the mean
-_RINGING_SHARE, _MOST_RINGING = 0.7, 3.0  # the rest is anatomy; the bound is in variances of the noise
 
 
 class _Differences:
     """Of the known values, along given axes at given strides, as `(dim, *grid)`."""
 
-    def __init__(self, manifold: Manifold, values: Array, known: Array) -> None:
+    def __init__(
+        self, manifold: Manifold, values: Array, known: Array, additive: bool, unit: float | None = None
+    ) -> None:
+        """They are in a `unit` that suits single precision. By default it is taken from these values."""
         self._manifold, self._known = manifold, known
         self._first: dict[tuple[int, int], Array] = {}
-        if is_additive(manifold):
+        if additive:
             components = to_components(values[known])
-            self.unit = float(np.median(np.abs(components).max(0))) or 1.0
+            self.unit = unit or float(np.median(np.abs(components).max(0))) or 1.0
             self._flat: Array | None = fields.on_grid(components / self.unit, known)
         else:
             self._flat, self._points = None, manifold.pack(values[known])
-            self.unit, self._number = 1.0, np.full((1, *known.shape), np.nan)
+            self._number = np.full((1, *known.shape), np.nan)
             self._number[0, known] = np.arange(self._points.shape[-1])
-            if not manifold.bend:  # flat values may be of any size, and single precision is not
-                self.unit = float(np.ptp(self._points, axis=1).max()) or 1.0
+            self.unit = unit or (manifold.is_flat and float(np.ptp(self._points, axis=1).max())) or 1.0
 
     def step(self, axis: int, by: int) -> Array:
         """From each voxel to the one `by` further on."""
@@ -87,16 +84,24 @@ def _count(field: Array) -> int:
     return int(np.count_nonzero(~np.isnan(field[0])))
 
 
-def _widest(differences: _Differences, shape: Sequence[int]) -> tuple[list[int], Array]:
+def _finest(differences: _Differences, strides: dict[int, int]) -> Array:
+    """The mixed differences. A stride of 0 stands for the first difference along that one axis."""
+    (axis, stride), *_ = strides.items()
+    return differences.mixed(strides) if stride else differences.step(axis, 1) / np.float32(2**0.5)
+
+
+def _widest(differences: _Differences, shape: Sequence[int]) -> tuple[dict[int, int], Array]:
     """The most axes that leave enough mixed differences. Thin or scattered images fall back on first ones."""
+
+    def fullest(choices: Iterable[dict[int, int]]) -> tuple[dict[int, int], Array]:
+        return max(((one, _finest(differences, one)) for one in choices), key=lambda pair: _count(pair[1]))
+
     long_axes = [axis for axis, length in enumerate(shape) if length > 2]
     for order in range(len(long_axes), 0, -1):
-        found = [
-            (list(axes), differences.mixed(dict.fromkeys(axes, 1))) for axes in combinations(long_axes, order)
-        ]
-        if _count((best := max(found, key=lambda pair: _count(pair[1])))[1]) >= _ENOUGH:
+        best = fullest(dict.fromkeys(axes, 1) for axes in combinations(long_axes, order))
+        if _count(best[1]) >= _ENOUGH:
             return best
-    return [], max((differences.step(axis, 1) for axis in range(len(shape))), key=_count) / np.float32(2**0.5)
+    return fullest({axis: 0} for axis in range(len(shape)))
 
 
 def _directions(field: Array) -> tuple[Array, Array]:
@@ -182,67 +187,82 @@ def _whole_variance(differences: _Differences, filtering: _Filtering, whitener: 
     )
     if _count(power[None]) < _PLENTY or not (bound := fields.variance_from(power, len(whitener))) > 0:
         return float(variance)
-    bound /= np.prod([_passed(_correlation(1, share) ** 4) for share in filtering.shares.values()])
+    bound /= np.prod([passed_share(_correlation(1, share) ** 4) for share in filtering.shares.values()])
     excess = np.interp(filtering.slope / min(variance, bound), (1.0, 1.8), (1.0, _COARSE_EXCESS))
     return float(max(min(variance, bound / excess), seen))
 
 
-def _passed(correlation: Array | float) -> Array:
+def passed_share(correlation: Array | float) -> Array:
     """The share of a second difference, if the correlation falls off as a Gaussian."""
     return 1 - 4 / 3 * np.asarray(correlation) + np.asarray(correlation) ** 4 / 3
 
 
 def _correlation(stride: int, share: float) -> float:
-    """The inverse of `_passed`, taken from the stride to the next voxel."""
+    """The inverse of `passed_share`, taken from the stride to the next voxel."""
     trials = np.linspace(1, 0, 101)
-    at_stride = float(np.interp(share, _passed(trials), trials))
+    at_stride = float(np.interp(share, passed_share(trials), trials))
     return max(at_stride, 0.1 * (stride > 1)) ** (1 / stride**2)
 
 
-def _reconciled(fitted: Noise, variance: Array, axes: list[int]) -> Noise:
-    """The residuals' noise, checked against the variance of the values' own finest differences.
+class Recipe(NamedTuple):
+    """How the noise of one image is measured."""
 
-    If those are weaker than the residuals predict, the residuals hold misfit, and the level is lowered. If
-    they are stronger, there is ringing or aliasing. That is the same in every volume and so leaves no
-    residual, but it differs from one scan of a head to the next, and is an error like any other.
-    """
-    own = fitted.level.astype(float) ** 2
-    predicted = own * np.prod(_passed(np.array(fitted.correlation)[axes]))
-    ratio = fields.median_of(variance[own > 0] / predicted[own > 0])
-    if ratio < 1:
-        return replace(fitted, level=fitted.level * np.sqrt(ratio))
-    return replace(fitted, ringing=(_RINGING_SHARE * (variance - predicted)).clip(0, _MOST_RINGING * own))
+    unit: float
+    strides: dict[int, int]  # by axis, as for `_finest`
+    whitener: Array
+    width: float  # of the local mean, in voxels
+    power: float  # the median of the differences'
+    typical: float  # the median of the local variance that they show, in the square of the unit
+    gain: float  # the whole variance over that
+    covariance: Array
+    correlation: tuple[float, ...]
+
+    @property
+    def axes(self) -> list[int]:
+        """Along which second differences are taken."""
+        return [axis for axis, stride in self.strides.items() if stride]
+
+    @property
+    def reach(self) -> int:
+        """How far the values that decide a voxel's variance lie from it."""
+        return round(3 * self.width) + max(*self.strides.values(), 1)
+
+    def bounded(self, variance: Array) -> Array:
+        return variance.clip(self.typical / _SPREAD**2, self.typical * _SPREAD**2) * self.unit**2
 
 
-@single_threaded_blas()
-def noise_from_values(manifold: Manifold, values: Array, known: Array, fitted: Noise | None = None) -> Noise:
-    """Only the `known` values are read. The level is 0 where the noise cannot be told."""
-    level = np.zeros(known.shape)
-    silence = fitted or Noise(level, np.eye(manifold.dim), (0.0,) * known.ndim)
-    if not known.any():
-        return silence
-    box = ndimage.find_objects(known.astype(np.uint8))[0]
-    differences = _Differences(manifold, values[box], known[box])
-    axes, mixed = _widest(differences, known[box].shape)
+def variance_by(recipe: Recipe, manifold: Manifold, values: Array, known: Array, additive: bool) -> Array:
+    """The local variance that the finest differences of the `known` values show."""
+    mixed = _finest(_Differences(manifold, values, known, additive, recipe.unit), recipe.strides)
+    power, freedom = _power(mixed, recipe.whitener), len(recipe.whitener)
+    return recipe.bounded(fields.local_variance(power, freedom, recipe.width, recipe.power).astype(float))
+
+
+def recipe_for(
+    manifold: Manifold, values: Array, known: Array, additive: bool, seek_filtering: bool
+) -> tuple[Recipe, Array] | None:
+    """Also what `variance_by` would give for these values. None if no two known voxels touch."""
+    differences = _Differences(manifold, values, known, additive)
+    strides, mixed = _widest(differences, known.shape)
     if not _count(mixed):
-        return silence
+        return None
     covariance, whitener = _directions(mixed)
-    filtering = _filtering(
-        differences, axes if not fitted and _is_everywhere(mixed, whitener) else [], whitener
-    )
+    sought = seek_filtering and all(strides.values()) and _is_everywhere(mixed, whitener)
+    filtering = _filtering(differences, list(strides) if sought else [], whitener)
     if max(filtering.strides.values(), default=1) > 1:
-        strided = differences.mixed(filtering.strides)
-        mixed, filtering = (strided, filtering) if _count(strided) >= _ENOUGH else (mixed, _Filtering({}, {}))
-    width = _WIDTHS[max(sum(length > 1 for length in known.shape), 1)]
-    variance = fields.local_variance(_power(mixed, whitener), len(whitener), width).astype(float)
-    typical = np.median(variance[known[box]])
-    variance = variance.clip(typical / _SPREAD**2, typical * _SPREAD**2) * differences.unit**2
-    if fitted:
-        level[box] = variance
-        return _reconciled(fitted, level, axes) if axes else fitted
+        if _count(strided := differences.mixed(filtering.strides)) >= _ENOUGH:
+            strides, mixed = filtering.strides, strided
+        else:
+            filtering = _Filtering({}, {})
+    width, power = _WIDTHS[max(sum(length > 1 for length in known.shape), 1)], _power(mixed, whitener)
+    median = fields.median_of(power)
+    variance = fields.local_variance(power, len(whitener), width, median).astype(float)
+    typical = float(np.median(variance[known]))
     gain = _whole_variance(differences, filtering, whitener, typical) / typical if typical else 1.0
-    level[box] = np.sqrt(gain * variance) * known[box]
-    correlation = (
+    correlation = tuple(
         _correlation(filtering.strides.get(k, 1), filtering.shares.get(k, 1.0)) for k in range(known.ndim)
     )
-    return Noise(level, covariance, tuple(correlation))
+    recipe = Recipe(
+        differences.unit, strides, whitener, width, median, typical, gain, covariance, correlation
+    )
+    return recipe, recipe.bounded(variance)

@@ -1,17 +1,13 @@
 """A model of an image's noise."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
 from mdrgui_engine.arrays import Array
-from mdrgui_engine.manifolds import Manifold
-
-
-def is_additive(manifold: Manifold) -> bool:
-    """A fit's noise adds to a diffusion tensor's components. Any other value's lies in its tangent space."""
-    return manifold.value_shape == (3, 3)
+from mdrgui_engine.grid.parts import Part, bounding_box
 
 
 def _kernel(correlation: float) -> Array:
@@ -22,17 +18,30 @@ def _kernel(correlation: float) -> Array:
     return kernel[kernel > 1e-3]
 
 
+class Usual(NamedTuple):
+    """Medians over a whole image's known voxels. Every part of it is measured against them."""
+
+    level: float = 0.0
+    variance: float = 0.0  # with any ringing
+    correlated: float = 0.0  # the share of that variance which is not ringing
+    unit: float = 1.0  # of the noise, over distances near a typical value: where it is additive, the MD
+
+
 @dataclass(frozen=True, eq=False)
 class Noise:
-    """In orthonormal coordinates: xx yy zz √2·xy √2·xz √2·yz where it is additive, else tangent ones."""
+    """In orthonormal coordinates: xx yy zz √2·xy √2·xz √2·yz where it is additive, else tangent ones.
+
+    A fit's noise adds to a diffusion tensor's components. The kind of value says whether its noise does.
+    """
 
     level: Array  # on the grid: the root mean square of a coordinate's error, 0 where there is no value
     covariance: Array  # between the coordinates, with a mean variance of 1
     correlation: tuple[float, ...]  # with the next voxel along each axis of the grid
     from_fit: bool = False  # from the residuals of a fit to DWI, and not from the values
     ringing: Array | None = None  # on the grid: the variance of a white error that residuals cannot show
+    usual: Usual = Usual()  # noqa: RUF009 - it is immutable
 
-    def __getitem__(self, part: tuple[slice, ...]) -> "Noise":
+    def __getitem__(self, part: Part) -> "Noise":
         return replace(
             self, level=self.level[part], ringing=None if self.ringing is None else self.ringing[part]
         )
@@ -46,19 +55,16 @@ class Noise:
         variance = self.level[domain] ** 2
         return variance if self.ringing is None else variance + self.ringing[domain]
 
-    def between(self, offsets: Array, domain: Array) -> Array:
+    def between(self, offsets: Array) -> Array:
         """The typical correlation between voxels at these offsets. It falls off as a Gaussian."""
-        variance = self.variance(domain)
-        correlated = (
-            np.median(self.level[domain][variance > 0] ** 2 / variance[variance > 0]) if variance.any() else 0
-        )
+        correlated = self.usual.correlated
         falloff = np.prod(np.array(self.correlation) ** (offsets[:, None] - offsets) ** 2, axis=-1)
         return correlated * falloff + (1 - correlated) * np.eye(len(offsets))
 
     def sample(self, domain: Array) -> Array:
         """A seeded draw at these voxels, `(dim, n)`."""
         rng, draws = np.random.default_rng(0), []
-        box = ndimage.find_objects(domain.astype(np.uint8))[0]
+        box = bounding_box(domain)
         for _ in self.covariance:
             field = rng.choice(np.array([-1, 1], np.float32), domain[box].shape)
             for axis, correlation in enumerate(self.correlation):

@@ -19,9 +19,11 @@ from scipy.special import chdtri
 from mdrgui_engine.arrays import Array, blockwise, dot
 from mdrgui_engine.energies.models import MODELS, Energy
 from mdrgui_engine.energies.problem import Problem
-from mdrgui_engine.grid.mosaic import mosaic
+from mdrgui_engine.grid.mosaic import Mosaic
+from mdrgui_engine.grid.parts import is_large
 from mdrgui_engine.grid.states import State, mark_stranded
-from mdrgui_engine.noise.model import Noise, is_additive
+from mdrgui_engine.noise.model import Noise
+from mdrgui_engine.noise.whole import noise_of_mosaic
 from mdrgui_engine.settings import Settings
 from mdrgui_engine.solvers.patches import noise_level
 from mdrgui_engine.solvers.primal_dual import after_steps
@@ -36,6 +38,16 @@ _NUDGE = 0.2  # of the noise: small enough to be linear, and large beside the er
 _LEAST_NOISE = 1e-3  # of the mean distance between neighbours
 _TRACE_WEIGHT = 0.5  # FA and direction come from the other five components
 _ADDITIVE_CAP = 8  # smoothing moves the components at an edge far, and that is an error
+
+
+def _stand_in(problem: Problem) -> Problem:
+    mosaic = Mosaic(problem.states == State.KNOWN)
+    values, states = mosaic.of(problem.values.__getitem__), mosaic.of(problem.states.__getitem__)
+    mark_stranded(states)
+    noise = noise_of_mosaic(mosaic, problem.noise_in)
+    return Problem(
+        problem.manifold, values, states, problem.spacing, None, noise.__getitem__, None, problem.additive
+    )
 
 
 def _sample(problem: Problem) -> tuple[Problem, Array]:
@@ -54,7 +66,7 @@ def _sample(problem: Problem) -> tuple[Problem, Array]:
     kept = chosen[np.ix_(*(np.arange(length) // side for length in shape))]
     states = problem.states * (kept & graph.domain)
     mark_stranded(states)
-    part = Problem(problem.manifold, problem.values, states, problem.spacing)
+    part = Problem(problem.manifold, problem.values, states, problem.spacing, additive=problem.additive)
     cut = ndimage.binary_dilation(graph.domain & ~kept, mask=kept)
     counted = ~cut[part.graph.domain] & part.measured
     return part, counted if counted.any() else part.measured
@@ -72,7 +84,7 @@ class _Risk:
 
     def __init__(self, problem: Problem, counted: Array, noise: Noise, least: float, outliers: float) -> None:
         manifold, domain = problem.manifold, problem.graph.domain
-        self._problem, self._additive = problem, is_additive(manifold)
+        self._problem, self._additive = problem, problem.additive
         if np.median(noise.variance(domain)[problem.measured]) < least**2:
             noise = Noise(np.full(domain.shape, least), np.eye(manifold.dim), (0.0,) * domain.ndim)
         self._level = np.sqrt(np.maximum(noise.variance(domain), least**2))
@@ -135,15 +147,14 @@ def choose_alpha(problem: Problem, settings: Settings) -> float:
     """To three digits, so that it can be typed in again."""
     if settings.energy(1).by_patches:
         return float(f"{noise_level(problem):.3g}")
-    values, states = mosaic(problem.values, problem.states)
-    if states is not problem.states:
-        problem = Problem(problem.manifold, values, states, problem.spacing)
+    if is_large(problem.graph.size):
+        problem = _stand_in(problem)
     part, counted = _sample(problem)
     # Even with no noise α stays positive, because holes have to be filled.
     lengths = part.edge_lengths(part.data)
     least = max(_LEAST_NOISE * lengths.sum() / max(lengths.size, 1), 1e-12)
     # An L1 data term is meant to move outliers, so for it fewer of the large moves go uncounted.
     outliers = 0.02 if settings.energy(1).data.softness else 5e-4
-    risk = _Risk(part, counted, problem.noise, least * problem.unit, outliers)
-    guess = MODELS[settings.model].first_guess(max(problem.noise.typical / problem.unit, least))
+    risk = _Risk(part, counted, problem.noise, least * problem.noise.usual.unit, outliers)
+    guess = MODELS[settings.model].first_guess(max(problem.noise.typical / problem.noise.usual.unit, least))
     return float(f"{_least(lambda alpha: risk.of(settings.energy(alpha)), guess):.3g}")

@@ -13,7 +13,7 @@ from mdrgui_engine.arrays import Array, dot, in_blocks, norm
 from mdrgui_engine.energies.models import Energy
 from mdrgui_engine.solvers.differences import Gradient, Tangent
 
-_RELAXATION = 1.7
+_RELAXATION = 1.7  # any below 2 converges, and near 2 the steps swing
 
 
 class Linearisation(NamedTuple):
@@ -98,7 +98,19 @@ class FlatProblem:
         return sigma.astype(kind), soften, (1 / limit**2).astype(kind)
 
     def run(self, at: Linearisation, x: Array, y: Array, tau: Array, damping: Array, count: int) -> None:
-        """Take `count` steps, in place and in the number type of x and y. y ends feasible."""
+        """Take `count` steps, in place and in the number type of x and y.
+
+        A step is that of Chambolle and Pock (2011), over-relaxed as in Condat (2013):
+
+        1. x⁺ is the prox of τ times the data term and the damping, at x − τ(Kᵀy + defect).
+        2. y⁺ is the prox of σ times the regulariser's conjugate, at y + σ(rows + K(2x⁺ − x)). That shrinks
+           the duals if the penalty is smooth at 0, and projects them on balls of radius α·w if its slope is
+           bounded.
+        3. x and y move `_RELAXATION` times the way to x⁺ and y⁺. The last step is not relaxed, so that y
+           ends inside its balls, as the duality gap requires.
+
+        Each unknown has its own τ, and each row the σ for which στ‖K‖² ≤ 1, under which the steps converge.
+        """
         operator, energy, kind, n = self.operator, self.energy, y.dtype, len(self.trust)
         sigma, soften, inverse_square = self._dual_factors(operator.dual_steps(tau), kind)
         keep = (1 / (1 + tau * damping)).astype(kind)

@@ -1,4 +1,18 @@
-"""Half-quadratic minimisation: freeze a weight on each d², then take one Riemannian Newton step."""
+"""Half-quadratic minimisation, after Bergmann, Chan, Hielscher, Persch and Steidl, "Restoration of
+manifold-valued images by half-quadratic minimization" (2016), in its multiplicative form.
+
+A distance d has a corner at 0, so it is smoothed to √(d² + δ²). That is the least of w·d² plus a function of
+w alone, over all weights w, and the two are minimised in turn:
+
+1. Give each edge, and each voxel of an L1 data term, its best weight at the present points, which is the
+   penalty's slope over 2d.
+2. With the weights frozen the energy is a sum of squared distances. Take one Riemannian Newton step for it.
+   The Hessian is exact, from the Jacobi fields, and the system is solved by conjugate gradients.
+3. Halve the step until the smoothed energy does not rise, since the whole step may overshoot on a curved
+   space.
+
+The limit minimises the smoothed energy, whose terms each lie within δ of the true ones.
+"""
 
 from collections.abc import Iterator
 from functools import partial
@@ -13,7 +27,8 @@ from mdrgui_engine.manifolds import Manifold
 from mdrgui_engine.solvers.iterate import Iterate, Parameters, starting_points
 
 _CG_ACCURACY = 1e-3  # the weights move more than this between iterations
-_HALVINGS = 30
+_CG_STEPS = 500  # a step that is cut short still descends
+_HALVINGS = 30  # by then a step is down to rounding
 
 
 def _times(blocks: Array, v: Array) -> Array:
@@ -75,7 +90,9 @@ class NewtonSystem:
         scale = 1 / (np.einsum("iin->in", self._diagonal).ravel() + TINY)
         hessian = LinearOperator((size, size), lambda v: self.apply(v.reshape(shape)).ravel(), dtype=float)
         jacobi = LinearOperator((size, size), lambda v: scale * v, dtype=float)
-        return cg(hessian, self.descent.ravel(), rtol=_CG_ACCURACY, maxiter=500, M=jacobi)[0].reshape(shape)
+        return cg(hessian, self.descent.ravel(), rtol=_CG_ACCURACY, maxiter=_CG_STEPS, M=jacobi)[0].reshape(
+            shape
+        )
 
 
 def hqma(problem: Problem, parameters: Parameters, start: Iterate | None = None) -> Iterator[Iterate]:

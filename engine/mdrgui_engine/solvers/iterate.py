@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeVar
 
+import numpy as np
+
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.energies.models import Energy
 from mdrgui_engine.energies.problem import Problem
@@ -32,6 +34,7 @@ class Iterate:
     residual: float | None = None  # estimated (E − min E) / E, if the solver knows it
     memory: object = None  # what the same solver needs to carry on
     final: bool = False  # the solver has no more to give
+    reached: Array | None = None  # which voxels hold more than their data, while some do not
     _energy: float | None = None
 
     @property
@@ -41,9 +44,21 @@ class Iterate:
             self._energy = self.evaluate()
         return self._energy
 
+    def restored(self) -> Array:
+        """On the problem's grid: the voxels that a solver has come to."""
+        found = self.problem.graph.domain.copy()
+        if self.reached is not None:
+            found[self.problem.graph.domain] = self.reached
+        return found
+
 
 def starting_points(problem: Problem, start: Iterate | None) -> Array:
     return problem.data if start is None else problem.carry_over(start.problem, start.points)
+
+
+def reached_by(problem: Problem, start: Iterate | None) -> Array:
+    """Which of the problem's voxels start from a restored value."""
+    return start.restored()[problem.graph.domain] if start else np.zeros(problem.graph.size, bool)
 
 
 def recalled(problem: Problem, start: Iterate | None, kind: type[T]) -> T | None:

@@ -59,7 +59,7 @@ class PatchFilter:
     def _tables(self, centres: Array, size: int, pilot: Array | None) -> _Tables:
         manifold, data, slots = self._manifold, self._data, self._patches.voxels[:, :size].take(centres, 0)
         guide = data if pilot is None else pilot
-        if manifold.bend:
+        if not manifold.is_flat:
             # Each group has the tangent space at its mean. A voxel is taken there once for all its patches.
             means = karcher_mean(
                 manifold, gather(guide, centres.T[::4]), gather(guide, centres[:, 0]), tol=1e-2

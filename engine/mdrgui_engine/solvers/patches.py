@@ -10,8 +10,8 @@ images using second order statistics" (2017).
 4. Filter the same groups again, learning from the pilot but filtering the data.
 5. Give diffusion tensors back some of the anisotropy that averaging takes, and make them valid.
 
-α is the typical noise level that is assumed; for diffusion tensors as a share of the median MD. The noise
-model says how it varies about that.
+α is the whole image's typical noise level that is assumed; for diffusion tensors as a share of its median MD.
+The noise model says how it varies about that.
 """
 
 from collections.abc import Iterator
@@ -27,7 +27,6 @@ from mdrgui_engine.fill.guided import Prediction
 from mdrgui_engine.grid.states import State
 from mdrgui_engine.manifolds import Euclidean
 from mdrgui_engine.manifolds.karcher import middle_of
-from mdrgui_engine.noise.model import is_additive
 from mdrgui_engine.solvers.iterate import Iterate, Parameters, largest_move
 from mdrgui_engine.solvers.patch_filter import Estimate, PatchFilter
 from mdrgui_engine.solvers.patch_groups import Members, Patches
@@ -57,19 +56,18 @@ def _filled(problem: Problem, points: Array) -> Array:
     return np.where(problem.measured, points, iterate.points)
 
 
-def _variance(problem: Problem) -> tuple[float, Array]:
-    """The noise's typical variance, and each voxel's relative to that."""
-    variance = problem.noise.variance(problem.graph.domain)
-    if not (problem.measured.any() and (typical := float(np.median(variance[problem.measured])))):
-        return 0.0, np.ones(len(variance))
-    return typical, np.where(variance > 0, variance / typical, 1).clip(_LEVELS**-2, _LEVELS**2)
+def _variance(problem: Problem) -> Array:
+    """Of each voxel's noise, over the whole image's usual one."""
+    variance, usual = problem.noise.variance(problem.graph.domain), problem.noise.usual.variance
+    if not usual:
+        return np.ones(len(variance))
+    return np.where(variance > 0, variance / usual, 1).clip(_LEVELS**-2, _LEVELS**2)
 
 
 def noise_level(problem: Problem) -> float:
-    """The α that the noise model gives. There is nothing to search for."""
-    return float(np.sqrt(_variance(problem)[0])) * (
-        1 / problem.unit if is_additive(problem.manifold) else _MARGIN
-    )
+    """The α that the noise model gives. There is nothing to search for, and every part has the same."""
+    usual = problem.noise.usual
+    return float(np.sqrt(usual.variance)) * (1 / usual.unit if problem.additive else _MARGIN)
 
 
 class _Prepared:
@@ -77,15 +75,15 @@ class _Prepared:
 
     def __init__(self, problem: Problem) -> None:
         self.problem = self.working = problem
-        self.unit, self.variance = problem.unit, _variance(problem)[1]
+        self.unit, self.variance = problem.noise.usual.unit, _variance(problem)
         self.whitener = np.linalg.inv(np.linalg.cholesky(problem.noise.covariance))
         self._emphasis = np.eye(problem.manifold.dim)
-        if is_additive(problem.manifold):
+        if problem.additive:
             self._use_components()
         self.data = _filled(self.working, self.working.data)
         self.patches = Patches(self.working.graph, self.working.measured)
         self.groups = self._groups()
-        between = problem.noise.between(self.patches.offsets, problem.graph.domain)
+        between = problem.noise.between(self.patches.offsets)
         self.correlation = (1 - _WHITE_SHARE) * between + _WHITE_SHARE * np.eye(len(between))
 
     def _use_components(self) -> None:
@@ -128,7 +126,7 @@ def patches(problem: Problem, parameters: Parameters, start: Iterate | None = No
     kept = start.memory if start and start.problem is problem else None
     prepared = kept if isinstance(kept, _Prepared) else _Prepared(problem)
     working, points = prepared.working, problem.data
-    spread = 1.0 if working.manifold.bend else float(np.ptp(prepared.data, axis=1).max()) or 1.0
+    spread = (working.manifold.is_flat and float(np.ptp(prepared.data, axis=1).max())) or 1.0
     level = max(parameters.energy.alpha, _LEAST_NOISE * spread)
     denoise = PatchFilter(
         working.manifold,

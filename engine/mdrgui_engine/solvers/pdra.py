@@ -1,4 +1,18 @@
-"""Parallel Douglas-Rachford: one copy of the image a term, with ψ the constraint that the copies agree."""
+"""The parallel Douglas-Rachford algorithm of Bergmann, Persch and Steidl (2016), arXiv:1512.02814.
+
+The energy is a sum of K terms whose proxes are explicit: the data, and the even and the odd edges of each
+axis (`splitting.py`). Each term gets a copy of the image. With φ the sum of the terms, each on its own copy,
+and ψ the constraint that the copies agree, an iteration is one of Douglas-Rachford on the copies t:
+
+1. Take the Karcher mean of each voxel's K copies, which is the prox of ψ, and reflect the copies in it.
+2. Reflect each of those in the prox of η times its own term.
+3. Move each copy of t along the geodesic to that point, by the fraction λ of the way.
+
+The iterate is the mean of t, and not t itself. The paper proves that it tends to the minimiser for any η > 0
+and 0 < λ < 1 where the curvature is constant. On P(n) the reflections can expand, and convergence is only
+observed. At the fixed point a copy lies about ηα from the mean, so a warm start keeps the old copies and
+scales their distances by the change of ηα.
+"""
 
 from collections.abc import Iterator
 from functools import partial
@@ -14,6 +28,8 @@ from mdrgui_engine.solvers.iterate import Iterate, Parameters, largest_move, rec
 from mdrgui_engine.solvers.splitting import paces_of, proxes
 
 _MEAN_ACCURACY = 1e-3  # of the last change: more would not alter the iterates visibly
+_FIRST_CHANGE = 0.01  # stands in for the last change in the first mean
+_MOST_STRETCH = 2.0  # of old copies: further out, they are no better a start than the mean
 
 
 class _Copies(NamedTuple):
@@ -28,9 +44,9 @@ def pdra(problem: Problem, parameters: Parameters, start: Iterate | None = None)
     x, spread = starting_points(problem, start), parameters.eta * energy.alpha * paces
     t = np.tile(x, len(terms))
     if start and (copies := recalled(problem, start, _Copies)) and copies.spread.all():
-        reach = np.minimum(spread / copies.spread, 2.0) * (x == start.points).all(0)
+        reach = np.minimum(spread / copies.spread, _MOST_STRETCH) * (x == start.points).all(0)
         t = blockwise(manifold.geodesic, t, copies.t, np.tile(reach, len(terms)))
-    mean, change = x, 0.01
+    mean, change = x, _FIRST_CHANGE
 
     def reflect_terms(r: Array) -> Array:
         return np.hstack([prox(r[:, k * n : (k + 1) * n], parameters.eta, 2) for k, prox in enumerate(terms)])

@@ -48,6 +48,7 @@ _LONGEST_MOVE = 8.0  # in radii of curvature; exp would lose its digits beyond
 _GROWTH, _FIRST_CAUTION, _FIRST_BRAKE, _MOST_DAMPING = 4, 0.5, 0.1, 1e6
 _PIN = 1e15  # a damping under which no move shows
 _UNANCHORED_REACH = 0.1  # of the roughness: how far the gap takes a voxel with no data to be from its goal
+_LEAST_ALPHA = 1e-8
 _SINGLE_PRECISION_MOVE = 1e-5  # below this, rounding in float32 would show in the moves
 
 
@@ -60,6 +61,20 @@ class Memory(NamedTuple):
     duals: Array
     slopes: Array
     alpha: float
+
+
+def fits_single_precision(alpha: float) -> bool:
+    """The duals are as large as α, and their squares have to stay well inside float32."""
+    return _LEAST_ALPHA < alpha < 1 / _LEAST_ALPHA
+
+
+def recall_duals(problem: Problem, start: Iterate | None, alpha: float, duals: Array) -> Memory | None:
+    """Write the start's duals into these, shrunk to a smaller α's bound. Returns its memory if that fits."""
+    kept = recalled(problem, start, Memory)
+    if not (kept and kept.duals.shape == duals.shape and kept.alpha > _LEAST_ALPHA):
+        return None
+    duals[:] = kept.duals * min(alpha / kept.alpha, 1)
+    return kept
 
 
 class _State:
@@ -84,12 +99,11 @@ class _State:
         self.points = starting_points(problem, start)
         self.slopes = np.zeros((self.manifold.dim, operator.fields - 1, self.graph.size))
         # Single precision is enough for increments until they get very small.
-        kind = np.float32 if 1e-8 < energy.alpha < 1e8 else np.float64
+        kind = np.float32 if fits_single_precision(energy.alpha) else np.float64
         self.increments = np.zeros((self.manifold.dim, operator.fields, self.graph.size), kind)
         self.duals = np.zeros((self.manifold.dim, *operator.weight.shape), kind)
-        kept = recalled(problem, start, Memory)
-        if kept and kept.duals.shape == self.duals.shape and kept.alpha > 1e-8:
-            self.duals[:], self.slopes = kept.duals * min(energy.alpha / kept.alpha, 1), kept.slopes
+        if kept := recall_duals(problem, start, energy.alpha, self.duals):
+            self.slopes = kept.slopes
         self.linearisation = self.linearise(self.points, self.slopes)
         self.value = self.flat.value(self.linearisation)
         self.rounding = 1e-13 * self.graph.weight.sum() * energy.alpha + 1e-26 * self.graph.size
@@ -172,7 +186,7 @@ class Descent:
         self._unanchored = np.ones(state.increments.shape[1:], bool)
         self._unanchored[0] = ~problem.anchored | (state.energy.data.softness == 0)
         self._hold = 0.0 if pinned is None else _PIN * pinned
-        self._in_plane = problem.manifold.dim == 2 and problem.manifold.bend > 0
+        self._in_plane = problem.manifold.curvature[1] < 0 and problem.manifold.dim == 2
         self._share = _PLANE_CURVATURE_SHARE if self._in_plane else _CURVATURE_SHARE
         self._caution, self._brake = 0.0, 0.0
         self.settling = False  # the residual is within its bound

@@ -22,10 +22,18 @@ import numpy as np
 
 from mdrgui_engine.arrays import Array, gather, in_blocks, norm, report_progress, unblocked
 from mdrgui_engine.energies.problem import Problem
-from mdrgui_engine.solvers.iterate import Iterate, Parameters, recalled, starting_points
-from mdrgui_engine.solvers.primal_dual import TOL, Descent, Memory, primal_dual, residual_bound
+from mdrgui_engine.grid.parts import Part, is_large
+from mdrgui_engine.solvers.iterate import Iterate, Parameters, reached_by, starting_points
+from mdrgui_engine.solvers.primal_dual import (
+    TOL,
+    Descent,
+    Memory,
+    fits_single_precision,
+    primal_dual,
+    recall_duals,
+    residual_bound,
+)
 
-LARGE = 200_000  # pixels
 _SIDE = 256  # of a tile: seams are then a few per cent of the pixels
 _GLIMPSE_SIDE, _GLIMPSE_STEPS = 160, 8  # more than a pane shows as glyphs, and as far as the eye can tell
 _FEW = 0.03  # the share of moving pixels at which their surroundings are about a fifth of all
@@ -35,7 +43,6 @@ _REACH = 1  # of the surroundings, in pixels. It grows with each round.
 _ROUNDS, _STEPS = 16, 60  # after which the plain solver is the better hope
 _PUSH = 20  # times tol: a pixel yields only a part of a force in one step, and less if it has merged
 _BUDGET = 0.25  # of the gap that is allowed, for each part that is solved on its own
-Box = tuple[slice, ...]
 
 
 @dataclass
@@ -48,7 +55,7 @@ class _Field:
     duals: Array
     last_move: float = 0.0  # the largest in the last step
 
-    def part(self, box: Box, kept: Array | bool = True) -> tuple["_Field", Array]:
+    def part(self, box: Part, kept: Array | bool = True) -> tuple["_Field", Array]:
         problem, number = self.problem.restricted(box, kept)
         duals = gather(self.duals, number) * (problem.graph.weight > 0)
         return _Field(problem, self.parameters, gather(self.points, number), duals), number
@@ -108,7 +115,7 @@ class _Field:
         domain, axis = self.problem.graph.domain, self.problem.graph.grid_axes[0]
         length = domain.shape[axis]
 
-        def rows(first: int, stop: int) -> Box:
+        def rows(first: int, stop: int) -> Part:
             return (slice(None),) * axis + (slice(max(first, 0), stop),)
 
         def of_strip(strip: slice) -> tuple[float, float]:
@@ -121,9 +128,10 @@ class _Field:
         value, gap = np.sum(in_blocks(of_strip, length, max(_SIDE**2 * length // domain.size, 4)), axis=0)
         return float(value), float(gap)
 
-    def so_far(self, change: float, energy: float) -> Iterate:
+    def so_far(self, change: float, energy: float, reached: Array) -> Iterate:
         """For the eye alone. Its energy is that of the part that has been solved."""
-        return Iterate(self.problem, self.points.copy(), max(change, self.tol), partial(float, energy), 1.0)
+        points, change = self.points.copy(), max(change, self.tol)
+        return Iterate(self.problem, points, change, partial(float, energy), 1.0, reached=reached.copy())
 
 
 def _grown(flags: Array, reach: int) -> Array:
@@ -135,7 +143,7 @@ def _grown(flags: Array, reach: int) -> Array:
     return flags
 
 
-def _tiles(shape: tuple[int, ...], focus: Array) -> tuple[list[Box], Array]:
+def _tiles(shape: tuple[int, ...], focus: Array) -> tuple[list[Part], Array]:
     """The tiles, nearest to the focus first, and the pixels on their seams."""
     cuts = [np.linspace(0, length, -(-length // _SIDE) + 1).astype(int) for length in shape]
     seams = np.zeros(shape, bool)
@@ -145,25 +153,27 @@ def _tiles(shape: tuple[int, ...], focus: Array) -> tuple[list[Box], Array]:
     return sorted(boxes, key=lambda box: norm(np.array([s.start + s.stop for s in box]) / 2 - focus)), seams
 
 
-def around(focus: tuple[float, ...], shape: tuple[int, ...]) -> Box:
+def around(focus: tuple[float, ...], shape: tuple[int, ...]) -> Part:
     """The box that a glimpse shows."""
     corner = np.minimum(np.array(focus) - _GLIMPSE_SIDE // 2, np.array(shape) - _GLIMPSE_SIDE)
     return tuple(slice(first, first + _GLIMPSE_SIDE) for first in corner.clip(min=0).astype(int))
 
 
-def _glimpse(whole: _Field) -> Iterator[Iterate]:
+def _glimpse(whole: _Field, reached: Array) -> Iterator[Iterate]:
     """A quick look at what is around the focus. The solution does not build on it."""
     part, number = whole.part(around(whole.parameters.focus, whole.problem.graph.domain.shape))
     if len(number):
         descent = Descent(part.problem, whole.parameters, part.as_start())
         last = [descent.step(gap_below=0) for _ in range(_GLIMPSE_STEPS)][-1]
-        shown = whole.so_far(last.change, last.energy)
+        seen = reached.copy()
+        seen[number] = True
+        shown = whole.so_far(last.change, last.energy, seen)
         shown.points[:, number] = last.points
         yield shown
 
 
 @unblocked()
-def _solve_tile(whole: _Field, box: Box, unsettled: Array) -> tuple[float, float]:
+def _solve_tile(whole: _Field, box: Part, unsettled: Array) -> tuple[float, float]:
     """Returns its energy, and the largest distance that a pixel has gone."""
     tile, number = whole.part(box)
     if not len(number):
@@ -180,11 +190,11 @@ def in_tiles(problem: Problem, parameters: Parameters, start: Iterate | None = N
     graph, alpha = problem.graph, parameters.energy.alpha
     duals = np.zeros((problem.manifold.dim, graph.axes, graph.size), np.float32)
     whole = _Field(problem, parameters, starting_points(problem, start).copy(), duals)
-    if (kept := recalled(problem, start, Memory)) and kept.duals.shape == duals.shape and kept.alpha > 1e-8:
-        duals[:] = kept.duals * min(alpha / kept.alpha, 1)
+    recall_duals(problem, start, alpha, duals)
     focus = np.array(parameters.focus or np.array(graph.domain.shape) / 2)
+    reached = reached_by(problem, start)
     if parameters.focus:
-        yield from _glimpse(whole)
+        yield from _glimpse(whole, reached)
     (boxes, seams), energy, done = _tiles(graph.domain.shape, focus), 0.0, 0
     while batch := boxes[done : done + 4]:
         found = in_blocks(lambda some: [_solve_tile(whole, box, seams) for box in batch[some]], len(batch), 1)
@@ -192,7 +202,9 @@ def in_tiles(problem: Problem, parameters: Parameters, start: Iterate | None = N
         energy, done = energy + energies.sum(), done + len(batch)
         report_progress(0.9 * done / len(boxes))
         if parameters.focus:
-            yield whole.so_far(ways.max(), energy)
+            for box in batch:
+                reached[graph.number[box][graph.domain[box]]] = True
+            yield whole.so_far(ways.max(), energy, reached)
     if not whole.settle(seams & graph.domain, energy).any():
         value, gap = whole.totals()
         if (residual := gap / value if value else 0.0) < residual_bound(whole.tol):
@@ -206,6 +218,6 @@ def fastest(problem: Problem, parameters: Parameters, start: Iterate | None = No
     """Tiles serve where the energy is a sum over edges, and single precision is enough for the duals."""
     graph, energy = problem.graph, parameters.energy
     sides = [graph.domain.shape[axis] for axis in graph.grid_axes]
-    tiled = graph.size > LARGE and len(sides) == 2 and min(sides) >= 16 and energy.sums_over_edges
-    coarse = (parameters.tol is None or parameters.tol >= TOL) and 1e-8 < energy.alpha < 1e8
+    tiled = is_large(graph.size) and len(sides) == 2 and min(sides) >= 16 and energy.sums_over_edges
+    coarse = (parameters.tol is None or parameters.tol >= TOL) and fits_single_precision(energy.alpha)
     return (in_tiles if tiled and coarse else primal_dual)(problem, parameters, start)

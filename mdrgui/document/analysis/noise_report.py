@@ -1,27 +1,19 @@
 """An image's noise, in figures and in words."""
 
-from dataclasses import replace
 from typing import Any
 
-from mdrgui.image import Image, geometry_of, is_structure, meta_of, noise_of
+from mdrgui.image import Image, kind_of, survey_of
 from mdrgui_engine.arrays import Array
-from mdrgui_engine.grid.mosaic import mosaic
-from mdrgui_engine.grid.states import State
-from mdrgui_engine.noise.model import is_additive
-from mdrgui_engine.tensors.components import typical_md
 
 
-def noise_facts(image: Image, states: Array) -> dict[str, Any] | None:
+def noise_facts(image: Image, region: Array | None = None) -> dict[str, Any] | None:
     """None if no noise can be seen. `relative` is the level over the median MD, for diffusion tensors."""
-    values, states = (image.values, states) if meta_of(image).noise else mosaic(image.values, states)
-    image = image if values is image.values else replace(image, values=values)
-    noise, known = noise_of(image, states), states == State.KNOWN
-    if not (noise.typical and known.any()):
+    noise = survey_of(image).noise(region).sample
+    if not (level := noise.usual.level):
         return None
-    additive = is_additive(geometry_of(image)) and not is_structure(image)
     return {
-        "level": noise.typical,
-        "relative": noise.typical / typical_md(image.values[known]) if additive else None,
+        "level": level,
+        "relative": level / noise.usual.unit if kind_of(image).additive_noise else None,
         "correlation": [round(correlation, 3) for correlation in noise.correlation],
         "source": "residuals" if noise.from_fit else "values",
     }

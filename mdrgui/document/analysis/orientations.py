@@ -14,15 +14,7 @@ _COLUMNS = ("orientation_degrees", "input", "result")
 
 def orientation_shares(outcome: Outcome, most: int | None = None) -> Array:
     """`(2, 180)`: each degree's share of the coherence, over the known pixels or a sample of `most`."""
-    problem = outcome.iterate.problem
-    known = np.flatnonzero(problem.measured)
-    known = known[:: len(known) // most + 1] if most else known
-    sums = np.array(
-        [
-            orientation_histogram(problem.manifold.unpack(points[:, known]))
-            for points in (problem.data, outcome.iterate.points)
-        ]
-    )
+    sums = np.array([orientation_histogram(values) for values in outcome.sample(most)])
     return sums / np.maximum(sums.sum(1, keepdims=True), 1e-300)
 
 

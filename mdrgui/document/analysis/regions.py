@@ -6,18 +6,20 @@ import numpy as np
 
 from mdrgui.document.state.outcome import Outcome
 from mdrgui.document.state.work import Work
-from mdrgui.image import Image, geometry_of, kind_of, limit_of
+from mdrgui.formats.tables import save_table
+from mdrgui.image import Image, kind_of, survey_of
+from mdrgui.kinds.diffusion import DIFFUSION
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError
-from mdrgui_engine.grid.states import State, classify
+from mdrgui_engine.grid.states import State
 from mdrgui_engine.tensors.measures import Measures
 
-MEASURES = ("fa", "md", "ad", "rd")
+MEASURES = DIFFUSION.measures
 Row = dict[str, object]
 
 
 def check_measurable(image: Image) -> None:
-    if kind_of(image).tensor_size < 2:
+    if not kind_of(image).measures:
         raise InputError(f"regions are measured in tensors, not {kind_of(image).name}; open a tensor file")
 
 
@@ -42,21 +44,30 @@ def _moments(tensors: Array, region: Array, count: int, side: str) -> dict[str, 
 
 
 def region_rows(
-    image: Image, labels: Array, restored: Image | None = None, filled: Array | None = None
+    image: Image,
+    labels: Array,
+    restored: Image | None = None,
+    filled: Array | None = None,
+    finished: Array | None = None,
 ) -> list[Row]:
-    """A row for each label but 0, over its tissue. What cannot be worked out is None."""
+    """A row for each label but 0, over its tissue. What cannot be worked out is None.
+
+    With `finished`, the column `restored` has the share of those voxels, since the others hold the input.
+    """
     check_measurable(image)
-    states = classify(geometry_of(image), image.values, limit_of(image))
+    states = survey_of(image).states()
     if restored and filled is None:
-        valid = classify(geometry_of(restored), restored.values, limit_of(restored)) == State.KNOWN
+        valid = survey_of(restored).states() == State.KNOWN
         filled = valid & (states != State.KNOWN)
     names = np.unique(labels[labels != 0])
     counted = (labels != 0) & ((states != State.OUTSIDE) | (False if filled is None else filled))
     region = np.searchsorted(names, labels[counted])
     table = {"label": names, "voxels": (voxels := np.bincount(region, minlength=len(names)))}
     table |= _moments(image.values[counted], region, len(names), "_before" if restored else "")
-    if restored and filled is not None:
-        table["filled"] = np.bincount(region, filled[counted], len(names)) / np.where(voxels, voxels, np.nan)
+    for name, marked in (("filled", filled), ("restored", finished)):
+        if marked is not None:
+            table[name] = np.bincount(region, marked[counted], len(names)) / np.where(voxels, voxels, np.nan)
+    if restored:
         table |= _moments(restored.values[counted], region, len(names), "_after")
     cells = zip(*(column.tolist() for column in table.values()), strict=True)
     return [
@@ -66,8 +77,14 @@ def region_rows(
 
 
 def rows_of(outcome: Outcome, labels: Array) -> list[Row]:
-    restored = outcome.restored()
-    return region_rows(outcome.task.image, labels, restored, restored.map("filled") > 0)
+    restored, in_part = outcome.restored(), outcome.task.only or outcome.unrestored()[0]
+    finished = outcome.finished() if in_part else None
+    return region_rows(outcome.task.image, labels, restored, restored.map("filled") > 0, finished)
+
+
+def save_rows(rows: list[Row], path: Path) -> None:
+    first = rows[0] if rows else {}
+    save_table(path, columns("filled" in first) + ["restored"] * ("restored" in first), rows)
 
 
 def labels_of(work: Work, source: str) -> Array:
@@ -82,3 +99,8 @@ def labels_of(work: Work, source: str) -> Array:
 def check_table_name(path: Path) -> None:
     if path.suffix.lower() != ".csv":
         raise InputError(f"{path}: the table is written as CSV; end its name in .csv")
+
+
+def rows_in(work: Work, outcome: Outcome | None, source: str) -> list[Row]:
+    labels = labels_of(work, source)
+    return rows_of(outcome, labels) if outcome else region_rows(work.image, labels)

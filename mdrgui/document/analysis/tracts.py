@@ -7,11 +7,10 @@ from nibabel.affines import voxel_sizes
 
 from mdrgui.document.state.outcome import Outcome
 from mdrgui.document.state.work import Work
-from mdrgui.image import Image, geometry_of, grid_of, is_structure, kind_of, limit_of, meta_of, three_axes
+from mdrgui.image import Image, grid_of, kind_of, meta_of, survey_of, three_axes
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError
-from mdrgui_engine.grid.states import State, classify
-from mdrgui_engine.tensors.measures import adjugates
+from mdrgui_engine.grid.states import State
 from mdrgui_engine.tensors.tracking import Field, Limits, Streamlines, seeds_in, track
 
 _IN_A_BALL, _MOST_LIVE = 500, 3000  # seeds
@@ -39,19 +38,15 @@ class Tracts:
     """Of one image. It keeps the last field and streamlines of each side, since seeds and α move in turn."""
 
     def __init__(self, image: Image, region: Array | None = None) -> None:
-        if kind_of(image).tensor_size != 3:
+        if (along := kind_of(image).tracts) is None:
             raise InputError(f"tracts need 3×3 tensors, not {kind_of(image).name}; open a tensor file")
-        self._image, self._grid = image, three_axes(grid_of(image))
-        known = classify(geometry_of(image), image.values, limit_of(image)) == State.KNOWN
-        known &= True if region is None else region
+        self._image, self._grid, self._along = image, three_axes(grid_of(image)), along
+        known = survey_of(image).states((), region) == State.KNOWN
         self.tissue = known.reshape(self._grid)
         self._field = Field.empty(self._grid).with_tensors(self.tissue, self._along(image.values[known]))
         self._to_voxels = np.linalg.solve(image.affine[:3, :3], meta_of(image).frame)
         self._fields: dict[bool, tuple[Array, object, Field]] = {}
         self._lines: dict[bool, tuple[Field, Array, Limits, Streamlines]] = {}
-
-    def _along(self, tensors: Array) -> Array:
-        return adjugates(tensors) if is_structure(self._image) else tensors
 
     def _field_of(self, painted: Array, outcome: Outcome | None) -> Field:
         """Painted voxels have no tensor until they are filled."""
@@ -59,7 +54,8 @@ class Tracts:
         if not (kept and kept[0] is painted and kept[1] is iterate):
             field = self._field.without(painted.reshape(self._grid))
             if outcome and (problem := outcome.iterate.problem).graph.size:
-                tensors, domain = problem.manifold.unpack(outcome.iterate.points), problem.graph.domain
+                domain = outcome.iterate.restored()
+                tensors = problem.manifold.unpack(outcome.iterate.points)[domain[problem.graph.domain]]
                 field = field.with_tensors(
                     domain.reshape(three_axes(domain.shape)), self._along(tensors), outcome.task.part
                 )

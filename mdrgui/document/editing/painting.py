@@ -10,10 +10,11 @@ from mdrgui.document.document import Document
 from mdrgui.document.editing import shapes
 from mdrgui.document.editing.shapes import Point
 from mdrgui.document.state.masks import Masks
-from mdrgui.document.state.task import Part, Slice
+from mdrgui.document.state.task import Slice
 from mdrgui.image import grid_of
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError
+from mdrgui_engine.grid.parts import Part
 from mdrgui_engine.settings import Settings
 
 

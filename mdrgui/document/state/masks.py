@@ -1,7 +1,5 @@
-"""The two masks, with undo and redo."""
+"""The two masks."""
 
-import zlib
-from collections import deque
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +7,6 @@ import numpy as np
 from mdrgui_engine.arrays import Array
 
 KINDS = {"inpaint": "Inpaint", "region": "Region"}  # named as the flags of `mdrgui restore`
-_STEPS = 200
 
 
 class Masks(NamedTuple):
@@ -32,47 +29,13 @@ class Masks(NamedTuple):
         used = {"inpaint": self.inpaint.any(), "region": not self.region.all()}
         return {kind: self.of(kind) for kind in KINDS if used[kind]}
 
+    def sharing(self, *others: "Masks") -> "Masks":
+        """With the first equal array among the others in place of each of its own.
 
-class _Edit(NamedTuple):
-    kind: str
-    flipped: bytes  # a bit for each voxel, compressed
+        Tasks compare their masks by identity, so this is what makes a mask that is back the same again.
+        """
 
+        def shared(own: Array, *theirs: Array) -> Array:
+            return next((one for one in theirs if one is own or np.array_equal(one, own)), own)
 
-class History:
-    def __init__(self) -> None:
-        self._undo: deque[_Edit] = deque(maxlen=_STEPS)
-        self._redo: deque[_Edit] = deque()
-        self._stroke: tuple[str, Array] | None = None  # the mask as it was before the stroke
-
-    def record(self, kind: str, before: Array, after: Array, stroke: bool) -> None:
-        """Edits in one stroke are one step, until `end_stroke`."""
-        if stroke and self._stroke and self._stroke[0] == kind:
-            before = self._stroke[1]
-            self._undo.pop()
-        self._undo.append(_Edit(kind, zlib.compress(np.packbits(after != before).tobytes(), 1)))
-        self._redo.clear()
-        self._stroke = (kind, before) if stroke else None
-
-    def end_stroke(self) -> None:
-        self._stroke = None
-
-    @property
-    def can_undo(self) -> bool:
-        return bool(self._undo)
-
-    @property
-    def can_redo(self) -> bool:
-        return bool(self._redo)
-
-    def _replay(self, masks: Masks, source: deque[_Edit], target: deque[_Edit]) -> Masks:
-        self.end_stroke()
-        target.append(edit := source.pop())
-        mask = masks.of(edit.kind)
-        flipped = np.unpackbits(np.frombuffer(zlib.decompress(edit.flipped), np.uint8), count=mask.size)
-        return masks.with_mask(edit.kind, mask ^ flipped.view(bool).reshape(mask.shape))
-
-    def undone(self, masks: Masks) -> Masks:
-        return self._replay(masks, self._undo, self._redo)
-
-    def redone(self, masks: Masks) -> Masks:
-        return self._replay(masks, self._redo, self._undo)
+        return Masks(*map(shared, self, *others))

@@ -2,21 +2,24 @@
 
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from mdrgui.document.state.task import Part, Slice, Task
+from mdrgui.document.state.task import Slice, Task
 from mdrgui.image import (
     Image,
     grid_of,
     meta_of,
+    noise_map,
     with_meta,
 )
 from mdrgui_engine.arrays import Array
+from mdrgui_engine.grid.parts import Part, intersection
 from mdrgui_engine.grid.states import State
-from mdrgui_engine.running.run import Run, Stop
+from mdrgui_engine.running.run import Run
+from mdrgui_engine.running.stopping import Stop
 from mdrgui_engine.settings import Settings
 from mdrgui_engine.solvers.iterate import Iterate
 
@@ -24,7 +27,7 @@ _MUCH_FILLED = 0.25  # of the tissue
 
 
 def _placed(grid: tuple[int, ...], part: Part, values: Array) -> Array:
-    whole = np.zeros(grid)
+    whole = np.zeros(grid, values.dtype)
     whole[part] = values
     return whole
 
@@ -36,6 +39,7 @@ class Outcome:
     iterate: Iterate
     iterations: int
     stop: Stop | None
+    course: tuple[tuple[int, float, float], ...] = ()  # iteration, energy and change, if someone watched
 
     @classmethod
     def of(cls, task: Task, run: Run) -> "Outcome":
@@ -52,6 +56,27 @@ class Outcome:
     def summary(self) -> str:
         residual = "" if self.iterate.residual is None else f", residual {self.iterate.residual:.1e}"
         return f"{self.reason} after {self.iterations} iterations, energy {self.iterate.energy:.9g}{residual}"
+
+    def finished(self) -> Array:
+        """On the image's grid: the voxels that it has restored. All others hold their input."""
+        return _placed(grid_of(self.task.image), self.task.part, self.iterate.restored())
+
+    def unrestored(self) -> tuple[int, int]:
+        """How many of its task's voxels the solver has not come to yet, and how many the task has."""
+        problem, reached = self.iterate.problem, self.iterate.reached
+        if not self.task.draft:
+            return 0 if reached is None else int(np.count_nonzero(~reached)), problem.graph.size
+        owed = np.isin(self.task.states(self.task.part), (State.KNOWN, State.MISSING))
+        return int(np.count_nonzero(owed & ~self.iterate.restored())), int(np.count_nonzero(owed))
+
+    def gaps(self) -> list[str]:
+        """In words: where it still holds the input, although that was not asked."""
+        (left, owed), found = self.unrestored(), []
+        if left:
+            found.append(f"{left:,} of the {owed:,} voxels ({left / owed:.0%}) are not restored yet")
+        if count := self.task.painted_elsewhere():
+            found.append(f"{count:,} painted voxels lie outside slice {self.task.only} and are not filled")
+        return found
 
     @property
     def filled_share(self) -> float:
@@ -72,6 +97,7 @@ class Outcome:
 
     def record(self) -> dict[str, Any]:
         """What an export says of how it was made."""
+        gaps = {"unrestored": self.unrestored()[0], "unfilled": self.task.painted_elsewhere()}
         return {
             "parameters": asdict(self.settings)
             | {"solver": self.settings.solver_name, "fill": self.settings.fill_name},
@@ -81,7 +107,7 @@ class Outcome:
             "energy": self.iterate.energy,
             "residual": self.iterate.residual,
             "converged": self.converged,
-        }
+        } | {name: count for name, count in gaps.items() if count}
 
     def values(self, only: Slice | None = None) -> Array:
         """The image's values with the restored ones in place, or one slice of them."""
@@ -118,21 +144,33 @@ class Outcome:
         return 0.0 if index is None or uncertainty is None else float(uncertainty[index])
 
     def restored(self) -> Image:
-        problem, image = self.iterate.problem, self.task.image
-        domain, part, support = problem.graph.domain, self.task.part, meta_of(image).support
-        moved = np.zeros(grid_of(image))
-        moved[part][domain] = problem.distances(problem.data, self.iterate.points) * problem.measured
-        if support is not None:
-            support = support.copy()
-            support[part] |= domain
+        problem, image, meta = self.iterate.problem, self.task.image, meta_of(self.task.image)
+        grid, part, finished = grid_of(image), self.task.part, self.finished()
+        moved = np.zeros(grid)
+        moved[part][problem.graph.domain] = (
+            problem.distances(problem.data, self.iterate.points) * problem.measured
+        )
+        filled = _placed(grid, part, problem.states == State.MISSING) & finished
         # The map of the noise stays the input's. The model does not fit the result, so it is not passed on.
-        maps = {"moved": moved.copy, "noise": partial(with_meta(image, maps={}).map, "noise")}
-        maps["filled"] = partial(_placed, grid_of(image), part, problem.states == State.MISSING)
+        maps = {"moved": moved.copy, "noise": partial(noise_map, image, self.task.region)}
+        maps["filled"] = partial(filled.astype, float)
         if problem.uncertainty is not None:
-            maps["uncertainty"] = partial(_placed, grid_of(image), part, problem.uncertainty)
+            maps["uncertainty"] = partial(_placed, grid, part, problem.uncertainty * finished[part])
+        # A painted voxel becomes tissue, even beyond the masks that the image came with.
+        support, tissue = (None if mask is None else mask | finished for mask in (meta.support, meta.tissue))
         restored = replace(image, values=self.values())
-        return with_meta(restored, support=support, noise=None, maps=maps, record=self.record())
+        return with_meta(
+            restored, support=support, tissue=tissue, noise=None, maps=maps, record=self.record()
+        )
 
+    def sample(self, most: int | None = None) -> list[Array]:
+        """The values before and after, at all or at most so many of the known voxels that it has restored."""
+        problem = self.iterate.problem
+        known = np.flatnonzero(intersection(problem.measured, self.iterate.reached))
+        known = known[:: len(known) // most + 1] if most else known
+        return [problem.manifold.unpack(points[:, known]) for points in (problem.data, self.iterate.points)]
+
+    @cached_property
     def truth_errors(self) -> tuple[float, float] | None:
         """The mean distance to the truth, if there is one, at the start (with holes copied in) and now."""
         problem, truth = self.iterate.problem, meta_of(self.task.image).truth
@@ -147,9 +185,9 @@ class Outcome:
         return before, after
 
 
-def solve(task: Task, watch: Callable[[Outcome], object] = lambda outcome: None) -> Outcome:
+def solve(task: Task, watch: Callable[[Outcome], object] = lambda outcome: None, box: Part = ()) -> Outcome:
     """Run to the end. `watch` sees every iterate, and may return True to stop."""
-    run = Run(task.problem(), task.settings)
+    run = Run(task.problem(box=box), task.settings)
     for _ in run:
         if watch(Outcome.of(task, run)) is True and not run.stop:
             run.finish(Stop.CALLER)

@@ -6,7 +6,7 @@ from nibabel.orientations import io_orientation
 
 from mdrgui.document.state.task import Slice
 from mdrgui.document.state.view import View
-from mdrgui.image import Image, grid_of, is_structure, meta_of, rotation_of, three_axes
+from mdrgui.image import Image, grid_of, kind_of, meta_of, rotation_of, three_axes
 from mdrgui_engine.arrays import Array
 
 _WORLD_AXES = {"axial": (0, 1, 2), "coronal": (0, 2, 1), "sagittal": (1, 2, 0)}  # right, up, through
@@ -24,7 +24,7 @@ class Plane:
         world_axis, direction = io_orientation(image.affine).T
         wanted = _WORLD_AXES[view.plane]
         self.axes = tuple(int(np.flatnonzero(world_axis == axis)[0]) for axis in wanted)
-        self.anatomical = meta_of(image).located and image.values.shape[-2:] == (3, 3)
+        self.anatomical = meta_of(image).located and kind_of(image).in_space
         mirror = -1 if view.radiological and self.anatomical else 1
         self.signs = (int(direction[self.axes[0]]) * mirror, int(direction[self.axes[1]]))
         shape, self._grid = volume_shape(image), grid_of(image)
@@ -61,8 +61,6 @@ def first_view(image: Image) -> View:
     shape = volume_shape(image)
     cursor = (shape[0] // 2, shape[1] // 2, shape[2] // 2)
     background = "none" if meta_of(image).picture is None else "anatomy"
-    along = (
-        is_structure(image) and image.values.shape[-1] == 3
-    )  # across a fibre lies a disc, which says little
+    along = kind_of(image).starts_along
     views = [View(plane, cursor, along=along, background=background) for plane in _WORLD_AXES]
     return max(views, key=lambda view: sum(length > 1 for length in Plane(image, view).shape))

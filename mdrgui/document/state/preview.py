@@ -5,23 +5,35 @@ from dataclasses import replace
 
 from mdrgui.document.state.outcome import Outcome, solve
 from mdrgui.document.state.task import Task
-from mdrgui.image import grid_of, meta_of, with_meta
-from mdrgui_engine.solvers.tiles import LARGE, around
+from mdrgui.image import grid_of
+from mdrgui_engine.grid.parts import Part, is_large
+from mdrgui_engine.solvers.iterate import Iterate
+from mdrgui_engine.solvers.tiles import around
 
 _ITERATIONS = 8
 
 
-def preview(task: Task, focus: tuple[float, ...]) -> Outcome | None:
-    """None unless it is a large picture. Nobody asked for the outcome's task, so it is never current."""
-    image, grid = task.image, grid_of(task.image)
-    if len(grid) != 2 or math.prod(grid) <= LARGE or not focus or meta_of(image).support is not None:
+def _laid_over(earlier: Iterate, found: Iterate, box: Part, task: Task) -> Iterate:
+    """What was painted since, and lies beyond the box, no longer counts as restored."""
+    problem, theirs = earlier.problem, found.problem.graph.domain
+    number = problem.graph.number[box][theirs]
+    points, restored = earlier.points.copy(), earlier.restored() & (problem.states == task.states(()))
+    points[:, number[number >= 0]] = found.points[:, number >= 0]
+    restored[box] |= theirs
+    return replace(earlier, points=points, reached=restored[problem.graph.domain])
+
+
+def preview(task: Task, focus: tuple[float, ...], earlier: Outcome | None = None) -> Outcome | None:
+    """None unless it is a large picture. Beyond the part, it keeps what an `earlier` outcome has restored."""
+    grid = grid_of(task.image)
+    if len(grid) != 2 or task.only or not is_large(math.prod(grid)) or not focus:
         return None
     box = around(focus, grid)
-    region, inpaint = (None if mask is None else mask[box] for mask in (task.region, task.inpaint))
-    part = with_meta(replace(image, values=image.values[box]), noise=None)
-    found = solve(
-        Task(part, replace(task.settings, max_iter=_ITERATIONS), region, inpaint, None, task.typical)
+    found = solve(replace(task, settings=replace(task.settings, max_iter=_ITERATIONS)), box=box)
+    iterate = (
+        _laid_over(earlier.iterate, found.iterate, box, task)
+        if earlier
+        else replace(found.iterate, problem=found.iterate.problem.placed(task.image.values, box))
     )
-    iterate = replace(found.iterate, problem=found.iterate.problem.placed(image.values, box))
-    unasked = replace(task, region=iterate.problem.graph.domain, revision=-1)
-    return Outcome(unasked, found.settings, iterate, 0, None)
+    draft = Task(task.image, task.settings, task.region, task.inpaint, draft=True)
+    return Outcome(draft, replace(task.settings, alpha=found.settings.alpha), iterate, 0, None)

@@ -1,8 +1,8 @@
 """One restoration as it is asked, and the problem that it makes."""
 
+import itertools
 import math
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -13,22 +13,24 @@ from mdrgui.image import (
     geometry_of,
     grid_of,
     guidance_for,
-    meta_of,
-    noise_of,
+    kind_of,
     spacing_of,
+    survey_of,
     three_axes,
 )
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.energies.problem import Problem
 from mdrgui_engine.errors import InputError
 from mdrgui_engine.fill.guided import Prediction, predict
-from mdrgui_engine.grid.states import State, classify, mark_stranded, typical_size
+from mdrgui_engine.grid.parts import Part, nested, widened
+from mdrgui_engine.grid.states import State, mark_stranded
 from mdrgui_engine.noise.model import Noise
+from mdrgui_engine.noise.whole import WholeNoise
 from mdrgui_engine.running.run import memory_needed
 from mdrgui_engine.settings import Settings
 
-Part = tuple[slice, ...]
-_NOISE_REACH, _FILL_REACH = 6, 5  # slices on each side of the one that is restored
+_FILL_REACH = 5  # slices on each side of the one that is restored
+_revisions = itertools.count(1)
 
 
 class Slice(NamedTuple):
@@ -44,17 +46,23 @@ class Slice(NamedTuple):
         one = slice(self.position, self.position + 1)
         return tuple(one if axis == self.axis else slice(None) for axis in range(len(grid)))
 
-    def slab(self, grid: tuple[int, ...], reach: int) -> tuple[Part, Part]:
-        """This slice with up to `reach` on each side, and where it lies among them."""
-        first = max(self.position - reach, 0)
-        around = slice(first, self.position + reach + 1)
-        slab = tuple(around if axis == self.axis else slice(None) for axis in range(len(grid)))
-        return slab, Slice(self.axis, self.position - first).part(grid)
-
 
 def counts_text(counts: dict[str, int]) -> str:
     text = ", ".join(f"{counts[name]:,} {name}" for name in ("known", "missing", "outside"))
     return text + (f", {counts['stranded']:,} stranded and left as they are" if counts["stranded"] else "")
+
+
+class _NoiseOfPart:
+    """Selects from the image's noise, which is measured only if a solver asks for it."""
+
+    def __init__(self, task: "Task", part: Part) -> None:
+        self._task, self._part = task, part
+        self._whole: WholeNoise | None = None
+
+    def __call__(self, within: Part) -> Noise:
+        task = self._task
+        self._whole = self._whole or survey_of(task.image).noise(task.region, task.inpaint)
+        return self._whole[nested(self._part, within, grid_of(task.image))]
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,8 +74,8 @@ class Task:
     region: Array | None = None
     inpaint: Array | None = None
     only: Slice | None = None
-    typical: float | None = None  # the image's typical size, if it is already known
-    revision: int = 0  # at which a document asked for it
+    revision: int = field(default_factory=lambda: next(_revisions))  # it keeps it when α is chosen
+    draft: bool = False  # its outcome is a preview, and its problem not the one that it describes
 
     @property
     def part(self) -> Part:
@@ -79,25 +87,22 @@ class Task:
     def same_problem(self, other: "Task") -> bool:
         return (
             self.same_voxels(other)
+            and not (self.draft or other.draft)
             and self.region is other.region
             and self.inpaint is other.inpaint
             and self.settings.fill_name == other.settings.fill_name
         )
 
-    def states(self, part: Part) -> Array:
-        manifold, typical = geometry_of(self.image), self.typical
-        if typical is None and part:
-            typical = typical_size(manifold, self.image.values, self.region, self.inpaint)
-        limits = [
-            limit[part]
-            for limit in (self.region, meta_of(self.image).support, meta_of(self.image).region)
-            if limit is not None
-        ]
-        region = np.logical_and.reduce(limits) if limits else None
-        return classify(manifold, self.image.values[part], region, self._painted(part), typical)
+    def same_question(self, other: "Task") -> bool:
+        return self.same_problem(other) and self.settings == other.settings
 
-    def _painted(self, part: Part) -> Array | None:
-        return None if self.inpaint is None else self.inpaint[part]
+    def states(self, part: Part) -> Array:
+        return survey_of(self.image).states(part, self.region, self.inpaint)
+
+    def painted_elsewhere(self) -> int:
+        """How many painted voxels lie outside its slice, so that it does not fill them."""
+        painted = self.inpaint
+        return 0 if painted is None else int(np.count_nonzero(painted) - np.count_nonzero(painted[self.part]))
 
     def check_memory(self, voxels: int, shape: tuple[int, ...]) -> None:
         axes = max(sum(length > 1 for length in shape), 1)
@@ -107,26 +112,32 @@ class Task:
             needed, f"restoring {voxels:,} voxels", "restore one slice, use a mask, or choose solver auto"
         )
 
-    def problem(self, states: Array | None = None) -> Problem:
-        image, part = self.image, self.part
+    def problem(self, states: Array | None = None, box: Part = ()) -> Problem:
+        """Of its own part, or of a `box` of the whole image."""
+        image, part = self.image, box or self.part
         states = self.states(part) if states is None else states
         self.check_memory(int(np.count_nonzero(states)), states.shape)
         prediction = None
         if self.settings.fill_name == "guided":
-            states, prediction = self._predicted(states)
-        values, noise = image.values[part], partial(self._noise, states)
+            states, prediction = self._predicted(states, part)
         return Problem(
-            geometry_of(image), values, states, spacing_of(image), self._painted(part), noise, prediction
+            geometry_of(image),
+            image.values[part],
+            states,
+            spacing_of(image),
+            None if self.inpaint is None else self.inpaint[part],
+            _NoiseOfPart(self, part),
+            prediction,
+            kind_of(image).additive_noise,
         )
 
-    def _predicted(self, states: Array) -> tuple[Array, Prediction]:
+    def _predicted(self, states: Array, part: Part) -> tuple[Array, Prediction]:
         """The guided fill. A slice's sees those around it, which may reach what is stranded in its own."""
         image, grid, around = self.image, grid_of(self.image), states
-        slab: Part = ()
+        slab, reach = part, _FILL_REACH
         within: Part = ()
-        reach = _FILL_REACH
         while self.only and (states >= State.MISSING).any():
-            slab, within = self.only.slab(grid, reach)
+            slab, within = widened(part, reach, grid)
             around = self.states(slab)
             around[within] = np.where(states == State.STRANDED, State.MISSING, states)
             around[around == State.STRANDED] = State.MISSING
@@ -134,15 +145,7 @@ class Task:
             if around.shape == grid or not (around[within] == State.STRANDED).any():
                 break
             reach *= 4
-        values = image.values[self.part if around is states else slab]
         prediction = predict(
-            geometry_of(image), values, around, spacing_of(image), guidance_for(image), within
+            geometry_of(image), image.values[slab], around, spacing_of(image), guidance_for(image), within
         )
         return around[within], prediction.within(within)
-
-    def _noise(self, states: Array) -> Noise:
-        """A slice's is taken from the slices around it too, where the third axis helps to cancel anatomy."""
-        if not self.only:
-            return noise_of(self.image, states)
-        slab, within = self.only.slab(grid_of(self.image), _NOISE_REACH)
-        return noise_of(self.image, self.states(slab), slab)[within]

@@ -1,13 +1,16 @@
 """All that a project stores, as one immutable value."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
+
+import numpy as np
 
 from mdrgui.document.state.masks import Masks
 from mdrgui.document.state.outcome import Outcome
 from mdrgui.document.state.planes import first_view
 from mdrgui.document.state.view import View
-from mdrgui.image import Image, grid_of, meta_of, with_meta
+from mdrgui.image import Image, grid_of, reading_of, three_axes
+from mdrgui.provenance import Reading
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.settings import Settings
 
@@ -17,14 +20,17 @@ class Work:
     """Later edits do not reach it, so it can be handed to another thread."""
 
     image: Image
+    reading: Reading  # as it is asked. The image has its own, which lags behind while files are being read.
     settings: Settings  # as the user gave them, so α may be "auto"
     masks: Masks
     view: View
-    chosen_alpha: float | None = None  # what "auto" has come to. It is kept from slice to slice.
+    # What "auto" has come to, by the model and by `whole_volume`. It is kept from slice to slice.
+    chosen_alphas: dict[tuple[str, bool], float] = field(default_factory=dict)
     solver_was_picked: bool = False  # by the user, so that nothing may change it
     whole_volume: bool = False
     anatomy: Array | None = None
     outcome: Outcome | None = None  # the newest, which may be outdated
+    finished: Outcome | None = None  # the newest finished one of the whole image, which slices leave alone
     seeds: Array | None = None  # of streamlines: `(n, 3)` in voxel indices
     seeds_are_moving: bool = False  # under the mouse, so that a draft of their streamlines will do
     labels: Array | None = None  # of regions
@@ -32,10 +38,37 @@ class Work:
     @classmethod
     def fresh(cls, image: Image, settings: Settings, **view: Any) -> "Work":
         masks = Masks.blank(grid_of(image))
-        if (region := meta_of(image).region) is not None:  # here it can be edited
-            image, masks = with_meta(image, region=None), masks.with_mask("region", region)
-        return cls(image, settings, masks, replace(first_view(image), **view))
+        return cls(image, reading_of(image), settings, masks, replace(first_view(image), **view))
+
+    @property
+    def rereading(self) -> bool:
+        return self.reading != reading_of(self.image)
+
+    @property
+    def chosen_alpha(self) -> float | None:
+        chosen = self.chosen_alphas.get((self.settings.model, self.whole_volume))
+        return chosen if self.settings.alpha == "auto" else None
 
     @property
     def settings_in_force(self) -> Settings:
         return self.settings if self.chosen_alpha is None else replace(self.settings, alpha=self.chosen_alpha)
+
+    @property
+    def volume(self) -> Outcome | None:
+        """A finished result that took its time. That of one slice is back in a moment."""
+        return self.finished if min(three_axes(grid_of(self.image))) > 1 else None
+
+    def is_kept_by(self, other: "Work") -> bool:
+        """Whether the other holds all of this that a user would mind losing. A view is not among that."""
+        # Whole volume changes a solver that was not picked.
+        solver = self.settings.solver if self.solver_was_picked else other.settings.solver
+        return (
+            self.reading == other.reading
+            and vars(self.settings) | {"solver": solver} == vars(other.settings)
+            and all(a is b or np.array_equal(a, b) for a, b in zip(self.masks, other.masks, strict=True))
+            and all(
+                getattr(self, name) is getattr(other, name)
+                for name in ("image", "anatomy", "seeds", "labels")
+            )
+            and (self.volume is None or self.volume is other.volume)
+        )

@@ -2,19 +2,18 @@
 
 import json
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from mdrgui.assets import RESOURCES
-from mdrgui.image import Image, Meta, with_meta
+from mdrgui.image import Image, Meta, with_meta, with_notes
+from mdrgui.notes import Note, Topic
 from mdrgui.reading.estimates import from_frames, from_picture
 from mdrgui_engine import phantoms
 from mdrgui_engine.errors import look_up
 from mdrgui_engine.settings import Settings
 
-PREFIX = "example:"
 PRESETS: dict[str, dict[str, Any]] = json.loads((RESOURCES / "examples.json").read_text("utf-8"))
 
 
@@ -53,10 +52,8 @@ _BUILDERS: dict[str, Callable[[], Image]] = {
 def build_example(name: str, sigma: float | None = None, rho: float | None = None) -> Image:
     build = look_up("example", name, _BUILDERS)
     image = _structure(sigma, rho) if build is _structure else build()
-    return replace(image, notes=(f"{PRESETS[name]['about']}. Generated data.", *image.notes))
+    return with_notes(image, Note(Topic.ORDER, f"{PRESETS[name]['about']}. Generated data."))
 
 
-def preset_for(source: tuple[str, ...]) -> Settings | None:
-    if len(source) == 1 and source[0].startswith(PREFIX):
-        return Settings(**PRESETS[source[0].removeprefix(PREFIX)]["settings"])
-    return None
+def preset_for(example: str) -> Settings | None:
+    return Settings(**PRESETS[example]["settings"]) if example else None

@@ -9,8 +9,12 @@ from mdrgui.document.state.outcome import Outcome
 def shortfall(document: Document) -> str:
     """How the shown result falls short of what the controls ask; empty if it is their final answer."""
     outcome, task = document.shown, document.task
+    if document.work.rereading:
+        return "The input is still being read."
     if outcome is None:
         return "There is no result yet."
+    if outcome.task.draft:
+        return "The run is unfinished, and this is a preview."
     if document.up_to_date:
         return "" if outcome.stop else f"The run is unfinished, at iteration {outcome.iterations}."
     older = (
@@ -31,7 +35,7 @@ def result_to_export(document: Document) -> tuple[Outcome, str]:
     assert outcome is not None
     caveats = [
         shortfall(document) or ("" if outcome.converged else f"The run {outcome.reason}."),
-        *(f"{warning}." for warning in outcome.warnings()),
+        *(f"{warning}." for warning in (*outcome.gaps(), *outcome.warnings())),
         f"Only slice {outcome.task.only} is restored." if outcome.task.only else "",
     ]
     return outcome if document.up_to_date else replace(outcome, stop=None), " ".join(filter(None, caveats))

@@ -11,20 +11,23 @@ import numpy as np
 
 from mdrgui.document.document import Document
 from mdrgui.document.state.planes import Plane, first_view
-from mdrgui.document.storing.examples import PREFIX, build_example, preset_for
+from mdrgui.document.storing.examples import build_example, preset_for
 from mdrgui.document.storing.exporting import result_to_export, shortfall
 from mdrgui.document.storing.project import is_project, load_project
-from mdrgui.formats.common.base import Options
 from mdrgui.formats.common.conventions import tidied_convention
-from mdrgui.formats.common.files import noting_files
-from mdrgui.image import Image, meta_of, with_meta, with_remarks
+from mdrgui.formats.common.files import digest_of, noting_files
+from mdrgui.image import Image, kind_of, meta_of, reading_of, with_meta, with_notes
+from mdrgui.notes import Note, Topic, warning
+from mdrgui.provenance import AUTOMATIC, EXAMPLE, FileRead, Options, Reading
 from mdrgui.reading.loading import load_files
+from mdrgui.reading.tissue import with_tissue
 from mdrgui_engine.errors import InputError, tidied
+from mdrgui_engine.grid.parts import is_large
 from mdrgui_engine.settings import Settings
 
 # At this tol PDRA is within about 1e-6 of the least energy, in half of the iterations that 1e-6 takes.
 _WINDOW_SETTINGS = Settings(solver="pdra", tol=1e-4, fill="guided")
-_LARGE_SLICE = 60_000  # voxels, on which PDRA is no longer live
+_PDRA_COPIES = 5  # of a slice, one for each term. Where those are large, PDRA is no longer live.
 
 
 def _project_in(paths: Sequence[Path], options: dict[str, Any]) -> Document | None:
@@ -37,14 +40,21 @@ def _project_in(paths: Sequence[Path], options: dict[str, Any]) -> Document | No
 
 def _image_of(project: Document) -> Image:
     """Its result, or its input if it has none."""
-    image, doubts = project.image, []
-    if project.shown:
-        outcome, caveats = result_to_export(project)
-        image, note = outcome.restored(), f"The project's result. {caveats}".strip()
-        doubts = [note] if shortfall(project) else []
-    else:
-        note = "The project's input, since it has no result."
-    return with_remarks(with_meta(image, fitted=False), [] if doubts else [note], doubts)
+    if not project.shown:
+        return with_notes(project.image, Note(Topic.FILE, "The project's input, since it has no result."))
+    outcome, caveats = result_to_export(project)
+    text = f"The project's result. {caveats}".strip()
+    doubtful = shortfall(project) or outcome.gaps()
+    return with_notes(outcome.restored(), (warning if doubtful else Note)(Topic.FILE, text))
+
+
+def changed_files(reading: Reading) -> list[str]:
+    """Those that are gone, or are not known to hold what they did."""
+    return [
+        name
+        for name, digest in reading.files
+        if not (Path(name).is_file() and digest_of(Path(name)) == digest)
+    ]
 
 
 def open_image(paths: Sequence[Path], **options: Any) -> Image:
@@ -59,9 +69,11 @@ def open_image(paths: Sequence[Path], **options: Any) -> Image:
     with noting_files() as files:
         if project := _project_in(paths, options):
             image = _image_of(project)
-        elif len(paths) == 1 and str(paths[0]).startswith(PREFIX):
-            source = (PREFIX + tidied(str(paths[0]).removeprefix(PREFIX)),)
-            image = build_example(source[0].removeprefix(PREFIX), given.get("sigma"), given.get("rho"))
+        elif len(paths) == 1 and str(paths[0]).startswith(EXAMPLE):
+            source = (EXAMPLE + tidied(str(paths[0]).removeprefix(EXAMPLE)),)
+            image = build_example(source[0].removeprefix(EXAMPLE), given.get("sigma"), given.get("rho"))
+            if given.get("mask") is not None and kind_of(image).is_diffusion:
+                image = with_tissue(image, given["mask"])[0]
         else:
             image = load_files(paths, Options(**given))
     for name in ("robust", "b_max"):
@@ -71,16 +83,17 @@ def open_image(paths: Sequence[Path], **options: Any) -> Image:
         given["grid"] = "x".join(map(str, given["grid"]))
     plain = {key: np.asarray(value).item() for key, value in given.items() if np.isscalar(value)}
     for key, value in plain.items():  # so that they hold from any working folder
-        if key in ("bval", "bvec", "mask", "grid") and Path(str(value)).is_file():
+        if key in ("bval", "bvec", "mask", "grid") and value != AUTOMATIC and Path(str(value)).is_file():
             plain[key] = str(Path(value).absolute())
     # Temporary files, such as converted DICOM, are gone by now.
-    return with_meta(image, source=source, files=tuple(filter(os.path.exists, files)), options=plain)
+    read = tuple(FileRead(name, digest_of(Path(name))) for name in files if Path(name).is_file())
+    return with_meta(image, reading=Reading(source, Options(**plain), read))
 
 
 def new_document(image: Image) -> Document:
     """With the parameters that the window starts on."""
-    settings = preset_for(meta_of(image).source) or _WINDOW_SETTINGS
-    if math.prod(Plane(image, first_view(image)).shape) > _LARGE_SLICE:
+    settings = preset_for(reading_of(image).example) or _WINDOW_SETTINGS
+    if is_large(_PDRA_COPIES * math.prod(Plane(image, first_view(image)).shape)):
         settings = replace(settings, solver="auto")
     return Document.of(image, settings)
 

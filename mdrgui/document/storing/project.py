@@ -18,56 +18,43 @@ from mdrgui.document.state.task import Slice, Task
 from mdrgui.document.state.view import View
 from mdrgui.document.state.work import Work
 from mdrgui.document.storing.parameters import settings_from
-from mdrgui.formats.common.base import checked_affine
+from mdrgui.document.storing.stored_image import (
+    Arrays,
+    image_from,
+    image_members,
+    prefixed,
+    reading_fields,
+    reading_from,
+    under,
+)
 from mdrgui.formats.common.files import about, check_readable, parsing, writing
 from mdrgui.formats.numpy_files import HEADER_ERRORS, read_member, write_members
-from mdrgui.image import Axes, Image, Meta, Storage, grid_of, meta_of, with_meta
-from mdrgui_engine.arrays import Array
+from mdrgui.image import grid_of, reading_of
 from mdrgui_engine.errors import InputError
-from mdrgui_engine.noise.model import Noise
-from mdrgui_engine.running.run import Stop
-from mdrgui_engine.settings import Settings
+from mdrgui_engine.running.stopping import Stop
+from mdrgui_engine.settings import Settings, checked_number
 from mdrgui_engine.solvers.iterate import Iterate
 
 SUFFIX = ".mdrgui"
 VERSION = 1
-_IMAGE_ARRAYS = ("support", "picture", "truth")
-_IMAGE_FIELDS = (
-    "located",
-    "source",
-    "options",
-    "warnings",
-    "files",
-    "fitted",
-    "record",
-    "axes",
-    "has_air",
-    "structure",
-)
-_NOISE_ARRAYS = ("level", "covariance", "correlation")
 _MASK_MEMBERS = {"inpaint": "inpaint", "region": "mask"}
 _VIEW_FIELDS = {field.name for field in fields(View)}
-Arrays = dict[str, Array]
 
 
 def is_project(path: Path) -> bool:
     return path.suffix.lower() == SUFFIX
 
 
-def _prefixed(prefix: str, arrays: Arrays) -> Arrays:
-    return {f"{prefix}.{name}": array for name, array in arrays.items()}
-
-
-def _under(prefix: str, arrays: Arrays) -> Arrays:
-    return {name.partition(".")[2]: array for name, array in arrays.items() if name.startswith(f"{prefix}.")}
-
-
-def _result(outcome: Outcome, arrays: Arrays) -> dict[str, Any]:
+def _result(outcome: Outcome, member: str, arrays: Arrays) -> dict[str, Any]:
     iterate, task = outcome.iterate, outcome.task
-    arrays["result.states"] = iterate.problem.states
+    own = {"states": iterate.problem.states} | {
+        name: getattr(task, kind) for kind, name in _MASK_MEMBERS.items()
+    }
     if iterate.problem.graph.size:
-        arrays["result.values"] = iterate.problem.manifold.unpack(iterate.points)
-    arrays |= {f"result.{member}": getattr(task, kind) for kind, member in _MASK_MEMBERS.items()}
+        own["values"] = iterate.problem.manifold.unpack(iterate.points)
+    if iterate.reached is not None:
+        own["reached"] = iterate.reached
+    arrays |= prefixed(member, own)
     return {
         "settings": asdict(outcome.settings),
         "slice": task.only,
@@ -80,58 +67,27 @@ def _result(outcome: Outcome, arrays: Arrays) -> dict[str, Any]:
 
 
 def save_project(work: Work, path: Path) -> None:
-    image, meta = work.image, meta_of(work.image)
-    optional = {name: getattr(meta, name) for name in _IMAGE_ARRAYS} | {
-        name: getattr(work, name) for name in ("anatomy", "seeds", "labels")
-    }
-    arrays = {"values": image.values, "affine": image.affine, "frame": meta.frame}
+    manifest, arrays = image_members(work.image)
     arrays |= {member: work.masks.of(kind) for kind, member in _MASK_MEMBERS.items()}
-    arrays |= {name: array for name, array in optional.items() if array is not None}
-    arrays |= _prefixed("storage", meta.storage.arrays)
-    if noise := meta.noise:
-        arrays |= _prefixed("noise", {name: np.asarray(getattr(noise, name)) for name in _NOISE_ARRAYS})
-    manifest = {
-        "mdrgui_project": VERSION,
-        "image": {"manifold": image.manifold, "convention": image.convention, "notes": image.notes}
-        | {name: getattr(meta, name) for name in _IMAGE_FIELDS},
-        "storage": {name: getattr(meta.storage, name) for name in ("format", "dtype", "details")},
+    arrays |= {
+        name: array for name in ("anatomy", "seeds", "labels") if (array := getattr(work, name)) is not None
+    }
+    outcome = work.finished if work.outcome and work.outcome.task.draft else work.outcome
+    finished = None if work.finished is outcome else work.finished
+    manifest = {"mdrgui_project": VERSION} | manifest | {
+        "asked_reading": reading_fields(work.reading) if work.rereading else None,
         "settings": asdict(work.settings_in_force),
         "alpha_is_automatic": work.settings.alpha == "auto",
+        "chosen_alphas": [(*key, alpha) for key, alpha in work.chosen_alphas.items()],
         "solver_was_picked": work.solver_was_picked,
         "whole_volume": work.whole_volume,
         "view": asdict(work.view),
-        "result": work.outcome and _result(work.outcome, arrays),
-    }
+        "result": outcome and _result(outcome, "result", arrays),
+        "finished": finished and _result(finished, "finished", arrays),
+    }  # fmt: skip
     arrays["manifest"] = np.frombuffer(json.dumps(manifest).encode(), np.uint8)
     with about(path), writing(path) as file:
         write_members(file, arrays, zipfile.ZIP_DEFLATED)
-
-
-def _image(manifest: dict[str, Any], arrays: Arrays) -> Image:
-    info = manifest["image"]
-    given: dict[str, Any] = {name: info[name] for name in _IMAGE_FIELDS if name in info}
-    given = {name: tuple(value) if isinstance(value, list) else value for name, value in given.items()}
-    given["axes"] = Axes(*given["axes"]) if given.get("axes") else None
-    given |= {name: arrays.get(name) for name in _IMAGE_ARRAYS}
-    meta = Meta(
-        arrays["frame"].reshape(3, 3),
-        storage=Storage(**manifest["storage"], arrays=_under("storage", arrays)),
-        **given,
-    )
-    values, affine = np.asarray(arrays["values"], float), checked_affine(arrays["affine"])
-    convention = info["convention"]
-    if "axes" not in info:  # then afni stood for plain voxel axes
-        convention = convention.replace("afni", "afni,voxel")
-    image = Image(values, info["manifold"], affine, convention, tuple(info["notes"]), meta)
-    if "noise.level" not in arrays:
-        return image
-    level, covariance, correlation = (arrays[f"noise.{name}"].astype(float) for name in _NOISE_ARRAYS)
-    grid = grid_of(image)
-    np.linalg.cholesky(covariance.reshape(6, 6))  # refuses a damaged one now
-    noise = Noise(
-        level.reshape(grid), covariance, tuple(correlation.reshape(len(grid)).tolist()), from_fit=True
-    )
-    return with_meta(image, noise=noise)
 
 
 def _settings(values: dict[str, Any]) -> Settings:
@@ -147,9 +103,7 @@ def _masks(arrays: Arrays, grid: tuple[int, ...]) -> Masks:
 
 
 def _outcome(work: Work, result: dict[str, Any], arrays: Arrays) -> Outcome:
-    # Masks that equal the work's own are shared with it, which is how a result is known to be up to date.
-    pairs = zip(work.masks, _masks(arrays, grid_of(work.image)), strict=True)
-    masks = Masks(*(own if np.array_equal(own, used) else used for own, used in pairs))
+    masks = _masks(arrays, grid_of(work.image)).sharing(work.masks)
     settings, only = _settings(result["settings"]), result["slice"] and Slice(*result["slice"])
     task = Task(work.image, settings, masks.region, masks.inpaint, only)
     problem = task.problem(arrays["states"])
@@ -159,34 +113,49 @@ def _outcome(work: Work, result: dict[str, Any], arrays: Arrays) -> Outcome:
         else problem.data
     )
     iterate = Iterate(problem, points, result["change"], partial(float, result["energy"]), result["residual"])
+    if "reached" in arrays:
+        iterate.reached = arrays["reached"].astype(bool).reshape(problem.graph.size)
     return Outcome(
         task, settings, iterate, result["iterations"], result["stop"] and Stop[result["stop"].upper()]
     )
 
 
 def _work(manifest: dict[str, Any], arrays: Arrays) -> Work:
-    image, settings, chosen = _image(manifest, arrays), _settings(manifest["settings"]), None
+    image, settings, whole = (
+        image_from(manifest, arrays),
+        _settings(manifest["settings"]),
+        manifest["whole_volume"],
+    )
+    chosen = {
+        (model, bool(scope)): checked_number("alpha", alpha, 0)
+        for model, scope, alpha in manifest.get("chosen_alphas", ())
+    }
     if manifest.get("alpha_is_automatic") and settings.alpha != "auto":
-        settings, chosen = replace(settings, alpha="auto"), float(settings.alpha)
+        chosen[settings.model, bool(whole)], settings = float(settings.alpha), replace(settings, alpha="auto")
     grid, stored_view = grid_of(image), manifest["view"]
     view = View(**{name: stored_view[name] for name in _VIEW_FIELDS & {"cursor", *stored_view}})
     for axis, position in enumerate(view.cursor):
         Slice(axis, position).part(grid)
     work = Work(
         image,
+        reading_from(asked) if (asked := manifest.get("asked_reading")) else reading_of(image),
         settings,
         _masks(arrays, grid),
         view,
         chosen,
         # The window itself chooses only these two.
         bool(manifest.get("solver_was_picked", settings.solver not in ("pdra", "auto"))),
-        bool(manifest["whole_volume"]),
+        bool(whole),
         arrays["anatomy"].reshape(grid) if "anatomy" in arrays else None,
         seeds=np.nan_to_num(arrays["seeds"].astype(float)).reshape(-1, 3) if "seeds" in arrays else None,
         labels=arrays["labels"].astype(np.int32).reshape(grid) if "labels" in arrays else None,
     )
-    result = manifest["result"]
-    return replace(work, outcome=_outcome(work, result, _under("result", arrays))) if result else work
+    outcome, finished = (
+        _outcome(work, result, under(name, arrays)) if result else None
+        for name, result in (("result", manifest["result"]), ("finished", manifest.get("finished")))
+    )
+    is_finished = outcome and outcome.stop and not outcome.task.only
+    return replace(work, outcome=outcome, finished=finished or (outcome if is_finished else None))
 
 
 def load_project(path: Path) -> Work:

@@ -1,9 +1,8 @@
 """What a format has to provide."""
 
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from enum import Flag, auto
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
@@ -11,6 +10,8 @@ import numpy as np
 from nibabel.affines import voxel_sizes
 
 from mdrgui.image import Storage
+from mdrgui.kinds.base import Holds
+from mdrgui.notes import Note
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError
 
@@ -48,8 +49,7 @@ class FileArray:
     support: Array | None = None
     gradients: Array | None = None  # x y z b in scanner axes, where the header has them
     record: dict[str, Any] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
     oriented: bool = True  # false if the affine gives the voxels' size alone
     stack: Stack | None = None
 
@@ -58,43 +58,12 @@ class FileArray:
         return self.affine is not None and self.oriented and self.record.get("located") is not False
 
 
-@dataclass(frozen=True)
-class Options:
-    """The keywords of `mdrgui.load`."""
-
-    convention: str | None = None
-    manifold: str | None = None
-    variable: str | None = None
-    grid: str | Sequence[int] | None = None
-    bval: str | None = None
-    bvec: str | None = None
-    mask: object = None
-    sigma: float | None = None
-    rho: float | None = None
-    robust: bool | None = None
-    b_max: float | None = None
-    channel: int | None = None
-
-
 class Hints(NamedTuple):
     """What a file may not say for itself."""
 
     variable: str | None = None
     grid: tuple[int, ...] | None = None
     affine: Array | None = None
-
-
-class Holds(Flag):
-    """What a file can hold."""
-
-    TENSORS_3 = auto()
-    TENSORS_2 = auto()
-    TENSORS_N = auto()  # of any other size
-    VALUES = auto()  # Gaussians and other vectors
-    MAPS = auto()
-    MASKS = auto()
-    NUMBERS = VALUES | MAPS | MASKS
-    ALL = TENSORS_3 | TENSORS_2 | TENSORS_N | NUMBERS
 
 
 class Offer(NamedTuple):

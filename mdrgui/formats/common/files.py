@@ -1,6 +1,8 @@
 """Bounded reading and atomic writing."""
 
 import gzip
+import hashlib
+import json
 import math
 import os
 import secrets
@@ -21,7 +23,7 @@ import psutil
 from numpy.typing import DTypeLike
 
 from mdrgui.formats.common.base import ChoiceNeeded
-from mdrgui_engine.arrays import Array
+from mdrgui_engine.arrays import Array, checkpoint
 from mdrgui_engine.errors import InputError, shape_text
 
 MAX_NUMBERS = 2_000_000_000
@@ -85,6 +87,7 @@ def read_numbers(stream: BufferedIOBase, dtype: DTypeLike, shape: Sequence[int])
     """A flat array. Memory grows with what the stream holds, not with what its header claims."""
     size, data = check_claim(shape) * np.dtype(dtype).itemsize, bytearray()
     while len(data) < size:
+        checkpoint()
         if not (chunk := stream.read(min(_CHUNK, size - len(data)))):
             raise InputError(
                 f"truncated: it holds {len(data):,} of the {size:,} bytes that its header claims; "
@@ -121,6 +124,16 @@ def check_readable(path: Path) -> None:
         raise InputError("not a regular file; name an image file")
     if not path.stat().st_size:
         raise InputError("the file is empty; copy it again")
+
+
+def digest_of(path: Path) -> str:
+    """SHA-256 of the contents."""
+    digest = hashlib.sha256()
+    with path.open("rb") as file:
+        while chunk := file.read(_CHUNK):
+            checkpoint()
+            digest.update(chunk)
+    return digest.hexdigest()
 
 
 @contextmanager
@@ -212,6 +225,16 @@ def writing(path: Path, compress: bool = False) -> Iterator[BufferedIOBase]:
                 yield zipped
         else:
             yield file
+
+
+def write_text(path: Path, text: str, encoding: str = "utf-8") -> None:
+    """What the encoding lacks, such as the stray bytes of a file's name, is written as escapes."""
+    with about(path), writing(path) as file:
+        file.write(text.encode(encoding, "backslashreplace"))
+
+
+def write_json(path: Path, fields: object) -> None:
+    write_text(path, json.dumps(fields, indent=2) + "\n")
 
 
 def write_with_data_file(path: Path, header: bytes, data_path: Path, data: bytes) -> None:

@@ -27,7 +27,7 @@ def _survey(shot: Shot) -> Array:
     """Hue for orientation, saturation for coherence, and the picture's brightness, as in OrientationJ."""
     values, valid = shot.cells
     measures, picture = Measures(values[valid]), _picture(shot)
-    if shot.kind.tensor_size == 2:
+    if shot.kind.survey == "orientation":
         shot.legend, hues = _ORIENTATIONS, _ORIENTATIONS.colours(measures.orientation()) / 255
     else:
         heading = np.abs(measures.fibre() @ meta_of(shot.document.image).frame.T)
@@ -39,7 +39,7 @@ def _survey(shot: Shot) -> Array:
 
 def draw(shot: Shot) -> None:
     name, brightness = shot.view.background, _DIMMED if shot.shows_glyphs else 1
-    if name == "none" or not shot.kind.has_glyphs:
+    if name == "none" or not shot.kind.has_glyphs or (name == "survey" and not shot.kind.survey):
         return
     if name == "noise":
         shot.legend = Legend(shot.scales.titled("Noise"), "magma", 0, shot.scales.noise_high)

@@ -23,11 +23,8 @@ def _glyphs(shot: Shot, tensors: Array, centres: Array, cell: float) -> Glyphs:
     tints = shot.palette.tints(view.colour, view.colour_map, tensors)
     if view.along:
         tensors = adjugates(tensors / np.einsum("nii->n", tensors)[:, None, None])
-    if tensors.shape[-1] == 2:
-        flat = np.zeros((len(tensors), 3, 3))
-        flat[:, :2, :2], flat[:, 2, 2] = tensors, np.linalg.eigvalsh(tensors)[:, 0]
-        tensors = flat
-    parts = sym3.from_matrices(rotated(tensors, shot.camera.orientation() @ frame))
+    assert shot.kind.glyphs
+    parts = sym3.from_matrices(rotated(shot.kind.glyphs(tensors), shot.camera.orientation() @ frame))
     size = parts[:3].sum(0)
     smallest, _, largest = sym3.eigenvalues(parts / size) * size
     radius = (0.48 if shot.block == 1 else 0.36) * view.size * cell  # a block's leaves the picture in sight

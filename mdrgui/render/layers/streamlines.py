@@ -12,7 +12,7 @@ _FURTHEST = 0.7  # the brightness at the back, as a cue to depth
 
 def draw(shot: Shot) -> None:
     document, viewport = shot.document, shot.whole_viewport
-    if document.work.seeds is None or shot.kind.tensor_size != 3:
+    if document.work.seeds is None or not shot.kind.tracts:
         return
     points, counts = shot.tracts().of(document.work, document.shown, shot.role.which == "after")
     x, y, depth = shot.camera.in_3d(points, viewport)
@@ -24,5 +24,5 @@ def draw(shot: Shot) -> None:
     steps = np.abs(document.image.affine[:3, :3] @ np.diff(points, axis=0).take(first, axis=0).T)
     colours = ((0.15 + 0.85 * steps / np.maximum(steps.max(0), 1e-30)) * (255 * shade)).T.astype(np.uint8)
     width = max(round(min(shot.size) / _PIXELS_FOR_EACH_WIDTH), 1)
-    shot.lines = Lines(pixels.take(first, axis=1), pixels.take(first + 1, axis=1), colours, width)
-    shot.legend = direction_legend(shot.plane.anatomical)
+    legend = direction_legend(shot.plane.anatomical)._replace(title="Streamlines")
+    shot.lines = Lines(pixels.take(first, axis=1), pixels.take(first + 1, axis=1), colours, width, legend)

@@ -9,8 +9,9 @@ from mdrgui.document.document import Document
 from mdrgui.document.editing import painting
 from mdrgui.document.state.planes import first_view
 from mdrgui.document.state.view import CHOICES
-from mdrgui.document.storing.examples import PREFIX, PRESETS
-from mdrgui.image import is_structure, kind_of, map_titles, meta_of
+from mdrgui.document.storing.examples import PRESETS
+from mdrgui.image import kind_of, map_titles, meta_of
+from mdrgui.provenance import AUTOMATIC, EXAMPLE
 from mdrgui.window.commands.command import SEPARATOR, Command, Context, Row, Submenu
 from mdrgui.window.common.help import show_help
 from mdrgui.window.controls.compare_dialog import compare_solvers
@@ -31,19 +32,29 @@ def _has_glyphs(c: Context) -> bool:
 
 def _has_convention(c: Context) -> bool:
     image, meta = c.document.image, meta_of(c.document.image)
-    return kind_of(image).tensor_size == 3 and meta.picture is None and not meta.source[0].startswith(PREFIX)
+    return kind_of(image).in_space and meta.picture is None and not meta.reading.example
 
 
 def _has_tracts(c: Context) -> bool:
-    return kind_of(c.document.image).tensor_size == 3
+    return kind_of(c.document.image).tracts is not None
 
 
 def _has_seeds(c: Context) -> bool:
     return c.document.work.seeds is not None
 
 
-def _is_diffusion(c: Context) -> bool:
-    return kind_of(c.document.image).tensor_size == 3 and not is_structure(c.document.image)
+def _may_have_air(c: Context) -> bool:
+    """A fit has an automatic mask unless it was given another."""
+    image, mask = c.document.image, c.document.work.reading.options.mask
+    return (
+        kind_of(image).is_diffusion and mask != AUTOMATIC and (mask is not None or not meta_of(image).fitted)
+    )
+
+
+def _restore_best(c: Context) -> None:
+    c.document.ask_for_best()
+    if not (c.desk.runner.running or c.document.settled):
+        c.desk.runner.set_running(True)
 
 
 def _open(source: str) -> Run:
@@ -137,7 +148,7 @@ MENUS: dict[str, list[Row]] = {
         Command("export", "&Export Result…", lambda c: c.saver.export_image(), "Ctrl+E", "export"),
         Submenu("maps", "Export &Map", _maps),
         Command("orientations", "Export Histogram of Orientations…", lambda c: c.saver.export_orientations(),
-                when=lambda c: kind_of(c.document.image).tensor_size == 2),
+                when=lambda c: kind_of(c.document.image).survey == "orientation"),
         Command("tracts", "Export &Tracts…", lambda c: c.saver.export_tracts(), when=_has_seeds),
         Command("figure", "Save &View as Picture…", lambda c: c.saver.export_figure(c.viewer.aspect),
                 "Ctrl+P", "camera"),
@@ -167,8 +178,8 @@ MENUS: dict[str, list[Row]] = {
                 when=_is_volume),
         Command("clear", "&Clear in All Slices", _edit_mask(painting.clear)),
         SEPARATOR,
-        Command("air", "Leave &Air out of the Region", lambda c: c.importer.mask_air(),
-                when=_is_diffusion),
+        Command("air", "Mask the &Air", lambda c: c.document.edit_reading(mask=AUTOMATIC),
+                when=_may_have_air),
         Command("import_mask", "Import…", lambda c: c.importer.import_mask(c.tool.kind)),
         Command("export_mask", "Export…", lambda c: c.saver.export_mask(c.tool.kind)),
     ],
@@ -190,7 +201,7 @@ MENUS: dict[str, list[Row]] = {
         Command("wipe", "Wipe Between Input and Result", _view(layout="wipe", wipe=0.5), "W"),
         Command("removed", "Show What Was Removed", _view(layout="removed"), "D"),
         Command("survey", "Colour Survey", _switch_survey, "U",
-                when=lambda c: "coherence" in kind_of(c.document.image).maps,
+                when=lambda c: bool(kind_of(c.document.image).survey),
                 checked=lambda c: bool(c.desk.open and c.document.view.background == "survey")),
         SEPARATOR,
         Command("zoom_in", "Zoom In", lambda c: c.viewer.panes[0].zoom(1.25), "+ = Ctrl++"),
@@ -201,7 +212,7 @@ MENUS: dict[str, list[Row]] = {
                 when=None, checked=lambda c: c.appearance.theme == "light"),
     ],
     "&Restore": [
-        Command("best", "Best Restoration", lambda c: c.importer.restore_best(), "Ctrl+B",
+        Command("best", "Best Restoration", _restore_best, "Ctrl+B",
                 tip="The whole volume by nonlocal MMSE, with α from the noise and no dropouts"),
         SEPARATOR,
         Command("run", "Run", lambda c: c.desk.runner.set_running(not c.desk.runner.busy), "Space", "run",
@@ -222,11 +233,12 @@ MENUS: dict[str, list[Row]] = {
         Command("clear_seeds", "&Clear the Seeds", lambda c: c.document.set_seeds(None), "Shift+T",
                 when=_has_seeds),
         SEPARATOR,
-        Command("regions", "&Regions…", lambda c: show_regions(c.window, c.desk, c.importer.import_labels),
-                "Ctrl+L", when=lambda c: kind_of(c.document.image).tensor_size > 1),
+        Command("regions", "&Regions…",
+                lambda c: show_regions(c.window, c.desk, c.importer.import_labels, c.saver.export_regions),
+                "Ctrl+L", when=lambda c: bool(kind_of(c.document.image).measures)),
     ],
     "E&xamples": [
-        Command(PREFIX + name, preset["title"], _open(PREFIX + name), when=None)
+        Command(EXAMPLE + name, preset["title"], _open(EXAMPLE + name), when=None)
         for name, preset in PRESETS.items()
     ],
     "&Help": [Command("help", "mdrgui Help", lambda c: show_help(c.window), "F1", when=None)],

@@ -78,7 +78,7 @@ class DisplayControls(QWidget):
         for name, slider in self.limits.items():
             slider.show_value(getattr(view, name))
             self._form.setRowVisible(slider, scene.document.work.seeds is not None)
-        structure = "coherence" in scene.kind.maps
+        structure = bool(scene.kind.survey)
         self.switches["true_size"].setEnabled(scene.kind.has_glyphs)
         self.switches["along"].setEnabled(structure)
         self.switches["radiological"].setEnabled(scene.document.plane.anatomical)

@@ -15,6 +15,7 @@ from mdrgui.render.scene import Scene
 from mdrgui.window.common.theme import ACCENT, MUTED
 from mdrgui.window.work.desk import Desk
 from mdrgui_engine.arrays import Array
+from mdrgui_engine.solvers import SOLVERS
 
 _SAMPLE, _BINS = 20_000, 40
 
@@ -78,12 +79,7 @@ def _page(plots: list[Any]) -> QWidget:
 
 def _samples(scene: Scene, outcome: Outcome) -> dict[str, list[Array]]:
     """Two quantities before and after, at the same known voxels."""
-    problem = outcome.iterate.problem
-    known = np.flatnonzero(problem.measured)
-    values = [
-        problem.manifold.unpack(points[:, known[:: len(known) // _SAMPLE + 1]])
-        for points in (problem.data, outcome.iterate.points)
-    ]
+    values = outcome.sample(_SAMPLE)
     return {
         scene.scales.titled(entry.title) if entry.has_unit else entry.title: [
             entry.compute(v) for v in values
@@ -117,6 +113,7 @@ class Plots(QTabWidget):
         self.setTabToolTip(2, "Anticlockwise from horizontal. Grey is the input and blue the result")
         self._forget()
         desk.replaced.connect(self._forget)
+        desk.changed.connect(self._offer_convergence)
         self._timer = QTimer(self)
         self._timer.timeout.connect(self.refresh)
         self._timer.start(200)  # redrawing axes is slow, and the glyphs come first
@@ -125,23 +122,28 @@ class Plots(QTabWidget):
         self.energy.setData([], [])
         self.courses[0].setLogMode(y=log)
         self.courses[0].setTitle("Energy above the best" if log else "Energy", color=MUTED, size="9pt")
-        self._shown = (None, None, None)
+        self._shown = (None, None)
 
     def _forget(self) -> None:
-        self._shown = (None, None, None)
-        self.setTabVisible(2, bool(self.desk.scene and self.desk.scene.kind.tensor_size == 2))
+        self._shown = (None, None)
+        self.setTabVisible(2, bool(self.desk.scene and self.desk.scene.kind.survey == "orientation"))
+
+    def _offer_convergence(self) -> None:
+        """A solver that ends by itself does not converge on anything, so the histograms take the place."""
+        iterates = not self.desk.open or SOLVERS[self.desk.document.settings.solver_name].tol is not None
+        if iterates != self.isTabVisible(0):
+            self.setTabVisible(0, iterates)
+            self.setCurrentIndex(0 if iterates else max(self.currentIndex(), 1))
 
     def refresh(self) -> None:
-        scene, report = self.desk.scene, self.desk.open and self.desk.runner.report
+        scene = self.desk.scene
         outcome = scene.document.shown if scene else None
-        wanted = (outcome, report, self.currentWidget())
+        wanted = (outcome, self.currentWidget())
         if not self.isVisible() or all(a is b for a, b in zip(wanted, self._shown, strict=True)):
             return
         self._shown = wanted
         if self.currentIndex() == 0:
-            iterations, energies, changes = (
-                np.array(report.history if report and outcome else ()).reshape(-1, 3).T
-            )
+            iterations, energies, changes = np.array(outcome.course if outcome else ()).reshape(-1, 3).T
             log = self.above_best.isChecked()
             energies = energies - energies.min(initial=np.inf) if log else energies
             show_course(self.courses[0], self.energy, iterations, energies, log)
@@ -150,11 +152,11 @@ class Plots(QTabWidget):
             shares = orientation_shares(outcome, 10 * _SAMPLE) if outcome else np.zeros((2, 180))
             for curve, row in zip(self.orientations, shares, strict=True):
                 curve.setData(np.arange(181), np.append(row, row[0]))
-        elif scene and outcome and outcome.iterate.problem.measured.any():
+        elif scene and outcome and len(outcome.sample(1)[0]):
             for plot, bars, (name, pair) in zip(
                 self.histograms, self._bars, _samples(scene, outcome).items(), strict=False
             ):
-                edges = np.linspace(*robust_range(pair[0], from_zero=bool(scene.kind.tensor_size)), _BINS + 1)
+                edges = np.linspace(*robust_range(pair[0], from_zero=scene.kind.is_matrix), _BINS + 1)
                 for curve, values in zip(bars, pair, strict=True):
                     curve.setData(edges, np.histogram(values, edges)[0], stepMode="center")
                 before, after = (float(values.mean()) for values in pair)

@@ -6,9 +6,10 @@ from PyQt6.QtCore import QTimer
 from PyQt6.QtWidgets import QDialog, QHBoxLayout, QPushButton, QVBoxLayout, QWidget
 
 from mdrgui.document.analysis import regions
-from mdrgui.document.storing.exporting import result_to_export
+from mdrgui.document.storing.exporting import result_to_export, shortfall
+from mdrgui.image import kind_of
 from mdrgui.window.common.progress import Progress
-from mdrgui.window.common.table import Table, ask_and_save
+from mdrgui.window.common.table import Table
 from mdrgui.window.common.widgets import Choice, plain_label
 from mdrgui.window.work.desk import Desk
 from mdrgui.window.work.jobs import Jobs
@@ -17,26 +18,31 @@ _SOURCES = {"labels": "The label image", "inpaint": "The painted mask", "region"
 _MOST_ROWS = 2000  # on the screen; the file has them all
 
 
+def _shares(row: regions.Row) -> list[str]:
+    return ["filled", *["restored"] * ("restored" in row)]
+
+
 def _cells(row: regions.Row, sides: tuple[str, ...]) -> list[str]:
     def spread(name: str, side: str) -> str:
         mean, deviation = row[f"{name}_mean{side}"], row[f"{name}_sd{side}"]
         return "" if mean is None else f"{mean:.3g}" + ("" if deviation is None else f" ± {deviation:.2g}")
 
-    filled = "" if row.get("filled") is None else f"{row['filled']:.0%}"
+    shares = ["" if row.get(name) is None else f"{row[name]:.0%}" for name in _shares(row)]
     numbers = [spread(name, side) for name in regions.MEASURES for side in sides]
-    return [str(row["label"]), f"{row['voxels']:,}", filled, *numbers]
+    return [str(row["label"]), f"{row['voxels']:,}", *shares, *numbers]
 
 
 class RegionsDialog(QDialog):
-    def __init__(self, parent: QWidget, desk: Desk, import_labels: Callable[[], None]) -> None:
+    def __init__(
+        self, parent: QWidget, desk: Desk, import_labels: Callable[[], None], save: Callable[[str], None]
+    ) -> None:
         super().__init__(parent)
         self.setWindowTitle("Regions")
         self.resize(1180, 380)
         self.desk, self.jobs, self.table, self.caveats = desk, Jobs(self), Table(), plain_label(wrap=True)
         self.rows: list[regions.Row] = []
-        self.source, self.progress = Choice(_SOURCES, lambda _: self.refresh()), Progress(self.jobs.cancel)
+        self.source, self.progress = Choice(_SOURCES, lambda _: self.refresh()), Progress(self._cancel)
         self.labels, self.save = QPushButton("Open Labels…"), QPushButton("Save Table…")
-        self.source.show_value("inpaint" if desk.document.masks.inpaint.any() else "region")
         self._labels: object = None
         self._shown: tuple[object, ...] = ()
         top, layout = QHBoxLayout(), QVBoxLayout(self)
@@ -49,13 +55,31 @@ class RegionsDialog(QDialog):
         layout.addWidget(self.table, 1)
         layout.addWidget(self.caveats)
         self.labels.clicked.connect(lambda: import_labels())
-        self.save.clicked.connect(self._save)
+        self.save.clicked.connect(lambda: save(self.source.currentData()))
+        desk.replaced.connect(self._start_afresh)
         self.jobs.failed.connect(desk.failed)
         self.jobs.activity.connect(lambda: self.progress.show_state(self.jobs.busy))
         self._timer = QTimer(self)
         self._timer.timeout.connect(self.refresh)
         self._timer.start(400)
-        self.refresh()
+        self._start_afresh()
+
+    def _start_afresh(self) -> None:
+        """It stays open for the next document."""
+        self._labels, self._shown = None, ()
+        self.jobs.cancel()
+        self._show([], "")
+        if self.desk.open and self._timer.isActive():
+            self.source.show_value("inpaint" if self.desk.document.masks.inpaint.any() else "region")
+            self.refresh()
+        else:
+            self.reject()
+
+    def _cancel(self) -> None:
+        """The rows that are there are of something else."""
+        self.jobs.cancel()
+        self._show([], "Cancelled. The table is measured again when the work changes, or when you save it.")
+        self.save.setEnabled(True)
 
     def refresh(self) -> None:
         document = self.desk.document
@@ -64,37 +88,34 @@ class RegionsDialog(QDialog):
         if work.labels is not self._labels:
             self._labels = work.labels
             self.source.show_value("labels")
-        source = self.source.currentData()
-        wanted = (source, *map(id, (work.image, outcome, work.labels, *work.masks)))
+        source, short = self.source.currentData(), shortfall(document)
+        wanted = (source, short, *map(id, (work.image, outcome, work.labels, *work.masks)))
         if self.jobs.busy or wanted == self._shown[:-1]:
             return
         self._shown = (*wanted, work)  # which keeps those objects, and so their ids
-        caveats = result_to_export(document)[1] if outcome else "There is no result yet."
+        self.labels.setEnabled(bool((kind := kind_of(work.image)).measures))
+        if not kind.measures:
+            self._show([], f"Regions are measured in tensors, not {kind.name}.")
+            return
+        caveats = result_to_export(document)[1] if outcome else short
 
-        def measure() -> list[regions.Row]:
-            labels = regions.labels_of(work, source)
-            return regions.rows_of(outcome, labels) if outcome else regions.region_rows(work.image, labels)
+        def done(rows: list[regions.Row]) -> None:
+            self._show(
+                rows, f"Mean ± deviation. {caveats}" if rows else "Paint a mask, or open a label image."
+            )
 
-        self.jobs.start("Measuring", measure, lambda rows: self._show(rows, caveats), name="measure")
+        self.jobs.start("Measuring", lambda: regions.rows_in(work, outcome, source), done, name="measure")
 
-    @property
-    def _has_result(self) -> bool:
-        return bool(self.rows and "filled" in self.rows[0])
-
-    def _show(self, rows: list[regions.Row], caveats: str) -> None:
-        self.rows = rows
-        sides = ("_before", "_after") if self._has_result else ("",)
+    def _show(self, rows: list[regions.Row], remark: str) -> None:
+        self.rows, first = rows, rows[0] if rows else {}
+        sides = ("_before", "_after") if "filled" in first else ("",)
         titles = [name.upper() + side.replace("_", " ") for name in regions.MEASURES for side in sides]
         self.table.show_cells(
-            ["Label", "Voxels", "Filled", *titles], [_cells(row, sides) for row in rows[:_MOST_ROWS]]
+            ["Label", "Voxels", *map(str.capitalize, _shares(first)), *titles],
+            [_cells(row, sides) for row in rows[:_MOST_ROWS]],
         )
-        self.caveats.setText(
-            f"Mean ± deviation. {caveats}" if rows else "Paint a mask, or open a label image."
-        )
+        self.caveats.setText(remark)
         self.save.setEnabled(bool(rows))
-
-    def _save(self) -> None:
-        ask_and_save(self, "regions.csv", regions.columns(self._has_result), self.rows)
 
     def done(self, result: int) -> None:
         self._timer.stop()
@@ -102,10 +123,11 @@ class RegionsDialog(QDialog):
         super().done(result)
 
 
-def show_regions(parent: QWidget, desk: Desk, import_labels: Callable[[], None]) -> None:
+def show_regions(
+    parent: QWidget, desk: Desk, import_labels: Callable[[], None], save: Callable[[str], None]
+) -> None:
     if not (dialog := next((one for one in parent.findChildren(RegionsDialog) if one.isVisible()), None)):
-        dialog = RegionsDialog(parent, desk, import_labels)
+        dialog = RegionsDialog(parent, desk, import_labels, save)
         dialog.finished.connect(dialog.deleteLater)
-        desk.replaced.connect(dialog.reject)
     dialog.show()
     dialog.raise_()

@@ -1,6 +1,6 @@
 """The model, the solver and their parameters."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
 from PyQt6.QtCore import QSignalBlocker, Qt
 from PyQt6.QtGui import QAction
@@ -64,9 +64,7 @@ def _button(action: QAction) -> QToolButton:
 
 
 class RestoreControls(QWidget):
-    def __init__(
-        self, desk: Desk, actions: Mapping[str, QAction], set_blur: Callable[[float, float], None]
-    ) -> None:
+    def __init__(self, desk: Desk, actions: Mapping[str, QAction]) -> None:
         super().__init__()
         self.desk = desk
         self._form = form = QFormLayout(self)
@@ -112,9 +110,7 @@ class RestoreControls(QWidget):
             name: NumberSlider((0.2, 8.0), (0.0, 100.0), entry[1]) for name, entry in _BLURS.items()
         }
         for name, slider in self.blurs.items():
-            slider.edited.connect(
-                lambda: set_blur(self.blurs["sigma"].field.value(), self.blurs["rho"].field.value())
-            )
+            slider.edited.connect(lambda value, name=name: desk.document.edit_reading(name, **{name: value}))
             form.addRow(_BLURS[name][0], slider)
         buttons = QHBoxLayout()
         for name in ("run", "step", "reset"):
@@ -130,7 +126,6 @@ class RestoreControls(QWidget):
             "The typical noise of a component, and its correlation with the next voxel along x, y and z"
         )
         form.addRow(self.noise)
-        desk.replaced.connect(self._show_blurs)
         desk.changed.connect(self._follow)
         desk.advanced.connect(self._show_status)
 
@@ -163,22 +158,17 @@ class RestoreControls(QWidget):
             if (value := getattr(settings, name)) != "auto":
                 slider.show_value(value)
             self._form.setRowVisible(slider, name in settings.in_use)
-        for slider in self.blurs.values():
+        usual = BLURS[max(len(grid_of(document.image)), 2)]
+        for (name, slider), default in zip(self.blurs.items(), usual, strict=True):
+            slider.show_value(document.work.reading.options.given().get(name, default))
             self._form.setRowVisible(slider, meta.picture is not None)
         self._show_status()
 
-    def _show_blurs(self) -> None:
-        """Once for each document. Afterwards the sliders lead, and the image follows."""
-        if self.desk.open:
-            image = self.desk.document.image
-            for (name, slider), usual in zip(
-                self.blurs.items(), BLURS[max(len(grid_of(image)), 2)], strict=True
-            ):
-                slider.show_value(meta_of(image).options.get(name, usual))
-
     def _show_status(self) -> None:
         runner, document, outcome = self.desk.runner, self.desk.document, self.desk.document.shown
-        if runner.busy and document.settings.alpha == "auto" and document.settings.solver_name != "patches":
+        if document.work.rereading:
+            lines = ["Waiting for the input…"]
+        elif runner.busy and document.settings.alpha == "auto" and document.settings.solver_name != "patches":
             lines = ["Choosing α…"]
         elif not outcome:
             lines = ["Starting…" if runner.running else "Press Run to start."]
@@ -199,6 +189,6 @@ class RestoreControls(QWidget):
                 and outcome.settings.solver_name != "primal-dual"
             ):
                 lines.append("Primal-dual would get there sooner.")
-            elif runner.report and runner.report.truth_errors and document.settled:
-                lines.append("Error to the truth {:.3f} → {:.3f}".format(*runner.report.truth_errors))
+            elif document.settled and (errors := outcome.truth_errors):
+                lines.append("Error to the truth {:.3f} → {:.3f}".format(*errors))
         self.status.setText("\n".join(lines))

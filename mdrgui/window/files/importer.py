@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import asdict
-from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
@@ -10,17 +9,16 @@ from PyQt6.QtWidgets import QInputDialog, QWidget
 
 from mdrgui.document.analysis.tracts import live_seeds
 from mdrgui.document.document import Document
-from mdrgui.document.editing import best
-from mdrgui.document.storing.opening import open_image
+from mdrgui.document.editing.rereading import FilesChanged
 from mdrgui.document.storing.parameters import load_parameters
-from mdrgui.image import Image, meta_of
-from mdrgui.reading.estimates import with_blurs
-from mdrgui.reading.masks import automatic_mask, mask_from, placement, read_anatomy, read_labels
+from mdrgui.image import Image, meta_of, reading_of
+from mdrgui.notes import Topic
+from mdrgui.reading.masks import mask_from, placement, read_anatomy, read_labels
 from mdrgui.render.canvas import Canvas
+from mdrgui.window.common.messages import Button, Messages
 from mdrgui.window.files.dialogs import IMAGES, choose_input
 from mdrgui.window.files.reading_dialog import choose_reading
 from mdrgui.window.work.desk import Desk
-from mdrgui.window.work.open_document import OpenDocument
 from mdrgui_engine.arrays import Array
 
 T = TypeVar("T")
@@ -29,6 +27,7 @@ T = TypeVar("T")
 class Importer:
     def __init__(self, window: QWidget, canvas: Canvas, desk: Desk) -> None:
         self.window, self.canvas, self.desk = window, canvas, desk
+        desk.unreadable.connect(self._decide)
 
     def _import(
         self,
@@ -73,63 +72,39 @@ class Importer:
 
     def change_reading(self) -> None:
         with self.desk.held() as bound:
-            image, view = bound.document.image, bound.document.view
-            paths, now = [Path(name) for name in meta_of(image).source], image.convention or "upper,header"
-            if chosen := choose_reading(self.window, self.canvas, paths, meta_of(image).options, now, view):
-                bound.document.set_image(chosen)
-
-    def _read_again(self, bound: OpenDocument, **changes: object) -> None:
-        meta = meta_of(bound.document.image)
-        read = partial(open_image, [Path(name) for name in meta.source], **meta.options | changes)
-        bound.jobs.start("Reading again", read, bound.document.set_image, name="image")
-
-    def mend_axes(self) -> None:
-        with self.desk.held() as bound:
-            if axes := meta_of(bound.document.image).axes:
-                self._read_again(bound, convention=axes.cure)
+            document, reading = bound.document, bound.document.work.reading
+            now = reading.options.convention or document.image.convention or "upper,header"
+            options = reading.options.given()
+            if chosen := choose_reading(self.window, self.canvas, reading.paths, options, now, document.view):
+                document.edit_reading(convention=reading_of(chosen).options.convention)
 
     def choose_shells(self) -> None:
         with self.desk.held() as bound:
-            image = bound.document.image
-            shells = " ".join(note for note in image.notes if "b = " in note)
-            now = round(meta_of(image).options.get("b_max", 0))
+            document = bound.document
+            shells = " ".join(
+                note.text for note in meta_of(document.image).notes if note.topic == Topic.SHELLS
+            )
+            now = round(document.work.reading.options.b_max or 0)
             question = f"{shells}\nFit the shells up to this b, or all of them for 0:"
             b_max, accepted = QInputDialog.getInt(
                 self.window, "Shells to fit", question, now, 0, 2**31 - 1, 100
             )
             if accepted:
-                self._read_again(bound, b_max=b_max or None)
+                document.edit_reading(b_max=b_max or None)
 
-    def mask_air(self) -> None:
+    def _decide(self, error: BaseException) -> None:
+        """What becomes of a reading that has failed. The input is never replaced unasked."""
         with self.desk.held() as bound:
-            document, image = bound.document, bound.document.image
-            bound.jobs.start(
-                "Finding the tissue", lambda: automatic_mask(image), partial(document.set_mask, "region")
+            if not isinstance(error, FilesChanged):
+                bound.document.cancel_reading(keep_settings=True)
+                self.desk.failed.emit(error)
+                return
+            answer = Messages(self.window).ask(
+                f"{error} Keep the input as it is, or replace it with what the files hold now?",
+                Button.Yes | Button.No | Button.Cancel,
+                {Button.Yes: "Keep the Input", Button.No: "Replace It"},
             )
-
-    def restore_best(self) -> None:
-        """DWI is first fitted again, without its dropouts."""
-        with self.desk.held() as bound:
-            document, image = bound.document, bound.document.image
-
-            def begin(robust: Image | None) -> None:
-                if robust:
-                    document.set_image(robust)
-                elif best.needs_refit(image):
-                    self.desk.told.emit("The DWI has moved or changed, so the tensors were not fitted again.")
-                best.ask_for_best(document)
-                if not (bound.runner.running or document.settled):
-                    bound.runner.set_running(True)
-
-            if best.needs_refit(image):
-                bound.runner.cancel()
-                bound.jobs.start(
-                    "Fitting without dropouts", lambda: best.refitted(image), begin, name="image"
-                )
+            if answer == Button.No:
+                bound.document.take_present_files()
             else:
-                begin(None)
-
-    def set_blur(self, sigma: float, rho: float) -> None:
-        with self.desk.held() as bound:
-            compute = partial(with_blurs, bound.document.image, sigma, rho)
-            bound.jobs.start("Computing structure tensors", compute, bound.document.set_image, name="image")
+                bound.document.cancel_reading(keep_settings=answer == Button.Yes)

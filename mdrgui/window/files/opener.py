@@ -8,10 +8,10 @@ from typing import Any
 from PyQt6.QtWidgets import QFileDialog, QInputDialog, QWidget
 
 from mdrgui.document.document import Document
-from mdrgui.document.storing.examples import PREFIX
 from mdrgui.document.storing.opening import new_document, open_document
 from mdrgui.document.storing.project import load_project
 from mdrgui.formats.common.base import ChoiceNeeded
+from mdrgui.provenance import EXAMPLE
 from mdrgui.render.canvas import Canvas
 from mdrgui.render.scene import Scene
 from mdrgui.window.common.messages import Button, Messages
@@ -122,5 +122,5 @@ def _recovered(path: Path) -> Document:
 
 
 def _opened(paths: list[Path]) -> None:
-    if len(paths) == 1 and not str(paths[0]).startswith(PREFIX):
+    if len(paths) == 1 and not str(paths[0]).startswith(EXAMPLE):
         remember(paths[0])

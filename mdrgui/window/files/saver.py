@@ -1,22 +1,24 @@
 """Taking things out of the window: tensors, maps, masks, figures, projects and commands."""
 
-import hashlib
 from collections.abc import Callable, Collection, Sequence
 from functools import partial
 from pathlib import Path
 
 from PyQt6.QtWidgets import QApplication, QWidget
 
+from mdrgui.document.analysis import regions
 from mdrgui.document.analysis.orientations import save_orientations
 from mdrgui.document.document import Document
+from mdrgui.document.editing.command import command_for
 from mdrgui.document.storing import project
-from mdrgui.document.storing.examples import PREFIX
 from mdrgui.document.storing.exporting import result_to_export
-from mdrgui.document.storing.parameters import command_for, save_parameters
+from mdrgui.document.storing.parameters import save_parameters
 from mdrgui.formats import streamlines
-from mdrgui.formats.common.base import Holds, Offer
+from mdrgui.formats.common.base import Offer
 from mdrgui.formats.registry import SUFFIXES, split_name
 from mdrgui.image import kind_of, meta_of
+from mdrgui.kinds.base import Holds
+from mdrgui.provenance import EXAMPLE
 from mdrgui.render.canvas import Canvas
 from mdrgui.window.common.messages import Button, Messages
 from mdrgui.window.files.dialogs import choose_output
@@ -25,7 +27,7 @@ from mdrgui.window.files.recent import last_folder, remember
 from mdrgui.window.work.desk import Desk
 from mdrgui.window.work.open_document import OpenDocument
 from mdrgui.window.work.recovery import data_folder
-from mdrgui.writing.offers import needs_of, offers_for
+from mdrgui.writing.offers import offers_for
 from mdrgui.writing.saving import check_output, save_image, save_map, save_mask
 from mdrgui_engine.errors import InputError
 
@@ -33,7 +35,7 @@ _FIGURE_WIDTH = 3200
 
 
 def name_of(document: Document) -> str:
-    return (document.path or Path(meta_of(document.image).source[0])).name
+    return (document.path or document.work.reading.paths[0]).name
 
 
 class Saver:
@@ -50,9 +52,9 @@ class Saver:
         offers: Sequence[Offer],
         endings: Collection[str] = (),
     ) -> tuple[Path, Offer] | None:
-        source = meta_of(bound.document.image).source[0]
-        folder = last_folder() if source.startswith(PREFIX) else Path(source).parent
-        stem = split_name(Path(source.removeprefix(PREFIX)))[0] + tag
+        source = bound.document.work.reading.source[0]
+        folder = last_folder() if source.startswith(EXAMPLE) else Path(source).parent
+        stem = split_name(Path(source.removeprefix(EXAMPLE)))[0] + tag
         return choose_output(self.window, title, folder / stem, offers, endings)
 
     def _write(self, bound: OpenDocument, path: Path, work: Callable[[], object], remark: str = "") -> None:
@@ -66,8 +68,8 @@ class Saver:
     def export_image(self) -> None:
         with self.desk.held() as bound:
             image, only = bound.document.image, bound.document.task.only
-            offers, meta = offers_for(image, needs_of(image)), meta_of(image)
-            if meta.storage.format and (suffix := split_name(Path(meta.source[0]))[1]).lower() in SUFFIXES:
+            offers, meta = offers_for(image, kind_of(image).stored_as), meta_of(image)
+            if meta.storage.format and (suffix := split_name(meta.reading.paths[0])[1]).lower() in SUFFIXES:
                 offers.insert(0, Offer("As the input", suffix))
             elif offers[0].convention:
                 offers.insert(0, Offer("Any format, by its ending", offers[0].ending))
@@ -100,6 +102,22 @@ class Saver:
             if choice and ready_to_export(self.window, bound):
                 outcome, caveats = result_to_export(bound.document)
                 self._write(bound, choice[0], lambda: save_orientations(outcome, choice[0]), caveats)
+
+    def export_regions(self, source: str) -> None:
+        """With no result and none on its way, the table is that of the input."""
+        with self.desk.held() as bound:
+            document = bound.document
+            if not (choice := self._choose(bound, "Save the table", "_regions", [Offer("CSV", ".csv")])):
+                return
+            wanted = bool(document.shown or bound.runner.busy or document.work.rereading)
+            if not wanted or ready_to_export(self.window, bound):
+                work, (outcome, caveats) = document.work, result_to_export(document) if wanted else (None, "")
+                self._write(
+                    bound,
+                    choice[0],
+                    lambda: regions.save_rows(regions.rows_in(work, outcome, source), choice[0]),
+                    caveats,
+                )
 
     def export_tracts(self) -> None:
         with self.desk.held() as bound:
@@ -145,10 +163,10 @@ class Saver:
                 path = choice[0]
             else:
                 return False
-            work, edited_at = document.work, document.edited_at
+            work = document.work
 
             def done(_: None) -> None:
-                document.mark_saved(edited_at, path)
+                document.mark_saved(work, path)
                 remember(path)
                 self.desk.told.emit(f"Wrote {path.name}.")
 
@@ -175,21 +193,20 @@ class Saver:
             self.desk.replace(None)
 
     def copy_command(self) -> None:
-        """The masks are written to files of their own, named by their contents, for the command to read."""
         with self.desk.held() as bound:
-            task, masks = bound.document.task, bound.document.masks.in_use()
+            if not bound.jobs.finish():  # an import or an export may yet change the work or its files
+                return
+            work, task = bound.document.work, bound.document.task
 
-            def prepare() -> str:
-                paths = {}
-                for kind, mask in masks.items():
-                    digest = hashlib.sha256(repr(mask.shape).encode() + mask.tobytes()).hexdigest()
-                    paths[kind] = data_folder("masks") / f"{kind}_{digest[:12]}.npz"
-                    save_mask(task.image, paths[kind], mask)
-                return command_for(task, paths)
-
-            def done(command: str) -> None:
+            def done(found: tuple[str, bool]) -> None:
                 if clipboard := QApplication.clipboard():
-                    clipboard.setText(command)
-                self.desk.told.emit(f"Copied: {command}")
+                    clipboard.setText(found[0])
+                why = (
+                    "The files would no longer give this input, so the command reads a copy of it. "
+                    * found[1]
+                )
+                self.desk.told.emit(f"{why}Copied: {found[0]}")
 
-            bound.jobs.start("Preparing the command", prepare, done)
+            bound.jobs.start(
+                "Preparing the command", lambda: command_for(work, task, data_folder("commands")), done
+            )

@@ -39,8 +39,8 @@ class Pane(QWidget):
         return self._pictures[0].pixels
 
     @property
-    def legend(self) -> Legend | None:
-        return self._pictures[0].legend
+    def legends(self) -> list[Legend]:
+        return self._pictures[0].legends
 
     @property
     def camera(self) -> Camera:

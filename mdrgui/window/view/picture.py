@@ -38,9 +38,9 @@ def _inputs(scene: Scene, role: Role, size: tuple[int, int]) -> _Inputs:
 class Picture:
     def __init__(self) -> None:
         self.pixels: Array | None = None
-        self.legend: Legend | None = None
+        self.legends: list[Legend] = []
         self.barren = False  # it has seeds, but no streamline
-        self._below: tuple[Array, Legend | None] | None = None
+        self._below: tuple[Array, list[Legend]] | None = None
         self._inputs: _Inputs | None = None
         self._seeds: Array | None = None
         self._cursor: tuple[int, ...] = ()
@@ -58,6 +58,6 @@ class Picture:
         if fresh or not self._below:
             sheet = scene.sheet(role, *size, on_top=False)
             pixels = canvas.draw(sheet)
-            self._below = pixels if on_top.lines is None else veiled(pixels, sheet), sheet.legend
+            self._below = pixels if on_top.lines is None else veiled(pixels, sheet), sheet.legends
         self.barren = on_top.lines is not None and not len(on_top.lines.colours)
-        self.pixels, self.legend = overlaid(self._below[0], on_top), on_top.legend or self._below[1]
+        self.pixels, self.legends = overlaid(self._below[0], on_top), self._below[1] + on_top.legends

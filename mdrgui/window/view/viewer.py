@@ -1,6 +1,7 @@
 """The panes, with the slice slider, the legends and the voxel under the pointer."""
 
 import time
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -16,7 +17,7 @@ from mdrgui.render.scene import Scene
 from mdrgui.window.common.widgets import Choice, Line
 from mdrgui.window.view.legend import LegendBar
 from mdrgui.window.view.mouse_pane import MousePane
-from mdrgui.window.view.reading_bar import Cures, ReadingBar
+from mdrgui.window.view.reading_bar import ReadingBar
 from mdrgui.window.view.tools import Tool
 from mdrgui.window.work.desk import Desk
 
@@ -54,12 +55,12 @@ class _PaneGrid(QWidget):
 
 
 class Viewer(QWidget):
-    def __init__(self, canvas: Canvas, desk: Desk, tool: Tool, cures: Cures) -> None:
+    def __init__(self, canvas: Canvas, desk: Desk, tool: Tool, change_reading: Callable[[], None]) -> None:
         super().__init__()
         self.desk, self.tool = desk, tool
         self._grid = _PaneGrid([MousePane(canvas, tool) for _ in range(6)])
         self._drawing_in: Slice | None = None
-        self.reading = ReadingBar(cures)
+        self.reading = ReadingBar(desk, change_reading)
         self.plane = Choice(CHOICES["plane"], lambda name: desk.document.set_view(plane=name, pan=(0, 0)))
         self.slider, self.number = QSlider(Qt.Orientation.Horizontal), QSpinBox()
         for control in (self.slider, self.number):
@@ -111,7 +112,7 @@ class Viewer(QWidget):
         self._grid.show_scene(self.desk.scene)
         if not self.desk.scene:
             return
-        if self.tool.name == "seed" and self.desk.scene.kind.tensor_size != 3:
+        if self.tool.name == "seed" and not self.desk.scene.kind.tracts:
             self.tool.choose("pan")
         document = self.desk.document
         plane = document.plane
@@ -130,17 +131,17 @@ class Viewer(QWidget):
 
     def _remark(self) -> None:
         """A result that does not answer the controls says so."""
-        document = self.desk.document
+        document, scene = self.desk.document, self.desk.scene
+        assert scene
         self.reading.show_document(document, steady=bool(self.tool.path))
-        if document.up_to_date:
-            remark = ""
-        elif self.desk.runner.running:
-            remark = "updating"
-        else:
-            remark = "out of date" if document.shown else "press Run"
         for pane in self.panes:
-            if pane.remark != (own := "" if pane.role.which == "before" else remark):
-                pane.remark = own
+            remark = scene.remark(pane.role)
+            if pane.role.which != "before" and self.desk.runner.busy:
+                remark = "" if document.up_to_date else "updating"
+            elif pane.role.which != "before" and not document.shown:
+                remark = "press Run"
+            if pane.remark != remark:
+                pane.remark = remark
                 pane.update()
 
     def _hover(self, source: MousePane, pointer: tuple[float, float] | None) -> None:
@@ -175,7 +176,7 @@ class Viewer(QWidget):
             if time.perf_counter() - started > _DRAWING_TIME:
                 break
         if outdated:
-            self.legend.show_legends(list(dict.fromkeys(pane.legend for pane in self.panes if pane.legend)))
+            self.legend.show_legends(list(dict.fromkeys(one for pane in self.panes for one in pane.legends)))
             self._read_out()
 
     def stop(self) -> None:

@@ -8,7 +8,8 @@ from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QIcon
 from PyQt6.QtWidgets import QCommandLinkButton, QHBoxLayout, QLabel, QVBoxLayout, QWidget
 
-from mdrgui.document.storing.examples import PREFIX, PRESETS
+from mdrgui.document.storing.examples import PRESETS
+from mdrgui.provenance import EXAMPLE
 from mdrgui.window.common.theme import MUTED, icon
 from mdrgui.window.common.widgets import plain_label
 
@@ -38,7 +39,7 @@ class Welcome(QWidget):
         column.addWidget(examples)
         for name, preset in PRESETS.items():
             self._add(
-                column, name, preset["title"], preset["about"], partial(open_paths, [Path(PREFIX + name)])
+                column, name, preset["title"], preset["about"], partial(open_paths, [Path(EXAMPLE + name)])
             )
         QVBoxLayout(self).addWidget(card, alignment=Qt.AlignmentFlag.AlignCenter)
 

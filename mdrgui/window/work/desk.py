@@ -15,7 +15,7 @@ from mdrgui.window.common.qt import Child, signal
 from mdrgui.window.work.jobs import Jobs
 from mdrgui.window.work.open_document import OpenDocument
 from mdrgui.window.work.runner import Runner
-from mdrgui_engine.solvers.tiles import LARGE
+from mdrgui_engine.grid.parts import is_large
 
 T = TypeVar("T")
 
@@ -27,6 +27,7 @@ class Desk(Child):
     activity = signal()  # a job has begun or ended
     failed = signal(object)
     told = signal(str)
+    unreadable = signal(object)  # the error of the reading that the document asks for
 
     def __init__(self, parent: QObject) -> None:
         super().__init__(parent)
@@ -55,24 +56,24 @@ class Desk(Child):
 
     @property
     def job_label(self) -> str:
-        return self.jobs.label or (self.open.jobs.label if self.open else "")
+        return self.jobs.label or (self.open.jobs.label or self.open.reader.label if self.open else "")
 
     @property
     def solving_volume(self) -> bool:
         """Or a large picture, which takes as long."""
         if not (self.open and self.runner.busy):
             return False
-        return self.document.work.whole_volume or math.prod(self.document.plane.shape) > LARGE
+        return self.document.work.whole_volume or is_large(math.prod(self.document.plane.shape))
 
     @property
     def can_cancel(self) -> bool:
-        return self.jobs.can_cancel or self.solving_volume or bool(self.open and self.open.jobs.can_cancel)
+        return self.jobs.can_cancel or self.solving_volume or bool(self.open and self.document.work.rereading)
 
     def cancel(self) -> None:
         """Give up whatever the progress bar stands for."""
         self.jobs.cancel()
         if self.open:
-            self.open.jobs.cancel()
+            self.document.cancel_reading()
             if self.solving_volume:
                 self.runner.cancel()
 
@@ -90,6 +91,8 @@ class Desk(Child):
         self.open = OpenDocument(self, scene) if scene else None
         if self.open:
             self._listen(self.open.jobs)
+            self._listen(self.open.reader)
+            self.open.unreadable.connect(self.unreadable)
             self.open.changed.connect(self._follow)
             self.open.runner.switched.connect(self.changed)
             self.open.runner.failed.connect(self.failed)

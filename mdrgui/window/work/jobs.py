@@ -39,6 +39,7 @@ class Jobs(Child):
         super().__init__(parent)
         self._pool = ThreadPoolExecutor(1)
         self._pending: dict[Future, _Job] = {}
+        self._closing, self._closed = threading.Lock(), False
         self._finished.connect(self._deliver, Qt.ConnectionType.QueuedConnection)  # type: ignore[call-arg]
 
     @property
@@ -72,8 +73,13 @@ class Jobs(Child):
         job = _Job(label, done, failed or self.failed.emit, name, threading.Event())
         future = self._pool.submit(_run, work, job.dropped)
         self._pending[future] = job
-        future.add_done_callback(lambda _: self._finished.emit())
+        future.add_done_callback(self._announce)
         self.activity.emit()
+
+    def _announce(self, _: Future) -> None:
+        with self._closing:  # a job that outlives this object must not signal through it
+            if not self._closed:
+                self._finished.emit()
 
     def drop(self, name: str) -> None:
         """The job stops at its next block of work, and nothing more is heard of it."""
@@ -101,7 +107,10 @@ class Jobs(Child):
         return fine
 
     def close(self) -> None:
+        """Without waiting: a job in hand stops at its next block of work."""
+        with self._closing:
+            self._closed = True
         for job in self._pending.values():
             job.dropped.set()
         self._pending.clear()
-        self._pool.shutdown(cancel_futures=True)
+        self._pool.shutdown(wait=False, cancel_futures=True)

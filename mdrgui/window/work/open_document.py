@@ -1,11 +1,13 @@
 """A document in the window, with everything that lives exactly as long: its solver, jobs and caches."""
 
-from dataclasses import replace
+from functools import partial
 
 from PyQt6.QtCore import QObject
 
 from mdrgui.document.analysis.noise_report import noise_facts, noise_text
 from mdrgui.document.document import Change
+from mdrgui.document.editing.rereading import reread
+from mdrgui.image import meta_of
 from mdrgui.render.scene import Scene
 from mdrgui.window.common.qt import Child, signal
 from mdrgui.window.work.jobs import Jobs
@@ -14,37 +16,54 @@ from mdrgui.window.work.runner import Runner
 
 class OpenDocument(Child):
     changed = signal(object)  # a `Change`
+    unreadable = signal(object)  # the error. The reading is still asked, until a listener decides.
 
     def __init__(self, parent: QObject, scene: Scene) -> None:
         super().__init__(parent)
         self.scene, self.document = scene, scene.document
-        self.runner, self.jobs = Runner(self, self.document, scene.camera.focus), Jobs(self)
+        self.runner = Runner(self, self.document, lambda: self.scene.camera.focus())
+        self.jobs = Jobs(self)  # imports and writes, which are seen through
+        self.reader = Jobs(self)  # keeps the image on the reading that is asked
         self.noise = ""  # in words, once it has been measured
         self._surveys = Jobs(self)  # nobody waits for these
         self._measure_noise()
+        self._read()
         self.document.changed.connect(self._follow)
 
     def _measure_noise(self) -> None:
-        task, self.noise = replace(self.document.task, region=None, inpaint=None), ""
+        image, self.noise = self.document.image, ""
 
         def done(text: str) -> None:
             self.noise = f"Noise: {text}"
             self.changed.emit(Change.VIEW)
 
-        self._surveys.start(
-            "", lambda: noise_text(noise_facts(task.image, task.states(()))), done, name="noise"
+        self._surveys.start("", lambda: noise_text(noise_facts(image)), done, name="noise")
+
+    def _read(self) -> None:
+        work = self.document.work
+        if not work.rereading:
+            self.reader.drop("reading")
+            return
+        self.reader.start(
+            "Fitting the tensors again" if meta_of(work.image).fitted else "Reading the input again",
+            partial(reread, work.image, work.reading),
+            partial(self.document.accept_image, work.reading),
+            self.unreadable.emit,
+            "reading",
         )
 
     def _follow(self, change: Change) -> None:
         if Change.IMAGE in change:
             self.scene = Scene(self.document)
             self._measure_noise()
+        if change & (Change.IMAGE | Change.READING):
+            self._read()
         self.runner.follow(change)
         self.changed.emit(change)
 
     def close(self) -> None:
         self.document.changed.disconnect_all()
-        self.jobs.close()
-        self._surveys.close()
+        for jobs in (self.jobs, self.reader, self._surveys):
+            jobs.close()
         self.runner.close()
         self.deleteLater()

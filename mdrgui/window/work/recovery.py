@@ -1,16 +1,19 @@
-"""Unsaved work is copied aside now and then, and offered again after a crash."""
+"""Unsaved work is copied aside soon after it changes, and offered again after a crash."""
 
 import secrets
+import time
 from pathlib import Path
 
 from PyQt6.QtCore import QLockFile, QObject, QStandardPaths, QTimer
 
+from mdrgui.document.state.work import Work
 from mdrgui.document.storing import project
 from mdrgui.window.common.qt import Child
 from mdrgui.window.work.desk import Desk
 from mdrgui.window.work.jobs import Jobs
 
-_INTERVAL = 15_000  # ms
+_DELAY, _LONGEST_DELAY = 1.0, 15.0  # seconds from a change to its copy
+_SHARE = 0.1  # of the time, which copying may take until the delay is at its longest
 
 
 def data_folder(name: str) -> Path:
@@ -34,11 +37,31 @@ class Recovery(Child):
         self.desk, self.jobs = desk, Jobs(self)
         self._path: Path | None = None
         self._lock: QLockFile | None = None
-        self._copied_at: int | None = None
+        self._copied: Work | None = None
+        self._delay = _DELAY
         desk.replaced.connect(self.discard)
+        desk.changed.connect(self._follow)
+        desk.advanced.connect(self._follow)
         self._timer = QTimer(self)
-        self._timer.timeout.connect(lambda: None if self.jobs.busy else self.save())
-        self._timer.start(_INTERVAL)
+        self._timer.setSingleShot(True)
+        self._timer.timeout.connect(lambda: self._follow() if self.jobs.busy else self.save())
+
+    def _is_behind(self) -> bool:
+        """A view or an unfinished iterate is not worth a copy by itself."""
+        work, copied = self.desk.document.work, self._copied
+        asked = ("whole_volume", "chosen_alphas", "solver_was_picked")
+        return not (
+            copied
+            and work.is_kept_by(copied)
+            and work.finished is copied.finished
+            and all(getattr(work, name) == getattr(copied, name) for name in asked)
+        )
+
+    def _follow(self) -> None:
+        if not (self.desk.open and self.desk.document.unsaved):
+            self.discard()  # at once, or a crash would offer work that is older than the project
+        elif not self._timer.isActive() and self._is_behind():
+            self._timer.start(round(1000 * self._delay))
 
     def abandoned(self) -> list[Path]:
         """The newest first."""
@@ -53,31 +76,42 @@ class Recovery(Child):
     def adopt(self, path: Path) -> None:
         """Take over a copy that has been recovered. It stays until the work is saved or discarded."""
         self.discard()
-        self._path, self._lock, self._copied_at = path, _lock_for(path), self.desk.document.edited_at
+        self._path, self._lock, self._copied = path, _lock_for(path), self.desk.document.work
         self._lock.tryLock(0)
 
     def save(self) -> None:
         if not (self.desk.open and self.desk.document.unsaved):
             self.discard()
-        elif self._copied_at != self.desk.document.edited_at:
+        elif self._copied is not self.desk.document.work:
             try:
                 if not self._path:
                     self.adopt(data_folder("recovery") / f"{secrets.token_hex(8)}{project.SUFFIX}")
             except OSError as error:
+                self._delay = _LONGEST_DELAY
                 self.jobs.failed.emit(error)
                 return
-            work, path, self._copied_at = self.desk.document.work, self._path, self.desk.document.edited_at
+            work, path, started = self.desk.document.work, self._path, time.monotonic()
+            self._copied = work
             assert path
-            self.jobs.start("Keeping a copy", lambda: project.save_project(work, path))
+
+            def done(_: None) -> None:
+                self._delay = min(max((time.monotonic() - started) / _SHARE, _DELAY), _LONGEST_DELAY)
+
+            def failed(error: BaseException) -> None:
+                self._copied, self._delay = None, _LONGEST_DELAY
+                self.jobs.failed.emit(error)
+                self._follow()
+
+            self.jobs.start("Keeping a copy", lambda: project.save_project(work, path), done, failed)
 
     def discard(self) -> None:
         if path := self._path:
             self.jobs.start("Removing the copy", lambda: path.unlink(missing_ok=True))
-        self._path = self._lock = self._copied_at = None
+        self._path = self._lock = self._copied = None
 
     def close(self, keep: bool) -> None:
-        self._timer.stop()
         self.save() if keep else self.discard()
         self.jobs.finish()
+        self._timer.stop()
         self.jobs.close()
         self._lock = None

@@ -39,10 +39,11 @@ class Runner(Child):
     def progress(self) -> float | None:
         return self._thread.progress
 
-    def _submit(self) -> None:
+    def _submit(self, onward: bool = False) -> None:
         document = self._document
+        idle = document.settled or document.work.rereading
         self._order = (
-            None if document.settled else Order(document.task, self._epoch, document.outcome, self._focus())
+            None if idle else Order(document.task, self._epoch, document.shown, self._focus(), onward)
         )
         self._thread.submit(self._order)
 
@@ -57,9 +58,9 @@ class Runner(Child):
 
     def _carry_on(self) -> None:
         """A run that has ended, or failed, starts again from where it is."""
-        if self._document.settled or (self.report and self.report.error):
+        if (ended := self._document.settled) or (self.report and self.report.error):
             self._document.carry_on()
-            self._submit()
+            self._submit(onward=ended)
 
     def set_running(self, running: bool) -> None:
         self.running = running

@@ -3,6 +3,7 @@
 import math
 import threading
 from collections import deque
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -12,8 +13,8 @@ from mdrgui.document.state.outcome import Outcome
 from mdrgui.document.state.preview import preview
 from mdrgui.document.state.task import Task
 from mdrgui_engine.arrays import Cancelled, cancellable, core_count, work_alone
+from mdrgui_engine.grid.parts import is_large
 from mdrgui_engine.running.run import Run
-from mdrgui_engine.solvers.tiles import LARGE
 
 _HISTORY = 2000
 
@@ -23,13 +24,12 @@ class Order(NamedTuple):
     epoch: int  # a new one forgets the earlier iterates, and starts from `start`
     start: Outcome | None
     focus: tuple[float, ...] = ()  # the voxel that is being looked at
+    onward: bool = False  # the run had ended, and the user wants more iterations from `start`
 
 
 class Report(NamedTuple):
     order: Order
     outcome: Outcome | None
-    history: tuple[tuple[int, float, float], ...] = ()  # iteration, energy, change
-    truth_errors: tuple[float, float] | None = None
     error: Exception | None = None
 
 
@@ -76,7 +76,7 @@ class SolverThread(QThread):
 
     def _is_slow(self, run: Run) -> bool:
         """A large picture's first iteration is only a glimpse."""
-        return run.problem.graph.axes == 3 or (run.problem.graph.size > LARGE and run.iterations > 0)
+        return run.problem.graph.axes == 3 or (is_large(run.problem.graph.size) and run.iterations > 0)
 
     def _checkpoint(self, order: Order) -> None:
         """A slice's iteration is finished even if a slider has moved on, or a drag would show nothing."""
@@ -91,34 +91,31 @@ class SolverThread(QThread):
 
     def _begin(self, order: Order) -> Run:
         task, served = order.task, self._serving
-        if not (served and served.epoch == order.epoch):
-            self._latest = order.start
+        own = self._latest if served and served.epoch == order.epoch and not order.onward else None
         self._run, self._serving = None, order
         self._history.clear()
         self.progress = None
-        earlier = self._latest = (
-            self._latest if self._latest and self._latest.task.same_voxels(task) else None
-        )
+        earlier = self._latest = own if own and own.task.same_voxels(task) else order.start
         if earlier and earlier.task.same_problem(task):
             problem = earlier.iterate.problem
         else:
-            if outcome := preview(task, order.focus):
+            if outcome := preview(task, order.focus, order.start):
                 self.report = Report(order, outcome)
             problem = task.problem()
         # A slice is redrawn all the time, which needs the other cores.
-        work_alone(problem.graph.axes < 3 and problem.graph.size <= LARGE and core_count() < 4)
+        work_alone(problem.graph.axes < 3 and not is_large(problem.graph.size) and core_count() < 4)
         task.check_memory(problem.graph.size, problem.states.shape)
-        return Run(problem, task.settings, earlier.iterate if earlier else None, order.focus)
+        # Among several minimisers a solver finds one near its start, and a command starts from the input.
+        warm = order.onward or task.settings.forgets_its_start(problem)
+        return Run(problem, task.settings, earlier.iterate if earlier and warm else None, order.focus)
 
     def _advance(self, order: Order) -> Report:
         if order is not self._serving or not self._run:
             self._run, self._serving = self._begin(order), order
         if iterate := next(self._run, None):
             self._history.append((self._run.iterations, iterate.energy, iterate.change))
-        self._latest = Outcome.of(order.task, self._run)
-        return Report(
-            order, self._latest, tuple(self._history), self._latest.truth_errors() if self._run.stop else None
-        )
+        self._latest = replace(Outcome.of(order.task, self._run), course=tuple(self._history))
+        return Report(order, self._latest)
 
     def run(self) -> None:
         while True:

@@ -1,0 +1,54 @@
+"""Parts of a grid: boxes, masks, and how many voxels count as large."""
+
+from functools import reduce
+from typing import overload
+
+import numpy as np
+
+from mdrgui_engine.arrays import Array
+
+Part = tuple[slice, ...]  # a box; () is the whole grid
+
+_LARGE = 200_000
+
+
+def is_large(voxels: float) -> bool:
+    """Whether one pass over this many is a wait, so that they are worth sampling or taking in parts."""
+    return voxels > _LARGE
+
+
+@overload
+def intersection(first: Array, /, *masks: Array | None) -> Array: ...
+@overload
+def intersection(*masks: Array | None) -> Array | None: ...
+def intersection(*masks: Array | None) -> Array | None:
+    """Where all are true. None stands for everywhere. The result may be one of them, not a copy."""
+    given = [mask for mask in masks if mask is not None]
+    return reduce(np.logical_and, given) if given else None
+
+
+def bounding_box(mask: Array) -> Part:
+    """Of the true voxels, of which there must be one."""
+    others = (tuple(k for k in range(mask.ndim) if k != axis) for axis in range(mask.ndim))
+    return tuple(
+        slice(int(found[0]), int(found[-1]) + 1) for found in map(np.flatnonzero, map(mask.any, others))
+    )
+
+
+def _ranges(part: Part, shape: tuple[int, ...]) -> list[range]:
+    return [range(length)[one] for length, one in zip(shape, part or [slice(None)] * len(shape), strict=True)]
+
+
+def nested(outer: Part, inner: Part, shape: tuple[int, ...]) -> Part:
+    """The part of a grid of this shape that is `grid[outer][inner]`."""
+    whole = _ranges(outer, shape)
+    found = (span[one] for span, one in zip(whole, inner or [slice(None)] * len(shape), strict=True))
+    return tuple(slice(span.start, span.stop) for span in found)
+
+
+def widened(part: Part, reach: int, shape: tuple[int, ...]) -> tuple[Part, Part]:
+    """The part with up to `reach` voxels on each side, and where it lies among them."""
+    spans = _ranges(part, shape)
+    around = tuple(slice(max(span.start - reach, 0), span.stop + reach) for span in spans)
+    within = (slice(a.start - b.start, a.stop - b.start) for a, b in zip(spans, around, strict=True))
+    return around, tuple(within)

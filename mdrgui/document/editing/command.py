@@ -1,0 +1,70 @@
+"""The command line that repeats the work. It is derived from the reading that is asked, and from the task."""
+
+import hashlib
+import os
+import shlex
+import subprocess
+from pathlib import Path
+from typing import Any
+
+from mdrgui.document.editing.rereading import reread
+from mdrgui.document.state.task import Task
+from mdrgui.document.state.work import Work
+from mdrgui.document.storing import project
+from mdrgui.document.storing.opening import changed_files
+from mdrgui.formats.registry import SUFFIXES, split_name
+from mdrgui.image import meta_of
+from mdrgui.version import __version__
+from mdrgui.writing.saving import save_mask
+from mdrgui_engine.arrays import Array
+from mdrgui_engine.settings import Settings
+
+
+def _flag_for(name: str) -> str:
+    return "--lambda" if name == "lam" else "--" + name.replace("_", "-")
+
+
+def _named_by(array: Array, folder: Path, stem: str, ending: str, *also: object) -> Path:
+    """By its contents, so that a command that was copied earlier keeps its own."""
+    digest = hashlib.sha256(repr((array.shape, also)).encode() + array.tobytes()).hexdigest()
+    return folder / f"{stem}_{digest[:12]}{ending}"
+
+
+def _input_of(work: Work, folder: Path) -> tuple[tuple[str, ...], dict[str, Any]]:
+    """The source and its options. Where its files would no longer give the input, a copy of that is kept."""
+    reading = work.reading
+    if reading.release == __version__ and not changed_files(reading):
+        return reading.source, reading.options.given()
+    image = reread(work.image, reading) if work.rereading else work.image
+    path = _named_by(image.values, folder, "input", project.SUFFIX, reading)
+    project.save_project(Work.fresh(image, Settings()), path)
+    return (str(path),), {}
+
+
+def _output_of(work: Work) -> str:
+    meta, (stem, suffix) = meta_of(work.image), split_name(work.reading.paths[0])
+    own_format = meta.storage.format and meta.picture is None and suffix.lower() in SUFFIXES
+    return (
+        f"{stem.replace(':', '_')}_restored{suffix if own_format else '.nii.gz' if meta.fitted else '.npz'}"
+    )
+
+
+def command_for(work: Work, task: Task, folder: Path) -> tuple[str, bool]:
+    """Also whether it reads a copy of the input. That and the masks are written to the folder."""
+    source, options = _input_of(work, folder)
+    # An α that was chosen for the last reading is not the one that the next will get.
+    settings = work.settings if work.rereading else task.settings
+    unusual = [
+        name for name in ("tol", "max_iter", "fill") if getattr(settings, name) != getattr(Settings, name)
+    ]
+    options |= {name: getattr(settings, name) for name in ("model", "solver", *settings.in_use, *unusual)}
+    for kind, mask in work.masks.in_use().items():
+        options[kind] = _named_by(mask, folder, kind, ".npz")
+        save_mask(work.image, options[kind], mask)
+    if task.only:
+        options["slice"] = task.only
+    words = ["mdrgui", "restore", *source, _output_of(work)]
+    for name, value in options.items():
+        words += [_flag_for(name)] if value is True else [_flag_for(name), str(value)]
+    command = subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
+    return command, source != work.reading.source

@@ -1,0 +1,65 @@
+"""From an image to that of an edited reading. The files must still hold what the image was read from."""
+
+from pathlib import Path
+
+import numpy as np
+
+from mdrgui.document.storing.opening import changed_files, open_image
+from mdrgui.image import Image, meta_of, reading_of, survey_of, with_meta
+from mdrgui.provenance import AUTOMATIC, Reading
+from mdrgui.reading.estimates import with_blurs
+from mdrgui.reading.tissue import with_tissue
+from mdrgui_engine.errors import InputError
+
+
+class FilesChanged(InputError):
+    """They can be read, but they are not known to be those of the image."""
+
+
+def _derived(image: Image, asked: Reading) -> Image | None:
+    """Where the image itself has all that is needed, so that a project needs no file."""
+    own, meta, options = reading_of(image), meta_of(image), asked.options
+    if meta.picture is not None and asked == own.edited(sigma=options.sigma, rho=options.rho):
+        return with_blurs(image, options.sigma, options.rho)
+    if not meta.fitted and asked == own.edited(mask=AUTOMATIC):
+        return with_tissue(image, AUTOMATIC)[0]
+    return None
+
+
+def _open(reading: Reading) -> Image:
+    return open_image(reading.paths, **reading.options.given())
+
+
+def _refuse_others(names: list[str], how: str) -> None:
+    if names:
+        raise FilesChanged(f"{Path(names[0]).name} {how} since the input was read.")
+
+
+def _from_same_files(image: Image, asked: Reading) -> Image:
+    own = reading_of(image)
+    if gone := [name for name in (*own.file_names, *own.source) if not (own.example or Path(name).exists())]:
+        raise InputError(f"{gone[0]} is gone, so the input cannot be read again and stays as it is.")
+    if all(file.digest for file in own.files):
+        _refuse_others(changed_files(own), "has changed")
+        found = _open(asked)
+        new = [name for name in reading_of(found).file_names if name not in own.file_names]
+        _refuse_others(new, "has been added")
+        return found
+    again = _open(own).values
+    if again.shape != image.values.shape or not np.allclose(again, image.values, 1e-6, 0, equal_nan=True):
+        raise FilesChanged(
+            f"{own.paths[0].name} does not give the project's input: it has changed, "
+            "or this release reads it in another way."
+        )
+    return _open(asked)
+
+
+def reread(image: Image, asked: Reading) -> Image:
+    if found := _derived(image, asked):
+        found = with_meta(found, reading=asked)
+    else:
+        found = _from_same_files(image, asked) if asked.files else _open(asked)
+    if found.values.shape != image.values.shape:
+        raise InputError("The file's size has changed since it was opened; open it again.")
+    survey_of(found)  # here, and not on the window's thread
+    return found

@@ -1,0 +1,112 @@
+"""An image as a project's members and manifest hold it. docs/formats.md describes them."""
+
+from typing import Any
+
+import numpy as np
+
+from mdrgui.formats.common.base import checked_affine
+from mdrgui.image import Axes, Image, Meta, Storage, grid_of, meta_of, warnings_of, with_meta
+from mdrgui.notes import Cure, Note, Severity, Topic
+from mdrgui.provenance import AUTOMATIC, FileRead, Options, Reading
+from mdrgui_engine.arrays import Array
+from mdrgui_engine.noise.model import Noise
+
+_ARRAYS = ("support", "tissue", "picture", "truth")
+_FIELDS = ("located", "fitted", "record", "structure")
+_NOISE_ARRAYS = ("level", "covariance", "correlation")
+# Projects without `typed_notes` have sentences alone, which begin like this.
+_OPENINGS = {
+    "Shells and their": Topic.SHELLS,
+    "Left out: ": Topic.SHELLS,
+    "Structure tensors with": Topic.BLUR,
+}
+
+Arrays = dict[str, Array]
+Fields = dict[str, Any]
+
+
+def prefixed(prefix: str, arrays: Arrays) -> Arrays:
+    return {f"{prefix}.{name}": array for name, array in arrays.items()}
+
+
+def under(prefix: str, arrays: Arrays) -> Arrays:
+    return {name.partition(".")[2]: array for name, array in arrays.items() if name.startswith(f"{prefix}.")}
+
+
+def reading_fields(reading: Reading) -> Fields:
+    return {
+        "source": reading.source,
+        "options": reading.options.given(),
+        "files": reading.file_names,
+        "digests": dict(reading.files),
+        "release": reading.release,
+    }
+
+
+def reading_from(fields: Fields) -> Reading:
+    reading = Reading(tuple(fields.get("source", ())), Options(**fields.get("options", {})))
+    names = fields.get("files", () if reading.example else reading.source)
+    files = tuple(FileRead(name, fields.get("digests", {}).get(name, "")) for name in names)
+    return Reading(reading.source, reading.options, files, fields.get("release", ""))
+
+
+def image_members(image: Image) -> tuple[Fields, Arrays]:
+    """The manifest's `image` and `storage`, and the arrays."""
+    meta = meta_of(image)
+    arrays = {"values": image.values, "affine": image.affine, "frame": meta.frame}
+    arrays |= {name: array for name in _ARRAYS if (array := getattr(meta, name)) is not None}
+    arrays |= prefixed("storage", meta.storage.arrays)
+    if noise := meta.noise:
+        arrays |= prefixed("noise", {name: np.asarray(getattr(noise, name)) for name in _NOISE_ARRAYS})
+    info: Fields = {"manifold": image.manifold, "convention": image.convention, "axes": meta.axes}
+    info |= {"notes": image.notes, "warnings": warnings_of(image), "typed_notes": meta.notes}
+    info |= {name: getattr(meta, name) for name in _FIELDS} | reading_fields(meta.reading)
+    storage = {name: getattr(meta.storage, name) for name in ("format", "dtype", "details")}
+    return {"image": info, "storage": storage}, arrays
+
+
+def _typed(text: str, info: Fields, axes: Axes | None) -> Note:
+    severity = Severity.WARNING if text in info.get("warnings", ()) else Severity.NOTE
+    if axes and text == axes.text:
+        return Note(Topic.AXES, text, severity, Cure("convention", axes.cure) if axes.cure else None)
+    if info.get("has_air") and text.endswith("--mask auto."):
+        said, _, advice = text.removesuffix(".").partition("; ")
+        return Note(Topic.TISSUE, f"{said}.", severity, Cure("mask", AUTOMATIC), advice)
+    topic = next((topic for opening, topic in _OPENINGS.items() if text.startswith(opening)), Topic.FILE)
+    return Note(topic, text, severity)
+
+
+def _notes(info: Fields, axes: Axes | None) -> tuple[Note, ...]:
+    if "typed_notes" not in info:
+        return tuple(_typed(text, info, axes) for text in info["notes"])
+    return tuple(
+        Note(Topic(topic), str(text), Severity(severity), cure and Cure(*cure), advice)
+        for topic, text, severity, cure, advice in info["typed_notes"]
+    )
+
+
+def image_from(manifest: Fields, arrays: Arrays) -> Image:
+    info = manifest["image"]
+    axes = Axes(*info["axes"]) if info.get("axes") else None
+    given: Fields = {name: info[name] for name in _FIELDS if name in info}
+    given |= {name: arrays.get(name) for name in _ARRAYS}
+    given["structure"] = bool(given.get("structure")) or "picture" in arrays
+    storage = Storage(**manifest["storage"], arrays=under("storage", arrays))
+    frame, notes = arrays["frame"].reshape(3, 3), _notes(info, axes)
+    meta = Meta(frame, storage=storage, reading=reading_from(info), notes=notes, axes=axes, **given)
+    values, affine = np.asarray(arrays["values"], float), checked_affine(arrays["affine"])
+    convention = info["convention"]
+    if "axes" not in info:  # then afni stood for plain voxel axes
+        convention = convention.replace("afni", "afni,voxel")
+    image = Image(values, info["manifold"], affine, convention, meta)
+    grid = grid_of(image)
+    if meta.tissue is not None:
+        image = with_meta(image, tissue=meta.tissue.astype(bool).reshape(grid))
+    if "noise.level" not in arrays:
+        return image
+    level, covariance, correlation = (arrays[f"noise.{name}"].astype(float) for name in _NOISE_ARRAYS)
+    np.linalg.cholesky(covariance.reshape(6, 6))  # refuses a damaged one now
+    noise = Noise(
+        level.reshape(grid), covariance, tuple(correlation.reshape(len(grid)).tolist()), from_fit=True
+    )
+    return with_meta(image, noise=noise)

@@ -1,0 +1,82 @@
+"""What a kind of value has to declare."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import Flag, auto
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from mdrgui_engine.arrays import Array
+from mdrgui_engine.fill.charts import Chart
+
+
+class Holds(Flag):
+    """What a file can hold."""
+
+    TENSORS_3 = auto()
+    TENSORS_2 = auto()
+    TENSORS_N = auto()  # of any other size
+    VALUES = auto()  # Gaussians and other vectors
+    MAPS = auto()
+    MASKS = auto()
+    NUMBERS = VALUES | MAPS | MASKS
+    ALL = TENSORS_3 | TENSORS_2 | TENSORS_N | NUMBERS
+
+
+class Map(NamedTuple):
+    """Numbers derived from each value."""
+
+    title: str
+    compute: Callable[[Array], Array]
+    has_unit: bool = False  # that of the values
+    is_vector: bool = False
+    axes: Literal["", "own", "scanner"] = ""  # of a direction: those of the values, or the scanner's
+
+
+@dataclass(frozen=True)
+class ValueKind:
+    """What values mean. Every layer asks here, and none tells it from an array's shape."""
+
+    name: str  # in the plural, for messages
+    describe: Callable[[Array, str], str]  # one finite value in words, given its unit
+    maps: dict[str, Map]
+    histograms: tuple[Map, ...]  # the two quantities that show a restoration's bias
+    measures: tuple[str, ...] = ()  # the maps that the table of regions has
+
+    stored_as: Holds = Holds.VALUES
+    is_matrix: bool = False  # it has a size and a mean eigenvalue, and turns with the axes as Q D Qᵀ
+    in_space: bool = False  # it has three axes, which a convention relates to the scanner's
+    is_diffusion: bool = False  # its size is a diffusivity, and a scan of it has air around the tissue
+
+    additive_noise: bool = False  # the noise adds to the components; otherwise it lies in the tangent space
+    chart: type[Chart] = Chart  # in which the guided fill interpolates…
+    follows: Literal["fibres", "structure", "edges"] = "edges"  # …and along what
+
+    glyphs: Callable[[Array], Array] | None = None  # the 3×3 tensors whose ellipsoids stand for values
+    pools_glyphs: bool = False  # zoomed out, one glyph stands for a block, where otherwise a map would
+    starts_along: bool = False  # glyphs lie along the structure until the user says otherwise
+    entries: tuple[str, ...] = ()  # of values with no glyphs: the ones that get panes of their own
+    survey: Literal["", "orientation", "fibre"] = ""  # the map that gives the colour survey its hue
+    tracts: Callable[[Array], Array] | None = None  # the tensors whose long axes streamlines follow
+
+    @property
+    def has_glyphs(self) -> bool:
+        return self.glyphs is not None
+
+
+# Maps that are not derived from the values, but come with an image: the title, and which images have one.
+ATTACHED_MAPS = {
+    "noise": ("Noise level", "any image"),
+    "moved": ("Distance moved", "a restored image"),
+    "filled": ("Filled voxels", "a restored image"),
+    "uncertainty": ("Uncertainty of the fill", "an image restored with the guided fill"),
+}
+
+
+def entry_map(title: str, k: int) -> Map:
+    return Map(title, lambda values: np.where(np.isfinite(values[..., k]), values[..., k], 0))
+
+
+def numbers_text(values: Array, unit: str = "") -> str:
+    return f"{', '.join(f'{value:.3g}' for value in values.ravel())} {unit}".rstrip()

@@ -1,0 +1,67 @@
+"""How an image is read, as one value: from where, with which options, and what the files then held."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields, replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from mdrgui.version import __version__
+
+AUTOMATIC = "auto"  # in place of a mask's file
+EXAMPLE = "example:"  # before the name of a built-in one
+
+
+@dataclass(frozen=True)
+class Options:
+    """The keywords of `mdrgui.load`. A `Reading` has only plain numbers, texts and absolute paths."""
+
+    convention: str | None = None
+    manifold: str | None = None
+    variable: str | None = None
+    grid: str | Sequence[int] | None = None
+    bval: str | None = None
+    bvec: str | None = None
+    mask: object = None  # a file, AUTOMATIC or an array
+    sigma: float | None = None
+    rho: float | None = None
+    robust: bool | None = None
+    b_max: float | None = None
+    channel: int | None = None
+
+    def given(self) -> dict[str, Any]:
+        return {one.name: value for one in fields(self) if (value := getattr(self, one.name)) is not None}
+
+
+class FileRead(NamedTuple):
+    path: str
+    digest: str  # SHA-256; empty in a project that does not record it
+
+
+@dataclass(frozen=True)
+class Reading:
+    source: tuple[str, ...] = ()  # what `load` was given
+    options: Options = field(default_factory=Options)
+    files: tuple[FileRead, ...] = ()  # all that were read: headers, data, sidecars and masks
+    release: str = __version__  # that read them; empty in a project that does not record it
+
+    @property
+    def paths(self) -> list[Path]:
+        return [Path(name) for name in self.source]
+
+    @property
+    def file_names(self) -> tuple[str, ...]:
+        return tuple(file.path for file in self.files)
+
+    @property
+    def example(self) -> str:
+        """The name of the built-in example, if it is one."""
+        return (
+            self.source[0].removeprefix(EXAMPLE) if self.source and self.source[0].startswith(EXAMPLE) else ""
+        )
+
+    def edited(self, **options: Any) -> "Reading":
+        return replace(self, options=replace(self.options, **options))
+
+    def of_present_files(self) -> "Reading":
+        """The same options, for whatever the files hold now."""
+        return Reading(self.source, self.options)
