@@ -10,20 +10,15 @@ import threading
 import numpy as np
 
 from mdrgui_engine.arrays import Array
-from mdrgui_engine.grid.parts import Part, intersection
+from mdrgui_engine.grid.parts import Part, intersection, neighbour_pairs, thinned
 from mdrgui_engine.grid.states import State, classify, mark_stranded, sizes_of, typical_of
 from mdrgui_engine.manifolds import Manifold
 from mdrgui_engine.noise.model import Noise
 from mdrgui_engine.noise.whole import WholeNoise
 
-_SAMPLE = 5000  # voxels, for a median
 _ENOUGH = 30  # pairs of neighbours
 _SIZE_STEP = 100.0  # sizes count against 1e-5 of the typical one, which a mask need not move by less
 _UNLIKE = 4.0  # times as rough, or as smooth. A brain's parts differ by up to 2, and air by far more.
-
-
-def _some(index: Array) -> Array:
-    return index[..., :: index.shape[-1] // _SAMPLE + 1]
 
 
 class Survey:
@@ -47,7 +42,7 @@ class Survey:
             np.zeros(0) if sizes is None else sizes if limit is None else np.where(limit.ravel(), sizes, 0)
         )
         self.typical = typical_of(sizes)  # the size of a typical value, or 0 where values have none
-        self._sampled = _some(np.flatnonzero(sizes > 0))
+        self._sampled = thinned(np.flatnonzero(sizes > 0))
         self._sizes = sizes[self._sampled]
         self._states = {0: classify(manifold, values, limit, self.typical)}  # by steps of the typical size
         self._measuring = threading.Lock()
@@ -79,13 +74,11 @@ class Survey:
         """The median distance between neighbours there. To an invalid one it is infinite."""
         lengths = []
         for axis in range(where.ndim):
-            along = np.moveaxis(where, axis, 0)
-            tails = _some(np.array(np.nonzero(np.moveaxis(along[:-1] & along[1:], 0, axis))))
-            heads = tails + (np.arange(where.ndim) == axis)[:, None]
-            valid = (states[tuple(tails)] == State.KNOWN) & (states[tuple(heads)] == State.KNOWN)
+            tails, heads = neighbour_pairs(where, axis)
+            valid = (states[tails] == State.KNOWN) & (states[heads] == State.KNOWN)
             lengths.append(np.full(len(valid), np.inf))
             if valid.any():
-                ends = (self._manifold.pack(self._values[tuple(end[:, valid])]) for end in (tails, heads))
+                ends = (self._manifold.pack(self._values[end][valid]) for end in (tails, heads))
                 lengths[-1][valid] = self._manifold.distance(*ends)
         found = np.sort(np.concatenate(lengths))
         return float(found[len(found) // 2]) if len(found) >= _ENOUGH else np.nan
@@ -96,6 +89,11 @@ class Survey:
             return False
         inside, outside = (self._roughness(states, present & side) for side in (region, ~region))
         return outside > _UNLIKE * inside or inside > _UNLIKE * outside
+
+    def known(self, region: Array | None = None, inpaint: Array | None = None) -> Array:
+        return intersection(
+            self._unmasked(region, inpaint) == State.KNOWN, region, None if inpaint is None else ~inpaint
+        )
 
     def noise(self, region: Array | None = None, inpaint: Array | None = None) -> WholeNoise:
         states = self._unmasked(region, inpaint)

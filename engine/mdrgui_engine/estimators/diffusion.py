@@ -15,7 +15,7 @@ from mdrgui_engine.noise.model import Noise
 from mdrgui_engine.tensors.components import COMPONENT_WEIGHTS
 
 B0_SHARE = 0.025  # of the largest b: scanners write small values such as 5 for unweighted images
-_RESIDUAL_VOLUMES = 32
+_RESIDUAL_FIELDS = 32  # enough to measure the noise by, where hundreds would fill the memory
 
 
 def unweighted(bvals: Array) -> Array:
@@ -66,27 +66,33 @@ class Fit(NamedTuple):
     rejected: float = 0.0  # the share of the measurements that a robust fit left out
 
 
+def _folding(volumes: int) -> Array:
+    """Adds each volume's residuals to one of a few fields. Changing signs cancel what they have in common."""
+    fields, k = min(volumes, _RESIDUAL_FIELDS), np.arange(volumes)
+    return np.eye(fields)[k % fields] * (-1.0) ** (k // fields)[:, None]
+
+
 @single_threaded_blas()
 def fit_scan(dwi: Array, bvals: Array, bvecs: Array, mask: Array, robust: bool = False) -> Fit:
     """By weighted least squares. A `robust` fit first leaves out the measurements that have lost signal."""
     fitter = LogFitter(design_matrix(bvals, bvecs), dwi[mask])
     kept = without_dropouts(fitter, np.array(np.nonzero(mask))) if robust else None
-    # Residuals of a few volumes are enough, and those of hundreds would fill the memory.
     volumes = np.flatnonzero(~unweighted(bvals))
-    volumes = volumes[:: -(-len(volumes) // _RESIDUAL_VOLUMES)]
+    volumes = volumes[np.argsort(fitter.brightness()[volumes], kind="stable")]  # whatever the file's order
+    folding = _folding(len(volumes))
 
     def work(block: slice) -> tuple[Array, ...]:
         fit = fitter.fit(block, None if kept is None else kept[block])
-        freedom = (1 - fit.leverage[:, volumes]) * (fit.weights[:, volumes] > 0)
-        scale = np.sqrt(len(volumes) / np.maximum(freedom.sum(1, keepdims=True), 1e-3))
-        residuals = (fit.residuals * np.sqrt(fit.weights))[:, volumes] * scale
+        freedom = ((1 - fit.leverage[:, volumes]) * (fit.weights[:, volumes] > 0)).mean(1) * folding.shape[1]
+        scale = folding.shape[1] / np.sqrt(len(volumes) * np.maximum(freedom, 1e-3))
+        residuals = (fit.residuals * np.sqrt(fit.weights))[:, volumes] @ folding * scale[:, None]
         covariance = fit.covariance[:, :6, :6] * np.outer(COMPONENT_WEIGHTS, COMPONENT_WEIGHTS)
         sensitivity = np.trace(covariance, axis1=1, axis2=2) / 6
         shape = (covariance / sensitivity[:, None, None])[fit.sound].sum(0, keepdims=True)
         return (
             fit.unknowns[:, :6],
             residuals.astype(np.float32),
-            freedom.sum(1)[fit.sound],
+            freedom[fit.sound],
             sensitivity,
             shape,
         )

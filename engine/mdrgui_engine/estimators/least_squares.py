@@ -34,6 +34,10 @@ class LogFitter:
         positive = sample[np.isfinite(sample) & (sample > 0)]
         self._typical = np.log(np.median(positive)) if positive.size else 0.0
 
+    def brightness(self) -> Array:
+        """Of each volume, up to a factor."""
+        return np.add.reduce(self._signals, axis=0, dtype=float, where=np.isfinite(self._signals))
+
     def fit(self, voxels: slice | Array, kept: Array | None = None, weighted: bool = True) -> Solution:
         """`kept` says which measurements of each of these voxels count."""
         signal, design = self._signals[voxels].astype(float), self._design

@@ -12,13 +12,16 @@ _LARGEST_FA = 0.95
 
 
 class Chart:
-    """The tangent space at the mean. `coordinates` are `(n, k)`; the first `dim` are orthonormal."""
+    """The tangent space at the mean of a `sample` of the image's valid values."""
 
-    def __init__(self, manifold: Manifold, values: Array) -> None:
-        self._manifold, points = manifold, manifold.pack(values)
-        self._middle = middle_of(manifold, points)
-        self.coordinates = blockwise(
-            lambda x: manifold.log(np.broadcast_to(self._middle, x.shape), x), points
+    def __init__(self, manifold: Manifold, sample: Array) -> None:
+        self._manifold, self._middle = manifold, middle_of(manifold, manifold.pack(sample))
+
+    def coordinates(self, values: Array) -> Array:
+        """`(n, k)`, of which the first `dim` are orthonormal."""
+        manifold = self._manifold
+        return blockwise(
+            lambda x: manifold.log(np.broadcast_to(self._middle, x.shape), x), manifold.pack(values)
         ).T
 
     def values(self, coordinates: Array) -> Array:
@@ -33,9 +36,11 @@ class Chart:
 class GaussianChart(Chart):
     """μ and log σ. Along a geodesic between two means, σ would swell to their distance."""
 
-    def __init__(self, manifold: Manifold, values: Array) -> None:
-        self._level = float(np.median(values[:, 1]))
-        self.coordinates = np.column_stack([values[:, 0] / self._level, np.sqrt(2) * np.log(values[:, 1])])
+    def __init__(self, manifold: Manifold, sample: Array) -> None:
+        self._level = float(np.median(sample[:, 1]))
+
+    def coordinates(self, values: Array) -> Array:
+        return np.column_stack([values[:, 0] / self._level, np.sqrt(2) * np.log(values[:, 1])])
 
     def values(self, coordinates: Array) -> Array:
         return np.column_stack([coordinates[:, 0] * self._level, np.exp(coordinates[:, 1] / np.sqrt(2))])
@@ -53,16 +58,16 @@ class TensorChart(Chart):
     comes from the components, and most of the anisotropy from the interpolated FA.
     """
 
-    def __init__(self, manifold: Manifold, values: Array) -> None:
-        self._manifold, self._unit = manifold, components.typical_md(values)
-        parts = components.to_components(values) / self._unit
-        fa = np.sqrt(1.5) * norm(_trace_free(parts)) / norm(parts)
-        self.coordinates = np.vstack([parts, fa]).T
+    def __init__(self, manifold: Manifold, sample: Array) -> None:
+        self._manifold, self._unit = manifold, components.typical_md(sample)
+        parts, (fa,) = np.split(self.coordinates(sample).T, [6])
         self._floor = min(components.FLOOR, float(np.median(components.eigenvalues(parts)[0])))
-        self._least_md, self._largest_fa = (
-            float(parts[:3].mean(0).min()),
-            max(_LARGEST_FA, float(np.median(fa))),
-        )
+        self._least_md = float(parts[:3].mean(0).min())
+        self._largest_fa = max(_LARGEST_FA, float(np.median(fa)))
+
+    def coordinates(self, values: Array) -> Array:
+        parts = components.to_components(values) / self._unit
+        return np.vstack([parts, np.sqrt(1.5) * norm(_trace_free(parts)) / norm(parts)]).T
 
     def values(self, coordinates: Array) -> Array:
         parts, fa = coordinates.T[:6], coordinates[:, 6].clip(0, self._largest_fa)

@@ -2,7 +2,8 @@
 
 Total variation fills a hole with one flat value, which cuts the tracts. This interpolates instead:
 
-1. Measure distances in the grid's spacing, corrected by how fast the values change along each axis.
+1. Measure distances in the grid's spacing, corrected by how fast the values change along each axis
+   (`gauge.py`).
 2. Give each known voxel near a hole a guide, which says in which direction the image continues (`guides.py`).
 3. Predict the missing voxels in small tiles, each from the nearest known ones in its connected part
    (`kriging.py`), in coordinates that keep the values valid (`charts.py`).
@@ -12,6 +13,7 @@ Total variation fills a hole with one flat value, which cuts the tracts. This in
 The values of missing voxels are never read.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -19,18 +21,17 @@ from scipy import ndimage
 
 from mdrgui_engine.arrays import Array, in_blocks
 from mdrgui_engine.blas import single_threaded_blas
-from mdrgui_engine.fill.guides import Guidance, guides_at, metrics_of
+from mdrgui_engine.fill.gauge import Gauge
+from mdrgui_engine.fill.guides import guides_at, metrics_of
 from mdrgui_engine.fill.kriging import Tiles, krige, most_telling
 from mdrgui_engine.grid.graph import Graph
 from mdrgui_engine.grid.states import State
-from mdrgui_engine.manifolds import Manifold
 
 # By the number of grid axes: a tile's side, and its sources. In 3D, 56 would lose 2% and halve the time.
 _TILES = {1: (3, 12), 2: (3, 40), 3: (2, 84)}
 _CANDIDATES = 3  # for each source
 _TILES_A_BLOCK = 12
 _SHELL, _MOST_SHELLS = 3.0, 20  # the first in voxels: about as far as the covariance reaches
-_MOST_CORRECTION = 2.0  # of a spacing by the values
 _SHORTEST_SEARCH = 0.8  # of a step, or all sources would be taken from along one very smooth axis
 _APART = 1e6  # a fourth coordinate keeps the connected parts this far from each other
 
@@ -45,29 +46,9 @@ class Prediction(NamedTuple):
         return Prediction(self.values[part], self.uncertainty[part])
 
 
-def _steps(graph: Graph, coordinates: Array, spacing: tuple[float, ...]) -> Array:
-    """The length of a step along each of three axes, the middle one being 1.
-
-    Scanners blur more within a slice than across it. Squared differences grow about as the distance, so
-    any more than that along one axis makes its steps longer.
-    """
-    axes, steps, roughness = graph.grid_axes, np.ones(3), np.ones(graph.axes)
-    lengths = np.array(spacing)[axes]
-    for row in range(graph.axes):
-        tails = np.flatnonzero(graph.weight[row])
-        tails = tails[:: len(tails) // 10_000 + 1]
-        apart = np.linalg.norm(coordinates[graph.forward[row, tails]] - coordinates[tails], axis=1)
-        roughness[row] = (apart.mean() ** 2 + 1e-20) / lengths[row] if len(tails) >= 100 else 0
-    if roughness.min() and roughness.max() > 1e-15:
-        correction = np.sqrt(roughness / np.exp(np.log(roughness).mean()))
-        lengths = lengths * correction.clip(1 / _MOST_CORRECTION, _MOST_CORRECTION)
-    steps[axes] = lengths / np.exp(np.median(np.log(lengths)))
-    return steps
-
-
 def _tiled(index: Array, part: Array, side: int) -> Array:
     """`(tiles, k)` of the rows of `index`. A tile with fewer repeats its first."""
-    keys = np.column_stack([part, index // side])
+    keys = np.column_stack([part, index // side - index.min(0) // side])
     tile = np.unique(np.ravel_multi_index(tuple(keys.T), keys.max(0) + 1), return_inverse=True)[1]
     order, counts = np.argsort(tile, kind="stable"), np.bincount(tile)
     slots = np.arange(counts.max())
@@ -77,25 +58,17 @@ def _tiled(index: Array, part: Array, side: int) -> Array:
 class _Filling:
     """Rows are the known voxels in the grid's order, and then the targets."""
 
-    def __init__(
-        self,
-        manifold: Manifold,
-        values: Array,
-        known: Array,
-        targets: Array,
-        parts: Array,
-        spacing: tuple[float, ...],
-        guidance: Guidance,
-    ) -> None:
-        self._graph, self._values, self._guidance = Graph(known, spacing), values[known], guidance
-        self.chart, count = guidance.chart(manifold, self._values), int(np.count_nonzero(targets))
-        self._steps = _steps(self._graph, self.chart.coordinates, spacing)
+    def __init__(self, values: Array, known: Array, targets: Array, parts: Array, gauge: Gauge) -> None:
+        self._graph, self._values, self._gauge = Graph(known, (1.0,) * known.ndim), values[known], gauge
+        self._known_coordinates, self._steps = gauge.chart.coordinates(self._values), gauge.steps
+        count = int(np.count_nonzero(targets))
         index = np.vstack([np.argwhere(known), np.argwhere(targets)])
-        self._index, self._part = np.pad(index, ((0, 0), (0, 3 - known.ndim))), parts[tuple(index.T)]
+        self._index = np.pad(index - gauge.corner, ((0, 0), (0, 3 - known.ndim)))
+        self._part = parts[tuple(index.T)]
         self._places = np.column_stack(
             [self._index * np.maximum(self._steps, _SHORTEST_SEARCH), _APART * self._part]
         )
-        self.coordinates = np.pad(self.chart.coordinates, ((0, count), (0, 0)))
+        self.coordinates = np.pad(self._known_coordinates, ((0, count), (0, 0)))
         self.variances = np.zeros(self.coordinates.shape)
         self._guides = np.zeros((len(index), 6))
         self.targets = np.arange(self._graph.size, len(index))
@@ -103,7 +76,7 @@ class _Filling:
     def fill(self, targets: Array, sources: Array) -> None:
         from scipy.spatial import KDTree  # here, because it is slow to import
 
-        side, count = _TILES[self._graph.axes]
+        side, count = _TILES[self._gauge.axes]
         tiles = targets[_tiled(self._index[targets], self._part[targets], side)]
         centres = (self._places[tiles].min(1) + self._places[tiles].max(1)) / 2
         tree = KDTree(self._places[sources], balanced_tree=False, compact_nodes=False)
@@ -115,7 +88,7 @@ class _Filling:
         used, slots = np.unique(nearest, return_inverse=True)
         if (new := used[~self._guides[used].any(1)]).size:
             self._guides[new] = guides_at(
-                self._graph, self._values, self.chart.coordinates, self._guidance, self._steps, new
+                self._graph, self._values, self._known_coordinates, self._gauge.guidance, self._steps, new
             )
         metrics, slots = metrics_of(self._guides[used]), slots.reshape(nearest.shape)
 
@@ -153,12 +126,7 @@ class _Filling:
 
 @single_threaded_blas()
 def predict(
-    manifold: Manifold,
-    values: Array,
-    states: Array,
-    spacing: tuple[float, ...],
-    guidance: Guidance,
-    wanted: tuple[slice, ...] = (),
+    values: Array, states: Array, find_gauge: Callable[[], Gauge], wanted: tuple[slice, ...] = ()
 ) -> Prediction:
     """The missing voxels of the `wanted` part of the grid, and any others that lie in the same holes."""
     prediction = Prediction(np.zeros(values.shape), np.zeros(states.shape))
@@ -167,7 +135,8 @@ def predict(
     if not targets.any():
         return prediction
     parts = ndimage.label(known | (holes > 0))[0]
-    filling = _Filling(manifold, values, known, targets, parts, spacing, guidance)
+    gauge = find_gauge()
+    filling = _Filling(values, known, targets, parts, gauge)
     depth = np.ones(len(filling.targets))
     if ndimage.minimum_filter(~known, 3, mode="nearest")[targets].any():  # most holes are all rim
         depth = ndimage.distance_transform_edt(~known)[targets]
@@ -177,6 +146,6 @@ def predict(
         filling.fill(own := filling.targets[shell == number], sources)
         sources = np.concatenate([sources, own])
     coordinates, variances = filling.coordinates[filling.targets], filling.variances[filling.targets]
-    prediction.values[targets] = filling.chart.values(coordinates)
-    prediction.uncertainty[targets] = filling.chart.error(coordinates, variances)
+    prediction.values[targets] = gauge.chart.values(coordinates)
+    prediction.uncertainty[targets] = gauge.chart.error(coordinates, variances)
     return prediction

@@ -9,7 +9,7 @@ from mdrgui_engine.arrays import Array
 
 Part = tuple[slice, ...]  # a box; () is the whole grid
 
-_LARGE = 200_000
+_LARGE, _SAMPLE = 200_000, 5000
 
 
 def is_large(voxels: float) -> bool:
@@ -33,6 +33,19 @@ def bounding_box(mask: Array) -> Part:
     return tuple(
         slice(int(found[0]), int(found[-1]) + 1) for found in map(np.flatnonzero, map(mask.any, others))
     )
+
+
+def thinned(index: Array) -> Array:
+    """Evenly, to about as many as a median or a mean needs."""
+    return index[:: len(index) // _SAMPLE + 1]
+
+
+def neighbour_pairs(mask: Array, axis: int) -> tuple[tuple[Array, ...], tuple[Array, ...]]:
+    """The indices of some true voxels, and of their true neighbours further along the axis."""
+    first, second = ((slice(None),) * axis + (ends,) for ends in (slice(-1), slice(1, None)))
+    both = mask[first] & mask[second]
+    tails = np.unravel_index(thinned(np.flatnonzero(both)), both.shape) if both.size else np.nonzero(both)
+    return tails, tuple(index + (k == axis) for k, index in enumerate(tails))
 
 
 def _ranges(part: Part, shape: tuple[int, ...]) -> list[range]:

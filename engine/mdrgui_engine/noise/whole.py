@@ -18,8 +18,9 @@ import numpy as np
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.blas import single_threaded_blas
 from mdrgui_engine.grid.mosaic import Mosaic
-from mdrgui_engine.grid.parts import Part, bounding_box, is_large, widened
+from mdrgui_engine.grid.parts import Part, bounding_box, is_large, thinned, widened
 from mdrgui_engine.manifolds import Manifold
+from mdrgui_engine.manifolds.karcher import middle_of
 from mdrgui_engine.noise import fields
 from mdrgui_engine.noise.from_values import Recipe, passed_share, recipe_for, variance_by
 from mdrgui_engine.noise.model import Noise, Usual
@@ -71,6 +72,9 @@ class WholeNoise:
             float(np.median(total)),
             float(np.median(level[total > 0] ** 2 / total[total > 0])) if total.any() else 0.0,
             typical_md(values[known]) if self._additive else 1.0,
+            ()
+            if self._additive
+            else tuple(middle_of(self._manifold, self._manifold.pack(thinned(values[known])))[:, 0]),
         )
         return replace(noise, usual=self.usual)
 

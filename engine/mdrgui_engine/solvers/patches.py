@@ -106,10 +106,12 @@ class _Prepared:
 
     def _groups(self) -> Members:
         manifold = self.working.manifold
-        middle = middle_of(manifold, self.data)
+        usual = self.problem.noise.usual.middle
+        middle = np.array(usual)[:, None] if usual else middle_of(manifold, self.data)
         logs = blockwise(lambda x: manifold.log(np.broadcast_to(middle, x.shape), x), self.data)
         logs = logs.T @ (self.whitener @ self._emphasis).T
-        return self.patches.members((logs / (np.abs(logs).max() or 1)).astype(np.float32))
+        # Scaling by a power of 2 leaves the digits, and so the ranks, whichever voxel is the largest.
+        return self.patches.members(np.ldexp(logs, -np.frexp(np.abs(logs).max())[1]).astype(np.float32))
 
     def points(self, estimate: Estimate, level: float) -> Array:
         """Of the original problem."""

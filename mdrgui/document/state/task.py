@@ -21,6 +21,7 @@ from mdrgui.image import (
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.energies.problem import Problem
 from mdrgui_engine.errors import InputError
+from mdrgui_engine.fill.gauge import Gauge, gauge_for
 from mdrgui_engine.fill.guided import Prediction, predict
 from mdrgui_engine.grid.parts import Part, nested, widened
 from mdrgui_engine.grid.states import State, mark_stranded
@@ -145,7 +146,10 @@ class Task:
             if around.shape == grid or not (around[within] == State.STRANDED).any():
                 break
             reach *= 4
-        prediction = predict(
-            geometry_of(image), image.values[slab], around, spacing_of(image), guidance_for(image), within
-        )
-        return around[within], prediction.within(within)
+        return around[within], predict(
+            image.values[slab], around, lambda: self._gauge().within(slab), within
+        ).within(within)
+
+    def _gauge(self) -> Gauge:
+        image, known = self.image, survey_of(self.image).known(self.region, self.inpaint)
+        return gauge_for(geometry_of(image), image.values, known, spacing_of(image), guidance_for(image))

@@ -1,0 +1,437 @@
+"""Where two of the window's features meet: readings, results, tables and what is lost on closing."""
+
+import csv
+import json
+import shlex
+import threading
+import time
+from pathlib import Path
+
+import nibabel as nib
+import numpy as np
+import pytest
+import samples
+from driver import pump, wait
+from PyQt6.QtWidgets import QApplication
+from support import ROOT, small_brain, write_fsl
+from test_axes import LAS, bundles
+from test_window import RAS
+
+import mdrgui
+from mdrgui.document.state.outcome import solve
+from mdrgui.document.storing.project import load_project
+from mdrgui.formats.numpy_files import write_members
+from mdrgui.image import meta_of, reading_of
+from mdrgui.render import figure
+from mdrgui.window.controls.regions_dialog import RegionsDialog
+from mdrgui.window.work import open_document, worker
+from mdrgui_engine.arrays import checkpoint
+from mdrgui_engine.grid import parts
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*(axes look wrong|seems to be air|out of date)")
+GRID = (12, 11, 5)
+
+
+def hold(monkeypatch, owner, name):
+    """Calls of this function wait until the event that is returned is set, or they are cancelled."""
+    go, function = threading.Event(), getattr(owner, name)
+
+    def held(*given, **named):
+        while not go.wait(0.002):
+            checkpoint()
+        return function(*given, **named)
+
+    monkeypatch.setattr(owner, name, held)
+    return go
+
+
+@pytest.fixture
+def slow_reading(monkeypatch):
+    return hold(monkeypatch, open_document, "reread")
+
+
+@pytest.fixture
+def scan(user):
+    user.open(path := samples.dwi(GRID).path)
+    return path
+
+
+def at_rest(user):
+    user.finish_jobs()
+    user.settle()
+
+
+def copied(user, cli, output="out.npz"):
+    """What the copied command writes, as an image."""
+    user.do("command")
+    wait(lambda: not user.window.desk.open.jobs.busy)
+    words = shlex.split(QApplication.clipboard().text())[1:]
+    assert cli(*words[:2], output, *words[3:], "--force")[0] == 0
+    return mdrgui.load(output)
+
+
+def flipped_scan():
+    return samples.write_scan(samples.scan_signal(bundles()), bvecs=samples.BVECS * [1, 1, -1], affine=LAS)
+
+
+def test_a_mend_and_the_best_restoration_compose_and_are_undone_in_turn(user, slow_reading, cli):
+    user.open(flipped_scan(), settle=False)
+    first = user.document.image
+    user.window.viewer.reading.cures["convention"].click()
+    user.window.controls.best.click()
+    by_command = copied(user, cli, "out.nii")
+    slow_reading.set()
+    at_rest(user)
+    expected = mdrgui.restore(mdrgui.load("dwi.nii", convention="fsl,flip-z", robust=True), model="nlmmse")
+    assert np.array_equal(user.document.outcome.restored().world_values(), expected.image.world_values())
+    np.testing.assert_allclose(by_command.world_values(), expected.image.world_values(), atol=1e-9)
+
+    user.do("undo")
+    user.finish_jobs()
+    options = reading_of(user.document.image).options
+    assert (options.given(), user.document.settings.model) == ({"convention": "fsl,flip-z"}, "tv")
+    user.do("undo")
+    assert (user.document.image, user.document.unsaved) == (first, False)
+    user.do("redo")
+    user.do("redo")
+    assert user.document.settled
+    assert np.array_equal(user.document.outcome.values(), expected.values)
+
+
+def test_a_mended_fit_leaves_its_project_in_the_tools_own_axes(user, answers, cli):
+    user.open(flipped_scan(), settle=False, convention="fsl,flip-z")
+    user.do("reset")
+    answers.append("a.mdrgui")
+    user.do("save")
+    user.finish_jobs()
+    assert "as fsl." in cli.ok("convert", "a.mdrgui", "a.nii")
+
+
+def test_cancelling_a_refit_leaves_the_work_as_it_was(user, scan, slow_reading):
+    before = user.document.work
+    user.do("best")
+    assert (user.document.settled, user.panes[1].remark) == (False, "updating")
+    user.do("cancel")
+    after = user.document.work
+    assert all(
+        getattr(after, name) == getattr(before, name) for name in ("image", "reading", "settings", "outcome")
+    )
+    assert (user.document.settled, user.document.unsaved, user.document.can_undo) == (True, False, False)
+
+
+@pytest.mark.parametrize("stored", ["digests", "no digests"])
+@pytest.mark.parametrize("answer", ["Yes", "No"])
+def test_changed_dwi_never_replaces_a_projects_input_unasked(user, scan, answers, answer, stored):
+    answers.append("a.mdrgui")
+    user.do("save")
+    user.finish_jobs()
+    if stored == "no digests":
+        with np.load("a.mdrgui") as archive:
+            arrays = dict(archive)
+        manifest = json.loads(arrays["manifest"].tobytes())
+        del manifest["image"]["digests"]
+        write_members(
+            "a.mdrgui", arrays | {"manifest": np.frombuffer(json.dumps(manifest).encode(), np.uint8)}
+        )
+    signal = nib.load(scan, mmap=False).get_fdata()
+    signal[5, 5, 2, 3:] *= 1.3
+    samples.write_scan(signal)
+    user.open("a.mdrgui")
+    before = user.document.image
+    answers.append(answer)  # Keep the Input, or Replace It
+    user.do("best")
+    at_rest(user)
+    expected = before if answer == "Yes" else mdrgui.load(scan, robust=True)
+    assert np.array_equal(user.document.image.values, expected.values)
+    assert (user.document.settings.model, user.document.settled) == ("nlmmse", True)
+
+
+def test_without_its_dwi_the_best_restoration_says_so_and_goes_on(user, scan):
+    scan.unlink()
+    user.do("best")
+    at_rest(user)
+    assert "dwi.nii is gone" in user.messages()[0]
+    assert (user.document.settings.model, user.document.settled) == ("nlmmse", True)
+
+
+def test_a_project_that_is_saved_during_a_refit_finishes_it(user, scan, slow_reading, answers):
+    user.do("best")
+    answers.append("a.mdrgui")
+    user.do("save")
+    user.do("close")
+    assert not user.window.desk.open  # although the refit never ended
+    slow_reading.set()
+    user.open("a.mdrgui")
+    expected = mdrgui.restore(mdrgui.load(scan, robust=True), model="nlmmse")
+    assert np.array_equal(user.document.outcome.values(), expected.values)
+
+
+def test_closing_does_not_wait_for_a_reading_that_cannot_stop(user, scan, answers, monkeypatch):
+    begun, go = threading.Event(), threading.Event()
+    monkeypatch.setattr(open_document, "reread", lambda image, asked: (begun.set(), go.wait(60), image)[-1])
+    user.do("best")
+    wait(begun.is_set)
+    answers.append("Discard")
+    started = time.monotonic()
+    user.do("close")
+    waited = time.monotonic() - started
+    go.set()
+    assert (user.window.desk.open, waited < 59) == (None, True)
+
+
+def test_masking_the_air_is_opening_with_the_mask(user, answers, cli):
+    path = samples.with_air((24, 16, 6)).path
+    user.open(path)
+    user.window.menus.kind.setCurrentText("Region")
+    user.do("rectangle")
+    user.drag((2, 2), (20, 9))
+    region, airy = user.document.masks.region, user.document.image
+    path.rename("elsewhere.nii")  # it needs no file
+    user.window.viewer.reading.cures["mask"].click()
+    at_rest(user)
+    Path("elsewhere.nii").rename(path)
+    masked, document = mdrgui.load(path, mask="auto"), user.document
+    assert document.masks.region is region
+    assert sorted(document.image.notes) == sorted(masked.notes)
+    user.window.controls.scope.setCurrentText("Whole volume")
+    at_rest(user)
+    expected = mdrgui.restore(masked, mask=region)
+    assert document.settings.alpha == expected.alpha
+    np.testing.assert_allclose(copied(user, cli).values, document.outcome.values(), atol=1e-7)
+    tracked = user.window.desk.scene.tracts().tissue
+    assert tracked.any() and not (tracked & ~meta_of(masked).tissue).any()
+    user.do("undo")
+    assert document.image is airy
+
+
+def test_the_command_survives_an_export_over_its_input(user, answers, cli):
+    user.open(path := samples.diffusion(GRID).path)
+    answers.append(str(path))
+    user.do("export")
+    found = copied(user, cli)
+    assert "reads a copy" in user.window.status.message.text()
+    np.testing.assert_allclose(found.values, user.document.outcome.values(), atol=1e-9)
+
+
+@pytest.mark.parametrize("model", ["Total variation", "TV with L1 data"])
+def test_among_several_minimisers_the_window_finds_the_commands(user, cli, model):
+    user.open(samples.diffusion(GRID).path)
+    controls = user.window.controls
+    controls.solver.setCurrentText("Primal-dual")
+    controls.model.setCurrentText(model)
+    user.do("rectangle")
+    user.drag((3, 3), (8, 7))
+    for change in (
+        lambda: controls.fill.setCurrentText("By the model"),
+        *[controls.sliders["alpha"].field.stepUp] * 2,
+    ):
+        user.settle()
+        change()
+    user.settle()
+    np.testing.assert_allclose(copied(user, cli).values, user.document.outcome.values(), atol=1e-12)
+
+
+def test_a_stroke_and_esc_on_a_large_picture_keep_what_was_restored(user, answers, monkeypatch):
+    monkeypatch.setattr(parts, "_LARGE", 20_000)
+    user.open(samples.vectors((260, 90)).path, manifold="euclidean")
+    finished = user.document.outcome.values()
+    hold(monkeypatch, worker, "Run")
+    user.do("brush")
+    user.drag((130, 45))
+    wait(lambda: user.document.shown.task.draft)
+    user.do("cancel")
+    answers += ["a.npz", "No"]
+    user.do("export")
+    user.finish_jobs()
+    exported = mdrgui.load("a.npz")
+    assert not (exported.values == user.document.image.values).any()
+    assert np.array_equal(exported.values[:40], finished[:40])
+    assert ("preview" in user.window.status.message.text(), meta_of(exported).record["converged"]) == (
+        True,
+        False,
+    )
+    user.do("undo")
+    assert user.document.settled
+
+
+def test_an_export_of_a_first_preview_says_how_little_is_restored(user, answers, monkeypatch):
+    monkeypatch.setattr(parts, "_LARGE", 20_000)
+    hold(monkeypatch, worker, "Run")
+    user.open(samples.vectors((320, 90)).path, settle=False, manifold="euclidean")
+    wait(lambda: user.document.shown)
+    user.do("cancel")
+    answers += ["a.npz", "No"]
+    user.do("export")
+    user.finish_jobs()
+    assert "(50%) are not restored yet" in user.window.status.message.text()
+    assert meta_of(mdrgui.load("a.npz")).record["unrestored"] == 160 * 90
+
+
+@pytest.mark.parametrize("answer", ["Yes", "No"])
+def test_painted_voxels_in_other_slices_are_not_exported_unfilled_unasked(user, scan, answers, answer, cli):
+    user.do("ball")
+    user.window.menus.brush_width.setValue(5)
+    user.drag((5, 5))
+    user.settle()
+    painted = user.document.masks.inpaint
+    elsewhere = int(painted.sum() - painted[:, :, 2].sum())
+    answers += ["a.nii", answer]  # Restore the Whole Volume, or Leave Them Unfilled
+    user.do("export")
+    user.finish_jobs()
+    exported = mdrgui.load("a.nii")
+    unfilled = np.isclose(exported.values, user.document.image.values, 1e-6, 0).all((3, 4))[painted].sum()
+    assert unfilled == meta_of(exported).record.get("unfilled", 0) == (elsewhere if answer == "No" else 0)
+    np.save("painted.npy", painted)
+    said = cli("restore", scan, "b.nii", "--slice", "z=2", "--inpaint", "painted.npy")[2]
+    assert elsewhere > 0 and f"{elsewhere} painted voxels lie outside slice z=2" in said
+
+
+def regions_of(user):
+    user.do("regions")
+    dialog = user.window.findChild(RegionsDialog)
+    wait(lambda: dialog.rows)
+    return dialog
+
+
+def test_the_table_of_regions_is_saved_for_the_present_controls(user, scan, answers):
+    dialog = regions_of(user)
+    user.runner.set_running(False)
+    user.window.controls.sliders["alpha"].field.setValue(2)
+    answers += ["a.csv", "Yes"]
+    dialog.save.click()
+    user.finish_jobs()
+    (row,) = csv.DictReader(Path("a.csv").read_text().splitlines())
+    tissue, fresh = user.document.image.values.any((3, 4)), solve(user.document.task).restored()
+    assert float(row["fa_mean_after"]) == pytest.approx(fresh.map("fa")[tissue].mean(), rel=1e-3)
+    assert float(row["restored"]) == tissue[:, :, 2].sum() / tissue.sum()
+
+
+def test_a_cancelled_table_shows_no_old_rows_and_the_next_file_gets_its_own(user, scan, monkeypatch):
+    from mdrgui.document.analysis import regions
+
+    dialog = regions_of(user)
+    go = hold(monkeypatch, regions, "rows_in")
+    user.window.controls.sliders["alpha"].field.setValue(2)
+    user.settle()
+    wait(lambda: dialog.jobs.busy)
+    dialog.progress.cancel.click()
+    assert (dialog.rows, dialog.table.rowCount()) == ([], 0)
+    go.set()
+    user.forget_edits()
+    user.open(write_fsl(Path("other.nii")))
+    wait(lambda: dialog.rows)
+    assert (dialog.isVisible(), dialog.rows[0]["voxels"]) == (True, 6 * 6 * 5)
+    user.open(samples.gaussians(GRID).path)
+    wait(lambda: "not gaussian values" in dialog.caveats.text())
+
+
+def test_seeds_are_not_dropped_unasked(user, scan, answers):
+    user.do("seed")
+    user.drag((5, 5))
+    answers.append("Cancel")
+    user.do("close")
+    assert user.document.work.seeds is not None
+
+
+def test_a_finished_volume_outlives_a_look_at_one_slice_and_a_project(user, scan, answers):
+    scope = user.window.controls.scope
+    scope.setCurrentText("Whole volume")
+    user.settle()
+    volume = user.document.outcome
+    for position in (1, 2, 3):
+        scope.setCurrentText("This slice")
+        user.document.go_to_slice(position)
+        user.settle()
+    user.do("reset")
+    answers.append("a.mdrgui")
+    user.do("save")
+    scope.setCurrentText("Whole volume")
+    assert (user.document.settled, user.document.outcome) == (True, volume)
+    user.finish_jobs()
+    user.open("a.mdrgui")
+    scope.setCurrentText("Whole volume")
+    assert (user.document.settled, user.document.unsaved) == (True, False)
+    np.testing.assert_allclose(user.document.outcome.values(), volume.values(), rtol=1e-10, atol=1e-18)
+
+
+@pytest.mark.parametrize("wait_for_it", [False, True])
+def test_a_click_and_its_undo_leave_the_result_current(user, scan, wait_for_it):
+    outcome = user.document.outcome
+    user.do("brush")
+    user.drag((5, 5))
+    if wait_for_it:
+        user.settle()
+    user.do("undo")
+    assert (user.document.settled, user.document.outcome, user.document.unsaved) == (True, outcome, False)
+
+
+def test_the_recovery_copy_follows_the_work_and_goes_when_that_is_saved(user, scan, answers, private_folders):
+    def copy():
+        found = [] if user.window.recovery.jobs.busy else list(private_folders.rglob("*.mdrgui"))
+        return load_project(found[0]) if found else None
+
+    user.do("brush")
+    user.drag((5, 5))
+    wait(copy)
+    user.do("seed")
+    user.drag((6, 6))
+    user.window.controls.scope.setCurrentText("Whole volume")
+    wait(lambda: (work := copy()) and work.seeds is not None and work.volume)
+    answers.append("a.mdrgui")
+    user.do("save")
+    user.finish_jobs()
+    wait(lambda: not user.window.recovery.jobs.busy)
+    assert copy() is None
+
+
+def test_the_blur_sliders_show_what_is_in_force(user, slow_reading):
+    user.open("example:structure", settle=False)
+    field = user.window.controls.blurs["sigma"].field
+    field.setValue(2)
+    user.do("cancel")
+    assert field.value() == 0.8
+    slow_reading.set()
+    for sigma in (1.5, 2.5):
+        field.setValue(sigma)
+        user.finish_jobs()
+    assert np.array_equal(user.document.image.values, mdrgui.load("example:structure", sigma=2.5).values)
+    user.do("undo")
+    assert (field.value(), user.document.can_undo) == (0.8, False)
+
+
+def texts_of(user):
+    drawn = figure.compose(user.window.desk.scene, user.window.canvas, 600, Path("a.svg"))
+    return {text.get_text() for holder in (drawn, *drawn.axes) for text in holder.texts}
+
+
+def test_a_figure_says_what_it_shows(user):
+    user.open(write_fsl(Path("a.nii"), small_brain(GRID), RAS))
+    user.do("seed")
+    user.drag((5, 5))
+    user.drawn()
+    assert {"Input", "Result", "Anisotropy index", "Streamlines"} <= texts_of(user)
+    assert [legend.title for legend in user.window.viewer.legend.legends] == [
+        "Anisotropy index",
+        "Streamlines",
+    ]
+    user.do("three_d")
+    assert "Result · slice z=2 only" in texts_of(user)
+    user.runner.set_running(False)
+    user.window.controls.sliders["alpha"].field.setValue(2)
+    assert "Result · out of date" in texts_of(user)
+    user.do("reset")
+    assert {text for text in texts_of(user) if "esult" in text} == {"No result"}
+
+
+def test_a_solver_that_ends_by_itself_has_no_plot_of_convergence(user, scan):
+    plots, model = user.window.plots, user.window.controls.model
+    model.setCurrentText("Nonlocal MMSE")
+    pump()
+    assert (plots.isTabVisible(0), plots.tabText(plots.currentIndex())) == (False, "Histograms")
+    model.setCurrentText("Total variation")
+    assert plots.tabText(plots.currentIndex()) == "Convergence"
+
+
+def test_a_project_of_release_1_1_is_repeated_by_its_command(user, cli):
+    user.open(ROOT / "tests" / "data" / "version1-optional-fields.mdrgui")
+    np.testing.assert_allclose(copied(user, cli).values, user.document.outcome.values(), atol=2e-5)
