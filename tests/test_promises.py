@@ -221,3 +221,30 @@ def test_the_wheel_works_outside_the_checkout(tmp_path):
         Path("site/bin/mdrgui"), "restore", "example:slice", "out.nii.gz", env=installed
     )
     assert run(ROOT / "tests" / "scenarios.py", "launch", env=installed).split()[1] == "True"
+
+
+def test_a_project_with_its_reading_and_a_kept_volume_opens_whole():
+    document = Document(load_project(STORED / "version1-reading.mdrgui"))
+    work, meta = document.work, meta_of(document.image)
+    assert (meta.reading.options.given(), work.reading.options.given()) == (
+        {"mask": "auto"},
+        {"mask": "auto", "convention": "mrtrix,flip-x"},
+    )
+    assert [(Path(name).name, len(digest)) for name, digest in meta.reading.files] == [("air.nii", 64)]
+    assert (meta.tissue.sum(), [note.topic for note in meta.notes]) == (408, ["order", "tissue", "axes"])
+    document.cancel_reading()
+    assert (document.settled, str(document.outcome.task.only)) == (True, "z=3")
+    document.set_whole_volume(True)
+    assert (document.settled, document.outcome.task.only) == (True, None)
+    np.testing.assert_allclose(solve(document.task).values(), document.outcome.values(), atol=1e-6)
+
+
+def test_the_sentences_of_a_project_of_release_1_1_get_their_cures():
+    (air,) = [
+        note for note in meta_of(load_project(STORED / "release1.1-air.mdrgui").image).notes if note.cure
+    ]
+    assert (air.cure, air.severity, air.advice) == (
+        ("mask", "auto"),
+        "warning",
+        "give --mask FILE or --mask auto",
+    )

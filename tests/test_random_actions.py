@@ -167,6 +167,8 @@ class Monkey:
             space = geometry_of(fresh.task.image)
             apart = space.distance(*(space.pack(one[done].astype(float)) for one in (values, expected)))
             assert apart.max() < 100 * (fresh.settings.tol or 1e-4)
+            if fresh.settings.solver_name == "primal-dual":
+                assert outcome.iterate.energy == pytest.approx(fresh.iterate.energy, rel=1e-4, abs=1e-6)
         if paused:
             self.user.runner.set_running(False)
 
