@@ -1,6 +1,7 @@
 """A small image that stands for a large one, where only its statistics are wanted."""
 
 from collections.abc import Callable
+from itertools import product
 
 import numpy as np
 
@@ -11,13 +12,21 @@ from mdrgui_engine.grid.parts import Part, bounding_box
 # voxels of all pieces, which give some dozens of them.
 _PIECES = {1: (2000, 50_000), 2: (48, 55_000), 3: (16, 120_000)}
 _GAP = 4  # voxels between pieces, which the noise's differences do not reach across
-_GOLDEN = (5**0.5 - 1) / 2
+_ENOUGH, _FINER = 0.7, 1.05  # of those voxels; a lattice that meets fewer is refined by this factor
+
+
+def _starts(span: slice, side: int, count: int) -> list[int]:
+    """Of pieces in the middles of equal parts of the span. Rounding treats both ends alike."""
+    room = span.stop - span.start - side
+    starts = [int((k + 0.5) * (room + side) / count - side / 2) for k in range((count + 1) // 2)]
+    return [span.start + start for start in starts + [room - start for start in starts[: count // 2][::-1]]]
 
 
 class Mosaic:
     """Pieces that are spread evenly over the `wanted` voxels, one after the other and not touching.
 
-    They are cut from those voxels' bounding box, so empty ones around it do not move them.
+    They lie on a lattice in those voxels' bounding box, so that empty voxels around it, and flips and
+    permutations of the axes, do not move them.
     """
 
     def __init__(self, wanted: Array) -> None:
@@ -25,17 +34,17 @@ class Mosaic:
         lengths = np.array(wanted[box].shape)
         side, voxels = _PIECES[max(int(np.count_nonzero(lengths > 1)), 1)]
         self._sides, self._axis = np.minimum(lengths, side), int(lengths.argmax())
-        corners = np.argwhere(np.ones(lengths // self._sides)) * self._sides
-        corners += [one.start for one in box] + lengths % self._sides // 2
-        self.boxes: list[Part] = []
-        # However many are taken in the order of the golden ratio's multiples, they leave no wide gap.
-        for corner in corners[np.argsort(np.arange(len(corners)) * _GOLDEN % 1)]:
-            piece = tuple(map(slice, corner.tolist(), (corner + self._sides).tolist()))
-            if count := int(np.count_nonzero(wanted[piece])):
-                self.boxes.append(piece)
-                voxels -= count
-            if voxels <= 0:
+        most = lengths // self._sides
+        share = min(voxels / max(np.count_nonzero(wanted), 1), 1) ** (1 / max(np.count_nonzero(most > 1), 1))
+        while True:
+            counts = np.rint(most * share).clip(1, most).astype(int)
+            starts = [_starts(*along) for along in zip(box, self._sides.tolist(), counts, strict=True)]
+            pieces = (tuple(map(slice, at, np.add(at, self._sides).tolist())) for at in product(*starts))
+            self.boxes: list[Part] = [piece for piece in pieces if wanted[piece].any()]
+            found = sum(np.count_nonzero(wanted[piece]) for piece in self.boxes)
+            if found >= _ENOUGH * voxels or share >= 1:
                 break
+            share *= _FINER
         self.boxes = self.boxes or [box]
 
     def of(self, piece_at: Callable[[Part], Array]) -> Array:

@@ -9,6 +9,8 @@ from scipy import ndimage
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.grid.parts import Part, bounding_box
 
+DRAWS = 8  # in a set whose errors cancel; a power of two
+
 
 def _kernel(correlation: float) -> Array:
     """The Gaussian, of norm 1, that gives white noise this correlation with the next voxel."""
@@ -16,6 +18,13 @@ def _kernel(correlation: float) -> Array:
     kernels /= np.linalg.norm(kernels, axis=1, keepdims=True)
     kernel = kernels[np.abs((kernels[:, 1:] * kernels[:, :-1]).sum(1) - correlation).argmin()]
     return kernel[kernel > 1e-3]
+
+
+def _posture(mass: Array) -> tuple[Array, tuple[int, ...]]:
+    """An order of the axes, and those to flip, that undo any flips and permutations of an uneven field."""
+    places = (np.arange(length) - (length - 1) / 2 for length in mass.shape)
+    leans = np.array([(np.moveaxis(mass, axis, -1) @ at).sum() for axis, at in enumerate(places)])
+    return np.lexsort((np.abs(leans), mass.shape)), tuple(np.flatnonzero(leans < 0).tolist())
 
 
 class Usual(NamedTuple):
@@ -61,17 +70,37 @@ class Noise:
         falloff = np.prod(np.array(self.correlation) ** (offsets[:, None] - offsets) ** 2, axis=-1)
         return correlated * falloff + (1 - correlated) * np.eye(len(offsets))
 
-    def sample(self, domain: Array) -> Array:
-        """A seeded draw at these voxels, `(dim, n)`."""
-        rng, draws = np.random.default_rng(0), []
-        box = bounding_box(domain)
-        for _ in self.covariance:
-            field = rng.choice(np.array([-1, 1], np.float32), domain[box].shape)
+    def sample(self, domain: Array, number: int = 0, frame: Array | None = None) -> Array:
+        """A seeded draw at these voxels, `(dim, n)`. It flips and permutes with the grid.
+
+        Each set of `DRAWS` numbers shares one white noise, under signs that are Walsh functions of the
+        number. Summed over a pair, the chance products of neighbours cancel, and over the set most of those
+        between a voxel's own coordinates. These products are most of a probe's error.
+
+        frame: orthonormal columns, along which the white noise is drawn. The draw then turns with them.
+        """
+        rng, box, dim = np.random.default_rng(number // DRAWS), bounding_box(domain), len(self.covariance)
+        inside = domain[box]
+        order, flipped = _posture(self.level[box] * inside)
+        shape = tuple(inside.shape[axis] for axis in order)
+        black = np.asarray(sum(np.indices(shape, sparse=True)) % 2, np.uint8)
+        shuffle = rng.integers(DRAWS // 2, size=shape, dtype=np.uint8)
+        walsh = np.array([(-1) ** (number & code).bit_count() for code in range(DRAWS)], np.float32)
+
+        def white(coordinate: int) -> Array:
+            signs = walsh[black + 2 * (shuffle ^ coordinate % (DRAWS // 2))]
+            field = rng.choice(np.array([-1, 1], np.float32), shape) * signs
+            return np.flip(field.transpose(np.argsort(order)), flipped)
+
+        draws = []
+        for field in map(white, range(dim)):
             for axis, correlation in enumerate(self.correlation):
                 if correlation > 0 and field.shape[axis] > 1:
                     field = ndimage.correlate1d(field, _kernel(correlation), axis, mode="wrap")
-            draws.append(field[domain[box]])
+            draws.append(field[inside])
         noise = np.array(draws) * self.level[domain]
         if self.ringing is not None:
-            noise += rng.choice([-1.0, 1.0], noise.shape) * np.sqrt(self.ringing[domain])
-        return np.linalg.cholesky(self.covariance) @ noise
+            noise += np.array([white(k)[inside] for k in range(dim)]) * np.sqrt(self.ringing[domain])
+        variances, axes = np.linalg.eigh(self.covariance)
+        root = (axes * np.sqrt(variances.clip(0))) @ axes.T
+        return (root if frame is None else root @ frame) @ noise

@@ -1,75 +1,84 @@
 """α from the data alone.
 
 For `nlmmse`, α is the noise level, which the noise model gives. For the other models it minimises Monte Carlo
-SURE, Stein's unbiased estimate of the error to the unknown truth (Ramani, Blu and Unser, 2008):
+SURE, Stein's unbiased estimate of the error to the unknown truth (Ramani, Blu and Unser, 2008). A trial
+restores the data, and the data nudged by a probe from the noise model. Its risk is the misfit to the data,
+plus twice how much of the probe the restoration lets through, less the noise.
 
-1. Take some tiles of a large problem, since a few thousand voxels settle the estimate.
-2. Draw a probe from the noise model, with its local level and its correlation, and nudge the data by it.
-3. For a trial α, restore the data and the nudged data. The risk is the misfit to the data, plus twice how
-   much of the probe the restoration lets through, less the noise.
-4. Walk downhill in α by a fixed ratio, and fit a parabola to the lowest three trials.
+1. A pilot walks downhill in α, on a few thousand voxels with one probe. It finds about where the minimum is,
+   how flat it is, and how many iterations a restoration needs there. A scan with little noise needs one.
+2. A fixed amount of work is shared out. The fewer the iterations, the more voxels are taken (`sample.py`),
+   and once all are, the more probes, whose errors cancel (`Noise.sample`).
+3. Three such trials around the pilot's α, further apart where the minimum is flat, give a parabola. All have
+   the same iterations, since a step in their number would be a step in the risk.
 """
 
 from collections.abc import Callable
 
 import numpy as np
-from scipy import ndimage
 from scipy.special import chdtri
 
 from mdrgui_engine.arrays import Array, blockwise, dot
 from mdrgui_engine.energies.models import MODELS, Energy
 from mdrgui_engine.energies.problem import Problem
-from mdrgui_engine.grid.mosaic import Mosaic
 from mdrgui_engine.grid.parts import is_large
-from mdrgui_engine.grid.states import State, mark_stranded
-from mdrgui_engine.noise.model import Noise
-from mdrgui_engine.noise.whole import noise_of_mosaic
+from mdrgui_engine.noise.model import DRAWS, Noise
+from mdrgui_engine.running.sample import Sample, Sampler
 from mdrgui_engine.settings import Settings
+from mdrgui_engine.solvers.iterate import Parameters
 from mdrgui_engine.solvers.patches import noise_level
-from mdrgui_engine.solvers.primal_dual import after_steps
+from mdrgui_engine.solvers.primal_dual import Descent
 from mdrgui_engine.tensors.components import to_components, to_tensors
 
-_SAMPLE = 9000  # known voxels
-_TILE = {1: 500, 2: 24, 3: 9}  # by the number of grid axes: some hundreds of voxels each
+_PILOT = 2500  # voxels: enough to find α to within one ratio
+_WORK = 290_000  # voxels times iterations, for each final trial: a brain at 3 mm is taken whole
+_LARGE_SHARE = 0.7  # of that, for a large problem
+_WORK_A_VOXEL = 22  # iterations, for each final trial: a small problem has to stay quick
+_OVERHEAD = 1.2  # iterations: what it costs to start a run and to judge it
 _RATIO = 1.5  # between trial values: the risk is close to a parabola over three of them
+_BEND = 0.15  # of the gain: a second difference of the risk that stands clear of the probes' error
+_REACH = 0.9  # of the way to the outer trials: a vertex beyond needs another trial
 _TRIALS = 12
-_ITERATIONS = 7  # for each trial: the risk settles long before the energy does
+_MOST_ITERATIONS = 7  # for each run: the risk settles long before the energy does
+_SETTLED = 0.15  # of the first move: a second one this short does not shift the risk's minimum
 _NUDGE = 0.2  # of the noise: small enough to be linear, and large beside the error of a short run
 _LEAST_NOISE = 1e-3  # of the mean distance between neighbours
 _TRACE_WEIGHT = 0.5  # FA and direction come from the other five components
 _ADDITIVE_CAP = 8  # smoothing moves the components at an edge far, and that is an error
 
 
-def _stand_in(problem: Problem) -> Problem:
-    mosaic = Mosaic(problem.states == State.KNOWN)
-    values, states = mosaic.of(problem.values.__getitem__), mosaic.of(problem.states.__getitem__)
-    mark_stranded(states)
-    noise = noise_of_mosaic(mosaic, problem.noise_in)
-    return Problem(
-        problem.manifold, values, states, problem.spacing, None, noise.__getitem__, None, problem.additive
-    )
+def _restored(problem: Problem, energy: Energy, iterations: int) -> Array:
+    descent, points = Descent(problem, Parameters(energy)), problem.data
+    for _ in range(_MOST_ITERATIONS):
+        earlier, points = points, descent.step(gap_below=-1).points
+        iterations -= points is not earlier  # a move that was refused does not count
+        if not iterations:
+            break
+    return points
 
 
-def _sample(problem: Problem) -> tuple[Problem, Array]:
-    """Some tiles of a large problem, and which of their known voxels keep all their neighbours."""
-    graph = problem.graph
-    if problem.measured.sum() <= 1.5 * _SAMPLE:
-        return problem, problem.measured
-    side, shape = _TILE[graph.axes], graph.domain.shape
-    tallies, known = graph.domain, problem.states == State.KNOWN
-    for axis, length in enumerate(shape):
-        starts = np.arange(0, length, side)
-        tallies, known = (np.add.reduceat(counts, starts, axis, np.int32) for counts in (tallies, known))
-    order = np.random.default_rng(0).permutation(np.flatnonzero(tallies))
-    chosen = np.zeros(tallies.shape, bool)
-    chosen.flat[order[: np.searchsorted(known.flat[order].cumsum(), _SAMPLE) + 1]] = True
-    kept = chosen[np.ix_(*(np.arange(length) // side for length in shape))]
-    states = problem.states * (kept & graph.domain)
-    mark_stranded(states)
-    part = Problem(problem.manifold, problem.values, states, problem.spacing, additive=problem.additive)
-    cut = ndimage.binary_dilation(graph.domain & ~kept, mask=kept)
-    counted = ~cut[part.graph.domain] & part.measured
-    return part, counted if counted.any() else part.measured
+def _settled(problem: Problem, energy: Energy) -> tuple[Array, int]:
+    """A restoration that one more iteration hardly moves, and its number of iterations."""
+    if not energy.data.softness:  # L1 data hold a voxel still until its duals have grown
+        return _restored(problem, energy, _MOST_ITERATIONS), _MOST_ITERATIONS
+    descent, points, iterations, way = Descent(problem, Parameters(energy)), problem.data, 0, 0.0
+    for _ in range(_MOST_ITERATIONS):
+        following, move = descent.step(gap_below=-1).points, descent.moves[problem.measured].mean()
+        # A run that has taken long converges slowly, and has more moves of this length to come.
+        if iterations and move * iterations**1.5 <= _SETTLED * way:
+            break
+        if following is not points:
+            points, iterations, way = following, iterations + 1, way + move
+    return points, max(iterations, 1)
+
+
+def _frame(tensors: Array) -> Array:
+    """Axes for the components that turn with the tensors: the principal ones, signed by their skew."""
+    components = to_components(tensors)
+    components /= np.linalg.norm(components, axis=0)
+    components -= components.mean(1, keepdims=True)
+    axes = np.linalg.eigh(components @ components.T)[1]
+    return axes * np.where(((axes.T @ components) ** 3).sum(1) < 0, -1, 1)
 
 
 class _Risk:
@@ -82,19 +91,30 @@ class _Risk:
     they do in FA, so that fluid does not decide.
     """
 
-    def __init__(self, problem: Problem, counted: Array, noise: Noise, least: float, outliers: float) -> None:
+    def __init__(
+        self, sample: Sample, settings: Settings, least: float, probes: range, iterations: int | None = None
+    ) -> None:
+        """`probes` are the numbers of their draws. By default each trial takes the iterations it needs."""
+        problem, noise, weight = sample
         manifold, domain = problem.manifold, problem.graph.domain
-        self._problem, self._additive = problem, problem.additive
+        self._problem, self._additive, self._settings = problem, problem.additive, settings
         if np.median(noise.variance(domain)[problem.measured]) < least**2:
             noise = Noise(np.full(domain.shape, least), np.eye(manifold.dim), (0.0,) * domain.ndim)
+        self._iterations = iterations
+        self.needed: dict[float, int] = {}  # iterations, by α
         self._level = np.sqrt(np.maximum(noise.variance(domain), least**2))
+        # An L1 data term is meant to move outliers, so for it fewer of the large moves go uncounted.
+        outliers = 0.02 if settings.energy(1).data.softness else 5e-4
         self._cap = chdtri(manifold.dim, outliers) * (_ADDITIVE_CAP if self._additive else 1)
-        self._nudged = problem.with_data(self._nudge(_NUDGE * noise.sample(domain)))
-        self._probe = self._between(problem.data, self._nudged.data) / _NUDGE
         scale = manifold.log_scale(problem.data) * self._additive
-        self._weight = counted * np.exp(np.median(scale[problem.measured]) - scale).clip(max=2) ** 2
+        self._weight = weight * np.exp(np.median(scale[problem.measured]) - scale).clip(max=2) ** 2
         if noise.from_fit:  # each voxel's level is then sure enough for the noisy ones to count for more
             self._weight *= (self._level / np.median(self._level[problem.measured])).clip(max=3)
+        frame = _frame(manifold.unpack(problem.data[:, problem.measured])) if self._additive else None
+        draws = (noise.sample(domain, number, frame) for number in probes)
+        self._nudged = [problem.with_data(self._nudge(_NUDGE * draw)) for draw in draws]
+        self._probes = [self._between(problem.data, nudged.data) / _NUDGE for nudged in self._nudged]
+        self._power = np.mean([self._weight @ dot(probe, probe) for probe in self._probes])
 
     def _nudge(self, by: Array) -> Array:
         manifold, data = self._problem.manifold, self._problem.data
@@ -112,19 +132,38 @@ class _Risk:
         way[:3] -= (1 - np.sqrt(_TRACE_WEIGHT)) * way[:3].mean(0)
         return way / self._level
 
-    def of(self, energy: Energy) -> float:
-        restored, nudged = (
-            after_steps(_ITERATIONS, one, energy).points for one in (self._problem, self._nudged)
-        )
-        passed = dot(self._between(restored, nudged), self._probe) / _NUDGE
-        moved = self._between(self._problem.data, restored)
+    def of(self, alpha: float) -> float:
+        problem, energy = self._problem, self._settings.energy(alpha)
+        if iterations := self._iterations:
+            restored = _restored(problem, energy, iterations)
+        else:
+            restored, iterations = _settled(problem, energy)
+        self.needed[alpha] = iterations
+        passed = sum(
+            dot(self._between(restored, _restored(nudged, energy, iterations)), probe)
+            for nudged, probe in zip(self._nudged, self._probes, strict=True)
+        ) / (_NUDGE * len(self._probes))
+        moved = self._between(problem.data, restored)
         risk = np.minimum(dot(moved, moved), self._cap) + 2 * passed
-        noise = self._weight @ dot(self._probe, self._probe)
-        return float(self._weight @ risk / noise - 1) if noise else 1.0
+        return float(self._weight @ risk / self._power - 1) if self._power else 1.0
 
 
-def _least(risk: Callable[[float], float], guess: float) -> float:
-    """Walk downhill in steps of a fixed ratio, then fit a parabola."""
+def _vertex(below: float, at: float, above: float, span: float) -> float:
+    """Of the parabola through three risks, in steps from the middle one. Infinite if it is no minimum.
+
+    A sharp minimum is a parabola in √α. A flat one, whose steps `span` two ratios, is one in log α.
+    """
+    step = _RATIO ** (span * max(1 - span / 2, 1e-3))
+    falling, rising = (at - below) / (1 - 1 / step), (above - at) / (step - 1)
+    if not rising > falling:
+        return np.inf
+    found = (1 + 1 / step) / 2 + (step - 1 / step) / 2 * falling / (falling - rising)
+    return float(np.log(found) / np.log(step)) if found > 0 else np.inf
+
+
+def _least(risk: Callable[[float], float], guess: float, span: float = 1.0) -> tuple[float, float]:
+    """Walk downhill in steps of `span` ratios. Returns the best α, and the span that suits its minimum."""
+    ratio = _RATIO**span
     # Where the result is worse than the input, the misfit is at its cap and the slope points the wrong way.
     # The first strides are short: an L1 data term helps in a narrow range, and does nothing below it.
     for stride in range(1, _TRIALS):
@@ -134,27 +173,39 @@ def _least(risk: Callable[[float], float], guess: float) -> float:
     risks = {0: first}
     while True:
         best = min(risks, key=risks.__getitem__)
+        for middle in (best, best - 1, best + 1):
+            if {middle - 1, middle, middle + 1} <= risks.keys():
+                below, at, above = (risks[middle + k] for k in (-1, 0, 1))
+                if abs(offset := _vertex(below, at, above, span)) <= _REACH:
+                    flatness = _BEND * (1 - risks[best]) / max(below - 2 * at + above, 1e-12)
+                    return guess * ratio ** (middle + offset), float(np.clip(flatness, 1, 4) ** 0.5)
         unseen = [k for k in (best - 1, best + 1) if k not in risks]
-        if not unseen:
-            below, at, above = (risks[best + k] for k in (-1, 0, 1))
-            return guess * _RATIO ** (best + (below - above) / (2 * (below - 2 * at + above) + 1e-12))
-        if len(risks) >= _TRIALS:
-            return guess * _RATIO**best
-        risks[unseen[0]] = risk(guess * _RATIO ** unseen[0])
+        if not unseen or len(risks) >= _TRIALS:
+            return guess * ratio**best, 1.0
+        risks[unseen[0]] = risk(guess * ratio ** unseen[0])
 
 
-def choose_alpha(problem: Problem, settings: Settings) -> float:
-    """To three digits, so that it can be typed in again."""
+def choose_alpha(problem: Problem, settings: Settings, seed: int = 0) -> float:
+    """To three digits, so that it can be typed in again. Other seeds show how much of it is luck."""
     if settings.energy(1).by_patches:
         return float(f"{noise_level(problem):.3g}")
-    if is_large(problem.graph.size):
-        problem = _stand_in(problem)
-    part, counted = _sample(problem)
+    sampler, size, first = Sampler(problem), problem.graph.size, seed * DRAWS
+    sample = sampler.whole() if size <= 2 * _PILOT else sampler.tiles(_PILOT, seed)
     # Even with no noise α stays positive, because holes have to be filled.
-    lengths = part.edge_lengths(part.data)
+    lengths, usual = sample.problem.edge_lengths(sample.problem.data), sample.noise.usual
     least = max(_LEAST_NOISE * lengths.sum() / max(lengths.size, 1), 1e-12)
-    # An L1 data term is meant to move outliers, so for it fewer of the large moves go uncounted.
-    outliers = 0.02 if settings.energy(1).data.softness else 5e-4
-    risk = _Risk(part, counted, problem.noise, least * problem.noise.usual.unit, outliers)
-    guess = MODELS[settings.model].first_guess(max(problem.noise.typical / problem.noise.usual.unit, least))
-    return float(f"{_least(lambda alpha: risk.of(settings.energy(alpha)), guess):.3g}")
+    pilot = _Risk(sample, settings, least * usual.unit, range(first, first + 1))
+    guess, span = _least(pilot.of, MODELS[settings.model].first_guess(max(usual.level / usual.unit, least)))
+
+    iterations = pilot.needed[min(pilot.needed, key=lambda alpha: abs(np.log(alpha / guess)))]
+    work = min(_WORK / size, _WORK_A_VOXEL * (1 + span) / 2)  # a flat minimum needs more probes
+    if work >= _WORK_A_VOXEL:  # a single iteration leaves α some per cent high, and a second is cheap here
+        iterations = max(iterations, 2)
+    elif is_large(size):  # finding its tiles and their noise has a cost too
+        work *= _LARGE_SHARE
+    runs = work / (iterations + _OVERHEAD)  # of the whole, for each trial
+    # Tiles spend much on their rims, so the whole is worth a little more work.
+    sample = sampler.whole() if runs > 1.7 else sampler.tiles(runs * size / 2, seed)
+    probes = min(int(runs // 2) * 2, DRAWS) if runs > 3 else 1  # in pairs
+    risk = _Risk(sample, settings, least * usual.unit, range(first, first + probes), iterations)
+    return float(f"{_least(risk.of, guess, span)[0]:.3g}")

@@ -1,0 +1,137 @@
+"""The voxels on which α is tried: all of a problem's, or tiles that stand for them.
+
+1. Divide the tissue's bounding box into tiles, alike from both ends of each axis.
+2. Sort the tiles by their roughness, which tells noise levels and kinds of tissue apart.
+3. Take them at even steps of their summed voxels, and weigh each by the inverse of its chance. This is
+   systematic sampling with probability proportional to size.
+4. Give each a rim that is restored but not counted, since its voxels have lost neighbours.
+
+No step knows of the empty voxels around the tissue, of the order or direction of the axes, or of the frame
+that the values are in.
+"""
+
+from dataclasses import replace
+from functools import cached_property, reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from mdrgui_engine.arrays import Array, blockwise, gather
+from mdrgui_engine.energies.problem import Problem
+from mdrgui_engine.grid.parts import Part, bounding_box, is_large, widened
+from mdrgui_engine.grid.states import State, mark_stranded
+from mdrgui_engine.noise.model import Noise
+
+# By the number of long axes: a tile's side, its rim, and the stride at which its roughness is read. Smaller
+# tiles would be mostly rim, and larger ones too few. The strides leave some dozens of voxels in each.
+_TILES = {1: (400, 20, 8), 2: (12, 1, 2), 3: (8, 1, 2)}
+
+
+class Sample(NamedTuple):
+    problem: Problem
+    noise: Noise  # on its grid
+    weight: Array  # of each of its voxels: how many known ones it stands for
+
+
+def _borders(length: int, side: int) -> Array:
+    """Of tiles of about this side. They are the same from either end, for which the middle one may give."""
+    count = max(round(length / side), 1)
+    count += length % 2 > count % 2
+    first = np.arange((count + 1) // 2) * length // count
+    return np.concatenate([first, [length // 2] * (1 - count % 2), length - first[::-1]]).astype(int)
+
+
+def _stacked(pieces: list[Array], axis: int) -> Array:
+    """One after the other along this axis, with zeros between them."""
+    shape = np.max([piece.shape for piece in pieces], axis=0)
+    starts = np.cumsum([0] + [piece.shape[axis] + 1 for piece in pieces])
+    shape[axis] = starts[-1] - 1
+    stack = np.zeros(shape, pieces[0].dtype)
+    for start, piece in zip(starts, pieces, strict=False):
+        corner = start * (np.arange(piece.ndim) == axis)
+        stack[tuple(map(slice, corner, corner + piece.shape))] = piece
+    return stack
+
+
+class Sampler:
+    """Of a problem that has a known voxel."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._box = problem, bounding_box(problem.graph.domain)
+        self._known = problem.states[self._box] == State.KNOWN
+        self._axes = [axis for axis, length in enumerate(self._known.shape) if length > 1] or [0]
+        side, self._rim, self._stride = _TILES[len(self._axes)]
+        if is_large(problem.graph.size):  # where a pass over so many voxels would outweigh the trials
+            self._stride = side // 2 if is_large(problem.graph.size / 4) else side // 3
+        self._borders = [_borders(length, side) for length in self._known.shape]
+
+    def whole(self) -> Sample:
+        part, _ = self._problem.restricted(self._box)
+        return Sample(part, self._problem.noise_in(self._box), part.measured.astype(float))
+
+    def _roughness(self) -> Array:
+        """Of each tile: the mean root of the distance between neighbours, in which an edge counts little."""
+        problem, known = self._problem, self._known
+        number, shape = problem.graph.number[self._box], [len(borders) - 1 for borders in self._borders]
+        lines = [
+            np.flatnonzero(np.minimum(k := np.arange(n), k[::-1]) % self._stride == 0) for n in known.shape
+        ]
+        found = np.nonzero(known[np.ix_(*lines)])
+        tails = np.array([line[index] for line, index in zip(lines, found, strict=True)])
+        along = [np.searchsorted(b, at, "right") - 1 for b, at in zip(self._borders, tails, strict=True)]
+        tiles, sums = np.ravel_multi_index(along, shape), np.zeros((2, np.prod(shape)))
+        for axis in self._axes:
+            heads = tails.copy()
+            heads[axis] += np.sign(known.shape[axis] - 1 - 2 * tails[axis])  # towards the middle
+            linked = known[tuple(heads)] & (heads[axis] != tails[axis])
+            lengths = blockwise(
+                lambda i, j: problem.manifold.distance(gather(problem.data, i), gather(problem.data, j)),
+                *(number[tuple(ends[:, linked])] for ends in (tails, heads)),
+            )
+            sums += [np.bincount(tiles[linked], each, sums.shape[1]) for each in (np.sqrt(lengths), None)]
+        return sums[0] / np.maximum(sums[1], 1)
+
+    @cached_property
+    def _tiles(self) -> tuple[Array, Array]:
+        """The places of those with known voxels, from the smoothest on, and how many they have."""
+        counts = reduce(
+            lambda counts, axis: np.add.reduceat(counts, self._borders[axis][:-1], axis, np.int32),
+            range(self._known.ndim),
+            self._known,
+        )
+        order = np.lexsort((counts.ravel(), self._roughness()))
+        order = order[counts.flat[order] > 0]
+        return np.transpose(np.unravel_index(order, counts.shape)), counts.flat[order]
+
+    def _noise(self, boxes: list[Part], axis: int) -> Noise:
+        problem = self._problem
+        # A box's noise reads far around it, so only a very large image is cheaper box by box.
+        noise_in = problem.noise_in if is_large(problem.graph.size / 3) else problem.noise.__getitem__
+        pieces = [noise_in(box) for box in boxes]
+        ringing = [piece.ringing for piece in pieces if piece.ringing is not None]
+        level = _stacked([piece.level for piece in pieces], axis)
+        return replace(pieces[0], level=level, ringing=_stacked(ringing, axis) if ringing else None)
+
+    def tiles(self, voxels: float, seed: int = 0) -> Sample:
+        """With about this many voxels, rims included."""
+        problem, (places, counts) = self._problem, self._tiles
+        sides = np.array([np.diff(borders).mean() for borders in self._borders])
+        growth = np.prod(np.minimum(sides + 2 * self._rim, self._known.shape) / sides)
+        growth *= problem.graph.size / counts.sum()
+        chances = np.minimum(counts * (voxels / growth / (counts.astype(float) ** 2).sum()), 1)
+        chances *= max(1 / chances.sum(), 1)
+        start = (0.5 + seed * (5**0.5 - 1) / 2) % 1
+        taken = np.diff(np.floor(start + np.append(0, chances.cumsum()))) > 0
+        corner, boxes, weights = np.array([one.start for one in self._box]), [], []
+        for place, chance in zip(places[taken], chances[taken], strict=True):
+            tile = tuple(slice(*borders[k : k + 2]) for borders, k in zip(self._borders, place, strict=True))
+            around, within = widened(tile, self._rim, self._known.shape)
+            weights.append(np.zeros(self._known[around].shape))
+            weights[-1][within] = self._known[tile] / chance
+            first = corner + [one.start for one in around]
+            boxes.append(tuple(map(slice, first.tolist(), (first + weights[-1].shape).tolist())))
+        axis = int(np.argmax(self._known.shape))
+        values, states = (_stacked([a[box] for box in boxes], axis) for a in (problem.values, problem.states))
+        mark_stranded(states)
+        part = Problem(problem.manifold, values, states, problem.spacing, additive=problem.additive)
+        return Sample(part, self._noise(boxes, axis), _stacked(weights, axis)[part.graph.domain])
