@@ -9,8 +9,8 @@ plus twice how much of the probe the restoration lets through, less the noise.
    how flat it is, and how many iterations a restoration needs there. A scan with little noise needs one.
 2. A fixed amount of work is shared out. The fewer the iterations, the more voxels are taken (`sample.py`),
    and once all are, the more probes, whose errors cancel (`Noise.sample`).
-3. Three such trials around the pilot's α, further apart where the minimum is flat, give a parabola. All have
-   the same iterations, since a step in their number would be a step in the risk.
+3. Three such trials around the pilot's α, give a parabola. On a small image they are further apart where
+   the minimum is flat. All have the same iterations, since a step in their number is a step in the risk.
 """
 
 from collections.abc import Callable
@@ -198,6 +198,10 @@ def choose_alpha(problem: Problem, settings: Settings, seed: int = 0) -> float:
     guess, span = _least(pilot.of, MODELS[settings.model].first_guess(max(usual.level / usual.unit, least)))
 
     iterations = pilot.needed[min(pilot.needed, key=lambda alpha: abs(np.log(alpha / guess)))]
+    if iterations > 2:  # slow to settle, and the upper trial is slower than the pilot's best
+        iterations = max(iterations, 4)
+    if size > 2 * _PILOT:  # a few tiles cannot tell how flat the minimum is
+        span = 1.0
     work = min(_WORK / size, _WORK_A_VOXEL * (1 + span) / 2)  # a flat minimum needs more probes
     if work >= _WORK_A_VOXEL:  # a single iteration leaves α some per cent high, and a second is cheap here
         iterations = max(iterations, 2)
