@@ -42,6 +42,7 @@ class Reading:
     source: tuple[str, ...] = ()  # what `load` was given
     options: Options = field(default_factory=Options)
     files: tuple[FileRead, ...] = ()  # all that were read: headers, data, sidecars and masks
+    beside: tuple[str, ...] = ()  # all that a reader would look at, so that a new one is noticed
     release: str = __version__  # that read them; empty in a project that does not record it
 
     @property

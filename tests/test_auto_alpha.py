@@ -1,7 +1,5 @@
 """The automatic α does not depend on how an image is laid out, and little on its seed."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from scipy import linalg, ndimage
@@ -101,11 +99,3 @@ def test_a_set_of_probes_cancels_its_chance_products():
     draws = np.array([noise.sample(domain, number).reshape(4, 9, 8) for number in range(DRAWS)])
     assert not np.einsum("kixy,kjxy->ijxy", draws[:2, :, 1:], draws[:2, :, :-1]).any()
     assert not np.einsum("kixy,kjxy->ijxy", draws, draws)[~np.eye(4, dtype=bool)].any()
-
-
-def test_a_probe_flips_and_permutes_with_the_grid():
-    level = np.random.default_rng(0).uniform(1, 2, (8, 8, 5))
-    noise, domain = Noise(level, np.eye(1), (0.5, 0.0, 0.3)), np.ones(level.shape, bool)
-    moved = replace(noise, level=level[::-1].T, correlation=(0.3, 0.0, 0.5))
-    expected = noise.sample(domain).reshape(level.shape)[::-1].T
-    np.testing.assert_allclose(moved.sample(domain.T).reshape(5, 8, 8), expected, atol=1e-5)

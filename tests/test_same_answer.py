@@ -181,6 +181,16 @@ def test_air_outside_a_mask_does_not_spoil_the_noise(air, model):
     assert np.array_equal(found.values[tissue], expected.values[tissue])
 
 
+def test_a_box_in_a_scan_with_air_has_the_noise_of_all_its_tissue():
+    image = load(samples.with_air((60, 16, 8)))
+    along, across = np.indices((60, 16, 8))[:2]
+    tissue = (along >= 15) & (along < 45) & (across >= 2) & (across < 14)
+    image.values[along < 25] *= 1.5  # so that the box alone would have another
+    image.values[along < 25] += 8e-4 * np.eye(3) * tissue[along < 25, None, None]
+    whole, part = (mdrgui.restore(image, model="nlmmse", mask=m) for m in (tissue, tissue & (along < 25)))
+    assert part.alpha == pytest.approx(whole.alpha, rel=0.03)
+
+
 def test_a_chamber_stays_outside_in_a_region_and_in_a_slice():
     radius = np.linalg.norm(np.indices((24, 24, 4))[:2] - 11.5, axis=0)
     wall = (radius > 6) & (radius < 11)

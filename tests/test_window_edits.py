@@ -47,7 +47,7 @@ def hold(monkeypatch, owner, name):
 
 @pytest.fixture
 def slow_reading(monkeypatch):
-    return hold(monkeypatch, open_document, "reread")
+    return hold(monkeypatch, open_document, "reread_or_blame")
 
 
 @pytest.fixture
@@ -168,7 +168,9 @@ def test_a_project_that_is_saved_during_a_refit_finishes_it(user, scan, slow_rea
 
 def test_closing_does_not_wait_for_a_reading_that_cannot_stop(user, scan, answers, monkeypatch):
     begun, go = threading.Event(), threading.Event()
-    monkeypatch.setattr(open_document, "reread", lambda image, asked: (begun.set(), go.wait(60), image)[-1])
+    monkeypatch.setattr(
+        open_document, "reread_or_blame", lambda image, asked: (begun.set(), go.wait(60), image)[-1]
+    )
     user.do("best")
     wait(begun.is_set)
     answers.append("Discard")
@@ -213,11 +215,14 @@ def test_the_command_survives_an_export_over_its_input(user, answers, cli):
     np.testing.assert_allclose(found.values, user.document.outcome.values(), atol=1e-9)
 
 
-@pytest.mark.parametrize("model", ["Total variation", "TV with L1 data"])
-def test_among_several_minimisers_the_window_finds_the_commands(user, cli, model):
+@pytest.mark.parametrize(
+    ("model", "solver"),
+    [("Total variation", "Primal-dual"), ("TV with L1 data", "Primal-dual"), ("Quadratic", "CPPA")],
+)
+def test_where_the_start_matters_the_window_finds_what_the_command_does(user, cli, model, solver):
     user.open(samples.diffusion(GRID).path)
     controls = user.window.controls
-    controls.solver.setCurrentText("Primal-dual")
+    controls.solver.setCurrentText(solver)
     controls.model.setCurrentText(model)
     user.do("rectangle")
     user.drag((3, 3), (8, 7))
@@ -304,6 +309,12 @@ def test_the_table_of_regions_is_saved_for_the_present_controls(user, scan, answ
     tissue, fresh = user.document.image.values.any((3, 4)), solve(user.document.task).restored()
     assert float(row["fa_mean_after"]) == pytest.approx(fresh.map("fa")[tissue].mean(), rel=1e-3)
     assert float(row["restored"]) == tissue[:, :, 2].sum() / tissue.sum()
+    user.runner.set_running(False)
+    user.window.controls.sliders["alpha"].field.setValue(1)
+    answers += ["a.csv", "No"]
+    dialog.save.click()
+    user.finish_jobs()
+    assert [row["restored"] for row in csv.DictReader(Path("a.csv").read_text().splitlines())] == ["0.0"]
 
 
 def test_a_cancelled_table_shows_no_old_rows_and_the_next_file_gets_its_own(user, scan, monkeypatch):
@@ -349,6 +360,10 @@ def test_a_finished_volume_outlives_a_look_at_one_slice_and_a_project(user, scan
     assert (user.document.settled, user.document.outcome) == (True, volume)
     user.finish_jobs()
     user.open("a.mdrgui")
+    user.do("save")
+    user.finish_jobs()
+    with pytest.warns(UserWarning, match="also keeps a finished volume"):
+        mdrgui.load("a.mdrgui")
     scope.setCurrentText("Whole volume")
     assert (user.document.settled, user.document.unsaved) == (True, False)
     np.testing.assert_allclose(user.document.outcome.values(), volume.values(), rtol=1e-10, atol=1e-18)
@@ -435,3 +450,60 @@ def test_a_solver_that_ends_by_itself_has_no_plot_of_convergence(user, scan):
 def test_a_project_of_release_1_1_is_repeated_by_its_command(user, cli):
     user.open(ROOT / "tests" / "data" / "version1-optional-fields.mdrgui")
     np.testing.assert_allclose(copied(user, cli).values, user.document.outcome.values(), atol=2e-5)
+
+
+def test_a_failed_edit_takes_no_other_with_it(user, scan, slow_reading):
+    user.document.edit_reading(convention="fsl,flip-z")
+    user.document.edit_reading(b_max=100)
+    user.do("best")
+    slow_reading.set()
+    at_rest(user)
+    assert "fewer than six" in user.messages()[0]
+    assert reading_of(user.document.image).options.given() == {"convention": "fsl,flip-z", "robust": True}
+    user.do("undo")
+    user.do("undo")
+    assert (user.document.work.reading.options.given(), user.document.can_undo) == ({}, False)
+
+
+@pytest.mark.parametrize("how", ["cancelled", "failed"])
+def test_an_undo_whose_refit_does_not_come_about_is_taken_back(user, scan, slow_reading, how):
+    user.document.edit_reading(convention="fsl,flip-z")
+    user.do("best")
+    slow_reading.set()
+    at_rest(user)
+    before = user.document.work
+    slow_reading.clear()
+    user.do("undo")
+    if how == "failed":
+        scan.unlink()
+        slow_reading.set()
+        user.finish_jobs()
+        assert user.messages()
+    user.do("cancel")
+    assert (user.document.image, user.document.outcome, user.document.can_undo) == (
+        before.image,
+        before.outcome,
+        True,
+    )
+
+
+def test_esc_leaves_what_was_tuned_during_the_refit(user, scan, slow_reading):
+    user.do("best")
+    user.window.controls.sliders["alpha"].field.setValue(0.3)
+    user.do("cancel")
+    assert (user.document.settings.alpha, user.document.work.rereading) == (0.3, False)
+
+
+def test_the_command_does_not_take_gradients_that_have_appeared_since(user, scan, cli):
+    np.savetxt("dwi.b", np.column_stack([samples.BVECS[:, ::-1], samples.BVALS]))
+    np.testing.assert_allclose(copied(user, cli).values, user.document.outcome.values(), atol=1e-9)
+
+
+def test_running_on_beyond_max_iter_is_part_of_the_command(user, scan, cli):
+    user.do("reset")
+    user.document.set_settings(solver="cppa", max_iter=3)
+    for _ in range(2):
+        user.do("run")
+        user.settle()
+    assert (user.document.outcome.iterations, "Result · not converged" in texts_of(user)) == (6, True)
+    np.testing.assert_allclose(copied(user, cli).values, user.document.outcome.values(), atol=1e-9)

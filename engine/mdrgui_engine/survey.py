@@ -10,6 +10,7 @@ import threading
 import numpy as np
 
 from mdrgui_engine.arrays import Array
+from mdrgui_engine.estimators.masking import tissue_among_air
 from mdrgui_engine.grid.parts import Part, intersection, neighbour_pairs, thinned
 from mdrgui_engine.grid.states import State, classify, mark_stranded, sizes_of, typical_of
 from mdrgui_engine.manifolds import Manifold
@@ -18,6 +19,7 @@ from mdrgui_engine.noise.whole import WholeNoise
 
 _ENOUGH = 30  # pairs of neighbours
 _SIZE_STEP = 100.0  # sizes count against 1e-5 of the typical one, which a mask need not move by less
+_MOST = 0.6  # of the tissue that can be found, which has some scalp: a region with more is a brain mask
 _UNLIKE = 4.0  # times as rough, or as smooth. A brain's parts differ by up to 2, and air by far more.
 
 
@@ -46,7 +48,9 @@ class Survey:
         self._sizes = sizes[self._sampled]
         self._states = {0: classify(manifold, values, limit, self.typical)}  # by steps of the typical size
         self._measuring = threading.Lock()
-        self._noises: dict[bool, tuple[Array, WholeNoise]] = {}  # the plain one, and the last with masks
+        self._noises: dict[
+            bool, tuple[Array, Array | None, WholeNoise]
+        ] = {}  # the plain one, and the last with masks
 
     def _unmasked(self, region: Array | None, inpaint: Array | None) -> Array:
         """The states before any mask. Rubbish under the masks has no say in what a typical size is."""
@@ -83,12 +87,23 @@ class Survey:
         found = np.sort(np.concatenate(lengths))
         return float(found[len(found) // 2]) if len(found) >= _ENOUGH else np.nan
 
-    def _leaves_out_air(self, states: Array, region: Array) -> bool:
-        present = states != State.OUTSIDE
-        if not (present & ~region).any():
+    def _is_unlike(self, states: Array, region: Array, others: Array) -> bool:
+        if not (others := others & ~region).any():
             return False
-        inside, outside = (self._roughness(states, present & side) for side in (region, ~region))
+        inside, outside = (
+            self._roughness(states, side) for side in (region & (states != State.OUTSIDE), others)
+        )
         return outside > _UNLIKE * inside or inside > _UNLIKE * outside
+
+    def _measured_in(self, states: Array, region: Array) -> Array | None:
+        """Everywhere, unless there is air. Then a region that masks the tissue, or else all tissue."""
+        if not self._is_unlike(states, region, states != State.OUTSIDE):
+            return None
+        if self._additive:
+            tissue = tissue_among_air(self._values, states == State.KNOWN).tissue
+            if (tissue & region).sum() < _MOST * tissue.sum() and not self._is_unlike(states, region, tissue):
+                return tissue | region
+        return region
 
     def known(self, region: Array | None = None, inpaint: Array | None = None) -> Array:
         return intersection(
@@ -98,11 +113,13 @@ class Survey:
     def noise(self, region: Array | None = None, inpaint: Array | None = None) -> WholeNoise:
         states = self._unmasked(region, inpaint)
         states = states if inpaint is None else states * ~inpaint
-        tissue = region if region is not None and self._leaves_out_air(states, region) else None
+        tissue = None if region is None else self._measured_in(states, region)
         known = intersection(states == State.KNOWN, tissue)
+        within = None if tissue is None or tissue is region else region  # found tissue has some scalp
         plain = np.array_equal(known, self._states[0] == State.KNOWN)
         with self._measuring:  # a second thread waits for the first one's
-            if not (plain in self._noises and np.array_equal(self._noises[plain][0], known)):
-                found = WholeNoise(self._manifold, self._values, known, self._additive, self._fitted)
-                self._noises[plain] = known, found
-            return self._noises[plain][1]
+            kept = self._noises.get(plain)
+            if not (kept and np.array_equal(kept[0], known) and kept[1] is within):
+                found = WholeNoise(self._manifold, self._values, known, self._additive, self._fitted, within)
+                kept = self._noises[plain] = known, within, found
+            return kept[2]

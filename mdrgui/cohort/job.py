@@ -14,9 +14,9 @@ from mdrgui.document.state.outcome import Outcome, solve
 from mdrgui.document.state.task import Task
 from mdrgui.document.storing.opening import open_image
 from mdrgui.formats.common.files import about, check_readable, digest_of, noting_files
-from mdrgui.formats.gradients import find_beside
-from mdrgui.formats.registry import read_file, split_name
+from mdrgui.formats.registry import read_file
 from mdrgui.image import reading_of, warnings_of, with_meta
+from mdrgui.reading.loading import companions
 from mdrgui.reading.masks import read_labels, region_for
 from mdrgui.version import __version__
 from mdrgui.writing.saving import check_maps, check_output, map_path, save_image, save_map
@@ -65,10 +65,7 @@ def _fingerprint(job: Job, files: list[str]) -> str:
     Files count by their contents alone, so a study can be moved.
     """
     named = [path for path in (job.source, job.region, *job.options.values()) if isinstance(path, Path)]
-    sidecar = job.source.with_name(split_name(job.source)[0] + ".json")
-    beside = [find_beside(job.source, kind) for kind in ("bval", "bvec", "b")] if job.source.is_file() else []
-    within = sorted(job.source.rglob("*")) if job.source.is_dir() else []
-    paths = {*named, *map(Path, files), sidecar, *filter(None, beside), *within}
+    paths = {*named, *map(Path, files), *companions(job.source)}
     digests = {path: _digest(path) for path in paths if path.is_file() and path.stat().st_size}
     contents, roles = sorted(set(digests.values())), [digests.get(path, "") for path in named]
     plain = sorted((name, "" if isinstance(value, Path) else value) for name, value in job.options.items())

@@ -2,6 +2,7 @@
 
 import operator
 from collections import deque
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from enum import Flag, auto
 from pathlib import Path
@@ -10,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from mdrgui.document.events import Event
-from mdrgui.document.state.history import History
+from mdrgui.document.state.history import Fields, History
 from mdrgui.document.state.masks import Masks
 from mdrgui.document.state.outcome import Outcome
 from mdrgui.document.state.planes import Plane
@@ -20,6 +21,7 @@ from mdrgui.document.state.work import Work
 from mdrgui.image import Image, meta_of, reading_of, survey_of
 from mdrgui.provenance import Reading
 from mdrgui_engine.arrays import Array
+from mdrgui_engine.running.stopping import Stop
 from mdrgui_engine.settings import Settings, solvers_for
 
 _RECENT = 2  # finished results that are kept: an edit's, and the one that its undo wants back
@@ -68,6 +70,7 @@ class Document:
     def __init__(self, work: Work, path: Path | None = None, unsaved: bool = False) -> None:
         self.changed: Event[Change] = Event()
         self._path, self._history = path, History()
+        self._way_back: list[Callable[[Work], Fields]] = []  # from an undo or redo that waits for files
         self._recent: deque[Outcome] = deque(maxlen=_RECENT)
         self._plane = Plane(work.image, work.view)
         self._work, self._task = self._answered(work)
@@ -188,6 +191,8 @@ class Document:
         before, earlier, work = self._work, self._task, replace(self._work, **fields)
         if work.image is not before.image:
             self._recent.clear()
+        if work.reading is not before.reading or work.masks is not before.masks:
+            self._way_back = []
         if work.image is not before.image or work.view is not before.view:
             self._plane = Plane(work.image, work.view)
         self._work, self._task = self._answered(work, earlier)
@@ -242,7 +247,7 @@ class Document:
         reading = work.reading.edited(robust=True) if meta_of(work.image).fitted else work.reading
         best = {"settings": replace(work.settings, **_BEST), "solver_was_picked": False, "whole_volume": True}
         if reading != work.reading or any(getattr(work, name) != value for name, value in best.items()):
-            self._history.record_reading(work, reading, tuple(best))
+            self._history.record_reading(work, reading, best)
             self._apply(reading=reading, **best)
 
     def set_mask(self, kind: str, mask: Array, stroke: bool = False) -> None:
@@ -254,13 +259,18 @@ class Document:
     def end_stroke(self) -> None:
         self._history.end_stroke()
 
+    def _replay(self, step: Callable[[Work], Fields], back: Callable[[Work], Fields]) -> None:
+        waiting = self._way_back
+        self._apply(**step(self._work))
+        self._way_back = [*waiting, back] if self._work.rereading else []
+
     def undo(self) -> None:
         if self.can_undo:
-            self._apply(**self._history.undone(self._work))
+            self._replay(self._history.undone, self._history.redone)
 
     def redo(self) -> None:
         if self.can_redo:
-            self._apply(**self._history.redone(self._work))
+            self._replay(self._history.redone, self._history.undone)
 
     def edit_reading(self, step: str = "", **options: Any) -> None:
         """Ask for another reading, on top of any that is on its way. Someone has to `accept_image` for it.
@@ -268,18 +278,29 @@ class Document:
         Edits of one `step` in a row are undone together.
         """
         if (reading := self._work.reading.edited(**options)) != self._work.reading:
-            self._history.record_reading(self._work, reading, name=step)
+            self._history.record_reading(self._work, reading, {}, step)
             self._apply(reading=reading)
 
     def take_present_files(self) -> None:
         """Have the reading that is on its way take the files as they are, although they have changed."""
         self._apply(reading=self._work.reading.of_present_files())
 
-    def cancel_reading(self, keep_settings: bool = False) -> None:
-        """Take back the edits that are on their way, and unless asked what they did to the settings."""
+    def cancel_reading(self) -> None:
+        """Take back the edits that are on their way, or the undo or redo that asked for them."""
+        for back in self._way_back[::-1]:
+            self._apply(**back(self._work))
         if self._work.rereading:
-            others = self._history.withdrawn(self._work)
-            self._apply(reading=reading_of(self.image), **({} if keep_settings else others))
+            self._apply(reading=reading_of(self.image), **self._history.withdrawn(self._work))
+
+    def drop_options(self, names: Collection[str]) -> None:
+        """These cannot be read as they are asked. The other edits go on, and so do the settings of all."""
+        if self._way_back or not names:
+            self.cancel_reading()
+        elif self._work.rereading:
+            own = reading_of(self.image)
+            options = {name: getattr(own.options, name) for name in names}
+            self._history.amend(self._work, options)
+            self._apply(reading=replace(own, options=self._work.reading.edited(**options).options))
 
     def accept_image(self, asked: Reading, image: Image) -> None:
         """Take the image of a reading, unless another has been asked since. The masks stay."""
@@ -316,7 +337,9 @@ class Document:
 
     def carry_on(self) -> None:
         """Count the result as unfinished, so that the solver goes on from it."""
-        if self.outcome and self.settled:
+        if self.outcome and self.settled and self.outcome.stop is Stop.MAX_ITER:
+            self.set_settings(max_iter=2 * self.settings.max_iter)  # so that a command can say so too
+        elif self.outcome and self.settled:
             self._forget(self.outcome, replace(self.outcome, stop=None))
 
     def forget_result(self) -> None:

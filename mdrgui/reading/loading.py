@@ -12,6 +12,7 @@ from mdrgui.formats.common.base import FileArray, Hints, checked_affine
 from mdrgui.formats.common.conventions import parse_convention
 from mdrgui.formats.common.files import about, parsing
 from mdrgui.formats.dicom import converted, is_dicom
+from mdrgui.formats.gradients import find_beside
 from mdrgui.formats.registry import SUFFIXES, format_of, read_file, split_name
 from mdrgui.image import Image, geometry_of, meta_of, with_meta, with_notes
 from mdrgui.notes import Note, Topic
@@ -154,3 +155,14 @@ def load_files(paths: Sequence[Path], options: Options) -> Image:
             image = from_several(list(paths), options) if len(paths) > 1 else _from_file(paths[0], options)
         geometry_of(image)
     return image
+
+
+def companions(source: Path) -> list[Path]:
+    """The files beside or below a source that a reader looks for, whether or not it then uses them."""
+    if source.is_dir():
+        return [path for path in sorted(source.rglob("*")) if path.is_file()]
+    if not source.is_file():
+        return []
+    found = [find_beside(source, kind) for kind in ("bval", "bvec", "b")]
+    sidecar = source.with_name(split_name(source)[0] + ".json")
+    return [path for path in (*found, sidecar) if path and path.is_file()]

@@ -68,6 +68,8 @@ class Scene:
             return ""
         if not document.settled:
             return "unfinished" if document.up_to_date or outcome.task.draft else "out of date"
+        if not outcome.converged:
+            return "not converged"
         shows_more = self.camera.three_d or self.camera_of(role).plane.slice != outcome.task.only
         return f"slice {outcome.task.only} only" if outcome.task.only and shows_more else ""
 

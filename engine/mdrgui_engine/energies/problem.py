@@ -78,14 +78,19 @@ class Problem:
     def noise(self) -> Noise:
         return self.noise_in(())
 
-    def restricted(self, box: Part, kept: Array | bool = True) -> tuple["Problem", Array]:
-        """The problem of the voxels in a box that are `kept`, and their numbers in this one."""
-        other, domain = copy.copy(self), self.graph.domain[box] & kept
-        number = self.graph.number[box][domain].astype(np.intp)
-        other.graph, other.data = Graph(domain, self.spacing), gather(self.data, number)
-        other.values, other.states = self.values[box], self.states[box] * domain
+    def rearranged(
+        self, arrange: Callable[[Array], Array], spacing: tuple[float, ...], kept: Array | bool = True
+    ) -> tuple["Problem", Array]:
+        """With each array on the grid cut or turned alike, and its `kept` voxels' numbers in this problem."""
+        other, domain = copy.copy(self), arrange(self.graph.domain) & kept
+        number = arrange(self.graph.number)[domain].astype(np.intp)
+        other.graph, other.data, other.spacing = Graph(domain, spacing), gather(self.data, number), spacing
+        other.values, other.states = arrange(self.values), arrange(self.states) * domain
         other.measured, other.anchored = self.measured[number], self.anchored[number]
         return other, number
+
+    def restricted(self, box: Part, kept: Array | bool = True) -> tuple["Problem", Array]:
+        return self.rearranged(lambda array: array[box], self.spacing, kept)
 
     def placed(self, values: Array, box: Part) -> "Problem":
         """This problem of a box, on the grid of the whole image's `values`."""

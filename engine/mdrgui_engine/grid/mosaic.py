@@ -35,7 +35,7 @@ class Mosaic:
         side, voxels = _PIECES[max(int(np.count_nonzero(lengths > 1)), 1)]
         self._sides, self._axis = np.minimum(lengths, side), int(lengths.argmax())
         most = lengths // self._sides
-        share = min(voxels / max(np.count_nonzero(wanted), 1), 1) ** (1 / max(np.count_nonzero(most > 1), 1))
+        share = min(voxels / int(wanted.sum()), 1) ** (1 / max(int((most > 1).sum()), 1))
         while True:
             counts = np.rint(most * share).clip(1, most).astype(int)
             starts = [_starts(*along) for along in zip(box, self._sides.tolist(), counts, strict=True)]

@@ -20,6 +20,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from mdrgui_engine.arrays import Array, blockwise, dot, gather
+from mdrgui_engine.grid.parts import neighbour_pairs
 from mdrgui_engine.manifolds import Manifold
 from mdrgui_engine.noise import fields
 from mdrgui_engine.tensors.components import to_components
@@ -68,6 +69,17 @@ class _Differences:
         )
         return fields.on_grid(logs / self.unit, both)
 
+    def roughness(self, axis: int) -> float:
+        """The median distance between neighbours along it."""
+        ends = [self._number[0][index].astype(int) for index in neighbour_pairs(self._known, axis)]
+        return fields.median_of(self._manifold.distance(*(gather(self._points, end) for end in ends)))
+
+    def in_order(self, axes: list[int]) -> list[int]:
+        """The roughest first, where the first is special, so that the grid's own order has no say."""
+        if self._flat is not None or self._manifold.is_flat:
+            return axes
+        return sorted(axes, key=lambda axis: -np.nan_to_num(self.roughness(axis)))
+
     def mixed(self, strides: dict[int, int]) -> Array:
         """Only the first is taken on the manifold. After it, neighbours' frames count as parallel."""
         (axis, stride), *others = strides.items()
@@ -96,7 +108,7 @@ def _widest(differences: _Differences, shape: Sequence[int]) -> tuple[dict[int, 
     def fullest(choices: Iterable[dict[int, int]]) -> tuple[dict[int, int], Array]:
         return max(((one, _finest(differences, one)) for one in choices), key=lambda pair: _count(pair[1]))
 
-    long_axes = [axis for axis, length in enumerate(shape) if length > 2]
+    long_axes = differences.in_order([axis for axis, length in enumerate(shape) if length > 2])
     for order in range(len(long_axes), 0, -1):
         best = fullest(dict.fromkeys(axes, 1) for axes in combinations(long_axes, order))
         if _count(best[1]) >= _ENOUGH:

@@ -20,13 +20,6 @@ def _kernel(correlation: float) -> Array:
     return kernel[kernel > 1e-3]
 
 
-def _posture(mass: Array) -> tuple[Array, tuple[int, ...]]:
-    """An order of the axes, and those to flip, that undo any flips and permutations of an uneven field."""
-    places = (np.arange(length) - (length - 1) / 2 for length in mass.shape)
-    leans = np.array([(np.moveaxis(mass, axis, -1) @ at).sum() for axis, at in enumerate(places)])
-    return np.lexsort((np.abs(leans), mass.shape)), tuple(np.flatnonzero(leans < 0).tolist())
-
-
 class Usual(NamedTuple):
     """Medians over a whole image's known voxels. Every part of it is measured against them."""
 
@@ -72,7 +65,7 @@ class Noise:
         return correlated * falloff + (1 - correlated) * np.eye(len(offsets))
 
     def sample(self, domain: Array, number: int = 0, frame: Array | None = None) -> Array:
-        """A seeded draw at these voxels, `(dim, n)`. It flips and permutes with the grid.
+        """A seeded draw at these voxels, `(dim, n)`.
 
         Each set of `DRAWS` numbers shares one white noise, under signs that are Walsh functions of the
         number. Summed over a pair, the chance products of neighbours cancel, and over the set most of those
@@ -82,16 +75,14 @@ class Noise:
         """
         rng, box, dim = np.random.default_rng(number // DRAWS), bounding_box(domain), len(self.covariance)
         inside = domain[box]
-        order, flipped = _posture(self.level[box] * inside)
-        shape = tuple(inside.shape[axis] for axis in order)
+        shape = inside.shape
         black = np.asarray(sum(np.indices(shape, sparse=True)) % 2, np.uint8)
         shuffle = rng.integers(DRAWS // 2, size=shape, dtype=np.uint8)
         walsh = np.array([(-1) ** (number & code).bit_count() for code in range(DRAWS)], np.float32)
 
         def white(coordinate: int) -> Array:
             signs = walsh[black + 2 * (shuffle ^ coordinate % (DRAWS // 2))]
-            field = rng.choice(np.array([-1, 1], np.float32), shape) * signs
-            return np.flip(field.transpose(np.argsort(order)), flipped)
+            return rng.choice(np.array([-1, 1], np.float32), shape) * signs
 
         draws = []
         for field in map(white, range(dim)):

@@ -18,7 +18,7 @@ import numpy as np
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.blas import single_threaded_blas
 from mdrgui_engine.grid.mosaic import Mosaic
-from mdrgui_engine.grid.parts import Part, bounding_box, is_large, thinned, widened
+from mdrgui_engine.grid.parts import Part, bounding_box, intersection, is_large, thinned, widened
 from mdrgui_engine.manifolds import Manifold
 from mdrgui_engine.manifolds.karcher import middle_of
 from mdrgui_engine.noise import fields
@@ -41,9 +41,16 @@ class WholeNoise:
 
     @single_threaded_blas()
     def __init__(
-        self, manifold: Manifold, values: Array, known: Array, additive: bool, fitted: Noise | None = None
+        self,
+        manifold: Manifold,
+        values: Array,
+        known: Array,
+        additive: bool,
+        fitted: Noise | None = None,
+        within: Array | None = None,
     ) -> None:
-        self._manifold, self._values, self._known = manifold, values, known
+        """If only those `within` are sure to be tissue, the others help to calibrate and give no level."""
+        self._manifold, self._values, self._known = manifold, values, intersection(known, within)
         self._additive, self._fitted = additive, fitted
         self._recipe: Recipe | None = None
         self._excess = 1.0  # of the values' finest differences over what the residuals predict
@@ -54,7 +61,7 @@ class WholeNoise:
             values, known = mosaic.of(values.__getitem__), mosaic.of(known.__getitem__)
             fitted = fitted and noise_of_mosaic(mosaic, fitted.__getitem__)
         self.sample = self._measure(values, known, fitted)  # the whole, or that of its mosaic
-        self._whole = None if large else self.sample
+        self._whole = None if large or within is not None else self.sample
 
     def _measure(self, values: Array, known: Array, fitted: Noise | None) -> Noise:
         variance = np.zeros(known.shape)

@@ -9,7 +9,7 @@ plus twice how much of the probe the restoration lets through, less the noise.
    how flat it is, and how many iterations a restoration needs there. A scan with little noise needs one.
 2. A fixed amount of work is shared out. The fewer the iterations, the more voxels are taken (`sample.py`),
    and once all are, the more probes, whose errors cancel (`Noise.sample`).
-3. Three such trials around the pilot's α, give a parabola. On a small image they are further apart where
+3. Three such trials around the pilot's α give a parabola. On a small image they are further apart where
    the minimum is flat. All have the same iterations, since a step in their number is a step in the risk.
 """
 

@@ -5,11 +5,14 @@
 3. Take them at even steps of their summed voxels, and weigh each by the inverse of its chance. This is
    systematic sampling with probability proportional to size.
 4. Give each a rim that is restored but not counted, since its voxels have lost neighbours.
+5. Flip and permute the axes into a posture that the image itself decides. Neither a probe nor a run of a few
+   iterations is the same from both ends of an axis.
 
 No step knows of the empty voxels around the tissue, of the order or direction of the axes, or of the frame
 that the values are in.
 """
 
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property, reduce
 from typing import NamedTuple
@@ -31,6 +34,36 @@ class Sample(NamedTuple):
     problem: Problem
     noise: Noise  # on its grid
     weight: Array  # of each of its voxels: how many known ones it stands for
+
+
+class _Posture(NamedTuple):
+    order: list[int]  # of the axes
+    flipped: tuple[int, ...]
+
+    @classmethod
+    def of(cls, mass: Array, lengths: tuple[int, ...]) -> "_Posture":
+        """The shortest axis first, and each towards the side on which an uneven field has more."""
+        places = (np.arange(length) - (length - 1) / 2 for length in mass.shape)
+        leans = np.array([(np.moveaxis(mass, axis, -1) @ at).sum() for axis, at in enumerate(places)])
+        return cls(np.lexsort((np.abs(leans), lengths)).tolist(), tuple(np.flatnonzero(leans < 0).tolist()))
+
+    def turned(self, array: Array) -> Array:
+        return np.moveaxis(np.flip(array, self.flipped), self.order, range(len(self.order)))
+
+    def by_axis(self, numbers: tuple[float, ...]) -> tuple[float, ...]:
+        return tuple(numbers[axis] for axis in self.order)
+
+    def stacked(self, pieces: Iterable[Array]) -> Array:
+        return _stacked([self.turned(piece) for piece in pieces], len(self.order) - 1)
+
+    def noise(self, pieces: list[Noise]) -> Noise:
+        ringing = [piece.ringing for piece in pieces if piece.ringing is not None]
+        return replace(
+            pieces[0],
+            level=self.stacked(piece.level for piece in pieces),
+            correlation=self.by_axis(pieces[0].correlation),
+            ringing=self.stacked(ringing) if ringing else None,
+        )
 
 
 def _borders(length: int, side: int) -> Array:
@@ -66,8 +99,12 @@ class Sampler:
         self._borders = [_borders(length, side) for length in self._known.shape]
 
     def whole(self) -> Sample:
-        part, _ = self._problem.restricted(self._box)
-        return Sample(part, self._problem.noise_in(self._box), part.measured.astype(float))
+        problem, noise = self._problem, self._problem.noise_in(self._box)
+        posture = _Posture.of(noise.level * self._known, self._known.shape)
+        part, _ = problem.rearranged(
+            lambda array: posture.turned(array[self._box]), posture.by_axis(problem.spacing)
+        )
+        return Sample(part, posture.noise([noise]), part.measured.astype(float))
 
     def _roughness(self) -> Array:
         """Of each tile: the mean root of the distance between neighbours, in which an edge counts little."""
@@ -92,29 +129,28 @@ class Sampler:
         return sums[0] / np.maximum(sums[1], 1)
 
     @cached_property
-    def _tiles(self) -> tuple[Array, Array]:
+    def _tiles(self) -> tuple[Array, Array, _Posture]:
         """The places of those with known voxels, from the smoothest on, and how many they have."""
         counts = reduce(
             lambda counts, axis: np.add.reduceat(counts, self._borders[axis][:-1], axis, np.int32),
             range(self._known.ndim),
             self._known,
         )
-        order = np.lexsort((counts.ravel(), self._roughness()))
+        roughness = self._roughness()
+        order = np.lexsort((counts.ravel(), roughness))
         order = order[counts.flat[order] > 0]
-        return np.transpose(np.unravel_index(order, counts.shape)), counts.flat[order]
+        posture = _Posture.of(roughness.reshape(counts.shape) * counts, self._known.shape)
+        return np.transpose(np.unravel_index(order, counts.shape)), counts.flat[order], posture
 
-    def _noise(self, boxes: list[Part], axis: int) -> Noise:
+    def _noise(self, boxes: list[Part]) -> list[Noise]:
         problem = self._problem
         # A box's noise reads far around it, so only a very large image is cheaper box by box.
         noise_in = problem.noise_in if is_large(problem.graph.size / 3) else problem.noise.__getitem__
-        pieces = [noise_in(box) for box in boxes]
-        ringing = [piece.ringing for piece in pieces if piece.ringing is not None]
-        level = _stacked([piece.level for piece in pieces], axis)
-        return replace(pieces[0], level=level, ringing=_stacked(ringing, axis) if ringing else None)
+        return [noise_in(box) for box in boxes]
 
     def tiles(self, voxels: float, seed: int = 0) -> Sample:
         """With about this many voxels, rims included."""
-        problem, (places, counts) = self._problem, self._tiles
+        problem, (places, counts, posture) = self._problem, self._tiles
         sides = np.array([np.diff(borders).mean() for borders in self._borders])
         growth = np.prod(np.minimum(sides + 2 * self._rim, self._known.shape) / sides)
         growth *= problem.graph.size / counts.sum()
@@ -130,8 +166,9 @@ class Sampler:
             weights[-1][within] = self._known[tile] / chance
             first = corner + [one.start for one in around]
             boxes.append(tuple(map(slice, first.tolist(), (first + weights[-1].shape).tolist())))
-        axis = int(np.argmax(self._known.shape))
-        values, states = (_stacked([a[box] for box in boxes], axis) for a in (problem.values, problem.states))
+        values, states = (posture.stacked(a[box] for box in boxes) for a in (problem.values, problem.states))
         mark_stranded(states)
-        part = Problem(problem.manifold, values, states, problem.spacing, additive=problem.additive)
-        return Sample(part, self._noise(boxes, axis), _stacked(weights, axis)[part.graph.domain])
+        part = Problem(
+            problem.manifold, values, states, posture.by_axis(problem.spacing), additive=problem.additive
+        )
+        return Sample(part, posture.noise(self._noise(boxes)), posture.stacked(weights)[part.graph.domain])

@@ -17,11 +17,14 @@ class Solver(NamedTuple):
     tol: float | None = 1e-6  # its default; None for a solver that ends by itself
     can_do: Callable[[Energy], bool] = lambda energy: energy.sums_over_edges
     may_stall: bool = False  # its steps can fall below tol far from the minimum
+    gets_there: bool = True  # it stops so near the minimiser that its start hardly shows
 
 
 SOLVERS = {
     "pdra": Solver("PDRA", pdra.pdra, lambda d, a: 11 * d * (1 + 2 * a), ("eta", "lam"), may_stall=True),
-    "cppa": Solver("CPPA", cppa.cppa, lambda d, a: 12 * d + 6 * d * a, ("eta",), may_stall=True),
+    "cppa": Solver(
+        "CPPA", cppa.cppa, lambda d, a: 12 * d + 6 * d * a, ("eta",), may_stall=True, gets_there=False
+    ),
     "hqma": Solver("HQMA", hqma.hqma, lambda d, a: 7 * d * d * a + 30 * d, ("delta",)),
     "primal-dual": Solver(
         "Primal-dual",

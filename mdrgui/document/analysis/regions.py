@@ -52,7 +52,7 @@ def region_rows(
 ) -> list[Row]:
     """A row for each label but 0, over its tissue. What cannot be worked out is None.
 
-    With `finished`, the column `restored` has the share of those voxels, since the others hold the input.
+    With `finished`, the column `restored` has the share of those voxels: the others have no final value.
     """
     check_measurable(image)
     states = survey_of(image).states()
@@ -77,8 +77,8 @@ def region_rows(
 
 
 def rows_of(outcome: Outcome, labels: Array) -> list[Row]:
-    restored, in_part = outcome.restored(), outcome.task.only or outcome.unrestored()[0]
-    finished = outcome.finished() if in_part else None
+    restored, in_part = outcome.restored(), outcome.task.only or not outcome.stop
+    finished = outcome.finished() & bool(outcome.stop) if in_part else None
     return region_rows(outcome.task.image, labels, restored, restored.map("filled") > 0, finished)
 
 

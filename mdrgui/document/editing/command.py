@@ -12,6 +12,7 @@ from mdrgui.document.state.task import Task
 from mdrgui.document.state.work import Work
 from mdrgui.document.storing import project
 from mdrgui.document.storing.opening import changed_files
+from mdrgui.formats.common.files import about
 from mdrgui.formats.registry import SUFFIXES, split_name
 from mdrgui.image import meta_of
 from mdrgui.version import __version__
@@ -35,7 +36,8 @@ def _input_of(work: Work, folder: Path) -> tuple[tuple[str, ...], dict[str, Any]
     reading = work.reading
     if reading.release == __version__ and not changed_files(reading):
         return reading.source, reading.options.given()
-    image = reread(work.image, reading) if work.rereading else work.image
+    with about("No command was copied"):
+        image = reread(work.image, reading) if work.rereading else work.image
     path = _named_by(image.values, folder, "input", project.SUFFIX, reading)
     project.save_project(Work.fresh(image, Settings()), path)
     return (str(path),), {}

@@ -1,6 +1,8 @@
 """From an image to that of an edited reading. The files must still hold what the image was read from."""
 
+from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +16,11 @@ from mdrgui_engine.errors import InputError
 
 class FilesChanged(InputError):
     """They can be read, but they are not known to be those of the image."""
+
+
+class Refusal(NamedTuple):
+    error: InputError
+    options: list[str]  # that are to blame
 
 
 def _derived(image: Image, asked: Reading) -> Image | None:
@@ -30,21 +37,15 @@ def _open(reading: Reading) -> Image:
     return open_image(reading.paths, **reading.options.given())
 
 
-def _refuse_others(names: list[str], how: str) -> None:
-    if names:
-        raise FilesChanged(f"{Path(names[0]).name} {how} since the input was read.")
-
-
 def _from_same_files(image: Image, asked: Reading) -> Image:
     own = reading_of(image)
     if gone := [name for name in (*own.file_names, *own.source) if not (own.example or Path(name).exists())]:
         raise InputError(f"{gone[0]} is gone, so the input cannot be read again and stays as it is.")
     if all(file.digest for file in own.files):
-        _refuse_others(changed_files(own), "has changed")
-        found = _open(asked)
-        new = [name for name in reading_of(found).file_names if name not in own.file_names]
-        _refuse_others(new, "has been added")
-        return found
+        if changed := changed_files(own):
+            how = "has changed" if changed[0] in own.file_names else "has been added or removed"
+            raise FilesChanged(f"{Path(changed[0]).name} {how} since the input was read.")
+        return _open(asked)
     again = _open(own).values
     if again.shape != image.values.shape or not np.allclose(again, image.values, 1e-6, 0, equal_nan=True):
         raise FilesChanged(
@@ -63,3 +64,21 @@ def reread(image: Image, asked: Reading) -> Image:
         raise InputError("The file's size has changed since it was opened; open it again.")
     survey_of(found)  # here, and not on the window's thread
     return found
+
+
+def reread_or_blame(image: Image, asked: Reading) -> Image | Refusal:
+    """Where several edits were asked at once, those are blamed that also fail by themselves."""
+    own = reading_of(image)
+
+    def fails(name: str) -> bool:
+        try:
+            reread(image, replace(asked, options=own.edited(**{name: getattr(asked.options, name)}).options))
+        except InputError:
+            return True
+        return False
+
+    try:
+        return reread(image, asked)
+    except InputError as error:
+        edited = [name for name, value in vars(asked.options).items() if value != getattr(own.options, name)]
+        return Refusal(error, (len(edited) > 1 and list(filter(fails, edited))) or edited)

@@ -2,6 +2,7 @@
 
 import zlib
 from collections import deque
+from itertools import takewhile
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,6 +36,7 @@ class _Swap(NamedTuple):
     fields: Fields
     asked: Reading
     name: str
+    made: Fields  # what the edit set besides the reading
 
     def replayed(self, work: Work) -> tuple[Fields, "_Swap"]:
         return self.fields, self._replace(fields={name: getattr(work, name) for name in self.fields})
@@ -62,15 +64,13 @@ class History:
         self._push(_MaskEdit(kind, zlib.compress(np.packbits(after != before).tobytes(), 1)))
         self._stroke = (kind, before) if stroke else None
 
-    def record_reading(
-        self, before: Work, asked: Reading, also: tuple[str, ...] = (), name: str = ""
-    ) -> None:
+    def record_reading(self, before: Work, asked: Reading, also: Fields, name: str = "") -> None:
         """`also` are other fields that the edit changes. Edits of one `name` in a row are one step."""
         fields = {field: getattr(before, field) for field in (*_OF_READING, *also)}
         if name and self._undo and isinstance(last := self._undo[-1], _Swap) and last.name == name:
             fields = last.fields
             self._undo.pop()
-        self._push(_Swap(fields, asked, name))
+        self._push(_Swap(fields, asked, name, also))
         while sum(self._bytes()[:-1]) > _MOST_BYTES:
             self._undo.popleft()
 
@@ -78,16 +78,35 @@ class History:
         images = dict.fromkeys(step.fields["image"] for step in self._undo if isinstance(step, _Swap))
         return [(1 + _RESULT_BYTES) * image.values.nbytes for image in images]
 
+    def _waiting(self, work: Work) -> list[_Swap]:
+        """The edits that still wait for their files, the newest first."""
+        own = (
+            step
+            for step in reversed(self._undo)
+            if isinstance(step, _Swap) and step.fields["image"] is work.image
+        )
+        return list(
+            takewhile(lambda step: not reading_of(work.image) == step.asked == step.fields["reading"], own)
+        )
+
+    def _exchange(self, old: _Swap, new: _Swap | None) -> None:
+        self._undo = deque(filter(None, (new if step is old else step for step in self._undo)), _STEPS)
+
     def withdrawn(self, work: Work) -> Fields:
-        """Forget the edits that still wait for their files. Gives the other fields as they were before."""
+        """Forget the edits that wait. Gives back the other fields that they set, unless changed since."""
         fields: Fields = {}
-        for step in reversed(list(self._undo)):
-            if isinstance(step, _Swap) and step.fields["image"] is work.image:
-                if reading_of(work.image) == step.asked == step.fields["reading"]:
-                    break
-                self._undo = deque((one for one in self._undo if one is not step), _STEPS)
-                fields = fields | step.fields
-        return {name: value for name, value in fields.items() if name not in _OF_READING}
+        for step in self._waiting(work):
+            self._exchange(step, None)
+            now = {name: fields.get(name, getattr(work, name)) for name in step.made}
+            fields |= {name: step.fields[name] for name in step.made if now[name] == step.made[name]}
+        return fields
+
+    def amend(self, work: Work, options: Fields) -> None:
+        """Give these options to the edits that wait. One that then changes nothing is forgotten."""
+        for step in self._waiting(work):
+            before, asked = (one.edited(**options) for one in (step.fields["reading"], step.asked))
+            amended = step._replace(fields=step.fields | {"reading": before}, asked=asked)
+            self._exchange(step, amended if step.made or before != asked else None)
 
     def end_stroke(self) -> None:
         self._stroke = None

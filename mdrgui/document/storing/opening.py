@@ -19,7 +19,7 @@ from mdrgui.formats.common.files import digest_of, noting_files
 from mdrgui.image import Image, kind_of, meta_of, reading_of, with_meta, with_notes
 from mdrgui.notes import Note, Topic, warning
 from mdrgui.provenance import AUTOMATIC, EXAMPLE, FileRead, Options, Reading
-from mdrgui.reading.loading import load_files
+from mdrgui.reading.loading import companions, load_files
 from mdrgui.reading.tissue import with_tissue
 from mdrgui_engine.errors import InputError, tidied
 from mdrgui_engine.grid.parts import is_large
@@ -44,17 +44,24 @@ def _image_of(project: Document) -> Image:
         return with_notes(project.image, Note(Topic.FILE, "The project's input, since it has no result."))
     outcome, caveats = result_to_export(project)
     text = f"The project's result. {caveats}".strip()
-    doubtful = shortfall(project) or outcome.gaps()
+    if hidden := outcome.task.only and project.work.volume:
+        text += " It also keeps a finished volume; to get that, choose Whole volume and save it again."
+    doubtful = shortfall(project) or outcome.gaps() or hidden
     return with_notes(outcome.restored(), (warning if doubtful else Note)(Topic.FILE, text))
 
 
+def _beside(source: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(map(str, companions(Path(source[0])))) if len(source) == 1 else ()
+
+
 def changed_files(reading: Reading) -> list[str]:
-    """Those that are gone, or are not known to hold what they did."""
-    return [
+    """Those that are not known to hold what they did, and those that have come or gone beside them."""
+    changed = [
         name
         for name, digest in reading.files
         if not (Path(name).is_file() and digest_of(Path(name)) == digest)
     ]
+    return changed + sorted({*reading.beside} ^ {*_beside(reading.source)}) if reading.files else []
 
 
 def open_image(paths: Sequence[Path], **options: Any) -> Image:
@@ -87,7 +94,7 @@ def open_image(paths: Sequence[Path], **options: Any) -> Image:
             plain[key] = str(Path(value).absolute())
     # Temporary files, such as converted DICOM, are gone by now.
     read = tuple(FileRead(name, digest_of(Path(name))) for name in files if Path(name).is_file())
-    return with_meta(image, reading=Reading(source, Options(**plain), read))
+    return with_meta(image, reading=Reading(source, Options(**plain), read, _beside(source)))
 
 
 def new_document(image: Image) -> Document:

@@ -39,6 +39,7 @@ def reading_fields(reading: Reading) -> Fields:
         "options": reading.options.given(),
         "files": reading.file_names,
         "digests": dict(reading.files),
+        "beside": reading.beside,
         "release": reading.release,
     }
 
@@ -47,7 +48,9 @@ def reading_from(fields: Fields) -> Reading:
     reading = Reading(tuple(fields.get("source", ())), Options(**fields.get("options", {})))
     names = fields.get("files", () if reading.example else reading.source)
     files = tuple(FileRead(name, fields.get("digests", {}).get(name, "")) for name in names)
-    return Reading(reading.source, reading.options, files, fields.get("release", ""))
+    return Reading(
+        reading.source, reading.options, files, tuple(fields.get("beside", ())), fields.get("release", "")
+    )
 
 
 def image_members(image: Image) -> tuple[Fields, Arrays]:

@@ -9,7 +9,7 @@ from PyQt6.QtWidgets import QInputDialog, QWidget
 
 from mdrgui.document.analysis.tracts import live_seeds
 from mdrgui.document.document import Document
-from mdrgui.document.editing.rereading import FilesChanged
+from mdrgui.document.editing.rereading import FilesChanged, Refusal
 from mdrgui.document.storing.parameters import load_parameters
 from mdrgui.image import Image, meta_of, reading_of
 from mdrgui.notes import Topic
@@ -92,11 +92,11 @@ class Importer:
             if accepted:
                 document.edit_reading(b_max=b_max or None)
 
-    def _decide(self, error: BaseException) -> None:
+    def _decide(self, refusal: Refusal) -> None:
         """What becomes of a reading that has failed. The input is never replaced unasked."""
         with self.desk.held() as bound:
-            if not isinstance(error, FilesChanged):
-                bound.document.cancel_reading(keep_settings=True)
+            if not isinstance(error := refusal.error, FilesChanged):
+                bound.document.drop_options(refusal.options)
                 self.desk.failed.emit(error)
                 return
             answer = Messages(self.window).ask(
@@ -106,5 +106,7 @@ class Importer:
             )
             if answer == Button.No:
                 bound.document.take_present_files()
+            elif answer == Button.Yes:
+                bound.document.drop_options(refusal.options)
             else:
-                bound.document.cancel_reading(keep_settings=answer == Button.Yes)
+                bound.document.cancel_reading()

@@ -27,7 +27,7 @@ class Desk(Child):
     activity = signal()  # a job has begun or ended
     failed = signal(object)
     told = signal(str)
-    unreadable = signal(object)  # the error of the reading that the document asks for
+    unreadable = signal(object)  # the `Refusal` of the reading that the document asks for
 
     def __init__(self, parent: QObject) -> None:
         super().__init__(parent)

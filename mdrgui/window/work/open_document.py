@@ -6,8 +6,8 @@ from PyQt6.QtCore import QObject
 
 from mdrgui.document.analysis.noise_report import noise_facts, noise_text
 from mdrgui.document.document import Change
-from mdrgui.document.editing.rereading import reread
-from mdrgui.image import meta_of
+from mdrgui.document.editing.rereading import Refusal, reread_or_blame
+from mdrgui.image import Image, meta_of
 from mdrgui.render.scene import Scene
 from mdrgui.window.common.qt import Child, signal
 from mdrgui.window.work.jobs import Jobs
@@ -16,7 +16,7 @@ from mdrgui.window.work.runner import Runner
 
 class OpenDocument(Child):
     changed = signal(object)  # a `Change`
-    unreadable = signal(object)  # the error. The reading is still asked, until a listener decides.
+    unreadable = signal(object)  # a `Refusal`. The reading is still asked, until a listener decides.
 
     def __init__(self, parent: QObject, scene: Scene) -> None:
         super().__init__(parent)
@@ -44,11 +44,22 @@ class OpenDocument(Child):
         if not work.rereading:
             self.reader.drop("reading")
             return
+
+        def done(found: Image | Refusal) -> None:
+            if isinstance(found, Refusal):
+                self.unreadable.emit(found)
+            else:
+                self.document.accept_image(work.reading, found)
+
+        def failed(error: BaseException) -> None:
+            self.document.cancel_reading()
+            self.reader.failed.emit(error)
+
         self.reader.start(
             "Fitting the tensors again" if meta_of(work.image).fitted else "Reading the input again",
-            partial(reread, work.image, work.reading),
-            partial(self.document.accept_image, work.reading),
-            self.unreadable.emit,
+            partial(reread_or_blame, work.image, work.reading),
+            done,
+            failed,
             "reading",
         )
 

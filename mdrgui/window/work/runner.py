@@ -60,7 +60,7 @@ class Runner(Child):
         """A run that has ended, or failed, starts again from where it is."""
         if (ended := self._document.settled) or (self.report and self.report.error):
             self._document.carry_on()
-            self._submit(onward=ended)
+            self._submit(onward=ended and self._document.up_to_date)
 
     def set_running(self, running: bool) -> None:
         self.running = running
