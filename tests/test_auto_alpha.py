@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import skimage
 from scipy import linalg, ndimage
 from support import shared
 
@@ -91,6 +92,14 @@ def test_a_mosaic_is_the_same_in_any_layout(shape):
     pieces = [Mosaic(one > 0).of(one.__getitem__) for one in (field, np.pad(field, 3)[::-1].T)]
     assert np.count_nonzero(pieces[0]) > 35_000
     assert pieces[0].sum() == pytest.approx(pieces[1].sum(), rel=0.02)
+
+
+def test_a_transposed_picture_has_the_same_alpha():
+    picture, alphas = skimage.data.text()[:100, :140] * 1.0, []
+    for turned in (picture, picture.T):
+        np.save("a.npy", turned)
+        alphas.append(mdrgui.restore(mdrgui.load("a.npy", manifold="spd1"), max_iter=1).alpha)
+    assert alphas[0] == pytest.approx(alphas[1], rel=0.1)
 
 
 def test_a_set_of_probes_cancels_its_chance_products():

@@ -11,7 +11,7 @@
 Steps 1 to 3 give a `Recipe` for the whole image, by which step 4 can be taken in any part of it.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import reduce
 from itertools import combinations
 from typing import NamedTuple
@@ -22,6 +22,7 @@ from scipy.special import chdtri
 from mdrgui_engine.arrays import Array, blockwise, dot, gather
 from mdrgui_engine.grid.parts import neighbour_pairs
 from mdrgui_engine.manifolds import Manifold
+from mdrgui_engine.manifolds.base import Segment
 from mdrgui_engine.noise import fields
 from mdrgui_engine.tensors.components import to_components
 
@@ -46,6 +47,7 @@ class _Differences:
         """They are in a `unit` that suits single precision. By default it is taken from these values."""
         self._manifold, self._known = manifold, known
         self._first: dict[tuple[int, int], Array] = {}
+        self._turns: dict[tuple[int, int], tuple[Array, Array]] = {}
         if additive:
             components = to_components(values[known])
             self.unit = unit or float(np.median(np.abs(components).max(0))) or 1.0
@@ -56,18 +58,35 @@ class _Differences:
             self._number[0, known] = np.arange(self._points.shape[-1])
             self.unit = unit or (manifold.is_flat and float(np.ptp(self._points, axis=1).max())) or 1.0
 
+    def _segments(self, axis: int, by: int, ask: Callable[[Segment], Array]) -> tuple[Array, Array]:
+        """Where a known voxel has another `by` further on, and an answer about the way there."""
+        other = fields.shifted(self._number, axis, by)[0]
+        both = self._known & ~np.isnan(other)
+        return both, blockwise(
+            lambda i, j: ask(self._manifold.segment(gather(self._points, i), gather(self._points, j))),
+            self._number[0, both].astype(int),
+            other[both].astype(int),
+        )
+
     def step(self, axis: int, by: int) -> Array:
         """From each voxel to the one `by` further on."""
         if self._flat is not None:
             return fields.shifted(self._flat, axis, by) - self._flat
-        other = fields.shifted(self._number, axis, by)[0]
-        both = self._known & ~np.isnan(other)
-        logs = blockwise(
-            lambda i, j: self._manifold.log(gather(self._points, i), gather(self._points, j)),
-            self._number[0, both].astype(int),
-            other[both].astype(int),
-        )
+        both, logs = self._segments(axis, by, lambda segment: segment.log())
         return fields.on_grid(logs / self.unit, both)
+
+    def second(self, field: Array, axis: int, stride: int) -> Array:
+        """Of tangent vectors, which are first carried over from the neighbours' frames."""
+        if self._flat is not None or self._manifold.is_flat:
+            return fields.second_difference(field, axis, stride)
+        if (axis, stride) not in self._turns:
+            self._turns[axis, stride] = self._segments(
+                axis, stride, lambda segment: segment.turn().astype("f4")
+            )
+        (both, turns), transport = self._turns[axis, stride], self._manifold.transport
+        ahead = transport(turns, fields.shifted(field, axis, stride)[:, both], back=True)
+        behind = fields.shifted(fields.on_grid(transport(turns, field[:, both]), both), axis, -stride)
+        return (fields.on_grid(ahead, both) + behind - 2 * field) / np.float32(6**0.5)
 
     def roughness(self, axis: int) -> float:
         """The median distance between neighbours along it."""
@@ -81,15 +100,13 @@ class _Differences:
         return sorted(axes, key=lambda axis: -np.nan_to_num(self.roughness(axis)))
 
     def mixed(self, strides: dict[int, int]) -> Array:
-        """Only the first is taken on the manifold. After it, neighbours' frames count as parallel."""
+        """Only the first is of the values themselves. The others are of its tangent vectors."""
         (axis, stride), *others = strides.items()
         if (axis, stride) not in self._first:
             self._first[axis, stride] = (self.step(axis, stride) + self.step(axis, -stride)) / np.float32(
                 6**0.5
             )
-        return reduce(
-            lambda field, pair: fields.second_difference(field, *pair), others, self._first[axis, stride]
-        )
+        return reduce(lambda field, pair: self.second(field, *pair), others, self._first[axis, stride])
 
 
 def _count(field: Array) -> int:
@@ -173,7 +190,7 @@ def _filtering(differences: _Differences, axes: list[int], whitener: Array) -> _
         without = np.where(flat, _power(others, whitener), np.nan)
         # What passes at no stride is a smooth signal, and says nothing of the noise.
         for stride in _STRIDES:
-            passed = _power(fields.second_difference(others, axis, stride), whitener)
+            passed = _power(differences.second(others, axis, stride), whitener)
             both = ~np.isnan(passed + without)
             if np.count_nonzero(both) < _PLENTY or not (whole := fields.median_of(without[both])) > 0:
                 break
