@@ -11,7 +11,7 @@ import pytest
 import samples
 from samples import KINDS
 from scipy.spatial.transform import Rotation
-from support import DIAG, components, shared, write_nifti
+from support import DIAG, UPPER, components, shared, write_nifti
 
 import mdrgui
 from mdrgui.document.editing.command import command_for
@@ -162,7 +162,13 @@ def test_a_box_of_a_real_scan_is_denoised_as_the_whole_is(model):
     image, box = mdrgui.load(shared("repeats/canon/dwi.nii.gz")), np.zeros((80, 80, 40), bool)
     box[25:55, 25:55, 14:26] = True
     whole = mdrgui.restore(image, model=model, tol=1e-2)
-    assert 0.8 < mdrgui.restore(image, model=model, mask=box, max_iter=1).alpha / whole.alpha < 1.6
+    reference = nib.load(shared("repeats/canon/reference.nii.gz")).get_fdata()
+    judged, own = box & reference.any(-1), mdrgui.restore(image, model=model, mask=box, tol=1e-2)
+    errors = [
+        np.linalg.norm(components(values, UPPER)[judged] - reference[judged])
+        for values in (own.values, whole.values, image.values)
+    ]
+    assert errors[0] < 1.03 * errors[1] < errors[2]  # the box is noisier, so it may get a larger α
     part = mdrgui.restore(image, whole.alpha, model=model, mask=box, tol=1e-2)
     assert apart(part.values, whole.values, image.values, np.s_[33:47, 33:47, 19:21]) < 0.05
 
