@@ -38,11 +38,6 @@ def over_best(tensors: np.ndarray, model: str, alpha: float, error) -> tuple[flo
     return errors[best], errors[0] / errors[best]
 
 
-def blurred(tensors: np.ndarray, mask: np.ndarray, width: float) -> np.ndarray:
-    weight = ndimage.gaussian_filter(1.0 * mask, width)[..., None, None]
-    return ndimage.gaussian_filter(tensors, width, axes=(0, 1, 2)) / np.maximum(weight, 1e-9)
-
-
 def dwidenoise(scan: scans.Scan) -> np.ndarray:
     path = scan.write()
     subprocess.run(["dwidenoise", "-quiet", "-force", path, path.with_name("denoised.nii")], check=True)
@@ -54,7 +49,7 @@ def shares_of(scan: scans.Scan) -> dict[str, str]:
         return scan.errors(tensors)[0]
 
     column = {
-        "Gaussian blur of 0.4 voxels": scan.shares(blurred(scan.image.values, scan.mask, 0.4)),
+        "Gaussian blur of 0.4 voxels": scan.shares(scans.blurred(scan.image.values, scan.mask, 0.4)),
         "MRtrix `dwidenoise`": scan.shares(dwidenoise(scan)),
     }
     alphas = []
@@ -166,7 +161,8 @@ class Slab:
 
     def best_blur(self, tensors: np.ndarray) -> np.ndarray:
         return min(
-            (blurred(tensors, self.mask, width) for width in np.arange(0.3, 0.8, 0.025)), key=self.fa_error
+            (scans.blurred(tensors, self.mask, width) for width in np.arange(0.3, 0.8, 0.025)),
+            key=self.fa_error,
         )
 
 

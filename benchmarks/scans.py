@@ -128,3 +128,8 @@ def with_added_noise(title: str, resample: Callable = lambda volume: volume, une
     mask = resample(1.0 * mask) > 0.5
     judged = ndimage.binary_erosion(mask, border_value=1)
     return Scan(title, noisy, bvals, bvecs, mask, affine, fit_tensors(clean, bvals, bvecs, mask), judged)
+
+
+def blurred(tensors: np.ndarray, mask: np.ndarray, width: float) -> np.ndarray:
+    weight = ndimage.gaussian_filter(1.0 * mask, width)[..., None, None]
+    return ndimage.gaussian_filter(tensors, width, axes=(0, 1, 2)) / np.maximum(weight, 1e-9)

@@ -130,7 +130,7 @@ def load(
         bval=bval, bvec=bvec, mask=mask, sigma=sigma, rho=rho, robust=bool(robust) or None, b_max=b_max,
         channel=channel,
     )  # fmt: skip
-    masked = meta_of(image).fitted or meta_of(image).tissue is not None
+    masked = meta_of(image).tissue is not None
     if mask is not None and (is_project(paths[0]) or not masked):
         raise InputError(f"{paths[0]}: load takes a mask for DWI and tensors only; give this one to restore")
     for warning in warnings_of(image):

@@ -71,7 +71,8 @@ class Meta:
     reading: Reading = field(default_factory=Reading)
     notes: tuple[Note, ...] = ()
     support: Array | None = None  # false where the file marks a voxel as background
-    tissue: Array | None = None  # the mask that tensors were read with
+    tissue: Array | None = None  # the mask that tensors were read or fitted with
+    unweighted: Array | None = None  # of the DWI, by which that mask can be judged
     axes: Axes | None = None
     picture: Array | None = None  # that structure tensors were computed from
     structure: bool = False  # the tensors are structure tensors

@@ -1,19 +1,39 @@
 """How an image is read, as one value: from where, with which options, and what the files then held."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from mdrgui.version import __version__
+from mdrgui_engine.arrays import Array
 
 AUTOMATIC = "auto"  # in place of a mask's file
 EXAMPLE = "example:"  # before the name of a built-in one
 
 
 @dataclass(frozen=True)
+class PaintedMask:
+    """A mask that is in no file. It compares by value, as a reading must, and NumPy takes it for an array."""
+
+    shape: tuple[int, ...]
+    bits: bytes = field(repr=False)
+
+    @classmethod
+    def of(cls, mask: Array) -> "PaintedMask":
+        return cls(mask.shape, np.packbits(mask).tobytes())
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        voxels = np.unpackbits(np.frombuffer(self.bits, np.uint8), count=math.prod(self.shape))
+        return voxels.reshape(self.shape).astype(dtype or bool)
+
+
+@dataclass(frozen=True)
 class Options:
-    """The keywords of `mdrgui.load`. A `Reading` has only plain numbers, texts and absolute paths."""
+    """The keywords of `mdrgui.load`. A `Reading` has no array, and only absolute paths."""
 
     convention: str | None = None
     manifold: str | None = None
@@ -21,7 +41,7 @@ class Options:
     grid: str | Sequence[int] | None = None
     bval: str | None = None
     bvec: str | None = None
-    mask: object = None  # a file, AUTOMATIC or an array
+    mask: object = None  # a file, AUTOMATIC, a `PaintedMask` or an array
     sigma: float | None = None
     rho: float | None = None
     robust: bool | None = None

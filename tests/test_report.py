@@ -56,6 +56,6 @@ def test_a_thousand_subjects_sort_and_filter():
         "rising": "sub-500",
         "falling": HOSTILE,
         "flagged": [HOSTILE, "sub-3"],
-        "width": 384,
+        "width": 512,
         "title": "mdrgui cohort report",
     }

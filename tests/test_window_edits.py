@@ -23,6 +23,7 @@ from mdrgui.document.storing.project import load_project
 from mdrgui.formats.numpy_files import write_members
 from mdrgui.image import meta_of, reading_of
 from mdrgui.render import figure
+from mdrgui.render.shot import Role
 from mdrgui.window.controls.regions_dialog import RegionsDialog
 from mdrgui.window.work import open_document, worker
 from mdrgui_engine.arrays import checkpoint
@@ -507,3 +508,59 @@ def test_running_on_beyond_max_iter_is_part_of_the_command(user, scan, cli):
         user.settle()
     assert (user.document.outcome.iterations, "Result · not converged" in texts_of(user)) == (6, True)
     np.testing.assert_allclose(copied(user, cli).values, user.document.outcome.values(), atol=1e-9)
+
+
+@pytest.mark.parametrize("kind", [samples.dwi, samples.diffusion], ids=["dwi", "tensors"])
+def test_painted_tissue_is_a_reading_like_any_other(user, cli, answers, kind):
+    user.open(path := kind(GRID).path)
+    first, before = user.document.image, user.document.work.tissue
+    user.window.menus.kind.setCurrentIndex(2)
+    user.window.tool.choose("eraser", width=1)
+    user.drag((4, 3), (4, 5), (4, 7))
+    at_rest(user)
+    painted = user.document.work.tissue
+    assert (before & ~painted).sum() == (before != painted).sum() == 5
+    assert np.array_equal(meta_of(user.document.image).tissue, painted)
+    assert user.document.outcome.iterate.problem.counts["known"] == user.document.mask_here("tissue").sum()
+    assert np.array_equal(user.document.image.values, mdrgui.load(path, mask=painted).values)
+    np.testing.assert_allclose(copied(user, cli).values, user.document.outcome.values(), atol=2e-6)
+    answers.append("painted.mdrgui")
+    user.do("save")
+    at_rest(user)
+    assert load_project(Path("painted.mdrgui")).reading == user.document.work.reading
+    user.do("undo")
+    assert (user.document.image, user.document.can_undo) == (first, False)
+    user.do("redo")
+    user.do("clear")
+    at_rest(user)
+    assert np.array_equal(user.document.work.tissue, before)
+
+
+def test_tissue_that_is_painted_in_is_fitted_and_survives_best(user):
+    given = np.indices(GRID)[0] > 5
+    np.save("mask.npy", given)
+    user.open(path := samples.dwi(GRID).path, mask="mask.npy")
+    user.window.tool.choose("ball", "tissue", 3)
+    user.drag((3, 5), (8, 5))
+    user.do("best")
+    at_rest(user)
+    painted = meta_of(user.document.image).tissue
+    assert painted[given].all()
+    assert (painted & ~given).any((0, 1)).sum() > 1
+    assert np.array_equal(user.document.image.values, mdrgui.load(path, mask=painted, robust=True).values)
+
+
+def test_the_outline_runs_along_the_mask_and_can_be_hidden(user, scan):
+    def outline(which="before"):
+        return user.window.desk.scene.sheet(Role(which), 400, 400).outline
+
+    assert outline().starts.shape[1] == 2 * (11 + 11)  # the first column is air
+    assert outline("after") is None
+    user.do("outline")
+    assert outline() is None
+
+
+def test_only_diffusion_tensors_have_tissue_to_paint(user, scan):
+    user.window.tool.choose("brush", "tissue")
+    user.open(samples.vectors(GRID).path)
+    assert user.window.tool.kind == "inpaint"

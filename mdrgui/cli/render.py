@@ -43,7 +43,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def _document(options: Namespace) -> Document:
     if is_project(options.input[0]):
         return open_document(options.input, **shared.reading_options(options))
-    return Document.of(shared.read_input(options.input, options), layout="before")
+    return Document.of(shared.read_input(options.input, options), layout="before", outline=False)
 
 
 def run(options: Namespace) -> None:

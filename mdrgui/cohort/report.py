@@ -54,7 +54,7 @@ def _row(row: Row, figures: dict[str, tuple[float, bool]]) -> tuple[str, bool]:
         )
     cells += [_cell(row.get("axes"), marked=doubtful), _cell(row["message"], kind="message")]
     source = f"data:image/jpeg;base64,{escape(row.get('pictures', ''))}"
-    picture = f'<img alt="Before, after, removed" loading="lazy" src="{source}">'
+    picture = f'<img alt="Before, after, removed, mask" loading="lazy" src="{source}">'
     flagged = failed or bool(row["message"]) or any(far for _, far in figures.values())
     start = '<tr class="flagged">' if flagged else "<tr>"
     return f"{start}{''.join(cells)}<td>{picture if row.get('pictures') else ''}</td></tr>", flagged

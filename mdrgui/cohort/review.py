@@ -1,17 +1,18 @@
-"""What a reviewer needs of one result: a few figures, and three small pictures of its middle slice."""
+"""What a reviewer needs of one result: a few figures, and four small pictures of its middle slice."""
 
 import base64
 import io
 from typing import Any
 
 import numpy as np
+from scipy import ndimage
 
 from mdrgui.document.analysis.noise_report import noise_facts
 from mdrgui.document.state.outcome import Outcome
 from mdrgui.document.state.planes import Plane, first_view
 from mdrgui.document.state.view import View
 from mdrgui.image import Image, kind_of, meta_of, rotated, three_axes
-from mdrgui.render.colours import Legend
+from mdrgui.render.colours import OUTLINE, Legend
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.tensors.measures import Measures
 
@@ -36,8 +37,35 @@ def _colours(image: Image, values: Array, shown: Array, top: float) -> Array:
     return (255 * np.nan_to_num(colours).clip(0, 1)).astype(np.uint8)
 
 
+def _panel(cells: Array, spacing: Array, smooth: bool = True) -> Array:
+    """`(columns, rows, 3)` bytes as the rows of a square picture, from the top."""
+    import PIL.Image
+
+    span = np.array(cells.shape[:2]) * spacing
+    width, height = np.maximum(np.rint(span * _SIDE / span.max()), 1).astype(int).tolist()
+    picture = PIL.Image.fromarray(np.ascontiguousarray(cells.swapaxes(0, 1)[::-1]))
+    how = PIL.Image.Resampling.BILINEAR if smooth else PIL.Image.Resampling.NEAREST
+    square = PIL.Image.new("RGB", (_SIDE, _SIDE))
+    square.paste(picture.resize((width, height), how), ((_SIDE - width) // 2, (_SIDE - height) // 2))
+    return np.array(square)
+
+
+def _mask_panel(image: Image, plane: Plane, inside: Array) -> Array:
+    """The outline on the whole slice of the unweighted image, or else of the values' sizes."""
+    if (anatomy := meta_of(image).unweighted) is None:
+        sizes = np.abs(plane.arrange(image.values[plane.part])).reshape(*inside.shape, -1).max(-1)
+    else:
+        sizes = plane.arrange(anatomy[plane.part])
+    sizes = np.nan_to_num(sizes, posinf=0)
+    grey = (255 * (sizes / (np.percentile(sizes[inside], 95) or 1)).clip(0, 1)).astype(np.uint8)
+    panel = _panel(np.dstack([grey] * 3), plane.spacing)
+    mask = _panel(np.dstack([inside.astype(np.uint8)] * 3), plane.spacing, smooth=False)[..., 0] > 0
+    panel[mask & ~ndimage.binary_erosion(mask)] = OUTLINE
+    return panel
+
+
 def _pictures(outcome: Outcome, restored: Image) -> str:
-    """Before, after and what was removed, side by side, as a JPEG in base 64."""
+    """Before, after, what was removed and the mask, side by side, as a JPEG in base 64."""
     import PIL.Image
 
     image, domain = outcome.task.image, outcome.iterate.problem.graph.domain
@@ -50,18 +78,10 @@ def _pictures(outcome: Outcome, restored: Image) -> str:
     top = float(np.abs(after[shown].reshape(shown.sum(), -1)[:, 0]).max()) or 1.0
     removed = Legend("", "magma", 0, MOST_MOVED).colours(moved) * shown[..., None]
     box = np.ix_(*(np.arange(*np.flatnonzero(shown.any(axis))[[0, -1]] + [0, 1]) for axis in (1, 0)))
-    panels = [
-        panel[box]
-        for panel in (_colours(image, before, shown, top), _colours(image, after, shown, top), removed)
-    ]
-    span = np.array(panels[0].shape[:2]) * plane.spacing
-    width, height = np.maximum(np.rint(span * _SIDE / span.max()), 1).astype(int).tolist()
-    sheet, stream = PIL.Image.new("RGB", (3 * _SIDE, _SIDE)), io.BytesIO()
-    for k, panel in enumerate(panels):
-        picture = PIL.Image.fromarray(np.ascontiguousarray(panel.swapaxes(0, 1)[::-1]))
-        corner = (k * _SIDE + (_SIDE - width) // 2, (_SIDE - height) // 2)
-        sheet.paste(picture.resize((width, height), PIL.Image.Resampling.BILINEAR), corner)
-    sheet.save(stream, "JPEG", quality=82, subsampling=0, optimize=True)
+    colours = (_colours(image, before, shown, top), _colours(image, after, shown, top), removed)
+    panels = [*(_panel(cells[box], plane.spacing) for cells in colours), _mask_panel(image, plane, shown)]
+    stream = io.BytesIO()
+    PIL.Image.fromarray(np.hstack(panels)).save(stream, "JPEG", quality=82, subsampling=0, optimize=True)
     return base64.b64encode(stream.getvalue()).decode()
 
 

@@ -7,19 +7,20 @@ from dataclasses import replace
 from enum import Flag, auto
 from pathlib import Path
 from typing import Any
+from uuid import uuid4
 
 import numpy as np
 
 from mdrgui.document.events import Event
 from mdrgui.document.state.history import Fields, History
-from mdrgui.document.state.masks import Masks
+from mdrgui.document.state.masks import TISSUE, Masks
 from mdrgui.document.state.outcome import Outcome
 from mdrgui.document.state.planes import Plane
 from mdrgui.document.state.task import Slice, Task
 from mdrgui.document.state.view import View
 from mdrgui.document.state.work import Work
 from mdrgui.image import Image, meta_of, reading_of, survey_of
-from mdrgui.provenance import Reading
+from mdrgui.provenance import PaintedMask, Reading
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.running.stopping import Stop
 from mdrgui_engine.settings import Settings, solvers_for
@@ -71,6 +72,7 @@ class Document:
         self.changed: Event[Change] = Event()
         self._path, self._history = path, History()
         self._way_back: list[Callable[[Work], Fields]] = []  # from an undo or redo that waits for files
+        self._tissue_stroke = ""  # its name as an undo step
         self._recent: deque[Outcome] = deque(maxlen=_RECENT)
         self._plane = Plane(work.image, work.view)
         self._work, self._task = self._answered(work)
@@ -164,7 +166,7 @@ class Document:
         return plane.arrange(self._states[2])
 
     def mask_here(self, kind: str) -> Array:
-        return self._plane.arrange(self.masks.of(kind)[self._plane.part])
+        return self._plane.arrange(self._work.mask(kind)[self._plane.part])
 
     def _answered(self, work: Work, present: Task | None = None) -> tuple[Work, Task]:
         """The work with the kept result that suits it best, and its task."""
@@ -213,7 +215,7 @@ class Document:
         if view != self.view:
             self._apply(view=view)
         if self._plane.slice != earlier:
-            self._history.end_stroke()
+            self.end_stroke()
 
     def go_to_slice(self, position: int) -> None:
         cursor = list(self.view.cursor)
@@ -252,12 +254,25 @@ class Document:
 
     def set_mask(self, kind: str, mask: Array, stroke: bool = False) -> None:
         """Edits in one stroke are one undo step, until `end_stroke`."""
-        if not np.array_equal(mask, before := self.masks.of(kind)):
+        if np.array_equal(mask, before := self._work.mask(kind)):
+            return
+        if kind == TISSUE:
+            self._tissue_stroke = (self._tissue_stroke or uuid4().hex) if stroke else ""
+            self.edit_reading(self._tissue_stroke, mask=PaintedMask.of(mask))
+        else:
             self._history.record_mask(kind, before, mask, stroke)
             self._apply(masks=self.masks.with_mask(kind, mask))
 
+    @property
+    def painting_tissue(self) -> bool:
+        """Until the stroke ends, the reading that is asked is not worth making."""
+        return bool(self._tissue_stroke)
+
     def end_stroke(self) -> None:
         self._history.end_stroke()
+        if self._tissue_stroke:
+            self._tissue_stroke = ""
+            self._announce(Change.READING)
 
     def _replay(self, step: Callable[[Work], Fields], back: Callable[[Work], Fields]) -> None:
         waiting = self._way_back

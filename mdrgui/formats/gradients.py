@@ -3,25 +3,29 @@
 import codecs
 import re
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from mdrgui.formats.common.files import about, check_readable, parsing
-from mdrgui.formats.registry import split_name
+from mdrgui.formats.registry import SUFFIXES, split_name
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError
 
 _MARKS = ((codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"))
 _NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|nan)", re.IGNORECASE | re.ASCII)
+_GROUPED = re.compile(r"[1-9]\d?\.\d{3}")  # as 2.000, which may have a thousands separator
+_UNGROUPED = re.compile(r"\d{1,3}|0\.0+")  # what else a file with such separators can hold
+EDDY = ".eddy_rotated_bvecs"
 _LARGEST_FILE = 1 << 22
 
 
 def find_beside(dwi: Path, kind: str) -> Path | None:
-    """`kind` is "bval", "bvec", or "b" for MRtrix's table, which must have the image's own name."""
+    """`kind` is "bval" or "bvec"; or "b" for MRtrix's table or "eddy", which have the image's own name."""
     stem = split_name(dwi)[0]
     names = {path.name.lower(): path for path in sorted(dwi.parent.iterdir())}
-    if kind == "b":
-        return names.get(f"{stem}.b".lower())
+    if kind in ("b", "eddy"):
+        return names.get((stem + (".b" if kind == "b" else EDDY)).lower())
     own = [
         f"{stem}{joint}{kind}{plural}{ending}"
         for joint in "._"
@@ -38,6 +42,15 @@ def find_beside(dwi: Path, kind: str) -> Path | None:
     )
 
 
+def stray_eddy_files(dwi: Path) -> list[Path]:
+    """Directions from FSL's eddy that lie beside the image, and beside no image of their own name."""
+    beside = sorted(dwi.parent.iterdir())
+    images = {split_name(path)[0] for path in beside if split_name(path)[1].lower() in SUFFIXES}
+    return [
+        path for path in beside if path.suffix == EDDY and path.stem not in images and path.name[0] != "."
+    ]
+
+
 def _text(path: Path) -> str:
     check_readable(path)
     if path.stat().st_size > _LARGEST_FILE:
@@ -51,6 +64,7 @@ def _text(path: Path) -> str:
 
 
 def _table(text: str, skipped: int) -> Array:
+    """Of the numbers as they are written."""
     rows = []
     for number, line in enumerate(text.replace("−", "-").splitlines()[skipped:], 1 + skipped):
         words = re.findall(r"[^\s,;\"'\x1a\ufeff]+", line.split("#")[0])
@@ -59,12 +73,12 @@ def _table(text: str, skipped: int) -> Array:
                 f"line {number} has {wrong[:20]!r}, which is not a number; keep only numbers in it"
             )
         if words:
-            rows.append([float(word) for word in words])
+            rows.append(words)
     if len({len(row) for row in rows}) != 1:
         raise InputError(
             "its rows are missing or of unequal length; check for lost numbers and decimal commas"
         )
-    return np.array(rows)
+    return np.array(rows, object)
 
 
 def _read(path: Path, volumes: int, width: int, what: str, skipped: int = 0) -> Array:
@@ -79,14 +93,29 @@ def _read(path: Path, volumes: int, width: int, what: str, skipped: int = 0) -> 
     return table if table.shape == (volumes, width) else table.T
 
 
-def read_gradients(bval: Path, bvec: Path, volumes: int) -> tuple[Array, Array]:
-    return _read(bval, volumes, 1, "b-values")[:, 0], _read(bvec, volumes, 3, "directions of 3 numbers")
+class Table(NamedTuple):
+    bvals: Array
+    bvecs: Array
+    grouped: str  # a b-value as it is written, if its point may be a thousands separator
 
 
-def read_table(path: Path, volumes: int) -> Array:
+def _numbers(bvals: Array, bvecs: Array) -> Table:
+    grouped = [word for word in bvals if _GROUPED.fullmatch(word)]
+    possible = len(grouped) + sum(bool(_UNGROUPED.fullmatch(word)) for word in bvals) == len(bvals)
+    return Table(bvals.astype(float), bvecs.astype(float), max(grouped, key=float, default="") * possible)
+
+
+def read_gradients(bval: Path, bvec: Path, volumes: int) -> Table:
+    return _numbers(
+        _read(bval, volumes, 1, "b-values")[:, 0], _read(bvec, volumes, 3, "directions of 3 numbers")
+    )
+
+
+def read_table(path: Path, volumes: int) -> Table:
     """MRtrix's: x, y, z in scanner axes, and b."""
     with about(path):
         lines = _text(path).splitlines()
     # Older tables begin with their number of rows.
     counted = bool(lines) and lines[0].strip() == str(volumes)
-    return _read(path, volumes, 4, "rows of x, y, z and b", skipped=int(counted))
+    words = _read(path, volumes, 4, "rows of x, y, z and b", skipped=int(counted))
+    return _numbers(words[:, 3], words[:, :3])

@@ -18,7 +18,7 @@ _SWAPS = ("", "swap-xy", "swap-xz", "swap-yz", "swap-xy,swap-xz", "swap-xy,swap-
 # Paired z scores. Whole brains give the right axes 15 or more over any others, and a spinal cord under 3.
 _DECISIVE, _CLEAR = 6.0, 3.0
 _LEAST_LEAD = 0.1  # of the winner's score: neighbours' errors are not independent, so z alone is too bold
-_BUNDLES = 0.02  # brains score 0.025 and more. Evenly winding fibres score less, and best in wrong axes.
+_MOST_TIED = 4  # thick slices hide one flip, and an oblique scan has a second frame near each
 _SAME = np.cos(np.radians(12))  # frames that are closer than this cannot be told apart
 
 
@@ -47,18 +47,18 @@ def _beats(scores: Mapping[str, Array], first: str, second: str, by: float) -> b
     return advantage(scores[first], scores[second]) > by and lead > _LEAST_LEAD * abs(scores[first].mean())
 
 
-def _judge(scores: Mapping[str, Array], name: str, rivals: Mapping[str, str]) -> tuple[str, str]:
-    """The verdict, and the convention that it speaks for."""
+def _judge(scores: Mapping[str, Array], name: str, rivals: Mapping[str, str]) -> tuple[str, list[str]]:
+    """The verdict, and the conventions that it speaks for, the plainest first."""
     best = max(scores, key=lambda text: scores[text].mean())
     tied = [text for text in scores if not _beats(scores, best, text, _CLEAR)]
     if not _beats(scores, best, name, _DECISIVE):
-        return "confirmed" if tied == [name] else "assumed", name
-    # Several guesses fit a cord or a muscle about alike, and any of them may beat the right one a little.
-    overwhelming = _beats(scores, best, name, 2 * _DECISIVE) and 2 * scores[name].mean() < scores[best].mean()
-    overwhelming = overwhelming and scores[best].mean() > _BUNDLES
-    if len(tied) > (4 if overwhelming else 1) and tied[0] not in rivals:
-        return "assumed", name
-    return "corrected" if tied[0] in rivals else "doubtful", tied[0]
+        return "confirmed" if tied == [name] else "assumed", [name]
+    # Where several guesses fit alike, any of them may beat the right one a little, but not by this much.
+    far_behind = 2 * scores[name].mean() < scores[best].mean()
+    most = 1 if not far_behind else _MOST_TIED if _beats(scores, best, name, 2 * _DECISIVE) else 2
+    if len(tied) > most and tied[0] not in rivals:
+        return "assumed", [name]
+    return "corrected" if tied[0] in rivals else "doubtful", tied
 
 
 @single_threaded_blas()
@@ -77,14 +77,18 @@ def checked(
         Continuity(image.values, tissue, voxel_sizes(image.affine)),
         _guesses(name, rivals, frame_of),
     )
-    verdict, choice = "assumed", name
+    verdict, choice, others = "assumed", name, list[str]()
     if continuity.enough:
         to_grid = rotation_of(image.affine).T
-        verdict, choice = _judge(
+        verdict, (choice, *others) = _judge(
             {text: continuity.scores(to_grid @ frame) for text, frame in guesses.items()}, name, rivals
         )
     if verdict == "doubtful":
         text = f"The axes look wrong: the fibres continue far better with --convention {choice}."
+        if others:
+            text += (
+                f" They do about as well with {' or '.join(others)}, so check the glyphs in all three planes."
+            )
         return with_notes(
             with_meta(image, axes=Axes(verdict, text, choice)),
             warning(Topic.AXES, text, Cure("convention", choice)),
@@ -95,5 +99,10 @@ def checked(
     elif verdict == "confirmed":
         text = "The axes are confirmed: the fibres continue in the direction that they point."
     else:
-        text = f"The axes are assumed to be {parse_convention(name).axes()}: the fibres do not show them."
+        why = (
+            "fibres that all run one way cannot show them"
+            if continuity.one_way
+            else "the fibres do not show them"
+        )
+        text = f"The axes are assumed to be {parse_convention(name).axes()}: {why}."
     return with_notes(with_meta(image, axes=Axes(verdict, text)), Note(Topic.AXES, text))

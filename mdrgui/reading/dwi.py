@@ -1,83 +1,29 @@
-"""From DWI to an image of tensors: which gradients, which shells, which voxels."""
+"""From DWI to an image of tensors: which shells, which voxels."""
 
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from mdrgui.formats.common.base import FileArray
 from mdrgui.formats.common.conventions import parse_convention, untwisted
-from mdrgui.formats.gradients import find_beside, read_gradients, read_table
 from mdrgui.image import Image, Meta, Storage, with_notes
 from mdrgui.notes import Note, Topic, warning
-from mdrgui.provenance import AUTOMATIC, Options
+from mdrgui.provenance import Options
 from mdrgui.reading import axes
+from mdrgui.reading.gradients import Gradients, gradients_for
 from mdrgui.reading.masks import describe_dropped, mask_from
+from mdrgui.reading.tissue import is_automatic
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError
 from mdrgui_engine.estimators.diffusion import design_matrix, effective_b, fit_scan, shells, unweighted
-from mdrgui_engine.estimators.masking import brain_mask
+from mdrgui_engine.estimators.masking import brain_mask, unweighted_image
 from mdrgui_engine.settings import checked_number
 
 _SHELL_SLACK = 1.05  # a shell of b = 1000 has volumes a little above it
 _HIGH_B = 1500  # in s/mm²; beyond, the decay is clearly not exponential
 
 
-class _Gradients(NamedTuple):
-    bvals: Array
-    bvecs: Array
-    origin: str
-    in_scanner_axes: bool
-    note: str = ""
-
-
-def _from_table(table: Array, origin: str) -> _Gradients:
-    return _Gradients(table[:, 3], table[:, :3], origin, in_scanner_axes=True)
-
-
-def _agree(pair: _Gradients, table: _Gradients, affine: Array) -> bool:
-    """To a degree or two, and a few per cent of b."""
-    turned = np.nan_to_num(pair.bvecs) @ parse_convention("fsl").to_scanner(affine, None).T
-    ours, theirs = (
-        np.einsum("g,gi,gj->gij", b, v, v)
-        for b, v in ((pair.bvals, turned), (table.bvals, np.nan_to_num(table.bvecs)))
-    )
-    return bool(np.abs(ours - theirs).max() <= 0.04 * np.abs(theirs).max())
-
-
-def _gradients(path: Path, array: FileArray, options: Options, affine: Array) -> _Gradients | None:
-    volumes, given = array.data.shape[3], options.bval or options.bvec
-    if array.gradients is not None and not given:
-        if array.gradients.shape != (volumes, 4):
-            raise InputError(
-                f"its header's gradient table does not match its {volumes} volumes; give --bval and --bvec"
-            )
-        return _from_table(array.gradients, "the header's gradients")
-    bval, bvec = (
-        Path(named) if named else find_beside(path, kind)
-        for kind, named in (("bval", options.bval), ("bvec", options.bvec))
-    )
-    if bvec and options.bvec and (bvec.suffix.lower() == ".b" or not bval):
-        return _from_table(read_table(bvec, volumes), bvec.name)
-    pair = (
-        _Gradients(*read_gradients(bval, bvec, volumes), f"{bval.name} and {bvec.name}", False)
-        if bval and bvec
-        else None
-    )
-    if given or not (beside := find_beside(path, "b")):
-        return pair
-    table = _from_table(read_table(beside, volumes), beside.name)
-    if pair and _agree(pair, table, affine):
-        return pair
-    note = (
-        f"{beside.name} contradicts {pair.origin}, and is preferred: its axes are not in doubt."
-        if pair
-        else ""
-    )
-    return table._replace(note=note)
-
-
-def _up_to(b_max: float | None, gradients: _Gradients) -> Array:
+def _up_to(b_max: float | None, gradients: Gradients) -> Array:
     """Which volumes to fit."""
     if b_max is None:
         return np.ones(len(gradients.bvals), bool)
@@ -97,9 +43,9 @@ def _listed(b: Array) -> str:
     return "b = " + ", ".join(f"{float(f'{value:.4g}'):g} ({count})" for value, count in found)
 
 
-def _remarks(gradients: _Gradients, kept: Array) -> list[Note]:
+def _remarks(gradients: Gradients, kept: Array) -> list[Note]:
     b, weighted = effective_b(gradients.bvals, gradients.bvecs), ~unweighted(gradients.bvals) & kept
-    notes = [Note(Topic.GRADIENTS, gradients.note)] if gradients.note else []
+    notes = [*gradients.notes]
     notes.append(Note(Topic.SHELLS, f"Shells and their volumes: {_listed(b[kept])}."))
     if not kept.all():
         notes.append(Note(Topic.SHELLS, f"Left out: {_listed(b[~kept])}."))
@@ -114,7 +60,7 @@ def _remarks(gradients: _Gradients, kept: Array) -> list[Note]:
 def from_dwi(path: Path, array: FileArray, options: Options) -> Image | None:
     """None if there are no gradients."""
     affine = np.eye(4) if array.affine is None else array.affine
-    if (gradients := _gradients(path, array, options, affine)) is None:
+    if (gradients := gradients_for(path, array, options, affine)) is None:
         return None
     design_matrix(gradients.bvals, gradients.bvecs)  # refuses a useless table before anything is made from it
     kept = _up_to(options.b_max, gradients)
@@ -125,9 +71,12 @@ def from_dwi(path: Path, array: FileArray, options: Options) -> Image | None:
     )
     design_matrix(bvals, bvecs)
     notes = _remarks(gradients, kept)
-    if options.mask is None or (isinstance(options.mask, str) and options.mask == AUTOMATIC):
-        mask, dropped = brain_mask(dwi, bvals)
-        region = f"an automatic mask of {mask.sum():,} voxels." + describe_dropped(dropped)
+    if options.mask is None or is_automatic(options.mask):
+        found = brain_mask(dwi, bvals)
+        mask, region = (
+            found.tissue,
+            f"an automatic mask of {found.tissue.sum():,} voxels." + describe_dropped(found),
+        )
     else:
         mask, region = mask_from(options.mask, "mask", dwi.shape[:3], array.affine), "the given mask."
     fit = fit_scan(dwi, bvals, bvecs, mask, bool(options.robust))
@@ -145,7 +94,10 @@ def from_dwi(path: Path, array: FileArray, options: Options) -> Image | None:
     name = options.convention or ("mrtrix" if gradients.in_scanner_axes else "fsl")
     header = array.storage.details.get("header")
     storage = Storage(array.storage.format, "<f4", {"header": header}) if header else Storage("", "<f4")
-    meta = Meta(frame_of(name), array.located, storage, fitted=True, noise=fit.noise)
+    anatomy = unweighted_image(dwi, bvals).astype(np.float32)
+    meta = Meta(
+        frame_of(name), array.located, storage, tissue=mask, fitted=True, noise=fit.noise, unweighted=anatomy
+    )
     note = Note(Topic.FIT, f"Fitted by weighted least squares with {gradients.origin}, inside {region}")
     image = with_notes(Image(fit.tensors, "spd", affine, name, meta), note, *notes, *array.notes)
     return axes.checked(image, mask & np.isfinite(fit.tensors[..., 0, 0]), frame_of)

@@ -163,6 +163,6 @@ def companions(source: Path) -> list[Path]:
         return [path for path in sorted(source.rglob("*")) if path.is_file()]
     if not source.is_file():
         return []
-    found = [find_beside(source, kind) for kind in ("bval", "bvec", "b")]
+    found = [find_beside(source, kind) for kind in ("bval", "bvec", "b", "eddy")]
     sidecar = source.with_name(split_name(source)[0] + ".json")
     return [path for path in (*found, sidecar) if path and path.is_file()]

@@ -14,16 +14,19 @@ from mdrgui.image import Image, geometry_of, grid_of, kind_of, meta_of, real_arr
 from mdrgui.provenance import AUTOMATIC
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError, shape_text
-from mdrgui_engine.estimators.masking import tissue_among_air
+from mdrgui_engine.estimators.masking import Mask, tissue_among_air
 from mdrgui_engine.grid.parts import intersection
 from mdrgui_engine.grid.states import State, classify
 
 
-def describe_dropped(sizes: tuple[int, ...]) -> str:
-    if not sizes:
-        return ""
-    parts = "part" if len(sizes) == 1 else "parts"
-    return f" It leaves out {len(sizes)} smaller {parts}, of {sum(sizes):,} voxels in all."
+def describe_dropped(mask: Mask) -> str:
+    sizes, text = mask.dropped, ""
+    if sizes:
+        parts = "part" if len(sizes) == 1 else "parts"
+        text = f" It leaves out {len(sizes)} smaller {parts}, of {sum(sizes):,} voxels in all."
+    return text + (
+        f" It leaves out {mask.hollow:,} enclosed voxels that hold only noise." if mask.hollow else ""
+    )
 
 
 def _describe(shape: tuple[int, ...], affine: Array | None) -> str:

@@ -36,7 +36,7 @@ def with_tissue(image: Image, mask: object) -> tuple[Image, Array]:
         air = (states > 0) & ~found.tissue
         if automatic:
             tissue, text = found.tissue, f"An automatic mask keeps {found.tissue.sum():,} voxels."
-            notes.append(Note(Topic.TISSUE, text + describe_dropped(found.dropped)))
+            notes.append(Note(Topic.TISSUE, text + describe_dropped(found)))
         elif air.sum() > _MUCH_AIR * present and valid[air].mean() < 0.5:
             text, cure = f"About {air.sum() / present:.0%} of it seems to be air.", Cure("mask", AUTOMATIC)
             notes.append(warning(Topic.TISSUE, text, cure, "give --mask FILE or --mask auto"))

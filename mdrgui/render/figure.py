@@ -52,8 +52,9 @@ def _draw_pane(axes: Axes, sheet: Sheet, canvas: Canvas | None, pixel: float) ->
         axes.imshow(canvas.draw(sheet), extent=(0, sheet.width, 0, sheet.height), interpolation="nearest")
     else:
         _draw_vectors(axes, sheet)
-    if (lines := sheet.lines) is not None:
+    if sheet.lines is not None:
         axes.axvspan(0, sheet.width, color=(*np.array(sheet.paper) / 255, VEIL), linewidth=0, zorder=2)
+    for lines in filter(None, (sheet.outline, sheet.lines)):
         pieces = list(np.array([lines.starts, lines.ends]).transpose(2, 0, 1))
         style: dict[str, Any] = {"linewidths": 0.8 * lines.width * pixel, "capstyle": "round", "zorder": 3}
         axes.add_collection(LineCollection(pieces, colors=lines.colours / 255, **style))

@@ -38,11 +38,11 @@ def veiled(pixels: Array, sheet: Sheet) -> Array:
 
 def overlaid(pixels: Array, sheet: Sheet) -> Array:
     """`pixels` have the top row first, and are already `veiled` if there are lines."""
-    if sheet.lines is None and sheet.crosshair is None:
+    if sheet.lines is None and sheet.outline is None and sheet.crosshair is None:
         return pixels
     pixels = pixels.copy()
-    if sheet.lines is not None:
-        _draw_lines(pixels, sheet.lines)
+    for lines in filter(None, (sheet.outline, sheet.lines)):
+        _draw_lines(pixels, lines)
     if sheet.crosshair is not None:
         x, y = np.floor(sheet.crosshair).astype(int)
         across, up = np.arange(sheet.width) - x, np.arange(sheet.height)[::-1] - y

@@ -45,13 +45,13 @@ class Glyphs(NamedTuple):
 
 
 class Lines(NamedTuple):
-    """Straight pieces, the furthest first. All that lies under them is veiled, so that they stand out."""
+    """Straight pieces, the furthest first."""
 
     starts: Array  # (2, n)
     ends: Array
     colours: Array  # (n, 3) bytes
     width: int
-    legend: Legend
+    legend: Legend | None = None
 
 
 VEIL = 0.6  # the paper's opacity
@@ -65,8 +65,9 @@ class Sheet(NamedTuple):
     backdrop: Array | None  # (columns, rows, 3) bytes
     glyphs: Glyphs | None
     legend: Legend | None = None
-    lines: Lines | None = None
+    lines: Lines | None = None  # all that lies under them is veiled, so that they stand out
     crosshair: Array | None = None  # its centre
+    outline: Lines | None = None
 
     @property
     def legends(self) -> list[Legend]:

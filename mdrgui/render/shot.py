@@ -61,6 +61,7 @@ class Shot:
         self.tracts, self.whole_viewport = tracts, camera.viewport(*size)
         self.glyphs: Glyphs | None = None
         self.lines: Lines | None = None
+        self.outline: Lines | None = None
         self.crosshair: Array | None = None
         self.legend: Legend | None = None  # that of the topmost layer that has one
         self._backdrop: Array | None = None
@@ -136,4 +137,5 @@ class Shot:
             self.legend,
             self.lines,
             self.crosshair,
+            self.outline,
         )

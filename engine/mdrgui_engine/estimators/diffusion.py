@@ -15,11 +15,23 @@ from mdrgui_engine.noise.model import Noise
 from mdrgui_engine.tensors.components import COMPONENT_WEIGHTS
 
 B0_SHARE = 0.025  # of the largest b: scanners write small values such as 5 for unweighted images
+_IMAGING_B, _IMAGING_SHARE = 100, 0.1  # in s/mm², and of the largest b. With more, it is a trace image.
 _RESIDUAL_FIELDS = 32  # enough to measure the noise by, where hundreds would fill the memory
 
 
 def unweighted(bvals: Array) -> Array:
     return bvals <= B0_SHARE * bvals.max()
+
+
+def aimless(bvecs: Array) -> Array:
+    lengths = np.linalg.norm(bvecs, axis=1)
+    return ~(np.isfinite(lengths) & (lengths > 1e-6))
+
+
+def nearly_unweighted(bvals: Array, bvecs: Array) -> Array:
+    """Volumes with no direction whose b is only that of the imaging gradients, which Bruker states."""
+    most = _IMAGING_B * (1e6 if bvals.max() > 1e6 else 1)  # b may be in s/m²
+    return aimless(bvecs) & ~unweighted(bvals) & (bvals <= min(most, _IMAGING_SHARE * bvals.max()))
 
 
 def effective_b(bvals: Array, bvecs: Array) -> Array:
@@ -41,13 +53,12 @@ def design_matrix(bvals: Array, bvecs: Array) -> Array:
     """log S = design · (xx yy zz xy xz yz, log S₀)."""
     if not np.isfinite(bvals).all() or (bvals < 0).any():
         raise InputError("the b-values must be finite and not negative")
-    lengths = np.linalg.norm(bvecs, axis=1)
-    aimless = ~(np.isfinite(lengths) & (lengths > 1e-6))
-    if (lost := np.flatnonzero(aimless & ~unweighted(bvals))).size:
+    lengths, none = np.linalg.norm(bvecs, axis=1), aimless(bvecs)
+    if (lost := np.flatnonzero(none & ~unweighted(bvals))).size:
         raise InputError(
             f"volume {lost[0]} has b = {bvals[lost[0]]:g} but no direction; remove it if it is a trace image"
         )
-    x, y, z = np.where(aimless[:, None], 0, bvecs / np.where(aimless, 1, lengths)[:, None]).T
+    x, y, z = np.where(none[:, None], 0, bvecs / np.where(none, 1, lengths)[:, None]).T
     b = effective_b(bvals, bvecs)
     design = np.column_stack(
         [-b * c for c in (x * x, y * y, z * z, 2 * x * y, 2 * x * z, 2 * y * z)] + [b * 0 + 1]
@@ -66,6 +77,12 @@ class Fit(NamedTuple):
     rejected: float = 0.0  # the share of the measurements that a robust fit left out
 
 
+def _fitter(dwi: Array, bvals: Array, bvecs: Array, mask: Array) -> LogFitter:
+    """One shell has no lower one to shift the weight to. On real scans, more rounds only add to its error."""
+    design, b = design_matrix(bvals, bvecs), effective_b(bvals, bvecs)
+    return LogFitter(design, dwi[mask], iterate=len(shells(b[~unweighted(b)])) > 1)
+
+
 def _folding(volumes: int) -> Array:
     """Adds each volume's residuals to one of a few fields. Changing signs cancel what they have in common."""
     fields, k = min(volumes, _RESIDUAL_FIELDS), np.arange(volumes)
@@ -75,7 +92,7 @@ def _folding(volumes: int) -> Array:
 @single_threaded_blas()
 def fit_scan(dwi: Array, bvals: Array, bvecs: Array, mask: Array, robust: bool = False) -> Fit:
     """By weighted least squares. A `robust` fit first leaves out the measurements that have lost signal."""
-    fitter = LogFitter(design_matrix(bvals, bvecs), dwi[mask])
+    fitter = _fitter(dwi, bvals, bvecs, mask)
     kept = without_dropouts(fitter, np.array(np.nonzero(mask))) if robust else None
     volumes = np.flatnonzero(~unweighted(bvals))
     volumes = volumes[np.argsort(fitter.brightness()[volumes], kind="stable")]  # whatever the file's order
@@ -115,7 +132,7 @@ def fit_scan(dwi: Array, bvals: Array, bvecs: Array, mask: Array, robust: bool =
 @single_threaded_blas()
 def fit_tensors(dwi: Array, bvals: Array, bvecs: Array, mask: Array, weighted: bool = True) -> Array:
     """The tensors alone."""
-    fitter, tensors = LogFitter(design_matrix(bvals, bvecs), dwi[mask]), np.zeros((*mask.shape, 3, 3))
+    fitter, tensors = _fitter(dwi, bvals, bvecs, mask), np.zeros((*mask.shape, 3, 3))
     parts = in_blocks(
         lambda block: fitter.fit(block, weighted=weighted).unknowns, fitter.size, VOXELS_A_BLOCK
     )

@@ -8,7 +8,8 @@ one. So, in rounds:
 2. Average both over tiles of each slice, and over whole slices. The slices are taken to lie across the axis
    on which a whole slice stands out most.
 3. In each of these pools, drop the worst volume if its score is far below that of other pools and it has
-   lost a real share of its signal. Only the worst goes, because it drags the others' residuals along.
+   lost a real share of its signal. Only the worst goes, because it drags the others' residuals along. Among
+   many volumes one drags little, and several go at a time.
 4. Drop a single measurement, too high or too low, if its own score is extreme.
 
 Testing slices is the idea of Andersson, Graham, Zsoldos and Sotiropoulos (2016).
@@ -26,7 +27,8 @@ _POOLED_SCORE = 5.0  # robust deviations of the pools, which include the noise's
 _LEAST_LOSS = 0.15  # of the log signal; a smaller loss harms less than a gap in the directions
 _SINGLE_SCORE = 8.0
 _MOST_LEVERAGE = 0.9  # the others cannot check such a measurement, nor do without it: a lone b = 0
-_MOST_DROPPED, _ROUNDS = 0.5, 12  # the first is a share of the measurements beyond the seven that are needed
+_MOST_DROPPED = 0.5  # of the measurements beyond the seven that are needed
+_ROUNDS = 24  # each may drop this part of those, so that the rounds are never what limits the share
 
 
 def _pooling(position: Array, axis: int, side: int) -> tuple[Array, sparse.csr_array]:
@@ -44,11 +46,19 @@ def _standardised(sums: sparse.csr_array, scores: Array) -> Array:
     return pooled * (counts >= _LEAST_POOL) / max(deviation, 1e-6)
 
 
+def _worst(badness: Array, count: int) -> Array:
+    """In each row, the `count` greatest that are above 0."""
+    if count == 1:
+        return (np.arange(badness.shape[1]) == badness.argmax(1)[:, None]) & (badness > 0)
+    return (badness >= np.partition(badness, -count, axis=1)[:, -count, None]) & (badness > 0)
+
+
 def without_dropouts(fitter: LogFitter, position: Array) -> Array:
     """Which measurements to keep, `(n, volumes)`. `position` is `(3, n)` on the grid."""
     kept = np.ones((fitter.size, fitter.volumes), bool)
     errors, losses = np.zeros(kept.shape, np.float32), np.zeros(kept.shape, np.float32)
     changed, spare = np.arange(fitter.size), int(_MOST_DROPPED * (fitter.volumes - 7))
+    at_a_time = max((fitter.volumes - 7) // _ROUNDS, 1)
     pools: list[tuple[Array, sparse.csr_array]] = []
 
     def refit(block: slice) -> None:
@@ -73,19 +83,18 @@ def without_dropouts(fitter: LogFitter, position: Array) -> Array:
                 )
             )
             pools = [slices[axis], _pooling(position, axis, _TILE)]
-        worst, own = np.full(fitter.size, -1), np.arange(fitter.size)
+        dropped = np.zeros_like(kept)
         for pool, sums in pools:
             pooled, lost = _standardised(sums, scores), (sums @ losses) / np.diff(sums.indptr)[:, None]
-            volume, rows = pooled.argmin(1), np.arange(len(pooled))
-            dropped = (pooled[rows, volume] < -_POOLED_SCORE) & (lost[rows, volume] > _LEAST_LOSS)
-            worst = np.where((worst < 0) & dropped[pool], volume[pool], worst)
-        extreme = np.abs(scores).argmax(1)
-        alone = (np.abs(scores[own, extreme]) > _SINGLE_SCORE) & (
-            np.abs(losses[own, extreme]) > 3 * _LEAST_LOSS
-        )
-        worst = np.where((worst < 0) & alone, extreme, worst)
-        changed = np.flatnonzero((worst >= 0) & (errors[own, worst] != 0) & ((~kept).sum(1) < spare))
+            found = _worst(-pooled, at_a_time) & (pooled < -_POOLED_SCORE) & (lost > _LEAST_LOSS)
+            free = np.flatnonzero(found.any(1)[pool] & ~dropped.any(1))
+            dropped[free] = found[pool[free]]
+        free = np.flatnonzero((np.abs(scores).max(1) > _SINGLE_SCORE) & ~dropped.any(1))
+        extreme = np.abs(scores[free])
+        dropped[free] = _worst(extreme - _SINGLE_SCORE, at_a_time) & (np.abs(losses[free]) > 3 * _LEAST_LOSS)
+        dropped &= errors != 0
+        changed = np.flatnonzero(dropped.any(1) & ((~kept | dropped).sum(1) <= spare))
         if not changed.size:
             break
-        kept[changed, worst[changed]] = False
+        kept[changed] &= ~dropped[changed]
     return kept

@@ -1,4 +1,10 @@
-"""Least squares on the log signal, weighted by the squared signal that an unweighted fit predicts."""
+"""Least squares on the log signal, weighted by the squared signal that the fit itself predicts.
+
+Start with no weights, and fit again with those of the last fit, as Veraart and others (2013) recommend.
+Measurements at the noise floor are too high, and the unweighted fit follows them. Each round then predicts
+less for them and weights them less, so fluid at a high b needs several where tissue needs one.
+A measurement near 0 makes the rounds swing instead, so one counts only if it fits the signal itself better.
+"""
 
 from typing import NamedTuple
 
@@ -8,6 +14,8 @@ from mdrgui_engine.arrays import Array
 
 VOXELS_A_BLOCK = 4096
 _FAINTEST = -9  # the log of a voxel's least weighted signal over its greatest; keeps the fit well posed
+_ROUNDS = 4  # at most: with more, a fit to little but noise wanders off
+_SETTLED = 0.05  # the weighted mean change of the predicted log signal, below which the weights hardly move
 
 
 class Solution(NamedTuple):
@@ -21,9 +29,18 @@ class Solution(NamedTuple):
     covariance: Array  # (n, 7, 7) of the unknowns
 
 
+class _Round(NamedTuple):
+    unknowns: Array
+    inverse: Array  # of the normal matrix
+    weights: Array
+    brightest: Array  # the log of the predicted signal that has weight 1
+    moving: Array  # where it has not settled
+
+
 class LogFitter:
-    def __init__(self, design: Array, signals: Array) -> None:
+    def __init__(self, design: Array, signals: Array, iterate: bool = True) -> None:
         """log signals ≈ design · unknowns, with `(n, volumes)` signals."""
+        self._further_rounds = (_ROUNDS - 1) * iterate
         self._scale = np.abs(design).max(0)
         self._design, self._signals = design / self._scale, signals
         self._products = np.einsum("gi,gj->gij", self._design, self._design).reshape(len(design), -1)
@@ -44,19 +61,35 @@ class LogFitter:
         broken, empty = ~np.isfinite(signal).all(1), ~(signal > 0).any(1)
         logs = np.log(np.where(broken[:, None], 1, np.maximum(signal, self._floor)))
 
-        def solve(weights: Array) -> tuple[Array, Array]:
+        counted = np.ones(logs.shape) if kept is None else kept.astype(float)
+
+        def solve(weights: Array, logs: Array) -> tuple[Array, Array]:
             inverse = np.linalg.inv((weights @ self._products).reshape(-1, 7, 7))
             return np.einsum("nij,nj->ni", inverse, (weights * logs) @ design), inverse
 
-        unknowns = logs @ self._inverse.T
-        if kept is not None and not kept.all():
-            unknowns = solve(kept.astype(float))[0]
-        predicted = unknowns @ design.T
-        brightest = predicted.max(1, keepdims=True)
-        weights = np.exp(2 * weighted * (predicted - brightest).clip(min=_FAINTEST)) * (
-            1 if kept is None else kept
-        )
-        unknowns, inverse = solve(weights)
+        def reweighted(predicted: Array, rows: slice | Array) -> _Round:
+            brightest = predicted.max(1, keepdims=True)
+            weights = counted[rows] * np.exp(2 * weighted * (predicted - brightest).clip(_FAINTEST))
+            found, inverse = solve(weights, logs[rows])
+            moved, roots = np.abs(found @ design.T - predicted), np.sqrt(weights)
+            return _Round(
+                found, inverse, weights, brightest, (moved * roots).sum(1) > _SETTLED * roots.sum(1)
+            )
+
+        def misfit(unknowns: Array, rows: Array) -> Array:
+            predicted = np.exp((unknowns @ design.T).clip(max=logs[rows].max(1, keepdims=True) + 10))
+            return (counted[rows] * (predicted - signal[rows]) ** 2).sum(1)
+
+        first = logs @ self._inverse.T if kept is None or kept.all() else solve(counted, logs)[0]
+        best = reweighted(first @ design.T, slice(None))
+        rows = np.flatnonzero(best.moving & ~broken)
+        for _ in range(self._further_rounds):
+            found = reweighted(best.unknowns[rows] @ design.T, rows)
+            better = misfit(found.unknowns, rows) < misfit(best.unknowns[rows], rows)
+            for whole, part in zip(best, found, strict=True):
+                whole[rows[better]] = part[better]
+            rows = rows[better & found.moving]
+        unknowns, inverse, weights, brightest, _ = best
         residuals, leverage = (
             logs - unknowns @ design.T,
             weights * (inverse.reshape(-1, 49) @ self._products.T),

@@ -1,4 +1,12 @@
-"""Where a scan has tissue."""
+"""Where a scan has tissue.
+
+For DWI:
+1. Threshold the mean weighted image, in which scalp and eyes are dark, and keep its main parts.
+2. Add what is as bright as that tissue in the unweighted image and adjoins it broadly. Oedema, cysts and
+   cavities lose most of their signal to the weighting, and may lie open at the surface.
+3. Grow by a voxel where there is signal, and fill the holes of each slice.
+4. Take out again any large hole that holds only noise, such as a heart's chamber.
+"""
 
 from typing import NamedTuple
 
@@ -10,6 +18,12 @@ from mdrgui_engine.estimators.diffusion import unweighted
 
 _COMPARABLE = 0.1  # of the largest part: a second leg or hemisphere is more, and an eye is less
 _ABOVE_AIR = 5.0  # times the lower quartile of the background, which Rayleigh noise hardly reaches
+_DARKEST = 0.01  # of the brightest values: added before their log, so that zeroed air does not decide
+_DISTINCT = 3.0  # times the air's level. What is dimmer, as the muscle around a cord is, is not the organ.
+_BRIGHTEST = 2.0  # times the tissue's level: healthy tissue stays below, and an acute infarct does not
+_FLUID = 0.8  # of the tissue's median unweighted signal. Water has a longer T2, and the scalp a shorter one.
+_LEAST_SIGNAL = 0.15  # of that median: a hole with less holds only noise, even if the air has been zeroed
+_CHAMBER = 0.05  # of the tissue. A smaller dark hole is part of it, as a bleed or a calcification is.
 _COHERENT = 0.7  # the size of a neighbourhood's mean over its mean size; it is 0.2 to 0.3 in air
 _TISSUE = 0.94  # the same, for brain as against the noisy scalp
 
@@ -17,6 +31,7 @@ _TISSUE = 0.94  # the same, for brain as against the noisy scalp
 class Mask(NamedTuple):
     tissue: Array
     dropped: tuple[int, ...] = ()  # the sizes of the parts that were left out
+    hollow: int = 0  # enclosed voxels that were left out, since they hold only noise
 
 
 def _otsu_threshold(values: Array) -> float:
@@ -26,22 +41,64 @@ def _otsu_threshold(values: Array) -> float:
     return float(edges[1:][between >= (1 - 1e-3) * between.max()].mean())  # the middle of an empty gap
 
 
-def _main_parts(candidates: Array, signal: Array) -> Mask:
-    """The parts of comparable size, grown by a voxel where there is `signal`, without holes in any slice."""
-    core = np.squeeze(candidates) if candidates.size > 1 else candidates
-    # Opening cuts thin bridges to the scalp. The padding keeps it from eating the first and last slices.
-    opened = ndimage.binary_opening(np.pad(core, 2, mode="edge"))[(slice(2, -2),) * core.ndim]
-    thin = 2 * opened.sum() < core.sum()  # it would eat the tissue itself
-    labels = ndimage.label(core, np.ones((3,) * core.ndim))[0] if thin else ndimage.label(opened)[0]
+def _tissue_threshold(values: Array) -> float:
+    """Otsu's, unless that would part a large bright lesion from the tissue and not the tissue from the air.
+
+    On a log scale the widest gap is the one above the air. The median beyond it is the tissue's level.
+    """
+    logs = np.log(values.clip(min=0) + _DARKEST * np.percentile(values, 99) + np.finfo(float).tiny)
+    body = logs > _otsu_threshold(logs)
+    if (
+        not body.any()
+        or body.all()
+        or (level := np.median(values[body])) < _DISTINCT * np.median(values[~body])
+    ):
+        return _otsu_threshold(values)
+    return _otsu_threshold(values.clip(max=_BRIGHTEST * level))
+
+
+def _opened(mask: Array) -> Array:
+    """Without thin bridges, as to the scalp. The padding keeps the first and last slices from being eaten."""
+    core = np.squeeze(mask) if mask.size > 1 else mask
+    return ndimage.binary_opening(np.pad(core, 2, mode="edge"))[(slice(2, -2),) * core.ndim].reshape(
+        mask.shape
+    )
+
+
+def _main_parts(candidates: Array) -> Mask:
+    """The parts of comparable size."""
+    opened = _opened(candidates)
+    thin = 2 * opened.sum() < candidates.sum()  # opening would eat the tissue itself
+    labels = ndimage.label(candidates, np.ones((3,) * opened.ndim))[0] if thin else ndimage.label(opened)[0]
     sizes = np.bincount(labels.ravel(), minlength=2)[1:]
     kept = sizes >= _COMPARABLE * sizes.max()
-    tissue = ndimage.binary_dilation(np.append(False, kept)[labels]).reshape(candidates.shape) & (
-        signal | candidates
-    )
+    return Mask(np.append(False, kept)[labels], tuple(sorted(sizes[~kept].tolist(), reverse=True)))
+
+
+def _grown(tissue: Array, signal: Array) -> Array:
+    return ndimage.binary_dilation(tissue) & (signal | tissue)
+
+
+def _filled(tissue: Array) -> Array:
+    """Without holes in any slice."""
     in_slice = np.array([[0, 1, 0], [1, 1, 1], [0, 1, 0]])[..., None] if tissue.ndim == 3 else None
-    return Mask(
-        ndimage.binary_fill_holes(tissue, in_slice), tuple(sorted(sizes[~kept].tolist(), reverse=True))
-    )
+    return ndimage.binary_fill_holes(tissue, in_slice)
+
+
+def _with_fluid(tissue: Array, fluid: Array) -> Array:
+    """A film of fluid one voxel thick, as over the cortex, is no part of it."""
+    labels, count = ndimage.label(_opened(fluid & ~tissue) | tissue)
+    joined = np.zeros(count + 1, bool)
+    joined[labels[tissue]] = True
+    return joined[labels]
+
+
+def _chambers(holes: Array, silent: Array, tissue: int) -> Array:
+    """The large parts of the holes that have no signal, with any stray bright voxels within them."""
+    labels = ndimage.label(holes & silent)[0]
+    large = np.bincount(labels.ravel()) >= _CHAMBER * tissue
+    large[0] = False
+    return _filled(large[labels]) & holes if large.any() else np.zeros_like(holes)
 
 
 def _stands_out(values: Array, bright: Array) -> bool:
@@ -49,20 +106,31 @@ def _stands_out(values: Array, bright: Array) -> bool:
     return bool(bright.any() and not bright.all() and values[~bright].mean() <= 0.6 * values[bright].mean())
 
 
+def unweighted_image(dwi: Array, bvals: Array) -> Array:
+    """The mean of the unweighted volumes, or of the least weighted if there are none."""
+    least = unweighted(bvals) | (bvals == bvals.min())
+    return np.nan_to_num(dwi[..., least].mean(-1, dtype=float), posinf=0, neginf=0)
+
+
 def brain_mask(dwi: Array, bvals: Array) -> Mask:
-    """The main bright parts of the mean weighted image, in which scalp and eyes are dark."""
     mean = np.nan_to_num(dwi[..., ~unweighted(bvals)].mean(-1, dtype=float), posinf=0, neginf=0)
     core = ndimage.median_filter(mean, 3)
-    bright = core > 0.75 * _otsu_threshold(core)  # fluid is dim too, and belongs to the brain
+    bright = core > 0.75 * _tissue_threshold(core)  # fluid is dim too, and belongs to the brain
     # The median wipes out tissue that is only a voxel or two thick. In a brain it changes little.
-    raw = mean > _otsu_threshold(mean)
+    raw = mean > _tissue_threshold(mean)
     thin = _stands_out(mean, raw) and (raw & ~ndimage.binary_dilation(bright)).sum() > 0.3 * raw.sum()
     if thin or not _stands_out(core, bright):
         bright = raw
         if not _stands_out(mean, raw):
             return Mask(mean > 0)
-    least_weighted = np.nan_to_num(dwi[..., bvals == bvals.min()].mean(-1, dtype=float), posinf=0, neginf=0)
-    return _main_parts(bright, least_weighted > _ABOVE_AIR * np.percentile(least_weighted[~bright], 25))
+    least_weighted = unweighted_image(dwi, bvals)
+    air, parts = _ABOVE_AIR * np.percentile(least_weighted[~bright], 25), _main_parts(bright)
+    usual = np.median(least_weighted[parts.tissue])
+    core = _with_fluid(parts.tissue, least_weighted >= _FLUID * usual)
+    tissue = _grown(core, (least_weighted > air) | bright)
+    filled, silent = _filled(tissue), least_weighted < max(air, _LEAST_SIGNAL * usual)
+    hollow = _chambers(filled & ~core, silent, int(core.sum()))
+    return Mask(filled & ~hollow, parts.dropped, int(hollow.sum()))
 
 
 def coherent(components: Array, least: float = _COHERENT) -> Array:
@@ -82,8 +150,14 @@ def coherent(components: Array, least: float = _COHERENT) -> Array:
 def tissue_among_air(tensors: Array, valid: Array) -> Mask:
     """Of tensors fitted with no mask: where they and most of their neighbours are valid and alike."""
     share = ndimage.uniform_filter(valid.astype(np.float32), 3)
-    parts, likely = tensors.reshape(*valid.shape, -1), valid & (share > 0.85)
-    candidates = likely & coherent(parts, _TISSUE)
-    if not 0.3 < candidates.sum() / max(np.count_nonzero(looser := likely & coherent(parts)), 1) < 0.8:
+    flat, likely = tensors.reshape(*valid.shape, -1), valid & (share > 0.85)
+    candidates = likely & coherent(flat, _TISSUE)
+    if not 0.3 < candidates.sum() / max(np.count_nonzero(looser := likely & coherent(flat)), 1) < 0.8:
         candidates = looser  # there is no scalp to be rid of, or the tissue itself is that noisy
-    return _main_parts(candidates, valid) if candidates.any() else Mask(valid)
+    if not candidates.any():
+        return Mask(valid)
+    parts = _main_parts(candidates)
+    filled = _filled(tissue := _grown(parts.tissue, valid))
+    # In noise about half of the tensors are valid by chance, and hardly any is among valid neighbours.
+    hollow = _chambers(filled & ~tissue, ~likely, int(tissue.sum()))
+    return Mask(filled & ~hollow, parts.dropped, int(hollow.sum()))

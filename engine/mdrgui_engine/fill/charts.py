@@ -67,21 +67,15 @@ class TensorChart(Chart):
 
     def coordinates(self, values: Array) -> Array:
         parts = components.to_components(values) / self._unit
-        return np.vstack([parts, np.sqrt(1.5) * norm(_trace_free(parts)) / norm(parts)]).T
+        return np.vstack([parts, np.sqrt(1.5) * norm(components.trace_free(parts)) / norm(parts)]).T
 
     def values(self, coordinates: Array) -> Array:
         parts, fa = coordinates.T[:6], coordinates[:, 6].clip(0, self._largest_fa)
-        shape, md = _trace_free(parts), np.maximum(parts[:3].mean(0), self._least_md)
+        shape, md = components.trace_free(parts), np.maximum(parts[:3].mean(0), self._least_md)
         wanted = md * fa * np.sqrt(3 / (1.5 - fa**2))
         shape *= (wanted / np.maximum(norm(shape), 0.1 * wanted + 1e-30)) ** _FA_SHARE
         shape[:3] += md
-        return self._unit * components.valid_tensors(
-            shape, np.zeros_like(md), self._floor * np.minimum(md, 1)
-        )
+        return self._unit * components.valid_tensors(shape, self._floor * np.minimum(md, 1))
 
     def error(self, coordinates: Array, variances: Array) -> Array:
         return self._unit * super().error(coordinates, variances)
-
-
-def _trace_free(parts: Array) -> Array:
-    return parts - np.array([1, 1, 1, 0, 0, 0])[:, None] * parts[:3].mean(0)

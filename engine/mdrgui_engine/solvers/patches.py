@@ -8,7 +8,8 @@ images using second order statistics" (2017).
    voxels, which is correlated between neighbours. Give each patch its minimum-mean-square-error estimate,
    and each voxel the mean of its patches' (`patch_filter.py`). That is the pilot.
 4. Filter the same groups again, learning from the pilot but filtering the data.
-5. Give diffusion tensors back some of the anisotropy that averaging takes, and make them valid.
+5. Give diffusion tensors back some of the anisotropy that averaging takes, and any small lesion
+   (`lesions.py`), and make them valid.
 
 α is the whole image's typical noise level that is assumed; for diffusion tensors as a share of its median MD.
 The noise model says how it varies about that.
@@ -28,6 +29,7 @@ from mdrgui_engine.grid.states import State
 from mdrgui_engine.manifolds import Euclidean
 from mdrgui_engine.manifolds.karcher import middle_of
 from mdrgui_engine.solvers.iterate import Iterate, Parameters, largest_move
+from mdrgui_engine.solvers.lesions import with_lesions
 from mdrgui_engine.solvers.patch_filter import Estimate, PatchFilter
 from mdrgui_engine.solvers.patch_groups import Members, Patches
 from mdrgui_engine.solvers.primal_dual import primal_dual
@@ -113,14 +115,18 @@ class _Prepared:
         # Scaling by a power of 2 leaves the digits, and so the ranks, whichever voxel is the largest.
         return self.patches.members(np.ldexp(logs, -np.frexp(np.abs(logs).max())[1]).astype(np.float32))
 
-    def points(self, estimate: Estimate, level: float) -> Array:
+    def points(self, estimate: Estimate, level: float, final: bool) -> Array:
         """Of the original problem."""
-        if self.working is self.problem:
+        problem, known = self.problem, self.problem.measured
+        if self.working is problem:
             return estimate.points
-        lost_power = _GIVEN_BACK * level**2 * estimate.variance
-        return self.problem.manifold.pack(
-            self.unit * components.valid_tensors(estimate.points, lost_power, self._floor)
-        )
+        found = components.with_power(estimate.points, _GIVEN_BACK * level**2 * estimate.variance)
+        if final and known.any():
+            levels, where = level * np.sqrt(self.variance[known]), problem.states == State.KNOWN
+            found[:, known] = with_lesions(
+                self.data[:, known], found[:, known], levels, problem.noise.covariance, where
+            )
+        return problem.manifold.pack(self.unit * components.valid_tensors(found, self._floor))
 
 
 def patches(problem: Problem, parameters: Parameters, start: Iterate | None = None) -> Iterator[Iterate]:
@@ -141,7 +147,7 @@ def patches(problem: Problem, parameters: Parameters, start: Iterate | None = No
 
     def iterate(estimate: Estimate, final: bool) -> Iterate:
         nonlocal points
-        earlier, points = points, prepared.points(estimate, level)
+        earlier, points = points, prepared.points(estimate, level, final)
         energy, change = partial(Energy(0.0).value, problem, points), largest_move(problem, earlier, points)
         return Iterate(problem, points, change, energy, memory=prepared, final=final)
 

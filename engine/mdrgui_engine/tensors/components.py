@@ -42,20 +42,26 @@ def usable(components: Array) -> Array:
     return finite & (low > _USABLE[0]) & (high > _USABLE[1])
 
 
-def valid_tensors(components: Array, lost_power: Array, floor: Array) -> Array:
-    """`(n, 3, 3)` from estimates of the components, with no eigenvalue below `floor`.
-
-    A mean is less anisotropic than the tensors that it averages. `lost_power` is added back to the squared
+def with_power(components: Array, lost_power: Array) -> Array:
+    """A mean is less anisotropic than the tensors that it averages. `lost_power` is added back to the squared
     norm of the trace-free part, but at most doubles that part, since a round tensor has no shape to scale.
     """
+    spread = trace_free(components)
+    gain = np.sqrt(1 + lost_power / np.maximum((spread**2).sum(0), 1e-30)).clip(max=2)
+    return components + (gain - 1) * spread
 
-    def work(components: Array, lost_power: Array, floor: Array) -> Array:
+
+def trace_free(components: Array) -> Array:
+    return components - np.array([1, 1, 1, 0, 0, 0])[:, None] * components[:3].mean(0)
+
+
+def valid_tensors(components: Array, floor: Array) -> Array:
+    """`(n, 3, 3)` from estimates of the components, with no eigenvalue below `floor`."""
+
+    def work(components: Array, floor: Array) -> Array:
         values, vectors = sym3.eigensystem(components / COMPONENT_WEIGHTS)
-        mean = values.mean(0)
-        spread = values - mean
-        values = mean + spread * np.sqrt(1 + lost_power / np.maximum((spread**2).sum(0), 1e-30)).clip(max=2)
         values = np.maximum(values, np.maximum(floor, _LEAST_RATIO * values[2]))
         return np.einsum("kin,kjn->ijn", values[:, None] * vectors, vectors)
 
-    tensors = blockwise(work, components, lost_power, floor).transpose(2, 0, 1)
+    tensors = blockwise(work, components, floor).transpose(2, 0, 1)
     return (tensors + tensors.mT) / 2

@@ -7,6 +7,9 @@ The idea is that of Jeurissen, Leemans and Sijbers (2014) and of Schilling and o
 3. Subtract how alike they are at that offset in general. Otherwise thick or blurred slices would favour
    whichever guess steps along the smoothest axis.
 
+An organ whose fibres all run one way, such as a muscle or a cord, cannot show its axes. Its tensors differ in
+strength and not in direction, and whichever guess steps along the grain of those differences wins.
+
 All guesses use the same voxels, so they are compared in pairs.
 """
 
@@ -19,6 +22,10 @@ from mdrgui_engine.tensors.components import to_components
 from mdrgui_engine.tensors.measures import Measures
 
 _FA = (0.25, 0.95)  # below there is no direction, and above it is mostly noise
+_DIRECTED = 0.15  # the FA from which a direction counts towards the organ's: muscle has about 0.2
+# The mean squared cosine to the main direction. It is 1/3 for none, 0.4 to 0.46 in a brain or a part of one,
+# and from 0.7 in a calf.
+_ONE_WAY = 0.58
 _SAMPLE, _ENOUGH = 5000, 50
 _STEP, _REACH = 1.5, 2  # voxels: beyond the nearest neighbours, whose noise may be shared
 
@@ -37,12 +44,16 @@ class Continuity:
         shape, flat = np.array(tissue.shape), tensors.reshape(-1, 3, 3)
         voxels = np.flatnonzero(tissue)
         voxels = np.random.default_rng(0).choice(voxels, min(len(voxels), 4 * _SAMPLE), replace=False)
-        fa = Measures(flat[voxels]).fa()
-        voxels = voxels[(fa > _FA[0]) & (fa < _FA[1])][:_SAMPLE]
-        self.enough = len(voxels) >= _ENOUGH
+        measures = Measures(flat[voxels])
+        fa, directions = measures.fa(), measures.v1()
+        directed = directions[(fa > _DIRECTED) & (fa < _FA[1])]
+        self.one_way = bool(np.linalg.eigvalsh(directed.T @ directed)[-1] > _ONE_WAY * len(directed))
+        clear = np.flatnonzero((fa > _FA[0]) & (fa < _FA[1]))[:_SAMPLE]
+        voxels = voxels[clear]
+        self.enough = len(voxels) >= _ENOUGH and not self.one_way
         if not self.enough:
             return
-        self._directions = Measures(flat[voxels]).v1()
+        self._directions = directions[clear]
         self._stride = _STEP * np.median(spacing) / spacing
         offsets = np.array(list(product(range(-_REACH, _REACH + 1), repeat=3)))
         around = np.array(np.unravel_index(voxels, tissue.shape))[..., None] + offsets.T[:, None]

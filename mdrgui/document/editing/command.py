@@ -15,6 +15,7 @@ from mdrgui.document.storing.opening import changed_files
 from mdrgui.formats.common.files import about
 from mdrgui.formats.registry import SUFFIXES, split_name
 from mdrgui.image import meta_of
+from mdrgui.provenance import PaintedMask
 from mdrgui.version import __version__
 from mdrgui.writing.saving import save_mask
 from mdrgui_engine.arrays import Array
@@ -60,7 +61,8 @@ def command_for(work: Work, task: Task, folder: Path) -> tuple[str, bool]:
         name for name in ("tol", "max_iter", "fill") if getattr(settings, name) != getattr(Settings, name)
     ]
     options |= {name: getattr(settings, name) for name in ("model", "solver", *settings.in_use, *unusual)}
-    for kind, mask in work.masks.in_use().items():
+    painted = {"mask": work.tissue} if isinstance(options.get("mask"), PaintedMask) else {}
+    for kind, mask in (painted | work.masks.in_use()).items():
         options[kind] = _named_by(mask, folder, kind, ".npz")
         save_mask(work.image, options[kind], mask)
     if task.only:

@@ -9,7 +9,7 @@ from nibabel.affines import voxel_sizes
 from mdrgui.document.document import Document
 from mdrgui.document.editing import shapes
 from mdrgui.document.editing.shapes import Point
-from mdrgui.document.state.masks import Masks
+from mdrgui.document.state.masks import TISSUE, Masks
 from mdrgui.document.state.task import Slice
 from mdrgui.image import grid_of
 from mdrgui_engine.arrays import Array
@@ -18,23 +18,24 @@ from mdrgui_engine.grid.parts import Part
 from mdrgui_engine.settings import Settings
 
 
-def _tissue(document: Document, part: Part) -> Array:
-    return replace(document.task, region=None, inpaint=None).states(part) > 0
+def _reach(document: Document, kind: str, part: Part) -> Array:
+    """Where a tool may go that is not led voxel by voxel: in the tissue, unless that is what is painted."""
+    return (replace(document.task, region=None, inpaint=None).states(part) > 0) | (kind == TISSUE)
 
 
-def tissue_here(document: Document) -> Array:
-    return document.plane.arrange(_tissue(document, document.plane.part))
+def reach_here(document: Document, kind: str) -> Array:
+    return document.plane.arrange(_reach(document, kind, document.plane.part))
 
 
 def paint(document: Document, kind: str, cells: Array, value: Array | bool, stroke: bool = False) -> None:
-    mask = document.masks.of(kind).copy()
+    mask = document.work.mask(kind).copy()
     np.copyto(document.plane.arrange(mask[document.plane.part]), value, where=cells)
     document.set_mask(kind, mask, stroke)
 
 
 def _to_draw_on(document: Document, kind: str, adding: bool) -> Array:
     """While the region is everything, adding to it starts a new one."""
-    mask = document.masks.of(kind)
+    mask = document.work.mask(kind)
     return np.zeros_like(mask) if adding and kind == "region" and mask.all() else mask.copy()
 
 
@@ -59,14 +60,14 @@ def draw_ball(document: Document, kind: str, start: Point, end: Point, radius: f
         )
         if abs(height) < radius and (covered := squares + height**2 < radius**2 if height else cells).any():
             if height and add:
-                covered &= plane.arrange(_tissue(document, part))
+                covered &= plane.arrange(_reach(document, kind, part))
             np.copyto(plane.arrange(mask[part]), add, where=covered)
     document.set_mask(kind, mask, stroke=True)
 
 
 def interpolate(document: Document, kind: str) -> None:
     """Fill each run of unpainted slices between two painted ones, in the plane that is shown."""
-    plane, grid, mask = document.plane, grid_of(document.image), document.masks.of(kind).copy()
+    plane, grid, mask = document.plane, grid_of(document.image), document.work.mask(kind).copy()
     parts = [Slice(plane.slice.axis, position).part(grid) for position in range(plane.slices)]
     slices = [plane.arrange(mask[part]) for part in parts]
     gaps = [(a, b) for a, b in pairwise(k for k, cells in enumerate(slices) if cells.any()) if b - a > 1]
@@ -77,23 +78,26 @@ def interpolate(document: Document, kind: str) -> None:
     for first, last in gaps:
         for k in range(first + 1, last):
             shape = shapes.between(slices[first], slices[last], (k - first) / (last - first), plane.spacing)
-            slices[k][:] = shape & plane.arrange(_tissue(document, parts[k]))
+            slices[k][:] = shape & plane.arrange(_reach(document, kind, parts[k]))
     document.set_mask(kind, mask)
 
 
 def clear(document: Document, kind: str) -> None:
-    """In all slices."""
-    document.set_mask(kind, Masks.blank(grid_of(document.image)).of(kind))
+    """In all slices. The tissue goes back to what it is without a given mask."""
+    if kind == TISSUE:
+        document.edit_reading(mask=None)
+    else:
+        document.set_mask(kind, Masks.blank(grid_of(document.image)).of(kind))
 
 
 def invert(document: Document, kind: str) -> None:
     """The background is left alone: nobody means to have all of it filled."""
     here = document.mask_here(kind)
-    paint(document, kind, tissue_here(document) | here, ~here)
+    paint(document, kind, reach_here(document, kind) | here, ~here)
 
 
 def select_outliers(document: Document, kind: str) -> None:
-    """Paint them for inpainting, or take them out of the region."""
+    """Paint them for inpainting, or take them out of the region or the tissue."""
     found = shapes.outliers(replace(document.task, only=document.plane.slice, settings=Settings()).problem())
     paint(document, kind, document.plane.arrange(found), kind == "inpaint")
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from mdrgui.document.storing.opening import changed_files, open_image
 from mdrgui.image import Image, meta_of, reading_of, survey_of, with_meta
-from mdrgui.provenance import AUTOMATIC, Reading
+from mdrgui.provenance import AUTOMATIC, PaintedMask, Reading
 from mdrgui.reading.estimates import with_blurs
 from mdrgui.reading.tissue import with_tissue
 from mdrgui_engine.errors import InputError
@@ -28,8 +28,9 @@ def _derived(image: Image, asked: Reading) -> Image | None:
     own, meta, options = reading_of(image), meta_of(image), asked.options
     if meta.picture is not None and asked == own.edited(sigma=options.sigma, rho=options.rho):
         return with_blurs(image, options.sigma, options.rho)
-    if not meta.fitted and asked == own.edited(mask=AUTOMATIC):
-        return with_tissue(image, AUTOMATIC)[0]
+    needs_no_file = options.mask in (None, AUTOMATIC) or isinstance(options.mask, PaintedMask)
+    if not meta.fitted and needs_no_file and asked == own.edited(mask=options.mask) != own:
+        return with_tissue(image, options.mask)[0]
     return None
 
 

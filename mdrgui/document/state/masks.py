@@ -1,4 +1,4 @@
-"""The two masks."""
+"""The masks that say what is done to the tissue. Where there is tissue is part of the reading."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,8 @@ import numpy as np
 
 from mdrgui_engine.arrays import Array
 
-KINDS = {"inpaint": "Inpaint", "region": "Region"}  # named as the flags of `mdrgui restore`
+TISSUE = "tissue"
+KINDS = {"inpaint": "Inpaint", "region": "Region", TISSUE: "Tissue"}  # that can be painted
 
 
 class Masks(NamedTuple):
@@ -26,8 +27,9 @@ class Masks(NamedTuple):
         return self._replace(**{kind: mask})
 
     def in_use(self) -> dict[str, Array]:
+        """By the flags of `mdrgui restore`."""
         used = {"inpaint": self.inpaint.any(), "region": not self.region.all()}
-        return {kind: self.of(kind) for kind in KINDS if used[kind]}
+        return {kind: self.of(kind) for kind in used if used[kind]}
 
     def sharing(self, *others: "Masks") -> "Masks":
         """With the first equal array among the others in place of each of its own.

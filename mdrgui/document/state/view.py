@@ -52,6 +52,7 @@ class View:
     layout: str = "both"
     theme: str = "dark"
     orthogonal: bool = False  # all three planes at once, with a crosshair at the cursor
+    outline: bool = True  # of the tissue, where a mask says where that is
     wipe: float = 0.5  # the share of the width that shows the input
     min_fa: float = Limits.min_fa  # of streamlines, as are the next two
     max_angle: float = Limits.max_angle

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from mdrgui.document.state.masks import Masks
+from mdrgui.document.state.masks import TISSUE, Masks
 from mdrgui.document.state.outcome import Outcome
 from mdrgui.document.state.planes import first_view
 from mdrgui.document.state.view import View
-from mdrgui.image import Image, grid_of, reading_of, three_axes
-from mdrgui.provenance import Reading
+from mdrgui.image import Image, grid_of, meta_of, reading_of, survey_of, three_axes
+from mdrgui.provenance import PaintedMask, Reading
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.settings import Settings
 
@@ -43,6 +43,17 @@ class Work:
     @property
     def rereading(self) -> bool:
         return self.reading != reading_of(self.image)
+
+    @property
+    def tissue(self) -> Array:
+        """As it is painted, even if the image has yet to follow."""
+        if isinstance(painted := self.reading.options.mask, PaintedMask):
+            return np.asarray(painted)
+        given = meta_of(self.image).tissue
+        return survey_of(self.image).states() > 0 if given is None else given
+
+    def mask(self, kind: str) -> Array:
+        return self.tissue if kind == TISSUE else self.masks.of(kind)
 
     @property
     def chosen_alpha(self) -> float | None:

@@ -18,7 +18,7 @@ from mdrgui.formats.common.conventions import tidied_convention
 from mdrgui.formats.common.files import digest_of, noting_files
 from mdrgui.image import Image, kind_of, meta_of, reading_of, with_meta, with_notes
 from mdrgui.notes import Note, Topic, warning
-from mdrgui.provenance import AUTOMATIC, EXAMPLE, FileRead, Options, Reading
+from mdrgui.provenance import AUTOMATIC, EXAMPLE, FileRead, Options, PaintedMask, Reading
 from mdrgui.reading.loading import companions, load_files
 from mdrgui.reading.tissue import with_tissue
 from mdrgui_engine.errors import InputError, tidied
@@ -92,6 +92,8 @@ def open_image(paths: Sequence[Path], **options: Any) -> Image:
     for key, value in plain.items():  # so that they hold from any working folder
         if key in ("bval", "bvec", "mask", "grid") and value != AUTOMATIC and Path(str(value)).is_file():
             plain[key] = str(Path(value).absolute())
+    if isinstance(given.get("mask"), PaintedMask):
+        plain["mask"] = given["mask"]
     # Temporary files, such as converted DICOM, are gone by now.
     read = tuple(FileRead(name, digest_of(Path(name))) for name in files if Path(name).is_file())
     return with_meta(image, reading=Reading(source, Options(**plain), read, _beside(source)))

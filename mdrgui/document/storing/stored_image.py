@@ -1,5 +1,6 @@
 """An image as a project's members and manifest hold it. docs/formats.md describes them."""
 
+import base64
 from typing import Any
 
 import numpy as np
@@ -7,11 +8,11 @@ import numpy as np
 from mdrgui.formats.common.base import checked_affine
 from mdrgui.image import Axes, Image, Meta, Storage, grid_of, meta_of, warnings_of, with_meta
 from mdrgui.notes import Cure, Note, Severity, Topic
-from mdrgui.provenance import AUTOMATIC, FileRead, Options, Reading
+from mdrgui.provenance import AUTOMATIC, FileRead, Options, PaintedMask, Reading
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.noise.model import Noise
 
-_ARRAYS = ("support", "tissue", "picture", "truth")
+_ARRAYS = ("support", "tissue", "unweighted", "picture", "truth")
 _FIELDS = ("located", "fitted", "record", "structure")
 _NOISE_ARRAYS = ("level", "covariance", "correlation")
 # Projects without `typed_notes` have sentences alone, which begin like this.
@@ -34,9 +35,13 @@ def under(prefix: str, arrays: Arrays) -> Arrays:
 
 
 def reading_fields(reading: Reading) -> Fields:
+    options, painted = reading.options.given(), None
+    if isinstance(mask := reading.options.mask, PaintedMask):
+        painted = {"shape": options.pop("mask").shape, "bits": base64.b64encode(mask.bits).decode()}
     return {
         "source": reading.source,
-        "options": reading.options.given(),
+        "options": options,
+        "painted_mask": painted,
         "files": reading.file_names,
         "digests": dict(reading.files),
         "beside": reading.beside,
@@ -46,6 +51,8 @@ def reading_fields(reading: Reading) -> Fields:
 
 def reading_from(fields: Fields) -> Reading:
     reading = Reading(tuple(fields.get("source", ())), Options(**fields.get("options", {})))
+    if painted := fields.get("painted_mask"):
+        reading = reading.edited(mask=PaintedMask(tuple(painted["shape"]), base64.b64decode(painted["bits"])))
     names = fields.get("files", () if reading.example else reading.source)
     files = tuple(FileRead(name, fields.get("digests", {}).get(name, "")) for name in names)
     return Reading(

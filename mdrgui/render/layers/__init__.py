@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from mdrgui.render.layers import background, crosshair, glyphs, marks, removed, streamlines, value_map
+from mdrgui.render.layers import background, crosshair, glyphs, marks, removed, streamlines, tissue, value_map
 from mdrgui.render.shot import Shot
 
 
@@ -16,10 +16,12 @@ class Layer(NamedTuple):
 
 LAYERS = (
     Layer(background.draw),
+    Layer(tissue.draw_surroundings),
     Layer(value_map.draw),
     Layer(removed.draw, ("removed",)),
     Layer(marks.draw),
     Layer(glyphs.draw, in_3d=True),
     Layer(streamlines.draw, in_3d=True, on_top=True),
+    Layer(tissue.draw_outline, on_top=True),
     Layer(crosshair.draw, ("before", "after", "removed"), on_top=True),
 )

@@ -14,8 +14,9 @@ _ORIENTATIONS = Legend("Orientation (°)", "hsv", 0, 180)
 
 def _picture(shot: Shot) -> Array | None:
     """`(columns, rows, 1 or 3)`, from 0 to 255."""
-    anatomy = shot.document.work.anatomy
-    if (source := meta_of(shot.document.image).picture if anatomy is None else anatomy) is None:
+    meta = meta_of(shot.document.image)
+    sources = (shot.document.work.anatomy, meta.picture, meta.unweighted)
+    if (source := next((one for one in sources if one is not None), None)) is None:
         return None
     low, high = shot.palette.range_of("anatomy", source)
     cells = np.atleast_3d(shot.here(source)).astype(np.float32)

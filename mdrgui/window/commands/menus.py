@@ -6,7 +6,8 @@ from PyQt6.QtCore import QSignalBlocker, QSize
 from PyQt6.QtGui import QAction, QKeySequence
 from PyQt6.QtWidgets import QMenu, QMenuBar, QSpinBox, QToolBar
 
-from mdrgui.document.state.masks import KINDS
+from mdrgui.document.state.masks import KINDS, TISSUE
+from mdrgui.image import kind_of
 from mdrgui.window.commands.command import Command, Context, Row, Submenu
 from mdrgui.window.commands.table import MENUS, TOOLBAR
 from mdrgui.window.common.theme import icon
@@ -75,8 +76,10 @@ class Menus:
         toolbar.setObjectName("toolbar")
         toolbar.setIconSize(QSize(20, 20))
         toolbar.setMovable(False)
-        tip = "Inpaint: voxels to discard and fill. Region: voxels to restore"
-        self.kind, self.brush_width = Choice(KINDS, lambda kind: tool.choose(kind=kind), tip), QSpinBox()
+        tip = (
+            "Inpaint: voxels to discard and fill. Region: voxels to restore. Tissue: voxels that are not air"
+        )
+        self.kind, self.brush_width = Choice(KINDS, self._choose_mask, tip), QSpinBox()
         self.brush_width.setRange(*WIDTHS)
         self.brush_width.setToolTip("The brush's width in voxels ([ and ])")
         self.brush_width.valueChanged.connect(lambda width: tool.choose(width=width))
@@ -86,6 +89,11 @@ class Menus:
         for widget in (plain_label(" Mask "), self.kind, plain_label("  Brush "), self.brush_width):
             toolbar.addWidget(widget)
         return toolbar
+
+    def _choose_mask(self, kind: str) -> None:
+        self._context.tool.choose(kind=kind)
+        if kind == TISSUE and self._context.desk.open:
+            self._context.document.set_view(outline=True)
 
     def _redraw_icons(self) -> None:
         self._icons.clear()
@@ -109,5 +117,9 @@ class Menus:
             self.menus[row.name].setEnabled(context.desk.open is not None or not row.needs_document)
         with QSignalBlocker(self.brush_width):
             self.brush_width.setValue(context.tool.width)
+        has_tissue = not context.desk.open or kind_of(context.document.image).is_diffusion
+        self.kind.enable(TISSUE, has_tissue)
+        if context.tool.kind == TISSUE and not has_tissue:
+            context.tool.choose(kind="inpaint")
         self.kind.show_value(context.tool.kind)
         self._follow_looks()

@@ -135,7 +135,7 @@ class Saver:
             offers = offers_for(bound.document.image, Holds.MASKS)
             if choice := self._choose(bound, "Export the mask", f"_{kind}", offers, SUFFIXES):
                 work = bound.document.work
-                self._write(bound, choice[0], lambda: save_mask(work.image, choice[0], work.masks.of(kind)))
+                self._write(bound, choice[0], lambda: save_mask(work.image, choice[0], work.mask(kind)))
 
     def export_parameters(self) -> None:
         """An automatic α stays automatic, so that each file of a batch gets its own."""

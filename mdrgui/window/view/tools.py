@@ -52,7 +52,9 @@ class Tool:
         self.path, self._add = [point], not (erase or self.name == "eraser")
         self._kept_seeds = document.work.seeds if erase else None
         if self.name == "fill":
-            cells = shapes.flood(document.mask_here(self.kind), painting.tissue_here(document), point)
+            cells = shapes.flood(
+                document.mask_here(self.kind), painting.reach_here(document, self.kind), point
+            )
             painting.draw(document, self.kind, cells, self._add)
         else:
             self.drag(document, point)

@@ -41,7 +41,7 @@ class OpenDocument(Child):
 
     def _read(self) -> None:
         work = self.document.work
-        if not work.rereading:
+        if not work.rereading or self.document.painting_tissue:
             self.reader.drop("reading")
             return
 

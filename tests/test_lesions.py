@@ -1,0 +1,31 @@
+"""What nlmmse keeps of lesions that are put into real scans, by the protocol of docs/quality.md."""
+
+import sys
+
+import pytest
+from support import ROOT, shared
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+
+@pytest.fixture(scope="module", params=["Canon", "Siemens"])
+def trial(request):
+    shared("repeats")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(sys, "path", [str(ROOT / "benchmarks"), *sys.path])
+        import lesions
+
+        return lesions.Trial(lesions.scans.repeated(request.param), "nlmmse")
+
+
+def test_lesions_of_one_voxel_are_kept_but_noise_and_outliers_are_not(trial):
+    assert trial.scan.errors(trial.healthy)[0] / trial.scan.unrestored[0] < (
+        0.805 if "Canon" in trial.scan.title else 0.82
+    )
+    for lesion, least in (("Infarct", (0.96, 0.80)), ("Plaque", (0.88, 0.78))):
+        md, shape = trial.kept(lesion)
+        assert md >= least[0]
+        assert shape >= least[1]
+    plain = type(trial)(trial.scan, "plain")
+    assert trial.outliers(0.3) < plain.outliers(0.3) + 0.03
+    assert trial.false_lesions() < plain.false_lesions() + 1.5
