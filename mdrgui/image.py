@@ -210,7 +210,9 @@ def guidance_for(image: Image) -> Guidance:
 
 def limit_of(image: Image) -> Array | None:
     """Where the file and the mask that it was read with allow tissue; None for everywhere."""
-    return intersection(image._meta.support, image._meta.tissue)
+    support, tissue = image._meta.support, image._meta.tissue
+    # A script may have cropped the values, which leaves a fit's mask behind. Its air is empty anyway.
+    return intersection(support, tissue if tissue is not None and tissue.shape == grid_of(image) else None)
 
 
 def survey_of(image: Image) -> Survey:

@@ -98,7 +98,9 @@ def test_a_signal_without_noise_is_fitted_exactly_from_any_shells(seed, md):
     root = rng.normal(size=(5, 3, 6))
     tensors, b = md * root @ root.mT / 8, np.r_[0, 0, 0, rng.choice([500, 1000, 2500], 14)]
     signal = 700 * np.exp(-np.einsum("g,gi,nij,gj->ng", b, samples.BVECS, tensors, samples.BVECS))
-    np.testing.assert_allclose(fit_tensors(signal, b, samples.BVECS), tensors, atol=1e-4 * md)
+    np.testing.assert_allclose(
+        fit_tensors(signal, b, samples.BVECS, np.ones(5, bool)), tensors, atol=1e-4 * md
+    )
 
 
 def test_a_slice_may_lose_many_volumes():

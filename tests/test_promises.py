@@ -6,10 +6,12 @@ import os
 import subprocess
 import sys
 import zipfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
+import samples
 from support import ROOT, random_spd
 
 import mdrgui
@@ -248,3 +250,10 @@ def test_the_sentences_of_a_project_of_release_1_1_get_their_cures():
         "warning",
         "give --mask FILE or --mask auto",
     )
+
+
+def test_a_fit_can_be_cropped_and_restored_at_a_given_alpha():
+    image = mdrgui.load(samples.dwi((8, 7, 4)).path)
+    cropped = replace(image, values=image.values[:5])
+    expected = mdrgui.restore(image, 0.1, mask=np.indices((8, 7, 4))[0] < 5).values[:5]
+    np.testing.assert_allclose(mdrgui.restore(cropped, 0.1).values, expected, atol=1e-8)

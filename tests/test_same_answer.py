@@ -227,7 +227,8 @@ def test_empty_voxels_and_the_order_of_the_axes_change_nothing(kind, change, fil
     other = replace(image, values=moved(image.values, empty), affine=(image.affine @ move)[:, order])
     if fitted:
         correlation = tuple(fitted.correlation[k] for k in order[:n])
-        other = with_meta(other, noise=replace(fitted, level=moved(fitted.level), correlation=correlation))
+        noise = replace(fitted, level=moved(fitted.level), correlation=correlation)
+        other = with_meta(other, noise=noise, tissue=moved(meta_of(image).tissue))
     hole = hole_in(grid)
     plain = mdrgui.restore(image, inpaint=hole, fill=fill)
     alpha = mdrgui.restore(other, inpaint=moved(hole), fill=fill, max_iter=1).alpha

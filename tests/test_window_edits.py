@@ -541,9 +541,11 @@ def test_tissue_that_is_painted_in_is_fitted_and_survives_best(user):
     np.save("mask.npy", given)
     user.open(path := samples.dwi(GRID).path, mask="mask.npy")
     user.window.tool.choose("ball", "tissue", 3)
+    framing = user.window.desk.scene.camera.viewport(400, 400).origin
     user.drag((3, 5), (8, 5))
     user.do("best")
     at_rest(user)
+    assert np.array_equal(user.window.desk.scene.camera.viewport(400, 400).origin, framing)
     painted = meta_of(user.document.image).tissue
     assert painted[given].all()
     assert (painted & ~given).any((0, 1)).sum() > 1

@@ -5,7 +5,8 @@ from functools import cache, partial
 from mdrgui.document.analysis.tracts import Tracts
 from mdrgui.document.document import Document
 from mdrgui.document.state.view import CHOICES
-from mdrgui.image import kind_of, meta_of
+from mdrgui.image import kind_of, meta_of, reading_of
+from mdrgui.provenance import PaintedMask
 from mdrgui.render.camera import Camera
 from mdrgui.render.layers import LAYERS
 from mdrgui.render.palette import Palette
@@ -26,8 +27,12 @@ _TITLES = {"before": "Input", "after": "Result", "removed": "Removed"}
 class Scene:
     """Of one reading of the image: its scales would not fit another."""
 
-    def __init__(self, document: Document) -> None:
+    def __init__(self, document: Document, earlier: "Scene | None" = None) -> None:
+        """Where tissue is painted, the `earlier` scene's framing stays, or it would move under the brush."""
         self.document, self.kind, self.scales = document, kind_of(document.image), Scales(document)
+        self._painted = isinstance(reading_of(document.image).options.mask, PaintedMask)
+        if earlier and (self._painted or earlier._painted):
+            self.scales.box = earlier.scales.box
         self._cameras = {name: Camera(document, self.scales.box, name) for name in ("", *CHOICES["plane"])}
         self.camera, self.palette = self._cameras[""], Palette(document, self.scales)
         self.tracts = cache(partial(Tracts, document.image))

@@ -157,7 +157,10 @@ class Outcome:
         if problem.uncertainty is not None:
             maps["uncertainty"] = partial(_placed, grid, part, problem.uncertainty * finished[part])
         # A painted voxel becomes tissue, even beyond the masks that the image came with.
-        support, tissue = (None if mask is None else mask | finished for mask in (meta.support, meta.tissue))
+        masks = (meta.support, meta.tissue)
+        support, tissue = (
+            None if mask is None or mask.shape != finished.shape else mask | finished for mask in masks
+        )
         restored = replace(image, values=self.values())
         return with_meta(
             restored, support=support, tissue=tissue, noise=None, maps=maps, record=self.record()

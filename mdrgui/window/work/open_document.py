@@ -65,7 +65,7 @@ class OpenDocument(Child):
 
     def _follow(self, change: Change) -> None:
         if Change.IMAGE in change:
-            self.scene = Scene(self.document)
+            self.scene = Scene(self.document, self.scene)
             self._measure_noise()
         if change & (Change.IMAGE | Change.READING):
             self._read()
