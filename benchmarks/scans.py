@@ -101,9 +101,7 @@ def cord() -> Scan:
     )
     mask, order = brain_mask(dwi, bvals).tissue, np.argsort(bvals, kind="stable")
     own, other = ((dwi[..., half], bvals[half], bvecs[half], mask) for half in (order[::2], order[1::2]))
-    weighted = ndimage.median_filter(dwi[..., bvals > bvals.min()].mean(-1), (3, 3, 1))
-    cord_itself = weighted > 0.5 * np.percentile(weighted[mask], 95)  # and not the fluid around it
-    judged = ndimage.binary_erosion(mask, np.ones((3, 3, 1))) & cord_itself
+    judged = ndimage.binary_erosion(mask, np.ones((3, 3, 1)))
     scan = Scan("Cord, split halves", *own, affine, fit_tensors(*other), judged)
     scan.variance = scan.errors(scan.image.values)[0] ** 2 / 2
     return scan

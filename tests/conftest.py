@@ -6,6 +6,7 @@ import pytest
 from hypothesis import settings
 
 from mdrgui.cli import main
+from mdrgui.cohort import running
 from mdrgui_engine.arrays import work_alone
 
 settings.register_profile("quick", derandomize=True, max_examples=40, deadline=None, database=None)
@@ -46,6 +47,12 @@ class Commands:
 @pytest.fixture
 def cli(capfd):
     return Commands(capfd)
+
+
+@pytest.fixture
+def in_process(monkeypatch):
+    """For the tests of batches that are not about processes, which are slow to start."""
+    monkeypatch.setattr(running, "run_locally", lambda jobs, *_: (running.run_job(job) for job in jobs))
 
 
 @pytest.fixture(scope="session")

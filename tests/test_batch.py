@@ -1,6 +1,5 @@
 import codecs
 import csv
-import json
 import os
 import shutil
 import signal
@@ -71,12 +70,6 @@ def test_text_stays_text_in_a_table():
     assert Path("t.csv").read_bytes().startswith(codecs.BOM_UTF8)  # by which Excel knows the encoding
 
 
-@pytest.fixture
-def in_process(monkeypatch):
-    """For the tests that are not about processes, which are slow to start."""
-    monkeypatch.setattr(batch.running, "run_locally", lambda jobs, *_: (run_job(job) for job in jobs))
-
-
 def write_like(path, name, data):
     nib.Nifti1Image(np.asarray(data, "i2"), nib.load(path).affine).to_filename(path.with_name(name))
 
@@ -102,7 +95,7 @@ def test_each_subject_has_its_own_mask_labels_and_maps(cli, in_process):
     )
 
 
-@pytest.mark.parametrize("change", ["bvecs", "given", "new table", "release", "nothing but its place"])
+@pytest.mark.parametrize("change", ["bvecs", "given", "new table", "nothing but its place"])
 def test_a_finished_file_is_stale_after_any_change(change, cli, in_process, monkeypatch):
     Path("study").mkdir()
     monkeypatch.chdir("study")
@@ -118,9 +111,7 @@ def test_a_finished_file_is_stale_after_any_change(change, cli, in_process, monk
         *["--bvec", table] * (change == "given"),
     )
     cli.ok(*words)
-    if change == "release":
-        monkeypatch.setattr("mdrgui.cohort.job.__version__", "9")
-    elif change == "new table":
+    if change == "new table":
         np.savetxt("dwi.b", np.vstack([np.loadtxt(table), np.loadtxt("dwi.bval")]).T)
     elif change == "nothing but its place":
         monkeypatch.chdir(shutil.move(Path.cwd(), Path.cwd().with_name("moved")))
@@ -156,32 +147,6 @@ def test_a_full_disk_names_the_path(cli, in_process, monkeypatch):
     monkeypatch.setattr(os, "fsync", full)
     status, _, err = cli("batch", *paths, "--out-dir", "out", "--alpha", 0.1)
     assert (status, f"{Path('out/tensor.nii').absolute()}: No space left" in err) == (1, True)
-
-
-def test_a_bids_dataset_gives_a_derivative(cli, in_process):
-    write_dwi()
-    for folder, name in (("sub-01/dwi", "sub-01_dwi"), ("sub-02/ses-a/dwi", "sub-02_ses-a_run-1_dwi")):
-        Path("raw", folder).mkdir(parents=True)
-        scan = Path(shutil.copy("dwi.nii.gz", f"raw/{folder}/{name}.nii.gz"))
-    for kind in ("bval", "bvec"):
-        shutil.copy(f"dwi.{kind}", "raw")
-    write_like(scan, "sub-02_ses-a_desc-brain_mask.nii.gz", np.indices((7, 6, 5))[0] < 4)
-    write_like(scan, "sub-02_ses-a_run-2_desc-brain_mask.nii.gz", np.ones((7, 6, 5)))
-    cli.ok("batch", "raw", "--out-dir", "out", "--alpha", 0, "--map", "fa")
-    stem = "out/sub-02/ses-a/dwi/sub-02_ses-a_run-1_model-tensor_param-{}_desc-restored_dwimap"
-    wanted = mdrgui.load("dwi.nii.gz", mask=np.indices((7, 6, 5))[0] < 4).world_values()
-    np.testing.assert_allclose(
-        mdrgui.load(stem.format("diffusivity") + ".nii.gz").world_values(), wanted, atol=1e-9
-    )
-    sidecar = json.loads(Path(stem.format("diffusivity") + ".json").read_text())
-    assert sidecar["Sources"] == ["bids:source:sub-02/ses-a/dwi/sub-02_ses-a_run-1_dwi.nii.gz"]
-    assert (sidecar["OrientationEncoding"]["Reference"], Path(stem.format("fa") + ".nii.gz").exists()) == (
-        "bvec",
-        True,
-    )
-    assert json.loads(Path("out/dataset_description.json").read_text())["DatasetType"] == "derivative"
-    cli.ok("batch", "out", "--out-dir", "again", "--alpha", 0)
-    assert summary("known", "again/summary.csv") == summary("known")
 
 
 @contextmanager

@@ -22,8 +22,7 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.MULTILINE | re.DOTALL)
 
 
-@pytest.fixture
-def users_files():
+def write_users_files():
     """The files that the examples speak of."""
     tensors = phantoms.scanned(phantoms.brain((8, 9, 20), 0.5), 0.05)
     for name in ("dti_tensor.nii.gz", "sub-01/dti_tensor.nii.gz", "sub-02/dti_tensor.nii.gz"):
@@ -40,12 +39,11 @@ def users_files():
     Path("parameters.json").write_text('{"alpha": 0.05}')
 
 
-@pytest.mark.parametrize(
-    "page",
-    [page for page in PAGES if blocks(page, "python") or blocks(page, "console")],
-    ids=lambda page: page.name,
-)
-def test_the_examples_run(page, users_files, cli):
+def has_examples(page):
+    return bool(blocks(page, "python") or blocks(page, "console"))
+
+
+def run_examples(page, cli):
     """Blocks marked `console` and `python` run. Those marked `sh` install things or need a cluster."""
     before, names = set(Path().iterdir()), {}
     for line in (
@@ -60,6 +58,12 @@ def test_the_examples_run(page, users_files, cli):
     for block in blocks(page, "python"):
         exec(block, names)
     assert set(Path().iterdir()) > before
+
+
+@pytest.mark.parametrize("page", list(filter(has_examples, PAGES)), ids=lambda page: page.name)
+def test_the_examples_run(page, cli):
+    write_users_files()
+    run_examples(page, cli)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -2,6 +2,7 @@
 
 import sys
 
+import numpy as np
 import pytest
 from support import ROOT, shared
 
@@ -29,3 +30,10 @@ def test_lesions_of_one_voxel_are_kept_but_noise_and_outliers_are_not(trial):
     plain = type(trial)(trial.scan, "plain")
     assert trial.outliers(0.3) < plain.outliers(0.3) + 0.03
     assert trial.false_lesions() < plain.false_lesions() + 1.5
+
+
+def test_a_voxel_of_fluid_is_kept_although_its_fit_is_noisy(trial):
+    scan, dwi = trial.scan, trial.scan.dwi.copy()
+    dwi[trial.sites] *= np.exp(-scan.bvals * 2.2e-3)
+    found = np.trace((trial.restored(dwi) - trial.healthy)[trial.sites], axis1=1, axis2=2) / 3
+    assert np.mean(found) > 0.9 * 2.2e-3

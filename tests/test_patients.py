@@ -179,3 +179,50 @@ def test_thick_slices_show_a_flip_and_raise_no_false_alarm(name, merged):
     axes = meta_of(mdrgui.load(thick_slices(name, merged, [-1, 1, 1]))).axes
     assert axes.verdict == "doubtful"
     assert "fsl,flip-x" in axes.text.replace(".", " ").replace(", ", " ").split()
+
+
+def test_a_large_dark_bleed_is_no_chamber():
+    dwi, b = voxels(shared("repeats/siemens/dwi.nii.gz")), np.loadtxt(shared("repeats/siemens/dwi.bval"))
+    brain = brain_mask(dwi, b).tissue
+    away = np.linalg.norm(
+        np.moveaxis(np.indices(brain.shape), 0, -1) - ndimage.center_of_mass(brain), axis=-1
+    )
+    bleed, usual = brain & (away < 10), np.median(dwi[brain, 0])
+    signal = np.tile(0.12 * usual * np.exp(-b * 5e-4), (bleed.sum(), 1))
+    dwi[bleed] = phantoms.rician(signal, usual / 60, np.random.default_rng(0))
+    assert brain_mask(dwi, b).tissue[bleed].mean() > 0.99  # in its lowest slice it lies open at the surface
+
+
+def test_the_fluid_around_a_cord_is_left_out_in_every_slice():
+    areas = meta_of(mdrgui.load(shared("cord/dmri.nii.gz"))).tissue.sum((0, 1))
+    assert areas.max() < 1.5 * np.median(areas)
+
+
+@pytest.mark.parametrize("robust", [False, True])
+def test_fluid_keeps_its_md_when_most_volumes_are_at_the_noise_floor(robust):
+    rng, b = np.random.default_rng(0), np.repeat([0, 1000, 3000, 5000], [4, 64, 64, 128])
+    directions, md = rng.normal(size=(len(b), 3)), np.full((12, 12, 6), 0.8e-3)
+    md[4:8, 4:8] = 3e-3
+    signal = phantoms.rician(1000 * np.exp(-md[..., None] * b), 25, rng)
+    path = samples.write_scan(signal, b, directions / np.linalg.norm(directions, axis=1, keepdims=True))
+    found = mdrgui.load(path, mask=md, robust=robust).map("md")[4:8, 4:8]
+    assert np.median(found) == pytest.approx(3e-3, rel=0.03)
+
+
+@pytest.mark.parametrize("thickness", [2, 8])
+def test_a_ring_of_muscle_gets_no_false_alarm(thickness):
+    x, y, _ = np.indices((48, 48, 8)) - 23.5
+    radius = np.hypot(x, y)
+    along = np.stack([-y, x, 0 * x], -1) / radius[..., None]
+    tensors = (1e-3 * np.eye(3) + 0.9e-3 * along[..., None] * along[..., None, :]) * (abs(radius - 15) < 5)[
+        ..., None, None
+    ]
+    path = samples.write_scan(samples.scan_signal(tensors), affine=np.diag([-2, 2, thickness, 1.0]))
+    assert meta_of(mdrgui.load(path)).axes.verdict == "assumed"
+
+
+def test_the_top_of_a_brain_shows_a_flip_although_its_fibres_mostly_rise():
+    scan = nib.load(shared("repeats/siemens/dwi.nii.gz"))
+    bvals, bvecs = (np.loadtxt(shared(f"repeats/siemens/dwi.{kind}")) for kind in ("bval", "bvec"))
+    path = samples.write_scan(scan.get_fdata()[:, :, 26:31], bvals, bvecs.T * [-1, 1, 1], affine=scan.affine)
+    assert meta_of(mdrgui.load(path)).axes.cure == "fsl,flip-x"

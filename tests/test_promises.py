@@ -79,7 +79,8 @@ FLAGS = {
     "fit": "bval bvec b-max robust mask convention out-convention force",
     "tracts": f"seeds per-voxel mask min-fa max-angle step min-length max-length force {READING}",
     "stats": f"labels restored force {READING}",
-    "batch": f"out-dir out-format jobs scheduler map labels out-convention force {SETTINGS} {READING}",
+    "batch": f"out-dir out-format jobs scheduler root participant-label map labels "
+    f"out-convention force {SETTINGS} {READING}",
 }
 
 

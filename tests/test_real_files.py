@@ -302,9 +302,8 @@ def test_an_mrtrix_table_is_preferred_where_it_contradicts_a_bvec():
     np.savetxt("dwi.b", np.column_stack([BVECS @ turn_of(OBLIQUE).T, BVALS]), header="command_history")
     assert mdrgui.load("dwi.nii.gz", mask=ALL).convention == "fsl"
     np.savetxt("dwi.bvec", (BVECS * [-1, 1, 1]).T)
-    image = mdrgui.load("dwi.nii.gz", mask=ALL)
-    same(image.world_values(), WORLD)
-    assert any("dwi.b contradicts" in note for note in image.notes)
+    with pytest.warns(UserWarning, match="dwi.b contradicts"):
+        same(mdrgui.load("dwi.nii.gz", mask=ALL).world_values(), WORLD)
     shutil.move("dwi.b", "table.txt")
     Path("dwi.bval").unlink()
     same(mdrgui.load("dwi.nii.gz", mask=ALL, bvec="table.txt").world_values(), WORLD)

@@ -10,8 +10,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from mdrgui.cohort.job import Job, run_job
+from mdrgui.cohort.job import run_job
 from mdrgui.cohort.report import outliers, report_page
+from mdrgui.cohort.request import Job
 from mdrgui_engine.settings import Settings
 
 HOSTILE = '<img src=x onerror="document.title=1">&$rows.nii'
@@ -42,7 +43,7 @@ def test_outliers_are_far_from_the_median_and_matter():
 def test_a_thousand_subjects_sort_and_filter():
     if not (browser := shutil.which("chromium")):
         pytest.skip("needs Chromium")
-    row = run_job(Job(Path("example:slice"), Path("a.npy").absolute(), Settings(0.05), {}))
+    row = run_job(Job(Path("example:slice"), Path("a.npy").absolute(), Path.cwd(), Settings(0.05), {}, {}))
     rows = [row | {"name": f"sub-{k}", "noise": 0.05 + (k + 500) % 1000 / 1e5} for k in range(1000)]
     rows[7] |= {"name": HOSTILE, "noise": 0.2}
     rows[3] = {"name": "sub-3", "status": "refused", "message": "</td><b>bad"}

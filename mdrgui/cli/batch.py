@@ -5,16 +5,18 @@ import signal
 import time
 from argparse import ArgumentParser, Namespace
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Generator, Iterable, Sequence
 from contextlib import closing
+from itertools import chain
 from pathlib import Path
 
 from tqdm import tqdm
 
 from mdrgui.cli import shared
-from mdrgui.cohort import bids, planning, running
+from mdrgui.cohort import bids, derivative, planning, running
 from mdrgui.cohort.folder import OutputFolder
-from mdrgui.cohort.job import Job
+from mdrgui.cohort.request import PASSED_OVER, Job, Row, row_for
+from mdrgui.formats.common.files import about
 from mdrgui.signals import handling
 from mdrgui_engine.arrays import core_count
 from mdrgui_engine.errors import InputError
@@ -37,6 +39,19 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--jobs", type=int, metavar="N", help="files at a time on this machine (default: one a core, up to 4)"
     )
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    parser.add_argument(
+        "--root",
+        type=Path,
+        metavar="DIR",
+        help="inputs keep their paths below it (default: their common folder)",
+    )
+    parser.add_argument(
+        "--participant-label",
+        nargs="+",
+        action="extend",
+        metavar="LABEL",
+        help="only these subjects of a BIDS dataset",
+    )
     shared.add_maps(parser)
     parser.add_argument("--labels", type=Path, metavar="F", help="measure these regions, into regions.csv")
     shared.add_writing(parser)
@@ -44,48 +59,109 @@ def add_arguments(parser: ArgumentParser) -> None:
     shared.add_reading(parser)
 
 
-def _job(source: Path, output: Path, options: Namespace, dataset: Path | None, folder: OutputFolder) -> Job:
-    own = Namespace(**vars(options))
+def _job(source: Path, output: Path, options: Namespace, dataset: Path | None = None) -> Job:
+    own, folder = Namespace(**vars(options)), planning.absolute(options.out_dir)
     for name in planning.FILE_OPTIONS:
         if given := getattr(options, name):
             setattr(own, name, planning.file_for(name, given, source))
     reading = shared.reading_options(own)
-    if dataset:
-        found = bids.companions(source, dataset)
-        reading = {name: path for name, path in found.items() if name == "mask" or not own.bvec} | reading
+    if dataset and not options.mask:
+        with about(source):
+            reading = ({"mask": mask} if (mask := bids.brain_mask_of(source)) else {}) | reading
+    typed = {
+        name: Path(given).absolute() for name in ("mask", "bval", "bvec") if (given := getattr(options, name))
+    }
+    typed |= {"grid": options.grid} if options.grid else {}
     # BIDS fixes the components' order.
     convention = options.out_convention or ("fsl" if dataset and ".nii" in output.suffixes else None)
     settings, maps = shared.settings_of(own), tuple(dict.fromkeys(options.map))
     return Job(
-        source, output, settings, reading, own.region, own.labels, maps, convention, options.force,
-        in_bids=bool(dataset), finished=folder.finished(output),
+        source, output, folder, settings, reading, typed, own.region, own.labels, maps, convention,
+        options.force, dataset,
     )  # fmt: skip
 
 
-def _plan(options: Namespace, folder: OutputFolder) -> list[Job]:
-    sources = list(dict.fromkeys(map(planning.absolute, options.inputs)))
+def _plan_dataset(dataset: Path, options: Namespace, folder: OutputFolder) -> tuple[list[Job], list[Row]]:
+    """Also the rows of what needs no job."""
+    derivative.check_derivative(folder.path)
+    if dataset == folder.path:
+        raise InputError(
+            f"{dataset}: this is the dataset itself; choose an --out-dir such as derivatives/mdrgui"
+        )
+    if options.root and planning.absolute(options.root) != dataset:
+        raise InputError(f"{dataset}: a BIDS dataset is its own root; leave out --root")
+    if "{" not in str(options.parameters):
+        shared.settings_of(options)  # so that a bad one is not blamed on each subject
+    jobs, rows = [], []
+    for scan, why_not in bids.scans_in(dataset, options.participant_label or ()).items():
+        if scan.parent == dataset:
+            output = folder.path / scan.name
+        else:
+            output = planning.output_for(
+                derivative.derived_name(scan), dataset, folder.path, options.out_format
+            )
+        if why_not:
+            rows.append(row_for(scan, output, PASSED_OVER, why_not))
+            continue
+        try:
+            jobs.append(_job(scan, output, options, dataset))
+        except InputError as error:
+            rows.append(row_for(scan, output, "refused", str(error)))
+    return jobs, rows
+
+
+def _plan_files(sources: list[Path], options: Namespace, folder: OutputFolder) -> tuple[list[Job], Path]:
+    """Also the root."""
+    if options.participant_label:
+        raise InputError(
+            "--participant-label is for a BIDS dataset; name the files of those subjects instead"
+        )
+    if options.root:
+        root = planning.absolute(options.root)
+        if outside := [source for source in sources if root not in source.parents]:
+            raise InputError(
+                f"{outside[0]}: it is not below --root {root}; give a folder that holds all inputs"
+            )
+    else:
+        root = folder.root_for(sources, Path(os.path.commonpath([source.parent for source in sources])))
+    outputs = [planning.output_for(source, root, folder.path, options.out_format) for source in sources]
+    return [_job(*pair, options) for pair in zip(sources, outputs, strict=True)], root
+
+
+def _in_free_place(job: Job, root: Path, options: Namespace, folder: OutputFolder) -> Job:
+    output = planning.free_output(job.source, root, folder, options.out_format)
+    if output != job.output:
+        print(f"{job.source} goes to {output}, since {job.output} is taken. --root places all alike.")
+    return job._replace(output=output)
+
+
+def _plan(options: Namespace, folder: OutputFolder) -> tuple[list[Job], list[Row]]:
+    """The jobs, with their outputs claimed, and the rows of what needs none."""
+    sources, rows = list(dict.fromkeys(map(planning.absolute, options.inputs))), list[Row]()
     files = {name: given for name in planning.FILE_OPTIONS if (given := getattr(options, name))}
-    planning.check_no_spill(files, sources)
+    planning.check_no_spill(files, sources, options.manifold)
     if dataset := next(filter(bids.is_dataset, sources), None):
         if len(sources) > 1:
             raise InputError(
                 f"{dataset}: a BIDS dataset must be the only input; run the others by themselves"
             )
-        bids.check_derivative(folder.path)
-        if dataset == folder.path:
-            raise InputError(
-                f"{dataset}: this is the dataset itself; choose an --out-dir such as derivatives/mdrgui"
-            )
-        sources, root = bids.scans_in(dataset), dataset
+        (jobs, rows), root = _plan_dataset(dataset, options, folder), dataset
     else:
-        root = folder.root_for(sources, Path(os.path.commonpath([source.parent for source in sources])))
-    outputs = planning.outputs_for(sources, root, folder.path, options.out_format, bool(dataset))
-    jobs = [_job(*pair, options, dataset, folder) for pair in zip(sources, outputs, strict=True)]
-    planning.check_outputs(jobs)
-    folder.open(root)
-    if dataset:
-        bids.describe_derivative(folder.path, dataset)
-    return jobs
+        jobs, root = _plan_files(sources, options, folder)
+    planning.check_outputs(jobs)  # before anything is written
+    with folder.locked():
+        folder.tables.check(with_regions=bool(options.labels))
+        if not dataset:
+            jobs, root = _plan_files(sources, options, folder)  # another command may have set the root
+        folder.open(root)
+        if dataset:
+            derivative.describe_derivative(folder.path, dataset)
+        elif not options.root:
+            jobs = [_in_free_place(job, root, options, folder) for job in jobs]
+            planning.check_outputs(jobs)
+        for job in jobs:
+            folder.remember(job.row("pending"))
+        return [job._replace(finished=folder.finished(job.output)) for job in jobs], rows
 
 
 def _tell(message: str) -> None:
@@ -93,40 +169,43 @@ def _tell(message: str) -> None:
         shared.complain(message)
 
 
-def _run_all(jobs: Sequence[Job], options: Namespace, folder: OutputFolder) -> Counter[str]:
-    processes = min(options.jobs or core_count(), len(jobs))
-    finished = (
-        running.run_on_cluster(jobs, options.scheduler, _tell)
-        if options.scheduler
-        else running.run_locally(jobs, processes, max(core_count() // processes, 1))
-    )
+def _finished(jobs: Sequence[Job], options: Namespace) -> Generator[Row, None, None]:
+    if options.scheduler:
+        return running.run_on_cluster(jobs, options.scheduler, _tell)
+    processes = max(min(options.jobs or core_count(), len(jobs)), 1)
+    return running.run_locally(jobs, processes, max(core_count() // processes, 1))
+
+
+def _take(rows: Iterable[Row], total: int, folder: OutputFolder) -> Counter[str]:
     counts, due = Counter[str](), 0.0
-    with closing(finished):
-        for row in tqdm(finished, total=len(jobs), unit=" files", disable=None, leave=False):
-            counts[row["status"]] += 1
-            if row["message"]:
-                _tell(
-                    f"warning: {row['input']}: {row['message']}" if "fingerprint" in row else row["message"]
-                )
-            folder.remember(row)
-            if (now := time.monotonic()) >= due:
-                folder.write_summary()
-                due = now + (time.monotonic() - now) / _SUMMARY_SHARE
+    for row in tqdm(rows, total=total, unit=" files", disable=None, leave=False):
+        counts[row["status"]] += 1
+        if row["status"] in ("refused", "failed"):
+            _tell(row["message"])
+        elif row["message"]:
+            _tell(f"warning: {row['input']}: {row['message']}")
+        folder.remember(row)
+        if (now := time.monotonic()) >= due:
+            folder.write_tables(whole=False)
+            due = now + (time.monotonic() - now) / _SUMMARY_SHARE
     return counts
 
 
 def run(options: Namespace) -> int:
     if options.jobs is not None and options.jobs < 1:
         raise InputError(f"--jobs must be at least 1, not {options.jobs}")
-    folder = OutputFolder(planning.absolute(options.out_dir))
+    folder = OutputFolder(planning.absolute(options.out_dir), options.force)
     with handling(signal.default_int_handler, signal.SIGTERM):  # schedulers stop a job by SIGTERM
-        jobs = _plan(options, folder)
-        for job in jobs:
-            folder.remember(job.row("pending"))
+        jobs, rows = _plan(options, folder)
         try:
-            counts = _run_all(jobs, options, folder)
+            with closing(_finished(jobs, options)) as finished:
+                counts = _take(chain(rows, finished), len(rows) + len(jobs), folder)
         finally:
-            folder.write_reports()
-    done = ", ".join(f"{count} {status}" for status, count in sorted(counts.items()))
-    print(f"{done}. {shared.wrote(folder.summary)} {shared.wrote(folder.report)}")
+            left = folder.write_tables(whole=True)
+    for path in left:
+        _tell(f"warning: {path}: it is not a batch's own, so it was left; move it away, or give --force")
+    written = [
+        shared.wrote(path) for path in (folder.tables.summary, folder.tables.report) if path not in left
+    ]
+    print(", ".join(f"{count} {status}" for status, count in sorted(counts.items())) + ".", *written)
     return 1 if counts["failed"] else 2 if counts["refused"] else 0

@@ -1,169 +1,110 @@
-"""BIDS: finding a dataset's diffusion scans, and naming and describing what is derived from them.
+"""Finding the diffusion scans of a BIDS dataset and their masks, and saying what is passed over."""
 
-Tensors follow the draft extension for diffusion derivatives, BEP016, which is not yet part of the standard.
-"""
-
-import json
-import re
+from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
-from mdrgui.formats.common.conventions import parse_convention
-from mdrgui.formats.common.files import about, parsing, write_json, write_text
-from mdrgui.formats.nifti import BIDS_FRAMES
+import numpy as np
+
+from mdrgui.formats.common.bids import (
+    DESCRIPTION,
+    Entities,
+    merged_fields,
+    most_specific,
+    name_parts,
+    sidecars_of,
+)
+from mdrgui.formats.gradients import b_values_in, find_for
+from mdrgui.formats.nifti import volumes_in
 from mdrgui.formats.registry import split_name
-from mdrgui.version import __version__
 from mdrgui_engine.errors import InputError
 
-_DESCRIPTION = "dataset_description.json"
 _IMAGES = (".nii", ".nii.gz")
-_OF_A_SCAN = (
-    "sub",
-    "ses",
-    "task",
-    "acq",
-    "rec",
-    "dir",
-    "run",
-    "space",
-    "res",
-)  # entities that a mask must share
-
-
-def _parts(path: Path) -> tuple[dict[str, str], str]:
-    """A name's entities, and its suffix."""
-    *pairs, suffix = split_name(path)[0].split("_")
-    return dict(pair.partition("-")[::2] for pair in pairs), suffix
-
-
-def _named(path: Path, entities: dict[str, str], suffix: str) -> Path:
-    return path.with_name("_".join([*map("-".join, entities.items()), suffix]) + split_name(path)[1])
+_LARGEST_B0 = 50  # in s/mm². Scanners state up to about this much for an unweighted volume.
+_WEIGHTED_IN_MS = (0.1, 5)  # b-values in this range are not those, but shells in ms/µm²
+_BRAIN = {("desc", "brain"), ("label", "brain"), ("brain", "")}
 
 
 def is_dataset(path: Path) -> bool:
-    return path.is_dir() and ((path / _DESCRIPTION).is_file() or any(path.glob("sub-*/**/dwi")))
+    return path.is_dir() and ((path / DESCRIPTION).is_file() or any(path.glob("sub-*/**/dwi")))
+
+
+def _images_in(folder: Path) -> list[Path]:
+    return [path for path in sorted(folder.glob("sub-*")) if split_name(path)[1] in _IMAGES]
 
 
 def _is_tensor(path: Path) -> bool:
-    entities, suffix = _parts(path)
+    entities, suffix = name_parts(path)
     parameter = entities.get("param", entities.get("parameter", "tensor"))
-    modelled = suffix in ("dwimap", "diffmodel", "model") and entities.get("model", "").lower() in (
-        "tensor",
-        "dti",
-    )
-    return suffix == "tensor" or (modelled and parameter in ("tensor", "diffusivity", "all"))
+    modelled = entities.get("model", "").lower() in ("tensor", "dti")
+    is_model = suffix in ("dwimap", "diffmodel", "model") and modelled
+    return suffix == "tensor" or (is_model and parameter in ("tensor", "diffusivity", "all"))
 
 
-def scans_in(dataset: Path) -> list[Path]:
-    """Each folder's magnitude DWI, whose residuals give the noise, or else its tensors."""
-    scans: list[Path] = []
-    for folder in sorted([*dataset.glob("sub-*/dwi"), *dataset.glob("sub-*/ses-*/dwi")]):
-        images = [path for path in sorted(folder.glob("sub-*")) if split_name(path)[1] in _IMAGES]
-        dwi = [
-            path
-            for path in images
-            if _parts(path)[1] == "dwi" and _parts(path)[0].get("part", "mag") == "mag"
-        ]
-        scans += dwi or filter(_is_tensor, images)
-    if not scans:
+def _is_unweighted(scan: Path) -> bool:
+    """What cannot be read is not: its job will say what is wrong with it."""
+    if volumes_in(scan) == 1:
+        return True
+    with suppress(InputError):
+        if bval := find_for(scan, "bval"):
+            b, (low, high) = b_values_in(bval), _WEIGHTED_IN_MS
+            return bool(b.max() <= _LARGEST_B0 and np.count_nonzero((b >= low) & (b < high)) < 6)
+    return False
+
+
+def _scans_of_folder(folder: Path) -> dict[Path, str]:
+    """Its magnitude DWI, whose residuals give the noise, or else its tensors."""
+    images = _images_in(folder)
+    parts = {path: name_parts(path)[0] for path in images if name_parts(path)[1] == "dwi"}
+    magnitudes = [
+        entities | {"part": "mag"} for entities in parts.values() if entities.get("part", "mag") == "mag"
+    ]
+    found = {}
+    for path, entities in parts.items():
+        if entities.get("part", "mag") == "mag":
+            found[path] = "It has only b = 0, as for correcting distortion." * _is_unweighted(path)
+        elif entities | {"part": "mag"} not in magnitudes:
+            found[path] = f"It is part-{entities['part']} of a complex scan; add its magnitude as part-mag."
+    return found if "" in found.values() else found | dict.fromkeys(filter(_is_tensor, images), "")
+
+
+def _subjects(dataset: Path, labels: Sequence[str]) -> list[Path]:
+    present = {path.name: path for path in sorted(dataset.glob("sub-*")) if path.is_dir()}
+    wanted = [f"sub-{label.strip().removeprefix('sub-')}" for label in labels]
+    if unknown := [name for name in wanted if name not in present]:
+        raise InputError(f"{dataset}: it has no {unknown[0]}; check --participant-label")
+    return [path for name, path in present.items() if name in wanted or not wanted]
+
+
+def scans_in(dataset: Path, labels: Sequence[str] = ()) -> dict[Path, str]:
+    """Each scan, with the reason if it is passed over. A subject that has none is there as its folder."""
+    found: dict[Path, str] = {}
+    for subject in _subjects(dataset, labels):
+        folders = [subject / "dwi", *sorted(subject.glob("ses-*/dwi"))]
+        own = {path: why for folder in folders for path, why in _scans_of_folder(folder).items()}
+        found |= own or {subject: "It has no DWI and no tensors."}
+    if not labels and all(path.parent == dataset for path in found):
         raise InputError(
             f"{dataset}: it has no DWI or tensors in sub-*/dwi; name a dataset or one derivative"
         )
-    return scans
+    return found
 
 
-def _closest(scan: Path, candidates: list[Path], shared: tuple[str, ...] | None = None) -> Path | None:
-    """Of those whose entities the scan has too, the one that has most."""
-    own = _parts(scan)[0]
-    found = {
-        path: {k: v for k, v in _parts(path)[0].items() if shared is None or k in shared}
-        for path in candidates
-    }
-    fitting = [path for path, entities in found.items() if entities.items() <= own.items()]
-    return max(fitting, key=lambda path: len(found[path]), default=None)
+def _said_to_be_brain(mask: Path) -> bool:
+    sidecars = sidecars_of(mask, mask.with_name(split_name(mask)[0] + ".json"))
+    return str(merged_fields(sidecars)[0].get("Type", "Brain")).lower() == "brain"
 
 
-def companions(scan: Path, dataset: Path) -> dict[str, Path]:
-    """Its brain mask, and gradients that it inherits from a folder above, as keywords of `load`."""
-    entities, suffix = _parts(scan)
-    masks = [
-        path
-        for path in sorted(scan.parent.glob("*_mask.nii*"))
-        if _parts(path)[0].get("desc", "brain") == "brain"
-        and "label" not in _parts(path)[0]
-        and _parts(path)[0].get("space") == entities.get("space")
-    ]
-    found = {"mask": _closest(scan, masks, _OF_A_SCAN)}
-    stem, folders = split_name(scan)[0], [path for path in scan.parents if path.is_relative_to(dataset)]
-    own = [scan.with_name(f"{stem}.{kind}").exists() for kind in ("b", "bval", "bvec")]
-    if suffix == "dwi" and not (own[0] or all(own[1:])):
-        for kind in ("bval", "bvec"):
-            inherited = (_closest(scan, sorted(folder.glob(f"*dwi.{kind}"))) for folder in folders)
-            found[kind] = next(filter(None, inherited), None)
-    return {name: path for name, path in found.items() if path}
-
-
-def derived_name(scan: Path) -> Path:
-    entities = {
-        key: value for key, value in _parts(scan)[0].items() if key not in ("model", "param", "parameter")
-    }
-    earlier = entities.pop("desc", "")
-    description = f"{earlier}Restored" if earlier else "restored"
-    return _named(scan, entities | {"model": "tensor", "param": "diffusivity", "desc": description}, "dwimap")
-
-
-def short_name(output: str) -> str:
-    """The entities that tell a derived file from the others. Any other name is returned whole."""
-    match = re.search(r"([^/]*)_model-tensor_param-diffusivity_desc-", output)
-    return match[1] if match else output
-
-
-def map_path(output: Path, name: str) -> Path:
-    return _named(output, _parts(output)[0] | {"param": re.sub(r"\W", "", name)}, "dwimap")
-
-
-def write_sidecars(
-    output: Path, maps: dict[str, Path], convention: str, record: dict[str, Any], source: Path
-) -> None:
-    name = Path(*source.parts[next(k for k in range(-3, -6, -1) if source.parts[k].startswith("sub-")) :])
-    common = {"Sources": [f"bids:source:{name.as_posix()}"], "Restoration": record}
-    fields: dict[str, Any] = {"Description": f"Restored diffusion tensors, in the convention {convention}."}
-    written = parse_convention(convention)
-    for reference, known in BIDS_FRAMES.items():
-        if written == parse_convention(known):
-            fields["OrientationEncoding"] = {
-                "Type": "tensor",
-                "TensorRank": 2,
-                "EncodingAxis": 3,
-                "Reference": reference,
-            }
-    described = {output: fields} | {
-        path: {"Description": f"The map {key} of restored tensors."} for key, path in maps.items()
-    }
-    for path, own in described.items():
-        write_json(path.with_name(split_name(path)[0] + ".json"), own | common)
-
-
-def check_derivative(folder: Path) -> None:
-    if (path := folder / _DESCRIPTION).is_file():
-        with about(path), parsing("a dataset's description", AttributeError):
-            makers = [entry.get("Name") for entry in json.loads(path.read_bytes()).get("GeneratedBy", ())]
-        if "mdrgui" not in makers:
-            raise InputError(
-                f"{folder}: it is another dataset; choose a new --out-dir, such as derivatives/mdrgui"
-            )
-
-
-def describe_derivative(folder: Path, dataset: Path) -> None:
-    """A description that is there may have been added to by hand, and is left."""
-    if not (folder / _DESCRIPTION).exists():
-        fields = {
-            "Name": "Diffusion tensors restored by mdrgui",
-            "BIDSVersion": "1.10.0",
-            "DatasetType": "derivative",
-            "GeneratedBy": [{"Name": "mdrgui", "Version": __version__}],
-            "SourceDatasets": [{"URL": dataset.as_uri()}],
-            "DatasetLinks": {"source": dataset.as_uri()},
-        }
-        write_json(folder / _DESCRIPTION, fields)
-        write_text(folder / ".bidsignore", "summary.csv\nregions.csv\nreport.html\n")
+def brain_mask_of(scan: Path) -> Path | None:
+    """One beside it, in its space, with no entity that it lacks. One that is named a brain's goes first."""
+    own = name_parts(scan)[0]
+    named: dict[Path, Entities] = {}
+    unnamed: dict[Path, Entities] = {}
+    for path in _images_in(scan.parent):
+        entities, suffix = name_parts(path)
+        rest = dict(entities.items() - _BRAIN)
+        if suffix != "mask" or "desc" in rest or rest.get("space") != own.get("space"):
+            continue
+        if rest.items() <= own.items() and _said_to_be_brain(path):
+            (named if rest != entities else unnamed)[path] = rest
+    return most_specific(named or unnamed, "remove one, or give --mask, in which {dir} is the scan's folder")

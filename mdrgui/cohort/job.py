@@ -1,96 +1,90 @@
-"""One subject of a cohort: what is asked, how its finished output is known, and what comes of it."""
+"""One subject of a cohort: whether it is finished already, its restoration, and the row that tells of it."""
 
-import hashlib
 import os
+import re
 import time
-from dataclasses import asdict
+from contextlib import suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-from mdrgui.cohort import bids
+from mdrgui.cohort import derivative
+from mdrgui.cohort.fingerprints import checked_digest, fingerprint, made_by, unknown_to
+from mdrgui.cohort.ledger import Ledger, key_for
+from mdrgui.cohort.request import Job, Row
 from mdrgui.cohort.review import review_of
 from mdrgui.document.analysis.regions import check_measurable, rows_of
 from mdrgui.document.state.outcome import Outcome, solve
 from mdrgui.document.state.task import Task
 from mdrgui.document.storing.opening import open_image
-from mdrgui.formats.common.files import about, check_readable, digest_of, noting_files
+from mdrgui.formats.common.bids import merged_fields
+from mdrgui.formats.common.files import about, digest_of, noting_files
 from mdrgui.formats.registry import read_file
-from mdrgui.image import reading_of, warnings_of, with_meta
-from mdrgui.reading.loading import companions
+from mdrgui.image import Image, meta_of, reading_of, warnings_of, with_meta
+from mdrgui.provenance import AUTOMATIC
 from mdrgui.reading.masks import read_labels, region_for
 from mdrgui.version import __version__
-from mdrgui.writing.saving import check_maps, check_output, map_path, save_image, save_map
+from mdrgui.writing.saving import check_maps, check_output, save_image, save_map
 from mdrgui_engine.errors import InputError
-from mdrgui_engine.settings import Settings
 
-Row = dict[str, Any]
+_GRADIENTS = re.compile(r"bvec|\.b$", re.IGNORECASE)
 
-
-class Job(NamedTuple):
-    """Its paths are absolute, because workers have their own working folders."""
-
-    source: Path
-    output: Path
-    settings: Settings
-    options: dict[str, Any]  # of `mdrgui.load`
-    region: Path | None = None
-    labels: Path | None = None
-    maps: tuple[str, ...] = ()
-    out_convention: str | None = None
-    force: bool = False
-    in_bids: bool = False
-    finished: Row | None = None  # what the output folder remembers of this output
-
-    def row(self, status: str, message: str = "") -> Row:
-        return {
-            "input": str(self.source),
-            "output": str(self.output),
-            "status": status,
-            "message": " ".join(message.split()),
-        }
-
-    def map_paths(self) -> dict[str, Path]:
-        return {name: (bids.map_path if self.in_bids else map_path)(self.output, name) for name in self.maps}
+Record = dict[str, Any]  # that an output carries
 
 
-def _digest(path: Path) -> str:
-    with about(path):
-        check_readable(path)
-    return digest_of(path)
+def _existing(job: Job) -> tuple[Record, list[Path]]:
+    """The output's record and the files that it consists of. With force, one that is damaged has neither."""
+    if job.output.exists():
+        try:
+            with about(job.output), noting_files() as files:
+                record = read_file(job.output).record
+            return record, [path for path in map(Path, files) if _is_part(job, path)]
+        except InputError:
+            if not job.force:
+                raise
+    return {}, []
 
 
-def _fingerprint(job: Job, files: list[str]) -> str:
-    """Of all that decides the output: the release, the request, and every file that was read or now would be.
-
-    Files count by their contents alone, so a study can be moved.
-    """
-    named = [path for path in (job.source, job.region, *job.options.values()) if isinstance(path, Path)]
-    paths = {*named, *map(Path, files), *companions(job.source)}
-    digests = {path: _digest(path) for path in paths if path.is_file() and path.stat().st_size}
-    contents, roles = sorted(set(digests.values())), [digests.get(path, "") for path in named]
-    plain = sorted((name, "" if isinstance(value, Path) else value) for name, value in job.options.items())
-    request = (__version__, asdict(job.settings), plain, job.out_convention, roles, contents)
-    return hashlib.sha256(repr(request).encode()).hexdigest()
+def _is_part(job: Job, path: Path) -> bool:
+    """A sidecar is read with a NIfTI file, whoever wrote it."""
+    return path.parent == job.output.parent and (path.suffix != ".json" or path.stem == job.output.name)
 
 
-def _made_by(job: Job) -> str:
-    with about(job.output):
-        return str(read_file(job.output).record.get("job"))
+def _extras_of_release_1_1(job: Job) -> list[Path]:
+    """It kept no ledger, but its row lists the maps, and each file says what it is."""
+    earlier, found = job._replace(maps=tuple((job.finished or {}).get("maps", ()))), []
+    for name, path in earlier.map_paths().items():
+        with suppress(InputError):
+            found += [path] * (read_file(path).record.get("map") == name)
+    sidecars = [path for path in earlier.extras() if path.suffix == ".json"]
+    return found + [path for path in sidecars if "Restoration" in merged_fields([path])[0]]
 
 
-def _labels_digest(job: Job) -> str | None:
-    return _digest(job.labels) if job.labels else None
+def _files_of(job: Job, row: Row) -> list[Path]:
+    return [Path(os.path.normpath(job.source.parent / name)) for name in row.get("files", ())]
 
 
-def _is_finished(job: Job) -> bool:
-    """The output is there, and so is all that goes with it."""
-    row = job.finished
-    if not (row and row.get("fingerprint") == _made_by(job)):
-        return False
-    if row["fingerprint"] != _fingerprint(job, [str(job.source.parent / name) for name in row["files"]]):
-        return False
-    has_table = not job.labels or row.get("labels") == _labels_digest(job)
-    return has_table and all(name in row["maps"] and path.exists() for name, path in job.map_paths().items())
+def _row_from(record: Record) -> Row:
+    """For an output whose row is not remembered."""
+    figures = record | record.get("parameters", {}) | record.get("voxels", {})
+    return figures | {"fingerprint": record["job"], "warnings": "", "maps": []}
+
+
+def _is_complete(job: Job, row: Row) -> bool:
+    has_table = not job.labels or row.get("labels") == checked_digest(job.labels)
+    return has_table and {*job.maps} <= {*row["maps"]} and all(path.exists() for path in job.extras())
+
+
+def _skipped(job: Job, row: Row, release: str) -> Row:
+    warnings = [row["warnings"]]
+    if release != __version__:
+        warnings.append(
+            f"Its output is by release {release}, and is kept; --force redoes it with {__version__}."
+        )
+        warnings += [
+            f"That release did not read {path.name}."
+            for path in unknown_to(release, job, _files_of(job, row))
+        ]
+    return row | {"release": release} | job.row("skipped", " ".join(warnings))
 
 
 def _warnings(outcome: Outcome) -> list[str]:
@@ -99,19 +93,77 @@ def _warnings(outcome: Outcome) -> list[str]:
     return [text.rstrip(".") + "." for text in found]
 
 
-def _restore(job: Job) -> Row:
+def _measured(job: Job, outcome: Outcome, labels: Path) -> Row:
+    return {
+        "regions": rows_of(outcome, read_labels(labels, outcome.task.image)),
+        "labels": checked_digest(labels),
+        "labels_file": os.path.relpath(labels, job.source.parent),
+    }
+
+
+def _regions(job: Job, outcome: Outcome, same_result: bool) -> tuple[Row, list[str]]:
+    """A subject that had regions keeps them, and has them measured again if its result is another."""
+    earlier = job.finished or {}
+    if job.labels:
+        return _measured(job, outcome, job.labels), []
+    if same_result or not earlier.get("regions"):
+        return {name: earlier[name] for name in ("regions", "labels", "labels_file") if name in earlier}, []
+    if name := earlier.get("labels_file"):
+        with suppress(InputError):
+            return _measured(job, outcome, Path(os.path.normpath(job.source.parent / name))), []
+    return {}, ["Its rows in regions.csv were of the replaced result; give --labels to measure them again."]
+
+
+def _mask_name(job: Job, image: Image) -> str:
+    given = job.options.get("mask")
+    return "automatic" if given == AUTOMATIC or (not given and meta_of(image).fitted) else str(given or "")
+
+
+def _write(job: Job, outcome: Outcome, restored: Image, stamp: str, stage: Path) -> list[str]:
+    """Returns its warnings."""
+    output, record = stage / job.output.name, outcome.record()
+    maps = {name: stage / path.name for name, path in job.map_paths().items()}
+    for name, path in maps.items():
+        save_map(restored, path, name, job.out_convention)
+    convention = save_image(with_meta(restored, record=record | {"job": stamp}), output, job.out_convention)
+    if not job.dataset:
+        return []
+    source = job.source.relative_to(job.dataset).as_posix()
+    derivative.write_sidecars(outcome.task.image, source, record, output, convention, maps)
+    misleads = ".nii" in output.suffixes and not derivative.is_encodable(convention)
+    return [
+        f"BIDS cannot describe the convention {convention}, so its tools may misread this file."
+    ] * misleads
+
+
+def _restore(job: Job, ledger: Ledger) -> Row:
     started, guarded = time.perf_counter(), job.output.exists() and not job.force
-    if guarded and job.finished and _is_finished(job):
-        return job.finished | job.row("skipped", job.finished["warnings"])
+    record, parts = _existing(job)
+    release, row = str(record.get("mdrgui")), job.finished or {}
+    remembered = "job" in record and row.get("fingerprint") == record["job"]
+    if "job" in record and not remembered:
+        row = _row_from(record)
+    is_ours = guarded and "job" in record and made_by(job, record, _files_of(job, row))
+    if is_ours and (remembered or release != __version__) and _is_complete(job, row):
+        return _skipped(job, row, release)
+
     with noting_files() as masks:
         image = open_image([job.source], **job.options)
         region = region_for(image, job.options.get("mask"), job.region)
-    files = [*reading_of(image).file_names, *masks]
-    fingerprint = _fingerprint(job, files)
-    if guarded and _made_by(job) != fingerprint:
-        cause = "from another input, other parameters or another release"
-        raise InputError(f"{job.output}: it exists, {cause}; give --force to replace it")
-    labels = read_labels(job.labels, image) if job.labels else None
+    files = list(map(Path, (*reading_of(image).file_names, *masks)))
+    names = {"files": [os.path.relpath(path, job.source.parent) for path in files]}
+    if guarded and not is_ours:
+        if not made_by(job, record, files):
+            cause = "from another input or other parameters"
+            raise InputError(f"{job.output}: it exists, {cause}; give --force to replace it")
+        if release != __version__ and _is_complete(job, row):
+            return _skipped(job, row | names, release)
+    if "job" in record:
+        ledger.adopt([*parts, *(_extras_of_release_1_1(job) if release == "1.1.0" else ())])
+    if not job.force:
+        ledger.check(job.extras())
+    if job.labels:
+        read_labels(job.labels, image)  # so that bad ones are refused before the work
     job.output.parent.mkdir(parents=True, exist_ok=True)
     check_output(image, job.output, job.out_convention)
     with about(job.source):
@@ -120,30 +172,34 @@ def _restore(job: Job) -> Row:
             check_measurable(image)
         outcome = solve(Task(image, job.settings, region))
 
-    restored, record = outcome.restored(), outcome.record()
-    for name, path in job.map_paths().items():
-        save_map(restored, path, name, job.out_convention)
-    convention = save_image(
-        with_meta(restored, record=record | {"job": fingerprint}), job.output, job.out_convention
-    )
-    if job.in_bids:
-        bids.write_sidecars(job.output, job.map_paths(), convention, record, job.source)
-    warnings = " ".join(_warnings(outcome))
-    figures = record | record["parameters"] | record["voxels"] | review_of(outcome, restored)
-    return job.row("done", warnings) | figures | {
+    restored, stamp = outcome.restored(), fingerprint(job, files, __version__)
+    same_result = guarded and remembered and stamp == record["job"]
+    if guarded and release != __version__:  # it lacked something, and the new output must not lose the rest
+        job = job._replace(maps=tuple(dict.fromkeys([*row["maps"], *job.maps])))
+    regions, remarks = _regions(job, outcome, same_result)
+    with ledger.staging(job.output, job.force, sweep=not same_result) as stage:
+        warnings = " ".join([*_warnings(outcome), *_write(job, outcome, restored, stamp, stage)])
+    if guarded and release != __version__:
+        remarks.append(f"The output of release {release} lacked a map or a table, so it was made again.")
+    figures = outcome.record()
+    figures |= figures["parameters"] | figures["voxels"] | review_of(outcome, restored) | regions | names
+    return job.row("done", " ".join([warnings, *remarks])) | figures | {
         "warnings": warnings,
-        "fingerprint": fingerprint,
-        "files": [os.path.relpath(name, job.source.parent) for name in files],
-        "maps": job.maps,
-        "labels": _labels_digest(job),
-        "regions": [] if labels is None else rows_of(outcome, labels),
+        "fingerprint": stamp,
+        "release": __version__,
+        "mask": _mask_name(job, image),
+        "gradients": " and ".join(path.name for path in files if _GRADIENTS.search(path.name)),
+        "digest": digest_of(job.source) if job.source.is_file() else "",
+        "maps": list(dict.fromkeys([*(row["maps"] if same_result else ()), *job.maps])),
         "seconds": round(time.perf_counter() - started, 2),
     }  # fmt: skip
 
 
 def run_job(job: Job) -> Row:
     try:
-        return _restore(job)
+        ledger = Ledger(job.folder, key_for(job.output.relative_to(job.folder).as_posix()))
+        with ledger.lock:
+            return _restore(job, ledger)
     except InputError as error:
         return job.row("refused", str(error))
     except OSError as error:

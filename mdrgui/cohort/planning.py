@@ -7,12 +7,16 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from mdrgui.cohort import bids
-from mdrgui.cohort.job import Job
+import numpy as np
+
+from mdrgui.cohort.folder import OutputFolder
+from mdrgui.cohort.request import Job
 from mdrgui.formats.common.files import about
-from mdrgui.formats.registry import format_of, split_name
+from mdrgui.formats.nifti import volumes_in
+from mdrgui.formats.registry import SUFFIXES, format_of, split_name
 from mdrgui.provenance import AUTOMATIC
 from mdrgui.reading.loading import is_grid_shape
+from mdrgui.reading.masks import read_scalars
 from mdrgui_engine.errors import InputError
 
 FILE_OPTIONS = ("mask", "region", "labels", "bval", "bvec", "grid", "parameters")
@@ -41,27 +45,51 @@ def _alike(first: Path, second: Path) -> bool:
     return len(tails) == 1 and len(first.parts) == len(second.parts)
 
 
-def check_no_spill(files: dict[str, Any], sources: Sequence[Path]) -> None:
+def _is_no_input(path: Path, manifold: str | None) -> bool:
+    """Whether it is a mask, labels, or a file that is not an image at all."""
+    if not path.is_file() or (volumes_in(path) or 1) > 1:
+        return False
+    if split_name(path)[1].lower() not in SUFFIXES:
+        return True
+    try:
+        values = read_scalars(path)[0]
+    except InputError:
+        return False
+    return (format_of(path).layout == "volume" and not manifold) or len(np.unique(values)) <= 2
+
+
+def check_no_spill(files: dict[str, Any], sources: Sequence[Path], manifold: str | None) -> None:
     """The shell gives an option the first match of a wildcard, and the others then pass for inputs."""
     for option, given in files.items():
-        spilt = [source for source in sources if _alike(source, absolute(given))]
-        if "{" not in str(given) and 0 < len(spilt) < len(sources) and absolute(given) not in sources:
-            raise InputError(
-                f"--{option} takes one file, so {spilt[0]} would be restored as an input; "
-                f"for a file of each subject, give a pattern such as --{option} '{{dir}}/{Path(given).name}'"
-            )
+        if "{" in str(given) or absolute(given) in sources:
+            continue
+        for source in sources:
+            if _alike(source, absolute(given)) and _is_no_input(source, manifold):
+                raise InputError(
+                    f"--{option} takes one file, so {source} would be restored as an input; "
+                    "for a file of each subject, "
+                    f"give a pattern such as --{option} '{{dir}}/{Path(given).name}'"
+                )
 
 
-def outputs_for(
-    sources: Sequence[Path], root: Path, folder: Path, ending: str | None, in_bids: bool
-) -> list[Path]:
+def output_for(source: Path, root: Path, folder: Path, ending: str | None) -> Path:
     """Below the root the tree is kept, because cohorts repeat one file name."""
-    outputs = [folder / (bids.derived_name(path) if in_bids else path).relative_to(root) for path in sources]
+    output = folder / source.relative_to(root)
     if ending:
-        outputs = [output.with_name(f"{split_name(output)[0]}.{ending.lstrip('.')}") for output in outputs]
+        output = output.with_name(f"{split_name(output)[0]}.{ending.lstrip('.')}")
         with about("--out-format"):
-            format_of(outputs[0])
-    return outputs
+            format_of(output)
+    return output
+
+
+def free_output(source: Path, root: Path, folder: OutputFolder, ending: str | None) -> Path:
+    """Where another input has taken the name, as much more of its path is kept as tells the two apart."""
+    while rival := folder.rival_for(output := output_for(source, root, folder.path, ending), source):
+        common = Path(os.path.commonpath([root, rival.parent])) if rival.anchor == root.anchor else root
+        if root == root.parent:
+            raise InputError(f"{output}: it is the output of {rival}; choose another --out-dir")
+        root = root.parent if common == root else common
+    return output
 
 
 def check_outputs(jobs: Sequence[Job]) -> None:

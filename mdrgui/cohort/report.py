@@ -2,17 +2,17 @@
 
 from collections.abc import Sequence
 from html import escape
+from pathlib import PurePath
 from string import Template
-from typing import Any
 
 import numpy as np
 
 from mdrgui.assets import RESOURCES
-from mdrgui.cohort.bids import short_name
+from mdrgui.cohort.derivative import short_name
+from mdrgui.cohort.request import PASSED_OVER, Row
 from mdrgui.cohort.review import MOST_MOVED
 from mdrgui.version import __version__
 
-Row = dict[str, Any]
 # Each figure's title and format, and the least difference from the median that could matter.
 _FIGURES = {
     "noise": ("Noise", ".1%", 0.002),
@@ -23,7 +23,7 @@ _FIGURES = {
 }
 _LEAST_COHORT = 4
 _FAR = 3.5 / 0.6745  # median absolute deviations: Iglewicz and Hoaglin's modified z score of 3.5
-_FINE = ("done", "skipped")
+_FINE = ("done", "skipped", PASSED_OVER)
 
 
 def _numbers(rows: Sequence[Row], name: str) -> np.ndarray:
@@ -53,6 +53,11 @@ def _row(row: Row, figures: dict[str, tuple[float, bool]]) -> tuple[str, bool]:
             _cell(known and format(value, _FIGURES[name][1]), value if known else None, far, "number")
         )
     cells += [_cell(row.get("axes"), marked=doubtful), _cell(row["message"], kind="message")]
+    cells += [
+        _cell(PurePath(row.get("mask") or "").name, kind="name"),
+        _cell(row.get("gradients"), kind="name"),
+    ]
+    cells.append(_cell(row.get("release")))
     source = f"data:image/jpeg;base64,{escape(row.get('pictures', ''))}"
     picture = f'<img alt="Before, after, removed, mask" loading="lazy" src="{source}">'
     flagged = failed or bool(row["message"]) or any(far for _, far in figures.values())
@@ -68,6 +73,7 @@ def report_page(rows: Sequence[Row]) -> str:
         for k, row in enumerate(rows)
     ]
     titles = ["Subject", "Status", *(title for title, _, _ in _FIGURES.values()), "Axes", "Warnings"]
+    titles += ["Mask", "Gradients", "Release"]
     return Template((RESOURCES / "report.html").read_text("utf-8")).substitute(
         version=__version__,
         count=f"{len(rows):,}",

@@ -81,7 +81,7 @@ def _pictures(outcome: Outcome, restored: Image) -> str:
     colours = (_colours(image, before, shown, top), _colours(image, after, shown, top), removed)
     panels = [*(_panel(cells[box], plane.spacing) for cells in colours), _mask_panel(image, plane, shown)]
     stream = io.BytesIO()
-    PIL.Image.fromarray(np.hstack(panels)).save(stream, "JPEG", quality=82, subsampling=0, optimize=True)
+    PIL.Image.fromarray(np.hstack(panels)).save(stream, "JPEG", quality=68, subsampling=0, optimize=True)
     return base64.b64encode(stream.getvalue()).decode()
 
 

@@ -12,7 +12,8 @@ from contextlib import closing, suppress
 from multiprocessing.connection import Connection, wait
 from typing import Any
 
-from mdrgui.cohort.job import Job, Row, run_job
+from mdrgui.cohort.job import run_job
+from mdrgui.cohort.request import Job, Row
 from mdrgui.signals import handling
 from mdrgui_engine.errors import InputError
 

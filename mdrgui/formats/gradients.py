@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mdrgui.formats.common.bids import inherited
 from mdrgui.formats.common.files import about, check_readable, parsing
 from mdrgui.formats.registry import SUFFIXES, split_name
 from mdrgui_engine.arrays import Array
@@ -40,6 +41,11 @@ def find_beside(dwi: Path, kind: str) -> Path | None:
         ),
         None,
     )
+
+
+def find_for(dwi: Path, kind: str) -> Path | None:
+    """Its "bval" or "bvec", beside it or by the inheritance of BIDS."""
+    return find_beside(dwi, kind) or inherited(dwi, kind)
 
 
 def stray_eddy_files(dwi: Path) -> list[Path]:
@@ -91,6 +97,11 @@ def _read(path: Path, volumes: int, width: int, what: str, skipped: int = 0) -> 
                 "check that they belong together, and that it has no decimal commas"
             )
     return table if table.shape == (volumes, width) else table.T
+
+
+def b_values_in(path: Path) -> Array:
+    with about(path):
+        return _table(_text(path), 0).astype(float).ravel()
 
 
 class Table(NamedTuple):

@@ -1,8 +1,8 @@
 """NIfTI-1 and NIfTI-2 as single files or .hdr/.img pairs, and Analyze 7.5."""
 
 import base64
-import json
 import logging
+import math
 import re
 from contextlib import ExitStack
 from io import BytesIO
@@ -23,11 +23,11 @@ from mdrgui.formats.common.base import (
     record_text,
     unquantised,
 )
+from mdrgui.formats.common.bids import merged_fields, sidecars_of
 from mdrgui.formats.common.conventions import parse_convention
 from mdrgui.formats.common.files import (
     about,
     check_readable,
-    noted,
     open_maybe_gzipped,
     parsing,
     read_numbers,
@@ -37,7 +37,7 @@ from mdrgui.image import Details, Storage, three_axes
 from mdrgui.kinds.base import Holds
 from mdrgui.notes import Topic, warning
 from mdrgui_engine.arrays import Array
-from mdrgui_engine.errors import InputError, look_up, shape_text
+from mdrgui_engine.errors import InputError, shape_text, tidied
 
 _SYMMETRIC_MATRIX, _COMMENT = 1005, 6
 AFNI_WITH_EIGENVECTORS = 20  # volumes: the tensor, three eigenvalues, their vectors, FA and MD
@@ -89,15 +89,20 @@ def _millimetres(header: nib.Nifti1Header) -> Array:
     return np.array([[unit], [unit], [unit], [1]])
 
 
-def _sidecar_convention(path: Path) -> str:
-    """BIDS's draft for diffusion derivatives fixes the order, and has the sidecar name the frame."""
-    sidecar = path.with_name(re.sub(r"\.(nii|hdr|img)(\.gz)?$", ".json", path.name, flags=re.IGNORECASE))
-    if not sidecar.is_file():
-        return ""
-    with about(sidecar.name), parsing("a BIDS sidecar", AttributeError, RecursionError):
-        fields = json.loads(noted(sidecar).read_bytes())
-        reference = fields.get("OrientationEncoding", {}).get("Reference")
-        return "" if reference is None else look_up("OrientationEncoding.Reference", reference, BIDS_FRAMES)
+def _sidecar_convention(path: Path, array: FileArray) -> str:
+    """BIDS's draft for diffusion derivatives fixes the order, and has the sidecars name the frame."""
+    own = path.with_name(re.sub(r"\.(nii|hdr|img)(\.gz)?$", ".json", path.name, flags=re.IGNORECASE))
+    is_ours = "convention" in array.record  # and then it is in that convention, wherever it was put
+    fields, doubts = merged_fields(one for one in sidecars_of(path, own) if one == own or not is_ours)
+    encoding = fields.get("OrientationEncoding", {})
+    reference = encoding.get("Reference") if isinstance(encoding, dict) else encoding
+    said = BIDS_FRAMES.get(tidied(str(reference)), "") if isinstance(encoding, dict) else ""
+    if reference is not None and not said:
+        doubts.append(
+            f"Its sidecar's OrientationEncoding names none of {', '.join(BIDS_FRAMES)}, so it was ignored."
+        )
+    array.notes += [warning(Topic.FILE, text) for text in doubts]
+    return said
 
 
 def take_as_afni(array: FileArray) -> FileArray:
@@ -115,7 +120,7 @@ def _name_convention(path: Path, array: FileArray, shape: tuple[int, ...], inten
         array.likely = "camino" if re.search(r"dt\.nii", path.name) else ""  # dt2nii's axes are ANTs's
     elif array.data.shape[3:] != (6,):
         return
-    elif said := _sidecar_convention(path):
+    elif said := _sidecar_convention(path, array):
         array.convention, array.basis = said, "as its BIDS sidecar says"
     elif bucket:
         take_as_afni(array)
@@ -172,6 +177,15 @@ def read(path: Path, hints: Hints) -> FileArray:
     ):
         array.notes.append(warning(Topic.FILE, "The header's qform and sform disagree. The sform is used."))
     return array
+
+
+def volumes_in(path: Path) -> int | None:
+    """From the header alone. None if that cannot be read."""
+    try:
+        with parsing("NIfTI", HeaderDataError, WrapStructError), open_maybe_gzipped(path) as stream:
+            return math.prod(_header(stream.read(1024)).get_data_shape()[3:])
+    except InputError:
+        return None
 
 
 def write(path: Path, array: FileArray) -> None:

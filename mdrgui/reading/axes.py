@@ -47,14 +47,18 @@ def _beats(scores: Mapping[str, Array], first: str, second: str, by: float) -> b
     return advantage(scores[first], scores[second]) > by and lead > _LEAST_LEAD * abs(scores[first].mean())
 
 
-def _judge(scores: Mapping[str, Array], name: str, rivals: Mapping[str, str]) -> tuple[str, list[str]]:
+def _judge(
+    scores: Mapping[str, Array], name: str, rivals: Mapping[str, str], fibres: Continuity
+) -> tuple[str, list[str]]:
     """The verdict, and the conventions that it speaks for, the plainest first."""
     best = max(scores, key=lambda text: scores[text].mean())
+    if not (bundles := fibres.has_bundles(scores[best].mean())) and fibres.one_way:
+        return "assumed", [name]
     tied = [text for text in scores if not _beats(scores, best, text, _CLEAR)]
     if not _beats(scores, best, name, _DECISIVE):
         return "confirmed" if tied == [name] else "assumed", [name]
     # Where several guesses fit alike, any of them may beat the right one a little, but not by this much.
-    far_behind = 2 * scores[name].mean() < scores[best].mean()
+    far_behind = bundles and 2 * scores[name].mean() < scores[best].mean()
     most = 1 if not far_behind else _MOST_TIED if _beats(scores, best, name, 2 * _DECISIVE) else 2
     if len(tied) > most and tied[0] not in rivals:
         return "assumed", [name]
@@ -81,7 +85,10 @@ def checked(
     if continuity.enough:
         to_grid = rotation_of(image.affine).T
         verdict, (choice, *others) = _judge(
-            {text: continuity.scores(to_grid @ frame) for text, frame in guesses.items()}, name, rivals
+            {text: continuity.scores(to_grid @ frame) for text, frame in guesses.items()},
+            name,
+            rivals,
+            continuity,
         )
     if verdict == "doubtful":
         text = f"The axes look wrong: the fibres continue far better with --convention {choice}."

@@ -7,7 +7,14 @@ import numpy as np
 
 from mdrgui.formats.common.base import FileArray
 from mdrgui.formats.common.conventions import parse_convention
-from mdrgui.formats.gradients import Table, find_beside, read_gradients, read_table, stray_eddy_files
+from mdrgui.formats.gradients import (
+    Table,
+    find_beside,
+    find_for,
+    read_gradients,
+    read_table,
+    stray_eddy_files,
+)
 from mdrgui.notes import Note, Topic, warning
 from mdrgui.provenance import Options
 from mdrgui_engine.arrays import Array
@@ -60,10 +67,18 @@ def _agree(pair: Gradients, table: Gradients, affine: Array) -> bool:
     return bool(np.abs(ours - theirs).max() <= 0.04 * np.abs(theirs).max())
 
 
+def _file(path: Path, kind: str, options: Options) -> Path | None:
+    """A table of its own goes before what it would inherit."""
+    if given := getattr(options, kind):
+        return Path(given)
+    has_table = not (options.bval or options.bvec) and find_beside(path, "b")
+    return find_beside(path, kind) if has_table else find_for(path, kind)
+
+
 def _unrotated(
     path: Path, bval: Path | None, options: Options, volumes: int, affine: Array
 ) -> Gradients | None:
-    bvec = Path(options.bvec) if options.bvec else find_beside(path, "bvec")
+    bvec = _file(path, "bvec", options)
     if bvec and options.bvec and (bvec.suffix.lower() == ".b" or not bval):
         return _table(bvec, volumes)
     pair = _pair(bval, bvec, volumes) if bval and bvec else None
@@ -73,7 +88,7 @@ def _unrotated(
     if not pair:
         return table
     text = f"{beside.name} contradicts {pair.origin}, and is preferred: its axes are not in doubt."
-    return pair if _agree(pair, table, affine) else table.noted(Note(Topic.GRADIENTS, text))
+    return pair if _agree(pair, table, affine) else table.noted(warning(Topic.GRADIENTS, text))
 
 
 def gradients_for(path: Path, array: FileArray, options: Options, affine: Array) -> Gradients | None:
@@ -84,13 +99,13 @@ def gradients_for(path: Path, array: FileArray, options: Options, affine: Array)
                 f"its header's gradient table does not match its {volumes} volumes; give --bval and --bvec"
             )
         return _from(Table(table[:, 3], table[:, :3], ""), "the header's gradients", True)
-    bval, doubts = Path(options.bval) if options.bval else find_beside(path, "bval"), []
+    bval, doubts = _file(path, "bval", options), []
     if bval and not options.bvec and (rotated := find_beside(path, "eddy")):
         try:
             text = f"{rotated.name} is preferred to other directions, since eddy turned them with the head."
             return _pair(bval, rotated, volumes).noted(Note(Topic.GRADIENTS, text))
         except InputError as error:
-            if not find_beside(path, "bvec"):
+            if not _file(path, "bvec", options):
                 raise
             doubts = [f"The directions are not eddy's, which cannot be used ({error})."]
     found = _unrotated(path, bval, options, volumes, affine)

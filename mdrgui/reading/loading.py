@@ -9,6 +9,7 @@ import numpy as np
 
 from mdrgui.formats import camino, nifti
 from mdrgui.formats.common.base import FileArray, Hints, checked_affine
+from mdrgui.formats.common.bids import inheritable, name_parts, sidecars_of
 from mdrgui.formats.common.conventions import parse_convention
 from mdrgui.formats.common.files import about, parsing
 from mdrgui.formats.dicom import converted, is_dicom
@@ -158,11 +159,15 @@ def load_files(paths: Sequence[Path], options: Options) -> Image:
 
 
 def companions(source: Path) -> list[Path]:
-    """The files beside or below a source that a reader looks for, whether or not it then uses them."""
+    """The files beside, below or above a source that a reader looks for, whether or not it then uses them."""
     if source.is_dir():
         return [path for path in sorted(source.rglob("*")) if path.is_file()]
     if not source.is_file():
         return []
     found = [find_beside(source, kind) for kind in ("bval", "bvec", "b", "eddy")]
     sidecar = source.with_name(split_name(source)[0] + ".json")
-    return [path for path in (*found, sidecar) if path and path.is_file()]
+    for kind in ("bval", "bvec"):
+        found += [] if find_beside(source, kind) else inheritable(source, f".{kind}")
+    inherits_axes = name_parts(source)[1] != "dwi"
+    sidecars = sidecars_of(source, sidecar) if inherits_axes else [sidecar]
+    return [path for path in (*found, *sidecars) if path and path.is_file()]

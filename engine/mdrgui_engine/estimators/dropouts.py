@@ -27,6 +27,7 @@ _POOLED_SCORE = 5.0  # robust deviations of the pools, which include the noise's
 _LEAST_LOSS = 0.15  # of the log signal; a smaller loss harms less than a gap in the directions
 _SINGLE_SCORE = 8.0
 _MOST_LEVERAGE = 0.9  # the others cannot check such a measurement, nor do without it: a lone b = 0
+_AT_FLOOR = 1e-3  # of a voxel's greatest weight. Below, a weighted residual is far smaller than the noise.
 _MOST_DROPPED = 0.5  # of the measurements beyond the seven that are needed
 _ROUNDS = 24  # each may drop this part of those, so that the rounds are never what limits the share
 
@@ -38,10 +39,11 @@ def _pooling(position: Array, axis: int, side: int) -> tuple[Array, sparse.csr_a
     return pool, sparse.csr_array((np.ones(len(pool), np.float32), (pool, np.arange(len(pool)))))
 
 
-def _standardised(sums: sparse.csr_array, scores: Array) -> Array:
+def _standardised(sums: sparse.csr_array, scores: Array, volumes: Array) -> Array:
+    """By the spread of these volumes' pools."""
     counts = np.diff(sums.indptr)[:, None]
     pooled = (sums @ scores) / np.maximum(counts, _TILE**2)  # a small pool's mean is less sure
-    large = pooled[counts[:, 0] >= _LEAST_POOL]
+    large = pooled[counts[:, 0] >= _LEAST_POOL][:, volumes]
     deviation = 1.48 * np.median(np.abs(large)) if large.size else np.inf
     return pooled * (counts >= _LEAST_POOL) / max(deviation, 1e-6)
 
@@ -59,6 +61,7 @@ def without_dropouts(fitter: LogFitter, position: Array) -> Array:
     errors, losses = np.zeros(kept.shape, np.float32), np.zeros(kept.shape, np.float32)
     changed, spare = np.arange(fitter.size), int(_MOST_DROPPED * (fitter.volumes - 7))
     at_a_time = max((fitter.volumes - 7) // _ROUNDS, 1)
+    telling, sampled = np.ones(kept.shape, bool), slice(None, None, fitter.size // 5000 + 1)
     pools: list[tuple[Array, sparse.csr_array]] = []
 
     def refit(block: slice) -> None:
@@ -67,11 +70,12 @@ def without_dropouts(fitter: LogFitter, position: Array) -> Array:
         checkable = kept[voxels] & (fit.leverage < _MOST_LEVERAGE) & fit.sound[:, None]
         free = np.where(checkable, 1 - fit.leverage, 1)
         errors[voxels] = np.where(checkable, fit.residuals * np.sqrt(fit.weights / free), 0)
+        telling[voxels] = fit.weights > _AT_FLOOR * fit.weights.max(1, keepdims=True)
         losses[voxels] = np.where(checkable, -fit.residuals / free, 0)
 
     for _ in range(_ROUNDS if spare and fitter.size else 0):
         in_blocks(refit, len(changed), VOXELS_A_BLOCK)
-        sample = np.abs(errors[:: fitter.size // 5000 + 1])
+        sample = np.abs(errors[sampled]) * telling[sampled]
         if not sample.any():
             break
         scores = errors / (1.48 * np.median(sample[sample > 0]))
@@ -85,7 +89,8 @@ def without_dropouts(fitter: LogFitter, position: Array) -> Array:
             pools = [slices[axis], _pooling(position, axis, _TILE)]
         dropped = np.zeros_like(kept)
         for pool, sums in pools:
-            pooled, lost = _standardised(sums, scores), (sums @ losses) / np.diff(sums.indptr)[:, None]
+            pooled = _standardised(sums, scores, telling[sampled].mean(0) > 0.5)
+            lost = (sums @ losses) / np.diff(sums.indptr)[:, None]
             found = _worst(-pooled, at_a_time) & (pooled < -_POOLED_SCORE) & (lost > _LEAST_LOSS)
             free = np.flatnonzero(found.any(1)[pool] & ~dropped.any(1))
             dropped[free] = found[pool[free]]

@@ -1,8 +1,9 @@
 """Least squares on the log signal, weighted by the squared signal that the fit itself predicts.
 
-Start with no weights, and fit again with those of the last fit, as Veraart and others (2013) recommend.
-Measurements at the noise floor are too high, and the unweighted fit follows them. Each round then predicts
-less for them and weights them less, so fluid at a high b needs several where tissue needs one.
+Make a first fit, and fit again with the weights of the last, as Veraart and others (2013) recommend. For one
+shell the first has no weights. With several it has those of the measured signal: measurements at the noise
+floor are too high, and where they are many, an unweighted fit follows them for good. Each round predicts less
+for them and weights them less, so fluid at a high b needs several where tissue needs one.
 A measurement near 0 makes the rounds swing instead, so one counts only if it fits the signal itself better.
 """
 
@@ -80,7 +81,10 @@ class LogFitter:
             predicted = np.exp((unknowns @ design.T).clip(max=logs[rows].max(1, keepdims=True) + 10))
             return (counted[rows] * (predicted - signal[rows]) ** 2).sum(1)
 
-        first = logs @ self._inverse.T if kept is None or kept.all() else solve(counted, logs)[0]
+        if self._further_rounds and weighted:
+            first = solve(counted * np.exp(2 * (logs - logs.max(1, keepdims=True)).clip(_FAINTEST)), logs)[0]
+        else:
+            first = logs @ self._inverse.T if kept is None or kept.all() else solve(counted, logs)[0]
         best = reweighted(first @ design.T, slice(None))
         rows = np.flatnonzero(best.moving & ~broken)
         for _ in range(self._further_rounds):

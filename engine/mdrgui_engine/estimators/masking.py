@@ -3,7 +3,8 @@
 For DWI:
 1. Threshold the mean weighted image, in which scalp and eyes are dark, and keep its main parts.
 2. Add what is as bright as that tissue in the unweighted image and adjoins it broadly. Oedema, cysts and
-   cavities lose most of their signal to the weighting, and may lie open at the surface.
+   cavities lose most of their signal to the weighting, and may lie open at the surface. An organ that is
+   bathed in fluid, as a cord or a specimen is, gets none.
 3. Grow by a voxel where there is signal, and fill the holes of each slice.
 4. Take out again any large hole that holds only noise, such as a heart's chamber.
 """
@@ -22,7 +23,9 @@ _DARKEST = 0.01  # of the brightest values: added before their log, so that zero
 _DISTINCT = 3.0  # times the air's level. What is dimmer, as the muscle around a cord is, is not the organ.
 _BRIGHTEST = 2.0  # times the tissue's level: healthy tissue stays below, and an acute infarct does not
 _FLUID = 0.8  # of the tissue's median unweighted signal. Water has a longer T2, and the scalp a shorter one.
-_LEAST_SIGNAL = 0.15  # of that median: a hole with less holds only noise, even if the air has been zeroed
+_BATHED = 1 / 3  # of the surface. Fluid touches under a tenth of a brain's, and about half of a cord's.
+_ATTENUATED = 1.25  # times the weighted signal. Noise is not attenuated, but a dark bleed is.
+_LEAST_SIGNAL = 0.15  # of that median: a hole with less may be noise, even if the air has been zeroed
 _CHAMBER = 0.05  # of the tissue. A smaller dark hole is part of it, as a bleed or a calcification is.
 _COHERENT = 0.7  # the size of a neighbourhood's mean over its mean size; it is 0.2 to 0.3 in air
 _TISSUE = 0.94  # the same, for brain as against the noisy scalp
@@ -86,7 +89,10 @@ def _filled(tissue: Array) -> Array:
 
 
 def _with_fluid(tissue: Array, fluid: Array) -> Array:
-    """A film of fluid one voxel thick, as over the cortex, is no part of it."""
+    """A film of fluid one voxel thick, as over the cortex, is no part of it, and nor is a bath."""
+    around = ndimage.binary_dilation(tissue, iterations=2) & ~_filled(ndimage.binary_dilation(tissue))
+    if np.count_nonzero(fluid & around) > _BATHED * np.count_nonzero(around):
+        return tissue
     labels, count = ndimage.label(_opened(fluid & ~tissue) | tissue)
     joined = np.zeros(count + 1, bool)
     joined[labels[tissue]] = True
@@ -130,6 +136,10 @@ def brain_mask(dwi: Array, bvals: Array) -> Mask:
     tissue = _grown(core, (least_weighted > air) | bright)
     filled, silent = _filled(tissue), least_weighted < max(air, _LEAST_SIGNAL * usual)
     hollow = _chambers(filled & ~core, silent, int(core.sum()))
+    labels, count = ndimage.label(hollow)
+    for chamber in (labels == k for k in range(1, count + 1)):
+        if np.median(least_weighted[chamber]) > max(air, _ATTENUATED * np.median(mean[chamber])):
+            hollow &= ~chamber
     return Mask(filled & ~hollow, parts.dropped, int(hollow.sum()))
 
 

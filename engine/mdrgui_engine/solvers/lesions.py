@@ -5,7 +5,8 @@ points. Noise moves all six components alike, and so does one bad measurement. S
 
 1. Take the part along the identity, which is MD, and the part along the estimate's own trace-free part,
    which is its anisotropy. Divide each by its noise, and then by its spread among the voxels around, since
-   the filter removes less of the noise where the anatomy is rich.
+   the filter removes less of the noise where the anatomy is rich. Fluid has little signal, so its fit is
+   noisy, but that noise cannot have made it fluid. A rise of MD is judged by the noise of its surroundings.
 2. Do the same for their local means, which find a faint lesion of several voxels.
 3. Combine the change of MD and any loss of anisotropy into one score, and turn that into a share by a steep
    but smooth step, so that two scans that are nearly alike get nearly the same result.
@@ -28,6 +29,7 @@ _STEEPNESS = 8  # the share goes from a tenth to nine tenths between 0.75 and 1.
 _POOL = 0.7  # voxels: a Gaussian that takes in the nearest neighbours
 _POOLED_WEIGHT = 0.8  # a second test of the same voxel must be surer, or it would double the false ones
 _SPREAD_WIDTHS = {1: 60.0, 2: 6.0, 3: 3.0}  # by axes: some hundreds of voxels, of which a lesion is few
+_AROUND, _NOISIER = 1.5, 1.5  # voxels; and how far above its surroundings the noise of healthy tissue gets
 _OUTLIER = 1.3  # the other components' root mean square, in units of the noise. Lesions stay below 1.
 _POSSIBLE_MD = (0.1, 5.0)  # of the typical one. Free water has about 4.
 
@@ -63,6 +65,8 @@ def with_lesions(data: Array, estimate: Array, level: Array, covariance: Array, 
         along = dot(way, removed)
         parts += way * along
         scores.append(_scores(along / (level * np.sqrt(dot(way, covariance @ way) + 1e-30)), where))
+    around = np.exp(fields.local_mean(fields.on_grid(np.log(level)[None], where)[0], _AROUND, 0.0)[where])
+    scores[0][0] *= np.where(scores[0][0] > 0, np.maximum(level / (_NOISIER * around), 1), 1)
     size, loss = np.abs(scores[0]).max(0), (-scores[1]).max(0).clip(min=0)
     share = _step(np.hypot(size / _SIZE_SCORE, loss / _SHAPE_SCORE))
     share *= 1 - _step(norm(removed - parts) / (2 * level * _OUTLIER))

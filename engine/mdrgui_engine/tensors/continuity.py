@@ -23,9 +23,12 @@ from mdrgui_engine.tensors.measures import Measures
 
 _FA = (0.25, 0.95)  # below there is no direction, and above it is mostly noise
 _DIRECTED = 0.15  # the FA from which a direction counts towards the organ's: muscle has about 0.2
-# The mean squared cosine to the main direction. It is 1/3 for none, 0.4 to 0.46 in a brain or a part of one,
-# and from 0.7 in a calf.
-_ONE_WAY = 0.58
+# The mean squared cosine to the main direction. It is 1/3 for none, about 0.4 in a brain, and from 0.7 in
+# a calf or a cord. A few slices at the top of a brain can lie between these two limits.
+_ONE_WAY = (0.58, 0.69)
+# The best score over the tensors' own anisotropy. It is 0.1 to 0.35 in brains, whose bundles have edges, 0.09
+# in a calf, and under 0.02 where fibres wind evenly, which is most alike across them and not along them.
+_BUNDLES, _CLEAR_BUNDLES = 0.06, 0.14
 _SAMPLE, _ENOUGH = 5000, 50
 _STEP, _REACH = 1.5, 2  # voxels: beyond the nearest neighbours, whose noise may be shared
 
@@ -47,10 +50,11 @@ class Continuity:
         measures = Measures(flat[voxels])
         fa, directions = measures.fa(), measures.v1()
         directed = directions[(fa > _DIRECTED) & (fa < _FA[1])]
-        self.one_way = bool(np.linalg.eigvalsh(directed.T @ directed)[-1] > _ONE_WAY * len(directed))
+        self._alignment = np.linalg.eigvalsh(directed.T @ directed)[-1] / max(len(directed), 1)
+        self.one_way = bool(self._alignment > _ONE_WAY[0])
         clear = np.flatnonzero((fa > _FA[0]) & (fa < _FA[1]))[:_SAMPLE]
         voxels = voxels[clear]
-        self.enough = len(voxels) >= _ENOUGH and not self.one_way
+        self.enough = len(voxels) >= _ENOUGH and self._alignment < _ONE_WAY[1]
         if not self.enough:
             return
         self._directions = directions[clear]
@@ -64,8 +68,12 @@ class Continuity:
         shapes, row = _shapes(flat[needed], tissue.ravel()[needed]), needed.cumsum(dtype=np.int32) - 1
         alike = (shapes.take(row[index], 0) @ shapes[row[voxels], :, None])[..., 0]
         present = inside & tissue.ravel()[index]
+        self._anisotropy = float(alike[:, len(offsets) // 2].mean())
         alike = (alike - (alike * present).sum(0) / np.maximum(present.sum(0), 1)) * present
         self._alike = alike + alike[:, ::-1]
+
+    def has_bundles(self, best_score: float) -> bool:
+        return best_score > (_CLEAR_BUNDLES if self.one_way else _BUNDLES) * self._anisotropy
 
     def scores(self, to_grid: Array) -> Array:
         """For each sampled voxel, if this rotation takes the tensors' axes to the grid's."""

@@ -1,0 +1,127 @@
+"""Naming and describing what is derived from a BIDS dataset.
+
+Tensors follow the draft extension for diffusion derivatives, BEP016, which is not yet part of the standard.
+"""
+
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+from mdrgui.formats.common.bids import DESCRIPTION, Entities, name_parts
+from mdrgui.formats.common.conventions import ORDERS, parse_convention
+from mdrgui.formats.common.files import about, parsing, write_json, write_text
+from mdrgui.formats.nifti import BIDS_FRAMES
+from mdrgui.formats.registry import split_name
+from mdrgui.image import Image, map_titles, meta_of, reading_of
+from mdrgui.version import __version__
+from mdrgui_engine.errors import InputError
+
+_REFERENCES = {parse_convention(name).frame: reference for reference, name in BIDS_FRAMES.items()}
+_IGNORED_BY_1_1 = "summary.csv\nregions.csv\nreport.html\n"
+_IGNORED = f"{_IGNORED_BY_1_1}*_dwimap.*\n"  # validators do not know the draft's names
+
+Fields = dict[str, Any]
+
+
+def _named(path: Path, entities: Entities, suffix: str) -> Path:
+    return path.with_name("_".join([*map("-".join, entities.items()), suffix]) + split_name(path)[1])
+
+
+def derived_name(scan: Path) -> Path:
+    entities = name_parts(scan)[0]
+    kept = {
+        key: value for key, value in entities.items() if key not in ("model", "param", "parameter", "desc")
+    }
+    description = f"{entities['desc']}Restored" if entities.get("desc") else "restored"
+    return _named(scan, kept | {"model": "tensor", "param": "diffusivity", "desc": description}, "dwimap")
+
+
+def short_name(output: str) -> str:
+    """The entities that tell a derived file from the others. Any other name is returned whole."""
+    match = re.search(r"([^/]*)_model-tensor_param-diffusivity_desc-", output)
+    return match[1] if match else output
+
+
+def map_path(output: Path, name: str) -> Path:
+    return _named(output, name_parts(output)[0] | {"param": re.sub(r"\W", "", name)}, "dwimap")
+
+
+def sidecar_of(path: Path) -> Path:
+    return path.with_name(split_name(path)[0] + ".json")
+
+
+def _encoding(kind: str, reference: str | None, **more: Any) -> Fields:
+    fields = {"Type": kind, **more, "EncodingAxis": 3, "Reference": reference}
+    return {"OrientationEncoding": fields} if reference else {}
+
+
+def _reference(convention: str) -> str | None:
+    """The draft's name for its axes, if there is one."""
+    written = parse_convention(convention) if convention else None
+    return _REFERENCES.get(written.frame) if written and not written.twists else None
+
+
+def is_encodable(convention: str) -> bool:
+    written = parse_convention(convention) if _reference(convention) else None
+    return bool(written and written.order == "upper" and not written.five_d)
+
+
+def _tensor_fields(convention: str) -> Fields:
+    """The draft has one order of components. Any other is spelt out, and is not passed off as the draft's."""
+    if not convention:
+        return {"Description": "Restored diffusion tensors, as whole matrices."}
+    written, encodable = parse_convention(convention), is_encodable(convention)
+    text = f"Restored diffusion tensors, in the convention {convention}: {written.describe()}."
+    fields = {"Description": text + " This is not an encoding of BEP016." * (not encodable)}
+    reference = _reference(convention) if encodable else None
+    return fields | {"ComponentOrder": ORDERS[written.order]} | _encoding("tensor", reference, TensorRank=2)
+
+
+def _map_fields(image: Image, name: str, convention: str) -> Fields:
+    encodings = {"v1": _encoding("unit3vector", _reference(convention)), "colour-fa": _encoding("dec", "xyz")}
+    return {"Description": f"{map_titles(image)[name]}, of restored tensors."} | encodings.get(name, {})
+
+
+def _model(image: Image) -> Fields:
+    fields: Fields = {"Description": "Diffusion tensor"}
+    if meta_of(image).fitted:
+        rejection = "Dropouts by slice, and single outliers" if reading_of(image).options.robust else "None"
+        fields["Parameters"] = {"FitMethod": "wls", "OutlierRejectionMethod": rejection}
+    return fields
+
+
+def write_sidecars(
+    image: Image, source: str, record: Fields, output: Path, convention: str, maps: dict[str, Path]
+) -> None:
+    """`image` is the input, and `source` its path in its dataset."""
+    common = {"Model": _model(image), "Sources": [f"bids:source:{source}"], "Restoration": record}
+    write_json(sidecar_of(output), _tensor_fields(convention) | common)
+    for name, path in maps.items():
+        write_json(sidecar_of(path), _map_fields(image, name, convention) | common)
+
+
+def check_derivative(folder: Path) -> None:
+    if (path := folder / DESCRIPTION).is_file():
+        with about(path), parsing("a dataset's description", AttributeError):
+            makers = [entry.get("Name") for entry in json.loads(path.read_bytes()).get("GeneratedBy", ())]
+        if "mdrgui" not in makers:
+            raise InputError(
+                f"{folder}: it is another dataset; choose a new --out-dir, such as derivatives/mdrgui"
+            )
+
+
+def describe_derivative(folder: Path, dataset: Path) -> None:
+    """What is there may have been added to by hand, and is left."""
+    if not (folder / DESCRIPTION).exists():
+        fields = {
+            "Name": "Diffusion tensors restored by mdrgui",
+            "BIDSVersion": "1.10.0",
+            "DatasetType": "derivative",
+            "GeneratedBy": [{"Name": "mdrgui", "Version": __version__}],
+            "SourceDatasets": [{"URL": dataset.as_uri()}],
+            "DatasetLinks": {"source": dataset.as_uri()},
+        }
+        write_json(folder / DESCRIPTION, fields)
+    if not (path := folder / ".bidsignore").exists() or path.read_bytes() == _IGNORED_BY_1_1.encode():
+        write_text(path, _IGNORED)

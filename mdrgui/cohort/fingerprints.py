@@ -1,0 +1,95 @@
+"""Telling whether an output came from a job's files and parameters, by the fingerprint that it carries.
+
+Outputs of every release must stay recognisable, so none of these recipes may change.
+"""
+
+import hashlib
+from collections.abc import Iterable
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from mdrgui.cohort.request import Job
+from mdrgui.formats.common.bids import inherited
+from mdrgui.formats.common.files import about, check_readable, digest_of
+from mdrgui.formats.gradients import find_beside
+from mdrgui.formats.registry import split_name
+from mdrgui.reading.loading import companions
+
+
+def checked_digest(path: Path) -> str:
+    with about(path):
+        check_readable(path)
+    return digest_of(path)
+
+
+def _of_contents(job: Job, options: dict[str, Any], files: Iterable[Path], release: str) -> str:
+    """Files count by their contents alone, so a study can be moved."""
+    named = [path for path in (job.source, job.region, *options.values()) if isinstance(path, Path)]
+    digests = {path: digest_of(path) for path in {*named, *files} if path.is_file() and path.stat().st_size}
+    contents, roles = sorted(set(digests.values())), [digests.get(path, "") for path in named]
+    plain = sorted((name, "" if isinstance(value, Path) else value) for name, value in options.items())
+    request = (release, asdict(job.settings), plain, job.out_convention, roles, contents)
+    return hashlib.sha256(repr(request).encode()).hexdigest()
+
+
+def fingerprint(job: Job, files: Iterable[Path], release: str) -> str:
+    """Of all that decides the output: the release, the request, and every file that was read or would be."""
+    return _of_contents(job, job.options, [*files, *companions(job.source)], release)
+
+
+def _beside_for_1_0(source: Path) -> list[Path]:
+    endings = (".raw", ".raw.gz", ".bval", ".bvec")
+    return list(
+        filter(Path.is_file, (source.with_name(split_name(source)[0] + ending) for ending in endings))
+    )
+
+
+def _of_release_1_0(job: Job) -> str:
+    settings, options = asdict(job.settings), job.options | job.typed
+    if settings.pop("fill") != "auto" or job.region or not job.source.is_file():
+        return ""
+    digest = hashlib.sha256(repr((settings, options, job.out_convention)).encode())
+    for path in filter(None, (job.source, options.get("mask"), *_beside_for_1_0(job.source))):
+        digest.update(bytes.fromhex(digest_of(path)) if path.is_file() else b"")
+    return digest.hexdigest()
+
+
+def _beside_for_1_1(source: Path) -> list[Path]:
+    if not source.is_file():
+        return companions(source)
+    found = [find_beside(source, kind) for kind in ("bval", "bvec", "b")]
+    return [*filter(None, found), source.with_name(split_name(source)[0] + ".json")]
+
+
+def _options_for_1_1(job: Job) -> dict[str, Any]:
+    """In a dataset it counted inherited gradients as given ones, after the dataset's mask."""
+    stem = split_name(job.source)[0]
+    table, *pair = (job.source.with_name(f"{stem}.{kind}").exists() for kind in ("b", "bval", "bvec"))
+    if not job.dataset or "bvec" in job.options or table or all(pair):
+        return job.options
+    first = {"mask": job.options.get("mask") if "mask" not in job.typed else None}
+    first |= {kind: inherited(job.source, kind) for kind in ("bval", "bvec")}
+    return {name: path for name, path in first.items() if path} | job.options
+
+
+def made_by(job: Job, record: dict[str, Any], files: list[Path]) -> bool:
+    """`record` is the output's, and `files` are those that were read for it."""
+    release = str(record.get("mdrgui"))
+    if release == "1.0.0":
+        expected = _of_release_1_0(job)
+    elif release == "1.1.0":
+        expected = _of_contents(job, _options_for_1_1(job), [*files, *_beside_for_1_1(job.source)], release)
+    else:
+        expected = fingerprint(job, files, release)
+    return bool(expected) and record.get("job") == expected
+
+
+def unknown_to(release: str, job: Job, files: list[Path]) -> list[Path]:
+    """The files that count now, and that an earlier release did not look for."""
+    known = (
+        [*files, *_beside_for_1_1(job.source)] if release in ("1.0.0", "1.1.0") else companions(job.source)
+    )
+    return [
+        path for path in companions(job.source) if path not in known and path.suffix not in (".bval", ".bvec")
+    ]
