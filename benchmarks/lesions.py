@@ -1,4 +1,4 @@
-"""How much of a lesion a restoration keeps, and what comes back that is none. Takes about ten minutes.
+"""How much of a lesion a restoration keeps, and what comes back that is none. Takes some minutes.
 
 With `plot` as an argument it draws docs/images/quality.png too.
 """
