@@ -15,6 +15,7 @@ from mdrgui.document.storing.opening import open_image
 from mdrgui.document.storing.project import is_project
 from mdrgui.formats.common.conventions import tidied_convention
 from mdrgui.image import Image, image_from_array, meta_of, unsurveyed, warnings_of
+from mdrgui.notes import Note, listening
 from mdrgui.reading.masks import mask_for, region_for
 from mdrgui.writing.saving import save_image, save_map
 from mdrgui_engine.arrays import Array
@@ -105,6 +106,7 @@ def load(
     robust: bool = False,
     b_max: float | None = None,
     channel: int | None = None,
+    coarsen: int | None = None,
 ) -> Image:
     """Read tensors, or estimate tensors from DWI, structure tensors from a picture or Gaussians from frames.
 
@@ -121,6 +123,7 @@ def load(
     robust: for DWI, leave out of the fit the measurements that have lost their signal.
     b_max: for DWI, fit only the shells up to this b.
     channel: which channel of a picture or a stack, from 0.
+    coarsen: for a volume's structure tensors, give one tensor for each cube of this many voxels a side.
     """
     if not isinstance(robust, bool | np.bool_):
         raise InputError(f"robust must be True or False, not {robust!r}")
@@ -128,7 +131,7 @@ def load(
     image = open_image(
         paths, convention=convention, manifold=manifold, variable=variable, grid=grid,
         bval=bval, bvec=bvec, mask=mask, sigma=sigma, rho=rho, robust=bool(robust) or None, b_max=b_max,
-        channel=channel,
+        channel=channel, coarsen=coarsen,
     )  # fmt: skip
     masked = meta_of(image).tissue is not None
     if mask is not None and (is_project(paths[0]) or not masked):
@@ -184,10 +187,12 @@ def restore(
     if callback is not None and not callable(callback):
         raise InputError(f"callback must be a function, not {callback!r}")
     image = _as_image(image, manifold)
-    task = Task(image, settings, region_for(image, mask), mask_for(image, inpaint, "inpaint"))
+    remarks: list[Note] = []
+    with listening(remarks.append):
+        task = Task(image, settings, region_for(image, mask), mask_for(image, inpaint, "inpaint"))
     result = Result(solve(task, lambda outcome: callback is not None and callback(Result(outcome)) is True))
     result._image = result.image  # now, before the caller can change the input
-    for warning in result._outcome.warnings():
+    for warning in (*map(str, remarks), *result._outcome.warnings()):
         warnings.warn(warning, stacklevel=2)
     return result
 

@@ -47,6 +47,7 @@ class Options:
     robust: bool | None = None
     b_max: float | None = None
     channel: int | None = None
+    coarsen: int | None = None
 
     def given(self) -> dict[str, Any]:
         return {one.name: value for one in fields(self) if (value := getattr(self, one.name)) is not None}

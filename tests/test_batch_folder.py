@@ -216,3 +216,33 @@ def test_a_stored_folder_with_ledgers_is_carried_on(cli):
     cli.ok(*words, "--force")
     assert visible() == ["regions.csv", "report.html", "sub-0/tensor.nii", "sub-1/tensor.nii", "summary.csv"]
     assert summary("label", "out/regions.csv") == ["1", "2"] * 2
+
+
+def test_an_edited_result_is_not_replaced_for_the_sake_of_a_map(cli):
+    cli.ok(*(words := batch(*cohort(1))))
+    Path("out/tensor.nii").write_bytes(edited := Path("out/tensor.nii").read_bytes()[:-4] + b"\1\1\1\1")
+    assert "has been changed" in cli.refused(*words, "--map", "fa")
+    assert Path("out/tensor.nii").read_bytes() == edited
+
+
+@pytest.mark.parametrize("move", [shutil.copytree, shutil.move])
+def test_a_subject_is_corrected_in_its_place_after_its_study_has_moved(cli, move):
+    cli.ok(*batch(*labelled(3), *LABELS))
+    paths = sorted(Path(move("in", "new")).glob("*/tensor.nii"))
+    write_fsl(paths[0], small_brain(seed=9))
+    assert "another input" in cli.refused(*batch(*paths))
+    cli.ok(*batch(paths[0], "--force", alpha=0))
+    assert (summary("status"), len(summary("label", "out/regions.csv"))) == (
+        ["done", "skipped", "skipped"],
+        6,
+    )
+    assert summary("output")[0] == str(Path("out/sub-0/tensor.nii").absolute())
+
+
+@pytest.mark.parametrize("more", [(), ("--out-format", "mif")])
+def test_a_subject_takes_its_regions_to_a_new_place_and_has_them_once(cli, more):
+    paths = labelled(2)
+    for path in paths:
+        cli.ok(*batch(path, *LABELS))
+    cli.ok(*batch(*paths, *more))
+    assert summary("label", "out/regions.csv") == ["1", "2"] * 2

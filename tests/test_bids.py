@@ -236,3 +236,13 @@ def test_the_official_validator_finds_no_error(cli, scan):
     found = json.loads(subprocess.run(words, capture_output=True, check=False).stdout)
     assert [issue for issue in found["issues"]["issues"] if issue["severity"] == "error"] == []
     assert found["summary"]["totalFiles"] > 0
+
+
+def test_rows_follow_the_dataset_when_its_scans_are_renamed(cli, scan):
+    real = Path(shutil.copy(scan, scan.with_name("sub-01_part-real_dwi.nii")))
+    run(cli)
+    for kind in ("bval", "bvec"):
+        scan.with_suffix(f".{kind}").rename(f"raw/dwi.{kind}")
+    scan.rename(real.with_name("sub-01_part-mag_dwi.nii"))
+    assert run(cli)[0] == 0
+    assert (summary("status"), "no longer among" in summary("message")[0]) == (["passed over", "done"], True)

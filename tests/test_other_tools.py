@@ -1,12 +1,15 @@
 """MRtrix and teem read our exports of the oblique brain, and we read theirs."""
 
+from pathlib import Path
+
 import nibabel as nib
 import nrrd
 import numpy as np
 import pytest
-from support import shared, tool
+from support import OBLIQUE, shared, tool, write_fsl
 
 import mdrgui
+from mdrgui.formats.registry import read_file
 from mdrgui_engine.estimators.diffusion import fit_tensors
 
 
@@ -108,3 +111,58 @@ def test_our_fit_is_mrtrixs_in_scanner_axes(cli):
     np.testing.assert_allclose(mdrgui.load("dwi.mif", mask="mask.mif").world_values(), ours, atol=1e-7)
     # MRtrix iterates its weights, so the two differ by about a thousandth of a tensor of 8e-4.
     assert np.nanmedian(np.abs(ours - theirs)[theirs.any((3, 4))].max((1, 2))) < 2e-6
+
+
+@pytest.mark.parametrize("ending", [".tck", ".trk"])
+@pytest.mark.parametrize("signs", [(1, 1, 1), (-1, 1, 1), (1, -1, -1)])
+@pytest.mark.parametrize("slices", [1, 6])
+def test_dipy_and_mrtrix_take_streamlines_that_end_at_the_edge(cli, ending, signs, slices):
+    from dipy.io.streamline import load_tractogram
+
+    way = np.array([0.8, 0.6, 0.3 * (slices > 1)])
+    tensors = np.tile(3e-4 * np.eye(3) + 1.5e-3 * np.outer(way, way), (9, 8, slices, 1, 1))
+    write_fsl(Path("a.nii"), tensors, affine := OBLIQUE * [*signs, 1])
+    cli.ok("tracts", "a.nii", f"a{ending}", "--step", 1.3, "--per-voxel", 2)
+    lines = load_tractogram(f"a{ending}", "a.nii", bbox_valid_check=True).streamlines
+    voxels = nib.affines.apply_affine(np.linalg.inv(affine), lines.get_data())
+    assert (voxels[:, 0].min(), voxels[:, 0].max()) == (
+        pytest.approx(-0.5, abs=0.02),
+        pytest.approx(8.5, abs=0.02),
+    )
+    if ending == ".tck":
+        tool("tckmap", "a.tck", "-template", "a.nii", "-ends_only", "-upsample", 1, "ends.nii")
+        assert nib.load("ends.nii").get_fdata().sum() == 2 * len(lines)
+
+
+@pytest.mark.parametrize("name", ["example4d+orig.HEAD", "scaled+tlrc.HEAD"])
+def test_afnis_own_files_are_read_as_nibabel_reads_them(name):
+    theirs = nib.load(path := Path(nib.__file__).parent / "tests" / "data" / name)
+    ours = read_file(path)
+    np.testing.assert_allclose(ours.data, theirs.get_fdata().squeeze(), rtol=1e-6)
+    assert np.array_equal(ours.affine, theirs.affine)
+
+
+def test_afnis_tensors_open_from_either_half_and_are_written_as_nifti(cli, in_process):
+    bucket = nib.load(path := shared("cases/tensors/afni_bucket_DT.nii.gz"))
+    fields = {
+        "integer": {"DATASET_RANK": [3, 6], "DATASET_DIMENSIONS": bucket.shape[:3], "BRICK_TYPES": [3] * 6},
+        "float": {"DELTA": [3, 3, 3], "IJK_TO_DICOM_REAL": (bucket.affine[:3] * [[-1], [-1], [1]]).ravel()},
+    }
+    blocks = [
+        f"type = {kind}-attribute\nname = {name}\ncount = {len(numbers)}\n{' '.join(map(str, numbers))}"
+        for kind, some in fields.items()
+        for name, numbers in some.items()
+    ]
+    blocks.append("type = string-attribute\nname = BYTEORDER_STRING\ncount = 10\n'LSB_FIRST~")
+    Path("dt+orig.HEAD").write_text("\n" + "\n\n".join(blocks) + "\n")
+    Path("dt+orig.BRIK").write_bytes(contents := bucket.get_fdata().astype("<f4").tobytes("F"))
+    assert cli("batch", "dt+orig.HEAD", "--out-dir", "out", "--alpha", 0)[0] == 0
+    expected = mdrgui.load(path)
+    valid = np.linalg.eigvalsh(expected.values)[..., 0] > 1e-6
+    for name in ("dt+orig.HEAD", "dt+orig.BRIK", "out/dt+orig.nii.gz"):
+        np.testing.assert_allclose(
+            mdrgui.load(name).world_values()[valid], expected.world_values()[valid], atol=1e-8
+        )
+    assert "cannot hold" in cli.refused("convert", "dt+orig.HEAD", "b.HEAD")
+    Path("dt+orig.BRIK").write_bytes(contents[:99])
+    assert "truncated" in cli.refused("info", "dt+orig.HEAD")

@@ -47,7 +47,7 @@ def test_the_python_interface():
     assert issubclass(mdrgui.InputError, ValueError)
     assert signature(mdrgui.load) == (
         "(path, *, convention=None, manifold=None, variable=None, grid=None, bval=None, "
-        "bvec=None, mask=None, sigma=None, rho=None, robust=False, b_max=None, channel=None)"
+        "bvec=None, mask=None, sigma=None, rho=None, robust=False, b_max=None, channel=None, coarsen=None)"
     )
     assert signature(mdrgui.restore) == (
         "(image, alpha='auto', *, manifold=None, mask=None, inpaint=None, model='tv', "
@@ -68,18 +68,19 @@ def test_the_names_of_choices():
     assert " ".join(PRESETS) == "phantom retina structure slice inpainting"
 
 
-READING = "convention manifold variable grid bval bvec b-max robust sigma rho channel"
+READING = "convention manifold variable grid bval bvec b-max robust sigma rho channel coarsen"
 SETTINGS = "parameters alpha model solver eta lambda delta tol max-iter fill mask region"
 FLAGS = {
-    None: f"version {READING}",
+    None: f"version mask {READING}",
     "restore": f"inpaint slice map out-convention force {SETTINGS} {READING}",
-    "info": f"json {READING}",
-    "convert": f"map out-convention force {READING}",
-    "render": f"slice plane glyph colour colour-map background theme along anatomy width force {READING}",
-    "fit": "bval bvec b-max robust mask convention out-convention force",
+    "info": f"json mask {READING}",
+    "convert": f"map out-convention force mask {READING}",
+    "render": f"slice plane glyph colour colour-map background theme along anatomy width force "
+    f"mask {READING}",
+    "fit": "bval bvec b-max robust mask convention variable out-convention force",
     "tracts": f"seeds per-voxel mask min-fa max-angle step min-length max-length force {READING}",
-    "stats": f"labels restored force {READING}",
-    "batch": f"out-dir out-format jobs scheduler root participant-label map labels "
+    "stats": f"labels restored lut mask force {READING}",
+    "batch": f"out-dir out-format jobs scheduler root participant-label map labels lut "
     f"out-convention force {SETTINGS} {READING}",
 }
 

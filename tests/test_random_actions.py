@@ -86,6 +86,9 @@ class Monkey:
         named = {"Open DWI": "dwi.nii", "Its b-values": "dwi.bval", "Its directions": "dwi.bvec"}
         if title.startswith(("Its", "Open DWI", "Load")):
             return "parameters.json" if title.startswith("Load") else named.get(title, "")
+        if title.endswith("names"):
+            Path("names.txt").write_text("1 Left-Thalamus 0 118 14 0")
+            return "names.txt"
         self.user.finish_jobs()
         np.save("chosen.npy", self.rng.random(grid_of(self.user.document.image)) < 0.15)
         return "chosen.npy"

@@ -103,10 +103,11 @@ def test_its_batch_folder_is_carried_on(release, cli, in_process):
     inputs = sorted(Path().glob("sub-*/dti_tensor.nii.gz"))
     write_like(Path("dti_tensor.nii.gz"), "mask.nii", np.indices((8, 9, 20))[2] > 3)
     release("batch", *inputs[:2], *flags)
-    written = contents("out")
+    written, table = contents("out"), Path("out/summary.csv").read_bytes()
     for chosen in (inputs[1:2], inputs, inputs):  # the upgrade comes half-way through the study
         status, _, err = cli("batch", *chosen, *flags)
         assert (status, err.count(f"by release {release.version}")) == (0, min(len(chosen), 2))
+    assert Path("out/.mdrgui-batch/earlier-summary.csv").read_bytes() == table
     assert written.items() < contents("out").items()
     assert summary("release") == [release.version, release.version, mdrgui.__version__]
     assert (summary("status"), summary("alpha")) == (["skipped"] * 3, ["0.05"] * 3)

@@ -9,7 +9,8 @@ from importlib import import_module
 from types import ModuleType
 from typing import NoReturn
 
-from mdrgui.cli.messages import complain
+from mdrgui.cli.messages import complain, pass_on
+from mdrgui.notes import listening
 from mdrgui.version import __version__
 from mdrgui_engine.errors import InputError
 
@@ -58,7 +59,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
             return 0
         command = words.pop(0) if words and words[0] in COMMANDS else None
         options = parser_for(command).parse_intermixed_args(words)
-        return options.run(options) or 0
+        with listening(pass_on):
+            return options.run(options) or 0
     except InputError as error:
         complain(error)
         return 2

@@ -34,7 +34,9 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="DIR",
         help="gets the outputs, summary.csv and report.html",
     )
-    parser.add_argument("--out-format", metavar=".EXT", help="the outputs' ending (default: each input's)")
+    parser.add_argument(
+        "--out-format", metavar=".EXT", help="the outputs' ending (default: each input's, or else .nii.gz)"
+    )
     parser.add_argument(
         "--jobs", type=int, metavar="N", help="files at a time on this machine (default: one a core, up to 4)"
     )
@@ -54,6 +56,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     shared.add_maps(parser)
     parser.add_argument("--labels", type=Path, metavar="F", help="measure these regions, into regions.csv")
+    shared.add_names(parser)
     shared.add_writing(parser)
     shared.add_settings(parser)
     shared.add_reading(parser)
@@ -77,7 +80,7 @@ def _job(source: Path, output: Path, options: Namespace, dataset: Path | None = 
     settings, maps = shared.settings_of(own), tuple(dict.fromkeys(options.map))
     return Job(
         source, output, folder, settings, reading, typed, own.region, own.labels, maps, convention,
-        options.force, dataset,
+        options.force, dataset, own.lut,
     )  # fmt: skip
 
 
@@ -153,15 +156,20 @@ def _plan(options: Namespace, folder: OutputFolder) -> tuple[list[Job], list[Row
         folder.tables.check(with_regions=bool(options.labels))
         if not dataset:
             jobs, root = _plan_files(sources, options, folder)  # another command may have set the root
-        folder.open(root)
+        moved = folder.has_elsewhere({job.output: job.source for job in jobs})
+        folder.open(root, moved)
         if dataset:
             derivative.describe_derivative(folder.path, dataset)
-        elif not options.root:
+            scans = {*(job.source for job in jobs), *(Path(row["input"]) for row in rows)}
+            folder.retire({dataset / scan.relative_to(dataset).parts[0] for scan in scans}, scans)
+        elif not (options.root or moved):
             jobs = [_in_free_place(job, root, options, folder) for job in jobs]
             planning.check_outputs(jobs)
+        regions = folder.regions_by_input()
         for job in jobs:
             folder.remember(job.row("pending"))
-        return [job._replace(finished=folder.finished(job.output)) for job in jobs], rows
+        known = (folder.finished(job.output) or regions.get(str(job.source)) for job in jobs)
+        return [job._replace(finished=row) for job, row in zip(jobs, known, strict=True)], rows
 
 
 def _tell(message: str) -> None:
@@ -194,6 +202,8 @@ def _take(rows: Iterable[Row], total: int, folder: OutputFolder) -> Counter[str]
 def run(options: Namespace) -> int:
     if options.jobs is not None and options.jobs < 1:
         raise InputError(f"--jobs must be at least 1, not {options.jobs}")
+    if options.lut and not options.labels:
+        raise InputError("--lut names the regions of --labels; give those too")
     folder = OutputFolder(planning.absolute(options.out_dir), options.force)
     with handling(signal.default_int_handler, signal.SIGTERM):  # schedulers stop a job by SIGTERM
         jobs, rows = _plan(options, folder)

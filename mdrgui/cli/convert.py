@@ -1,9 +1,11 @@
 """Write an image in another format or convention, or a map of it."""
 
 from argparse import ArgumentParser, Namespace
+from dataclasses import replace
 from pathlib import Path
 
 from mdrgui.cli import shared
+from mdrgui.image import masked, meta_of
 from mdrgui.writing.saving import save_image, save_map
 from mdrgui_engine.errors import tidied
 
@@ -15,13 +17,15 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--map", type=tidied, metavar="NAME", help="write this map instead: fa, md, ad, rd, v1, colour-fa, …"
     )
     shared.add_writing(parser)
+    shared.add_tissue(parser)
     shared.add_reading(parser)
 
 
 def run(options: Namespace) -> None:
     shared.check_new(options.output, options)
     image = shared.read_input(options.input, options)
-    convention = ""
+    shared.check_tissue(image, options.input[0], options)
+    image, convention = replace(image, values=masked(image.values, meta_of(image).tissue)), ""
     if options.map:
         save_map(image, options.output, options.map, options.out_convention)
     else:

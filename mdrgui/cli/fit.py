@@ -9,6 +9,8 @@ from mdrgui.image import meta_of
 from mdrgui.writing.saving import save_image
 from mdrgui_engine.errors import InputError
 
+NOT_FOR_DWI = ("--manifold", "--grid", "--channel", "--coarsen")  # which a refusal of another file may advise
+
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("input", type=Path, metavar="DWI")
@@ -18,13 +20,20 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--mask", type=Path, metavar="F", help="fit where this is not 0 (default: a brain mask is made)"
     )
     parser.add_argument("--convention", metavar="C", help="the axes of the gradients, such as fsl,flip-y")
+    parser.add_argument("--variable", metavar="NAME", help="which series of a DICOM folder")
     shared.add_writing(parser)
 
 
 def run(options: Namespace) -> None:
     shared.check_new(options.output, options)
-    image = shared.read_input([options.input], options)
+    not_dwi = InputError(f"{options.input}: it is not DWI, so there is nothing to fit; use mdrgui convert")
+    try:
+        image = shared.read_input([options.input], options)
+    except InputError as error:
+        if any(f" {flag}" in str(error) for flag in NOT_FOR_DWI):
+            raise not_dwi from error
+        raise
     if is_project(options.input) or not meta_of(image).fitted:
-        raise InputError(f"{options.input}: it is not DWI, so there is nothing to fit; use mdrgui convert")
+        raise not_dwi
     convention = save_image(image, options.output, options.out_convention)
     print(*image.notes, shared.wrote(options.output, convention), sep="\n")

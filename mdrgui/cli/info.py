@@ -16,11 +16,13 @@ from mdrgui_engine.grid.states import count_states
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("input", nargs="+", type=Path, metavar="IN")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
+    shared.add_tissue(parser)
     shared.add_reading(parser)
 
 
 def run(options: Namespace) -> None:
     image = open_image(options.input, **shared.reading_options(options))
+    shared.check_tissue(image, options.input[0], options)
     meta, states = meta_of(image), survey_of(image).states()
     facts = {
         "format": meta.storage.format or None,

@@ -37,6 +37,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--anatomy", type=Path, metavar="F", help="an image to show behind the glyphs")
     parser.add_argument("--width", type=_width, default=2000, metavar="PIXELS", help="default: 2000")
     shared.add_writing(parser, convention=False)
+    shared.add_tissue(parser)
     shared.add_reading(parser)
 
 
@@ -54,6 +55,7 @@ def run(options: Namespace) -> None:
     shared.check_new(options.output, options)
     check_figure_name(options.output)
     document = _document(options)
+    shared.check_tissue(document.image, options.input[0], options)
     if options.anatomy:
         document.set_anatomy(read_anatomy(options.anatomy, document.image))
     document.set_view(**{name: value for name in _FLAGS if (value := getattr(options, name))})

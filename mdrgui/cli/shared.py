@@ -10,9 +10,10 @@ from mdrgui.cli.messages import complain as complain
 from mdrgui.document.state.task import Slice
 from mdrgui.document.storing.opening import open_image
 from mdrgui.document.storing.parameters import load_parameters
+from mdrgui.document.storing.project import is_project
 from mdrgui.formats.common.conventions import CONVENTIONS, tidied_convention
 from mdrgui.formats.common.files import about, check_writable
-from mdrgui.image import Image, warnings_of
+from mdrgui.image import Image, meta_of, warnings_of
 from mdrgui.provenance import Options
 from mdrgui_engine.energies.models import MODELS
 from mdrgui_engine.errors import InputError, tidied
@@ -35,6 +36,19 @@ def add_reading(parser: ArgumentParser) -> None:
     group.add_argument("--sigma", type=float, help="the blur before a picture's gradient (0.8; volumes 1)")
     group.add_argument("--rho", type=float, help="the blur of its structure tensors (0.35; volumes 2)")
     group.add_argument("--channel", type=int, metavar="K", help="which channel of a picture or stack, from 0")
+    group.add_argument(
+        "--coarsen", type=int, metavar="K", help="for a large volume: one structure tensor for K×K×K voxels"
+    )
+
+
+def add_tissue(parser: ArgumentParser) -> None:
+    """For the commands that restore nothing, to which a mask is only part of the reading."""
+    parser.add_argument("--mask", type=Path, metavar="F", help="the tissue is where this is not 0; or auto")
+
+
+def check_tissue(image: Image, path: Path, options: Namespace) -> None:
+    if options.mask and (is_project(path) or meta_of(image).tissue is None):
+        raise InputError(f"{path}: here --mask is for files of DWI and tensors; leave it out")
 
 
 def add_gradients(parser: Any) -> None:
@@ -77,6 +91,12 @@ def add_maps(parser: ArgumentParser) -> None:
         default=[],
         metavar="NAME",
         help="also write OUT_NAME: fa, moved, …",
+    )
+
+
+def add_names(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--lut", type=Path, metavar="F", help="names of the regions: FreeSurfer's table, or a dseg.tsv"
     )
 
 

@@ -9,7 +9,8 @@ from mdrgui.document.storing.exporting import result_to_export
 from mdrgui.document.storing.opening import open_document, open_image
 from mdrgui.document.storing.project import is_project
 from mdrgui.formats.common.files import about
-from mdrgui.reading.masks import read_labels, same_voxels
+from mdrgui.reading.labels import names_for, read_labels
+from mdrgui.reading.masks import region_for, same_voxels
 from mdrgui_engine.errors import InputError
 
 
@@ -22,6 +23,10 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--labels", required=True, type=Path, metavar="F", help="a whole number for each region, or a mask"
     )
     parser.add_argument("--restored", type=Path, metavar="F", help="what was made of IN, to compare it with")
+    shared.add_names(parser)
+    parser.add_argument(
+        "--mask", type=Path, metavar="F", help="fit DWI, and measure, only where this is not 0; or auto"
+    )
     shared.add_writing(parser, convention=False)
     shared.add_reading(parser)
 
@@ -34,7 +39,9 @@ def _rows(options: Namespace) -> list[regions.Row]:
             outcome, caveats = result_to_export(document)
             if caveats:
                 shared.complain(f"warning: {options.input}: {caveats}")
-            return regions.rows_of(outcome, read_labels(options.labels, image))
+            return regions.rows_of(
+                outcome, read_labels(options.labels, image), region_for(image, options.mask)
+            )
     else:
         image = shared.read_input([options.input], options)
     with about(options.input):
@@ -44,12 +51,15 @@ def _rows(options: Namespace) -> list[regions.Row]:
         raise InputError(
             f"{options.restored}: its voxels are not those of {options.input}; name that file's result"
         )
-    return regions.region_rows(image, read_labels(options.labels, image), restored)
+    return regions.region_rows(
+        image, read_labels(options.labels, image), restored, within=region_for(image, options.mask)
+    )
 
 
 def run(options: Namespace) -> None:
     regions.check_table_name(options.output)
     shared.check_new(options.output, options)
-    rows = _rows(options)
+    names = names_for(options.labels, options.lut)
+    rows = regions.named(_rows(options), names)
     regions.save_rows(rows, options.output)
     print(f"{len(rows):,} {'region' if len(rows) == 1 else 'regions'}. {shared.wrote(options.output)}")

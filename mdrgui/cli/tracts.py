@@ -1,18 +1,22 @@
 """Follow streamlines through tensors, and write them as .tck or .trk."""
 
 from argparse import ArgumentParser, Namespace
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
+
+from nibabel.affines import voxel_sizes
 
 from mdrgui.cli import shared
 from mdrgui.document.analysis.tracts import Tracts
 from mdrgui.formats.common.files import about, require_memory
 from mdrgui.formats.streamlines import check_streamlines_name, save_streamlines
 from mdrgui.reading.masks import mask_for, region_for
+from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError
 from mdrgui_engine.tensors.tracking import Limits, seeds_in
 
-_BYTES_A_SEED = 4000  # a typical streamline, in the copies that writing makes
+_BYTES_A_SEED, _BYTES_A_POINT = 400, 120  # in the copies that following and writing make
+_PILOT = 300  # seeds
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -38,6 +42,14 @@ def add_arguments(parser: ArgumentParser) -> None:
     shared.add_reading(parser)
 
 
+def _points_a_seed(tracts: Tracts, where: Array, limits: Limits, voxel: float) -> float:
+    """By a few seeds, followed in steps that are not too short to be quick."""
+    seeds, step = seeds_in(where), limits.step or voxel / 2
+    pilot = replace(limits, step=max(step, voxel / 4), min_length=0)
+    seeds = seeds[:: len(seeds) // _PILOT + 1]
+    return len(tracts.from_seeds(seeds, pilot).points) / len(seeds) * max(voxel / 4 / step, 1)
+
+
 def run(options: Namespace) -> None:
     limits = Limits(**{field.name: getattr(options, field.name) for field in fields(Limits)})
     if options.per_voxel < 1:
@@ -51,7 +63,12 @@ def run(options: Namespace) -> None:
         where = tracts.tissue if seeded is None else tracts.tissue & seeded.reshape(tracts.tissue.shape)
         if not (count := int(where.sum()) * options.per_voxel):
             raise InputError("no seed lies in its tissue; check the masks")
-        require_memory(count * _BYTES_A_SEED, f"following {count:,} seeds", "give fewer")
+        points = count * _points_a_seed(tracts, where, limits, float(voxel_sizes(image.affine).min()))
+        require_memory(
+            count * _BYTES_A_SEED + points * _BYTES_A_POINT,
+            f"following {count:,} seeds through about {float(f'{points:.2g}'):,.0f} points",
+            "give a longer --step, or fewer seeds with --seeds or --per-voxel",
+        )
         streamlines = tracts.from_seeds(seeds_in(where, options.per_voxel), limits)
     save_streamlines(streamlines, image, options.output)
     print(f"{len(streamlines.counts):,} streamlines from {count:,} seeds. {shared.wrote(options.output)}")

@@ -12,6 +12,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "input", nargs="*", type=Path, metavar="FILE", help="an image, frames, a project or example:NAME"
     )
+    shared.add_tissue(parser)
     shared.add_reading(parser)
 
 

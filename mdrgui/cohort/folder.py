@@ -7,12 +7,12 @@ choose their outputs' names and make the tables from all rows under one lock.
 import json
 import os
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
 from mdrgui.cohort.ledger import MEMORY, Ledger, key_for
-from mdrgui.cohort.request import PASSED_OVER, Row
+from mdrgui.cohort.request import PASSED_OVER, Row, row_for
 from mdrgui.cohort.tables import Tables, read_table
 from mdrgui.formats.common.files import about, check_writable, digest_of, parsing, write_text
 from mdrgui.formats.registry import split_name
@@ -67,11 +67,11 @@ class OutputFolder:
         holding = (root for root in self._roots() if all(source.is_relative_to(root) for source in sources))
         return next(holding, usual)
 
-    def open(self, root: Path) -> None:
+    def open(self, root: Path, moved: bool = False) -> None:
         roots = self._roots()
         for row in self._earlier_rows():
             self.remember(row)
-        widens = not roots or any(known.is_relative_to(root) for known in roots)
+        widens = moved or not roots or any(known.is_relative_to(root) for known in roots)
         if widens or not (self._memory / "root").exists():
             root = root if widens else roots[0]
             # Both ways to it are kept, for a study that is moved whole and for an output that is moved alone.
@@ -121,6 +121,49 @@ class OutputFolder:
         row = self._read(self._place(output))
         return Path(row["input"]) if row and not self._is_of(row, source) else None
 
+    def has_elsewhere(self, places: dict[Path, Path]) -> bool:
+        """Whether these inputs, by their outputs, are a study that it knows from another folder.
+
+        One of them with the contents that were restored there shows that, since others may have been corrected.
+        """
+        for output, source in places.items() if len(places) > 1 else ():
+            if (
+                (row := self.finished(output))
+                and (known := Path(row["input"])) != source
+                and source.is_file()
+            ):
+                digest = row.get("digest") or (known.is_file() and digest_of(known))
+                if digest == digest_of(source):
+                    return True
+        return False
+
+    def regions_by_input(self) -> dict[str, Row]:
+        """What an input takes along if it gets another place or format."""
+        made = (row.get("finished") or row for row in self.rows())
+        return {
+            row["input"]: {name: row[name] for name in ("regions", "labels_file") if name in row}
+            for row in made
+            if row.get("regions")
+        }
+
+    def retire(self, subjects: Collection[Path], scans: Collection[Path]) -> None:
+        """Deal with the rows of these subjects' folders that are no longer of any of the scans."""
+        for row in self._all_rows():
+            source, output = Path(row["input"]), Path(row["output"])
+            if source in scans or not any(folder in subjects for folder in (source, *source.parents)):
+                continue
+            if self.finished(output) and output.exists():
+                self.remember(
+                    row_for(
+                        source,
+                        output,
+                        PASSED_OVER,
+                        "It is no longer among the scans, but its output is kept.",
+                    )
+                )
+            else:
+                self._place(output).unlink(missing_ok=True)
+
     def finished(self, output: Path) -> Row | None:
         """The row of the run that wrote this output, even if a later one was refused."""
         row = self._read(self._place(output))
@@ -135,15 +178,16 @@ class OutputFolder:
         row |= {} if row["status"] in ("done", "skipped") else {"finished": self.finished(output)}
         write_text(self._place(output), json.dumps(row))
 
-    def rows(self) -> list[Row]:
-        """One for each input and format. Of an input that has had two places, only the newer counts."""
-        found = sorted(
+    def _all_rows(self) -> list[Row]:
+        """The oldest first."""
+        return sorted(
             filter(None, map(self._read, self._memory.glob("*.json"))), key=lambda row: row.get("time", 0)
         )
-        rows = {(row["input"], split_name(Path(row["name"]))[1]): row for row in found}.values()
-        with_scans = {row["name"].partition("/")[0] for row in rows if "/" in row["name"]}
-        current = (row for row in rows if row["status"] != PASSED_OVER or row["name"] not in with_scans)
-        return sorted(current, key=lambda row: row["name"])
+
+    def rows(self) -> list[Row]:
+        """One for each input and format. Of an input that has had two places, only the newer counts."""
+        rows = {(row["input"], split_name(Path(row["name"]))[1]): row for row in self._all_rows()}
+        return sorted(rows.values(), key=lambda row: row["name"])
 
     def write_tables(self, whole: bool) -> list[Path]:
         """As `Tables.write`."""

@@ -12,7 +12,7 @@ from mdrgui.cohort.fingerprints import checked_digest, fingerprint, made_by, unk
 from mdrgui.cohort.ledger import Ledger, key_for
 from mdrgui.cohort.request import Job, Row
 from mdrgui.cohort.review import review_of
-from mdrgui.document.analysis.regions import check_measurable, rows_of
+from mdrgui.document.analysis.regions import check_measurable, named, rows_of
 from mdrgui.document.state.outcome import Outcome, solve
 from mdrgui.document.state.task import Task
 from mdrgui.document.storing.opening import open_image
@@ -20,8 +20,10 @@ from mdrgui.formats.common.bids import merged_fields
 from mdrgui.formats.common.files import about, digest_of, noting_files
 from mdrgui.formats.registry import read_file
 from mdrgui.image import Image, meta_of, reading_of, warnings_of, with_meta
+from mdrgui.notes import Note, listening
 from mdrgui.provenance import AUTOMATIC
-from mdrgui.reading.masks import read_labels, region_for
+from mdrgui.reading.labels import names_for, read_labels
+from mdrgui.reading.masks import region_for
 from mdrgui.version import __version__
 from mdrgui.writing.saving import check_maps, check_output, save_image, save_map
 from mdrgui_engine.errors import InputError
@@ -84,6 +86,9 @@ def _skipped(job: Job, row: Row, release: str) -> Row:
             f"That release did not read {path.name}."
             for path in unknown_to(release, job, _files_of(job, row))
         ]
+    if job.labels:  # names cost no work, so a corrected table counts at once
+        names = names_for(job.labels, job.lut)
+        row = row | {"regions": named(row["regions"], names)}
     return row | {"release": release} | job.row("skipped", " ".join(warnings))
 
 
@@ -94,8 +99,12 @@ def _warnings(outcome: Outcome) -> list[str]:
 
 
 def _measured(job: Job, outcome: Outcome, labels: Path) -> Row:
+    regions = () if job.labels else (job.finished or {}).get("regions", ())
+    earlier = {region["label"]: region["name"] for region in regions if "name" in region}
     return {
-        "regions": rows_of(outcome, read_labels(labels, outcome.task.image)),
+        "regions": named(
+            rows_of(outcome, read_labels(labels, outcome.task.image)), names_for(labels, job.lut) or earlier
+        ),
         "labels": checked_digest(labels),
         "labels_file": os.path.relpath(labels, job.source.parent),
     }
@@ -159,11 +168,13 @@ def _restore(job: Job, ledger: Ledger) -> Row:
         if release != __version__ and _is_complete(job, row):
             return _skipped(job, row | names, release)
     if "job" in record:
-        ledger.adopt([*parts, *(_extras_of_release_1_1(job) if release == "1.1.0" else ())])
+        known = [*parts, *(_extras_of_release_1_1(job) if release == "1.1.0" else ())]
+        ledger.adopt(path for path in known if not ledger.lists(path))
     if not job.force:
-        ledger.check(job.extras())
+        ledger.check([*parts, *job.extras()])
     if job.labels:
         read_labels(job.labels, image)  # so that bad ones are refused before the work
+        names_for(job.labels, job.lut)
     job.output.parent.mkdir(parents=True, exist_ok=True)
     check_output(image, job.output, job.out_convention)
     with about(job.source):
@@ -198,8 +209,12 @@ def _restore(job: Job, ledger: Ledger) -> Row:
 def run_job(job: Job) -> Row:
     try:
         ledger = Ledger(job.folder, key_for(job.output.relative_to(job.folder).as_posix()))
-        with ledger.lock:
-            return _restore(job, ledger)
+        remarks: list[Note] = []
+        with ledger.lock, listening(remarks.append):
+            row = _restore(job, ledger)
+        new = [text for text in dict.fromkeys(map(str, remarks)) if text not in row["message"]]
+        kept = {"warnings": " ".join([row["warnings"], *new]).strip()} if row["status"] == "done" else {}
+        return row | kept | {"message": " ".join([row["message"], *new]).strip()}
     except InputError as error:
         return job.row("refused", str(error))
     except OSError as error:

@@ -14,12 +14,13 @@ from mdrgui.cohort.request import Job
 from mdrgui.formats.common.files import about
 from mdrgui.formats.nifti import volumes_in
 from mdrgui.formats.registry import SUFFIXES, format_of, split_name
+from mdrgui.kinds.base import Holds
 from mdrgui.provenance import AUTOMATIC
 from mdrgui.reading.loading import is_grid_shape
 from mdrgui.reading.masks import read_scalars
 from mdrgui_engine.errors import InputError
 
-FILE_OPTIONS = ("mask", "region", "labels", "bval", "bvec", "grid", "parameters")
+FILE_OPTIONS = ("mask", "region", "labels", "lut", "bval", "bvec", "grid", "parameters")
 
 
 def absolute(path: Path | str) -> Path:
@@ -79,6 +80,11 @@ def output_for(source: Path, root: Path, folder: Path, ending: str | None) -> Pa
         output = output.with_name(f"{split_name(output)[0]}.{ending.lstrip('.')}")
         with about("--out-format"):
             format_of(output)
+    elif known := SUFFIXES.get(split_name(source)[1].lower()):
+        holds_results = known.holds & ~Holds.MASKS
+        output = output if holds_results else output.with_name(f"{split_name(output)[0]}.nii.gz")
+    elif source.is_dir():
+        output = output.with_name(f"{output.name}.nii.gz")
     return output
 
 

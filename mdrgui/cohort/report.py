@@ -76,7 +76,7 @@ def report_page(rows: Sequence[Row]) -> str:
     titles += ["Mask", "Gradients", "Release"]
     return Template((RESOURCES / "report.html").read_text("utf-8")).substitute(
         version=__version__,
-        count=f"{len(rows):,}",
+        count=f"{sum(row['status'] != PASSED_OVER for row in rows):,}",
         flagged=f"{sum(flagged for _, flagged in lines):,}",
         models=escape(", ".join(sorted({str(row["model"]) for row in rows if "model" in row})) or "none"),
         most_moved=MOST_MOVED,

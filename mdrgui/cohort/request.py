@@ -35,6 +35,7 @@ class Job(NamedTuple):
     out_convention: str | None = None
     force: bool = False
     dataset: Path | None = None  # in BIDS
+    lut: Path | None = None
     finished: Row | None = None  # what the output folder remembers of this output
 
     def row(self, status: str, message: str = "") -> Row:

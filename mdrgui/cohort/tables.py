@@ -4,11 +4,11 @@ import csv
 from collections.abc import Sequence
 from pathlib import Path
 
-from mdrgui.cohort.ledger import Ledger
+from mdrgui.cohort.ledger import MEMORY, Ledger
 from mdrgui.cohort.report import report_page
 from mdrgui.cohort.request import PASSED_OVER, Row
 from mdrgui.document.analysis import regions
-from mdrgui.formats.common.files import write_text
+from mdrgui.formats.common.files import write_text, writing
 from mdrgui.formats.tables import save_table
 
 COLUMNS = (
@@ -32,12 +32,14 @@ def read_table(path: Path) -> tuple[tuple[str, ...], list[Row]]:
 
 
 def _region_rows(rows: Sequence[Row]) -> list[Row]:
-    """A subject whose last run was refused still has its earlier output."""
-    return [
-        {"input": row["input"]} | region
-        for row in rows
-        for region in (row.get("finished") or row).get("regions", ())
-    ]
+    """Of each input's newest output. One whose last run was refused still has its earlier output."""
+    newest = {
+        row["input"]: found
+        for row in sorted(rows, key=lambda row: row.get("time", 0))
+        if row["status"] != PASSED_OVER and (found := (row.get("finished") or row).get("regions"))
+    }
+    inputs = dict.fromkeys(row["input"] for row in rows)
+    return [{"input": name} | region for name in inputs for region in newest.get(name, ())]
 
 
 class Tables:
@@ -56,7 +58,12 @@ class Tables:
         if columns in _EARLIER_COLUMNS or (columns == COLUMNS and not self._ledger.lists(self.summary)):
             has_regions = read_table(self.regions)[0] == _REGION_COLUMNS
             has_report = self.report.is_file() and _REPORT_TITLE in self.report.read_bytes()
-            self._ledger.adopt([self.summary, *[self.regions] * has_regions, *[self.report] * has_report])
+            tables = [self.summary, *[self.regions] * has_regions]
+            for path in tables:  # nothing shows whether someone has made notes in them
+                if not (copy := path.parent / MEMORY / f"earlier-{path.name}").exists():
+                    with writing(copy) as file:
+                        file.write(path.read_bytes())
+            self._ledger.adopt([*tables, *[self.report] * has_report])
 
     def check(self, with_regions: bool) -> None:
         """Scripts read the tables, and would take another file for them. The report can be done without."""
@@ -76,7 +83,8 @@ class Tables:
                 listed = (row | {"output": ""} if row["status"] == PASSED_OVER else row for row in rows)
                 save_table(stage / self.summary.name, COLUMNS, listed)
             if has_regions and self.regions not in left:
-                save_table(stage / self.regions.name, _REGION_COLUMNS, table)
+                names = ["name"] * any("name" in row for row in table)
+                save_table(stage / self.regions.name, [*_REGION_COLUMNS, *names], table)
             if whole and self.report not in left:
                 write_text(stage / self.report.name, report_page(rows))
         return left

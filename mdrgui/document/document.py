@@ -50,7 +50,7 @@ _ANNOUNCED = {
     **dict.fromkeys(("settings", "chosen_alphas", "solver_was_picked", "whole_volume"), Change.SETTINGS),
     "anatomy": Change.ANATOMY,
     **dict.fromkeys(("seeds", "seeds_are_moving"), Change.SEEDS),
-    "labels": Change.LABELS,
+    **dict.fromkeys(("labels", "names"), Change.LABELS),
     "view": Change.VIEW,
     **dict.fromkeys(("outcome", "finished"), Change.RESULT),
 }
@@ -328,8 +328,11 @@ class Document:
     def set_seeds(self, seeds: Array | None, moving: bool = False) -> None:
         self._apply(seeds=seeds, seeds_are_moving=moving)
 
-    def set_labels(self, labels: Array) -> None:
-        self._apply(labels=labels)
+    def set_labels(self, labels: Array, names: dict[int, str] | None = None) -> None:
+        self._apply(labels=labels, names=names or {})
+
+    def set_names(self, names: dict[int, str]) -> None:
+        self._apply(names=names)
 
     def accept(self, outcome: Outcome) -> None:
         """Take an iterate from the solver. One that comes late never displaces a current or final result."""

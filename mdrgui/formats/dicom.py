@@ -1,6 +1,7 @@
 """A folder of DICOM files, through dcm2niix."""
 
 import importlib.util
+import re
 import shlex
 import shutil
 import subprocess
@@ -11,9 +12,13 @@ from pathlib import Path
 
 from mdrgui.formats.common.base import ChoiceNeeded
 from mdrgui.formats.common.files import noted
+from mdrgui.formats.nifti import volumes_in
+from mdrgui.notes import Note, Topic, warning
 from mdrgui_engine.errors import InputError
 
 _LOOKED_AT = 40  # files
+_MISSING = re.compile("missing images|interslice distance varies", re.IGNORECASE)
+_INCOMPLETE = "some slices of its series are missing, so they make no whole volumes; copy all its files again"
 
 
 def is_dicom(paths: Sequence[Path]) -> bool:
@@ -42,8 +47,8 @@ def _program() -> str | None:
 
 
 @contextmanager
-def converted(folder: Path, series: str | None) -> Iterator[tuple[Path, str]]:
-    """The folder's diffusion series as a temporary NIfTI file with its gradients, and a note."""
+def converted(folder: Path, series: str | None) -> Iterator[tuple[Path, list[Note]]]:
+    """The folder's diffusion series as a temporary NIfTI file with its gradients, and notes."""
     if not (program := _program()):
         command = shlex.join(["dcm2niix", "-z", "y", "-o", ".", str(folder)])
         raise InputError(
@@ -59,6 +64,8 @@ def converted(folder: Path, series: str | None) -> Iterator[tuple[Path, str]]:
         found = {
             path.stem: path for path in sorted(Path(name).glob("*.nii")) if path.with_suffix(".bvec").exists()
         }
+        if not found and _MISSING.search(done.stdout):
+            raise InputError(_INCOMPLETE)
         if not found:
             said = (done.stderr.strip() or done.stdout.strip() or "nothing").splitlines()[-1]
             cause = (
@@ -72,4 +79,13 @@ def converted(folder: Path, series: str | None) -> Iterator[tuple[Path, str]]:
             raise ChoiceNeeded(
                 f"its diffusion series are {listed}; choose one with --variable", "variable", tuple(found)
             )
-        yield found[series], f"Converted from DICOM by dcm2niix: series {series}."
+        notes = [Note(Topic.FILE, f"Converted from DICOM by dcm2niix: series {series}.")]
+        # What it says of a series comes before the line that names its file.
+        said = done.stdout.partition(f"{series} (")[0].rpartition("Convert ")[0].rpartition("Convert ")[2]
+        if _MISSING.search(said):
+            if volumes_in(found[series]) == 1:
+                raise InputError(_INCOMPLETE)
+            notes.append(
+                warning(Topic.FILE, "dcm2niix finds gaps among its images; check that none is missing.")
+            )
+        yield found[series], notes

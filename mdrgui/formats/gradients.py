@@ -1,6 +1,5 @@
 """FSL's bval and bvec files and MRtrix's tables, however they were saved."""
 
-import codecs
 import re
 from pathlib import Path
 from typing import NamedTuple
@@ -8,17 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from mdrgui.formats.common.bids import inherited
-from mdrgui.formats.common.files import about, check_readable, parsing
+from mdrgui.formats.common.files import about
+from mdrgui.formats.common.text import read_text
 from mdrgui.formats.registry import SUFFIXES, split_name
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError
 
-_MARKS = ((codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"))
 _NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|nan)", re.IGNORECASE | re.ASCII)
 _GROUPED = re.compile(r"[1-9]\d?\.\d{3}")  # as 2.000, which may have a thousands separator
 _UNGROUPED = re.compile(r"\d{1,3}|0\.0+")  # what else a file with such separators can hold
 EDDY = ".eddy_rotated_bvecs"
-_LARGEST_FILE = 1 << 22
 
 
 def find_beside(dwi: Path, kind: str) -> Path | None:
@@ -58,15 +56,7 @@ def stray_eddy_files(dwi: Path) -> list[Path]:
 
 
 def _text(path: Path) -> str:
-    check_readable(path)
-    if path.stat().st_size > _LARGEST_FILE:
-        raise InputError("far too large for a gradient table; name the text file")
-    with parsing("a gradient table"):
-        raw = path.read_bytes()
-        unmarked = "utf-16-le" if raw[1:2] == b"\0" else "utf-16-be" if raw[:1] == b"\0" else "utf-8-sig"
-        return raw.decode(
-            next((name for mark, name in _MARKS if raw.startswith(mark)), unmarked), errors="replace"
-        )
+    return read_text(path, "a gradient table")
 
 
 def _table(text: str, skipped: int) -> Array:

@@ -1,82 +1,122 @@
-"""The axes and the pixel size that ImageJ and OME state in a TIFF."""
+"""TIFFs that say what their axes are: ImageJ's, OME's and tifffile's own. tifffile orders their pages."""
 
 import math
-from pathlib import Path
+from collections.abc import Callable
 from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
 
 from mdrgui.formats.common.base import Stack
-from mdrgui.formats.common.files import read_numbers
+from mdrgui.formats.common.files import check_claim
+from mdrgui.formats.common.units import in_millimetres, is_stated
+from mdrgui.notes import Note, Topic, warning
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError
 
-_MILLIMETRES = {"nm": 1e-6, "um": 1e-3, "micron": 1e-3, "microns": 1e-3, "cm": 10.0, "m": 1e3, "inch": 25.4}
+_RGB = 2  # as a photometric interpretation
+_SIGNED = -32768  # ImageJ stores signed numbers this much too high, and says so in its calibration
+_INCOMPLETE = "copy it again, or save the whole stack as one file"
+
+Sizes = tuple[float | None, float | None, float | None]  # down, across and between slices
 
 
-def _length(value: object, unit: object) -> float | None:
-    """In mm, or as it is if the unit is none of length. None if it is not stated."""
-    name = str(unit).replace("\\u00B5", "u").replace("µ", "u").replace("μ", "u").lower()
-    length = abs(float(str(value or 0))) * _MILLIMETRES.get(name, 1.0)
+def _length(value: object, unit: object, notes: list[Note]) -> float | None:
+    length = abs(float(str(value or 0))) * in_millimetres(unit, notes)
     return length if 1e-12 < length < 1e12 else None
 
 
-def _pixel(down: float | None, across: float | None) -> tuple[float, float] | None:
-    return (down, across) if down and across else None
-
-
-def frames_behind_one_directory(file: Any, path: Path) -> list[Array]:
-    """Over 4 GB, ImageJ describes the first image alone, and the others follow its bytes."""
-    page, count = file.pages[0], (file.imagej_metadata or {}).get("images", 1)
-    if len(file.pages) > 1 or count <= 1 or not page.is_contiguous or "S" in page.axes[:1]:
-        return []
-    with path.open("rb") as stream:
-        stream.seek(page.dataoffsets[0])
-        numbers = read_numbers(stream, page.dtype.newbyteorder(file.byteorder), (count, *page.shape))
-    return list(numbers.reshape(count, *page.shape[:2], -1))
-
-
-def _of_imagej(file: Any, count: int) -> Stack:
+def _sizes_of_imagej(file: Any, notes: list[Note]) -> Sizes:
+    """It leaves out a spacing of 1. It calls any stack slices, so only a unit shows that they are."""
     said, unit = file.imagej_metadata, file.imagej_metadata.get("unit")
-    times, slices, channels = (int(said.get(name, 1)) for name in ("frames", "slices", "channels"))
-    if times * slices * channels == 1:
-        times = int(said.get("images", count))
     across, down = (1 / dots if dots else 0 for dots in file.pages[0].resolution)
-    pixel = _pixel(_length(down, said.get("yunit", unit)), _length(across, unit))
-    return Stack(times, slices, channels, pixel, _length(said.get("spacing"), said.get("zunit", unit)))
+    in_space = (
+        is_stated(unit) and said.get("slices", 1) > 1 and not ("finterval" in said and "frames" not in said)
+    )
+    return (
+        _length(down, said.get("yunit", unit), notes),
+        _length(across, unit, notes),
+        _length(said.get("spacing", 1 if in_space else None), said.get("zunit", unit), notes),
+    )
 
 
-def _of_ome(file: Any, frames: list[Array]) -> tuple[list[Array], Stack]:
+def _sizes_of_ome(file: Any, notes: list[Note]) -> Sizes:
     first, *others = ElementTree.fromstring(file.ome_metadata).findall(".//{*}Pixels")
     if others:
         raise InputError(
             f"it holds {len(others) + 1} images; save the one that you want as a file of its own"
         )
-    sizes = {axis: int(first.attrib[f"Size{axis}"]) for axis in "TZC"}
-    sizes["C"] = max(sizes["C"] // frames[0].shape[-1], 1)  # it counts a page's colours too
     down, across, depth = (
-        _length(first.get(f"PhysicalSize{axis}"), first.get(f"PhysicalSize{axis}Unit", "um"))
+        _length(first.get(f"PhysicalSize{axis}"), first.get(f"PhysicalSize{axis}Unit", "um"), notes)
         for axis in "YXZ"
     )
-    if math.prod(sizes.values()) == len(frames):
-        order = first.attrib["DimensionOrder"][:1:-1]  # the slowest first
-        pages = np.arange(len(frames)).reshape([sizes[axis] for axis in order])
-        frames = [frames[k] for k in pages.transpose([order.index(axis) for axis in "TZC"]).ravel()]
-    return frames, Stack(sizes["T"], sizes["Z"], sizes["C"], _pixel(down, across), depth)
+    return down, across, depth
 
 
-def arranged(file: Any, frames: list[Array]) -> tuple[list[Array], Stack | None]:
-    """The frames in the order of a `Stack`, if the file says what they are."""
-    if file.is_ome:
-        frames, stack = _of_ome(file, frames)
-    elif file.is_imagej:
-        stack = _of_imagej(file, len(frames))
-    else:
-        return frames, None
-    if (stated := stack.times * stack.slices * stack.channels) != len(frames):
-        raise InputError(
-            f"its header states {stated} images, but it holds {len(frames)}; "
-            "copy it again, or save the whole stack as one file"
+def _calibrated(data: Array, said: dict[str, Any], notes: list[Note]) -> Array:
+    if said.get("cf") is None:
+        return data
+    if said["cf"] != 0:
+        notes.append(warning(Topic.FILE, "ImageJ's calibration is not a straight line, and is not applied."))
+        return data
+    offset, slope = float(said.get("c0", 0)), float(said.get("c1", 1))
+    if (offset, slope, data.dtype) == (_SIGNED, 1, np.uint16):
+        return (data ^ np.uint16(-_SIGNED)).view(np.int16)
+    return (offset + slope * data).astype(np.float32)
+
+
+def states_axes(file: Any) -> bool:
+    shaped = list(file.shaped_metadata or ())
+    named = len(shaped) == 1 and set(str(shaped[0].get("axes", "")).upper()) > set("YX")
+    return bool(file.is_ome or file.is_imagej or named)
+
+
+def _whole_series(file: Any) -> Any:
+    series, pages = file.series[0], len(file.pages)
+    if file.is_imagej and not file.is_ome:
+        said = file.imagej_metadata
+        stated = max(
+            math.prod(int(said.get(name, 1)) for name in ("frames", "slices", "channels")),
+            int(said.get("images", 1)),
         )
-    return frames, stack
+        if series.kind != "imagej" or (1 < pages != stated and series.keyframe.samplesperpixel == 1):
+            raise InputError(
+                f"truncated: its header states {stated} images, but it holds {pages}; {_INCOMPLETE}"
+            )
+    elif file.is_ome and (series.kind != "ome" or None in series.pages or len(series.pages) < pages):
+        raise InputError(f"its header states {len(series.pages)} images, but it holds {pages}; {_INCOMPLETE}")
+    return series
+
+
+def read_stack(file: Any, notes: list[Note], decode: Callable[[], list[Array]] | None) -> tuple[Array, Stack]:
+    """`(pages, rows, columns, colours)`, in the order of a `Stack`. `decode` is for what tifffile cannot."""
+    down, across, depth = (
+        _sizes_of_ome(file, notes)
+        if file.is_ome
+        else _sizes_of_imagej(file, notes)
+        if file.is_imagej
+        else (None,) * 3
+    )
+    series = _whole_series(file)
+    check_claim(series.shape, file.filehandle.size * 10_000)
+    axes, page = series.axes.upper(), series.keyframe
+    if decode:
+        pages = decode()
+        colours_first = page.axes.startswith("S")
+        data = np.stack(
+            [
+                np.moveaxis(pages[one.index], -1, 0) if colours_first else pages[one.index]
+                for one in series.pages
+            ]
+        )
+        data = data.reshape(*series.shape, *[-1] * (data.size > series.size))
+        axes += "S" * (data.ndim > len(axes))
+    else:
+        data = series.asarray(maxworkers=1)
+    is_colour = page.photometric == _RGB or any(page.extrasamples) or bool(decode)
+    roles = ["C" if axis == "S" and not is_colour else axis if axis in "ZCYXS" else "T" for axis in axes]
+    groups = [[k for k, role in enumerate(roles) if role == wanted] for wanted in "TZCYXS"]
+    times, slices, channels, *frame = (math.prod(data.shape[k] for k in group) for group in groups)
+    data = data.transpose([k for group in groups for k in group]).reshape(-1, *frame)
+    stack = Stack(times, slices, channels, (down, across) if down and across else None, depth)
+    return _calibrated(data, (file.is_imagej and file.imagej_metadata) or {}, notes), stack

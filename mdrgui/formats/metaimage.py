@@ -18,6 +18,7 @@ from mdrgui.formats.common.files import (
     write_with_data_file,
     writing,
 )
+from mdrgui.formats.common.units import in_millimetres
 from mdrgui.image import Storage, three_axes
 from mdrgui.kinds.base import Holds
 from mdrgui_engine.arrays import Array
@@ -90,6 +91,7 @@ def read(path: Path, hints: Hints) -> FileArray:
         )
         data, affine = data.reshape(*three_axes(shape), -1), _affine(fields, len(shape))
     array = FileArray(data[..., 0] if data.shape[3] == 1 else data, Storage("MetaImage", dtype.str), affine)
+    affine[:3] *= in_millimetres(fields.get("DistanceUnits"), array.notes)
     array.convention, array.frame = "nrrd" if channels in (6, 9) else "", _LPS
     array.record = parse_record(fields.get("mdrgui", ""))
     return array

@@ -2,6 +2,7 @@
 
 import logging
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,10 +10,11 @@ import numpy as np
 
 from mdrgui.formats.common.base import FileArray, Format, Hints, Offer, Stack, parse_record, record_text
 from mdrgui.formats.common.files import check_claim, parsing, writing
-from mdrgui.formats.hyperstacks import arranged, frames_behind_one_directory
+from mdrgui.formats.hyperstacks import read_stack, states_axes
 from mdrgui.formats.vtk_image import vtk_complaints
 from mdrgui.image import Storage
 from mdrgui.kinds.base import Holds
+from mdrgui.notes import Note
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError, shape_text
 
@@ -53,7 +55,12 @@ def _deep_png(path: Path) -> Array:
     ]
 
 
-def _read_with_pillow(path: Path, indices: bool = False) -> tuple[list[Array], str]:
+def _is_coloured(palette: Array) -> bool:
+    """Of `(entries, 3)`. A grey palette stands for its shades, and a coloured one tells numbers apart."""
+    return bool((palette != palette[:, :1]).any())
+
+
+def _read_with_pillow(path: Path, indices: bool = False, labels: bool = False) -> tuple[list[Array], str]:
     from PIL import Image, ImageOps, ImageSequence
 
     frames = []
@@ -65,6 +72,8 @@ def _read_with_pillow(path: Path, indices: bool = False) -> tuple[list[Array], s
             start = file.read(26)
         with Image.open(path) as picture:
             check_claim(picture.size)
+            if labels and picture.mode == "P":
+                indices = _is_coloured(np.reshape(picture.getpalette() or (), (-1, 3)))
             # A JPEG's further frames are previews and depth maps.
             for page in ImageSequence.Iterator(picture) if picture.format == "TIFF" else [picture]:
                 frame = ImageOps.exif_transpose(page)
@@ -98,7 +107,9 @@ def _is_lookup_table(file: Any, pages: list[Any]) -> bool:
     return bool(shared or file.is_imagej or file.is_ome)
 
 
-def _read_tiff(path: Path) -> tuple[list[Array], str, Stack | None]:
+def _read_tiff(
+    path: Path, labels: bool, notes: list[Note]
+) -> tuple[Sequence[Array] | Array, str, Stack | None]:
     import tifffile
 
     complaints: list[logging.LogRecord] = []  # tifffile logs a broken chain of pages and carries on
@@ -111,32 +122,48 @@ def _read_tiff(path: Path) -> tuple[list[Array], str, Stack | None]:
     try:
         with (
             parsing("TIFF", RuntimeError, SyntaxError, tifffile.TiffFileError),
-            tifffile.TiffFile(path) as file,
+            tifffile.TiffFile(path, _multifile=False) as file,
         ):
             pages = [page.aspage() for page in file.pages]
             pages = [page for page in pages if not page.is_reduced] or pages
             if any(record.levelno >= logging.ERROR for record in complaints):
                 raise InputError("truncated or damaged: its list of pages breaks off; copy it again")
-            first, indices = pages[0], _is_lookup_table(file, pages)
-            if first.compression not in tifffile.TIFF.DECOMPRESSORS or not (
+            first = pages[0]
+            indices = _is_lookup_table(file, pages) or (
+                labels and first.photometric == _PALETTE and _is_coloured(first.colormap.T)
+            )
+            by_pillow = first.compression not in tifffile.TIFF.DECOMPRESSORS or not (
                 first.photometric in (0, 1, 2) or indices
-            ):
-                frames = _read_with_pillow(path, indices)[0]
-            else:
-                frames = frames_behind_one_directory(file, path) or _read_pages(pages, path)
-            frames, stack = arranged(file, frames)
+            )
+
+            def decode() -> list[Array]:
+                return _read_with_pillow(path, indices)[0]
+
+            if not states_axes(file):
+                return decode() if by_pillow else _read_pages(pages, path), first.description, None
+            frames, stack = read_stack(file, notes, decode if by_pillow else None)
+            if not by_pillow and (turn := first.tags.valueof(_ORIENTATION, 1)) != 1:
+                frames = np.stack([_upright(frame, turn) for frame in frames])
             return frames, first.description, stack
     finally:
         logging.getLogger("tifffile").removeFilter(collect)
 
 
 def read(path: Path, hints: Hints) -> FileArray:
-    frames, record, stack = (
-        _read_tiff(path) if path.suffix.lower() in _TIFF else (*_read_with_pillow(path), None)
-    )
+    notes: list[Note] = []
+    if path.suffix.lower() in _TIFF:
+        frames, record, stack = _read_tiff(path, hints.labels, notes)
+    else:
+        (frames, record), stack = _read_with_pillow(path, labels=hints.labels), None
     with parsing("a picture"):
-        data = stacked(frames, [f"page {k}" for k in range(len(frames))])
-    return FileArray(data, Storage("picture", data.dtype.str), record=parse_record(record), stack=stack)
+        data = (
+            frames
+            if isinstance(frames, np.ndarray)
+            else stacked([*frames], [f"page {k}" for k in range(len(frames))])
+        )
+    return FileArray(
+        data, Storage("picture", data.dtype.str), record=parse_record(record), notes=notes, stack=stack
+    )
 
 
 def colours(frames: Array, backdrop: float) -> Array:

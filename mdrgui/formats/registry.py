@@ -2,7 +2,19 @@
 
 from pathlib import Path
 
-from mdrgui.formats import camino, matlab, metaimage, mif, nifti, numpy_files, pictures, teem, vtk_image
+from mdrgui.formats import (
+    afni,
+    camino,
+    freesurfer,
+    matlab,
+    metaimage,
+    mif,
+    nifti,
+    numpy_files,
+    pictures,
+    teem,
+    vtk_image,
+)
 from mdrgui.formats.common.base import FileArray, Format, Hints, checked_affine
 from mdrgui.formats.common.files import check_readable
 from mdrgui.image import real_array
@@ -15,6 +27,8 @@ FORMATS = (
     vtk_image.FORMAT,
     metaimage.FORMAT,
     camino.FORMAT,
+    freesurfer.FORMAT,
+    afni.FORMAT,
     numpy_files.FORMAT,
     matlab.FORMAT,
     pictures.TIFF,

@@ -14,6 +14,7 @@ from mdrgui_engine.tensors.tracking import Streamlines
 
 OFFERS = (Offer("MRtrix", ".tck"), Offer("TrackVis", ".trk"))
 ENDINGS = tuple(offer.ending for offer in OFFERS)
+_MARGIN = 0.01  # voxels. A last step can end beyond the grid, which DIPY refuses, and so can rounding.
 
 
 def check_streamlines_name(path: Path) -> None:
@@ -25,10 +26,10 @@ def save_streamlines(streamlines: Streamlines, image: Image, path: Path) -> None
     from nibabel.streamlines import Field, TckFile, Tractogram, TrkFile
 
     check_streamlines_name(path)
-    points, ends = (
-        apply_affine(image.affine, streamlines.points).astype(np.float32),
-        streamlines.counts.cumsum(),
+    inside = streamlines.points.clip(
+        _MARGIN - 0.5, np.array(three_axes(grid_of(image)), np.float32) - 0.5 - _MARGIN
     )
+    points, ends = apply_affine(image.affine, inside).astype(np.float32), streamlines.counts.cumsum()
     tractogram = Tractogram(np.split(points, ends)[:-1], affine_to_rasmm=np.eye(4))
     grid = {
         Field.VOXEL_TO_RASMM: image.affine,

@@ -31,8 +31,10 @@ from mdrgui.formats.common.files import (
     write_with_data_file,
     writing,
 )
+from mdrgui.formats.common.units import in_millimetres
 from mdrgui.image import Details, Storage
 from mdrgui.kinds.base import Holds
+from mdrgui.notes import Note
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError
 
@@ -118,7 +120,7 @@ def _to_ras(space: str) -> Array:
     return np.diag(_SPACES.get(space.lower().removesuffix("-time"), (1, 1, 1))).astype(float)
 
 
-def _affine(header: dict[str, Any], axes: list[int]) -> Array | None:
+def _affine(header: dict[str, Any], axes: list[int], notes: list[Note]) -> Array | None:
     affine = np.eye(4)
     if "space directions" in header:
         directions = np.array([header["space directions"][axis] for axis in axes])[:, :3].T
@@ -128,9 +130,13 @@ def _affine(header: dict[str, Any], axes: list[int]) -> Array | None:
             affine[:3, 2] = normal / np.linalg.norm(normal)
         origin = header.get("space origin", [])[:3]
         affine[: len(origin), 3] = origin
+        for row, unit in enumerate(header.get("space units", ())[:3]):
+            affine[row] *= in_millimetres(unit, notes)
         affine[:3] = _to_ras(header.get("space", "")) @ affine[:3]
     elif "spacings" in header:
         affine[range(len(axes)), range(len(axes))] = np.nan_to_num(header["spacings"][axes], nan=1)
+        for column, axis in enumerate(axes if "units" in header else ()):
+            affine[column, column] *= in_millimetres(header["units"][axis], notes)
     else:
         return None
     return affine
@@ -191,7 +197,8 @@ def read(path: Path, hints: Hints) -> FileArray:
             "axis": axis or 0,
             "encoding": header["encoding"].lower(),
         }
-        array = FileArray(data, Storage("NRRD", data.dtype.str, details), _affine(header, grid_axes))
+        array = FileArray(data, Storage("NRRD", data.dtype.str, details))
+        array.affine = _affine(header, grid_axes, array.notes)
         array.frame, array.record = (
             _frame(array.storage),
             parse_record(pairs.get("mdrgui", "").replace("\\\\", "\\")),

@@ -69,7 +69,7 @@ def _tensors(array: FileArray, options: Options, manifold: str | None, matlab: b
     if manifold == "spd1" and (data.ndim == 2 or data.shape[2:] == (3,)):
         return from_picture(data, options.sigma, options.rho)
     if manifold and data.ndim == 3 and data.shape[0] != 3 and data.shape[-1] >= _THINNEST_VOLUME:
-        image = from_picture(data, options.sigma, options.rho, np.eye(4), 3)
+        image = from_picture(data, options.sigma, options.rho, np.eye(4), 3, options.coarsen)
         return with_notes(image, Note(Topic.FILE, "The array is taken for a volume of cubic voxels."))
     return None
 

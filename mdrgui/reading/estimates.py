@@ -1,16 +1,44 @@
 """Images whose values are estimated from grey ones: structure tensors, and Gaussians from frames."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
-from nibabel.affines import voxel_sizes
+from nibabel.affines import from_matvec, voxel_sizes
 
+from mdrgui.formats.common.base import ChoiceNeeded
+from mdrgui.formats.common.files import available_memory, require_memory
 from mdrgui.image import RASTER, Image, Meta, grid_of, meta_of, rotation_of, with_notes
 from mdrgui.notes import Note, Topic, warning
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError, shape_text
 from mdrgui_engine.estimators.gaussians import fit_gaussians
-from mdrgui_engine.estimators.structure import BLURS, structure_tensors
+from mdrgui_engine.estimators.structure import BLURS, block_means, structure_tensors
+from mdrgui_engine.settings import checked_number
+
+# For each tensor, by the number of axes: to open it, and to restore it too. Both are measured peaks.
+_BYTES_TO_OPEN, _BYTES_TO_RESTORE = {2: 80, 3: 170}, 2000
+_WORKSPACE = 5e8
+
+
+def _check_room(grid: tuple[int, ...], side: int) -> None:
+    def tensors(side: int) -> int:
+        return math.prod(-(-length // side) for length in grid)
+
+    needed = tensors(side) * _BYTES_TO_OPEN[len(grid)] + min(_WORKSPACE, 200 * math.prod(grid))
+    job = f"finding the structure tensors of {shape_text(grid)} voxels"
+    if len(grid) < 3:
+        return require_memory(needed, job, "crop it or scale it down")
+    free = available_memory() - _WORKSPACE
+    fitting = next((k for k in range(side + 1, 33) if tensors(k) * _BYTES_TO_RESTORE < free), None)
+    try:
+        require_memory(
+            needed, job, f"give --coarsen {fitting} for a coarser grid, or crop it" if fitting else "crop it"
+        )
+    except InputError as error:
+        if fitting:
+            raise ChoiceNeeded(str(error), "coarsen", tuple(map(str, range(fitting, fitting + 4)))) from error
+        raise
 
 
 def from_picture(
@@ -19,16 +47,23 @@ def from_picture(
     rho: float | None = None,
     affine: Array = RASTER,
     axes: int = 2,
+    coarsen: int | None = None,
 ) -> Image:
     """With three `axes`, the picture is a volume."""
     if axes == 3 and min(picture.shape) < 2:
         raise InputError(f"it is {shape_text(picture.shape)}, too thin for a volume; save it as a picture")
     sigma, rho = BLURS[axes][0] if sigma is None else sigma, BLURS[axes][1] if rho is None else rho
-    tensors = structure_tensors(picture, sigma, rho, voxel_sizes(affine)[:axes].tolist())
+    if (side := checked_number("coarsen", 1 if coarsen is None else coarsen, 1, max(picture.shape))) % 1:
+        raise InputError(f"coarsen must be a whole number, not {coarsen!r}")
+    _check_room(picture.shape[:axes], side := int(side))
+    tensors = structure_tensors(picture, sigma, rho, voxel_sizes(affine)[:axes].tolist(), side)
+    picture = np.ascontiguousarray(block_means(picture, side, axes))
+    affine = affine @ from_matvec(side * np.eye(3), np.full(3, (side - 1) / 2))
     notes = [
         Note(Topic.BLUR, f"Structure tensors with σ = {sigma:g} and ρ = {rho:g}, scaled to determinant 1.")
     ]
     notes += [] if tensors.any() else [warning(Topic.BLUR, "It is flat everywhere, so it has no structure.")]
+    notes += [Note(Topic.BLUR, f"Each is the mean over {side}×{side}×{side} voxels.")] * (side > 1)
     meta = Meta(rotation_of(affine), picture=picture, structure=True)
     return with_notes(Image(tensors, "spd1" if axes == 2 else "spd", affine, "", meta), *notes)
 

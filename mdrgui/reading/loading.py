@@ -16,7 +16,6 @@ from mdrgui.formats.dicom import converted, is_dicom
 from mdrgui.formats.gradients import find_beside
 from mdrgui.formats.registry import SUFFIXES, format_of, read_file, split_name
 from mdrgui.image import Image, geometry_of, meta_of, with_meta, with_notes
-from mdrgui.notes import Note, Topic
 from mdrgui.provenance import Options
 from mdrgui.reading.arrays import from_array, plain_values
 from mdrgui.reading.dwi import from_dwi
@@ -62,7 +61,7 @@ def _from_volume(path: Path, array: FileArray, options: Options, manifold: str |
     if data.ndim == 3 and options.manifold:
         flat = data.shape[2] == 1
         affine = np.eye(4) if array.affine is None else array.affine
-        image = from_picture(data, options.sigma, options.rho, affine, 2 if flat else 3)
+        image = from_picture(data, options.sigma, options.rho, affine, 2 if flat else 3, options.coarsen)
         return with_notes(with_meta(image, located=array.located), *array.notes)
     if data.ndim == 3:
         raise InputError(
@@ -116,7 +115,7 @@ def _from_file(path: Path, options: Options) -> Image:
         array.data = np.moveaxis(array.data[..., 0], 0, -1)
         image = plain_values(array, record["manifold"])
     elif layout == "picture":
-        return from_pages(array, options, manifold)
+        return with_notes(from_pages(array, options, manifold), *array.notes)
     else:
         image = (
             _from_volume(path, array, options, manifold)
@@ -144,9 +143,9 @@ def load_files(paths: Sequence[Path], options: Options) -> Image:
         if is_dicom(listing or paths):
             with converted(paths[0] if listing is not None else paths[0].parent, options.variable) as (
                 path,
-                note,
+                notes,
             ):
-                image = with_notes(_from_file(path, options), Note(Topic.FILE, note))
+                image = with_notes(_from_file(path, options), *notes)
         elif listing is not None:
             frames = [
                 p for p in listing if split_name(p)[1].lower() in SUFFIXES and not p.name.startswith(".")

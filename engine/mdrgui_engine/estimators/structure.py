@@ -7,12 +7,12 @@
 """
 
 from collections.abc import Sequence
-from itertools import combinations_with_replacement
+from itertools import combinations_with_replacement, product
 
 import numpy as np
 from scipy import ndimage
 
-from mdrgui_engine.arrays import Array, in_blocks
+from mdrgui_engine.arrays import Array, checkpoint, in_blocks
 from mdrgui_engine.manifolds.spd import well_conditioned
 from mdrgui_engine.manifolds.spd1 import determinant
 from mdrgui_engine.settings import checked_number
@@ -20,6 +20,8 @@ from mdrgui_engine.settings import checked_number
 # σ and ρ by the number of axes. A picture's are the paper's. A fibre's direction is the one in which no
 # gradient around it points, so in a volume ρ has to reach around the fibre.
 BLURS = {2: (0.8, 0.35), 3: (1.0, 2.0)}
+_REACH = 3  # deviations, at which a blur is cut off
+_BLOCK = {2: 2048, 3: 128}  # voxels a side, by the number of axes: about 400 MB of work
 _FLOOR = 1e-3  # of the trace. A straight fibre's tensor is singular, and is the best of data.
 
 
@@ -30,19 +32,43 @@ def _slope(field: Array, axis: int) -> Array:
     return np.stack([ndimage.sobel(channel, axis) / 32 for channel in np.moveaxis(field, -1, 0)], -1)
 
 
-def _products(image: Array, sigma: float, rho: float, spacing: Array) -> tuple[Array, float]:
-    """The blurred outer products of `(*grid, channels)`, and the trace that rounding alone could give."""
-    n, steps = len(spacing), spacing / spacing.min()
+def _products(image: Array, sigma: float, rho: float, steps: Array) -> Array:
+    """The blurred outer products of `(*grid, channels)`."""
+    n = len(steps)
 
     def blur(field: Array, width: float) -> Array:
-        return ndimage.gaussian_filter(field, width / steps, mode="reflect", truncate=3, axes=range(n))
+        return ndimage.gaussian_filter(field, width / steps, mode="reflect", truncate=_REACH, axes=range(n))
 
-    smooth = blur(image.astype(float), checked_number("sigma", sigma, 0, 100))
+    smooth = blur(image.astype(float, order="C"), sigma)
     slopes = [_slope(smooth, axis) / step for axis, step in enumerate(steps)]
-    tensors, rho = np.empty((*image.shape[:n], n, n)), checked_number("rho", rho, 0, 100)
+    tensors = np.empty((*image.shape[:n], n, n))
     for i, j in combinations_with_replacement(range(n), 2):
+        checkpoint()
         tensors[..., i, j] = tensors[..., j, i] = blur(np.einsum("...k,...k->...", slopes[i], slopes[j]), rho)
-    return tensors, (1e-12 * np.max(np.abs(smooth), where=np.isfinite(smooth), initial=0)) ** 2
+    return tensors
+
+
+def block_means(field: Array, side: int, axes: int) -> Array:
+    """Over cubes on its first axes. Those at the far edges may be cut short."""
+    for axis in range(axes if side > 1 else 0):
+        starts = np.arange(0, field.shape[axis], side)
+        counts = np.diff(starts, append=field.shape[axis]).reshape(-1, *[1] * (field.ndim - axis - 1))
+        field = np.add.reduceat(field, starts, axis, dtype=np.result_type(field, np.float32)) / counts
+    return field
+
+
+def _in_blocks(image: Array, sigma: float, rho: float, steps: Array, coarsen: int) -> Array:
+    """Each block has a margin as wide as the blurs and the gradient reach, so the result is the whole's."""
+    n, side = len(steps), -(-_BLOCK[len(steps)] // coarsen) * coarsen
+    grid = np.array(image.shape[:n])
+    margin = np.ceil(_REACH * sigma / steps + 1).astype(int) + np.ceil(_REACH * rho / steps).astype(int)
+    tensors = np.empty((*-(-grid // coarsen), n, n))
+    for corner in map(np.array, product(*(range(0, length, side) for length in grid))):
+        end, first = np.minimum(corner + side, grid), np.maximum(corner - margin, 0)
+        found = _products(image[tuple(map(slice, first, end + margin))], sigma, rho, steps)
+        own = found[tuple(map(slice, corner - first, end - first))]
+        tensors[tuple(map(slice, corner // coarsen, -(-end // coarsen)))] = block_means(own, coarsen, n)
+    return tensors
 
 
 def scale_to_determinant_1(tensors: Array, rounding: float = 0.0) -> Array:
@@ -68,17 +94,24 @@ def scale_to_determinant_1(tensors: Array, rounding: float = 0.0) -> Array:
 
 
 def structure_tensors(
-    image: Array, sigma: float | None = None, rho: float | None = None, spacing: Sequence[float] = (1, 1)
+    image: Array,
+    sigma: float | None = None,
+    rho: float | None = None,
+    spacing: Sequence[float] = (1, 1),
+    coarsen: int = 1,
 ) -> Array:
-    """`(*grid, n, n)` on the grid's axes, one for each of `spacing`. Any further axis holds channels."""
-    n = len(spacing)
-    image, (usual_sigma, usual_rho) = image.reshape(*image.shape[:n], -1), BLURS[n]
-    tensors, rounding = _products(
-        image,
-        usual_sigma if sigma is None else sigma,
-        usual_rho if rho is None else rho,
-        np.array(spacing, float),
-    )
+    """`(*grid, n, n)` on the grid's axes, one for each of `spacing`. Any further axis holds channels.
+
+    With `coarsen`, each is the mean over a cube of so many voxels a side, of the same fine gradients.
+    """
+    n, steps = len(spacing), np.array(spacing, float) / min(spacing)
+    image = image if image.ndim > n else image[..., None]
+    sigma = checked_number("sigma", BLURS[n][0] if sigma is None else sigma, 0, 100)
+    rho = checked_number("rho", BLURS[n][1] if rho is None else rho, 0, 100)
+    tensors = _in_blocks(image, sigma, rho, steps, coarsen)
+    brightest = max(np.abs(np.nan_to_num(row.astype(float), posinf=0, neginf=0)).max() for row in image)
+    rounding = (1e-12 * brightest) ** 2  # the trace that it alone could give
+    image = block_means(image, coarsen, n)
     singular = scale_to_determinant_1(tensors, rounding)
     # The blur's last reach into a flat part is singular too, and is no hole to be filled.
     places = np.argwhere(singular)

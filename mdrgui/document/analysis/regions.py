@@ -1,6 +1,8 @@
 """Measures by region, before and after."""
 
+from collections.abc import Mapping
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 
@@ -49,8 +51,9 @@ def region_rows(
     restored: Image | None = None,
     filled: Array | None = None,
     finished: Array | None = None,
+    within: Array | None = None,
 ) -> list[Row]:
-    """A row for each label but 0, over its tissue. What cannot be worked out is None.
+    """A row for each label but 0, over its tissue `within` any mask. What cannot be worked out is None.
 
     With `finished`, the column `restored` has the share of those voxels: the others have no final value.
     """
@@ -61,6 +64,7 @@ def region_rows(
         filled = valid & (states != State.KNOWN)
     names = np.unique(labels[labels != 0])
     counted = (labels != 0) & ((states != State.OUTSIDE) | (False if filled is None else filled))
+    counted &= True if within is None else within
     region = np.searchsorted(names, labels[counted])
     table = {"label": names, "voxels": (voxels := np.bincount(region, minlength=len(names)))}
     table |= _moments(image.values[counted], region, len(names), "_before" if restored else "")
@@ -76,15 +80,21 @@ def region_rows(
     ]
 
 
-def rows_of(outcome: Outcome, labels: Array) -> list[Row]:
+def rows_of(outcome: Outcome, labels: Array, within: Array | None = None) -> list[Row]:
     restored, in_part = outcome.restored(), outcome.task.only or not outcome.stop
     finished = outcome.finished() & bool(outcome.stop) if in_part else None
-    return region_rows(outcome.task.image, labels, restored, restored.map("filled") > 0, finished)
+    return region_rows(outcome.task.image, labels, restored, restored.map("filled") > 0, finished, within)
+
+
+def named(rows: list[Row], names: Mapping[int, str]) -> list[Row]:
+    return [row | {"name": names.get(cast(int, row["label"]), "")} for row in rows] if names else rows
 
 
 def save_rows(rows: list[Row], path: Path) -> None:
     first = rows[0] if rows else {}
-    save_table(path, columns("filled" in first) + ["restored"] * ("restored" in first), rows)
+    save_table(
+        path, columns("filled" in first) + [name for name in ("restored", "name") if name in first], rows
+    )
 
 
 def labels_of(work: Work, source: str) -> Array:
@@ -103,4 +113,5 @@ def check_table_name(path: Path) -> None:
 
 def rows_in(work: Work, outcome: Outcome | None, source: str) -> list[Row]:
     labels = labels_of(work, source)
-    return rows_of(outcome, labels) if outcome else region_rows(work.image, labels)
+    rows = rows_of(outcome, labels) if outcome else region_rows(work.image, labels)
+    return named(rows, work.names if source == "labels" else {})

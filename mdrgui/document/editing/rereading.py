@@ -26,7 +26,8 @@ class Refusal(NamedTuple):
 def _derived(image: Image, asked: Reading) -> Image | None:
     """Where the image itself has all that is needed, so that a project needs no file."""
     own, meta, options = reading_of(image), meta_of(image), asked.options
-    if meta.picture is not None and asked == own.edited(sigma=options.sigma, rho=options.rho):
+    has_picture = meta.picture is not None and (options.coarsen or 1) == 1
+    if has_picture and asked == own.edited(sigma=options.sigma, rho=options.rho):
         return with_blurs(image, options.sigma, options.rho)
     needs_no_file = options.mask in (None, AUTOMATIC) or isinstance(options.mask, PaintedMask)
     if not meta.fitted and needs_no_file and asked == own.edited(mask=options.mask) != own:

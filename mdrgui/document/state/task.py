@@ -14,6 +14,7 @@ from mdrgui.image import (
     grid_of,
     guidance_for,
     kind_of,
+    meta_of,
     spacing_of,
     survey_of,
     three_axes,
@@ -109,9 +110,9 @@ class Task:
         axes = max(sum(length > 1 for length in shape), 1)
         needed = memory_needed(voxels, geometry_of(self.image).dim, axes, self.settings)
         needed += self.image.values.nbytes + 30 * math.prod(shape)  # the result, and the grid's bookkeeping
-        require_memory(
-            needed, f"restoring {voxels:,} voxels", "restore one slice, use a mask, or choose solver auto"
-        )
+        is_volume = meta_of(self.image).picture is not None and axes == 3
+        cure = "make its grid coarser with coarsen" if is_volume else "choose solver auto"
+        require_memory(needed, f"restoring {voxels:,} voxels", f"restore one slice, use a mask, or {cure}")
 
     def problem(self, states: Array | None = None, box: Part = ()) -> Problem:
         """Of its own part, or of a `box` of the whole image."""

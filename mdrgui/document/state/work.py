@@ -34,6 +34,7 @@ class Work:
     seeds: Array | None = None  # of streamlines: `(n, 3)` in voxel indices
     seeds_are_moving: bool = False  # under the mouse, so that a draft of their streamlines will do
     labels: Array | None = None  # of regions
+    names: dict[int, str] = field(default_factory=dict)  # of those
 
     @classmethod
     def fresh(cls, image: Image, settings: Settings, **view: Any) -> "Work":
@@ -74,7 +75,7 @@ class Work:
         # Whole volume changes a solver that was not picked.
         solver = self.settings.solver if self.solver_was_picked else other.settings.solver
         return (
-            self.reading == other.reading
+            (self.reading, self.names) == (other.reading, other.names)
             and vars(self.settings) | {"solver": solver} == vars(other.settings)
             and all(a is b or np.array_equal(a, b) for a, b in zip(self.masks, other.masks, strict=True))
             and all(

@@ -16,8 +16,8 @@ from mdrgui.document.storing.exporting import result_to_export, shortfall
 from mdrgui.document.storing.project import is_project, load_project
 from mdrgui.formats.common.conventions import tidied_convention
 from mdrgui.formats.common.files import digest_of, noting_files
-from mdrgui.image import Image, kind_of, meta_of, reading_of, with_meta, with_notes
-from mdrgui.notes import Note, Topic, warning
+from mdrgui.image import Image, grid_of, kind_of, meta_of, reading_of, with_meta, with_notes
+from mdrgui.notes import Note, Topic, listening, warning
 from mdrgui.provenance import AUTOMATIC, EXAMPLE, FileRead, Options, PaintedMask, Reading
 from mdrgui.reading.loading import companions, load_files
 from mdrgui.reading.tissue import with_tissue
@@ -73,7 +73,8 @@ def open_image(paths: Sequence[Path], **options: Any) -> Image:
         if key in given:
             given[key] = tidy(given[key])
     source = tuple(str(path.absolute()) for path in paths)
-    with noting_files() as files:
+    remarks: list[Note] = []
+    with noting_files() as files, listening(remarks.append):
         if project := _project_in(paths, options):
             image = _image_of(project)
         elif len(paths) == 1 and str(paths[0]).startswith(EXAMPLE):
@@ -86,6 +87,9 @@ def open_image(paths: Sequence[Path], **options: Any) -> Image:
     for name in ("robust", "b_max"):
         if options.get(name) is not None and not meta_of(image).fitted:
             raise InputError(f"{paths[0]}: {name} is for fitting DWI, and this is not DWI; leave it out")
+    if options.get("coarsen") is not None and (meta_of(image).picture is None or len(grid_of(image)) < 3):
+        raise InputError(f"{paths[0]}: coarsen is for a volume's structure tensors; leave it out")
+    image = with_notes(image, *dict.fromkeys(remarks))
     if isinstance(given.get("grid"), list | tuple):
         given["grid"] = "x".join(map(str, given["grid"]))
     plain = {key: np.asarray(value).item() for key, value in given.items() if np.isscalar(value)}

@@ -1,4 +1,4 @@
-"""Parameters as a file, for `--parameters`."""
+"""Parameters as a file, which the window saves and commands read."""
 
 import json
 from dataclasses import asdict, fields

@@ -81,6 +81,7 @@ def save_project(work: Work, path: Path) -> None:
         "chosen_alphas": [(*key, alpha) for key, alpha in work.chosen_alphas.items()],
         "solver_was_picked": work.solver_was_picked,
         "whole_volume": work.whole_volume,
+        "names": list(work.names.items()),
         "view": asdict(work.view),
         "result": outcome and _result(outcome, "result", arrays),
         "finished": finished and _result(finished, "finished", arrays),
@@ -149,6 +150,7 @@ def _work(manifest: dict[str, Any], arrays: Arrays) -> Work:
         arrays["anatomy"].reshape(grid) if "anatomy" in arrays else None,
         seeds=np.nan_to_num(arrays["seeds"].astype(float)).reshape(-1, 3) if "seeds" in arrays else None,
         labels=arrays["labels"].astype(np.int32).reshape(grid) if "labels" in arrays else None,
+        names={int(label): str(name) for label, name in manifest.get("names", ())},
     )
     outcome, finished = (
         _outcome(work, result, under(name, arrays)) if result else None

@@ -64,6 +64,7 @@ class Hints(NamedTuple):
     variable: str | None = None
     grid: tuple[int, ...] | None = None
     affine: Array | None = None
+    labels: bool = False  # so that a palette's colours only tell its numbers apart
 
 
 class Offer(NamedTuple):
@@ -86,6 +87,15 @@ class Format(NamedTuple):
     any_axes: bool = False  # besides those, it holds 3×3 tensors with any flips, order or fixed frame
     matrices_first: bool = False  # an array format's habit: `(n, n, *grid)`, and frames last
     frame: Callable[[Storage], Array] = lambda storage: np.eye(3)  # that `write` gives the frame "header"
+
+
+def read_only(name: str, suffixes: tuple[str, ...], read: Callable[[Path, Hints], FileArray]) -> Format:
+    """A format of volumes that holds nothing which we write."""
+
+    def write(path: Path, array: FileArray) -> None:
+        raise InputError(f"{name} files are only read; use .nii.gz")
+
+    return Format(name, suffixes, read, write, "volume", Holds(0))
 
 
 def record_text(record: dict[str, Any]) -> str:

@@ -31,6 +31,9 @@ class Messages:
                 f"An internal error occurred: {type(error).__name__}: "
                 f"{error}\nYour work is still open; save it as a project."
             )
+        self.warn(text)
+
+    def warn(self, text: str) -> None:
         if not any(box.isVisible() and box.text() == text for box in self._parent.findChildren(QMessageBox)):
             self._box(QMessageBox.Icon.Warning, text, Button.Ok).open()
 

@@ -29,7 +29,7 @@ def _cells(row: regions.Row, sides: tuple[str, ...]) -> list[str]:
 
     shares = ["" if row.get(name) is None else f"{row[name]:.0%}" for name in _shares(row)]
     numbers = [spread(name, side) for name in regions.MEASURES for side in sides]
-    return [str(row["label"]), f"{row['voxels']:,}", *shares, *numbers]
+    return [f"{row['label']} {row.get('name', '')}".strip(), f"{row['voxels']:,}", *shares, *numbers]
 
 
 class RegionsDialog(QDialog):
@@ -89,7 +89,7 @@ class RegionsDialog(QDialog):
             self._labels = work.labels
             self.source.show_value("labels")
         source, short = self.source.currentData(), shortfall(document)
-        wanted = (source, short, *map(id, (work.image, outcome, work.labels, *work.masks)))
+        wanted = (source, short, *map(id, (work.image, outcome, work.labels, work.names, *work.masks)))
         if self.jobs.busy or wanted == self._shown[:-1]:
             return
         self._shown = (*wanted, work)  # which keeps those objects, and so their ids

@@ -11,9 +11,11 @@ from mdrgui.document.analysis.tracts import live_seeds
 from mdrgui.document.document import Document
 from mdrgui.document.editing.rereading import FilesChanged, Refusal
 from mdrgui.document.storing.parameters import load_parameters
+from mdrgui.formats.label_tables import read_names
 from mdrgui.image import Image, meta_of, reading_of
-from mdrgui.notes import Topic
-from mdrgui.reading.masks import mask_from, placement, read_anatomy, read_labels
+from mdrgui.notes import Note, Severity, Topic, listening
+from mdrgui.reading.labels import labels_with_names
+from mdrgui.reading.masks import mask_from, placement, read_anatomy
 from mdrgui.render.canvas import Canvas
 from mdrgui.window.common.messages import Button, Messages
 from mdrgui.window.files.dialogs import IMAGES, choose_input
@@ -39,9 +41,24 @@ class Importer:
         with self.desk.held() as bound:
             document, image = bound.document, bound.document.image
             if path := choose_input(self.window, title, kinds):
-                bound.jobs.start(
-                    f"Reading {path.name}", lambda: read(path, image), lambda found: use(document, found)
-                )
+                remarks: list[Note] = []
+
+                def heard() -> T:
+                    with listening(remarks.append):
+                        return read(path, image)
+
+                def done(found: T) -> None:
+                    use(document, found)
+                    self._pass_on(remarks)
+
+                bound.jobs.start(f"Reading {path.name}", heard, done)
+
+    def _pass_on(self, remarks: list[Note]) -> None:
+        text = " ".join(map(str, remarks))
+        if any(note.severity == Severity.WARNING for note in remarks):
+            Messages(self.window).warn(text)
+        elif text:
+            self.desk.told.emit(text)
 
     def import_mask(self, kind: str) -> None:
         self._import(
@@ -54,7 +71,13 @@ class Importer:
         self._import("Open an anatomical image", read_anatomy, Document.set_anatomy)
 
     def import_labels(self) -> None:
-        self._import("Open a label image", read_labels, Document.set_labels)
+        self._import(
+            "Open a label image", labels_with_names, lambda document, found: document.set_labels(*found)
+        )
+
+    def import_names(self) -> None:
+        tables = "Tables (*.txt *.tsv *.csv *.lut *.ctab);;All files (*)"
+        self._import("Open the regions' names", lambda path, _: read_names(path), Document.set_names, tables)
 
     def import_seeds(self) -> None:
         def read(path: Path, image: Image) -> Array:

@@ -89,6 +89,11 @@ class Opener:
             answer, accepted = QInputDialog.getItem(
                 self.window, "Choose a channel", question, need.choices, 0, False
             )
+        elif need.option == "coarsen":
+            question = f"{paths[0].name} is too large for the memory.\nMake its grid coarser by a factor of:"
+            answer, accepted = QInputDialog.getItem(
+                self.window, "Choose a grid", question, need.choices, 0, False
+            )
         elif need.choices:
             answer, accepted = QInputDialog.getItem(
                 self.window, "Choose one", "It holds several images:", need.choices, 0, False
@@ -102,7 +107,10 @@ class Opener:
             if accepted and not answer:
                 answer = str(choose_input(self.window, "An image on the same grid") or "")
         if accepted and answer:
-            self.open(paths, options | {need.option: int(answer) if need.option == "channel" else answer})
+            self.open(
+                paths,
+                options | {need.option: int(answer) if need.option in ("channel", "coarsen") else answer},
+            )
 
     def offer_recovery(self) -> bool:
         """Returns whether lost work is being opened."""

@@ -1,0 +1,120 @@
+"""Bringing masks and labels onto an image's grid: by reordering their voxels, or else by majority."""
+
+from itertools import product
+
+import numpy as np
+from nibabel.affines import voxel_sizes
+from nibabel.orientations import apply_orientation, inv_ornt_aff, io_orientation
+
+from mdrgui.image import three_axes
+from mdrgui_engine.arrays import Array, in_blocks
+from mdrgui_engine.errors import InputError, shape_text
+
+_LEAST_OVERLAP = 0.25  # of the labelled voxels or of the image: either may be a small part of the other
+_MOST_SAMPLES = 8  # along each axis of a voxel
+
+
+def _describe(shape: tuple[int, ...], affine: Array | None) -> str:
+    if affine is None:
+        return shape_text(shape)
+    rows = "; ".join(" ".join(f"{entry + 0:.4g}" for entry in row) for row in affine[:3].round(4))
+    return f"{shape_text(shape)} with the affine [{rows}]"
+
+
+def _reoriented(data: Array, own: Array, grid: tuple[int, ...], affine: Array) -> Array | None:
+    """The data in the image's voxel order, if their voxels are the image's."""
+    mapping = np.linalg.solve(affine, own)
+    orientation = io_orientation(mapping)
+    turned = apply_orientation(data, orientation)
+    misfit = np.abs(mapping @ inv_ornt_aff(orientation, data.shape) - np.eye(4)) @ [*(np.array(grid) - 1), 1]
+    return turned if turned.shape == grid and misfit.max() <= 0.05 else None  # in voxels, at the far corner
+
+
+def _without_ones(shape: tuple[int, ...]) -> list[int]:
+    return [length for length in shape if length != 1]
+
+
+def _check_scale(shape: tuple[int, ...], own: Array, grid: tuple[int, ...], affine: Array) -> None:
+    """Tools for human brains are often given a rodent's with its voxels called ten times as large."""
+    sizes = np.sort(voxel_sizes(own)) / np.sort(voxel_sizes(affine))
+    spans = np.sort(voxel_sizes(own) * shape) / np.sort(voxel_sizes(affine) * grid)
+    for factor, word in ((10, "ten times"), (0.1, "a tenth of")):
+        if np.allclose(spans, factor, rtol=0.05) and np.abs(np.log10(sizes / factor)).max() < 0.7:
+            raise InputError(
+                f"its header makes it {word} the size of the image, as is often done for rodents; "
+                "scale the voxel sizes and the origin in one of the two headers by ten"
+            )
+
+
+def _look_up(data: Array, places: Array) -> tuple[Array, Array]:
+    """The nearest voxels to `(3, ...)` places, 0 beyond the edges, and which places lie inside."""
+    index = np.floor(places + 0.5 + 1e-6).astype(np.intp)
+    inside = np.all(
+        [(along >= 0) & (along < length) for along, length in zip(index, data.shape, strict=True)], 0
+    )
+    return np.where(inside, data[tuple(index * inside)], 0).astype(data.dtype), inside
+
+
+def _commonest(votes: Array) -> Array:
+    """In each row. A tie goes to the greater value, so that a region gets a voxel that it half fills."""
+    votes = np.sort(votes, 1)[:, ::-1]
+    position = np.arange(votes.shape[1])
+    starts = np.maximum.accumulate(
+        np.where(np.insert(votes[:, 1:] != votes[:, :-1], 0, True, 1), position, 0), 1
+    )
+    return votes[np.arange(len(votes)), (position - starts).argmax(1)]
+
+
+def _by_majority(data: Array, mapping: Array, grid: tuple[int, ...]) -> tuple[Array, Array]:
+    """Also which voxels the data cover. `mapping` takes the grid's indices to the data's.
+
+    A voxel is sampled twice for each of the data's that it spans. Most lie within one region, which their
+    corners and centre show, and are spared that.
+    """
+    counts = np.ceil(2 * voxel_sizes(mapping) - 1e-3).clip(4, _MOST_SAMPLES).astype(int)
+    fine = np.array(list(product(*((np.arange(count) + 0.5) / count - 0.5 for count in counts))))
+    rough = np.array([(0, 0, 0), *product((-0.4, 0.4), repeat=3)])
+
+    def work(block: slice) -> tuple[Array, Array]:
+        voxels = np.array(np.unravel_index(np.arange(*block.indices(int(np.prod(grid)))), grid))
+        centres = (mapping[:3, :3] @ voxels + mapping[:3, 3:])[..., None]
+        votes, inside = _look_up(data, centres + (mapping[:3, :3] @ rough.T)[:, None])
+        found, mixed = votes[:, 0].copy(), (votes != votes[:, :1]).any(1)
+        found[mixed] = _commonest(_look_up(data, centres[:, mixed] + (mapping[:3, :3] @ fine.T)[:, None])[0])
+        return found, inside[:, 0]
+
+    found, covered = map(np.concatenate, zip(*in_blocks(work, int(np.prod(grid)), 8192), strict=True))
+    return found.reshape(grid), covered
+
+
+def _resampled(data: Array, own: Array, grid: tuple[int, ...], affine: Array) -> Array:
+    _check_scale(data.shape, own, grid, affine)
+    mapping = np.linalg.solve(own, affine)
+    found, covered = _by_majority(data, mapping, grid)
+    marked = np.flatnonzero(data)
+    marked = np.array(np.unravel_index(marked[:: len(marked) // 100_000 + 1], data.shape))
+    inside = _look_up(found, np.linalg.solve(mapping[:3, :3], marked - mapping[:3, 3:]))[1]
+    if data.any() and (max(covered.mean(), inside.mean()) < _LEAST_OVERLAP or not inside.any()):
+        raise InputError(
+            f"it hardly overlaps the image: its grid is {_describe(data.shape, own)}, but the image's is "
+            f"{_describe(grid, affine)}; check that it is this subject's, and register it to the image"
+        )
+    return found
+
+
+def on_grid(
+    data: Array, grid: tuple[int, ...], own: Array | None = None, affine: Array | None = None
+) -> tuple[Array, bool]:
+    """Also whether it was resampled. Where either has no affine, the voxels are matched index for index."""
+    if own is not None and affine is not None:
+        for unit in (1, 1e-3, 1e3):  # tools copy a header's numbers, and drop its unit of microns or metres
+            scaled = own * [[unit], [unit], [unit], [1]]
+            if (turned := _reoriented(data, scaled, three_axes(grid), affine)) is not None:
+                return turned.reshape(grid), False
+        return _resampled(data, own, three_axes(grid), affine).reshape(grid), True
+    if _without_ones(data.shape) == _without_ones(grid):
+        return data.reshape(grid), False
+    raise InputError(
+        f"its grid is {_describe(data.shape, own)}, but the image's is {_describe(grid, affine)}; "
+        "resample it to the image"
+    )
