@@ -228,3 +228,22 @@ def test_stats_keep_within_a_mask(cli):
     cli.ok("stats", path, "a.csv", "--labels", "labels.nii", "--restored", "clean.nii", "--mask", "mask.nii")
     cli.ok("stats", path, "b.csv", "--labels", "both.nii", "--restored", "clean.nii")
     assert Path("a.csv").read_text() == Path("b.csv").read_text()
+
+
+@pytest.mark.parametrize(
+    ("shape", "scale", "cause"),
+    [
+        ((9, 9, 9), 6, "ten times"),
+        ((20, 20, 20), 0.04, "a tenth of"),
+        (GRID, 0.4, "lost its header"),
+        ((40, 40, 1), 0.15, "half of no voxel"),
+    ],
+)
+def test_a_grid_that_would_give_a_wrong_table_is_refused(shape, scale, cause):
+    with pytest.raises(mdrgui.InputError, match=cause):
+        on_grid(np.ones(shape, int), GRID, OBLIQUE @ np.diag([scale, scale, scale, 1]), OBLIQUE)
+
+
+def test_a_colour_is_no_part_of_a_name():
+    Path("names.txt").write_text("1 Area 1 255 0 0 0\n2,Left,255,0,0")
+    assert read_names(Path("names.txt")) == {1: "Area 1", 2: "Left"}

@@ -19,6 +19,7 @@ import mdrgui
 from mdrgui.formats.common import files
 from mdrgui.image import meta_of, warnings_of
 from mdrgui.reading import estimates
+from mdrgui.reading.file_order import in_order
 from mdrgui_engine.estimators import structure
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -193,3 +194,38 @@ def test_a_volume_that_will_not_fit_is_offered_a_coarser_grid(cli, user, monkeyp
     assert np.array_equal(
         user.document.image.values, mdrgui.load("volume.npy", manifold="spd", coarsen=3, rho=3).values
     )
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ["z0.25", "z0.5", "z0.75", "z1", "z1.25"],
+        ["z-2", "z-1", "z0", "z1"],
+        ["s-1", "s-2", "s-10"],
+        ["s-0", "s-1", "s-2"],
+        ["a1.1", "a1.2", "a1.10"],
+    ],
+)
+def test_points_and_dashes_in_names(names):
+    assert in_order(sorted(paths := [Path(f"{name}.tif") for name in names]))[0] == paths
+
+
+def test_a_preview_among_the_slices_gives_a_warning():
+    paths = [Path(f"rec{name}.tif") for name in ("001", "002", "003", "004", "_spr")]
+    assert "rec_spr.tif is named unlike" in in_order(paths)[1][-1].text
+
+
+@pytest.mark.parametrize("description", ['{"shape": [6, 20, 24], "axes": "TYX"}', "ImageJ=1.53t\n"])
+@pytest.mark.parametrize("pages", [1, 6])
+def test_a_description_that_does_not_fit_hides_no_page(description, pages):
+    tifffile.imwrite("a.tif", data := noise(pages, 10, 24), description=description, metadata=None)
+    image = mdrgui.load("a.tif")
+    np.testing.assert_allclose(image.map("mu") if pages > 1 else meta_of(image).picture[..., 0], data.mean(0))
+
+
+def test_a_coarsened_volume_takes_its_own_mask_and_a_batch_names_the_flag_for_a_format(cli, in_process):
+    tifffile.imwrite("a.tif", noise(9, 10, 11))
+    tifffile.imwrite("mask.tif", np.uint8(np.indices((9, 10, 11))[1] < 4))
+    image = mdrgui.load("a.tif", manifold="spd", coarsen=2)
+    assert mdrgui.restore(image, 0.1, mask="mask.tif").counts["known"] == 2 * 6 * 5
+    assert "give --out-format .npz" in cli.refused("batch", "a.tif", "--manifold", "spd", "--out-dir", "out")

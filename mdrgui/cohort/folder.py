@@ -124,7 +124,7 @@ class OutputFolder:
     def has_elsewhere(self, places: dict[Path, Path]) -> bool:
         """Whether these inputs, by their outputs, are a study that it knows from another folder.
 
-        One of them with the contents that were restored there shows that, since others may have been corrected.
+        One with the contents that were restored there is enough, since others may have been corrected.
         """
         for output, source in places.items() if len(places) > 1 else ():
             if (

@@ -18,13 +18,14 @@ from mdrgui.document.state.task import Task
 from mdrgui.document.storing.opening import open_image
 from mdrgui.formats.common.bids import merged_fields
 from mdrgui.formats.common.files import about, digest_of, noting_files
-from mdrgui.formats.registry import read_file
-from mdrgui.image import Image, meta_of, reading_of, warnings_of, with_meta
+from mdrgui.formats.registry import format_of, read_file
+from mdrgui.image import Image, kind_of, meta_of, reading_of, warnings_of, with_meta
 from mdrgui.notes import Note, listening
 from mdrgui.provenance import AUTOMATIC
 from mdrgui.reading.labels import names_for, read_labels
 from mdrgui.reading.masks import region_for
 from mdrgui.version import __version__
+from mdrgui.writing.offers import can_hold, offers_for
 from mdrgui.writing.saving import check_maps, check_output, save_image, save_map
 from mdrgui_engine.errors import InputError
 
@@ -176,6 +177,13 @@ def _restore(job: Job, ledger: Ledger) -> Row:
         read_labels(job.labels, image)  # so that bad ones are refused before the work
         names_for(job.labels, job.lut)
     job.output.parent.mkdir(parents=True, exist_ok=True)
+    if not can_hold(format_of(job.output), image, kind_of(image).stored_as):
+        endings = " or ".join(
+            list(dict.fromkeys(one.ending for one in offers_for(image, kind_of(image).stored_as)))[:3]
+        )
+        raise InputError(
+            f"{job.output}: its format cannot hold {kind_of(image).name}; give --out-format {endings}"
+        )
     check_output(image, job.output, job.out_convention)
     with about(job.source):
         check_maps(image, job.maps, job.settings.fill_name == "guided")

@@ -1,5 +1,6 @@
 """TIFFs that say what their axes are: ImageJ's, OME's and tifffile's own. tifffile orders their pages."""
 
+import json
 import math
 from collections.abc import Callable
 from typing import Any
@@ -65,26 +66,36 @@ def _calibrated(data: Array, said: dict[str, Any], notes: list[Note]) -> Array:
     return (offset + slope * data).astype(np.float32)
 
 
+def _stated_by_imagej(file: Any) -> int:
+    said = file.imagej_metadata
+    return max(
+        math.prod(int(said.get(name, 1)) for name in ("frames", "slices", "channels")),
+        int(said.get("images", 1)),
+    )
+
+
 def states_axes(file: Any) -> bool:
-    shaped = list(file.shaped_metadata or ())
-    named = len(shaped) == 1 and set(str(shaped[0].get("axes", "")).upper()) > set("YX")
-    return bool(file.is_ome or file.is_imagej or named)
+    """Programs that crop or split a stack may leave tifffile's description, which then does not fit."""
+    if file.is_ome or file.is_imagej:
+        return bool(file.is_ome or _stated_by_imagej(file) > 1 or len(file.pages) == 1)
+    try:
+        said, page = json.loads(file.pages[0].shaped_description or "{}"), file.pages[0]
+        fits = said.get("truncated") or math.prod(said["shape"]) == len(file.pages) * page.size
+        return bool(fits and set(said["axes"].upper()) > set("YX"))
+    except (ValueError, KeyError, TypeError, AttributeError):
+        return False
 
 
 def _whole_series(file: Any) -> Any:
     series, pages = file.series[0], len(file.pages)
     if file.is_imagej and not file.is_ome:
-        said = file.imagej_metadata
-        stated = max(
-            math.prod(int(said.get(name, 1)) for name in ("frames", "slices", "channels")),
-            int(said.get("images", 1)),
-        )
+        stated = _stated_by_imagej(file)
         if series.kind != "imagej" or (1 < pages != stated and series.keyframe.samplesperpixel == 1):
             raise InputError(
                 f"truncated: its header states {stated} images, but it holds {pages}; {_INCOMPLETE}"
             )
     elif file.is_ome and (series.kind != "ome" or None in series.pages or len(series.pages) < pages):
-        raise InputError(f"its header states {len(series.pages)} images, but it holds {pages}; {_INCOMPLETE}")
+        raise InputError(f"its header states other images than the {pages} that it holds; {_INCOMPLETE}")
     return series
 
 

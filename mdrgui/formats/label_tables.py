@@ -30,8 +30,9 @@ def _columns(cells: list[str]) -> tuple[int, int] | None:
 
 
 def _rows(lines: list[str], separator: str) -> Rows:
-    found = (next(csv.reader([line], delimiter=separator, skipinitialspace=True), []) for line in lines)
-    rows = [(k, [cell.strip() for cell in cells]) for k, cells in enumerate(found, 1)]
+    uncommented = ("" if line.startswith("#") else f"{line} " for line in lines)
+    reader = csv.reader(uncommented, delimiter=separator, skipinitialspace=True)
+    rows = [(reader.line_num, [" ".join(cell.split()) for cell in cells]) for cells in reader]
     return [(k, cells) for k, cells in rows if any(cells) and not cells[0].startswith("#")]
 
 
@@ -39,7 +40,7 @@ def _words(line: str) -> list[str]:
     """FreeSurfer's line is a number, a name and a colour. A name may have spaces where no colour follows."""
     if snap := _ITK_SNAP.fullmatch(line):
         return [snap[1], snap[2]]
-    line = re.sub(r"(\s+[0-9]{1,3}){3,5}$", "", re.sub(r"(^|\s)#.*", "", line).strip())
+    line = re.sub(r"([\s,;]+[0-9]{1,3}){3,4}$", "", re.sub(r"(^|\s)#.*", "", line).strip())
     return [word.strip('"') for word in re.split(r"\s*[,;]\s*|\s+", line, maxsplit=1)] if line else []
 
 
@@ -55,7 +56,7 @@ def _table(lines: list[str]) -> tuple[Rows, tuple[int, int]]:
 
 def read_names(path: Path) -> Names:
     with about(path), parsing("a table of names", csv.Error):
-        text = read_text(path, "a table of names").replace("\x1a", "").replace("\ufeff", "")
+        text = read_text(path, "a table of names").replace("\x1a", "").replace("\0", "").replace("\ufeff", "")
         (rows, columns), names = _table(re.split(r"\r\n|\r|\n", text)), Names()
         for line, cells in rows:
             number, name = (cells[k] if k < len(cells) else "" for k in columns)

@@ -2,17 +2,18 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from mdrgui.kinds.base import Holds, Map, ValueKind, numbers_text
 from mdrgui_engine.arrays import Array
-from mdrgui_engine.tensors.measures import Measures
+from mdrgui_engine.tensors.measures import Measures, measured_in_blocks
 
 
 def measure_map(title: str, measure: Callable[[Measures], Array], **traits: Any) -> Map:
-    return Map(title, lambda values: measure(Measures(values)), **traits)
+    return Map(title, partial(measured_in_blocks, measure), **traits)
 
 
 COHERENCE = measure_map("Coherence", Measures.coherence)

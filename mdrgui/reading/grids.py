@@ -3,7 +3,7 @@
 from itertools import product
 
 import numpy as np
-from nibabel.affines import voxel_sizes
+from nibabel.affines import from_matvec, voxel_sizes
 from nibabel.orientations import apply_orientation, inv_ornt_aff, io_orientation
 
 from mdrgui.image import three_axes
@@ -34,16 +34,27 @@ def _without_ones(shape: tuple[int, ...]) -> list[int]:
     return [length for length in shape if length != 1]
 
 
-def _check_scale(shape: tuple[int, ...], own: Array, grid: tuple[int, ...], affine: Array) -> None:
-    """Tools for human brains are often given a rodent's with its voxels called ten times as large."""
+def _check_scale(data: Array, own: Array, grid: tuple[int, ...], affine: Array) -> None:
+    """Tools for human brains are often given a rodent's with its voxels called ten times as large.
+
+    A small scan within a large organ, and fine labels of a small part, stay within these ratios.
+    """
     sizes = np.sort(voxel_sizes(own)) / np.sort(voxel_sizes(affine))
-    spans = np.sort(voxel_sizes(own) * shape) / np.sort(voxel_sizes(affine) * grid)
-    for factor, word in ((10, "ten times"), (0.1, "a tenth of")):
-        if np.allclose(spans, factor, rtol=0.05) and np.abs(np.log10(sizes / factor)).max() < 0.7:
-            raise InputError(
-                f"its header makes it {word} the size of the image, as is often done for rodents; "
-                "scale the voxel sizes and the origin in one of the two headers by ten"
-            )
+    field, coarser = (voxel_sizes(affine) * grid).max(), float(np.cbrt(sizes.prod()))
+    marked = [np.ptp(np.flatnonzero(data.any(others))) + 1 for others in ((1, 2), (0, 2), (0, 1))]
+    alike = sorted(data.shape) == sorted(grid)
+    larger = coarser > 2.5 and (voxel_sizes(own) * marked).max() > 3 * field
+    smaller = coarser < 1 / 12 and (voxel_sizes(own) * data.shape).max() < field / 4
+    if larger or smaller or (alike and not 0.2 < coarser < 5):
+        raise InputError(
+            f"its header makes it about {'ten times' if coarser > 1 else 'a tenth of'} the size of the image, "
+            "as is often done for rodents; scale the voxel sizes and the origin in one of the headers"
+        )
+    if alike and not np.allclose(sizes, 1, rtol=0.1):
+        raise InputError(
+            f"it has the image's {shape_text(grid)} voxels, but of another size, so it seems to have lost "
+            "its header; copy the image's affine into it"
+        )
 
 
 def _look_up(data: Array, places: Array) -> tuple[Array, Array]:
@@ -88,16 +99,22 @@ def _by_majority(data: Array, mapping: Array, grid: tuple[int, ...]) -> tuple[Ar
 
 
 def _resampled(data: Array, own: Array, grid: tuple[int, ...], affine: Array) -> Array:
-    _check_scale(data.shape, own, grid, affine)
+    if not data.any():
+        return np.zeros(grid, data.dtype)
+    _check_scale(data, own, grid, affine)
     mapping = np.linalg.solve(own, affine)
     found, covered = _by_majority(data, mapping, grid)
     marked = np.flatnonzero(data)
     marked = np.array(np.unravel_index(marked[:: len(marked) // 100_000 + 1], data.shape))
     inside = _look_up(found, np.linalg.solve(mapping[:3, :3], marked - mapping[:3, 3:]))[1]
-    if data.any() and (max(covered.mean(), inside.mean()) < _LEAST_OVERLAP or not inside.any()):
+    if max(covered.mean(), inside.mean()) < _LEAST_OVERLAP or not inside.any():
         raise InputError(
             f"it hardly overlaps the image: its grid is {_describe(data.shape, own)}, but the image's is "
             f"{_describe(grid, affine)}; check that it is this subject's, and register it to the image"
+        )
+    if not found.any():
+        raise InputError(
+            "it fills half of no voxel of the image; check that it is this subject's, or thicken it"
         )
     return found
 
@@ -114,6 +131,14 @@ def on_grid(
         return _resampled(data, own, three_axes(grid), affine).reshape(grid), True
     if _without_ones(data.shape) == _without_ones(grid):
         return data.reshape(grid), False
+    for side in range(2, max(data.shape) if data.ndim == len(grid) == 3 and min(grid) > 1 else 0):
+        if (
+            tuple(-(-length // side) for length in data.shape) == grid
+        ):  # a volume's own, before it was coarsened
+            data = np.pad(data, [(0, -length % side) for length in data.shape], mode="edge")
+            return _by_majority(data, from_matvec(side * np.eye(3), np.full(3, (side - 1) / 2)), grid)[
+                0
+            ], True
     raise InputError(
         f"its grid is {_describe(data.shape, own)}, but the image's is {_describe(grid, affine)}; "
         "resample it to the image"

@@ -24,7 +24,7 @@ def _by_colour(array: FileArray) -> Array | None:
     pixels = colours(array.data, backdrop=0)
     if pixels.shape[-1] != 3:
         return None
-    bytes_ = np.rint(pixels).astype(np.int64) >> (8 if array.data.dtype == np.uint16 else 0)
+    bytes_ = np.rint(pixels).astype(np.int64) >> (8 if pixels.max() > 255 else 0)
     numbers = bytes_ @ [1 << 16, 1 << 8, 1]
     return np.moveaxis(numbers, 0, -1) if len(np.unique(numbers)) > len(np.unique(pixels.max(-1))) else None
 
@@ -51,10 +51,13 @@ def read_labels(path: Path, image: Image) -> Array:
         if not (data := _whole_numbers(data, array)).any():
             raise InputError("it is 0 everywhere, so it has no region; choose another")
         labels, resampled = on_grid(data, grid, own, affine)
-        if not labels.any():
-            raise InputError(
-                "none of its regions fills half of a voxel of the image; check that it is this subject's"
+    if path.suffix.lower() in (".jpg", ".jpeg"):
+        say(
+            warning(
+                Topic.FILE,
+                f"{path.name} is a JPEG, whose blurred edges make false regions; save it as a PNG.",
             )
+        )
     if resampled:
         lost = len(np.setdiff1d(data[data != 0], labels))
         more = f" {lost:,} of its regions are too small for the image's voxels, or lie outside." * (lost > 0)

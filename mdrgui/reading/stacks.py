@@ -1,6 +1,5 @@
 """What the pages of pictures are taken for: one picture, frames in time, or a volume."""
 
-import re
 from pathlib import Path
 
 import numpy as np
@@ -8,16 +7,16 @@ import numpy as np
 from mdrgui.formats import pictures
 from mdrgui.formats.common.base import ChoiceNeeded, FileArray, Stack
 from mdrgui.formats.common.files import about
-from mdrgui.formats.registry import format_of, read_file, split_name
+from mdrgui.formats.registry import format_of, read_file
 from mdrgui.image import RASTER, Image, with_notes
-from mdrgui.notes import Note, Topic, say, warning
+from mdrgui.notes import Note, Topic, say
 from mdrgui.provenance import Options
 from mdrgui.reading.estimates import from_frames, from_picture
+from mdrgui.reading.file_order import in_order
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError
 
 TENSORS = ("spd", "spd1")
-_NUMBER = re.compile(r"([0-9]+)")
 
 
 def _affine(stack: Stack) -> Array:
@@ -94,42 +93,9 @@ def _frames_in(path: Path, channel: int | None) -> Array:
     return array.data[None]
 
 
-def _as_people_sort(path: Path) -> list[str | int]:
-    return [int(piece) if k % 2 else piece.casefold() for k, piece in enumerate(_NUMBER.split(str(path)))]
-
-
-def _gap(paths: list[Path]) -> list[Note]:
-    """Where the names differ in one number alone, and it jumps further than it does elsewhere."""
-    keys = [_as_people_sort(path.with_name(split_name(path)[0])) for path in paths]
-    varying = [column for column in zip(*keys, strict=False) if len(set(column)) > 1]
-    if len(varying) != 1 or not isinstance(varying[0][0], int):
-        return []
-    steps = np.abs(np.diff(np.array(varying[0], object)))
-    if not (jumps := np.flatnonzero(steps > max(steps.min(), 1))).size:
-        return []
-    more = f", and in {len(jumps) - 1} more places" * (len(jumps) > 1)
-    text = (
-        f"The files' numbers have a gap between {paths[jumps[0]].name} and {paths[jumps[0] + 1].name}{more}."
-    )
-    return [warning(Topic.FILE, f"{text} If files are missing, add them.")]
-
-
 def from_several(paths: list[Path], options: Options) -> Image:
-    """An order that is only the alphabet's, as a folder's or a wildcard's is, gives way to the numbers'."""
-    names = list(map(str, paths))
-    alphabets = (str, str.casefold, lambda name: re.sub(r"[\W_]", "", name.casefold()))
-    notes, natural = list[Note](), sorted(paths, key=_as_people_sort)
-    if natural != paths and (
-        paths == sorted(paths) or any(names == sorted(names, key=key) for key in alphabets)
-    ):
-        paths = natural
-        notes.append(
-            Note(
-                Topic.FILE,
-                f"The files are in the order of their numbers, from {paths[0].name} to {paths[-1].name}.",
-            )
-        )
-    return with_notes(_from_files(paths, options), *notes, *_gap(paths) * (paths == natural))
+    paths, notes = in_order(paths)
+    return with_notes(_from_files(paths, options), *notes)
 
 
 def _from_files(paths: list[Path], options: Options) -> Image:

@@ -10,6 +10,7 @@ import numpy as np
 from mdrgui.formats.common.base import FileArray, Format
 from mdrgui.formats.common.conventions import parse_convention, to_components, untwisted
 from mdrgui.formats.common.files import about, check_writable
+from mdrgui.formats.common.memory import check_room
 from mdrgui.formats.registry import format_of, split_name
 from mdrgui.image import (
     Details,
@@ -124,6 +125,7 @@ def save_image(image: Image, path: Path, convention: str | None = None) -> str:
     name = check_output(image, path, convention)
     with about(path):
         target, meta = format_of(path), meta_of(image)
+        check_room(image, 1.5, "writing")
         storage, data = _storage(image, target), image.values
         if storage is not meta.storage:
             data = masked(data, meta.support)  # other formats mark the background with zeros

@@ -1,5 +1,6 @@
 """Scalars and directions of tensors. All are finite, whatever the tensors: 0 where there is nothing."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -107,3 +108,10 @@ def orientation_histogram(tensors: Array) -> Array:
         return np.bincount(np.rint(measures.orientation()).astype(int) % 180, measures.coherence(), 180)
 
     return np.sum(in_blocks(count, len(tensors)), axis=0, dtype=float)
+
+
+def measured_in_blocks(measure: Callable[[Measures], Array], tensors: Array) -> Array:
+    """On its way a measure takes several times the tensors' memory, which a large volume cannot spare."""
+    flat = tensors.reshape(-1, *tensors.shape[-2:])
+    found = np.concatenate(in_blocks(lambda block: measure(Measures(flat[block])), len(flat), 1 << 16))
+    return found.reshape(tensors.shape[:-2] + found.shape[1:])

@@ -8,13 +8,14 @@ import numpy as np
 
 from mdrgui.document.state.outcome import Outcome
 from mdrgui.document.state.work import Work
+from mdrgui.formats.common.memory import check_room
 from mdrgui.formats.tables import save_table
 from mdrgui.image import Image, kind_of, survey_of
 from mdrgui.kinds.diffusion import DIFFUSION
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError
 from mdrgui_engine.grid.states import State
-from mdrgui_engine.tensors.measures import Measures
+from mdrgui_engine.tensors.measures import measured_in_blocks
 
 MEASURES = DIFFUSION.measures
 Row = dict[str, object]
@@ -34,10 +35,10 @@ def columns(with_result: bool) -> list[str]:
 def _moments(tensors: Array, region: Array, count: int, side: str) -> dict[str, Array]:
     """Over the tensors that have values. The deviation is the sample's, as in MRtrix's mrstats."""
     present = np.isfinite(tensors).all((1, 2)) & tensors.any((1, 2))
-    region, measures, found = region[present], Measures(tensors[present]), {}
+    region, found = region[present], {}
+    table = measured_in_blocks(lambda one: np.stack([getattr(one, name)() for name in MEASURES], -1), tensors)
     voxels = np.bincount(region, minlength=count)
-    for name in MEASURES:
-        values = getattr(measures, name)()
+    for name, values in zip(MEASURES, table[present].T, strict=True):
         mean = np.bincount(region, values, count) / np.where(voxels > 0, voxels, np.nan)
         squares = np.bincount(region, (values - mean[region]) ** 2, count)
         found[f"{name}_mean{side}"] = mean
@@ -65,6 +66,7 @@ def region_rows(
     names = np.unique(labels[labels != 0])
     counted = (labels != 0) & ((states != State.OUTSIDE) | (False if filled is None else filled))
     counted &= True if within is None else within
+    check_room(image, 2 * counted.mean(), "measuring")
     region = np.searchsorted(names, labels[counted])
     table = {"label": names, "voxels": (voxels := np.bincount(region, minlength=len(names)))}
     table |= _moments(image.values[counted], region, len(names), "_before" if restored else "")

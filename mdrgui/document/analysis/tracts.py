@@ -7,6 +7,7 @@ from nibabel.affines import voxel_sizes
 
 from mdrgui.document.state.outcome import Outcome
 from mdrgui.document.state.work import Work
+from mdrgui.formats.common.memory import check_room
 from mdrgui.image import Image, grid_of, kind_of, meta_of, survey_of, three_axes
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError
@@ -42,6 +43,7 @@ class Tracts:
             raise InputError(f"tracts need 3×3 tensors, not {kind_of(image).name}; open a tensor file")
         self._image, self._grid, self._along = image, three_axes(grid_of(image)), along
         known = survey_of(image).states((), region) == State.KNOWN
+        check_room(image, 4 * known.mean(), "following the fibres of")
         self.tissue = known.reshape(self._grid)
         self._field = Field.empty(self._grid).with_tensors(self.tissue, self._along(image.values[known]))
         self._to_voxels = np.linalg.solve(image.affine[:3, :3], meta_of(image).frame)

@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from mdrgui.formats.common.files import require_memory
+from mdrgui.formats.common.memory import coarser_grid
 from mdrgui.image import (
     Image,
     geometry_of,
     grid_of,
     guidance_for,
     kind_of,
-    meta_of,
     spacing_of,
     survey_of,
     three_axes,
@@ -110,8 +110,7 @@ class Task:
         axes = max(sum(length > 1 for length in shape), 1)
         needed = memory_needed(voxels, geometry_of(self.image).dim, axes, self.settings)
         needed += self.image.values.nbytes + 30 * math.prod(shape)  # the result, and the grid's bookkeeping
-        is_volume = meta_of(self.image).picture is not None and axes == 3
-        cure = "make its grid coarser with coarsen" if is_volume else "choose solver auto"
+        cure = coarser_grid(self.image, needed) or "choose solver auto"
         require_memory(needed, f"restoring {voxels:,} voxels", f"restore one slice, use a mask, or {cure}")
 
     def problem(self, states: Array | None = None, box: Part = ()) -> Problem:
