@@ -36,7 +36,7 @@ def summary(column, name="out/summary.csv"):
         return [row[column] for row in csv.DictReader(file)]
 
 
-def test_a_batch_goes_on_past_a_bad_file_and_skips_finished_ones(cli):
+def test_a_batch_goes_on_past_a_bad_file_and_skips_finished_ones(cli, in_process):
     paths = cohort(3)
     good = paths[1].read_bytes()
     paths[1].write_bytes(good[:500])

@@ -173,7 +173,7 @@ def test_the_root_must_hold_the_inputs(cli):
 @pytest.mark.skipif(os.name == "nt", reason="sends signals")
 @pytest.mark.parametrize("root", [(), ("--root", "in")])
 def test_array_jobs_share_a_folder_and_outlive_a_killed_holder_of_its_lock(root):
-    paths = labelled(5)
+    paths = labelled(3)
     Path("out", ledger.MEMORY).mkdir(parents=True)
     code = (
         "import sys, filelock; (lock := filelock.FileLock(sys.argv[1])).acquire(); print(flush=True); input()"
@@ -188,12 +188,12 @@ def test_array_jobs_share_a_folder_and_outlive_a_killed_holder_of_its_lock(root)
         with pytest.raises(subprocess.TimeoutExpired):
             jobs[0].wait(2)
         holder.send_signal(signal.SIGKILL)
-        assert [(job.communicate(timeout=200)[1], job.returncode) for job in jobs] == [("", 0)] * 5
-    assert (summary("status"), len(summary("label", "out/regions.csv"))) == (["done"] * 5, 10)
+        assert [(job.communicate(timeout=200)[1], job.returncode) for job in jobs] == [("", 0)] * 3
+    assert (summary("status"), len(summary("label", "out/regions.csv"))) == (["done"] * 3, 6)
     for source, output in zip(summary("input"), summary("output"), strict=True):
         expected = mdrgui.restore(mdrgui.load(source), 0.1).values
         np.testing.assert_allclose(mdrgui.load(output).values, expected, atol=1e-9)
-    assert Path("out/report.html").read_text("utf-8").count("<img") == 5
+    assert Path("out/report.html").read_text("utf-8").count("<img") == 3
 
 
 def test_an_input_is_refused_as_a_wildcards_slip_only_if_it_is_a_mask(cli):

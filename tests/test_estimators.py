@@ -115,8 +115,8 @@ def test_masks_in_any_format_type_and_axis_order():
     )
 
 
-@pytest.mark.parametrize(("shape", "shift"), [((7, 6, 4), 0), ((7, 6, 5), 1.5)])
-def test_a_mask_on_another_grid_is_refused_with_both_grids(cli, shape, shift):
+@pytest.mark.parametrize(("shape", "shift"), [((7, 6, 4), -30), ((7, 6, 5), 150)])
+def test_a_mask_elsewhere_in_space_is_refused_with_both_grids(cli, shape, shift):
     write_nifti(Path("m.nii"), np.ones(shape), OBLIQUE + shift * np.eye(4, k=3))
     message = cli.refused("restore", write_fsl(Path("t.nii")), "out.nii", "--mask", "m.nii")
     assert "m.nii" in message

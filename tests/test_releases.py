@@ -79,7 +79,7 @@ def test_its_projects_and_parameters_open_whole(release, cli):
         )
 
 
-def test_the_examples_of_its_manual_run(release, cli, monkeypatch):
+def test_the_examples_of_its_manual_run(release, cli, in_process, monkeypatch):
     pages = list(
         filter(has_examples, [release.source / "README.md", *(release.source / "docs").glob("*.md")])
     )

@@ -67,7 +67,7 @@ def run(options: Namespace) -> None:
         require_memory(
             count * _BYTES_A_SEED + points * _BYTES_A_POINT,
             f"following {count:,} seeds through about {float(f'{points:.2g}'):,.0f} points",
-            "give a longer --step, or fewer seeds with --seeds or --per-voxel",
+            "give --step a longer step, or --seeds and --per-voxel fewer seeds",
         )
         streamlines = tracts.from_seeds(seeds_in(where, options.per_voxel), limits)
     save_streamlines(streamlines, image, options.output)

@@ -329,7 +329,8 @@ class Document:
         self._apply(seeds=seeds, seeds_are_moving=moving)
 
     def set_labels(self, labels: Array, names: dict[int, str] | None = None) -> None:
-        self._apply(labels=labels, names=names or {})
+        """Names that were opened ahead of any labels are meant for these. Those of other labels are not."""
+        self._apply(labels=labels, names=names or (self._work.names if self._work.labels is None else {}))
 
     def set_names(self, names: dict[int, str]) -> None:
         self._apply(names=names)

@@ -47,7 +47,8 @@ def _check_scale(data: Array, own: Array, grid: tuple[int, ...], affine: Array) 
     smaller = coarser < 1 / 12 and (voxel_sizes(own) * data.shape).max() < field / 4
     if larger or smaller or (alike and not 0.2 < coarser < 5):
         raise InputError(
-            f"its header makes it about {'ten times' if coarser > 1 else 'a tenth of'} the size of the image, "
+            f"its header makes it about "
+            f"{'ten times' if coarser > 1 else 'a tenth of'} the size of the image, "
             "as is often done for rodents; scale the voxel sizes and the origin in one of the headers"
         )
     if alike and not np.allclose(sizes, 1, rtol=0.1):

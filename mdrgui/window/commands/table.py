@@ -238,7 +238,7 @@ MENUS: dict[str, list[Row]] = {
                 when=_has_seeds),
         SEPARATOR,
         Command("names", "Open the Regions' &Names…", lambda c: c.importer.import_names(),
-                when=lambda c: c.document.work.labels is not None),
+                when=lambda c: bool(kind_of(c.document.image).measures)),
         Command("regions", "&Regions…",
                 lambda c: show_regions(c.window, c.desk, c.importer.import_labels, c.saver.export_regions),
                 "Ctrl+L", when=lambda c: bool(kind_of(c.document.image).measures)),
