@@ -16,7 +16,7 @@ from mdrgui_engine.estimators.gaussians import fit_gaussians
 from mdrgui_engine.estimators.structure import BLURS, block_means, structure_tensors
 from mdrgui_engine.settings import checked_number
 
-# For each tensor, by the number of axes: to open it, and to restore it too. Both are measured peaks.
+# For each tensor, by the number of axes: to open it, and to restore it too. Both leave some room.
 _BYTES_TO_OPEN, _BYTES_TO_RESTORE = {2: 80, 3: 170}, 2000
 _WORKSPACE = 5e8
 
