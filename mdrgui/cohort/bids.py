@@ -16,7 +16,7 @@ from mdrgui.formats.common.bids import (
 )
 from mdrgui.formats.gradients import b_values_in, find_for
 from mdrgui.formats.nifti import volumes_in
-from mdrgui.formats.registry import split_name
+from mdrgui.formats.registry import sidecar_of, split_name
 from mdrgui_engine.errors import InputError
 
 _IMAGES = (".nii", ".nii.gz")
@@ -91,7 +91,7 @@ def scans_in(dataset: Path, labels: Sequence[str] = ()) -> dict[Path, str]:
 
 
 def _said_to_be_brain(mask: Path) -> bool:
-    sidecars = sidecars_of(mask, mask.with_name(split_name(mask)[0] + ".json"))
+    sidecars = sidecars_of(mask, sidecar_of(mask))
     return str(merged_fields(sidecars)[0].get("Type", "Brain")).lower() == "brain"
 
 

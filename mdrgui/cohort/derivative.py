@@ -12,7 +12,7 @@ from mdrgui.formats.common.bids import DESCRIPTION, Entities, name_parts
 from mdrgui.formats.common.conventions import ORDERS, parse_convention
 from mdrgui.formats.common.files import about, parsing, write_json, write_text
 from mdrgui.formats.nifti import BIDS_FRAMES
-from mdrgui.formats.registry import split_name
+from mdrgui.formats.registry import sidecar_of, split_name
 from mdrgui.image import Image, map_titles, meta_of, reading_of
 from mdrgui.version import __version__
 from mdrgui_engine.errors import InputError
@@ -45,10 +45,6 @@ def short_name(output: str) -> str:
 
 def map_path(output: Path, name: str) -> Path:
     return _named(output, name_parts(output)[0] | {"param": re.sub(r"\W", "", name)}, "dwimap")
-
-
-def sidecar_of(path: Path) -> Path:
-    return path.with_name(split_name(path)[0] + ".json")
 
 
 def _encoding(kind: str, reference: str | None, **more: Any) -> Fields:

@@ -87,9 +87,8 @@ class OutputFolder:
         """One that is damaged is forgotten, and its subject is then done again."""
         try:
             found = place.stat()
-            if (state := (found.st_mtime_ns, found.st_ino, found.st_size)) != self._rows.get(place, (None,))[
-                0
-            ]:
+            state = (found.st_mtime_ns, found.st_ino, found.st_size)
+            if state != self._rows.get(place, (None,))[0]:
                 row = json.loads(place.read_bytes())
                 more = {
                     "input": row["input"],

@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from mdrgui.cohort import derivative
+from mdrgui.formats.registry import sidecar_of
 from mdrgui.writing.saving import map_path
 from mdrgui_engine.settings import Settings
 
@@ -49,4 +50,4 @@ class Job(NamedTuple):
     def extras(self) -> list[Path]:
         """The files that go with its output."""
         maps = list(self.map_paths().values())
-        return maps + [derivative.sidecar_of(path) for path in (self.output, *maps) if self.dataset]
+        return maps + [sidecar_of(path) for path in (self.output, *maps) if self.dataset]

@@ -46,6 +46,10 @@ def split_name(path: Path) -> tuple[str, str]:
     return path.stem, path.suffix
 
 
+def sidecar_of(path: Path) -> Path:
+    return path.with_name(split_name(path)[0] + ".json")
+
+
 def format_of(path: Path) -> Format:
     suffix = split_name(path)[1]
     if suffix.lower() not in SUFFIXES:

@@ -133,13 +133,10 @@ def on_grid(
     if _without_ones(data.shape) == _without_ones(grid):
         return data.reshape(grid), False
     for side in range(2, max(data.shape) if data.ndim == len(grid) == 3 and min(grid) > 1 else 0):
-        if (
-            tuple(-(-length // side) for length in data.shape) == grid
-        ):  # a volume's own, before it was coarsened
+        if tuple(-(-length // side) for length in data.shape) == grid:  # a coarsened volume's own
             data = np.pad(data, [(0, -length % side) for length in data.shape], mode="edge")
-            return _by_majority(data, from_matvec(side * np.eye(3), np.full(3, (side - 1) / 2)), grid)[
-                0
-            ], True
+            mapping = from_matvec(side * np.eye(3), np.full(3, (side - 1) / 2))
+            return _by_majority(data, mapping, grid)[0], True
     raise InputError(
         f"its grid is {_describe(data.shape, own)}, but the image's is {_describe(grid, affine)}; "
         "resample it to the image"

@@ -14,7 +14,7 @@ from mdrgui.formats.common.conventions import parse_convention
 from mdrgui.formats.common.files import about, parsing
 from mdrgui.formats.dicom import converted, is_dicom
 from mdrgui.formats.gradients import find_beside
-from mdrgui.formats.registry import SUFFIXES, format_of, read_file, split_name
+from mdrgui.formats.registry import SUFFIXES, format_of, read_file, sidecar_of, split_name
 from mdrgui.image import Image, geometry_of, meta_of, with_meta, with_notes
 from mdrgui.provenance import Options
 from mdrgui.reading.arrays import from_array, plain_values
@@ -164,7 +164,7 @@ def companions(source: Path) -> list[Path]:
     if not source.is_file():
         return []
     found = [find_beside(source, kind) for kind in ("bval", "bvec", "b", "eddy")]
-    sidecar = source.with_name(split_name(source)[0] + ".json")
+    sidecar = sidecar_of(source)
     for kind in ("bval", "bvec"):
         found += [] if find_beside(source, kind) else inheritable(source, f".{kind}")
     inherits_axes = name_parts(source)[1] != "dwi"
