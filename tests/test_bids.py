@@ -90,6 +90,8 @@ def test_masks_are_matched_by_their_entities(cli, scan, masks, chosen):
 def test_rival_masks_are_not_guessed_at(cli, scan):
     for name in ("acq-a", "run-1"):
         write_like(scan, f"sub-01_{name}_desc-brain_mask.nii", np.ones(GRID))
+    cli.ok("batch", "raw", "--out-dir", "copies", "--alpha", 0)
+    write_like(scan, "sub-01_run-1_desc-brain_mask.nii", np.indices(GRID)[0] < 4)
     status, _, err = run(cli)
     assert (status, summary("status"), "acq-a_desc" in err, "run-1_desc" in err) == (
         2,
@@ -158,6 +160,8 @@ def test_the_window_inherits_too(user, scan):
     user.open(scan)
     assert np.array_equal(user.document.image.values, expected.values)
     shutil.copy("raw/sub-01/sub-01_acq-a_dwi.bvec", "raw/sub-01/sub-01_run-1_dwi.bvec")
+    assert np.array_equal(mdrgui.load(scan).values, expected.values)
+    np.savetxt("raw/sub-01/sub-01_run-1_dwi.bvec", -samples.BVECS.T)
     with pytest.raises(mdrgui.InputError, match="choose one with --bvec"):
         mdrgui.load(scan)
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from mdrgui.formats.common.files import noted
+from mdrgui.formats.common.files import digest_of, noted
 from mdrgui_engine.errors import InputError
 
 DESCRIPTION = "dataset_description.json"
@@ -44,14 +44,15 @@ def _applicable(scan: Path, folder: Path, ending: str) -> dict[Path, Entities]:
 
 
 def most_specific(candidates: dict[Path, Entities], cure: str) -> Path | None:
-    """The one that has all the entities of the others. To guess among rivals would be silently wrong."""
+    """The one that has all the entities of the others. Rivals are refused, unless they are copies."""
     best = [
         path
         for path, entities in candidates.items()
         if not any(entities.items() < other.items() for other in candidates.values())
     ]
-    if len(best) > 1:
-        raise InputError(f"both {best[0].name} and {best[1].name} could belong to it; {cure}")
+    for other in best[1:]:
+        if not (best[0].is_file() and other.is_file() and digest_of(best[0]) == digest_of(other)):
+            raise InputError(f"both {best[0].name} and {other.name} could belong to it; {cure}")
     return best[0] if best else None
 
 
