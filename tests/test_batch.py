@@ -154,7 +154,7 @@ def command(*words):
     words = [sys.executable, "-m", "mdrgui", "batch", *map(str, words), "--out-dir", "out"]
     # A shell starts its background jobs with SIGINT ignored, and a child would inherit that.
     with handling(signal.default_int_handler, signal.SIGINT):
-        process = subprocess.Popen(words, stderr=subprocess.PIPE, text=True, start_new_session=True)
+        process = subprocess.Popen(words, stderr=subprocess.PIPE, encoding="utf-8", start_new_session=True)
     try:
         yield process
     finally:
@@ -240,7 +240,7 @@ def test_a_cluster_finishes_although_a_worker_dies():
             cluster.scheduler_address,
         ]
         with subprocess.Popen(
-            [sys.executable, "-m", "mdrgui", *words], stderr=subprocess.PIPE, text=True
+            [sys.executable, "-m", "mdrgui", *words], stderr=subprocess.PIPE, encoding="utf-8"
         ) as batch:
             victim = wait_until(
                 lambda: next((worker for worker, tasks in client.processing().items() if tasks), None)

@@ -107,7 +107,7 @@ def test_neither_qt_nor_vtk_is_loaded(code):
         "print(sorted({name.split('.')[0] for name in sys.modules})))"
     )
     loaded = subprocess.run(
-        [sys.executable, "-c", f"{report}; {code}"], capture_output=True, text=True, check=True
+        [sys.executable, "-c", f"{report}; {code}"], capture_output=True, encoding="utf-8", check=True
     ).stdout
     assert "'numpy'" in loaded
     assert not any(f"'{name}'" in loaded for name in ("PyQt6", "pyqtgraph", "vtkmodules", "matplotlib"))
@@ -116,7 +116,10 @@ def test_neither_qt_nor_vtk_is_loaded(code):
 def test_a_users_own_engine_py_does_not_get_in_the_way():
     Path("engine.py").write_text("horsepower = 90")
     code = "import mdrgui, engine; print(engine.horsepower, mdrgui.load('example:inpainting').manifold)"
-    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "90 spd\n"
+    assert (
+        subprocess.run([sys.executable, "-c", code], capture_output=True, encoding="utf-8").stdout
+        == "90 spd\n"
+    )
 
 
 def test_a_project_of_version_1_opens_whole():
@@ -203,7 +206,7 @@ def test_a_damaged_or_newer_project_is_refused(change, cause):
 def test_the_wheel_works_outside_the_checkout(tmp_path):
     def run(*words, **options):
         return subprocess.run(
-            [sys.executable, *map(str, words)], check=True, capture_output=True, text=True, **options
+            [sys.executable, *map(str, words)], check=True, capture_output=True, encoding="utf-8", **options
         ).stdout
 
     # The wheel is built from the source archive.

@@ -34,7 +34,7 @@ class Release(NamedTuple):
             [sys.executable, "-P", *map(str, words)],
             env=os.environ | {"PYTHONPATH": str(self.site)},
             capture_output=True,
-            text=True,
+            encoding="utf-8",
         )
         assert done.returncode == 0, done.stderr
         return done.stdout

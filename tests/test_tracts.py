@@ -232,6 +232,6 @@ def test_the_table_of_regions_follows_the_work(user, answers):
 def test_the_version_needs_no_numpy():
     code = "import sys; from mdrgui.cli import main; main(['--version']); print('numpy' in sys.modules)"
     assert (
-        subprocess.check_output([sys.executable, "-c", code], text=True)
+        subprocess.check_output([sys.executable, "-c", code], encoding="utf-8")
         == f"mdrgui {mdrgui.__version__}\nFalse\n"
     )

@@ -21,7 +21,7 @@ NO_OPENGL = {"VTK_DEFAULT_OPENGL_WINDOW": "vtkOpenGLRenderWindow", "MESA_GL_VERS
 def scenario(name, *arguments, **environment):
     done = subprocess.run(
         [sys.executable, ROOT / "tests" / "scenarios.py", name, *map(str, arguments)],
-        env=os.environ | environment, capture_output=True, text=True, timeout=300,
+        env=os.environ | environment, capture_output=True, encoding="utf-8", timeout=300,
     )  # fmt: skip
     assert (done.returncode, done.stderr) == (0, "")
     return done.stdout
@@ -65,7 +65,7 @@ def test_without_a_display_there_is_a_message(display, cause):
         [sys.executable, "-m", "mdrgui"],
         env=environment | ({"DISPLAY": display} if display else {}),
         capture_output=True,
-        text=True,
+        encoding="utf-8",
     )
     assert (done.returncode, done.stderr.count("\n"), cause in done.stderr) == (1, 1, True)
 
@@ -114,5 +114,5 @@ def test_a_real_drag_may_end_outside_the_window():
         ROOT / "tests" / "scenarios.py",
         "pointer",
     ]
-    done = subprocess.run(command, capture_output=True, text=True, timeout=120)
+    done = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=120)
     assert (done.returncode, done.stdout) == (0, "one stroke\n"), done.stderr
