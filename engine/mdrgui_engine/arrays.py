@@ -2,16 +2,21 @@
 
 import os
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from functools import cache
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mdrgui_engine.blas import single_threaded_blas
+from mdrgui_engine.progress import Cancelled as Cancelled
+from mdrgui_engine.progress import cancellable as cancellable
+from mdrgui_engine.progress import checkpoint as checkpoint
+from mdrgui_engine.progress import own_checkpoint
+from mdrgui_engine.progress import report_progress as report_progress
 
 Array = NDArray[Any]
 T = TypeVar("T")
@@ -57,22 +62,6 @@ def _pool(threads: int, process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(threads, initializer=work_alone)  # or nested work would wait for its own pool
 
 
-class Cancelled(Exception):
-    """The work in hand is no longer wanted."""
-
-
-@contextmanager
-def cancellable(
-    checkpoint: Callable[[], None], progress: Callable[[float], None] | None = None
-) -> Iterator[None]:
-    """Have this thread's work call `checkpoint` before each block, which may raise `Cancelled`."""
-    _this_thread.checkpoint, _this_thread.progress = checkpoint, progress
-    try:
-        yield
-    finally:
-        del _this_thread.checkpoint, _this_thread.progress
-
-
 @contextmanager
 def unblocked() -> Iterator[None]:
     """For work that is itself a block. Fewer NumPy calls leave the interpreter to other threads."""
@@ -83,43 +72,48 @@ def unblocked() -> Iterator[None]:
         del _this_thread.whole
 
 
-def checkpoint() -> None:
-    """For long work that does not run in blocks. May raise `Cancelled`."""
-    if check := getattr(_this_thread, "checkpoint", None):
-        check()
+def _block_by_block(
+    work: Callable[[slice], T], count: int, size: int
+) -> Generator[tuple[int, T], None, None]:
+    """Where each block ends, and its result, in order. Closing it drops the blocks that have not begun."""
+    callers_checkpoint = own_checkpoint()
 
-
-def report_progress(share: float) -> None:
-    """For work that knows how far it has come, from 0 to 1."""
-    if progress := getattr(_this_thread, "progress", None):
-        progress(share)
-
-
-def in_blocks(work: Callable[[slice], T], count: int, size: int = BLOCK) -> list[T]:
-    """Call `work` on each block. The blocks depend on `count` alone, so results do not depend on cores."""
-    callers_checkpoint = getattr(_this_thread, "checkpoint", None)
-
-    def checked(block: slice) -> T:
+    def checked(block: slice) -> tuple[int, T]:
         checkpoint()
-        return work(block)
+        return block.stop, work(block)
 
     if count <= size or hasattr(_this_thread, "whole"):
-        return [checked(slice(0, count))]
+        yield checked(slice(0, count))
+        return
     pieces = -(-count // (2 * size)) * 2  # an even number, so that two threads finish together
     blocks = [slice(count * k // pieces, count * (k + 1) // pieces) for k in range(pieces)]
-    threads = core_count()
-    if threads == 1 or getattr(_this_thread, "alone", False):
-        with single_threaded_blas():
-            return [checked(block) for block in blocks]
-    errors: Any = np.geterr()
+    threads, errors = core_count(), cast(Any, np.geterr())
 
-    def checked_like_caller(block: slice) -> T:
-        _this_thread.checkpoint = callers_checkpoint
-        with np.errstate(**errors):
+    def checked_like_caller(block: slice) -> tuple[int, T]:
+        with cancellable(callers_checkpoint), np.errstate(**errors):
             return checked(block)
 
     with single_threaded_blas():
-        return list(_pool(threads, os.getpid()).map(checked_like_caller, blocks))
+        if threads == 1 or getattr(_this_thread, "alone", False):
+            yield from map(checked, blocks)
+        else:
+            yield from _pool(threads, os.getpid()).map(checked_like_caller, blocks)
+
+
+def in_blocks(
+    work: Callable[[slice], T], count: int, size: int = BLOCK, shares: tuple[float, float] | None = None
+) -> list[T]:
+    """Call `work` on each block. The blocks depend on `count` alone, so results do not depend on cores.
+
+    With `shares`, the progress is reported as going from the first to the second.
+    """
+    results = []
+    with closing(_block_by_block(work, count, size)) as finished:
+        for done, result in finished:
+            results.append(result)
+            if shares:
+                report_progress(shares[0] + (shares[1] - shares[0]) * done / max(count, 1))
+    return results
 
 
 def blockwise(kernel: Callable[..., Array], *arrays: Array) -> Array:

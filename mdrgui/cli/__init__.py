@@ -5,11 +5,13 @@ import io
 import os
 import sys
 from collections.abc import Sequence
+from contextlib import nullcontext
 from importlib import import_module
 from types import ModuleType
 from typing import NoReturn
 
 from mdrgui.cli.messages import complain, pass_on
+from mdrgui.cli.progress import showing_progress
 from mdrgui.notes import listening
 from mdrgui.version import __version__
 from mdrgui_engine.errors import InputError
@@ -59,7 +61,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             return 0
         command = words.pop(0) if words and words[0] in COMMANDS else None
         options = parser_for(command).parse_intermixed_args(words)
-        with listening(pass_on):
+        with listening(pass_on), showing_progress() if command not in (None, "batch") else nullcontext():
             return options.run(options) or 0
     except InputError as error:
         complain(error)

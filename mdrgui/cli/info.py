@@ -11,6 +11,7 @@ from mdrgui.document.storing.opening import open_image
 from mdrgui.image import grid_of, meta_of, spacing_of, survey_of
 from mdrgui_engine.errors import shape_text
 from mdrgui_engine.grid.states import count_states
+from mdrgui_engine.progress import step
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -23,7 +24,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(options: Namespace) -> None:
     image = open_image(options.input, **shared.reading_options(options))
     shared.check_tissue(image, options.input[0], options)
-    meta, states = meta_of(image), survey_of(image).states()
+    with step("Measuring the noise"):
+        meta, states, noise = meta_of(image), survey_of(image).states(), noise_facts(image)
     facts = {
         "format": meta.storage.format or None,
         "manifold": image.manifold,
@@ -37,7 +39,7 @@ def run(options: Namespace) -> None:
         "parameters": meta.record.get("parameters"),
         "files": meta.reading.file_names,
         "axes": meta.axes and meta.axes._asdict(),
-        "noise": (noise := noise_facts(image)),
+        "noise": noise,
     }
     if options.json:
         print(json.dumps(facts, indent=2))

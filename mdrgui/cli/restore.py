@@ -3,14 +3,13 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from tqdm import tqdm
-
-from mdrgui.cli import shared
+from mdrgui.cli import progress, shared
 from mdrgui.document.state.outcome import Outcome, solve
 from mdrgui.document.state.task import Task, counts_text
 from mdrgui.formats.common.files import about
 from mdrgui.reading.masks import mask_for, region_for
 from mdrgui.writing.saving import check_maps, check_output, map_path, save_image, save_map
+from mdrgui_engine.progress import step
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -35,19 +34,14 @@ def run(options: Namespace) -> None:
     check_output(image, options.output, options.out_convention)
     masks = region_for(image, options.mask, options.region), mask_for(image, options.inpaint, "inpaint")
 
-    with (
-        about(options.input[0]),
-        tqdm(desc="restoring", unit=" iterations", disable=None, leave=False) as bar,
-    ):
+    def show(outcome: Outcome) -> None:
+        progress.remark(f"iteration {outcome.iterations}, change {outcome.iterate.change:.1e}")
 
-        def show(outcome: Outcome) -> None:
-            bar.set_postfix_str(f"change {outcome.iterate.change:.1e}", refresh=False)
-            bar.update()
-
+    with about(options.input[0]), step("Restoring"):
         check_maps(image, maps, settings.fill_name == "guided")
         outcome = solve(Task(image, settings, *masks, options.slice), show)
+        restored = outcome.restored()
 
-    restored = outcome.restored()
     convention = save_image(restored, options.output, options.out_convention)
     for name, path in maps.items():
         save_map(restored, path, name, options.out_convention)

@@ -12,6 +12,7 @@ from mdrgui.formats.common.files import about
 from mdrgui.reading.labels import names_for, read_labels
 from mdrgui.reading.masks import region_for, same_voxels
 from mdrgui_engine.errors import InputError
+from mdrgui_engine.progress import step
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -60,6 +61,7 @@ def run(options: Namespace) -> None:
     regions.check_table_name(options.output)
     shared.check_new(options.output, options)
     names = names_for(options.labels, options.lut)
-    rows = regions.named(_rows(options), names)
+    with step("Measuring the regions"):
+        rows = regions.named(_rows(options), names)
     regions.save_rows(rows, options.output)
     print(f"{len(rows):,} {'region' if len(rows) == 1 else 'regions'}. {shared.wrote(options.output)}")

@@ -13,6 +13,7 @@ from mdrgui.formats.streamlines import check_streamlines_name, save_streamlines
 from mdrgui.reading.masks import mask_for, region_for
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError
+from mdrgui_engine.progress import step
 from mdrgui_engine.tensors.tracking import Limits, seeds_in
 
 _BYTES_A_SEED, _BYTES_A_POINT = 400, 120  # in the copies that following and writing make
@@ -44,10 +45,10 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def _points_a_seed(tracts: Tracts, where: Array, limits: Limits, voxel: float) -> float:
     """By a few seeds, followed in steps that are not too short to be quick."""
-    seeds, step = seeds_in(where), limits.step or voxel / 2
-    pilot = replace(limits, step=max(step, voxel / 4), min_length=0)
+    seeds, length = seeds_in(where), limits.step or voxel / 2
+    pilot = replace(limits, step=max(length, voxel / 4), min_length=0)
     seeds = seeds[:: len(seeds) // _PILOT + 1]
-    return len(tracts.from_seeds(seeds, pilot).points) / len(seeds) * max(voxel / 4 / step, 1)
+    return len(tracts.from_seeds(seeds, pilot).points) / len(seeds) * max(voxel / 4 / length, 1)
 
 
 def run(options: Namespace) -> None:
@@ -58,7 +59,7 @@ def run(options: Namespace) -> None:
     shared.check_new(options.output, options)
     image = shared.read_input([options.input], options)
     region, seeded = region_for(image, options.mask), mask_for(image, options.seeds, "seeds")
-    with about(options.input):
+    with about(options.input), step("Following the streamlines"):
         tracts = Tracts(image, region)
         where = tracts.tissue if seeded is None else tracts.tissue & seeded.reshape(tracts.tissue.shape)
         if not (count := int(where.sum()) * options.per_voxel):

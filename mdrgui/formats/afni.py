@@ -9,6 +9,7 @@ from nibabel.spatialimages import HeaderDataError
 
 from mdrgui.formats.common.base import FileArray, Hints, read_only
 from mdrgui.formats.common.files import about, check_readable, open_maybe_gzipped, parsing, read_numbers
+from mdrgui.formats.common.scaling import Scaling
 from mdrgui.formats.common.text import read_text
 from mdrgui.formats.nifti import take_as_afni
 from mdrgui.image import Storage
@@ -29,8 +30,10 @@ def read(path: Path, hints: Hints) -> FileArray:
         header = AFNIHeader.from_fileobj(StringIO(read_text(head, "an AFNI header"), newline=None))
         shape, scaling = header.get_data_shape(), header.get_data_scaling()
         data = read_numbers(stream, header.get_data_dtype(), shape).reshape(shape, order="F")
-        data, affine = data if scaling is None else data * scaling, header.get_affine()
+        affine = header.get_affine()
     array = FileArray(data[..., 0] if shape[3] == 1 else data, Storage("", "<f4", {"bucket": True}), affine)
+    if scaling is not None:
+        array.scaling = Scaling(scaling)
     return take_as_afni(array) if shape[3] == 6 else array
 
 

@@ -17,7 +17,6 @@ from mdrgui.formats.common.base import (
     parse_record,
     quantised,
     record_text,
-    unquantised,
 )
 from mdrgui.formats.common.files import (
     check_claim,
@@ -25,9 +24,11 @@ from mdrgui.formats.common.files import (
     open_maybe_gzipped,
     parsing,
     read_numbers,
+    write_in_chunks,
     write_with_data_file,
     writing,
 )
+from mdrgui.formats.common.scaling import checked_scaling
 from mdrgui.image import Details, Storage, three_axes
 from mdrgui.kinds.base import Holds
 from mdrgui_engine.arrays import Array
@@ -111,12 +112,13 @@ def read(path: Path, hints: Hints) -> FileArray:
         "components_first": len(ranks) == 4 and ranks[3] == min(ranks),
     }
     return FileArray(
-        unquantised(data.transpose(stored_order[: data.ndim]), slope, intercept),
+        data.transpose(stored_order[: data.ndim]),
         Storage("MRtrix", raw.dtype.str, details),
         affine[:, stored_order],
         convention="mrtrix" if data.shape[3:] == (6,) else "",
         gradients=gradients,
         record=parse_record(fields.get("mdrgui", [""])[0]),
+        scaling=checked_scaling(slope, intercept),
     )
 
 
@@ -154,7 +156,7 @@ def write(path: Path, array: FileArray) -> None:
     offset = (len(text) + 64) // 16 * 16
     with writing(path, compress=path.suffix.lower() == ".gz") as file:
         file.write(f"{text}\nfile: . {offset}\nEND\n".encode().ljust(offset, b"\0"))
-        file.write(voxels)
+        write_in_chunks(file, voxels)
 
 
 FORMAT = Format(

@@ -21,7 +21,6 @@ from mdrgui.formats.common.base import (
     parse_record,
     quantised,
     record_text,
-    unquantised,
 )
 from mdrgui.formats.common.bids import merged_fields, sidecars_of
 from mdrgui.formats.common.conventions import parse_convention
@@ -31,8 +30,10 @@ from mdrgui.formats.common.files import (
     open_maybe_gzipped,
     parsing,
     read_numbers,
+    write_in_chunks,
     writing,
 )
+from mdrgui.formats.common.scaling import checked_scaling
 from mdrgui.image import Details, Storage, three_axes
 from mdrgui.kinds.base import Holds
 from mdrgui.notes import Topic, warning
@@ -161,10 +162,11 @@ def read(path: Path, hints: Hints) -> FileArray:
     scaling = (float(slope or 1), float(intercept or 0))
     details: Details = {"header": base64.b64encode(header.binaryblock).decode(), "scaling": scaling}
     array = FileArray(
-        unquantised(data, *scaling),
+        data,
         Storage("NIfTI", dtype.str, details),
         affine,
         record=_record(start if pair else start[:offset]),
+        scaling=checked_scaling(*scaling),
     )
     _name_convention(path, array, shape, int(header["intent_code"]))
     if not (has_sform or has_qform):
@@ -218,7 +220,7 @@ def write(path: Path, array: FileArray) -> None:
     with ExitStack() as files:  # the voxels take their place first, and then the header that describes them
         for target, name in zip(pair, ("header", "image"), strict=True) if pair else [(path, "image")]:
             file = files.enter_context(writing(target, compress=target.suffix.lower() == ".gz"))
-            file.write(buffers[name].getbuffer())
+            write_in_chunks(file, buffers[name].getbuffer())
             file.flush()
 
 

@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+import numpy as np
+
 from mdrgui.formats import (
     afni,
     camino,
@@ -16,9 +18,11 @@ from mdrgui.formats import (
     vtk_image,
 )
 from mdrgui.formats.common.base import FileArray, Format, Hints, checked_affine
-from mdrgui.formats.common.files import check_readable
+from mdrgui.formats.common.files import check_readable, require_memory
+from mdrgui.formats.common.scaling import Scaling
 from mdrgui.image import real_array
-from mdrgui_engine.errors import InputError
+from mdrgui_engine.errors import InputError, shape_text
+from mdrgui_engine.progress import step
 
 FORMATS = (
     nifti.FORMAT,
@@ -57,11 +61,28 @@ def format_of(path: Path) -> Format:
     return SUFFIXES[suffix.lower()]
 
 
-def read_file(path: Path, hints: Hints | None = None) -> FileArray:
+def read_stored(path: Path, hints: Hints | None = None) -> FileArray:
+    """With the numbers as the file stores them. `apply_scaling` makes values of them."""
     check_readable(path)
-    array = format_of(path).read(path, hints or Hints())
+    with step(f"Reading {path.name}"):
+        array = format_of(path).read(path, hints or Hints())
     if not real_array(array.data, "its values").size:
         raise InputError("its image has no pixels; the file is damaged")
     if array.affine is not None:
         checked_affine(array.affine)
     return array
+
+
+def apply_scaling(array: FileArray) -> FileArray:
+    """Whatever needs all values at once needs them in double precision, so there must be room for that."""
+    data = array.data
+    require_memory(
+        (8 - data.itemsize) * data.size, f"reading {shape_text(data.shape)} numbers", "crop the image"
+    )
+    with np.errstate(invalid="ignore", over="ignore"):  # any bits may be in a file
+        array.data, array.scaling = array.scaling.applied(data), Scaling()
+    return array
+
+
+def read_file(path: Path, hints: Hints | None = None) -> FileArray:
+    return apply_scaling(read_stored(path, hints))

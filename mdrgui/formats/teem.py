@@ -28,6 +28,7 @@ from mdrgui.formats.common.files import (
     open_data_file,
     parsing,
     read_numbers,
+    write_in_chunks,
     write_with_data_file,
     writing,
 )
@@ -72,8 +73,9 @@ def _header(file: BufferedIOBase) -> tuple[dict[str, Any], dict[str, str], str |
 
 def _data(file: BufferedIOBase, header: dict[str, Any]) -> Array:
     """Decoding is done here, where it can be bounded by the claimed size, and includes hex."""
-    count, encoding = check_claim(header["sizes"]), header["encoding"].lower()
+    count, encoding = check_claim(header["sizes"], itemsize=1), header["encoding"].lower()
     if encoding in ("ascii", "text", "txt"):
+        check_claim(header["sizes"])
         return nrrd.read_data({**header, "encoding": "ascii"}, file)
     plain = {
         "encoding": "raw",
@@ -264,7 +266,7 @@ def write(path: Path, array: FileArray) -> None:
     nrrd.write(buffer, data, header, compression_level=1)
     if path.suffix.lower() == ".nrrd":
         with writing(path) as file:
-            file.write(buffer.getbuffer())
+            write_in_chunks(file, buffer.getbuffer())
         return
     text, payload = buffer.getvalue().split(b"\n\n", 1)
     data_path = path.with_suffix(".raw" if header["encoding"] == "raw" else ".raw.gz")

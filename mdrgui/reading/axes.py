@@ -12,6 +12,7 @@ from mdrgui.image import Axes, Image, grid_of, rotation_of, with_meta, with_note
 from mdrgui.notes import Cure, Note, Topic, warning
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.blas import single_threaded_blas
+from mdrgui_engine.progress import reached, step
 from mdrgui_engine.tensors.continuity import Continuity, advantage
 
 _SWAPS = ("", "swap-xy", "swap-xz", "swap-yz", "swap-xy,swap-xz", "swap-xy,swap-yz")
@@ -66,6 +67,7 @@ def _judge(
 
 
 @single_threaded_blas()
+@step("Checking the axes")
 def checked(
     image: Image, tissue: Array, frame_of: Callable[[str], Array], rivals: Mapping[str, str] | None = None
 ) -> Image:
@@ -84,12 +86,11 @@ def checked(
     verdict, choice, others = "assumed", name, list[str]()
     if continuity.enough:
         to_grid = rotation_of(image.affine).T
-        verdict, (choice, *others) = _judge(
-            {text: continuity.scores(to_grid @ frame) for text, frame in guesses.items()},
-            name,
-            rivals,
-            continuity,
-        )
+        scores: dict[str, Array] = {}
+        for text, frame in guesses.items():
+            reached(len(scores) / len(guesses))
+            scores[text] = continuity.scores(to_grid @ frame)
+        verdict, (choice, *others) = _judge(scores, name, rivals, continuity)
     if verdict == "doubtful":
         text = f"The axes look wrong: the fibres continue far better with --convention {choice}."
         if others:

@@ -1,11 +1,13 @@
 """From DWI to an image of tensors: which shells, which voxels."""
 
+import math
 from pathlib import Path
 
 import numpy as np
 
 from mdrgui.formats.common.base import FileArray
 from mdrgui.formats.common.conventions import parse_convention, untwisted
+from mdrgui.formats.common.files import require_memory
 from mdrgui.image import Image, Meta, Storage, with_notes
 from mdrgui.notes import Note, Topic, warning
 from mdrgui.provenance import Options
@@ -14,9 +16,18 @@ from mdrgui.reading.gradients import Gradients, gradients_for
 from mdrgui.reading.masks import describe_dropped, mask_from
 from mdrgui.reading.tissue import is_automatic
 from mdrgui_engine.arrays import Array
-from mdrgui_engine.errors import InputError
-from mdrgui_engine.estimators.diffusion import design_matrix, effective_b, fit_scan, shells, unweighted
-from mdrgui_engine.estimators.masking import brain_mask, unweighted_image
+from mdrgui_engine.errors import InputError, shape_text
+from mdrgui_engine.estimators.diffusion import (
+    design_matrix,
+    effective_b,
+    fit_signals,
+    memory_to_fit,
+    shells,
+    unweighted,
+)
+from mdrgui_engine.estimators.masking import MASKING_BYTES, brain_mask, unweighted_image
+from mdrgui_engine.estimators.scan import Scan
+from mdrgui_engine.progress import step
 from mdrgui_engine.settings import checked_number
 
 _SHELL_SLACK = 1.05  # a shell of b = 1000 has volumes a little above it
@@ -57,29 +68,42 @@ def _remarks(gradients: Gradients, kept: Array) -> list[Note]:
     return notes
 
 
+def _take_scan(array: FileArray, kept: Array) -> Scan:
+    """The array is left without its data, so that they are freed with the scan."""
+    stored, array.data = array.data, np.empty(0)
+    return Scan(stored, np.flatnonzero(kept), *array.scaling, array.scaling.background(stored))
+
+
+def _tissue(scan: Scan, bvals: Array, given: object, affine: Array | None) -> tuple[Array, str]:
+    """The mask, and the end of a sentence on it."""
+    if not (given is None or is_automatic(given)):
+        return mask_from(given, "mask", scan.stored.shape[:3], affine), "the given mask."
+    grid = scan.stored.shape[:3]
+    require_memory(MASKING_BYTES * math.prod(grid), f"masking {shape_text(grid)} voxels", "give a mask")
+    with step("Finding the tissue"):
+        found = brain_mask(scan, bvals)
+    return found.tissue, f"an automatic mask of {found.tissue.sum():,} voxels." + describe_dropped(found)
+
+
 def from_dwi(path: Path, array: FileArray, options: Options) -> Image | None:
-    """None if there are no gradients."""
+    """None if there are no gradients. Otherwise it uses up the array's data."""
     affine = np.eye(4) if array.affine is None else array.affine
     if (gradients := gradients_for(path, array, options, affine)) is None:
         return None
     design_matrix(gradients.bvals, gradients.bvecs)  # refuses a useless table before anything is made from it
     kept = _up_to(options.b_max, gradients)
-    bvals, bvecs, dwi = (
-        gradients.bvals[kept],
-        gradients.bvecs[kept],
-        array.data if kept.all() else array.data[..., kept],
-    )
+    bvals, bvecs = gradients.bvals[kept], gradients.bvecs[kept]
     design_matrix(bvals, bvecs)
     notes = _remarks(gradients, kept)
-    if options.mask is None or is_automatic(options.mask):
-        found = brain_mask(dwi, bvals)
-        mask, region = (
-            found.tissue,
-            f"an automatic mask of {found.tissue.sum():,} voxels." + describe_dropped(found),
-        )
-    else:
-        mask, region = mask_from(options.mask, "mask", dwi.shape[:3], array.affine), "the given mask."
-    fit = fit_scan(dwi, bvals, bvecs, mask, bool(options.robust))
+    scan = _take_scan(array, kept)
+    mask, region = _tissue(scan, bvals, options.mask, array.affine)
+    voxels, robust = int(np.count_nonzero(mask)), bool(options.robust)
+    require_memory(memory_to_fit(scan, voxels, robust), f"fitting {voxels:,} voxels", "use a smaller mask")
+    with step("Taking the tissue's signal"):
+        anatomy, signals = unweighted_image(scan, bvals).astype(np.float32), scan.signals(mask)
+    del scan
+    fit = fit_signals(signals, bvals, bvecs, mask, robust)
+    del signals
     if options.robust:
         text = f"{fit.rejected:.2%} of the measurements were left out as dropouts or outliers."
         notes.append(Note(Topic.FIT, text))
@@ -94,7 +118,6 @@ def from_dwi(path: Path, array: FileArray, options: Options) -> Image | None:
     name = options.convention or ("mrtrix" if gradients.in_scanner_axes else "fsl")
     header = array.storage.details.get("header")
     storage = Storage(array.storage.format, "<f4", {"header": header}) if header else Storage("", "<f4")
-    anatomy = unweighted_image(dwi, bvals).astype(np.float32)
     meta = Meta(
         frame_of(name), array.located, storage, tissue=mask, fitted=True, noise=fit.noise, unweighted=anatomy
     )

@@ -14,7 +14,7 @@ from mdrgui.formats.common.conventions import parse_convention
 from mdrgui.formats.common.files import about, parsing
 from mdrgui.formats.dicom import converted, is_dicom
 from mdrgui.formats.gradients import find_beside
-from mdrgui.formats.registry import SUFFIXES, format_of, read_file, sidecar_of, split_name
+from mdrgui.formats.registry import SUFFIXES, apply_scaling, format_of, read_stored, sidecar_of, split_name
 from mdrgui.image import Image, geometry_of, meta_of, with_meta, with_notes
 from mdrgui.provenance import Options
 from mdrgui.reading.arrays import from_array, plain_values
@@ -31,6 +31,7 @@ _HISTORY = (
     "parameters", "slice", "voxels", "iterations", "energy", "residual", "converged",
     "unrestored", "unfilled",
 )  # fmt: skip
+_MOST_COMPONENTS = 9
 
 
 def is_grid_shape(text: str) -> bool:
@@ -41,7 +42,7 @@ def _hints(options: Options) -> Hints:
     grid = options.grid
     if isinstance(grid, str) and not is_grid_shape(grid):
         with about(grid):
-            reference = read_file(Path(grid))
+            reference = read_stored(Path(grid))
         return Hints(options.variable, reference.data.shape[:3], reference.affine)
     lengths = np.ravel(
         () if grid is None else [int(n) for n in re.findall(r"\d+", grid)] if isinstance(grid, str) else grid
@@ -54,7 +55,12 @@ def _hints(options: Options) -> Hints:
 
 
 def _from_volume(path: Path, array: FileArray, options: Options, manifold: str | None) -> Image:
-    data = array.data
+    can_be_dwi = manifold in (None, "spd", "spd1") and not (array.convention and not options.bval)
+    # DWI stays in its stored type. With fewer volumes it may yet turn out to be tensors.
+    is_series = can_be_dwi and array.data.ndim > 3 and array.data.shape[3] > _MOST_COMPONENTS
+    if is_series and (fitted := from_dwi(path, array, options)):
+        return fitted
+    data = apply_scaling(array).data
     if manifold not in (None, "spd", "spd1"):
         array.data = data.reshape(*data.shape[:3], -1)  # files drop the axis of a single entry
         return plain_values(array, manifold)
@@ -79,7 +85,7 @@ def _from_volume(path: Path, array: FileArray, options: Options, manifold: str |
             return decode(camino.split_voxels(array), options.convention, options.mask)
     if array.convention and not options.bval:
         raise InputError(f"its {count} components are not symmetric matrices; symmetrise them first")
-    if fitted := from_dwi(path, array, options):
+    if not is_series and (fitted := from_dwi(path, array, options)):
         return fitted
     if count == nifti.AFNI_WITH_EIGENVECTORS and array.storage.details.get("bucket"):
         return decode(nifti.take_as_afni(array), options.convention, options.mask)
@@ -99,7 +105,7 @@ def _apply_record(array: FileArray) -> None:
 
 
 def _from_file(path: Path, options: Options) -> Image:
-    array = read_file(path, _hints(options))
+    array = read_stored(path, _hints(options))
     if not options.manifold and array.data.shape[3:] in ((), (3,)) and not array.convention:
         array = read_set(path) or array
     layout, record = format_of(path).layout, array.record
@@ -111,6 +117,8 @@ def _from_file(path: Path, options: Options) -> Image:
         )
     manifold = options.manifold or record.get("manifold")
     _apply_record(array)
+    if layout != "volume":
+        apply_scaling(array)
     if layout == "picture" and "manifold" in record:
         array.data = np.moveaxis(array.data[..., 0], 0, -1)
         image = plain_values(array, record["manifold"])

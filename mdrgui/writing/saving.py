@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, cast
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from mdrgui.formats.common.base import FileArray, Format
 from mdrgui.formats.common.conventions import parse_convention, to_components, untwisted
@@ -27,8 +28,9 @@ from mdrgui.image import (
 from mdrgui.kinds.base import Holds
 from mdrgui.version import __version__
 from mdrgui.writing.offers import check_holds
-from mdrgui_engine.arrays import Array
+from mdrgui_engine.arrays import Array, in_blocks
 from mdrgui_engine.errors import InputError, look_up
+from mdrgui_engine.progress import step
 
 
 def _storage(image: Image, target: Format) -> Storage:
@@ -101,6 +103,19 @@ def _turn(image: Image, target: Format, convention: str) -> Array:
     )
 
 
+def _components(tensors: Array, turn: Array, order: str, dtype: DTypeLike) -> Array:
+    """In blocks, so that the turned tensors never exist all at once."""
+    n = tensors.shape[-1]
+    flat = tensors.reshape(-1, n, n)
+    components = np.empty((len(flat), n * (n + 1) // 2), dtype)
+
+    def work(block: slice) -> None:
+        components[block] = to_components(rotated(flat[block], turn), order)
+
+    in_blocks(work, len(flat))
+    return components.reshape(*tensors.shape[:-2], -1)
+
+
 def _write(
     image: Image, path: Path, data: Array, storage: Storage, record: dict[str, Any], convention: str = ""
 ) -> None:
@@ -123,7 +138,7 @@ def _write(
 def save_image(image: Image, path: Path, convention: str | None = None) -> str:
     """Returns the convention that was written."""
     name = check_output(image, path, convention)
-    with about(path):
+    with about(path), step(f"Writing {path.name}"):
         target, meta = format_of(path), meta_of(image)
         check_room(image, 1.5, "writing")
         storage, data = _storage(image, target), image.values
@@ -134,10 +149,14 @@ def save_image(image: Image, path: Path, convention: str | None = None) -> str:
         )
         if name:
             turn = _turn(image, target, name)
-            if not np.allclose(turn, np.eye(3), atol=1e-9):
-                data = rotated(data, turn)
-                storage = replace(storage, dtype="<f4") if np.dtype(storage.dtype).kind != "f" else storage
-            data = to_components(data, parse_convention(name).order)
+            if np.allclose(turn, np.eye(3), atol=1e-9):
+                turn = np.eye(3)
+            elif np.dtype(storage.dtype).kind != "f":
+                storage = replace(storage, dtype="<f4")
+            dtype = (
+                storage.dtype if target.layout == "volume" and np.dtype(storage.dtype).kind == "f" else float
+            )
+            data = _components(data, turn, parse_convention(name).order, dtype)
             record["convention"] = name
             if target.layout == "array" and storage.details.get("components_first"):
                 data, record["components_first"] = np.moveaxis(data, -1, 0), True
@@ -157,7 +176,7 @@ def _plain_storage(image: Image, path: Path, dtype: str) -> Storage:
 
 def save_map(image: Image, path: Path, name: str, convention: str | None = None) -> None:
     """A direction is in the axes that the tensors would have in this file and convention."""
-    with about(path):
+    with about(path), step(f"Writing {path.name}"):
         target, data = format_of(path), image.map(name)
         check_holds(target, image, Holds.MAPS, vectors=data.shape != grid_of(image))
         derived = kind_of(image).maps.get(name)

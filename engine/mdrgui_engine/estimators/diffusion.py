@@ -9,9 +9,11 @@ from mdrgui_engine.blas import single_threaded_blas
 from mdrgui_engine.errors import InputError
 from mdrgui_engine.estimators.dropouts import without_dropouts
 from mdrgui_engine.estimators.least_squares import VOXELS_A_BLOCK, LogFitter
+from mdrgui_engine.estimators.scan import Scan, Signals
 from mdrgui_engine.manifolds import sym3
-from mdrgui_engine.noise.from_residuals import noise_from_residuals
+from mdrgui_engine.noise.from_residuals import Residuals, noise_from_residuals
 from mdrgui_engine.noise.model import Noise
+from mdrgui_engine.progress import step
 from mdrgui_engine.tensors.components import COMPONENT_WEIGHTS
 
 B0_SHARE = 0.025  # of the largest b: scanners write small values such as 5 for unweighted images
@@ -77,64 +79,97 @@ class Fit(NamedTuple):
     rejected: float = 0.0  # the share of the measurements that a robust fit left out
 
 
-def _fitter(dwi: Array, bvals: Array, bvecs: Array, mask: Array) -> LogFitter:
+def _fitter(signals: Signals, bvals: Array, bvecs: Array) -> LogFitter:
     """One shell has no lower one to shift the weight to. On real scans, more rounds only add to its error."""
     design, b = design_matrix(bvals, bvecs), effective_b(bvals, bvecs)
-    return LogFitter(design, dwi[mask], iterate=len(shells(b[~unweighted(b)])) > 1)
+    return LogFitter(design, signals, iterate=len(shells(b[~unweighted(b)])) > 1)
 
 
-def _folding(volumes: int) -> Array:
-    """Adds each volume's residuals to one of a few fields. Changing signs cancel what they have in common."""
-    fields, k = min(volumes, _RESIDUAL_FIELDS), np.arange(volumes)
-    return np.eye(fields)[k % fields] * (-1.0) ** (k // fields)[:, None]
+def _folding(weighted: Array, brightness: Array) -> Array:
+    """Adds each weighted volume's residuals to one of a few fields, as a `(volumes, fields)` matrix.
+
+    Changing signs cancel what they have in common. They go by brightness, whatever the file's order.
+    """
+    volumes = np.flatnonzero(weighted)
+    fields, k = min(len(volumes), _RESIDUAL_FIELDS), np.arange(len(volumes))
+    folding = np.zeros((len(weighted), fields))
+    folding[volumes[np.argsort(brightness[volumes], kind="stable")], k % fields] = (-1.0) ** (k // fields)
+    return folding
+
+
+def _on_grid(components: Array, mask: Array) -> Array:
+    tensors, voxels = np.zeros((mask.size, 3, 3)), np.flatnonzero(mask)
+
+    def place(block: slice) -> None:
+        tensors[voxels[block]] = sym3.to_matrices(components[:, block])
+
+    in_blocks(place, len(voxels))
+    return tensors.reshape(*mask.shape, 3, 3)
+
+
+def _fit_with_residuals(fitter: LogFitter, weighted: Array, kept: Array | None) -> tuple[Array, Residuals]:
+    """The components, `(6, n)`, and what tells their noise."""
+    folding, count = _folding(weighted, fitter.brightness), np.count_nonzero(weighted)
+    fields = folding.shape[1]
+    components, sensitivity = np.empty((6, fitter.size)), np.empty(fitter.size)
+    folded = np.empty((fitter.size, fields), np.float32)
+
+    def work(block: slice) -> tuple[int, float, Array]:
+        fit = fitter.fit(block, None if kept is None else kept[block])
+        components[:, block] = fit.unknowns[:6]
+        # All leverages add up to the number of unknowns, so the few unweighted volumes give the others' sum.
+        used = len(fit.unknowns) - fitter.leverage(fit, ~weighted).sum(0)
+        counted = count if kept is None else np.count_nonzero(kept[block] & weighted, axis=1)
+        freedom = (counted - used) * (fields / count)
+        scale = np.where(fit.sound, fit.level * fields / np.sqrt(count * np.maximum(freedom, 1e-3)), np.nan)
+        folded[block] = ((fit.residuals * fit.roots).T @ folding) * scale[:, None]
+        covariance = fitter.covariance(fit)[:6, :6]
+        covariance *= np.outer(COMPONENT_WEIGHTS, COMPONENT_WEIGHTS)[..., None]
+        variance = np.trace(covariance) / 6
+        sensitivity[block] = np.where(fit.sound, variance, 0)
+        return int(fit.sound.sum()), freedom[fit.sound].sum(), covariance @ (fit.sound / variance)
+
+    parts = in_blocks(work, fitter.size, VOXELS_A_BLOCK, shares=(0, 1))
+    sound, freedom, shape = (np.sum(part, axis=0) for part in zip(*parts, strict=True))
+    return components, Residuals(folded, float(freedom / max(sound, 1)), sensitivity, shape / max(sound, 1))
+
+
+def memory_to_fit(scan: Scan, voxels: int, robust: bool) -> float:
+    """In bytes, beyond the scan itself, if that is freed once these voxels' signals have been copied."""
+    volumes, grid = len(scan.volumes), scan.stored[..., 0].size
+    signals = voxels * volumes * scan.stored.itemsize
+    # The residuals, the components and a few indices; for the dropouts, two flags a measurement and the sums.
+    a_voxel = 4 * min(volumes, _RESIDUAL_FIELDS) + 8 * 10 + 2 * volumes * robust
+    fitting = voxels * a_voxel + grid * 8 * 11  # with the tensors, their noise and the unweighted image
+    return signals + max(fitting - scan.stored.nbytes, grid * 8 * 2)
 
 
 @single_threaded_blas()
-def fit_scan(dwi: Array, bvals: Array, bvecs: Array, mask: Array, robust: bool = False) -> Fit:
+def fit_signals(signals: Signals, bvals: Array, bvecs: Array, mask: Array, robust: bool = False) -> Fit:
     """By weighted least squares. A `robust` fit first leaves out the measurements that have lost signal."""
-    fitter = _fitter(dwi, bvals, bvecs, mask)
-    kept = without_dropouts(fitter, np.array(np.nonzero(mask))) if robust else None
-    volumes = np.flatnonzero(~unweighted(bvals))
-    volumes = volumes[np.argsort(fitter.brightness()[volumes], kind="stable")]  # whatever the file's order
-    folding = _folding(len(volumes))
+    with step("Measuring the signal"):
+        fitter = _fitter(signals, bvals, bvecs)
+    kept = without_dropouts(fitter, np.array(np.nonzero(mask), np.int32)) if robust else None
+    rejected = 1 - np.count_nonzero(kept) / kept.size if kept is not None and kept.size else 0.0
+    with step("Fitting the tensors"):
+        components, residuals = _fit_with_residuals(fitter, ~unweighted(bvals), kept)
+    del kept
+    with step("Measuring the noise"):
+        noise = noise_from_residuals(residuals, mask)
+    del residuals
+    return Fit(_on_grid(components, mask), noise, rejected)
 
-    def work(block: slice) -> tuple[Array, ...]:
-        fit = fitter.fit(block, None if kept is None else kept[block])
-        freedom = ((1 - fit.leverage[:, volumes]) * (fit.weights[:, volumes] > 0)).mean(1) * folding.shape[1]
-        scale = folding.shape[1] / np.sqrt(len(volumes) * np.maximum(freedom, 1e-3))
-        residuals = (fit.residuals * np.sqrt(fit.weights))[:, volumes] @ folding * scale[:, None]
-        covariance = fit.covariance[:, :6, :6] * np.outer(COMPONENT_WEIGHTS, COMPONENT_WEIGHTS)
-        sensitivity = np.trace(covariance, axis1=1, axis2=2) / 6
-        shape = (covariance / sensitivity[:, None, None])[fit.sound].sum(0, keepdims=True)
-        return (
-            fit.unknowns[:, :6],
-            residuals.astype(np.float32),
-            freedom[fit.sound],
-            sensitivity,
-            shape,
-        )
 
-    parts = in_blocks(work, fitter.size, VOXELS_A_BLOCK)
-    unknowns, residuals, freedom, sensitivity, shapes = (
-        np.concatenate(part) for part in zip(*parts, strict=True)
-    )
-    tensors = np.zeros((*mask.shape, 3, 3))
-    tensors[mask] = sym3.to_matrices(unknowns.T)
-    if not freedom.size:
-        return Fit(tensors, None)
-    sensitivity[np.isnan(residuals[:, 0])] = 0
-    noise = noise_from_residuals(
-        residuals.T, float(freedom.mean()), sensitivity, shapes.sum(0) / freedom.size, mask
-    )
-    return Fit(tensors, noise, 0.0 if kept is None else float(1 - kept.mean()))
+def fit_scan(dwi: Array, bvals: Array, bvecs: Array, mask: Array, robust: bool = False) -> Fit:
+    """`fit_signals`, from a plain array."""
+    return fit_signals(Scan.of(dwi).signals(mask), bvals, bvecs, mask, robust)
 
 
 @single_threaded_blas()
 def fit_tensors(dwi: Array, bvals: Array, bvecs: Array, mask: Array, weighted: bool = True) -> Array:
     """The tensors alone."""
-    fitter, tensors = _fitter(dwi, bvals, bvecs, mask), np.zeros((*mask.shape, 3, 3))
+    fitter = _fitter(Scan.of(dwi).signals(mask), bvals, bvecs)
     parts = in_blocks(
-        lambda block: fitter.fit(block, weighted=weighted).unknowns, fitter.size, VOXELS_A_BLOCK
+        lambda block: fitter.fit(block, weighted=weighted).unknowns[:6], fitter.size, VOXELS_A_BLOCK
     )
-    tensors[mask] = sym3.to_matrices(np.concatenate(parts).T[:6])
-    return tensors
+    return _on_grid(np.concatenate(parts, axis=1), mask)

@@ -11,96 +11,168 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mdrgui_engine.arrays import Array
+from mdrgui_engine.arrays import Array, dot, gather, in_blocks
+from mdrgui_engine.estimators.scan import Signals
 
-VOXELS_A_BLOCK = 4096
+VOXELS_A_BLOCK = 2048
 _FAINTEST = -9  # the log of a voxel's least weighted signal over its greatest; keeps the fit well posed
 _ROUNDS = 4  # at most: with more, a fit to little but noise wanders off
 _SETTLED = 0.05  # the weighted mean change of the predicted log signal, below which the weights hardly move
 
 
 class Solution(NamedTuple):
-    """For some voxels. Weights and covariances are for a noise as large as the typical signal."""
+    """For some voxels. The weights are `(roots * level)²`, for a noise as large as the typical signal."""
 
-    unknowns: Array  # (n, 7); 0 where there is no signal, and NaN where it is not finite
+    unknowns: Array  # (7, n); 0 where there is no signal, and NaN where it is not finite
     sound: Array  # where it is neither
-    residuals: Array  # (n, volumes) of the log signal; NaN where it is not sound
-    weights: Array
-    leverage: Array  # the share of its own measurement in each prediction
-    covariance: Array  # (n, 7, 7) of the unknowns
+    residuals: Array  # (volumes, n) of the log signal; meaningless where it is not sound
+    roots: Array  # (volumes, n): the predicted signal over the voxel's greatest, and 0 for what is left out
+    level: Array  # that greatest signal, over the typical one
+    inverse: Array  # (7, 7, n) of the normal matrix, with the weights `roots²` and the design scaled to 1
 
 
 class _Round(NamedTuple):
     unknowns: Array
-    inverse: Array  # of the normal matrix
-    weights: Array
+    inverse: Array
+    roots: Array
     brightest: Array  # the log of the predicted signal that has weight 1
-    moving: Array  # where it has not settled
+
+
+def _invert(matrices: Array) -> Array:
+    """Positive definite `(k, k, n)` matrices, in place, by Gauss-Jordan elimination of all at once.
+
+    They need no pivoting. A pivot is kept above its rounding error, so that a singular one stays finite.
+    """
+    least = np.finfo(float).eps * np.einsum("iin->in", matrices) + np.finfo(np.float32).tiny
+    product = np.empty_like(matrices)
+    for k in range(len(matrices)):
+        reciprocal, column = 1 / np.maximum(matrices[k, k], least[k]), matrices[:, k].copy()
+        matrices[:, k], matrices[k, k], column[k] = 0, 1, 0
+        matrices[k] *= reciprocal
+        matrices -= np.multiply(column[:, None], matrices[k], out=product)
+    return matrices
+
+
+def _floor_and_sums(values: Array) -> tuple[float, Array]:
+    """The least positive value, and each volume's sum of the finite ones."""
+    sums = values.sum(1)
+    if not np.isfinite(sums).all():
+        values = np.nan_to_num(values, posinf=0, neginf=0)
+        sums = values.sum(1)
+    least = values.min(initial=np.inf)
+    return least if least > 0 else values[values > 0].min(initial=np.inf), sums
 
 
 class LogFitter:
-    def __init__(self, design: Array, signals: Array, iterate: bool = True) -> None:
-        """log signals ≈ design · unknowns, with `(n, volumes)` signals."""
+    def __init__(self, design: Array, signals: Signals, iterate: bool = True) -> None:
+        """log signals ≈ design · unknowns."""
         self._further_rounds = (_ROUNDS - 1) * iterate
         self._scale = np.abs(design).max(0)
         self._design, self._signals = design / self._scale, signals
-        self._products = np.einsum("gi,gj->gij", self._design, self._design).reshape(len(design), -1)
-        self._inverse = np.linalg.pinv(self._design)
-        self.size, self.volumes = signals.shape
-        self._floor = np.min(signals, where=signals > 0, initial=np.nanmax(signals, initial=1))
-        sample = signals[:: self.size // 1000 + 1].astype(float)
+        self._products = np.einsum("gi,gj->gij", self._design, self._design)
+        rows, columns = np.triu_indices(design.shape[1])
+        self._distinct_products = self._products[:, rows, columns].T.copy()
+        self._entry = np.empty(self._products.shape[1:], int)  # of a normal matrix, among the distinct ones
+        self._entry[rows, columns] = self._entry[columns, rows] = np.arange(len(rows))
+        self._pseudoinverse = np.linalg.pinv(self._design)
+        self.size, self.volumes = signals.stored.shape
+        parts = in_blocks(
+            lambda block: _floor_and_sums(signals.values(block)), self.size, VOXELS_A_BLOCK, shares=(0, 1)
+        )
+        floor = min(least for least, _ in parts)
+        self._floor = floor if np.isfinite(floor) else 1.0
+        self.brightness = np.sum([sums for _, sums in parts], axis=0)  # of each volume, up to a factor
+        sample = signals.values(slice(None, None, self.size // 1000 + 1))
         positive = sample[np.isfinite(sample) & (sample > 0)]
         self._typical = np.log(np.median(positive)) if positive.size else 0.0
 
-    def brightness(self) -> Array:
-        """Of each volume, up to a factor."""
-        return np.add.reduce(self._signals, axis=0, dtype=float, where=np.isfinite(self._signals))
+    def _solve(self, roots: Array, logs: Array) -> tuple[Array, Array]:
+        weights = np.square(roots)
+        inverse = _invert((self._distinct_products @ weights)[self._entry])
+        weights *= logs
+        return np.einsum("ijn,jn->in", inverse, self._design.T @ weights), inverse
+
+    def _reweighted(
+        self, unknowns: Array, logs: Array, counted: Array | None, weighted: bool = True
+    ) -> _Round:
+        """The fit with the weights that these unknowns predict."""
+        roots = self._design @ unknowns
+        brightest = roots.max(0)
+        roots -= brightest
+        np.exp(roots.clip(_FAINTEST if weighted else 0, 0, out=roots), out=roots)
+        if counted is not None:
+            roots *= counted
+        return _Round(*self._solve(roots, logs), roots, brightest)
+
+    def _is_moving(self, found: _Round, earlier: Array) -> Array:
+        moved = self._design @ (found.unknowns - earlier)
+        return dot(np.abs(moved, out=moved), found.roots) > _SETTLED * found.roots.sum(0)
+
+    def _misfit(self, unknowns: Array, signal: Array, ceiling: Array, counted: Array | None) -> Array:
+        errors = self._design @ unknowns
+        np.exp(np.minimum(errors, ceiling, out=errors), out=errors)
+        errors -= signal
+        if counted is not None:
+            errors *= counted
+        return dot(errors, errors)
+
+    def _iterate(
+        self, best: _Round, voxels: Array, signal: Array, logs: Array, counted: Array | None
+    ) -> None:
+        """Improves `best` at these voxels, until each has settled or no longer gains."""
+        misfit = None
+        for _ in range(self._further_rounds):
+            if not voxels.size:
+                return
+            own_logs, earlier = gather(logs, voxels), gather(best.unknowns, voxels)
+            own_counted = None if counted is None else gather(counted, voxels)
+            measured = gather(signal, voxels), own_logs.max(0) + 10, own_counted
+            found = self._reweighted(earlier, own_logs, own_counted)
+            before = self._misfit(earlier, *measured) if misfit is None else misfit
+            misfit = self._misfit(found.unknowns, *measured)
+            better = np.flatnonzero(misfit < before)
+            for whole, part in zip(best, found, strict=True):
+                whole[..., voxels[better]] = gather(part, better)
+            onward = better[self._is_moving(found, earlier)[better]]
+            voxels, misfit = voxels[onward], misfit[onward]
 
     def fit(self, voxels: slice | Array, kept: Array | None = None, weighted: bool = True) -> Solution:
-        """`kept` says which measurements of each of these voxels count."""
-        signal, design = self._signals[voxels].astype(float), self._design
-        broken, empty = ~np.isfinite(signal).all(1), ~(signal > 0).any(1)
-        logs = np.log(np.where(broken[:, None], 1, np.maximum(signal, self._floor)))
-
-        counted = np.ones(logs.shape) if kept is None else kept.astype(float)
-
-        def solve(weights: Array, logs: Array) -> tuple[Array, Array]:
-            inverse = np.linalg.inv((weights @ self._products).reshape(-1, 7, 7))
-            return np.einsum("nij,nj->ni", inverse, (weights * logs) @ design), inverse
-
-        def reweighted(predicted: Array, rows: slice | Array) -> _Round:
-            brightest = predicted.max(1, keepdims=True)
-            weights = counted[rows] * np.exp(2 * weighted * (predicted - brightest).clip(_FAINTEST))
-            found, inverse = solve(weights, logs[rows])
-            moved, roots = np.abs(found @ design.T - predicted), np.sqrt(weights)
-            return _Round(
-                found, inverse, weights, brightest, (moved * roots).sum(1) > _SETTLED * roots.sum(1)
-            )
-
-        def misfit(unknowns: Array, rows: Array) -> Array:
-            predicted = np.exp((unknowns @ design.T).clip(max=logs[rows].max(1, keepdims=True) + 10))
-            return (counted[rows] * (predicted - signal[rows]) ** 2).sum(1)
-
+        """`kept` says which measurements of each of these voxels count, `(n, volumes)`."""
+        signal = self._signals.values(voxels)
+        greatest = signal.max(0)
+        broken = ~np.isfinite(greatest)
+        if self._signals.stored.dtype.kind == "f":
+            broken |= np.isneginf(signal.min(0))
+        sound = (greatest > 0) & ~broken
+        signal[:, broken], greatest[broken] = 1, 1
+        logs = signal.clip(self._floor, np.inf)
+        counted = None if kept is None or kept.all() else np.ascontiguousarray(kept.T)
         if self._further_rounds and weighted:
-            first = solve(counted * np.exp(2 * (logs - logs.max(1, keepdims=True)).clip(_FAINTEST)), logs)[0]
+            roots = logs * (1 / np.maximum(greatest, self._floor))
+            roots.clip(np.exp(_FAINTEST), np.inf, out=roots)
+            if counted is not None:
+                roots *= counted
+            first = self._solve(roots, np.log(logs, out=logs))[0]
+            del roots
+        elif counted is None:
+            first = self._pseudoinverse @ np.log(logs, out=logs)
         else:
-            first = logs @ self._inverse.T if kept is None or kept.all() else solve(counted, logs)[0]
-        best = reweighted(first @ design.T, slice(None))
-        rows = np.flatnonzero(best.moving & ~broken)
-        for _ in range(self._further_rounds):
-            found = reweighted(best.unknowns[rows] @ design.T, rows)
-            better = misfit(found.unknowns, rows) < misfit(best.unknowns[rows], rows)
-            for whole, part in zip(best, found, strict=True):
-                whole[rows[better]] = part[better]
-            rows = rows[better & found.moving]
-        unknowns, inverse, weights, brightest, _ = best
-        residuals, leverage = (
-            logs - unknowns @ design.T,
-            weights * (inverse.reshape(-1, 49) @ self._products.T),
-        )
-        unknowns[empty], unknowns[broken], residuals[empty | broken] = 0, np.nan, np.nan
-        gain = np.exp(2 * (brightest - self._typical).clip(-30, 30))
-        covariance = inverse / (gain[..., None] * np.outer(self._scale, self._scale))
-        return Solution(
-            unknowns / self._scale, ~(empty | broken), residuals, weights * gain, leverage, covariance
-        )
+            first = self._solve(counted.astype(float), np.log(logs, out=logs))[0]
+        best = self._reweighted(first, logs, counted, weighted)
+        if self._further_rounds and weighted:
+            self._iterate(best, np.flatnonzero(self._is_moving(best, first) & sound), signal, logs, counted)
+        logs -= np.matmul(self._design, best.unknowns, out=signal)
+        unknowns = np.where(sound, best.unknowns / self._scale[:, None], np.where(broken, np.nan, 0))
+        level = np.exp((best.brightest - self._typical).clip(-30, 30))
+        return Solution(unknowns, sound, logs, best.roots, level, best.inverse)
+
+    def leverage(self, fit: Solution, volumes: slice | Array = slice(None)) -> Array:
+        """The share of its own measurement in each prediction, `(volumes, n)`."""
+        entries = len(fit.inverse) ** 2
+        shares = self._products[volumes].reshape(-1, entries) @ fit.inverse.reshape(entries, -1)
+        shares *= np.square(fit.roots[volumes])
+        return shares
+
+    def covariance(self, fit: Solution) -> Array:
+        """Of the unknowns, `(7, 7, n)`, for a noise as large as the typical signal."""
+        return fit.inverse * (1 / np.outer(self._scale, self._scale))[..., None] * fit.level**-2

@@ -12,11 +12,15 @@ For DWI:
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
-from mdrgui_engine.arrays import Array
+from mdrgui_engine.arrays import BLOCK, Array, in_blocks
 from mdrgui_engine.estimators.diffusion import unweighted
+from mdrgui_engine.estimators.scan import Scan
+from mdrgui_engine.progress import reached
 
+MASKING_BYTES = 48  # a voxel, at the peak of `brain_mask`: a few images in double precision
 _COMPARABLE = 0.1  # of the largest part: a second leg or hemisphere is more, and an eye is less
 _ABOVE_AIR = 5.0  # times the lower quartile of the background, which Rayleigh noise hardly reaches
 _DARKEST = 0.01  # of the brightest values: added before their log, so that zeroed air does not decide
@@ -112,16 +116,31 @@ def _stands_out(values: Array, bright: Array) -> bool:
     return bool(bright.any() and not bright.all() and values[~bright].mean() <= 0.6 * values[bright].mean())
 
 
-def unweighted_image(dwi: Array, bvals: Array) -> Array:
+def _median_filtered(image: Array, shares: tuple[float, float]) -> Array:
+    """Over three voxels a side. Sorting each neighbourhood is several times as fast as SciPy's filter."""
+    cubes = sliding_window_view(np.pad(image, 1, mode="edge"), (3,) * image.ndim)
+    medians, count = np.empty(image.shape), 3**image.ndim
+
+    def work(planes: slice) -> None:
+        neighbours = cubes[planes].copy().reshape(-1, count)
+        neighbours.sort()
+        medians[planes] = neighbours[:, count // 2].reshape(medians[planes].shape)
+
+    in_blocks(work, len(image), max(BLOCK // image[0].size, 1), shares)
+    return medians
+
+
+def unweighted_image(scan: Scan, bvals: Array) -> Array:
     """The mean of the unweighted volumes, or of the least weighted if there are none."""
-    least = unweighted(bvals) | (bvals == bvals.min())
-    return np.nan_to_num(dwi[..., least].mean(-1, dtype=float), posinf=0, neginf=0)
+    return scan.mean(unweighted(bvals) | (bvals == bvals.min()))
 
 
-def brain_mask(dwi: Array, bvals: Array) -> Mask:
-    mean = np.nan_to_num(dwi[..., ~unweighted(bvals)].mean(-1, dtype=float), posinf=0, neginf=0)
-    core = ndimage.median_filter(mean, 3)
+def brain_mask(dwi: Scan | Array, bvals: Array) -> Mask:
+    scan = dwi if isinstance(dwi, Scan) else Scan.of(dwi)
+    mean = scan.mean(~unweighted(bvals), shares=(0, 0.2))
+    core = _median_filtered(mean, shares=(0.2, 0.4))
     bright = core > 0.75 * _tissue_threshold(core)  # fluid is dim too, and belongs to the brain
+    reached(0.5)
     # The median wipes out tissue that is only a voxel or two thick. In a brain it changes little.
     raw = mean > _tissue_threshold(mean)
     thin = _stands_out(mean, raw) and (raw & ~ndimage.binary_dilation(bright)).sum() > 0.3 * raw.sum()
@@ -129,10 +148,13 @@ def brain_mask(dwi: Array, bvals: Array) -> Mask:
         bright = raw
         if not _stands_out(mean, raw):
             return Mask(mean > 0)
-    least_weighted = unweighted_image(dwi, bvals)
+    reached(0.6)
+    least_weighted = unweighted_image(scan, bvals)
     air, parts = _ABOVE_AIR * np.percentile(least_weighted[~bright], 25), _main_parts(bright)
     usual = np.median(least_weighted[parts.tissue])
+    reached(0.7)
     core = _with_fluid(parts.tissue, least_weighted >= _FLUID * usual)
+    reached(0.9)
     tissue = _grown(core, (least_weighted > air) | bright)
     filled, silent = _filled(tissue), least_weighted < max(air, _LEAST_SIGNAL * usual)
     hollow = _chambers(filled & ~core, silent, int(core.sum()))

@@ -12,9 +12,10 @@ from itertools import combinations_with_replacement, product
 import numpy as np
 from scipy import ndimage
 
-from mdrgui_engine.arrays import Array, checkpoint, in_blocks
+from mdrgui_engine.arrays import Array, in_blocks
 from mdrgui_engine.manifolds.spd import well_conditioned
 from mdrgui_engine.manifolds.spd1 import determinant
+from mdrgui_engine.progress import checkpoint
 from mdrgui_engine.settings import checked_number
 
 # σ and ρ by the number of axes. A picture's are the paper's. A fibre's direction is the one in which no

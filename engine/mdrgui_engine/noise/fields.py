@@ -34,10 +34,15 @@ def power_of(field: Array) -> Array:
     return dot(field, field) / len(field)
 
 
+def median_sample(values: Array) -> Array:
+    """Evenly, at most as many as give a median to a fraction of a per cent."""
+    return values[:: len(values) // 200_000 + 1]
+
+
 def median_of(values: Array) -> float:
     """NaN if there is nothing."""
     present = values[~np.isnan(values)]
-    return float(np.median(present[:: len(present) // 200_000 + 1])) if present.size else np.nan
+    return float(np.median(median_sample(present))) if present.size else np.nan
 
 
 def variance_from(power: Array, freedom: float) -> float:

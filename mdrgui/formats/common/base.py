@@ -9,6 +9,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from nibabel.affines import voxel_sizes
 
+from mdrgui.formats.common.scaling import Scaling
 from mdrgui.image import Storage
 from mdrgui.kinds.base import Holds
 from mdrgui.notes import Note
@@ -52,6 +53,7 @@ class FileArray:
     notes: list[Note] = field(default_factory=list)
     oriented: bool = True  # false if the affine gives the voxels' size alone
     stack: Stack | None = None
+    scaling: Scaling = field(default_factory=Scaling)  # that has yet to be applied to the data
 
     @property
     def located(self) -> bool:
@@ -123,7 +125,7 @@ def quantised(data: Array, storage: Storage, scalable: bool = True) -> tuple[Arr
     """The data in the storage's number type, with the slope and intercept that give them back."""
     dtype = np.dtype(storage.dtype)
     if dtype.kind == "f":
-        return data.astype(dtype), 1.0, 0.0
+        return data.astype(dtype, copy=False), 1.0, 0.0
     limits = np.iinfo(dtype)
     if np.isfinite(data).all():
         slope, intercept = storage.details.get("scaling", (1.0, 0.0)) if scalable else (1.0, 0.0)
@@ -134,16 +136,3 @@ def quantised(data: Array, storage: Storage, scalable: bool = True) -> tuple[Arr
             slope = float(np.float32(np.abs(data).max() / (0.999 * limits.max)))
             return np.rint(data / slope).astype(dtype), slope, 0.0
     return data.astype(np.float32), 1.0, 0.0
-
-
-def unquantised(raw: Array, slope: float, intercept: float) -> Array:
-    if (slope, intercept) == (1, 0):
-        return raw
-    if not (np.isfinite([slope, intercept]).all() and slope):
-        raise InputError("its intensity scaling is zero or not finite; repair the header")
-    data = raw.astype(float) * slope + intercept
-    if intercept and raw.dtype.kind in "iu":
-        # With an intercept no integer stands for exactly 0, so the nearest one is the background.
-        zero = np.abs(data) <= 0.501 * abs(slope)
-        data[zero.all(-1) if raw.ndim > 3 else zero] = 0
-    return data

@@ -23,11 +23,13 @@ import psutil
 from numpy.typing import DTypeLike
 
 from mdrgui.formats.common.base import ChoiceNeeded
-from mdrgui_engine.arrays import Array, checkpoint
+from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError, shape_text
+from mdrgui_engine.progress import reached, step
 
 MAX_NUMBERS = 2_000_000_000
 _CHUNK = 1 << 22
+_GROWTH = 16  # of the room for a stream, each time that it is full; so little is ever copied
 _files_read: ContextVar[list[str] | None] = ContextVar("files read", default=None)
 _CGROUP_LIMITS = (Path("/sys/fs/cgroup/memory.max"), Path("/sys/fs/cgroup/memory/memory.limit_in_bytes"))
 # What parsers raise on bytes that they did not expect.
@@ -56,7 +58,7 @@ def require_memory(needed: float, job: str, cure: str) -> None:
         )
 
 
-def check_claim(shape: Sequence[int], capacity: float = math.inf) -> int:
+def check_claim(shape: Sequence[int], capacity: float = math.inf, itemsize: int = 8) -> int:
     """How many numbers a header claims, if that is possible for a file that can hold `capacity`."""
     sizes = tuple(int(length) for length in shape)
     count = math.prod(sizes)
@@ -73,7 +75,7 @@ def check_claim(shape: Sequence[int], capacity: float = math.inf) -> int:
         raise InputError(
             f"truncated: its header claims {shape_text(sizes)} numbers, more than it holds; copy it again"
         )
-    require_memory(8.0 * count, f"reading {shape_text(sizes)} numbers", "crop the image")
+    require_memory(itemsize * count, f"reading {shape_text(sizes)} numbers", "crop the image")
     return count
 
 
@@ -85,17 +87,24 @@ def open_maybe_gzipped(path: Path) -> BufferedIOBase:
 
 def read_numbers(stream: BufferedIOBase, dtype: DTypeLike, shape: Sequence[int]) -> Array:
     """A flat array. Memory grows with what the stream holds, not with what its header claims."""
-    size, data = check_claim(shape) * np.dtype(dtype).itemsize, bytearray()
-    while len(data) < size:
-        checkpoint()
-        if not (chunk := stream.read(min(_CHUNK, size - len(data)))):
+    itemsize = np.dtype(dtype).itemsize
+    size, data, filled = check_claim(shape, itemsize=itemsize) * itemsize, np.empty(0, np.uint8), 0
+    while filled < size:
+        reached(filled / size)
+        if filled == len(data):
+            room = size
+            while room > _GROWTH * max(filled, _CHUNK // 4):
+                room = -(-room // _GROWTH)
+            held, data = data, np.empty(room, np.uint8)
+            data[:filled] = held
+            del held
+        if not (count := stream.readinto(data[filled : filled + _CHUNK].data)):
             raise InputError(
-                f"truncated: it holds {len(data):,} of the {size:,} bytes that its header claims; "
-                "copy it again"
+                f"truncated: it holds {filled:,} of the {size:,} bytes that its header claims; copy it again"
             )
-        data += chunk
+        filled += count
     stream.read(_CHUNK)  # reaching the end makes a decompressor verify its checksum
-    return np.frombuffer(data, dtype)
+    return data.view(dtype)
 
 
 @contextmanager
@@ -129,9 +138,11 @@ def check_readable(path: Path) -> None:
 def digest_of(path: Path) -> str:
     """SHA-256 of the contents."""
     digest = hashlib.sha256()
-    with path.open("rb") as file:
+    with path.open("rb") as file, step(f"Taking the checksum of {path.name}"):
+        size, done = max(os.fstat(file.fileno()).st_size, 1), 0
         while chunk := file.read(_CHUNK):
-            checkpoint()
+            reached(min(done / size, 1))
+            done += len(chunk)
             digest.update(chunk)
     return digest.hexdigest()
 
@@ -227,6 +238,14 @@ def writing(path: Path, compress: bool = False) -> Iterator[BufferedIOBase]:
             yield file
 
 
+def write_in_chunks(file: BufferedIOBase, data: bytes | memoryview) -> None:
+    """Compressing, or a slow disk, can take long enough to be shown and cancelled."""
+    view = memoryview(data)
+    for start in range(0, len(view), _CHUNK):
+        reached(start / len(view))
+        file.write(view[start : start + _CHUNK])
+
+
 def write_text(path: Path, text: str, encoding: str = "utf-8") -> None:
     """What the encoding lacks, such as the stray bytes of a file's name, is written as escapes."""
     with about(path), writing(path) as file:
@@ -243,4 +262,4 @@ def write_with_data_file(path: Path, header: bytes, data_path: Path, data: bytes
         file.write(header)
         file.flush()
         with writing(data_path) as data_file:
-            data_file.write(data)
+            write_in_chunks(data_file, data)

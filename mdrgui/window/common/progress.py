@@ -1,26 +1,37 @@
-"""The one look of work in progress: a bar, and a button that cancels it."""
+"""The one look of work in progress: the step, a bar, and a button that cancels it."""
 
 from collections.abc import Callable
 
+from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QHBoxLayout, QProgressBar, QToolButton, QWidget
+
+from mdrgui.window.common.widgets import plain_label
+
+_STEP_WIDTH = 260  # pixels at most, so that a long file name does not widen the window
 
 
 class Progress(QWidget):
     def __init__(self, cancel: Callable[[], object]) -> None:
         super().__init__()
         self.bar, self.cancel, row = QProgressBar(), QToolButton(), QHBoxLayout(self)
+        self.step = plain_label()
         self.bar.setTextVisible(False)
         self.bar.setFixedSize(110, 12)
         self.cancel.setText("Cancel")
         self.cancel.setFixedHeight(self.fontMetrics().height() + 4)
         self.cancel.clicked.connect(lambda: cancel())
         row.setContentsMargins(0, 0, 0, 0)
+        row.addWidget(self.step)
         row.addWidget(self.bar)
         row.addWidget(self.cancel)
         self.show_state(busy=False)
 
-    def show_state(self, busy: bool, share: float | None = None, can_cancel: bool = True) -> None:
+    def show_state(
+        self, busy: bool, share: float | None = None, can_cancel: bool = True, step: str = ""
+    ) -> None:
         """With no share, the bar only shows that something is going on."""
+        self.step.setText(self.fontMetrics().elidedText(step, Qt.TextElideMode.ElideMiddle, _STEP_WIDTH))
+        self.step.setVisible(busy and bool(step))
         self.bar.setVisible(busy)
         self.bar.setMaximum(0 if share is None else 100)
         self.bar.setValue(round(100 * (share or 0)))

@@ -38,8 +38,11 @@ class StatusBar(QStatusBar):
 
     def _show_progress(self) -> None:
         desk = self.desk
-        share = desk.runner.progress if desk.solving_volume and not desk.job_label else None
-        self.progress.show_state(desk.solving_volume or bool(desk.job_label), share, desk.can_cancel)
+        label, (step, share) = desk.job_label, desk.job_stage
+        if desk.solving_volume and not label:
+            share = desk.runner.progress
+        name = "" if step == label else step  # the message has the label
+        self.progress.show_state(desk.solving_volume or bool(label), share, desk.can_cancel, name)
 
     def _follow(self) -> None:
         desk = self.desk

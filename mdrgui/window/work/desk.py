@@ -12,7 +12,7 @@ from PyQt6.QtCore import QObject, QTimer
 from mdrgui.document.document import Change, Document
 from mdrgui.render.scene import Scene
 from mdrgui.window.common.qt import Child, signal
-from mdrgui.window.work.jobs import Jobs
+from mdrgui.window.work.jobs import Jobs, Stage
 from mdrgui.window.work.open_document import OpenDocument
 from mdrgui.window.work.runner import Runner
 from mdrgui_engine.grid.parts import is_large
@@ -55,8 +55,18 @@ class Desk(Child):
         return self.open.scene if self.open else None
 
     @property
+    def _shown_jobs(self) -> Jobs:
+        """Those that the status bar stands for."""
+        queues = (self.jobs, self.open.jobs, self.open.reader) if self.open else ()
+        return next((jobs for jobs in queues if jobs.label), self.jobs)
+
+    @property
     def job_label(self) -> str:
-        return self.jobs.label or (self.open.jobs.label or self.open.reader.label if self.open else "")
+        return self._shown_jobs.label
+
+    @property
+    def job_stage(self) -> Stage:
+        return self._shown_jobs.stage
 
     @property
     def solving_volume(self) -> bool:
@@ -67,10 +77,14 @@ class Desk(Child):
 
     @property
     def can_cancel(self) -> bool:
-        return self.jobs.can_cancel or self.solving_volume or bool(self.open and self.document.work.rereading)
+        if self.jobs.can_cancel or self.solving_volume:
+            return True
+        return bool(self.open and (self.document.work.rereading or self.open.jobs.stage.step))
 
     def cancel(self) -> None:
         """Give up whatever the progress bar stands for."""
+        if self.open and self._shown_jobs is self.open.jobs:
+            self.open.jobs.stop_step()
         self.jobs.cancel()
         if self.open:
             self.document.cancel_reading()
@@ -80,6 +94,10 @@ class Desk(Child):
     def _listen(self, jobs: Jobs) -> None:
         jobs.activity.connect(self.activity)
         jobs.failed.connect(self.failed)
+        jobs.stopped.connect(self._tell_stopped)
+
+    def _tell_stopped(self, label: str) -> None:
+        self.told.emit(f"{label} was cancelled.")
 
     def _follow(self, change: Change) -> None:
         (self.advanced if change == Change.RESULT else self.changed).emit()

@@ -3,36 +3,52 @@
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeVar
 
 from PyQt6.QtCore import QObject, Qt
 
 from mdrgui.window.common.qt import Child, signal
-from mdrgui_engine.arrays import Cancelled, cancellable
+from mdrgui_engine.progress import Cancelled, cancellable
 
 T = TypeVar("T")
 
 
-class _Job(NamedTuple):
+class Stage(NamedTuple):
+    """How far a job has come."""
+
+    step: str = ""
+    share: float | None = None  # of that step, if it knows
+
+
+@dataclass
+class _Job:
     label: str
     done: Callable[[Any], object]
     failed: Callable[[BaseException], object]
     name: str  # by which it can be dropped
-    dropped: threading.Event
+    stopping: bool = False  # set by the window's thread
+    stage: Stage = field(default_factory=Stage)  # set by the job's
 
-
-def _run(work: Callable[[], T], dropped: threading.Event) -> T:
-    def checkpoint() -> None:
-        if dropped.is_set():
+    def _checkpoint(self) -> None:
+        if self.stopping:
             raise Cancelled
 
-    with cancellable(checkpoint):
-        return work()
+    def _advance(self, share: float) -> None:
+        self.stage = Stage(self.stage.step, share)
+
+    def _begin(self, step: str) -> None:
+        self.stage = Stage(step)
+
+    def run(self, work: Callable[[], T]) -> T:
+        with cancellable(self._checkpoint, self._advance, self._begin):
+            return work()
 
 
 class Jobs(Child):
     activity = signal()  # `label` has changed
     failed = signal(object)
+    stopped = signal(str)  # the label of a job that `stop_step` has ended
     _finished = signal()
 
     def __init__(self, parent: QObject) -> None:
@@ -52,11 +68,20 @@ class Jobs(Child):
         return next((job.label for job in self._pending.values()), "")
 
     @property
+    def stage(self) -> Stage:
+        return next((job.stage for job in self._pending.values()), Stage())
+
+    def stop_step(self) -> None:
+        """Ask the job in hand to stop, if it is at a step. If it ends first, it is delivered as usual."""
+        if self.stage.step:
+            next(iter(self._pending.values())).stopping = True
+
+    @property
     def can_cancel(self) -> bool:
         return any(job.name for job in self._pending.values())
 
     def cancel(self) -> None:
-        """Drop the jobs that have names. The others are imports and writes, which are seen through."""
+        """Drop the jobs that have names. The others are imports and writes, whose end must be heard of."""
         for name in [job.name for job in self._pending.values()]:
             self.drop(name)
 
@@ -70,8 +95,8 @@ class Jobs(Child):
     ) -> None:
         """`done` and `failed` run on the window's thread. A job replaces any other of the same name."""
         self.drop(name)
-        job = _Job(label, done, failed or self.failed.emit, name, threading.Event())
-        future = self._pool.submit(_run, work, job.dropped)
+        job = _Job(label, done, failed or self.failed.emit, name)
+        future = self._pool.submit(job.run, work)
         self._pending[future] = job
         future.add_done_callback(self._announce)
         self.activity.emit()
@@ -84,7 +109,7 @@ class Jobs(Child):
     def drop(self, name: str) -> None:
         """The job stops at its next block of work, and nothing more is heard of it."""
         for future in [future for future, job in self._pending.items() if name and job.name == name]:
-            self._pending.pop(future).dropped.set()
+            self._pending.pop(future).stopping = True
             future.cancel()
             self.activity.emit()
 
@@ -94,7 +119,10 @@ class Jobs(Child):
         while (future := next(iter(self._pending), None)) and future.done():
             job, error = self._pending.pop(future), future.exception()
             self.activity.emit()
-            job.failed(error) if error else job.done(future.result())
+            if isinstance(error, Cancelled):
+                self.stopped.emit(job.label)
+            else:
+                job.failed(error) if error else job.done(future.result())
             fine = fine and not error
         return fine
 
@@ -111,6 +139,6 @@ class Jobs(Child):
         with self._closing:
             self._closed = True
         for job in self._pending.values():
-            job.dropped.set()
+            job.stopping = True
         self._pending.clear()
         self._pool.shutdown(wait=False, cancel_futures=True)

@@ -22,7 +22,7 @@ class OpenDocument(Child):
         super().__init__(parent)
         self.scene, self.document = scene, scene.document
         self.runner = Runner(self, self.document, lambda: self.scene.camera.focus())
-        self.jobs = Jobs(self)  # imports and writes, which are seen through
+        self.jobs = Jobs(self)  # imports and writes, which are never dropped unheard
         self.reader = Jobs(self)  # keeps the image on the reading that is asked
         self.noise = ""  # in words, once it has been measured
         self._surveys = Jobs(self)  # nobody waits for these
