@@ -140,7 +140,7 @@ class _Search:
         errors *= losses * fit.level.astype(np.float32) / np.sqrt(free)
         losses /= -free
         sizes = np.abs(errors)
-        self._checkable[voxels] = (sizes > 0).T
+        self._checkable[voxels] = checkable.T
         self._extreme[voxels] = (sizes * (np.abs(losses) > 3 * _LEAST_LOSS)).max(0)
         sampled = np.flatnonzero(voxels % self._stride == 0)
         weights, rows = fit.roots[:, sampled] ** 2, voxels[sampled] // self._stride

@@ -14,8 +14,9 @@ import numpy as np
 from mdrgui_engine.arrays import Array, dot, gather, in_blocks
 from mdrgui_engine.estimators.scan import Signals
 
-VOXELS_A_BLOCK = 2048
+VOXELS_A_BLOCK = 4096
 _FAINTEST = -9  # the log of a voxel's least weighted signal over its greatest; keeps the fit well posed
+_LEAST_PIVOT = 1e-30  # where no measurement bears on an unknown; far below the faintest weight
 _ROUNDS = 4  # at most: with more, a fit to little but noise wanders off
 _SETTLED = 0.05  # the weighted mean change of the predicted log signal, below which the weights hardly move
 
@@ -33,24 +34,25 @@ class Solution(NamedTuple):
 
 class _Round(NamedTuple):
     unknowns: Array
-    inverse: Array
+    factor: Array  # of the inverse of the normal matrix
     roots: Array
     brightest: Array  # the log of the predicted signal that has weight 1
 
 
-def _invert(matrices: Array) -> Array:
-    """Positive definite `(k, k, n)` matrices, in place, by Gauss-Jordan elimination of all at once.
+def _inverse_factor(lower: Array, size: int) -> Array:
+    """W with WᵀW = A⁻¹, `(size, size, n)`, from the rows of the lower triangles of positive definite A.
 
-    They need no pivoting. A pivot is kept above its rounding error, so that a singular one stays finite.
+    It is the inverse of Cholesky's factor, built a row at a time for all voxels at once. A pivot is kept
+    above its rounding error, so that a singular matrix gives finite numbers.
     """
-    least = np.finfo(float).eps * np.einsum("iin->in", matrices) + np.finfo(np.float32).tiny
-    product = np.empty_like(matrices)
-    for k in range(len(matrices)):
-        reciprocal, column = 1 / np.maximum(matrices[k, k], least[k]), matrices[:, k].copy()
-        matrices[:, k], matrices[k, k], column[k] = 0, 1, 0
-        matrices[k] *= reciprocal
-        matrices -= np.multiply(column[:, None], matrices[k], out=product)
-    return matrices
+    factor = np.zeros((size, size, lower.shape[1]))
+    for k, row in enumerate(np.split(lower, np.arange(1, size).cumsum())):
+        known = factor[:k, :k]
+        cholesky = np.einsum("ijn,jn->in", known, row[:k])
+        pivot = np.maximum(row[k] - dot(cholesky, cholesky), np.finfo(float).eps * row[k] + _LEAST_PIVOT)
+        factor[k, k] = pivot**-0.5
+        np.einsum("ijn,in->jn", known, cholesky * -factor[k, k], out=factor[k, :k])
+    return factor
 
 
 def _floor_and_sums(values: Array) -> tuple[float, Array]:
@@ -70,10 +72,7 @@ class LogFitter:
         self._scale = np.abs(design).max(0)
         self._design, self._signals = design / self._scale, signals
         self._products = np.einsum("gi,gj->gij", self._design, self._design)
-        rows, columns = np.triu_indices(design.shape[1])
-        self._distinct_products = self._products[:, rows, columns].T.copy()
-        self._entry = np.empty(self._products.shape[1:], int)  # of a normal matrix, among the distinct ones
-        self._entry[rows, columns] = self._entry[columns, rows] = np.arange(len(rows))
+        self._lower_products = self._products[:, *np.tril_indices(design.shape[1])].T.copy()
         self._pseudoinverse = np.linalg.pinv(self._design)
         self.size, self.volumes = signals.stored.shape
         parts = in_blocks(
@@ -88,9 +87,10 @@ class LogFitter:
 
     def _solve(self, roots: Array, logs: Array) -> tuple[Array, Array]:
         weights = np.square(roots)
-        inverse = _invert((self._distinct_products @ weights)[self._entry])
+        factor = _inverse_factor(self._lower_products @ weights, len(self._scale))
         weights *= logs
-        return np.einsum("ijn,jn->in", inverse, self._design.T @ weights), inverse
+        halfway = np.einsum("ijn,jn->in", factor, self._design.T @ weights)
+        return np.einsum("ijn,in->jn", factor, halfway), factor
 
     def _reweighted(
         self, unknowns: Array, logs: Array, counted: Array | None, weighted: bool = True
@@ -149,7 +149,8 @@ class LogFitter:
         counted = None if kept is None or kept.all() else np.ascontiguousarray(kept.T)
         if self._further_rounds and weighted:
             roots = logs * (1 / np.maximum(greatest, self._floor))
-            roots.clip(np.exp(_FAINTEST), np.inf, out=roots)
+            if self._floor < np.exp(_FAINTEST) * greatest.max(initial=0):
+                roots.clip(np.exp(_FAINTEST), np.inf, out=roots)
             if counted is not None:
                 roots *= counted
             first = self._solve(roots, np.log(logs, out=logs))[0]
@@ -164,7 +165,8 @@ class LogFitter:
         logs -= np.matmul(self._design, best.unknowns, out=signal)
         unknowns = np.where(sound, best.unknowns / self._scale[:, None], np.where(broken, np.nan, 0))
         level = np.exp((best.brightest - self._typical).clip(-30, 30))
-        return Solution(unknowns, sound, logs, best.roots, level, best.inverse)
+        inverse = np.einsum("kin,kjn->ijn", best.factor, best.factor)
+        return Solution(unknowns, sound, logs, best.roots, level, inverse)
 
     def leverage(self, fit: Solution, volumes: slice | Array = slice(None)) -> Array:
         """The share of its own measurement in each prediction, `(volumes, n)`."""

@@ -64,12 +64,21 @@ def _tissue_threshold(values: Array) -> float:
     return _otsu_threshold(values.clip(max=_BRIGHTEST * level))
 
 
+def _dilated(mask: Array) -> Array:
+    """By the neighbours along each axis. Shifting whole arrays is many times as fast as SciPy's dilation."""
+    grown = mask.copy()
+    for axis in range(mask.ndim):
+        source, target = np.moveaxis(mask, axis, 0), np.moveaxis(grown, axis, 0)
+        target[1:] |= source[:-1]
+        target[:-1] |= source[1:]
+    return grown
+
+
 def _opened(mask: Array) -> Array:
     """Without thin bridges, as to the scalp. The padding keeps the first and last slices from being eaten."""
     core = np.squeeze(mask) if mask.size > 1 else mask
-    return ndimage.binary_opening(np.pad(core, 2, mode="edge"))[(slice(2, -2),) * core.ndim].reshape(
-        mask.shape
-    )
+    eroded = ~_dilated(~np.pad(core, 2, mode="edge"))
+    return _dilated(eroded)[(slice(2, -2),) * core.ndim].reshape(mask.shape)
 
 
 def _main_parts(candidates: Array) -> Mask:
@@ -83,7 +92,7 @@ def _main_parts(candidates: Array) -> Mask:
 
 
 def _grown(tissue: Array, signal: Array) -> Array:
-    return ndimage.binary_dilation(tissue) & (signal | tissue)
+    return _dilated(tissue) & (signal | tissue)
 
 
 def _filled(tissue: Array) -> Array:
@@ -94,7 +103,7 @@ def _filled(tissue: Array) -> Array:
 
 def _with_fluid(tissue: Array, fluid: Array) -> Array:
     """A film of fluid one voxel thick, as over the cortex, is no part of it, and nor is a bath."""
-    around = ndimage.binary_dilation(tissue, iterations=2) & ~_filled(ndimage.binary_dilation(tissue))
+    around = _dilated(grown := _dilated(tissue)) & ~_filled(grown)
     if np.count_nonzero(fluid & around) > _BATHED * np.count_nonzero(around):
         return tissue
     labels, count = ndimage.label(_opened(fluid & ~tissue) | tissue)
@@ -143,7 +152,7 @@ def brain_mask(dwi: Scan | Array, bvals: Array) -> Mask:
     reached(0.5)
     # The median wipes out tissue that is only a voxel or two thick. In a brain it changes little.
     raw = mean > _tissue_threshold(mean)
-    thin = _stands_out(mean, raw) and (raw & ~ndimage.binary_dilation(bright)).sum() > 0.3 * raw.sum()
+    thin = _stands_out(mean, raw) and (raw & ~_dilated(bright)).sum() > 0.3 * raw.sum()
     if thin or not _stands_out(core, bright):
         bright = raw
         if not _stands_out(mean, raw):
