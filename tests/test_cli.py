@@ -154,6 +154,7 @@ def test_the_papers_experiments_run_with_all_three_solvers(cli, name, solver):
 @pytest.mark.skipif(os.name == "nt", reason="needs a pseudo-terminal")
 def test_a_terminal_gets_a_progress_bar(scan):
     import pty
+    import select
     import termios
 
     ours, theirs = pty.openpty()
@@ -164,4 +165,7 @@ def test_a_terminal_gets_a_progress_bar(scan):
         stdout=subprocess.DEVNULL,
         check=True,
     )
-    assert b"restoring" in os.read(ours, 4096)
+    shown = b""
+    while select.select([ours], [], [], 0.1)[0]:
+        shown += os.read(ours, 4096)
+    assert b"restoring" in shown

@@ -16,6 +16,7 @@ from mdrgui_engine.grid.states import State, classify, mark_stranded, sizes_of, 
 from mdrgui_engine.manifolds import Manifold
 from mdrgui_engine.noise.model import Noise
 from mdrgui_engine.noise.whole import WholeNoise
+from mdrgui_engine.progress import step
 
 _ENOUGH = 30  # pairs of neighbours
 _SIZE_STEP = 100.0  # sizes count against 1e-5 of the typical one, which a mask need not move by less
@@ -29,6 +30,7 @@ class Survey:
     It keeps what it has worked out, so neither the values nor a mask may be written to afterwards.
     """
 
+    @step("Sorting the voxels")
     def __init__(
         self,
         manifold: Manifold,

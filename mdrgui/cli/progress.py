@@ -7,7 +7,6 @@ from typing import Any
 
 from mdrgui_engine.progress import cancellable
 
-_DELAY = 0.2  # seconds, so that a quick step does not flicker
 _WITH_SHARE = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}{postfix}"
 _WITHOUT_SHARE = "{desc}: {elapsed}{postfix}"
 
@@ -19,13 +18,11 @@ class _Bar:
     def begin(self, step: str) -> None:
         from tqdm import tqdm  # here, so that a script does not wait for it
 
-        if self.drawn is not None:
-            self.drawn.close()
-        self.drawn = None
-        if step:
-            self.drawn = tqdm(
-                desc=step, total=1, leave=False, delay=_DELAY, miniters=0, bar_format=_WITHOUT_SHARE
-            )
+        drawn, self.drawn = self.drawn, None
+        if drawn is not None:
+            drawn.close()
+        if name := step[:1].lower() + step[1:]:
+            self.drawn = tqdm(desc=name, total=1, leave=False, miniters=0, bar_format=_WITHOUT_SHARE)
 
     def advance(self, share: float) -> None:
         if self.drawn is not None:
@@ -59,5 +56,8 @@ def showing_progress() -> Iterator[None]:
     if not (sys.stderr and sys.stderr.isatty()):
         yield
         return
-    with cancellable(_bar.tick, _bar.advance, _bar.begin):
-        yield
+    try:
+        with cancellable(_bar.tick, _bar.advance, _bar.begin):
+            yield
+    finally:
+        _bar.begin("")  # Ctrl-C may strike just as a step begins

@@ -1,8 +1,10 @@
 """NumPy's .npy and .npz. Nothing is ever unpickled."""
 
 import zipfile
+from functools import partial
 from pathlib import Path
 from tokenize import TokenError
+from types import SimpleNamespace
 from typing import IO, Any
 
 import numpy as np
@@ -15,9 +17,11 @@ from mdrgui.image import Storage
 from mdrgui.kinds.base import Holds
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError
+from mdrgui_engine.progress import reached, step
 
 # The header is a Python literal, maybe in a locked archive.
 HEADER_ERRORS = (SyntaxError, TokenError, RuntimeError)
+_PACKED_AT_ONCE = 1 << 21  # bytes, which take under a tenth of a second
 
 
 def _header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype]:
@@ -46,10 +50,19 @@ def read_member(archive: zipfile.ZipFile, name: str) -> Array:
 
 
 def write_members(file: Any, arrays: dict[str, Array], compression: int = zipfile.ZIP_STORED) -> None:
-    with zipfile.ZipFile(file, "w", compression, compresslevel=1) as archive:
+    total, done = max(sum(array.nbytes for array in arrays.values()), 1), 0
+
+    def write(member: IO[bytes], chunk: bytes) -> None:
+        nonlocal done
+        for start in range(0, len(chunk), _PACKED_AT_ONCE):
+            reached(min(done / total, 1))
+            done += member.write(chunk[start : start + _PACKED_AT_ONCE])
+
+    with step("Packing the arrays"), zipfile.ZipFile(file, "w", compression, compresslevel=1) as archive:
         for name, array in arrays.items():
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
-                npy.write_array(member, array, allow_pickle=False)
+                # NumPy gives anything that is not a real file a chunk at a time.
+                npy.write_array(SimpleNamespace(write=partial(write, member)), array, allow_pickle=False)
 
 
 def _read_archive(path: Path, wanted: str | None) -> tuple[str, Array, str]:

@@ -57,12 +57,10 @@ def _inverse_factor(lower: Array, size: int) -> Array:
 
 def _floor_and_sums(values: Array) -> tuple[float, Array]:
     """The least positive value, and each volume's sum of the finite ones."""
-    sums = values.sum(1)
-    if not np.isfinite(sums).all():
-        values = np.nan_to_num(values, posinf=0, neginf=0)
-        sums = values.sum(1)
+    if not (finite := np.isfinite(values)).all():
+        values = np.where(finite, values, 0)
     least = values.min(initial=np.inf)
-    return least if least > 0 else values[values > 0].min(initial=np.inf), sums
+    return least if least > 0 else values[values > 0].min(initial=np.inf), values.sum(1)
 
 
 class LogFitter:
