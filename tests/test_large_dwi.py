@@ -118,6 +118,14 @@ def test_the_rounds_keep_their_sums_true_and_find_each_kind_of_loss(small_blocks
     assert not lost.any()
 
 
+def test_a_spike_in_one_unweighted_volume_does_not_cost_them_all():
+    bvals, bvecs = phantoms.gradient_scheme(105)
+    dwi = phantoms.rician(np.tile(900 * np.exp(-8e-4 * bvals), (6, 6, 6, 1)), 12, np.random.default_rng(0))
+    dwi[2, 2, 2, 1] *= 6
+    tensors = diffusion.fit_scan(dwi, bvals, bvecs, np.ones((6, 6, 6), bool), robust=True).tensors
+    np.testing.assert_allclose(tensors[2, 2, 2], 8e-4 * np.eye(3), atol=5e-5)
+
+
 def test_the_quick_filters_are_scipys():
     values = samples.noise((9, 1, 7)), samples.noise((6, 7, 8))
     for image in values:

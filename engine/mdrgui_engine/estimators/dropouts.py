@@ -9,7 +9,7 @@ one. So, in rounds:
    on which a whole slice stands out most.
 3. In each of these pools, drop the worst volume if its score is far below that of other pools and it has
    lost a real share of its signal. Only the worst goes, because it drags the others' residuals along. Among
-   many volumes one drags little, and several go at a time.
+   many volumes one drags little, and several go at a time, if the rest still determine a tensor.
 4. Drop a single measurement, too high or too low, if its own score is extreme.
 
 A score and a loss for every measurement would take four times the memory of a 16-bit scan. So only their sums
@@ -163,9 +163,13 @@ class _Search:
         _in_whole_groups(work, np.arange(self._fitter.size), _boxes(position, _TILE), (0, 1))
         return min(each, key=_Tiles.lowest_slice)
 
-    def _drop(self, voxels: Array, dropped: Array) -> Array:
+    def _drop(self, voxels: Array, dropped: Array, badness: Array) -> Array:
         """Returns which of these voxels have lost a measurement."""
         dropped, kept = dropped & self._checkable[voxels], self.kept[voxels]
+        several = np.flatnonzero(np.count_nonzero(dropped, axis=1) > 1)
+        # The others can do without each of them, but maybe not without all: a spike drags every b = 0 along.
+        vital = several[~self._fitter.is_determined(kept[several] & ~dropped[several])]
+        dropped[vital] &= _worst(badness[vital] * dropped[vital], 1)
         kept &= ~dropped
         changed = dropped.any(1) & (np.count_nonzero(~kept, axis=1) <= self._spare)
         self.kept[voxels[changed]] = kept[changed]
@@ -189,7 +193,7 @@ class _Search:
 
         def drop_pooled(voxels: Array) -> None:
             own = tiles.of_voxel[voxels]
-            changed = np.unique(own[self._drop(voxels, lost[own])])
+            changed = np.unique(own[self._drop(voxels, lost[own], -tiles.sums[own, : lost.shape[1]])])
             if changed.size:
                 voxels = voxels[np.isin(own, changed)]
                 tiles.sums[changed] = 0
@@ -199,7 +203,7 @@ class _Search:
             rows = self._refit(voxels)
             errors, losses = np.hsplit(np.abs(rows), 2)
             worst = _worst(errors / np.float32(unit) - _SINGLE_SCORE, self._at_a_time)
-            if (changed := self._drop(voxels, worst & (losses > 3 * _LEAST_LOSS))).any():
+            if (changed := self._drop(voxels, worst & (losses > 3 * _LEAST_LOSS), errors)).any():
                 tiles.add(voxels[changed], self._refit(voxels[changed]) - rows[changed])
 
         between = len(pooled) / max(len(pooled) + 2 * len(single), 1)

@@ -17,6 +17,7 @@ from mdrgui_engine.estimators.scan import Signals
 VOXELS_A_BLOCK = 4096
 _FAINTEST = -9  # the log of a voxel's least weighted signal over its greatest; keeps the fit well posed
 _LEAST_PIVOT = 1e-30  # where no measurement bears on an unknown; far below the faintest weight
+_MOST_INFLATION = 1000  # of an unknown's variance by the others. One b = 0 in n volumes gives about n.
 _ROUNDS = 4  # at most: with more, a fit to little but noise wanders off
 _SETTLED = 0.05  # the weighted mean change of the predicted log signal, below which the weights hardly move
 
@@ -165,6 +166,12 @@ class LogFitter:
         level = np.exp((best.brightest - self._typical).clip(-30, 30))
         inverse = np.einsum("kin,kjn->ijn", best.factor, best.factor)
         return Solution(unknowns, sound, logs, best.roots, level, inverse)
+
+    def is_determined(self, kept: Array) -> Array:
+        """Whether each voxel's kept measurements, `(n, volumes)`, tell all of the unknowns apart."""
+        factor = _inverse_factor(self._lower_products @ kept.T, len(self._scale))
+        inflation = np.einsum("iin->in", factor) ** 2 * (self._design.T**2 @ kept.T)
+        return ((inflation > 0) & (inflation < _MOST_INFLATION)).all(0)
 
     def leverage(self, fit: Solution, volumes: slice | Array = slice(None)) -> Array:
         """The share of its own measurement in each prediction, `(volumes, n)`."""
