@@ -1,16 +1,22 @@
-"""Frame rate and latency of the real window, while it is solving. Run it under Xvfb, with software OpenGL."""
+"""Frame rate and latency of the real window, while it is solving. Run it under Xvfb, with software OpenGL.
+
+The arguments choose among slices, volumes and pictures.
+"""
 
 import sys
 import time
 from functools import partial
-from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 from common import ROOT, data, table
+from pictures import save_picture
 from PyQt6.QtCore import QEvent, QEventLoop, QObject, QTimer
+from scale import make_large
 
 import mdrgui
+from mdrgui.image import geometry_of
+from mdrgui.render.shot import Shot
 from mdrgui_engine import phantoms
 
 sys.path.insert(0, str(ROOT / "tests"))
@@ -42,6 +48,13 @@ class Watch(QObject):
             if self.until():
                 self.loop.quit()
         return False
+
+    def skip(self, started: float) -> None:
+        """The time since then was the benchmark's own."""
+        self.turns = [turn + time.perf_counter() - started for turn in self.turns]
+
+    def longest_stall(self) -> float:
+        return np.diff(self.turns).max()
 
     def run(self, seconds: float, until=lambda: False) -> float:
         self.until, started, limit = until, time.perf_counter(), QTimer()
@@ -84,7 +97,7 @@ def measure(title: str, source: Path | str, size: tuple[int, int], **view) -> li
         delay(partial(user.wheel, 1 - 2 * (k % 2)), lambda: watch.shows_slice and not user.panes[0].outdated)
         for k in range(10 * (user.document.plane.slices > 1))
     ]
-    stall = max(later - earlier for earlier, later in pairwise(watch.turns))
+    stall = watch.longest_stall()
     user.close()
 
     def spread(times: list[float]) -> str:
@@ -126,31 +139,160 @@ def settling(title: str, source: Path) -> list[object]:
     return [title, f"{opening:.2f}", f"{stroke:.2f}", f"{1000 * np.median(moves):.0f}"]
 
 
-def main() -> None:
-    with private_application() as folder:
-        large, camino = folder / "large.nii", data("camino/CaminoSlice28.mat")
-        mdrgui.save(phantoms.scanned(phantoms.brain((145, 174, 5)), 0.05), large)
-        table(
-            [
-                "At the defaults",
-                "Opening to converged, s",
-                "Stroke to converged, s",
-                "`nlmmse`, slider to picture, ms",
-            ],
-            [
-                settling("Camino slice", camino),
-                settling("Siemens tensors", data("brain/fsl_ortho_tensor.nii.gz")),
-                settling("Canon DWI", data("repeats/canon/dwi.nii.gz")),
-            ],
-        )
-        rows = [
-            measure("Camino slice", camino, (1366, 768)),
-            measure("Camino slice", camino, (1920, 1080)),
-            measure("145×174 slice", large, (1366, 768)),
-            measure("145×174 slice, zoomed", large, (1366, 768), zoom=1.5),
-            measure("145×174 slice", large, (1920, 1080)),
-            measure("384×384 Gaussians", "example:retina", (1366, 768)),
-        ]
+class Session:
+    """A window at its defaults. Every picture of the result is noted, with the values that it shows."""
+
+    def __init__(self, source: Path | str, model: str) -> None:
+        self.user = user = Driver()
+        user.window.resize(1366, 768)
+        user.open(source)
+        user.document.set_settings(model=model)
+        user.settle()
+        self.watch, self.pictures = Watch(user.panes[1]), []
+        self._drawn, self._redraw, user.panes[1].redraw = None, user.panes[1].redraw, self._draw
+
+    def _draw(self) -> None:
+        self._redraw()
+        document = self.user.document
+        if document.up_to_date or (document.draft and document.draft.newest == document.task.revision):
+            self._drawn = self._shown("after")[0]
+
+    def _shown(self, which: str) -> tuple[np.ndarray, np.ndarray]:
+        scene, pane = self.user.window.desk.scene, self.user.panes[1]
+        size = pane.width(), pane.height()
+        shot = Shot(scene.document, scene.scales, scene.camera, scene.palette, pane.role, size, scene.tracts)
+        return shot.values_in(which, shot.plane)
+
+    def _note(self) -> bool:
+        if self._drawn is not None:
+            self.pictures.append((time.perf_counter(), self._drawn))
+        return self.user.document.settled and not self.user.panes[1].outdated
+
+    def until_settled(self, act) -> float:
+        self.pictures, self._drawn, self.started = [], None, time.perf_counter()
+        act()
+        self.watch.run(600, self._note)
+        assert self.user.document.outcome.converged
+        return time.perf_counter() - self.started
+
+    def first_within(self, share: float) -> float:
+        """When the last run's picture came to stay this near to its final one, over how far that moved."""
+        started = time.perf_counter()
+        space, (before, known) = geometry_of(self.user.document.image), self._shown("before")
+        final = space.pack(self.pictures[-1][1][known])
+
+        def apart(values: np.ndarray) -> float:
+            return space.distance(space.pack(values[known]), final).mean()
+
+        errors = np.array([apart(values) / apart(before) for _, values in self.pictures])
+        self.watch.skip(started)
+        return self.pictures[np.flatnonzero(np.append(1, errors) > share)[-1]][0] - self.started
+
+
+def whole_volume(title: str, source: Path, model: str) -> list[object]:
+    session = Session(source, model)
+    user, document = session.user, session.user.document
+    whole = session.until_settled(partial(document.set_whole_volume, True))
+    alpha, looks, ends = document.settings.alpha, [], []
+    for factor in (1.5, 0.8, 1):
+        ends.append(session.until_settled(partial(document.set_settings, alpha=alpha * factor)))
+        looks.append(session.first_within(0.03))
+    user.do("brush")
+    tissue = np.argwhere(document.states(document.plane))
+    strokes = [
+        session.until_settled(partial(user.drag, cell - (10, 0), cell + (10, 3)))  # noqa: RUF005
+        for cell in tissue[np.array([3, 5, 7]) * len(tissue) // 10 + 15]
+    ]
+    stall = session.watch.longest_stall()
+    user.close()
+    shares = (f"{seconds:.2f} (1/{whole / seconds:.1f})" for seconds in map(np.median, (looks, strokes)))
+    return [
+        title,
+        f"`{model}`",
+        f"{whole:.1f}",
+        next(shares),
+        f"{np.median(ends):.1f}",
+        next(shares),
+        f"{1000 * stall:.0f}",
+    ]
+
+
+def volumes(folder: Path) -> None:
+    make_large(large := folder / "800000.nii")
+    sources = {"57,000": data("brain/fsl_ortho_tensor.nii.gz"), "800,000": large}
+    table(
+        [
+            "Voxels",
+            "Model",
+            "Whole volume, s",
+            "New α in sight, s",
+            "New α everywhere, s",
+            "Stroke, s",
+            "Longest stall, ms",
+        ],
+        [whole_volume(*source, model) for source in sources.items() for model in ("tv", "nlmmse")],
+    )
+
+
+def picture(title: str, source: Path | str) -> list[object]:
+    session = Session(source, "tv")
+    user, document, watch = session.user, session.user.document, session.watch
+    alpha = document.settings.alpha
+    end = session.until_settled(partial(document.set_settings, alpha=1.5 * alpha))
+    first, drag = session.pictures[0][0] - session.started, QTimer()
+    drag.timeout.connect(lambda: document.set_settings(alpha=alpha * (1 + time.perf_counter() % 1)))
+    drag.start(16)
+    frames = len(watch.frames)
+    rate = 1 / watch.run(3) * (len(watch.frames) - frames)
+    drag.stop()
+    session.until_settled(partial(document.set_settings, alpha=alpha))
+    user.do("brush")
+    middle = np.array(document.plane.shape) // 2
+    stroke = session.until_settled(partial(user.drag, middle - 10, middle + 10))
+    stall = watch.longest_stall()
+    user.close()
+    return [title, f"{first:.2f}", f"{end:.1f}", f"{rate:.0f}", f"{stroke:.2f}", f"{1000 * stall:.0f}"]
+
+
+def pictures(folder: Path) -> None:
+    save_picture(large := folder / "large.png", 2048)
+    table(
+        [
+            "`tv`",
+            "New α, first picture, s",
+            "Everywhere, s",
+            "Frames a second in a drag",
+            "Stroke, s",
+            "Longest stall, ms",
+        ],
+        [picture("384×384 Gaussians", "example:retina"), picture("2048×2048 structure tensors", large)],
+    )
+
+
+def slices(folder: Path) -> None:
+    large, camino = folder / "large.nii", data("camino/CaminoSlice28.mat")
+    mdrgui.save(phantoms.scanned(phantoms.brain((145, 174, 5)), 0.05), large)
+    table(
+        [
+            "At the defaults",
+            "Opening to converged, s",
+            "Stroke to converged, s",
+            "`nlmmse`, slider to picture, ms",
+        ],
+        [
+            settling("Camino slice", camino),
+            settling("Siemens tensors", data("brain/fsl_ortho_tensor.nii.gz")),
+            settling("Canon DWI", data("repeats/canon/dwi.nii.gz")),
+        ],
+    )
+    rows = [
+        measure("Camino slice", camino, (1366, 768)),
+        measure("Camino slice", camino, (1920, 1080)),
+        measure("145×174 slice", large, (1366, 768)),
+        measure("145×174 slice, zoomed", large, (1366, 768), zoom=1.5),
+        measure("145×174 slice", large, (1920, 1080)),
+        measure("384×384 Gaussians", "example:retina", (1366, 768)),
+    ]
     table(
         [
             "While solving",
@@ -167,4 +309,7 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    parts = {"slices": slices, "volumes": volumes, "pictures": pictures}
+    with private_application() as scratch:
+        for name in sys.argv[1:] or parts:
+            parts[name](scratch)

@@ -93,3 +93,4 @@ def vectors(grid):
 
 
 KINDS = (dwi, diffusion, flat_tensors, picture, structure_volume, gaussians, vectors)
+VOLUMES = (dwi, diffusion, with_air, structure_volume)

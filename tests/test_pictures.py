@@ -18,13 +18,13 @@ import mdrgui
 from mdrgui.document.analysis.orientations import save_orientations
 from mdrgui.document.document import Document
 from mdrgui.document.state.outcome import solve
-from mdrgui.document.state.preview import preview
 from mdrgui.document.state.task import Task
 from mdrgui.document.storing.project import load_project, save_project
 from mdrgui.image import image_from_array
 from mdrgui.render.canvas import Canvas
 from mdrgui.render.scene import Scene
 from mdrgui.render.shot import Role
+from mdrgui_engine.grid.sight import Watcher
 from mdrgui_engine.running.run import Run
 from mdrgui_engine.settings import Settings
 from mdrgui_engine.solvers import tiles
@@ -273,23 +273,17 @@ def test_tiles_reach_the_minimiser_of_the_whole(alpha, monkeypatch):
     image = picture(data)
     plain = mdrgui.restore(image, alpha, inpaint=hole)
     monkeypatch.setattr(tiles, "is_large", lambda pixels: True)
-    monkeypatch.setattr(tiles, "_SIDE", 40)
+    monkeypatch.setattr(tiles, "_CELLS", 40**2)
     tiled = mdrgui.restore(image, alpha, inpaint=hole)
     assert (tiled.converged, tiled.energy) == (True, pytest.approx(plain.energy, rel=2e-6))
     task = Task(image, Settings(alpha), inpaint=hole)
     problem = task.problem()
-    watched = list(Run(problem, task.settings, focus=(5, 50)))
-    assert len(watched) == tiled.iterations + 2
+    watched = list(Run(problem, task.settings, watcher=Watcher(lambda piece: None, (np.s_[5:6, 50:51],))))
+    assert len(watched) == tiled.iterations
     np.testing.assert_array_equal(problem.image(watched[-1].points), tiled.values)
     assert task.settings.energy(alpha).value(problem, watched[-1].points) == pytest.approx(
         tiled.energy, rel=1e-9
     )
-
-
-def test_a_large_picture_gets_a_preview_around_the_focus():
-    task = Task(picture(stripes((500, 420), 30, 9)), Settings(0.5))
-    changed = (preview(task, (490, 100)).values() != task.image.values).any((2, 3))
-    assert (changed[340:, 20:180].all(), changed.sum()) == (True, 160**2)
 
 
 def test_the_window_asks_for_the_channel(user, monkeypatch):

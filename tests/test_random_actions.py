@@ -12,6 +12,7 @@ from PyQt6.QtCore import QPointF
 from PyQt6.QtWidgets import QDialog, QFileDialog, QInputDialog, QMessageBox
 
 import mdrgui
+from mdrgui.document.state import edits
 from mdrgui.document.state.outcome import solve
 from mdrgui.document.state.task import Task
 from mdrgui.document.storing import examples
@@ -22,6 +23,10 @@ from mdrgui.window.commands.table import MENUS
 from mdrgui.window.files import saver
 from mdrgui.window.files.reading_dialog import ReadingDialog
 from mdrgui_engine import phantoms
+from mdrgui_engine.fill import tiled
+from mdrgui_engine.grid import parts
+from mdrgui_engine.running import looks, mending
+from mdrgui_engine.solvers import patches, tiles
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -211,15 +216,27 @@ def test_after_every_command_an_export_is_what_the_work_gives_afresh(monkey, hal
     assert waiting == []
 
 
-def test_thousands_of_random_actions_without_waiting(monkey):
+@pytest.mark.parametrize("in_parts", [False, True])
+def test_a_thousand_random_actions_without_waiting(monkey, in_parts, monkeypatch):
     user, memory = monkey.user, []
+    if in_parts:  # these tiny images then get looks, tiles and mended strokes
+        for module, name, value in (
+            (parts, "_LARGE", 50),
+            (tiles, "_CELLS", 120),
+            (tiled, "_CELLS", 120),
+            (patches, "_TILE_CELLS", 120),
+            (looks, "_FIRST_COST", 9),
+            (edits, "MOST_EDITED", 1),
+            (mending, "MOST_EDITED", 1),
+        ):
+            monkeypatch.setattr(module, name, value)
     monkey.reopen(monkey.files[0])
     writing = {
         name for name, row in ROWS.items() if row.text.endswith("…") or name in ("maps", "save", "help")
     }
     quick = [name for name in ROWS if name not in OPENING | writing]
-    for count in range(1, 2001):
-        monkey.rng = np.random.default_rng(count)
+    for count in range(1, 1001):
+        monkey.rng = np.random.default_rng(count + 1000 * in_parts)
         if (chance := monkey.rng.random()) < 0.015:
             monkey.reopen()
         elif chance < 0.45:
@@ -238,5 +255,5 @@ def test_thousands_of_random_actions_without_waiting(monkey):
             monkey.check_pictures()
             gc.collect()
             memory.append((psutil.Process().memory_info().rss, len(gc.get_objects())))
-    assert memory[-1][0] - max(rss for rss, _ in memory[:10]) < 4e7
-    assert memory[-1][1] - max(objects for _, objects in memory[:10]) < 3000
+    assert memory[-1][0] - max(rss for rss, _ in memory[:5]) < 4e7
+    assert memory[-1][1] - max(objects for _, objects in memory[:5]) < 3000

@@ -15,15 +15,18 @@ from support import DIAG, UPPER, components, shared, write_nifti
 
 import mdrgui
 from mdrgui.document.editing.command import command_for
-from mdrgui.document.state.outcome import solve
-from mdrgui.document.state.preview import preview
+from mdrgui.document.state.live import Live
+from mdrgui.document.state.outcome import Outcome, solve
 from mdrgui.document.state.task import Slice, Task
 from mdrgui.document.storing.opening import open_document
 from mdrgui.document.storing.project import save_project
 from mdrgui.image import grid_of, kind_of, meta_of, survey_of, with_meta
 from mdrgui_engine.energies.models import MODELS
+from mdrgui_engine.fill import tiled
 from mdrgui_engine.grid import parts
+from mdrgui_engine.running import mending
 from mdrgui_engine.settings import Settings
+from mdrgui_engine.solvers import patches, tiles
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(axes look wrong|seems to be air)")
 
@@ -146,15 +149,55 @@ def test_a_slice_has_its_holes_filled_as_the_volume_has(kind):
     assert apart(alone, whole, task.image.values, 17) < 0.02  # a few sources lie beyond the slab
 
 
-@pytest.mark.parametrize(("model", "alpha"), [("tv", 0.1), ("nlmmse", "auto")])
-def test_a_preview_is_what_the_whole_will_be(model, alpha):
-    task = Task(load(samples.vectors((500, 420))), Settings(alpha, model))
-    draft, region = preview(task, (250, 200)), np.zeros((500, 420), bool)
-    region[150:350, 100:300] = True
-    whole = solve(replace(task, region=region))
-    assert draft.settings.alpha == whole.settings.alpha
-    assert apart(draft.values(), whole.values(), task.image.values, np.s_[200:300, 150:250]) < 0.05
-    assert (draft.unrestored(), draft.finished().sum()) == ((500 * 420 - 160**2, 500 * 420), 160**2)
+def live_run(task, finished=None, sight=()):
+    """As the window runs it. Returns the result, and the pieces that came before it."""
+    pieces = []
+    live = Live(task, finished, None, pieces.append)
+    live.watcher.sight = sight
+    run = live.begin(finished, False, lambda: True)
+    list(run)
+    return Outcome.of(task, run), pieces
+
+
+def moved(outcome, points, where):
+    """How far these points are from the outcome's at some voxels, as a share of how far that moved them."""
+    problem = outcome.iterate.problem
+    number = problem.graph.number[where]
+    final, known = outcome.iterate.points[:, number], problem.measured[number]
+    return (
+        problem.distances(points, final)[known].mean()
+        / problem.distances(problem.data[:, number], final)[known].mean()
+    )
+
+
+@pytest.mark.parametrize(("kind", "model", "fill"), SOME, ids=names)
+def test_a_look_and_a_mended_stroke_are_near_the_whole_and_the_sight_changes_nothing(
+    kind, model, fill, monkeypatch
+):
+    image = load(kind((44, 10, 5) if kind in samples.VOLUMES else (120, 16, 1)))
+    grid = grid_of(image)
+    monkeypatch.setattr(parts, "_LARGE", 1500)
+    for module, name in ((tiles, "_CELLS"), (patches, "_TILE_CELLS"), (tiled, "_CELLS")):
+        monkeypatch.setattr(module, name, 1000)
+    monkeypatch.setattr(mending, "MOST_EDITED", 0.9)
+    task = Task(image, Settings(model=model, fill=fill, tol=1e-3), np.ones(grid, bool), hole_in(grid))
+    whole = solve(task)
+    task = replace(task, settings=whole.settings)
+    sight = (slice(33, 34), *parts.whole_box(grid)[1:])
+    watched, pieces = live_run(task, sight=(sight,))
+    np.testing.assert_allclose(
+        watched.values(), whole.values(), rtol=0, atol=1e-12 * np.abs(image.values).max()
+    )
+    seen = np.zeros(grid, bool)
+    seen[sight] = pieces[0].where
+    assert (pieces[0].box, len(pieces) > 2) == (sight, True)
+    assert moved(whole, pieces[0].points, seen) < (0.03 if model == "tv" else 0.1)
+
+    stroke = replace(task, inpaint=task.inpaint | np.roll(hole_in(grid), 33, 0))
+    mended, afresh = live_run(stroke, watched)[0], solve(stroke)
+    assert (mended.mended, mended.converged, afresh.mended) == (True, True, False)
+    assert np.array_equal(mended.iterate.problem.states, afresh.iterate.problem.states)
+    assert moved(afresh, mended.iterate.points, afresh.finished()) < (0.2 if model == "nlmmse" else 0.02)
 
 
 @pytest.mark.parametrize("model", ["tv", "nlmmse"])

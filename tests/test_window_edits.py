@@ -25,9 +25,8 @@ from mdrgui.image import meta_of, reading_of
 from mdrgui.render import figure
 from mdrgui.render.shot import Role
 from mdrgui.window.controls.regions_dialog import RegionsDialog
-from mdrgui.window.work import open_document, worker
+from mdrgui.window.work import open_document
 from mdrgui_engine.arrays import checkpoint
-from mdrgui_engine.grid import parts
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(axes look wrong|seems to be air|out of date)")
 GRID = (12, 11, 5)
@@ -235,42 +234,6 @@ def test_where_the_start_matters_the_window_finds_what_the_command_does(user, cl
         change()
     user.settle()
     np.testing.assert_allclose(copied(user, cli).values, user.document.outcome.values(), atol=1e-12)
-
-
-def test_a_stroke_and_esc_on_a_large_picture_keep_what_was_restored(user, answers, monkeypatch):
-    monkeypatch.setattr(parts, "_LARGE", 20_000)
-    user.open(samples.vectors((260, 90)).path, manifold="euclidean")
-    finished = user.document.outcome.values()
-    hold(monkeypatch, worker, "Run")
-    user.do("brush")
-    user.drag((130, 45))
-    wait(lambda: user.document.shown.task.draft)
-    user.do("cancel")
-    answers += ["a.npz", "No"]
-    user.do("export")
-    user.finish_jobs()
-    exported = mdrgui.load("a.npz")
-    assert not (exported.values == user.document.image.values).any()
-    assert np.array_equal(exported.values[:40], finished[:40])
-    assert ("preview" in user.window.status.message.text(), meta_of(exported).record["converged"]) == (
-        True,
-        False,
-    )
-    user.do("undo")
-    assert user.document.settled
-
-
-def test_an_export_of_a_first_preview_says_how_little_is_restored(user, answers, monkeypatch):
-    monkeypatch.setattr(parts, "_LARGE", 20_000)
-    hold(monkeypatch, worker, "Run")
-    user.open(samples.vectors((320, 90)).path, settle=False, manifold="euclidean")
-    wait(lambda: user.document.shown)
-    user.do("cancel")
-    answers += ["a.npz", "No"]
-    user.do("export")
-    user.finish_jobs()
-    assert "(50%) are not restored yet" in user.window.status.message.text()
-    assert meta_of(mdrgui.load("a.npz")).record["unrestored"] == 160 * 90
 
 
 @pytest.mark.parametrize("answer", ["Yes", "No"])

@@ -12,6 +12,7 @@ from uuid import uuid4
 import numpy as np
 
 from mdrgui.document.events import Event
+from mdrgui.document.state.draft import Draft
 from mdrgui.document.state.history import Fields, History
 from mdrgui.document.state.masks import TISSUE, Masks
 from mdrgui.document.state.outcome import Outcome
@@ -19,13 +20,15 @@ from mdrgui.document.state.planes import Plane
 from mdrgui.document.state.task import Slice, Task
 from mdrgui.document.state.view import View
 from mdrgui.document.state.work import Work
-from mdrgui.image import Image, meta_of, reading_of, survey_of
+from mdrgui.image import Image, grid_of, meta_of, reading_of, survey_of
 from mdrgui.provenance import PaintedMask, Reading
 from mdrgui_engine.arrays import Array
+from mdrgui_engine.grid.sight import Piece
 from mdrgui_engine.running.stopping import Stop
 from mdrgui_engine.settings import Settings, solvers_for
 
 _RECENT = 2  # finished results that are kept: an edit's, and the one that its undo wants back
+CAUGHT_UP = 4  # iterations of the whole, after which it is as good as its draft
 _BEST: dict[str, Any] = {"model": "nlmmse", "solver": "auto", "alpha": "auto", "fill": "guided"}
 
 
@@ -75,6 +78,7 @@ class Document:
         self._tissue_stroke = ""  # its name as an undo step
         self._recent: deque[Outcome] = deque(maxlen=_RECENT)
         self._plane = Plane(work.image, work.view)
+        self._draft: Draft | None = None
         self._work, self._task = self._answered(work)
         self._saved = None if unsaved else replace(self._work, outcome=None)
         self._unsaved = unsaved
@@ -128,6 +132,11 @@ class Document:
     def shown(self) -> Outcome | None:
         """The newest result, unless it is of another slice."""
         return self.outcome if self.outcome and self.outcome.task.same_voxels(self._task) else None
+
+    @property
+    def draft(self) -> Draft | None:
+        """What is shown over the result, while the whole is on its way."""
+        return self._draft
 
     @property
     def up_to_date(self) -> bool:
@@ -198,6 +207,8 @@ class Document:
         if work.image is not before.image or work.view is not before.view:
             self._plane = Plane(work.image, work.view)
         self._work, self._task = self._answered(work, earlier)
+        if self.settled or not (self._task.in_parts and self._task.same_voxels(earlier)):
+            self._draft = None
         change = Change(0)
         for name, kind in _ANNOUNCED.items():
             if getattr(self._work, name) is not getattr(before, name):
@@ -352,7 +363,28 @@ class Document:
         if outcome.stop:
             self._recent.appendleft(outcome)
             fields |= {} if task.only else {"finished": outcome}
+        if self._draft and (current or self._draft.newest == task.revision):
+            self._draft.keep_only(task.revision)
+            if outcome.stop or outcome.iterations >= CAUGHT_UP:
+                self._draft = None
         self._apply(outcome=outcome, **fields)
+
+    def accept_piece(self, task: Task, piece: Piece) -> None:
+        """One that comes late never covers something better."""
+        if not (self._task.in_parts and task.same_voxels(self._task)) or self.settled:
+            return
+        late = task.revision != self._task.revision or (self.outcome and self.outcome.iterations >= CAUGHT_UP)
+        if self.up_to_date and late:
+            return
+        self._draft = self._draft or Draft(grid_of(self.image), len(piece.points))
+        self._draft.add(task.revision, piece)
+        self._announce(Change.RESULT)
+
+    def accept_afresh(self, outcome: Outcome) -> None:
+        """Take what a command gives in the place of a mended result of the same task."""
+        if self.outcome and self.outcome.task is outcome.task:
+            self._recent = deque((outcome if one is self.outcome else one for one in self._recent), _RECENT)
+            self._apply(outcome=outcome, finished=outcome)
 
     def carry_on(self) -> None:
         """Count the result as unfinished, so that the solver goes on from it."""
@@ -367,6 +399,7 @@ class Document:
 
     def _forget(self, outcome: Outcome | None, instead: Outcome | None) -> None:
         self._recent.clear()
+        self._draft = None
         finished = self._work.finished if outcome is None or outcome.task.only else None
         self._apply(outcome=instead, finished=finished)
 

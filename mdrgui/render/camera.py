@@ -10,6 +10,7 @@ from mdrgui.document.state.planes import Plane, volume_shape
 from mdrgui.image import grid_of, kind_of
 from mdrgui.render.sheet import Viewport
 from mdrgui_engine.arrays import Array
+from mdrgui_engine.grid.parts import Part
 
 
 def _turn(azimuth: float, elevation: float) -> Array:
@@ -81,13 +82,16 @@ class Camera:
         centre = self.plane.cells(self._box.mean(0))
         return Viewport(self.plane, self._document.view.zoom, self.pan(), width, height, centre, self.span())
 
-    def focus(self) -> tuple[float, ...]:
-        """The voxel in the middle of the panes, on the grid of the task."""
-        document, plane = self._document, self._document.plane
-        voxel = plane.voxels(np.rint(self.viewport(100, 100).to_cells((50, 50))).astype(int)[None])[0]
-        if document.task.only:
-            voxel[plane.slice.axis] = 0
-        return tuple(voxel[: len(grid_of(document.image))].tolist())
+    def in_sight(self, width: float, height: float) -> Part | None:
+        """The box of its slice that a pane of this size shows, as far as there is tissue."""
+        plane, (low, high) = self.plane, self._box
+        corners = self.viewport(width, height).to_cells(np.array([(0, 0), (width, height)]))
+        seen = np.sort(plane.voxels(np.rint(corners.clip(-1e6, 1e6)).astype(int)), axis=0)
+        if self.three_d:
+            seen[:, plane.axes[:2]] = self._box[:, plane.axes[:2]]
+        first, last = np.maximum(seen[0], low), np.minimum(seen[1], high)
+        box = tuple(map(slice, first.tolist(), (last + 1).tolist()))
+        return box[: len(grid_of(self._document.image))] if (first <= last).all() else None
 
     def in_3d(self, voxels: Array, viewport: Viewport) -> Array:
         """Pixels `(3, n)`, the last pointing at the viewer, of positions `(n, 3)` in voxels."""

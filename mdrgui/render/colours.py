@@ -18,6 +18,7 @@ class Theme(NamedTuple):
 THEMES = {"dark": Theme((17, 19, 24), (226, 229, 235)), "light": Theme((255, 255, 255), (28, 31, 38))}
 # Laid over voxels: colour and opacity.
 PAINTED, INVALID, EXCLUDED = ((255, 70, 140), 0.5), ((255, 176, 32), 0.5), ((110, 130, 170), 0.4)
+LAGGING = ((140, 140, 140), 0.6)
 CROSSHAIR, OUTLINE = (130, 190, 255), (0, 200, 190)
 _DARKEST = 0.42  # luminance
 

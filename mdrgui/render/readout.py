@@ -3,7 +3,7 @@
 import numpy as np
 
 from mdrgui.document.state.planes import Plane
-from mdrgui.image import grid_of, meta_of
+from mdrgui.image import geometry_of, grid_of, meta_of
 from mdrgui.render.scene import Scene
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.grid.states import State
@@ -26,7 +26,9 @@ def describe_voxel(scene: Scene, position: Array, plane: Plane | None = None) ->
     state = State(document.states(plane)[tuple(cell)])
     painted = " (painted)" if document.masks.inpaint[tuple(index)] else ""
     after = _in_words(scene, document.shown.value_at(tuple(index))) if document.shown else ""
-    if document.shown and (uncertainty := document.shown.uncertainty_at(tuple(index))):
+    if document.draft and (point := document.draft.at(tuple(index))) is not None:
+        after = f"{_in_words(scene, geometry_of(image).unpack(point[:, None])[0])}   provisional"
+    elif document.shown and (uncertainty := document.shown.uncertainty_at(tuple(index))):
         after += f"   predicted ± {uncertainty:.1g}"
     return (
         f"{place}: {state.name.lower()}{painted}",

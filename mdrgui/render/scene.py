@@ -13,6 +13,7 @@ from mdrgui.render.palette import Palette
 from mdrgui.render.scales import Scales
 from mdrgui.render.sheet import Sheet
 from mdrgui.render.shot import Role, Shot
+from mdrgui_engine.grid.parts import Part
 
 _LAYOUTS = {
     "both": ("before", "after"),
@@ -21,6 +22,7 @@ _LAYOUTS = {
     "before": ("before",),
     "removed": ("after", "removed"),
 }
+PROVISIONAL = "provisional"
 _TITLES = {"before": "Input", "after": "Result", "removed": "Removed"}
 
 
@@ -52,6 +54,12 @@ class Scene:
         rows = [[role(which, entry) for which in shown] for entry in entries]
         return [[row[0] for row in rows]] if len(shown) == 1 else rows
 
+    def sight(self, width: int, height: int) -> tuple[Part, ...]:
+        """The voxels that panes of this size show, the view's own plane first."""
+        own, several = self.document.view.plane, self.camera.orthogonal or self.camera.three_d
+        planes = dict.fromkeys([own, *CHOICES["plane"]] if several else [own])
+        return tuple(filter(None, (self._cameras[name].in_sight(width, height) for name in planes)))
+
     def sides(self, role: Role) -> list[tuple[Role, float, float]]:
         """What a pane shows from left to right, each between two shares of its width."""
         if not role.wiped:
@@ -63,16 +71,19 @@ class Scene:
         restored = role.which == "before" and "parameters" in meta_of(self.document.image).record
         alone = self.document.view.layout == "before" and not self.document.shown
         title = ("Restored" if alone else "Input, restored before") if restored else _TITLES[role.which]
-        title = "No result" if role.which != "before" and not self.document.shown else title
+        title = title if role.which == "before" or self.document.shown or self.document.draft else "No result"
         return title + ("" if role.entry is None else f" {self.kind.entries[role.entry]}")
 
     def remark(self, role: Role) -> str:
         """How the result that a pane shows falls short of the final answer to the controls."""
         document, outcome = self.document, self.document.shown
+        begun = document.up_to_date or (document.draft and document.draft.newest == document.task.revision)
+        if role.which != "before" and document.task.in_parts and begun and not document.settled:
+            return PROVISIONAL
         if role.which == "before" or not outcome:
             return ""
         if not document.settled:
-            return "unfinished" if document.up_to_date or outcome.task.draft else "out of date"
+            return "unfinished" if document.up_to_date else "out of date"
         if not outcome.converged:
             return "not converged"
         shows_more = self.camera.three_d or self.camera_of(role).plane.slice != outcome.task.only

@@ -19,9 +19,11 @@ from mdrgui.render.sheet import Glyphs, Lines, Sheet
 from mdrgui_engine.arrays import Array, gather
 from mdrgui_engine.grid.parts import is_large
 from mdrgui_engine.grid.states import State
+from mdrgui_engine.manifolds import Manifold
 
 SMALLEST_CELL = 4.0  # pixels; below this a map stands in for the glyphs…
 _POOLED_CELL = 20.0  # …but structure tensors get one glyph of this size for each block
+_POOLED_SIDE = 5
 _PANES = 2  # that each picture of a slice is usually drawn for
 
 
@@ -32,6 +34,16 @@ class Role(NamedTuple):
     entry: int | None = None  # of values that are not tensors
     plane: str = ""  # where it is not the view's own
     wiped: bool = False  # the input covers its left part
+
+
+def _with_points(values: Array, where: Array, space: Manifold, points: Array) -> Array:
+    if not where.any():
+        return values
+    if where.all():
+        return space.unpack(points).reshape(values.shape)
+    values = values.copy()
+    values[where] = space.unpack(points)
+    return values
 
 
 class Shot:
@@ -57,6 +69,9 @@ class Shot:
         large = is_large(_PANES * math.prod(self.plane.shape)) and not camera.three_d
         stride = max(round(1 / cell), 1) if large else 1
         self.block = int(np.ceil(_POOLED_CELL / (cell * stride))) if pooled else 1  # cells for each glyph
+        # Of a large slice, a pooled glyph takes some dozens of its block's cells.
+        self.step = max(self.block // _POOLED_SIDE, 1) if large else 1
+        self.block = self.block // self.step * self.step
         self._seen = self._sample(stride) if large else (slice(None), slice(None))
         self.tracts, self.whole_viewport = tracts, camera.viewport(*size)
         self.glyphs: Glyphs | None = None
@@ -91,40 +106,45 @@ class Shot:
             self._backdrop = np.tile(paper, (*self.here(self.document.masks.region).shape, 1))
         return self._backdrop
 
-    def values_in(self, which: str, plane: Plane) -> tuple[Array, Array]:
-        """A slice's values as `(columns, rows, ...)`, and where they are valid."""
-        document = self.document
-        outcome = document.shown if which != "before" else None
+    def values_in(self, which: str, plane: Plane, step: int = 1) -> tuple[Array, Array]:
+        """A slice's values as `(columns, rows, ...)`, and where they are valid, at every `step`th cell."""
+        document, space = self.document, geometry_of(self.document.image)
+        outcome, draft = (None, None) if which == "before" else (document.shown, document.draft)
+
+        def cells(part: Array) -> Array:
+            return self.seen(plane.arrange(part))[::step, ::step]
+
         if outcome is None or outcome.task.only not in (None, plane.slice):
-            values = outcome.values(plane.slice) if outcome else document.image.values[plane.part]
-            return self.seen(plane.arrange(values)), self.seen(document.states(plane)) == State.KNOWN
-        problem = outcome.iterate.problem
-        number = self.seen(plane.arrange(problem.graph.number[() if outcome.task.only else plane.part]))
-        values, valid = self.seen(plane.arrange(document.image.values[plane.part])), number >= 0
-        if not valid.any():
-            return values, valid
-        restored = problem.manifold.unpack(gather(outcome.iterate.points, number[valid]))
-        if valid.all():
-            return restored.reshape(values.shape), valid
-        values = values.copy()
-        values[valid] = restored
+            values = cells(outcome.values(plane.slice) if outcome else document.image.values[plane.part])
+            valid = self.seen(document.states(plane))[::step, ::step] == State.KNOWN
+        else:
+            number = cells(outcome.iterate.problem.graph.number[() if outcome.task.only else plane.part])
+            values, valid = cells(document.image.values[plane.part]), number >= 0
+            values = _with_points(values, valid, space, gather(outcome.iterate.points, number[valid]))
+        if draft:
+            drafted = cells(draft.revisions[plane.part]) > 0
+            values = _with_points(values, drafted, space, cells(draft.points[plane.part])[drafted].T)
+            valid = valid | drafted
         return values, valid
 
-    @cached_property
-    def cells(self) -> tuple[Array, Array]:
+    def cells_at(self, step: int) -> tuple[Array, Array]:
         """This pane's values, and where to show them. Voxels left out of the region keep theirs."""
-        document = self.document
-        values, valid = self.values_in(self.role.which, self.plane)
-        excluded = ~self.here(document.masks.region) & ~valid
+        document, some = self.document, np.s_[::step, ::step]
+        values, valid = self.values_in(self.role.which, self.plane, step)
+        excluded = ~self.here(document.masks.region)[some] & ~valid
         if self.role.which == "before":
-            excluded &= ~self.here(document.masks.inpaint)
+            excluded &= ~self.here(document.masks.inpaint)[some]
         if (limit := limit_of(document.image)) is not None:
-            excluded &= self.here(limit)
+            excluded &= self.here(limit)[some]
         if not excluded.any():
             return values, valid
         excluded[excluded] = np.isfinite(values[excluded]).reshape(np.count_nonzero(excluded), -1).all(1)
         excluded[excluded] = geometry_of(document.image).valid(values[excluded], document.typical)
         return values, valid | excluded
+
+    @cached_property
+    def cells(self) -> tuple[Array, Array]:
+        return self.cells_at(1)
 
     def sheet(self) -> Sheet:
         paper = THEMES[self.view.theme].paper

@@ -32,11 +32,13 @@ class Energy:
         if not self.weighted:
             return problem.anchored
         scale = problem.manifold.log_scale(problem.data)
-        return problem.anchored * np.exp(scale - np.median(scale[problem.anchored])).clip(0.05, 2)
+        return problem.anchored * np.exp(scale - problem.usual_scale).clip(0.05, 2)
 
     def value(self, problem: Problem, points: Array, smoothing: float = 0.0) -> float:
         """Where it `sums_over_edges`. The solvers of the others report them."""
         fidelity = self.data.smoothed_value(problem.distances(points, problem.data), smoothing)
+        if not self.alpha:
+            return float(fidelity[problem.anchored].sum())
         edges = self.edge.smoothed_value(problem.edge_lengths(points), smoothing)
         return float(fidelity[problem.anchored].sum() + self.alpha * np.sum(problem.graph.edges[2] * edges))
 

@@ -2,25 +2,40 @@
 
 import copy
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy import ndimage
 
-from mdrgui_engine.arrays import Array, blockwise, gather, in_blocks
+from mdrgui_engine.arrays import Array, blockwise, gather, in_blocks, report_progress
 from mdrgui_engine.fill.guided import Prediction
+from mdrgui_engine.fill.tiled import TiledFill
 from mdrgui_engine.grid.graph import Graph
-from mdrgui_engine.grid.parts import Part
+from mdrgui_engine.grid.parts import Part, nested
+from mdrgui_engine.grid.sight import Watcher, outward
 from mdrgui_engine.grid.states import State, count_states
 from mdrgui_engine.manifolds import Manifold
 from mdrgui_engine.noise.model import Noise
 from mdrgui_engine.noise.whole import WholeNoise
 
 
+@dataclass
+class _Scales:
+    manifold: Manifold
+    data: Array
+    known: Array
+
+    @cached_property
+    def median(self) -> float:
+        return float(np.median(self.manifold.log_scale(self.data)[self.known]))
+
+
 class Problem:
     """`data` holds the known points, and for each missing voxel its prediction or else the nearest known one.
 
     `measured` says which voxels are known, and `anchored` which have a data term: those, and the predicted.
+    With a `TiledFill`, a missing voxel holds a stand-in until `fill_in` has come to it.
     """
 
     def __init__(
@@ -31,7 +46,7 @@ class Problem:
         spacing: Sequence[float] | None = None,
         inpaint: Array | None = None,
         noise_in: Callable[[Part], Noise] | None = None,
-        prediction: Prediction | None = None,
+        prediction: Prediction | TiledFill | None = None,
         additive: bool = False,
     ) -> None:
         """`noise_in` gives the image's noise in a part of this grid. By default the values are the image.
@@ -46,10 +61,21 @@ class Problem:
         self.spacing = tuple(spacing or (1.0,) * states.ndim)
         known = states == State.KNOWN
         self.graph = Graph(known | (states == State.MISSING), self.spacing)
-        self.measured, self.uncertainty = known[self.graph.domain], prediction and prediction.uncertainty
+        self.measured = known[self.graph.domain]
         self.anchored = self.measured if prediction is None else np.ones_like(self.measured)
         self.counts = count_states(states)
-        self.data = self._packed_data() if prediction is None else self._predicted_data(prediction.values)
+        self.mended = False  # it has the noise and the distant predictions of the problem before an edit
+        self._fill = prediction if isinstance(prediction, TiledFill) else None
+        self.uncertainty: Array | None = None
+        if prediction is None:
+            self.data = self._packed_data()
+        elif isinstance(prediction, TiledFill):
+            sources = np.flatnonzero(self.graph.domain)
+            self.data = self._packed(np.where(self.measured, sources, sources[self.measured.argmax()]))
+            self.uncertainty = np.zeros(states.shape)
+        else:
+            self.data, self.uncertainty = self._predicted_data(prediction.values), prediction.uncertainty
+        self._scales = _Scales(manifold, self.data, self.measured)
 
     def _packed(self, sources: Array) -> Array:
         """The values at these flat indices of the grid."""
@@ -74,6 +100,34 @@ class Problem:
             sources[~self.measured] = np.ravel_multi_index(tuple(nearest[:, missing]), missing.shape)
         return self._packed(sources)
 
+    @property
+    def is_filled(self) -> bool:
+        return not (self._fill and self._fill.waiting)
+
+    def fill_in(self, box: Part) -> Array:
+        """Predict the holes of the box that are still waiting. Returns the numbers of their voxels."""
+        changed = [np.zeros(0, np.intp)]
+        for tile in self._fill.waiting_in(box) if self._fill else ():
+            assert self._fill and self.uncertainty is not None
+            around, own, found = self._fill.predicted(tile)
+            changed.append(self.graph.number[around][own])
+            self.data[:, changed[-1]] = self.manifold.pack(found.values[own])
+            self.uncertainty[around][own] = found.uncertainty[own]
+            self._fill.waiting.remove(tile)
+        return np.concatenate(changed)
+
+    def fill_all(self, watcher: Watcher | None = None) -> None:
+        tiles = self._fill.tiles if self._fill and self._fill.waiting else []
+        for done, (tile,) in enumerate(outward(tiles, watcher)):
+            report_progress(done / len(tiles))
+            self.fill_in(tile)
+        self._fill = None
+
+    @property
+    def usual_scale(self) -> float:
+        """The median log size of the known data. A part or an edit keeps that of the whole."""
+        return self._scales.median
+
     @cached_property
     def noise(self) -> Noise:
         return self.noise_in(())
@@ -87,17 +141,45 @@ class Problem:
         other.graph, other.data, other.spacing = Graph(domain, spacing), gather(self.data, number), spacing
         other.values, other.states = arrange(self.values), arrange(self.states) * domain
         other.measured, other.anchored = self.measured[number], self.anchored[number]
+        other._fill = None
         return other, number
 
     def restricted(self, box: Part, kept: Array | bool = True) -> tuple["Problem", Array]:
         return self.rearranged(lambda array: array[box], self.spacing, kept)
 
-    def placed(self, values: Array, box: Part) -> "Problem":
-        """This problem of a box, on the grid of the whole image's `values`."""
-        other, grid = copy.copy(self), values.shape[: self.states.ndim]
-        other.states, domain = np.zeros(grid, np.uint8), np.zeros(grid, bool)
-        other.states[box], domain[box] = self.states, self.graph.domain
-        other.values, other.graph, other.uncertainty = values, Graph(domain, self.spacing), None
+    def cut_out(self, box: Part) -> tuple["Problem", Array]:
+        """As `restricted`, and with its noise, its paint and its uncertainty."""
+        other, number = self.restricted(box)
+        other.noise_in = lambda part: self._noise_of(nested(box, part, self.states.shape))
+        vars(other).pop("noise", None)
+        other.inpaint, other.uncertainty = (
+            None if array is None else array[box] for array in (self.inpaint, self.uncertainty)
+        )
+        return other, number
+
+    def _noise_of(self, box: Part) -> Noise:
+        return self.noise[box] if "noise" in vars(self) else self.noise_in(box)
+
+    def edited(
+        self, states: Array, inpaint: Array | None, box: Part, local: "Problem", redone: Array
+    ) -> "Problem":
+        """With other states. The `redone` voxels of the box take their data from the `local` problem."""
+        other, known = copy.copy(self), states == State.KNOWN
+        domain = known | (states == State.MISSING)
+        if np.array_equal(domain, self.graph.domain):
+            other.data = self.data.copy()
+        else:
+            other.graph = Graph(domain, self.spacing)
+            other.data = gather(self.data, self.graph.number[domain])
+        redone = redone & local.graph.domain
+        other.data[:, other.graph.number[box][redone]] = local.data[:, local.graph.number[redone]]
+        other.states, other.inpaint, other.counts = states, inpaint, count_states(states)
+        other.measured = other.anchored = known[domain]
+        if self.uncertainty is not None and local.uncertainty is not None:
+            other.anchored, other.uncertainty = np.ones_like(other.measured), self.uncertainty.copy()
+            other.uncertainty[box] = np.where(redone, local.uncertainty, self.uncertainty[box])
+            other.uncertainty[box] *= states[box] == State.MISSING
+        other.mended, other._fill = True, None
         return other
 
     def with_data(self, data: Array) -> "Problem":

@@ -126,9 +126,9 @@ class _Filling:
 
 @single_threaded_blas()
 def predict(
-    values: Array, states: Array, find_gauge: Callable[[], Gauge], wanted: tuple[slice, ...] = ()
+    values: Array, states: Array, find_gauge: Callable[[], Gauge], wanted: tuple[slice, ...] | Array = ()
 ) -> Prediction:
-    """The missing voxels of the `wanted` part of the grid, and any others that lie in the same holes."""
+    """The missing voxels of the `wanted` part or mask, and any others that lie in the same holes."""
     prediction = Prediction(np.zeros(values.shape), np.zeros(states.shape))
     known, holes = states == State.KNOWN, ndimage.label(states == State.MISSING)[0]
     targets = np.isin(holes, np.unique(holes[wanted])) & (holes > 0)

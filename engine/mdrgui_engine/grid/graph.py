@@ -97,5 +97,10 @@ class Graph:
         index = self.voxels[voxels, None] + offsets @ (np.cumprod(shape[::-1])[::-1] // shape)
         return np.where(inside, self.number.ravel().take(index, mode="clip"), -1).astype(np.int32)
 
+    def on_grid(self, flags: Array) -> Array:
+        grid = np.zeros_like(self.domain)
+        grid[self.domain] = flags
+        return grid
+
     def same_voxels(self, other: "Graph") -> bool:
         return self is other or np.array_equal(self.domain, other.domain)

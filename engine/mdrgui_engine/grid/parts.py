@@ -1,6 +1,7 @@
 """Parts of a grid: boxes, masks, and how many voxels count as large."""
 
 from functools import reduce
+from itertools import product
 from typing import overload
 
 import numpy as np
@@ -62,6 +63,23 @@ def nested(outer: Part, inner: Part, shape: tuple[int, ...]) -> Part:
 def widened(part: Part, reach: int, shape: tuple[int, ...]) -> tuple[Part, Part]:
     """The part with up to `reach` voxels on each side, and where it lies among them."""
     spans = _ranges(part, shape)
-    around = tuple(slice(max(span.start - reach, 0), span.stop + reach) for span in spans)
+    around = tuple(
+        slice(max(span.start - reach, 0), min(span.stop + reach, length))
+        for span, length in zip(spans, shape, strict=True)
+    )
     within = (slice(a.start - b.start, a.stop - b.start) for a, b in zip(spans, around, strict=True))
     return around, tuple(within)
+
+
+def whole_box(shape: tuple[int, ...]) -> Part:
+    return tuple(slice(0, length) for length in shape)
+
+
+def grown(flags: Array, reach: int) -> Array:
+    """By this many voxels along each axis, and so by as many diagonally."""
+    flags = flags.copy()
+    for axis, _ in product(range(flags.ndim), range(reach)):
+        along = np.moveaxis(flags, axis, 0)
+        along[1:] |= along[:-1].copy()
+        along[:-1] |= along[1:].copy()
+    return flags

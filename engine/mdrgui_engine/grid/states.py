@@ -20,8 +20,7 @@ class State(IntEnum):
 
 
 def count_states(states: Array) -> dict[str, int]:
-    counts = np.bincount(states.ravel(), minlength=len(State))
-    return {state.name.lower(): int(counts[state]) for state in State}
+    return {state.name.lower(): int(np.count_nonzero(states == np.uint8(state))) for state in State}
 
 
 def sizes_of(manifold: Manifold, values: Array) -> Array | None:

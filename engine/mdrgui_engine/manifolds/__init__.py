@@ -1,6 +1,7 @@
 """The geometries, by the names that users give them."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import NamedTuple
 
 from mdrgui_engine.errors import InputError, look_up, shape_text
@@ -28,11 +29,16 @@ MANIFOLDS = {
 }
 
 
+@lru_cache(maxsize=32)
+def _built(name: str, last: int) -> Manifold:
+    return MANIFOLDS[name].build(last)
+
+
 def manifold_for(name: str, shape: tuple[int, ...]) -> Manifold:
     """The geometry of an array of this shape, which must have a grid of one to three axes."""
     entry = look_up("manifold", name, MANIFOLDS)
     if len(shape) > 1 and min(shape) > 0 and shape[-1] <= 256:
-        manifold = entry.build(shape[-1])
+        manifold = _built(name, shape[-1])
         axes = len(shape) - len(manifold.value_shape)
         if 1 <= axes <= 3 and shape[axes:] == manifold.value_shape:
             return manifold

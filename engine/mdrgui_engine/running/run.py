@@ -1,11 +1,16 @@
 """The one loop that drives every solver, and says why it stopped."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
+from mdrgui_engine.arrays import Array, report_progress
 from mdrgui_engine.blas import single_threaded_blas
 from mdrgui_engine.energies.problem import Problem
+from mdrgui_engine.grid.sight import Watcher
 from mdrgui_engine.running.auto_alpha import choose_alpha
+from mdrgui_engine.running.mending import mending
 from mdrgui_engine.running.stopping import Stop, probe, rule_for
 from mdrgui_engine.settings import Settings
 from mdrgui_engine.solvers import SOLVERS
@@ -29,8 +34,10 @@ class Run:
         problem: Problem,
         settings: Settings,
         start: Iterate | None = None,
-        focus: tuple[float, ...] = (),
+        watcher: Watcher | None = None,
+        edited: Array | None = None,
     ) -> None:
+        """`edited` are the only voxels in which the problem differs from that of a finished `start`."""
         self.problem, self.iterations = problem, 0
         self.stop: Stop | None = None
         self.last = Iterate(problem, problem.data, 0.0, lambda: 0.0, 0.0)
@@ -44,7 +51,12 @@ class Run:
         self.settings = settings
         self.tol = solver.tol if settings.tol is None or solver.tol is None else settings.tol
         self._rule = rule_for(solver, settings.parameters().energy, self.tol, settings.max_iter)
-        self._iterates = solver.iterates(problem, replace(settings.parameters(), focus=focus), start)
+        parameters = replace(settings.parameters(), watcher=watcher)
+        self._iterates = solver.iterates(problem, parameters, start)
+        if start and edited is not None:
+            self._iterates = mending(start, problem, parameters, edited)
+        self._fill = None if solver.fills_as_it_goes else partial(problem.fill_all, watcher)
+        self._first_change = self._share = 0.0
 
     def __iter__(self) -> Iterator[Iterate]:
         return self
@@ -53,11 +65,22 @@ class Run:
     def __next__(self) -> Iterate:
         if self.stop:
             raise StopIteration
+        if self._fill:
+            self._fill()
         self.last = next(self._iterates)
         self.iterations += 1
+        self._report_progress()
         if reason := self._rule(self.last, self.iterations):
             self.finish(reason)
         return self.last
+
+    def _report_progress(self) -> None:
+        """Moves shrink by about the same factor in each iteration. The solver reports the first fifth."""
+        self._first_change = self._first_change or self.last.change
+        if self.tol and min(self._first_change, self.last.change) > self.tol:
+            share = math.log(self._first_change / self.last.change) / math.log(self._first_change / self.tol)
+            self._share = max(self._share, share)
+            report_progress(0.2 + 0.8 * self._share)
 
     @single_threaded_blas()
     def finish(self, reason: Stop) -> None:

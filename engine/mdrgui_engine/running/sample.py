@@ -99,6 +99,7 @@ class Sampler:
         self._borders = [_borders(length, side) for length in self._known.shape]
 
     def whole(self) -> Sample:
+        self._problem.fill_all()
         problem, noise = self._problem, self._problem.noise_in(self._box)
         posture = _Posture.of(noise.level * self._known, self._known.shape)
         part, _ = problem.rearranged(

@@ -18,6 +18,8 @@ class Solver(NamedTuple):
     can_do: Callable[[Energy], bool] = lambda energy: energy.sums_over_edges
     may_stall: bool = False  # its steps can fall below tol far from the minimum
     gets_there: bool = True  # it stops so near the minimiser that its start hardly shows
+    in_parts: bool = False  # only its result matters, so it may be worked out part by part
+    fills_as_it_goes: bool = False  # it has each tile's holes predicted when it comes to them
 
 
 SOLVERS = {
@@ -32,6 +34,8 @@ SOLVERS = {
         lambda d, a: 9 * d + 6 * d * a,
         tol=primal_dual.TOL,
         can_do=lambda energy: not energy.by_patches,
+        in_parts=True,
+        fills_as_it_goes=True,
     ),
     "patches": Solver(
         "Patches",
@@ -39,5 +43,6 @@ SOLVERS = {
         lambda d, a: 50 + 20 * d + 6 * d * a,
         tol=None,
         can_do=lambda energy: energy.by_patches,
+        in_parts=True,
     ),
 }

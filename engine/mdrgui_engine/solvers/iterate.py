@@ -9,6 +9,7 @@ import numpy as np
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.energies.models import Energy
 from mdrgui_engine.energies.problem import Problem
+from mdrgui_engine.grid.sight import Watcher
 
 T = TypeVar("T")
 
@@ -20,7 +21,7 @@ class Parameters:
     lam: float = 0.93
     delta: float = 0.01
     tol: float | None = None  # None: the solver's own
-    focus: tuple[float, ...] = ()  # a place on the grid whose result is wanted first
+    watcher: Watcher | None = None
 
 
 @dataclass
@@ -34,7 +35,7 @@ class Iterate:
     residual: float | None = None  # estimated (E − min E) / E, if the solver knows it
     memory: object = None  # what the same solver needs to carry on
     final: bool = False  # the solver has no more to give
-    reached: Array | None = None  # which voxels hold more than their data, while some do not
+    reached: Array | None = None  # in a stored run that was cut short: the voxels that it came to
     _energy: float | None = None
 
     @property
@@ -46,19 +47,11 @@ class Iterate:
 
     def restored(self) -> Array:
         """On the problem's grid: the voxels that a solver has come to."""
-        found = self.problem.graph.domain.copy()
-        if self.reached is not None:
-            found[self.problem.graph.domain] = self.reached
-        return found
+        return self.problem.graph.on_grid(np.array(True) if self.reached is None else self.reached)
 
 
 def starting_points(problem: Problem, start: Iterate | None) -> Array:
     return problem.data if start is None else problem.carry_over(start.problem, start.points)
-
-
-def reached_by(problem: Problem, start: Iterate | None) -> Array:
-    """Which of the problem's voxels start from a restored value."""
-    return start.restored()[problem.graph.domain] if start else np.zeros(problem.graph.size, bool)
 
 
 def recalled(problem: Problem, start: Iterate | None, kind: type[T]) -> T | None:

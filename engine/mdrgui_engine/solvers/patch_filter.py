@@ -1,12 +1,13 @@
 """The minimum-mean-square-error filter of groups of patches. `patches.py` describes the whole method."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from mdrgui_engine.arrays import Array, blockwise, gather, in_blocks, report_progress
+from mdrgui_engine.arrays import Array, blockwise, gather, in_blocks
 from mdrgui_engine.manifolds import Manifold
 from mdrgui_engine.manifolds.karcher import karcher_mean
 from mdrgui_engine.solvers.patch_groups import GROUPS_A_BLOCK, Members, Patches
@@ -70,7 +71,7 @@ class PatchFilter:
             base, slots = gather(means, group), rows.reshape(slots.shape)
         else:
             # All groups share one. It is centred nearby, for single precision's sake.
-            low, used = slots.min(), np.zeros(np.ptp(slots) + 1, bool)
+            low, used = int(slots.min()), np.zeros(np.ptp(slots) + 1, bool)
             slots -= low
             used[slots] = True
             voxels, slots = low + np.flatnonzero(used), (used.cumsum(dtype=np.int32) - 1).take(slots)
@@ -150,24 +151,24 @@ class PatchFilter:
         moves = tables.moves(sums[:, 2:] / np.where(weight, weight, 1))
         return tables.voxels, np.vstack([sums[:, :2].T, moves * weight.T])
 
-    def __call__(self, members: Members, pilot: Array | None = None) -> Estimate:
-        """One pass. A voxel gets the weighted mean of its patches' estimates."""
-        sums, wave = (
-            np.zeros((2 + self._manifold.dim, self._data.shape[-1])),
-            _BLOCKS_AT_A_TIME * GROUPS_A_BLOCK,
-        )
+    def no_sums(self) -> Array:
+        return np.zeros((2 + self._manifold.dim, self._data.shape[-1]))
 
-        def add(centres: Array, present: Array) -> None:
-            for voxels, part in in_blocks(
-                lambda block: self._filter(Members(centres[block], present[block]), pilot),
-                len(centres),
-                GROUPS_A_BLOCK,
-            ):
+    def add(self, sums: Array, members: Members, pilot: Array | None = None) -> None:
+        """Filter these groups, and add their estimates to the voxels' sums."""
+        wave = _BLOCKS_AT_A_TIME * GROUPS_A_BLOCK
+
+        def work(some: Members, block: slice) -> tuple[Array, Array]:
+            return self._filter(some.chosen(block), pilot)
+
+        for start in range(0, len(members.centres), wave):
+            some = members.chosen(slice(start, start + wave))
+            for voxels, part in in_blocks(partial(work, some), len(some.centres), GROUPS_A_BLOCK):
                 for total, row in zip(sums, part, strict=True):
                     np.add.at(total, voxels, row)
 
-        for start in range(0, len(members.centres), wave):
-            report_progress(((pilot is not None) + start / len(members.centres)) / 2)
-            add(*(array[start : start + wave] for array in members))
-        means = sums[1:] / np.where(sums[0], sums[0], 1)
-        return Estimate(blockwise(self._manifold.exp, self._data, means[1:]), means[0])
+    def estimate(self, sums: Array, voxels: Array | slice = slice(None)) -> Estimate:
+        """A voxel gets the weighted mean of its patches' estimates."""
+        weight = sums[0, voxels]
+        means = sums[1:, voxels] / np.where(weight, weight, 1)
+        return Estimate(blockwise(self._manifold.exp, self._data[:, voxels], means[1:]), means[0])

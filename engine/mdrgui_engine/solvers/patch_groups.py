@@ -1,5 +1,6 @@
 """Groups of similar patches."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +21,7 @@ class _Radii(NamedTuple):
 # By the number of grid axes. Each gives patches of about 30 voxels, among about 300 candidates.
 _RADII = {1: _Radii(9, 16, 9, 6400), 2: _Radii(5, 8, 4, 100), 3: _Radii(2, 4, 2, 17)}
 _MEMBERS = 64  # about two for each unknown of a patch
-_CELL = 3  # voxels between the groups' leaders, so that each voxel lies in dozens of members' patches
+CELL = 3  # voxels between the groups' leaders, so that each voxel lies in dozens of members' patches
 _TAPER = 2.0  # a voxel's weight falls to exp(−_TAPER) at the rim of the written part
 GROUPS_A_BLOCK = 48  # their patches then stay in the cache
 
@@ -28,6 +29,15 @@ GROUPS_A_BLOCK = 48  # their patches then stay in the cache
 class Members(NamedTuple):
     centres: Array  # (groups, members)
     present: Array  # which of them count: near a border there are too few, and the leader stands in
+
+    def chosen(self, groups: Array | slice) -> "Members":
+        return Members(self.centres[groups], self.present[groups])
+
+
+def reach_of(axes: int) -> tuple[int, int]:
+    """In voxels from a group's leader: how far its members lie, and how far they read."""
+    radii = _RADII[axes]
+    return math.isqrt(radii.search), math.isqrt(radii.search) + math.isqrt(radii.second)
 
 
 class Patches:
@@ -37,22 +47,26 @@ class Patches:
         self._graph, self._known, radii = graph, known, _RADII[graph.axes]
         offsets, self._search = (ball(graph.domain.shape, radius) for radius in (radii.second, radii.search))
         own = np.arange(graph.size, dtype=np.int32)
-        around = np.vstack(in_blocks(lambda block: graph.neighbours(own[block], offsets), graph.size))
-        self.voxels = np.where(around >= 0, around, own[:, None])  # (n, patch), the centre first
         self.offsets, squares = offsets, (offsets**2).sum(1)
         self.sizes = (int(np.sum(squares <= radii.first)), len(offsets))  # of the two passes
-        written = squares <= radii.written
-        self.weights = (around[:, written] >= 0) * np.exp(
-            -_TAPER * squares[written] / radii.written, dtype="f4"
-        )
+        taper = np.exp(-_TAPER * squares[squares <= radii.written] / radii.written, dtype="f4")
+        self.voxels: Array = np.empty((graph.size, len(offsets)), np.int32)  # the centre first
+        self.weights = np.empty((graph.size, len(taper)), np.float32)
+
+        def lay_out(block: slice) -> None:
+            around = graph.neighbours(own[block], offsets)
+            self.voxels[block] = np.where(around >= 0, around, own[block, None])
+            self.weights[block] = (around[:, : len(taper)] >= 0) * taper
+
+        in_blocks(lay_out, graph.size)
 
         # One group for each cell of the grid, led by the known voxel nearest to its middle.
-        cell, place = np.divmod(np.unravel_index(graph.voxels[known], graph.domain.shape), _CELL)
+        cell, place = np.divmod(np.unravel_index(graph.voxels[known], graph.domain.shape), CELL)
         order = np.argsort(((place - 1) ** 2).sum(0), kind="stable")
         cells = np.ravel_multi_index(tuple(cell), graph.domain.shape)
         self.leaders = own[known][order[np.unique(cells[order], return_index=True)[1]]]
 
-    def members(self, coordinates: Array) -> Members:
+    def members(self, coordinates: Array, leaders: Array) -> Members:
         """For each leader, the known voxels nearby that are most like it and its nearest neighbours.
 
         `coordinates` are `(n, dim)`.
@@ -60,8 +74,7 @@ class Patches:
         graph = self._graph
         features = coordinates.take(self.voxels[:, : 1 + 2 * graph.axes], 0).reshape(graph.size, -1)
 
-        def choose(block: slice) -> tuple[Array, Array]:
-            leaders = self.leaders[block]
+        def choose(leaders: Array) -> tuple[Array, Array]:
             candidates = graph.neighbours(leaders, self._search)
             apart = features.take(candidates, 0, mode="wrap")
             apart -= features[leaders, None]
@@ -73,5 +86,10 @@ class Patches:
             present = np.isfinite(np.take_along_axis(unlike, best, 1))
             return np.where(present, np.take_along_axis(candidates, best, 1), leaders[:, None]), present
 
-        parts = in_blocks(choose, len(self.leaders), GROUPS_A_BLOCK)
+        parts = in_blocks(lambda block: choose(leaders[block]), len(leaders), GROUPS_A_BLOCK)
         return Members(*(np.vstack(part) for part in zip(*parts, strict=True)))
+
+    def shares(self, members: Members, voxels: Array) -> Array:
+        """Of each group: the weight that it has in these voxels' estimates."""
+        of_patches = (self.weights * voxels[self.voxels[:, : self.weights.shape[1]]]).sum(1)
+        return (of_patches[members.centres] * members.present).sum(1)

@@ -13,6 +13,9 @@ images using second order statistics" (2017).
 
 α is the whole image's typical noise level that is assumed; for diffusion tensors as a share of its median MD.
 The noise model says how it varies about that.
+
+A large image is filtered tile by tile, outward from what is in sight. `estimate_at` filters only the
+groups that reach some voxels.
 """
 
 from collections.abc import Iterator
@@ -21,17 +24,19 @@ from itertools import islice
 
 import numpy as np
 
-from mdrgui_engine.arrays import Array, blockwise
+from mdrgui_engine.arrays import Array, blockwise, norm, report_progress
 from mdrgui_engine.energies.models import Energy
 from mdrgui_engine.energies.problem import Problem
 from mdrgui_engine.fill.guided import Prediction
+from mdrgui_engine.grid.parts import Part, bounding_box, grown, is_large
+from mdrgui_engine.grid.sight import Piece, outward, tiles_of
 from mdrgui_engine.grid.states import State
 from mdrgui_engine.manifolds import Euclidean
 from mdrgui_engine.manifolds.karcher import middle_of
 from mdrgui_engine.solvers.iterate import Iterate, Parameters, largest_move
 from mdrgui_engine.solvers.lesions import with_lesions
 from mdrgui_engine.solvers.patch_filter import Estimate, PatchFilter
-from mdrgui_engine.solvers.patch_groups import Members, Patches
+from mdrgui_engine.solvers.patch_groups import Members, Patches, reach_of
 from mdrgui_engine.solvers.primal_dual import primal_dual
 from mdrgui_engine.tensors import components
 
@@ -45,6 +50,9 @@ _GIVEN_BACK = 6.0  # coordinates' worth of variance: five are trace-free, and th
 # A group's sampled modes of pure noise reach 2.6 times its variance, so assuming more removes more. That
 # would shrink FA, which is why diffusion tensors go without.
 _MARGIN = 1.3
+_TILE_CELLS = 256**2
+_LEFT_OUT = 0.001  # of the weight in some voxels, which spares the groups that barely reach them
+_COVERED = 0.2  # of the usual weight, with which an estimate is good enough to judge its neighbours' lesions
 
 
 def _filled(problem: Problem, points: Array) -> Array:
@@ -75,7 +83,8 @@ def noise_level(problem: Problem) -> float:
 class _Prepared:
     """All that does not depend on α, which a later run on the same problem takes over."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, near: Array | None = None) -> None:
+        """With groups only where their leaders are `near`, which is on the grid."""
         self.problem = self.working = problem
         self.unit, self.variance = problem.noise.usual.unit, _variance(problem)
         self.whitener = np.linalg.inv(np.linalg.cholesky(problem.noise.covariance))
@@ -84,6 +93,9 @@ class _Prepared:
             self._use_components()
         self.data = _filled(self.working, self.working.data)
         self.patches = Patches(self.working.graph, self.working.measured)
+        self.leaders = self.patches.leaders
+        if near is not None:
+            self.leaders = self.leaders[near[problem.graph.domain][self.leaders]]
         self.groups = self._groups()
         between = problem.noise.between(self.patches.offsets)
         self.correlation = (1 - _WHITE_SHARE) * between + _WHITE_SHARE * np.eye(len(between))
@@ -113,45 +125,111 @@ class _Prepared:
         logs = blockwise(lambda x: manifold.log(np.broadcast_to(middle, x.shape), x), self.data)
         logs = logs.T @ (self.whitener @ self._emphasis).T
         # Scaling by a power of 2 leaves the digits, and so the ranks, whichever voxel is the largest.
-        return self.patches.members(np.ldexp(logs, -np.frexp(np.abs(logs).max())[1]).astype(np.float32))
+        return self.patches.members(
+            np.ldexp(logs, -np.frexp(np.abs(logs).max())[1]).astype(np.float32), self.leaders
+        )
 
-    def points(self, estimate: Estimate, level: float, final: bool) -> Array:
-        """Of the original problem."""
-        problem, known = self.problem, self.problem.measured
+    def filter_at(self, alpha: float) -> tuple[PatchFilter, float]:
+        """With the noise level that it assumes."""
+        manifold = self.working.manifold
+        spread = (manifold.is_flat and float(np.ptp(self.data, axis=1).max())) or 1.0
+        level = max(alpha, _LEAST_NOISE * spread)
+        whitener = self.whitener / level
+        return PatchFilter(
+            manifold, self.patches, self.data, self.variance, whitener, self.correlation
+        ), level
+
+    def groups_in(self, box: Part) -> Members:
+        number, inside = self.problem.graph.number[box], np.zeros(self.problem.graph.size, bool)
+        inside[number[number >= 0]] = True
+        return self.groups.chosen(inside[self.leaders])
+
+    def points(
+        self, estimate: Estimate, level: float, voxels: Array | slice = slice(None), lesions: bool = False
+    ) -> Array:
+        """Of the original problem, from an estimate of these voxels."""
+        problem = self.problem
         if self.working is problem:
             return estimate.points
         found = components.with_power(estimate.points, _GIVEN_BACK * level**2 * estimate.variance)
-        if final and known.any():
-            levels, where = level * np.sqrt(self.variance[known]), problem.states == State.KNOWN
+        if lesions and (known := problem.measured[voxels]).any():
+            among = np.zeros(problem.graph.size, bool)
+            among[voxels] = known
             found[:, known] = with_lesions(
-                self.data[:, known], found[:, known], levels, problem.noise.covariance, where
+                self.data[:, among],
+                found[:, known],
+                level * np.sqrt(self.variance[among]),
+                problem.noise.covariance,
+                problem.graph.on_grid(among),
             )
-        return problem.manifold.pack(self.unit * components.valid_tensors(found, self._floor))
+        return blockwise(
+            lambda part, floor: problem.manifold.pack(self.unit * components.valid_tensors(part, floor)),
+            found,
+            self._floor[voxels],
+        )
 
 
 def patches(problem: Problem, parameters: Parameters, start: Iterate | None = None) -> Iterator[Iterate]:
     """Yields its two passes and ends. The energy is the data term alone."""
     kept = start.memory if start and start.problem is problem else None
     prepared = kept if isinstance(kept, _Prepared) else _Prepared(problem)
-    working, points = prepared.working, problem.data
-    spread = (working.manifold.is_flat and float(np.ptp(prepared.data, axis=1).max())) or 1.0
-    level = max(parameters.energy.alpha, _LEAST_NOISE * spread)
-    denoise = PatchFilter(
-        working.manifold,
-        prepared.patches,
-        prepared.data,
-        prepared.variance,
-        prepared.whitener / level,
-        prepared.correlation,
-    )
+    graph, points, watcher = problem.graph, problem.data, parameters.watcher
+    denoise, level = prepared.filter_at(parameters.energy.alpha)
+    tissue = bounding_box(graph.domain)
+    tiles = tiles_of(tissue, _TILE_CELLS) if is_large(graph.size) else [tissue]
+
+    def one_pass(pilot: Array | None) -> Estimate:
+        sums = denoise.no_sums()
+        # The pilot is rounded to single precision, where the order of its sums could show.
+        for done, (box,) in enumerate(outward(tiles, None if pilot is None else watcher)):
+            report_progress(((pilot is not None) + done / len(tiles)) / 2)
+            denoise.add(sums, prepared.groups_in(box), pilot)
+            if watcher and pilot is not None and len(tiles) > 1 and (where := graph.domain[box]).any():
+                voxels = graph.number[box][where]
+                watcher.show(
+                    Piece(box, where, prepared.points(denoise.estimate(sums, voxels), level, voxels))
+                )
+        return denoise.estimate(sums)
 
     def iterate(estimate: Estimate, final: bool) -> Iterate:
         nonlocal points
-        earlier, points = points, prepared.points(estimate, level, final)
+        earlier, points = points, prepared.points(estimate, level, lesions=final)
         energy, change = partial(Energy(0.0).value, problem, points), largest_move(problem, earlier, points)
         return Iterate(problem, points, change, energy, memory=prepared, final=final)
 
-    pilot = denoise(prepared.groups)
+    pilot = one_pass(None)
     yield iterate(pilot, final=False)
-    second = denoise(prepared.groups, pilot.points)
-    yield iterate(second._replace(points=_filled(working, second.points)), final=True)
+    second = one_pass(pilot.points)
+    del pilot
+    yield iterate(second._replace(points=_filled(prepared.working, second.points)), final=True)
+
+
+def estimate_at(problem: Problem, alpha: float, wanted: Array, earlier: Array | None = None) -> Array:
+    """Nearly the result at the `wanted` voxels of the grid, from the groups that have a share in them.
+
+    The pilot of their outer members is rough. A lesion is judged against what is removed around it, further
+    than those groups reach. There, the points of an `earlier` result stand in, at any α.
+    """
+    graph = problem.graph
+    near = grown(wanted, reach_of(graph.axes)[0])
+    wanted = wanted[graph.domain]
+    if not problem.measured[near[graph.domain]].any():
+        return problem.data[:, wanted]
+    prepared = _Prepared(problem, grown(near, 1))
+    shares = prepared.patches.shares(prepared.groups, wanted)
+    order = np.argsort(shares, kind="stable")
+    groups = prepared.groups.chosen(np.sort(order[shares[order].cumsum() >= _LEFT_OUT * shares.sum()]))
+    denoise, level = prepared.filter_at(alpha)
+    first, second = denoise.no_sums(), denoise.no_sums()
+    denoise.add(first, groups)
+    denoise.add(second, groups, denoise.estimate(first).points)
+    found = denoise.estimate(second)
+    covered = wanted | (second[0] > _COVERED * np.median(second[0, wanted]))
+    points = _filled(prepared.working, found.points)
+    if earlier is not None and problem.additive:
+        before = components.to_components(problem.manifold.unpack(earlier)) / prepared.unit - prepared.data
+        now, then = (np.median(norm(moves[:, covered])) for moves in (points - prepared.data, before))
+        points = np.where(covered, points, prepared.data + before * (now / then if then else 1))
+        found, covered = found._replace(variance=found.variance * covered), np.ones_like(covered)
+    found = Estimate(points[:, covered], found.variance[covered])
+    return prepared.points(found, level, covered, lesions=True)[:, wanted[covered]]

@@ -104,6 +104,7 @@ class _State:
         self.duals = np.zeros((self.manifold.dim, *operator.weight.shape), kind)
         if kept := recall_duals(problem, start, energy.alpha, self.duals):
             self.slopes = kept.slopes
+            self.duals *= operator.weight > 0  # a part has lost the edges that left it
         self.linearisation = self.linearise(self.points, self.slopes)
         self.value = self.flat.value(self.linearisation)
         self.rounding = 1e-13 * self.graph.weight.sum() * energy.alpha + 1e-26 * self.graph.size
@@ -242,6 +243,7 @@ class Descent:
 
 def primal_dual(problem: Problem, parameters: Parameters, start: Iterate | None = None) -> Iterator[Iterate]:
     descent = Descent(problem, parameters, start)
+    del start  # its arrays are as large as ours
     while True:
         yield descent.step()
 

@@ -50,6 +50,11 @@ class Outcome:
         return self.stop is Stop.CONVERGED
 
     @property
+    def mended(self) -> bool:
+        """Whether it builds on a result from before a stroke. It then differs a little from a command's."""
+        return self.iterate.problem.mended
+
+    @property
     def reason(self) -> str:
         return str(self.stop or "not finished")
 
@@ -64,10 +69,7 @@ class Outcome:
     def unrestored(self) -> tuple[int, int]:
         """How many of its task's voxels the solver has not come to yet, and how many the task has."""
         problem, reached = self.iterate.problem, self.iterate.reached
-        if not self.task.draft:
-            return 0 if reached is None else int(np.count_nonzero(~reached)), problem.graph.size
-        owed = np.isin(self.task.states(self.task.part), (State.KNOWN, State.MISSING))
-        return int(np.count_nonzero(owed & ~self.iterate.restored())), int(np.count_nonzero(owed))
+        return 0 if reached is None else int(np.count_nonzero(~reached)), problem.graph.size
 
     def gaps(self) -> list[str]:
         """In words: where it still holds the input, although that was not asked."""
@@ -188,11 +190,17 @@ class Outcome:
         return before, after
 
 
-def solve(task: Task, watch: Callable[[Outcome], object] = lambda outcome: None, box: Part = ()) -> Outcome:
-    """Run to the end. `watch` sees every iterate, and may return True to stop."""
-    run = Run(task.problem(box=box), task.settings)
+def solve(
+    task: Task, watch: Callable[[Outcome], object] = lambda outcome: None, to_go_on: bool = False
+) -> Outcome:
+    """Run to the end. `watch` sees every iterate, and may return True to stop.
+
+    The solver's memory is several times as large as the result, so it is kept only `to_go_on` from there.
+    """
+    run = Run(task.problem(), task.settings)
     for _ in run:
         if watch(Outcome.of(task, run)) is True and not run.stop:
             run.finish(Stop.CALLER)
-    run.last.memory = None  # nothing will carry on from here
+    if not to_go_on:
+        run.last.memory = None
     return Outcome.of(task, run)

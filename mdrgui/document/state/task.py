@@ -3,6 +3,7 @@
 import itertools
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -24,12 +25,14 @@ from mdrgui_engine.energies.problem import Problem
 from mdrgui_engine.errors import InputError
 from mdrgui_engine.fill.gauge import Gauge, gauge_for
 from mdrgui_engine.fill.guided import Prediction, predict
-from mdrgui_engine.grid.parts import Part, nested, widened
+from mdrgui_engine.fill.tiled import TiledFill
+from mdrgui_engine.grid.parts import Part, is_large, nested, widened
 from mdrgui_engine.grid.states import State, mark_stranded
 from mdrgui_engine.noise.model import Noise
 from mdrgui_engine.noise.whole import WholeNoise
 from mdrgui_engine.running.run import memory_needed
 from mdrgui_engine.settings import Settings
+from mdrgui_engine.solvers import SOLVERS
 
 _FILL_REACH = 5  # slices on each side of the one that is restored
 _revisions = itertools.count(1)
@@ -47,6 +50,11 @@ class Slice(NamedTuple):
             raise InputError(f"there is no slice {self}; choose one from 0 to {length - 1}")
         one = slice(self.position, self.position + 1)
         return tuple(one if axis == self.axis else slice(None) for axis in range(len(grid)))
+
+
+def is_slow(cells: int) -> bool:
+    """Whether a grid is too large for its iterates to follow a slider."""
+    return is_large(5 * cells)
 
 
 def counts_text(counts: dict[str, int]) -> str:
@@ -77,11 +85,16 @@ class Task:
     inpaint: Array | None = None
     only: Slice | None = None
     revision: int = field(default_factory=lambda: next(_revisions))  # it keeps it when α is chosen
-    draft: bool = False  # its outcome is a preview, and its problem not the one that it describes
 
     @property
     def part(self) -> Part:
         return self.only.part(grid_of(self.image)) if self.only else ()
+
+    @property
+    def in_parts(self) -> bool:
+        """Whether the window shows parts of it first, and solves only around a stroke."""
+        slow = self.only is None and is_slow(math.prod(grid_of(self.image)))
+        return slow and SOLVERS[self.settings.solver_name].in_parts
 
     def same_voxels(self, other: "Task") -> bool:
         return self.image is other.image and self.only == other.only
@@ -89,7 +102,6 @@ class Task:
     def same_problem(self, other: "Task") -> bool:
         return (
             self.same_voxels(other)
-            and not (self.draft or other.draft)
             and self.region is other.region
             and self.inpaint is other.inpaint
             and self.settings.fill_name == other.settings.fill_name
@@ -114,12 +126,18 @@ class Task:
         require_memory(needed, f"restoring {voxels:,} voxels", f"restore one slice, use a mask, or {cure}")
 
     def problem(self, states: Array | None = None, box: Part = ()) -> Problem:
-        """Of its own part, or of a `box` of the whole image."""
+        """Of its own part, or of a `box` of the whole image. A large one's holes wait for `fill_all`."""
         image, part = self.image, box or self.part
         states = self.states(part) if states is None else states
         self.check_memory(int(np.count_nonzero(states)), states.shape)
-        prediction = None
-        if self.settings.fill_name == "guided":
+        prediction: Prediction | TiledFill | None = None
+        if (
+            self.settings.fill_name == "guided"
+            and not part
+            and is_large(int(np.count_nonzero(states == State.KNOWN)))
+        ):
+            prediction = TiledFill(image.values, states, lambda: self._gauge)
+        elif self.settings.fill_name == "guided":
             states, prediction = self._predicted(states, part)
         return Problem(
             geometry_of(image),
@@ -147,9 +165,10 @@ class Task:
                 break
             reach *= 4
         return around[within], predict(
-            image.values[slab], around, lambda: self._gauge().within(slab), within
+            image.values[slab], around, lambda: self._gauge.within(slab), within
         ).within(within)
 
+    @cached_property
     def _gauge(self) -> Gauge:
         image, known = self.image, survey_of(self.image).known(self.region, self.inpaint)
         return gauge_for(geometry_of(image), image.values, known, spacing_of(image), guidance_for(image))

@@ -82,5 +82,5 @@ class Work:
                 getattr(self, name) is getattr(other, name)
                 for name in ("image", "anatomy", "seeds", "labels")
             )
-            and (self.volume is None or self.volume is other.volume)
+            and (self.volume is None or (other.volume is not None and self.volume.task is other.volume.task))
         )

@@ -13,8 +13,6 @@ def shortfall(document: Document) -> str:
         return "The input is still being read."
     if outcome is None:
         return "There is no result yet."
-    if outcome.task.draft:
-        return "The run is unfinished, and this is a preview."
     if document.up_to_date:
         return "" if outcome.stop else f"The run is unfinished, at iteration {outcome.iterations}."
     older = (

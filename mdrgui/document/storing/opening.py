@@ -10,7 +10,9 @@ from typing import Any
 import numpy as np
 
 from mdrgui.document.document import Document
+from mdrgui.document.state.outcome import solve
 from mdrgui.document.state.planes import Plane, first_view
+from mdrgui.document.state.task import is_slow
 from mdrgui.document.storing.examples import build_example, preset_for
 from mdrgui.document.storing.exporting import result_to_export, shortfall
 from mdrgui.document.storing.project import is_project, load_project
@@ -22,12 +24,10 @@ from mdrgui.provenance import AUTOMATIC, EXAMPLE, FileRead, Options, PaintedMask
 from mdrgui.reading.loading import companions, load_files
 from mdrgui.reading.tissue import with_tissue
 from mdrgui_engine.errors import InputError, tidied
-from mdrgui_engine.grid.parts import is_large
 from mdrgui_engine.settings import Settings
 
 # At this tol PDRA is within about 1e-6 of the least energy, in half of the iterations that 1e-6 takes.
 _WINDOW_SETTINGS = Settings(solver="pdra", tol=1e-4, fill="guided")
-_PDRA_COPIES = 5  # of a slice, one for each term. Where those are large, PDRA is no longer live.
 
 
 def _project_in(paths: Sequence[Path], options: dict[str, Any]) -> Document | None:
@@ -43,6 +43,8 @@ def _image_of(project: Document) -> Image:
     if not project.shown:
         return with_notes(project.image, Note(Topic.FILE, "The project's input, since it has no result."))
     outcome, caveats = result_to_export(project)
+    if outcome.mended and outcome.stop:
+        outcome = solve(outcome.task)
     text = f"The project's result. {caveats}".strip()
     if hidden := outcome.task.only and project.work.volume:
         text += " It also keeps a finished volume; to get that, choose Whole volume and save it again."
@@ -106,7 +108,7 @@ def open_image(paths: Sequence[Path], **options: Any) -> Image:
 def new_document(image: Image) -> Document:
     """With the parameters that the window starts on."""
     settings = preset_for(reading_of(image).example) or _WINDOW_SETTINGS
-    if is_large(_PDRA_COPIES * math.prod(Plane(image, first_view(image)).shape)):
+    if is_slow(math.prod(Plane(image, first_view(image)).shape)):
         settings = replace(settings, solver="auto")
     return Document.of(image, settings)
 

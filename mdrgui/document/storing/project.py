@@ -63,6 +63,7 @@ def _result(outcome: Outcome, member: str, arrays: Arrays) -> dict[str, Any]:
         "energy": iterate.energy,
         "change": iterate.change,
         "residual": iterate.residual,
+        "mended": outcome.mended,
     }
 
 
@@ -72,7 +73,7 @@ def save_project(work: Work, path: Path) -> None:
     arrays |= {
         name: array for name in ("anatomy", "seeds", "labels") if (array := getattr(work, name)) is not None
     }
-    outcome = work.finished if work.outcome and work.outcome.task.draft else work.outcome
+    outcome = work.outcome
     finished = None if work.finished is outcome else work.finished
     manifest = {"mdrgui_project": VERSION} | manifest | {
         "asked_reading": reading_fields(work.reading) if work.rereading else None,
@@ -108,6 +109,8 @@ def _outcome(work: Work, result: dict[str, Any], arrays: Arrays) -> Outcome:
     settings, only = _settings(result["settings"]), result["slice"] and Slice(*result["slice"])
     task = Task(work.image, settings, masks.region, masks.inpaint, only)
     problem = task.problem(arrays["states"])
+    problem.fill_all()
+    problem.mended = bool(result.get("mended"))
     points = (
         problem.manifold.pack(arrays["values"]).reshape(problem.data.shape)
         if problem.graph.size

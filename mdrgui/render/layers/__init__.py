@@ -3,7 +3,17 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from mdrgui.render.layers import background, crosshair, glyphs, marks, removed, streamlines, tissue, value_map
+from mdrgui.render.layers import (
+    background,
+    crosshair,
+    glyphs,
+    lagging,
+    marks,
+    removed,
+    streamlines,
+    tissue,
+    value_map,
+)
 from mdrgui.render.shot import Shot
 
 
@@ -20,6 +30,7 @@ LAYERS = (
     Layer(value_map.draw),
     Layer(removed.draw, ("removed",)),
     Layer(marks.draw),
+    Layer(lagging.draw, ("after", "removed")),
     Layer(glyphs.draw, in_3d=True),
     Layer(streamlines.draw, in_3d=True, on_top=True),
     Layer(tissue.draw_outline, on_top=True),

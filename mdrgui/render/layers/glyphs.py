@@ -52,9 +52,9 @@ def _pooled(tensors: Array, valid: Array, block: int) -> tuple[Array, Array]:
 
 
 def _in_slice(shot: Shot) -> Glyphs:
-    (values, valid), viewport = shot.cells, shot.viewport
+    (values, valid), viewport = shot.cells if shot.step == 1 else shot.cells_at(shot.step), shot.viewport
     if shot.block > 1:
-        values, valid = _pooled(values, valid, shot.block)
+        values, valid = _pooled(values, valid, shot.block // shot.step)
         viewport = viewport.of_samples(np.zeros(2), shot.block)
     cells, cell = np.argwhere(valid), float(viewport.cell.min())
     pixels = viewport.to_pixels(cells)

@@ -31,8 +31,16 @@ def _inputs(scene: Scene, role: Role, size: tuple[int, int]) -> _Inputs:
     view = replace(document.view, wipe=0)
     if camera.orthogonal:  # the crosshair is on top, and no other plane matters
         view = replace(view, cursor=(camera.plane.slice.position, 0, 0), plane=role.plane, pan=camera.pan())
-    values = (role, view, size, document.work.seeds is None, document.work.reading.options.mask)
-    return _Inputs(values, (scene, document.work.anatomy, result, *document.masks))
+    draft = document.draft if role.which != "before" else None
+    values = (
+        role,
+        view,
+        size,
+        document.work.seeds is None,
+        document.work.reading.options.mask,
+        draft and draft.changes,
+    )
+    return _Inputs(values, (scene, document.work.anatomy, result, draft, *document.masks))
 
 
 class Picture:

@@ -13,7 +13,7 @@ from mdrgui.document.state.task import Slice
 from mdrgui.document.state.view import CHOICES
 from mdrgui.render.canvas import Canvas
 from mdrgui.render.readout import describe_voxel
-from mdrgui.render.scene import Scene
+from mdrgui.render.scene import PROVISIONAL, Scene
 from mdrgui.window.common.widgets import Choice, Line
 from mdrgui.window.view.legend import LegendBar
 from mdrgui.window.view.mouse_pane import MousePane
@@ -136,10 +136,11 @@ class Viewer(QWidget):
         self.reading.show_document(document, steady=bool(self.tool.path))
         for pane in self.panes:
             remark = scene.remark(pane.role)
-            if pane.role.which != "before" and self.desk.runner.busy:
-                remark = "" if document.up_to_date else "updating"
-            elif pane.role.which != "before" and not document.shown:
-                remark = "press Run"
+            if pane.role.which != "before" and remark != PROVISIONAL:
+                if self.desk.runner.busy:
+                    remark = "" if document.up_to_date else "updating"
+                elif not document.shown:
+                    remark = "press Run"
             if pane.remark != remark:
                 pane.remark = remark
                 pane.update()
@@ -168,8 +169,9 @@ class Viewer(QWidget):
 
     def draw(self) -> None:
         """Bring the panes up to date, the longest-waiting first."""
-        if not (self.desk.scene and self.isVisible()):
+        if not (self.desk.open and self.isVisible()):
             return
+        self.desk.open.set_pane_size(self.panes[0].width(), self.panes[0].height())
         started, outdated = time.perf_counter(), [pane for pane in self.panes if pane.outdated]
         for pane in sorted(outdated, key=lambda pane: pane.drawn_at):
             pane.redraw()

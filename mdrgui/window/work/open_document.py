@@ -21,7 +21,8 @@ class OpenDocument(Child):
     def __init__(self, parent: QObject, scene: Scene) -> None:
         super().__init__(parent)
         self.scene, self.document = scene, scene.document
-        self.runner = Runner(self, self.document, lambda: self.scene.camera.focus())
+        self._pane_size = (600, 600)  # until the panes say
+        self.runner = Runner(self, self.document, scene.sight(*self._pane_size))
         self.jobs = Jobs(self)  # imports and writes, which are never dropped unheard
         self.reader = Jobs(self)  # keeps the image on the reading that is asked
         self.noise = ""  # in words, once it has been measured
@@ -29,6 +30,11 @@ class OpenDocument(Child):
         self._measure_noise()
         self._read()
         self.document.changed.connect(self._follow)
+
+    def set_pane_size(self, width: int, height: int) -> None:
+        if (width, height) != self._pane_size:
+            self._pane_size = (width, height)
+            self.runner.look_at(self.scene.sight(width, height))
 
     def _measure_noise(self) -> None:
         image, self.noise = self.document.image, ""
@@ -69,6 +75,8 @@ class OpenDocument(Child):
             self._measure_noise()
         if change & (Change.IMAGE | Change.READING):
             self._read()
+        if change & (Change.IMAGE | Change.VIEW):
+            self.runner.look_at(self.scene.sight(*self._pane_size))
         self.runner.follow(change)
         self.changed.emit(change)
 

@@ -1,13 +1,13 @@
 """Keeps the solver on what the document asks for, and gives the document what the solver has found."""
 
 import math
-from collections.abc import Callable
 
 from PyQt6.QtCore import QObject, QTimer
 
 from mdrgui.document.document import Change, Document
 from mdrgui.window.common.qt import Child, signal
 from mdrgui.window.work.worker import Order, Report, SolverThread
+from mdrgui_engine.grid.parts import Part
 
 _POLL = 8  # ms
 
@@ -16,14 +16,15 @@ class Runner(Child):
     switched = signal()  # between running and paused
     failed = signal(object)
 
-    def __init__(self, parent: QObject, document: Document, focus: Callable[[], tuple[float, ...]]) -> None:
+    def __init__(self, parent: QObject, document: Document, sight: tuple[Part, ...]) -> None:
         super().__init__(parent)
-        self._document, self._focus = document, focus
+        self._document = document
         self.report: Report | None = None
         self.running = True
         self._order: Order | None = None
         self._epoch = 0
         self._thread = SolverThread()
+        self._thread.look_at(sight)
         self._thread.allow(math.inf)
         self._thread.start()
         self._timer = QTimer(self)
@@ -42,10 +43,12 @@ class Runner(Child):
     def _submit(self, onward: bool = False) -> None:
         document = self._document
         idle = document.settled or document.work.rereading
-        self._order = (
-            None if idle else Order(document.task, self._epoch, document.shown, self._focus(), onward)
-        )
+        finished = document.shown if document.shown and document.shown.stop else document.work.finished
+        self._order = None if idle else Order(document.task, self._epoch, document.shown, finished, onward)
         self._thread.submit(self._order)
+
+    def look_at(self, sight: tuple[Part, ...]) -> None:
+        self._thread.look_at(sight)
 
     def _forget(self) -> None:
         self._epoch, self.report = self._epoch + 1, None
@@ -88,7 +91,11 @@ class Runner(Child):
         self._submit()
 
     def _poll(self) -> None:
-        report = self._thread.report
+        report, pieces = self._thread.report, self._thread.pieces
+        while pieces:
+            order, piece = pieces.popleft()
+            if order.epoch == self._epoch:
+                self._document.accept_piece(order.task, piece)
         if report is self.report or not report or report.order.epoch != self._epoch:
             return
         self.report = report

@@ -3,17 +3,22 @@
 import math
 import threading
 from collections import deque
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
 from PyQt6.QtCore import QThread
 
+from mdrgui.document.document import CAUGHT_UP
+from mdrgui.document.state.live import Live
 from mdrgui.document.state.outcome import Outcome
-from mdrgui.document.state.preview import preview
 from mdrgui.document.state.task import Task
 from mdrgui_engine.arrays import Cancelled, cancellable, core_count, work_alone
-from mdrgui_engine.grid.parts import is_large
+from mdrgui_engine.errors import InputError
+from mdrgui_engine.grid.parts import Part, is_large
+from mdrgui_engine.grid.sight import Piece
 from mdrgui_engine.running.run import Run
 
 _HISTORY = 2000
@@ -23,7 +28,7 @@ class Order(NamedTuple):
     task: Task
     epoch: int  # a new one forgets the earlier iterates, and starts from `start`
     start: Outcome | None
-    focus: tuple[float, ...] = ()  # the voxel that is being looked at
+    finished: Outcome | None = None  # the last result of the whole image, which a stroke mends
     onward: bool = False  # the run had ended, and the user wants more iterations from `start`
 
 
@@ -38,6 +43,10 @@ class SolverThread(QThread):
         super().__init__()
         self.report: Report | None = None
         self.progress: float | None = None  # of the run, if its solver knows
+        self.pieces: deque[tuple[Order, Piece]] = deque()  # unlike iterates, none may be missed
+        self._sight: tuple[Part, ...] = ()
+        self._looker = ThreadPoolExecutor(1)  # for a new sight, which cannot wait for a step of the whole
+        self._live: tuple[Order, Live] | None = None
         self._wake = threading.Condition()
         self._order: Order | None = None
         self._budget = 0.0  # iterations that may still be taken
@@ -52,6 +61,22 @@ class SolverThread(QThread):
         with self._wake:
             self._order = order
             self._wake.notify()
+
+    def look_at(self, sight: tuple[Part, ...]) -> None:
+        if sight != self._sight:
+            self._sight = sight
+            if live := self._live:
+                live[1].watcher.sight = sight
+                self._looker.submit(self._look, *live)
+
+    def _look(self, order: Order, live: Live) -> None:
+        def checkpoint() -> None:
+            if self._order is not order or self._closing or not self._budget:
+                raise Cancelled
+
+        # The whole meets the same faults, and reports them.
+        with suppress(Cancelled, InputError, MemoryError), cancellable(checkpoint):
+            live.look()
 
     def allow(self, iterations: float) -> None:
         """0 pauses, and infinity runs."""
@@ -68,22 +93,25 @@ class SolverThread(QThread):
             self._closing = True
             self._wake.notify()
         self.wait()
-        self.report = self._order = self._serving = self._run = self._latest = None
+        self._looker.shutdown(cancel_futures=True)
+        self.pieces.clear()
+        self._live = self.report = self._order = self._serving = self._run = self._latest = None
 
     def _has_work(self) -> bool:
         unfinished = self._order is not self._serving or bool(self._run and not self._run.stop)
         return self._budget > 0 and self._order is not None and unfinished
 
-    def _is_slow(self, run: Run) -> bool:
-        """A large picture's first iteration is only a glimpse."""
-        return run.problem.graph.axes == 3 or (is_large(run.problem.graph.size) and run.iterations > 0)
-
     def _checkpoint(self, order: Order) -> None:
-        """A slice's iteration is finished even if a slider has moved on, or a drag would show nothing."""
+        """A slice's iteration, or a look, is finished although a slider moves. A drag would show nothing."""
         newer, run = self._order, self._run
         if newer is not order:
             still_shown = newer and newer.epoch == order.epoch and newer.task.same_voxels(order.task)
-            slow = self._is_slow(run) if run else order.task.settings.alpha == "auto"
+            if order.task.in_parts:
+                slow = not (self._live and self._live[1].is_looking) or order.task.settings.alpha == "auto"
+            elif run:
+                slow = run.problem.graph.axes == 3 or is_large(run.problem.graph.size)
+            else:
+                slow = order.task.settings.alpha == "auto"
             if slow or not still_shown:
                 raise Cancelled
         if self._closing:
@@ -96,24 +124,27 @@ class SolverThread(QThread):
         self._history.clear()
         self.progress = None
         earlier = self._latest = own if own and own.task.same_voxels(task) else order.start
-        if earlier and earlier.task.same_problem(task):
-            problem = earlier.iterate.problem
-        else:
-            if outcome := preview(task, order.focus, order.start):
-                self.report = Report(order, outcome)
-            problem = task.problem()
+        made = [(earlier.task, earlier.iterate.problem)] if earlier else []
+        if self._live and self._live[1].problem:  # it may have been cut short before its first iterate
+            made.append((self._live[1].task, self._live[1].problem))
+        problem = next((problem for asked, problem in made if asked.same_problem(task)), None)
+        live = Live(task, earlier, problem, lambda piece: self.pieces.append((order, piece)))
+        self._live = order, live
+        live.watcher.sight = self._sight
+        work_alone(False)
+        run = live.begin(order.finished, order.onward, lambda: self._order is order)
         # A slice is redrawn all the time, which needs the other cores.
-        work_alone(problem.graph.axes < 3 and not is_large(problem.graph.size) and core_count() < 4)
-        task.check_memory(problem.graph.size, problem.states.shape)
-        # Among several minimisers a solver finds one near its start, and a command starts from the input.
-        warm = order.onward or task.settings.forgets_its_start(problem)
-        return Run(problem, task.settings, earlier.iterate if earlier and warm else None, order.focus)
+        graph = run.problem.graph
+        work_alone(graph.axes < 3 and not task.in_parts and not is_large(graph.size) and core_count() < 4)
+        return run
 
     def _advance(self, order: Order) -> Report:
         if order is not self._serving or not self._run:
             self._run, self._serving = self._begin(order), order
         if iterate := next(self._run, None):
             self._history.append((self._run.iterations, iterate.energy, iterate.change))
+        if self._live and (self._run.stop or self._run.iterations >= CAUGHT_UP):
+            self._live[1].stop_looking()
         self._latest = replace(Outcome.of(order.task, self._run), course=tuple(self._history))
         return Report(order, self._latest)
 

@@ -1,0 +1,48 @@
+"""The guided fill of a large image, tile by tile and only when a tile is wanted.
+
+Each hole belongs to the tile of its first voxel, and is predicted whole from a box around that tile's holes.
+No tile reads another's predictions, so their order does not matter.
+"""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+from scipy import ndimage
+
+from mdrgui_engine.arrays import Array
+from mdrgui_engine.fill.gauge import Gauge
+from mdrgui_engine.fill.guided import Prediction, predict
+from mdrgui_engine.grid.parts import Part, bounding_box, widened
+from mdrgui_engine.grid.sight import tiles_of
+from mdrgui_engine.grid.states import State
+
+_CELLS = 256**2
+REACH = 6  # voxels around a hole, within which nearly all of its sources lie
+
+
+class TiledFill:
+    def __init__(self, values: Array, states: Array, find_gauge: Callable[[], Gauge]) -> None:
+        self._values, self._states, self._gauge = values, states, cache(find_gauge)
+        self.tiles = tiles_of(bounding_box(states > 0), _CELLS)
+        owners = np.zeros(states.shape, np.int32)
+        for number, tile in enumerate(self.tiles, 1):
+            owners[tile] = number
+        holes, missing = ndimage.label(states == State.MISSING)[0], states == State.MISSING
+        first, hole = np.unique(holes[missing], return_index=True, return_inverse=True)[1:]
+        owners[missing] = owners[missing][first][hole]
+        self._owners = owners * missing  # of each missing voxel: its tile, counted from 1
+        self._boxes = ndimage.find_objects(self._owners)
+        self.waiting = {number for number, box in enumerate(self._boxes, 1) if box}
+
+    def waiting_in(self, box: Part) -> list[int]:
+        """The tiles that have yet to predict a voxel of the box."""
+        return sorted(
+            self.waiting.intersection(np.flatnonzero(np.bincount(self._owners[box].ravel())).tolist())
+        )
+
+    def predicted(self, tile: int) -> tuple[Part, Array, Prediction]:
+        """A box, the tile's missing voxels in it, and their prediction."""
+        box = widened(self._boxes[tile - 1], REACH, self._states.shape)[0]
+        own = self._owners[box] == tile
+        return box, own, predict(self._values[box], self._states[box], lambda: self._gauge().within(box), own)

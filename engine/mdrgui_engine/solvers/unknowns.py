@@ -1,0 +1,73 @@
+"""The unknowns of the primal-dual solver, from which parts are taken, solved and put back."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mdrgui_engine.arrays import Array, gather
+from mdrgui_engine.energies.problem import Problem
+from mdrgui_engine.grid.parts import Part
+from mdrgui_engine.solvers.iterate import Iterate, Parameters, starting_points
+from mdrgui_engine.solvers.primal_dual import TOL, Descent, Memory, recall_duals
+
+_NEARLY = 0.3  # the share of moving voxels from which the gap is watched
+_STEPS = 60  # after which the plain solver is the better hope
+
+
+@dataclass
+class Unknowns:
+    """Unlike an iterate's, these arrays are written in place."""
+
+    problem: Problem
+    parameters: Parameters
+    points: Array
+    duals: Array
+    slopes: Array
+    last_move: float = 0.0  # the largest in the last step
+
+    @classmethod
+    def starting(cls, problem: Problem, parameters: Parameters, start: Iterate | None) -> "Unknowns":
+        dim, graph, energy = problem.manifold.dim, problem.graph, parameters.energy
+        slopes = np.zeros((dim, graph.axes * bool(energy.second_order), graph.size))
+        duals = np.zeros((dim, graph.axes * (1 + slopes.shape[1]), graph.size), np.float32)
+        if kept := recall_duals(problem, start, energy.alpha, duals):
+            slopes = kept.slopes.copy()
+        return cls(problem, parameters, starting_points(problem, start).copy(), duals, slopes)
+
+    @property
+    def tol(self) -> float:
+        return TOL if self.parameters.tol is None else self.parameters.tol
+
+    def part(self, box: Part, kept: Array | bool = True) -> tuple["Unknowns", Array]:
+        """With its voxels' numbers here."""
+        problem, number = self.problem.restricted(box, kept)
+        points, duals, slopes = (gather(array, number) for array in (self.points, self.duals, self.slopes))
+        return Unknowns(problem, self.parameters, points, duals, slopes), number
+
+    def put(self, part: "Unknowns", number: Array, chosen: Array) -> None:
+        for own, theirs in ((self.points, part.points), (self.duals, part.duals), (self.slopes, part.slopes)):
+            own[..., number[chosen]] = theirs[..., chosen]
+
+    def memory(self) -> Memory:
+        return Memory(self.duals, self.slopes, self.parameters.energy.alpha)
+
+    def as_start(self) -> Iterate:
+        return Iterate(self.problem, self.points, 0.0, float, memory=self.memory())
+
+    def descent(self, pinned: Array | None = None, budget: float = 0.0) -> Descent:
+        return Descent(self.problem, self.parameters, self.as_start(), pinned, budget)
+
+    def take(self, iterate: Iterate) -> None:
+        assert isinstance(iterate.memory, Memory)
+        self.points, self.last_move = iterate.points, iterate.change
+        self.duals, self.slopes = iterate.memory.duals, iterate.memory.slopes
+
+    def descend(self, few: float, pinned: Array | None = None, budget: float = 0.0) -> tuple[Array, float]:
+        """Until no more than this share of the voxels move. Returns which do, and the energy."""
+        descent = self.descent(pinned, budget)
+        for _ in range(_STEPS):
+            last, moving = descent.step(gap_below=_NEARLY), descent.moves >= self.tol
+            if descent.settling and moving.mean() <= few:
+                break
+        self.take(last)
+        return moving, last.energy

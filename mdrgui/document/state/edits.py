@@ -1,0 +1,45 @@
+"""The problem after a stroke, made from the one before it."""
+
+import numpy as np
+from scipy import ndimage
+
+from mdrgui.document.state.outcome import Outcome
+from mdrgui.document.state.task import Task
+from mdrgui_engine.arrays import Array
+from mdrgui_engine.energies.problem import Problem
+from mdrgui_engine.fill.tiled import REACH
+from mdrgui_engine.grid.parts import bounding_box, grown, widened
+from mdrgui_engine.grid.states import State
+from mdrgui_engine.running.mending import MOST_EDITED
+
+_NEIGHBOURS = 2  # voxels: a hole this near loses or gains some of its nearest sources
+
+
+def _with_their_holes(changed: Array, missing: Array) -> Array:
+    """A hole is predicted as a whole."""
+    box, holes = widened(bounding_box(changed), _NEIGHBOURS, changed.shape)[0], ndimage.label(missing)[0]
+    touched = np.zeros(holes.max() + 1, bool)
+    touched[holes[box][grown(changed[box], _NEIGHBOURS)]] = True
+    found = changed.copy()
+    found[missing] |= touched[holes[missing]]
+    return found
+
+
+def edited_problem(task: Task, finished: Outcome) -> tuple[Problem, Array] | None:
+    """With the voxels whose data are new. None unless the two differ only in a few voxels of their masks."""
+    earlier, old = finished.task, finished.iterate.problem
+    alike = earlier.same_voxels(task) and earlier.settings == task.settings and not earlier.same_problem(task)
+    if not (alike and finished.converged) or task.inpaint is None or earlier.inpaint is None:
+        return None
+    states = task.states(())
+    changed = (states != old.states) | (task.inpaint != earlier.inpaint)
+    if not changed.any():
+        return None
+    edited = _with_their_holes(changed, states == State.MISSING)
+    box = widened(bounding_box(edited), REACH, states.shape)[0]
+    if np.count_nonzero(states[box]) > MOST_EDITED * old.graph.size:
+        return None
+    local = states[box] * ((states[box] == State.KNOWN) | edited[box])  # the other holes stay as they are
+    if not (local == State.KNOWN).any():
+        return None
+    return old.edited(states, task.inpaint, box, task.problem(local, box), edited[box]), edited

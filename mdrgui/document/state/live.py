@@ -1,0 +1,101 @@
+"""The order in which the window's result comes about: around a stroke, or else in sight first."""
+
+import threading
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from mdrgui.document.state.edits import edited_problem
+from mdrgui.document.state.outcome import Outcome
+from mdrgui.document.state.task import Task
+from mdrgui.image import grid_of
+from mdrgui_engine.energies.problem import Problem
+from mdrgui_engine.grid.parts import Part, is_large
+from mdrgui_engine.grid.sight import Piece, Watcher
+from mdrgui_engine.running.auto_alpha import choose_alpha
+from mdrgui_engine.running.looks import look, part_of, surroundings, worth_a_look
+from mdrgui_engine.running.run import Run
+
+
+class Live:
+    """Of one task. One thread calls `begin`, and another may call `look` whenever the sight has moved."""
+
+    def __init__(
+        self, task: Task, earlier: Outcome | None, problem: Problem | None, show: Callable[[Piece], object]
+    ) -> None:
+        """`problem` is the task's, if an earlier run has made it."""
+        self.task, self._earlier, self._show = task, earlier, show
+        self.problem = problem
+        self.watcher = Watcher(self._show_new)
+        self._settings = task.settings  # of the looks. The first one chooses an α for all.
+        self._wanted = False
+        self._covered = np.zeros(grid_of(task.image), bool)
+        self._looking = threading.Lock()
+
+    def _show_new(self, piece: Piece) -> None:
+        """A look is as good as a tile, and has no seams."""
+        new = piece.where & ~self._covered[piece.box]
+        if new.any():
+            self._show(Piece(piece.box, new, piece.points[:, new[piece.where]]))
+        self._covered[piece.box] = True
+
+    def _look_at(self, box: Part) -> None:
+        settings = self._settings
+        around, whole, start = surroundings(box, settings.energy(1), self._covered.shape), self.problem, None
+        if whole and whole.is_filled:
+            problem, number = whole.cut_out(around)
+            earlier = self._earlier
+            if earlier and earlier.iterate.problem is whole and earlier.settings.model == settings.model:
+                start = part_of(earlier.iterate, problem, number)
+        else:
+            problem = self.task.problem(box=around)
+        wanted = np.zeros(self._covered.shape, bool)
+        wanted[box] = True
+        wanted[around] &= problem.graph.domain
+        if wanted[box].any() and problem.measured.any():
+            if settings.alpha == "auto":
+                settings = self._settings = replace(settings, alpha=choose_alpha(problem, settings))
+            points = look(problem, settings.parameters().energy, wanted[around], start)
+            self._show(Piece(box, wanted[box], points))
+
+    def look(self, go_on: Callable[[], bool] = lambda: True) -> None:
+        """At what is in sight and has no piece yet. After each look it asks whether to `go_on`."""
+        with self._looking:
+            sight = self.watcher.sight
+            for box in worth_a_look(sight, self._settings.energy(1), self._covered.shape):
+                if self._wanted and not self._covered[box].all():
+                    self._look_at(box)
+                    self._covered[box] = True
+                    if not go_on() or self.watcher.sight != sight:
+                        break
+
+    @property
+    def is_looking(self) -> bool:
+        return self._looking.locked()
+
+    def stop_looking(self) -> None:
+        self._wanted = False
+
+    def begin(self, finished: Outcome | None, onward: bool, go_on: Callable[[], bool]) -> Run:
+        """`finished` is the last result of the whole image. `onward` asks for more of the earlier run."""
+        task, earlier = self.task, self._earlier
+        if task.in_parts and finished and not onward and (edit := edited_problem(task, finished)):
+            self.problem, edited = edit
+            return Run(self.problem, task.settings, finished.iterate, self.watcher, edited)
+        # A small image has its α chosen about as soon as a look could choose its own.
+        automatic = task.settings.alpha == "auto"
+        if task.in_parts and not onward and (not automatic or is_large(self._covered.size / 4)):
+            self._wanted = True
+            self.look(go_on)
+        if self.problem is None or (automatic and self.problem.mended):
+            self.problem = task.problem()
+        task.check_memory(self.problem.graph.size, self.problem.states.shape)
+        # Among several minimisers a solver finds one near its start, and a command starts from the input.
+        warm = earlier and (onward or task.settings.forgets_its_start(self.problem))
+        run = Run(self.problem, task.settings, earlier.iterate if earlier and warm else None, self.watcher)
+        if task.in_parts and run.settings != self._settings:
+            with self._looking:
+                self._settings, self._wanted, self._covered[...] = run.settings, True, False
+            self.look(go_on)
+        return run

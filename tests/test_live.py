@@ -1,0 +1,218 @@
+"""A large result comes about in sight first, is mended around a stroke, and is exported whole."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+import samples
+from driver import wait
+from hypothesis import given
+from hypothesis import strategies as st
+from PyQt6.QtCore import QTimer
+from PyQt6.QtWidgets import QMessageBox, QProgressDialog
+from support import shared
+from test_same_answer import live_run, moved
+from test_window_edits import hold
+
+import mdrgui
+from mdrgui.document.state import live
+from mdrgui.document.state.outcome import solve
+from mdrgui.document.state.task import Task
+from mdrgui.document.storing.project import load_project, save_project
+from mdrgui.image import grid_of, image_from_array
+from mdrgui.render.readout import describe_voxel
+from mdrgui.window.files import finishing
+from mdrgui_engine.fill import tiled
+from mdrgui_engine.grid import parts
+from mdrgui_engine.grid.sight import Watcher, outward, tiles_of
+from mdrgui_engine.running.run import Run
+from mdrgui_engine.settings import Settings
+from mdrgui_engine.solvers import tiles
+from mdrgui_engine.solvers.primal_dual import Descent
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*(axes look wrong|seems to be air)")
+GRID = (26, 24, 28)
+
+
+def task_of(image, settings):
+    return Task(image, settings, np.ones(grid_of(image), bool), np.zeros(grid_of(image), bool))
+
+
+@given(st.lists(st.integers(1, 40), min_size=1, max_size=3), st.integers(8, 3000))
+def test_tiles_cover_a_box_once(shape, cells):
+    count = np.zeros([length + 2 for length in shape], int)
+    for tile in tiles_of(box := tuple(slice(2, 2 + length) for length in shape), cells):
+        count[tile] += 1
+        assert 0 < count[tile].size <= 4 * cells
+    assert (count[box] == 1).all()
+    assert count.sum() == count[box].size
+
+
+def test_the_order_follows_the_sight_as_it_moves():
+    watcher = Watcher(print, (np.s_[42:43,],))
+    order = outward(tiles_of(np.s_[0:100,], 10), watcher)
+    assert [next(order)[0][0].start for _ in range(3)] == [40, 30, 50]
+    watcher.sight = (np.s_[99:100,],)
+    assert [batch[0][0].start for batch in order] == [90, 80, 70, 60, 20, 10, 0]
+
+
+@pytest.mark.parametrize("model", ["tv", "nlmmse"])
+def test_a_look_at_a_real_brain_is_within_three_per_cent(model):
+    task = task_of(mdrgui.load(shared("repeats/canon/dwi.nii.gz")), Settings(0.05, model, tol=1e-2))
+    whole, pieces = live_run(task, sight=(np.s_[0:80, 0:80, 22:23],))
+    assert moved(whole, pieces[0].points, whole.finished() & (np.arange(40) == 22)) < 0.03
+
+
+@pytest.mark.parametrize(("model", "alpha"), [("tv", 0.1), ("tv", 0.5), ("isotropic", 0.2), ("tgv", 0.1)])
+def test_the_energy_and_gap_of_a_mended_stroke_are_those_of_the_whole(model, alpha, monkeypatch):
+    """The stroke cuts a corner of the region, and paints beyond it."""
+    monkeypatch.setattr(parts, "_LARGE", 20_000)
+    task = task_of(
+        image_from_array(samples.smooth_tensors((90, 70), 2, 0.05), "spd"),
+        Settings(alpha, model, fill="guided"),
+    )
+    task.region[:, :3] = False
+    before, stroke = live_run(task)[0], replace(task, inpaint=task.inpaint.copy(), region=task.region.copy())
+    stroke.inpaint[40:43, 1:12], stroke.region[44:46, 3:5] = True, False
+    found = live_run(stroke, before)[0]
+    iterate = found.iterate
+    assert (found.iterations, found.converged, found.mended) == (1, True, True)
+    energy, gap = Descent(iterate.problem, found.settings.parameters(), iterate).totals()
+    assert iterate.energy == pytest.approx(energy, rel=1e-9)
+    assert gap / energy < 1.2e-6
+    assert np.array_equal(found.values()[:, 55:], before.values()[:, 55:])
+    from_the_data = list(Run(iterate.problem, task.settings))[-1]
+    assert iterate.energy == pytest.approx(from_the_data.energy, rel=1e-5)
+
+
+def test_a_stroke_whose_influence_reaches_everywhere_is_solved_everywhere(monkeypatch):
+    monkeypatch.setattr(parts, "_LARGE", 10_000)
+    values = samples.noise((60, 40, 1))
+    values[30:32, 20:22] = 80
+    task = task_of(image_from_array(values, "euclidean"), Settings(30))
+    stroke = replace(task, inpaint=values[..., 0] == 80)
+    found = live_run(stroke, live_run(task)[0])[0]
+    assert found.converged
+    np.testing.assert_allclose(found.values(), values[values != 80].mean(), atol=2e-3)
+
+
+def test_a_large_pictures_holes_are_predicted_as_their_tiles_come_up(monkeypatch):
+    image, holes = (
+        mdrgui.load(samples.vectors((120, 30)).path, manifold="euclidean"),
+        np.zeros((120, 30), bool),
+    )
+    holes[3::9, 4:7] = holes[20:50, 20] = True
+    task = Task(image, Settings(0.1, fill="guided"), inpaint=holes)
+    plain = task.problem()
+    monkeypatch.setattr(parts, "_LARGE", 1000)
+    for module in (tiles, tiled):
+        monkeypatch.setattr(module, "_CELLS", 450)
+    problem, predicted = task.problem(), []
+    watcher = Watcher(lambda piece: predicted.append(problem.uncertainty.any(1)), (np.s_[119:120, 0:30],))
+    list(Run(problem, task.settings, watcher=watcher))
+    assert (predicted[0][111], predicted[0][3]) == (True, False)
+    assert np.array_equal(problem.uncertainty > 0, holes)
+    error, difference = (
+        np.abs(plain.data.T - other)[~plain.measured].mean()
+        for other in (image.values.reshape(-1, 4), problem.data.T)
+    )
+    assert difference < 0.1 * error
+
+
+@pytest.fixture
+def volume(user, monkeypatch):
+    monkeypatch.setattr(parts, "_LARGE", 50_000)
+    user.open(samples.diffusion(GRID).path)
+    user.document.set_settings(alpha=0.05)
+    user.document.set_whole_volume(True)
+    user.settle()
+    return user.document
+
+
+def test_the_slice_in_sight_comes_first_and_scrolling_moves_the_sight(user, volume, monkeypatch):
+    go, earlier = hold(monkeypatch, live, "Run"), volume.outcome
+    volume.set_settings(alpha=0.1)
+    wait(lambda: volume.draft)
+    user.drawn()
+    assert np.flatnonzero(volume.draft.revisions.any((0, 1))).tolist() == [14]
+    assert ([pane.remark for pane in user.panes], volume.outcome) == (["", "provisional"], earlier)
+    assert describe_voxel(user.window.desk.scene, np.array([9, 9]))[2].endswith("provisional")
+    volume.go_to_slice(3)
+    wait(lambda: volume.draft.revisions[..., 3].any())
+    drafted, points = volume.draft.revisions > 0, volume.draft.points.copy()
+    go.set()
+    user.settle()
+    assert (volume.draft, user.panes[1].remark) == (None, "")
+    assert moved(volume.outcome, points[drafted].T, drafted) < 0.03
+
+
+def test_what_a_paused_run_has_not_come_to_is_striped_and_is_not_exported(user, volume, monkeypatch):
+    scene, offered = user.window.desk.scene, []
+    go = hold(monkeypatch, live, "Run")
+    volume.set_settings(alpha=0.1)
+    wait(lambda: volume.draft)
+    user.do("cancel")
+    assert scene.sheet(user.panes[1].role, 400, 400).backdrop is None
+    volume.go_to_slice(3)
+    striped = scene.sheet(user.panes[1].role, 400, 400).backdrop[..., 0] > 60
+    assert 0.25 < striped.mean() < 0.4
+    monkeypatch.setattr(QMessageBox, "exec", lambda box: offered.append(box.standardButtons()))
+    assert not finishing.ready_to_export(user.window, user.window.desk.open)
+    assert offered == [QMessageBox.StandardButton.Yes | QMessageBox.StandardButton.Cancel]
+    go.set()
+    volume.set_settings(alpha=0.05)
+    assert (volume.settled, volume.draft) == (True, None)
+
+
+@pytest.mark.parametrize("model", ["tv", "nlmmse"])
+def test_after_strokes_an_export_and_a_project_give_what_a_command_does(user, volume, answers, model):
+    volume.set_settings(model=model)
+    user.settle()
+    before = volume.outcome.values()
+    user.do("brush")
+    for row in (3, 4, 5):
+        user.drag((3, row), (6, row))
+        user.settle()
+    for _ in range(2):  # the second is no longer among the kept results
+        user.do("undo")
+        user.settle()
+    assert volume.outcome.mended
+    assert np.array_equal(volume.outcome.values()[:, 20:], before[:, 20:])
+    expected = mdrgui.restore(
+        volume.image, 0.05, model=model, fill="guided", tol=1e-4, inpaint=volume.masks.inpaint
+    )
+    save_project(volume.work, Path("a.mdrgui"))
+    assert load_project(Path("a.mdrgui")).outcome.mended
+    assert np.array_equal(mdrgui.load("a.mdrgui").values, expected.values)
+    volume.mark_saved(volume.work, Path("a.mdrgui"))
+    answers.append("a.npz")
+    user.do("export")
+    user.finish_jobs()
+    assert np.array_equal(mdrgui.load("a.npz").values, expected.values)
+    assert (volume.settled, volume.outcome.mended, volume.unsaved) == (True, False, False)
+
+
+def test_cancelling_an_export_keeps_the_mended_result(user, volume, answers, monkeypatch):
+    user.do("brush")
+    user.drag((3, 3))
+    user.settle()
+    mended = volume.outcome
+    hold(monkeypatch, finishing, "solve")
+    QTimer.singleShot(20, lambda: user.window.findChild(QProgressDialog).reject())
+    answers.append("a.npz")
+    user.do("export")
+    user.finish_jobs()
+    assert (volume.outcome, volume.settled, Path("a.npz").exists()) == (mended, True, False)
+
+
+def test_the_papers_solvers_show_only_their_own_iterates(monkeypatch):
+    monkeypatch.setattr(parts, "_LARGE", 1000)
+    task = task_of(
+        image_from_array(samples.smooth_tensors((60, 40), 2, 0.05), "spd"),
+        Settings(0.1, solver="pdra", tol=1e-2),
+    )
+    before, pieces = live_run(task, sight=(np.s_[0:9, 0:9],))
+    stroke = replace(task, inpaint=np.eye(60, 40, 38, bool))
+    assert pieces == []
+    assert np.array_equal(live_run(stroke, before)[0].values(), solve(stroke).values())
