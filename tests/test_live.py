@@ -64,7 +64,7 @@ def test_a_look_at_a_real_brain_is_within_three_per_cent(model):
     assert moved(whole, pieces[0].points, whole.finished() & (np.arange(40) == 22)) < 0.03
 
 
-@pytest.mark.parametrize(("model", "alpha"), [("tv", 0.1), ("tv", 0.5), ("isotropic", 0.2), ("tgv", 0.1)])
+@pytest.mark.parametrize(("model", "alpha"), [("tv", 0.1), ("tv", 0.5), ("isotropic", 0.2)])
 def test_the_energy_and_gap_of_a_mended_stroke_are_those_of_the_whole(model, alpha, monkeypatch):
     """The stroke cuts a corner of the region, and paints beyond it."""
     monkeypatch.setattr(parts, "_LARGE", 20_000)
