@@ -26,7 +26,7 @@ from mdrgui.render import figure
 from mdrgui.render.shot import Role
 from mdrgui.window.controls.regions_dialog import RegionsDialog
 from mdrgui.window.work import open_document
-from mdrgui_engine.arrays import checkpoint
+from mdrgui_engine.progress import checkpoint
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(axes look wrong|seems to be air|out of date)")
 GRID = (12, 11, 5)

@@ -12,11 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mdrgui_engine.blas import single_threaded_blas
-from mdrgui_engine.progress import Cancelled as Cancelled
-from mdrgui_engine.progress import cancellable as cancellable
-from mdrgui_engine.progress import checkpoint as checkpoint
-from mdrgui_engine.progress import own_checkpoint
-from mdrgui_engine.progress import report_progress as report_progress
+from mdrgui_engine.progress import cancellable, checkpoint, own_checkpoint, report_progress
 
 Array = NDArray[Any]
 T = TypeVar("T")

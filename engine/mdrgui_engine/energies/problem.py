@@ -2,13 +2,14 @@
 
 import copy
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy import ndimage
 
-from mdrgui_engine.arrays import Array, blockwise, gather, in_blocks, report_progress
+from mdrgui_engine.arrays import Array, blockwise, gather, in_blocks
 from mdrgui_engine.fill.guided import Prediction
 from mdrgui_engine.fill.tiled import TiledFill
 from mdrgui_engine.grid.graph import Graph
@@ -18,6 +19,7 @@ from mdrgui_engine.grid.states import State, count_states
 from mdrgui_engine.manifolds import Manifold
 from mdrgui_engine.noise.model import Noise
 from mdrgui_engine.noise.whole import WholeNoise
+from mdrgui_engine.progress import report_progress, step
 
 
 @dataclass
@@ -118,9 +120,10 @@ class Problem:
 
     def fill_all(self, watcher: Watcher | None = None) -> None:
         tiles = self._fill.tiles if self._fill and self._fill.waiting else []
-        for done, (tile,) in enumerate(outward(tiles, watcher)):
-            report_progress(done / len(tiles))
-            self.fill_in(tile)
+        with step("Predicting the missing voxels") if tiles else nullcontext():
+            for done, (tile,) in enumerate(outward(tiles, watcher)):
+                report_progress(done / len(tiles))
+                self.fill_in(tile)
         self._fill = None
 
     @property

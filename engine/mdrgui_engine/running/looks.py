@@ -73,7 +73,7 @@ def part_of(whole: Iterate, part: Problem, number: Array) -> Iterate:
 def look(problem: Problem, energy: Energy, wanted: Array, start: Iterate | None = None) -> Array:
     """The points of the `wanted` voxels of the problem's grid."""
     if energy.by_patches:
-        return estimate_at(problem, energy.alpha, wanted, start and start.points)
+        return estimate_at(problem, energy.alpha, wanted, start.points if start else None)
     wanted = wanted[problem.graph.domain]
     descent, data = Descent(problem, Parameters(energy), start), problem.data[:, wanted]
     for done in range(_MOST_STEPS):

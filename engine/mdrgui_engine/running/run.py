@@ -5,10 +5,11 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
-from mdrgui_engine.arrays import Array, report_progress
+from mdrgui_engine.arrays import Array
 from mdrgui_engine.blas import single_threaded_blas
 from mdrgui_engine.energies.problem import Problem
 from mdrgui_engine.grid.sight import Watcher
+from mdrgui_engine.progress import report_progress, step
 from mdrgui_engine.running.auto_alpha import choose_alpha
 from mdrgui_engine.running.mending import mending
 from mdrgui_engine.running.stopping import Stop, probe, rule_for
@@ -44,9 +45,10 @@ class Run:
         if not problem.graph.size:
             self.stop = Stop.CONVERGED
         if settings.alpha == "auto":
-            settings = replace(
-                settings, alpha=0 if not problem.measured.any() else choose_alpha(problem, settings)
-            )
+            with step("Choosing α"):
+                settings = replace(
+                    settings, alpha=choose_alpha(problem, settings) if problem.measured.any() else 0
+                )
         solver = SOLVERS[settings.solver_name]
         self.settings = settings
         self.tol = solver.tol if settings.tol is None or solver.tol is None else settings.tol

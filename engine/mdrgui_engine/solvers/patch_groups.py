@@ -7,6 +7,7 @@ import numpy as np
 
 from mdrgui_engine.arrays import Array, in_blocks
 from mdrgui_engine.grid.graph import Graph, ball
+from mdrgui_engine.progress import step
 
 
 class _Radii(NamedTuple):
@@ -86,7 +87,8 @@ class Patches:
             present = np.isfinite(np.take_along_axis(unlike, best, 1))
             return np.where(present, np.take_along_axis(candidates, best, 1), leaders[:, None]), present
 
-        parts = in_blocks(lambda block: choose(leaders[block]), len(leaders), GROUPS_A_BLOCK)
+        with step("Grouping the patches"):
+            parts = in_blocks(lambda block: choose(leaders[block]), len(leaders), GROUPS_A_BLOCK, (0, 1))
         return Members(*(np.vstack(part) for part in zip(*parts, strict=True)))
 
     def shares(self, members: Members, voxels: Array) -> Array:

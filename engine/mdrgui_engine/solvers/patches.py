@@ -24,7 +24,7 @@ from itertools import islice
 
 import numpy as np
 
-from mdrgui_engine.arrays import Array, blockwise, norm, report_progress
+from mdrgui_engine.arrays import Array, blockwise, norm
 from mdrgui_engine.energies.models import Energy
 from mdrgui_engine.energies.problem import Problem
 from mdrgui_engine.fill.guided import Prediction
@@ -33,6 +33,7 @@ from mdrgui_engine.grid.sight import Piece, outward, tiles_of
 from mdrgui_engine.grid.states import State
 from mdrgui_engine.manifolds import Euclidean
 from mdrgui_engine.manifolds.karcher import middle_of
+from mdrgui_engine.progress import report_progress
 from mdrgui_engine.solvers.iterate import Iterate, Parameters, largest_move
 from mdrgui_engine.solvers.lesions import with_lesions
 from mdrgui_engine.solvers.patch_filter import Estimate, PatchFilter

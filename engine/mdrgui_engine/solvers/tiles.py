@@ -24,10 +24,11 @@ from functools import partial
 
 import numpy as np
 
-from mdrgui_engine.arrays import Array, in_blocks, norm, report_progress, unblocked
+from mdrgui_engine.arrays import Array, in_blocks, norm, unblocked
 from mdrgui_engine.energies.problem import Problem
 from mdrgui_engine.grid.parts import Part, bounding_box, grown, is_large, widened
 from mdrgui_engine.grid.sight import Piece, outward, tiles_of
+from mdrgui_engine.progress import report_progress
 from mdrgui_engine.solvers.iterate import Iterate, Parameters
 from mdrgui_engine.solvers.primal_dual import TOL, fits_single_precision, primal_dual, residual_bound
 from mdrgui_engine.solvers.unknowns import Unknowns

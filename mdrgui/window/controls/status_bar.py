@@ -40,7 +40,7 @@ class StatusBar(QStatusBar):
         desk = self.desk
         label, (step, share) = desk.job_label, desk.job_stage
         if desk.solving_volume and not label:
-            share = desk.runner.progress
+            step, share = desk.runner.stage
         name = "" if step == label else step  # the message has the label
         self.progress.show_state(desk.solving_volume or bool(label), share, desk.can_cancel, name)
 

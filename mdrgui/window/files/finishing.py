@@ -47,14 +47,14 @@ def _finish(parent: QWidget, bound: OpenDocument) -> None:
         return f"Finishing the restoration{count}…" if bound.runner.busy else ""
 
     bound.runner.set_running(True)
-    _wait(parent, label, lambda: bound.runner.progress)
+    _wait(parent, label, lambda: bound.runner.stage.share)
 
 
 def _solve_afresh(parent: QWidget, bound: OpenDocument, task: Task) -> None:
     """As a command would. The mended result stays if the user cancels."""
     label = "Restoring the whole image with the strokes"
     bound.jobs.start(label, partial(solve, task, to_go_on=True), bound.document.accept_afresh, name="afresh")
-    _wait(parent, lambda: f"{label}…" * bound.jobs.busy, lambda: None)
+    _wait(parent, lambda: f"{label}…" * bound.jobs.busy, lambda: bound.jobs.stage.share)
     bound.jobs.drop("afresh")
 
 

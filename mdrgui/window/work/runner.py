@@ -6,6 +6,7 @@ from PyQt6.QtCore import QObject, QTimer
 
 from mdrgui.document.document import Change, Document
 from mdrgui.window.common.qt import Child, signal
+from mdrgui.window.work.jobs import Stage
 from mdrgui.window.work.worker import Order, Report, SolverThread
 from mdrgui_engine.grid.parts import Part
 
@@ -37,8 +38,8 @@ class Runner(Child):
         return self.running and not self._document.settled
 
     @property
-    def progress(self) -> float | None:
-        return self._thread.progress
+    def stage(self) -> Stage:
+        return self._thread.stage
 
     def _submit(self, onward: bool = False) -> None:
         document = self._document

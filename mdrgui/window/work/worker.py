@@ -15,10 +15,12 @@ from mdrgui.document.document import CAUGHT_UP
 from mdrgui.document.state.live import Live
 from mdrgui.document.state.outcome import Outcome
 from mdrgui.document.state.task import Task
-from mdrgui_engine.arrays import Cancelled, cancellable, core_count, work_alone
+from mdrgui.window.work.jobs import Stage
+from mdrgui_engine.arrays import core_count, work_alone
 from mdrgui_engine.errors import InputError
 from mdrgui_engine.grid.parts import Part, is_large
 from mdrgui_engine.grid.sight import Piece
+from mdrgui_engine.progress import Cancelled, cancellable
 from mdrgui_engine.running.run import Run
 
 _HISTORY = 2000
@@ -42,7 +44,7 @@ class SolverThread(QThread):
     def __init__(self) -> None:
         super().__init__()
         self.report: Report | None = None
-        self.progress: float | None = None  # of the run, if its solver knows
+        self.stage = Stage()
         self.pieces: deque[tuple[Order, Piece]] = deque()  # unlike iterates, none may be missed
         self._sight: tuple[Part, ...] = ()
         self._looker = ThreadPoolExecutor(1)  # for a new sight, which cannot wait for a step of the whole
@@ -117,12 +119,18 @@ class SolverThread(QThread):
         if self._closing:
             raise Cancelled
 
+    def _advanced(self, share: float) -> None:
+        self.stage = Stage(self.stage.step, share)
+
+    def _stepped(self, step: str) -> None:
+        self.stage = Stage(step)
+
     def _begin(self, order: Order) -> Run:
         task, served = order.task, self._serving
         own = self._latest if served and served.epoch == order.epoch and not order.onward else None
         self._run, self._serving = None, order
         self._history.clear()
-        self.progress = None
+        self.stage = Stage()
         earlier = self._latest = own if own and own.task.same_voxels(task) else order.start
         made = [(earlier.task, earlier.iterate.problem)] if earlier else []
         if self._live and self._live[1].problem:  # it may have been cut short before its first iterate
@@ -157,7 +165,7 @@ class SolverThread(QThread):
                 order = self._order
             assert order
             try:
-                with cancellable(partial(self._checkpoint, order), partial(setattr, self, "progress")):
+                with cancellable(partial(self._checkpoint, order), self._advanced, self._stepped):
                     report = self._advance(order)
             except Cancelled:
                 self._run = None
