@@ -200,7 +200,7 @@ def test_every_step_reports_rising_shares(small_blocks):
     assert all(shares == sorted(shares) and all(0 <= share <= 1 for share in shares) for _, shares in steps)
     assert {name for name, shares in steps if len(shares) > 1} >= {
         "Reading dwi.nii.gz", "Finding the tissue", "Taking the tissue's signal", "Measuring the signal",
-        "Looking for dropouts", "Fitting the tensors", "Measuring the noise", "Checking the axes",
+        "Fitting, and looking for dropouts", "Measuring the noise", "Checking the axes",
         "Taking the checksum of dwi.nii.gz", "Writing out.nii.gz",
     }  # fmt: skip
     assert any(shares for name, shares in steps if name == "Leaving out dropouts, round 1")

@@ -7,8 +7,8 @@ import numpy as np
 from mdrgui_engine.arrays import Array, in_blocks
 from mdrgui_engine.blas import single_threaded_blas
 from mdrgui_engine.errors import InputError
-from mdrgui_engine.estimators.dropouts import without_dropouts
-from mdrgui_engine.estimators.least_squares import VOXELS_A_BLOCK, LogFitter
+from mdrgui_engine.estimators.dropouts import can_drop, without_dropouts
+from mdrgui_engine.estimators.least_squares import VOXELS_A_BLOCK, LogFitter, Solution
 from mdrgui_engine.estimators.scan import Scan, Signals
 from mdrgui_engine.manifolds import sym3
 from mdrgui_engine.noise.from_residuals import Residuals, noise_from_residuals
@@ -107,31 +107,42 @@ def _on_grid(components: Array, mask: Array) -> Array:
     return tensors.reshape(*mask.shape, 3, 3)
 
 
-def _fit_with_residuals(fitter: LogFitter, weighted: Array, kept: Array | None) -> tuple[Array, Residuals]:
-    """The components, `(6, n)`, and what tells their noise."""
-    folding, count = _folding(weighted, fitter.brightness), np.count_nonzero(weighted)
-    fields = folding.shape[1]
-    components, sensitivity = np.empty((6, fitter.size)), np.empty(fitter.size)
-    folded = np.empty((fitter.size, fields), np.float32)
+class _Fitted:
+    """What is kept of each voxel's last fit: its components, and what tells their noise."""
 
-    def work(block: slice) -> tuple[int, float, Array]:
-        fit = fitter.fit(block, None if kept is None else kept[block])
-        components[:, block] = fit.unknowns[:6]
+    def __init__(self, fitter: LogFitter, weighted: Array) -> None:
+        self._fitter, self._weighted = fitter, weighted
+        self._folding = _folding(weighted, fitter.brightness)
+        self.components, self._sensitivity = np.empty((6, fitter.size)), np.empty(fitter.size)
+        self._folded = np.empty((fitter.size, self._folding.shape[1]), np.float32)
+        self._freedom, self._sound = np.empty(fitter.size), np.zeros(fitter.size, bool)
+        self._shapes = np.empty((fitter.size, 21), np.float32)  # upper triangles of the covariances
+
+    def keep(self, voxels: slice | Array, fit: Solution) -> None:
+        fitter, weighted, fields = self._fitter, self._weighted, self._folding.shape[1]
+        self.components[:, voxels], self._sound[voxels] = fit.unknowns[:6], fit.sound
         # All leverages add up to the number of unknowns, so the few unweighted volumes give the others' sum.
-        used = len(fit.unknowns) - fitter.leverage(fit, ~weighted).sum(0)
-        counted = count if kept is None else np.count_nonzero(kept[block] & weighted, axis=1)
-        freedom = (counted - used) * (fields / count)
+        used, count = len(fit.unknowns) - fitter.leverage(fit, ~weighted).sum(0), np.count_nonzero(weighted)
+        counted = count if fit.counted is None else np.count_nonzero(fit.counted[weighted], axis=0)
+        self._freedom[voxels] = freedom = (counted - used) * (fields / count)
         scale = np.where(fit.sound, fit.level * fields / np.sqrt(count * np.maximum(freedom, 1e-3)), np.nan)
-        folded[block] = ((fit.residuals * fit.roots).T @ folding) * scale[:, None]
+        self._folded[voxels] = ((fit.residuals * fit.roots).T @ self._folding) * scale[:, None]
         covariance = fitter.covariance(fit)[:6, :6]
         covariance *= np.outer(COMPONENT_WEIGHTS, COMPONENT_WEIGHTS)[..., None]
         variance = np.trace(covariance) / 6
-        sensitivity[block] = np.where(fit.sound, variance, 0)
-        return int(fit.sound.sum()), freedom[fit.sound].sum(), covariance @ (fit.sound / variance)
+        self._sensitivity[voxels] = np.where(fit.sound, variance, 0)
+        self._shapes[voxels] = (covariance[np.triu_indices(6)] * (fit.sound / variance)).T
 
-    parts = in_blocks(work, fitter.size, VOXELS_A_BLOCK, shares=(0, 1))
-    sound, freedom, shape = (np.sum(part, axis=0) for part in zip(*parts, strict=True))
-    return components, Residuals(folded, float(freedom / max(sound, 1)), sensitivity, shape / max(sound, 1))
+    def fit_all(self) -> None:
+        fitter = self._fitter
+        in_blocks(lambda block: self.keep(block, fitter.fit(block)), fitter.size, VOXELS_A_BLOCK, (0, 1))
+
+    def residuals(self) -> Residuals:
+        count, shape = max(np.count_nonzero(self._sound), 1), np.empty((6, 6))
+        shape[np.triu_indices(6)] = shape.T[np.triu_indices(6)] = self._shapes.sum(0, float) / count
+        return Residuals(
+            self._folded, float(self._freedom[self._sound].sum() / count), self._sensitivity, shape
+        )
 
 
 def memory_to_fit(scan: Scan, voxels: int, robust: bool) -> float:
@@ -139,7 +150,7 @@ def memory_to_fit(scan: Scan, voxels: int, robust: bool) -> float:
     volumes, grid = len(scan.volumes), scan.stored[..., 0].size
     signals = voxels * volumes * scan.stored.itemsize
     # The residuals, the components and a few indices; for the dropouts, two flags a measurement and the sums.
-    a_voxel = 4 * min(volumes, _RESIDUAL_FIELDS) + 8 * 10 + 2 * volumes * robust
+    a_voxel = 4 * min(volumes, _RESIDUAL_FIELDS) + 8 * 22 + 2 * volumes * robust
     fitting = voxels * a_voxel + grid * 8 * 11  # with the tensors, their noise and the unweighted image
     return signals + max(fitting - scan.stored.nbytes, grid * 8 * 2)
 
@@ -149,11 +160,16 @@ def fit_signals(signals: Signals, bvals: Array, bvecs: Array, mask: Array, robus
     """By weighted least squares. A `robust` fit first leaves out the measurements that have lost signal."""
     with step("Measuring the signal"):
         fitter = _fitter(signals, bvals, bvecs)
-    kept = without_dropouts(fitter, np.array(np.nonzero(mask), np.int32)) if robust else None
-    rejected = 1 - np.count_nonzero(kept) / kept.size if kept is not None and kept.size else 0.0
-    with step("Fitting the tensors"):
-        components, residuals = _fit_with_residuals(fitter, ~unweighted(bvals), kept)
-    del kept
+    fitted, rejected = _Fitted(fitter, ~unweighted(bvals)), 0.0
+    if robust and can_drop(fitter):
+        kept = without_dropouts(fitter, np.array(np.nonzero(mask), np.int32), fitted.keep)
+        rejected = 1 - np.count_nonzero(kept) / kept.size
+        del kept
+    else:
+        with step("Fitting the tensors"):
+            fitted.fit_all()
+    components, residuals = fitted.components, fitted.residuals()
+    del fitted
     with step("Measuring the noise"):
         noise = noise_from_residuals(residuals, mask)
     del residuals

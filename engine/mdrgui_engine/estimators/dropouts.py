@@ -24,7 +24,7 @@ import numpy as np
 from scipy import sparse
 
 from mdrgui_engine.arrays import Array, in_blocks
-from mdrgui_engine.estimators.least_squares import VOXELS_A_BLOCK, LogFitter
+from mdrgui_engine.estimators.least_squares import VOXELS_A_BLOCK, LogFitter, Solution
 from mdrgui_engine.progress import step
 
 _TILE = 6  # voxels a side
@@ -113,11 +113,19 @@ class _Tiles:
         return float((np.hsplit(sums, 2)[0] / counts[:, None].clip(100)).min())
 
 
+def _spare(fitter: LogFitter) -> int:
+    return int(_MOST_DROPPED * (fitter.volumes - 7))
+
+
+def can_drop(fitter: LogFitter) -> bool:
+    return bool(_spare(fitter) and fitter.size)
+
+
 class _Search:
     """What the rounds know of the fit to the measurements that are `kept`."""
 
-    def __init__(self, fitter: LogFitter, spare: int) -> None:
-        self._fitter, self._spare = fitter, spare
+    def __init__(self, fitter: LogFitter, keep: Callable[[Array, Solution], None]) -> None:
+        self._fitter, self._spare, self._keep = fitter, _spare(fitter), keep
         self._at_a_time = max((fitter.volumes - 7) // _ROUNDS, 1)
         self.kept = np.ones((fitter.size, fitter.volumes), bool)
         self._checkable = np.zeros_like(self.kept)
@@ -129,6 +137,7 @@ class _Search:
     def _refit(self, voxels: Array) -> Array:
         """Returns a row for each of these voxels: every volume's error, and then its loss."""
         fit = self._fitter.fit(voxels, self.kept[voxels])
+        self._keep(voxels, fit)
         leverage = self._fitter.leverage(fit)
         checkable = (leverage < _MOST_LEVERAGE) & (fit.roots > 0) & fit.sound
         found = np.empty((2, *leverage.shape), np.float32)
@@ -212,14 +221,16 @@ class _Search:
         return bool(np.count_nonzero(self.kept) < before)
 
 
-def without_dropouts(fitter: LogFitter, position: Array) -> Array:
-    """Which measurements to keep, `(n, volumes)`. `position` is `(3, n)` on the grid."""
-    search = _Search(fitter, spare := int(_MOST_DROPPED * (fitter.volumes - 7)))
-    if spare and fitter.size:
-        with step("Looking for dropouts"):
-            tiles = search.first_fit(position)
-        for number in range(1, _ROUNDS + 1):
-            with step(f"Leaving out dropouts, round {number}"):
-                if not search.drop_worst(tiles):
-                    break
+def without_dropouts(fitter: LogFitter, position: Array, keep: Callable[[Array, Solution], None]) -> Array:
+    """Which measurements count, `(n, volumes)`. `position` is `(3, n)` on the grid.
+
+    `keep` is given every fit that is made, and a voxel's last is to those measurements.
+    """
+    search = _Search(fitter, keep)
+    with step("Fitting, and looking for dropouts"):
+        tiles = search.first_fit(position)
+    for number in range(1, _ROUNDS + 1):
+        with step(f"Leaving out dropouts, round {number}"):
+            if not search.drop_worst(tiles):
+                break
     return search.kept

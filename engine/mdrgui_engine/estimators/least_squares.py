@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from mdrgui_engine.arrays import Array, dot, gather, in_blocks
+from mdrgui_engine.cholesky import inverse_factor
 from mdrgui_engine.estimators.scan import Signals
 
 VOXELS_A_BLOCK = 4096
 _FAINTEST = -9  # the log of a voxel's least weighted signal over its greatest; keeps the fit well posed
-_LEAST_PIVOT = 1e-30  # where no measurement bears on an unknown; far below the faintest weight
 _MOST_INFLATION = 1000  # of an unknown's variance by the others. One b = 0 in n volumes gives about n.
 _ROUNDS = 4  # at most: with more, a fit to little but noise wanders off
 _SETTLED = 0.05  # the weighted mean change of the predicted log signal, below which the weights hardly move
@@ -31,6 +31,7 @@ class Solution(NamedTuple):
     roots: Array  # (volumes, n): the predicted signal over the voxel's greatest, and 0 for what is left out
     level: Array  # that greatest signal, over the typical one
     inverse: Array  # (7, 7, n) of the normal matrix, with the weights `roots²` and the design scaled to 1
+    counted: Array | None  # (volumes, n), unless all are
 
 
 class _Round(NamedTuple):
@@ -41,19 +42,7 @@ class _Round(NamedTuple):
 
 
 def _inverse_factor(lower: Array, size: int) -> Array:
-    """W with WᵀW = A⁻¹, `(size, size, n)`, from the rows of the lower triangles of positive definite A.
-
-    It is the inverse of Cholesky's factor, built a row at a time for all voxels at once. A pivot is kept
-    above its rounding error, so that a singular matrix gives finite numbers.
-    """
-    factor = np.zeros((size, size, lower.shape[1]))
-    for k, row in enumerate(np.split(lower, np.arange(1, size).cumsum())):
-        known = factor[:k, :k]
-        cholesky = np.einsum("ijn,jn->in", known, row[:k])
-        pivot = np.maximum(row[k] - dot(cholesky, cholesky), np.finfo(float).eps * row[k] + _LEAST_PIVOT)
-        factor[k, k] = pivot**-0.5
-        np.einsum("ijn,in->jn", known, cholesky * -factor[k, k], out=factor[k, :k])
-    return factor
+    return inverse_factor(np.split(lower, np.arange(1, size).cumsum()))
 
 
 def _floor_and_sums(values: Array) -> tuple[float, Array]:
@@ -165,7 +154,7 @@ class LogFitter:
         unknowns = np.where(sound, best.unknowns / self._scale[:, None], np.where(broken, np.nan, 0))
         level = np.exp((best.brightest - self._typical).clip(-30, 30))
         inverse = np.einsum("kin,kjn->ijn", best.factor, best.factor)
-        return Solution(unknowns, sound, logs, best.roots, level, inverse)
+        return Solution(unknowns, sound, logs, best.roots, level, inverse, counted)
 
     def is_determined(self, kept: Array) -> Array:
         """Whether each voxel's kept measurements, `(n, volumes)`, tell all of the unknowns apart."""

@@ -28,6 +28,7 @@ class Usual(NamedTuple):
     correlated: float = 0.0  # the share of that variance which is not ringing
     unit: float = 1.0  # of the noise, over distances near a typical value: where it is additive, the MD
     middle: tuple[float, ...] = ()  # their mean as a point, where it is not additive
+    large: bool = False  # by the number of those voxels
 
 
 @dataclass(frozen=True, eq=False)

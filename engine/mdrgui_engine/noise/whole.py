@@ -56,7 +56,8 @@ class WholeNoise:
         self._excess = 1.0  # of the values' finest differences over what the residuals predict
         self._whole: Noise | None = None
         self.usual = Usual()
-        if large := is_large(int(np.count_nonzero(known))):
+        self._large = large = is_large(int(np.count_nonzero(known)))
+        if large:
             mosaic = Mosaic(known)
             values, known = mosaic.of(values.__getitem__), mosaic.of(known.__getitem__)
             fitted = fitted and noise_of_mosaic(mosaic, fitted.__getitem__)
@@ -82,6 +83,7 @@ class WholeNoise:
             ()
             if self._additive
             else tuple(middle_of(self._manifold, self._manifold.pack(thinned(values[known])))[:, 0]),
+            self._large,
         )
         return replace(noise, usual=self.usual)
 

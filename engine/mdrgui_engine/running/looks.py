@@ -45,7 +45,7 @@ def surroundings(box: Part, energy: Energy, shape: tuple[int, ...]) -> Part:
     if not energy.by_patches:
         return widened(box, _MARGINS[_axes(shape)], shape)[0]
     around = widened(box, sum(reach_of(_axes(shape))) - 2, shape)[0]
-    return tuple(slice(one.start // CELL * CELL, one.stop) for one in around)
+    return tuple(slice(one.start - one.start % (2 * CELL), one.stop) for one in around)
 
 
 def worth_a_look(sight: tuple[Part, ...], energy: Energy, shape: tuple[int, ...]) -> list[Part]:

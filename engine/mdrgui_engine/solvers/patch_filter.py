@@ -8,12 +8,14 @@ import numpy as np
 from scipy import sparse
 
 from mdrgui_engine.arrays import Array, blockwise, gather, in_blocks
+from mdrgui_engine.cholesky import solved
 from mdrgui_engine.manifolds import Manifold
 from mdrgui_engine.manifolds.karcher import karcher_mean
 from mdrgui_engine.solvers.patch_groups import GROUPS_A_BLOCK, Members, Patches
 
-_BLOCKS_AT_A_TIME = 12  # bounds the memory of results that wait to be added up
+_BLOCKS_AT_A_TIME = 10  # bounds the memory of results that wait to be added up
 _LOUDEST = 1e5  # a group's variance over its noise's, beyond which single precision could not invert it
+_LOUD = 3e3  # up to here, single precision inverts it to 0.1% of the noise
 # The noise variance that each pass assumes, over the model's. Noise in the pilot would be learnt as signal,
 # so the first pass errs on the smooth side, and the second makes up for the signal that this costs.
 _ASSUMED = (1.3, 0.9)
@@ -119,20 +121,22 @@ class PatchFilter:
         spread = guide - share[:, None] @ guide
         spread *= np.sqrt(share.mT[:, None] / noise)
         signal = spread.mT @ spread  # the covariance, in units of the noise
-        signal /= np.maximum(np.trace(signal, axis1=2, axis2=3) / np.float32(_LOUDEST), 1)[..., None, None]
+        power = np.trace(signal, axis1=2, axis2=3)
+        if power.max() > _LOUDEST:
+            signal /= np.maximum(power / np.float32(_LOUDEST), 1)[..., None, None]
         correlation = self._correlation[:size, :size]
         if tables.pilot is None:
             # A mode of variance λ is 1/λ noise, but no more than all noise. (a + λ) / (a + λ + λ²) is within
             # a quarter of that, and needs no eigenvectors.
             above, signal = signal + _KNEE * correlation, signal.astype(float)
-            removed = np.linalg.solve(
-                above + signal @ np.linalg.inv(correlation) @ signal, above[..., :written]
-            )
+            removed = solved(above + signal @ np.linalg.inv(correlation) @ signal, above[..., :written])
         else:
-            removed = np.linalg.solve(signal + correlation, correlation[:, :written])
+            total = signal + correlation.astype(np.float32 if power.max() < _LOUD else float)
+            removed = solved(total, correlation[:, :written])
         scale = np.sqrt(noise)
-        removed = removed.astype(np.float32) / scale.mT * scale[..., :written]
-        estimates = noisy[..., :written] - noisy @ removed + (share[:, None] @ noisy) @ removed
+        removed = removed.astype(np.float32, copy=False) * (scale[..., :written] / scale.mT)
+        estimates = noisy @ (np.eye(size, written, dtype=np.float32) - removed)
+        estimates += (share[:, None] @ noisy) @ removed
         left = noise[:, 0, 0, 0] * (1 - (removed[..., 0] @ correlation[0]).mean(1)).clip(min=0)
 
         entries = np.empty((groups, weights[0].size, 2 + dim), np.float32)

@@ -24,7 +24,7 @@ _RADII = {1: _Radii(9, 16, 9, 6400), 2: _Radii(5, 8, 4, 100), 3: _Radii(2, 4, 2,
 _MEMBERS = 64  # about two for each unknown of a patch
 CELL = 3  # voxels between the groups' leaders, so that each voxel lies in dozens of members' patches
 _TAPER = 2.0  # a voxel's weight falls to exp(−_TAPER) at the rim of the written part
-GROUPS_A_BLOCK = 48  # their patches then stay in the cache
+GROUPS_A_BLOCK = 80  # with fewer the threads wait for the interpreter, and with more for the memory
 
 
 class Members(NamedTuple):
@@ -93,5 +93,5 @@ class Patches:
 
     def shares(self, members: Members, voxels: Array) -> Array:
         """Of each group: the weight that it has in these voxels' estimates."""
-        of_patches = (self.weights * voxels[self.voxels[:, : self.weights.shape[1]]]).sum(1)
+        of_patches = np.einsum("np,np->n", self.weights, voxels.take(self.voxels[:, : self.weights.shape[1]]))
         return (of_patches[members.centres] * members.present).sum(1)
