@@ -53,7 +53,7 @@ _GIVEN_BACK = 6.0  # coordinates' worth of variance: five are trace-free, and th
 # would shrink FA, which is why diffusion tensors go without.
 _MARGIN = 1.3
 _TILE_CELLS = 48**3
-_LEFT_OUT = 0.001  # of the weight in some voxels, which spares the groups that barely reach them
+_LEFT_OUT = 0.002  # of the weight in some voxels, which spares the groups that barely reach them
 _PILOT_REACH = 2  # voxels
 _COVERED = 0.2  # of the usual weight, with which an estimate is good enough to judge its neighbours' lesions
 

@@ -140,12 +140,13 @@ def _solved_in_tiles(whole: Unknowns, tiles: list[Part]) -> Iterate | None:
 def _begun_in_tiles(start: Unknowns, tiles: list[Part]) -> Unknowns:
     problem = start.problem
     found = Unknowns.starting(problem, start.parameters, None)
+    steps = 1 if start.duals.any() else _FIRST_STEPS  # a warm start has had its first one
 
     def solve(box: Part) -> float:
         around, within = widened(box, _RIM, problem.states.shape)
         tile, number = start.part(around)
         descent, inside = tile.descent(), np.zeros(tile.problem.states.shape, bool)
-        for _ in range(_FIRST_STEPS):
+        for _ in range(steps):
             tile.take(descent.step(gap_below=-1))
         inside[within] = True
         found.put(tile, number, inside[tile.problem.graph.domain])
