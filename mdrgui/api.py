@@ -9,7 +9,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mdrgui.document.state.outcome import Outcome, solve
+from mdrgui.document.state.echoes import solve_echoes
+from mdrgui.document.state.outcome import Outcome
 from mdrgui.document.state.task import Task
 from mdrgui.document.storing.opening import open_image
 from mdrgui.document.storing.project import is_project
@@ -107,6 +108,7 @@ def load(
     b_max: float | None = None,
     channel: int | None = None,
     coarsen: int | None = None,
+    magnitude: FilePath | ArrayLike | None = None,
 ) -> Image:
     """Read tensors, or estimate tensors from DWI, structure tensors from a picture or Gaussians from frames.
 
@@ -114,7 +116,8 @@ def load(
         A project gives its result, or its input if it has none.
     convention: the component order and frame, such as "fsl" or "mrtrix,flip-y". Overrides detection.
     manifold: what a bare array holds, where its shape does not tell. "spd" reads a stack or a scalar
-        volume as 3×3 structure tensors, and "gaussian" reads a stack as frames.
+        volume as 3×3 structure tensors, and "gaussian" reads a stack as frames. "circle" reads a phase,
+        and "sphere" and "line" read directions with and without their sign.
     variable: which array of a .mat, .npz or VTK file.
     grid: the shape of a Camino file, or an image that has it.
     bval, bvec: for DWI. By default they are found beside the file. bvec may be MRtrix's table, with no bval.
@@ -122,8 +125,9 @@ def load(
     sigma, rho: for a picture, the blur before and after the gradient, in pixels.
     robust: for DWI, leave out of the fit the measurements that have lost their signal.
     b_max: for DWI, fit only the shells up to this b.
-    channel: which channel of a picture or a stack, from 0.
+    channel: which channel of a picture or a stack, or which echo of a phase, from 0.
     coarsen: for a volume's structure tensors, give one tensor for each cube of this many voxels a side.
+    magnitude: of the signal whose phase this is. The noise and the trust follow it, and air is left out.
     """
     if not isinstance(robust, bool | np.bool_):
         raise InputError(f"robust must be True or False, not {robust!r}")
@@ -131,7 +135,7 @@ def load(
     image = open_image(
         paths, convention=convention, manifold=manifold, variable=variable, grid=grid,
         bval=bval, bvec=bvec, mask=mask, sigma=sigma, rho=rho, robust=bool(robust) or None, b_max=b_max,
-        channel=channel, coarsen=coarsen,
+        channel=channel, coarsen=coarsen, magnitude=magnitude,
     )  # fmt: skip
     masked = meta_of(image).tissue is not None
     if mask is not None and (is_project(paths[0]) or not masked):
@@ -190,8 +194,9 @@ def restore(
     remarks: list[Note] = []
     with listening(remarks.append):
         task = Task(image, settings, region_for(image, mask), mask_for(image, inpaint, "inpaint"))
-    result = Result(solve(task, lambda outcome: callback is not None and callback(Result(outcome)) is True))
-    result._image = result.image  # now, before the caller can change the input
+    solved = solve_echoes(task, lambda outcome: callback is not None and callback(Result(outcome)) is True)
+    result = Result(solved.outcome)
+    result._image = solved.restored  # now, before the caller can change the input
     for warning in (*map(str, remarks), *result._outcome.warnings()):
         warnings.warn(warning, stacklevel=2)
     return result

@@ -13,6 +13,7 @@ from mdrgui.notes import Note, Severity, Topic
 from mdrgui.provenance import Reading
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError, look_up, tidied
+from mdrgui_engine.estimators.phase import trust_from
 from mdrgui_engine.fill.guides import Guidance
 from mdrgui_engine.grid.parts import intersection
 from mdrgui_engine.manifolds import Manifold, manifold_for
@@ -41,6 +42,7 @@ class Details(TypedDict, total=False):
     components: int  # VTK: six or nine
     matrices_first: bool  # MATLAB and NumPy: `(n, n, *grid)`
     as_components: bool  # MATLAB and NumPy: `(*grid, 6)`
+    phase: list[float]  # of angles: their `PhaseScale`, and the highest number
 
 
 @dataclass(frozen=True)
@@ -74,11 +76,13 @@ class Meta:
     tissue: Array | None = None  # the mask that tensors were read or fitted with
     unweighted: Array | None = None  # of the DWI, by which that mask can be judged
     axes: Axes | None = None
+    magnitude: Array | None = None  # of the signal whose phase it is
+    echoes: tuple["Image", ...] = ()  # if its values are theirs, side by side on one more axis
     picture: Array | None = None  # that structure tensors were computed from
     structure: bool = False  # the tensors are structure tensors
     truth: Array | None = None
     fitted: bool = False  # to DWI, in loading
-    noise: Noise | None = None  # from the residuals of that fit
+    noise: Noise | None = None  # from the residuals of that fit, or from the magnitude
     maps: dict[str, Callable[[], Array]] = field(default_factory=dict)  # some of ATTACHED_MAPS
     record: dict[str, Any] = field(default_factory=dict)  # of the restoration that made this image
 
@@ -117,7 +121,8 @@ def rotated(tensors: Array, rotation: Array) -> Array:
 class Image:
     """Made by `mdrgui.load` and `mdrgui.restore`; its constructor is internal.
 
-    values: float64 `(*grid, n, n)` or `(*grid, k)`, in the file's voxel order, axes and units.
+    values: float64 `(*grid, n, n)` or `(*grid, k)`, in the file's voxel order, axes and units. Angles are
+        in radians, as `(*grid,)` or `(*grid, echoes)`.
     manifold: the name of the values' geometry.
     affine: from voxel indices to scanner RAS.
     convention: the component order and frame that the file was read with.
@@ -135,7 +140,9 @@ class Image:
         return tuple(map(str, self._meta.notes))
 
     def world_values(self) -> Array:
-        """The same tensors in scanner RAS axes. Other values are unchanged."""
+        """The same tensors or directions in scanner RAS axes. Other values are unchanged."""
+        if kind_of(self).is_direction:
+            return self.values @ self._meta.frame.T
         turned = rotated(self.values, self._meta.frame) if kind_of(self).is_matrix else self.values
         return turned.copy() if turned is self.values else turned
 
@@ -143,6 +150,8 @@ class Image:
         """A scalar or vector for each voxel, such as "fa" or "v1"; 0 where there is no value."""
         meta, name = self._meta, tidied(name)
         look_up("map", name, map_titles(self))
+        if meta.echoes:
+            return np.stack([echo.map(name) for echo in echoes_of(self)], -1)
         if name in meta.maps:
             return meta.maps[name]()
         if name == "noise":
@@ -154,7 +163,7 @@ class Image:
         return derived.compute(masked(values, meta.support))
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_survey"}
+        return {name: value for name, value in vars(self).items() if name not in ("_survey", "_trust")}
 
 
 def meta_of(image: Image) -> Meta:
@@ -181,7 +190,7 @@ def warnings_of(image: Image) -> list[str]:
 
 
 def geometry_of(image: Image) -> Manifold:
-    return manifold_for(image.manifold, image.values.shape)
+    return manifold_for(image.manifold, image.values.shape[: -1 if image._meta.echoes else None])
 
 
 def kind_of(image: Image) -> ValueKind:
@@ -194,7 +203,21 @@ def map_titles(image: Image) -> dict[str, str]:
 
 
 def grid_of(image: Image) -> tuple[int, ...]:
-    return image.values.shape[: -len(geometry_of(image).value_shape)]
+    return image.values.shape[
+        : image.values.ndim - len(geometry_of(image).value_shape) - bool(image._meta.echoes)
+    ]
+
+
+def echoes_of(image: Image) -> list[Image]:
+    """The images that are restored, each by itself. Most files have one."""
+    echoes = image._meta.echoes
+    return [replace(echo, values=image.values[..., k].copy()) for k, echo in enumerate(echoes)] or [image]
+
+
+def with_echoes(image: Image, echoes: Sequence[Image]) -> Image:
+    """The inverse of `echoes_of`. All else is the image's."""
+    together = replace(image, values=np.stack([echo.values for echo in echoes], -1))
+    return with_meta(together, echoes=tuple(echoes))
 
 
 def spacing_of(image: Image) -> tuple[float, ...]:
@@ -205,7 +228,17 @@ def spacing_of(image: Image) -> tuple[float, ...]:
 
 def guidance_for(image: Image) -> Guidance:
     kind = kind_of(image)
-    return Guidance(kind.follows, kind.chart, rotation_of(image.affine).T @ image._meta.frame)
+    return Guidance(kind.follows, kind.chart, rotation_of(image.affine).T @ image._meta.frame, kind.cyclic)
+
+
+def trust_of(image: Image) -> Array | None:
+    """The factor on each voxel's data term."""
+    if image._meta.magnitude is None:
+        return None
+    if "_trust" not in vars(image):
+        vars(image)["_trust"] = trust_from(image._meta.magnitude, limit_of(image))
+    trust: Array = vars(image)["_trust"]
+    return trust
 
 
 def limit_of(image: Image) -> Array | None:

@@ -48,6 +48,7 @@ class Options:
     b_max: float | None = None
     channel: int | None = None
     coarsen: int | None = None
+    magnitude: object = None  # a file or an array
 
     def given(self) -> dict[str, Any]:
         return {one.name: value for one in fields(self) if (value := getattr(self, one.name)) is not None}

@@ -21,6 +21,7 @@ from mdrgui.document.state.outcome import solve
 from mdrgui.document.state.task import Task
 from mdrgui.document.storing.project import load_project, save_project
 from mdrgui.image import grid_of, image_from_array
+from mdrgui.render.colours import LAGGING
 from mdrgui.render.readout import describe_voxel
 from mdrgui.window.files import finishing
 from mdrgui_engine.fill import tiled
@@ -153,10 +154,12 @@ def test_what_a_paused_run_has_not_come_to_is_striped_and_is_not_exported(user, 
     volume.set_settings(alpha=0.1)
     wait(lambda: volume.draft)
     user.do("cancel")
-    assert scene.sheet(user.panes[1].role, 400, 400).backdrop is None
+    assert scene.sheet(user.panes[1].role, 400, 400).striped is None
     volume.go_to_slice(3)
-    striped = scene.sheet(user.panes[1].role, 400, 400).backdrop[..., 0] > 60
-    assert 0.25 < striped.mean() < 0.4
+    user.drawn()
+    assert 0.1 < (user.panes[1].pixels == LAGGING).all(-1).mean() < 0.25
+    assert describe_voxel(scene, np.array([9, 9]))[2].endswith("out of date")
+    assert user.window.controls.status.text() == "Paused"
     monkeypatch.setattr(QMessageBox, "exec", lambda box: offered.append(box.standardButtons()))
     assert not finishing.ready_to_export(user.window, user.window.desk.open)
     assert offered == [QMessageBox.StandardButton.Yes | QMessageBox.StandardButton.Cancel]
@@ -216,3 +219,23 @@ def test_the_papers_solvers_show_only_their_own_iterates(monkeypatch):
     stroke = replace(task, inpaint=np.eye(60, 40, 38, bool))
     assert pieces == []
     assert np.array_equal(live_run(stroke, before)[0].values(), solve(stroke).values())
+
+
+@pytest.mark.parametrize("painted", [np.s_[0, 0], (np.arange(20, 120),) * 2], ids=["background", "diagonal"])
+def test_a_stroke_is_mended_wherever_it_lies(painted, monkeypatch):
+    monkeypatch.setattr(parts, "_LARGE", 50_000)
+    task = task_of(image_from_array(samples.noise((140, 130, 2)), "euclidean"), Settings(0.1, fill="guided"))
+    task.region[:12, :12] = False
+    stroke = replace(task, inpaint=task.inpaint.copy())
+    stroke.inpaint[painted] = True
+    found = live_run(stroke, live_run(task)[0])[0]
+    assert (found.mended, found.converged, found.iterations) == (True, True, 1)
+
+
+def test_a_run_that_was_cut_short_is_exported_as_a_command_gives_it(user, volume, answers):
+    volume.set_settings(alpha=0.2, max_iter=2)
+    user.settle()
+    answers.append("a.npz")
+    user.do("export")
+    user.finish_jobs()
+    assert np.array_equal(mdrgui.load("a.npz").values, solve(volume.task).values())

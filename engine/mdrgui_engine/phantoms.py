@@ -6,6 +6,7 @@ from scipy.spatial import cKDTree
 
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.estimators.diffusion import fit_tensors
+from mdrgui_engine.manifolds.circle import wrapped
 
 
 def rician(signal: Array, sigma: float, rng: np.random.Generator) -> Array:
@@ -159,3 +160,20 @@ def retina(size: int = 384, frames: int = 20, seed: int = 0) -> tuple[Array, Arr
     tremor = np.hypot(*np.gradient(ndimage.gaussian_filter(mean, 1))) * 1.8 * size / 384
     sigma = np.hypot(0.06 * np.sqrt(mean), tremor)
     return np.stack([mean, sigma], -1), mean + sigma * rng.normal(size=(frames, size, size))
+
+
+def fringes(side: int = 128, noise: float = 0.45) -> tuple[Array, Array]:
+    """The wrapped phase of a hill on a slope, with a fault across it: the truth, and with noise."""
+    x, y = np.indices((side, side)) / 128
+    truth = 9 * x + 26 * np.exp(-((x - 0.42) ** 2 + (y - 0.55) ** 2) / 0.07) + 2.0 * (x + 0.4 * y > 0.95)
+    return wrapped(truth), wrapped(truth + np.random.default_rng(0).normal(0, noise, truth.shape))
+
+
+def whirl(side: int = 32, noise: float = 0.25) -> tuple[Array, Array]:
+    """Unit vectors that circle a core where they point up, beside a band that points against them."""
+    x, y = np.indices((side, side)) - (side - 1) / 2
+    truth = np.dstack([-y, x, 8 * np.exp(-(x * x + y * y) / 30)])
+    truth[y < -0.3 * side] = (-1, 0, -0.4)
+    truth /= np.linalg.norm(truth, axis=-1, keepdims=True)
+    noisy = truth + np.random.default_rng(0).normal(0, noise, truth.shape)
+    return truth, noisy / np.linalg.norm(noisy, axis=-1, keepdims=True)

@@ -87,12 +87,15 @@ class Settings:
 
         It does if the solver gets to the minimiser, and each voxel has a strictly convex term.
         With no such term, as in a hole that total variation
-        fills or under an L1 data term, there are often many minimisers. Patches read only the data.
+        fills or under an L1 data term, there are often many minimisers. A manifold that is not Hadamard
+        has local ones. Patches read only the data.
         """
         energy = self.energy(1)
         held = bool(energy.data.softness and problem.anchored.all())
         one = held or (bool(self.alpha) and math.isinf(energy.edge.max_slope))
-        return energy.by_patches or (one and SOLVERS[self.solver_name].gets_there)
+        return energy.by_patches or (
+            one and problem.manifold.is_hadamard and SOLVERS[self.solver_name].gets_there
+        )
 
     def energy(self, alpha: float) -> Energy:
         return MODELS[self.model].energy(alpha, self.delta)

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from mdrgui.cli import shared
-from mdrgui.image import masked, meta_of
+from mdrgui.image import kind_of, masked, meta_of
 from mdrgui.writing.saving import save_image, save_map
 from mdrgui_engine.errors import tidied
 
@@ -25,7 +25,8 @@ def run(options: Namespace) -> None:
     shared.check_new(options.output, options)
     image = shared.read_input(options.input, options)
     shared.check_tissue(image, options.input[0], options)
-    image, convention = replace(image, values=masked(image.values, meta_of(image).tissue)), ""
+    tissue = None if kind_of(image).cyclic and not options.mask else meta_of(image).tissue  # 0 is a phase too
+    image, convention = replace(image, values=masked(image.values, tissue)), ""
     if options.map:
         save_map(image, options.output, options.map, options.out_convention)
     else:

@@ -8,7 +8,7 @@ from mdrgui.cli import shared
 from mdrgui.document.analysis.noise_report import noise_facts, noise_text
 from mdrgui.document.state.task import counts_text
 from mdrgui.document.storing.opening import open_image
-from mdrgui.image import grid_of, meta_of, spacing_of, survey_of
+from mdrgui.image import echoes_of, grid_of, meta_of, spacing_of, survey_of
 from mdrgui_engine.errors import shape_text
 from mdrgui_engine.grid.states import count_states
 from mdrgui_engine.progress import step
@@ -25,7 +25,8 @@ def run(options: Namespace) -> None:
     image = open_image(options.input, **shared.reading_options(options))
     shared.check_tissue(image, options.input[0], options)
     with step("Measuring the noise"):
-        meta, states, noise = meta_of(image), survey_of(image).states(), noise_facts(image)
+        first = echoes_of(image)[0]
+        meta, states, noise = meta_of(image), survey_of(first).states(), noise_facts(first)
     facts = {
         "format": meta.storage.format or None,
         "manifold": image.manifold,

@@ -4,7 +4,8 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from mdrgui.cli import progress, shared
-from mdrgui.document.state.outcome import Outcome, solve
+from mdrgui.document.state.echoes import solve_echoes
+from mdrgui.document.state.outcome import Outcome
 from mdrgui.document.state.task import Task, counts_text
 from mdrgui.formats.common.files import about
 from mdrgui.reading.masks import mask_for, region_for
@@ -39,17 +40,16 @@ def run(options: Namespace) -> None:
 
     with about(options.input[0]), step("Restoring"):
         check_maps(image, maps, settings.fill_name == "guided")
-        outcome = solve(Task(image, settings, *masks, options.slice), show)
-        restored = outcome.restored()
+        solved = solve_echoes(Task(image, settings, *masks, options.slice), show)
 
+    outcome, restored = solved.outcome, solved.restored
     convention = save_image(restored, options.output, options.out_convention)
     for name, path in maps.items():
         save_map(restored, path, name, options.out_convention)
     print(*image.notes, f"Voxels: {counts_text(outcome.iterate.problem.counts)}.", sep="\n")
-    print(
-        f"{settings.model} with alpha {outcome.settings.alpha} by {settings.solver_name}: "
-        f"{outcome.summary()}."
-    )
+    for k, one in enumerate(solved.outcomes):
+        echo, solver = f"Echo {k}: " * (len(solved.outcomes) > 1), settings.solver_name
+        print(f"{echo}{settings.model} with alpha {one.settings.alpha} by {solver}: {one.summary()}.")
     if errors := outcome.truth_errors:
         print("Mean distance to the truth: {:.4f} before, {:.4f} after.".format(*errors))
     print(shared.wrote(options.output, convention))

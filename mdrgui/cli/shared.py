@@ -35,7 +35,10 @@ def add_reading(parser: ArgumentParser) -> None:
     add_gradients(group)
     group.add_argument("--sigma", type=float, help="the blur before a picture's gradient (0.8; volumes 1)")
     group.add_argument("--rho", type=float, help="the blur of its structure tensors (0.35; volumes 2)")
-    group.add_argument("--channel", type=int, metavar="K", help="which channel of a picture or stack, from 0")
+    group.add_argument(
+        "--channel", type=int, metavar="K", help="which channel of a picture, or echo of a phase, from 0"
+    )
+    group.add_argument("--magnitude", metavar="F", help="of a phase: the noise and the trust follow it")
     group.add_argument(
         "--coarsen", type=int, metavar="K", help="for a large volume: one structure tensor for K×K×K voxels"
     )

@@ -1,4 +1,4 @@
-"""Write FA, MD, AD and RD by region as CSV."""
+"""Write FA, MD, AD and RD by region as CSV, or the means of phases and directions."""
 
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
@@ -9,6 +9,7 @@ from mdrgui.document.storing.exporting import result_to_export
 from mdrgui.document.storing.opening import open_document, open_image
 from mdrgui.document.storing.project import is_project
 from mdrgui.formats.common.files import about
+from mdrgui.image import kind_of
 from mdrgui.reading.labels import names_for, read_labels
 from mdrgui.reading.masks import region_for, same_voxels
 from mdrgui_engine.errors import InputError
@@ -48,6 +49,10 @@ def _rows(options: Namespace) -> list[regions.Row]:
     with about(options.input):
         regions.check_measurable(image)
     restored = open_image([options.restored]) if options.restored else None
+    if restored and kind_of(restored).measures != kind_of(image).measures:
+        raise InputError(
+            f"{options.restored}: it holds {kind_of(restored).name}; name the result of {options.input}"
+        )
     if restored and not same_voxels(image, restored):
         raise InputError(
             f"{options.restored}: its voxels are not those of {options.input}; name that file's result"

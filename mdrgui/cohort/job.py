@@ -13,13 +13,14 @@ from mdrgui.cohort.ledger import Ledger, key_for
 from mdrgui.cohort.request import Job, Row
 from mdrgui.cohort.review import review_of
 from mdrgui.document.analysis.regions import check_measurable, named, rows_of
-from mdrgui.document.state.outcome import Outcome, solve
+from mdrgui.document.state.echoes import solve_echoes
+from mdrgui.document.state.outcome import Outcome
 from mdrgui.document.state.task import Task
 from mdrgui.document.storing.opening import open_image
 from mdrgui.formats.common.bids import merged_fields
 from mdrgui.formats.common.files import about, digest_of, noting_files
 from mdrgui.formats.registry import format_of, read_file
-from mdrgui.image import Image, kind_of, meta_of, reading_of, warnings_of, with_meta
+from mdrgui.image import Image, echoes_of, kind_of, meta_of, reading_of, warnings_of, with_meta
 from mdrgui.notes import Note, listening
 from mdrgui.provenance import AUTOMATIC
 from mdrgui.reading.labels import names_for, read_labels
@@ -131,7 +132,7 @@ def _mask_name(job: Job, image: Image) -> str:
 
 def _write(job: Job, outcome: Outcome, restored: Image, stamp: str, stage: Path) -> list[str]:
     """Returns its warnings."""
-    output, record = stage / job.output.name, outcome.record()
+    output, record = stage / job.output.name, meta_of(restored).record
     maps = {name: stage / path.name for name, path in job.map_paths().items()}
     for name, path in maps.items():
         save_map(restored, path, name, job.out_convention)
@@ -189,9 +190,9 @@ def _restore(job: Job, ledger: Ledger) -> Row:
         check_maps(image, job.maps, job.settings.fill_name == "guided")
         if job.labels:
             check_measurable(image)
-        outcome = solve(Task(image, job.settings, region))
+        solved = solve_echoes(Task(image, job.settings, region))
 
-    restored, stamp = outcome.restored(), fingerprint(job, files, __version__)
+    outcome, restored, stamp = solved.outcome, solved.restored, fingerprint(job, files, __version__)
     same_result = guarded and remembered and stamp == record["job"]
     if guarded and release != __version__:  # it lacked something, and the new output must not lose the rest
         job = job._replace(maps=tuple(dict.fromkeys([*row["maps"], *job.maps])))
@@ -201,7 +202,13 @@ def _restore(job: Job, ledger: Ledger) -> Row:
     if guarded and release != __version__:
         remarks.append(f"The output of release {release} lacked a map or a table, so it was made again.")
     figures = outcome.record()
-    figures |= figures["parameters"] | figures["voxels"] | review_of(outcome, restored) | regions | names
+    figures |= (
+        figures["parameters"]
+        | figures["voxels"]
+        | review_of(outcome, echoes_of(restored)[solved.outcomes.index(outcome)])
+        | regions
+        | names
+    )
     return job.row("done", " ".join([warnings, *remarks])) | figures | {
         "warnings": warnings,
         "fingerprint": stamp,

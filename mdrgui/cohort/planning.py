@@ -20,7 +20,7 @@ from mdrgui.reading.loading import is_grid_shape
 from mdrgui.reading.masks import read_scalars
 from mdrgui_engine.errors import InputError
 
-FILE_OPTIONS = ("mask", "region", "labels", "lut", "bval", "bvec", "grid", "parameters")
+FILE_OPTIONS = ("mask", "region", "labels", "lut", "bval", "bvec", "grid", "parameters", "magnitude")
 
 
 def absolute(path: Path | str) -> Path:
@@ -81,7 +81,7 @@ def output_for(source: Path, root: Path, folder: Path, ending: str | None) -> Pa
         with about("--out-format"):
             format_of(output)
     elif known := SUFFIXES.get(split_name(source)[1].lower()):
-        holds_results = known.holds & ~Holds.MASKS
+        holds_results = known.holds & ~(Holds.MASKS | Holds.ANGLES)
         output = output if holds_results else output.with_name(f"{split_name(output)[0]}.nii.gz")
     elif source.is_dir():
         output = output.with_name(f"{output.name}.nii.gz")

@@ -12,7 +12,7 @@ from mdrgui.document.state.outcome import Outcome
 from mdrgui.document.state.planes import Plane, first_view
 from mdrgui.document.state.view import View
 from mdrgui.image import Image, kind_of, meta_of, rotated, three_axes
-from mdrgui.render.colours import OUTLINE, Legend
+from mdrgui.render.colours import OUTLINE, Legend, own_colours
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.tensors.measures import Measures
 
@@ -29,7 +29,9 @@ def _middle(image: Image, tissue: Array) -> Plane:
 
 def _colours(image: Image, values: Array, shown: Array, top: float) -> Array:
     kind, colours = kind_of(image), np.zeros((*shown.shape, 3))
-    if kind.has_glyphs:
+    if kind.cyclic or kind.is_direction:
+        colours[shown] = own_colours(kind, meta_of(image).frame, values[shown]) / 255
+    elif kind.has_glyphs:
         found = _FA_GAIN * Measures(rotated(values[shown], meta_of(image).frame)).colour_fa()
         colours[shown, : found.shape[1]] = found
     else:
@@ -52,7 +54,8 @@ def _panel(cells: Array, spacing: Array, smooth: bool = True) -> Array:
 
 def _mask_panel(image: Image, plane: Plane, inside: Array) -> Array:
     """The outline on the whole slice of the unweighted image, or else of the values' sizes."""
-    if (anatomy := meta_of(image).unweighted) is None:
+    meta = meta_of(image)
+    if (anatomy := meta.unweighted if meta.magnitude is None else meta.magnitude) is None:
         sizes = np.abs(plane.arrange(image.values[plane.part])).reshape(*inside.shape, -1).max(-1)
     else:
         sizes = plane.arrange(anatomy[plane.part])
@@ -95,7 +98,7 @@ def review_of(outcome: Outcome, restored: Image) -> dict[str, Any]:
         "axes": axes and axes.verdict,
         "pictures": _pictures(outcome, restored) if problem.graph.size else "",
     }
-    if kind_of(image).measures and problem.measured.any():
+    if "fa" in kind_of(image).measures and problem.measured.any():
         before, after = map(Measures, outcome.sample())
         for name in ("fa", "md"):
             first, second = (float(getattr(measures, name)().mean()) for measures in (before, after))

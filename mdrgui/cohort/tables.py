@@ -84,7 +84,7 @@ class Tables:
                 save_table(stage / self.summary.name, COLUMNS, listed)
             if has_regions and self.regions not in left:
                 names = ["name"] * any("name" in row for row in table)
-                save_table(stage / self.regions.name, [*_REGION_COLUMNS, *names], table)
+                save_table(stage / self.regions.name, ["input", *regions.columns(True, table), *names], table)
             if whole and self.report not in left:
                 write_text(stage / self.report.name, report_page(rows))
         return left

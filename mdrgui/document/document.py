@@ -76,7 +76,7 @@ class Document:
         self._path, self._history = path, History()
         self._way_back: list[Callable[[Work], Fields]] = []  # from an undo or redo that waits for files
         self._tissue_stroke = ""  # its name as an undo step
-        self._recent: deque[Outcome] = deque(maxlen=_RECENT)
+        self._recent: deque[Outcome] = deque(filter(None, [work.finished]), _RECENT)
         self._plane = Plane(work.image, work.view)
         self._draft: Draft | None = None
         self._work, self._task = self._answered(work)
@@ -381,7 +381,7 @@ class Document:
         self._announce(Change.RESULT)
 
     def accept_afresh(self, outcome: Outcome) -> None:
-        """Take what a command gives in the place of a mended result of the same task."""
+        """Take what a command gives in the place of another result of the same task."""
         if self.outcome and self.outcome.task is outcome.task:
             self._recent = deque((outcome if one is self.outcome else one for one in self._recent), _RECENT)
             self._apply(outcome=outcome, finished=outcome)

@@ -60,7 +60,7 @@ def _read_hdf5(path: Path, wanted: str | None) -> _Contents:
         return _Contents(name, arrays[name][()].T, record)
 
 
-def _read_version_7(path: Path, wanted: str | None) -> _Contents:
+def _read_version_7(path: Path, wanted: str | None, complex_too: bool) -> _Contents:
     from scipy import io
 
     with parsing("a MATLAB file", io.matlab.MatReadError), path.open("rb") as file:
@@ -78,7 +78,8 @@ def _read_version_7(path: Path, wanted: str | None) -> _Contents:
         check_claim(listed[name][0], path.stat().st_size * _BEST_COMPRESSION)
         rehearse("a MATLAB file", _REHEARSAL, path, name, RECORD)
         contents = io.loadmat(file, variable_names=[name, RECORD])
-        data = real_array(contents[name], name).astype(_CLASSES[listed[name][1]], copy=False)
+        if not (complex_too and np.iscomplexobj(data := contents[name])):
+            data = real_array(contents[name], name).astype(_CLASSES[listed[name][1]], copy=False)
         return _Contents(name, data, "".join(map(str, contents.get(RECORD, []))))
 
 
@@ -87,7 +88,9 @@ def read(path: Path, hints: Hints) -> FileArray:
 
     with parsing("a MATLAB file"):
         hdf5 = bool(h5py.is_hdf5(path))
-    name, data, record, spacing = (_read_hdf5 if hdf5 else _read_version_7)(path, hints.variable)
+    name, data, record, spacing = (
+        _read_hdf5(path, hints.variable) if hdf5 else _read_version_7(path, hints.variable, hints.complex_too)
+    )
     storage = Storage("MATLAB", data.dtype.str, {"variable": name, "hdf5": hdf5})
     array = FileArray(data, storage, record=parse_record(record))
     if spacing is not None:

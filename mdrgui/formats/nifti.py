@@ -151,7 +151,7 @@ def read(path: Path, hints: Hints) -> FileArray:
         slope, intercept = header.get_slope_inter()
         (sform, has_sform), (qform, has_qform) = header.get_sform(coded=True), header.get_qform(coded=True)
         affine = header.get_best_affine() * _millimetres(header)
-    if dtype.kind not in "iuf":
+    if dtype.kind not in ("iufc" if hints.complex_too else "iuf"):
         raise InputError(f"it holds {dtype} values, not real numbers; convert it to float32")
     beyond = [length for length in shape[3:] if length > 1]
     if len(beyond) > 1 and beyond != [3, 3]:
@@ -181,13 +181,26 @@ def read(path: Path, hints: Hints) -> FileArray:
     return array
 
 
-def volumes_in(path: Path) -> int | None:
-    """From the header alone. None if that cannot be read."""
+def _header_of(path: Path) -> nib.Nifti1Header | None:
     try:
         with parsing("NIfTI", HeaderDataError, WrapStructError), open_maybe_gzipped(path) as stream:
-            return math.prod(_header(stream.read(1024)).get_data_shape()[3:])
+            header = _header(stream.read(1024))
+            header.get_data_shape(), header.get_data_dtype()  # which refuse a damaged one
+            return header
     except InputError:
         return None
+
+
+def volumes_in(path: Path) -> int | None:
+    """From the header alone. None if that cannot be read."""
+    header = _header_of(path)
+    return None if header is None else math.prod(header.get_data_shape()[3:])
+
+
+def is_complex_image(path: Path) -> bool:
+    """Six volumes are more likely tensors that have gone wrong."""
+    header = _header_of(path)
+    return header is not None and header.get_data_dtype().kind == "c" and volumes_in(path) != 6
 
 
 def write(path: Path, array: FileArray) -> None:

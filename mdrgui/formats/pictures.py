@@ -187,12 +187,19 @@ def write_tiff(path: Path, array: FileArray) -> None:
 
 
 def write_png(path: Path, array: FileArray) -> None:
-    from PIL import Image
+    """A mask in black and white, or a phase in its grey levels."""
+    from PIL import Image, PngImagePlugin
 
+    grey, text = (array.data != 0).astype(np.uint8) * 255, PngImagePlugin.PngInfo()
+    if "phase" in array.record:
+        grey = np.nan_to_num(array.data).astype(array.storage.dtype)
+        text.add_text("mdrgui", record_text(array.record))
     with writing(path) as file:
-        Image.fromarray((array.data != 0).astype(np.uint8) * 255).save(file, "PNG")  # type: ignore[arg-type]
+        Image.fromarray(grey).save(file, "PNG", pnginfo=text)  # type: ignore[arg-type]
 
 
 TIFF = Format("picture", _TIFF, read, write_tiff, "picture", Holds.NUMBERS, (Offer("TIFF", ".tif"),))
-PNG = Format("picture", (".png",), read, write_png, "picture", Holds.MASKS, (Offer("PNG", ".png"),))
+PNG = Format(
+    "picture", (".png",), read, write_png, "picture", Holds.MASKS | Holds.ANGLES, (Offer("PNG", ".png"),)
+)
 JPEG = PNG._replace(suffixes=(".jpg", ".jpeg"), holds=Holds(0), offers=())

@@ -66,7 +66,8 @@ def read_stored(path: Path, hints: Hints | None = None) -> FileArray:
     check_readable(path)
     with step(f"Reading {path.name}"):
         array = format_of(path).read(path, hints or Hints())
-    if not real_array(array.data, "its values").size:
+    is_complex = hints and hints.complex_too and np.iscomplexobj(array.data)
+    if not (array.data if is_complex else real_array(array.data, "its values")).size:
         raise InputError("its image has no pixels; the file is damaged")
     if array.affine is not None:
         checked_affine(array.affine)

@@ -3,8 +3,10 @@
 from collections.abc import Callable
 from functools import cache, partial
 
+from mdrgui.kinds.angles import ANGLES
 from mdrgui.kinds.base import ValueKind
 from mdrgui.kinds.diffusion import DIFFUSION
+from mdrgui.kinds.directions import LINES, VECTORS
 from mdrgui.kinds.gaussians import GAUSSIANS
 from mdrgui.kinds.structure import STRUCTURE
 from mdrgui.kinds.tensors import tensors
@@ -17,6 +19,9 @@ KINDS: dict[str, Callable[[int], ValueKind]] = {
     "gaussian": lambda n: GAUSSIANS,
     "hyperbolic": partial(vectors, "hyperbolic"),
     "euclidean": partial(vectors, "euclidean"),
+    "circle": lambda n: ANGLES,
+    "sphere": lambda n: VECTORS,
+    "line": lambda n: LINES,
 }
 
 

@@ -20,7 +20,8 @@ class Holds(Flag):
     VALUES = auto()  # Gaussians and other vectors
     MAPS = auto()
     MASKS = auto()
-    NUMBERS = VALUES | MAPS | MASKS
+    ANGLES = auto()
+    NUMBERS = VALUES | MAPS | MASKS | ANGLES
     ALL = TENSORS_3 | TENSORS_2 | TENSORS_N | NUMBERS
 
 
@@ -32,6 +33,11 @@ class Map(NamedTuple):
     has_unit: bool = False  # that of the values
     is_vector: bool = False
     axes: Literal["", "own", "scanner"] = ""  # of a direction: those of the values, or the scanner's
+    is_angle: bool = False  # it wraps, so its mean is a circular one
+
+
+# From values, each one's region and the number of regions: means and deviations, `(measures, regions)`.
+Moments = Callable[[Array, Array, int], tuple[Array, Array]]
 
 
 @dataclass(frozen=True)
@@ -42,18 +48,22 @@ class ValueKind:
     describe: Callable[[Array, str], str]  # one finite value in words, given its unit
     maps: dict[str, Map]
     histograms: tuple[Map, ...]  # the two quantities that show a restoration's bias
-    measures: tuple[str, ...] = ()  # the maps that the table of regions has
+    measures: tuple[str, ...] = ()  # the quantities that the table of regions has…
+    moments: Moments | None = None  # …and their means and deviations
 
     stored_as: Holds = Holds.VALUES
     is_matrix: bool = False  # it has a size and a mean eigenvalue, and turns with the axes as Q D Qᵀ
     in_space: bool = False  # it has three axes, which a convention relates to the scanner's
     is_diffusion: bool = False  # its size is a diffusivity, and a scan of it has air around the tissue
+    is_direction: bool = False  # it turns with the axes as Q v
 
     additive_noise: bool = False  # the noise adds to the components; otherwise it lies in the tangent space
     chart: type[Chart] = Chart  # in which the guided fill interpolates…
     follows: Literal["fibres", "structure", "edges"] = "edges"  # …and along what
 
     glyphs: Callable[[Array], Array] | None = None  # the 3×3 tensors whose ellipsoids stand for values
+    pointer: Literal["", "line", "arrow"] = ""  # the one glyph of a direction
+    cyclic: bool = False  # an angle: it has a cyclic colour map, and fringes that run on through a hole
     pools_glyphs: bool = False  # zoomed out, one glyph stands for a block, where otherwise a map would
     starts_along: bool = False  # glyphs lie along the structure until the user says otherwise
     entries: tuple[str, ...] = ()  # of values with no glyphs: the ones that get panes of their own
@@ -80,3 +90,13 @@ def entry_map(title: str, k: int) -> Map:
 
 def numbers_text(values: Array, unit: str = "") -> str:
     return f"{', '.join(f'{value:.3g}' for value in values.ravel())} {unit}".rstrip()
+
+
+def plain_moments(table: Array, region: Array, count: int) -> tuple[Array, Array]:
+    """Of the columns of a table. The deviation is the sample's, as in MRtrix's mrstats."""
+    voxels = np.bincount(region, minlength=count)
+    means = np.array([np.bincount(region, column, count) for column in table.T]) / np.where(
+        voxels, voxels, np.nan
+    )
+    squares = np.array([np.bincount(region, column**2, count) for column in table.T - means[:, region]])
+    return means, np.sqrt(squares / np.where(voxels > 1, voxels - 1, np.nan))

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mdrgui.kinds.base import Holds, Map, ValueKind, numbers_text
+from mdrgui.kinds.base import Holds, Map, ValueKind, numbers_text, plain_moments
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.tensors.measures import Measures, measured_in_blocks
 
@@ -25,6 +25,17 @@ _MAPS = {
     "v1": measure_map("V1", Measures.v1, is_vector=True),
     "anisotropy": measure_map("Anisotropy index", Measures.anisotropy),
 }
+
+
+_MEASURES = ("fa", "md", "ad", "rd")
+
+
+def _moments(tensors: Array, region: Array, count: int) -> tuple[Array, Array]:
+    table = measured_in_blocks(
+        lambda one: np.stack([getattr(one, name)() for name in _MEASURES], -1), tensors
+    )
+    present = tensors.any((1, 2))
+    return plain_moments(table[present], region[present], count)
 
 
 def _in_words(value: Array, unit: str) -> str:
@@ -46,7 +57,8 @@ def tensors(n: int) -> ValueKind:
         _in_words,
         _MAPS,
         (_MAPS["fa"], _MAPS["md"]),
-        measures=("fa", "md", "ad", "rd"),
+        measures=_MEASURES,
+        moments=_moments,
         stored_as=Holds.TENSORS_N,
         is_matrix=True,
     )

@@ -18,14 +18,17 @@ from mdrgui.formats.registry import SUFFIXES, apply_scaling, format_of, read_sto
 from mdrgui.image import Image, geometry_of, meta_of, with_meta, with_notes
 from mdrgui.provenance import Options
 from mdrgui.reading.arrays import from_array, plain_values
+from mdrgui.reading.directions import from_directions, is_named_v1
 from mdrgui.reading.dwi import from_dwi
 from mdrgui.reading.estimates import from_picture
+from mdrgui.reading.phases import from_phase, is_named_phase
 from mdrgui.reading.stacks import from_pages, from_several
 from mdrgui.reading.tensor_sets import read_set
 from mdrgui.reading.tensors import decode, find_matrices
 from mdrgui_engine.errors import InputError, look_up, shape_text
 from mdrgui_engine.manifolds import MANIFOLDS
 
+_CLOSED = ("circle", "sphere", "line")
 # What a restored file says of its making, which a conversion passes on.
 _HISTORY = (
     "parameters", "slice", "voxels", "iterations", "energy", "residual", "converged",
@@ -72,7 +75,8 @@ def _from_volume(path: Path, array: FileArray, options: Options, manifold: str |
     if data.ndim == 3:
         raise InputError(
             f"it has one number a voxel ({shape_text(data.shape)}), like an FA map, not tensors; "
-            "open the tensor file, or give --manifold spd for this volume's structure tensors"
+            "open the tensor file, or give --manifold spd for this volume's structure tensors, "
+            "or --manifold circle for a phase"
         )
     count = data.shape[3]
     if not (options.bval or options.bvec):
@@ -90,6 +94,7 @@ def _from_volume(path: Path, array: FileArray, options: Options, manifold: str |
     if count == nifti.AFNI_WITH_EIGENVECTORS and array.storage.details.get("bucket"):
         return decode(nifti.take_as_afni(array), options.convention, options.mask)
     cure = "if it is DWI, give its gradients with --bval and --bvec" if count > 6 else "open the tensor file"
+    cure += ", or give --manifold line for directions" if count == 3 else ""
     raise InputError(
         f"it has {count} volumes, not 6 tensor components, and no bval and bvec files or .b table "
         f"lie beside it; {cure}"
@@ -104,22 +109,54 @@ def _apply_record(array: FileArray) -> None:
             array.frame = np.array(array.record["frame"], float).reshape(3, 3)
 
 
+def _likely_manifold(path: Path) -> str | None:
+    """For a file that is nothing else."""
+    if is_named_phase(path) or nifti.is_complex_image(path):
+        return "circle"
+    return "line" if is_named_v1(path) else None
+
+
 def _from_file(path: Path, options: Options) -> Image:
-    array = read_stored(path, _hints(options))
-    if not options.manifold and array.data.shape[3:] in ((), (3,)) and not array.convention:
+    if options.magnitude is not None:
+        if options.manifold not in (None, "circle"):
+            raise InputError(
+                f"a magnitude goes with a phase, not with {options.manifold} values; leave it out"
+            )
+        options = replace(options, manifold="circle")
+    try:
+        return _read_as(path, options)
+    except InputError as error:
+        meant_as_dwi = options.bval or options.bvec or options.robust or find_beside(path, "bval")
+        if not (options.manifold or meant_as_dwi) and (likely := _likely_manifold(path)):
+            try:
+                return _read_as(path, replace(options, manifold=likely))
+            except InputError:
+                if likely == "circle":
+                    raise
+        raise error from None
+
+
+def _read_as(path: Path, options: Options) -> Image:
+    array = read_stored(path, _hints(options)._replace(complex_too=options.manifold == "circle"))
+    is_ours = array.record.get("manifold") in _CLOSED
+    if not (options.manifold or is_ours) and array.data.shape[3:] in ((), (3,)) and not array.convention:
         array = read_set(path) or array
     layout, record = format_of(path).layout, array.record
-    if options.channel is not None and layout != "picture":
-        raise InputError("only pictures and their stacks have channels; leave channel out")
-    if "map" in record and layout == "array":
+    manifold = options.manifold or record.get("manifold")
+    if options.channel is not None and layout != "picture" and manifold != "circle":
+        raise InputError("only pictures, their stacks and phases have channels; leave channel out")
+    if "map" in record and layout == "array" and manifold not in _CLOSED:
         raise InputError(
             f"it is the map {record['map']}, not an image that can be restored; open the tensor file"
         )
-    manifold = options.manifold or record.get("manifold")
     _apply_record(array)
-    if layout != "volume":
+    if layout != "volume" or manifold in _CLOSED:
         apply_scaling(array)
-    if layout == "picture" and "manifold" in record:
+    if manifold == "circle":
+        image = from_phase(path, array, options)
+    elif manifold in ("sphere", "line"):
+        image = from_directions(path, array, options, manifold)
+    elif layout == "picture" and "manifold" in record:
         array.data = np.moveaxis(array.data[..., 0], 0, -1)
         image = plain_values(array, record["manifold"])
     elif layout == "picture":

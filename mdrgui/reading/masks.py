@@ -83,10 +83,11 @@ def mask_for(image: Image, source: object, name: str) -> Array | None:
 
 def automatic_mask(image: Image) -> Array:
     """Tensors that were fitted here have been masked already."""
-    if not kind_of(image).in_space:
-        raise InputError(
-            f"an automatic mask is for diffusion tensors, not {kind_of(image).name}; give a file"
-        )
+    if meta_of(image).magnitude is not None:  # its air is left out already
+        return np.ones(grid_of(image), bool)
+    if not (kind_of(image).in_space and kind_of(image).is_matrix):
+        cure = "give --magnitude or a file" if kind_of(image).cyclic else "give a file"
+        raise InputError(f"an automatic mask is for diffusion tensors, not {kind_of(image).name}; {cure}")
     states = classify(geometry_of(image), image.values, meta_of(image).support)
     return (
         states > 0 if meta_of(image).fitted else tissue_among_air(image.values, states == State.KNOWN).tissue

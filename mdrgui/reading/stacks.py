@@ -49,6 +49,17 @@ def _grey(array: FileArray, channel: int | None) -> Array:
     return pages[..., 0] if pages.shape[-1] == 1 else pages.mean(-1)
 
 
+def grey_volume(array: FileArray, channel: int | None) -> tuple[Array, Array]:
+    """`(rows, columns[, pages])` of measured numbers, and their affine."""
+    pages = _channels(array, channel, backdrop=0)
+    if (pages != pages[..., :1]).any(where=~np.isnan(pages)):
+        count = pages.shape[-1]
+        question = f"its {count} channels differ, but a phase is one grey level; choose one with --channel"
+        raise ChoiceNeeded(question, "channel", tuple(map(str, range(count))))
+    grey = np.moveaxis(pages[..., 0].reshape(-1, *pages.shape[2:4]), 0, -1)
+    return grey[..., 0] if grey.shape[-1] == 1 else grey, _affine(array.stack or Stack(1))
+
+
 def _from_slices(pages: Array, options: Options, affine: Array = RASTER) -> Image:
     return from_picture(np.moveaxis(pages, 0, -1), options.sigma, options.rho, affine, 3, options.coarsen)
 
@@ -94,6 +105,8 @@ def _frames_in(path: Path, channel: int | None) -> Array:
 
 
 def from_several(paths: list[Path], options: Options) -> Image:
+    if options.manifold in ("circle", "sphere", "line") or options.magnitude is not None:
+        raise InputError("phases and directions are read from one file; open each by itself, or use a batch")
     paths, notes = in_order(paths)
     return with_notes(_from_files(paths, options), *notes)
 

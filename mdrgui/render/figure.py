@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from mdrgui.document.storing.exporting import result_to_export
 from mdrgui.formats.common.files import about, writing
 from mdrgui.render.canvas import Canvas
-from mdrgui.render.colours import CROSSHAIR, THEMES, Legend, colour_table
+from mdrgui.render.colours import CROSSHAIR, PHASE, THEMES, Legend, colour_table, wheel_pixels
 from mdrgui.render.outlines import outlines
 from mdrgui.render.scene import Scene
 from mdrgui.render.sheet import VEIL, Sheet
@@ -69,6 +69,14 @@ def _draw_legend(figure: Figure, legend: Legend, box: tuple[float, float, float,
     axes.text(
         -0.04, 0.45, legend.title, color=ink, fontsize=8, ha="right", va="center", transform=axes.transAxes
     )
+    if legend == PHASE:
+        axes.set_axis_off()
+        wheel = axes.inset_axes((0.12, -1.6, 0.3, 4.2))
+        wheel.imshow(wheel_pixels(128), extent=(-1, 1, -1, 1))
+        wheel.set_axis_off()
+        for x, text, side in ((1.2, "0", "left"), (-1.2, "±π", "right")):
+            wheel.text(x, 0, text, color=ink, fontsize=7, ha=side, va="center")
+        return
     if legend.key:
         axes.set_axis_off()
         for k, (name, colour) in enumerate(legend.key):

@@ -11,6 +11,9 @@ from mdrgui_engine.manifolds import sym3
 
 CORNERS = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]], np.float32)
 _THINNEST = 0.4  # pixels
+_WIDTHS = {"line": 0.17, "arrow": 0.45}  # half of it, over the radius
+# Along an arrow from its tail, and across it. resources/shaders/arrow.frag has the same shape.
+ARROW = np.array([(-1, -0.35), (0, -0.35), (0, -1), (1, 0), (0, 1), (0, 0.35), (-1, 0.35)])
 _SHARPNESS = 3  # of superquadrics' edges
 
 
@@ -69,9 +72,12 @@ def tiles(glyphs: Glyphs, viewport: Viewport) -> tuple[Array, Array]:
 
 
 def _lines(glyphs: Glyphs) -> Quads:
-    squares, axes = sym3.eigensystem(glyphs.tensors)
-    radius, heading = np.sqrt(squares[2]), axes[2, :2] + [[1e-9], [0]]
-    width = np.maximum(0.17 * radius, 1.4)
+    if glyphs.headings is None:
+        squares, axes = sym3.eigensystem(glyphs.tensors)
+        radius, heading = np.sqrt(squares[2]), axes[2, :2] + [[1e-9], [0]]
+    else:
+        heading = glyphs.headings[:2] / (radius := norm(glyphs.headings)) + [[1e-9], [0]]
+    width = np.maximum(_WIDTHS[glyphs.kind] * radius, 1.4)
     unit = heading / norm(heading)
     length = np.maximum(radius * norm(heading), width)
     disc = np.broadcast_to(CORNERS[:, None], (4, len(width), 2))
@@ -105,5 +111,6 @@ def _superquadrics(glyphs: Glyphs) -> Quads:
 QUADS: dict[str, Callable[[Glyphs], Quads]] = {
     "ellipsoid": _ellipsoids,
     "line": _lines,
+    "arrow": _lines,
     "superquadric": _superquadrics,
 }

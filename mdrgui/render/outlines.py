@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mdrgui.render.impostors import QUADS, at_corners, ellipsoid_factor, superquadric_shapes
+from mdrgui.render.impostors import ARROW, QUADS, at_corners, ellipsoid_factor, superquadric_shapes
 from mdrgui.render.sheet import Glyphs
 from mdrgui_engine.arrays import Array
 
@@ -31,6 +31,8 @@ def outlines(glyphs: Glyphs) -> Array:
     """`(n, points, 2)`, about each glyph's centre."""
     if glyphs.kind == "superquadric":
         return _superquadrics(glyphs.tensors)
+    if glyphs.kind == "arrow":
+        return np.einsum("pk,kin->npi", ARROW, np.array(QUADS["arrow"](glyphs)[:2]))
     if glyphs.kind == "line":
         quads = QUADS["line"](glyphs)
         return at_corners(quads.along, 0.8 * quads.across).swapaxes(0, 1)

@@ -1,14 +1,15 @@
-"""Lines and the crosshair, drawn with NumPy on finished pixels."""
+"""Lines, stripes and the crosshair, drawn with NumPy on finished pixels."""
 
 from functools import reduce
 from itertools import product
 
 import numpy as np
 
-from mdrgui.render.colours import CROSSHAIR
+from mdrgui.render.colours import CROSSHAIR, LAGGING
 from mdrgui.render.sheet import VEIL, Lines, Sheet
 from mdrgui_engine.arrays import Array
 
+_STRIPES = 18  # pixels from one to the next
 _GAP = 6  # pixels, so that the crosshair leaves its voxel in sight
 
 
@@ -38,9 +39,13 @@ def veiled(pixels: Array, sheet: Sheet) -> Array:
 
 def overlaid(pixels: Array, sheet: Sheet) -> Array:
     """`pixels` have the top row first, and are already `veiled` if there are lines."""
-    if sheet.lines is None and sheet.outline is None and sheet.crosshair is None:
+    if all(one is None for one in (sheet.lines, sheet.outline, sheet.crosshair, sheet.striped)):
         return pixels
     pixels = pixels.copy()
+    if sheet.striped is not None:
+        across = np.arange(sheet.height + sheet.width) % _STRIPES < _STRIPES / 4
+        stripes = np.lib.stride_tricks.sliding_window_view(across, sheet.width)[: sheet.height]
+        pixels[stripes & sheet.in_pixels(sheet.striped, False)[::-1]] = LAGGING
     for lines in filter(None, (sheet.outline, sheet.lines)):
         _draw_lines(pixels, lines)
     if sheet.crosshair is not None:

@@ -5,7 +5,7 @@ import numpy as np
 from mdrgui.document.document import Document
 from mdrgui.document.state.view import CHOICES
 from mdrgui.image import kind_of, meta_of
-from mdrgui.render.colours import Legend, direction_legend
+from mdrgui.render.colours import PHASE, SIGNED, Legend, direction_legend, own_colours
 from mdrgui.render.scales import Scales, robust_range
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.tensors.measures import Measures, adjugates
@@ -25,6 +25,13 @@ class Palette:
         if name == "md":
             return Legend(self._scales.titled("MD"), colour_map, *self._scales.md)
         return Legend((CHOICES["colour"] | CHOICES["background"])[name], colour_map)
+
+    def own(self, values: Array) -> tuple[Array, Legend]:
+        """Of angles and directions, which have one colouring."""
+        image = self._document.image
+        kind, lines = kind_of(image), direction_legend(self._document.plane.anatomical)
+        legend = PHASE if kind.cyclic else SIGNED if kind.pointer == "arrow" else lines
+        return own_colours(kind, meta_of(image).frame, values), legend
 
     def entry_legend(self, entry: int) -> Legend:
         title = kind_of(self._document.image).entries[entry]

@@ -6,7 +6,7 @@ import numpy as np
 
 from mdrgui.document.document import Document
 from mdrgui.document.state.planes import volume_shape
-from mdrgui.image import geometry_of, kind_of, limit_of, noise_map
+from mdrgui.image import geometry_of, kind_of, limit_of, noise_map, survey_of
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.grid.parts import intersection
 from mdrgui_engine.grid.states import VANISHING
@@ -31,7 +31,11 @@ def _tissue_box(document: Document) -> Array:
     tissue = intersection(
         np.abs(first) > VANISHING * document.typical, limit if limit is None else limit.reshape(shape)
     )
-    if not (kind_of(image).is_matrix and tissue.any()):
+    if not geometry_of(image).is_hadamard:
+        tissue = survey_of(image).states().reshape(shape) > 0
+    elif not kind_of(image).is_matrix:
+        tissue = np.zeros(shape, bool)
+    if not tissue.any():
         return np.array([(0, 0, 0), np.array(shape) - 1])
     return np.array([np.flatnonzero(tissue.any(others))[[0, -1]] for others in ((1, 2), (0, 2), (0, 1))]).T
 
@@ -48,7 +52,7 @@ class Scales:
         )
         self.unit, self.box = "", _tissue_box(document)
         if not kind_of(image).is_matrix:
-            self.entries = [robust_range(column) for column in sample.T]
+            self.entries = [robust_range(column) for column in sample.reshape(len(sample), -1).T]
             return
         md = Measures(sample).md()
         md = md[md > VANISHING * document.typical]

@@ -42,6 +42,13 @@ class Glyphs(NamedTuple):
     tensors: Array  # (6, n) in screen axes, scaled so that the eigenvalues are the squared radii
     colours: Array  # (n, 3) bytes
     in_cells: bool = False  # each lies within its own cell of the viewport
+    headings: Array | None = None  # of directions: `(3, n)` in screen axes, from the centre to the tip
+
+    def some(self, part: slice) -> "Glyphs":
+        headings = None if self.headings is None else self.headings[:, part]
+        return Glyphs(
+            self.kind, self.centres[:, part], self.tensors[:, part], self.colours[part], headings=headings
+        )
 
 
 class Lines(NamedTuple):
@@ -68,6 +75,18 @@ class Sheet(NamedTuple):
     lines: Lines | None = None  # all that lies under them is veiled, so that they stand out
     crosshair: Array | None = None  # its centre
     outline: Lines | None = None
+    striped: Array | None = None  # which cells
+
+    def in_pixels(self, cells: Array, beyond: Array | bool) -> Array:
+        """`(height, width, ...)`, the bottom row first, from `(columns, rows, ...)`."""
+        framed = np.full((cells.shape[1] + 2, len(cells) + 2, *cells.shape[2:]), beyond, cells.dtype)
+        framed[1:-1, 1:-1] = cells.swapaxes(0, 1)
+        origin, cell = self.viewport.origin, self.viewport.cell
+        x, y = (
+            np.floor((np.arange(n) + 0.5 - origin[k]) / cell[k] + 1.5).astype(int)
+            for k, n in enumerate(self[:2])
+        )
+        return framed.take(x, axis=1, mode="clip").take(y, axis=0, mode="clip")
 
     @property
     def legends(self) -> list[Legend]:

@@ -78,6 +78,7 @@ class Shot:
         self.lines: Lines | None = None
         self.outline: Lines | None = None
         self.crosshair: Array | None = None
+        self.striped: Array | None = None
         self.legend: Legend | None = None  # that of the topmost layer that has one
         self._backdrop: Array | None = None
 
@@ -158,4 +159,5 @@ class Shot:
             self.lines,
             self.crosshair,
             self.outline,
+            self.striped,
         )

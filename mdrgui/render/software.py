@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mdrgui.render.impostors import QUADS, ellipsoid_factor, normal_slopes
+from mdrgui.render.impostors import ARROW, QUADS, ellipsoid_factor, normal_slopes
 from mdrgui.render.sheet import Glyphs, Sheet
 from mdrgui_engine.arrays import Array, dot, norm
 
@@ -13,15 +13,7 @@ def draw_backdrop(sheet: Sheet) -> Array:
     """`(height, width, 3)` bytes, the bottom row first."""
     if sheet.backdrop is None:
         return np.tile(np.array(sheet.paper, np.uint8), (sheet.height, sheet.width, 1))
-    columns, rows = sheet.backdrop.shape[:2]
-    framed = np.tile(np.array(sheet.paper, np.uint8), (rows + 2, columns + 2, 1))
-    framed[1:-1, 1:-1] = sheet.backdrop.swapaxes(0, 1)
-    origin, cell = sheet.viewport.origin, sheet.viewport.cell
-    x, y = (
-        np.floor((np.arange(n) + 0.5 - origin[k]) / cell[k] + 1.5).astype(int)
-        for k, n in enumerate(sheet[:2])
-    )
-    return framed.take(x, axis=1, mode="clip").take(y, axis=0, mode="clip")
+    return sheet.in_pixels(sheet.backdrop, np.array(sheet.paper))
 
 
 def _shaded(normals: Array, tints: Array) -> Array:
@@ -37,10 +29,13 @@ def _stamp(pixels: Array, glyphs: Glyphs, reach: Array) -> None:
     columns = corner[0, :, None, None] + np.arange(min(reach[0], width))
     rows = corner[1, :, None, None] + np.arange(min(reach[1], height))[:, None]
     x, y = columns + 0.5 - glyphs.centres[0, :, None, None], rows + 0.5 - glyphs.centres[1, :, None, None]
-    if glyphs.kind == "line":
-        quads = QUADS["line"](glyphs)
+    if is_flat := glyphs.kind in ("line", "arrow"):
+        quads = QUADS[glyphs.kind](glyphs)
         along, across = ((side / dot(side, side))[..., None, None] for side in (quads.along, quads.across))
-        inside = (np.abs(x * along[0] + y * along[1]) < 1) & (np.abs(x * across[0] + y * across[1]) < 0.7)
+        u, v = x * along[0] + y * along[1], np.abs(x * across[0] + y * across[1])
+        inside = (np.abs(u) < 1) & (
+            v < (0.7 if glyphs.kind == "line" else np.where(u < 0, ARROW[-1, 1], 1 - u))
+        )
     else:
         factor = ellipsoid_factor(glyphs.tensors)
         u = x / factor[0, :, None, None]
@@ -48,7 +43,7 @@ def _stamp(pixels: Array, glyphs: Glyphs, reach: Array) -> None:
         inside = u * u + v * v < 1
     owner, row, column = np.nonzero(inside & (columns < width) & (rows < height))
     tints = glyphs.colours[owner]
-    if glyphs.kind != "line":
+    if not is_flat:
         u, v = u[owner, 0, column], v[owner, row, column]
         normals = np.einsum(
             "kin,kn->in", normal_slopes(factor)[..., owner], np.array([u, v, np.sqrt(1 - (u * u + v * v))])
@@ -63,10 +58,5 @@ def draw(sheet: Sheet) -> Array:
         reach = (2 * np.sqrt(glyphs.tensors[:2].max(1))).astype(int) + 5
         step = max(_PIXELS_AT_A_TIME // int(np.minimum(reach, sheet[:2]).prod()), 1)
         for start in range(0, count, step):
-            part = slice(start, start + step)
-            _stamp(
-                pixels,
-                Glyphs(glyphs.kind, glyphs.centres[:, part], glyphs.tensors[:, part], glyphs.colours[part]),
-                reach,
-            )
+            _stamp(pixels, glyphs.some(slice(start, start + step)), reach)
     return pixels

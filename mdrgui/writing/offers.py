@@ -14,6 +14,8 @@ def can_hold(target: Format, image: Image, what: Holds, vectors: bool = False) -
     """`vectors`: a map has several numbers a voxel."""
     if what not in target.holds:
         return False
+    if target.layout == "picture" and meta_of(image).echoes and what != Holds.MASKS:
+        return False
     if target.layout != "picture" or three_axes(grid_of(image))[2] == 1:
         return True
     # A picture has one axis of pages, for slices or for entries, and only where it holds maps.
@@ -27,6 +29,8 @@ def offers_for(image: Image, what: Holds, vectors: bool = False) -> list[Offer]:
     for target in sorted(FORMATS, key=lambda target: order.index(target.layout)):
         if can_hold(target, image, what, vectors):
             named = [offer for offer in target.offers if offer.convention and what == Holds.TENSORS_3]
+            if what == Holds.VALUES and kind_of(image).is_direction and target.any_axes:
+                named = [offer for offer in target.offers if offer.convention in ("fsl", "mrtrix")]
             offers += named or [offer for offer in target.offers if not offer.convention]
     return offers
 

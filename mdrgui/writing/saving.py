@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from mdrgui.formats.common.base import FileArray, Format
-from mdrgui.formats.common.conventions import parse_convention, to_components, untwisted
+from mdrgui.formats.common.conventions import parse_convention, to_components, untwisted, usual_axes
 from mdrgui.formats.common.files import about, check_writable
 from mdrgui.formats.common.memory import check_room
 from mdrgui.formats.registry import format_of, split_name
@@ -28,6 +28,7 @@ from mdrgui.image import (
 from mdrgui.kinds.base import Holds
 from mdrgui.version import __version__
 from mdrgui.writing.offers import check_holds
+from mdrgui.writing.restating import as_numbers, with_lengths
 from mdrgui_engine.arrays import Array, in_blocks
 from mdrgui_engine.errors import InputError, look_up
 from mdrgui_engine.progress import step
@@ -57,6 +58,11 @@ def _convention(image: Image, target: Format, asked: str | None) -> str:
         raise InputError(
             f"{target.name} files cannot hold VTK's order, which would be read as MRtrix's; use .vti"
         )
+    if kind.is_direction:
+        check_holds(target, image, kind.stored_as)
+        keeps_own = source.format == target.name or (target.any_axes and image.convention)
+        usual = usual_axes(target.name, image.manifold) if target.layout == "volume" else ""
+        return asked or (image.convention if keeps_own else usual)
     if asked and kind.stored_as not in Holds.TENSORS_2 | Holds.TENSORS_3:
         raise InputError(f"conventions are for 2×2 and 3×3 tensors, not {kind.name}; leave it out")
     check_holds(target, image, kind.stored_as)
@@ -147,7 +153,19 @@ def save_image(image: Image, path: Path, convention: str | None = None) -> str:
         record: dict[str, Any] = {"manifold": image.manifold} | (
             {"structure": True} if meta.structure else {}
         )
-        if name:
+        if kind_of(image).cyclic:
+            data, storage, scale = as_numbers(image, storage, target)
+            record |= {"phase": scale} if scale else {}
+        elif kind_of(image).is_direction:
+            data = with_lengths(image, data)
+            if not np.allclose(turn := _turn(image, target, name), np.eye(3), atol=1e-9):
+                data = data @ turn.T
+            if np.dtype(storage.dtype).kind != "f" and "scaling" not in storage.details:
+                storage = replace(storage, dtype="<f4")
+            record |= {"axes": name} if name else {}
+            if target.layout == "array" and storage.details.get("components_first"):
+                data, record["components_first"] = np.moveaxis(data, -1, 0), True
+        elif name:
             turn = _turn(image, target, name)
             if np.allclose(turn, np.eye(3), atol=1e-9):
                 turn = np.eye(3)
@@ -163,7 +181,7 @@ def save_image(image: Image, path: Path, convention: str | None = None) -> str:
         elif kind_of(image).is_matrix:
             record["matrices_first"] = first = storage.details.get("matrices_first", target.matrices_first)
             data = np.moveaxis(data, (-2, -1), (0, 1)) if first else data
-        _write(image, path, data, storage, record, name)
+        _write(image, path, data, storage, record, name if kind_of(image).is_matrix else "")
     return name
 
 
@@ -179,10 +197,11 @@ def save_map(image: Image, path: Path, name: str, convention: str | None = None)
     with about(path), step(f"Writing {path.name}"):
         target, data = format_of(path), image.map(name)
         check_holds(target, image, Holds.MAPS, vectors=data.shape != grid_of(image))
-        derived = kind_of(image).maps.get(name)
+        derived, record = kind_of(image).maps.get(name), {"map": name}
         if derived and derived.axes == "own" and target.layout == "volume":
-            data = data @ _turn(image, target, _convention(image, target, convention)).T
-        _write(image, path, data, _plain_storage(image, path, "<f4"), {"map": name})
+            record["axes"] = _convention(image, target, convention)
+            data = data @ _turn(image, target, record["axes"]).T
+        _write(image, path, data, _plain_storage(image, path, "<f4"), record)
 
 
 def save_mask(image: Image, path: Path, mask: Array) -> None:

@@ -30,17 +30,18 @@ class Energy:
     def data_weights(self, problem: Problem) -> Array:
         """Additive noise moves a small tensor further than a large one, so it may be trusted less."""
         if not self.weighted:
-            return problem.anchored
+            return problem.data_weights()
         scale = problem.manifold.log_scale(problem.data)
-        return problem.anchored * np.exp(scale - problem.usual_scale).clip(0.05, 2)
+        return problem.data_weights() * np.exp(scale - problem.usual_scale).clip(0.05, 2)
 
     def value(self, problem: Problem, points: Array, smoothing: float = 0.0) -> float:
         """Where it `sums_over_edges`. The solvers of the others report them."""
         fidelity = self.data.smoothed_value(problem.distances(points, problem.data), smoothing)
+        total = float((fidelity * problem.data_weights())[problem.anchored].sum())
         if not self.alpha:
-            return float(fidelity[problem.anchored].sum())
+            return total
         edges = self.edge.smoothed_value(problem.edge_lengths(points), smoothing)
-        return float(fidelity[problem.anchored].sum() + self.alpha * np.sum(problem.graph.edges[2] * edges))
+        return total + float(self.alpha * np.sum(problem.graph.edges[2] * edges))
 
 
 class Model(NamedTuple):

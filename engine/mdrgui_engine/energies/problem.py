@@ -50,12 +50,16 @@ class Problem:
         noise_in: Callable[[Part], Noise] | None = None,
         prediction: Prediction | TiledFill | None = None,
         additive: bool = False,
+        trust: Array | None = None,
+        only_start: bool = False,
     ) -> None:
         """`noise_in` gives the image's noise in a part of this grid. By default the values are the image.
 
         `additive`: the noise adds to the values' components, as it does to a diffusion tensor's.
+        `trust`: on the grid, a factor on each known voxel's data term.
+        `only_start`: the predicted voxels get no data term, so that the model fills them from there.
         """
-        self.additive = additive
+        self.additive, self.trust = additive, trust
         self.noise_in = noise_in or (
             lambda part: WholeNoise(manifold, values, states == State.KNOWN, additive)[part]
         )
@@ -64,7 +68,7 @@ class Problem:
         known = states == State.KNOWN
         self.graph = Graph(known | (states == State.MISSING), self.spacing)
         self.measured = known[self.graph.domain]
-        self.anchored = self.measured if prediction is None else np.ones_like(self.measured)
+        self.anchored = self.measured if prediction is None or only_start else np.ones_like(self.measured)
         self.counts = count_states(states)
         self.mended = False  # it has the noise and the distant predictions of the problem before an edit
         self._fill = prediction if isinstance(prediction, TiledFill) else None
@@ -77,6 +81,8 @@ class Problem:
             self.uncertainty = np.zeros(states.shape)
         else:
             self.data, self.uncertainty = self._predicted_data(prediction.values), prediction.uncertainty
+        if only_start:
+            self.uncertainty = None
         self._scales = _Scales(manifold, self.data, self.measured)
 
     def _packed(self, sources: Array) -> Array:
@@ -110,11 +116,12 @@ class Problem:
         """Predict the holes of the box that are still waiting. Returns the numbers of their voxels."""
         changed = [np.zeros(0, np.intp)]
         for tile in self._fill.waiting_in(box) if self._fill else ():
-            assert self._fill and self.uncertainty is not None
+            assert self._fill
             around, own, found = self._fill.predicted(tile)
             changed.append(self.graph.number[around][own])
             self.data[:, changed[-1]] = self.manifold.pack(found.values[own])
-            self.uncertainty[around][own] = found.uncertainty[own]
+            if self.uncertainty is not None:
+                self.uncertainty[around][own] = found.uncertainty[own]
             self._fill.waiting.remove(tile)
         return np.concatenate(changed)
 
@@ -125,6 +132,12 @@ class Problem:
                 report_progress(done / len(tiles))
                 self.fill_in(tile)
         self._fill = None
+
+    def data_weights(self) -> Array:
+        """Of each voxel's data term."""
+        if self.trust is None:
+            return self.anchored
+        return np.where(self.measured, self.trust[self.graph.domain], self.anchored.astype(float))
 
     @property
     def usual_scale(self) -> float:
@@ -144,7 +157,7 @@ class Problem:
         other.graph, other.data, other.spacing = Graph(domain, spacing), gather(self.data, number), spacing
         other.values, other.states = arrange(self.values), arrange(self.states) * domain
         other.measured, other.anchored = self.measured[number], self.anchored[number]
-        other._fill = None
+        other._fill, other.trust = None, None if self.trust is None else arrange(self.trust)
         return other, number
 
     def restricted(self, box: Part, kept: Array | bool = True) -> tuple["Problem", Array]:

@@ -4,6 +4,7 @@ import numpy as np
 
 from mdrgui_engine.arrays import Array, blockwise, norm
 from mdrgui_engine.manifolds import Manifold
+from mdrgui_engine.manifolds.base import Compact
 from mdrgui_engine.manifolds.karcher import middle_of
 from mdrgui_engine.tensors import components
 
@@ -79,3 +80,20 @@ class TensorChart(Chart):
 
     def error(self, coordinates: Array, variances: Array) -> Array:
         return self._unit * super().error(coordinates, variances)
+
+
+class EmbeddedChart(Chart):
+    """The flat space around a compact manifold."""
+
+    def __init__(self, manifold: Manifold, sample: Array) -> None:
+        assert isinstance(manifold, Compact)
+        self._space = manifold
+
+    def coordinates(self, values: Array) -> Array:
+        return self._space.embedded(self._space.pack(values)).T
+
+    def values(self, coordinates: Array) -> Array:
+        return self._space.unpack(self._space.nearest(coordinates.T))
+
+    def error(self, coordinates: Array, variances: Array) -> Array:
+        return np.sqrt(variances.sum(1) / self._space.dim)

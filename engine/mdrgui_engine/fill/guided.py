@@ -10,7 +10,7 @@ Total variation fills a hole with one flat value, which cuts the tracts. This in
 4. Fill a deep hole in shells from its rim, each shell serving as data for the next. That carries a tract
    inwards, where a prediction from the distant rim would be its plain mean.
 
-The values of missing voxels are never read.
+Angles are first rid of their fringes (`carrier.py`). The values of missing voxels are never read.
 """
 
 from collections.abc import Callable
@@ -21,14 +21,18 @@ from scipy import ndimage
 
 from mdrgui_engine.arrays import Array, in_blocks
 from mdrgui_engine.blas import single_threaded_blas
+from mdrgui_engine.fill.carrier import carrier
 from mdrgui_engine.fill.gauge import Gauge
 from mdrgui_engine.fill.guides import guides_at, metrics_of
 from mdrgui_engine.fill.kriging import Tiles, krige, most_telling
 from mdrgui_engine.grid.graph import Graph
+from mdrgui_engine.grid.parts import bounding_box, grown
 from mdrgui_engine.grid.states import State
+from mdrgui_engine.manifolds.circle import wrapped
 
 # By the number of grid axes: a tile's side, and its sources. In 3D, 56 would lose 2% and halve the time.
 _TILES = {1: (3, 12), 2: (3, 40), 3: (2, 84)}
+REACH = 6  # voxels around a hole, within which nearly all of its sources lie
 _CANDIDATES = 3  # for each source
 _TILES_A_BLOCK = 12
 _SHELL, _MOST_SHELLS = 3.0, 20  # the first in voxels: about as far as the covariance reaches
@@ -135,7 +139,12 @@ def predict(
     if not targets.any():
         return prediction
     parts = ndimage.label(known | (holes > 0))[0]
-    gauge = find_gauge()
+    gauge, fringes = find_gauge(), np.zeros(states.shape)
+    if gauge.guidance.has_fringes:
+        around = grown(targets, REACH) & (known | (holes > 0))
+        box, known = bounding_box(around), known & around
+        fringes[box] = carrier(values[box], known[box], around[box])
+        values = values - fringes
     filling = _Filling(values, known, targets, parts, gauge)
     depth = np.ones(len(filling.targets))
     if ndimage.minimum_filter(~known, 3, mode="nearest")[targets].any():  # most holes are all rim
@@ -147,5 +156,7 @@ def predict(
         sources = np.concatenate([sources, own])
     coordinates, variances = filling.coordinates[filling.targets], filling.variances[filling.targets]
     prediction.values[targets] = gauge.chart.values(coordinates)
+    if gauge.guidance.has_fringes:
+        prediction.values[targets] = wrapped(prediction.values[targets] + fringes[targets])
     prediction.uncertainty[targets] = gauge.chart.error(coordinates, variances)
     return prediction

@@ -8,6 +8,7 @@ from mdrgui_engine.arrays import Array
 from mdrgui_engine.fill.charts import Chart
 from mdrgui_engine.grid.graph import Graph, ball
 from mdrgui_engine.manifolds import sym3
+from mdrgui_engine.tensors.components import rods
 
 _NEIGHBOUR_WEIGHT = 0.3  # a blur of about half a voxel, since one noisy tensor would mislead
 _STRETCH = 1.3  # the power of a guide's eigenvalues that gives the squared lengths of the covariance
@@ -20,6 +21,7 @@ class Guidance(NamedTuple):
     follow: Literal["fibres", "structure", "edges"] = "edges"
     chart: type[Chart] = Chart  # in which the values are interpolated
     to_grid: Array | None = None  # the rotation from the tensors' axes to the grid's
+    has_fringes: bool = False  # the values are angles, whose ramps run on through a hole
 
 
 def _inverse(matrices: Array) -> Array:
@@ -59,7 +61,7 @@ def guides_at(
     if guidance.follow == "edges":
         guides = _of_edges(graph, coordinates, steps, voxels)
     else:
-        guides = _of_tensors(graph, values, guidance, voxels)
+        guides = _of_tensors(graph, values if values.ndim == 3 else rods(values), guidance, voxels)
     parts = sym3.from_matrices(guides)
     return (parts / parts[:3].sum(0)).T
 

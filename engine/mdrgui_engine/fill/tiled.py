@@ -12,13 +12,12 @@ from scipy import ndimage
 
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.fill.gauge import Gauge
-from mdrgui_engine.fill.guided import Prediction, predict
+from mdrgui_engine.fill.guided import REACH, Prediction, predict
 from mdrgui_engine.grid.parts import Part, bounding_box, widened
 from mdrgui_engine.grid.sight import tiles_of
 from mdrgui_engine.grid.states import State
 
 _CELLS = 256**2
-REACH = 6  # voxels around a hole, within which nearly all of its sources lie
 
 
 class TiledFill:

@@ -75,8 +75,9 @@ def classify(
         faint = np.flatnonzero(~empty & (sizes < VANISHING * scale))
         # A tool's fill is an exact multiple of the identity, or else it stands in for the zeros of the
         # background. A fit that was clipped to almost nothing is neither, and is missing.
-        empty[faint] = (flat[faint] == flat[faint, :1, :1] * np.eye(flat.shape[-1])).all(axis=(1, 2))
-        void[faint] = 2 * len(faint) > np.count_nonzero(empty)
+        if faint.size:
+            empty[faint] = (flat[faint] == flat[faint, :1, :1] * np.eye(flat.shape[-1])).all(axis=(1, 2))
+            void[faint] = 2 * len(faint) > np.count_nonzero(empty)
         outside |= empty
     if (void & ~outside).any():
         around = void & _reaches_border((void | outside).reshape(grid)).ravel()

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from mdrgui_engine.errors import InputError, look_up, shape_text
 from mdrgui_engine.manifolds.base import Manifold
+from mdrgui_engine.manifolds.circle import Circle
 from mdrgui_engine.manifolds.euclidean import Euclidean
 from mdrgui_engine.manifolds.gaussian import Gaussian
 from mdrgui_engine.manifolds.hyperbolic import Hyperbolic
@@ -13,6 +14,9 @@ from mdrgui_engine.manifolds.spd import SPD
 from mdrgui_engine.manifolds.spd1 import UnitSPD2
 from mdrgui_engine.manifolds.spd2 import SPD2
 from mdrgui_engine.manifolds.spd3 import SPD3
+from mdrgui_engine.manifolds.sphere import Line, Sphere
+
+_LONGEST_VALUE = 256
 
 
 class _Entry(NamedTuple):
@@ -26,6 +30,9 @@ MANIFOLDS = {
     "gaussian": _Entry(lambda n: Gaussian(), "(*grid, 2)"),
     "hyperbolic": _Entry(lambda n: Hyperbolic(max(n - 1, 1)), "(*grid, d + 1)"),
     "euclidean": _Entry(Euclidean, "(*grid, d)"),
+    "circle": _Entry(lambda n: Circle(), "(*grid,)"),
+    "sphere": _Entry(lambda n: Sphere(), "(*grid, 3)"),
+    "line": _Entry(lambda n: Line(), "(*grid, 3)"),
 }
 
 
@@ -37,8 +44,8 @@ def _built(name: str, last: int) -> Manifold:
 def manifold_for(name: str, shape: tuple[int, ...]) -> Manifold:
     """The geometry of an array of this shape, which must have a grid of one to three axes."""
     entry = look_up("manifold", name, MANIFOLDS)
-    if len(shape) > 1 and min(shape) > 0 and shape[-1] <= 256:
-        manifold = _built(name, shape[-1])
+    if shape and min(shape) > 0:
+        manifold = _built(name, min(shape[-1], _LONGEST_VALUE))
         axes = len(shape) - len(manifold.value_shape)
         if 1 <= axes <= 3 and shape[axes:] == manifold.value_shape:
             return manifold

@@ -1,7 +1,7 @@
 """What a geometry has to provide.
 
 Points are `(k, n)` arrays in the geometry's own chart. Tangent vectors are `(dim, n)` coordinates in an
-orthonormal frame that varies smoothly with the point, so their inner product is the plain one.
+orthonormal frame that goes with the point, so their inner product is the plain one.
 """
 
 from abc import ABC, abstractmethod
@@ -35,11 +35,24 @@ class Manifold(ABC):
     dim: int
     value_shape: tuple[int, ...]
     curvature: tuple[float, float]  # the least and the greatest sectional curvature
+    injectivity_radius = np.inf  # up to this distance, two points have one shortest geodesic
+    smoothness = 1.0  # a factor on the weight of TGV's second order, for what such images are like
+    frames_agree = True  # near points have nearly parallel frames, so their coordinates can be compared
+
+    @property
+    def is_hadamard(self) -> bool:
+        """Then distances are convex, and an energy has no minimum but the least."""
+        return self.curvature[1] <= 0 and np.isinf(self.injectivity_radius)
 
     @property
     def is_flat(self) -> bool:
         """Then one tangent space serves for all points, and values may be of any size."""
-        return self.curvature == (0, 0)
+        return self.curvature == (0, 0) and self.is_hadamard
+
+    @property
+    def twist(self) -> float:
+        """The root of the greatest curvature of either sign, by which transport depends on its path."""
+        return max(map(abs, self.curvature)) ** 0.5
 
     @property
     def bend(self) -> float:
@@ -100,3 +113,23 @@ class Manifold(ABC):
         """A bound on how far the Hessian of ½d² exceeds its flat value, 1, at this distance."""
         rate = self.bend * distance + 1e-30
         return rate / np.tanh(rate) - 1
+
+    def lacking_stiffness(self, distance: Array) -> Array | float:
+        """A bound on how far it falls short of that."""
+        return 0.0
+
+
+class Compact(Manifold):
+    """A space that closes on itself. It has no middle, so what needs flat coordinates gets an embedding."""
+
+    @abstractmethod
+    def embedded(self, points: Array) -> Array:
+        """Coordinates `(m, n)` in a flat space, in which short distances are the manifold's own."""
+
+    @abstractmethod
+    def nearest(self, coordinates: Array) -> Array:
+        """The points that are nearest to these, of that flat space."""
+
+    def framed_by(self, points: Array, sample: Array) -> Array:
+        """The same points, in frames that turn with the `sample`, so that no pole or sign has a say."""
+        return points

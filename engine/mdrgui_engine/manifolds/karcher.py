@@ -13,9 +13,10 @@ def _step(manifold: Manifold, stack: Array, mean: Array) -> tuple[Array, Array]:
     count = stack.shape[1]
     logs = manifold.log(np.tile(mean, count), stack.reshape(len(stack), -1)).reshape(manifold.dim, count, -1)
     # The Hessian lies between 1 and 1 + excess, which gives the best safe step and its error.
-    excess = manifold.excess_stiffness(norm(logs)).mean(0)
+    distances = norm(logs)
+    excess, lack = manifold.excess_stiffness(distances).mean(0), manifold.lacking_stiffness(distances)
     step = logs.mean(1) * (2 / (2 + excess))
-    return manifold.exp(mean, step), norm(step) * excess / 2
+    return manifold.exp(mean, step), norm(step) * (excess / 2 + (np.mean(lack, 0) if np.ndim(lack) else 0))
 
 
 def karcher_mean(manifold: Manifold, stack: Array, start: Array, tol: float = 1e-12) -> Array:

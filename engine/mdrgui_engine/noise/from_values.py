@@ -275,7 +275,7 @@ def recipe_for(
     strides, mixed = _widest(differences, known.shape)
     if not _count(mixed):
         return None
-    covariance, whitener = _directions(mixed)
+    covariance, whitener = _directions(mixed) if manifold.frames_agree else (np.eye(manifold.dim),) * 2
     sought = seek_filtering and all(strides.values()) and _is_everywhere(mixed, whitener)
     filtering = _filtering(differences, list(strides) if sought else [], whitener)
     if max(filtering.strides.values(), default=1) > 1:

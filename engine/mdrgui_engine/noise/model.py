@@ -27,7 +27,7 @@ class Usual(NamedTuple):
     variance: float = 0.0  # with any ringing
     correlated: float = 0.0  # the share of that variance which is not ringing
     unit: float = 1.0  # of the noise, over distances near a typical value: where it is additive, the MD
-    middle: tuple[float, ...] = ()  # their mean as a point, where it is not additive
+    middle: tuple[float, ...] = ()  # their mean as a point, where it is not additive and there is just one
     large: bool = False  # by the number of those voxels
 
 

@@ -81,7 +81,7 @@ class WholeNoise:
             float(np.median(level[total > 0] ** 2 / total[total > 0])) if total.any() else 0.0,
             typical_md(values[known]) if self._additive else 1.0,
             ()
-            if self._additive
+            if self._additive or not self._manifold.is_hadamard
             else tuple(middle_of(self._manifold, self._manifold.pack(thinned(values[known])))[:, 0]),
             self._large,
         )

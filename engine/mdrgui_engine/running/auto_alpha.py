@@ -22,6 +22,7 @@ from mdrgui_engine.arrays import Array, blockwise, dot
 from mdrgui_engine.energies.models import MODELS, Energy
 from mdrgui_engine.energies.problem import Problem
 from mdrgui_engine.grid.parts import is_large
+from mdrgui_engine.manifolds.base import Compact
 from mdrgui_engine.noise.model import DRAWS, Noise
 from mdrgui_engine.running.sample import Sample, Sampler
 from mdrgui_engine.settings import Settings
@@ -97,6 +98,8 @@ class _Risk:
         """`probes` are the numbers of their draws. By default each trial takes the iterations it needs."""
         problem, noise, weight = sample
         manifold, domain = problem.manifold, problem.graph.domain
+        if isinstance(manifold, Compact):  # the probes are drawn in the points' frames
+            problem = problem.with_data(manifold.framed_by(problem.data, problem.data[:, problem.measured]))
         self._problem, self._additive, self._settings = problem, problem.additive, settings
         if np.median(noise.variance(domain)[problem.measured]) < least**2:
             noise = Noise(np.full(domain.shape, least), np.eye(manifold.dim), (0.0,) * domain.ndim)

@@ -12,6 +12,7 @@ from mdrgui_engine.grid.sight import Watcher
 from mdrgui_engine.progress import report_progress, step
 from mdrgui_engine.running.auto_alpha import choose_alpha
 from mdrgui_engine.running.mending import mending
+from mdrgui_engine.running.start import good_start
 from mdrgui_engine.running.stopping import Stop, probe, rule_for
 from mdrgui_engine.settings import Settings
 from mdrgui_engine.solvers import SOLVERS
@@ -54,7 +55,7 @@ class Run:
         self.tol = solver.tol if settings.tol is None or solver.tol is None else settings.tol
         self._rule = rule_for(solver, settings.parameters().energy, self.tol, settings.max_iter)
         parameters = replace(settings.parameters(), watcher=watcher)
-        self._iterates = solver.iterates(problem, parameters, start)
+        self._iterates = solver.iterates(problem, parameters, start or good_start(problem, parameters.energy))
         if start and edited is not None:
             self._iterates = mending(start, problem, parameters, edited)
         self._fill = None if solver.fills_as_it_goes else partial(problem.fill_all, watcher)

@@ -169,7 +169,13 @@ class Sampler:
             boxes.append(tuple(map(slice, first.tolist(), (first + weights[-1].shape).tolist())))
         values, states = (posture.stacked(a[box] for box in boxes) for a in (problem.values, problem.states))
         mark_stranded(states)
+        trust = None if problem.trust is None else posture.stacked(problem.trust[box] for box in boxes)
         part = Problem(
-            problem.manifold, values, states, posture.by_axis(problem.spacing), additive=problem.additive
+            problem.manifold,
+            values,
+            states,
+            posture.by_axis(problem.spacing),
+            additive=problem.additive,
+            trust=trust,
         )
         return Sample(part, posture.noise(self._noise(boxes)), posture.stacked(weights)[part.graph.domain])

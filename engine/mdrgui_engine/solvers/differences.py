@@ -72,6 +72,41 @@ class Gradient:
         return Tangent(rows, self.graph.incoming(defect).sum(1, keepdims=True))
 
 
+def _transports(manifold: Manifold, edges: Segment, axes: int) -> Array:
+    """As matrices, `(dim, dim, axes, n)`."""
+    turn, ones = edges.turn(), np.ones_like(edges.length)
+    columns = [manifold.transport(turn, unit[:, None] * ones) for unit in np.eye(manifold.dim)]
+    return np.stack(columns, axis=1).reshape(manifold.dim, manifold.dim, axes, -1)
+
+
+class CarriedGradient(Gradient):
+    """For a manifold whose neighbouring frames do not agree. Every step transports exactly."""
+
+    def apply(self, at: Tangent, x: Array, block: slice) -> Array:
+        rows = np.einsum("jian,jan->ian", at.transports[0][..., block], self.graph.at_heads(x[:, 0], block))
+        rows -= x[:, :1, block]
+        return rows
+
+    def adjoint(self, at: Tangent, y: Array, block: slice) -> Array:
+        total = np.einsum("ijan,jan->in", at.transports[1][..., block], self.graph.incoming(y, block))
+        total -= y[..., block].sum(1)
+        return total[:, None]
+
+    def linearise(self, manifold: Manifold, points: Array, slopes: Array, y: Array) -> Tangent:
+        dim, axes, n = y.shape
+        rows, outgoing = np.empty(y.shape), np.empty((dim, *y.shape), y.dtype)
+
+        def work(block: slice) -> None:
+            edges = self._edges(manifold, points, block)
+            rows[..., block], outgoing[..., block] = (
+                edges.log().reshape(dim, axes, -1),
+                _transports(manifold, edges, axes),
+            )
+
+        in_blocks(work, n, BLOCK // axes)
+        return Tangent(rows, np.zeros((dim, 1, n), y.dtype), (outgoing, self.graph.incoming(outgoing)))
+
+
 class GeneralisedGradient(Gradient):
     """TGV. Fields 1… are a slope s for each axis; rows are gradient − s, then the symmetrised gradient of s.
 
@@ -119,9 +154,7 @@ class GeneralisedGradient(Gradient):
 
         def work(block: slice) -> None:
             edges = self._edges(manifold, points, block)
-            turn, ones = edges.turn(), np.ones_like(edges.length)
-            columns = [manifold.transport(turn, unit[:, None] * ones) for unit in np.eye(dim)]
-            outgoing[..., block] = transports = np.stack(columns, axis=1).reshape(dim, dim, axes, -1)
+            outgoing[..., block] = transports = _transports(manifold, edges, axes)
             first = edges.log().reshape(dim, axes, -1) - slopes[..., block]
             rows[..., block] = self._stack(first, self._changes(transports, slopes, block))
 

@@ -63,7 +63,7 @@ class NewtonSystem:
         manifold, graph, dim = problem.manifold, problem.graph, problem.manifold.dim
         self._graph = graph
         to_data = blockwise(manifold.log, points, problem.data)
-        self.data_weight = problem.anchored * energy.data.stiffness(norm(to_data), smoothing)
+        self.data_weight = problem.data_weights() * energy.data.stiffness(norm(to_data), smoothing)
         self.descent = self.data_weight * to_data
         self._diagonal = self.data_weight * blockwise(
             lambda v: _own_hessian(*manifold.jacobi_modes(v)), to_data

@@ -33,8 +33,9 @@ from mdrgui_engine.grid.parts import Part, bounding_box, grown, is_large
 from mdrgui_engine.grid.sight import Piece, outward, tiles_of
 from mdrgui_engine.grid.states import State
 from mdrgui_engine.manifolds import Euclidean
+from mdrgui_engine.manifolds.base import Compact
 from mdrgui_engine.manifolds.karcher import middle_of
-from mdrgui_engine.progress import report_progress
+from mdrgui_engine.progress import report_progress, step
 from mdrgui_engine.solvers.iterate import Iterate, Parameters, largest_move
 from mdrgui_engine.solvers.lesions import with_lesions
 from mdrgui_engine.solvers.patch_filter import Estimate, PatchFilter
@@ -121,12 +122,17 @@ class _Prepared:
         self._floor = np.where(problem.measured, np.minimum(smallest, components.FLOOR), components.FLOOR)
         self._emphasis[:3, :3] += (_TRACE_EMPHASIS - 1) / 3
 
-    def _groups(self) -> Members:
-        manifold = self.working.manifold
-        usual = self.problem.noise.usual.middle
+    def _coordinates(self) -> Array:
+        """`(n, k)`, in which patches are compared."""
+        manifold, usual = self.working.manifold, self.problem.noise.usual.middle
+        if isinstance(manifold, Compact):
+            return manifold.embedded(self.data).T
         middle = np.array(usual)[:, None] if usual else middle_of(manifold, self.data)
         logs = blockwise(lambda x: manifold.log(np.broadcast_to(middle, x.shape), x), self.data)
-        logs = logs.T @ (self.whitener @ self._emphasis).T
+        return logs.T @ (self.whitener @ self._emphasis).T
+
+    def _groups(self) -> Members:
+        logs = self._coordinates()
         # Scaling by a power of 2 leaves the digits, and so the ranks, whichever voxel is the largest.
         return self.patches.members(
             np.ldexp(logs, -np.frexp(np.abs(logs).max())[1]).astype(np.float32), self.leaders
@@ -198,7 +204,7 @@ def patches(problem: Problem, parameters: Parameters, start: Iterate | None = No
         sums, serving = denoise.no_sums(), prepared.serving(pilot is not None)
         # The pilot is rounded to single precision, where the order of its sums could show.
         for done, (box,) in enumerate(outward(tiles, None if pilot is None else watcher)):
-            report_progress(((pilot is not None) + done / len(tiles)) / 2)
+            report_progress(done / len(tiles))
             denoise.add(sums, prepared.groups.chosen(serving & prepared.led_from(box)), pilot)
             if watcher and pilot is not None and len(tiles) > 1 and (where := graph.domain[box]).any():
                 voxels = graph.number[box][where]
@@ -213,9 +219,11 @@ def patches(problem: Problem, parameters: Parameters, start: Iterate | None = No
         energy, change = partial(Energy(0.0).value, problem, points), largest_move(problem, earlier, points)
         return Iterate(problem, points, change, energy, memory=prepared, final=final)
 
-    pilot = one_pass(None)
+    with step("Filtering, first pass"):
+        pilot = one_pass(None)
     yield iterate(pilot, final=False)
-    second = one_pass(pilot.points)
+    with step("Filtering, second pass"):
+        second = one_pass(pilot.points)
     del pilot
     yield iterate(second._replace(points=_filled(prepared.working, second.points)), final=True)
 

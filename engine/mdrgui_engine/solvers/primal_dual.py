@@ -32,7 +32,7 @@ import numpy as np
 from mdrgui_engine.arrays import Array, blockwise, norm
 from mdrgui_engine.energies.models import Energy
 from mdrgui_engine.energies.problem import Problem
-from mdrgui_engine.solvers.differences import GeneralisedGradient, Gradient
+from mdrgui_engine.solvers.differences import CarriedGradient, GeneralisedGradient, Gradient
 from mdrgui_engine.solvers.flat import FlatProblem, Linearisation
 from mdrgui_engine.solvers.iterate import Iterate, Parameters, recalled, starting_points
 from mdrgui_engine.solvers.step_sizes import StepSizes
@@ -91,9 +91,9 @@ class _State:
         self.problem, self.manifold, self.graph = problem, problem.manifold, problem.graph
         self.energy = energy
         operator = (
-            GeneralisedGradient(self.graph, energy.second_order)
+            GeneralisedGradient(self.graph, energy.second_order * self.manifold.smoothness)
             if energy.second_order
-            else Gradient(self.graph)
+            else (Gradient if self.manifold.frames_agree else CarriedGradient)(self.graph)
         )
         self.flat = FlatProblem(energy, operator, energy.data_weights(problem), pinned)
         self.points = starting_points(problem, start)
@@ -155,7 +155,7 @@ class _State:
         if lengths is not None:
             # Slopes turn as their voxels move. TGV's linearisation leaves that term out, so allow for it.
             force = self.energy.alpha * (1 + 2 * self.graph.axes * self.energy.second_order)
-            slack += force * self.manifold.bend * np.sum(moves * (norm(slopes) + lengths).sum(0))
+            slack += force * self.manifold.twist * np.sum(moves * (norm(slopes) + lengths).sum(0))
         if value <= self.value + slack:
             self.points, self.slopes, self.linearisation, self.value = points, slopes, linearisation, value
             self.increments[:] = 0

@@ -19,12 +19,14 @@ Prox = Callable[[Array, float, float], Array]
 _HOLE_MOVE = 1.0  # of a missing voxel, in mean distances between neighbours
 
 
-def _data_prox(problem: Problem, energy: Energy, points: Array, step: float, reach: float) -> Array:
-    def move(x: Array, data: Array, anchored: Array) -> Array:
+def _data_prox(
+    problem: Problem, energy: Energy, weights: Array, points: Array, step: float, reach: float
+) -> Array:
+    def move(x: Array, data: Array, weights: Array) -> Array:
         segment = problem.manifold.segment(x, data)
-        return segment.point(reach * anchored * energy.data.pull(segment.length, step))
+        return segment.point(reach * energy.data.pull(segment.length, step * weights))
 
-    return blockwise(move, points, problem.data, problem.anchored)
+    return blockwise(move, points, problem.data, weights)
 
 
 def _matching_prox(
@@ -64,4 +66,4 @@ def paces_of(problem: Problem, energy: Energy, eta: float) -> Array:
 
 def proxes(problem: Problem, energy: Energy, paces: Array) -> list[Prox]:
     pairs = [partial(_matching_prox, problem, energy, edges, paces) for edges in problem.graph.matchings]
-    return [partial(_data_prox, problem, energy), *pairs]
+    return [partial(_data_prox, problem, energy, problem.data_weights()), *pairs]

@@ -13,6 +13,7 @@ COMPONENT_WEIGHTS = np.sqrt([1, 1, 1, 2, 2, 2])[:, None]
 # In median mean diffusivities.
 _USABLE = (-0.7, 0.1)  # a tensor with its smallest or largest eigenvalue below these tells nothing
 FLOOR = 0.05  # no eigenvalue of an estimate is smaller, unless the input's was
+_ROD_WIDTH = 0.25  # which gives an FA of 0.77
 _LEAST_RATIO = 2e-5  # of the smallest eigenvalue to the largest: twice what counts as singular
 
 
@@ -65,3 +66,10 @@ def valid_tensors(components: Array, floor: Array) -> Array:
 
     tensors = blockwise(work, components, floor).transpose(2, 0, 1)
     return (tensors + tensors.mT) / 2
+
+
+def rods(vectors: Array) -> Array:
+    """Tensors along these vectors `(..., 3)`, with the shape of white matter's. Zeros stay zeros."""
+    with np.errstate(invalid="ignore", divide="ignore"):
+        outer = vectors[..., None] * vectors[..., None, :] / (vectors**2).sum(-1)[..., None, None]
+    return np.nan_to_num(outer + _ROD_WIDTH * np.eye(3))

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from mdrgui.image import Image, kind_of, survey_of
+from mdrgui.image import Image, kind_of, meta_of, survey_of
 from mdrgui_engine.arrays import Array
 
 
@@ -15,7 +15,7 @@ def noise_facts(image: Image, region: Array | None = None) -> dict[str, Any] | N
         "level": level,
         "relative": level / noise.usual.unit if kind_of(image).additive_noise else None,
         "correlation": [round(correlation, 3) for correlation in noise.correlation],
-        "source": "residuals" if noise.from_fit else "values",
+        "source": ("residuals" if meta_of(image).fitted else "magnitude") if noise.from_fit else "values",
     }
 
 

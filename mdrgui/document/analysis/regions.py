@@ -1,6 +1,7 @@
 """Measures by region, before and after."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import cast
 
@@ -10,40 +11,57 @@ from mdrgui.document.state.outcome import Outcome
 from mdrgui.document.state.work import Work
 from mdrgui.formats.common.memory import check_room
 from mdrgui.formats.tables import save_table
-from mdrgui.image import Image, kind_of, survey_of
+from mdrgui.image import Image, kind_of, meta_of, survey_of
 from mdrgui.kinds.diffusion import DIFFUSION
+from mdrgui.reading.phases import check_one_echo
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError
 from mdrgui_engine.grid.states import State
-from mdrgui_engine.tensors.measures import measured_in_blocks
 
-MEASURES = DIFFUSION.measures
 Row = dict[str, object]
 
 
 def check_measurable(image: Image) -> None:
+    check_one_echo(image)
     if not kind_of(image).measures:
-        raise InputError(f"regions are measured in tensors, not {kind_of(image).name}; open a tensor file")
+        raise InputError(
+            f"regions are measured in tensors, phases and directions, not {kind_of(image).name}; "
+            "open a tensor file"
+        )
 
 
-def columns(with_result: bool) -> list[str]:
+def measures_in(rows: Sequence[Row]) -> list[str]:
+    """Those of diffusion tensors, if there are no rows."""
+    names = (name.partition("_mean")[0] for row in rows for name in row if "_mean" in name)
+    return list(dict.fromkeys(names) or DIFFUSION.measures)
+
+
+def columns(with_result: bool, rows: Sequence[Row] = ()) -> list[str]:
     sides = ("_before", "_after") if with_result else ("",)
-    numbers = [f"{name}_{what}{side}" for name in MEASURES for side in sides for what in ("mean", "sd")]
+    numbers = [
+        f"{name}_{what}{side}" for name in measures_in(rows) for side in sides for what in ("mean", "sd")
+    ]
     return ["label", "voxels", *["filled"] * with_result, *numbers]
 
 
-def _moments(tensors: Array, region: Array, count: int, side: str) -> dict[str, Array]:
-    """Over the tensors that have values. The deviation is the sample's, as in MRtrix's mrstats."""
-    present = np.isfinite(tensors).all((1, 2)) & tensors.any((1, 2))
-    region, found = region[present], {}
-    table = measured_in_blocks(lambda one: np.stack([getattr(one, name)() for name in MEASURES], -1), tensors)
-    voxels = np.bincount(region, minlength=count)
-    for name, values in zip(MEASURES, table[present].T, strict=True):
-        mean = np.bincount(region, values, count) / np.where(voxels > 0, voxels, np.nan)
-        squares = np.bincount(region, (values - mean[region]) ** 2, count)
-        found[f"{name}_mean{side}"] = mean
-        found[f"{name}_sd{side}"] = np.sqrt(squares / np.where(voxels > 1, voxels - 1, np.nan))
-    return found
+def _moments(image: Image, counted: Array, region: Array, count: int, side: str) -> dict[str, Array]:
+    """Over the voxels that have values."""
+    kind, values = kind_of(image), image.values[counted]
+    assert kind.moments
+    present = np.isfinite(values).all(tuple(range(1, values.ndim)))
+    means, deviations = kind.moments(values[present], region[present], count)
+    return {
+        f"{name}_{what}{side}": table[k]
+        for k, name in enumerate(kind.measures)
+        for what, table in (("mean", means), ("sd", deviations))
+    }
+
+
+def _in_axes_of(image: Image, restored: Image) -> Image:
+    """An export of directions may be in other axes than its input."""
+    if not kind_of(restored).is_direction:
+        return restored
+    return replace(restored, values=restored.world_values() @ np.linalg.inv(meta_of(image).frame).T)
 
 
 def region_rows(
@@ -69,12 +87,12 @@ def region_rows(
     check_room(image, 2 * counted.mean(), "measuring")
     region = np.searchsorted(names, labels[counted])
     table = {"label": names, "voxels": (voxels := np.bincount(region, minlength=len(names)))}
-    table |= _moments(image.values[counted], region, len(names), "_before" if restored else "")
+    table |= _moments(image, counted, region, len(names), "_before" if restored else "")
     for name, marked in (("filled", filled), ("restored", finished)):
         if marked is not None:
             table[name] = np.bincount(region, marked[counted], len(names)) / np.where(voxels, voxels, np.nan)
     if restored:
-        table |= _moments(restored.values[counted], region, len(names), "_after")
+        table |= _moments(_in_axes_of(image, restored), counted, region, len(names), "_after")
     cells = zip(*(column.tolist() for column in table.values()), strict=True)
     return [
         {name: None if np.isnan(cell) else cell for name, cell in zip(table, row, strict=True)}
@@ -95,7 +113,9 @@ def named(rows: list[Row], names: Mapping[int, str]) -> list[Row]:
 def save_rows(rows: list[Row], path: Path) -> None:
     first = rows[0] if rows else {}
     save_table(
-        path, columns("filled" in first) + [name for name in ("restored", "name") if name in first], rows
+        path,
+        columns("filled" in first, rows) + [name for name in ("restored", "name") if name in first],
+        rows,
     )
 
 

@@ -7,7 +7,7 @@ from mdrgui.document.state.outcome import Outcome
 from mdrgui.document.state.task import Task
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.energies.problem import Problem
-from mdrgui_engine.fill.tiled import REACH
+from mdrgui_engine.fill.guided import REACH
 from mdrgui_engine.grid.parts import bounding_box, grown, widened
 from mdrgui_engine.grid.states import State
 from mdrgui_engine.running.mending import MOST_EDITED
@@ -33,13 +33,14 @@ def edited_problem(task: Task, finished: Outcome) -> tuple[Problem, Array] | Non
         return None
     states = task.states(())
     changed = (states != old.states) | (task.inpaint != earlier.inpaint)
+    if not changed.any():  # the region has changed in the background alone
+        changed = np.asarray(task.region != earlier.region)
     if not changed.any():
         return None
     edited = _with_their_holes(changed, states == State.MISSING)
     box = widened(bounding_box(edited), REACH, states.shape)[0]
-    if np.count_nonzero(states[box]) > MOST_EDITED * old.graph.size:
-        return None
-    local = states[box] * ((states[box] == State.KNOWN) | edited[box])  # the other holes stay as they are
-    if not (local == State.KNOWN).any():
+    # The other holes stay as they are.
+    local = states[box] * (((states[box] == State.KNOWN) & grown(edited[box], REACH)) | edited[box])
+    if np.count_nonzero(local) > MOST_EDITED * old.graph.size:
         return None
     return old.edited(states, task.inpaint, box, task.problem(local, box), edited[box]), edited

@@ -19,6 +19,7 @@ from mdrgui.image import (
     spacing_of,
     survey_of,
     three_axes,
+    trust_of,
 )
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.energies.problem import Problem
@@ -131,13 +132,11 @@ class Task:
         states = self.states(part) if states is None else states
         self.check_memory(int(np.count_nonzero(states)), states.shape)
         prediction: Prediction | TiledFill | None = None
-        if (
-            self.settings.fill_name == "guided"
-            and not part
-            and is_large(int(np.count_nonzero(states == State.KNOWN)))
-        ):
+        guided, trust = self.settings.fill_name == "guided", trust_of(image)
+        predicts = guided or not geometry_of(image).is_hadamard  # local minima need a good start
+        if predicts and not part and is_large(int(np.count_nonzero(states == State.KNOWN))):
             prediction = TiledFill(image.values, states, lambda: self._gauge)
-        elif self.settings.fill_name == "guided":
+        elif predicts:
             states, prediction = self._predicted(states, part)
         return Problem(
             geometry_of(image),
@@ -148,6 +147,8 @@ class Task:
             _NoiseOfPart(self, part),
             prediction,
             kind_of(image).additive_noise,
+            None if trust is None else trust[part],
+            only_start=not guided,
         )
 
     def _predicted(self, states: Array, part: Part) -> tuple[Array, Prediction]:

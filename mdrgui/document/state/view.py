@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from mdrgui.kinds.base import ValueKind
 from mdrgui_engine.errors import InputError, look_up
 from mdrgui_engine.settings import checked_number
 from mdrgui_engine.tensors.tracking import Limits
@@ -70,3 +71,10 @@ class View:
             if len(numbers) != length:
                 raise InputError(f"{name} needs {length} numbers")
             object.__setattr__(self, name, numbers)
+
+
+def backgrounds_of(kind: ValueKind) -> list[str]:
+    if not kind.has_glyphs:
+        return ["none"]
+    able = list(CHOICES["background"]) if kind.is_matrix else ["none", "anatomy", "noise"]
+    return [name for name in able if name != "survey" or kind.survey]

@@ -2,15 +2,17 @@
 
 import json
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from mdrgui.assets import RESOURCES
-from mdrgui.image import Image, Meta, with_meta, with_notes
+from mdrgui.image import Image, Meta, meta_of, with_meta, with_notes
 from mdrgui.notes import Note, Topic
 from mdrgui.reading.estimates import from_frames, from_picture
 from mdrgui_engine import phantoms
+from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import look_up
 from mdrgui_engine.settings import Settings
 
@@ -40,12 +42,25 @@ def _structure(sigma: float | None = None, rho: float | None = None) -> Image:
     return from_picture(phantoms.shapes_picture()[1], sigma, rho)
 
 
+def _with_truth(manifold: str, truth: Array, noisy: Array) -> Image:
+    return Image(noisy, manifold, _meta=Meta(truth=truth))
+
+
+def _lines() -> Image:
+    brain = _brain((54, 64, 9), 0.08)
+    truth = replace(brain, values=meta_of(brain).truth).map("v1")  # type: ignore[arg-type]
+    return with_meta(replace(brain, values=brain.map("v1"), manifold="line"), truth=truth)
+
+
 _BUILDERS: dict[str, Callable[[], Image]] = {
     "phantom": lambda: _brain((54, 64, 9), 0.08),
     "retina": _retina,
     "structure": _structure,
     "slice": lambda: _brain((50, 60, 1), 0.04),
     "inpainting": _inpainting,
+    "phase": lambda: _with_truth("circle", *phantoms.fringes()),
+    "vectors": lambda: _with_truth("sphere", *phantoms.whirl()),
+    "lines": _lines,
 }
 
 

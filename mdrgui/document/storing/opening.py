@@ -17,17 +17,19 @@ from mdrgui.document.storing.examples import build_example, preset_for
 from mdrgui.document.storing.exporting import result_to_export, shortfall
 from mdrgui.document.storing.project import is_project, load_project
 from mdrgui.formats.common.conventions import tidied_convention
-from mdrgui.formats.common.files import digest_of, noting_files
-from mdrgui.image import Image, grid_of, kind_of, meta_of, reading_of, with_meta, with_notes
+from mdrgui.formats.common.files import about, digest_of, noting_files
+from mdrgui.image import Image, geometry_of, grid_of, kind_of, meta_of, reading_of, with_meta, with_notes
 from mdrgui.notes import Note, Topic, listening, warning
 from mdrgui.provenance import AUTOMATIC, EXAMPLE, FileRead, Options, PaintedMask, Reading
 from mdrgui.reading.loading import companions, load_files
+from mdrgui.reading.phases import check_one_echo
 from mdrgui.reading.tissue import with_tissue
 from mdrgui_engine.errors import InputError, tidied
 from mdrgui_engine.settings import Settings
 
 # At this tol PDRA is within about 1e-6 of the least energy, in half of the iterations that 1e-6 takes.
 _WINDOW_SETTINGS = Settings(solver="pdra", tol=1e-4, fill="guided")
+_CLOSED_SETTINGS = Settings(fill="guided")  # on a circle or a sphere, PDRA need not converge
 
 
 def _project_in(paths: Sequence[Path], options: dict[str, Any]) -> Document | None:
@@ -96,7 +98,11 @@ def open_image(paths: Sequence[Path], **options: Any) -> Image:
         given["grid"] = "x".join(map(str, given["grid"]))
     plain = {key: np.asarray(value).item() for key, value in given.items() if np.isscalar(value)}
     for key, value in plain.items():  # so that they hold from any working folder
-        if key in ("bval", "bvec", "mask", "grid") and value != AUTOMATIC and Path(str(value)).is_file():
+        if (
+            key in ("bval", "bvec", "mask", "grid", "magnitude")
+            and value != AUTOMATIC
+            and Path(str(value)).is_file()
+        ):
             plain[key] = str(Path(value).absolute())
     if isinstance(given.get("mask"), PaintedMask):
         plain["mask"] = given["mask"]
@@ -108,10 +114,17 @@ def open_image(paths: Sequence[Path], **options: Any) -> Image:
 def new_document(image: Image) -> Document:
     """With the parameters that the window starts on."""
     settings = preset_for(reading_of(image).example) or _WINDOW_SETTINGS
+    if not geometry_of(image).is_hadamard and not reading_of(image).example:
+        settings = _CLOSED_SETTINGS
     if is_slow(math.prod(Plane(image, first_view(image)).shape)):
         settings = replace(settings, solver="auto")
     return Document.of(image, settings)
 
 
 def open_document(paths: Sequence[Path], **options: Any) -> Document:
-    return _project_in(paths, options) or new_document(open_image(paths, **options))
+    if project := _project_in(paths, options):
+        return project
+    image = open_image(paths, **options)
+    with about(paths[0]):
+        check_one_echo(image)
+    return new_document(image)

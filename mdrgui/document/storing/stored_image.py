@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from mdrgui.formats.common.base import checked_affine
-from mdrgui.image import Axes, Image, Meta, Storage, grid_of, meta_of, warnings_of, with_meta
+from mdrgui.image import Axes, Image, Meta, Storage, geometry_of, grid_of, meta_of, warnings_of, with_meta
 from mdrgui.notes import Cure, Note, Severity, Topic
 from mdrgui.provenance import AUTOMATIC, FileRead, Options, PaintedMask, Reading
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.noise.model import Noise
 
-_ARRAYS = ("support", "tissue", "unweighted", "picture", "truth")
+_ARRAYS = ("support", "tissue", "unweighted", "picture", "truth", "magnitude")
 _FIELDS = ("located", "fitted", "record", "structure")
 _NOISE_ARRAYS = ("level", "covariance", "correlation")
 # Projects without `typed_notes` have sentences alone, which begin like this.
@@ -115,7 +115,7 @@ def image_from(manifest: Fields, arrays: Arrays) -> Image:
     if "noise.level" not in arrays:
         return image
     level, covariance, correlation = (arrays[f"noise.{name}"].astype(float) for name in _NOISE_ARRAYS)
-    np.linalg.cholesky(covariance.reshape(6, 6))  # refuses a damaged one now
+    np.linalg.cholesky(covariance.reshape(dim := geometry_of(image).dim, dim))  # refuses a damaged one now
     noise = Noise(
         level.reshape(grid), covariance, tuple(correlation.reshape(len(grid)).tolist()), from_fit=True
     )

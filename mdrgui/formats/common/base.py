@@ -67,6 +67,7 @@ class Hints(NamedTuple):
     grid: tuple[int, ...] | None = None
     affine: Array | None = None
     labels: bool = False  # so that a palette's colours only tell its numbers apart
+    complex_too: bool = False  # otherwise complex numbers are refused
 
 
 class Offer(NamedTuple):
@@ -124,7 +125,7 @@ def checked_affine(affine: Array) -> Array:
 def quantised(data: Array, storage: Storage, scalable: bool = True) -> tuple[Array, float, float]:
     """The data in the storage's number type, with the slope and intercept that give them back."""
     dtype = np.dtype(storage.dtype)
-    if dtype.kind == "f":
+    if dtype.kind in "fc":
         return data.astype(dtype, copy=False), 1.0, 0.0
     limits = np.iinfo(dtype)
     if np.isfinite(data).all():

@@ -146,3 +146,10 @@ def positive_shares(components: Array, support: Array | None) -> dict[str, float
     return {
         order: float(np.mean(np.linalg.eigvalsh(to_matrices(scaled, order))[:, 0] > 0)) for order in ORDERS
     }
+
+
+def usual_axes(format_name: str, manifold: str) -> str:
+    """Of the directions in a volume file that does not record them."""
+    if format_name != "NIfTI":
+        return "mrtrix"
+    return "fsl" if manifold == "line" else "upper,voxel"

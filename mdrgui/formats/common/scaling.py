@@ -29,7 +29,7 @@ class Scaling(NamedTuple):
     def applied(self, stored: Array) -> Array:
         if np.all(self.slope == 1) and not self.intercept:
             return stored
-        values = stored.astype(float)
+        values = stored.astype(complex if stored.dtype.kind == "c" else float)
         values *= self.slope
         values += self.intercept
         if (background := self.background(stored)) is not None:

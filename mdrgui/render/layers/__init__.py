@@ -30,9 +30,9 @@ LAYERS = (
     Layer(value_map.draw),
     Layer(removed.draw, ("removed",)),
     Layer(marks.draw),
-    Layer(lagging.draw, ("after", "removed")),
     Layer(glyphs.draw, in_3d=True),
     Layer(streamlines.draw, in_3d=True, on_top=True),
+    Layer(lagging.draw, ("after", "removed"), on_top=True),
     Layer(tissue.draw_outline, on_top=True),
     Layer(crosshair.draw, ("before", "after", "removed"), on_top=True),
 )

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mdrgui.document.state.view import backgrounds_of
 from mdrgui.image import meta_of
 from mdrgui.render.colours import Legend, direction_legend
 from mdrgui.render.shot import Shot
@@ -40,7 +41,7 @@ def _survey(shot: Shot) -> Array:
 
 def draw(shot: Shot) -> None:
     name, brightness = shot.view.background, _DIMMED if shot.shows_glyphs else 1
-    if name == "none" or not shot.kind.has_glyphs or (name == "survey" and not shot.kind.survey):
+    if name == "none" or name not in backgrounds_of(shot.kind):
         return
     if name == "noise":
         shot.legend = Legend(shot.scales.titled("Noise"), "magma", 0, shot.scales.noise_high)

@@ -8,6 +8,7 @@ from nibabel.affines import voxel_sizes
 from mdrgui.document.state.planes import Plane
 from mdrgui.document.state.view import CHOICES
 from mdrgui.image import meta_of, rotated
+from mdrgui.kinds.directions import unit
 from mdrgui.render.sheet import Glyphs
 from mdrgui.render.shot import Shot
 from mdrgui_engine.arrays import Array
@@ -18,8 +19,25 @@ from mdrgui_engine.tensors.measures import adjugates
 _LEAST_RADIUS, _LEAST_SHARE = 1.5, (0.12, 0.4)
 
 
+def _pointers(shot: Shot, vectors: Array, centres: Array, cell: float) -> Glyphs:
+    """Rods or arrows, which look shorter as they turn to the viewer."""
+    tints, shot.legend = shot.palette.own(vectors)
+    to_screen = shot.camera.orientation() @ meta_of(shot.document.image).frame
+    headings = to_screen @ unit(vectors).T * (0.5 * shot.view.size * cell)
+    return Glyphs(
+        shot.kind.pointer,
+        centres,
+        headings[[0, 1, 2, 0, 0, 1]] * headings[[0, 1, 2, 1, 2, 2]],
+        tints,
+        headings=headings,
+    )
+
+
 def _glyphs(shot: Shot, tensors: Array, centres: Array, cell: float) -> Glyphs:
+    if shot.kind.pointer:
+        return _pointers(shot, tensors, centres, cell)
     view, frame = shot.view, meta_of(shot.document.image).frame
+    shot.legend = shot.palette.legend(view.colour, view.colour_map)
     tints = shot.palette.tints(view.colour, view.colour_map, tensors)
     if view.along:
         tensors = adjugates(tensors / np.einsum("nii->n", tensors)[:, None, None])
@@ -78,4 +96,3 @@ def _in_3d(shot: Shot) -> Glyphs:
 def draw(shot: Shot) -> None:
     if shot.shows_glyphs:
         shot.glyphs = _in_3d(shot) if shot.camera.three_d else _in_slice(shot)
-        shot.legend = shot.palette.legend(shot.view.colour, shot.view.colour_map)

@@ -5,7 +5,7 @@ from functools import partial
 from PyQt6.QtCore import QSignalBlocker
 from PyQt6.QtWidgets import QCheckBox, QFormLayout, QWidget
 
-from mdrgui.document.state.view import CHOICES
+from mdrgui.document.state.view import CHOICES, backgrounds_of
 from mdrgui.window.common.widgets import Choice, NumberSlider
 from mdrgui.window.work.desk import Desk
 
@@ -69,7 +69,10 @@ class DisplayControls(QWidget):
         view = scene.document.view
         for name, choice in self.choices.items():
             choice.show_value(getattr(view, name))
-            choice.setEnabled(scene.kind.has_glyphs or name == "layout")
+            is_colour = name in ("colour", "colour_map")
+            choice.setEnabled(
+                name == "layout" or (scene.kind.has_glyphs and not (is_colour and scene.kind.pointer))
+            )
         self.glyph_size.show_value(view.size)
         self.glyph_size.setEnabled(scene.kind.has_glyphs)
         for name, switch in self.switches.items():
@@ -79,7 +82,10 @@ class DisplayControls(QWidget):
             slider.show_value(getattr(view, name))
             self._form.setRowVisible(slider, scene.document.work.seeds is not None)
         structure = bool(scene.kind.survey)
-        self.switches["true_size"].setEnabled(scene.kind.has_glyphs)
+        self.switches["true_size"].setEnabled(scene.kind.has_glyphs and not scene.kind.pointer)
         self.switches["along"].setEnabled(structure)
         self.switches["radiological"].setEnabled(scene.document.plane.anatomical)
-        self.choices["background"].enable("survey", structure)
+        for name in CHOICES["background"]:
+            self.choices["background"].enable(name, name in backgrounds_of(scene.kind))
+        for name in ("ellipsoid", "superquadric"):
+            self.choices["glyph"].enable(name, not scene.kind.pointer)

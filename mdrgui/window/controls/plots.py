@@ -88,6 +88,14 @@ def _samples(scene: Scene, outcome: Outcome) -> dict[str, list[Array]]:
     }
 
 
+def _shift(pair: list[Array], is_angle: bool) -> str:
+    if is_angle:
+        before, after = (np.exp(1j * values).mean() for values in pair)
+        return f"circular mean {np.angle(before):.3g}, {np.angle(after * before.conj()):+.2g}"
+    before, after = (float(values.mean()) for values in pair)
+    return f"mean {before:.3g}" + (f", {after / before - 1:+.1%}" if before else "")
+
+
 class Plots(QTabWidget):
     _shown: tuple[object, ...]
 
@@ -126,6 +134,7 @@ class Plots(QTabWidget):
 
     def _forget(self) -> None:
         self._shown = (None, None)
+        self.histograms[1].setVisible(not self.desk.scene or len(self.desk.scene.kind.histograms) > 1)
         self.setTabVisible(2, bool(self.desk.scene and self.desk.scene.kind.survey == "orientation"))
 
     def _offer_convergence(self) -> None:
@@ -153,15 +162,22 @@ class Plots(QTabWidget):
             for curve, row in zip(self.orientations, shares, strict=True):
                 curve.setData(np.arange(181), np.append(row, row[0]))
         elif scene and outcome and len(outcome.sample(1)[0]):
-            for plot, bars, (name, pair) in zip(
-                self.histograms, self._bars, _samples(scene, outcome).items(), strict=False
+            for plot, bars, entry, (name, pair) in zip(
+                self.histograms,
+                self._bars,
+                scene.kind.histograms,
+                _samples(scene, outcome).items(),
+                strict=False,
             ):
-                edges = np.linspace(*robust_range(pair[0], from_zero=scene.kind.is_matrix), _BINS + 1)
+                span = (
+                    (-np.pi, np.pi)
+                    if entry.is_angle
+                    else robust_range(pair[0], from_zero=scene.kind.is_matrix)
+                )
+                edges = np.linspace(*span, _BINS + 1)
                 for curve, values in zip(bars, pair, strict=True):
                     curve.setData(edges, np.histogram(values, edges)[0], stepMode="center")
-                before, after = (float(values.mean()) for values in pair)
-                bias = f", {after / before - 1:+.1%}" if before else ""
-                plot.setTitle(f"{name}: mean {before:.3g}{bias}", color=MUTED, size="9pt")
+                plot.setTitle(f"{name}: {_shift(pair, entry.is_angle)}", color=MUTED, size="9pt")
         else:
             for plot, bars in zip(self.histograms, self._bars, strict=True):
                 plot.setTitle("")

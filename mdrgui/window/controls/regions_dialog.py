@@ -1,4 +1,4 @@
-"""FA, MD, AD and RD by region, before and after. The table follows the restoration."""
+"""Measures by region, before and after. The table follows the restoration."""
 
 from collections.abc import Callable
 
@@ -28,7 +28,7 @@ def _cells(row: regions.Row, sides: tuple[str, ...]) -> list[str]:
         return "" if mean is None else f"{mean:.3g}" + ("" if deviation is None else f" ± {deviation:.2g}")
 
     shares = ["" if row.get(name) is None else f"{row[name]:.0%}" for name in _shares(row)]
-    numbers = [spread(name, side) for name in regions.MEASURES for side in sides]
+    numbers = [spread(name, side) for name in regions.measures_in([row]) for side in sides]
     return [f"{row['label']} {row.get('name', '')}".strip(), f"{row['voxels']:,}", *shares, *numbers]
 
 
@@ -95,7 +95,7 @@ class RegionsDialog(QDialog):
         self._shown = (*wanted, work)  # which keeps those objects, and so their ids
         self.labels.setEnabled(bool((kind := kind_of(work.image)).measures))
         if not kind.measures:
-            self._show([], f"Regions are measured in tensors, not {kind.name}.")
+            self._show([], f"Regions are measured in tensors, phases and directions, not {kind.name}.")
             return
         caveats = result_to_export(document)[1] if outcome else short
 
@@ -109,7 +109,9 @@ class RegionsDialog(QDialog):
     def _show(self, rows: list[regions.Row], remark: str) -> None:
         self.rows, first = rows, rows[0] if rows else {}
         sides = ("_before", "_after") if "filled" in first else ("",)
-        titles = [name.upper() + side.replace("_", " ") for name in regions.MEASURES for side in sides]
+        titles = [
+            name.upper() + side.replace("_", " ") for name in regions.measures_in(rows) for side in sides
+        ]
         self.table.show_cells(
             ["Label", "Voxels", *map(str.capitalize, _shares(first)), *titles],
             [_cells(row, sides) for row in rows[:_MOST_ROWS]],

@@ -170,6 +170,8 @@ class RestoreControls(QWidget):
             lines = ["Waiting for the input…"]
         elif runner.busy and document.settings.alpha == "auto" and document.settings.solver_name != "patches":
             lines = ["Choosing α…"]
+        elif document.task.in_parts and not document.up_to_date and (outcome or document.draft):
+            lines = ["Running" if runner.running else "Paused"]
         elif not outcome:
             lines = ["Starting…" if runner.running else "Press Run to start."]
         else:

@@ -55,4 +55,6 @@ class StatusBar(QStatusBar):
             self.counts.setText(counts_text(shown.iterate.problem.counts))
         else:
             counts = count_states(document.states(document.plane))
-            self.counts.setText(f"Slice {document.plane.slice}: {counts_text(counts)}")
+            self.counts.setText(
+                f"Slice {document.plane.slice}: " * (document.plane.slices > 1) + counts_text(counts)
+            )

@@ -51,8 +51,8 @@ def _finish(parent: QWidget, bound: OpenDocument) -> None:
 
 
 def _solve_afresh(parent: QWidget, bound: OpenDocument, task: Task) -> None:
-    """As a command would. The mended result stays if the user cancels."""
-    label = "Restoring the whole image with the strokes"
+    """The shown result stays if the user cancels."""
+    label = "Restoring the whole image as a command would"
     bound.jobs.start(label, partial(solve, task, to_go_on=True), bound.document.accept_afresh, name="afresh")
     _wait(parent, lambda: f"{label}…" * bound.jobs.busy, lambda: bound.jobs.stage.share)
     bound.jobs.drop("afresh")
@@ -98,6 +98,9 @@ def ready_to_export(parent: QWidget, bound: OpenDocument) -> bool:
         _finish(parent, bound)
     if not (document.settled and document.work.reading.options == options):  # or else a reading has failed
         return False
-    if document.outcome and document.outcome.mended:
-        _solve_afresh(parent, bound, document.outcome.task)
-    return not (document.outcome and document.outcome.mended)
+    outcome = document.outcome
+    # A run that was cut short has not forgotten where it started.
+    if outcome and (outcome.mended or (outcome.task.in_parts and not outcome.converged)):
+        _solve_afresh(parent, bound, outcome.task)
+        return document.outcome is not outcome
+    return True

@@ -51,6 +51,11 @@ class Opener:
             mask = choose("Its brain mask (Cancel to have one made)")
             self.open([dwi], {"bval": bval, "bvec": bvec, "mask": mask})
 
+    def choose_phase(self) -> None:
+        if phase := choose_input(self.window, "Open a phase"):
+            magnitude = choose_input(self.window, "Its magnitude (Cancel if it has none)")
+            self.open([phase], {"manifold": "circle", "magnitude": magnitude})
+
     def _start(
         self,
         label: str,
@@ -85,7 +90,7 @@ class Opener:
                 self._start("Opening", lambda: new_document(image), partial(_opened, paths))
             return
         if need.option == "channel":
-            question = f"{paths[0].name} has {len(need.choices)} channels, counted from 0. Open:"
+            question = f"{paths[0].name} has {len(need.choices)} channels or echoes, counted from 0. Open:"
             answer, accepted = QInputDialog.getItem(
                 self.window, "Choose a channel", question, need.choices, 0, False
             )

@@ -4,7 +4,9 @@ from PyQt6.QtCore import QRect, Qt
 from PyQt6.QtGui import QColor, QImage, QPainter, QPaintEvent
 from PyQt6.QtWidgets import QWidget
 
-from mdrgui.render.colours import Legend, colour_table
+from mdrgui.render.colours import PHASE, Legend, colour_table, wheel_pixels
+
+_WHEEL = 64  # pixels, which is enough at any scale of the screen
 
 
 class LegendBar(QWidget):
@@ -32,7 +34,17 @@ class LegendBar(QWidget):
                 write(legend.title, gap=12)
                 for name, colour in legend.key:
                     write(f"■ {name}", QColor(*colour), 12)
-                if not legend.key:
+                if legend == PHASE:
+                    write("±π")
+                    side, wheel = self.height(), wheel_pixels(_WHEEL).tobytes()
+                    painter.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform)
+                    painter.drawImage(
+                        QRect(left, 0, side, side),
+                        QImage(wheel, _WHEEL, _WHEEL, QImage.Format.Format_RGBA8888),
+                    )
+                    left += side + 6
+                    write("0   (π/2 is up)")
+                elif not legend.key:
                     write(f"{legend.low:.3g}")
                     table, width = colour_table(legend.colour_map).tobytes(), 150 // len(self.legends) + 20
                     painter.drawImage(

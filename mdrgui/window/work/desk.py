@@ -10,12 +10,12 @@ from typing import Any, TypeVar
 from PyQt6.QtCore import QObject, QTimer
 
 from mdrgui.document.document import Change, Document
+from mdrgui.document.state.task import is_slow
 from mdrgui.render.scene import Scene
 from mdrgui.window.common.qt import Child, signal
 from mdrgui.window.work.jobs import Jobs, Stage
 from mdrgui.window.work.open_document import OpenDocument
 from mdrgui.window.work.runner import Runner
-from mdrgui_engine.grid.parts import is_large
 
 T = TypeVar("T")
 
@@ -73,7 +73,7 @@ class Desk(Child):
         """Or a large picture, which takes as long."""
         if not (self.open and self.runner.busy):
             return False
-        return self.document.work.whole_volume or is_large(math.prod(self.document.plane.shape))
+        return self.document.work.whole_volume or is_slow(math.prod(self.document.plane.shape))
 
     @property
     def can_cancel(self) -> bool:

@@ -1,0 +1,94 @@
+"""From a file's three components to unit vectors or lines, in their axes."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from mdrgui.formats.common.base import FileArray
+from mdrgui.formats.common.conventions import parse_convention, usual_axes
+from mdrgui.formats.registry import format_of, split_name
+from mdrgui.image import Image, Meta, meta_of, with_meta, with_notes
+from mdrgui.kinds.directions import unit
+from mdrgui.notes import Note, Topic
+from mdrgui.provenance import Options
+from mdrgui.reading import axes
+from mdrgui.reading.masks import mask_for
+from mdrgui.reading.tissue import is_automatic
+from mdrgui_engine.arrays import Array
+from mdrgui_engine.errors import InputError, shape_text
+from mdrgui_engine.grid.parts import intersection
+from mdrgui_engine.tensors.components import rods
+
+_UNIT = 1e-3  # how far from 1 a stored length may be by rounding
+
+
+def is_named_v1(path: Path) -> bool:
+    """As dtifit and bedpostx name them."""
+    return bool(re.search(r"(^|[_.-])(v[123]|dyads\d)$", split_name(path)[0], re.IGNORECASE))
+
+
+def _unit_share(vectors: Array) -> float:
+    lengths = np.linalg.norm(vectors, axis=-1)
+    return float(np.mean(np.abs(lengths[lengths > 0] - 1) < _UNIT)) if (lengths > 0).any() else 0.0
+
+
+def _components_last(array: FileArray, path: Path) -> Array:
+    data, target = array.data, format_of(path)
+    if target.layout == "picture":
+        data = np.moveaxis(data[..., 0], 0, -1)
+    usual = bool(array.record.get("components_first", target.matrices_first and not array.record))
+    ways = {
+        first: np.moveaxis(data, 0, -1) if first else data for first in (usual, not usual) if data.ndim > 1
+    }
+    able = [
+        first
+        for first, vectors in ways.items()
+        if vectors.shape[-1] == 3 and (target.layout == "array" or not first)
+    ]
+    if not able or data.ndim > 4 or (target.layout == "volume" and data.ndim < 4):
+        raise InputError(
+            f"it is {shape_text(data.shape)}, but directions have three components on a grid of 1 to 3 axes"
+        )
+    first = max(able, key=lambda first: _unit_share(ways[first]))
+    array.storage.details["components_first"] = first or array.storage.details.get("components_first", False)
+    return np.ascontiguousarray(ways[first], float)
+
+
+def from_directions(path: Path, array: FileArray, options: Options, manifold: str) -> Image:
+    vectors, notes = _components_last(array, path), list(array.notes)
+    lengths = np.linalg.norm(vectors, axis=-1)
+    if (np.abs(lengths[lengths > 0] - 1) > _UNIT).any():
+        vectors = np.where(np.isfinite(lengths)[..., None], unit(vectors), vectors)
+        array.storage.arrays["lengths"] = lengths
+        notes.append(
+            Note(
+                Topic.FILE,
+                "Its vectors are not of length 1. "
+                "Only their directions are restored, and an export has their lengths again.",
+            )
+        )
+    affine, is_volume = (
+        np.eye(4) if array.affine is None else array.affine,
+        format_of(path).layout == "volume",
+    )
+    recorded = array.record.get("axes")
+    name = options.convention or (recorded if isinstance(recorded, str) else "")
+    name = name or (usual_axes(format_of(path).name, manifold) if is_volume else "")
+
+    def frame_of(text: str) -> Array:
+        return parse_convention(text or "upper,header").to_scanner(affine, array.frame)
+
+    what = "lines" if manifold == "line" else "unit vectors"
+    text = f"Read as {what} in {parse_convention(name).axes() if name else 'the axes they were stored in'}."
+    meta = Meta(frame_of(name), array.located, array.storage, support=array.support)
+    image = with_notes(Image(vectors, manifold, affine, name, meta), Note(Topic.ORDER, text), *notes)
+    image = with_meta(
+        image, tissue=None if is_automatic(options.mask) else mask_for(image, options.mask, "mask")
+    )
+    if manifold != "line" or not is_volume:
+        return image
+    tissue = intersection(np.isfinite(lengths) & (lengths > 0), meta_of(image).tissue)
+    checked = axes.checked(replace(image, values=rods(vectors), manifold="spd"), tissue, frame_of)
+    return replace(checked, values=vectors, manifold=manifold)

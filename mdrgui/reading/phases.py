@@ -1,0 +1,201 @@
+"""From a file's numbers to angles: their scale, their echoes, and the magnitude that goes with them."""
+
+from contextlib import suppress
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+from scipy import ndimage
+
+from mdrgui.formats.common.base import ChoiceNeeded, FileArray
+from mdrgui.formats.common.bids import merged_fields, name_parts, sidecars_of
+from mdrgui.formats.common.files import about
+from mdrgui.formats.common.phase_scales import GREY_8, PhaseScale, Verdict, scale_of
+from mdrgui.formats.registry import format_of, read_file, sidecar_of
+from mdrgui.image import (
+    RASTER,
+    Image,
+    Meta,
+    meta_of,
+    real_array,
+    with_echoes,
+    with_meta,
+    with_notes,
+)
+from mdrgui.notes import Note, Topic, warning
+from mdrgui.provenance import Options
+from mdrgui.reading.grids import on_grid
+from mdrgui.reading.masks import mask_for, placement, scalars_of
+from mdrgui.reading.stacks import grey_volume
+from mdrgui.reading.tissue import is_automatic
+from mdrgui_engine.arrays import Array
+from mdrgui_engine.errors import InputError, shape_text, tidied
+from mdrgui_engine.estimators.phase import noise_of_phase, with_signal
+
+# By a BIDS name's suffix, or what stands in its place: that of the magnitude.
+_MAGNITUDES = {
+    "phasediff": "magnitude1",
+    "phase1": "magnitude1",
+    "phase2": "magnitude2",
+    "phase": "",
+    "ph": "",
+}
+_ZEROED = 0.05  # of the voxels. If more are 0 in one piece, a mask has been applied.
+
+
+def is_named_phase(path: Path) -> bool:
+    entities, suffix = name_parts(path)
+    return entities.get("part") == "phase" or suffix.lower() in _MAGNITUDES
+
+
+def _magnitude_beside(path: Path) -> Path | None:
+    entities, suffix = name_parts(path)
+    stem, _, ending = path.name.partition(".")
+    if entities.get("part") == "phase":
+        stems = [stem.replace("_part-phase", part) for part in ("_part-mag", "")]
+    else:
+        stems = [stem.removesuffix(suffix) + other for other in [_MAGNITUDES.get(suffix)] if other]
+    names = (f"{other}.{end}" for other in stems if other != stem for end in (ending, "nii", "nii.gz"))
+    return next(filter(Path.is_file, map(path.with_name, names)), None)
+
+
+def _verdict(path: Path, array: FileArray, numbers: Array) -> Verdict:
+    with suppress(KeyError, TypeError, ValueError):  # another tool may have copied the record, and rescaled
+        scale, finite = PhaseScale(*map(float, array.record["phase"])), numbers[np.isfinite(numbers)]
+        if scale.turn > 0 and (not finite.size or scale.holds(finite.min(), finite.max())):
+            return Verdict(scale, "as mdrgui recorded")
+    if format_of(path).layout == "picture" and array.storage.dtype == "|u1":
+        return Verdict(GREY_8, "since it has 8 bits")
+    fields, doubts = merged_fields(sidecars_of(path, sidecar_of(path)))
+    array.notes += [warning(Topic.FILE, text) for text in doubts]
+    return scale_of(numbers, *(tidied(str(fields.get(name, ""))) for name in ("Units", "Manufacturer")))
+
+
+def _magnitudes(source: object, image: Image, count: int) -> list[Array]:
+    """One for each echo. A single one serves them all."""
+    (grid, affine), own = placement(image), None
+    if isinstance(source, str | PathLike):
+        array = read_file(Path(source))
+        series = array.data.ndim == 4 and format_of(Path(source)).layout != "picture"
+        data, own = (
+            (array.data, array.affine if array.oriented else None)
+            if series
+            else scalars_of(Path(source), array)
+        )
+    else:
+        data = real_array(source, "the magnitude")
+    volumes = list(np.moveaxis(data, -1, 0)) if data.ndim == 4 else [data]
+    if len(volumes) not in (1, count):
+        raise InputError(f"it has {len(volumes)} volumes, but the phase has {count}; give the same echoes")
+    if np.mean(data < 0) > 0.1:
+        raise InputError(
+            "many of its values are negative, so it is no magnitude; check the order of the files"
+        )
+    placed = [
+        on_grid(np.nan_to_num(one, posinf=0, neginf=0).clip(min=0), grid, own, affine) for one in volumes
+    ]
+    if placed[0][1]:
+        raise InputError("its voxels are not those of the phase; give the magnitude of the same scan")
+    return [one.astype(float) for one, _ in placed] * (count // len(volumes))
+
+
+def _zeroed(numbers: Array) -> Array | None:
+    labels = ndimage.label(numbers == 0)[0]
+    wide = np.bincount(labels.ravel()) > _ZEROED * numbers.size
+    wide[0] = False
+    return wide[labels] if wide.any() and numbers.any() else None
+
+
+def _with_signal(image: Image, numbers: Array, magnitude: Array | None, mask: object) -> Image:
+    given = None if is_automatic(mask) else mask_for(image, mask, "mask")
+    if magnitude is None:
+        if given is not None or (zeroed := _zeroed(numbers)) is None:
+            return with_meta(image, tissue=given)
+        text = f"{np.count_nonzero(zeroed):,} voxels of zeros are taken for background."
+        return with_notes(with_meta(image, tissue=~zeroed), Note(Topic.TISSUE, text))
+    tissue = with_signal(image.values, magnitude) if given is None else given
+    if not (tissue & (magnitude > 0)).any():
+        raise InputError("its magnitude is 0 throughout; give another, or none")
+    relative = (magnitude / magnitude.max()).astype(np.float32)
+    image = with_meta(
+        image, tissue=tissue, magnitude=relative, noise=noise_of_phase(image.values, magnitude, tissue)
+    )
+    air = f", and {np.count_nonzero(~tissue):,} voxels of air are left out" * (
+        given is None and not tissue.all()
+    )
+    return with_notes(image, Note(Topic.TISSUE, f"The noise and the trust follow the magnitude{air}."))
+
+
+def _chosen(count: int, channel: object) -> list[int]:
+    if channel is None:
+        return list(range(count))
+    if isinstance(channel, bool) or not isinstance(channel, int | np.integer) or not 0 <= channel < count:
+        raise InputError(f"it has no echo {channel!r}; choose one from 0 to {count - 1}")
+    return [int(channel)]
+
+
+def from_phase(path: Path, array: FileArray, options: Options) -> Image:
+    """With several echoes and no `channel`, the image has them all."""
+    numbers, affine, channel = array.data, array.affine, options.channel
+    if format_of(path).layout == "picture":
+        (numbers, own), channel = grey_volume(array, channel), None
+        affine = own if affine is None else affine
+    if not 1 <= numbers.ndim <= 4:
+        raise InputError(
+            f"its array is {shape_text(numbers.shape)}, but a phase has one to three axes, and echoes"
+        )
+    series = numbers if numbers.ndim == 4 else numbers[..., None]
+    if is_complex := numbers.dtype.kind == "c":
+        note, angles = (
+            Note(Topic.ORDER, "The phase is that of its complex values."),
+            np.angle(series).astype(float),
+        )
+        angles[~np.isfinite(series)] = np.nan
+    else:
+        verdict = _verdict(path, array, numbers)
+        cure = "if that is wrong, convert it to radians, and give it a sidecar with Units: rad"
+        note = (
+            warning(Topic.ORDER, str(verdict), advice=cure)
+            if verdict.doubtful
+            else Note(Topic.ORDER, str(verdict))
+        )
+        highest = float(np.max(numbers, where=np.isfinite(numbers), initial=0))
+        angles, array.storage.details["phase"] = verdict.scale.radians(series), [*verdict.scale, highest]
+    if affine is None:
+        affine = RASTER if numbers.ndim == 2 else np.eye(4)
+    first = Image(angles[..., 0], "circle", affine, _meta=Meta(located=array.located, storage=array.storage))
+    count, notes = series.shape[-1], [note, *array.notes]
+    magnitudes: list[Array | None] = (
+        list(np.moveaxis(np.nan_to_num(np.abs(series), posinf=0), -1, 0)) if is_complex else [None] * count
+    )
+    if (
+        source := _magnitude_beside(path)
+        if options.magnitude is None and not is_complex
+        else options.magnitude
+    ) is not None:
+        with about(source if isinstance(source, str | PathLike) else "the magnitude"):
+            magnitudes = list(_magnitudes(source, first, count))
+        notes += [Note(Topic.FILE, f"Its magnitude is {source.name}.")] if isinstance(source, Path) else []
+    echoes = []
+    for k in (chosen := _chosen(count, channel)):
+        storage = replace(array.storage, arrays={"lengths": np.abs(series[..., k])} if is_complex else {})
+        echo = with_meta(replace(first, values=np.ascontiguousarray(angles[..., k])), storage=storage)
+        echoes.append(with_notes(_with_signal(echo, series[..., k], magnitudes[k], options.mask), *notes))
+    if len(chosen) == 1:
+        return with_notes(
+            echoes[0],
+            *[Note(Topic.FILE, f"This is echo {chosen[0]} of {count}, counted from 0.")] * (count > 1),
+        )
+    storage = replace(array.storage, arrays={"lengths": np.abs(series)} if is_complex else {})
+    together = with_notes(
+        with_meta(echoes[0], storage=storage),
+        Note(Topic.FILE, f"Each of its {count} echoes is restored by itself."),
+    )
+    return with_echoes(together, echoes)
+
+
+def check_one_echo(image: Image) -> None:
+    if count := len(meta_of(image).echoes):
+        question = f"it has {count} echoes; choose one with --channel, from 0 to {count - 1}"
+        raise ChoiceNeeded(question, "channel", tuple(map(str, range(count))))
