@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from scipy import ndimage
 
 from mdrgui.formats.common.base import FileArray
 from mdrgui.formats.common.conventions import parse_convention, usual_axes
@@ -90,5 +91,7 @@ def from_directions(path: Path, array: FileArray, options: Options, manifold: st
     if manifold != "line" or not is_volume:
         return image
     tissue = intersection(np.isfinite(lengths) & (lengths > 0), meta_of(image).tissue)
-    checked = axes.checked(replace(image, values=rods(vectors), manifold="spd"), tissue, frame_of)
+    # The check looks at anisotropic voxels, and a local mean of rods is that where they agree.
+    tensors = ndimage.gaussian_filter(rods(vectors).astype(np.float32), 0.5, axes=(0, 1, 2)).astype(float)
+    checked = axes.checked(replace(image, values=tensors, manifold="spd"), tissue, frame_of)
     return replace(checked, values=vectors, manifold=manifold)

@@ -127,5 +127,5 @@ class Line(Sphere):
         return points[[0, 1, 2, 0, 0, 1]] * points[[0, 1, 2, 1, 2, 2]] * (_WEIGHTS / np.sqrt(2))
 
     def nearest(self, coordinates: Array) -> Array:
-        matrices = sym3.to_matrices(coordinates / _WEIGHTS)
-        return self.pack(np.linalg.eigh(matrices)[1][..., 2])
+        sizes = np.abs(coordinates).max(0) + TINY
+        return self.pack(sym3.eigensystem(coordinates / (_WEIGHTS * sizes))[1][2].T)
