@@ -84,6 +84,21 @@ def echoes() -> None:
     table(["ROMEO's second difference, RMS / median", "Phase alone", "With the magnitude"], rows)
 
 
+def fibres() -> None:
+    """Against the V1 of four more scans of the same head."""
+    columns = []
+    for scan in ("siemens", "canon"):
+        fitted = mdrgui.load(data(f"repeats/{scan}/dwi.nii.gz"), mask=data(f"repeats/{scan}/mask.nii.gz"))
+        reference = mdrgui.load(data(f"repeats/{scan}/reference.nii.gz"), convention="fsl")
+        judged, lines = reference.map("fa") > 0.3, fitted.map("v1")
+        found = [lines, *(mdrgui.restore(lines, manifold="line", model=model).values for model in MODELS)]
+        found.append(mdrgui.restore(fitted, model="nlmmse").image.map("v1"))
+        cosines = (np.abs((one * reference.map("v1")).sum(-1))[judged].clip(0, 1) for one in found)
+        columns.append([f"{np.degrees(np.arccos(one)).mean():.2f}°" for one in cosines])
+    titles = ["Noisy", *(f"`{model}`" for model in MODELS), "`nlmmse` on the tensors"]
+    table(["V1's mean error", "Siemens", "Canon"], [list(row) for row in zip(titles, *columns, strict=True)])
+
+
 def iteration() -> None:
     side, rng = 256, np.random.default_rng(0)
     tensors = phantoms.scanned(phantoms.brain((side, side, 1)), 0.05)[:, :, 0]
@@ -122,5 +137,5 @@ def iteration() -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    for part in (synthetic, vesuvius, echoes, iteration):
+    for part in (synthetic, vesuvius, echoes, fibres, iteration):
         part()

@@ -227,8 +227,10 @@ def spacing_of(image: Image) -> tuple[float, ...]:
 
 
 def guidance_for(image: Image) -> Guidance:
+    """Directions without a header need not point along their grid."""
     kind = kind_of(image)
-    return Guidance(kind.follows, kind.chart, rotation_of(image.affine).T @ image._meta.frame, kind.cyclic)
+    follow = "edges" if kind.is_direction and not image._meta.located else kind.follows
+    return Guidance(follow, kind.chart, rotation_of(image.affine).T @ image._meta.frame, kind.cyclic)
 
 
 def trust_of(image: Image) -> Array | None:

@@ -27,6 +27,13 @@ def noise(shape, seed=1):
     return np.random.default_rng(seed).normal(size=shape)
 
 
+def embedded(values, manifold):
+    """Numbers that are alike where the values are, whatever their wrap or sign."""
+    if manifold == "circle":
+        return np.exp(1j * values)
+    return values[..., None] * values[..., None, :] if manifold == "line" else values
+
+
 def smooth_tensors(grid, n=3, rough=0.0):
     a = (0.15 * smooth(grid, n * n) + rough * noise((*grid, n * n))).reshape(*grid, n, n)
     tensors = 8e-4 * matrix_function(a + a.mT, np.exp)
@@ -92,5 +99,28 @@ def vectors(grid):
     return _array("vectors.npy", smooth(grid[:2], 4) + 0.3 * noise((*grid[:2], 4)), manifold="euclidean")
 
 
-KINDS = (dwi, diffusion, flat_tensors, picture, structure_volume, gaussians, vectors)
-VOLUMES = (dwi, diffusion, with_air, structure_volume)
+def phase(grid):
+    signal = (40 + 6 * smooth(grid, 1, 3)[..., 0]) * np.exp(1j * (smooth(grid, 1)[..., 0] / 2 + 3))
+    signal += 5 * (noise(grid) + 1j * noise(grid, 2))
+    magnitude = write_nifti(Path("magnitude.nii"), np.abs(signal))
+    return Sample(write_nifti(Path("angles.nii"), np.angle(signal)), {"magnitude": magnitude})
+
+
+def _directions(grid):
+    found = 0.3 * smooth(grid, 3) + 0.12 * noise((*grid, 3)) + [1, 0, 0]
+    return found / np.linalg.norm(found, axis=-1, keepdims=True)
+
+
+def arrows(grid):
+    return _array("arrows.npy", _directions(grid[:2]), manifold="sphere")
+
+
+def lines(grid):
+    return Sample(
+        write_nifti(Path("fit_V1.nii"), _directions(grid) * np.sign(noise((*grid, 1), 3)), dtype=float)
+    )
+
+
+SIZED = (dwi, diffusion, flat_tensors, picture, structure_volume, gaussians, vectors)
+KINDS = (*SIZED, phase, arrows, lines)
+VOLUMES = (dwi, diffusion, with_air, structure_volume, phase, lines)

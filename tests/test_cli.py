@@ -126,7 +126,7 @@ def test_the_copied_command_repeats_the_run(cli):
     )
 
 
-@pytest.mark.parametrize("name", list(PRESETS)[1:])
+@pytest.mark.parametrize("name", ["retina", "structure", "slice", "inpainting"])
 @pytest.mark.parametrize("solver", ["pdra", "cppa", "hqma"])
 def test_the_papers_experiments_run_with_all_three_solvers(cli, name, solver):
     save_parameters(Settings(**PRESETS[name]["settings"]), Path("p.json"))

@@ -104,7 +104,7 @@ def test_the_rounds_keep_their_sums_true_and_find_each_kind_of_loss(small_blocks
     fitter = least_squares.LogFitter(
         diffusion.design_matrix(BVALS, BVECS), scan.Scan.of(signal()).signals(mask)
     )
-    search, position = dropouts._Search(fitter, 20), np.array(np.nonzero(mask))
+    search, position = dropouts._Search(fitter, lambda voxels, fit: None), np.array(np.nonzero(mask))
     tiles = search.first_fit(position)
     while search.drop_worst(tiles):
         pass
@@ -207,7 +207,7 @@ def test_every_step_reports_rising_shares(small_blocks):
     assert steps[-1] == ("", [])
 
 
-@pytest.mark.parametrize("at", ["Reading", "Finding", "Looking", "Fitting", "Measuring the n", "Writing"])
+@pytest.mark.parametrize("at", ["Reading", "Finding", "Fitting", "Leaving", "Measuring the n", "Writing"])
 def test_ctrl_c_within_a_step_ends_it_and_leaves_no_file(at, small_blocks, cli):
     write("dwi.nii.gz", signal())
     before, names, calls = set(Path().iterdir()), [], count()
@@ -230,7 +230,7 @@ def test_a_terminal_sees_the_steps_and_the_solvers_share(monkeypatch):
     monkeypatch.setattr("tqdm.std.time", count().__next__)  # so that every update is due
     assert not main(["restore", write("dwi.nii", signal()), "out.nii", "--model", "nlmmse"])
     shown = sys.stderr.getvalue()
-    assert "fitting the tensors: 100%|" in shown and "restoring:  50%|" in shown and "\n" not in shown
+    assert "fitting the tensors: 100%|" in shown and "second pass: 100%|" in shown and "\n" not in shown
 
 
 def test_the_window_shows_a_jobs_step_and_cancels_opening_and_writing(user):

@@ -160,7 +160,8 @@ def test_what_a_paused_run_has_not_come_to_is_striped_and_is_not_exported(user, 
     assert 0.1 < (user.panes[1].pixels == LAGGING).all(-1).mean() < 0.25
     assert describe_voxel(scene, np.array([9, 9]))[2].endswith("out of date")
     assert user.window.controls.status.text() == "Paused"
-    monkeypatch.setattr(QMessageBox, "exec", lambda box: offered.append(box.standardButtons()))
+    cancel = QMessageBox.StandardButton.Cancel
+    monkeypatch.setattr(QMessageBox, "exec", lambda box: offered.append(box.standardButtons()) or cancel)
     assert not finishing.ready_to_export(user.window, user.window.desk.open)
     assert offered == [QMessageBox.StandardButton.Yes | QMessageBox.StandardButton.Cancel]
     go.set()

@@ -49,7 +49,7 @@ class Monkey:
         Path("parameters.json").write_text('{"alpha": 0.07, "model": "huber"}')
         small = np.s_[:9, :8]
         retina, shapes = phantoms.retina(9, 4), [one[small] for one in phantoms.shapes_picture()]
-        brain = phantoms.brain((9, 8, 3), 0.4)
+        brain, fringes, whirl = phantoms.brain((9, 8, 3), 0.4), phantoms.fringes(9), phantoms.whirl(8)
         for owner, name, value in (
             (
                 QFileDialog,
@@ -65,6 +65,8 @@ class Monkey:
             (saver, "_FIGURE_WIDTH", 300),
             (examples.phantoms, "retina", lambda: retina),
             (examples.phantoms, "shapes_picture", lambda: shapes),
+            (examples.phantoms, "fringes", lambda: fringes),
+            (examples.phantoms, "whirl", lambda: whirl),
             (examples.phantoms, "brain", lambda shape: brain[:, :, : shape[2]]),
         ):
             monkeypatch.setattr(owner, name, value)
@@ -91,6 +93,8 @@ class Monkey:
         named = {"Open DWI": "dwi.nii", "Its b-values": "dwi.bval", "Its directions": "dwi.bvec"}
         if title.startswith(("Its", "Open DWI", "Load")):
             return "parameters.json" if title.startswith("Load") else named.get(title, "")
+        if title == "Open a phase":
+            return "angles.nii"
         if title.endswith("names"):
             Path("names.txt").write_text("1 Left-Thalamus 0 118 14 0")
             return "names.txt"

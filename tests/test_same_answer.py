@@ -3,6 +3,7 @@
 import pickle
 import shlex
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import nibabel as nib
@@ -52,8 +53,9 @@ def hole_in(grid):
     return hole
 
 
-def apart(found, expected, start, where=...):
+def apart(found, expected, start, where=..., manifold=""):
     """As a share of how far the restoration moved the values."""
+    found, expected, start = (samples.embedded(one, manifold) for one in (found, expected, start))
     return np.linalg.norm((found - expected)[where]) / np.linalg.norm((expected - start)[where])
 
 
@@ -137,8 +139,8 @@ def test_far_from_its_cut_a_region_changes_nothing(kind, model, alpha, most, fil
         for mask in (None, along < 40)
     )
     assert part.alpha == whole.alpha
-    assert apart(part.values, whole.values, image.values, (along > 16) & (along < 26)) < most
-    assert apart(part.values, whole.values, image.values, hole) < 0.3
+    assert apart(part.values, whole.values, image.values, (along > 16) & (along < 26), image.manifold) < most
+    assert apart(part.values, whole.values, image.values, hole, image.manifold) < 0.3
     assert np.array_equal(part.values[40:], image.values[40:])
 
 
@@ -194,10 +196,13 @@ def test_a_look_and_a_mended_stroke_are_near_the_whole_and_the_sight_changes_not
     assert moved(whole, pieces[0].points, seen) < (0.03 if model == "tv" else 0.1)
 
     stroke = replace(task, inpaint=task.inpaint | np.roll(hole_in(grid), 33, 0))
+    # A mended result keeps the calibration of the noise, which on so few voxels is unsteady.
+    calibrated = survey_of(image).noise(task.region, task.inpaint)
+    monkeypatch.setattr(survey_of(image), "noise", lambda *masks: calibrated)
     mended, afresh = live_run(stroke, watched)[0], solve(stroke)
     assert (mended.mended, mended.converged, afresh.mended) == (True, True, False)
     assert np.array_equal(mended.iterate.problem.states, afresh.iterate.problem.states)
-    assert moved(afresh, mended.iterate.points, afresh.finished()) < (0.2 if model == "nlmmse" else 0.02)
+    assert moved(afresh, mended.iterate.points, afresh.finished()) < (0.1 if model == "nlmmse" else 0.02)
 
 
 @pytest.mark.parametrize("model", ["tv", "nlmmse"])
@@ -266,23 +271,26 @@ def test_empty_voxels_and_the_order_of_the_axes_change_nothing(kind, change, fil
 
     move[0, 0] = -1 if change == "flip" else 1
     order = [1, 0, 2, 3] if change == "permute" else [0, 1, 2, 3]
-    empty = 0 if kind_of(image).is_matrix else np.nan
+    empty = 0 if kind_of(image).in_space or kind_of(image).is_matrix else np.nan
     other = replace(image, values=moved(image.values, empty), affine=(image.affine @ move)[:, order])
     if fitted:
         correlation = tuple(fitted.correlation[k] for k in order[:n])
         noise = replace(fitted, level=moved(fitted.level), correlation=correlation)
         other = with_meta(other, noise=noise, tissue=moved(meta_of(image).tissue))
+    if (magnitude := meta_of(image).magnitude) is not None:
+        other = with_meta(other, magnitude=moved(magnitude))
     hole = hole_in(grid)
     plain = mdrgui.restore(image, inpaint=hole, fill=fill)
     alpha = mdrgui.restore(other, inpaint=moved(hole), fill=fill, max_iter=1).alpha
     assert alpha == pytest.approx(plain.alpha, rel=0.1)
     found, start = mdrgui.restore(other, plain.alpha, inpaint=moved(hole), fill=fill), moved(image.values)
     known = moved(survey_of(image).states((), None, hole) == 1)
-    assert apart(found.values, moved(plain.values), start, known) < (0.02 if fill == "guided" else 0.002)
-    assert fill == "model" or apart(found.values, moved(plain.values), start, moved(hole)) < 0.15
+    share = partial(apart, found.values, moved(plain.values), start, manifold=image.manifold)
+    assert share(known) < (0.02 if fill == "guided" else 0.002)
+    assert fill == "model" or share(moved(hole)) < 0.15
 
 
-@pytest.mark.parametrize(("kind", "model", "fill"), SOME, ids=names)
+@pytest.mark.parametrize(("kind", "model", "fill"), [r for r in SOME if r[0] in samples.SIZED], ids=names)
 def test_units_scale_the_result(kind, model, fill):
     sample = kind(GRID)
     image, factor = load(sample), 2.0**-20

@@ -145,7 +145,7 @@ def test_the_arguments_are_not_changed():
         ({"max_iter": 2.5}, "max_iter"),
         ({"solver": "adam"}, "pdra"),
         ({"model": "bm3d"}, "nlmmse"),
-        ({"manifold": "sphere"}, "gaussian"),
+        ({"manifold": "torus"}, "gaussian"),
         ({"manifold": "spd1"}, "3×3"),
         ({"mask": np.ones((2, 2))}, "2×2.*6×5"),
         ({"inpaint": [["a"]]}, "real numbers"),

@@ -8,10 +8,12 @@ from typing import Literal
 from mdrgui_engine.energies.models import MODELS, Energy
 from mdrgui_engine.energies.problem import Problem
 from mdrgui_engine.errors import InputError, look_up, tidied
+from mdrgui_engine.manifolds import Manifold
 from mdrgui_engine.solvers import SOLVERS
 from mdrgui_engine.solvers.iterate import Parameters
 
 FILLS = {"auto": "As suits the model", "guided": "Guided", "model": "By the model"}
+_LOCAL_SLACK = 100  # on tol, where one local minimum differs from the next by more than the last digits do
 _LARGEST = 1e12  # keeps products of parameters inside float32
 
 
@@ -81,6 +83,13 @@ class Settings:
     def in_use(self) -> tuple[str, ...]:
         """The parameters that this model and solver read."""
         return tuple(dict.fromkeys(("alpha", *SOLVERS[self.solver_name].reads, *MODELS[self.model].reads)))
+
+    def tol_on(self, manifold: Manifold) -> float | None:
+        """None for a solver that ends by itself."""
+        own = SOLVERS[self.solver_name].tol
+        if own is None or self.tol is not None:
+            return own and self.tol
+        return own if manifold.is_hadamard else _LOCAL_SLACK * own
 
     def forgets_its_start(self, problem: Problem) -> bool:
         """Whether a run ends in the same place from any start.

@@ -9,7 +9,8 @@ from mdrgui.image import meta_of
 from mdrgui.writing.saving import save_image
 from mdrgui_engine.errors import InputError
 
-NOT_FOR_DWI = ("--manifold", "--grid", "--channel", "--coarsen")  # which a refusal of another file may advise
+# What the refusal of another kind of file may advise.
+NOT_FOR_DWI = ("--manifold", "--grid", "--channel", "--coarsen", "--magnitude")
 
 
 def add_arguments(parser: ArgumentParser) -> None:

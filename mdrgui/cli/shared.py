@@ -38,10 +38,10 @@ def add_reading(parser: ArgumentParser) -> None:
     group.add_argument(
         "--channel", type=int, metavar="K", help="which channel of a picture, or echo of a phase, from 0"
     )
-    group.add_argument("--magnitude", metavar="F", help="of a phase: the noise and the trust follow it")
     group.add_argument(
         "--coarsen", type=int, metavar="K", help="for a large volume: one structure tensor for K×K×K voxels"
     )
+    group.add_argument("--magnitude", metavar="F", help="of a phase: the noise and the trust follow it")
 
 
 def add_tissue(parser: ArgumentParser) -> None:

@@ -20,7 +20,6 @@ from mdrgui.reading.tissue import is_automatic
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError, shape_text
 from mdrgui_engine.grid.parts import intersection
-from mdrgui_engine.tensors.components import rods
 
 _UNIT = 1e-3  # how far from 1 a stored length may be by rounding
 
@@ -57,6 +56,13 @@ def _components_last(array: FileArray, path: Path) -> Array:
     return np.ascontiguousarray(ways[first], float)
 
 
+def _as_tensors(lines: Array) -> Array:
+    """For the check of the axes: the better a line agrees with its neighbours, the more anisotropic."""
+    outer = np.einsum("...i,...j->...ij", *[unit(lines).astype(np.float32)] * 2)
+    agreement = (ndimage.gaussian_filter(outer, 1.0, axes=(0, 1, 2)) * outer).sum((-1, -2), keepdims=True)
+    return np.eye(3) + 2 * agreement**2 * outer
+
+
 def from_directions(path: Path, array: FileArray, options: Options, manifold: str) -> Image:
     vectors, notes = _components_last(array, path), list(array.notes)
     lengths = np.linalg.norm(vectors, axis=-1)
@@ -91,7 +97,5 @@ def from_directions(path: Path, array: FileArray, options: Options, manifold: st
     if manifold != "line" or not is_volume:
         return image
     tissue = intersection(np.isfinite(lengths) & (lengths > 0), meta_of(image).tissue)
-    # The check looks at anisotropic voxels, and a local mean of rods is that where they agree.
-    tensors = ndimage.gaussian_filter(rods(vectors).astype(np.float32), 0.5, axes=(0, 1, 2)).astype(float)
-    checked = axes.checked(replace(image, values=tensors, manifold="spd"), tissue, frame_of)
+    checked = axes.checked(replace(image, values=_as_tensors(vectors), manifold="spd"), tissue, frame_of)
     return replace(checked, values=vectors, manifold=manifold)

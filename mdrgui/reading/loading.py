@@ -23,7 +23,7 @@ from mdrgui.reading.dwi import from_dwi
 from mdrgui.reading.estimates import from_picture
 from mdrgui.reading.phases import from_phase, is_named_phase
 from mdrgui.reading.stacks import from_pages, from_several
-from mdrgui.reading.tensor_sets import read_set
+from mdrgui.reading.tensor_sets import IncompleteSet, read_set
 from mdrgui.reading.tensors import decode, find_matrices
 from mdrgui_engine.errors import InputError, look_up, shape_text
 from mdrgui_engine.manifolds import MANIFOLDS
@@ -125,6 +125,8 @@ def _from_file(path: Path, options: Options) -> Image:
         options = replace(options, manifold="circle")
     try:
         return _read_as(path, options)
+    except IncompleteSet:
+        raise
     except InputError as error:
         meant_as_dwi = options.bval or options.bvec or options.robust or find_beside(path, "bval")
         if not (options.manifold or meant_as_dwi) and (likely := _likely_manifold(path)):

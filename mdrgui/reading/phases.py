@@ -31,7 +31,7 @@ from mdrgui.reading.stacks import grey_volume
 from mdrgui.reading.tissue import is_automatic
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError, shape_text, tidied
-from mdrgui_engine.estimators.phase import noise_of_phase, with_signal
+from mdrgui_engine.estimators.phase import incoherent_share, noise_of_phase, with_signal
 
 # By a BIDS name's suffix, or what stands in its place: that of the magnitude.
 _MAGNITUDES = {
@@ -41,6 +41,7 @@ _MAGNITUDES = {
     "phase": "",
     "ph": "",
 }
+_MUCH_AIR = 0.1
 _ZEROED = 0.05  # of the voxels. If more are 0 in one piece, a mask has been applied.
 
 
@@ -107,11 +108,20 @@ def _zeroed(numbers: Array) -> Array | None:
     return wide[labels] if wide.any() and numbers.any() else None
 
 
+def _doubt_about_air(angles: Array) -> list[Note]:
+    if angles.ndim < 3 or (share := incoherent_share(angles)) < _MUCH_AIR:
+        return []
+    text = f"About {share:.0%} of its phase is pure noise, as in air, which misleads the automatic α."
+    return [warning(Topic.TISSUE, text, advice="give --magnitude or --mask")]
+
+
 def _with_signal(image: Image, numbers: Array, magnitude: Array | None, mask: object) -> Image:
     given = None if is_automatic(mask) else mask_for(image, mask, "mask")
     if magnitude is None:
-        if given is not None or (zeroed := _zeroed(numbers)) is None:
+        if given is not None:
             return with_meta(image, tissue=given)
+        if (zeroed := _zeroed(numbers)) is None:
+            return with_notes(image, *_doubt_about_air(image.values))
         text = f"{np.count_nonzero(zeroed):,} voxels of zeros are taken for background."
         return with_notes(with_meta(image, tissue=~zeroed), Note(Topic.TISSUE, text))
     tissue = with_signal(image.values, magnitude) if given is None else given

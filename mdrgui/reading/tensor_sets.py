@@ -17,6 +17,10 @@ _EIGEN = ("L1", "L2", "L3", "V1", "V2", "V3")
 _COMPONENTS = ORDERS["upper"].split()
 
 
+class IncompleteSet(InputError):
+    """Some of the files are there, so it is not to be taken for an image of its own."""
+
+
 def _siblings(path: Path, tags: Sequence[str], before: str) -> list[Path] | None:
     """The files whose names differ from this one's in the tag alone. None if it stands by itself."""
     stem, suffix = split_name(path)
@@ -26,8 +30,10 @@ def _siblings(path: Path, tags: Sequence[str], before: str) -> list[Path] | None
     names = [f"{match[1]}{tag}{match[3]}{suffix}" for tag in tags]
     absent = [name for name in names if name.lower() not in beside]
     if absent and len(absent) < len(tags) - 1:
-        raise InputError(
-            f"it is one of six files that hold the tensors, but {absent[0]} is absent; copy it beside it"
+        other = ", or give --manifold line for these directions alone" * (match[2].upper() in _EIGEN[3:])
+        raise IncompleteSet(
+            f"it is one of six files that hold the tensors, but {absent[0]} is absent; "
+            f"copy it beside it{other}"
         )
     return None if absent else [beside[name.lower()] for name in names]
 

@@ -32,6 +32,10 @@ def _coherence(angles: Array) -> Array:
     return max(cosines, key=np.mean, default=np.ones(angles.shape))
 
 
+def incoherent_share(angles: Array) -> float:
+    return float(np.mean(ndimage.uniform_filter(_coherence(angles), 5) < _COHERENT / 2))
+
+
 def _large_parts(mask: Array) -> Array:
     labels = ndimage.label(mask)[0]
     return mask & (np.bincount(labels.ravel())[labels] >= min(_LEAST_AIR, mask.size // 10))

@@ -37,6 +37,7 @@ _CANDIDATES = 3  # for each source
 _TILES_A_BLOCK = 12
 _SHELL, _MOST_SHELLS = 3.0, 20  # the first in voxels: about as far as the covariance reaches
 _SHORTEST_SEARCH = 0.8  # of a step, or all sources would be taken from along one very smooth axis
+_ASKEW = 1e-4 * np.sqrt([2, 3, 5, 0])  # decides between sources that are equally far, alike in any part
 _APART = 1e6  # a fourth coordinate keeps the connected parts this far from each other
 
 
@@ -85,7 +86,7 @@ class _Filling:
         centres = (self._places[tiles].min(1) + self._places[tiles].max(1)) / 2
         tree = KDTree(self._places[sources], balanced_tree=False, compact_nodes=False)
         found = tree.query(
-            centres, list(range(1, int(_CANDIDATES * count) + 1)), distance_upper_bound=_APART / 2
+            centres + _ASKEW, list(range(1, int(_CANDIDATES * count) + 1)), distance_upper_bound=_APART / 2
         )[1]
         present = found < len(sources)
         nearest = sources[np.where(present, found, found[:, :1])]

@@ -63,6 +63,7 @@ class _GreatArc(Segment):
 
 class Sphere(Compact):
     dim, value_shape, curvature, injectivity_radius, frames_agree = 2, (3,), (1.0, 1.0), np.pi, False
+    smoothness = 2.0  # fields of directions turn steadily
     _signed = True
 
     def pack(self, values: Array) -> Array:

@@ -7,6 +7,8 @@
    axis's. It is measured in the flattest parts, because anatomy lowers it too. Where next to nothing passes,
    the difference takes a longer stride.
 4. The level is the local power over the shares of the filtered axes.
+5. A brain's directions turn so fast that even those differences are mostly anatomy. Noise would be as strong
+   at twice the stride, so the level of directions is lowered by how much stronger they are there.
 
 Steps 1 to 3 give a `Recipe` for the whole image, by which step 4 can be taken in any part of it.
 """
@@ -23,6 +25,7 @@ from mdrgui_engine.arrays import Array, blockwise, dot, gather
 from mdrgui_engine.grid.parts import neighbour_pairs
 from mdrgui_engine.manifolds import Manifold
 from mdrgui_engine.manifolds.base import Segment
+from mdrgui_engine.manifolds.sphere import Sphere
 from mdrgui_engine.noise import fields
 from mdrgui_engine.tensors.components import to_components
 
@@ -35,6 +38,9 @@ _FLATTEST = 35  # per cent of the voxels
 _FILTERED, _WHITE = 0.4, 0.6
 _LEAST_SHARE, _STRIDES = 0.15, (1, 2, 3, 4)
 _COARSE_EXCESS = 3.3  # of coarse differences over the noise, in a brain
+# Coarse differences of directions over fine ones: up to the first is noise, and the second is a brain's.
+# Against repeated scans, the best results there come from about a sixth of the variance.
+_ROUGH, _ROUGH_NOISE = (1.2, 2.6), 1 / 6
 _UNEVEN = 3.0  # no direction's variance is further than this factor from the mean
 
 
@@ -221,6 +227,17 @@ def _whole_variance(differences: _Differences, filtering: _Filtering, whitener: 
     return float(max(min(variance, bound / excess), seen))
 
 
+def _noise_share(differences: _Differences, strides: dict[int, int], fine: Array, whitener: Array) -> float:
+    """Step 5, from the power of the finest differences."""
+    if not all(strides.values()):
+        return 1.0
+    coarse = _power(differences.mixed({axis: 2 * stride for axis, stride in strides.items()}), whitener)
+    both = ~np.isnan(fine + coarse)
+    if np.count_nonzero(both) < _PLENTY or not (usual := fields.median_of(fine[both])) > 0:
+        return 1.0
+    return float(_ROUGH_NOISE ** np.interp(fields.median_of(coarse[both]) / usual, _ROUGH, (0, 1)))
+
+
 def passed_share(correlation: Array | float) -> Array:
     """The share of a second difference, if the correlation falls off as a Gaussian."""
     return 1 - 4 / 3 * np.asarray(correlation) + np.asarray(correlation) ** 4 / 3
@@ -288,6 +305,8 @@ def recipe_for(
     variance = fields.local_variance(power, len(whitener), width, median).astype(float)
     typical = float(np.median(variance[known]))
     gain = _whole_variance(differences, filtering, whitener, typical) / typical if typical else 1.0
+    if isinstance(manifold, Sphere):
+        gain *= _noise_share(differences, strides, power, whitener)
     correlation = tuple(
         _correlation(filtering.strides.get(k, 1), filtering.shares.get(k, 1.0)) for k in range(known.ndim)
     )

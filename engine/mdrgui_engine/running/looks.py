@@ -14,6 +14,7 @@ from mdrgui_engine.energies.models import Energy
 from mdrgui_engine.energies.problem import Problem
 from mdrgui_engine.grid.parts import Part, is_large, widened
 from mdrgui_engine.grid.sight import nearest_first, tiles_of
+from mdrgui_engine.running.start import good_start
 from mdrgui_engine.solvers.iterate import Iterate, Parameters
 from mdrgui_engine.solvers.patch_groups import CELL, reach_of
 from mdrgui_engine.solvers.patches import estimate_at
@@ -75,6 +76,7 @@ def look(problem: Problem, energy: Energy, wanted: Array, start: Iterate | None 
     if energy.by_patches:
         return estimate_at(problem, energy.alpha, wanted, start.points if start else None)
     wanted = wanted[problem.graph.domain]
+    start = start or good_start(problem, energy)
     descent, data = Descent(problem, Parameters(energy), start), problem.data[:, wanted]
     for done in range(_MOST_STEPS):
         points = descent.step(gap_below=-1).points[:, wanted]

@@ -52,9 +52,9 @@ class Run:
                 )
         solver = SOLVERS[settings.solver_name]
         self.settings = settings
-        self.tol = solver.tol if settings.tol is None or solver.tol is None else settings.tol
+        self.tol = settings.tol_on(problem.manifold)
         self._rule = rule_for(solver, settings.parameters().energy, self.tol, settings.max_iter)
-        parameters = replace(settings.parameters(), watcher=watcher)
+        parameters = replace(settings.parameters(), tol=self.tol, watcher=watcher)
         self._iterates = solver.iterates(problem, parameters, start or good_start(problem, parameters.energy))
         if start and edited is not None:
             self._iterates = mending(start, problem, parameters, edited)

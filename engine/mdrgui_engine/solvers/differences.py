@@ -110,7 +110,7 @@ class CarriedGradient(Gradient):
 class GeneralisedGradient(Gradient):
     """TGV. Fields 1… are a slope s for each axis; rows are gradient − s, then the symmetrised gradient of s.
 
-    Slopes may agree between voxels that are far apart, so here every step transports exactly.
+    Slopes may agree between voxels that are far apart, so on a curved space every step transports exactly.
     """
 
     def __init__(self, graph: Graph, second_order: float) -> None:
@@ -123,8 +123,10 @@ class GeneralisedGradient(Gradient):
         self.factors = np.append(self.factors, np.full(axes * axes, second_order))
         self.groups.append(slice(axes, None))
 
-    def _changes(self, transports: Array, fields: Array, block: slice) -> Array:
-        changes = np.einsum("jian,jfan->ifan", transports, self.graph.at_heads(fields, block))
+    def _changes(self, transports: tuple[Array, ...], fields: Array, block: slice) -> Array:
+        changes = self.graph.at_heads(fields, block)
+        if transports:
+            changes = np.einsum("jian,jfan->ifan", transports[0][..., block], changes)
         changes -= fields[:, :, None, block]
         return changes
 
@@ -133,12 +135,16 @@ class GeneralisedGradient(Gradient):
         return np.concatenate([first, symmetric.reshape(len(first), -1, first.shape[-1])], axis=1)
 
     def apply(self, at: Tangent, x: Array, block: slice) -> Array:
-        changes = self._changes(at.transports[0][..., block], x, block)
+        changes = self._changes(at.transports, x, block)
         return self._stack(changes[:, 0] - x[:, 1:, block], changes[:, 1:])
 
     def adjoint(self, at: Tangent, y: Array, block: slice) -> Array:
         duals = y.reshape(len(y), self.fields, self.graph.axes, -1)
-        total = np.einsum("ijan,jfan->ifn", at.transports[1][..., block], self.graph.incoming(duals, block))
+        total = self.graph.incoming(duals, block)
+        if at.transports:
+            total = np.einsum("ijan,jfan->ifn", at.transports[1][..., block], total)
+        else:
+            total = total.sum(2)
         total -= duals[..., block].sum(2)
         total[:, 1:] -= duals[:, 0, :, block]
         return total
@@ -154,11 +160,13 @@ class GeneralisedGradient(Gradient):
 
         def work(block: slice) -> None:
             edges = self._edges(manifold, points, block)
-            outgoing[..., block] = transports = _transports(manifold, edges, axes)
+            changes = self.graph.at_heads(slopes, block)
+            if manifold.twist:
+                outgoing[..., block] = transports = _transports(manifold, edges, axes)
+                changes = np.einsum("jian,jfan->ifan", transports, changes)
             first = edges.log().reshape(dim, axes, -1) - slopes[..., block]
-            rows[..., block] = self._stack(first, self._changes(transports, slopes, block))
+            rows[..., block] = self._stack(first, changes - slopes[:, :, None, block])
 
         in_blocks(work, n, BLOCK // axes)
-        return Tangent(
-            rows, np.zeros((dim, self.fields, n), y.dtype), (outgoing, self.graph.incoming(outgoing))
-        )
+        both = (outgoing, self.graph.incoming(outgoing)) if manifold.twist else ()
+        return Tangent(rows, np.zeros((dim, self.fields, n), y.dtype), both)

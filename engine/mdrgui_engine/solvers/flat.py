@@ -75,7 +75,7 @@ class FlatProblem:
                 force, to_data = (field * ~self._pinned[block] for field in (force, to_data))
             total += self.fidelity(to_data, block)
             size, trust = norm(force), self.trust[block]
-            borne = np.minimum(size[0], data.max_slope) * (trust > 0)
+            borne = np.minimum(size[0], data.max_slope * np.where(trust > 0, trust, 1)) * (trust > 0)
             along = dot(force[:, 0], to_data) / np.where(size[0] > 0, size[0], 1)
             total += np.sum(data.softness / 2 * borne**2 / np.where(trust > 0, trust, 1) - borne * along)
             return float(total + reach * (size.sum() - borne.sum()))

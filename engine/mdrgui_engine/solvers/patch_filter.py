@@ -11,6 +11,7 @@ from mdrgui_engine.arrays import Array, blockwise, gather, in_blocks
 from mdrgui_engine.cholesky import solved
 from mdrgui_engine.manifolds import Manifold
 from mdrgui_engine.manifolds.karcher import karcher_mean
+from mdrgui_engine.progress import report_progress
 from mdrgui_engine.solvers.patch_groups import GROUPS_A_BLOCK, Members, Patches
 
 _BLOCKS_AT_A_TIME = 10  # bounds the memory of results that wait to be added up
@@ -158,8 +159,14 @@ class PatchFilter:
     def no_sums(self) -> Array:
         return np.zeros((2 + self._manifold.dim, self._data.shape[-1]))
 
-    def add(self, sums: Array, members: Members, pilot: Array | None = None) -> None:
-        """Filter these groups, and add their estimates to the voxels' sums."""
+    def add(
+        self,
+        sums: Array,
+        members: Members,
+        pilot: Array | None = None,
+        shares: tuple[float, float] | None = None,
+    ) -> None:
+        """Filter these groups, and add their estimates to the voxels' sums. `shares` are of the progress."""
         wave = _BLOCKS_AT_A_TIME * GROUPS_A_BLOCK
 
         def work(some: Members, block: slice) -> tuple[Array, Array]:
@@ -170,6 +177,8 @@ class PatchFilter:
             for voxels, part in in_blocks(partial(work, some), len(some.centres), GROUPS_A_BLOCK):
                 for total, row in zip(sums, part, strict=True):
                     np.add.at(total, voxels, row)
+            if shares:
+                report_progress(float(np.interp(start + wave, (0, len(members.centres)), shares)))
 
     def estimate(self, sums: Array, voxels: Array | slice = slice(None)) -> Estimate:
         """A voxel gets the weighted mean of its patches' estimates."""

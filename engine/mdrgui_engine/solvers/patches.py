@@ -35,7 +35,7 @@ from mdrgui_engine.grid.states import State
 from mdrgui_engine.manifolds import Euclidean
 from mdrgui_engine.manifolds.base import Compact
 from mdrgui_engine.manifolds.karcher import middle_of
-from mdrgui_engine.progress import report_progress, step
+from mdrgui_engine.progress import step
 from mdrgui_engine.solvers.iterate import Iterate, Parameters, largest_move
 from mdrgui_engine.solvers.lesions import with_lesions
 from mdrgui_engine.solvers.patch_filter import Estimate, PatchFilter
@@ -204,8 +204,8 @@ def patches(problem: Problem, parameters: Parameters, start: Iterate | None = No
         sums, serving = denoise.no_sums(), prepared.serving(pilot is not None)
         # The pilot is rounded to single precision, where the order of its sums could show.
         for done, (box,) in enumerate(outward(tiles, None if pilot is None else watcher)):
-            report_progress(done / len(tiles))
-            denoise.add(sums, prepared.groups.chosen(serving & prepared.led_from(box)), pilot)
+            shares = done / len(tiles), (done + 1) / len(tiles)
+            denoise.add(sums, prepared.groups.chosen(serving & prepared.led_from(box)), pilot, shares)
             if watcher and pilot is not None and len(tiles) > 1 and (where := graph.domain[box]).any():
                 voxels = graph.number[box][where]
                 watcher.show(

@@ -12,9 +12,14 @@ The iterate is the mean of t, and not t itself. The paper proves that it tends t
 and 0 < λ < 1 where the curvature is constant. On P(n) the reflections can expand, and convergence is only
 observed. At the fixed point a copy lies about ηα from the mean, so a warm start keeps the old copies and
 scales their distances by the change of ηα.
+
+On a circle or a sphere reflections do expand, and copies that lie far apart can chase each other for ever.
+There one primal-dual step first brings opposite neighbours nearer, and η is halved whenever the iterate
+still jumps after a number of iterations.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -25,10 +30,13 @@ from mdrgui_engine.energies.problem import Problem
 from mdrgui_engine.manifolds.karcher import karcher_mean
 from mdrgui_engine.solvers.douglas_rachford import douglas_rachford
 from mdrgui_engine.solvers.iterate import Iterate, Parameters, largest_move, recalled, starting_points
+from mdrgui_engine.solvers.primal_dual import after_steps
 from mdrgui_engine.solvers.splitting import paces_of, proxes
 
 _MEAN_ACCURACY = 1e-3  # of the last change: more would not alter the iterates visibly
 _FIRST_CHANGE = 0.01  # stands in for the last change in the first mean
+_PATIENCE, _JUMP = 30, 0.1  # iterations, after which a converging run moves by far less than this share of ηα
+_MOST_HALVINGS = 8
 _MOST_STRETCH = 2.0  # of old copies: further out, they are no better a start than the mean
 
 
@@ -37,7 +45,7 @@ class _Copies(NamedTuple):
     spread: Array  # each voxel's step times α, to which their distance from the mean is proportional
 
 
-def pdra(problem: Problem, parameters: Parameters, start: Iterate | None = None) -> Iterator[Iterate]:
+def _with_one_step(problem: Problem, parameters: Parameters, start: Iterate | None) -> Iterator[Iterate]:
     manifold, energy, n = problem.manifold, parameters.energy, problem.graph.size
     paces = paces_of(problem, energy, parameters.eta)
     terms = proxes(problem, energy, paces)
@@ -59,3 +67,16 @@ def pdra(problem: Problem, parameters: Parameters, start: Iterate | None = None)
     for _, state in douglas_rachford(manifold, t, reflect_terms, project, parameters.lam):
         x, change = mean, largest_move(problem, x, mean)
         yield Iterate(problem, x, change, partial(energy.value, problem, x), memory=_Copies(state, spread))
+
+
+def pdra(problem: Problem, parameters: Parameters, start: Iterate | None = None) -> Iterator[Iterate]:
+    if not (problem.manifold.is_hadamard or recalled(problem, start, _Copies)):
+        start = after_steps(1, problem, parameters.energy, start)
+    for _ in range(0 if problem.manifold.is_hadamard else _MOST_HALVINGS):
+        iterates = _with_one_step(problem, parameters, start)
+        for done, start in enumerate(iterates, 1):
+            yield start
+            if done >= _PATIENCE and start.change > _JUMP * parameters.eta * parameters.energy.alpha:
+                break
+        parameters = replace(parameters, eta=parameters.eta / 2)
+    yield from _with_one_step(problem, parameters, start)
