@@ -58,6 +58,8 @@ def vesuvius() -> None:
     found = {"Noisy": image.values} | {f"Goldstein, {a}": goldstein(image.values, a) for a in (0.5, 0.8, 1.0)}
     found |= {f"`{model}`": mdrgui.restore(image, model=model).values for model in MODELS}
 
+    found["`tgv`, α = 1"] = mdrgui.restore(image, 1, model="tgv").values
+
     def row(title: str, phase: np.ndarray) -> list[str]:
         removed = wrapped(image.values - phase)
         left = np.mean(np.sin(removed[3:]) * np.sin(removed[:-3])) / (np.mean(np.sin(removed) ** 2) or 1)

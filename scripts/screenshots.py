@@ -51,6 +51,14 @@ def main() -> None:
         user.document.set_view(glyph="line", colour="direction", background="fa")
         user.window.plots.setCurrentIndex(1)
         take("volume")
+
+        user.do("light")
+        user.forget_edits()
+        user.open("example:phase")
+        user.do("brush")
+        user.drag((45, 30), (60, 60))
+        QApplication.sendEvent(user.panes[0], QEvent(QEvent.Type.Leave))
+        take("phase")
         user.close()
 
 

@@ -34,6 +34,8 @@ def write_users_files():
     for folder in ("sub-01", "sub-02"):
         nib.Nifti1Image(damage, np.eye(4)).to_filename(f"{folder}/labels.nii.gz")
     write_dwi()
+    for name, values in (("phase", phantoms.fringes(16)[1]), ("magnitude", np.ones((16, 16)))):
+        nib.Nifti1Image(values[..., None], np.eye(4)).to_filename(f"{name}.nii.gz")
     Image.fromarray(diagonal_edge()).save("photo.png")
     tifffile.imwrite("frames.tif", phantoms.retina(24, 6)[1])
     Path("parameters.json").write_text('{"alpha": 0.05}')

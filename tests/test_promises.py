@@ -9,6 +9,7 @@ import zipfile
 from dataclasses import replace
 from pathlib import Path
 
+import nibabel as nib
 import numpy as np
 import pytest
 import samples
@@ -263,3 +264,16 @@ def test_a_fit_can_be_cropped_and_restored_at_a_given_alpha():
     cropped = replace(image, values=image.values[:5])
     expected = mdrgui.restore(image, 0.1, mask=np.indices((8, 7, 4))[0] < 5).values[:5]
     np.testing.assert_allclose(mdrgui.restore(cropped, 0.1).values, expected, atol=1e-8)
+
+
+def test_a_project_of_a_phase_opens_whole():
+    document = Document(load_project(STORED / "version1-phase.mdrgui"))
+    assert (document.image.manifold, document.settled, document.masks.inpaint.sum()) == ("circle", True, 4)
+    assert meta_of(document.image).magnitude.shape == (10, 8, 3)
+    difference = solve(document.task).values() - document.outcome.values()
+    assert np.abs(np.sin(difference / 2)).max() < 0.01
+    mdrgui.save(document.outcome.restored(), "out.nii")
+    assert nib.load("out.nii").get_data_dtype() == np.int16
+    np.testing.assert_allclose(
+        nib.load("out.nii").get_fdata(), document.outcome.values() * 4096 / np.pi, atol=1
+    )

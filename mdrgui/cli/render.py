@@ -14,6 +14,7 @@ from mdrgui.document.storing.project import is_project
 from mdrgui.formats.common.files import about
 from mdrgui.image import grid_of, kind_of
 from mdrgui.reading.masks import read_anatomy
+from mdrgui.reading.phases import check_one_echo
 from mdrgui_engine.errors import InputError, tidied
 
 _FLAGS = ("plane", "glyph", "colour", "colour_map", "background", "theme")
@@ -44,7 +45,10 @@ def add_arguments(parser: ArgumentParser) -> None:
 def _document(options: Namespace) -> Document:
     if is_project(options.input[0]):
         return open_document(options.input, **shared.reading_options(options))
-    return Document.of(shared.read_input(options.input, options), layout="before", outline=False)
+    image = shared.read_input(options.input, options)
+    with about(options.input[0]):
+        check_one_echo(image)
+    return Document.of(image, layout="before", outline=False)
 
 
 def run(options: Namespace) -> None:

@@ -110,8 +110,13 @@ class Sphere(Compact):
         return self.pack(np.where(coordinates.any(0), coordinates, 1).T)
 
     def framed_by(self, points: Array, sample: Array) -> Array:
-        """The first tangent vector points to one of the sample, and the second to the side of another."""
-        vectors, (first, second) = points[:3], sample[:3, [0, sample.shape[1] // 2]].T[..., None]
+        """The first tangent vector points to one landmark, and the second to the side of another.
+
+        Each lies between two points of the sample, since a point on a landmark has no way to it.
+        """
+        vectors, ends = points[:3], sample[:3, np.arange(4) * sample.shape[1] // 4]
+        marks = 2 * ends[:, :2] + self._facing(ends[:, 2:], ends[:, :2])
+        first, second = (marks / norm(marks)).T[..., None]
         framed = _with_frames(vectors, self._facing(first, vectors))
         framed[6:] *= np.where(dot(framed[6:], self._facing(second, vectors)) < 0, -1, 1)
         return framed

@@ -21,11 +21,8 @@ from mdrgui_engine.solvers.patches import estimate_at
 from mdrgui_engine.solvers.primal_dual import Descent, Memory
 
 _CELLS = 160**2  # of a look: a brain's slice, and more than a pane shows as glyphs
-_MARGINS = {
-    1: 200,
-    2: 8,
-    3: 3,
-}  # by the number of axes. Where a wider one costs little, it serves a larger α.
+# By the number of axes. Where a wider one costs little, it serves a larger α.
+_MARGINS = {1: 200, 2: 8, 3: 3}
 _MOST_STEPS = 12
 _SETTLED = 0.12  # of the way from the data: the next step is a fifth of one so short, or less
 _SHARE_OF_STEPS = 0.25  # of those that a run takes to converge
@@ -41,10 +38,15 @@ def _cells(box: Part) -> int:
     return math.prod(one.stop - one.start for one in box)
 
 
+def _margin(energy: Energy, shape: tuple[int, ...]) -> int:
+    """Slopes carry a voxel's influence twice as far."""
+    return _MARGINS[_axes(shape)] * (2 if energy.second_order else 1)
+
+
 def surroundings(box: Part, energy: Energy, shape: tuple[int, ...]) -> Part:
     """The voxels that a look at the box reads. Those of the patches keep the whole image's groups."""
     if not energy.by_patches:
-        return widened(box, _MARGINS[_axes(shape)], shape)[0]
+        return widened(box, _margin(energy, shape), shape)[0]
     around = widened(box, sum(reach_of(_axes(shape))) - 2, shape)[0]
     return tuple(slice(one.start - one.start % (2 * CELL), one.stop) for one in around)
 
@@ -52,7 +54,7 @@ def surroundings(box: Part, energy: Energy, shape: tuple[int, ...]) -> Part:
 def worth_a_look(sight: tuple[Part, ...], energy: Energy, shape: tuple[int, ...]) -> list[Part]:
     """The boxes in sight from its middle outward, as far as they cost little beside the whole."""
     boxes = [box for seen in sight for box in nearest_first(tiles_of(seen, _CELLS), (seen,))]
-    reach = reach_of(_axes(shape))[0] if energy.by_patches else _MARGINS[_axes(shape)]
+    reach = reach_of(_axes(shape))[0] if energy.by_patches else _margin(energy, shape)
     costs = np.cumsum([_cells(widened(box, reach, shape)[0]) for box in boxes]) / math.prod(shape)
     costs *= 1 if energy.by_patches else _SHARE_OF_STEPS
     cells = np.cumsum([_cells(box) for box in boxes])

@@ -64,7 +64,7 @@ class Gradient:
             edges = self._edges(manifold, points, block)
             rows[..., block] = edges.log().reshape(*y.shape[:2], -1)
             dual = y[..., block].reshape(manifold.dim, -1)
-            if dual.any():
+            if manifold.twist and dual.any():
                 carried = manifold.transport(edges.turn().astype(y.dtype), dual)
                 defect[..., block] = (carried - dual).reshape(*y.shape[:2], -1)
 

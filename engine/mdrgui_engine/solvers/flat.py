@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mdrgui_engine.arrays import Array, dot, in_blocks, norm
+from mdrgui_engine.arrays import BLOCK, Array, dot, in_blocks, norm
 from mdrgui_engine.energies.models import Energy
 from mdrgui_engine.solvers.differences import Gradient, Tangent
 
@@ -162,7 +162,8 @@ class FlatProblem:
             old *= 1 - relaxation
             old += new
 
+        size = BLOCK * (4 if len(x) == 1 else 1)  # a block of single numbers would not repay its thread
         for step in range(count):
             relaxation = _RELAXATION if step < count - 1 else 1.0
-            in_blocks(primal, n)
-            in_blocks(dual, n)
+            in_blocks(primal, n, size)
+            in_blocks(dual, n, size)

@@ -134,8 +134,10 @@ class _State:
             distance = norm(to_data).astype(self.duals.dtype)
             return trust * self.energy.data.stiffness(distance, 1e-3) * manifold.excess_stiffness(distance)
 
-        edges = blockwise(of_edges, at.tangent.rows, self.slopes, self.duals)
         stiffness = np.zeros(self.increments.shape[1:])
+        if not manifold.bend:
+            return stiffness
+        edges = blockwise(of_edges, at.tangent.rows, self.slopes, self.duals)
         stiffness[0] = (edges + self.graph.incoming(edges)).sum(0) + blockwise(
             of_data, at.to_data, self.flat.trust
         )

@@ -7,10 +7,8 @@ import numpy as np
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.manifolds.circle import TURN
 
-_SLACK, _FULL = (
-    1e-3,
-    0.98,
-)  # of a turn: how far a file may overshoot it, and how much of it a whole one covers
+# Of a turn: how far a file may overshoot it, and how much of it a whole one covers.
+_SLACK, _FULL = 1e-3, 0.98
 _END = 0.1  # of the range
 
 
