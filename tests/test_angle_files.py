@@ -176,3 +176,51 @@ def test_streamlines_follow_lines_whatever_their_signs(cli):
     assert apart("line", unit(ways), unit(OBLIQUE[:3, 0])).max() < 1e-3
     assert np.median(np.linalg.norm(ways, axis=1)) > 55
     assert json.loads(cli.ok("info", "dti_V1.nii", "--json"))["manifold"] == "line"
+
+
+@pytest.mark.parametrize(("slope", "intercept", "empty"), [(1, 0, 0), (2, -4096, 0), (1.5343, -3142, 2048)])
+def test_the_background_that_a_mask_has_left_stays_one(slope, intercept, empty):
+    numbers = SCALES["unsigned"][0].astype("i2")
+    numbers[:, :4] = empty
+    file = nib.Nifti1Image(numbers, np.eye(4))
+    file.header.set_slope_inter(slope, intercept)
+    file.to_filename("a.nii")
+    result = mdrgui.restore(mdrgui.load("a.nii", manifold="circle"), 0.1)
+    mdrgui.save(result.image, "b.nii")
+    mdrgui.save(result.image, "b.npy")
+    assert (stored("b.nii")[:, :4] == empty).all()
+    for counts in (result.counts, mdrgui.restore(mdrgui.load("b.npy"), 0).counts):
+        assert counts["outside"] == pytest.approx(numbers[:, :4].size, abs=3)
+
+
+def test_a_sidecars_unit_counts(cli):
+    write("a_phase.nii", (10 * PHASE).astype("f4"))
+    Path("a_phase.json").write_text('{"Units": "deg"}')
+    np.testing.assert_allclose(mdrgui.load("a_phase.nii").values, np.radians(10 * PHASE), atol=1e-6)
+    Path("a_phase.json").write_text('{"Units": "Hz"}')
+    assert "no phase" in cli.refused("info", "a_phase.nii")
+
+
+def test_a_complex_export_opens_again(cli):
+    np.save("a.npy", SCALES["complex"][0])
+    assert "--manifold circle" in cli.refused("info", "a.npy")
+    cli.ok("convert", "a.npy", "b.npy", "--manifold", "circle")
+    assert apart("circle", mdrgui.load("b.npy").values, PHASE).max() < 1e-6
+
+
+def test_a_batch_notices_a_new_magnitude_and_keeps_a_pictures_format(cli, in_process):
+    words = ("batch", write("a_part-phase_bold.nii", PHASE), "--out-dir", "out", "--alpha", 0.1)
+    cli.ok(*words)
+    write("a_part-mag_bold.nii", np.ones(GRID))
+    assert "another input" in cli.refused(*words)
+    Image.fromarray(SCALES["unsigned"][0][..., 0].astype("u1")).save("a.png")
+    cli.ok("batch", "a.png", "--out-dir", "pictures", "--manifold", "circle")
+    assert Image.open("pictures/a.png").mode == "L"
+
+
+def test_a_lines_maps_do_not_depend_on_its_sign():
+    lines = unit(samples.noise((*GRID, 3)) * [1, 1, 0])
+    one, other = (mdrgui.load(write("a_V1.nii", sign * lines)) for sign in (1, -1))
+    for name in ("azimuth", "inclination"):
+        assert np.array_equal(one.map(name), other.map(name))
+    np.testing.assert_allclose(np.tan(np.radians(one.map("azimuth"))), lines[..., 1] / lines[..., 0], 1e-6)

@@ -177,3 +177,12 @@ def test_a_brains_fibres_are_not_taken_for_noise():
         for values in (lines, mdrgui.restore(lines, manifold="line").values)
     )
     assert after < 0.98 * before
+
+
+@pytest.mark.parametrize("solver", ["pdra", "cppa", "hqma"])
+def test_the_papers_solvers_keep_the_fringes_in_a_hole(solver):
+    truth, hole = np.tensordot([1.3, 0.4], np.indices((20, 20)), 1), np.zeros((20, 20), bool)
+    hole[7:13, 7:13] = True
+    noisy = truth + 0.2 * samples.noise((20, 20))
+    found = mdrgui.restore(noisy, 0.1, manifold="circle", solver=solver, inpaint=hole, tol=1e-3).values
+    assert apart("circle", found, truth)[hole].mean() < 0.3

@@ -127,12 +127,18 @@ def _plan_files(sources: list[Path], options: Namespace, folder: OutputFolder) -
             )
     else:
         root = folder.root_for(sources, Path(os.path.commonpath([source.parent for source in sources])))
-    outputs = [planning.output_for(source, root, folder.path, options.out_format) for source in sources]
+    outputs = [planning.output_for(source, root, folder.path, _ending(source, options)) for source in sources]
     return [_job(*pair, options) for pair in zip(sources, outputs, strict=True)], root
 
 
+def _ending(source: Path, options: Namespace) -> str | None:
+    """A PNG holds a phase, though not the tensors that it gives otherwise."""
+    is_phase = options.manifold == "circle" and source.suffix.lower() == ".png"
+    return options.out_format or (source.suffix if is_phase else None)
+
+
 def _in_free_place(job: Job, root: Path, options: Namespace, folder: OutputFolder) -> Job:
-    output = planning.free_output(job.source, root, folder, options.out_format)
+    output = planning.free_output(job.source, root, folder, _ending(job.source, options))
     if output != job.output:
         print(f"{job.source} goes to {output}, since {job.output} is taken. --root places all alike.")
     return job._replace(output=output)

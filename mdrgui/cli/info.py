@@ -47,7 +47,7 @@ def run(options: Namespace) -> None:
         return
     facts |= {
         "grid": shape_text(grid_of(image)),
-        "value_shape": shape_text(image.values.shape[len(grid_of(image)) :]),
+        "value_shape": shape_text(first.values.shape[len(grid_of(image)) :]),
         "spacing": " × ".join(f"{step:g}" for step in spacing_of(image)),
         "affine": "; ".join(" ".join(f"{entry + 0:g}" for entry in row) for row in image.affine[:3].round(4)),
         "voxels": counts_text(count_states(states)),

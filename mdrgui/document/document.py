@@ -20,7 +20,7 @@ from mdrgui.document.state.planes import Plane
 from mdrgui.document.state.task import Slice, Task
 from mdrgui.document.state.view import View
 from mdrgui.document.state.work import Work
-from mdrgui.image import Image, grid_of, meta_of, reading_of, survey_of
+from mdrgui.image import Image, grid_of, kind_of, meta_of, reading_of, survey_of
 from mdrgui.provenance import PaintedMask, Reading
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.grid.sight import Piece
@@ -29,7 +29,7 @@ from mdrgui_engine.settings import Settings, solvers_for
 
 _RECENT = 2  # finished results that are kept: an edit's, and the one that its undo wants back
 CAUGHT_UP = 4  # iterations of the whole, after which it is as good as its draft
-_BEST: dict[str, Any] = {"model": "nlmmse", "solver": "auto", "alpha": "auto", "fill": "guided"}
+_BEST: dict[str, Any] = {"solver": "auto", "alpha": "auto", "fill": "guided"}
 
 
 class Change(Flag):
@@ -258,7 +258,12 @@ class Document:
         """The best that we have for a real scan, as one edit. DWI is fitted again without its dropouts."""
         work = self._work
         reading = work.reading.edited(robust=True) if meta_of(work.image).fitted else work.reading
-        best = {"settings": replace(work.settings, **_BEST), "solver_was_picked": False, "whole_volume": True}
+        model = "nlmmse" if meta_of(work.image).located else kind_of(work.image).best_unlocated
+        best = {
+            "settings": replace(work.settings, model=model, **_BEST),
+            "solver_was_picked": False,
+            "whole_volume": True,
+        }
         if reading != work.reading or any(getattr(work, name) != value for name, value in best.items()):
             self._history.record_reading(work, reading, best)
             self._apply(reading=reading, **best)

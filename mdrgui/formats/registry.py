@@ -20,6 +20,7 @@ from mdrgui.formats import (
 from mdrgui.formats.common.base import FileArray, Format, Hints, checked_affine
 from mdrgui.formats.common.files import check_readable, require_memory
 from mdrgui.formats.common.scaling import Scaling
+from mdrgui.formats.ebsd import ang, ctf
 from mdrgui.image import real_array
 from mdrgui_engine.errors import InputError, shape_text
 from mdrgui_engine.progress import step
@@ -38,8 +39,14 @@ FORMATS = (
     pictures.TIFF,
     pictures.PNG,
     pictures.JPEG,
+    ctf.FORMAT,
+    ang.FORMAT,
 )
 SUFFIXES = {suffix: entry for entry in FORMATS for suffix in entry.suffixes}
+
+
+class ComplexValues(InputError):
+    """Where real ones are needed."""
 
 
 def split_name(path: Path) -> tuple[str, str]:
@@ -66,7 +73,10 @@ def read_stored(path: Path, hints: Hints | None = None) -> FileArray:
     check_readable(path)
     with step(f"Reading {path.name}"):
         array = format_of(path).read(path, hints or Hints())
-    is_complex = hints and hints.complex_too and np.iscomplexobj(array.data)
+    is_complex = np.iscomplexobj(array.data)
+    if is_complex and not (hints and hints.complex_too):
+        cure = "; give --manifold circle for their phase" * (hints is not None and not hints.labels)
+        raise ComplexValues(f"its values must be real numbers, not {array.data.dtype}{cure}")
     if not (array.data if is_complex else real_array(array.data, "its values")).size:
         raise InputError("its image has no pixels; the file is damaged")
     if array.affine is not None:

@@ -19,7 +19,9 @@ def _moments(angles: Array, region: Array, count: int) -> tuple[Array, Array]:
     return np.arctan2(sine, cosine)[None], np.where(np.isnan(spread[:1]), np.nan, deviation)
 
 
-_PHASE = Map("Phase (rad)", lambda angles: wrapped(np.nan_to_num(angles, posinf=0, neginf=0)), is_angle=True)
+_PHASE = Map(
+    "Phase (rad)", lambda angles: wrapped(np.nan_to_num(angles, posinf=0, neginf=0)), period=2 * np.pi
+)
 ANGLES = ValueKind(
     "angles",
     _in_words,
@@ -28,6 +30,7 @@ ANGLES = ValueKind(
     ("phase",),
     _moments,
     stored_as=Holds.ANGLES,
+    best_unlocated="tgv",
     chart=EmbeddedChart,
     cyclic=True,
 )

@@ -21,6 +21,7 @@ class Holds(Flag):
     MAPS = auto()
     MASKS = auto()
     ANGLES = auto()
+    CRYSTALS = auto()  # with their phases, and only those that were read from this format
     NUMBERS = VALUES | MAPS | MASKS | ANGLES
     ALL = TENSORS_3 | TENSORS_2 | TENSORS_N | NUMBERS
 
@@ -33,7 +34,7 @@ class Map(NamedTuple):
     has_unit: bool = False  # that of the values
     is_vector: bool = False
     axes: Literal["", "own", "scanner"] = ""  # of a direction: those of the values, or the scanner's
-    is_angle: bool = False  # it wraps, so its mean is a circular one
+    period: float = 0.0  # of an angle, which lies about 0 and has a circular mean
 
 
 # From values, each one's region and the number of regions: means and deviations, `(measures, regions)`.
@@ -57,6 +58,7 @@ class ValueKind:
     is_diffusion: bool = False  # its size is a diffusivity, and a scan of it has air around the tissue
     is_direction: bool = False  # it turns with the axes as Q v
 
+    best_unlocated: str = "nlmmse"  # the best model for such values where they are not from a scanner
     additive_noise: bool = False  # the noise adds to the components; otherwise it lies in the tangent space
     chart: type[Chart] = Chart  # in which the guided fill interpolates…
     follows: Literal["fibres", "structure", "edges"] = "edges"  # …and along what

@@ -31,10 +31,8 @@ def _inclination(signed: bool, vectors: Array) -> Array:
 
 
 def _azimuth(signed: bool, vectors: Array) -> Array:
-    """A line's is that of its upper end."""
-    x, y, z = np.moveaxis(unit(vectors), -1, 0)
-    sign = 1 if signed else np.where(z < 0, -1, 1)
-    return np.arctan2(sign * y, sign * x)
+    x, y, _ = np.moveaxis(unit(vectors), -1, 0)
+    return np.degrees(np.arctan2(y, x) if signed else np.arctan2(2 * x * y + 0.0, x * x - y * y) / 2)
 
 
 def _moments(signed: bool, vectors: Array, region: Array, count: int) -> tuple[Array, Array]:
@@ -52,7 +50,7 @@ def _moments(signed: bool, vectors: Array, region: Array, count: int) -> tuple[A
 
 def _kind(name: str, signed: bool) -> ValueKind:
     inclination = Map("Inclination from z (°)", lambda v: _inclination(signed, v) * unit(v).any(-1))
-    azimuth = Map("Azimuth (rad)", partial(_azimuth, signed), is_angle=True)
+    azimuth = Map("Azimuth (°)", partial(_azimuth, signed), period=360 if signed else 180)
     return ValueKind(
         name,
         lambda value, _: numbers_text((unit(value) if signed else _upwards(value)).round(3) + 0.0),
@@ -68,5 +66,5 @@ def _kind(name: str, signed: bool) -> ValueKind:
     )
 
 
-VECTORS = _kind("unit vectors", signed=True)
+VECTORS = replace(_kind("unit vectors", signed=True), best_unlocated="tgv")
 LINES = replace(_kind("lines", signed=False), follows="fibres", tracts=rods)

@@ -37,6 +37,8 @@ def _unit_share(vectors: Array) -> float:
 def _components_last(array: FileArray, path: Path) -> Array:
     data, target = array.data, format_of(path)
     if target.layout == "picture":
+        if data.shape[-1] > 1:
+            raise InputError("its colours are not directions; save their three components as an array")
         data = np.moveaxis(data[..., 0], 0, -1)
     usual = bool(array.record.get("components_first", target.matrices_first and not array.record))
     ways = {

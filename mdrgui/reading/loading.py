@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,14 +15,22 @@ from mdrgui.formats.common.conventions import parse_convention
 from mdrgui.formats.common.files import about, parsing
 from mdrgui.formats.dicom import converted, is_dicom
 from mdrgui.formats.gradients import find_beside
-from mdrgui.formats.registry import SUFFIXES, apply_scaling, format_of, read_stored, sidecar_of, split_name
+from mdrgui.formats.registry import (
+    SUFFIXES,
+    ComplexValues,
+    apply_scaling,
+    format_of,
+    read_stored,
+    sidecar_of,
+    split_name,
+)
 from mdrgui.image import Image, geometry_of, meta_of, with_meta, with_notes
 from mdrgui.provenance import Options
 from mdrgui.reading.arrays import from_array, plain_values
 from mdrgui.reading.directions import from_directions, is_named_v1
 from mdrgui.reading.dwi import from_dwi
 from mdrgui.reading.estimates import from_picture
-from mdrgui.reading.phases import from_phase, is_named_phase
+from mdrgui.reading.phases import from_phase, is_named_phase, magnitude_beside
 from mdrgui.reading.stacks import from_pages, from_several
 from mdrgui.reading.tensor_sets import IncompleteSet, read_set
 from mdrgui.reading.tensors import decode, find_matrices
@@ -109,9 +118,16 @@ def _apply_record(array: FileArray) -> None:
             array.frame = np.array(array.record["frame"], float).reshape(3, 3)
 
 
-def _likely_manifold(path: Path) -> str | None:
+def _is_our_phase(path: Path, options: Options) -> bool:
+    with suppress(InputError):
+        return read_stored(path, Hints(options.variable, complex_too=True)).record.get("manifold") == "circle"
+    return False
+
+
+def _likely_manifold(path: Path, options: Options, error: InputError) -> str | None:
     """For a file that is nothing else."""
-    if is_named_phase(path) or nifti.is_complex_image(path):
+    ours = isinstance(error, ComplexValues) and _is_our_phase(path, options)
+    if ours or is_named_phase(path) or nifti.is_complex_image(path):
         return "circle"
     return "line" if is_named_v1(path) else None
 
@@ -129,7 +145,7 @@ def _from_file(path: Path, options: Options) -> Image:
         raise
     except InputError as error:
         meant_as_dwi = options.bval or options.bvec or options.robust or find_beside(path, "bval")
-        if not (options.manifold or meant_as_dwi) and (likely := _likely_manifold(path)):
+        if not (options.manifold or meant_as_dwi) and (likely := _likely_manifold(path, options, error)):
             try:
                 return _read_as(path, replace(options, manifold=likely))
             except InputError:
@@ -211,6 +227,7 @@ def companions(source: Path) -> list[Path]:
     if not source.is_file():
         return []
     found = [find_beside(source, kind) for kind in ("bval", "bvec", "b", "eddy")]
+    found.append(magnitude_beside(source))
     sidecar = sidecar_of(source)
     for kind in ("bval", "bvec"):
         found += [] if find_beside(source, kind) else inheritable(source, f".{kind}")

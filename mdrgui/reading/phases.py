@@ -17,13 +17,14 @@ from mdrgui.image import (
     RASTER,
     Image,
     Meta,
+    Storage,
     meta_of,
     real_array,
     with_echoes,
     with_meta,
     with_notes,
 )
-from mdrgui.notes import Note, Topic, warning
+from mdrgui.notes import Note, Severity, Topic, warning
 from mdrgui.provenance import Options
 from mdrgui.reading.grids import on_grid
 from mdrgui.reading.masks import mask_for, placement, scalars_of
@@ -50,7 +51,7 @@ def is_named_phase(path: Path) -> bool:
     return entities.get("part") == "phase" or suffix.lower() in _MAGNITUDES
 
 
-def _magnitude_beside(path: Path) -> Path | None:
+def magnitude_beside(path: Path) -> Path | None:
     entities, suffix = name_parts(path)
     stem, _, ending = path.name.partition(".")
     if entities.get("part") == "phase":
@@ -101,11 +102,17 @@ def _magnitudes(source: object, image: Image, count: int) -> list[Array]:
     return [one.astype(float) for one, _ in placed] * (count // len(volumes))
 
 
-def _zeroed(numbers: Array) -> Array | None:
-    labels = ndimage.label(numbers == 0)[0]
-    wide = np.bincount(labels.ravel()) > _ZEROED * numbers.size
-    wide[0] = False
-    return wide[labels] if wide.any() and numbers.any() else None
+def _zeroed(numbers: Array, storage: Storage) -> Array | None:
+    """A tool that applies a mask leaves zeros as they are stored, or the nearest that the scaling allows."""
+    slope, intercept = storage.details.get("scaling", (1, 0))
+    stored = (numbers - intercept) / slope
+    near = 0.51 * (np.dtype(storage.dtype).kind in "iu")
+    for zeros in (np.abs(numbers) <= near * abs(slope), np.abs(stored) <= near):
+        labels = ndimage.label(zeros)[0]
+        wide = np.bincount(labels.ravel()) > _ZEROED * numbers.size
+        if wide[1:].any() and not zeros.all():
+            return wide[labels] & zeros
+    return None
 
 
 def _doubt_about_air(angles: Array) -> list[Note]:
@@ -120,10 +127,10 @@ def _with_signal(image: Image, numbers: Array, magnitude: Array | None, mask: ob
     if magnitude is None:
         if given is not None:
             return with_meta(image, tissue=given)
-        if (zeroed := _zeroed(numbers)) is None:
+        if (zeroed := _zeroed(numbers, meta_of(image).storage)) is None:
             return with_notes(image, *_doubt_about_air(image.values))
         text = f"{np.count_nonzero(zeroed):,} voxels of zeros are taken for background."
-        return with_notes(with_meta(image, tissue=~zeroed), Note(Topic.TISSUE, text))
+        return with_notes(with_meta(image, tissue=~zeroed, support=~zeroed), Note(Topic.TISSUE, text))
     tissue = with_signal(image.values, magnitude) if given is None else given
     if not (tissue & (magnitude > 0)).any():
         raise InputError("its magnitude is 0 throughout; give another, or none")
@@ -180,7 +187,7 @@ def from_phase(path: Path, array: FileArray, options: Options) -> Image:
         list(np.moveaxis(np.nan_to_num(np.abs(series), posinf=0), -1, 0)) if is_complex else [None] * count
     )
     if (
-        source := _magnitude_beside(path)
+        source := magnitude_beside(path)
         if options.magnitude is None and not is_complex
         else options.magnitude
     ) is not None:
@@ -193,14 +200,19 @@ def from_phase(path: Path, array: FileArray, options: Options) -> Image:
         echo = with_meta(replace(first, values=np.ascontiguousarray(angles[..., k])), storage=storage)
         echoes.append(with_notes(_with_signal(echo, series[..., k], magnitudes[k], options.mask), *notes))
     if len(chosen) == 1:
-        return with_notes(
-            echoes[0],
-            *[Note(Topic.FILE, f"This is echo {chosen[0]} of {count}, counted from 0.")] * (count > 1),
-        )
+        which = [Note(Topic.ORDER, f"This is echo {chosen[0]} of {count}, counted from 0.")] * (count > 1)
+        return with_notes(with_meta(echoes[0], notes=tuple(which)), *meta_of(echoes[0]).notes)
+    doubts = [
+        note._replace(text=f"Echo {k}: {note.text}")
+        for k, echo in enumerate(echoes)
+        for note in meta_of(echo).notes
+        if note.severity == Severity.WARNING and note not in meta_of(echoes[0]).notes
+    ]
     storage = replace(array.storage, arrays={"lengths": np.abs(series)} if is_complex else {})
     together = with_notes(
         with_meta(echoes[0], storage=storage),
         Note(Topic.FILE, f"Each of its {count} echoes is restored by itself."),
+        *doubts,
     )
     return with_echoes(together, echoes)
 

@@ -154,7 +154,7 @@ def save_image(image: Image, path: Path, convention: str | None = None) -> str:
             {"structure": True} if meta.structure else {}
         )
         if kind_of(image).cyclic:
-            data, storage, scale = as_numbers(image, storage, target)
+            data, storage, scale = as_numbers(replace(image, values=data), storage, target)
             record |= {"phase": scale} if scale else {}
         elif kind_of(image).is_direction:
             data = with_lengths(image, data)

@@ -148,20 +148,18 @@ class Problem:
     def noise(self) -> Noise:
         return self.noise_in(())
 
-    def rearranged(
-        self, arrange: Callable[[Array], Array], spacing: tuple[float, ...], kept: Array | bool = True
-    ) -> tuple["Problem", Array]:
-        """With each array on the grid cut or turned alike, and its `kept` voxels' numbers in this problem."""
-        other, domain = copy.copy(self), arrange(self.graph.domain) & kept
+    def rearranged(self, arrange: Callable[[Array], Array], graph: Graph) -> tuple["Problem", Array]:
+        """With each array on the grid cut or turned alike, and the numbers here of the new graph's voxels."""
+        other, domain = copy.copy(self), graph.domain
         number = arrange(self.graph.number)[domain].astype(np.intp)
-        other.graph, other.data, other.spacing = Graph(domain, spacing), gather(self.data, number), spacing
+        other.graph, other.data, other.spacing = graph, gather(self.data, number), tuple(graph.spacing)
         other.values, other.states = arrange(self.values), arrange(self.states) * domain
         other.measured, other.anchored = self.measured[number], self.anchored[number]
         other._fill, other.trust = None, None if self.trust is None else arrange(self.trust)
         return other, number
 
     def restricted(self, box: Part, kept: Array | bool = True) -> tuple["Problem", Array]:
-        return self.rearranged(lambda array: array[box], self.spacing, kept)
+        return self.rearranged(lambda array: array[box], self.graph.cut(box, self.graph.domain[box] & kept))
 
     def cut_out(self, box: Part) -> tuple["Problem", Array]:
         """As `restricted`, and with its noise, its paint and its uncertainty."""

@@ -83,10 +83,10 @@ class _Filling:
 
         side, count = _TILES[self._gauge.axes]
         tiles = targets[_tiled(self._index[targets], self._part[targets], side)]
-        centres = (self._places[tiles].min(1) + self._places[tiles].max(1)) / 2
+        centres = (self._places[tiles].min(1) + self._places[tiles].max(1)) / 2 + _ASKEW
         tree = KDTree(self._places[sources], balanced_tree=False, compact_nodes=False)
         found = tree.query(
-            centres + _ASKEW, list(range(1, int(_CANDIDATES * count) + 1)), distance_upper_bound=_APART / 2
+            centres, list(range(1, int(_CANDIDATES * count) + 1)), distance_upper_bound=_APART / 2
         )[1]
         present = found < len(sources)
         nearest = sources[np.where(present, found, found[:, :1])]

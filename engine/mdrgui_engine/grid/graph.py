@@ -24,12 +24,16 @@ class Graph:
     """
 
     def __init__(self, domain: Array, spacing: Sequence[float]) -> None:
-        self.domain, self._spacing = domain, spacing
+        self.domain, self.spacing = domain, spacing
         self.size = int(np.count_nonzero(domain))
         self.grid_axes = [axis for axis, length in enumerate(domain.shape) if length > 1] or [0]
         self.axes = len(self.grid_axes)
         self.number = np.full(domain.shape, -1, np.int32 if self.size < 2**31 else np.int64)
         self.number[domain] = np.arange(self.size, dtype=self.number.dtype)
+
+    def cut(self, box: tuple[slice, ...], domain: Array) -> "Graph":
+        """The graph of some voxels of a box."""
+        return Graph(domain, self.spacing)
 
     @cached_property
     def voxels(self) -> Array:
@@ -42,14 +46,14 @@ class Graph:
         forward, weight = np.tile(np.arange(n), (self.axes, 1)), np.zeros((self.axes, n))
         # The last voxel starts no edge, so its slot stands in for an absent one.
         incoming = np.full((self.axes, n), n - 1)
-        finest = min(self._spacing[axis] for axis in self.grid_axes)
+        finest = min(self.spacing[axis] for axis in self.grid_axes)
         for row, axis in enumerate(self.grid_axes):
             along = np.moveaxis(self.number, axis, 0)
             linked = (along[:-1] >= 0) & (along[1:] >= 0)
             tails, heads = along[:-1][linked].astype(np.intp), along[1:][linked]
             forward[row, tails] = heads
             incoming[row, heads] = row * n + tails
-            weight[row, tails] = finest / self._spacing[axis]
+            weight[row, tails] = finest / self.spacing[axis]
         return forward, incoming, weight
 
     @property
@@ -67,14 +71,17 @@ class Graph:
         rows, tails = np.nonzero(self.weight)
         return tails, self.forward[rows, tails], self.weight[rows, tails]
 
+    def _parities(self) -> list[Array]:
+        position = np.unravel_index(self.voxels, self.domain.shape)
+        return [position[axis] % 2 for axis in self.grid_axes]
+
     @cached_property
     def matchings(self) -> list[tuple[Array, Array, Array]]:
         """The even and the odd edges of each axis. No two edges of one matching share a voxel."""
-        position = np.unravel_index(self.voxels, self.domain.shape)
         matchings = []
-        for row, axis in enumerate(self.grid_axes):
+        for row, parities in enumerate(self._parities()):
             for parity in (0, 1):
-                tails = np.flatnonzero((self.weight[row] > 0) & (position[axis] % 2 == parity))
+                tails = np.flatnonzero((self.weight[row] > 0) & (parities == parity))
                 matchings.append((tails, self.forward[row, tails], self.weight[row, tails]))
         return matchings
 

@@ -10,6 +10,7 @@ from mdrgui_engine.manifolds.circle import Circle
 from mdrgui_engine.manifolds.euclidean import Euclidean
 from mdrgui_engine.manifolds.gaussian import Gaussian
 from mdrgui_engine.manifolds.hyperbolic import Hyperbolic
+from mdrgui_engine.manifolds.rotation import Rotation
 from mdrgui_engine.manifolds.spd import SPD
 from mdrgui_engine.manifolds.spd1 import UnitSPD2
 from mdrgui_engine.manifolds.spd2 import SPD2
@@ -33,6 +34,7 @@ MANIFOLDS = {
     "circle": _Entry(lambda n: Circle(), "(*grid,)"),
     "sphere": _Entry(lambda n: Sphere(), "(*grid, 3)"),
     "line": _Entry(lambda n: Line(), "(*grid, 3)"),
+    "rotation": _Entry(lambda n: Rotation(), "(*grid, 4)"),
 }
 
 

@@ -21,6 +21,8 @@ import numpy as np
 
 from mdrgui_engine.arrays import Array, blockwise, gather
 from mdrgui_engine.energies.problem import Problem
+from mdrgui_engine.grid.graph import Graph
+from mdrgui_engine.grid.linked import LinkedGraph
 from mdrgui_engine.grid.parts import Part, bounding_box, is_large, widened
 from mdrgui_engine.grid.states import State, mark_stranded
 from mdrgui_engine.noise.model import Noise
@@ -86,6 +88,16 @@ def _stacked(pieces: list[Array], axis: int) -> Array:
     return stack
 
 
+def _in_place(problem: Problem, boxes: list[Part], weights: list[Array]) -> Sample:
+    """For a graph whose edges would not survive being turned and stacked."""
+    kept, weight = np.zeros(problem.states.shape, bool), np.zeros(problem.states.shape)
+    for box, own in zip(boxes, weights, strict=True):
+        kept[box] = True
+        weight[box] += own
+    part, _ = problem.restricted((), kept)
+    return Sample(part, problem.noise, weight[part.graph.domain])
+
+
 class Sampler:
     """Of a problem that has a known voxel."""
 
@@ -101,10 +113,11 @@ class Sampler:
     def whole(self) -> Sample:
         self._problem.fill_all()
         problem, noise = self._problem, self._problem.noise_in(self._box)
+        if isinstance(problem.graph, LinkedGraph):
+            return Sample(problem, problem.noise, problem.measured.astype(float))
         posture = _Posture.of(noise.level * self._known, self._known.shape)
-        part, _ = problem.rearranged(
-            lambda array: posture.turned(array[self._box]), posture.by_axis(problem.spacing)
-        )
+        graph = Graph(posture.turned(problem.graph.domain[self._box]), posture.by_axis(problem.spacing))
+        part, _ = problem.rearranged(lambda array: posture.turned(array[self._box]), graph)
         return Sample(part, posture.noise([noise]), part.measured.astype(float))
 
     def _roughness(self) -> Array:
@@ -167,6 +180,8 @@ class Sampler:
             weights[-1][within] = self._known[tile] / chance
             first = corner + [one.start for one in around]
             boxes.append(tuple(map(slice, first.tolist(), (first + weights[-1].shape).tolist())))
+        if isinstance(problem.graph, LinkedGraph):
+            return _in_place(problem, boxes, weights)
         values, states = (posture.stacked(a[box] for box in boxes) for a in (problem.values, problem.states))
         mark_stranded(states)
         trust = None if problem.trust is None else posture.stacked(problem.trust[box] for box in boxes)

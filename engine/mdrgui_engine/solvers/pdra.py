@@ -70,7 +70,7 @@ def _with_one_step(problem: Problem, parameters: Parameters, start: Iterate | No
 
 
 def pdra(problem: Problem, parameters: Parameters, start: Iterate | None = None) -> Iterator[Iterate]:
-    if not (problem.manifold.is_hadamard or recalled(problem, start, _Copies)):
+    if not problem.manifold.is_hadamard and recalled(problem, start, _Copies) is None:
         start = after_steps(1, problem, parameters.energy, start)
     for _ in range(0 if problem.manifold.is_hadamard else _MOST_HALVINGS):
         iterates = _with_one_step(problem, parameters, start)

@@ -53,8 +53,8 @@ def _matching_prox(
 
 
 def paces_of(problem: Problem, energy: Energy, eta: float) -> Array:
-    """Each voxel's step, as a multiple of η."""
-    if problem.anchored.all() or not energy.alpha:
+    """Each voxel's step, as a multiple of η. A long one would leave a local minimum, with its fringes."""
+    if problem.anchored.all() or not energy.alpha or not problem.manifold.is_hadamard:
         return np.ones(problem.graph.size)
     distance = float(problem.edge_lengths(problem.data).mean())
     # The penalty's slope there, which is 1 for total variation.

@@ -40,7 +40,9 @@ class Tracts:
 
     def __init__(self, image: Image, region: Array | None = None) -> None:
         if (along := kind_of(image).tracts) is None:
-            raise InputError(f"tracts need 3×3 tensors, not {kind_of(image).name}; open a tensor file")
+            raise InputError(
+                f"tracts need 3×3 tensors or lines, not {kind_of(image).name}; open a tensor file"
+            )
         self._image, self._grid, self._along = image, three_axes(grid_of(image)), along
         known = survey_of(image).states((), region) == State.KNOWN
         check_room(image, 4 * known.mean(), "following the fibres of")

@@ -9,6 +9,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from nibabel.affines import voxel_sizes
 
+from mdrgui.crystals import Crystals
 from mdrgui.formats.common.scaling import Scaling
 from mdrgui.image import Storage
 from mdrgui.kinds.base import Holds
@@ -54,6 +55,7 @@ class FileArray:
     oriented: bool = True  # false if the affine gives the voxels' size alone
     stack: Stack | None = None
     scaling: Scaling = field(default_factory=Scaling)  # that has yet to be applied to the data
+    crystals: Crystals | None = None
 
     @property
     def located(self) -> bool:

@@ -5,10 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from mdrgui_engine.arrays import Array
+from mdrgui_engine.errors import InputError
 from mdrgui_engine.manifolds.circle import TURN
 
 # Of a turn: how far a file may overshoot it, and how much of it a whole one covers.
 _SLACK, _FULL = 1e-3, 0.98
+_FIELD_UNITS = ("hz", "rad/s", "t", "ppm")
 _END = 0.1  # of the range
 
 
@@ -86,11 +88,15 @@ def _wraps_at_its_range(numbers: Array, low: float, high: float) -> bool:
 
 def scale_of(numbers: Array, units: str = "", maker: str = "") -> Verdict:
     """`units` and `maker` are a sidecar's, in lower case."""
+    if units in _FIELD_UNITS:
+        raise InputError(f"its sidecar gives the unit {units}, so it is a field and no phase; open the phase")
     finite = numbers[np.isfinite(numbers)]
     low, high = (float(finite.min()), float(finite.max())) if finite.size else (0.0, 0.0)
     able = [scale for scale in _NAMES if scale.holds(low, high)]
     radians = FROM_ZERO if FROM_ZERO in able and RADIANS not in able else RADIANS
     small, span = max(-low, high) <= (1 + _SLACK) * TURN, f"its range of {low:.4g} to {high:.4g}"
+    if units in ("deg", "degree", "degrees"):
+        return Verdict(PhaseScale(0, 360, 0 if high > 181 else -180), "as its sidecar says")
     said = units in ("rad", "radian", "radians")
     if said and small:
         return Verdict(radians, "as its sidecar says")

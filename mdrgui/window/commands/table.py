@@ -223,7 +223,7 @@ MENUS: dict[str, list[Row]] = {
     ],
     "&Restore": [
         Command("best", "Best Restoration", _restore_best, "Ctrl+B",
-                tip="The whole volume by nonlocal MMSE, with α from the noise and no dropouts"),
+                tip="The whole volume by the best model for its kind, with α from the noise and no dropouts"),
         SEPARATOR,
         Command("run", "Run", lambda c: c.desk.runner.set_running(not c.desk.runner.busy), "Space", "run",
                 "Run or pause", looks=_run_looks),

@@ -88,10 +88,13 @@ def _samples(scene: Scene, outcome: Outcome) -> dict[str, list[Array]]:
     }
 
 
-def _shift(pair: list[Array], is_angle: bool) -> str:
-    if is_angle:
-        before, after = (np.exp(1j * values).mean() for values in pair)
-        return f"circular mean {np.angle(before):.3g}, {np.angle(after * before.conj()):+.2g}"
+def _shift(pair: list[Array], period: float) -> str:
+    if period:
+        radian = period / (2 * np.pi)
+        before, after = (np.exp(1j * values / radian).mean() for values in pair)
+        return (
+            f"circular mean {radian * np.angle(before):.3g}, {radian * np.angle(after * before.conj()):+.2g}"
+        )
     before, after = (float(values.mean()) for values in pair)
     return f"mean {before:.3g}" + (f", {after / before - 1:+.1%}" if before else "")
 
@@ -170,14 +173,14 @@ class Plots(QTabWidget):
                 strict=False,
             ):
                 span = (
-                    (-np.pi, np.pi)
-                    if entry.is_angle
+                    (-entry.period / 2, entry.period / 2)
+                    if entry.period
                     else robust_range(pair[0], from_zero=scene.kind.is_matrix)
                 )
                 edges = np.linspace(*span, _BINS + 1)
                 for curve, values in zip(bars, pair, strict=True):
                     curve.setData(edges, np.histogram(values, edges)[0], stepMode="center")
-                plot.setTitle(f"{name}: {_shift(pair, entry.is_angle)}", color=MUTED, size="9pt")
+                plot.setTitle(f"{name}: {_shift(pair, entry.period)}", color=MUTED, size="9pt")
         else:
             for plot, bars in zip(self.histograms, self._bars, strict=True):
                 plot.setTitle("")

@@ -110,7 +110,9 @@ class RegionsDialog(QDialog):
         self.rows, first = rows, rows[0] if rows else {}
         sides = ("_before", "_after") if "filled" in first else ("",)
         titles = [
-            name.upper() + side.replace("_", " ") for name in regions.measures_in(rows) for side in sides
+            (name.upper() if len(name) == 2 else name.capitalize()) + side.replace("_", " ")
+            for name in regions.measures_in(rows)
+            for side in sides
         ]
         self.table.show_cells(
             ["Label", "Voxels", *map(str.capitalize, _shares(first)), *titles],

@@ -34,10 +34,8 @@ from mdrgui.window.common.widgets import Choice, plain_label
 from mdrgui.window.view.pane import Pane
 from mdrgui.window.work.jobs import Jobs
 
-_ADVICE = (
-    "In the right order nearly every voxel is a valid tensor. "
-    "In the right axes the glyphs follow the tracts, in all three planes."
-)
+_OF_ORDER = "In the right order nearly every voxel is a valid tensor. "
+_OF_AXES = "In the right axes the glyphs follow the tracts, in all three planes."
 
 
 class ReadingDialog(QDialog):
@@ -54,7 +52,7 @@ class ReadingDialog(QDialog):
         why: str = "",
     ) -> None:
         super().__init__(parent)
-        self.setWindowTitle("How to read the tensors")
+        self.setWindowTitle("How to read the file")
         self.resize(900, 560)
         self.image: Image | None = None
         self._paths, self._options, self._view, self.jobs = paths, options, view, Jobs(self)
@@ -78,8 +76,9 @@ class ReadingDialog(QDialog):
 
         side, flips = QWidget(), QGridLayout()
         side.setFixedWidth(340)
-        form = QFormLayout(side)
-        form.addRow(plain_label(f"{why}\n\n{_ADVICE}".strip(), wrap=True))
+        self._form = form = QFormLayout(side)
+        self._advice = plain_label(f"{why}\n\n{_OF_ORDER}{_OF_AXES}".strip(), wrap=True)
+        form.addRow(self._advice)
         for words, choice in (("Written by", self.tool), ("Order", self.order), ("Axes", self.frame)):
             form.addRow(words, choice)
         for k, box in enumerate(self.flips.values()):
@@ -134,7 +133,11 @@ class ReadingDialog(QDialog):
         document = scene.document
         self.image = document.image
         view = self.preview.scene.document.view if self.preview.scene else self._view or document.view
-        document.set_view(**asdict(view) | {"colour": "direction", "glyph": "ellipsoid", "three_d": False})
+        glyph = "line" if scene.kind.is_direction else "ellipsoid"
+        document.set_view(**asdict(view) | {"colour": "direction", "glyph": glyph, "three_d": False})
+        if scene.kind.is_direction:
+            self._advice.setText(_OF_AXES)
+            self._form.setRowVisible(self.order, False)
         self.plane.show_value(view.plane)
         self.preview.show_scene(scene)
         self.verdict.setText(" ".join(self.image.notes))

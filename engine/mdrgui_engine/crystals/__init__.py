@@ -1,0 +1,1 @@
+"""Maps of crystal orientations: their symmetries, their lattice of points, and their grains."""

@@ -1,0 +1,67 @@
+"""Which neighbours lie in one grain, and which points of a map are known, missing or outside."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from mdrgui_engine.arrays import Array, blockwise, gather
+from mdrgui_engine.grid.lattice import Lattice
+from mdrgui_engine.grid.linked import TOUCHING, LinkedGraph, linked_where
+from mdrgui_engine.grid.parts import grown
+from mdrgui_engine.grid.states import State
+from mdrgui_engine.manifolds.rotation import Orientations
+
+ABSENT = -1  # in place of a phase, where the scan has no point
+_KIN_REACH = 2.3  # steps. A twin of one point's width has gaps, so its next point may lie this far off.
+# Unindexed areas that stay empty, as a width and the fewest points: a pore, and a crack. Indexing also fails
+# along grain boundaries, but in ragged lines.
+_EMPTY = ((3, 40), (2, 100))
+
+
+class Grains(NamedTuple):
+    space: Orientations
+    lattice: Lattice
+    angle: float  # in radians: from here on, a misorientation is a boundary
+
+    def alike(self, x: Array, y: Array) -> Array:
+        return blockwise(self.space.closeness, x, y) > np.cos(self.angle / 2)
+
+    def linked(self, domain: Array, points: Array) -> LinkedGraph:
+        """`points` are those of the domain."""
+
+        def joined(tails: Array, heads: Array) -> Array:
+            return blockwise(lambda i, j: self.alike(gather(points, i), gather(points, j)), tails, heads)
+
+        return linked_where(self.lattice, domain, joined)
+
+    def wild(self, values: Array, indexed: Array) -> Array:
+        """The points that are like none nearby, and lie mostly among points that are.
+
+        The second condition spares grains of the size of a point, and lone points in unindexed areas.
+        """
+        points, flags = values.reshape(-1, 5).T, np.append(indexed, False)
+        lone, touching = np.flatnonzero(indexed), self.lattice.around(TOUCHING)
+        for offset in self.lattice.around(_KIN_REACH):
+            (others,) = self.lattice.neighbours(lone, offset[None])
+            kin = blockwise(lambda i, j: self.alike(points[:, i], points[:, j]), lone, others)
+            lone = lone[~(kin & flags[others])]
+        flags[lone] = False
+        around, found = self.lattice.neighbours(lone, touching), np.zeros(indexed.shape, bool)
+        found.flat[lone[2 * flags[around].sum(0) >= (around >= 0).sum(0).clip(min=1)]] = True
+        return found
+
+    def states(self, values: Array, absent: Array) -> Array:
+        indexed = np.isfinite(values[..., 0])
+        missing = (~indexed & ~absent & ~large_areas(~indexed & ~absent)) | self.wild(values, indexed)
+        return np.where(missing, State.MISSING, indexed).astype(np.uint8)
+
+
+def large_areas(unindexed: Array) -> Array:
+    """With the unindexed points on their rims."""
+    found = np.zeros_like(unindexed)
+    for width, least in _EMPTY:
+        wide = ndimage.binary_opening(unindexed, np.ones((width, width), bool))
+        labels = ndimage.label(wide)[0]
+        found |= wide & (np.bincount(labels.ravel()) >= least)[labels]
+    return grown(found, 1) & unindexed

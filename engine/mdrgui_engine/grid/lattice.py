@@ -1,0 +1,58 @@
+"""Neighbours on a square or a hexagonal lattice of points.
+
+A hexagonal lattice is stored in rows, of which every other one is shifted right by half a step. An offset
+across an odd number of rows goes half a step further right than its column says, wherever it starts.
+"""
+
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from mdrgui_engine.arrays import Array
+
+_ROW_HEIGHT = 3**0.5 / 2
+
+
+class Lattice(NamedTuple):
+    shape: tuple[int, ...]
+    shifted: int | None = None  # if it is hexagonal: 0 if the even rows are the shifted ones, and else 1
+
+    def within(self, box: tuple[slice, ...]) -> "Lattice":
+        spans = [range(length)[one] for length, one in zip(self.shape, box, strict=False)]
+        if not spans:
+            return self
+        shape = (*map(len, spans), *self.shape[len(spans) :])
+        return Lattice(shape, None if self.shifted is None else (self.shifted + spans[0].start) % 2)
+
+    def places(self, offsets: Array) -> Array:
+        """Of offsets `(m, ndim)`, in steps."""
+        if self.shifted is None:
+            return offsets.astype(float)
+        return np.column_stack([offsets[:, 0] * _ROW_HEIGHT, offsets[:, 1] + offsets[:, 0] % 2 / 2])
+
+    def around(self, reach: float) -> Array:
+        """The offsets of the other points within this many steps, nearest first."""
+        steps = range(-int(reach) - 1, int(reach) + 2)
+        offsets = np.array(list(product(steps, repeat=len(self.shape))))
+        lengths = np.linalg.norm(self.places(offsets), axis=1).round(9)
+        return offsets[np.argsort(lengths, kind="stable")[1 : np.count_nonzero(lengths <= reach)]]
+
+    def ahead(self, reach: float) -> Array:
+        """One of each opposite pair of those."""
+        offsets = self.around(reach)
+        return offsets[[tuple(place) > (0,) * len(place) for place in self.places(offsets)]]
+
+    def neighbours(self, cells: Array, offsets: Array) -> Array:
+        """The flat index at each offset from each of these, `(m, n)`. Beyond the edge it is −1."""
+        start = np.unravel_index(cells, self.shape)
+        found = np.empty((len(offsets), len(cells)), np.intp)
+        for row, offset in zip(found, offsets, strict=True):
+            place = [index + step for index, step in zip(start, offset, strict=True)]
+            if self.shifted is not None and offset[0] % 2:
+                place[1] += start[0] % 2 == self.shifted
+            inside = np.logical_and.reduce(
+                [(k >= 0) & (k < n) for k, n in zip(place, self.shape, strict=True)]
+            )
+            row[:] = np.where(inside, np.ravel_multi_index(place, self.shape, mode="clip"), -1)
+        return found

@@ -1,0 +1,1 @@
+"""Orientation maps from EBSD, as tables of text."""

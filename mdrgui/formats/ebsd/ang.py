@@ -1,0 +1,98 @@
+"""EDAX's text format. Angles are in radians, and a point with a negative confidence is unindexed."""
+
+import re
+
+import numpy as np
+
+from mdrgui.crystals import Phase
+from mdrgui.formats.ebsd.scan import Layout, Scan, format_for
+from mdrgui.formats.ebsd.symmetries import laue_by_orix, numbers_in, symmetry_of, text_of
+from mdrgui.formats.ebsd.table import read_table
+from mdrgui.notes import Note, Topic, warning
+from mdrgui_engine.arrays import Array
+from mdrgui_engine.errors import InputError
+
+_HEADER = re.compile(rb"(?:\xef\xbb\xbf)?(?:[ \t]*(?:#[^\r\n]*)?[\r\n])*")
+_CONFIDENCE = 6
+# A filled point's confidence is not negative, so it counts as indexed. An indexer writes three decimals.
+_LAYOUT = Layout((0, 1, 2), 3, 4, 7, 5, _CONFIDENCE, 0.0001, 1.0, b"%.5f")
+_LAUE = {
+    "1": "-1", "2": "2/m", "20": "2/m", "21": "2/m", "22": "mmm", "4": "4/m", "42": "4/mmm",
+    "3": "-3", "32": "-3m", "6": "6/m", "62": "6/mmm", "23": "m-3", "43": "m-3m",
+}  # fmt: skip
+_UNIQUE_AXES = {"20": "y", "21": "x"}
+_NO_ANGLE = 12.5  # unindexed points have 4π
+_LARGEST_ANGLE = 13.0
+
+Fields = dict[str, str]
+
+
+def _blocks(header: str) -> tuple[list[Fields], Fields]:
+    """The fields of each phase, and all fields. A phase ends where one of its fields comes again."""
+    blocks: list[Fields] = [{}]
+    fields: Fields = {}
+    for name, value in re.findall(r"#[ \t]*(\w+)[: \t]*([^\r\n]*)", header):
+        name, value = name.lower(), value.strip()
+        fields[name] = value
+        if name in ("materialname", "formula", "symmetry", "latticeconstants") or (
+            name == "phase" and value.isdecimal()
+        ):
+            blocks += [{}] * (name in blocks[-1])
+            blocks[-1][name] = value
+    return [block for block in blocks if block], fields
+
+
+def _phase(block: Fields, number: int) -> Phase:
+    name, code = (
+        block.get("materialname") or block.get("formula") or f"Phase {number}",
+        block.get("symmetry", ""),
+    )
+    laue, angles = (
+        _LAUE.get(code) or laue_by_orix(name, code),
+        numbers_in(block.get("latticeconstants", ""))[3:],
+    )
+    return Phase(name, symmetry_of(laue, angles, _UNIQUE_AXES.get(code, "z"), "x"))
+
+
+def _phases_of(numbers: Array, codes: list[int], notes: list[Note]) -> Array:
+    """Each point's, counted from 1 in the order of the codes. A map of one phase may call it 0."""
+    angles, stated = numbers[:, :3], numbers[:, _LAYOUT.phase]
+    indexed = (numbers[:, _CONFIDENCE] >= 0) & (stated >= 0) & np.isfinite(angles).all(1)
+    if np.abs(angles[indexed]).max(initial=0) > _LARGEST_ANGLE:
+        raise InputError("its Euler angles are not radians; export the map again")
+    indexed &= (angles < _NO_ANGLE).all(1)
+    unnamed = (stated == 0) & (0 not in codes)
+    if (indexed & ~unnamed).any():
+        indexed &= ~unnamed | angles.any(1)
+    if len(codes) > 1 and (count := np.count_nonzero(indexed & unnamed)):
+        text = f"{count:,} points have the phase 0, which its header lacks, and are taken for {codes[0]}."
+        notes.append(warning(Topic.FILE, text))
+    stated = np.where(unnamed | (len(codes) == 1) & (stated == 1), codes[0], stated)
+    if (stray := indexed & ~np.isin(stated, codes)).any():
+        raise InputError(f"a point has the phase {stated[stray][0]:g}, which its header lacks; correct it")
+    return np.where(indexed, np.searchsorted(codes, stated) + 1, 0).astype(np.int16)
+
+
+def _promised(fields: Fields) -> int:
+    odd, even, rows = (int(fields.get(name) or 0) for name in ("ncols_odd", "ncols_even", "nrows"))
+    return odd * ((rows + 1) // 2) + even * (rows // 2)
+
+
+def parse(text: bytes) -> Scan:
+    end = match.end() if (match := _HEADER.match(text)) else 0
+    blocks, fields = _blocks(text_of(text[:end]))
+    if not blocks:
+        raise InputError("its header names no phase and no symmetry; export the map with its header")
+    numbered = {int(block.get("phase", k)): block for k, block in enumerate(blocks, 1)}
+    if len(numbered) < len(blocks):
+        raise InputError("its header gives two phases one number; correct it")
+    codes, notes = sorted(numbered), list[Note]()
+    phases = tuple(_phase(numbered[code], code) for code in codes)
+    table = read_table(text[:end], text[end:], _LAYOUT.phase + 1)
+    of_points = _phases_of(table.numbers, codes, notes)
+    if len(codes) == 1 and of_points.any():  # a filled point is called as the others are
+        codes = [int(np.median(table.numbers[of_points > 0, _LAYOUT.phase]))]
+    return Scan(table, _LAYOUT, phases, codes, of_points, _promised(fields), notes)
+
+
+FORMAT = format_for("EDAX", ".ang", parse)

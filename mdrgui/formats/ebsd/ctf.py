@@ -1,0 +1,64 @@
+"""Oxford's Channel Text File. Angles are in degrees, and the phase 0 is unindexed."""
+
+import re
+
+import numpy as np
+
+from mdrgui.crystals import Phase
+from mdrgui.formats.ebsd.scan import Layout, Scan, format_for
+from mdrgui.formats.ebsd.symmetries import laue_by_orix, numbers_in, symmetry_of, text_of
+from mdrgui.formats.ebsd.table import read_table
+from mdrgui_engine.crystals.symmetry import LAUE_GROUPS
+from mdrgui_engine.errors import InputError
+
+_TITLES = re.compile(
+    rb"(?:^|(?<=\r))[ \t]*Phase[ \t]+X[ \t][^\r\n]*(\r\n|\r|\n|\Z)", re.MULTILINE | re.IGNORECASE
+)
+_NEEDED = ("euler1", "euler2", "euler3", "x", "y", "phase")
+_REPLACED = 7  # in the column Error, whose codes up to 6 say why a pattern was not indexed
+
+
+def _phase(line: str, number: int) -> Phase:
+    fields = [field.strip() for field in line.split("\t")]
+    if len(fields) < 4:
+        raise InputError(f"its phase {number} has no cell, name and Laue group; correct the header")
+    name, code = fields[2] or f"Phase {number}", fields[3]
+    space_group = int(fields[4]) if fields[4:] and fields[4].isdecimal() else 0
+    known = code.isdecimal() and 1 <= int(code) <= len(LAUE_GROUPS)
+    laue = list(LAUE_GROUPS)[int(code) - 1] if known else laue_by_orix(name, space_group=space_group)
+    # Oxford lays x along a*, and so y along b.
+    return Phase(name, symmetry_of(laue, numbers_in(fields[1]), "y", "y", space_group))
+
+
+def parse(text: bytes) -> Scan:
+    if not (titles := _TITLES.search(text)):
+        raise InputError("it has no line of titles that begins Phase X Y, so it is no Channel Text File")
+    names = text_of(titles[0]).lower().split()
+    if absent := [name for name in _NEEDED if name not in names]:
+        raise InputError(f"it has no column {absent[0].capitalize()}; export the map with its Euler angles")
+    lines = [text_of(line).strip(" ") for line in text[: titles.start()].splitlines() if line.strip()]
+    fields = {words[0].lower(): (k, words[1]) for k, words in enumerate(map(str.split, lines)) if words[1:]}
+    if "phases" not in fields:
+        raise InputError("its header does not list its phases; export the map again")
+    first, count = fields["phases"][0] + 1, int(fields["phases"][1])
+    if not 0 < count <= len(lines) - first:
+        raise InputError(f"its header counts {count} phases, but lists {len(lines) - first}; correct it")
+    phases = tuple(_phase(line, k) for k, line in enumerate(lines[first : first + count], 1))
+
+    *euler, x, y, phase = map(names.index, _NEEDED)
+    contrast, mark = (names.index(name) if name in names else None for name in ("bc", "error"))
+    layout = Layout(tuple(euler), x, y, phase, contrast, mark, _REPLACED, 180 / np.pi, b"%.4f")
+    table = read_table(
+        text[: titles.end()], text[titles.end() :], max(*euler, x, y, contrast or 0, mark or 0) + 1
+    )
+    codes = table.numbers[:, phase]
+    if (stray := ~np.isin(codes, range(count + 1))).any():
+        raise InputError(
+            f"a point has the phase {codes[stray][0]:g}, but its header lists {count}; correct it"
+        )
+    of_points = (codes * np.isfinite(table.numbers[:, euler]).all(1)).astype(np.int16)
+    columns, rows = (numbers_in(fields.get(name, (0, "0"))[1])[0] for name in ("xcells", "ycells"))
+    return Scan(table, layout, phases, list(range(1, count + 1)), of_points, int(columns * rows), [])
+
+
+FORMAT = format_for("Oxford", ".ctf", parse)

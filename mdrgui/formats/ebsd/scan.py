@@ -1,0 +1,135 @@
+"""Reading and writing a map, given what its format makes of the text.
+
+Neither format has a place for our record, and the header must stay as it is. So the record lies beside an
+export, as `NAME.ctf.json`.
+"""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from mdrgui.crystals import Crystals, Phase
+from mdrgui.formats.common.base import FileArray, Format, Hints, Offer, parse_record, record_text
+from mdrgui.formats.common.files import noted, parsing, require_memory, write_in_chunks, writing
+from mdrgui.formats.ebsd.points import placed
+from mdrgui.formats.ebsd.table import Column, Table, with_columns
+from mdrgui.image import Storage
+from mdrgui.kinds.base import Holds
+from mdrgui.notes import Note, Topic, warning
+from mdrgui_engine.arrays import Array
+from mdrgui_engine.crystals.grains import ABSENT
+from mdrgui_engine.errors import InputError
+from mdrgui_engine.manifolds.quaternions import from_euler, to_euler
+
+_SAME = 1e-9  # between quaternions: such a point keeps its line as it is
+_BYTES = 8  # of memory for each of the file's
+
+
+class Layout(NamedTuple):
+    """The columns of a table."""
+
+    euler: tuple[int, ...]
+    x: int
+    y: int
+    phase: int
+    contrast: int | None
+    mark: int | None  # that says of a point that it was filled…
+    marked: float  # …by this number
+    per_radian: float
+    form: bytes  # of an angle
+
+
+class Scan(NamedTuple):
+    table: Table
+    layout: Layout
+    phases: tuple[Phase, ...]
+    codes: list[int]  # of each phase, in the table
+    of_points: Array  # each one's phase, counted from 1, or 0 if it is unindexed
+    promised: int  # points, by the header
+    notes: list[Note]
+
+    def quaternions(self) -> Array:
+        """`(points, 4)`, and NaN where a point is unindexed."""
+        angles = self.table.numbers[:, self.layout.euler].T / self.layout.per_radian
+        return from_euler(np.where(self.of_points > 0, angles, np.nan)).T
+
+
+Parser = Callable[[bytes], Scan]
+
+
+def _sidecar(path: Path) -> Path:
+    return path.with_name(f"{path.name}.json")
+
+
+def _record(path: Path, text: bytes) -> dict:
+    """Only while the map is the one that it was written with."""
+    record = parse_record(noted(_sidecar(path)).read_bytes()) if _sidecar(path).is_file() else {}
+    return record if record and record.pop("sha256", "") == hashlib.sha256(text).hexdigest() else {}
+
+
+def _read(name: str, parse: Parser, path: Path) -> FileArray:
+    require_memory(_BYTES * path.stat().st_size, "reading it", "crop the map")
+    with parsing(f"an {name} map"):
+        text = path.read_bytes()
+        scan, record = parse(text), _record(path, text)
+    numbers, layout, notes = scan.table.numbers, scan.layout, scan.notes
+    lattice, cells, affine = placed(numbers[:, layout.x], numbers[:, layout.y])
+
+    def on_grid(values: Array, elsewhere: float, dtype: type) -> Array:
+        grid = np.full((*lattice.shape, *values.shape[1:]), elsewhere, dtype)
+        grid.reshape(-1, *values.shape[1:])[cells] = values
+        return grid
+
+    if scan.table.broken_off or len(cells) < scan.promised:
+        count = f"{len(cells):,}" + f" of the {scan.promised:,}" * (len(cells) < scan.promised)
+        notes.append(warning(Topic.FILE, f"The scan was stopped early or cut short: it has {count} points."))
+    contrast = None if layout.contrast is None else on_grid(numbers[:, layout.contrast], 0, np.float32)
+    crystals = Crystals(scan.phases, on_grid(scan.of_points, ABSENT, np.int16), lattice.shifted, contrast)
+    storage = Storage(name, arrays={"text": np.frombuffer(text, np.uint8)})
+    data = on_grid(scan.quaternions(), np.nan, float)
+    return FileArray(data, storage, affine, record=record, notes=notes, oriented=False, crystals=crystals)
+
+
+def _edited(scan: Scan, array: FileArray) -> bytes:
+    numbers, layout, crystals = scan.table.numbers, scan.layout, array.crystals
+    lattice, cells, _ = placed(numbers[:, layout.x], numbers[:, layout.y])
+    if crystals is None or array.data.shape != (*lattice.shape, 4):
+        raise InputError("the map no longer has the points of its file; write it as .npz")
+    values, phases = array.data.reshape(-1, 4)[cells], crystals.of_points.ravel()[cells]
+    present = (phases > 0) & np.isfinite(values).all(1) & values.any(1)
+    changed = np.flatnonzero(present & ~(np.abs(values - scan.quaternions()).max(1) < _SAME))
+    replaced = phases != scan.of_points
+    filled = np.flatnonzero(
+        present & (replaced if crystals.filled is None else replaced | crystals.filled.ravel()[cells])
+    )
+    angles = to_euler(values[changed].T) * layout.per_radian
+    columns = {k: Column(changed, row, layout.form) for k, row in zip(layout.euler, angles, strict=True)}
+    columns[layout.phase] = Column(filled, np.array(scan.codes)[phases[filled] - 1], b"%d")
+    if layout.mark is not None:
+        columns[layout.mark] = Column(filled, np.full(len(filled), layout.marked), b"%g")
+    return with_columns(scan.table, columns)
+
+
+def _write(parse: Parser, path: Path, array: FileArray) -> None:
+    sidecar = _sidecar(path)
+    if sidecar.exists() and not (sidecar.is_file() and parse_record(sidecar.read_bytes())):
+        raise InputError(f"its record would replace {sidecar.name}, which is not ours; choose another name")
+    text = _edited(parse(array.storage.arrays["text"].tobytes()), array)
+    with writing(sidecar) as record:
+        record.write(record_text(array.record | {"sha256": hashlib.sha256(text).hexdigest()}).encode())
+        record.flush()
+        with writing(path) as file:
+            write_in_chunks(file, text)
+
+
+def format_for(name: str, suffix: str, parse: Parser) -> Format:
+    def read(path: Path, hints: Hints) -> FileArray:
+        return _read(name, parse, path)
+
+    def write(path: Path, array: FileArray) -> None:
+        _write(parse, path, array)
+
+    return Format(name, (suffix,), read, write, "array", Holds.CRYSTALS, (Offer(f"{name} map", suffix),))

@@ -1,0 +1,92 @@
+"""What both formats are: a header, and a line of numbers for each point."""
+
+import io
+import re
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from mdrgui_engine.arrays import Array
+from mdrgui_engine.errors import InputError
+from mdrgui_engine.progress import reached
+
+_LINES_AT_A_TIME = 50_000
+_WORD = re.compile(rb"(\S+)")
+
+
+class Table(NamedTuple):
+    header: bytes
+    lines: list[bytes]  # all that follows, with the lines' ends
+    rows: Array  # the lines that are points
+    numbers: Array  # (points, columns)
+    has_commas: bool  # for decimal points
+    broken_off: bool  # within its last line, which is left out
+
+
+def _complaint(lines: list[bytes], rows: Array, first: int, columns: int) -> str:
+    for row in rows:
+        words = lines[row].replace(b",", b".").split()
+        if len(words) < columns:
+            return f"line {first + row} has {len(words)} numbers, not {columns}"
+        for word in words[:columns]:
+            if not re.fullmatch(rb"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|nan|inf)", word, re.IGNORECASE):
+                return f"line {first + row} has {word[:20].decode(errors='replace')!r} in place of a number"
+    return "its table cannot be read"
+
+
+def read_table(header: bytes, body: bytes, columns: int) -> Table:
+    """Of its first columns. Any further ones may hold anything."""
+    lines = body.splitlines(keepends=True)
+    rows = np.flatnonzero([line.strip(b" \t\r\n\0\x1a")[:1] not in (b"", b"#") for line in lines])
+    broken_off = len(rows) > 1 and len(lines[rows[-1]].split()) < len(lines[rows[-2]].split())
+    if broken_off:
+        lines, rows = lines[: rows[-1]], rows[:-1]
+    if not len(rows):
+        raise InputError("it has a header but no points; export the map again")
+    numbers = np.empty((len(rows), columns))
+    for start in range(0, len(rows), _LINES_AT_A_TIME):
+        reached(start / len(rows))
+        some = rows[start : start + _LINES_AT_A_TIME]
+        text = b"\n".join([lines[row].rstrip() for row in some.tolist()]).replace(b",", b".")
+        try:
+            numbers[start : start + len(some)] = np.loadtxt(
+                io.BytesIO(text), usecols=range(columns), ndmin=2, comments=None, encoding="latin-1"
+            )
+        except ValueError as error:
+            cause = _complaint(lines, some, len(header.splitlines()) + 1, columns)
+            raise InputError(f"{cause}; the file is damaged") from error
+    return Table(header, lines, rows, numbers, b"," in lines[rows[0]], broken_off)
+
+
+class Column(NamedTuple):
+    """New numbers for some points."""
+
+    points: Array
+    numbers: Array
+    form: bytes  # for the % operator
+
+
+def with_columns(table: Table, columns: Mapping[int, Column]) -> bytes:
+    """Every other byte stays. A number that is padded with spaces keeps its right edge where it can."""
+    lines, changed = list(table.lines), np.zeros((len(columns), len(table.rows)), bool)
+    numbers = np.zeros(changed.shape)
+    for k, column in enumerate(columns.values()):
+        changed[k, column.points], numbers[k, column.points] = True, column.numbers
+    slots = [(2 * place + 1, column.form) for place, column in columns.items()]
+    points, last = np.flatnonzero(changed.any(0)), max(columns) + 1
+    for start in range(0, len(points), _LINES_AT_A_TIME):
+        reached(start / len(points))
+        some = points[start : start + _LINES_AT_A_TIME]
+        for row, flags, values in zip(
+            table.rows[some].tolist(), changed.T[some].tolist(), numbers.T[some].tolist(), strict=True
+        ):
+            pieces = _WORD.split(lines[row], last)
+            for (slot, form), flag, value in zip(slots, flags, values, strict=True):
+                if flag:
+                    word, gap = form % value, pieces[slot - 1]
+                    if gap.endswith(b" "):
+                        pieces[slot - 1] = b" " * max(len(gap) + len(pieces[slot]) - len(word), 1)
+                    pieces[slot] = word.replace(b".", b",") if table.has_commas else word
+            lines[row] = b"".join(pieces)
+    return table.header + b"".join(lines)
