@@ -109,8 +109,9 @@ def load(
     channel: int | None = None,
     coarsen: int | None = None,
     magnitude: FilePath | ArrayLike | None = None,
+    grain_angle: float | None = None,
 ) -> Image:
-    """Read tensors, or estimate tensors from DWI, structure tensors from a picture or Gaussians from frames.
+    """Read an image. DWI gives tensors, a picture structure tensors, and frames Gaussians.
 
     path: a file, a folder or list of frames, or a built-in example such as "example:phantom".
         A project gives its result, or its input if it has none.
@@ -128,6 +129,7 @@ def load(
     channel: which channel of a picture or a stack, or which echo of a phase, from 0.
     coarsen: for a volume's structure tensors, give one tensor for each cube of this many voxels a side.
     magnitude: of the signal whose phase this is. The noise and the trust follow it, and air is left out.
+    grain_angle: for an EBSD map, the misorientation in degrees from which neighbours lie in different grains.
     """
     if not isinstance(robust, bool | np.bool_):
         raise InputError(f"robust must be True or False, not {robust!r}")
@@ -135,7 +137,7 @@ def load(
     image = open_image(
         paths, convention=convention, manifold=manifold, variable=variable, grid=grid,
         bval=bval, bvec=bvec, mask=mask, sigma=sigma, rho=rho, robust=bool(robust) or None, b_max=b_max,
-        channel=channel, coarsen=coarsen, magnitude=magnitude,
+        channel=channel, coarsen=coarsen, magnitude=magnitude, grain_angle=grain_angle,
     )  # fmt: skip
     masked = meta_of(image).tissue is not None
     if mask is not None and (is_project(paths[0]) or not masked):

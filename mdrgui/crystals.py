@@ -1,6 +1,7 @@
 """What an orientation map has besides its rotations."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -28,13 +29,20 @@ class Crystals:
     grain_angle: float = GRAIN_ANGLE
     filled: Array | None = None  # of a restored map
 
-    @property
+    @cached_property
     def grains(self) -> Grains:
         space = Orientations([rotations_of(phase.symmetry) for phase in self.phases])
-        return Grains(space, Lattice(self.of_points.shape, self.shifted), np.radians(self.grain_angle))
+        return Grains(
+            space, Lattice(self.of_points.shape, self.shifted), np.radians(self.grain_angle), self.contrast
+        )
 
     def labelled(self, quaternions: Array) -> Array:
         """As `Orientations` has its values: each with its phase, and NaN where there is none."""
         values = np.concatenate([quaternions, self.of_points[..., None]], -1)
         values[(self.of_points <= 0) | ~np.isfinite(quaternions).all(-1) | ~quaternions.any(-1)] = np.nan
         return values
+
+
+def without_symmetry(grid: tuple[int, ...]) -> Crystals:
+    """For plain rotations, which are then shown and measured as a triclinic crystal's."""
+    return Crystals((Phase("", Symmetry("-1")),), np.ones(grid, np.int16))

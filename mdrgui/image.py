@@ -7,11 +7,14 @@ from typing import Any, NamedTuple, TypedDict
 import numpy as np
 from nibabel.affines import voxel_sizes
 
+from mdrgui.crystals import Crystals, without_symmetry
 from mdrgui.kinds import value_kind
 from mdrgui.kinds.base import ATTACHED_MAPS, ValueKind
 from mdrgui.notes import Note, Severity, Topic
 from mdrgui.provenance import Reading
 from mdrgui_engine.arrays import Array
+from mdrgui_engine.crystals.grains import ABSENT
+from mdrgui_engine.crystals.survey import CrystalSurvey
 from mdrgui_engine.errors import InputError, look_up, tidied
 from mdrgui_engine.estimators.phase import trust_from
 from mdrgui_engine.fill.guides import Guidance
@@ -78,6 +81,7 @@ class Meta:
     axes: Axes | None = None
     magnitude: Array | None = None  # of the signal whose phase it is
     echoes: tuple["Image", ...] = ()  # if its values are theirs, side by side on one more axis
+    crystals: Crystals | None = None  # of an EBSD map
     picture: Array | None = None  # that structure tensors were computed from
     structure: bool = False  # the tensors are structure tensors
     truth: Array | None = None
@@ -159,11 +163,17 @@ class Image:
         if name in ATTACHED_MAPS:
             raise InputError(f"only {ATTACHED_MAPS[name][1]} has the map {name}")
         derived = kind_of(self).maps[name]
+        if derived.of_crystals:
+            return derived.compute(self.values, crystals_of(self))
         values = self.world_values() if derived.axes == "scanner" else self.values
         return derived.compute(masked(values, meta.support))
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name not in ("_survey", "_trust")}
+        return {
+            name: value
+            for name, value in vars(self).items()
+            if name not in ("_survey", "_trust", "_labelled")
+        }
 
 
 def meta_of(image: Image) -> Meta:
@@ -189,7 +199,38 @@ def warnings_of(image: Image) -> list[str]:
     return [str(note) for note in image._meta.notes if note.severity == Severity.WARNING]
 
 
+def crystals_of(image: Image) -> Crystals:
+    """Of an image of rotations."""
+    crystals = image._meta.crystals or without_symmetry(image.values.shape[:-1])
+    if image.values.shape != (*crystals.of_points.shape, 4):
+        raise InputError("the values are no longer on the grid of their map; restore a part with mask=")
+    return crystals
+
+
+def values_of(image: Image) -> Array:
+    """As its geometry has them, which for crystals is with their phases."""
+    if not image._meta.crystals:
+        return image.values
+    if "_labelled" not in vars(image):
+        vars(image)["_labelled"] = crystals_of(image).labelled(image.values)
+    labelled: Array = vars(image)["_labelled"]
+    return labelled
+
+
+def with_values(image: Image, values: Array, filled: Array) -> Image:
+    """The inverse of `values_of`."""
+    if not (crystals := image._meta.crystals):
+        return replace(image, values=values)
+    phases = np.where(filled, values[..., 4], crystals.of_points).astype(np.int16)
+    return with_meta(
+        replace(image, values=values[..., :4].copy()),
+        crystals=replace(crystals, of_points=phases, filled=filled),
+    )
+
+
 def geometry_of(image: Image) -> Manifold:
+    if image._meta.crystals:
+        return image._meta.crystals.grains.space
     return manifold_for(image.manifold, image.values.shape[: -1 if image._meta.echoes else None])
 
 
@@ -252,7 +293,11 @@ def limit_of(image: Image) -> Array | None:
 
 def survey_of(image: Image) -> Survey:
     """Its voxels' states and noise. The first call takes a pass over the image, which then keeps them."""
-    if "_survey" not in vars(image):
+    if "_survey" not in vars(image) and (crystals := image._meta.crystals):
+        vars(image)["_survey"] = CrystalSurvey(
+            crystals.grains, values_of(image), crystals.of_points == ABSENT
+        )
+    elif "_survey" not in vars(image):
         additive, fitted = kind_of(image).additive_noise, image._meta.noise
         vars(image)["_survey"] = Survey(geometry_of(image), image.values, limit_of(image), additive, fitted)
     survey: Survey = vars(image)["_survey"]

@@ -8,7 +8,7 @@ from pathlib import Path
 from mdrgui.cli import shared
 from mdrgui.document.document import Document
 from mdrgui.document.state.planes import Plane
-from mdrgui.document.state.view import CHOICES
+from mdrgui.document.state.view import CHOICES, colours_of
 from mdrgui.document.storing.opening import open_document
 from mdrgui.document.storing.project import is_project
 from mdrgui.formats.common.files import about
@@ -62,6 +62,8 @@ def run(options: Namespace) -> None:
     shared.check_tissue(document.image, options.input[0], options)
     if options.anatomy:
         document.set_anatomy(read_anatomy(options.anatomy, document.image))
+    if options.colour not in (None, *(able := colours_of(kind_of(document.image)))):
+        raise InputError(f"{options.input[0]}: it has no colour {options.colour}; use {', '.join(able)}")
     document.set_view(**{name: value for name in _FLAGS if (value := getattr(options, name))})
     if (options.along or options.background == "survey") and not kind_of(document.image).survey:
         raise InputError(f"{options.input[0]}: --along and the survey are for structure tensors")

@@ -42,6 +42,7 @@ def add_reading(parser: ArgumentParser) -> None:
         "--coarsen", type=int, metavar="K", help="for a large volume: one structure tensor for K×K×K voxels"
     )
     group.add_argument("--magnitude", metavar="F", help="of a phase: the noise and the trust follow it")
+    group.add_argument("--grain-angle", type=float, metavar="DEG", help="of an EBSD map's boundaries (5)")
 
 
 def add_tissue(parser: ArgumentParser) -> None:

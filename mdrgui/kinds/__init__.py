@@ -8,6 +8,7 @@ from mdrgui.kinds.base import ValueKind
 from mdrgui.kinds.diffusion import DIFFUSION
 from mdrgui.kinds.directions import LINES, VECTORS
 from mdrgui.kinds.gaussians import GAUSSIANS
+from mdrgui.kinds.orientations import ORIENTATIONS
 from mdrgui.kinds.structure import STRUCTURE
 from mdrgui.kinds.tensors import tensors
 from mdrgui.kinds.vectors import vectors
@@ -22,6 +23,7 @@ KINDS: dict[str, Callable[[int], ValueKind]] = {
     "circle": lambda n: ANGLES,
     "sphere": lambda n: VECTORS,
     "line": lambda n: LINES,
+    "rotation": lambda n: ORIENTATIONS,
 }
 
 

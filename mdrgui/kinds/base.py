@@ -30,11 +30,12 @@ class Map(NamedTuple):
     """Numbers derived from each value."""
 
     title: str
-    compute: Callable[[Array], Array]
+    compute: Callable[..., Array]
     has_unit: bool = False  # that of the values
     is_vector: bool = False
     axes: Literal["", "own", "scanner"] = ""  # of a direction: those of the values, or the scanner's
     period: float = 0.0  # of an angle, which lies about 0 and has a circular mean
+    of_crystals: bool = False  # it is computed from a whole map, and is also given its `Crystals`
 
 
 # From values, each one's region and the number of regions: means and deviations, `(measures, regions)`.
@@ -57,6 +58,7 @@ class ValueKind:
     in_space: bool = False  # it has three axes, which a convention relates to the scanner's
     is_diffusion: bool = False  # its size is a diffusivity, and a scan of it has air around the tissue
     is_direction: bool = False  # it turns with the axes as Q v
+    is_rotation: bool = False  # it is shown as a map of grains
 
     best_unlocated: str = "nlmmse"  # the best model for such values where they are not from a scanner
     additive_noise: bool = False  # the noise adds to the components; otherwise it lies in the tangent space

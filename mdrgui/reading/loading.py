@@ -30,6 +30,7 @@ from mdrgui.reading.arrays import from_array, plain_values
 from mdrgui.reading.directions import from_directions, is_named_v1
 from mdrgui.reading.dwi import from_dwi
 from mdrgui.reading.estimates import from_picture
+from mdrgui.reading.orientations import from_map, lost_symmetry
 from mdrgui.reading.phases import from_phase, is_named_phase, magnitude_beside
 from mdrgui.reading.stacks import from_pages, from_several
 from mdrgui.reading.tensor_sets import IncompleteSet, read_set
@@ -170,7 +171,9 @@ def _read_as(path: Path, options: Options) -> Image:
     _apply_record(array)
     if layout != "volume" or manifold in _CLOSED:
         apply_scaling(array)
-    if manifold == "circle":
+    if array.crystals:
+        image = from_map(array, options)
+    elif manifold == "circle":
         image = from_phase(path, array, options)
     elif manifold in ("sphere", "line"):
         image = from_directions(path, array, options, manifold)
@@ -187,6 +190,8 @@ def _read_as(path: Path, options: Options) -> Image:
         )
     if manifold == "spd1" and not meta_of(image).structure:
         image = replace(image, manifold=manifold)
+    if manifold == "rotation" and not array.crystals:
+        image = with_notes(image, *lost_symmetry(array))
     if record.get("structure"):
         image = with_meta(image, structure=True)
     return with_meta(image, record={key: record[key] for key in _HISTORY if key in record})

@@ -9,6 +9,7 @@ from functools import cache
 import numpy as np
 
 from mdrgui.render import probe, software
+from mdrgui.render.overlay import draw_lines
 from mdrgui.render.sheet import Sheet
 from mdrgui_engine.arrays import Array
 
@@ -41,7 +42,10 @@ class Canvas:
         sizes = [*sheet[:2], *(() if sheet.backdrop is None else sheet.backdrop.shape)]
         if self._opengl and sheet.glyphs is not None and max(sizes) <= _LARGEST_SIDE:
             return np.ascontiguousarray(self._opengl.draw(sheet)[::-1])
-        return np.ascontiguousarray(software.draw(sheet)[::-1])
+        pixels = np.ascontiguousarray(software.draw(sheet)[::-1])
+        if sheet.boundaries is not None:
+            draw_lines(pixels, sheet.boundaries)
+        return pixels
 
     def close(self) -> None:
         if self._opengl:

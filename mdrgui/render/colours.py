@@ -8,6 +8,7 @@ import numpy as np
 from mdrgui.kinds.base import ValueKind
 from mdrgui.kinds.directions import unit
 from mdrgui_engine.arrays import Array
+from mdrgui_engine.crystals.symmetry import Symmetry
 from mdrgui_engine.manifolds.circle import wrapped
 
 RGB = tuple[int, int, int]
@@ -22,6 +23,17 @@ THEMES = {"dark": Theme((17, 19, 24), (226, 229, 235)), "light": Theme((255, 255
 # Laid over voxels: colour and opacity.
 PAINTED, INVALID, EXCLUDED = ((255, 70, 140), 0.5), ((255, 176, 32), 0.5), ((110, 130, 170), 0.4)
 CROSSHAIR, OUTLINE, LAGGING = (130, 190, 255), (0, 200, 190), (140, 140, 140)
+BOUNDARY = (20, 20, 24)
+# Okabe and Ito's colours, which the colour-blind can tell apart.
+PHASES = (
+    (86, 180, 233),
+    (230, 159, 0),
+    (0, 158, 115),
+    (204, 121, 167),
+    (240, 228, 66),
+    (0, 114, 178),
+    (213, 94, 0),
+)
 _DARKEST = 0.42  # luminance
 
 
@@ -58,6 +70,7 @@ class Legend(NamedTuple):
     low: float = 0.0
     high: float = 1.0
     key: tuple[tuple[str, RGB], ...] = ()
+    triangles: tuple[Symmetry, ...] = ()  # the keys of inverse pole figures
 
     def colours(self, values: Array) -> Array:
         share = np.nan_to_num((values - self.low) / (self.high - self.low))

@@ -11,11 +11,13 @@ from matplotlib.figure import Figure
 
 from mdrgui.document.storing.exporting import result_to_export
 from mdrgui.formats.common.files import about, writing
+from mdrgui.kinds.pole_figures import key_of
 from mdrgui.render.canvas import Canvas
 from mdrgui.render.colours import CROSSHAIR, PHASE, THEMES, Legend, colour_table, wheel_pixels
 from mdrgui.render.outlines import outlines
 from mdrgui.render.scene import Scene
 from mdrgui.render.sheet import VEIL, Sheet
+from mdrgui_engine.crystals.symmetry import Symmetry
 from mdrgui_engine.errors import InputError
 
 SUFFIXES = (".png", ".svg", ".pdf")
@@ -54,7 +56,7 @@ def _draw_pane(axes: Axes, sheet: Sheet, canvas: Canvas | None, pixel: float) ->
         _draw_vectors(axes, sheet)
     if sheet.lines is not None:
         axes.axvspan(0, sheet.width, color=(*np.array(sheet.paper) / 255, VEIL), linewidth=0, zorder=2)
-    for lines in filter(None, (sheet.outline, sheet.lines)):
+    for lines in filter(None, (None if canvas else sheet.boundaries, sheet.outline, sheet.lines)):
         pieces = list(np.array([lines.starts, lines.ends]).transpose(2, 0, 1))
         style: dict[str, Any] = {"linewidths": 0.8 * lines.width * pixel, "capstyle": "round", "zorder": 3}
         axes.add_collection(LineCollection(pieces, colors=lines.colours / 255, **style))
@@ -62,6 +64,15 @@ def _draw_pane(axes: Axes, sheet: Sheet, canvas: Canvas | None, pixel: float) ->
         for draw, place in zip((axes.axvline, axes.axhline), sheet.crosshair, strict=True):
             draw(place, color=np.array(CROSSHAIR) / 255, linewidth=0.4, zorder=4)
     axes.set_axis_off()
+
+
+def _draw_triangle(axes: Axes, symmetry: Symmetry, ink: Any) -> None:
+    key, style = key_of(symmetry), {"color": ink, "fontsize": 5, "transform": axes.transAxes}
+    axes.imshow(key.pixels)
+    axes.set_axis_off()
+    axes.text(0.5, -0.08, symmetry.laue, ha="center", va="top", **style)
+    for name, across, down in key.corners:
+        axes.text(across, 1 - down, f" {name} ", ha="left" if across > 0.5 else "right", va="center", **style)
 
 
 def _draw_legend(figure: Figure, legend: Legend, box: tuple[float, float, float, float], ink: Any) -> None:
@@ -77,10 +88,16 @@ def _draw_legend(figure: Figure, legend: Legend, box: tuple[float, float, float,
         for x, text, side in ((1.2, "0", "left"), (-1.2, "±π", "right")):
             wheel.text(x, 0, text, color=ink, fontsize=7, ha=side, va="center")
         return
+    if legend.triangles:
+        axes.set_axis_off()
+        for k, symmetry in enumerate(legend.triangles):
+            _draw_triangle(axes.inset_axes((0.08 + 0.48 * k, -1.4, 0.24, 3.6)), symmetry, ink)
+        return
     if legend.key:
         axes.set_axis_off()
         for k, (name, colour) in enumerate(legend.key):
-            axes.text(k / 3, 0.45, f"■ {name}", color=np.array(colour) / 255, fontsize=8, va="center")
+            place, tint = (k % 3 / 3, 0.45 - 1.2 * (k // 3)), np.array(colour) / 255
+            axes.text(*place, f"■ {name}", color=tint, fontsize=8, va="center", parse_math=False)
         return
     axes.imshow(colour_table(legend.colour_map)[None], aspect="auto", extent=(0, 1, 0, 1))
     axes.set_xticks([0, 0.5, 1], [f"{value:.3g}" for value in np.linspace(legend.low, legend.high, 3)])

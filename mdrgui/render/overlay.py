@@ -13,7 +13,7 @@ _STRIPES = 18  # pixels from one to the next
 _GAP = 6  # pixels, so that the crosshair leaves its voxel in sight
 
 
-def _draw_lines(pixels: Array, lines: Lines) -> None:
+def draw_lines(pixels: Array, lines: Lines) -> None:
     """Each piece as a row of dots, a pixel apart. Later dots cover earlier ones."""
     height, width = pixels.shape[:2]
     size, way = np.array([[width], [height]]), (lines.ends - lines.starts).astype(np.float32)
@@ -47,7 +47,7 @@ def overlaid(pixels: Array, sheet: Sheet) -> Array:
         stripes = np.lib.stride_tricks.sliding_window_view(across, sheet.width)[: sheet.height]
         pixels[stripes & sheet.in_pixels(sheet.striped, False)[::-1]] = LAGGING
     for lines in filter(None, (sheet.outline, sheet.lines)):
-        _draw_lines(pixels, lines)
+        draw_lines(pixels, lines)
     if sheet.crosshair is not None:
         x, y = np.floor(sheet.crosshair).astype(int)
         across, up = np.arange(sheet.width) - x, np.arange(sheet.height)[::-1] - y

@@ -3,14 +3,18 @@
 import numpy as np
 
 from mdrgui.document.state.planes import Plane
-from mdrgui.image import geometry_of, grid_of, meta_of
+from mdrgui.image import geometry_of, grid_of, meta_of, values_of
 from mdrgui.render.scene import Scene
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.grid.states import State
 
 
 def _in_words(scene: Scene, value: Array) -> str:
-    return scene.kind.describe(value, scene.scales.unit) if np.isfinite(value).all() else "not a number"
+    crystals = meta_of(scene.document.image).crystals
+    if not np.isfinite(value).all():
+        return "unindexed" if crystals else "not a number"
+    phase = f"   {crystals.phases[int(value[4]) - 1].name}" if crystals else ""
+    return scene.kind.describe(value, scene.scales.unit) + phase
 
 
 def describe_voxel(scene: Scene, position: Array, plane: Plane | None = None) -> tuple[str, str, str] | None:
@@ -20,7 +24,7 @@ def describe_voxel(scene: Scene, position: Array, plane: Plane | None = None) ->
         return None
     image, voxel = document.image, plane.voxels(cell[None])[0]
     index = voxel[: len(grid_of(image))]
-    place = f"Voxel {', '.join(map(str, index))}"
+    place = f"{'Point' if meta_of(image).crystals else 'Voxel'} {', '.join(map(str, index))}"
     if meta_of(image).located:
         place += f" at {', '.join(f'{mm:.1f}' for mm in (image.affine @ [*voxel, 1])[:3])} mm"
     state = State(document.states(plane)[tuple(cell)])
@@ -31,11 +35,13 @@ def describe_voxel(scene: Scene, position: Array, plane: Plane | None = None) ->
         after = _in_words(scene, geometry_of(image).unpack(point[:, None])[0])
         is_current = draft.revisions[tuple(index)] == document.task.revision
     elif document.shown and (uncertainty := document.shown.uncertainty_at(tuple(index))):
-        after += f"   predicted ± {uncertainty:.1g}"
+        after += "   predicted ± " + (
+            f"{np.degrees(uncertainty):.1g}°" if scene.kind.is_rotation else f"{uncertainty:.1g}"
+        )
     if after and document.task.in_parts and not document.settled:
         after += "   provisional" if is_current else "   out of date"
     return (
         f"{place}: {state.name.lower()}{painted}",
-        _in_words(scene, image.values[tuple(index)]),
+        _in_words(scene, values_of(image)[tuple(index)]),
         after,
     )

@@ -6,10 +6,10 @@ import numpy as np
 
 from mdrgui.document.document import Document
 from mdrgui.document.state.planes import volume_shape
-from mdrgui.image import geometry_of, kind_of, limit_of, noise_map, survey_of
+from mdrgui.image import crystals_of, geometry_of, kind_of, limit_of, noise_map, survey_of, values_of
 from mdrgui_engine.arrays import Array
-from mdrgui_engine.grid.parts import intersection
-from mdrgui_engine.grid.states import VANISHING
+from mdrgui_engine.grid.parts import intersection, thinned
+from mdrgui_engine.grid.states import VANISHING, State
 from mdrgui_engine.tensors.measures import Measures
 
 # Tissue has a mean diffusivity of about 0.0008 mm²/s. Files state no unit, so it is told from the size.
@@ -43,7 +43,7 @@ def _tissue_box(document: Document) -> Array:
 class Scales:
     def __init__(self, document: Document) -> None:
         image = self._image = document.image
-        limit, values = limit_of(image), image.values.reshape(-1, *geometry_of(image).value_shape)
+        limit, values = limit_of(image), values_of(image).reshape(-1, *geometry_of(image).value_shape)
         values = values[limit.ravel()] if limit is not None and limit.any() else values
         sample = (
             values[np.random.default_rng(0).integers(len(values), size=50_000)]
@@ -70,6 +70,29 @@ class Scales:
     @cached_property
     def noise_high(self) -> float:
         return float(f"{3 * np.median(self.noise[self.noise > 0]):.2g}") if self.noise.any() else 1.0
+
+    @cached_property
+    def phases(self) -> list[int]:
+        """Those that occur, counted from 0."""
+        return np.flatnonzero(
+            np.bincount(crystals_of(self._image).of_points.ravel().clip(min=0))[1:]
+        ).tolist()
+
+    @cached_property
+    def kam_high(self) -> float:
+        """In degrees. Most of the input lies below, so that its noise shows."""
+        grains, values = crystals_of(self._image).grains, self._image.values.reshape(-1, 4)
+        phases, cells = (
+            crystals_of(self._image).of_points.ravel(),
+            thinned(np.flatnonzero(survey_of(self._image).states() == State.KNOWN)),
+        )
+
+        def points(cells: Array) -> Array:
+            with np.errstate(invalid="ignore"):
+                return grains.space.pack(np.column_stack([values[cells], phases[cells]]))
+
+        kam = np.degrees(grains.kernel_average(points, cells, grains.lattice.around(1)))
+        return float(f"{robust_range(kam, from_zero=True)[1]:.1g}")
 
     def titled(self, name: str) -> str:
         return f"{name} ({self.unit})" if self.unit else name

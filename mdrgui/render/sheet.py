@@ -76,6 +76,7 @@ class Sheet(NamedTuple):
     crosshair: Array | None = None  # its centre
     outline: Lines | None = None
     striped: Array | None = None  # which cells
+    boundaries: Lines | None = None  # of grains, which are part of the backdrop
 
     def in_pixels(self, cells: Array, beyond: Array | bool) -> Array:
         """`(height, width, ...)`, the bottom row first, from `(columns, rows, ...)`."""

@@ -10,7 +10,7 @@ import numpy as np
 from mdrgui.document.analysis.tracts import Tracts
 from mdrgui.document.document import Document
 from mdrgui.document.state.planes import Plane
-from mdrgui.image import geometry_of, kind_of, limit_of
+from mdrgui.image import geometry_of, grid_of, kind_of, limit_of, values_of
 from mdrgui.render.camera import Camera
 from mdrgui.render.colours import THEMES, Legend
 from mdrgui.render.palette import Palette
@@ -77,6 +77,7 @@ class Shot:
         self.glyphs: Glyphs | None = None
         self.lines: Lines | None = None
         self.outline: Lines | None = None
+        self.boundaries: Lines | None = None
         self.crosshair: Array | None = None
         self.striped: Array | None = None
         self.legend: Legend | None = None  # that of the topmost layer that has one
@@ -99,6 +100,12 @@ class Shot:
         """This picture's part of an array on the image's grid."""
         return self.seen(self.plane.arrange(volume[self.plane.part]))
 
+    def flat_indices(self) -> Array:
+        """Of this picture's cells, in the image's grid."""
+        grid = grid_of(self.document.image)
+        places = (self.here(np.broadcast_to(along, grid)) for along in np.indices(grid, sparse=True))
+        return np.ravel_multi_index(tuple(places), grid)
+
     @property
     def backdrop(self) -> Array:
         """`(columns, rows, 3)` bytes to draw on. A picture in which no layer asks for it has none."""
@@ -116,11 +123,11 @@ class Shot:
             return self.seen(plane.arrange(part))[::step, ::step]
 
         if outcome is None or outcome.task.only not in (None, plane.slice):
-            values = cells(outcome.values(plane.slice) if outcome else document.image.values[plane.part])
+            values = cells(outcome.values(plane.slice) if outcome else values_of(document.image)[plane.part])
             valid = self.seen(document.states(plane))[::step, ::step] == State.KNOWN
         else:
             number = cells(outcome.iterate.problem.graph.number[() if outcome.task.only else plane.part])
-            values, valid = cells(document.image.values[plane.part]), number >= 0
+            values, valid = cells(values_of(document.image)[plane.part]), number >= 0
             values = _with_points(values, valid, space, gather(outcome.iterate.points, number[valid]))
         if draft:
             drafted = cells(draft.revisions[plane.part]) > 0
@@ -160,4 +167,5 @@ class Shot:
             self.crosshair,
             self.outline,
             self.striped,
+            self.boundaries,
         )

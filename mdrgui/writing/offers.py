@@ -12,6 +12,8 @@ from mdrgui_engine.errors import InputError
 
 def can_hold(target: Format, image: Image, what: Holds, vectors: bool = False) -> bool:
     """`vectors`: a map has several numbers a voxel."""
+    if Holds.CRYSTALS in target.holds:
+        return what == Holds.VALUES and meta_of(image).storage.format == target.name
     if what not in target.holds:
         return False
     if target.layout == "picture" and meta_of(image).echoes and what != Holds.MASKS:
@@ -26,7 +28,9 @@ def offers_for(image: Image, what: Holds, vectors: bool = False) -> list[Offer]:
     """The formats with the most room for the image's geometry come first."""
     order = ("volume", "array", "picture") if meta_of(image).located else ("array", "picture", "volume")
     offers: list[Offer] = []
-    for target in sorted(FORMATS, key=lambda target: order.index(target.layout)):
+    for target in sorted(
+        FORMATS, key=lambda target: (target.holds != Holds.CRYSTALS, order.index(target.layout))
+    ):
         if can_hold(target, image, what, vectors):
             named = [offer for offer in target.offers if offer.convention and what == Holds.TENSORS_3]
             if what == Holds.VALUES and kind_of(image).is_direction and target.any_axes:
@@ -43,6 +47,8 @@ def check_holds(target: Format, image: Image, what: Holds, vectors: bool = False
         if target.layout == "picture" and Holds.MAPS not in target.holds:
             cure += ", or `mdrgui render` for a picture"
         limit = ", but 3×3 tensors only" if target.holds == Holds.TENSORS_3 else ""
+        if target.holds == Holds.CRYSTALS and kind_of(image).is_rotation and what == Holds.VALUES:
+            limit = f", since they keep the header and the axes of an input that was {target.suffixes[0]} too"
         raise InputError(f"{target.suffixes[0]} files cannot hold {subject}{limit}; {cure}")
 
 

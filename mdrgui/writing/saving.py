@@ -138,7 +138,8 @@ def _write(
         data = data[..., 0] if data.shape[2] == 1 else data
     if not meta.located:
         record["located"] = False
-    target.write(path, FileArray(data, storage, image.affine, convention, support=support, record=record))
+    array = FileArray(data, storage, image.affine, convention, support=support, record=record)
+    target.write(path, replace(array, crystals=meta.crystals))
 
 
 def save_image(image: Image, path: Path, convention: str | None = None) -> str:
@@ -153,7 +154,10 @@ def save_image(image: Image, path: Path, convention: str | None = None) -> str:
         record: dict[str, Any] = {"manifold": image.manifold} | (
             {"structure": True} if meta.structure else {}
         )
-        if kind_of(image).cyclic:
+        if meta.crystals:
+            record["phases"] = [(name, symmetry.laue) for name, symmetry in meta.crystals.phases]
+            record["grain_angle"] = meta.crystals.grain_angle
+        elif kind_of(image).cyclic:
             data, storage, scale = as_numbers(replace(image, values=data), storage, target)
             record |= {"phase": scale} if scale else {}
         elif kind_of(image).is_direction:
@@ -214,4 +218,6 @@ def map_path(path: Path, name: str) -> Path:
     """Where a map goes beside an export."""
     stem, suffix = split_name(path)
     with about(path):
-        return path.with_name(f"{stem}_{name}{suffix if Holds.MAPS in format_of(path).holds else '.nii.gz'}")
+        holds = format_of(path).holds
+        other = ".tif" if holds == Holds.CRYSTALS else ".nii.gz"
+        return path.with_name(f"{stem}_{name}{suffix if Holds.MAPS in holds else other}")

@@ -1,14 +1,16 @@
 """Which neighbours lie in one grain, and which points of a map are known, missing or outside."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
 from mdrgui_engine.arrays import Array, blockwise, gather
+from mdrgui_engine.grid.graph import Graph
 from mdrgui_engine.grid.lattice import Lattice
 from mdrgui_engine.grid.linked import TOUCHING, LinkedGraph, linked_where
-from mdrgui_engine.grid.parts import grown
+from mdrgui_engine.grid.parts import Part, grown
 from mdrgui_engine.grid.states import State
 from mdrgui_engine.manifolds.rotation import Orientations
 
@@ -17,12 +19,18 @@ _KIN_REACH = 2.3  # steps. A twin of one point's width has gaps, so its next poi
 # Unindexed areas that stay empty, as a width and the fewest points: a pore, and a crack. Indexing also fails
 # along grain boundaries, but in ragged lines.
 _EMPTY = ((3, 40), (2, 100))
+_SCATTERED = 0.03  # of the other points
 
 
 class Grains(NamedTuple):
     space: Orientations
     lattice: Lattice
     angle: float  # in radians: from here on, a misorientation is a boundary
+    contrast: Array | None = None  # of the patterns
+
+    def within(self, box: Part) -> "Grains":
+        contrast = None if self.contrast is None else np.ascontiguousarray(self.contrast[box])
+        return self._replace(lattice=self.lattice.within(box), contrast=contrast)
 
     def alike(self, x: Array, y: Array) -> Array:
         return blockwise(self.space.closeness, x, y) > np.cos(self.angle / 2)
@@ -35,8 +43,27 @@ class Grains(NamedTuple):
 
         return linked_where(self.lattice, domain, joined)
 
+    def relinked(self, earlier: LinkedGraph, graph: Graph, points: Array, box: Part, edited: Array) -> Graph:
+        """The graph of an edited problem, with new edges at the `edited` cells of the box."""
+        domain, links = graph.domain[box], earlier.links.copy()
+        local = self.within(box).linked(domain, gather(points, graph.number[box][domain]))
+        np.copyto(links[box], local.links, where=grown(edited, 1))
+        return LinkedGraph(graph.domain, self.lattice, links)
+
+    def kernel_average(self, points: Callable[[Array], Array], cells: Array, offsets: Array) -> Array:
+        """In radians: the mean misorientation to those of the cells at these offsets that are in the grain.
+
+        `points` gives those of any cells, with NaN where there is none.
+        """
+        own, sums = points(cells), np.zeros((2, len(cells)))
+        for others in self.lattice.neighbours(cells, offsets):
+            cosine = blockwise(self.space.closeness, own, points(others))
+            inside = (others >= 0) & (cosine > np.cos(self.angle / 2))
+            sums += np.where(inside, 2 * np.arccos(cosine.clip(max=1)), 0), inside
+        return sums[0] / sums[1].clip(min=1)
+
     def wild(self, values: Array, indexed: Array) -> Array:
-        """The points that are like none nearby, and lie mostly among points that are.
+        """The points that are like none nearby, and whose indexed neighbours, two at least, mostly are.
 
         The second condition spares grains of the size of a point, and lone points in unindexed areas.
         """
@@ -46,9 +73,9 @@ class Grains(NamedTuple):
             (others,) = self.lattice.neighbours(lone, offset[None])
             kin = blockwise(lambda i, j: self.alike(points[:, i], points[:, j]), lone, others)
             lone = lone[~(kin & flags[others])]
-        flags[lone] = False
         around, found = self.lattice.neighbours(lone, touching), np.zeros(indexed.shape, bool)
-        found.flat[lone[2 * flags[around].sum(0) >= (around >= 0).sum(0).clip(min=1)]] = True
+        present, flags[lone] = flags[around].sum(0), False
+        found.flat[lone[2 * flags[around].sum(0) >= present.clip(min=3)]] = True
         return found
 
     def states(self, values: Array, absent: Array) -> Array:
@@ -58,10 +85,11 @@ class Grains(NamedTuple):
 
 
 def large_areas(unindexed: Array) -> Array:
-    """With the unindexed points on their rims."""
+    """With the unindexed points on their rims, unless such points are scattered everywhere."""
     found = np.zeros_like(unindexed)
     for width, least in _EMPTY:
         wide = ndimage.binary_opening(unindexed, np.ones((width, width), bool))
         labels = ndimage.label(wide)[0]
         found |= wide & (np.bincount(labels.ravel()) >= least)[labels]
-    return grown(found, 1) & unindexed
+    scattered = np.count_nonzero(unindexed & ~found) > _SCATTERED * np.count_nonzero(~found)
+    return found if scattered else grown(found, 1) & unindexed

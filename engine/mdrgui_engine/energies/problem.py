@@ -52,12 +52,14 @@ class Problem:
         additive: bool = False,
         trust: Array | None = None,
         only_start: bool = False,
+        graph: Graph | None = None,
     ) -> None:
         """`noise_in` gives the image's noise in a part of this grid. By default the values are the image.
 
         `additive`: the noise adds to the values' components, as it does to a diffusion tensor's.
         `trust`: on the grid, a factor on each known voxel's data term.
         `only_start`: the predicted voxels get no data term, so that the model fills them from there.
+        `graph`: of the known and the missing voxels, if not all neighbours are joined.
         """
         self.additive, self.trust = additive, trust
         self.noise_in = noise_in or (
@@ -66,7 +68,7 @@ class Problem:
         self.manifold, self.values, self.states, self.inpaint = manifold, values, states, inpaint
         self.spacing = tuple(spacing or (1.0,) * states.ndim)
         known = states == State.KNOWN
-        self.graph = Graph(known | (states == State.MISSING), self.spacing)
+        self.graph = graph or Graph(known | (states == State.MISSING), self.spacing)
         self.measured = known[self.graph.domain]
         self.anchored = self.measured if prediction is None or only_start else np.ones_like(self.measured)
         self.counts = count_states(states)

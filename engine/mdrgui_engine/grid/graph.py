@@ -27,7 +27,7 @@ class Graph:
         self.domain, self.spacing = domain, spacing
         self.size = int(np.count_nonzero(domain))
         self.grid_axes = [axis for axis, length in enumerate(domain.shape) if length > 1] or [0]
-        self.axes = len(self.grid_axes)
+        self.axes = self.dimensions = len(self.grid_axes)
         self.number = np.full(domain.shape, -1, np.int32 if self.size < 2**31 else np.int64)
         self.number[domain] = np.arange(self.size, dtype=self.number.dtype)
 
@@ -103,6 +103,10 @@ class Graph:
             inside &= ((reached >= 0) & (reached < length))[along]
         index = self.voxels[voxels, None] + offsets @ (np.cumprod(shape[::-1])[::-1] // shape)
         return np.where(inside, self.number.ravel().take(index, mode="clip"), -1).astype(np.int32)
+
+    def next_of(self, voxels: Array) -> Array:
+        """The heads of their edges along the first axis; −1 for none."""
+        return self.neighbours(voxels, np.eye(self.domain.ndim, dtype=int)[self.grid_axes[:1]])[:, 0]
 
     def on_grid(self, flags: Array) -> Array:
         grid = np.zeros_like(self.domain)

@@ -43,6 +43,9 @@ class Lattice(NamedTuple):
         offsets = self.around(reach)
         return offsets[[tuple(place) > (0,) * len(place) for place in self.places(offsets)]]
 
+    def opposite(self, offsets: Array) -> Array:
+        return -offsets if self.shifted is None else -offsets - offsets[:, :1] % 2 * [0, 1]
+
     def neighbours(self, cells: Array, offsets: Array) -> Array:
         """The flat index at each offset from each of these, `(m, n)`. Beyond the edge it is −1."""
         start = np.unravel_index(cells, self.shape)

@@ -22,6 +22,7 @@ class LinkedGraph(Graph):
         super().__init__(domain, (1.0,) * domain.ndim)
         self.lattice, self.links = lattice, links
         self._directions = lattice.ahead(TOUCHING)
+        self._both_ways = self._directions, lattice.opposite(self._directions)
         self.axes = len(self._directions)
 
     def cut(self, box: Part, domain: Array) -> Graph:
@@ -42,6 +43,19 @@ class LinkedGraph(Graph):
         lengths = np.linalg.norm(self.lattice.places(self._directions), axis=1)
         return np.where(linked, heads, np.arange(n)), incoming, linked / lengths[:, None]
 
+    def linked_to(self, voxels: Array) -> Array:
+        """The other end of each of their edges, first ahead and then behind, `(2 * axes, m)`; −1 for none."""
+        cells, bits = self.voxels[voxels], np.arange(self.axes)[:, None]
+        ahead, behind = (self.lattice.neighbours(cells, way) for way in self._both_ways)
+        linked = (
+            np.vstack([self.links.ravel()[cells] >> bits & 1, self.links.ravel()[behind] >> bits & 1]) > 0
+        )
+        ends = np.vstack([ahead, behind])
+        return np.where(linked & (ends >= 0), self.number.ravel()[ends], -1)
+
+    def next_of(self, voxels: Array) -> Array:
+        return self.linked_to(voxels)[0]
+
     def _parities(self) -> list[Array]:
         row, column = np.unravel_index(self.voxels, self.domain.shape)
         return [(row if down else column) % 2 for down, _ in self._directions]
@@ -61,7 +75,7 @@ class LinkedGraph(Graph):
 
 def linked_where(lattice: Lattice, domain: Array, joined: Callable[[Array, Array], Array]) -> LinkedGraph:
     """`joined` says it of the ends of edges, which it is given as numbers among the domain's voxels."""
-    graph = LinkedGraph(domain, lattice, np.zeros(domain.shape, np.uint8))
+    graph = LinkedGraph(domain, lattice, np.zeros(domain.shape, np.uint16))
     for bit, offset in enumerate(graph._directions):
         (heads,) = graph._numbers(graph.voxels, offset[None])
         tails = np.flatnonzero(heads >= 0)

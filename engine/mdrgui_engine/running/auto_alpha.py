@@ -21,6 +21,7 @@ from scipy.special import chdtri
 from mdrgui_engine.arrays import Array, blockwise, dot
 from mdrgui_engine.energies.models import MODELS, Energy
 from mdrgui_engine.energies.problem import Problem
+from mdrgui_engine.grid.linked import LinkedGraph
 from mdrgui_engine.grid.parts import is_large
 from mdrgui_engine.manifolds.base import Compact
 from mdrgui_engine.noise.model import DRAWS, Noise
@@ -41,6 +42,7 @@ _BEND = 0.15  # of the gain: a second difference of the risk that stands clear o
 _REACH = 0.9  # of the way to the outer trials: a vertex beyond needs another trial
 _TRIALS = 12
 _MOST_ITERATIONS = 7  # for each run: the risk settles long before the energy does
+_IN_GRAINS = 5  # iterations: so little noise is left in a grain that even short moves shift the minimum
 _SETTLED = 0.15  # of the first move: a second one this short does not shift the risk's minimum
 _NUDGE = 0.2  # of the noise: small enough to be linear, and large beside the error of a short run
 _LEAST_NOISE = 1e-3  # of the mean distance between neighbours
@@ -62,6 +64,8 @@ def _settled(problem: Problem, energy: Energy) -> tuple[Array, int]:
     """A restoration that one more iteration hardly moves, and its number of iterations."""
     if not energy.data.softness:  # L1 data hold a voxel still until its duals have grown
         return _restored(problem, energy, _MOST_ITERATIONS), _MOST_ITERATIONS
+    if isinstance(problem.graph, LinkedGraph):
+        return _restored(problem, energy, _IN_GRAINS), _IN_GRAINS
     descent, points, iterations, way = Descent(problem, Parameters(energy)), problem.data, 0, 0.0
     for _ in range(_MOST_ITERATIONS):
         following, move = descent.step(gap_below=-1).points, descent.moves[problem.measured].mean()

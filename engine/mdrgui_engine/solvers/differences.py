@@ -119,6 +119,7 @@ class GeneralisedGradient(Gradient):
         self.fields = 1 + axes
         # [a, b]: the slope along a, compared along b. Both slopes and the edge between them must exist.
         second = weight[:, None] * weight * (graph.at_heads(weight) > 0)
+        second *= second.swapaxes(0, 1) > 0  # at a grain's boundary, one of a symmetric pair may be cut
         self.weight = np.vstack([weight, second.reshape(axes * axes, -1)])
         self.factors = np.append(self.factors, np.full(axes * axes, second_order))
         self.groups.append(slice(axes, None))

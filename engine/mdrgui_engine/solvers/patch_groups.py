@@ -45,7 +45,7 @@ class Patches:
     """Where the patches lie. None of it depends on the values."""
 
     def __init__(self, graph: Graph, known: Array) -> None:
-        self._graph, self._known, radii = graph, known, _RADII[graph.axes]
+        self._graph, self._known, radii = graph, known, _RADII[graph.dimensions]
         offsets, self._search = (ball(graph.domain.shape, radius) for radius in (radii.second, radii.search))
         own = np.arange(graph.size, dtype=np.int32)
         self.offsets, squares = offsets, (offsets**2).sum(1)
@@ -73,7 +73,7 @@ class Patches:
         `coordinates` are `(n, dim)`.
         """
         graph = self._graph
-        features = coordinates.take(self.voxels[:, : 1 + 2 * graph.axes], 0).reshape(graph.size, -1)
+        features = coordinates.take(self.voxels[:, : 1 + 2 * graph.dimensions], 0).reshape(graph.size, -1)
 
         def choose(leaders: Array) -> tuple[Array, Array]:
             candidates = graph.neighbours(leaders, self._search)

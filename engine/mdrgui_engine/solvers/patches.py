@@ -29,6 +29,7 @@ from mdrgui_engine.arrays import Array, blockwise, norm
 from mdrgui_engine.energies.models import Energy
 from mdrgui_engine.energies.problem import Problem
 from mdrgui_engine.fill.guided import Prediction
+from mdrgui_engine.grid.linked import LinkedGraph
 from mdrgui_engine.grid.parts import Part, bounding_box, grown, is_large
 from mdrgui_engine.grid.sight import Piece, outward, tiles_of
 from mdrgui_engine.grid.states import State
@@ -125,6 +126,9 @@ class _Prepared:
     def _coordinates(self) -> Array:
         """`(n, k)`, in which patches are compared."""
         manifold, usual = self.working.manifold, self.problem.noise.usual.middle
+        if isinstance(graph := self.working.graph, LinkedGraph):  # a group lies within one grain
+            firsts = np.unique(graph.grains, return_index=True)[1][graph.grains]
+            return blockwise(manifold.log, self.data[:, firsts], self.data).T
         if isinstance(manifold, Compact):
             return manifold.embedded(self.data).T
         middle = np.array(usual)[:, None] if usual else middle_of(manifold, self.data)
@@ -235,7 +239,7 @@ def estimate_at(problem: Problem, alpha: float, wanted: Array, earlier: Array | 
     than those groups reach. There, the points of an `earlier` result stand in, at any α.
     """
     graph = problem.graph
-    near = grown(wanted, reach_of(graph.axes)[0])
+    near = grown(wanted, reach_of(graph.dimensions)[0])
     if not problem.measured[near[graph.domain]].any():
         return problem.data[:, wanted[graph.domain]]
     # Where the passes take turns, a group has no pilot from itself, and needs more of the others'.

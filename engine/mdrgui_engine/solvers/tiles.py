@@ -172,7 +172,7 @@ def fastest(problem: Problem, parameters: Parameters, start: Iterate | None = No
     """The tiles count as no iteration, unless they end the run. They need duals of single precision."""
     if (
         is_large(problem.graph.size)
-        and problem.graph.axes > 1
+        and problem.graph.dimensions > 1
         and fits_single_precision(parameters.energy.alpha)
     ):
         start = _tiled_start(problem, parameters, start)

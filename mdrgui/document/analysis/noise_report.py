@@ -1,5 +1,6 @@
 """An image's noise, in figures and in words."""
 
+import math
 from typing import Any
 
 from mdrgui.image import Image, kind_of, meta_of, survey_of
@@ -11,7 +12,8 @@ def noise_facts(image: Image, region: Array | None = None) -> dict[str, Any] | N
     noise = survey_of(image).noise(region).sample
     if not (level := noise.usual.level):
         return None
-    return {
+    degrees = {"degrees": math.degrees(level)} if kind_of(image).is_rotation else {}
+    return degrees | {
         "level": level,
         "relative": level / noise.usual.unit if kind_of(image).additive_noise else None,
         "correlation": [round(correlation, 3) for correlation in noise.correlation],
@@ -23,6 +25,7 @@ def noise_text(facts: dict[str, Any] | None) -> str:
     if facts is None:
         return "none to be seen"
     level = f"{facts['relative']:.1%} of MD" if facts["relative"] else f"{facts['level']:.3g}"
+    level = f"{facts['degrees']:.2f}° about each axis" if "degrees" in facts else level
     correlation = " / ".join(f"{value:.2f}" for value in facts["correlation"])
     shape = f"correlation {correlation}" if any(facts["correlation"]) else "white"
     return f"{level}, {shape}, from the {facts['source']}"

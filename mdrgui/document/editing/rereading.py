@@ -10,6 +10,7 @@ from mdrgui.document.storing.opening import changed_files, open_image
 from mdrgui.image import Image, meta_of, reading_of, survey_of, with_meta
 from mdrgui.provenance import AUTOMATIC, PaintedMask, Reading
 from mdrgui.reading.estimates import with_blurs
+from mdrgui.reading.orientations import with_grain_angle
 from mdrgui.reading.tissue import with_tissue
 from mdrgui_engine.errors import InputError
 
@@ -29,6 +30,8 @@ def _derived(image: Image, asked: Reading) -> Image | None:
     has_picture = meta.picture is not None and (options.coarsen or 1) == 1
     if has_picture and asked == own.edited(sigma=options.sigma, rho=options.rho):
         return with_blurs(image, options.sigma, options.rho)
+    if meta.crystals and asked == own.edited(grain_angle=options.grain_angle):
+        return with_grain_angle(image, options.grain_angle)
     needs_no_file = options.mask in (None, AUTOMATIC) or isinstance(options.mask, PaintedMask)
     if not meta.fitted and needs_no_file and asked == own.edited(mask=options.mask) != own:
         return with_tissue(image, options.mask)[0]

@@ -5,9 +5,11 @@ from scipy import ndimage
 
 from mdrgui.document.state.outcome import Outcome
 from mdrgui.document.state.task import Task
+from mdrgui.image import crystals_of
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.energies.problem import Problem
 from mdrgui_engine.fill.guided import REACH
+from mdrgui_engine.grid.linked import LinkedGraph
 from mdrgui_engine.grid.parts import bounding_box, grown, widened
 from mdrgui_engine.grid.states import State
 from mdrgui_engine.running.mending import MOST_EDITED
@@ -43,4 +45,8 @@ def edited_problem(task: Task, finished: Outcome) -> tuple[Problem, Array] | Non
     local = states[box] * (((states[box] == State.KNOWN) & grown(edited[box], REACH)) | edited[box])
     if np.count_nonzero(local) > MOST_EDITED * old.graph.size:
         return None
-    return old.edited(states, task.inpaint, box, task.problem(local, box), edited[box]), edited
+    problem = old.edited(states, task.inpaint, box, task.problem(local, box), edited[box])
+    if isinstance(old.graph, LinkedGraph):
+        grains = crystals_of(task.image).grains
+        problem.graph = grains.relinked(old.graph, problem.graph, problem.data, box, edited[box])
+    return problem, edited

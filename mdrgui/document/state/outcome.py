@@ -1,7 +1,7 @@
 """What has come of a task."""
 
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from functools import cached_property, partial
 from typing import Any
 
@@ -13,7 +13,9 @@ from mdrgui.image import (
     grid_of,
     meta_of,
     noise_map,
+    values_of,
     with_meta,
+    with_values,
 )
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.grid.parts import Part, intersection
@@ -89,8 +91,9 @@ class Outcome:
         """What a user must know of the result, however well it converged."""
         counts, found = self.iterate.problem.counts, []
         if self.filled_share > _MUCH_FILLED:
+            whole, parts = ("map", "points") if meta_of(self.task.image).crystals else ("tissue", "voxels")
             found.append(
-                f"{self.filled_share:.0%} of the tissue was filled in ({counts['missing']:,} missing voxels, "
+                f"{self.filled_share:.0%} of the {whole} was filled in ({counts['missing']:,} missing {parts}, "
                 f"{counts['known']:,} known), so much of the result is a prediction"
             )
         if counts["stranded"]:
@@ -114,7 +117,7 @@ class Outcome:
     def values(self, only: Slice | None = None) -> Array:
         """The image's values with the restored ones in place, or one slice of them."""
         problem, points, restored = self.iterate.problem, self.iterate.points, self.task.only
-        values, grid = self.task.image.values, grid_of(self.task.image)
+        values, grid = values_of(self.task.image), grid_of(self.task.image)
         part = only.part(grid) if only else ()
         if restored is None:
             return problem.image(points, part)
@@ -135,7 +138,7 @@ class Outcome:
 
     def value_at(self, voxel: tuple[int, ...]) -> Array:
         if (index := self._in_problem(voxel)) is None:
-            return self.task.image.values[voxel]
+            return values_of(self.task.image)[voxel]
         return self.iterate.problem.image(self.iterate.points, tuple(slice(k, k + 1) for k in index))[
             (0,) * len(voxel)
         ]
@@ -163,7 +166,7 @@ class Outcome:
         support, tissue = (
             None if mask is None or mask.shape != finished.shape else mask | finished for mask in masks
         )
-        restored = replace(image, values=self.values())
+        restored = with_values(image, self.values(), filled)
         return with_meta(
             restored, support=support, tissue=tissue, noise=None, maps=maps, record=self.record()
         )
@@ -174,6 +177,18 @@ class Outcome:
         known = np.flatnonzero(intersection(problem.measured, self.iterate.reached))
         known = known[:: len(known) // most + 1] if most else known
         return [problem.manifold.unpack(points[:, known]) for points in (problem.data, self.iterate.points)]
+
+    def neighbour_distances(self, most: int) -> list[Array]:
+        """Before and after, from at most so many known voxels to a neighbour each."""
+        problem = self.iterate.problem
+        tails = np.flatnonzero(problem.measured)
+        tails = tails[:: len(tails) // most + 1]
+        heads = problem.graph.next_of(tails)
+        both = (heads >= 0) & problem.measured[heads]
+        return [
+            problem.distances(x[:, tails[both]], x[:, heads[both]])
+            for x in (problem.data, self.iterate.points)
+        ]
 
     @cached_property
     def truth_errors(self) -> tuple[float, float] | None:

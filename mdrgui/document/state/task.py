@@ -16,12 +16,15 @@ from mdrgui.image import (
     grid_of,
     guidance_for,
     kind_of,
+    meta_of,
     spacing_of,
     survey_of,
     three_axes,
     trust_of,
+    values_of,
 )
 from mdrgui_engine.arrays import Array
+from mdrgui_engine.crystals.adoption import adopted
 from mdrgui_engine.energies.problem import Problem
 from mdrgui_engine.errors import InputError
 from mdrgui_engine.fill.gauge import Gauge, gauge_for
@@ -120,7 +123,7 @@ class Task:
         return 0 if painted is None else int(np.count_nonzero(painted) - np.count_nonzero(painted[self.part]))
 
     def check_memory(self, voxels: int, shape: tuple[int, ...]) -> None:
-        axes = max(sum(length > 1 for length in shape), 1)
+        axes = max(sum(length > 1 for length in shape), 1) * (2 if meta_of(self.image).crystals else 1)
         needed = memory_needed(voxels, geometry_of(self.image).dim, axes, self.settings)
         needed += self.image.values.nbytes + 30 * math.prod(shape)  # the result, and the grid's bookkeeping
         cure = coarser_grid(self.image, needed) or "choose solver auto"
@@ -133,14 +136,17 @@ class Task:
         self.check_memory(int(np.count_nonzero(states)), states.shape)
         prediction: Prediction | TiledFill | None = None
         guided, trust = self.settings.fill_name == "guided", trust_of(image)
+        crystals, graph = meta_of(image).crystals, None
         predicts = guided or not geometry_of(image).is_hadamard  # local minima need a good start
-        if predicts and not part and is_large(int(np.count_nonzero(states == State.KNOWN))):
+        if crystals:
+            graph, prediction = adopted(crystals.grains.within(part), values_of(image)[part], states)
+        elif predicts and not part and is_large(int(np.count_nonzero(states == State.KNOWN))):
             prediction = TiledFill(image.values, states, lambda: self._gauge)
         elif predicts:
             states, prediction = self._predicted(states, part)
         return Problem(
             geometry_of(image),
-            image.values[part],
+            values_of(image)[part],
             states,
             spacing_of(image),
             None if self.inpaint is None else self.inpaint[part],
@@ -149,6 +155,7 @@ class Task:
             kind_of(image).additive_noise,
             None if trust is None else trust[part],
             only_start=not guided,
+            graph=graph,
         )
 
     def _predicted(self, states: Array, part: Part) -> tuple[Array, Prediction]:

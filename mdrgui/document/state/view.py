@@ -7,11 +7,18 @@ from mdrgui_engine.errors import InputError, look_up
 from mdrgui_engine.settings import checked_number
 from mdrgui_engine.tensors.tracking import Limits
 
+_OF_TENSORS = {"anisotropy": "Anisotropy index", "fa": "FA", "md": "MD", "direction": "Direction"}
+_OF_CRYSTALS = {
+    **{f"ipf-{axis}": f"Inverse pole figure {axis}" for axis in "zxy"},
+    "kam": "Kernel average misorientation",
+    "phases": "Phases",
+    "contrast": "Band contrast",
+}
 # Names as in files and flags, with the words that people see.
 CHOICES = {
     "plane": {"axial": "Axial", "coronal": "Coronal", "sagittal": "Sagittal"},
     "glyph": {"ellipsoid": "Ellipsoids", "superquadric": "Superquadrics", "line": "Lines", "none": "None"},
-    "colour": {"anisotropy": "Anisotropy index", "fa": "FA", "md": "MD", "direction": "Direction"},
+    "colour": _OF_TENSORS | _OF_CRYSTALS,
     "colour_map": {"hue": "Hue circle", "viridis": "Colour-blind safe"},
     "background": {
         "none": "None",
@@ -54,6 +61,7 @@ class View:
     theme: str = "dark"
     orthogonal: bool = False  # all three planes at once, with a crosshair at the cursor
     outline: bool = True  # of the tissue, where a mask says where that is
+    boundaries: bool = True  # of grains
     wipe: float = 0.5  # the share of the width that shows the input
     min_fa: float = Limits.min_fa  # of streamlines, as are the next two
     max_angle: float = Limits.max_angle
@@ -78,3 +86,12 @@ def backgrounds_of(kind: ValueKind) -> list[str]:
         return ["none"]
     able = list(CHOICES["background"]) if kind.is_matrix else ["none", "anatomy", "noise"]
     return [name for name in able if name != "survey" or kind.survey]
+
+
+def colours_of(kind: ValueKind) -> list[str]:
+    """The first stands in for any that the kind does not have."""
+    return list(_OF_CRYSTALS if kind.is_rotation else _OF_TENSORS)
+
+
+def colour_in(view: View, kind: ValueKind) -> str:
+    return view.colour if view.colour in colours_of(kind) else colours_of(kind)[0]

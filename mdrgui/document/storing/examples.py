@@ -8,11 +8,16 @@ from typing import Any
 import numpy as np
 
 from mdrgui.assets import RESOURCES
+from mdrgui.formats.ebsd import ctf
+from mdrgui.formats.ebsd.scan import array_of
 from mdrgui.image import Image, Meta, meta_of, with_meta, with_notes
 from mdrgui.notes import Note, Topic
+from mdrgui.provenance import Options
 from mdrgui.reading.estimates import from_frames, from_picture
+from mdrgui.reading.orientations import from_map
 from mdrgui_engine import phantoms
 from mdrgui_engine.arrays import Array
+from mdrgui_engine.crystals import phantom
 from mdrgui_engine.errors import look_up
 from mdrgui_engine.settings import Settings
 
@@ -52,6 +57,13 @@ def _lines() -> Image:
     return with_meta(replace(brain, values=brain.map("v1"), manifold="line"), truth=truth)
 
 
+def _crystals() -> Image:
+    """By way of a file's text, so that it can be exported as one."""
+    truth, measured, contrast = phantom.polycrystal()
+    text = ctf.text_for(measured, contrast, [("Austenite", 3.66, 225), ("Ferrite", 2.87, 229)], 0.5)
+    return with_meta(from_map(array_of(ctf.FORMAT.name, ctf.parse(text), text), Options()), truth=truth)
+
+
 _BUILDERS: dict[str, Callable[[], Image]] = {
     "phantom": lambda: _brain((54, 64, 9), 0.08),
     "retina": _retina,
@@ -61,6 +73,7 @@ _BUILDERS: dict[str, Callable[[], Image]] = {
     "phase": lambda: _with_truth("circle", *phantoms.fringes()),
     "vectors": lambda: _with_truth("sphere", *phantoms.whirl()),
     "lines": _lines,
+    "crystals": _crystals,
 }
 
 

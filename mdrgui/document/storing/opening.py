@@ -22,6 +22,7 @@ from mdrgui.image import Image, geometry_of, grid_of, kind_of, meta_of, reading_
 from mdrgui.notes import Note, Topic, listening, warning
 from mdrgui.provenance import AUTOMATIC, EXAMPLE, FileRead, Options, PaintedMask, Reading
 from mdrgui.reading.loading import companions, load_files
+from mdrgui.reading.orientations import with_grain_angle
 from mdrgui.reading.phases import check_one_echo
 from mdrgui.reading.tissue import with_tissue
 from mdrgui_engine.errors import InputError, tidied
@@ -93,6 +94,9 @@ def open_image(paths: Sequence[Path], **options: Any) -> Image:
             raise InputError(f"{paths[0]}: {name} is for fitting DWI, and this is not DWI; leave it out")
     if options.get("coarsen") is not None and (meta_of(image).picture is None or len(grid_of(image)) < 3):
         raise InputError(f"{paths[0]}: coarsen is for a volume's structure tensors; leave it out")
+    if options.get("grain_angle") is not None:
+        with about(paths[0]):
+            image = with_grain_angle(image, options["grain_angle"])
     image = with_notes(image, *dict.fromkeys(remarks))
     if isinstance(given.get("grid"), list | tuple):
         given["grid"] = "x".join(map(str, given["grid"]))

@@ -5,16 +5,19 @@ from typing import Any
 
 import numpy as np
 
+from mdrgui.crystals import Crystals, Phase
 from mdrgui.formats.common.base import checked_affine
 from mdrgui.image import Axes, Image, Meta, Storage, geometry_of, grid_of, meta_of, warnings_of, with_meta
 from mdrgui.notes import Cure, Note, Severity, Topic
 from mdrgui.provenance import AUTOMATIC, FileRead, Options, PaintedMask, Reading
 from mdrgui_engine.arrays import Array
+from mdrgui_engine.crystals.symmetry import LAUE_GROUPS, Symmetry
 from mdrgui_engine.noise.model import Noise
 
 _ARRAYS = ("support", "tissue", "unweighted", "picture", "truth", "magnitude")
 _FIELDS = ("located", "fitted", "record", "structure")
 _NOISE_ARRAYS = ("level", "covariance", "correlation")
+_CRYSTAL_ARRAYS = ("of_points", "contrast", "filled")
 # Projects without `typed_notes` have sentences alone, which begin like this.
 _OPENINGS = {
     "Shells and their": Topic.SHELLS,
@@ -71,6 +74,15 @@ def image_members(image: Image) -> tuple[Fields, Arrays]:
     info: Fields = {"manifold": image.manifold, "convention": image.convention, "axes": meta.axes}
     info |= {"notes": image.notes, "warnings": warnings_of(image), "typed_notes": meta.notes}
     info |= {name: getattr(meta, name) for name in _FIELDS} | reading_fields(meta.reading)
+    if crystals := meta.crystals:
+        held = {name: getattr(crystals, name) for name in _CRYSTAL_ARRAYS}
+        arrays |= prefixed("crystals", {name: array for name, array in held.items() if array is not None})
+        phases = [(name, *symmetry) for name, symmetry in crystals.phases]
+        info["crystals"] = {
+            "phases": phases,
+            "shifted": crystals.shifted,
+            "grain_angle": crystals.grain_angle,
+        }
     storage = {name: getattr(meta.storage, name) for name in ("format", "dtype", "details")}
     return {"image": info, "storage": storage}, arrays
 
@@ -95,6 +107,14 @@ def _notes(info: Fields, axes: Axes | None) -> tuple[Note, ...]:
     )
 
 
+def _crystals(fields: Fields, arrays: Arrays, grid: tuple[int, ...]) -> Crystals:
+    phases = tuple(Phase(str(name), Symmetry(laue, axis)) for name, laue, axis in fields["phases"])
+    held = {name: array.reshape(grid) for name, array in under("crystals", arrays).items()}
+    if held["of_points"].max() > len(phases) or {phase.symmetry.laue for phase in phases} - {*LAUE_GROUPS}:
+        raise ValueError("its phases do not fit its points")
+    return Crystals(phases, shifted=fields["shifted"], grain_angle=float(fields["grain_angle"]), **held)
+
+
 def image_from(manifest: Fields, arrays: Arrays) -> Image:
     info = manifest["image"]
     axes = Axes(*info["axes"]) if info.get("axes") else None
@@ -110,6 +130,8 @@ def image_from(manifest: Fields, arrays: Arrays) -> Image:
         convention = convention.replace("afni", "afni,voxel")
     image = Image(values, info["manifold"], affine, convention, meta)
     grid = grid_of(image)
+    if "crystals" in info:
+        image = with_meta(image, crystals=_crystals(info["crystals"], arrays, grid))
     if meta.tissue is not None:
         image = with_meta(image, tissue=meta.tissue.astype(bool).reshape(grid))
     if "noise.level" not in arrays:

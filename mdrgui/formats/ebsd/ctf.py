@@ -1,6 +1,8 @@
 """Oxford's Channel Text File. Angles are in degrees, and the phase 0 is unindexed."""
 
+import io
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -8,8 +10,10 @@ from mdrgui.crystals import Phase
 from mdrgui.formats.ebsd.scan import Layout, Scan, format_for
 from mdrgui.formats.ebsd.symmetries import laue_by_orix, numbers_in, symmetry_of, text_of
 from mdrgui.formats.ebsd.table import read_table
+from mdrgui_engine.arrays import Array
 from mdrgui_engine.crystals.symmetry import LAUE_GROUPS
 from mdrgui_engine.errors import InputError
+from mdrgui_engine.manifolds.quaternions import to_euler
 
 _TITLES = re.compile(
     rb"(?:^|(?<=\r))[ \t]*Phase[ \t]+X[ \t][^\r\n]*(\r\n|\r|\n|\Z)", re.MULTILINE | re.IGNORECASE
@@ -59,6 +63,23 @@ def parse(text: bytes) -> Scan:
     of_points = (codes * np.isfinite(table.numbers[:, euler]).all(1)).astype(np.int16)
     columns, rows = (numbers_in(fields.get(name, (0, "0"))[1])[0] for name in ("xcells", "ycells"))
     return Scan(table, layout, phases, list(range(1, count + 1)), of_points, int(columns * rows), [])
+
+
+def text_for(values: Array, contrast: Array, phases: Sequence[tuple[str, float, int]], step: float) -> bytes:
+    """A new file of cubic phases, each a name, a cell's side and a space group. Values have their phases."""
+    (rows, columns), flat = contrast.shape, values.reshape(-1, 5).T
+    fields = {"Prj": "", "Author": "", "JobMode": "Grid", "XCells": columns, "YCells": rows, "XStep": step}
+    fields |= {"YStep": step, "AcqE1": 0, "AcqE2": 0, "AcqE3": 0, "Phases": len(phases)}
+    header = ["Channel Text File", *(f"{name}\t{value}" for name, value in fields.items())]
+    header += [f"{side};{side};{side}\t90;90;90\t{name}\t11\t{group}" for name, side, group in phases]
+    header.append("Phase\tX\tY\tBands\tError\tEuler1\tEuler2\tEuler3\tMAD\tBC\tBS")
+    (y, x), indexed, text = step * np.indices(contrast.shape).reshape(2, -1), flat[4] > 0, io.BytesIO()
+    table = [flat[4], x, y, 8 * indexed, 3 * ~indexed, *np.degrees(to_euler(flat[:4])), 0.5 * indexed]
+    form = "%d\t%.4f\t%.4f\t%d\t%d\t%.4f\t%.4f\t%.4f\t%.4f\t%d\t%d"
+    np.savetxt(
+        text, np.transpose([*table, *[contrast.ravel()] * 2]), form, header="\n".join(header), comments=""
+    )
+    return text.getvalue()
 
 
 FORMAT = format_for("Oxford", ".ctf", parse)

@@ -6,6 +6,7 @@ export, as `NAME.ctf.json`.
 
 import hashlib
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -75,11 +76,16 @@ def _read(name: str, parse: Parser, path: Path) -> FileArray:
     with parsing(f"an {name} map"):
         text = path.read_bytes()
         scan, record = parse(text), _record(path, text)
+    return replace(array_of(name, scan, text), record=record)
+
+
+def array_of(name: str, scan: Scan, text: bytes) -> FileArray:
+    """`name` is the format's."""
     numbers, layout, notes = scan.table.numbers, scan.layout, scan.notes
     lattice, cells, affine = placed(numbers[:, layout.x], numbers[:, layout.y])
 
     def on_grid(values: Array, elsewhere: float, dtype: type) -> Array:
-        grid = np.full((*lattice.shape, *values.shape[1:]), elsewhere, dtype)
+        grid: Array = np.full((*lattice.shape, *values.shape[1:]), elsewhere, dtype)
         grid.reshape(-1, *values.shape[1:])[cells] = values
         return grid
 
@@ -90,7 +96,7 @@ def _read(name: str, parse: Parser, path: Path) -> FileArray:
     crystals = Crystals(scan.phases, on_grid(scan.of_points, ABSENT, np.int16), lattice.shifted, contrast)
     storage = Storage(name, arrays={"text": np.frombuffer(text, np.uint8)})
     data = on_grid(scan.quaternions(), np.nan, float)
-    return FileArray(data, storage, affine, record=record, notes=notes, oriented=False, crystals=crystals)
+    return FileArray(data, storage, affine, notes=notes, oriented=False, crystals=crystals)
 
 
 def _edited(scan: Scan, array: FileArray) -> bytes:

@@ -6,7 +6,7 @@ import numpy as np
 from nibabel.affines import voxel_sizes
 
 from mdrgui.document.state.planes import Plane
-from mdrgui.document.state.view import CHOICES
+from mdrgui.document.state.view import CHOICES, colour_in
 from mdrgui.image import meta_of, rotated
 from mdrgui.kinds.directions import unit
 from mdrgui.render.sheet import Glyphs
@@ -37,8 +37,8 @@ def _glyphs(shot: Shot, tensors: Array, centres: Array, cell: float) -> Glyphs:
     if shot.kind.pointer:
         return _pointers(shot, tensors, centres, cell)
     view, frame = shot.view, meta_of(shot.document.image).frame
-    shot.legend = shot.palette.legend(view.colour, view.colour_map)
-    tints = shot.palette.tints(view.colour, view.colour_map, tensors)
+    shot.legend = shot.palette.legend(colour_in(view, shot.kind), view.colour_map)
+    tints = shot.palette.tints(colour_in(view, shot.kind), view.colour_map, tensors)
     if view.along:
         tensors = adjugates(tensors / np.einsum("nii->n", tensors)[:, None, None])
     assert shot.kind.glyphs

@@ -13,10 +13,11 @@ def draw(shot: Shot) -> None:
     strength = 1.0 if is_input else 0.45 * (shot.view.layout not in ("both", "wipe"))
     if not strength:
         return
+    flagged = is_input and not shot.kind.is_rotation  # amber would pass for an orientation
     painted = shot.here(document.masks.inpaint)
     for where, (colour, opacity) in (
         (painted, colours.PAINTED),
-        ((shot.seen(document.states(shot.plane)) >= State.MISSING) & ~painted & is_input, colours.INVALID),
+        ((shot.seen(document.states(shot.plane)) >= State.MISSING) & ~painted & flagged, colours.INVALID),
         (~shot.here(document.masks.region) & ~painted, colours.EXCLUDED),
     ):
         if where.any():

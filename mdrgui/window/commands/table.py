@@ -30,6 +30,10 @@ def _has_glyphs(c: Context) -> bool:
     return kind_of(c.document.image).has_glyphs
 
 
+def _is_rotation(c: Context) -> bool:
+    return kind_of(c.document.image).is_rotation
+
+
 def _has_convention(c: Context) -> bool:
     image, meta = c.document.image, meta_of(c.document.image)
     return kind_of(image).in_space and meta.picture is None and not meta.reading.example
@@ -111,6 +115,10 @@ def _switch_survey(c: Context) -> None:
         c.document.set_view(background=first_view(c.document.image).background, glyph="ellipsoid")
     else:
         c.document.set_view(background="survey", glyph="none")
+
+
+def _switch_kam(c: Context) -> None:
+    c.document.set_view(colour="ipf-z" if c.document.view.colour == "kam" else "kam")
 
 
 def _switch_planes(c: Context) -> None:
@@ -213,6 +221,8 @@ MENUS: dict[str, list[Row]] = {
         Command("survey", "Colour Survey", _switch_survey, "U",
                 when=lambda c: bool(kind_of(c.document.image).survey),
                 checked=lambda c: bool(c.desk.open and c.document.view.background == "survey")),
+        Command("kam", "Kernel Average Misorientation", _switch_kam, "K", when=_is_rotation,
+                checked=lambda c: bool(c.desk.open and c.document.view.colour == "kam")),
         SEPARATOR,
         Command("zoom_in", "Zoom In", lambda c: c.viewer.panes[0].zoom(1.25), "+ = Ctrl++"),
         Command("zoom_out", "Zoom Out", lambda c: c.viewer.panes[0].zoom(0.8), "- Ctrl+-"),

@@ -2,7 +2,7 @@
 
 import html
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 
 from PyQt6.QtCore import QLocale, QSignalBlocker, Qt
 from PyQt6.QtGui import QPainter, QPaintEvent, QStandardItemModel, QValidator
@@ -11,6 +11,7 @@ from PyQt6.QtWidgets import (
     QDoubleSpinBox,
     QHBoxLayout,
     QLabel,
+    QListView,
     QScrollArea,
     QSizePolicy,
     QSlider,
@@ -74,6 +75,12 @@ class Choice(QComboBox):
         with QSignalBlocker(self):
             self.setCurrentIndex(self.findData(name))
 
+    def offer_only(self, names: Collection[str]) -> None:
+        for row in range(self.count()):
+            self.enable(self.itemData(row), self.itemData(row) in names)
+            if isinstance(view := self.view(), QListView):
+                view.setRowHidden(row, self.itemData(row) not in names)
+
     def enable(self, name: str, enabled: bool) -> None:
         if isinstance(model := self.model(), QStandardItemModel) and (
             item := model.item(self.findData(name))
@@ -130,6 +137,9 @@ class NumberSlider(QWidget):
             lambda tick: self._edit(float(f"{self._low * self._ratio ** (tick / _TICKS):.3g}"))
         )
         self.field.valueChanged.connect(self._edit)
+
+    def set_usual(self, low: float, high: float) -> None:
+        self._low, self._ratio = low, high / low
 
     def _edit(self, value: float) -> None:
         self.show_value(value)

@@ -5,7 +5,7 @@ from functools import partial
 from PyQt6.QtCore import QSignalBlocker
 from PyQt6.QtWidgets import QCheckBox, QFormLayout, QWidget
 
-from mdrgui.document.state.view import CHOICES, backgrounds_of
+from mdrgui.document.state.view import CHOICES, backgrounds_of, colour_in, colours_of
 from mdrgui.window.common.widgets import Choice, NumberSlider
 from mdrgui.window.work.desk import Desk
 
@@ -19,6 +19,7 @@ _CHOICES = {
 _SWITCHES = {
     "true_size": ("True sizes", "Larger tensors get larger glyphs. Otherwise every glyph fills its voxel"),
     "along": ("Along the structure", "Turn the glyphs of structure tensors from the gradient to the edge"),
+    "boundaries": ("Grain boundaries", "Between neighbours of two phases, or beyond the grain angle"),
     "radiological": ("Radiological left and right", "Show the subject's left on the right"),
 }
 # Of streamlines: label, the slider's range, the field's range, tooltip.
@@ -68,11 +69,12 @@ class DisplayControls(QWidget):
             return
         view = scene.document.view
         for name, choice in self.choices.items():
-            choice.show_value(getattr(view, name))
+            choice.show_value(colour_in(view, scene.kind) if name == "colour" else getattr(view, name))
             is_colour = name in ("colour", "colour_map")
-            choice.setEnabled(
-                name == "layout" or (scene.kind.has_glyphs and not (is_colour and scene.kind.pointer))
-            )
+            of_glyphs = scene.kind.has_glyphs and not (is_colour and scene.kind.pointer)
+            choice.setEnabled(name == "layout" or of_glyphs or (name == "colour" and scene.kind.is_rotation))
+        self.choices["colour"].offer_only(colours_of(scene.kind))
+        self._form.setRowVisible(self.switches["boundaries"], scene.kind.is_rotation)
         self.glyph_size.show_value(view.size)
         self.glyph_size.setEnabled(scene.kind.has_glyphs)
         for name, switch in self.switches.items():

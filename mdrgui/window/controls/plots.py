@@ -78,13 +78,14 @@ def _page(plots: list[Any]) -> QWidget:
 
 
 def _samples(scene: Scene, outcome: Outcome) -> dict[str, list[Array]]:
-    """Two quantities before and after, at the same known voxels."""
-    values = outcome.sample(_SAMPLE)
+    """Quantities before and after, at the same known voxels. There are none without such voxels."""
+    values = outcome.neighbour_distances(_SAMPLE // 4) if scene.kind.is_rotation else outcome.sample(_SAMPLE)
     return {
         scene.scales.titled(entry.title) if entry.has_unit else entry.title: [
             entry.compute(v) for v in values
         ]
         for entry in scene.kind.histograms
+        if len(values[0])
     }
 
 
@@ -164,18 +165,18 @@ class Plots(QTabWidget):
             shares = orientation_shares(outcome, 10 * _SAMPLE) if outcome else np.zeros((2, 180))
             for curve, row in zip(self.orientations, shares, strict=True):
                 curve.setData(np.arange(181), np.append(row, row[0]))
-        elif scene and outcome and len(outcome.sample(1)[0]):
+        elif scene and outcome and (samples := _samples(scene, outcome)):
             for plot, bars, entry, (name, pair) in zip(
                 self.histograms,
                 self._bars,
                 scene.kind.histograms,
-                _samples(scene, outcome).items(),
+                samples.items(),
                 strict=False,
             ):
                 span = (
                     (-entry.period / 2, entry.period / 2)
                     if entry.period
-                    else robust_range(pair[0], from_zero=scene.kind.is_matrix)
+                    else robust_range(pair[0], from_zero=scene.kind.is_matrix or scene.kind.is_rotation)
                 )
                 edges = np.linspace(*span, _BINS + 1)
                 for curve, values in zip(bars, pair, strict=True):

@@ -1,5 +1,6 @@
 """The model, the solver and their parameters."""
 
+import math
 from collections.abc import Mapping
 
 from PyQt6.QtCore import QSignalBlocker, Qt
@@ -43,6 +44,7 @@ _PARAMETERS = {
         "Smaller is closer to total variation, and slower.",
     ),
 }
+_ALPHAS_IN_GRAINS = (1e-4, 1.0)  # their noise is a few thousandths of a radian
 _STANDS_OUT = "color: white; font-weight: bold; border-radius: 4px; padding: 5px"
 _SLOW = 300  # iterations
 _BLURS = {
@@ -112,6 +114,15 @@ class RestoreControls(QWidget):
         for name, slider in self.blurs.items():
             slider.edited.connect(lambda value, name=name: desk.document.edit_reading(name, **{name: value}))
             form.addRow(_BLURS[name][0], slider)
+        self.grain_angle = NumberSlider(
+            (1.0, 20.0),
+            (0.01, 30.0),
+            "In degrees. Nothing is smoothed between neighbours that differ by more.",
+        )
+        self.grain_angle.edited.connect(
+            lambda value: desk.document.edit_reading("grain_angle", grain_angle=value)
+        )
+        form.addRow("Grain angle", self.grain_angle)
         buttons = QHBoxLayout()
         for name in ("run", "step", "reset"):
             buttons.addWidget(_button(actions[name]), 1)
@@ -154,6 +165,12 @@ class RestoreControls(QWidget):
         self.model.setToolTip(MODELS[settings.model].summary)
         self._offer_solvers(solvers_for(settings.model))
         self.solver.show_value(settings.solver_name)
+        self.sliders["alpha"].set_usual(*(_ALPHAS_IN_GRAINS if meta.crystals else _PARAMETERS["alpha"][1]))
+        self._form.setRowVisible(self.grain_angle, bool(meta.crystals))
+        if meta.crystals:
+            self.grain_angle.show_value(
+                document.work.reading.options.grain_angle or meta.crystals.grain_angle
+            )
         for name, slider in self.sliders.items():
             if (value := getattr(settings, name)) != "auto":
                 slider.show_value(value)
@@ -192,5 +209,9 @@ class RestoreControls(QWidget):
             ):
                 lines.append("Primal-dual would get there sooner.")
             elif document.settled and (errors := outcome.truth_errors):
-                lines.append("Error to the truth {:.3f} → {:.3f}".format(*errors))
+                before, after = (
+                    f"{math.degrees(one):.2f}°" if meta_of(document.image).crystals else f"{one:.3f}"
+                    for one in errors
+                )
+                lines.append(f"Error to the truth {before} → {after}")
         self.status.setText("\n".join(lines))

@@ -4,7 +4,9 @@ from PyQt6.QtCore import QRect, Qt
 from PyQt6.QtGui import QColor, QImage, QPainter, QPaintEvent
 from PyQt6.QtWidgets import QWidget
 
+from mdrgui.kinds.pole_figures import key_of
 from mdrgui.render.colours import PHASE, Legend, colour_table, wheel_pixels
+from mdrgui_engine.crystals.symmetry import Symmetry
 
 _WHEEL = 64  # pixels, which is enough at any scale of the screen
 
@@ -13,7 +15,28 @@ class LegendBar(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.legends: list[Legend] = []
-        self.setFixedHeight(self.fontMetrics().height() + 8)
+        self.make_room(False)
+
+    def make_room(self, for_triangles: bool) -> None:
+        """It does not follow the legends, or the panes would jump with each change of colours."""
+        self.setFixedHeight(self.fontMetrics().height() * (3 if for_triangles else 1) + 8)
+
+    def _draw_triangle(self, painter: QPainter, symmetry: Symmetry, left: int) -> int:
+        """Returns where the next thing may begin."""
+        key, line, margin = (
+            key_of(symmetry),
+            self.fontMetrics().height(),
+            self.fontMetrics().horizontalAdvance("2-1-10 "),
+        )
+        (rows, columns), pixels, height = key.pixels.shape[:2], key.pixels.tobytes(), self.height() - line
+        box = QRect(left + margin * 2 // 3, line // 2, height * columns // rows, height)
+        painter.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform)
+        painter.drawImage(box, QImage(pixels, columns, rows, QImage.Format.Format_RGBA8888))
+        for name, across, down in key.corners:
+            x, y = box.left() + round(across * box.width()), round(down * height)
+            x += 4 if across > 0.5 else -4 - self.fontMetrics().horizontalAdvance(name)
+            painter.drawText(QRect(x, y, margin, line), Qt.AlignmentFlag.AlignVCenter, name)
+        return box.right() + margin + 6
 
     def show_legends(self, legends: list[Legend]) -> None:
         if legends != self.legends:
@@ -34,6 +57,9 @@ class LegendBar(QWidget):
                 write(legend.title, gap=12)
                 for name, colour in legend.key:
                     write(f"■ {name}", QColor(*colour), 12)
+                for symmetry in legend.triangles:
+                    write(symmetry.laue, gap=0)
+                    left = self._draw_triangle(painter, symmetry, left)
                 if legend == PHASE:
                     write("±π")
                     side, wheel = self.height(), wheel_pixels(_WHEEL).tobytes()
@@ -44,7 +70,7 @@ class LegendBar(QWidget):
                     )
                     left += side + 6
                     write("0   (π/2 is up)")
-                elif not legend.key:
+                elif legend.colour_map:
                     write(f"{legend.low:.3g}")
                     table, width = colour_table(legend.colour_map).tobytes(), 150 // len(self.legends) + 20
                     painter.drawImage(

@@ -114,6 +114,7 @@ class Viewer(QWidget):
             return
         if self.tool.name == "seed" and not self.desk.scene.kind.tracts:
             self.tool.choose("pan")
+        self.legend.make_room(self.desk.scene.kind.is_rotation)
         document = self.desk.document
         plane = document.plane
         if plane.slice != self._drawing_in:  # a drag does not carry over to another slice

@@ -28,7 +28,8 @@ class Welcome(QWidget):
         column.addLayout(heading)
         column.addWidget(
             plain_label(
-                "View and restore images whose pixels are tensors, distributions, phases or directions.",
+                "View and restore images whose pixels are tensors, distributions, phases, directions "
+                "or orientations.",
                 wrap=True,
             )
         )
@@ -38,7 +39,7 @@ class Welcome(QWidget):
             self._button(
                 "open",
                 "Open a file…",
-                "Or drop tensors, DWI, a phase, a picture or frames on this window",
+                "Or drop tensors, DWI, a phase, an EBSD map, a picture or frames on this window",
                 choose,
             )
         )

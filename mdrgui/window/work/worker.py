@@ -111,7 +111,7 @@ class SolverThread(QThread):
             if order.task.in_parts:
                 slow = not (self._live and self._live[1].is_looking) or order.task.settings.alpha == "auto"
             elif run:
-                slow = run.problem.graph.axes == 3 or is_large(run.problem.graph.size)
+                slow = run.problem.graph.dimensions == 3 or is_large(run.problem.graph.size)
             else:
                 slow = order.task.settings.alpha == "auto"
             if slow or not still_shown:
@@ -143,7 +143,9 @@ class SolverThread(QThread):
         run = live.begin(order.finished, order.onward, lambda: self._order is order)
         # A slice is redrawn all the time, which needs the other cores.
         graph = run.problem.graph
-        work_alone(graph.axes < 3 and not task.in_parts and not is_large(graph.size) and core_count() < 4)
+        work_alone(
+            graph.dimensions < 3 and not task.in_parts and not is_large(graph.size) and core_count() < 4
+        )
         return run
 
     def _advance(self, order: Order) -> Report:

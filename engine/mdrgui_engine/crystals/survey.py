@@ -1,0 +1,68 @@
+"""The states and the noise of an orientation map."""
+
+import numpy as np
+from scipy.special import chdtri
+
+from mdrgui_engine.arrays import Array, dot
+from mdrgui_engine.crystals.grains import Grains
+from mdrgui_engine.grid.parts import Part
+from mdrgui_engine.noise.model import Noise, Usual
+from mdrgui_engine.noise.whole import WholeNoise
+from mdrgui_engine.progress import step
+from mdrgui_engine.survey import Survey
+
+_SAMPLE, _ENOUGH = 30_000, 30  # points; differences for a phase to have a level of its own
+
+
+def _second_differences(grains: Grains, values: Array, known: Array) -> tuple[Array, Array]:
+    """Their squared lengths along each line of three points in a grain, and the phase of each."""
+    cells = np.flatnonzero(known)
+    cells, flat, flags = cells[:: len(cells) // _SAMPLE + 1], values.reshape(-1, 5), np.append(known, False)
+    lattice, squares, phases = grains.lattice, [], []
+    for offset in lattice.ahead(1):
+        ends = lattice.neighbours(cells, np.array([offset, lattice.opposite(offset[None])[0]]))
+        whole = flags[ends].all(0)
+        own, ahead, behind = (grains.space.pack(flat[index[whole]]) for index in (cells, *ends))
+        inside = grains.alike(own, ahead) & grains.alike(own, behind)
+        bend = grains.space.log(own, ahead) + grains.space.log(own, behind)
+        squares.append(dot(bend, bend)[inside])
+        phases.append(own[4, inside])
+    return np.concatenate(squares), np.concatenate(phases)
+
+
+class PhaseNoise(WholeNoise):
+    """One level for each phase, from the median second difference. A bent grain has none of its own."""
+
+    def __init__(self, grains: Grains, values: Array, known: Array) -> None:
+        squares, phases = _second_differences(grains, values, known)
+
+        def level_of(squares: Array) -> float:
+            return float(np.sqrt(np.median(squares) / (6 * chdtri(3, 0.5)))) if len(squares) else 0.0
+
+        usual = level_of(squares)
+        level = np.where(known, usual, 0)
+        for phase in np.flatnonzero(np.bincount(phases.astype(int)) >= _ENOUGH):
+            level[known & (values[..., 4] == phase)] = level_of(squares[phases == phase])
+        self.usual = Usual(usual, usual**2, 1.0)
+        self.sample = Noise(level, np.eye(3), (0.0,) * known.ndim, usual=self.usual)
+
+    def __getitem__(self, part: Part) -> Noise:
+        return self.sample[part]
+
+
+class CrystalSurvey(Survey):
+    """`absent` is where the scan has no point, so that not even paint makes one."""
+
+    @step("Sorting the points")
+    def __init__(self, grains: Grains, values: Array, absent: Array) -> None:
+        self._grains, self._values, self._absent, self.typical = grains, values, absent, 1.0
+        self._sorted = grains.states(values, absent)
+
+    def _unmasked(self, region: Array | None, inpaint: Array | None) -> Array:
+        return self._sorted
+
+    def states(self, part: Part = (), region: Array | None = None, inpaint: Array | None = None) -> Array:
+        return super().states(part, region, None if inpaint is None else inpaint & ~self._absent)
+
+    def noise(self, region: Array | None = None, inpaint: Array | None = None) -> WholeNoise:
+        return PhaseNoise(self._grains, self._values, self.known(None, inpaint))

@@ -1,0 +1,78 @@
+"""From an EBSD file's points to an image of orientations."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mdrgui.crystals import Crystals
+from mdrgui.formats.common.base import FileArray
+from mdrgui.image import Image, Meta, meta_of, with_meta, with_notes
+from mdrgui.notes import Note, Topic, warning
+from mdrgui.provenance import Options
+from mdrgui_engine.arrays import Array
+from mdrgui_engine.crystals.grains import large_areas
+from mdrgui_engine.errors import InputError
+from mdrgui_engine.grid.parts import neighbour_pairs
+from mdrgui_engine.settings import checked_number
+
+_WIDEST = 30.0  # degrees: half of the least turn that is a symmetry
+_TELLING, _ENOUGH = 0.15, 50  # a share of the pairs of neighbours, far more than twins make; and those pairs
+
+
+def _checked_axes(crystals: Crystals, values: Array) -> tuple[Crystals, list[Note]]:
+    """Programs differ in where they lay a two-fold axis. Neighbours that it relates show where it is."""
+    notes: list[Note] = []
+    for number, phase in enumerate(crystals.phases, 1):
+        if not phase.symmetry.others():
+            continue
+        pairs = neighbour_pairs(crystals.of_points == number, 1)
+        tails, heads = (np.vstack([values[ends].T, crystals.of_points[ends]]) for ends in pairs)
+        for other in phase.symmetry.others() if len(tails.T) >= _ENOUGH else ():
+            phases = (
+                *crystals.phases[: number - 1],
+                phase._replace(symmetry=other),
+                *crystals.phases[number:],
+            )
+            trial = replace(crystals, phases=phases)
+            if (
+                trial.grains.alike(tails, heads).mean()
+                > crystals.grains.alike(tails, heads).mean() + _TELLING
+            ):
+                text = f"The two-fold axis of {phase.name} is taken to be {other.axis}, as its grains show."
+                crystals, notes = trial, [*notes, Note(Topic.FILE, text)]
+    return crystals, notes
+
+
+def from_map(array: FileArray, options: Options) -> Image:
+    assert array.crystals and array.affine is not None
+    if options.manifold not in (None, "rotation") or options.convention:
+        raise InputError("it is a map of crystal orientations; give no manifold and no convention")
+    crystals, notes = _checked_axes(array.crystals, array.data)
+    present = (phase for k, phase in enumerate(crystals.phases, 1) if (crystals.of_points == k).any())
+    names = ", ".join(f"{name} ({symmetry.laue})" for name, symmetry in present)
+    text = (
+        f"{names or 'No indexed point'}, on a {'square' if crystals.shifted is None else 'hexagonal'} grid."
+    )
+    if count := np.count_nonzero(large_areas(crystals.of_points == 0)):
+        notes.append(
+            Note(Topic.TISSUE, f"{count:,} points in large unindexed areas stay empty unless painted.")
+        )
+    image = Image(array.data, "rotation", array.affine, _meta=Meta(storage=array.storage, crystals=crystals))
+    return with_notes(image, Note(Topic.ORDER, text), *array.notes, *notes)
+
+
+def with_grain_angle(image: Image, degrees: object) -> Image:
+    """None stands for the usual one."""
+    if not (crystals := meta_of(image).crystals):
+        raise InputError("the grain angle is for .ctf and .ang maps; leave it out")
+    angle = (
+        Crystals.grain_angle
+        if degrees is None
+        else checked_number("the grain angle", degrees, 0, _WIDEST, above=True)
+    )
+    return with_meta(image, crystals=replace(crystals, grain_angle=angle))
+
+
+def lost_symmetry(array: FileArray) -> list[Note]:
+    text = "It came from an EBSD map, but has no phases, symmetry or grains; restore the .ctf or .ang file."
+    return [warning(Topic.FILE, text)] * ("phases" in array.record)

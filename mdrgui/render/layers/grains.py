@@ -1,0 +1,107 @@
+"""A map of orientations in its colours, and the boundaries of its grains."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from mdrgui.document.state.view import CHOICES, colour_in
+from mdrgui.image import crystals_of, values_of
+from mdrgui.kinds.pole_figures import colours_along
+from mdrgui.render.colours import BOUNDARY, PHASES, Legend
+from mdrgui.render.sheet import Lines
+from mdrgui.render.shot import Shot
+from mdrgui_engine.arrays import Array, gather
+
+_LINED = 2.5  # pixels of a cell, from which a boundary is a line and not a row of darker cells
+_DARKER = 0.45
+_MOST_KEYS = 3
+
+
+class _Map:
+    def __init__(self, shot: Shot) -> None:
+        self._shot, document = shot, shot.document
+        self.crystals, self.cells = crystals_of(document.image), shot.flat_indices()
+        self._outcome, self._draft = (
+            (None, None) if shot.role.which == "before" else (document.shown, document.draft)
+        )
+        self._values = values_of(document.image)
+        if self._outcome and self._outcome.task.only:
+            self._values, self._outcome = self._outcome.values(), None
+
+    def points_at(self, cells: Array) -> Array:
+        """`(5, n)` at any cells of the grid. The phase is NaN where there is nothing to show."""
+        values, outcome, draft = self._values, self._outcome, self._draft
+        found = np.ones((5, len(cells)))
+        found[: values.shape[-1]] = values.reshape(-1, values.shape[-1]).take(cells, 0).T
+        with np.errstate(invalid="ignore"):
+            found[:4] /= np.linalg.norm(found[:4], axis=0)
+        if outcome:
+            number = outcome.iterate.problem.graph.number.ravel()[cells]
+            found[: values.shape[-1], number >= 0] = gather(outcome.iterate.points, number[number >= 0])
+        if draft:
+            drafted = draft.revisions.ravel()[cells] > 0
+            found[: values.shape[-1], drafted] = draft.points.reshape(-1, values.shape[-1])[cells[drafted]].T
+        found[4, np.isnan(found[0])] = np.nan
+        return found
+
+    @cached_property
+    def points(self) -> Array:
+        return self.points_at(self.cells.ravel())
+
+    def coloured(self, name: str) -> tuple[Array, Legend]:
+        crystals, title = self.crystals, CHOICES["colour"][name]
+        present = [(k, crystals.phases[k]) for k in self._shot.scales.phases]
+        if name == "kam":
+            grains, sampled = (
+                crystals.grains,
+                self.cells.size > 200_000,
+            )  # then half of the neighbours will do
+            offsets = grains.lattice.ahead(1) if sampled else grains.lattice.around(1)
+            legend = Legend("KAM (°)", "viridis", 0, self._shot.scales.kam_high)
+            return legend.colours(
+                np.degrees(grains.kernel_average(self.points_at, self.cells.ravel(), offsets))
+            ), legend
+        if name == "phases":
+            colours = np.array(PHASES, np.uint8)[
+                (np.nan_to_num(self.points[4]).astype(int) - 1) % len(PHASES)
+            ]
+            return colours, Legend(
+                title, key=tuple((phase.name, PHASES[k % len(PHASES)]) for k, phase in present)
+            )
+        if name == "contrast":
+            contrast = np.zeros(crystals.of_points.shape) if crystals.contrast is None else crystals.contrast
+            legend = Legend(title, "gray", *self._shot.palette.range_of("contrast", contrast))
+            return legend.colours(contrast.ravel()[self.cells.ravel()]), legend
+        symmetries = tuple(dict.fromkeys(phase.symmetry for _, phase in present))[:_MOST_KEYS]
+        colours = colours_along("xyz".index(name[-1]), self.points.astype(np.float32), crystals.phases)
+        return colours, Legend(f"IPF {name[-1]}", triangles=symmetries)
+
+    def boundaries(self, axis: int) -> Array:
+        """Whether one lies between each cell of the picture and the next along this axis."""
+        points = np.moveaxis(self.points.reshape(5, *self.cells.shape), 1 + axis, 1)
+        first, second = (part.reshape(5, -1) for part in (points[:, :-1], points[:, 1:]))
+        apart = ~self.crystals.grains.alike(first, second) & ~np.isnan(first[4] + second[4])
+        return np.moveaxis(apart.reshape(points[0, 1:].shape), 0, axis)
+
+
+def _lines(found: _Map, to_pixels: Callable[[Array], Array]) -> Lines:
+    corners = [np.argwhere(found.boundaries(axis)) + 0.5 for axis in (0, 1)]
+    starts, ends = np.vstack([corners[0] - (0, 1), corners[1] - (1, 0)]), np.vstack(corners)
+    return Lines(
+        to_pixels(starts).T, to_pixels(ends).T, np.tile(np.array(BOUNDARY, np.uint8), (len(ends), 1)), 1
+    )
+
+
+def draw(shot: Shot) -> None:
+    if not shot.kind.is_rotation:
+        return
+    found, name = _Map(shot), colour_in(shot.view, shot.kind)
+    colours, shot.legend = found.coloured(name)
+    shown = (~np.isnan(found.points[4]) | (name == "contrast")).reshape(*found.cells.shape, 1)
+    np.copyto(shot.backdrop, colours.reshape(*found.cells.shape, 3), where=shown)
+    if shot.view.boundaries and shot.viewport.cell.min() >= _LINED:
+        shot.boundaries = _lines(found, shot.viewport.to_pixels)
+    elif shot.view.boundaries:
+        dark = np.pad(found.boundaries(0), ((0, 1), (0, 0))) | np.pad(found.boundaries(1), ((0, 0), (0, 1)))
+        shot.backdrop[dark] = _DARKER * shot.backdrop[dark]
