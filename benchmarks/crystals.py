@@ -41,7 +41,7 @@ def real_maps() -> None:
 
 
 def sub_grains() -> None:
-    """Every other stripe of 20 columns is turned by 2°. What is kept is the step that this adds to the result."""
+    """Every other stripe of 20 columns is turned by 2°, and the result gains a step by that."""
     plain = mdrgui.load(data("ebsd/twins.ctf"))
     columns, indexed = np.indices(plain.values.shape[:2])[1], crystals_of(plain).of_points > 0
     turned, values = indexed & (columns // 20 % 2 == 1), plain.values.copy()
@@ -73,7 +73,7 @@ def sub_grains() -> None:
 
 
 def million() -> None:
-    """Whole commands on damaged maps, but for Python's start. The large one is twins.ctf, mirrored again and again."""
+    """Whole commands but for Python's start, on twins.ctf and on its mirror images, with damage."""
     truth, rows, costs = mdrgui.load(data("ebsd/twins.ctf")), [], []
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "in.ctf"

@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
+from scipy.spatial.transform import Rotation
 from support import DIAG, OBLIQUE, UPPER, components, matrix_function, write_nifti
 
+from mdrgui.formats.ebsd import ctf
 from mdrgui_engine import phantoms
 
 BVALS, BVECS = phantoms.gradient_scheme(14)
@@ -121,6 +123,26 @@ def lines(grid):
     )
 
 
+def write_ctf(name, values, contrast=None):
+    """Of two cubic phases. A value is a quaternion and its phase."""
+    contrast = np.full(values.shape[:2], 100) if contrast is None else contrast
+    Path(name).write_bytes(ctf.text_for(values, contrast, [("Fcc", 3.6, 225), ("Bcc", 2.9, 229)], 0.5))
+    return Path(name)
+
+
+def crystals(grid):
+    rows, columns = np.indices(grid[:2])
+    grain = (rows // 9 + (columns > 0.6 * grid[1])) % 3
+    turns = Rotation.from_rotvec((0.01 * smooth(grid[:2], 3) + 0.006 * noise((*grid[:2], 3))).reshape(-1, 3))
+    found = (turns * Rotation.random(3, random_state=0)[grain.ravel()]).as_quat(scalar_first=True)
+    return Sample(write_ctf("map.ctf", np.dstack([found.reshape(*grid[:2], 4), 1 + grain // 2])))
+
+
+def rotations(grid):
+    found = 0.1 * smooth(grid[:2], 4) + 0.04 * noise((*grid[:2], 4)) + [0, 1, 0, 0]
+    return _array("turns.npy", found / np.linalg.norm(found, axis=-1, keepdims=True), manifold="rotation")
+
+
 SIZED = (dwi, diffusion, flat_tensors, picture, structure_volume, gaussians, vectors)
-KINDS = (*SIZED, phase, arrows, lines)
+KINDS = (*SIZED, phase, arrows, lines, crystals, rotations)
 VOLUMES = (dwi, diffusion, with_air, structure_volume, phase, lines)

@@ -49,7 +49,7 @@ def test_the_python_interface():
     assert signature(mdrgui.load) == (
         "(path, *, convention=None, manifold=None, variable=None, grid=None, bval=None, "
         "bvec=None, mask=None, sigma=None, rho=None, robust=False, b_max=None, channel=None, coarsen=None, "
-        "magnitude=None)"
+        "magnitude=None, grain_angle=None)"
     )
     assert signature(mdrgui.restore) == (
         "(image, alpha='auto', *, manifold=None, mask=None, inpaint=None, model='tv', "
@@ -65,12 +65,14 @@ def test_the_python_interface():
 def test_the_names_of_choices():
     assert " ".join(MODELS) == "tv isotropic huber tgv tv-l1 quadratic nlmmse"
     assert " ".join(SOLVERS) == "pdra cppa hqma primal-dual patches"
-    assert " ".join(MANIFOLDS) == "spd spd1 gaussian hyperbolic euclidean circle sphere line"
+    assert " ".join(MANIFOLDS) == "spd spd1 gaussian hyperbolic euclidean circle sphere line rotation"
     assert " ".join(CONVENTIONS) == "fsl mrtrix ants dipy afni dtitk tortoise camino nrrd vtk"
-    assert " ".join(PRESETS) == "phantom retina structure slice inpainting phase vectors lines"
+    assert " ".join(PRESETS) == "phantom retina structure slice inpainting phase vectors lines crystals"
 
 
-READING = "convention manifold variable grid bval bvec b-max robust sigma rho channel coarsen magnitude"
+READING = (
+    "convention manifold variable grid bval bvec b-max robust sigma rho channel coarsen magnitude grain-angle"
+)
 SETTINGS = "parameters alpha model solver eta lambda delta tol max-iter fill mask region"
 FLAGS = {
     None: f"version mask {READING}",

@@ -50,6 +50,7 @@ class Monkey:
         small = np.s_[:9, :8]
         retina, shapes = phantoms.retina(9, 4), [one[small] for one in phantoms.shapes_picture()]
         brain, fringes, whirl = phantoms.brain((9, 8, 3), 0.4), phantoms.fringes(9), phantoms.whirl(8)
+        grains = examples.phantom.polycrystal((12, 11))
         for owner, name, value in (
             (
                 QFileDialog,
@@ -66,6 +67,7 @@ class Monkey:
             (examples.phantoms, "retina", lambda: retina),
             (examples.phantoms, "shapes_picture", lambda: shapes),
             (examples.phantoms, "fringes", lambda: fringes),
+            (examples.phantom, "polycrystal", lambda: grains),
             (examples.phantoms, "whirl", lambda: whirl),
             (examples.phantoms, "brain", lambda shape: brain[:, :, : shape[2]]),
         ):
@@ -134,7 +136,8 @@ class Monkey:
     def slide(self):
         controls = self.window.controls
         blurs = controls.blurs.values() if meta_of(self.user.document.image).picture is not None else ()
-        self.pick([*controls.sliders.values(), *blurs]).slider.setValue(self.rng.integers(300, 600))
+        angles = [controls.grain_angle] if meta_of(self.user.document.image).crystals else []
+        self.pick([*controls.sliders.values(), *blurs, *angles]).slider.setValue(self.rng.integers(300, 600))
 
     def drag(self):
         size = self.user.panes[0].size()
@@ -173,6 +176,8 @@ class Monkey:
         Path("check.npz").unlink()
         fresh, outcome = self.expected(), self.user.document.outcome
         done, expected = fresh.finished(), fresh.values()
+        if meta_of(fresh.task.image).crystals:  # an array has no phases
+            values = np.concatenate([values, outcome.values()[..., 4:]], -1)
         np.testing.assert_allclose(values[~done], expected[~done], rtol=1e-6)
         assert np.array_equal(outcome.iterate.problem.states, fresh.iterate.problem.states)
         if done.any() and fresh.converged:  # or else the answer is wherever the start has led

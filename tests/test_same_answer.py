@@ -29,7 +29,7 @@ from mdrgui_engine.running import mending
 from mdrgui_engine.settings import Settings
 from mdrgui_engine.solvers import patches, tiles
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*(axes look wrong|seems to be air)")
+pytestmark = pytest.mark.filterwarnings("ignore:.*(axes look wrong|seems to be air|came from an EBSD)")
 
 GRID, LONG = (11, 10, 5), (36, 12, 6)
 FILLS = ("guided", "model")
@@ -75,7 +75,7 @@ def test_the_document_its_command_its_project_and_python_agree(kind, model, fill
     document.set_mask("region", region)
     asked = command_for(document.work, document.task, Path())[0]  # with α still automatic
     document.accept(solve(document.task))
-    expected = document.outcome.values()
+    expected = document.outcome.restored().values
 
     words = shlex.split(asked)[1:]
     cli(*words[:2], "out.npz", *words[3:])
@@ -277,6 +277,9 @@ def test_empty_voxels_and_the_order_of_the_axes_change_nothing(kind, change, fil
         correlation = tuple(fitted.correlation[k] for k in order[:n])
         noise = replace(fitted, level=moved(fitted.level), correlation=correlation)
         other = with_meta(other, noise=noise, tissue=moved(meta_of(image).tissue))
+    if crystals := meta_of(image).crystals:
+        of_points, contrast = moved(crystals.of_points, -1), moved(crystals.contrast)
+        other = with_meta(other, crystals=replace(crystals, of_points=of_points, contrast=contrast))
     if (magnitude := meta_of(image).magnitude) is not None:
         other = with_meta(other, magnitude=moved(magnitude))
     hole = hole_in(grid)

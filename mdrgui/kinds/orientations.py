@@ -38,7 +38,9 @@ def _grains(values: Array, crystals: Crystals) -> Array:
     points = _points(values, crystals)
     present = np.isfinite(points[4])
     found = np.zeros(len(present))
-    found[present] = 1 + crystals.grains.linked(present.reshape(values.shape[:-1]), points[:, present]).grains
+    found[present] = (
+        1 + crystals.grains.linked(present.reshape(values.shape[:-1]), points.compress(present, 1)).grains
+    )
     return found.reshape(values.shape[:-1])
 
 

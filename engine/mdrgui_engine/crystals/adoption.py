@@ -2,8 +2,9 @@
 
 1. From a hole's rim inwards, each point copies one of the points that touch it. Where those lie in several
    grains, the points around it vote, each for the grain that it is like, and the nearer the more.
-2. Two opposite points vote together once more, so that a thin twin runs on through a gap.
-3. Patterns are faint at a boundary. So it lies nearer to a faint neighbour, which gets less of a vote.
+2. Patterns are faint at a boundary. So it lies nearer to a faint neighbour, which gets less of a vote.
+3. A grain that runs straight through the point, for two steps on either side, wins anyway. Of several, the
+   one with the fewest votes does, which is a thin twin and not the matrix around it.
 4. The copies give the edges within the grains. Along those, each missing point becomes the mean of its
    neighbours, which is one linear system in the tangent spaces.
 
@@ -24,8 +25,7 @@ from mdrgui_engine.grid.parts import thinned
 from mdrgui_engine.grid.states import State
 from mdrgui_engine.progress import checkpoint, step
 
-_VOTING_REACH, _VOTE_WIDTH = 2.1, 1.5  # in steps, and in squared steps
-_PAIR = 0.7  # of one of its votes
+_VOTING_REACH, _VOTE_WIDTH = 2.9, 1.5  # in steps, and in squared steps
 _CONTRAST = 2.0  # the share of a vote that is gained for each share of contrast above the neighbours' mean
 _POINTS_A_BLOCK = 4096
 
@@ -58,8 +58,9 @@ def _donors(grains: Grains, points: Array, given: Array, rim: Array, block: slic
         votes = like(around[:touching, None], around) * _votes(
             grains.contrast, around, present, (places**2).sum(1)
         )
-        opposite = np.abs(places[:touching, None] + places).sum(-1).argmin(1)
-        scores = votes.sum(1) + _PAIR / 2 * np.minimum(votes[:, :touching], votes[:, opposite]).sum(1)
+        lines = [np.abs(k * places[:touching, None] - places).sum(-1).argmin(1) for k in (1, -1, 2, -2)]
+        runs_through, scores = (votes[:, lines] > 0).all(1).any(1), votes.sum(1)
+        scores = np.where(runs_through, 2 * len(offsets) - scores, scores)
         donors[contested] = np.take_along_axis(
             around, np.where(present[:touching], scores, -1).argmax(0)[None], 0
         )[0]
@@ -105,7 +106,7 @@ def adopted(grains: Grains, values: Array, states: Array) -> tuple[LinkedGraph, 
     """
     domain, missing = (states == State.KNOWN) | (states == State.MISSING), states == State.MISSING
     points, depth = _copied(grains, values, states)
-    points = points[:, domain.ravel()]
+    points = points.compress(domain.ravel(), 1)
     graph, prediction = (
         grains.linked(domain, points),
         Prediction(np.zeros(values.shape), np.zeros(states.shape)),

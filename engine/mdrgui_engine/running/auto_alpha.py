@@ -43,6 +43,8 @@ _REACH = 0.9  # of the way to the outer trials: a vertex beyond needs another tr
 _TRIALS = 12
 _MOST_ITERATIONS = 7  # for each run: the risk settles long before the energy does
 _IN_GRAINS = 5  # iterations: so little noise is left in a grain that even short moves shift the minimum
+# There the minimum is flat, and its lower side keeps more of the sub-grains. Three real maps agree.
+_CAUTION_IN_GRAINS = 0.8
 _SETTLED = 0.15  # of the first move: a second one this short does not shift the risk's minimum
 _NUDGE = 0.2  # of the noise: small enough to be linear, and large beside the error of a short run
 _LEAST_NOISE = 1e-3  # of the mean distance between neighbours
@@ -113,6 +115,8 @@ class _Risk:
         # An L1 data term is meant to move outliers, so for it fewer of the large moves go uncounted.
         outliers = 0.02 if settings.energy(1).data.softness else 5e-4
         self._cap = chdtri(manifold.dim, outliers) * (_ADDITIVE_CAP if self._additive else 1)
+        if isinstance(problem.graph, LinkedGraph):  # its wild points are gone, so a far move is an error
+            self._cap = np.inf
         scale = manifold.log_scale(problem.data) * self._additive
         self._weight = weight * np.exp(np.median(scale[problem.measured]) - scale).clip(max=2) ** 2
         if noise.from_fit:  # each voxel's level is then sure enough for the noisy ones to count for more
@@ -219,4 +223,5 @@ def choose_alpha(problem: Problem, settings: Settings, seed: int = 0) -> float:
     sample = sampler.whole() if runs > 1.7 else sampler.tiles(runs * size / 2, seed)
     probes = min(int(runs // 2) * 2, DRAWS) if runs > 3 else 1  # in pairs
     risk = _Risk(sample, settings, least * usual.unit, range(first, first + probes), iterations)
-    return float(f"{_least(risk.of, guess, span)[0]:.3g}")
+    caution = _CAUTION_IN_GRAINS if isinstance(problem.graph, LinkedGraph) else 1
+    return float(f"{caution * _least(risk.of, guess, span)[0]:.3g}")

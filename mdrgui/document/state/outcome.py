@@ -93,8 +93,8 @@ class Outcome:
         if self.filled_share > _MUCH_FILLED:
             whole, parts = ("map", "points") if meta_of(self.task.image).crystals else ("tissue", "voxels")
             found.append(
-                f"{self.filled_share:.0%} of the {whole} was filled in ({counts['missing']:,} missing {parts}, "
-                f"{counts['known']:,} known), so much of the result is a prediction"
+                f"{self.filled_share:.0%} of the {whole} was filled in ({counts['missing']:,} missing "
+                f"{parts}, {counts['known']:,} known), so much of the result is a prediction"
             )
         if counts["stranded"]:
             found.append(f"{counts['stranded']} missing voxels touch no known one and were left as they are")

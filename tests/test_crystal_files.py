@@ -1,0 +1,244 @@
+""".ctf and .ang files, in commands, batches, projects and the window."""
+
+import json
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import samples
+import tifffile
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+from scipy.spatial.transform import Rotation as Turn
+from support import ROOT, shared
+
+import mdrgui
+from mdrgui.document.storing.opening import open_document
+from mdrgui.image import crystals_of
+from mdrgui_engine.crystals.symmetry import Symmetry, rotations_of
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*(was filled in|stopped early)")
+REAL = {  # the grid, whether it is hexagonal, the Laue groups and the unindexed points
+    "twins.ctf": ((137, 167), False, ["6/mmm"], 46),
+    "data.ctf": ((38, 1330), False, ["2/m", "2/m", "m-3m", "2/m"], 28015),
+    "testdata_hex.ctf": ((30, 30), True, ["2/m"], 0),
+    "Test_European_1.ctf": ((5, 40), False, ["6/mmm"], 10),
+    "DC06_2uniax.ang": ((101, 51), False, ["m-3m"], 0),
+    "hexagonal_grid.ang": ((231, 104), True, ["m-3m"], 2945),
+}
+PHASES = "# Phase 2\n# MaterialName  α-Ti\n# Symmetry 62\n#\n# Phase 1\n# MaterialName  Ni\n# Symmetry 43\n"
+
+
+def split(path):
+    """Its header's lines, and its table."""
+    lines = Path(path).read_bytes().splitlines(keepends=True)
+    first = next(k for k, line in enumerate(lines) if line.strip()[:1].isdigit() and b";" not in line)
+    return lines[:first], np.loadtxt([line.replace(b",", b".") for line in lines[first:]])
+
+
+def write_ang(header=PHASES, phases=(1, 2), name="a.ang", order=slice(None)):
+    """Six rows of eight points, with a grain in each half. The point (2, 1) is unindexed."""
+    y, x = np.indices((6, 8)).reshape(2, -1)
+    angles = np.where(x[:, None] < 4, [1, 0.5, 2], [4, 1, 0.3]) + 0.005 * samples.noise((48, 3))
+    table = np.column_stack([angles, x / 4, y / 4, 90 + 0 * x, 0.8 + 0 * x, np.take(phases, x // 4), x, y])
+    table[17, [0, 1, 2, 6, 7]] = *[4 * np.pi] * 3, -1, 0
+    lines = [
+        "{:9.5f} {:9.5f} {:9.5f} {:12.5f} {:12.5f} {:.1f} {:6.3f} {:2.0f} {:6.0f} {:6.3f}\n".format(*row)
+        for row in table[order]
+    ]
+    Path(name).write_text(header + "".join(lines), "utf-8")
+    return Path(name)
+
+
+@pytest.mark.parametrize("name", REAL)
+def test_an_export_of_a_real_map_changes_only_what_was_restored(name, cli):
+    source, (grid, is_hexagonal, groups, unindexed) = shared(f"ebsd/{name}"), REAL[name]
+    crystals = crystals_of(image := mdrgui.load(source))
+    assert (image.values.shape, crystals.shifted is not None) == ((*grid, 4), is_hexagonal)
+    assert ([phase.symmetry.laue for phase in crystals.phases], (crystals.of_points == 0).sum()) == (
+        groups,
+        unindexed,
+    )
+    mdrgui.save(image, name)
+    assert Path(name).read_bytes() == source.read_bytes()
+
+    status, _, err = cli("restore", source, name, "--force", "--alpha", 0.002, "--map", "filled")
+    assert (status, "stopped early" in err) == (0, name == "data.ctf")
+    (header, before), (new_header, after) = split(source), split(name)
+    changed, mark, code = ([0, 4, 5, 6, 7], 4, 7) if name.endswith("ctf") else ([0, 1, 2, 6], 6, 1e-4)
+    assert (new_header, after.shape) == (header, before.shape)
+    assert np.array_equal(np.delete(after, changed, 1), np.delete(before, changed, 1))
+    filled = after[:, mark] == code
+    assert np.array_equal(after[~filled, mark], before[~filled, mark])
+    assert filled.sum() == tifffile.imread(f"{Path(name).stem}_filled.tif").sum()
+    expected, found = mdrgui.restore(image, 0.002).image, mdrgui.load(name)
+    assert np.array_equal(found.map("phases"), expected.map("phases"))
+    assert np.nanmin(np.abs((found.values * expected.values).sum(-1))) > 1 - 1e-10
+    assert (b"." in Path(name).read_bytes().splitlines()[20]) != name.startswith("Test_E") or name.endswith(
+        "ang"
+    )
+
+
+@pytest.mark.parametrize("name", ["twins.ctf", "DC06_2uniax.ang"])
+def test_orix_reads_an_export_and_finds_our_kernel_average(name):
+    from orix import io
+
+    result = mdrgui.restore(mdrgui.load(shared(f"ebsd/{name}")), 0.001).image
+    mdrgui.save(result, name)
+    theirs, width = io.load(name), result.values.shape[1]
+    assert theirs.is_indexed.all()
+    own, cells = theirs.orientations, np.arange(20 * width + 1, 21 * width - 1)
+    angles = np.array([own[cells].angle_with(own[cells + k], degrees=True) for k in (-1, 1, -width, width)])
+    expected = (angles * (angles < 5)).sum(0) / (angles < 5).sum(0).clip(min=1)
+    np.testing.assert_allclose(result.map("kam").ravel()[cells], expected, atol=2e-3)
+
+
+@pytest.mark.parametrize(
+    ("header", "codes", "names"),
+    [
+        (PHASES, (1, 2), ["Ni", "α-Ti"]),
+        (PHASES.replace("Phase 1", "Phase 0").replace("Phase 2", "Phase 1"), (0, 1), ["Ni", "α-Ti"]),
+        ("\ufeff# MaterialName Ni\n# Symmetry 43\n", (0, 0), ["Ni", "Ni"]),
+        ("# Phase 1\n# MaterialName Ni\n# Symmetry m-3m\n", (1, 1), ["Ni", "Ni"]),
+    ],
+)
+@pytest.mark.parametrize("order", [slice(None), np.random.default_rng(0).permutation(48)])
+def test_phases_and_points_may_come_in_any_order(header, codes, names, order, cli):
+    crystals = crystals_of(mdrgui.load(write_ang(header, codes, order=order)))
+    assert [crystals.phases[k - 1].name for k in crystals.of_points[0, [0, 7]]] == names
+    cli.ok("restore", "a.ang", "b.ang")
+    before, after = (np.loadtxt(name, encoding="utf-8-sig") for name in ("a.ang", "b.ang"))
+    (filled,) = np.flatnonzero(before[:, 6] < 0)
+    assert after[filled, :8] == pytest.approx([1, 0.5, 2, 0.25, 0.5, 90, 1e-4, codes[0]], abs=0.01)
+    assert np.array_equal(np.delete(after, filled, 0)[:, 3:], np.delete(before, filled, 0)[:, 3:])
+
+
+@pytest.mark.parametrize("axis", "xyz")
+def test_the_grains_show_where_a_two_fold_axis_lies(axis):
+    group = Turn.from_quat(rotations_of(Symmetry("2/m", axis)), scalar_first=True)
+    own = Turn.random(random_state=0) * group[np.random.default_rng(0).integers(2, size=400)]
+    path = samples.write_ctf(
+        "a.ctf", np.column_stack([own.as_quat(scalar_first=True), np.ones(400)]).reshape(20, 20, 5)
+    )
+    path.write_bytes(path.read_bytes().replace(b"90;90;90\tFcc\t11", b"90;104;90\tFcc\t2"))
+    image = mdrgui.load(path)
+    assert (image.map("grains").max(), len(image.notes)) == (1, 1 + (axis != "y"))
+    assert np.ptp(image.map("ipf-z"), axis=(0, 1)).max() < 0.02
+
+
+def test_a_scan_that_ends_within_a_line_opens_with_a_warning(cli):
+    path = samples.crystals((6, 8)).path
+    path.write_bytes(path.read_bytes()[:-200])
+    np.save("all.npy", np.indices((6, 8))[0] > 3)
+    status, _, err = cli("restore", path, "b.ctf", "--inpaint", "all.npy")
+    assert (status, "44 of the 48 points" in err, len(split("b.ctf")[1])) == (0, True, 44)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        (b"Euler2", b"Tilt", "no column Euler2"),
+        (b"Phase\tX", b"X", "no line of titles"),
+        (b"Phases\t2", b"Phases\t3", "counts 3 phases"),
+        (b"Fcc\t11\t225", b"Fcc\t0\t0", "Fcc has no symmetry"),
+        (b"\n1\t0.5000\t0.0000", b"\n5\t0.5000\t0.0000", "the phase 5"),
+        (b"\n1\t0.5000\t0.0000", b"\n1\t0.0000\t0.0000", "several points at x = 0"),
+        (b"\n1\t0.5000\t0.0000", b"\n1\t0.5000\tabc", "line 17 has 'abc'"),
+        (b"\n1\t0.5000\t0.0000", b"\n1\t90000\t0.0000", "square or hexagonal"),
+    ],
+)
+def test_a_bad_map_is_refused_with_its_cause(old, new, cause, cli):
+    path = samples.crystals((6, 8)).path
+    path.write_bytes(path.read_bytes().replace(old, new))
+    assert cause in cli.refused("info", path)
+
+
+@settings(max_examples=150, suppress_health_check=list(HealthCheck))
+@given(
+    st.booleans(),
+    st.integers(0, 1200),
+    st.integers(0, 9),
+    st.sampled_from([b"", b"\n", b"-", b"nan", b"9e99", b"\xff", b" 0 ", b"#"]),
+)
+def test_a_damaged_map_is_restored_or_refused(is_ang, place, length, new):
+    path = write_ang() if is_ang else samples.crystals((6, 8)).path
+    path.write_bytes((text := path.read_bytes())[:place] + new + text[place + length :])
+    try:
+        mdrgui.save(mdrgui.restore(mdrgui.load(path), 0.003).image, f"b{path.suffix}")
+    except mdrgui.InputError as error:
+        assert str(error).startswith(path.name)
+    else:
+        assert mdrgui.load(f"b{path.suffix}").manifold == "rotation"
+
+
+def test_without_orix_only_an_unusual_symmetry_is_refused(cli, monkeypatch):
+    monkeypatch.setitem(sys.modules, "orix.crystal_map", None)
+    cli.ok("restore", write_ang(), "b.ang", "--map", "ipf-z")
+    assert "mdrgui[ebsd]" in cli.refused("info", write_ang(PHASES.replace("43", "432")))
+
+
+def test_exports_that_would_mislead_or_destroy_are_refused(cli):
+    assert "an input that was .ctf" in cli.refused("convert", write_ang(), "b.ctf")
+    Path("b.ang.json").write_text("my notes")
+    assert "not ours" in cli.refused("convert", "a.ang", "b.ang")
+    assert (Path("b.ang.json").read_text(), Path("b.ang").exists()) == ("my notes", False)
+    cli.ok("convert", "a.ang", "b.npz")
+    with pytest.warns(UserWarning, match="no phases, symmetry or grains"):
+        mdrgui.load("b.npz")
+    assert "grain angle must be" in cli.refused("info", "a.ang", "--grain-angle", 0)
+    assert "is for .ctf" in cli.refused("info", "example:slice", "--grain-angle", 3)
+    assert "no colour fa" in cli.refused("render", "a.ang", "a.svg", "--colour", "fa")
+
+
+def test_a_batch_needs_no_flag_and_is_skipped_when_it_is_done(cli, in_process):
+    words = ("batch", samples.crystals((12, 10)).path, write_ang(), "--out-dir", "out")
+    cli.ok(*words)
+    for name in ("map.ctf", "a.ang"):
+        cli.ok("restore", name, f"one_{name}")
+        assert Path("out", name).read_bytes() == Path(f"one_{name}").read_bytes()
+    assert "2 skipped" in cli.ok(*words)
+    assert json.loads(cli.ok("info", "out/a.ang", "--json"))["parameters"]["model"] == "tv"
+    assert "other parameters" in cli(*words, "--grain-angle", 3)[2]
+
+
+def test_a_stored_project_of_a_map_opens_whole():
+    document = open_document([ROOT / "tests" / "data" / "version1-crystals.mdrgui"])
+    crystals = crystals_of(document.image)
+    assert ([phase.name for phase in crystals.phases], crystals.grain_angle) == (["Ni", "α-Ti"], 4)
+    assert (document.settled, document.view.colour, document.view.boundaries) == (True, "kam", False)
+    mdrgui.save(document.outcome.restored(), "b.ang")
+    assert (
+        np.count_nonzero(np.loadtxt("b.ang", encoding="utf-8")[:, 6] == 1e-4)
+        == 1 + document.masks.inpaint.sum()
+    )
+
+
+def test_the_window_paints_shows_and_exports_a_map(user, answers):
+    from mdrgui.render.colours import BOUNDARY
+    from mdrgui.render.readout import describe_voxel
+
+    user.open(samples.crystals((20, 20)).path)
+    scene, before = user.window.desk.scene, user.panes[1].pixels.copy()
+    assert (before == BOUNDARY).all(-1).any()
+    assert [one.laue for one in user.window.viewer.legend.legends[0].triangles] == ["m-3m"]
+    user.do("brush")
+    user.drag((3, 15), (6, 15))
+    user.settle()
+    place, _, after = describe_voxel(scene, np.array([4, 15]))
+    assert ("painted" in place, after.startswith("φ1"), "Fcc" in after) == (True, True, True)
+    user.do("kam")
+    user.drawn()
+    brightness = [pane.pixels[..., 1].mean() for pane in user.panes]
+    assert brightness[1] < 0.6 * brightness[0]
+    user.window.controls.grain_angle.field.setValue(0.01)
+    user.finish_jobs()
+    user.settle()
+    assert (user.panes[0].pixels == BOUNDARY).all(-1).sum() > 4 * (before == BOUNDARY).all(-1).sum()
+    user.do("undo")
+    user.finish_jobs()
+    user.settle()
+    answers.append("b.ctf")
+    user.do("export")
+    user.finish_jobs()
+    assert (split("b.ctf")[1][:, 4] == 7).sum() == user.document.masks.inpaint.sum() > 3
