@@ -7,6 +7,7 @@ from pathlib import Path
 import nibabel as nib
 import numpy as np
 import pytest
+import samples
 import tifffile
 from PIL import Image
 from support import ROOT
@@ -34,6 +35,7 @@ def write_users_files():
     for folder in ("sub-01", "sub-02"):
         nib.Nifti1Image(damage, np.eye(4)).to_filename(f"{folder}/labels.nii.gz")
     write_dwi()
+    samples.crystals((12, 10)).path.rename("scan.ctf")
     for name, values in (("phase", phantoms.fringes(16)[1]), ("magnitude", np.ones((16, 16)))):
         nib.Nifti1Image(values[..., None], np.eye(4)).to_filename(f"{name}.nii.gz")
     Image.fromarray(diagonal_edge()).save("photo.png")

@@ -15,7 +15,7 @@ from mdrgui_engine.arrays import Array, gather
 
 _LINED = 2.5  # pixels of a cell, from which a boundary is a line and not a row of darker cells
 _DARKER = 0.45
-_MOST_KEYS = 3
+_MOST_KEYS, _MANY = 3, 60_000
 
 
 class _Map:
@@ -55,7 +55,7 @@ class _Map:
         if name == "kam":
             grains, sampled = (
                 crystals.grains,
-                self.cells.size > 200_000,
+                self.cells.size > _MANY,
             )  # then half of the neighbours will do
             offsets = grains.lattice.ahead(1) if sampled else grains.lattice.around(1)
             legend = Legend("KAM (°)", "viridis", 0, self._shot.scales.kam_high)
