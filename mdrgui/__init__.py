@@ -1,4 +1,4 @@
-"""View and restore images whose pixels are tensors or distributions.
+"""View and restore images whose pixels are tensors, distributions, phases, directions or orientations.
 
 The names in `__all__` are the whole Python interface. Submodules and `mdrgui_engine` are internal.
 """

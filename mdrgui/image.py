@@ -224,7 +224,9 @@ def with_values(image: Image, values: Array, filled: Array) -> Image:
     phases = np.where(filled, values[..., 4], crystals.of_points).astype(np.int16)
     return with_meta(
         replace(image, values=values[..., :4].copy()),
-        crystals=replace(crystals, of_points=phases, filled=filled),
+        crystals=replace(
+            crystals, of_points=phases, filled=filled if crystals.filled is None else filled | crystals.filled
+        ),
     )
 
 

@@ -59,6 +59,11 @@ def main() -> None:
         user.drag((45, 30), (60, 60))
         QApplication.sendEvent(user.panes[0], QEvent(QEvent.Type.Leave))
         take("phase")
+
+        user.forget_edits()
+        user.open("example:crystals")
+        user.do("kam")
+        take("crystals")
         user.close()
 
 

@@ -11,6 +11,7 @@ from mdrgui_engine.arrays import work_alone
 
 settings.register_profile("quick", derandomize=True, max_examples=40, deadline=None, database=None)
 settings.load_profile("quick")
+os.environ["NUMBA_DISABLE_JIT"] = "1"  # orix would spend 20 s on compiling
 if sys.platform == "linux":
     os.environ["QT_QPA_PLATFORM"] = "xcb" if os.environ.get("DISPLAY") else "offscreen"
 

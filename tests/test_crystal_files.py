@@ -15,6 +15,7 @@ from support import ROOT, shared
 
 import mdrgui
 from mdrgui.document.storing.opening import open_document
+from mdrgui.formats.ebsd.points import placed
 from mdrgui.image import crystals_of
 from mdrgui_engine.crystals.symmetry import Symmetry, rotations_of
 
@@ -127,6 +128,61 @@ def test_the_grains_show_where_a_two_fold_axis_lies(axis):
     assert np.ptp(image.map("ipf-z"), axis=(0, 1)).max() < 0.02
 
 
+def test_twins_are_not_taken_for_equivalents():
+    twin = Turn.from_rotvec(np.outer(np.indices((20, 32))[1] % 4 == 0, [0, 0, np.pi]))
+    own = (Turn.random(random_state=0) * twin).as_quat(scalar_first=True)
+    path = samples.write_ctf("a.ctf", np.column_stack([own, np.ones(640)]).reshape(20, 32, 5))
+    path.write_bytes(path.read_bytes().replace(b"90;90;90\tFcc\t11", b"90;104;90\tFcc\t2"))
+    assert mdrgui.load(path).map("grains").max() == 16
+
+
+@pytest.mark.parametrize("grid", ["square", "odd rows", "even rows", "columns", "gaps", "short rows"])
+@pytest.mark.parametrize(("step", "digits"), [(0.15, 1), (0.3, 1), (3, 0), (-0.0123, 3), (0.7, 9)])
+def test_the_grid_is_found_although_the_coordinates_are_rounded(grid, step, digits):
+    rows, columns = np.indices((21, 30)).reshape(2, -1)
+    kept = {"gaps": samples.noise(630) < 1, "short rows": columns < 30 - rows % 2}.get(grid, rows >= 0)
+    x, y = columns + (grid not in ("square", "gaps")) * ((rows + (grid == "even rows")) % 2) / 2, rows * 1.0
+    y *= 1 if grid in ("square", "gaps") else 3**0.5 / 2
+    digits += 2 * (grid in ("columns", "gaps"))
+    x, y = (
+        (step * (one[kept] + 2e-4 * (digits > 8) * samples.noise(kept.sum())) + 40).round(digits)
+        for one in (x, y)
+    )
+    lattice, cells, affine = placed(*((y, x) if grid == "columns" else (x, y)))
+    assert (lattice.shape, lattice.shifted is None) == ((21, 30), grid in ("square", "gaps"))
+    around = lattice.neighbours(cells, lattice.around(1))
+    places = np.full((631, 2), np.nan)
+    places[cells] = np.column_stack([x, y])
+    assert (
+        np.nanmax(np.linalg.norm(places[around] - places[cells], axis=-1))
+        < abs(step) + 1.2 * 10.0**-digits + 2e-3
+    )
+    assert (affine[0, 0] != 0) == (grid == "columns")
+
+
+def test_the_habits_of_other_programs(cli):
+    text = samples.crystals((6, 8)).path.read_bytes()
+    padded = (
+        text.replace(b"YCells\t6", b"YCells\t7").replace(b"Bcc\t11\t229", b"Bcc\t0\t0")
+        + (b"0\t" * 10 + b"0\n") * 8
+    )
+    Path("a.ctf").write_bytes(padded)
+    assert "48 of the 56" in cli("convert", "a.ctf", "b.ctf")[2]
+    assert Path("b.ctf").read_bytes() == padded
+    Path("a.ctf").write_text(text.decode(), "utf-16")
+    assert "UTF-16" in cli.refused("info", "a.ctf")
+    path = write_ang("# MaterialName Ni\n# Symmetry 43\n# NROWS: 6.000\n", (0, 0))
+    path.write_bytes(path.read_bytes().replace(b"12.56637", b"0.00000").replace(b"-1.000", b" 0.000"))
+    assert (crystals_of(mdrgui.load(path)).of_points == 0).sum() == 1
+
+
+def test_a_result_that_is_restored_again_keeps_its_marks():
+    painted = np.indices((6, 8))[0] == 2
+    first = mdrgui.restore(mdrgui.load(samples.crystals((6, 8)).path), inpaint=painted)
+    mdrgui.save(mdrgui.restore(first.image).image, "b.ctf")
+    assert np.array_equal(split("b.ctf")[1][:, 4] == 7, painted.ravel())
+
+
 def test_a_scan_that_ends_within_a_line_opens_with_a_warning(cli):
     path = samples.crystals((6, 8)).path
     path.write_bytes(path.read_bytes()[:-200])
@@ -143,7 +199,7 @@ def test_a_scan_that_ends_within_a_line_opens_with_a_warning(cli):
         (b"Phases\t2", b"Phases\t3", "counts 3 phases"),
         (b"Fcc\t11\t225", b"Fcc\t0\t0", "Fcc has no symmetry"),
         (b"\n1\t0.5000\t0.0000", b"\n5\t0.5000\t0.0000", "the phase 5"),
-        (b"\n1\t0.5000\t0.0000", b"\n1\t0.0000\t0.0000", "several points at x = 0"),
+        (b"\n1\t0.5000\t0.0000", b"\n1\t0.0000\t0.0000", "several points at x = 0 "),
         (b"\n1\t0.5000\t0.0000", b"\n1\t0.5000\tabc", "line 17 has 'abc'"),
         (b"\n1\t0.5000\t0.0000", b"\n1\t90000\t0.0000", "square or hexagonal"),
     ],

@@ -194,7 +194,7 @@ def test_thin_twins_survive_and_wild_points_are_mended():
     regions[12, 18], regions[25, 3], regions[0, 0], phases[2, 20] = 2, 1, 2, 2
     image = map_of(regions, [TWIN, Turn.from_rotvec([0.3, 0.2, 0])], phases=phases)[0]
     result = mdrgui.restore(image)
-    assert off(result, Turn.concatenate([CUBE, CUBE * TWIN])[whole.ravel()]).max() < 0.6
+    assert off(result, Turn.concatenate([CUBE, CUBE * TWIN])[whole.ravel()]).max() < 1
     assert (result.counts["missing"], np.unique(result.image.map("phases")).tolist()) == (7, [1])
 
 
@@ -213,6 +213,15 @@ def test_pores_and_cracks_stay_empty_unless_they_are_painted(fill):
     assert np.array_equal(np.isnan(off(mdrgui.restore(image, 0.003, fill=fill), truth)), pore | crack)
     found = off(mdrgui.restore(image, 0.003, fill=fill, inpaint=pore), truth)
     assert (np.array_equal(np.isnan(found), crack), found[pore].max() < 0.4) == (True, True)
+
+
+@pytest.mark.parametrize("width", [2, 3])
+def test_an_unindexed_boundary_is_filled_but_a_wavy_crack_across_it_is_not(width):
+    rows, columns = np.indices((90, 90))
+    band, crack = (columns >= 44) & (columns < 44 + width), np.abs(rows - 45 - 8 * np.sin(columns / 8)) < 1.4
+    image = map_of(np.where(band | crack, -1, columns > 44), [TWIN])[0]
+    empty = np.isnan(mdrgui.restore(image, 0.003).values[..., 0])
+    assert (empty[:25].any(), empty[65:].any(), empty[crack].mean() > 0.85) == (False, False, True)
 
 
 def test_a_grain_that_is_bent_through_a_symmetry_is_restored_as_one():

@@ -10,34 +10,31 @@ from mdrgui.image import Image, Meta, meta_of, with_meta, with_notes
 from mdrgui.notes import Note, Topic, warning
 from mdrgui.provenance import Options
 from mdrgui_engine.arrays import Array
-from mdrgui_engine.crystals.grains import large_areas
 from mdrgui_engine.errors import InputError
 from mdrgui_engine.grid.parts import neighbour_pairs
 from mdrgui_engine.settings import checked_number
 
 _WIDEST = 30.0  # degrees: half of the least turn that is a symmetry
-_TELLING, _ENOUGH = 0.15, 50  # a share of the pairs of neighbours, far more than twins make; and those pairs
+# Equivalents that vary at random part half of the neighbours along both axes. Twins part far fewer.
+_TELLING, _ENOUGH = 0.35, 50  # that share; and the pairs that it needs
+
+
+def _joins_more(trial: Crystals, crystals: Crystals, values: Array, number: int, axis: int) -> bool:
+    pairs = neighbour_pairs(crystals.of_points == number, axis)
+    tails, heads = (np.vstack([values[ends].T, crystals.of_points[ends]]) for ends in pairs)
+    more, fewer = (np.count_nonzero(one.grains.alike(tails, heads)) for one in (trial, crystals))
+    return bool(more >= _ENOUGH and fewer < (1 - _TELLING) * more)
 
 
 def _checked_axes(crystals: Crystals, values: Array) -> tuple[Crystals, list[Note]]:
     """Programs differ in where they lay a two-fold axis. Neighbours that it relates show where it is."""
     notes: list[Note] = []
     for number, phase in enumerate(crystals.phases, 1):
-        if not phase.symmetry.others():
-            continue
-        pairs = neighbour_pairs(crystals.of_points == number, 1)
-        tails, heads = (np.vstack([values[ends].T, crystals.of_points[ends]]) for ends in pairs)
-        for other in phase.symmetry.others() if len(tails.T) >= _ENOUGH else ():
-            phases = (
-                *crystals.phases[: number - 1],
-                phase._replace(symmetry=other),
-                *crystals.phases[number:],
-            )
-            trial = replace(crystals, phases=phases)
-            if (
-                trial.grains.alike(tails, heads).mean()
-                > crystals.grains.alike(tails, heads).mean() + _TELLING
-            ):
+        for other in phase.symmetry.others():
+            phases = list(crystals.phases)
+            phases[number - 1] = phase._replace(symmetry=other)
+            trial = replace(crystals, phases=tuple(phases))
+            if all(_joins_more(trial, crystals, values, number, axis) for axis in (0, 1)):
                 text = f"The two-fold axis of {phase.name} is taken to be {other.axis}, as its grains show."
                 crystals, notes = trial, [*notes, Note(Topic.FILE, text)]
     return crystals, notes
@@ -53,7 +50,9 @@ def from_map(array: FileArray, options: Options) -> Image:
     text = (
         f"{names or 'No indexed point'}, on a {'square' if crystals.shifted is None else 'hexagonal'} grid."
     )
-    if count := np.count_nonzero(large_areas(crystals.of_points == 0)):
+    if count := np.count_nonzero(
+        crystals.grains.empty(crystals.labelled(array.data), crystals.of_points == 0)
+    ):
         notes.append(
             Note(Topic.TISSUE, f"{count:,} points in large unindexed areas stay empty unless painted.")
         )

@@ -3,8 +3,8 @@
 1. From a hole's rim inwards, each point copies one of the points that touch it. Where those lie in several
    grains, the points around it vote, each for the grain that it is like, and the nearer the more.
 2. Patterns are faint at a boundary. So it lies nearer to a faint neighbour, which gets less of a vote.
-3. A grain that runs straight through the point, for two steps on either side, wins anyway. Of several, the
-   one with the fewest votes does, which is a thin twin and not the matrix around it.
+3. A thin twin would lose every vote. So a grain wins anyway if it runs straight through the point, for two
+   steps on either side, and has hardly any other point nearby.
 4. The copies give the edges within the grains. Along those, each missing point becomes the mean of its
    neighbours, which is one linear system in the tangent spaces.
 
@@ -27,6 +27,7 @@ from mdrgui_engine.progress import checkpoint, step
 
 _VOTING_REACH, _VOTE_WIDTH = 2.9, 1.5  # in steps, and in squared steps
 _CONTRAST = 2.0  # the share of a vote that is gained for each share of contrast above the neighbours' mean
+_THIN = 6  # voters, of which four are the line's own
 _POINTS_A_BLOCK = 4096
 
 
@@ -59,8 +60,8 @@ def _donors(grains: Grains, points: Array, given: Array, rim: Array, block: slic
             grains.contrast, around, present, (places**2).sum(1)
         )
         lines = [np.abs(k * places[:touching, None] - places).sum(-1).argmin(1) for k in (1, -1, 2, -2)]
-        runs_through, scores = (votes[:, lines] > 0).all(1).any(1), votes.sum(1)
-        scores = np.where(runs_through, 2 * len(offsets) - scores, scores)
+        is_twin = (votes[:, lines].min(1).max(1) > 0) & (np.count_nonzero(votes, axis=1) <= _THIN)
+        scores = votes.sum(1) + len(offsets) * is_twin
         donors[contested] = np.take_along_axis(
             around, np.where(present[:touching], scores, -1).argmax(0)[None], 0
         )[0]

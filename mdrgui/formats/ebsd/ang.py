@@ -60,7 +60,7 @@ def _phases_of(numbers: Array, codes: list[int], notes: list[Note]) -> Array:
     indexed = (numbers[:, _CONFIDENCE] >= 0) & (stated >= 0) & np.isfinite(angles).all(1)
     if np.abs(angles[indexed]).max(initial=0) > _LARGEST_ANGLE:
         raise InputError("its Euler angles are not radians; export the map again")
-    indexed &= (angles < _NO_ANGLE).all(1)
+    indexed &= (angles < _NO_ANGLE).all(1) & (angles.any(1) | (numbers[:, _CONFIDENCE] > 0))
     unnamed = (stated == 0) & (0 not in codes)
     if (indexed & ~unnamed).any():
         indexed &= ~unnamed | angles.any(1)
@@ -74,7 +74,9 @@ def _phases_of(numbers: Array, codes: list[int], notes: list[Note]) -> Array:
 
 
 def _promised(fields: Fields) -> int:
-    odd, even, rows = (int(fields.get(name) or 0) for name in ("ncols_odd", "ncols_even", "nrows"))
+    odd, even, rows = (
+        int(numbers_in(fields.get(name) or "0")[0]) for name in ("ncols_odd", "ncols_even", "nrows")
+    )
     return odd * ((rows + 1) // 2) + even * (rows // 2)
 
 

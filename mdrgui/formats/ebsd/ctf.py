@@ -10,8 +10,9 @@ from mdrgui.crystals import Phase
 from mdrgui.formats.ebsd.scan import Layout, Scan, format_for
 from mdrgui.formats.ebsd.symmetries import laue_by_orix, numbers_in, symmetry_of, text_of
 from mdrgui.formats.ebsd.table import read_table
+from mdrgui.notes import Topic, warning
 from mdrgui_engine.arrays import Array
-from mdrgui_engine.crystals.symmetry import LAUE_GROUPS
+from mdrgui_engine.crystals.symmetry import LAUE_GROUPS, Symmetry
 from mdrgui_engine.errors import InputError
 from mdrgui_engine.manifolds.quaternions import to_euler
 
@@ -22,13 +23,15 @@ _NEEDED = ("euler1", "euler2", "euler3", "x", "y", "phase")
 _REPLACED = 7  # in the column Error, whose codes up to 6 say why a pattern was not indexed
 
 
-def _phase(line: str, number: int) -> Phase:
+def _phase(line: str, number: int, occurs: bool) -> Phase:
     fields = [field.strip() for field in line.split("\t")]
     if len(fields) < 4:
-        raise InputError(f"its phase {number} has no cell, name and Laue group; correct the header")
+        raise InputError(f"its phase {number} has no cell, name and Laue group between tabs; correct it")
     name, code = fields[2] or f"Phase {number}", fields[3]
     space_group = int(fields[4]) if fields[4:] and fields[4].isdecimal() else 0
     known = code.isdecimal() and 1 <= int(code) <= len(LAUE_GROUPS)
+    if not (known or occurs):
+        return Phase(name, Symmetry("-1"))
     laue = list(LAUE_GROUPS)[int(code) - 1] if known else laue_by_orix(name, space_group=space_group)
     # Oxford lays x along a*, and so y along b.
     return Phase(name, symmetry_of(laue, numbers_in(fields[1]), "y", "y", space_group))
@@ -47,7 +50,6 @@ def parse(text: bytes) -> Scan:
     first, count = fields["phases"][0] + 1, int(fields["phases"][1])
     if not 0 < count <= len(lines) - first:
         raise InputError(f"its header counts {count} phases, but lists {len(lines) - first}; correct it")
-    phases = tuple(_phase(line, k) for k, line in enumerate(lines[first : first + count], 1))
 
     *euler, x, y, phase = map(names.index, _NEEDED)
     contrast, mark = (names.index(name) if name in names else None for name in ("bc", "error"))
@@ -61,8 +63,12 @@ def parse(text: bytes) -> Scan:
             f"a point has the phase {codes[stray][0]:g}, but its header lists {count}; correct it"
         )
     of_points = (codes * np.isfinite(table.numbers[:, euler]).all(1)).astype(np.int16)
+    phases = tuple(_phase(line, k, k in of_points) for k, line in enumerate(lines[first : first + count], 1))
+    highest = np.abs(table.numbers[of_points > 0][:, euler]).max(0, initial=0)
+    doubt = "Its Euler angles are read as degrees, but all are under 2π; if they are radians, convert them."
+    notes = [warning(Topic.FILE, doubt)] * bool(highest[1] <= np.pi < highest.max() <= 2 * np.pi)
     columns, rows = (numbers_in(fields.get(name, (0, "0"))[1])[0] for name in ("xcells", "ycells"))
-    return Scan(table, layout, phases, list(range(1, count + 1)), of_points, int(columns * rows), [])
+    return Scan(table, layout, phases, list(range(1, count + 1)), of_points, int(columns * rows), notes)
 
 
 def text_for(values: Array, contrast: Array, phases: Sequence[tuple[str, float, int]], step: float) -> bytes:

@@ -22,10 +22,11 @@ from mdrgui.kinds.base import Holds
 from mdrgui.notes import Note, Topic, warning
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.crystals.grains import ABSENT
-from mdrgui_engine.errors import InputError
+from mdrgui_engine.errors import InputError, shape_text
 from mdrgui_engine.manifolds.quaternions import from_euler, to_euler
 
 _SAME = 1e-9  # between quaternions: such a point keeps its line as it is
+_FULL = 0.7  # a share of the cells. A round area fills more, and a grid that was misread fewer.
 _BYTES = 8  # of memory for each of the file's
 
 
@@ -61,6 +62,19 @@ class Scan(NamedTuple):
 Parser = Callable[[bytes], Scan]
 
 
+def _parsed(parse: Parser, text: bytes) -> Scan:
+    """Without the rows of zeros that pad a scan which was stopped. An export keeps those lines."""
+    if b"\0" in text[:4]:
+        raise InputError("it is saved as UTF-16, or is no text; save it as UTF-8")
+    scan = parse(text)
+    table, at_origin = scan.table, ~scan.table.numbers[:, [scan.layout.x, scan.layout.y]].any(1)
+    kept = ~(at_origin & (scan.of_points == 0) & (at_origin.cumsum() > 1))
+    if kept.all():
+        return scan
+    table = table._replace(rows=table.rows[kept], numbers=table.numbers[kept])
+    return scan._replace(table=table, of_points=scan.of_points[kept])
+
+
 def _sidecar(path: Path) -> Path:
     return path.with_name(f"{path.name}.json")
 
@@ -75,7 +89,7 @@ def _read(name: str, parse: Parser, path: Path) -> FileArray:
     require_memory(_BYTES * path.stat().st_size, "reading it", "crop the map")
     with parsing(f"an {name} map"):
         text = path.read_bytes()
-        scan, record = parse(text), _record(path, text)
+        scan, record = _parsed(parse, text), _record(path, text)
     return replace(array_of(name, scan, text), record=record)
 
 
@@ -91,7 +105,12 @@ def array_of(name: str, scan: Scan, text: bytes) -> FileArray:
 
     if scan.table.broken_off or len(cells) < scan.promised:
         count = f"{len(cells):,}" + f" of the {scan.promised:,}" * (len(cells) < scan.promised)
-        notes.append(warning(Topic.FILE, f"The scan was stopped early or cut short: it has {count} points."))
+        notes.append(
+            warning(Topic.FILE, f"It has only {count} points, as a scan has that was stopped early.")
+        )
+    elif len(cells) < _FULL * np.prod(lattice.shape):
+        doubt = f"Its points fill little of their grid of {shape_text(lattice.shape)}; check its coordinates."
+        notes.append(warning(Topic.FILE, doubt))
     contrast = None if layout.contrast is None else on_grid(numbers[:, layout.contrast], 0, np.float32)
     crystals = Crystals(scan.phases, on_grid(scan.of_points, ABSENT, np.int16), lattice.shifted, contrast)
     storage = Storage(name, arrays={"text": np.frombuffer(text, np.uint8)})
@@ -123,7 +142,7 @@ def _write(parse: Parser, path: Path, array: FileArray) -> None:
     sidecar = _sidecar(path)
     if sidecar.exists() and not (sidecar.is_file() and parse_record(sidecar.read_bytes())):
         raise InputError(f"its record would replace {sidecar.name}, which is not ours; choose another name")
-    text = _edited(parse(array.storage.arrays["text"].tobytes()), array)
+    text = _edited(_parsed(parse, array.storage.arrays["text"].tobytes()), array)
     with writing(sidecar) as record:
         record.write(record_text(array.record | {"sha256": hashlib.sha256(text).hexdigest()}).encode())
         record.flush()

@@ -9,6 +9,7 @@ import numpy as np
 
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError
+from mdrgui_engine.grid.parts import thinned
 from mdrgui_engine.progress import reached
 
 _LINES_AT_A_TIME = 50_000
@@ -56,7 +57,8 @@ def read_table(header: bytes, body: bytes, columns: int) -> Table:
         except ValueError as error:
             cause = _complaint(lines, some, len(header.splitlines()) + 1, columns)
             raise InputError(f"{cause}; the file is damaged") from error
-    return Table(header, lines, rows, numbers, b"," in lines[rows[0]], broken_off)
+    has_commas = any(b"," in word for row in thinned(rows) for word in lines[row].split()[:columns])
+    return Table(header, lines, rows, numbers, has_commas, broken_off)
 
 
 class Column(NamedTuple):

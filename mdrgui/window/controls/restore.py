@@ -195,9 +195,7 @@ class RestoreControls(QWidget):
             state = (
                 outcome.reason.capitalize() if document.settled else "Running" if runner.running else "Paused"
             )
-            residual = (
-                "" if outcome.iterate.residual is None else f", residual {outcome.iterate.residual:.0e}"
-            )
+            residual = f", residual {outcome.iterate.residual:.0e}" if outcome.iterate.residual else ""
             lines = [
                 f"{state}, iteration {outcome.iterations}",
                 f"Energy {outcome.iterate.energy:.8g}{residual}",
