@@ -11,6 +11,7 @@ from mdrgui_engine.arrays import work_alone
 
 settings.register_profile("quick", derandomize=True, max_examples=40, deadline=None, database=None)
 settings.load_profile("quick")
+os.environ["LP_NUM_THREADS"] = "0"  # Mesa's; the tests' own processes keep the cores busy
 os.environ["NUMBA_DISABLE_JIT"] = "1"  # orix would spend 20 s on compiling
 if sys.platform == "linux":
     os.environ["QT_QPA_PLATFORM"] = "xcb" if os.environ.get("DISPLAY") else "offscreen"
@@ -23,6 +24,13 @@ def private_folders(tmp_path, tmp_path_factory, monkeypatch):
     for name in ("XDG_CONFIG_HOME", "XDG_DATA_HOME", "XDG_RUNTIME_DIR"):
         monkeypatch.setenv(name, str(home))
     return home
+
+
+@pytest.fixture(autouse=True)
+def one_thread(request, monkeypatch):
+    """The engine's threads are left to the tests of the window and of large scans, and to those that ask."""
+    if "user" not in request.fixturenames and "large" not in request.module.__name__:
+        monkeypatch.setenv("OMP_NUM_THREADS", "1")
 
 
 class Commands:

@@ -92,3 +92,8 @@ def write_fsl(path, tensors=None, affine=OBLIQUE, **options):
     return write_nifti(
         path, components(small_brain() if tensors is None else tensors, UPPER), affine, **options
     )
+
+
+def thorough(*values):
+    """A case that is left out of the usual run, which has to stay within ten minutes."""
+    return pytest.param(*values, marks=pytest.mark.thorough)

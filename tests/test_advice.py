@@ -2,6 +2,7 @@
 
 import ast
 import re
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -19,17 +20,18 @@ FLAG = re.compile(r"(?<![\w-])--[a-z]+(?:-[a-z]+)*")
 READERS = ("reading", "formats", "document/storing", "document/state", "document/analysis", "../engine")
 
 
-def advised(*places):
+@cache
+def advised_in(path):
+    nodes = ast.walk(ast.parse(path.read_text("utf-8")))
+    texts = [node.value for node in nodes if isinstance(node, ast.Constant) and isinstance(node.value, str)]
+    return {flag for text in texts if " " in text for flag in FLAG.findall(text)}
+
+
+def advised(*names):
     """In the texts of these files and folders, other than the definitions of flags."""
-    found = set()
-    for place in (ROOT / "mdrgui" / name for name in places):
-        for path in [place] if place.is_file() else place.rglob("*.py"):
-            nodes = ast.walk(ast.parse(path.read_text("utf-8")))
-            texts = [
-                node.value for node in nodes if isinstance(node, ast.Constant) and isinstance(node.value, str)
-            ]
-            found |= {flag for text in texts if " " in text for flag in FLAG.findall(text)}
-    return found
+    places = [ROOT / "mdrgui" / name for name in names]
+    paths = [path for place in places for path in ([place] if place.is_file() else place.rglob("*.py"))]
+    return set().union(*map(advised_in, paths))
 
 
 @pytest.mark.parametrize("command", [None, *COMMANDS])

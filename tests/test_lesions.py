@@ -4,12 +4,12 @@ import sys
 
 import numpy as np
 import pytest
-from support import ROOT, shared
+from support import ROOT, shared, thorough
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 
-@pytest.fixture(scope="module", params=["Canon", "Siemens"])
+@pytest.fixture(scope="module", params=["Canon", thorough("Siemens")])
 def trial(request):
     shared("repeats")
     with pytest.MonkeyPatch.context() as patch:

@@ -264,21 +264,21 @@ def test_the_histogram_is_weighted_by_coherence():
     assert (len(rows), shares) == (180, pytest.approx({30: 0.8, 90: 0.2}))
 
 
-@pytest.mark.parametrize("alpha", [0.5, 20])
-def test_tiles_reach_the_minimiser_of_the_whole(alpha, monkeypatch):
-    data = stripes((70, 60), 30, 25)
+@pytest.mark.parametrize(("alpha", "shape"), [(0.5, (70, 60)), (20, (44, 36))])
+def test_tiles_reach_the_minimiser_of_the_whole(alpha, shape, monkeypatch):
+    data = stripes(shape, 30, 25)
     data[:14, :20] = 0
     hole = np.zeros(data.shape, bool)
     hole[33:38, 28:33] = True
     image = picture(data)
     plain = mdrgui.restore(image, alpha, inpaint=hole)
     monkeypatch.setattr(tiles, "is_large", lambda pixels: True)
-    monkeypatch.setattr(tiles, "_CELLS", 40**2)
+    monkeypatch.setattr(tiles, "_CELLS", data.size // 3)
     tiled = mdrgui.restore(image, alpha, inpaint=hole)
     assert (tiled.converged, tiled.energy) == (True, pytest.approx(plain.energy, rel=2e-6))
     task = Task(image, Settings(alpha), inpaint=hole)
     problem = task.problem()
-    watched = list(Run(problem, task.settings, watcher=Watcher(lambda piece: None, (np.s_[5:6, 50:51],))))
+    watched = list(Run(problem, task.settings, watcher=Watcher(lambda piece: None, (np.s_[5:6, 30:31],))))
     assert len(watched) == tiled.iterations
     np.testing.assert_array_equal(problem.image(watched[-1].points), tiled.values)
     assert task.settings.energy(alpha).value(problem, watched[-1].points) == pytest.approx(

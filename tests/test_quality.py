@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import fractional_anisotropy, matrix_function, shared, spd_distance
+from support import fractional_anisotropy, matrix_function, shared, spd_distance, thorough
 
 import mdrgui
 from mdrgui_engine import phantoms
@@ -39,7 +39,7 @@ def test_auto_is_within_a_tenth_of_the_best(name, model):
 
 
 @pytest.mark.parametrize("model", ["tv", "isotropic", "huber", "tgv", "tv-l1", "quadratic", "nlmmse"])
-@pytest.mark.parametrize("name", ["p3", "p2", "phantom"])
+@pytest.mark.parametrize("name", [thorough("p3"), thorough("p2"), "phantom"])
 def test_clean_input_is_left_nearly_alone(name, model):
     truth = phantoms.brain((54, 64, 1))[12:42, 12:52] if name == "phantom" else list(synthetic(name))[1]
     assert error(truth, truth, "auto", model) < 0.025

@@ -10,6 +10,7 @@ import samples
 from driver import RIGHT, Modifier, pump, wait
 from PyQt6.QtCore import QPointF
 from PyQt6.QtWidgets import QDialog, QFileDialog, QInputDialog, QMessageBox
+from support import thorough
 
 import mdrgui
 from mdrgui.document.state import edits
@@ -225,7 +226,7 @@ def test_after_every_command_an_export_is_what_the_work_gives_afresh(monkey, hal
     assert waiting == []
 
 
-@pytest.mark.parametrize("in_parts", [False, True])
+@pytest.mark.parametrize("in_parts", [thorough(False), True])
 def test_a_thousand_random_actions_without_waiting(monkey, in_parts, monkeypatch):
     user, memory = monkey.user, []
     if in_parts:  # these tiny images then get looks, tiles and mended strokes

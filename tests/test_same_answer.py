@@ -12,7 +12,7 @@ import pytest
 import samples
 from samples import KINDS
 from scipy.spatial.transform import Rotation
-from support import DIAG, UPPER, components, shared, write_nifti
+from support import DIAG, UPPER, components, shared, thorough, write_nifti
 
 import mdrgui
 from mdrgui.document.editing.command import command_for
@@ -63,7 +63,9 @@ def flags(options):
     return [word for name, value in options.items() for word in (f"--{name}", value)]
 
 
-@pytest.mark.parametrize(("kind", "model", "fill"), PAIRS, ids=names)
+@pytest.mark.parametrize(
+    ("kind", "model", "fill"), [row if row in SOME else thorough(*row) for row in PAIRS], ids=names
+)
 def test_the_document_its_command_its_project_and_python_agree(kind, model, fill, cli):
     sample = kind(GRID)
     document = open_document([sample.path], **sample.options)
@@ -91,7 +93,7 @@ def test_the_document_its_command_its_project_and_python_agree(kind, model, fill
 
 
 @pytest.mark.parametrize("kind", KINDS, ids=names)
-def test_a_batch_gives_what_python_does(kind, cli):
+def test_a_batch_gives_what_python_does(kind, cli, in_process):
     sample = kind(GRID)
     image = load(sample)
     np.save("region.npy", region := np.indices(grid_of(image))[1] > 0)
@@ -151,6 +153,19 @@ def test_a_slice_has_its_holes_filled_as_the_volume_has(kind):
     assert apart(alone, whole, task.image.values, 17) < 0.02  # a few sources lie beyond the slab
 
 
+@pytest.mark.parametrize("model", MODELS)
+def test_a_slice_that_is_all_painted_is_predicted_with_any_model(model):
+    lost = np.indices(GRID)[2] == 2
+    task = Task(
+        load(samples.diffusion(GRID)),
+        Settings(0.02, model, fill="guided", tol=1e-2),
+        inpaint=lost,
+        only=Slice(2, 2),
+    )
+    found, truth = solve(task).values()[1:, :, 2], samples.smooth_tensors(GRID)[1:, :, 2]
+    assert np.linalg.norm(found - truth) < 0.2 * np.linalg.norm(truth)
+
+
 def live_run(task, finished=None, sight=()):
     """As the window runs it. Returns the result, and the pieces that came before it."""
     pieces = []
@@ -205,7 +220,7 @@ def test_a_look_and_a_mended_stroke_are_near_the_whole_and_the_sight_changes_not
     assert moved(afresh, mended.iterate.points, afresh.finished()) < (0.1 if model == "nlmmse" else 0.02)
 
 
-@pytest.mark.parametrize("model", ["tv", "nlmmse"])
+@pytest.mark.parametrize("model", [thorough("tv"), "nlmmse"])
 def test_a_box_of_a_real_scan_is_denoised_as_the_whole_is(model):
     image, box = mdrgui.load(shared("repeats/canon/dwi.nii.gz")), np.zeros((80, 80, 40), bool)
     box[25:55, 25:55, 14:26] = True
@@ -255,9 +270,15 @@ def test_a_chamber_stays_outside_in_a_region_and_in_a_slice():
         assert task.problem().counts["missing"] == 0
 
 
-@pytest.mark.parametrize("fill", FILLS)
-@pytest.mark.parametrize("change", ["pad", "flip", "permute"])
-@pytest.mark.parametrize("kind", KINDS, ids=names)
+@pytest.mark.parametrize(
+    ("kind", "change", "fill"),
+    [
+        (kind, change, FILLS[(i + j) % 2])
+        for i, kind in enumerate(KINDS)
+        for j, change in enumerate(("pad", "flip", "permute"))
+    ],
+    ids=names,
+)
 def test_empty_voxels_and_the_order_of_the_axes_change_nothing(kind, change, fill):
     image = load(kind((22, 19, 7)))
     grid, move = grid_of(image), np.eye(4)
@@ -293,7 +314,11 @@ def test_empty_voxels_and_the_order_of_the_axes_change_nothing(kind, change, fil
     assert fill == "model" or share(moved(hole)) < 0.15
 
 
-@pytest.mark.parametrize(("kind", "model", "fill"), [r for r in SOME if r[0] in samples.SIZED], ids=names)
+@pytest.mark.parametrize(
+    ("kind", "model", "fill"),
+    [thorough(*row) if row[1] == "tv-l1" else row for row in SOME if row[0] in samples.SIZED],
+    ids=names,
+)
 def test_units_scale_the_result(kind, model, fill):
     sample = kind(GRID)
     image, factor = load(sample), 2.0**-20

@@ -6,7 +6,7 @@ import pytest
 import tifffile
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import random_spd, shared, spd_distance, tv_energy
+from support import random_spd, shared, spd_distance, thorough, tv_energy
 
 import mdrgui
 from mdrgui_engine.energies.problem import Problem
@@ -62,7 +62,7 @@ def test_default_settings_reach_every_known_minimum(case):
     assert result.energy / minimum - 1 < result.residual + 5e-8  # the minima are given to eight digits
 
 
-@pytest.mark.parametrize("case", ["camino", "p3", "p2", "gaussians"])
+@pytest.mark.parametrize("case", [thorough("camino"), "p3", "p2", "gaussians"])
 @pytest.mark.parametrize(
     ("solver", "options", "gap"),
     [

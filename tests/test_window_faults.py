@@ -8,7 +8,7 @@ import sys
 
 import numpy as np
 import pytest
-from support import ROOT
+from support import ROOT, thorough
 
 from mdrgui.document.state.view import CHOICES
 
@@ -32,7 +32,7 @@ def test_painting_lands_under_the_cursor(scale):
     assert scenario("paint", QT_SCALE_FACTOR=scale).split() == [str(float(scale)), *CHOICES["plane"]]
 
 
-@pytest.mark.parametrize("run", range(20))
+@pytest.mark.parametrize("run", [run if run < 4 else thorough(run) for run in range(20)])
 def test_quitting_is_clean(run):
     """In mid-run, while opening, with a view that was never drawn, and from the welcome page."""
     assert scenario("quit", ("running", "opening", "unshown", "welcome")[run % 4], run) == "closed\n"

@@ -30,7 +30,8 @@ class _Scales:
 
     @cached_property
     def median(self) -> float:
-        return float(np.median(self.manifold.log_scale(self.data)[self.known]))
+        scales = self.manifold.log_scale(self.data)  # a slice may be all predicted
+        return float(np.median(scales[self.known] if self.known.any() else scales))
 
 
 class Problem:

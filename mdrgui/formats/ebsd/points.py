@@ -103,7 +103,7 @@ def _in_rows(x: Array, y: Array, jitter: float) -> Placement:
 def placed(x: Array, y: Array) -> Placement:
     if not (np.abs([x, y]) < 1e30).all():
         raise InputError("some of its coordinates are not numbers; the file is damaged")
-    spans = [np.ptp(np.percentile(thinned(places), [1, 99])) for places in (x, y)]
+    spans = [np.ptp(np.percentile(thinned(places), [10, 90])) for places in (x, y)]
     jitter = _JITTER * max(np.sqrt(spans[0] * spans[1] / len(x)), max(spans) / len(x))
     found = _in_rows(x, y, jitter)
     down, across = voxel_sizes(found.affine)[:2]
