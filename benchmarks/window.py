@@ -145,9 +145,10 @@ class Session:
     def __init__(self, source: Path | str, model: str) -> None:
         self.user = user = Driver()
         user.window.resize(1366, 768)
-        user.open(source)
+        user.open(source, settle=False)
         user.document.set_settings(model=model)
-        user.settle()
+        wait(lambda: not user.runner.busy, 900)
+        user.drawn()
         self.watch, self.pictures = Watch(user.panes[1]), []
         self._drawn, self._redraw, user.panes[1].redraw = None, user.panes[1].redraw, self._draw
 

@@ -13,7 +13,7 @@ from mdrgui.kinds.base import ATTACHED_MAPS, ValueKind
 from mdrgui.notes import Note, Severity, Topic
 from mdrgui.provenance import Reading
 from mdrgui_engine.arrays import Array
-from mdrgui_engine.crystals.grains import ABSENT
+from mdrgui_engine.crystals.sorting import ABSENT
 from mdrgui_engine.crystals.survey import CrystalSurvey
 from mdrgui_engine.errors import InputError, look_up, tidied
 from mdrgui_engine.estimators.phase import trust_from

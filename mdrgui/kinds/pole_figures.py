@@ -76,9 +76,8 @@ def _corners(symmetry: Symmetry) -> dict[str, Array]:
             "".join(map("{:.0f}".format, row + 0.0)) + "0": end
             for row, end in zip(indices, ends, strict=True)
         }
-    found = (
-        ends if rim[1] >= np.pi else np.vstack([np.eye(3)[2], ends])
-    )  # the pole is a corner of a wedge alone
+    is_wedge = rim[1] < np.pi  # or else the pole is no corner
+    found = np.vstack([np.eye(3)[2], ends]) if is_wedge else ends
     indices = np.rint(found @ symmetry.to_standard() / np.abs(found).max(1, keepdims=True)) + 0.0
     return {"".join(map("{:.0f}".format, row)): end for row, end in zip(indices, found, strict=True)}
 

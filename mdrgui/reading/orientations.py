@@ -10,6 +10,7 @@ from mdrgui.image import Image, Meta, meta_of, with_meta, with_notes
 from mdrgui.notes import Note, Topic, warning
 from mdrgui.provenance import Options
 from mdrgui_engine.arrays import Array
+from mdrgui_engine.crystals.sorting import empty_areas
 from mdrgui_engine.errors import InputError
 from mdrgui_engine.grid.parts import neighbour_pairs
 from mdrgui_engine.settings import checked_number
@@ -50,9 +51,8 @@ def from_map(array: FileArray, options: Options) -> Image:
     text = (
         f"{names or 'No indexed point'}, on a {'square' if crystals.shifted is None else 'hexagonal'} grid."
     )
-    if count := np.count_nonzero(
-        crystals.grains.empty(crystals.labelled(array.data), crystals.of_points == 0)
-    ):
+    empty = empty_areas(crystals.grains, crystals.labelled(array.data), crystals.of_points == 0)
+    if count := np.count_nonzero(empty):
         notes.append(
             Note(Topic.TISSUE, f"{count:,} points in large unindexed areas stay empty unless painted.")
         )

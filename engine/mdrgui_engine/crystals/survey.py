@@ -5,6 +5,7 @@ from scipy.special import chdtri
 
 from mdrgui_engine.arrays import Array, dot
 from mdrgui_engine.crystals.grains import Grains
+from mdrgui_engine.crystals.sorting import states_of
 from mdrgui_engine.grid.parts import Part
 from mdrgui_engine.noise.model import Noise, Usual
 from mdrgui_engine.noise.whole import WholeNoise
@@ -56,7 +57,7 @@ class CrystalSurvey(Survey):
     @step("Sorting the points")
     def __init__(self, grains: Grains, values: Array, absent: Array) -> None:
         self._grains, self._values, self._absent, self.typical = grains, values, absent, 1.0
-        self._sorted = grains.states(values, absent)
+        self._sorted = states_of(grains, values, absent)
 
     def _unmasked(self, region: Array | None, inpaint: Array | None) -> Array:
         return self._sorted

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from mdrgui_engine.arrays import TINY, Array, dot, norm
-from mdrgui_engine.manifolds.base import Compact, Segment
+from mdrgui_engine.manifolds.base import Compact, Manifold, Segment
 from mdrgui_engine.manifolds.quaternions import from_rotation_vector, inverse, product, turned
 
 _ROWS, _COLUMNS = np.triu_indices(4)
@@ -41,11 +41,10 @@ class _Turning(Segment):
         return from_rotation_vector(self._log / 2)
 
 
-class Rotation(Compact):
+class _Quaternions(Manifold):
     """Points are unit quaternions of either sign."""
 
     dim, curvature, injectivity_radius = 3, (0.25, 0.25), np.pi
-    value_shape = (4,)
 
     def pack(self, values: Array) -> Array:
         points = np.array(values.T, float, order="C")
@@ -82,6 +81,10 @@ class Rotation(Compact):
     def lacking_stiffness(self, distance: Array) -> Array:
         return np.minimum(distance**2 / 8, 1)
 
+
+class Rotation(_Quaternions, Compact):
+    value_shape = (4,)
+
     def embedded(self, points: Array) -> Array:
         """The components of q qᵀ."""
         return points[_ROWS] * points[_COLUMNS] * np.where(_ROWS == _COLUMNS, 2**0.5, 2)[:, None]
@@ -92,13 +95,13 @@ class Rotation(Compact):
         return self.pack(np.linalg.eigh(matrices)[1][..., -1])
 
 
-class Orientations(Rotation):
+class Orientations(_Quaternions):
     """The quotient by each phase's symmetry. A value is a quaternion and then its phase's number, from 1.
 
     `groups` has each phase's rotations, as `(count, 4)`. No geodesic joins two phases.
     """
 
-    value_shape = (5,)  # type: ignore[assignment]
+    value_shape = (5,)
 
     def __init__(self, groups: Sequence[Array]) -> None:
         self._groups = groups
@@ -128,6 +131,3 @@ class Orientations(Rotation):
 
     def distance(self, x: Array, y: Array) -> Array:
         return np.where(x[4] == y[4], self.segment(x, y).length, np.pi)
-
-    def embedded(self, points: Array) -> Array:
-        raise NotImplementedError("orientations are compared within their grains")

@@ -17,7 +17,6 @@ from mdrgui_engine.arrays import Array, blockwise
 from mdrgui_engine.energies.models import Energy
 from mdrgui_engine.energies.problem import Problem
 from mdrgui_engine.grid.graph import Graph
-from mdrgui_engine.grid.linked import LinkedGraph
 from mdrgui_engine.manifolds.base import Compact
 from mdrgui_engine.manifolds.circle import Circle
 from mdrgui_engine.progress import checkpoint
@@ -44,8 +43,6 @@ def _slopes(graph: Graph, phasors: Array) -> Array:
 def good_start(problem: Problem, energy: Energy) -> Iterate | None:
     """None stands for the data."""
     manifold, graph = problem.manifold, problem.graph
-    if isinstance(graph, LinkedGraph):  # its edges are short, and wind around nothing
-        return None
     if not isinstance(manifold, Compact) or energy.by_patches or not energy.alpha or not graph.size:
         return None
     problem.fill_all()

@@ -38,10 +38,8 @@ def _counted(places: Array, jitter: float) -> tuple[Array, float] | None:
         return index, 0.0
     # Either no line is left out, or the gaps tell which. Counted gap by gap, their rounding does not add up.
     gaps = np.diff(distinct)
-    for counts in (
-        np.arange(len(distinct)),
-        np.append(0, np.rint(gaps / np.median(gaps)).clip(min=1).cumsum()),
-    ):
+    by_gaps = np.append(0, np.rint(gaps / np.median(gaps)).clip(min=1).cumsum())
+    for counts in (np.arange(len(distinct)), by_gaps):
         if counts[-1] <= _EMPTIEST * len(places) and (fit := _fitted(counts, distinct))[1] < _OFF:
             return counts.astype(np.intp)[index], fit[0]
     return None

@@ -21,7 +21,7 @@ from mdrgui.image import Storage
 from mdrgui.kinds.base import Holds
 from mdrgui.notes import Note, Topic, warning
 from mdrgui_engine.arrays import Array
-from mdrgui_engine.crystals.grains import ABSENT
+from mdrgui_engine.crystals.sorting import ABSENT
 from mdrgui_engine.errors import InputError, shape_text
 from mdrgui_engine.manifolds.quaternions import from_euler, to_euler
 

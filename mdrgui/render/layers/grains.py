@@ -2,10 +2,11 @@
 
 from collections.abc import Callable
 from functools import cached_property
+from itertools import cycle, islice
 
 import numpy as np
 
-from mdrgui.document.state.view import CHOICES, colour_in
+from mdrgui.document.state.view import colour_in
 from mdrgui.image import crystals_of, values_of
 from mdrgui.kinds.pole_figures import colours_along
 from mdrgui.render.colours import BOUNDARY, PHASES, Legend
@@ -15,7 +16,8 @@ from mdrgui_engine.arrays import Array, gather
 
 _LINED = 2.5  # pixels of a cell, from which a boundary is a line and not a row of darker cells
 _DARKER = 0.45
-_MOST_KEYS, _MANY = 3, 60_000
+_MOST_KEYS = 3  # that the legend has room for
+_MANY = 60_000  # cells
 
 
 class _Map:
@@ -49,33 +51,34 @@ class _Map:
     def points(self) -> Array:
         return self.points_at(self.cells.ravel())
 
+    def _kernel_average(self) -> tuple[Array, Legend]:
+        grains, legend = self.crystals.grains, Legend("KAM (°)", "viridis", 0, self._shot.scales.kam_high)
+        # Where cells are single pixels, half of the neighbours give the same impression.
+        offsets = grains.lattice.ahead(1) if self.cells.size > _MANY else grains.lattice.around(1)
+        found = grains.kernel_average(self.points_at, self.cells.ravel(), offsets)
+        return legend.colours(np.degrees(found)), legend
+
+    def _phases(self) -> tuple[Array, Legend]:
+        tints = list(islice(cycle(PHASES), len(self.crystals.phases)))
+        key = tuple((self.crystals.phases[k].name, tints[k]) for k in self._shot.scales.phases)
+        numbers = np.nan_to_num(self.points[4]).astype(int)
+        return np.array(tints, np.uint8)[numbers - 1], Legend("Phases", key=key)
+
+    def _contrast(self) -> tuple[Array, Legend]:
+        crystals = self.crystals
+        contrast = np.zeros(crystals.of_points.shape) if crystals.contrast is None else crystals.contrast
+        legend = Legend("Band contrast", "gray", *self._shot.palette.range_of("contrast", contrast))
+        return legend.colours(contrast.ravel()[self.cells.ravel()]), legend
+
+    def _pole_figure(self, axis: str) -> tuple[Array, Legend]:
+        phases = self.crystals.phases
+        symmetries = tuple(dict.fromkeys(phases[k].symmetry for k in self._shot.scales.phases))
+        colours = colours_along("xyz".index(axis), self.points.astype(np.float32), phases)
+        return colours, Legend(f"IPF {axis}", triangles=symmetries[:_MOST_KEYS])
+
     def coloured(self, name: str) -> tuple[Array, Legend]:
-        crystals, title = self.crystals, CHOICES["colour"][name]
-        present = [(k, crystals.phases[k]) for k in self._shot.scales.phases]
-        if name == "kam":
-            grains, sampled = (
-                crystals.grains,
-                self.cells.size > _MANY,
-            )  # then half of the neighbours will do
-            offsets = grains.lattice.ahead(1) if sampled else grains.lattice.around(1)
-            legend = Legend("KAM (°)", "viridis", 0, self._shot.scales.kam_high)
-            return legend.colours(
-                np.degrees(grains.kernel_average(self.points_at, self.cells.ravel(), offsets))
-            ), legend
-        if name == "phases":
-            colours = np.array(PHASES, np.uint8)[
-                (np.nan_to_num(self.points[4]).astype(int) - 1) % len(PHASES)
-            ]
-            return colours, Legend(
-                title, key=tuple((phase.name, PHASES[k % len(PHASES)]) for k, phase in present)
-            )
-        if name == "contrast":
-            contrast = np.zeros(crystals.of_points.shape) if crystals.contrast is None else crystals.contrast
-            legend = Legend(title, "gray", *self._shot.palette.range_of("contrast", contrast))
-            return legend.colours(contrast.ravel()[self.cells.ravel()]), legend
-        symmetries = tuple(dict.fromkeys(phase.symmetry for _, phase in present))[:_MOST_KEYS]
-        colours = colours_along("xyz".index(name[-1]), self.points.astype(np.float32), crystals.phases)
-        return colours, Legend(f"IPF {name[-1]}", triangles=symmetries)
+        others = {"kam": self._kernel_average, "phases": self._phases, "contrast": self._contrast}
+        return others[name]() if name in others else self._pole_figure(name.removeprefix("ipf-"))
 
     def boundaries(self, axis: int) -> Array:
         """Whether one lies between each cell of the picture and the next along this axis."""
