@@ -247,6 +247,13 @@ def test_exports_that_would_mislead_or_destroy_are_refused(cli):
     assert "no colour fa" in cli.refused("render", "a.ang", "a.svg", "--colour", "fa")
 
 
+def test_a_map_in_a_folder_of_frames_is_passed_over():
+    for k in range(3):
+        np.save(f"frame{k}.npy", samples.noise((6, 8), k))
+    write_ang()
+    assert mdrgui.load(".").manifold == "gaussian"
+
+
 def test_a_batch_needs_no_flag_and_is_skipped_when_it_is_done(cli, in_process):
     words = ("batch", samples.crystals((12, 10)).path, write_ang(), "--out-dir", "out")
     cli.ok(*words)

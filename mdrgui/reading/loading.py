@@ -25,6 +25,7 @@ from mdrgui.formats.registry import (
     split_name,
 )
 from mdrgui.image import Image, geometry_of, meta_of, with_meta, with_notes
+from mdrgui.kinds.base import Holds
 from mdrgui.provenance import Options
 from mdrgui.reading.arrays import from_array, plain_values
 from mdrgui.reading.directions import from_directions, is_named_v1
@@ -218,6 +219,7 @@ def load_files(paths: Sequence[Path], options: Options) -> Image:
             frames = [
                 p for p in listing if split_name(p)[1].lower() in SUFFIXES and not p.name.startswith(".")
             ]
+            frames = [path for path in frames if Holds.CRYSTALS not in format_of(path).holds]
             image = from_several([path for path in frames if format_of(path).layout != "volume"], options)
         else:
             image = from_several(list(paths), options) if len(paths) > 1 else _from_file(paths[0], options)
