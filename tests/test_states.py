@@ -1,12 +1,19 @@
 """Known, missing and outside voxels: the cases that other tools got wrong."""
 
+from unittest import mock
+
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import ndimage
 from support import random_spd, shared, spd_distance, tv_energy
 from test_solvers import ALL, MODELS
 
 import mdrgui
 from mdrgui.formats.common import files
+from mdrgui_engine.grid import parts
+from mdrgui_engine.grid.states import State, mark_stranded
 
 TISSUE = 1e-3 * random_spd((6, 5))
 
@@ -168,3 +175,14 @@ def test_a_job_that_will_not_fit_is_refused_with_its_estimate(monkeypatch):
     monkeypatch.setattr(files, "available_memory", lambda: 2e8)
     with pytest.raises(mdrgui.InputError, match=r"about \d\.\d GB of memory, but 0.2 GB is free"):
         mdrgui.restore(np.broadcast_to(np.eye(3), (50, 50, 50, 3, 3)), 0.1, solver="hqma")
+
+
+@pytest.mark.parametrize("few", [0, 1])
+@given(st.lists(st.integers(1, 7), min_size=1, max_size=3), st.integers(0, 999))
+def test_stranded_voxels_are_those_of_parts_with_nothing_known(few, shape, seed):
+    states = np.random.default_rng(seed).choice(np.uint8([0, 1, 2]), shape[::-1], p=[0.5, 0.1, 0.4]).T
+    labels = ndimage.label(states)[0]
+    expected = np.where((states == 2) & ~np.isin(labels, labels[states == 1]), State.STRANDED, states)
+    with mock.patch.object(parts, "_FEW", few):
+        mark_stranded(states)
+    assert np.array_equal(states, expected)

@@ -1,16 +1,20 @@
 """Parts of a grid: boxes, masks, and how many voxels count as large."""
 
+import math
 from functools import reduce
 from itertools import product
 from typing import overload
 
 import numpy as np
+from scipy import ndimage, sparse
+from scipy.sparse.csgraph import connected_components
 
 from mdrgui_engine.arrays import Array
 
 Part = tuple[slice, ...]  # a box; () is the whole grid
 
 _LARGE, _SAMPLE = 200_000, 5000
+_FEW = 0.02  # of a grid. With more voxels, a pass over all of it finds their components as soon.
 
 
 def is_large(voxels: float) -> bool:
@@ -83,3 +87,29 @@ def grown(flags: Array, reach: int) -> Array:
         along[1:] |= along[:-1].copy()
         along[:-1] |= along[1:].copy()
     return flags
+
+
+def _components(flags: Array) -> tuple[Array, Array]:
+    """The flat indices of the true voxels, and a number for each that those joined to it by faces share.
+
+    Where they are few, as holes are, the time goes by their count and not by the grid's size.
+    """
+    voxels = np.flatnonzero(flags)
+    if len(voxels) > _FEW * flags.size:
+        return voxels, ndimage.label(flags)[0].ravel()[voxels]
+    tails, heads = [], []
+    for axis, length in enumerate(flags.shape):
+        stride = math.prod(flags.shape[axis + 1 :])
+        following = voxels.searchsorted(voxels + stride).clip(max=len(voxels) - 1)
+        joined = (voxels[following] == voxels + stride) & (voxels // stride % length < length - 1)
+        tails.append(np.flatnonzero(joined))
+        heads.append(following[joined])
+    ends = np.concatenate(tails), np.concatenate(heads)
+    edges = sparse.coo_array((np.ones(len(ends[0]), bool), ends), (len(voxels),) * 2)
+    return voxels, connected_components(edges, directed=False)[1]
+
+
+def in_components_with(flags: Array, seeds: Array) -> Array:
+    """The flat indices of the true voxels that are joined to a true one among the `seeds`."""
+    voxels, component = _components(flags)
+    return voxels[np.isin(component, component[seeds.flat[voxels]])]

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from mdrgui_engine.arrays import Array, in_blocks
+from mdrgui_engine.grid.parts import in_components_with
 from mdrgui_engine.manifolds import Manifold
 
 VANISHING = 1e-5  # of the typical size
@@ -102,9 +103,14 @@ def enclosed_outside(values: Array, states: Array) -> int:
 
 
 def mark_stranded(states: Array) -> None:
-    missing = states == State.MISSING
-    if missing.any():
-        labels, count = ndimage.label(states != State.OUTSIDE)
-        has_data = np.zeros(count + 1, bool)
-        has_data[labels[states == State.KNOWN]] = True
-        states[missing & ~has_data[labels]] = State.STRANDED
+    """A hole is stranded if no known voxel shares a face with it."""
+    missing = states == np.uint8(State.MISSING)
+    if not missing.any():
+        return
+    known, beside = states == np.uint8(State.KNOWN), np.zeros_like(missing)
+    for axis in range(states.ndim):
+        source, target = np.moveaxis(known, axis, 0), np.moveaxis(beside, axis, 0)
+        target[1:] |= source[:-1]
+        target[:-1] |= source[1:]
+    missing.flat[in_components_with(missing, beside)] = False
+    states[missing] = State.STRANDED

@@ -1,7 +1,6 @@
 """The problem after a stroke, made from the one before it."""
 
 import numpy as np
-from scipy import ndimage
 
 from mdrgui.document.state.outcome import Outcome
 from mdrgui.document.state.task import Task
@@ -10,7 +9,7 @@ from mdrgui_engine.arrays import Array
 from mdrgui_engine.energies.problem import Problem
 from mdrgui_engine.fill.guided import REACH
 from mdrgui_engine.grid.linked import LinkedGraph
-from mdrgui_engine.grid.parts import bounding_box, grown, widened
+from mdrgui_engine.grid.parts import bounding_box, grown, in_components_with, widened
 from mdrgui_engine.grid.states import State
 from mdrgui_engine.running.mending import MOST_EDITED
 
@@ -19,11 +18,10 @@ _NEIGHBOURS = 2  # voxels: a hole this near loses or gains some of its nearest s
 
 def _with_their_holes(changed: Array, missing: Array) -> Array:
     """A hole is predicted as a whole."""
-    box, holes = widened(bounding_box(changed), _NEIGHBOURS, changed.shape)[0], ndimage.label(missing)[0]
-    touched = np.zeros(holes.max() + 1, bool)
-    touched[holes[box][grown(changed[box], _NEIGHBOURS)]] = True
+    box, near = widened(bounding_box(changed), _NEIGHBOURS, changed.shape)[0], np.zeros_like(changed)
+    near[box] = grown(changed[box], _NEIGHBOURS)
     found = changed.copy()
-    found[missing] |= touched[holes[missing]]
+    found.flat[in_components_with(missing, near)] = True
     return found
 
 
