@@ -17,6 +17,7 @@ from test_window_edits import hold
 
 import mdrgui
 from mdrgui.document.state import live
+from mdrgui.document.state.draft import Draft
 from mdrgui.document.state.outcome import solve
 from mdrgui.document.state.task import Task
 from mdrgui.document.storing.project import load_project, save_project
@@ -26,7 +27,8 @@ from mdrgui.render.readout import describe_voxel
 from mdrgui.window.files import finishing
 from mdrgui_engine.fill import tiled
 from mdrgui_engine.grid import parts
-from mdrgui_engine.grid.sight import Watcher, outward, tiles_of
+from mdrgui_engine.grid.sight import Piece, Watcher, outward, tiles_of
+from mdrgui_engine.running import looks
 from mdrgui_engine.running.run import Run
 from mdrgui_engine.settings import Settings
 from mdrgui_engine.solvers import tiles
@@ -141,11 +143,56 @@ def test_the_slice_in_sight_comes_first_and_scrolling_moves_the_sight(user, volu
     assert describe_voxel(user.window.desk.scene, np.array([9, 9]))[2].endswith("provisional")
     volume.go_to_slice(3)
     wait(lambda: volume.draft.revisions[..., 3].any())
-    drafted, points = volume.draft.revisions > 0, volume.draft.points.copy()
+    drafted = volume.draft.revisions > 0
+    points = volume.draft.points(volume.draft.rows[drafted])
     go.set()
     user.settle()
     assert (volume.draft, user.panes[1].remark) == (None, "")
-    assert moved(volume.outcome, points[drafted].T, drafted) < 0.03
+    assert moved(volume.outcome, points, drafted) < 0.03
+
+
+def test_a_new_alpha_takes_over_the_groups_in_sight_and_a_stroke_does_not(monkeypatch):
+    monkeypatch.setattr(parts, "_LARGE", 20_000)
+    made, plain = [], looks.LocalFilter
+    monkeypatch.setattr(looks, "LocalFilter", lambda *given: made.append(given) or plain(*given))
+    task = task_of(
+        image_from_array(samples.smooth_tensors((12, 12, 40), 3, 0.05), "spd"), Settings(0.05, "nlmmse")
+    )
+
+    def look(task, problem, earlier=None):
+        pieces = []
+        own = live.Live(task, None, problem, pieces.append)
+        own.watcher.sight = (np.s_[0:12, 0:12, 20:21],)
+        if earlier:
+            own.take_over(earlier)
+        own.begin(None, False, lambda: True)
+        return own, pieces[0].points
+
+    stronger, problem = replace(task, settings=Settings(0.1, "nlmmse")), task.problem()
+    first, weak = look(task, problem)
+    second, strong = look(stronger, problem, first)
+    assert len(made) == 1
+    assert np.array_equal(strong, look(stronger, problem)[1])
+    assert not np.allclose(strong, weak)
+    stroke = replace(stronger, inpaint=np.broadcast_to(np.eye(12, dtype=bool)[..., None], (12, 12, 40)))
+    assert np.array_equal(look(stroke, stroke.problem(), second)[1], look(stroke, stroke.problem())[1])
+
+
+def test_a_draft_has_each_voxels_newest_point():
+    rng, draft, expected = np.random.default_rng(0), Draft((5, 6), 2), np.full((5, 6, 2), np.nan)
+    for revision in range(1, 40):
+        box = tuple(slice(start, start + 3) for start in rng.integers(3, size=2))
+        where = rng.random((3, 3)) < 0.5
+        expected[box][where] = points = rng.random((where.sum(), 2))
+        draft.add(revision, Piece(box, where, points.T))
+        if revision % 10 == 0:
+            draft.keep_only(revision)
+            expected[:] = np.nan
+            expected[box][where] = points
+        found = [
+            np.full(2, np.nan) if (one := draft.at(voxel)) is None else one for voxel in np.ndindex(5, 6)
+        ]
+        np.testing.assert_array_equal(found, expected.reshape(-1, 2))
 
 
 def test_what_a_paused_run_has_not_come_to_is_striped_and_is_not_exported(user, volume, monkeypatch):

@@ -131,7 +131,9 @@ class Shot:
             values = _with_points(values, valid, space, gather(outcome.iterate.points, number[valid]))
         if draft:
             drafted = cells(draft.revisions[plane.part]) > 0
-            values = _with_points(values, drafted, space, cells(draft.points[plane.part])[drafted].T)
+            values = _with_points(
+                values, drafted, space, draft.points(cells(draft.rows[plane.part])[drafted])
+            )
             valid = valid | drafted
         return values, valid
 

@@ -17,7 +17,7 @@ from mdrgui_engine.grid.sight import nearest_first, tiles_of
 from mdrgui_engine.running.start import good_start
 from mdrgui_engine.solvers.iterate import Iterate, Parameters
 from mdrgui_engine.solvers.patch_groups import CELL, reach_of
-from mdrgui_engine.solvers.patches import estimate_at
+from mdrgui_engine.solvers.patches import LocalFilter
 from mdrgui_engine.solvers.primal_dual import Descent, Memory
 
 _CELLS = 160**2  # of a look: a brain's slice, and more than a pane shows as glyphs
@@ -72,12 +72,7 @@ def part_of(whole: Iterate, part: Problem, number: Array) -> Iterate:
     return Iterate(part, gather(whole.points, number), 0.0, float, memory=memory)
 
 
-@single_threaded_blas()
-def look(problem: Problem, energy: Energy, wanted: Array, start: Iterate | None = None) -> Array:
-    """The points of the `wanted` voxels of the problem's grid."""
-    if energy.by_patches:
-        return estimate_at(problem, energy.alpha, wanted, start.points if start else None)
-    wanted = wanted[problem.graph.domain]
+def _descended(problem: Problem, energy: Energy, wanted: Array, start: Iterate | None) -> Array:
     start = start or good_start(problem, energy)
     descent, data = Descent(problem, Parameters(energy), start), problem.data[:, wanted]
     for done in range(_MOST_STEPS):
@@ -86,3 +81,18 @@ def look(problem: Problem, energy: Energy, wanted: Array, start: Iterate | None 
         if descent.moves[wanted].mean() * max(done, 1) <= _SETTLED * problem.distances(data, points).mean():
             break
     return points
+
+
+class Look:
+    """At the `wanted` voxels of the problem's grid. It keeps what does not depend on α."""
+
+    def __init__(self, problem: Problem, wanted: Array) -> None:
+        self.problem, self._wanted = problem, wanted
+        self._filter: LocalFilter | None = None
+
+    @single_threaded_blas()
+    def points(self, energy: Energy, start: Iterate | None = None) -> Array:
+        if not energy.by_patches:
+            return _descended(self.problem, energy, self._wanted[self.problem.graph.domain], start)
+        self._filter = self._filter or LocalFilter(self.problem, self._wanted)
+        return self._filter.points(energy.alpha, start.points if start else None)

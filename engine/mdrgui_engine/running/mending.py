@@ -21,7 +21,7 @@ from mdrgui_engine.arrays import Array, gather
 from mdrgui_engine.energies.models import Energy
 from mdrgui_engine.energies.problem import Problem
 from mdrgui_engine.grid.parts import Part, bounding_box, grown, widened
-from mdrgui_engine.running.looks import look, surroundings
+from mdrgui_engine.running.looks import Look, surroundings
 from mdrgui_engine.solvers.iterate import Iterate, Parameters
 from mdrgui_engine.solvers.primal_dual import Memory, residual_bound
 from mdrgui_engine.solvers.tiles import fastest
@@ -101,8 +101,8 @@ def _filtered(earlier: Iterate, problem: Problem, energy: Energy, edited: Array)
     (part, number), points = problem.cut_out(box), _points(earlier, problem, edited)
     wanted = grown(edited[box], _PATCH_REACH)
     if (chosen := wanted[part.graph.domain]).any():
-        points[:, number[chosen]] = look(
-            part, energy, wanted, Iterate(part, gather(points, number), 0.0, float)
+        points[:, number[chosen]] = Look(part, wanted).points(
+            energy, Iterate(part, gather(points, number), 0.0, float)
         )
     return Iterate(problem, points, 0.0, partial(Energy(0.0).value, problem, points), final=True)
 

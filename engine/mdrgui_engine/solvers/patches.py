@@ -15,7 +15,7 @@ images using second order statistics" (2017).
 The noise model says how it varies about that.
 
 On a large image each pass takes every other group, which costs 0.5% in error on real scans.
-It is filtered tile by tile, outward from what is in sight. `estimate_at` filters only the
+It is filtered tile by tile, outward from what is in sight. `LocalFilter` filters only the
 groups that reach some voxels.
 """
 
@@ -171,12 +171,17 @@ class _Prepared:
         return inside[self.leaders]
 
     def points(
-        self, estimate: Estimate, level: float, voxels: Array | slice = slice(None), lesions: bool = False
+        self,
+        estimate: Estimate,
+        level: float,
+        voxels: Array | slice = slice(None),
+        lesions: bool = False,
+        only: Array | slice = slice(None),
     ) -> Array:
-        """Of the original problem, from an estimate of these voxels."""
+        """Of the original problem, from an estimate of these voxels. It returns `only` some of them."""
         problem = self.problem
         if self.working is problem:
-            return estimate.points
+            return estimate.points[:, only]
         found = components.with_power(estimate.points, _GIVEN_BACK * level**2 * estimate.variance)
         if lesions and (known := problem.measured[voxels]).any():
             among = np.zeros(problem.graph.size, bool)
@@ -190,8 +195,8 @@ class _Prepared:
             )
         return blockwise(
             lambda part, floor: problem.manifold.pack(self.unit * components.valid_tensors(part, floor)),
-            found,
-            self._floor[voxels],
+            found[:, only],
+            self._floor[voxels][only],
         )
 
 
@@ -232,32 +237,44 @@ def patches(problem: Problem, parameters: Parameters, start: Iterate | None = No
     yield iterate(second._replace(points=_filled(prepared.working, second.points)), final=True)
 
 
-def estimate_at(problem: Problem, alpha: float, wanted: Array, earlier: Array | None = None) -> Array:
+class LocalFilter:
     """Nearly the result at the `wanted` voxels of the grid, from the groups that have a share in them.
 
-    The pilot of their outer members is rough. A lesion is judged against what is removed around it, further
-    than those groups reach. There, the points of an `earlier` result stand in, at any α.
+    The pilot of their outer members is rough. Those groups are found once, and serve every α.
     """
-    graph = problem.graph
-    near = grown(wanted, reach_of(graph.dimensions)[0])
-    if not problem.measured[near[graph.domain]].any():
-        return problem.data[:, wanted[graph.domain]]
-    # Where the passes take turns, a group has no pilot from itself, and needs more of the others'.
-    wider = _PILOT_REACH * problem.noise.usual.large
-    prepared = _Prepared(problem, grown(near, 1 + wider))
-    piloting = prepared.reaching(grown(wanted, wider)[graph.domain], second_pass=False)
-    wanted = wanted[graph.domain]
-    denoise, level = prepared.filter_at(alpha)
-    first, second = denoise.no_sums(), denoise.no_sums()
-    denoise.add(first, piloting)
-    denoise.add(second, prepared.reaching(wanted, second_pass=True), denoise.estimate(first).points)
-    found = denoise.estimate(second)
-    covered = wanted | (second[0] > _COVERED * np.median(second[0, wanted]))
-    points = _filled(prepared.working, found.points)
-    if earlier is not None and problem.additive:
-        before = components.to_components(problem.manifold.unpack(earlier)) / prepared.unit - prepared.data
-        now, then = (np.median(norm(moves[:, covered])) for moves in (points - prepared.data, before))
-        points = np.where(covered, points, prepared.data + before * (now / then if then else 1))
-        found, covered = found._replace(variance=found.variance * covered), np.ones_like(covered)
-    found = Estimate(points[:, covered], found.variance[covered])
-    return prepared.points(found, level, covered, lesions=True)[:, wanted[covered]]
+
+    def __init__(self, problem: Problem, wanted: Array) -> None:
+        graph = problem.graph
+        self._problem, self._wanted = problem, wanted[graph.domain]
+        self._prepared: _Prepared | None = None
+        near = grown(wanted, reach_of(graph.dimensions)[0])
+        if problem.measured[near[graph.domain]].any():
+            # Where the passes take turns, a group has no pilot from itself, and needs more of the others'.
+            wider = _PILOT_REACH * problem.noise.usual.large
+            self._prepared = _Prepared(problem, grown(near, 1 + wider))
+            self._first = self._prepared.reaching(grown(wanted, wider)[graph.domain], second_pass=False)
+            self._second = self._prepared.reaching(self._wanted, second_pass=True)
+
+    def points(self, alpha: float, earlier: Array | None = None) -> Array:
+        """A lesion is judged against what is removed around it, further than the groups reach. There, the
+        points of an `earlier` result stand in, at any α.
+        """
+        problem, prepared, wanted = self._problem, self._prepared, self._wanted
+        if prepared is None:
+            return problem.data[:, wanted]
+        denoise, level = prepared.filter_at(alpha)
+        first, second = denoise.no_sums(), denoise.no_sums()
+        denoise.add(first, self._first)
+        denoise.add(second, self._second, denoise.estimate(first).points)
+        found = denoise.estimate(second)
+        covered = wanted | (second[0] > _COVERED * np.median(second[0, wanted]))
+        points = _filled(prepared.working, found.points)
+        if earlier is not None and problem.additive:
+            before = (
+                components.to_components(problem.manifold.unpack(earlier)) / prepared.unit - prepared.data
+            )
+            now, then = (np.median(norm(moves[:, covered])) for moves in (points - prepared.data, before))
+            points = np.where(covered, points, prepared.data + before * (now / then if then else 1))
+            found, covered = found._replace(variance=found.variance * covered), np.ones_like(covered)
+        found = Estimate(points[:, covered], found.variance[covered])
+        return prepared.points(found, level, covered, lesions=True, only=wanted[covered])

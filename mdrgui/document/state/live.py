@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,12 +11,23 @@ from mdrgui.document.state.edits import edited_problem
 from mdrgui.document.state.outcome import Outcome
 from mdrgui.document.state.task import Task
 from mdrgui.image import grid_of
+from mdrgui_engine.arrays import Array
 from mdrgui_engine.energies.problem import Problem
 from mdrgui_engine.grid.parts import Part, is_large
 from mdrgui_engine.grid.sight import Piece, Watcher
 from mdrgui_engine.running.auto_alpha import choose_alpha
-from mdrgui_engine.running.looks import look, part_of, surroundings, worth_a_look
+from mdrgui_engine.running.looks import Look, part_of, surroundings, worth_a_look
 from mdrgui_engine.running.run import Run
+
+
+class _Cut(NamedTuple):
+    """A look at a box of the whole, which the next α can take again."""
+
+    whole: Problem
+    box: Part
+    around: Part
+    look: Look
+    number: Array  # of its voxels in the whole
 
 
 class Live:
@@ -32,6 +44,11 @@ class Live:
         self._wanted = False
         self._covered = np.zeros(grid_of(task.image), bool)
         self._looking = threading.Lock()
+        self._cuts: list[_Cut] = []  # of the boxes in sight alone, since each may take 100 MB
+
+    def take_over(self, other: "Live") -> None:
+        """What the looks of an earlier task have worked out, if it had the same problem."""
+        self._cuts = [cut for cut in other._cuts if cut.whole is self.problem]
 
     def _show_new(self, piece: Piece) -> None:
         """A look is as good as a tile, and has no seams."""
@@ -40,30 +57,41 @@ class Live:
             self._show(Piece(piece.box, new, piece.points[:, new[piece.where]]))
         self._covered[piece.box] = True
 
+    def _cut(self, whole: Problem, box: Part, around: Part, wanted: Array) -> _Cut:
+        for cut in self._cuts:
+            if cut.whole is whole and (cut.box, cut.around) == (box, around):
+                return cut
+        problem, number = whole.cut_out(around)
+        cut = _Cut(whole, box, around, Look(problem, wanted & problem.graph.domain), number)
+        self._cuts = [*(other for other in self._cuts if other.box != box), cut]
+        return cut
+
     def _look_at(self, box: Part) -> None:
         settings = self._settings
         around, whole, start = surroundings(box, settings.energy(1), self._covered.shape), self.problem, None
-        if whole and whole.is_filled:
-            problem, number = whole.cut_out(around)
-            earlier = self._earlier
-            if earlier and earlier.iterate.problem is whole and earlier.settings.model == settings.model:
-                start = part_of(earlier.iterate, problem, number)
-        else:
-            problem = self.task.problem(box=around)
         wanted = np.zeros(self._covered.shape, bool)
         wanted[box] = True
-        wanted[around] &= problem.graph.domain
-        if wanted[box].any() and problem.measured.any():
+        if whole and whole.is_filled:
+            *_, look, number = self._cut(whole, box, around, wanted[around])
+            earlier = self._earlier
+            if earlier and earlier.iterate.problem is whole and earlier.settings.model == settings.model:
+                start = part_of(earlier.iterate, look.problem, number)
+        else:
+            problem = self.task.problem(box=around)
+            look = Look(problem, wanted[around] & problem.graph.domain)
+        wanted[around] &= look.problem.graph.domain
+        if wanted[box].any() and look.problem.measured.any():
             if settings.alpha == "auto":
-                settings = self._settings = replace(settings, alpha=choose_alpha(problem, settings))
-            points = look(problem, settings.parameters().energy, wanted[around], start)
-            self._show(Piece(box, wanted[box], points))
+                settings = self._settings = replace(settings, alpha=choose_alpha(look.problem, settings))
+            self._show(Piece(box, wanted[box], look.points(settings.parameters().energy, start)))
 
     def look(self, go_on: Callable[[], bool] = lambda: True) -> None:
         """At what is in sight and has no piece yet. After each look it asks whether to `go_on`."""
         with self._looking:
             sight = self.watcher.sight
-            for box in worth_a_look(sight, self._settings.energy(1), self._covered.shape):
+            boxes = worth_a_look(sight, self._settings.energy(1), self._covered.shape)
+            self._cuts = [cut for cut in self._cuts if cut.box in boxes]
+            for box in boxes:
                 if self._wanted and not self._covered[box].all():
                     self._look_at(box)
                     self._covered[box] = True

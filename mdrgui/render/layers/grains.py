@@ -43,7 +43,7 @@ class _Map:
             found[: values.shape[-1], number >= 0] = gather(outcome.iterate.points, number[number >= 0])
         if draft:
             drafted = draft.revisions.ravel()[cells] > 0
-            found[: values.shape[-1], drafted] = draft.points.reshape(-1, values.shape[-1])[cells[drafted]].T
+            found[: values.shape[-1], drafted] = draft.points(draft.rows.ravel()[cells[drafted]])
         found[4, np.isnan(found[0])] = np.nan
         return found
 

@@ -137,6 +137,8 @@ class SolverThread(QThread):
             made.append((self._live[1].task, self._live[1].problem))
         problem = next((problem for asked, problem in made if asked.same_problem(task)), None)
         live = Live(task, earlier, problem, lambda piece: self.pieces.append((order, piece)))
+        if self._live:
+            live.take_over(self._live[1])
         self._live = order, live
         live.watcher.sight = self._sight
         work_alone(False)
