@@ -29,12 +29,12 @@ class Watch(QObject):
     def __init__(self, pane) -> None:
         super().__init__()
         self.pane, self.pixels, self.frames, self.turns = pane, None, [], []
-        self.until = lambda: False
+        self.until, self._own = lambda: False, 0.0
         self.loop, self.timer = QEventLoop(), QTimer()
         self.answers_controls = self.shows_slice = False
         self._redraw, pane.redraw = pane.redraw, self.redraw
         pane.installEventFilter(self)
-        self.timer.timeout.connect(lambda: self.turns.append(time.perf_counter()))
+        self.timer.timeout.connect(lambda: self.turns.append(time.perf_counter() - self._own))
         self.timer.start(2)
 
     def redraw(self) -> None:
@@ -51,7 +51,7 @@ class Watch(QObject):
 
     def skip(self, started: float) -> None:
         """The time since then was the benchmark's own."""
-        self.turns = [turn + time.perf_counter() - started for turn in self.turns]
+        self._own += time.perf_counter() - started
 
     def longest_stall(self) -> float:
         return np.diff(self.turns).max()
@@ -156,7 +156,9 @@ class Session:
         self._redraw()
         document = self.user.document
         if document.up_to_date or (document.draft and document.draft.newest == document.task.revision):
+            started = time.perf_counter()
             self._drawn = self._shown("after")[0]
+            self.watch.skip(started)
 
     def _shown(self, which: str) -> tuple[np.ndarray, np.ndarray]:
         scene, pane = self.user.window.desk.scene, self.user.panes[1]

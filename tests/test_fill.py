@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from matplotlib.path import Path as Outline
 from scipy import ndimage, optimize
 from skimage.restoration import inpaint_biharmonic
 from support import UPPER, components, fractional_anisotropy, random_spd, shared, write_fsl, write_nifti
@@ -15,7 +16,7 @@ from test_offers import values_of
 
 import mdrgui
 from mdrgui.document.document import Document
-from mdrgui.document.editing import painting
+from mdrgui.document.editing import painting, shapes
 from mdrgui_engine import phantoms
 from mdrgui_engine.energies.models import Energy
 from mdrgui_engine.energies.problem import Problem
@@ -237,6 +238,17 @@ def test_pdra_crosses_a_real_hole_in_300_iterations():
     assert (
         mdrgui.restore(tensors, 0.0225, inpaint=holes, solver="cppa", max_iter=300).energy < 1.005 * 43.309835
     )
+
+
+@given(st.integers(0, 9999))
+def test_a_brush_and_a_lasso_cover_the_same_cells_within_the_slice_and_across_its_edge(seed):
+    rng, cells = np.random.default_rng(seed), np.argwhere(np.ones((14, 9)))
+    points, radius, spacing = rng.uniform(-12, 24, (4, 2)), rng.uniform(0.5, 6), rng.uniform(1, 3, 2)
+    line = np.linspace(*points[:2], 4000)
+    apart = np.linalg.norm((cells[:, None] - line) * spacing / spacing.min(), axis=-1).min(1)
+    covered, clear = shapes.near_line((14, 9), *points[:2], radius, spacing), abs(apart - radius) > 0.01
+    assert np.array_equal(covered.ravel()[clear], apart[clear] < radius)
+    assert np.array_equal(shapes.lasso((14, 9), points).ravel(), Outline(points).contains_points(cells))
 
 
 def test_the_ball_brush_is_round_in_millimetres_and_one_undo_step():

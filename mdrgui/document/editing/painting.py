@@ -50,7 +50,6 @@ def draw_ball(document: Document, kind: str, start: Point, end: Point, radius: f
     """A brush stroke that reaches through the slices as far as within one. It adds no unseen background."""
     plane, grid = document.plane, grid_of(document.image)
     cells = shapes.stroke(plane.shape, start, end, radius, plane.spacing)
-    squares = shapes.squared_distances(plane.shape, start, end, plane.spacing / plane.spacing.min())
     thickness = voxel_sizes(document.image.affine)[plane.slice.axis] / plane.spacing.min()
     mask = _to_draw_on(document, kind, add and bool(cells.any()))
     for position in range(plane.slices):
@@ -58,7 +57,10 @@ def draw_ball(document: Document, kind: str, start: Point, end: Point, radius: f
             Slice(plane.slice.axis, position).part(grid),
             (position - plane.slice.position) * thickness,
         )
-        if abs(height) < radius and (covered := squares + height**2 < radius**2 if height else cells).any():
+        if abs(height) < radius:
+            covered = (
+                shapes.near_line(plane.shape, start, end, radius, plane.spacing, height) if height else cells
+            )
             if height and add:
                 covered &= plane.arrange(_reach(document, kind, part))
             np.copyto(plane.arrange(mask[part]), add, where=covered)

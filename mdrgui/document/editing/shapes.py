@@ -7,23 +7,34 @@ from scipy import ndimage
 
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.energies.problem import Problem
+from mdrgui_engine.grid.parts import Part
 
 Point = tuple[float, float]
 _OUTLIER = 3.0  # times the usual distance to the neighbours
 
 
-def squared_distances(shape: tuple[int, int], start: Point, end: Point, stretch: Array) -> Array:
-    """Of each cell from the line, where a step along each axis is `stretch` long."""
-    x, y = ((np.arange(shape[k]) - start[k]) * stretch[k] for k in (0, 1))
-    x = x[:, None]
+def _around(shape: tuple[int, int], points: Sequence[Point], reach: float) -> Part:
+    """The box within reach of the points. A tool's time then goes by its size, and not by the slice's."""
+    low, high = np.floor(np.min(points, 0) - reach), np.ceil(np.max(points, 0) + reach) + 1
+    return tuple(map(slice, *(ends.clip(0, shape).astype(int) for ends in (low, high))))
+
+
+def near_line(
+    shape: tuple[int, int], start: Point, end: Point, radius: float, spacing: Array, height: float = 0.0
+) -> Array:
+    """Within `radius` of a line that lies `height` above the slice, in units of the finer spacing."""
+    box, stretch = _around(shape, (start, end), radius), spacing / spacing.min()
+    x, y = ((cells - start[k]) * stretch[k] for k, cells in enumerate(np.ogrid[box]))
     dx, dy = (np.array(end) - start) * stretch
     t = np.clip((x * dx + y * dy) / max(dx * dx + dy * dy, 1e-12), 0, 1)
-    return (x - t * dx) ** 2 + (y - t * dy) ** 2
+    covered = np.zeros(shape, bool)
+    covered[box] = (x - t * dx) ** 2 + (y - t * dy) ** 2 + height**2 < radius**2
+    return covered
 
 
 def stroke(shape: tuple[int, int], start: Point, end: Point, radius: float, spacing: Array) -> Array:
-    """Within `radius` of the line, in units of the finer spacing, and at least every cell that it crosses."""
-    covered = squared_distances(shape, start, end, spacing / spacing.min()) < radius**2
+    """Near the line, and at least every cell that it crosses."""
+    covered = near_line(shape, start, end, radius, spacing)
     samples = min(int(4 * np.abs(np.array(end) - start).max()), 40_000) + 2
     cells = np.rint(np.linspace(start, end, samples)).astype(int)
     covered[tuple(cells[((cells >= 0) & (cells < shape)).all(1)].T)] = True
@@ -39,7 +50,9 @@ def rectangle(shape: tuple[int, int], start: Point, end: Point) -> Array:
 def lasso(shape: tuple[int, int], outline: Sequence[Point]) -> Array:
     from matplotlib.path import Path
 
-    return Path(outline).contains_points(np.argwhere(np.ones(shape))).reshape(shape)
+    box, covered = _around(shape, outline, 0), np.zeros(shape, bool)
+    covered[box] = Path(outline).contains_points(np.mgrid[box].reshape(2, -1).T).reshape(covered[box].shape)
+    return covered
 
 
 def flood(mask: Array, tissue: Array, seed: Point) -> Array:

@@ -25,6 +25,10 @@ class StatusBar(QStatusBar):
         self._timer = QTimer(self)
         self._timer.timeout.connect(self._show_progress)
         self._timer.start(100)
+        # Counting a large slice takes a while, so a burst of changes is counted once.
+        self._counting = QTimer(self)
+        self._counting.setSingleShot(True)
+        self._counting.timeout.connect(self._show_counts)
         desk.told.connect(self.message.setText)
         desk.activity.connect(self._show_activity)
         desk.changed.connect(self._follow)
@@ -45,8 +49,11 @@ class StatusBar(QStatusBar):
         self.progress.show_state(desk.solving_volume or bool(label), share, desk.can_cancel, name)
 
     def _follow(self) -> None:
-        desk = self.desk
         self._show_progress()
+        self._counting.start(0)
+
+    def _show_counts(self) -> None:
+        desk = self.desk
         if not desk.open:
             self.counts.clear()
             return
