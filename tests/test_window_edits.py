@@ -19,6 +19,7 @@ from test_window import RAS
 
 import mdrgui
 from mdrgui.document.state.outcome import solve
+from mdrgui.document.storing import project
 from mdrgui.document.storing.project import load_project
 from mdrgui.formats.numpy_files import write_members
 from mdrgui.image import meta_of, reading_of
@@ -361,6 +362,20 @@ def test_the_recovery_copy_follows_the_work_and_goes_when_that_is_saved(user, sc
     user.finish_jobs()
     wait(lambda: not user.window.recovery.jobs.busy)
     assert copy() is None
+
+
+def test_discarded_work_does_not_wait_for_its_copy(user, scan, private_folders, monkeypatch):
+    recovery, never = user.window.recovery, hold(monkeypatch, project, "save_project")
+    user.do("brush")
+    user.drag((5, 5))
+    recovery.save()
+    assert recovery.jobs.busy
+    user.forget_edits()
+    try:
+        wait(lambda: not recovery.jobs.busy, 20)
+    finally:
+        never.set()
+    assert not list(private_folders.rglob("*.mdrgui"))
 
 
 def test_the_blur_sliders_show_what_is_in_force(user, slow_reading):

@@ -102,9 +102,10 @@ class Recovery(Child):
                 self.jobs.failed.emit(error)
                 self._follow()
 
-            self.jobs.start("Keeping a copy", lambda: project.save_project(work, path), done, failed)
+            self.jobs.start("Keeping a copy", lambda: project.save_project(work, path), done, failed, "copy")
 
     def discard(self) -> None:
+        self.jobs.drop("copy")  # or quitting would wait seconds for one that is about to be removed
         if path := self._path:
             self.jobs.start("Removing the copy", lambda: path.unlink(missing_ok=True))
         self._path = self._lock = self._copied = None
