@@ -102,6 +102,17 @@ def test_rival_masks_are_not_guessed_at(cli, scan):
     assert run(cli, "--mask", "{dir}/sub-01_run-1_desc-brain_mask.nii")[0] == 0
 
 
+def test_one_mask_in_two_files_is_no_rival_unless_it_lies_elsewhere(cli, scan):
+    mask, affine = np.indices(GRID)[0] < 4, nib.load(scan).affine
+    plain, packed = (scan.with_name(f"sub-01_desc-brain_mask{ending}") for ending in (".nii", ".nii.gz"))
+    nib.Nifti1Image(mask.astype("u1"), affine).to_filename(plain)
+    nib.Nifti1Image(mask.astype("f4") * 255, affine).to_filename(packed)
+    assert (run(cli)[0], summary("status")) == (0, ["done"])
+    nib.Nifti1Image(mask.astype("u1"), affine + np.eye(4, k=3)).to_filename(packed)
+    status, _, err = run(cli, "--force")
+    assert (status, plain.name in err, packed.name in err) == (2, True, True)
+
+
 def test_an_inherited_sidecar_names_the_axes():
     (path,) = study("bids_inherited_sidecar").glob("sub-01/dwi/*.nii.gz")
     np.testing.assert_allclose(

@@ -14,9 +14,11 @@ from mdrgui.formats.common.bids import (
     name_parts,
     sidecars_of,
 )
+from mdrgui.formats.common.files import about
 from mdrgui.formats.gradients import b_values_in, find_for
 from mdrgui.formats.nifti import volumes_in
 from mdrgui.formats.registry import sidecar_of, split_name
+from mdrgui.reading.masks import as_mask, read_scalars
 from mdrgui_engine.errors import InputError
 
 _IMAGES = (".nii", ".nii.gz")
@@ -95,6 +97,17 @@ def _said_to_be_brain(mask: Path) -> bool:
     return str(merged_fields(sidecars)[0].get("Type", "Brain")).lower() == "brain"
 
 
+def _cover_the_same(first: Path, second: Path) -> bool:
+    """A mask may be there both packed and plain, or in two number types."""
+    found = []
+    for path in (first, second):
+        with about(path):
+            values, affine = read_scalars(path)
+        found.append((as_mask(values), np.zeros((4, 4)) if affine is None else affine))
+    (mask, affine), (other, theirs) = found
+    return np.array_equal(mask, other) and np.allclose(affine, theirs, atol=1e-4)
+
+
 def brain_mask_of(scan: Path) -> Path | None:
     """One beside it, in its space, with no entity that it lacks. One that is named a brain's goes first."""
     own = name_parts(scan)[0]
@@ -107,4 +120,5 @@ def brain_mask_of(scan: Path) -> Path | None:
             continue
         if rest.items() <= own.items() and _said_to_be_brain(path):
             (named if rest != entities else unnamed)[path] = rest
-    return most_specific(named or unnamed, "remove one, or give --mask, in which {dir} is the scan's folder")
+    cure = "remove one, or give --mask, in which {dir} is the scan's folder"
+    return most_specific(named or unnamed, cure, _cover_the_same)

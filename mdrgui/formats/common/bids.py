@@ -1,7 +1,7 @@
 """BIDS names, and the files that a scan inherits by them."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -43,15 +43,21 @@ def _applicable(scan: Path, folder: Path, ending: str) -> dict[Path, Entities]:
     return dict(sorted(found, key=lambda pair: len(pair[1])))
 
 
-def most_specific(candidates: dict[Path, Entities], cure: str) -> Path | None:
-    """The one that has all the entities of the others. Rivals are refused, unless they are copies."""
+def _are_copies(first: Path, second: Path) -> bool:
+    return digest_of(first) == digest_of(second)
+
+
+def most_specific(
+    candidates: dict[Path, Entities], cure: str, agree: Callable[[Path, Path], bool] = _are_copies
+) -> Path | None:
+    """The one that has all the entities of the others. Rivals are refused, unless they `agree`."""
     best = [
         path
         for path, entities in candidates.items()
         if not any(entities.items() < other.items() for other in candidates.values())
     ]
     for other in best[1:]:
-        if not (best[0].is_file() and other.is_file() and digest_of(best[0]) == digest_of(other)):
+        if not (best[0].is_file() and other.is_file() and agree(best[0], other)):
             raise InputError(f"both {best[0].name} and {other.name} could belong to it; {cure}")
     return best[0] if best else None
 
