@@ -1,14 +1,14 @@
-"""One subject of a cohort: whether it is finished already, its restoration, and the row that tells of it."""
+"""One subject of a cohort: its restoration, and the row that tells of it."""
 
 import os
 import re
 import time
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 from mdrgui.cohort import derivative
-from mdrgui.cohort.fingerprints import checked_digest, fingerprint, made_by, unknown_to
+from mdrgui.cohort.earlier import Earlier
+from mdrgui.cohort.fingerprints import checked_digest, fingerprint
 from mdrgui.cohort.ledger import Ledger, key_for
 from mdrgui.cohort.request import Job, Row
 from mdrgui.cohort.review import review_of
@@ -17,9 +17,8 @@ from mdrgui.document.state.echoes import solve_echoes
 from mdrgui.document.state.outcome import Outcome
 from mdrgui.document.state.task import Task
 from mdrgui.document.storing.opening import open_image
-from mdrgui.formats.common.bids import merged_fields
 from mdrgui.formats.common.files import about, digest_of, noting_files
-from mdrgui.formats.registry import format_of, read_file
+from mdrgui.formats.registry import format_of
 from mdrgui.image import Image, echoes_of, kind_of, meta_of, reading_of, warnings_of, with_meta
 from mdrgui.notes import Note, listening
 from mdrgui.provenance import AUTOMATIC
@@ -31,67 +30,6 @@ from mdrgui.writing.saving import check_maps, check_output, save_image, save_map
 from mdrgui_engine.errors import InputError
 
 _GRADIENTS = re.compile(r"bvec|\.b$", re.IGNORECASE)
-
-Record = dict[str, Any]  # that an output carries
-
-
-def _existing(job: Job) -> tuple[Record, list[Path]]:
-    """The output's record and the files that it consists of. With force, one that is damaged has neither."""
-    if job.output.exists():
-        try:
-            with about(job.output), noting_files() as files:
-                record = read_file(job.output).record
-            return record, [path for path in map(Path, files) if _is_part(job, path)]
-        except InputError:
-            if not job.force:
-                raise
-    return {}, []
-
-
-def _is_part(job: Job, path: Path) -> bool:
-    """A sidecar is read with a NIfTI file, whoever wrote it."""
-    return path.parent == job.output.parent and (path.suffix != ".json" or path.stem == job.output.name)
-
-
-def _extras_of_release_1_1(job: Job) -> list[Path]:
-    """It kept no ledger, but its row lists the maps, and each file says what it is."""
-    earlier, found = job._replace(maps=tuple((job.finished or {}).get("maps", ()))), []
-    for name, path in earlier.map_paths().items():
-        with suppress(InputError):
-            found += [path] * (read_file(path).record.get("map") == name)
-    sidecars = [path for path in earlier.extras() if path.suffix == ".json"]
-    return found + [path for path in sidecars if "Restoration" in merged_fields([path])[0]]
-
-
-def _files_of(job: Job, row: Row) -> list[Path]:
-    return [Path(os.path.normpath(job.source.parent / name)) for name in row.get("files", ())]
-
-
-def _row_from(record: Record) -> Row:
-    """For an output whose row is not remembered."""
-    figures = record | record.get("parameters", {}) | record.get("voxels", {})
-    return figures | {"fingerprint": record["job"], "warnings": "", "maps": []}
-
-
-def _is_complete(job: Job, row: Row) -> bool:
-    has_table = not job.labels or row.get("labels") == checked_digest(job.labels)
-    return has_table and {*job.maps} <= {*row["maps"]} and all(path.exists() for path in job.extras())
-
-
-def _skipped(job: Job, row: Row, release: str) -> Row:
-    warnings = [row["warnings"]]
-    if release != __version__:
-        warnings.append(
-            f"Its output is by release {release}, and is kept; --force redoes it with {__version__}."
-        )
-        warnings += [
-            f"That release did not read {path.name}."
-            for path in unknown_to(release, job, _files_of(job, row))
-        ]
-    if job.labels:  # names cost no work, so a corrected table counts at once
-        names = names_for(job.labels, job.lut)
-        row = row | {"regions": named(row["regions"], names)}
-    return row | {"release": release} | job.row("skipped", " ".join(warnings))
 
 
 def _warnings(outcome: Outcome) -> list[str]:
@@ -147,35 +85,10 @@ def _write(job: Job, outcome: Outcome, restored: Image, stamp: str, stage: Path)
     ] * misleads
 
 
-def _restore(job: Job, ledger: Ledger) -> Row:
-    started, guarded = time.perf_counter(), job.output.exists() and not job.force
-    record, parts = _existing(job)
-    release, row = str(record.get("mdrgui")), job.finished or {}
-    remembered = "job" in record and row.get("fingerprint") == record["job"]
-    if "job" in record and not remembered:
-        row = _row_from(record)
-    is_ours = guarded and "job" in record and made_by(job, record, _files_of(job, row))
-    if is_ours and (remembered or release != __version__) and _is_complete(job, row):
-        return _skipped(job, row, release)
-
-    with noting_files() as masks:
-        image = open_image([job.source], **job.options)
-        region = region_for(image, job.options.get("mask"), job.region)
-    files = list(map(Path, (*reading_of(image).file_names, *masks)))
-    names = {"files": [os.path.relpath(path, job.source.parent) for path in files]}
-    if guarded and not is_ours:
-        if not made_by(job, record, files):
-            cause = "from another input or other parameters"
-            raise InputError(f"{job.output}: it exists, {cause}; give --force to replace it")
-        if release != __version__ and _is_complete(job, row):
-            return _skipped(job, row | names, release)
-    if "job" in record:
-        known = [*parts, *(_extras_of_release_1_1(job) if release == "1.1.0" else ())]
-        ledger.adopt(path for path in known if not ledger.lists(path))
-    if not job.force:
-        ledger.check([*parts, *job.extras()])
+def _check(job: Job, image: Image) -> None:
+    """All that can be refused before the work."""
     if job.labels:
-        read_labels(job.labels, image)  # so that bad ones are refused before the work
+        read_labels(job.labels, image)
         names_for(job.labels, job.lut)
     job.output.parent.mkdir(parents=True, exist_ok=True)
     if not can_hold(format_of(job.output), image, kind_of(image).stored_as):
@@ -190,33 +103,51 @@ def _restore(job: Job, ledger: Ledger) -> Row:
         check_maps(image, job.maps, job.settings.fill_name == "guided")
         if job.labels:
             check_measurable(image)
+
+
+def _restore(job: Job, ledger: Ledger) -> Row:
+    started, earlier = time.perf_counter(), Earlier(job)
+    if earlier.can_stand:
+        return earlier.skipped()
+    with noting_files() as masks:
+        image = open_image([job.source], **job.options)
+        region = region_for(image, job.options.get("mask"), job.region)
+    files = list(map(Path, (*reading_of(image).file_names, *masks)))
+    earlier.recognise(files)
+    if earlier.can_stand:
+        return earlier.skipped()
+    earlier.claim(ledger)
+    _check(job, image)
+    with about(job.source):
         solved = solve_echoes(Task(image, job.settings, region))
 
     outcome, restored, stamp = solved.outcome, solved.restored, fingerprint(job, files, __version__)
-    same_result = guarded and remembered and stamp == record["job"]
-    if guarded and release != __version__:  # it lacked something, and the new output must not lose the rest
-        job = job._replace(maps=tuple(dict.fromkeys([*row["maps"], *job.maps])))
+    same_result = earlier.has_fingerprint(stamp)
+    if earlier.is_of_another_release:  # it lacked something, and the new output must not lose the rest
+        job = job._replace(maps=tuple(dict.fromkeys([*earlier.row["maps"], *job.maps])))
     regions, remarks = _regions(job, outcome, same_result)
     with ledger.staging(job.output, job.force, sweep=not same_result) as stage:
         warnings = " ".join([*_warnings(outcome), *_write(job, outcome, restored, stamp, stage)])
-    if guarded and release != __version__:
-        remarks.append(f"The output of release {release} lacked a map or a table, so it was made again.")
+    if earlier.is_of_another_release:
+        remarks.append(
+            f"The output of release {earlier.release} lacked a map or a table, so it was made again."
+        )
     figures = outcome.record()
     figures |= (
         figures["parameters"]
         | figures["voxels"]
         | review_of(outcome, echoes_of(restored)[solved.outcomes.index(outcome)])
         | regions
-        | names
     )
     return job.row("done", " ".join([warnings, *remarks])) | figures | {
+        "files": job.relative(files),
         "warnings": warnings,
         "fingerprint": stamp,
         "release": __version__,
         "mask": _mask_name(job, image),
         "gradients": " and ".join(path.name for path in files if _GRADIENTS.search(path.name)),
         "digest": digest_of(job.source) if job.source.is_file() else "",
-        "maps": list(dict.fromkeys([*(row["maps"] if same_result else ()), *job.maps])),
+        "maps": list(dict.fromkeys([*(earlier.row["maps"] if same_result else ()), *job.maps])),
         "seconds": round(time.perf_counter() - started, 2),
     }  # fmt: skip
 

@@ -1,5 +1,6 @@
 """What is asked for one subject of a cohort."""
 
+import os
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -41,6 +42,10 @@ class Job(NamedTuple):
 
     def row(self, status: str, message: str = "") -> Row:
         return row_for(self.source, self.output, status, message)
+
+    def relative(self, files: list[Path]) -> list[str]:
+        """To its input's folder, so that a study can be moved."""
+        return [os.path.relpath(path, self.source.parent) for path in files]
 
     def map_paths(self) -> dict[str, Path]:
         return {
