@@ -113,6 +113,32 @@ def test_one_mask_in_two_files_is_no_rival_unless_it_lies_elsewhere(cli, scan):
     assert (status, plain.name in err, packed.name in err) == (2, True, True)
 
 
+def write_mask(scan, ending, order=((0, 1), (1, 1), (2, 1))):
+    image = nib.Nifti1Image((np.indices(GRID)[0] < 4).astype("u1"), nib.load(scan).affine)
+    path = scan.with_name(f"sub-01_desc-brain_mask{ending}")
+    image.as_reoriented(np.array(order)).to_filename(path)
+    return path
+
+
+@pytest.mark.parametrize("endings", [(".nii", ".nii.gz"), (".nii.gz", ".nii")])
+@pytest.mark.parametrize("order", [((0, 1), (1, 1), (2, 1)), ((2, -1), (0, 1), (1, -1))])
+def test_a_finished_subject_stands_when_its_mask_gets_a_twin(cli, scan, endings, order):
+    first = write_mask(scan, endings[0])
+    assert (run(cli)[0], summary("status")) == (0, ["done"])
+    write_mask(scan, endings[1], order)
+    for _ in range(2):
+        assert (run(cli)[0], summary("status"), Path(summary("mask")[0]).name) == (0, ["skipped"], first.name)
+
+
+@pytest.mark.parametrize("endings", [(".nii", ".nii.gz"), (".nii.gz", ".nii")])
+def test_a_rival_mask_that_is_a_dead_link_is_named(cli, scan, endings):
+    write_mask(scan, endings[0])
+    link = scan.with_name(f"sub-01_desc-brain_mask{endings[1]}")
+    link.symlink_to("not-fetched")
+    status, _, err = run(cli)
+    assert (status, f"{link.name} leads to no file" in err) == (2, True)
+
+
 def test_an_inherited_sidecar_names_the_axes():
     (path,) = study("bids_inherited_sidecar").glob("sub-01/dwi/*.nii.gz")
     np.testing.assert_allclose(

@@ -62,7 +62,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     shared.add_reading(parser)
 
 
-def _job(source: Path, output: Path, options: Namespace, dataset: Path | None = None) -> Job:
+def _job(
+    source: Path, output: Path, options: Namespace, dataset: Path | None = None, earlier_mask: str = ""
+) -> Job:
     own, folder = Namespace(**vars(options)), planning.absolute(options.out_dir)
     for name in planning.FILE_OPTIONS:
         if given := getattr(options, name):
@@ -70,7 +72,7 @@ def _job(source: Path, output: Path, options: Namespace, dataset: Path | None = 
     reading = shared.reading_options(own)
     if dataset and not options.mask:
         with about(source):
-            reading = ({"mask": mask} if (mask := bids.brain_mask_of(source)) else {}) | reading
+            reading = ({"mask": mask} if (mask := bids.brain_mask_of(source, earlier_mask)) else {}) | reading
     typed = {
         name: Path(given).absolute() for name in ("mask", "bval", "bvec") if (given := getattr(options, name))
     }
@@ -106,8 +108,9 @@ def _plan_dataset(dataset: Path, options: Namespace, folder: OutputFolder) -> tu
         if why_not:
             rows.append(row_for(scan, output, PASSED_OVER, why_not))
             continue
+        earlier_mask = (folder.finished(output) or {}).get("mask", "")
         try:
-            jobs.append(_job(scan, output, options, dataset))
+            jobs.append(_job(scan, output, options, dataset, earlier_mask))
         except InputError as error:
             rows.append(row_for(scan, output, "refused", str(error)))
     return jobs, rows

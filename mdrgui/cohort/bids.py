@@ -18,6 +18,8 @@ from mdrgui.formats.common.files import about
 from mdrgui.formats.gradients import b_values_in, find_for
 from mdrgui.formats.nifti import volumes_in
 from mdrgui.formats.registry import sidecar_of, split_name
+from mdrgui.image import three_axes
+from mdrgui.reading.grids import reoriented
 from mdrgui.reading.masks import as_mask, read_scalars
 from mdrgui_engine.errors import InputError
 
@@ -98,22 +100,28 @@ def _said_to_be_brain(mask: Path) -> bool:
 
 
 def _cover_the_same(first: Path, second: Path) -> bool:
-    """A mask may be there both packed and plain, or in two number types."""
+    """A mask may be there both packed and plain, in two number types, or in two orders of its axes."""
     found = []
     for path in (first, second):
         with about(path):
             values, affine = read_scalars(path)
-        found.append((as_mask(values), np.zeros((4, 4)) if affine is None else affine))
+        found.append((as_mask(values).reshape(three_axes(values.shape)), affine))
     (mask, affine), (other, theirs) = found
-    return np.array_equal(mask, other) and np.allclose(affine, theirs, atol=1e-4)
+    if affine is None or theirs is None:
+        return affine is theirs and np.array_equal(mask, other)
+    turned = reoriented(other, theirs, mask.shape, affine)
+    return turned is not None and np.array_equal(mask, turned)
 
 
-def brain_mask_of(scan: Path) -> Path | None:
-    """One beside it, in its space, with no entity that it lacks. One that is named a brain's goes first."""
+def brain_mask_of(scan: Path, used_before: str = "") -> Path | None:
+    """One beside it, in its space, with no entity that it lacks. One that is named a brain's goes first.
+
+    Of equal masks, the file that was `used_before` is taken, so that an output made with it still stands.
+    """
     own = name_parts(scan)[0]
     named: dict[Path, Entities] = {}
     unnamed: dict[Path, Entities] = {}
-    for path in _images_in(scan.parent):
+    for path in sorted(_images_in(scan.parent), key=lambda path: path.name != Path(used_before).name):
         entities, suffix = name_parts(path)
         rest = dict(entities.items() - _BRAIN)
         if suffix != "mask" or "desc" in rest or rest.get("space") != own.get("space"):

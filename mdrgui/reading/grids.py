@@ -21,7 +21,7 @@ def _describe(shape: tuple[int, ...], affine: Array | None) -> str:
     return f"{shape_text(shape)} with the affine [{rows}]"
 
 
-def _reoriented(data: Array, own: Array, grid: tuple[int, ...], affine: Array) -> Array | None:
+def reoriented(data: Array, own: Array, grid: tuple[int, ...], affine: Array) -> Array | None:
     """The data in the image's voxel order, if their voxels are the image's."""
     mapping = np.linalg.solve(affine, own)
     orientation = io_orientation(mapping)
@@ -127,7 +127,7 @@ def on_grid(
     if own is not None and affine is not None:
         for unit in (1, 1e-3, 1e3):  # tools copy a header's numbers, and drop its unit of microns or metres
             scaled = own * [[unit], [unit], [unit], [1]]
-            if (turned := _reoriented(data, scaled, three_axes(grid), affine)) is not None:
+            if (turned := reoriented(data, scaled, three_axes(grid), affine)) is not None:
                 return turned.reshape(grid), False
         return _resampled(data, own, three_axes(grid), affine).reshape(grid), True
     if _without_ones(data.shape) == _without_ones(grid):

@@ -50,15 +50,18 @@ def _are_copies(first: Path, second: Path) -> bool:
 def most_specific(
     candidates: dict[Path, Entities], cure: str, agree: Callable[[Path, Path], bool] = _are_copies
 ) -> Path | None:
-    """The one that has all the entities of the others. Rivals are refused, unless they `agree`."""
+    """The first that has all the entities of the others. Rivals are refused, unless they `agree`."""
     best = [
         path
         for path, entities in candidates.items()
         if not any(entities.items() < other.items() for other in candidates.values())
     ]
     for other in best[1:]:
-        if not (best[0].is_file() and other.is_file() and agree(best[0], other)):
-            raise InputError(f"both {best[0].name} and {other.name} could belong to it; {cure}")
+        both = f"both {best[0].name} and {other.name} could belong to it"
+        if absent := [path.name for path in (best[0], other) if not path.is_file()]:
+            raise InputError(f"{both}, but {absent[0]} leads to no file; fetch it, or {cure}")
+        if not agree(best[0], other):
+            raise InputError(f"{both}, and they differ; {cure}")
     return best[0] if best else None
 
 
