@@ -131,12 +131,22 @@ def test_a_finished_subject_stands_when_its_mask_gets_a_twin(cli, scan, endings,
 
 
 @pytest.mark.parametrize("endings", [(".nii", ".nii.gz"), (".nii.gz", ".nii")])
-def test_a_rival_mask_that_is_a_dead_link_is_named(cli, scan, endings):
-    write_mask(scan, endings[0])
-    link = scan.with_name(f"sub-01_desc-brain_mask{endings[1]}")
-    link.symlink_to("not-fetched")
+@pytest.mark.parametrize("spoil", [lambda path: path.symlink_to("not-fetched"), Path.touch])
+def test_a_rival_mask_that_cannot_be_read_is_named_and_passed_over(cli, scan, endings, spoil):
+    good, bad = write_mask(scan, endings[0]), scan.with_name(f"sub-01_desc-brain_mask{endings[1]}")
+    spoil(bad)
     status, _, err = run(cli)
-    assert (status, f"{link.name} leads to no file" in err) == (2, True)
+    assert (status, Path(summary("mask")[0]).name, f"passes over {bad.name}:" in err) == (0, good.name, True)
+    good.unlink()
+    spoil(good)
+    assert (run(cli, "--force")[0], summary("status")) == (2, ["refused"])
+
+
+def test_rival_gradients_behind_a_dead_link_are_not_guessed_at(cli, scan):
+    Path(f"{SCAN}_dwi.bvec").rename("raw/acq-a_dwi.bvec")
+    Path("raw/run-1_dwi.bvec").symlink_to("not-fetched")
+    status, _, err = run(cli)
+    assert (status, "run-1_dwi.bvec leads to no file" in err) == (2, True)
 
 
 def test_an_inherited_sidecar_names_the_axes():

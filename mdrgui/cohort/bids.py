@@ -12,6 +12,7 @@ from mdrgui.formats.common.bids import (
     merged_fields,
     most_specific,
     name_parts,
+    rivalry,
     sidecars_of,
 )
 from mdrgui.formats.common.files import about
@@ -19,14 +20,18 @@ from mdrgui.formats.gradients import b_values_in, find_for
 from mdrgui.formats.nifti import volumes_in
 from mdrgui.formats.registry import sidecar_of, split_name
 from mdrgui.image import three_axes
+from mdrgui.notes import Topic, say, warning
 from mdrgui.reading.grids import reoriented
 from mdrgui.reading.masks import as_mask, read_scalars
+from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError
 
 _IMAGES = (".nii", ".nii.gz")
 _LARGEST_B0 = 50  # in s/mm². Scanners state up to about this much for an unweighted volume.
 _WEIGHTED_IN_MS = (0.1, 5)  # b-values in this range are not those, but shells in ms/µm²
 _BRAIN = {("desc", "brain"), ("label", "brain"), ("brain", "")}
+
+_PlacedMask = tuple[Array, Array | None]  # with its affine
 
 
 def is_dataset(path: Path) -> bool:
@@ -99,18 +104,39 @@ def _said_to_be_brain(mask: Path) -> bool:
     return str(merged_fields(sidecars)[0].get("Type", "Brain")).lower() == "brain"
 
 
-def _cover_the_same(first: Path, second: Path) -> bool:
+def _placed_mask(path: Path) -> _PlacedMask:
+    with about(path.name):
+        values, affine = read_scalars(path)
+    return as_mask(values).reshape(three_axes(values.shape)), affine
+
+
+def _cover_the_same(first: _PlacedMask, second: _PlacedMask) -> bool:
     """A mask may be there both packed and plain, in two number types, or in two orders of its axes."""
-    found = []
-    for path in (first, second):
-        with about(path):
-            values, affine = read_scalars(path)
-        found.append((as_mask(values).reshape(three_axes(values.shape)), affine))
-    (mask, affine), (other, theirs) = found
+    (mask, affine), (other, theirs) = first, second
     if affine is None or theirs is None:
         return affine is theirs and np.array_equal(mask, other)
     turned = reoriented(other, theirs, mask.shape, affine)
     return turned is not None and np.array_equal(mask, turned)
+
+
+def _one_of(rivals: list[Path], scan: Path) -> Path:
+    """The first that can be read, if all such cover the same voxels. The others get a warning."""
+    masks, faults = {}, []
+    for path in rivals:
+        try:
+            masks[path] = _placed_mask(path)
+        except InputError as error:
+            faults.append(error)
+    if not masks:
+        raise faults[0]
+    first, *others = masks
+    for other in others:
+        if not _cover_the_same(masks[first], masks[other]):
+            cure = "remove one, or give --mask, in which {dir} is the scan's folder"
+            raise rivalry(first, other, "and they differ", cure)
+    for fault in faults:
+        say(warning(Topic.TISSUE, f"{scan}: it takes the mask {first.name}, and passes over {fault}."))
+    return first
 
 
 def brain_mask_of(scan: Path, used_before: str = "") -> Path | None:
@@ -128,5 +154,5 @@ def brain_mask_of(scan: Path, used_before: str = "") -> Path | None:
             continue
         if rest.items() <= own.items() and _said_to_be_brain(path):
             (named if rest != entities else unnamed)[path] = rest
-    cure = "remove one, or give --mask, in which {dir} is the scan's folder"
-    return most_specific(named or unnamed, cure, _cover_the_same)
+    best = most_specific(named or unnamed)
+    return _one_of(best, scan) if len(best) > 1 else next(iter(best), None)

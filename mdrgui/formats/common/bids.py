@@ -1,7 +1,7 @@
 """BIDS names, and the files that a scan inherits by them."""
 
 import json
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -43,26 +43,17 @@ def _applicable(scan: Path, folder: Path, ending: str) -> dict[Path, Entities]:
     return dict(sorted(found, key=lambda pair: len(pair[1])))
 
 
-def _are_copies(first: Path, second: Path) -> bool:
-    return digest_of(first) == digest_of(second)
-
-
-def most_specific(
-    candidates: dict[Path, Entities], cure: str, agree: Callable[[Path, Path], bool] = _are_copies
-) -> Path | None:
-    """The first that has all the entities of the others. Rivals are refused, unless they `agree`."""
-    best = [
+def most_specific(candidates: dict[Path, Entities]) -> list[Path]:
+    """Those whose entities no other one goes beyond. Several are rivals."""
+    return [
         path
         for path, entities in candidates.items()
         if not any(entities.items() < other.items() for other in candidates.values())
     ]
-    for other in best[1:]:
-        both = f"both {best[0].name} and {other.name} could belong to it"
-        if absent := [path.name for path in (best[0], other) if not path.is_file()]:
-            raise InputError(f"{both}, but {absent[0]} leads to no file; fetch it, or {cure}")
-        if not agree(best[0], other):
-            raise InputError(f"{both}, and they differ; {cure}")
-    return best[0] if best else None
+
+
+def rivalry(first: Path, other: Path, cause: str, cure: str) -> InputError:
+    return InputError(f"both {first.name} and {other.name} could belong to it, {cause}; {cure}")
 
 
 def inheritable(scan: Path, ending: str) -> list[Path]:
@@ -71,12 +62,17 @@ def inheritable(scan: Path, ending: str) -> list[Path]:
 
 
 def inherited(scan: Path, kind: str) -> Path | None:
-    """`kind` is "bval" or "bvec". The nearest folder's file counts alone."""
-    found = (
-        most_specific(_applicable(scan, folder, f".{kind}"), f"choose one with --{kind}")
-        for folder in reversed(_levels(scan))
-    )
-    return next(filter(None, found), None)
+    """`kind` is "bval" or "bvec". The nearest folder's file counts alone, and its rivals must be copies."""
+    found = (most_specific(_applicable(scan, folder, f".{kind}")) for folder in reversed(_levels(scan)))
+    if not (best := next(filter(None, found), None)):
+        return None
+    first, cure = best[0], f"choose one with --{kind}"
+    for other in best[1:]:
+        if absent := [path.name for path in (first, other) if not path.is_file()]:
+            raise rivalry(first, other, f"but {absent[0]} leads to no file", f"fetch it, or {cure}")
+        if digest_of(first) != digest_of(other):
+            raise rivalry(first, other, "and they differ", cure)
+    return first
 
 
 def sidecars_of(image: Path, own: Path) -> list[Path]:
