@@ -45,6 +45,7 @@ class Details(TypedDict, total=False):
     components: int  # VTK: six or nine
     matrices_first: bool  # MATLAB and NumPy: `(n, n, *grid)`
     as_components: bool  # MATLAB and NumPy: `(*grid, 6)`
+    assembled: bool  # the tensors were put together from six files
     phase: list[float]  # of angles: their `PhaseScale`, and the highest number
 
 

@@ -237,7 +237,7 @@ def test_without_orix_only_an_unusual_symmetry_is_refused(cli, monkeypatch):
 def test_exports_that_would_mislead_or_destroy_are_refused(cli):
     assert "an input that was .ctf" in cli.refused("convert", write_ang(), "b.ctf")
     Path("b.ang.json").write_text("my notes")
-    assert "not ours" in cli.refused("convert", "a.ang", "b.ang")
+    assert "also replace b.ang.json" in cli.refused("convert", "a.ang", "b.ang")
     assert (Path("b.ang.json").read_text(), Path("b.ang").exists()) == ("my notes", False)
     cli.ok("convert", "a.ang", "b.npz")
     with pytest.warns(UserWarning, match="no phases, symmetry or grains"):

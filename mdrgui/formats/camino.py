@@ -14,6 +14,7 @@ from mdrgui.formats.common.base import (
     record_text,
 )
 from mdrgui.formats.common.files import check_claim, noted, parsing, read_numbers, writing
+from mdrgui.formats.common.second_files import JSON_RECORD, record_path
 from mdrgui.image import Storage, three_axes
 from mdrgui.kinds.base import Holds
 from mdrgui_engine.errors import InputError, shape_text
@@ -21,10 +22,6 @@ from mdrgui_engine.errors import InputError, shape_text
 
 def _dtype(path: Path) -> np.dtype:
     return np.dtype(">f8" if path.suffix.lower() == ".bdouble" else ">f4")
-
-
-def _sidecar(path: Path) -> Path:
-    return path.with_name(path.name + ".json")
 
 
 def split_voxels(array: FileArray) -> FileArray:
@@ -42,7 +39,7 @@ def read(path: Path, hints: Hints) -> FileArray:
         )
     voxels = size // (8 * dtype.itemsize)
     with parsing("Camino tensors"):
-        record = parse_record(noted(_sidecar(path)).read_bytes()) if _sidecar(path).is_file() else {}
+        record = parse_record(noted(record_path(path)).read_bytes()) if record_path(path).is_file() else {}
         grid, affine = hints.grid or record.get("grid"), hints.affine
         if not grid:
             raise ChoiceNeeded(
@@ -67,7 +64,7 @@ def write(path: Path, array: FileArray) -> None:
     prefix = np.array(array.storage.arrays.get("camino", np.zeros((*inside.shape, 2))))
     prefix[..., 0] = np.where(inside == (prefix[..., 0] >= 0), prefix[..., 0], inside - 1.0)
     record = array.record | {"grid": inside.shape, "affine": array.affine.tolist()}
-    with writing(_sidecar(path)) as sidecar:
+    with writing(record_path(path)) as sidecar:
         sidecar.write(record_text(record).encode())
         sidecar.flush()
         with writing(path) as file:
@@ -85,4 +82,5 @@ FORMAT = Format(
     Holds.TENSORS_3,
     (Offer("Camino", ".Bdouble"),),
     ("camino",),
+    second_file=JSON_RECORD,
 )

@@ -1,5 +1,6 @@
 """ITK's MetaImage, .mha and .mhd. Its space is LPS, and its tensors are in that space's axes."""
 
+import os
 import zlib
 from contextlib import ExitStack
 from io import BufferedIOBase, BytesIO
@@ -9,7 +10,16 @@ import numpy as np
 from nibabel.affines import voxel_sizes
 from numpy.typing import ArrayLike
 
-from mdrgui.formats.common.base import FileArray, Format, Hints, Offer, parse_record, quantised, record_text
+from mdrgui.formats.common.base import (
+    FileArray,
+    Format,
+    Hints,
+    Offer,
+    SecondFile,
+    parse_record,
+    quantised,
+    record_text,
+)
 from mdrgui.formats.common.files import (
     check_claim,
     open_data_file,
@@ -18,6 +28,7 @@ from mdrgui.formats.common.files import (
     write_with_data_file,
     writing,
 )
+from mdrgui.formats.common.second_files import data_path_for
 from mdrgui.formats.common.units import in_millimetres
 from mdrgui.image import Storage, three_axes
 from mdrgui.kinds.base import Holds
@@ -73,7 +84,8 @@ def read(path: Path, hints: Hints) -> FileArray:
             fields["ElementDataFile"],
             {key for key, value in fields.items() if value.lower() in ("true", "1")},
         )
-        if name.startswith("LIST") or "%" in name or fields.get("BinaryData", "").lower() == "false":
+        is_split = (name.startswith("LIST") or "%" in name) and not os.path.lexists(path.parent / name)
+        if is_split or fields.get("BinaryData", "").lower() == "false":
             raise InputError("its data are text or split over several files; write it again as one .mha")
         if len(shape) > 4 or (len(shape) == 4 and channels > 1):
             raise InputError("it is a series of multi-component volumes; extract one of them")
@@ -97,11 +109,22 @@ def read(path: Path, hints: Hints) -> FileArray:
     return array
 
 
+def _data_path(path: Path, storage: Storage) -> Path | None:
+    """ITK takes a % for a pattern of names, and drops a leading = or : as part of the separator."""
+    return data_path_for(path, ".raw", r"%|^LIST|^[=:]") if path.suffix.lower() == ".mhd" else None
+
+
+def _existing_data(path: Path) -> Path | None:
+    with path.open("rb") as stream:
+        name = _fields(stream)["ElementDataFile"]
+    return None if name.upper() == "LOCAL" else path.parent / name
+
+
 def write(path: Path, array: FileArray) -> None:
     assert array.affine is not None
     data, spacing = quantised(array.data, array.storage, scalable=False)[0], voxel_sizes(array.affine)
     data, placed = data.reshape(*data.shape[:3], -1), _LPS @ array.affine[:3]
-    data_path = path.with_suffix(".raw") if path.suffix.lower() == ".mhd" else None
+    data_path = _data_path(path, array.storage)
 
     def listed(numbers: ArrayLike) -> str:
         return " ".join(map(repr, np.ravel(numbers).tolist()))
@@ -132,4 +155,5 @@ def write(path: Path, array: FileArray) -> None:
 FORMAT = Format(
     "MetaImage", (".mha", ".mhd"), read, write, "volume", Holds.TENSORS_3 | Holds.NUMBERS,
     (Offer("MetaImage, for ITK", ".mha"),), ("nrrd",), frame=lambda storage: _LPS,
+    second_file=SecondFile(_data_path, _existing_data),
 )  # fmt: skip

@@ -14,6 +14,7 @@ from mdrgui.formats.common.base import (
     Format,
     Hints,
     Offer,
+    SecondFile,
     parse_record,
     quantised,
     record_text,
@@ -29,6 +30,7 @@ from mdrgui.formats.common.files import (
     writing,
 )
 from mdrgui.formats.common.scaling import checked_scaling
+from mdrgui.formats.common.second_files import data_path_for
 from mdrgui.image import Details, Storage, three_axes
 from mdrgui.kinds.base import Holds
 from mdrgui_engine.arrays import Array
@@ -45,7 +47,9 @@ def _fields(stream: BufferedIOBase) -> dict[str, list[str]]:
     for _ in range(_HEADER_LINES):
         if not (line := stream.readline(_LINE_LENGTH)) and fields.get("file", ["."])[0].split()[:1] == ["."]:
             break
-        text = line.decode(errors="replace").split("#")[0].strip()
+        text = line.decode(errors="replace").strip()
+        if not re.fullmatch(r"file: .*\.dat 0", text):  # releases up to 1.2.0 wrote a # in this name as it is
+            text = text.split("#")[0].strip()
         if text == "END" or not line:  # a header by itself needs no END
             if absent := [key for key in ("dim", "vox", "layout", "datatype", "file") if key not in fields]:
                 raise InputError(f"its header lacks {absent[0]}; write it again with mrconvert")
@@ -53,6 +57,12 @@ def _fields(stream: BufferedIOBase) -> dict[str, list[str]]:
         key, _, value = text.partition(":")
         fields[key.strip().lower()].append(value.strip())
     raise InputError("truncated: its header has no END; copy it again")
+
+
+def _data_place(fields: dict[str, list[str]]) -> tuple[str, str]:
+    """The name of the data's file, which is "." for the header's own, and their offset in bytes."""
+    match = re.fullmatch(r"(.*?)\s+(\d+)", fields["file"][0], re.DOTALL)
+    return (match[1], match[2]) if match else (fields["file"][0], "0")
 
 
 def _rows(lines: list[str]) -> Array:
@@ -78,7 +88,7 @@ def read(path: Path, hints: Hints) -> FileArray:
         ranks = [abs(int(entry)) for entry in layout]
         if len(set(ranks)) != len(ranks) or len(ranks) != len(shape) or len(shape) > 16:
             raise InputError("its layout does not match its dimensions; write it again with mrconvert")
-        name, offset = re.fullmatch(r"(.*?)(?:\s+(\d+))?", fields["file"][0], re.DOTALL).groups("0")  # type: ignore[union-attr]
+        name, offset = _data_place(fields)
         if len(fields["file"]) > 1 or (name == "." and int(offset) < stream.tell()):
             raise InputError("its data are not in one place; convert it to a single .mif with mrconvert")
         if name != ".":
@@ -126,6 +136,18 @@ def _listed(numbers: object) -> str:
     return ",".join(map(repr, np.asarray(numbers).tolist()))
 
 
+def _data_path(path: Path, storage: Storage) -> Path | None:
+    """MRtrix ends the name at a space or a #."""
+    return data_path_for(path, ".dat", r"[ #]") if path.suffix.lower() == ".mih" else None
+
+
+def _existing_data(path: Path) -> Path | None:
+    if path.suffix.lower() != ".mih":
+        return None
+    with path.open("rb") as stream:
+        return path.parent / _data_place(_fields(stream))[0]
+
+
 def write(path: Path, array: FileArray) -> None:
     data, slope, intercept = quantised(array.data, array.storage)
     assert array.affine is not None
@@ -149,8 +171,7 @@ def write(path: Path, array: FileArray) -> None:
     ]
     text = "\n".join(lines)
     voxels = data.transpose(np.argsort(ranks)).tobytes("F")
-    if path.suffix.lower() == ".mih":
-        data_path = path.with_suffix(".dat")
+    if data_path := _data_path(path, array.storage):
         write_with_data_file(path, f"{text}\nfile: {data_path.name} 0\nEND\n".encode(), data_path, voxels)
         return
     offset = (len(text) + 64) // 16 * 16
@@ -168,4 +189,5 @@ FORMAT = Format(
     Holds.TENSORS_3 | Holds.NUMBERS,
     (Offer("MRtrix", ".mif"),),
     ("mrtrix",),
+    second_file=SecondFile(_data_path, _existing_data),
 )

@@ -18,6 +18,7 @@ from mdrgui.formats.common.base import (
     Format,
     Hints,
     Offer,
+    SecondFile,
     parse_record,
     quantised,
     record_text,
@@ -70,17 +71,29 @@ def _header(block: bytes, paired: bool = False) -> nib.Nifti1Header:
 
 
 def _pair(path: Path) -> tuple[Path, Path] | None:
-    """The header's file and the voxels', if they are two."""
+    """The header's file and the voxels', if they are two. In an existing pair, one alone may be gzipped."""
     if not (match := re.fullmatch(r"(.*\.)(hdr|img)(\.gz)?", path.name, re.IGNORECASE)):
         return None
     header, voxels = (
         match[1] + (ending.upper() if match[2].isupper() else ending) for ending in ("hdr", "img")
     )
-    zipped = [
-        [path.with_name(name + end) for end in (match[3] or "", "", ".gz")] for name in (header, voxels)
-    ]
+    endings = (match[3] or "", "", ".gz") if path.exists() else (match[3] or "",)
+    zipped = [[path.with_name(name + end) for end in endings] for name in (header, voxels)]
     first, second = (next(filter(Path.exists, names), names[0]) for names in zipped)
-    return first, second
+    return (path, second) if match[2].lower() == "hdr" else (first, path)
+
+
+def _other_half(path: Path) -> Path | None:
+    return next((half for half in _pair(path) or () if half != path), None)
+
+
+def _existing_half(path: Path) -> Path | None:
+    """Other formats, such as ENVI, also have .hdr and .img files, so the header must be NIfTI or Analyze."""
+    if not ((pair := _pair(path)) and path.exists()):
+        return None
+    with parsing("NIfTI", HeaderDataError, WrapStructError), open_maybe_gzipped(pair[0]) as stream:
+        _header(stream.read(1024), paired=True)
+    return _other_half(path)
 
 
 def _millimetres(header: nib.Nifti1Header) -> Array:
@@ -252,4 +265,5 @@ FORMAT = Format(
     ),
     ("ants", "fsl", "mrtrix", "dipy", "afni", "dtitk", "tortoise", "camino"),
     any_axes=True,
+    second_file=SecondFile(lambda path, storage: _other_half(path), _existing_half),
 )

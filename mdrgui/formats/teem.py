@@ -4,7 +4,7 @@ import bz2
 import gzip
 import os
 import re
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from io import BufferedIOBase, BytesIO
 from pathlib import Path
 from typing import Any
@@ -17,6 +17,7 @@ from mdrgui.formats.common.base import (
     Format,
     Hints,
     Offer,
+    SecondFile,
     checked_affine,
     parse_record,
     quantised,
@@ -32,6 +33,7 @@ from mdrgui.formats.common.files import (
     write_with_data_file,
     writing,
 )
+from mdrgui.formats.common.second_files import data_path_for
 from mdrgui.formats.common.units import in_millimetres
 from mdrgui.image import Details, Storage
 from mdrgui.kinds.base import Holds
@@ -64,7 +66,7 @@ def _header(file: BufferedIOBase) -> tuple[dict[str, Any], dict[str, str], str |
             pairs[key] = value[1:]
         elif key in ("data file", "datafile"):
             data_file = value.strip()
-            if data_file.startswith("LIST") or re.search(r"%\d*d.* -?\d+ -?\d+", data_file):
+            if re.fullmatch(r"LIST(\s+\d+)?|.*%\d*d.*( +-?\d+){2,}", data_file):
                 raise InputError("its data are split over several files; join them with `unu save`")
         else:
             lines.append(line)
@@ -242,6 +244,24 @@ def _with_kind(array: FileArray) -> tuple[Array, str]:
     return data, kind
 
 
+def _existing_data(path: Path) -> Path | None:
+    with parsing("NRRD", nrrd.NRRDError), path.open("rb") as file:
+        name = _header(file)[2]
+    return path.parent / name if name else None
+
+
+def _data_path(path: Path, storage: Storage) -> Path | None:
+    """Its ending tells the encoding. teem takes %d for a pattern of names, and "c:" for a drive."""
+    if path.suffix.lower() != ".nhdr":
+        return None
+    raw, zipped = (data_path_for(path, end, r"%(?=\d*d)|^LIST|(?<=^.):") for end in (".raw", ".raw.gz"))
+    wanted, other = (raw, zipped) if storage.details.get("encoding") == "raw" else (zipped, raw)
+    with suppress(InputError):  # an earlier change of encoding has left a file that the header does not name
+        if wanted.exists() and _existing_data(path) == other:
+            return other
+    return wanted
+
+
 def write(path: Path, array: FileArray) -> None:
     assert array.affine is not None
     details, (data, kind) = array.storage.details, _with_kind(array)
@@ -253,23 +273,24 @@ def write(path: Path, array: FileArray) -> None:
         data = np.moveaxis(data, -1, axis)
         kinds.insert(axis, kind)
         directions.insert(axis, np.full(3, np.nan))
+    data_path = _data_path(path, array.storage)
+    is_raw = data_path.suffix == ".raw" if data_path else details.get("encoding") == "raw"
     header = {
         "space": space,
         "kinds": kinds,
         "space directions": np.array(directions),
         "space origin": placed[:, 3],
         "measurement frame": np.array(details.get("frame", np.eye(3))).T,
-        "encoding": "raw" if details.get("encoding") == "raw" else "gzip",
+        "encoding": "raw" if is_raw else "gzip",
         "mdrgui": record_text(array.record).replace("\\", "\\\\"),
     }
     buffer = BytesIO()
     nrrd.write(buffer, data, header, compression_level=1)
-    if path.suffix.lower() == ".nrrd":
+    if not data_path:
         with writing(path) as file:
             write_in_chunks(file, buffer.getbuffer())
         return
     text, payload = buffer.getvalue().split(b"\n\n", 1)
-    data_path = path.with_suffix(".raw" if header["encoding"] == "raw" else ".raw.gz")
     write_with_data_file(
         path, text + b"\ndata file: " + os.fsencode(data_path.name) + b"\n", data_path, payload
     )
@@ -285,4 +306,5 @@ FORMAT = Format(
     (Offer("NRRD, for Slicer", ".nrrd"),),
     ("nrrd",),
     frame=_frame,
+    second_file=SecondFile(_data_path, _existing_data),
 )

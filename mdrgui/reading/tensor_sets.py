@@ -75,5 +75,6 @@ def read_set(path: Path) -> FileArray | None:
     first = arrays[0]
     geometry = first.storage.details.copy()
     geometry.pop("scaling", None)
+    geometry["assembled"] = True
     storage = Storage(first.storage.format, "<f4", geometry)
     return FileArray(data, storage, first.affine, convention, basis, notes=first.notes)

@@ -3,18 +3,17 @@
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from mdrgui.formats.common.base import FileArray, Format
 from mdrgui.formats.common.conventions import parse_convention, to_components, untwisted, usual_axes
-from mdrgui.formats.common.files import about, check_writable
+from mdrgui.formats.common.files import about
 from mdrgui.formats.common.memory import check_room
 from mdrgui.formats.registry import format_of, split_name
 from mdrgui.image import (
-    Details,
     Image,
     Storage,
     grid_of,
@@ -28,22 +27,12 @@ from mdrgui.image import (
 from mdrgui.kinds.base import Holds
 from mdrgui.version import __version__
 from mdrgui.writing.offers import check_holds
+from mdrgui.writing.outputs import check_outputs, image_output, inputs_of, map_output, mask_output
 from mdrgui.writing.restating import as_numbers, with_lengths
+from mdrgui.writing.storage import plain_storage, storage_for
 from mdrgui_engine.arrays import Array, in_blocks
 from mdrgui_engine.errors import InputError, look_up
 from mdrgui_engine.progress import step
-
-
-def _storage(image: Image, target: Format) -> Storage:
-    """The input's, in its own format. Elsewhere floats keep their width, and integers become float32."""
-    source = meta_of(image).storage
-    if (
-        source.format == target.name
-        and np.dtype(source.dtype).kind != "b"
-        and np.dtype(source.dtype) != np.float16
-    ):
-        return source
-    return Storage(target.name, "<f8" if np.dtype(source.dtype).itemsize == 8 else "<f4")
 
 
 def _own_convention(image: Image) -> str:
@@ -86,8 +75,8 @@ def _convention(image: Image, target: Format, asked: str | None) -> str:
 
 def check_output(image: Image, path: Path, convention: str | None = None) -> str:
     """Refuse now what could not be written later. Returns the convention."""
+    check_outputs([image_output(image, path)], inputs_of(image))
     with about(path):
-        check_writable(path)
         return _convention(image, format_of(path), convention)
 
 
@@ -103,7 +92,7 @@ def _turn(image: Image, target: Format, convention: str) -> Array:
     """From the image's axes to the file's."""
     if not convention:
         return np.eye(3)
-    header = target.frame(_storage(image, target)) if target.layout == "volume" else meta_of(image).frame
+    header = target.frame(storage_for(image, target)) if target.layout == "volume" else meta_of(image).frame
     return np.linalg.solve(
         parse_convention(convention).to_scanner(image.affine, header), meta_of(image).frame
     )
@@ -148,7 +137,7 @@ def save_image(image: Image, path: Path, convention: str | None = None) -> str:
     with about(path), step(f"Writing {path.name}"):
         target, meta = format_of(path), meta_of(image)
         check_room(image, 1.5, "writing")
-        storage, data = _storage(image, target), image.values
+        storage, data = storage_for(image, target), image.values
         if storage is not meta.storage:
             data = masked(data, meta.support)  # other formats mark the background with zeros
         record: dict[str, Any] = {"manifold": image.manifold} | (
@@ -189,15 +178,9 @@ def save_image(image: Image, path: Path, convention: str | None = None) -> str:
     return name
 
 
-def _plain_storage(image: Image, path: Path, dtype: str) -> Storage:
-    """The input's geometry, without its scaling or its layout of tensors."""
-    details = _storage(image, format_of(path)).details
-    geometry = {key: value for key, value in details.items() if key in ("header", "space", "frame")}
-    return Storage("", dtype, cast(Details, geometry))
-
-
 def save_map(image: Image, path: Path, name: str, convention: str | None = None) -> None:
     """A direction is in the axes that the tensors would have in this file and convention."""
+    check_outputs([map_output(image, path)], inputs_of(image))
     with about(path), step(f"Writing {path.name}"):
         target, data = format_of(path), image.map(name)
         check_holds(target, image, Holds.MAPS, vectors=data.shape != grid_of(image))
@@ -205,13 +188,16 @@ def save_map(image: Image, path: Path, name: str, convention: str | None = None)
         if derived and derived.axes == "own" and target.layout == "volume":
             record["axes"] = _convention(image, target, convention)
             data = data @ _turn(image, target, record["axes"]).T
-        _write(image, path, data, _plain_storage(image, path, "<f4"), record)
+        _write(image, path, data, plain_storage(image, format_of(path), "<f4"), record)
 
 
 def save_mask(image: Image, path: Path, mask: Array) -> None:
+    check_outputs([mask_output(image, path)], inputs_of(image))
     with about(path):
         check_holds(format_of(path), image, Holds.MASKS)
-        _write(image, path, mask.astype(np.uint8), _plain_storage(image, path, "|u1"), {"map": "mask"})
+        _write(
+            image, path, mask.astype(np.uint8), plain_storage(image, format_of(path), "|u1"), {"map": "mask"}
+        )
 
 
 def map_path(path: Path, name: str) -> Path:

@@ -80,6 +80,13 @@ class Offer(NamedTuple):
     convention: str | None = None  # an offer with one is for 3×3 tensors alone
 
 
+class SecondFile(NamedTuple):
+    """The file that a format has beside the named one, such as a header's data. None if there is none."""
+
+    to_write: Callable[[Path, Storage], Path | None] = lambda path, storage: None  # that `write` will make
+    existing: Callable[[Path], Path | None] = lambda path: None  # that belongs to the file which is there now
+
+
 class Format(NamedTuple):
     name: str
     suffixes: tuple[str, ...]
@@ -92,6 +99,7 @@ class Format(NamedTuple):
     any_axes: bool = False  # besides those, it holds 3×3 tensors with any flips, order or fixed frame
     matrices_first: bool = False  # an array format's habit: `(n, n, *grid)`, and frames last
     frame: Callable[[Storage], Array] = lambda storage: np.eye(3)  # that `write` gives the frame "header"
+    second_file: SecondFile = SecondFile()
 
 
 def read_only(name: str, suffixes: tuple[str, ...], read: Callable[[Path, Hints], FileArray]) -> Format:

@@ -23,6 +23,7 @@ import psutil
 from numpy.typing import DTypeLike
 
 from mdrgui.formats.common.base import ChoiceNeeded
+from mdrgui.formats.common.links import destination
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError, shape_text
 from mdrgui_engine.progress import reached, step
@@ -210,14 +211,14 @@ def check_writable(path: Path) -> None:
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """A temporary file that takes the place of `path` only once it has been written whole."""
-    path = path.resolve()
+    path = destination(path)
     check_writable(path)
     temporary = path.with_name(f".{secrets.token_hex(6)}.part")
     try:
         yield temporary
         with temporary.open("r+b") as file:
             os.fsync(file.fileno())
-        if path.exists():
+        if path.exists() and not path.is_symlink():
             shutil.copymode(path, temporary)
         temporary.replace(path)
     except OSError as error:  # which names the temporary file, or for a full disk none

@@ -15,6 +15,7 @@ import numpy as np
 from mdrgui.crystals import Crystals, Phase
 from mdrgui.formats.common.base import FileArray, Format, Hints, Offer, parse_record, record_text
 from mdrgui.formats.common.files import noted, parsing, require_memory, write_in_chunks, writing
+from mdrgui.formats.common.second_files import JSON_RECORD, record_path
 from mdrgui.formats.ebsd.points import placed
 from mdrgui.formats.ebsd.table import Column, Table, with_columns
 from mdrgui.image import Storage
@@ -75,13 +76,9 @@ def _parsed(parse: Parser, text: bytes) -> Scan:
     return scan._replace(table=table, of_points=scan.of_points[kept])
 
 
-def _sidecar(path: Path) -> Path:
-    return path.with_name(f"{path.name}.json")
-
-
 def _record(path: Path, text: bytes) -> dict:
     """Only while the map is the one that it was written with."""
-    record = parse_record(noted(_sidecar(path)).read_bytes()) if _sidecar(path).is_file() else {}
+    record = parse_record(noted(record_path(path)).read_bytes()) if record_path(path).is_file() else {}
     return record if record and record.pop("sha256", "") == hashlib.sha256(text).hexdigest() else {}
 
 
@@ -139,11 +136,8 @@ def _edited(scan: Scan, array: FileArray) -> bytes:
 
 
 def _write(parse: Parser, path: Path, array: FileArray) -> None:
-    sidecar = _sidecar(path)
-    if sidecar.exists() and not (sidecar.is_file() and parse_record(sidecar.read_bytes())):
-        raise InputError(f"its record would replace {sidecar.name}, which is not ours; choose another name")
     text = _edited(_parsed(parse, array.storage.arrays["text"].tobytes()), array)
-    with writing(sidecar) as record:
+    with writing(record_path(path)) as record:
         record.write(record_text(array.record | {"sha256": hashlib.sha256(text).hexdigest()}).encode())
         record.flush()
         with writing(path) as file:
@@ -157,4 +151,5 @@ def format_for(name: str, suffix: str, parse: Parser) -> Format:
     def write(path: Path, array: FileArray) -> None:
         _write(parse, path, array)
 
-    return Format(name, (suffix,), read, write, "array", Holds.CRYSTALS, (Offer(f"{name} map", suffix),))
+    offers = (Offer(f"{name} map", suffix),)
+    return Format(name, (suffix,), read, write, "array", Holds.CRYSTALS, offers, second_file=JSON_RECORD)

@@ -1,0 +1,33 @@
+"""Symbolic links: which file a write replaces, and links that lead to no file."""
+
+import os
+from itertools import pairwise
+from pathlib import Path
+
+_MOST_LINKS = 40  # in a chain, as in Linux; a longer chain is a loop
+
+
+def link_chain(path: Path) -> list[Path]:
+    """The path, and each path that its links lead to in turn. The folders of all are resolved."""
+    chain = [Path(os.path.realpath(path.parent), path.name)]
+    while os.path.islink(chain[-1]) and len(chain) <= _MOST_LINKS:  # noqa: PTH114 - Path's method may raise
+        target = chain[-1].parent / chain[-1].readlink()
+        chain.append(Path(os.path.realpath(target.parent), target.name))
+    return chain
+
+
+def is_dead_link(path: Path) -> bool:
+    """Whether it is a link that leads to no file, as git-annex leaves for content that was not fetched."""
+    return os.path.lexists(path) and not os.path.exists(path)  # noqa: PTH110 - Path's method may raise
+
+
+def destination(path: Path) -> Path:
+    """The file that a write to `path` replaces.
+
+    An ordinary link is followed. A link into git-annex's store, or to any read-only file, is itself replaced,
+    because other links may share the file that it leads to.
+    """
+    chain = link_chain(path)
+    annexed = any(("annex", "objects") in pairwise(step.parts) for step in chain[1:])
+    read_only = os.path.isfile(chain[-1]) and not chain[-1].stat().st_mode & 0o222  # noqa: PTH113
+    return chain[0] if annexed or read_only or len(chain) > _MOST_LINKS else chain[-1]

@@ -1,0 +1,157 @@
+"""The one check that an output destroys no other file.
+
+A caller describes each thing that it is about to write as an `Output`, and passes all of them to
+`check_outputs`, with the files that the work was read from. That raises `InputError` with a message for the
+user, or returns. It writes nothing and is quick, so call it before any long work.
+
+    an image                                      image_output(image, path)
+    a map                                         map_output(image, path)
+    a mask                                        mask_output(image, path)
+    a figure, table, project, streamlines, JSON   Output(path)
+
+    check_outputs([image_output(image, path)], [*inputs_of(image), *other_files_read])
+
+`inputs_of(image)` has the files that the image was read from: headers, data, gradients, sidecars and its
+tissue mask. Add any that were read later, such as regions, labels or anatomy; `noting_files` of
+`formats.common.files` lists them. Leave out a file that the output is a new version of, such as the open
+project when it is saved, or an imported mask when that mask is exported.
+
+Whether the named file may exist is the caller's question: a file dialog has asked it, and the command line
+has --force. `is_taken` says whether there is anything to ask. No answer lifts these refusals:
+
+- An output would replace an input. Only an image may replace the file that it was read from, if that holds
+  the same kind of data, and only a mask may replace the image's mask.
+- Two outputs would be written to one file.
+- The second file of a format (.raw, .img, .dat, .json) exists, and does not belong to the named file alone.
+
+`save_image`, `save_map` and `save_mask` make this check themselves, with `inputs_of(image)`. The writers of
+figures, tables, streamlines, parameters and projects know no inputs, so their callers must make it.
+"""
+
+import os
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from mdrgui.formats.common.files import about, check_writable
+from mdrgui.formats.common.links import destination, is_dead_link, link_chain
+from mdrgui.formats.registry import SUFFIXES, format_of, split_name
+from mdrgui.image import Image, Storage, meta_of, reading_of
+from mdrgui.writing.storage import plain_storage, storage_for
+from mdrgui_engine.errors import InputError
+
+
+class Output(NamedTuple):
+    """All the files that one write makes."""
+
+    path: Path  # that the user named
+    second: Path | None = None  # that the format writes beside it
+    renews: Path | None = None  # an input with the same kind of data, which it may therefore replace
+
+    @property
+    def files(self) -> list[Path]:
+        return [self.path, self.second] if self.second else [self.path]
+
+
+def _output(path: Path, storage: Storage, renews: Path | None = None) -> Output:
+    return Output(path, format_of(path).second_file.to_write(path, storage), renews)
+
+
+def image_output(image: Image, path: Path) -> Output:
+    meta = meta_of(image)
+    # Values that were made from DWI, pictures, frames or a set of files are not what their source holds.
+    derived = meta.fitted or meta.picture is not None or meta.storage.details.get("assembled")
+    as_stored = meta.storage.format and not derived and len(meta.reading.source) == 1
+    source = meta.reading.paths[0] if as_stored else None
+    with about(path):
+        return _output(path, storage_for(image, format_of(path)), source)
+
+
+def map_output(image: Image, path: Path) -> Output:
+    with about(path):
+        return _output(path, plain_storage(image, format_of(path), "<f4"))
+
+
+def mask_output(image: Image, path: Path) -> Output:
+    mask = reading_of(image).options.mask
+    return map_output(image, path)._replace(renews=Path(mask) if isinstance(mask, str) else None)
+
+
+def inputs_of(image: Image) -> list[Path]:
+    """Every file that the image was read from."""
+    return [Path(name) for name in reading_of(image).file_names]
+
+
+def is_taken(path: Path) -> bool:
+    """Whether a write to this path would replace a file, or git-annex's link to one."""
+    return os.path.lexists(destination(path))
+
+
+def _identity(path: Path) -> object:
+    """Equal for two spellings of one existing file where names ignore case, but not for two hard links."""
+    with suppress(OSError):
+        return path.lstat().st_ino, str(path).casefold()
+    return path
+
+
+def _replaced(path: Path) -> object:
+    return _identity(destination(path))
+
+
+def _needed(paths: Iterable[Path | None]) -> set[object]:
+    """The files and links through which these paths are read."""
+    return {_identity(step) for path in paths if path for step in link_chain(path)}
+
+
+def _second_file_of(path: Path) -> Path | None:
+    with suppress(OSError, ValueError):  # a header that is absent or damaged names no file
+        return format_of(path).second_file.existing(path)
+    return None
+
+
+def _check_second_file(path: Path, second: Path) -> None:
+    stem, replaced = split_name(path)[0], _replaced(second)
+    for other in (path.with_name(stem + ending) for ending in SUFFIXES):
+        is_rival = os.path.isfile(other) and _replaced(other) != _replaced(path)  # noqa: PTH113
+        if is_rival and replaced in _needed([_second_file_of(other)]):
+            raise InputError(
+                f"writing it would replace {second.name}, which belongs to {other.name}; choose another name"
+            )
+    unfetched = is_dead_link(path) and is_dead_link(second)
+    if not unfetched and replaced not in _needed([_second_file_of(path)]):
+        raise InputError(
+            f"writing it would also replace {second.name}, which is not part of an earlier {path.name}; "
+            "move that file away, or choose another name"
+        )
+
+
+def check_outputs(
+    outputs: Sequence[Output],
+    inputs: Iterable[Path | str] = (),
+    is_ours: Callable[[Path], bool] = lambda path: False,
+) -> None:
+    """Refuse outputs that cannot be written, or that would destroy a file.
+
+    `is_ours` tells which existing files the caller knows to be its own earlier output, as a batch does.
+    """
+    read, written = _needed(map(Path, inputs)), dict[object, Path]()
+    for output in outputs:
+        with about(output.path):
+            check_writable(output.path)
+            renews = not _needed([output.renews]).isdisjoint(map(_replaced, output.files))
+            for file in output.files:
+                if (replaced := _replaced(file)) in read and not renews:
+                    raise InputError(
+                        "it is an input, and would be replaced by data of another kind; choose another name"
+                        if file == output.path
+                        else f"writing it would replace {file.name}, which is an input; choose another name"
+                    )
+                if replaced in written:
+                    raise InputError(
+                        f"it and {written[replaced].name} would both be written to {destination(file).name}; "
+                        "choose another name"
+                    )
+                written[replaced] = output.path
+            if output.second and os.path.lexists(output.second) and not is_ours(output.second):
+                _check_second_file(output.path, output.second)
