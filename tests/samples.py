@@ -33,7 +33,7 @@ def embedded(values, manifold):
     """Numbers that are alike where the values are, whatever their wrap or sign."""
     if manifold == "circle":
         return np.exp(1j * values)
-    return values[..., None] * values[..., None, :] if manifold == "line" else values
+    return values[..., None] * values[..., None, :] if manifold in ("line", "rotation") else values
 
 
 def smooth_tensors(grid, n=3, rough=0.0):

@@ -42,7 +42,7 @@ class Settings:
     lam: float = Parameters.lam
     delta: float = Parameters.delta
     tol: float | None = None  # None: the solver's own
-    max_iter: int = 2000
+    max_iter: int = Parameters.max_iter
     fill: str = "auto"
 
     def __post_init__(self) -> None:
@@ -111,4 +111,5 @@ class Settings:
 
     def parameters(self) -> Parameters:
         """For a solver, once α has been chosen."""
-        return Parameters(self.energy(float(self.alpha)), self.eta, self.lam, self.delta, self.tol)
+        energy = self.energy(float(self.alpha))
+        return Parameters(energy, self.eta, self.lam, self.delta, self.tol, self.max_iter)

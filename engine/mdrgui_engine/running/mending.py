@@ -82,7 +82,7 @@ def _descended(earlier: Iterate, problem: Problem, parameters: Parameters, edite
             break
         if len(number):
             domain = part.problem.graph.domain
-            part.descend(0.0, ~free[domain])
+            part.descend(0.0, parameters.max_iter, ~free[domain])
             # The outer voxels of the ring have lost edges, whose duals must stay.
             new.put(part, number, grown(free, 1)[domain])
         value, gap = (

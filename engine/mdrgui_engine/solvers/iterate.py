@@ -21,6 +21,7 @@ class Parameters:
     lam: float = 0.93
     delta: float = 0.01
     tol: float | None = None  # None: the solver's own
+    max_iter: int = 2000
     watcher: Watcher | None = None
 
 

@@ -182,6 +182,7 @@ class Descent:
         pinned: Array | None = None,
         budget: float = 0.0,
     ) -> None:
+        pinned = pinned if pinned is not None and pinned.any() else None
         self._state = state = _State(problem, parameters.energy, start, pinned)
         self._roughness, self._budget = state.roughness(), budget
         self._steps = StepSizes(problem, self._roughness, state.energy.alpha, len(state.increments[0]))

@@ -9,7 +9,7 @@ take most of the memory. So, where the energy is a sum over edges:
 1. Solve tiles on their own, with no edges between them.
 2. In each, once few pixels move, go on with those and their surroundings alone, inside a pinned ring. Where
    the force on the ring has changed, the pixels there count as moving too.
-3. Treat the seams between the tiles in the same way.
+3. Treat the seams between the tiles, and the holes that they cross, in the same way.
 4. Add up the energy and the duality gap of the whole problem, strip by strip.
 
 Steps 2 and 3 are Schwarz's alternating method. It can stall on a wide flat region, which step 4 would show.
@@ -17,6 +17,13 @@ The plain solver then carries on, so the tiles change how soon the minimiser is 
 
 In a volume, half of the voxels would lie near a seam. There, and for the other energies, each tile takes only
 the first iterations, with a rim that is thrown away. The plain solver does the rest.
+
+No tile solves a hole that a seam crosses. Half of a hole would take the values of its own side, and the whole
+would then end in another minimum: a local one on a compact manifold, or one of the many that total variation
+has in a hole. Such a hole keeps its starting values until it is solved in one piece. On a compact manifold a
+tile's edge is pinned too, because steep fringes would flatten there and then join with a wrong turn.
+
+The tiles may do at most the work of `max_iter` / 2 iterations over the whole image.
 """
 
 from collections.abc import Callable, Iterator
@@ -26,7 +33,7 @@ import numpy as np
 
 from mdrgui_engine.arrays import Array, in_blocks, norm, unblocked
 from mdrgui_engine.energies.problem import Problem
-from mdrgui_engine.grid.parts import Part, bounding_box, grown, is_large, widened
+from mdrgui_engine.grid.parts import Part, bounding_box, grown, in_components_with, is_large, widened
 from mdrgui_engine.grid.sight import Piece, outward, tiles_of
 from mdrgui_engine.progress import report_progress
 from mdrgui_engine.solvers.iterate import Iterate, Parameters
@@ -42,6 +49,7 @@ _REACH = 1  # of the surroundings, in pixels. It grows with each round.
 _ROUNDS = 16  # after which the plain solver is the better hope
 _PUSH = 20  # times tol: a pixel yields only a part of a force in one step, and less if it has merged
 _BUDGET = 0.25  # of the gap that is allowed, for each part that is solved on its own
+_LEAST_MAX_ITER = 20  # tiles need the work of about 10 iterations; with less, their seams would show
 
 
 def _sweep(
@@ -69,21 +77,29 @@ def _sweep(
     return sum(sums[k] for k in sorted(sums))
 
 
-def _settle(whole: Unknowns, unsettled: Array, energy: float) -> Array:
-    """Step 2, from these pixels of the grid. Returns those that have not come to rest."""
+def _allowance(whole: Unknowns) -> int:
+    """The work that may still be done before the plain solver, in voxels times iterations."""
+    return whole.parameters.max_iter // 2 * whole.problem.graph.size - whole.work
+
+
+def _settle(whole: Unknowns, unsettled: Array, energy: float, movable: Array | bool = True) -> Array:
+    """Step 2, from the `unsettled` pixels of the grid. Returns the pixels that have not come to rest."""
     for done in range(_ROUNDS):
         if not unsettled.any() or np.count_nonzero(unsettled) > unsettled.size // 3:
             break
-        free = grown(unsettled, _REACH + done)
+        free = grown(unsettled, _REACH + done) & movable
         part, number = whole.part((), grown(free, 1))
         graph = part.problem.graph
+        if not (steps := _allowance(whole) // graph.size):
+            break
         earlier, pinned = part.duals * (graph.weight > 0), ~free[graph.domain]
-        moving, _ = part.descend(_FEW / 2**done * (graph.size > _SMALL), pinned, _BUDGET * energy)
+        moving, _ = part.descend(_FEW / 2**done * (graph.size > _SMALL), steps, pinned, _BUDGET * energy)
         change = (part.duals - earlier) * ~(pinned & graph.at_heads(pinned))
         pushed = pinned & (norm((graph.incoming(change) - change).sum(1)) >= _PUSH * whole.tol)
         whole.points[:, number], whole.last_move = part.points, part.last_move
         whole.duals[..., number] += change
-        unsettled = graph.on_grid(moving | pushed)
+        whole.work += part.work
+        unsettled = graph.on_grid(moving | pushed) & movable
     return unsettled
 
 
@@ -114,19 +130,31 @@ def _seams(tiles: list[Part], shape: tuple[int, ...]) -> Array:
     return seams
 
 
+def _holes_on_seams(problem: Problem, tiles: list[Part]) -> Array:
+    """On the grid: the voxels with no data term that are connected to a seam through others like them."""
+    holes = problem.graph.on_grid(~problem.anchored)
+    found = np.zeros_like(holes)
+    found.flat[in_components_with(holes, _seams(tiles, holes.shape))] = True
+    return found
+
+
 def _solved_in_tiles(whole: Unknowns, tiles: list[Part]) -> Iterate | None:
-    """None if the gap is still too wide."""
-    domain = whole.problem.graph.domain
-    unsettled = _seams(tiles, domain.shape)
+    """Steps 1 to 4. Returns None if the duality gap is still too wide."""
+    domain, held = whole.problem.graph.domain, _holes_on_seams(whole.problem, tiles)
+    unsettled, work = _seams(tiles, domain.shape) | held, []
+    if not whole.problem.manifold.is_hadamard:
+        held = unsettled.copy()
 
     def solve(box: Part) -> float:
         tile, number = whole.part(box)
-        moving, energy = tile.descend(_FEW)
-        unsettled[box] |= _settle(tile, tile.problem.graph.on_grid(moving), energy)
+        moving, energy = tile.descend(_FEW, _allowance(tile) // len(number), held[box][domain[box]])
+        unsettled[box] |= _settle(tile, tile.problem.graph.on_grid(moving), energy, ~held[box])
         whole.put(tile, number, np.ones(len(number), bool))
+        work.append(tile.work)
         return energy
 
     energy = _sweep(whole, whole, tiles, solve, 0.9)
+    whole.work += sum(work)
     if _settle(whole, unsettled & domain, energy).any():
         return None
     value, gap = _totals(whole)
@@ -141,15 +169,18 @@ def _begun_in_tiles(start: Unknowns, tiles: list[Part]) -> Unknowns:
     problem = start.problem
     found = Unknowns.starting(problem, start.parameters, None)
     steps = 1 if start.duals.any() else _FIRST_STEPS  # a warm start has had its first one
+    holes = _holes_on_seams(problem, tiles)
 
     def solve(box: Part) -> float:
         around, within = widened(box, _RIM, problem.states.shape)
         tile, number = start.part(around)
-        descent, inside = tile.descent(), np.zeros(tile.problem.states.shape, bool)
+        domain = tile.problem.graph.domain
+        inside = np.zeros_like(domain)
+        inside[within] = True
+        descent = tile.descent((holes[around] | (~inside & (not problem.manifold.is_hadamard)))[domain])
         for _ in range(steps):
             tile.take(descent.step(gap_below=-1))
-        inside[within] = True
-        found.put(tile, number, inside[tile.problem.graph.domain])
+        found.put(tile, number, inside[domain])
         return 0.0
 
     _sweep(start, found, tiles, solve, 0.2)
@@ -169,11 +200,15 @@ def _tiled_start(problem: Problem, parameters: Parameters, start: Iterate | None
 
 
 def fastest(problem: Problem, parameters: Parameters, start: Iterate | None = None) -> Iterator[Iterate]:
-    """The tiles count as no iteration, unless they end the run. They need duals of single precision."""
+    """Run the primal-dual solver, after tiles if the image is large and α suits their single precision.
+
+    The tiles count as one iteration if they reach the minimiser, and otherwise as none.
+    """
     if (
         is_large(problem.graph.size)
         and problem.graph.dimensions > 1
         and fits_single_precision(parameters.energy.alpha)
+        and parameters.max_iter >= _LEAST_MAX_ITER
     ):
         start = _tiled_start(problem, parameters, start)
         if start.residual is not None:

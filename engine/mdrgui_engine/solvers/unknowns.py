@@ -24,6 +24,7 @@ class Unknowns:
     duals: Array
     slopes: Array
     last_move: float = 0.0  # the largest in the last step
+    work: int = 0  # done so far, in voxels times iterations
 
     @classmethod
     def starting(cls, problem: Problem, parameters: Parameters, start: Iterate | None) -> "Unknowns":
@@ -61,13 +62,16 @@ class Unknowns:
         assert isinstance(iterate.memory, Memory)
         self.points, self.last_move = iterate.points, iterate.change
         self.duals, self.slopes = iterate.memory.duals, iterate.memory.slopes
+        self.work += self.problem.graph.size
 
-    def descend(self, few: float, pinned: Array | None = None, budget: float = 0.0) -> tuple[Array, float]:
-        """Until no more than this share of the voxels move. Returns which do, and the energy."""
+    def descend(
+        self, few: float, most_steps: int, pinned: Array | None = None, budget: float = 0.0
+    ) -> tuple[Array, float]:
+        """Iterate until at most the share `few` of the voxels move. Returns which do, and the energy."""
         descent = self.descent(pinned, budget)
-        for _ in range(_STEPS):
+        for _ in range(min(most_steps, _STEPS)):
             last, moving = descent.step(gap_below=_NEARLY), descent.moves >= self.tol
+            self.take(last)
             if descent.settling and moving.mean() <= few:
                 break
-        self.take(last)
         return moving, last.energy
