@@ -10,6 +10,8 @@ ROOT = Path(__file__).parent.parent
 sys.path.insert(0, str(ROOT / "tests"))
 from driver import Driver, private_application, pump  # noqa: E402
 
+from mdrgui.window.files.export_dialog import ExportDialog  # noqa: E402
+
 
 def main() -> None:
     with private_application():
@@ -32,6 +34,12 @@ def main() -> None:
         user.mouse(QEvent.Type.MouseMove, user.panes[0], user.panes[0].to_position((31, 15)))
         take("inpaint")
 
+        dialog = ExportDialog(user.window, user.document, "phantom_restored.nii.gz")
+        dialog.show()
+        pump()
+        dialog.grab().save(str(ROOT / "docs" / "images" / "export.png"))
+        dialog.reject()
+
         QApplication.sendEvent(user.panes[0], QEvent(QEvent.Type.Leave))
         for command in ("undo", "fit", "seed"):
             user.do(command)
@@ -46,7 +54,6 @@ def main() -> None:
 
         for command in ("undo", "clear_seeds", "light", "pan"):
             user.do(command)
-        user.document.set_whole_volume(True)
         user.document.set_settings(model="nlmmse", alpha="auto")
         user.document.set_view(glyph="line", colour="direction", background="fa")
         user.window.plots.setCurrentIndex(1)

@@ -94,10 +94,19 @@ def user(application, qtbot, private_folders):
 
 @pytest.fixture
 def answers(monkeypatch):
-    """What the user will say in the next dialogs, in order: file names, texts and buttons."""
+    """What the user will say in the next dialogs, in order: file names, texts and buttons.
+
+    The export dialog is accepted as it opens, unless the next answer is a function. That gets the dialog,
+    and cancels it by returning False.
+    """
     from PyQt6.QtWidgets import QFileDialog, QInputDialog, QMessageBox
 
+    from mdrgui.window.files.export_dialog import ExportDialog
+
     queue = []
+
+    def export(dialog):
+        return not (queue and callable(queue[0])) or queue.pop(0)(dialog) is not False
 
     def named(*_):
         answer = queue.pop(0)
@@ -108,5 +117,6 @@ def answers(monkeypatch):
     for name in ("getItem", "getText"):
         monkeypatch.setattr(QInputDialog, name, lambda *_: (queue.pop(0), True))
     monkeypatch.setattr(QMessageBox, "exec", lambda box: getattr(QMessageBox.StandardButton, queue.pop(0)))
+    monkeypatch.setattr(ExportDialog, "exec", export)
     yield queue
     assert not queue

@@ -56,6 +56,17 @@ def pixels_of(widget):
     )
 
 
+def ticking(*names):
+    """An answer to the export dialog: it clicks these of its buttons, which must be on offer."""
+
+    def answer(dialog):
+        for name in names:
+            assert not getattr(dialog, name).isHidden()
+            getattr(dialog, name).click()
+
+    return answer
+
+
 class Driver:
     def __init__(self, show=True, opengl=None):
         self.window = MainWindow(Canvas(has_opengl() if opengl is None else opengl))
@@ -108,6 +119,13 @@ class Driver:
 
     def drag(self, *cells, pane=0, **options):
         self.drag_through([self.panes[pane].to_position(cell) for cell in cells], pane, **options)
+
+    def slide(self, control, *ticks):
+        """One drag of a `NumberSlider` through these positions."""
+        control.slider.setSliderDown(True)
+        for tick in ticks:
+            control.slider.setValue(int(tick))
+        control.slider.setSliderDown(False)
 
     def wheel(self, notches, modifiers=Modifier.NoModifier, position=None):
         pane = self.panes[0]

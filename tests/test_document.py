@@ -37,6 +37,10 @@ def saved_part(work):
     return id(work.image), work.settings, work.masks.region.tobytes(), work.masks.inpaint.tobytes()
 
 
+def undoable(work):
+    return *saved_part(work)[1:], work.whole_volume, work.solver_was_picked
+
+
 class Editing(RuleBasedStateMachine):
     """A user who edits, saves and reopens, and a solver whose results may come late."""
 
@@ -53,6 +57,13 @@ class Editing(RuleBasedStateMachine):
         self.seen, self.saved, self.steps = (document.work, document.task), document.work, []
         document.changed.connect(lambda change: setattr(self, "heard", self.heard | change))
 
+    def edit(self, change):
+        before = self.document.work
+        change()
+        after = self.document.work
+        if undoable(before) != undoable(after) or before.chosen_alphas != after.chosen_alphas:
+            self.steps.append(before)
+
     @rule(
         changes=st.sampled_from(
             [
@@ -66,11 +77,11 @@ class Editing(RuleBasedStateMachine):
         )
     )
     def tune(self, changes):
-        self.document.set_settings(**changes)
+        self.edit(lambda: self.document.set_settings(**changes))
 
     @rule(whole=st.booleans())
     def scope(self, whole):
-        self.document.set_whole_volume(whole)
+        self.edit(lambda: self.document.set_whole_volume(whole))
 
     @rule(plane=st.sampled_from(["axial", "sagittal"]), position=st.integers(-1, 4))
     def look(self, plane, position):
@@ -81,17 +92,28 @@ class Editing(RuleBasedStateMachine):
 
     @rule(kind=st.sampled_from(["inpaint", "region"]), cell=st.integers(0, 8), add=st.booleans())
     def paint(self, kind, cell, add):
-        before, cells = self.document.masks, np.zeros(self.document.plane.shape, bool)
+        cells = np.zeros(self.document.plane.shape, bool)
         cells.flat[cell] = True
-        painting.draw(self.document, kind, cells, add)
-        if self.document.masks is not before:
-            self.steps.append(before)
+        self.edit(lambda: painting.draw(self.document, kind, cells, add))
 
     @precondition(lambda self: self.steps)
     @rule()
     def undo(self):
         self.document.undo()
-        assert all(map(np.array_equal, self.document.masks, self.steps.pop()))
+        assert undoable(self.document.work) == undoable(self.steps.pop())
+        assert self.document.can_undo == bool(self.steps)
+
+    @rule(alphas=st.lists(st.sampled_from([0.3, 0.4, 0.5]), min_size=3, max_size=3, unique=True))
+    def drag_and_undo(self, alphas):
+        """More results come during the drag than the document keeps."""
+        document, before = self.document, self.document.work
+        state = (question(document.task), document.settled, before.chosen_alphas)
+        for alpha in alphas:
+            document.set_settings(drag=True, alpha=alpha)
+            document.accept(solve(document.task))
+        document.undo()
+        assert undoable(document.work) == undoable(before)
+        assert (question(document.task), document.settled, document.work.chosen_alphas) == state
 
     @rule()
     def reread(self):

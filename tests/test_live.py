@@ -10,7 +10,7 @@ from driver import wait
 from hypothesis import given
 from hypothesis import strategies as st
 from PyQt6.QtCore import QTimer
-from PyQt6.QtWidgets import QMessageBox, QProgressDialog
+from PyQt6.QtWidgets import QProgressDialog
 from support import shared
 from test_same_answer import live_run, moved
 from test_window_edits import hold
@@ -25,6 +25,7 @@ from mdrgui.image import grid_of, image_from_array
 from mdrgui.render.colours import LAGGING
 from mdrgui.render.readout import describe_voxel
 from mdrgui.window.files import finishing
+from mdrgui.window.files.export_dialog import ExportDialog
 from mdrgui_engine.fill import tiled
 from mdrgui_engine.grid import parts
 from mdrgui_engine.grid.sight import Piece, Watcher, outward, tiles_of
@@ -207,10 +208,9 @@ def test_what_a_paused_run_has_not_come_to_is_striped_and_is_not_exported(user, 
     assert 0.1 < (user.panes[1].pixels == LAGGING).all(-1).mean() < 0.25
     assert describe_voxel(scene, np.array([9, 9]))[2].endswith("out of date")
     assert user.window.controls.status.text() == "Paused"
-    cancel = QMessageBox.StandardButton.Cancel
-    monkeypatch.setattr(QMessageBox, "exec", lambda box: offered.append(box.standardButtons()) or cancel)
-    assert not finishing.ready_to_export(user.window, user.window.desk.open)
-    assert offered == [QMessageBox.StandardButton.Yes | QMessageBox.StandardButton.Cancel]
+    monkeypatch.setattr(ExportDialog, "exec", lambda dialog: offered.append(not dialog.as_shown.isHidden()))
+    assert not finishing.ready_to_export(user.window, user.window.desk.open, "a.npz")
+    assert offered == [False]
     go.set()
     volume.set_settings(alpha=0.05)
     assert (volume.settled, volume.draft) == (True, None)

@@ -22,7 +22,9 @@ from mdrgui.render.overlay import overlaid, veiled
 from mdrgui.window.commands.command import Command
 from mdrgui.window.commands.table import MENUS
 from mdrgui.window.files import saver
+from mdrgui.window.files.export_dialog import ExportDialog
 from mdrgui.window.files.reading_dialog import ReadingDialog
+from mdrgui.window.view.tools import TOOLS
 from mdrgui_engine import phantoms
 from mdrgui_engine.fill import tiled
 from mdrgui_engine.grid import parts
@@ -63,6 +65,7 @@ class Monkey:
             (QFileDialog, "getExistingDirectory", lambda *_: "frames"),
             (QInputDialog, "getInt", lambda *_: (1000 * self.pick([0, 1]), True)),
             (QMessageBox, "exec", lambda box: self.answer(box)),
+            (ExportDialog, "exec", lambda dialog: self.export(dialog)),
             (ReadingDialog, "exec", lambda dialog: self.twist(dialog)),
             (saver, "_FIGURE_WIDTH", 300),
             (examples.phantoms, "retina", lambda: retina),
@@ -80,11 +83,22 @@ class Monkey:
 
     def answer(self, box):
         offered = [button for button in Button if button & box.standardButtons()]
-        if self.export_to:  # finish it, but in the slice that is asked
-            return Button.No if "painted voxels lie" in box.text().split(".")[0] else Button.Yes
         return (
             Button.Discard if Button.Discard in offered else self.pick([Button.Yes, Button.No, Button.Cancel])
         )
+
+    def export(self, dialog):
+        """A checked export is always finished, and mostly of the slice, which is quicker."""
+        chances = {
+            dialog.one_slice: 0.8,
+            dialog.everything: 0.3,
+            dialog.as_shown: 0 if self.export_to else 0.5,
+        }
+        for button, chance in chances.items():
+            if self.rng.random() < chance and not button.isHidden():
+                button.click()
+        self.promised = dialog.counts, dialog.one_slice.isChecked()
+        return bool(self.export_to) or self.rng.random() < 0.7
 
     def twist(self, dialog):
         self.pick(list(dialog.flips.values())).click()
@@ -108,6 +122,8 @@ class Monkey:
     def reopen(self, sample=None):
         sample = sample or self.pick(self.files)
         self.user.open(sample.path, settle=False, **sample.options)
+        assert (self.window.tool.name, self.window.tool.kind) == ("pan", "inpaint")
+        self.window.tool.choose(self.pick(list(TOOLS)[:-1]), self.pick(["inpaint", "inpaint", "region"]))
 
     def command(self, name=None):
         """Returns whether it could be given."""
@@ -138,7 +154,9 @@ class Monkey:
         controls = self.window.controls
         blurs = controls.blurs.values() if meta_of(self.user.document.image).picture is not None else ()
         angles = [controls.grain_angle] if meta_of(self.user.document.image).crystals else []
-        self.pick([*controls.sliders.values(), *blurs, *angles]).slider.setValue(self.rng.integers(300, 600))
+        self.user.slide(
+            self.pick([*controls.sliders.values(), *blurs, *angles]), *self.rng.integers(300, 600, 2)
+        )
 
     def drag(self):
         size = self.user.panes[0].size()
@@ -177,6 +195,13 @@ class Monkey:
         Path("check.npz").unlink()
         fresh, outcome = self.expected(), self.user.document.outcome
         done, expected = fresh.finished(), fresh.values()
+        (counts, one_slice), voxels = self.promised, fresh.iterate.problem.counts
+        assert (counts.restored, counts.filled, sum(counts)) == (
+            voxels["known"],
+            voxels["missing"],
+            done.size,
+        )
+        assert bool(fresh.task.only) == one_slice
         if meta_of(fresh.task.image).crystals:  # an array has no phases
             values = np.concatenate([values, outcome.values()[..., 4:]], -1)
         np.testing.assert_allclose(values[~done], expected[~done], rtol=1e-6)
@@ -189,6 +214,31 @@ class Monkey:
                 assert outcome.iterate.energy == pytest.approx(fresh.iterate.energy, rel=1e-4, abs=1e-6)
         if paused:
             self.user.runner.set_running(False)
+
+    def check_undo(self):
+        """A drag and its undo leave the work as it was, and its result current."""
+        self.user.finish_jobs()
+        self.user.settle()
+        document = self.user.document
+
+        def state():
+            work = document.work
+            masks = [mask.tobytes() for mask in work.masks]
+            return (
+                work.reading,
+                document.settings,
+                work.whole_volume,
+                masks,
+                document.settled,
+                document.undo_title,
+            )
+
+        before = state()
+        self.user.slide(self.window.controls.sliders["alpha"], 610, 620, 630 + self.rng.integers(50))
+        self.user.settle()
+        assert self.window.menus.actions["undo"].text().startswith("&Undo α ")
+        self.user.do("undo")
+        assert state() == before
 
     def check_pictures(self):
         self.user.settle()
@@ -263,6 +313,7 @@ def test_a_thousand_random_actions_without_waiting(monkey, in_parts, monkeypatch
         if count % 100 == 0:
             monkey.check_export()
             monkey.check_pictures()
+            monkey.check_undo()
             gc.collect()
             memory.append((psutil.Process().memory_info().rss, len(gc.get_objects())))
     assert memory[-1][0] - max(rss for rss, _ in memory[:5]) < 4e7

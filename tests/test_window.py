@@ -9,7 +9,7 @@ from pathlib import Path
 import nibabel as nib
 import numpy as np
 import pytest
-from driver import RIGHT, Driver, Modifier, pixels_of, pump, wait
+from driver import RIGHT, Driver, Modifier, pixels_of, pump, ticking, wait
 from PIL import Image
 from PyQt6.QtCore import QEvent, QMimeData, QPointF, Qt, QTimer, QUrl
 from PyQt6.QtGui import QDropEvent
@@ -75,7 +75,7 @@ def test_open_run_tune_paint_and_export(user, qtbot, answers):
     assert np.ptp(pixels_of(user.panes[0])[y - 4 : y + 5, x - 4 : x + 5], axis=(0, 1)).max() == 0
     assert colourful(pixels_of(user.panes[1])[y - 4 : y + 5, x - 4 : x + 5]) > 0.2
 
-    answers.append(("out", "NIfTI for MRtrix (*.nii.gz)"))
+    answers += [("out", "NIfTI for MRtrix (*.nii.gz)"), ticking("one_slice")]
     user.do("export")
     user.finish_jobs()
     assert "Only slice z=4" in user.window.status.message.text()
@@ -164,7 +164,7 @@ def test_mask_tools_are_one_undo_step_each(user, scan):
     def here():
         return user.document.mask_here("inpaint").copy()
 
-    history = [here()]
+    history, earlier = [here()], user.document.undo_title
 
     def step(count):
         history.append(here())
@@ -192,7 +192,8 @@ def test_mask_tools_are_one_undo_step_each(user, scan):
         for state in states:
             user.do(name)
             assert np.array_equal(here(), state)
-        assert not user.window.menus.actions[name].isEnabled()
+        assert getattr(user.document, f"{name}_title") == {"undo": earlier, "redo": ""}[name]
+    assert not user.window.menus.actions["redo"].isEnabled()
 
 
 def test_copying_to_the_next_slice_adds(user, scan):
@@ -293,6 +294,7 @@ def test_the_window_asks_for_a_variable_or_a_grid(user, answers):
 def test_the_reading_can_be_changed_with_a_preview(user):
     write_nifti(Path("a.nii"), components(small_brain(), LOWER), RAS)
     user.open("a.nii")
+    user.do("orthogonal")  # the preview has one plane all the same
     assert "Read as dipy" in user.window.viewer.reading.notes.text()
     pictures = []
 
@@ -343,7 +345,7 @@ def test_copy_as_command_repeats_the_run(user, scan, cli):
     user.do("brush")
     user.drag((4, 4))
     user.settle()
-    user.do("command")
+    user.do("slice_command")
     user.finish_jobs()
     cli.ok(*shlex.split(QApplication.clipboard().text())[1:])
     np.testing.assert_allclose(
@@ -364,8 +366,14 @@ def test_maps_figures_and_histograms(user, scan, answers):
         assert '"alpha": 0.1' in picture.info["Description"]
     assert Path("view.svg").read_text().count("<path") > 2 * 121
     user.window.plots.setCurrentIndex(1)
-    wait(lambda: "FA: mean" in user.window.plots.histograms[0].plotItem.titleLabel.text)
-    assert ", -" in user.window.plots.histograms[0].plotItem.titleLabel.text
+    wait(lambda: "FA, mean" in user.window.plots.histograms[0].plotItem.titleLabel.text)
+    known = user.document.outcome.finished()
+    before, after = (
+        one.map("fa")[known].mean() for one in (user.document.image, user.document.outcome.restored())
+    )
+    assert user.window.plots.histograms[0].plotItem.titleLabel.text.endswith(
+        f"{before:.3g} before, {after:.3g} after ({after / before - 1:+.1%})"
+    )
 
 
 def test_a_project_reopens_whole(user, scan, answers):
@@ -384,6 +392,7 @@ def test_a_project_reopens_whole(user, scan, answers):
     user.window.menus.menus["recent"].actions()[0].trigger()
     user.finish_jobs()
     user.settle()
+    user.do("brush")  # its outline is in the pictures
     assert (user.document.settled, user.document.unsaved, user.runner.report) == (True, False, None)
     assert (user.document.settings, user.document.view) == (document.settings, document.view)
     assert all(

@@ -11,7 +11,7 @@ import nibabel as nib
 import numpy as np
 import pytest
 import samples
-from driver import pump, wait
+from driver import pump, ticking, wait
 from PyQt6.QtWidgets import QApplication
 from support import ROOT, small_brain, write_fsl
 from test_axes import LAS, bundles
@@ -63,8 +63,8 @@ def at_rest(user):
 
 
 def copied(user, cli, output="out.npz"):
-    """What the copied command writes, as an image."""
-    user.do("command")
+    """What the copied command for the result that is shown writes, as an image."""
+    user.do("slice_command" if user.document.task.only else "command")
     wait(lambda: not user.window.desk.open.jobs.busy)
     words = shlex.split(QApplication.clipboard().text())[1:]
     assert cli(*words[:2], output, *words[3:], "--force")[0] == 0
@@ -204,6 +204,8 @@ def test_masking_the_air_is_opening_with_the_mask(user, answers, cli):
     tracked = user.window.desk.scene.tracts().tissue
     assert tracked.any() and not (tracked & ~meta_of(masked).tissue).any()
     user.do("undo")
+    assert document.undo_title == "Mask the Air"
+    user.do("undo")
     assert document.image is airy
 
 
@@ -237,7 +239,7 @@ def test_where_the_start_matters_the_window_finds_what_the_command_does(user, cl
     np.testing.assert_allclose(copied(user, cli).values, user.document.outcome.values(), atol=1e-12)
 
 
-@pytest.mark.parametrize("answer", ["Yes", "No"])
+@pytest.mark.parametrize("answer", ["volume", "one_slice"])
 def test_painted_voxels_in_other_slices_are_not_exported_unfilled_unasked(user, scan, answers, answer, cli):
     user.do("ball")
     user.window.menus.brush_width.setValue(5)
@@ -245,12 +247,14 @@ def test_painted_voxels_in_other_slices_are_not_exported_unfilled_unasked(user, 
     user.settle()
     painted = user.document.masks.inpaint
     elsewhere = int(painted.sum() - painted[:, :, 2].sum())
-    answers += ["a.nii", answer]  # Restore the Whole Volume, or Leave Them Unfilled
+    answers += ["a.nii", ticking(answer)]
     user.do("export")
     user.finish_jobs()
     exported = mdrgui.load("a.nii")
     unfilled = np.isclose(exported.values, user.document.image.values, 1e-6, 0).all((3, 4))[painted].sum()
-    assert unfilled == meta_of(exported).record.get("unfilled", 0) == (elsewhere if answer == "No" else 0)
+    assert (
+        unfilled == meta_of(exported).record.get("unfilled", 0) == (elsewhere if answer == "one_slice" else 0)
+    )
     np.save("painted.npy", painted)
     said = cli("restore", scan, "b.nii", "--slice", "z=2", "--inpaint", "painted.npy")[2]
     assert elsewhere > 0 and f"{elsewhere} painted voxels lie outside slice z=2" in said
@@ -267,7 +271,7 @@ def test_the_table_of_regions_is_saved_for_the_present_controls(user, scan, answ
     dialog = regions_of(user)
     user.runner.set_running(False)
     user.window.controls.sliders["alpha"].field.setValue(2)
-    answers += ["a.csv", "Yes"]
+    answers += ["a.csv", ticking("one_slice")]
     dialog.save.click()
     user.finish_jobs()
     (row,) = csv.DictReader(Path("a.csv").read_text().splitlines())
@@ -276,7 +280,7 @@ def test_the_table_of_regions_is_saved_for_the_present_controls(user, scan, answ
     assert float(row["restored"]) == tissue[:, :, 2].sum() / tissue.sum()
     user.runner.set_running(False)
     user.window.controls.sliders["alpha"].field.setValue(1)
-    answers += ["a.csv", "No"]
+    answers += ["a.csv", ticking("one_slice", "as_shown")]
     dialog.save.click()
     user.finish_jobs()
     assert [row["restored"] for row in csv.DictReader(Path("a.csv").read_text().splitlines())] == ["0.0"]
@@ -385,10 +389,13 @@ def test_the_blur_sliders_show_what_is_in_force(user, slow_reading):
     user.do("cancel")
     assert field.value() == 0.8
     slow_reading.set()
-    for sigma in (1.5, 2.5):
-        field.setValue(sigma)
+    slider = user.window.controls.blurs["sigma"].slider
+    slider.setSliderDown(True)
+    for tick in (500, 1000):
+        slider.setValue(tick)
         user.finish_jobs()
-    assert np.array_equal(user.document.image.values, mdrgui.load("example:structure", sigma=2.5).values)
+    slider.setSliderDown(False)
+    assert np.array_equal(user.document.image.values, mdrgui.load("example:structure", sigma=8).values)
     user.do("undo")
     assert (field.value(), user.document.can_undo) == (0.8, False)
 

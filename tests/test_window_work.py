@@ -10,7 +10,7 @@ from pathlib import Path
 import nibabel as nib
 import numpy as np
 import pytest
-from driver import Driver, pump, wait
+from driver import Driver, pump, ticking, wait
 from PyQt6.QtCore import QTimer
 from PyQt6.QtWidgets import QApplication, QComboBox, QDialogButtonBox, QFileDialog, QProgressDialog
 from support import small_brain, write_fsl
@@ -22,6 +22,7 @@ from mdrgui.document.state.outcome import solve
 from mdrgui.image import meta_of
 from mdrgui.window.application import begin
 from mdrgui.window.files import importer
+from mdrgui.window.files.export_dialog import ExportDialog
 
 pytestmark = pytest.mark.usefixtures("scan")
 
@@ -38,6 +39,7 @@ def test_a_file_that_opens_behind_the_dialog_is_not_what_is_written(
 
     user.forget_edits()
     monkeypatch.setattr(QFileDialog, "getSaveFileName", slow_user)
+    answers += [ticking("one_slice")] * (command != "save")
     user.window.opener.open([other])
     user.window.saver.export_map("fa") if command == "map" else user.do(command)
     user.finish_jobs()
@@ -57,7 +59,7 @@ def outdated(user):
 
 
 def test_an_outdated_result_is_finished_before_it_is_exported(user, answers, outdated):
-    answers += ["out.nii", "Yes"]
+    answers.append("out.nii")
     user.do("export")
     user.finish_jobs()
     record = meta_of(mdrgui.load("out.nii")).record
@@ -65,7 +67,7 @@ def test_an_outdated_result_is_finished_before_it_is_exported(user, answers, out
 
 
 def test_an_outdated_result_says_so_if_it_is_exported_as_shown(user, answers, outdated):
-    answers += ["out.nii", "Cancel", "out.nii", "No"]
+    answers += ["out.nii", lambda dialog: False, "out.nii", ticking("one_slice", "as_shown")]
     user.do("export")
     assert not user.window.desk.job_label
     user.do("export")
@@ -77,7 +79,7 @@ def test_an_outdated_result_says_so_if_it_is_exported_as_shown(user, answers, ou
 
 def test_cancelling_the_finish_writes_nothing(user, answers):
     user.document.set_settings(solver="cppa", tol=0, max_iter=10**9)
-    answers += ["out.nii", "Yes"]
+    answers.append("out.nii")
     QTimer.singleShot(50, lambda: user.window.findChild(QProgressDialog).reject())
     user.do("export")
     user.finish_jobs()
@@ -145,11 +147,11 @@ def test_the_copied_command_keeps_the_region_apart_from_the_fitting_mask(user, c
     user.do("rectangle")
     user.drag((1, 1), (4, 3))
     user.settle()
-    user.do("command")
+    user.do("slice_command")
     user.finish_jobs()
     cli.ok(*shlex.split(QApplication.clipboard().text())[1:])
     np.testing.assert_allclose(
-        mdrgui.load("dwi_restored.nii.gz").values, user.document.outcome.values(), atol=1e-7
+        mdrgui.load("dwi_tensor_restored.nii.gz").values, user.document.outcome.values(), atol=1e-7
     )
 
 
@@ -158,10 +160,12 @@ def test_the_copied_command_keeps_the_region_apart_from_the_fitting_mask(user, c
     [
         (["NRRD"], "scan_restored.nrrd", "nrrd"),
         (["NRRD", "NumPy", "NIfTI for MRtrix"], "scan_restored.nii.gz", "mrtrix"),
-        (["Camino", "As the input"], "scan_restored.nii.gz", "fsl"),
+        (["Camino", "In the input's format"], "scan_restored.nii.gz", "fsl"),
     ],
 )
-def test_changing_the_filter_in_the_real_dialog(user, filters, written, convention):
+def test_changing_the_filter_in_the_real_dialog(user, filters, written, convention, monkeypatch):
+    monkeypatch.setattr(ExportDialog, "exec", lambda dialog: True)
+
     def choose():
         dialog = user.window.findChild(QFileDialog)
         box = dialog.findChild(QComboBox, "fileTypeCombo")

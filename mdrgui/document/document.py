@@ -2,21 +2,21 @@
 
 import operator
 from collections import deque
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from dataclasses import replace
 from enum import Flag, auto
 from pathlib import Path
 from typing import Any
-from uuid import uuid4
 
 import numpy as np
 
 from mdrgui.document.events import Event
 from mdrgui.document.state.draft import Draft
-from mdrgui.document.state.history import Fields, History
+from mdrgui.document.state.history import Fields, History, MaskEdit, ParameterEdit, ReadingEdit, Step
 from mdrgui.document.state.masks import TISSUE, Masks
 from mdrgui.document.state.outcome import Outcome
 from mdrgui.document.state.planes import Plane
+from mdrgui.document.state.step_titles import load_option_title, mask_title, parameter_title
 from mdrgui.document.state.task import Slice, Task
 from mdrgui.document.state.view import View
 from mdrgui.document.state.work import Work
@@ -74,8 +74,8 @@ class Document:
     def __init__(self, work: Work, path: Path | None = None, unsaved: bool = False) -> None:
         self.changed: Event[Change] = Event()
         self._path, self._history = path, History()
-        self._way_back: list[Callable[[Work], Fields]] = []  # from an undo or redo that waits for files
-        self._tissue_stroke = ""  # its name as an undo step
+        self._way_back: list[bool] = []  # from an undo or redo that waits for files: True is a redo
+        self._painting_tissue = False
         self._recent: deque[Outcome] = deque(filter(None, [work.finished]), _RECENT)
         self._plane = Plane(work.image, work.view)
         self._draft: Draft | None = None
@@ -125,6 +125,15 @@ class Document:
         return self._task
 
     @property
+    def volume_task(self) -> Task:
+        """What the controls would ask for with Whole volume chosen."""
+        if self._task.only is None:
+            return self._task
+        return Task(
+            self.image, self._work.in_whole_volume().settings_in_force, self.masks.region, self.masks.inpaint
+        )
+
+    @property
     def outcome(self) -> Outcome | None:
         return self._work.outcome
 
@@ -158,12 +167,22 @@ class Document:
         return self._unsaved
 
     @property
+    def undo_title(self) -> str:
+        """The name of the step that `undo` would take back; empty if there is none."""
+        return self._history.title(redo=False)
+
+    @property
+    def redo_title(self) -> str:
+        """The name of the step that `redo` would repeat; empty if there is none."""
+        return self._history.title(redo=True)
+
+    @property
     def can_undo(self) -> bool:
-        return self._history.can_undo
+        return bool(self.undo_title)
 
     @property
     def can_redo(self) -> bool:
-        return self._history.can_redo
+        return bool(self.redo_title)
 
     def states(self, plane: Plane) -> Array:
         """The voxels' states under the present masks, as `(columns, rows)`."""
@@ -202,7 +221,7 @@ class Document:
         before, earlier, work = self._work, self._task, replace(self._work, **fields)
         if work.image is not before.image:
             self._recent.clear()
-        if work.reading is not before.reading or work.masks is not before.masks:
+        if work.reading is not before.reading:
             self._way_back = []
         if work.image is not before.image or work.view is not before.view:
             self._plane = Plane(work.image, work.view)
@@ -233,8 +252,24 @@ class Document:
         cursor[self._plane.slice.axis] = int(np.clip(position, 0, self._plane.slices - 1))
         self.set_view(cursor=tuple(cursor))
 
-    def set_settings(self, **changes: Any) -> None:
-        """An α of "auto" is chosen afresh."""
+    def _record(self, step: Step, before: Work, drag: str = "") -> None:
+        self._history.record(step, before, drag)
+        self._way_back = []
+
+    def _edit_parameters(self, after: Work, title: str = "", drag: str = "") -> None:
+        """Take the parameters of `after`, as one undo step."""
+        if (wanted := ParameterEdit.of(after)) == ParameterEdit.of(self._work):
+            return
+        before = self._history.begin(self._work, drag)
+        if (edit := ParameterEdit.of(before)) != wanted:  # or else a drag is back at its start
+            self._record(Step(title or parameter_title(before, after), edit), before, drag)
+        self._apply(**wanted.fields, chosen_alphas=after.chosen_alphas)
+
+    def set_settings(self, title: str = "", drag: bool = False, **changes: Any) -> None:
+        """Change parameters, as an undo step with this `title` or one that names the change.
+
+        Changes in one `drag` are one step, until `end_stroke`. An α of "auto" is chosen afresh.
+        """
         work = self._work
         picked = changes["solver"] != "auto" if "solver" in changes else work.solver_was_picked
         model = changes.get("model", work.settings.model)
@@ -243,16 +278,15 @@ class Document:
         settings, chosen = replace(work.settings, **changes), work.chosen_alphas
         if "alpha" in changes:
             chosen = {key: alpha for key, alpha in chosen.items() if key != (model, work.whole_volume)}
-        if (settings, chosen, picked) != (work.settings, work.chosen_alphas, work.solver_was_picked):
-            self._apply(settings=settings, chosen_alphas=chosen, solver_was_picked=picked)
+        after = replace(work, settings=settings, chosen_alphas=chosen, solver_was_picked=picked)
+        self._edit_parameters(after, title, " ".join(changes) * drag)
 
     def set_whole_volume(self, whole: bool) -> None:
         """Voxels then have other neighbours, so a slice and the volume each have their own automatic α."""
-        settings = self._work.settings
-        if whole and not self._work.solver_was_picked:  # the paper's solvers take minutes on a volume
-            settings = replace(settings, solver="auto")
         if whole != self._work.whole_volume:
-            self._apply(whole_volume=whole, settings=settings)
+            self._edit_parameters(
+                self._work.in_whole_volume() if whole else replace(self._work, whole_volume=False)
+            )
 
     def ask_for_best(self) -> None:
         """The best that we have for a real scan, as one edit. DWI is fitted again without its dropouts."""
@@ -265,51 +299,87 @@ class Document:
             "whole_volume": True,
         }
         if reading != work.reading or any(getattr(work, name) != value for name, value in best.items()):
-            self._history.record_reading(work, reading, best)
+            self._record(Step("Best Restoration", ReadingEdit.of(work, reading, best)), work)
             self._apply(reading=reading, **best)
 
-    def set_mask(self, kind: str, mask: Array, stroke: bool = False) -> None:
-        """Edits in one stroke are one undo step, until `end_stroke`."""
-        if np.array_equal(mask, before := self._work.mask(kind)):
+    def _place_of(self, changed: Array) -> tuple[str, Slice] | None:
+        """The plane that is shown, with its nearest slice that has changed voxels."""
+        axis, position = self._plane.slice
+        if self._plane.slices == 1:
+            return None
+        if not changed[self._plane.part].any() and changed.any():
+            positions = np.unique(np.nonzero(changed)[axis])
+            position = int(positions[np.abs(positions - position).argmin()])
+        return self.view.plane, Slice(axis, position)
+
+    def set_mask(
+        self, kind: str, mask: Array, stroke: bool = False, action: str = "Paint", in_slice: bool = True
+    ) -> None:
+        """Replace a mask, as an undo step that is named by `action`, and by the slice if it is `in_slice`.
+
+        Edits in one `stroke` are one step, until `end_stroke`.
+        """
+        if np.array_equal(mask, self._work.mask(kind)):
             return
+        before = self._history.begin(self._work, drag := kind * stroke)
+        place = self._place_of(changed := mask != before.mask(kind))
+        title = mask_title(action, kind, place[1] if place and in_slice else None)
         if kind == TISSUE:
-            self._tissue_stroke = (self._tissue_stroke or uuid4().hex) if stroke else ""
-            self.edit_reading(self._tissue_stroke, mask=PaintedMask.of(mask))
+            self._painting_tissue, reading = stroke, self._work.reading.edited(mask=PaintedMask.of(mask))
+            self._record(Step(title, ReadingEdit.of(before, reading, {}), place), before, drag)
+            self._apply(reading=reading)
         else:
-            self._history.record_mask(kind, before, mask, stroke)
+            self._record(Step(title, MaskEdit.of(kind, changed), place), before, drag)
             self._apply(masks=self.masks.with_mask(kind, mask))
 
     @property
     def painting_tissue(self) -> bool:
         """Until the stroke ends, the reading that is asked is not worth making."""
-        return bool(self._tissue_stroke)
+        return self._painting_tissue
 
     def end_stroke(self) -> None:
-        self._history.end_stroke()
-        if self._tissue_stroke:
-            self._tissue_stroke = ""
+        """End a stroke or the drag of a slider, so that the next edit is a new undo step."""
+        self._history.end_drag()
+        if self._painting_tissue:
+            self._painting_tissue = False
             self._announce(Change.READING)
 
-    def _replay(self, step: Callable[[Work], Fields], back: Callable[[Work], Fields]) -> None:
+    def _view_of(self, plane: str, where: Slice) -> View:
+        """The present view, moved to a slice."""
+        view = self.view
+        x, y, z = (where.position if axis == where.axis else old for axis, old in enumerate(view.cursor))
+        moved = replace(view, plane=plane, cursor=(x, y, z), pan=view.pan if plane == view.plane else (0, 0))
+        return view if moved == view else moved
+
+    def _replay(self, redo: bool) -> None:
+        """Undo or redo a step, go to its slice, and bring back the results that it had displaced."""
+        fields, step = self._history.replay(self._work, redo)
+        extra: Fields = {"view": self._view_of(*step.place)} if step.place else {}
+        if step.outcome and step.outcome.task.image is self.image and step.outcome not in self._recent:
+            self._recent.appendleft(step.outcome)
+        if step.finished and step.finished.task.image is self.image:
+            extra["finished"] = step.finished
         waiting = self._way_back
-        self._apply(**step(self._work))
-        self._way_back = [*waiting, back] if self._work.rereading else []
+        self._apply(**extra | fields)
+        self._way_back = [*waiting, not redo] if self._work.rereading else []
 
     def undo(self) -> None:
         if self.can_undo:
-            self._replay(self._history.undone, self._history.redone)
+            self._replay(redo=False)
 
     def redo(self) -> None:
         if self.can_redo:
-            self._replay(self._history.redone, self._history.undone)
+            self._replay(redo=True)
 
-    def edit_reading(self, step: str = "", **options: Any) -> None:
+    def edit_reading(self, drag: bool = False, **options: Any) -> None:
         """Ask for another reading, on top of any that is on its way. Someone has to `accept_image` for it.
 
-        Edits of one `step` in a row are undone together.
+        Edits in one `drag` are one undo step, until `end_stroke`.
         """
         if (reading := self._work.reading.edited(**options)) != self._work.reading:
-            self._history.record_reading(self._work, reading, {}, step)
+            before = self._history.begin(self._work, name := " ".join(options) * drag)
+            title = load_option_title(before.reading.options, reading.options)
+            self._record(Step(title, ReadingEdit.of(before, reading, {})), before, name)
             self._apply(reading=reading)
 
     def take_present_files(self) -> None:
@@ -318,8 +388,9 @@ class Document:
 
     def cancel_reading(self) -> None:
         """Take back the edits that are on their way, or the undo or redo that asked for them."""
-        for back in self._way_back[::-1]:
-            self._apply(**back(self._work))
+        for redo in self._way_back[::-1]:
+            self._replay(redo)
+        self._way_back = []
         if self._work.rereading:
             self._apply(reading=reading_of(self.image), **self._history.withdrawn(self._work))
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from mdrgui.document.state.planes import Plane
 from mdrgui.image import geometry_of, grid_of, meta_of, values_of
+from mdrgui.kinds.gaussians import GAUSSIANS
 from mdrgui.render.scene import Scene
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.grid.states import State
@@ -15,6 +16,20 @@ def _in_words(scene: Scene, value: Array) -> str:
         return "unindexed" if crystals else "not a number"
     phase = f"   {crystals.phases[int(value[4]) - 1].name}" if crystals else ""
     return scene.kind.describe(value, scene.scales.unit) + phase
+
+
+def _uncertainty_text(scene: Scene, error: float) -> str:
+    """The expected error of a filled value, with the unit in which its kind of value measures errors."""
+    kind, digit = scene.kind, lambda number: f"{float(f'{number:.1g}'):g}"
+    if kind.is_rotation or kind.is_direction:
+        return f"{digit(np.degrees(error))}°"
+    if kind.cyclic:
+        return f"{digit(error)} rad"
+    if kind is GAUSSIANS:  # the Fisher metric measures errors in the pixel's own deviation
+        return f"{digit(error)} σ"
+    if kind.is_matrix and not kind.additive_noise:  # the affine-invariant metric measures relative errors
+        return f"{digit(100 * error)}%"
+    return f"{digit(error)} {scene.scales.unit}".rstrip()
 
 
 def describe_voxel(scene: Scene, position: Array, plane: Plane | None = None) -> tuple[str, str, str] | None:
@@ -35,9 +50,7 @@ def describe_voxel(scene: Scene, position: Array, plane: Plane | None = None) ->
         after = _in_words(scene, geometry_of(image).unpack(point[:, None])[0])
         is_current = draft.revisions[tuple(index)] == document.task.revision
     elif document.shown and (uncertainty := document.shown.uncertainty_at(tuple(index))):
-        after += "   predicted ± " + (
-            f"{np.degrees(uncertainty):.1g}°" if scene.kind.is_rotation else f"{uncertainty:.1g}"
-        )
+        after += f"   predicted ± {_uncertainty_text(scene, uncertainty)}"
     if after and document.task.in_parts and not document.settled:
         after += "   provisional" if is_current else "   out of date"
     return (

@@ -9,6 +9,7 @@ from PyQt6.QtWidgets import QDialog, QDockWidget, QMainWindow, QStackedWidget, Q
 from mdrgui.render.canvas import Canvas
 from mdrgui.window.commands.command import Context
 from mdrgui.window.commands.menus import Menus
+from mdrgui.window.common.focus import FocusReturn
 from mdrgui.window.common.messages import Messages
 from mdrgui.window.common.theme import Appearance
 from mdrgui.window.common.widgets import scrolling
@@ -43,8 +44,10 @@ class MainWindow(QMainWindow):
         self._keep_work = self._closed = False
         self._hidden_docks: list[QDockWidget] = []
         self._build()
+        FocusReturn(self, self.viewer)
         desk.failed.connect(self.messages.error)
         desk.replaced.connect(self._show_page)
+        desk.replaced.connect(self.tool.reset)
         desk.changed.connect(self._follow)
         self.appearance.changed.connect(self._pass_on_theme)
         self.recovery.jobs.failed.connect(

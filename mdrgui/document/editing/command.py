@@ -4,6 +4,7 @@ import hashlib
 import os
 import shlex
 import subprocess
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ from mdrgui.document.editing.rereading import reread
 from mdrgui.document.state.task import Task
 from mdrgui.document.state.work import Work
 from mdrgui.document.storing import project
+from mdrgui.document.storing.exporting import result_stem
 from mdrgui.document.storing.opening import changed_files
 from mdrgui.formats.common.files import about
 from mdrgui.formats.registry import SUFFIXES, split_name
@@ -45,18 +47,16 @@ def _input_of(work: Work, folder: Path) -> tuple[tuple[str, ...], dict[str, Any]
 
 
 def _output_of(work: Work) -> str:
-    meta, (stem, suffix) = meta_of(work.image), split_name(work.reading.paths[0])
+    meta, suffix = meta_of(work.image), split_name(work.reading.paths[0])[1]
     own_format = meta.storage.format and meta.picture is None and suffix.lower() in SUFFIXES
-    return (
-        f"{stem.replace(':', '_')}_restored{suffix if own_format else '.nii.gz' if meta.fitted else '.npz'}"
-    )
+    return result_stem(work) + (suffix if own_format else ".nii.gz" if meta.fitted else ".npz")
 
 
 def command_for(work: Work, task: Task, folder: Path) -> tuple[str, bool]:
     """Also whether it reads a copy of the input. That and the masks are written to the folder."""
     source, options = _input_of(work, folder)
     # An α that was chosen for the last reading is not the one that the next will get.
-    settings = work.settings if work.rereading else task.settings
+    settings = replace(task.settings, alpha=work.settings.alpha) if work.rereading else task.settings
     unusual = [
         name for name in ("tol", "max_iter", "fill") if getattr(settings, name) != getattr(Settings, name)
     ]

@@ -27,10 +27,10 @@ def reach_here(document: Document, kind: str) -> Array:
     return document.plane.arrange(_reach(document, kind, document.plane.part))
 
 
-def paint(document: Document, kind: str, cells: Array, value: Array | bool, stroke: bool = False) -> None:
+def paint(document: Document, kind: str, cells: Array, value: Array | bool, action: str) -> None:
     mask = document.work.mask(kind).copy()
     np.copyto(document.plane.arrange(mask[document.plane.part]), value, where=cells)
-    document.set_mask(kind, mask, stroke)
+    document.set_mask(kind, mask, action=action)
 
 
 def _to_draw_on(document: Document, kind: str, adding: bool) -> Array:
@@ -43,7 +43,7 @@ def draw(document: Document, kind: str, cells: Array, add: bool, stroke: bool = 
     """As `paint`, for a tool."""
     mask = _to_draw_on(document, kind, add and bool(cells.any()))
     np.copyto(document.plane.arrange(mask[document.plane.part]), add, where=cells)
-    document.set_mask(kind, mask, stroke)
+    document.set_mask(kind, mask, stroke, "Paint" if add else "Erase")
 
 
 def draw_ball(document: Document, kind: str, start: Point, end: Point, radius: float, add: bool) -> None:
@@ -64,7 +64,7 @@ def draw_ball(document: Document, kind: str, start: Point, end: Point, radius: f
             if height and add:
                 covered &= plane.arrange(_reach(document, kind, part))
             np.copyto(plane.arrange(mask[part]), add, where=covered)
-    document.set_mask(kind, mask, stroke=True)
+    document.set_mask(kind, mask, stroke=True, action="Paint" if add else "Erase")
 
 
 def interpolate(document: Document, kind: str) -> None:
@@ -81,7 +81,7 @@ def interpolate(document: Document, kind: str) -> None:
         for k in range(first + 1, last):
             shape = shapes.between(slices[first], slices[last], (k - first) / (last - first), plane.spacing)
             slices[k][:] = shape & plane.arrange(_reach(document, kind, parts[k]))
-    document.set_mask(kind, mask)
+    document.set_mask(kind, mask, action="Interpolate", in_slice=False)
 
 
 def clear(document: Document, kind: str) -> None:
@@ -89,23 +89,23 @@ def clear(document: Document, kind: str) -> None:
     if kind == TISSUE:
         document.edit_reading(mask=None)
     else:
-        document.set_mask(kind, Masks.blank(grid_of(document.image)).of(kind))
+        document.set_mask(kind, Masks.blank(grid_of(document.image)).of(kind), action="Clear", in_slice=False)
 
 
 def invert(document: Document, kind: str) -> None:
     """The background is left alone: nobody means to have all of it filled."""
     here = document.mask_here(kind)
-    paint(document, kind, reach_here(document, kind) | here, ~here)
+    paint(document, kind, reach_here(document, kind) | here, ~here, "Invert")
 
 
 def select_outliers(document: Document, kind: str) -> None:
     """Paint them for inpainting, or take them out of the region or the tissue."""
     found = shapes.outliers(replace(document.task, only=document.plane.slice, settings=Settings()).problem())
-    paint(document, kind, document.plane.arrange(found), kind == "inpaint")
+    paint(document, kind, document.plane.arrange(found), kind == "inpaint", "Select Outliers")
 
 
 def copy_to_next_slice(document: Document, kind: str) -> None:
     """Add this slice's mask to the next one's, and go there."""
     cells = document.mask_here(kind)
     document.go_to_slice(document.plane.slice.position + 1)
-    paint(document, kind, cells, True)
+    paint(document, kind, cells, True, "Copy")

@@ -26,9 +26,14 @@ class Masks(NamedTuple):
     def with_mask(self, kind: str, mask: Array) -> "Masks":
         return self._replace(**{kind: mask})
 
+    @property
+    def has_region(self) -> bool:
+        """Whether a Region limits the restoration to a part of the image."""
+        return not self.region.all()
+
     def in_use(self) -> dict[str, Array]:
         """By the flags of `mdrgui restore`."""
-        used = {"inpaint": self.inpaint.any(), "region": not self.region.all()}
+        used = {"inpaint": self.inpaint.any(), "region": self.has_region}
         return {kind: self.of(kind) for kind in used if used[kind]}
 
     def sharing(self, *others: "Masks") -> "Masks":

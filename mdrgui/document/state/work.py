@@ -65,6 +65,11 @@ class Work:
     def settings_in_force(self) -> Settings:
         return self.settings if self.chosen_alpha is None else replace(self.settings, alpha=self.chosen_alpha)
 
+    def in_whole_volume(self) -> "Work":
+        """The same work with Whole volume chosen. A solver that the user did not pick becomes the fastest."""
+        settings = self.settings if self.solver_was_picked else replace(self.settings, solver="auto")
+        return replace(self, whole_volume=True, settings=settings)
+
     @property
     def volume(self) -> Outcome | None:
         """A finished result that took its time. That of one slice is back in a moment."""

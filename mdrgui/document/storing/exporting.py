@@ -1,9 +1,60 @@
 """What is written for a document's result, and what has to be said of it."""
 
 from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
 
 from mdrgui.document.document import Document
 from mdrgui.document.state.outcome import Outcome
+from mdrgui.document.state.task import Task
+from mdrgui.document.state.work import Work
+from mdrgui.formats.registry import split_name
+from mdrgui.image import kind_of, meta_of, survey_of
+from mdrgui.provenance import EXAMPLE
+from mdrgui_engine.grid.states import State
+
+
+class VoxelCounts(NamedTuple):
+    """What a restoration does to the voxels of an image. The four counts add up to all voxels."""
+
+    restored: int
+    filled: int
+    untouched: int  # not background, but outside the Region or the slice, or with nothing to be filled from
+    background: int
+
+
+def voxel_counts(task: Task) -> VoxelCounts:
+    """What the task's finished result will hold. It is counted without solving."""
+    states = task.states(task.part)
+    if task.only and (states == State.STRANDED).any():  # the guided fill may reach them from other slices
+        states = task.problem().states
+    known, missing = states == State.KNOWN, states == State.MISSING
+    left = survey_of(task.image).states() != State.OUTSIDE
+    left[task.part] &= ~(known | missing)
+    restored, filled, untouched = (int(np.count_nonzero(mask)) for mask in (known, missing, left))
+    return VoxelCounts(restored, filled, untouched, left.size - restored - filled - untouched)
+
+
+def input_stem(work: Work) -> str:
+    """The name of the input or the example, without its folder and ending."""
+    return split_name(Path(work.reading.source[0].removeprefix(EXAMPLE)))[0]
+
+
+def result_stem(work: Work) -> str:
+    """The name to suggest for the result. It says what the file holds, where the input's name may not.
+
+    DWI gives tensors, a picture structure tensors, frames Gaussians, and a complex image its phase.
+    """
+    stem, meta, channel = input_stem(work), meta_of(work.image), work.reading.options.channel
+    words = [] if channel is None else [f"channel{channel}"]
+    if meta.fitted or meta.picture is not None:
+        words.append("tensor" if meta.fitted else "structure_tensor")
+    elif work.image.manifold == "gaussian" or kind_of(work.image).cyclic:
+        word = "phase" if kind_of(work.image).cyclic else "gaussian"
+        words += [word] * (word not in stem.lower())
+    return "_".join([stem, *words, "restored"])
 
 
 def shortfall(document: Document) -> str:
@@ -35,5 +86,6 @@ def result_to_export(document: Document) -> tuple[Outcome, str]:
         shortfall(document) or ("" if outcome.converged else f"The run {outcome.reason}."),
         *(f"{warning}." for warning in (*outcome.gaps(), *outcome.warnings())),
         f"Only slice {outcome.task.only} is restored." if outcome.task.only else "",
+        "" if (region := outcome.task.region) is None or region.all() else "Only the Region is restored.",
     ]
     return outcome if document.up_to_date else replace(outcome, stop=None), " ".join(filter(None, caveats))

@@ -67,7 +67,8 @@ def _result(outcome: Outcome, member: str, arrays: Arrays) -> dict[str, Any]:
     }
 
 
-def save_project(work: Work, path: Path) -> None:
+def save_project(work: Work, path: Path, copy_of: Path | None = None) -> None:
+    """Write the work. `copy_of` is given for a recovery copy: the project that has unsaved changes."""
     manifest, arrays = image_members(work.image)
     arrays |= {member: work.masks.of(kind) for kind, member in _MASK_MEMBERS.items()}
     arrays |= {
@@ -87,6 +88,7 @@ def save_project(work: Work, path: Path) -> None:
         "result": outcome and _result(outcome, "result", arrays),
         "finished": finished and _result(finished, "finished", arrays),
     }  # fmt: skip
+    manifest |= {"copy_of": str(copy_of.absolute())} if copy_of else {}
     arrays["manifest"] = np.frombuffer(json.dumps(manifest).encode(), np.uint8)
     with about(path), writing(path) as file:
         write_members(file, arrays, zipfile.ZIP_DEFLATED)
@@ -161,6 +163,14 @@ def _work(manifest: dict[str, Any], arrays: Arrays) -> Work:
     )
     is_finished = outcome and outcome.stop and not outcome.task.only
     return replace(work, outcome=outcome, finished=finished or (outcome if is_finished else None))
+
+
+def origin_of(copy: Path) -> tuple[Path | None, str]:
+    """The project that a recovery copy belongs to, if any, and the name of its input. No array is read."""
+    with parsing("an mdrgui project", AttributeError, *HEADER_ERRORS), zipfile.ZipFile(copy) as archive:
+        manifest = json.loads(read_member(archive, "manifest").tobytes())
+        name = manifest.get("copy_of")
+        return Path(name) if name else None, Path(manifest["image"]["source"][0]).name
 
 
 def load_project(path: Path) -> Work:

@@ -16,6 +16,11 @@ from mdrgui.window.view.tools import WIDTHS
 from mdrgui_engine.errors import InputError
 
 
+def _set_tip(action: QAction, command: Command) -> None:
+    keys = f" ({action.shortcut().toString()})" if command.keys else ""
+    action.setToolTip((command.tip or action.iconText()) + keys)
+
+
 class Menus:
     def __init__(self, context: Context) -> None:
         self._context, self.bar = context, QMenuBar()
@@ -42,8 +47,7 @@ class Menus:
         action.triggered.connect(lambda: self._run(command))
         action.setCheckable(command.checked is not None)
         action.setShortcuts([QKeySequence(key) for key in command.keys.split()])
-        keys = f" ({action.shortcut().toString()})" if command.keys else ""
-        action.setToolTip((command.tip or action.toolTip()) + keys)
+        _set_tip(action, command)
         menu.addAction(action)
         return action
 
@@ -77,7 +81,8 @@ class Menus:
         toolbar.setIconSize(QSize(20, 20))
         toolbar.setMovable(False)
         tip = (
-            "Inpaint: voxels to discard and fill. Region: voxels to restore. Tissue: voxels that are not air"
+            "Inpaint: voxels to discard and fill. Region: the only voxels that are restored. "
+            "Tissue: voxels that are not air"
         )
         self.kind, self.brush_width = Choice(KINDS, self._choose_mask, tip), QSpinBox()
         self.brush_width.setRange(*WIDTHS)
@@ -102,10 +107,12 @@ class Menus:
     def _follow_looks(self) -> None:
         for command in self._commands:
             text, picture = command.looks(self._context) if command.looks else (command.text, command.icon)
+            if text != (action := self.actions[command.name]).text():
+                action.setText(text)
+                _set_tip(action, command)
             if picture and self._icons.get(command.name) != picture:
                 self._icons[command.name] = picture
-                self.actions[command.name].setText(text)
-                self.actions[command.name].setIcon(icon(picture))
+                action.setIcon(icon(picture))
 
     def follow(self) -> None:
         context = self._context

@@ -7,6 +7,7 @@ from PyQt6.QtWidgets import QFileDialog, QTableWidget, QTableWidgetItem, QWidget
 
 from mdrgui.formats.tables import save_table
 from mdrgui.window.common.messages import Messages
+from mdrgui.writing.outputs import Output, check_outputs
 from mdrgui_engine.errors import InputError
 
 
@@ -29,10 +30,16 @@ class Table(QTableWidget):
 
 
 def ask_and_save(
-    parent: QWidget, name: str, columns: Sequence[str], rows: Sequence[Mapping[str, object]]
+    parent: QWidget,
+    name: str,
+    columns: Sequence[str],
+    rows: Sequence[Mapping[str, object]],
+    inputs: Sequence[Path],
 ) -> None:
+    """Ask for a file, and write the rows to it unless it is one of the `inputs`."""
     if chosen := QFileDialog.getSaveFileName(parent, "Save the table", name, "CSV (*.csv)")[0]:
         try:
+            check_outputs([Output(Path(chosen))], inputs)
             save_table(Path(chosen), columns, rows)
         except (InputError, OSError) as error:
             Messages(parent).error(error)

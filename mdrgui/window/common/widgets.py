@@ -115,6 +115,7 @@ class NumberSlider(QWidget):
     """A logarithmic slider over the usual range, and a field that also takes values beyond it."""
 
     edited = signal(float)
+    released = signal()  # a drag of the slider has ended
 
     def __init__(self, usual: tuple[float, float], allowed: tuple[float, float], tip: str) -> None:
         super().__init__()
@@ -137,6 +138,11 @@ class NumberSlider(QWidget):
             lambda tick: self._edit(float(f"{self._low * self._ratio ** (tick / _TICKS):.3g}"))
         )
         self.field.valueChanged.connect(self._edit)
+        self.slider.sliderReleased.connect(self.released)
+
+    @property
+    def dragging(self) -> bool:
+        return self.slider.isSliderDown()
 
     def set_usual(self, low: float, high: float) -> None:
         self._low, self._ratio = low, high / low

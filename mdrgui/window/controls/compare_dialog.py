@@ -2,6 +2,7 @@
 
 from functools import partial
 from itertools import cycle
+from pathlib import Path
 
 import numpy as np
 import pyqtgraph as pg
@@ -32,11 +33,12 @@ _FORMATS = {"seconds": ".3g", "energy": ".9g", "above_best": ".2e", "change": ".
 
 
 class CompareDialog(QDialog):
-    def __init__(self, parent: QWidget, task: Task) -> None:
+    def __init__(self, parent: QWidget, task: Task, inputs: list[Path]) -> None:
         super().__init__(parent)
         self.setWindowTitle("Compare solvers")
         self.resize(900, 640)
         self.task, self.messages, self.jobs = task, Messages(self), Jobs(self)
+        self._inputs = inputs  # files that the saved table must not replace
         self.traces: list[comparison.Trace] = []
         self._colours = dict(zip(SOLVERS, cycle(_COLOURS)))
         self.boxes = {name: QCheckBox(SOLVERS[name].title) for name in solvers_for(task.settings.model)}
@@ -107,7 +109,7 @@ class CompareDialog(QDialog):
         )
 
     def _save(self) -> None:
-        ask_and_save(self, "solvers.csv", comparison.COLUMNS, comparison.table(self.traces[:]))
+        ask_and_save(self, "solvers.csv", comparison.COLUMNS, comparison.table(self.traces[:]), self._inputs)
 
     def done(self, result: int) -> None:
         self._timer.stop()
@@ -118,7 +120,7 @@ class CompareDialog(QDialog):
 def compare_solvers(parent: QWidget, desk: Desk) -> None:
     if desk.runner.busy:  # it would slow the others
         desk.runner.set_running(False)
-    dialog = CompareDialog(parent, desk.document.task)
+    dialog = CompareDialog(parent, desk.document.task, desk.open.inputs() if desk.open else [])
     dialog.finished.connect(dialog.deleteLater)
     desk.replaced.connect(dialog.reject)
     dialog.open()

@@ -89,15 +89,17 @@ def _samples(scene: Scene, outcome: Outcome) -> dict[str, list[Array]]:
     }
 
 
-def _shift(pair: list[Array], period: float) -> str:
+def _means_title(name: str, pair: list[Array], period: float) -> str:
+    """A histogram's title, on two lines: the quantity, and its mean in the input and in the result."""
     if period:
         radian = period / (2 * np.pi)
-        before, after = (np.exp(1j * values / radian).mean() for values in pair)
-        return (
-            f"circular mean {radian * np.angle(before):.3g}, {radian * np.angle(after * before.conj()):+.2g}"
-        )
-    before, after = (float(values.mean()) for values in pair)
-    return f"mean {before:.3g}" + (f", {after / before - 1:+.1%}" if before else "")
+        means = [np.exp(1j * values / radian).mean() for values in pair]
+        before, after = radian * np.angle(means)
+        shift = f" ({radian * np.angle(means[1] * means[0].conj()):+.2g})"
+    else:
+        before, after = (float(values.mean()) for values in pair)
+        shift = f" ({after / before - 1:+.1%})" if before else ""
+    return f"{name}, {'circular ' * bool(period)}mean<br>{before:.3g} before, {after:.3g} after{shift}"
 
 
 class Plots(QTabWidget):
@@ -181,7 +183,7 @@ class Plots(QTabWidget):
                 edges = np.linspace(*span, _BINS + 1)
                 for curve, values in zip(bars, pair, strict=True):
                     curve.setData(edges, np.histogram(values, edges)[0], stepMode="center")
-                plot.setTitle(f"{name}: {_shift(pair, entry.period)}", color=MUTED, size="9pt")
+                plot.setTitle(_means_title(name, pair, entry.period), color=MUTED, size="9pt")
         else:
             for plot, bars in zip(self.histograms, self._bars, strict=True):
                 plot.setTitle("")

@@ -1,12 +1,13 @@
 """The model, the solver and their parameters."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 from PyQt6.QtCore import QSignalBlocker, Qt
 from PyQt6.QtGui import QAction
 from PyQt6.QtWidgets import QFormLayout, QHBoxLayout, QPushButton, QSizePolicy, QToolButton, QWidget
 
+from mdrgui.document.document import Document
 from mdrgui.image import grid_of, meta_of
 from mdrgui.window.common.theme import ACCENT, MUTED
 from mdrgui.window.common.widgets import Choice, NumberSlider, plain_label
@@ -74,7 +75,7 @@ class RestoreControls(QWidget):
         self.scope = Choice(
             {"slice": "This slice", "volume": "Whole volume"},
             lambda name: desk.document.set_whole_volume(name == "volume"),
-            "Tune on a slice; then restore the whole volume in 3D before you export",
+            "One slice is quick to tune on. An export restores the whole volume in 3D",
         )
         self.model = Choice(
             {name: entry.title for name, entry in MODELS.items()},
@@ -104,7 +105,7 @@ class RestoreControls(QWidget):
         form.addRow("Fill", self.fill)
         self.sliders = {name: NumberSlider(*entry[1:]) for name, entry in _PARAMETERS.items()}
         for name, slider in self.sliders.items():
-            slider.edited.connect(lambda value, name=name: desk.document.set_settings(**{name: value}))
+            self._connect(slider, Document.set_settings, name)
             form.addRow(_PARAMETERS[name][0], slider)
         self.auto.setFixedWidth(self.fontMetrics().horizontalAdvance("Auto") + 14)
         self.sliders["alpha"].row.addWidget(self.auto)
@@ -112,16 +113,14 @@ class RestoreControls(QWidget):
             name: NumberSlider((0.2, 8.0), (0.0, 100.0), entry[1]) for name, entry in _BLURS.items()
         }
         for name, slider in self.blurs.items():
-            slider.edited.connect(lambda value, name=name: desk.document.edit_reading(name, **{name: value}))
+            self._connect(slider, Document.edit_reading, name)
             form.addRow(_BLURS[name][0], slider)
         self.grain_angle = NumberSlider(
             (1.0, 20.0),
             (0.01, 30.0),
             "In degrees. Nothing is smoothed between neighbours that differ by more.",
         )
-        self.grain_angle.edited.connect(
-            lambda value: desk.document.edit_reading("grain_angle", grain_angle=value)
-        )
+        self._connect(self.grain_angle, Document.edit_reading, "grain_angle")
         form.addRow("Grain angle", self.grain_angle)
         buttons = QHBoxLayout()
         for name in ("run", "step", "reset"):
@@ -139,6 +138,11 @@ class RestoreControls(QWidget):
         form.addRow(self.noise)
         desk.changed.connect(self._follow)
         desk.advanced.connect(self._show_status)
+
+    def _connect(self, slider: NumberSlider, edit: Callable[..., None], name: str) -> None:
+        """Let the slider edit one parameter, with one undo step for each drag."""
+        slider.edited.connect(lambda value: edit(self.desk.document, drag=slider.dragging, **{name: value}))
+        slider.released.connect(lambda: self.desk.document.end_stroke() if self.desk.open else None)
 
     def _choose_alpha(self) -> None:
         self.desk.document.set_settings(alpha="auto")

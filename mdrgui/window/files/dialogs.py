@@ -1,6 +1,6 @@
 """Asking for a file to read or to write."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 
 from PyQt6.QtWidgets import QFileDialog, QWidget
@@ -11,6 +11,7 @@ from mdrgui.formats.registry import SUFFIXES
 from mdrgui.window.common.messages import Button, Messages
 from mdrgui.window.files.recent import last_folder
 from mdrgui.writing.offers import export_path
+from mdrgui.writing.outputs import is_taken
 
 _PATTERNS = " ".join(
     f"*{spelling}" for suffix in (*SUFFIXES, project.SUFFIX) for spelling in (suffix, suffix.upper())
@@ -24,16 +25,25 @@ def choose_input(parent: QWidget, title: str, kinds: str = IMAGES) -> Path | Non
 
 
 def choose_output(
-    parent: QWidget, title: str, stem: Path, offers: Sequence[Offer], endings: Collection[str] = ()
+    parent: QWidget,
+    title: str,
+    stem: Path,
+    offers: Sequence[Offer],
+    endings: Collection[str],
+    check: Callable[[Path], object],
 ) -> tuple[Path, Offer] | None:
-    """While the first offer is picked, a typed name may have any of `endings`. Any other offer is binding."""
+    """Ask for a file to write, and its format. `check` raises `InputError` for a file that it refuses.
+
+    While the first offer is picked, a typed name may have any of `endings`. Any other offer is binding.
+    """
     filters = {f"{offer.title} (*{offer.ending})": offer for offer in offers}
     name, picked = QFileDialog.getSaveFileName(parent, title, f"{stem}{offers[0].ending}", ";;".join(filters))
     if not name:
         return None
     offer = filters.get(picked, offers[0])
     path = export_path(Path(name), offer, endings if offer is offers[0] else ())
-    if path != Path(name) and path.exists():  # the dialog has asked about the other name only
+    check(path)
+    if path != Path(name) and is_taken(path):  # the dialog has asked about the other name only
         question = f"{path.name} exists. Replace it?"
         if Messages(parent).ask(question, Button.Yes | Button.No) != Button.Yes:
             return None

@@ -1,4 +1,4 @@
-"""Before an export: offering to finish a result that is unfinished or out of date."""
+"""Before an export: asking what it is to hold, and finishing the restoration of that."""
 
 from collections.abc import Callable
 from functools import partial
@@ -6,11 +6,10 @@ from functools import partial
 from PyQt6.QtCore import QTimer
 from PyQt6.QtWidgets import QProgressBar, QProgressDialog, QWidget
 
-from mdrgui.document.document import Document
+from mdrgui.document.editing import painting
 from mdrgui.document.state.outcome import solve
 from mdrgui.document.state.task import Task
-from mdrgui.document.storing.exporting import shortfall
-from mdrgui.window.common.messages import Button, Messages
+from mdrgui.window.files.export_dialog import ExportDialog
 from mdrgui.window.work.open_document import OpenDocument
 
 
@@ -58,41 +57,26 @@ def _solve_afresh(parent: QWidget, bound: OpenDocument, task: Task) -> None:
     bound.jobs.drop("afresh")
 
 
-def _widened_if_wanted(parent: QWidget, document: Document) -> bool | None:
-    """Whether the whole volume is now asked, for painted voxels beyond the slice. None for Cancel."""
-    if not (count := document.task.painted_elsewhere()):
-        return False
-    answer = Messages(parent).ask(
-        f"{count:,} painted voxels lie outside slice {document.task.only}, and only that slice is restored. "
-        "They would keep their values from the input.",
-        Button.Yes | Button.No | Button.Cancel,
-        {Button.Yes: "Restore the Whole Volume", Button.No: "Leave Them Unfilled"},
-    )
-    if answer == Button.Yes:
-        document.set_whole_volume(True)
-    return {Button.Yes: True, Button.No: False}.get(answer)
-
-
-def ready_to_export(parent: QWidget, bound: OpenDocument) -> bool:
-    """Whether there is a result to export: a final one, or one that the user takes as it is.
+def ready_to_export(parent: QWidget, bound: OpenDocument, name: str) -> bool:
+    """Show what the file `name` will hold, and restore that. Returns whether there is a result to write.
 
     What is worked out in parts is exported only when it is whole, and as a command would give it.
     """
     document = bound.document
     if not bound.jobs.finish():  # an import may yet change what is asked
         return False
-    if (widened := _widened_if_wanted(parent, document)) is None:
-        return False
-    if not (document.settled or widened):
-        gaps = [f" {gap}." for gap in document.shown.gaps()] if document.shown else []
-        as_shown = document.shown is not None and not document.task.in_parts
-        answer = Messages(parent).ask(
-            f"{shortfall(document)}{''.join(gaps)} Finish it first?",
-            Button.Yes | Button.Cancel | (Button.No if as_shown else Button.NoButton),
-            {Button.Yes: "Finish and Export", Button.No: "Export as Shown"},
-        )
-        if answer != Button.Yes:
-            return answer == Button.No and as_shown
+    dialog = ExportDialog(parent, document, name)
+    bound.changed.connect(dialog.refresh)  # the solver goes on behind the dialog
+    accepted = dialog.exec()
+    bound.changed.disconnect(dialog.refresh)
+    widens, everything, as_shown = dialog.widens, dialog.everything.isChecked(), dialog.takes_shown
+    dialog.deleteLater()
+    if not accepted or as_shown:
+        return bool(accepted)
+    if widens:
+        document.set_whole_volume(True)
+    if everything:
+        painting.clear(document, "region")
     options = document.work.reading.options
     if not document.settled:
         _finish(parent, bound)

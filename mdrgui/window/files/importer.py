@@ -11,6 +11,7 @@ from mdrgui.document.analysis.tracts import live_seeds
 from mdrgui.document.document import Document
 from mdrgui.document.editing.rereading import FilesChanged, Refusal
 from mdrgui.document.storing.parameters import load_parameters
+from mdrgui.formats.common.files import noting_files
 from mdrgui.formats.label_tables import read_names
 from mdrgui.image import Image, meta_of, reading_of
 from mdrgui.notes import Note, Severity, Topic, listening
@@ -37,17 +38,23 @@ class Importer:
         read: Callable[[Path, Image], T],
         use: Callable[[Document, T], object],
         kinds: str = IMAGES,
+        role: str = "other",
     ) -> None:
+        """Ask for a file, `read` it and `use` it. Only an output of the same `role` may replace it later."""
         with self.desk.held() as bound:
             document, image = bound.document, bound.document.image
             if path := choose_input(self.window, title, kinds):
                 remarks: list[Note] = []
+                files = [path]
 
                 def heard() -> T:
-                    with listening(remarks.append):
-                        return read(path, image)
+                    with listening(remarks.append), noting_files() as noted:
+                        found = read(path, image)
+                    files.extend(map(Path, noted))
+                    return found
 
                 def done(found: T) -> None:
+                    bound.imported |= {file.absolute(): role for file in files}
                     use(document, found)
                     self._pass_on(remarks)
 
@@ -64,7 +71,8 @@ class Importer:
         self._import(
             "Import a mask",
             lambda path, image: mask_from(path, kind, *placement(image)),
-            lambda document, mask: document.set_mask(kind, mask),
+            lambda document, mask: document.set_mask(kind, mask, action="Import", in_slice=False),
+            role=kind,
         )
 
     def import_anatomy(self) -> None:
@@ -89,8 +97,9 @@ class Importer:
         self._import(
             "Load parameters",
             lambda path, image: load_parameters(path),
-            lambda document, settings: document.set_settings(**asdict(settings)),
+            lambda document, settings: document.set_settings("Load Parameters", **asdict(settings)),
             "JSON (*.json)",
+            role="parameters",
         )
 
     def change_reading(self) -> None:

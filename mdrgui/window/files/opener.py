@@ -1,5 +1,6 @@
 """Opening images, projects and recovered work. The open work is replaced only once the new has been read."""
 
+import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -9,7 +10,7 @@ from PyQt6.QtWidgets import QFileDialog, QInputDialog, QWidget
 
 from mdrgui.document.document import Document
 from mdrgui.document.storing.opening import new_document, open_document
-from mdrgui.document.storing.project import load_project
+from mdrgui.document.storing.project import load_project, origin_of
 from mdrgui.formats.common.base import ChoiceNeeded
 from mdrgui.provenance import EXAMPLE
 from mdrgui.render.canvas import Canvas
@@ -20,6 +21,7 @@ from mdrgui.window.files.reading_dialog import choose_reading
 from mdrgui.window.files.recent import last_folder, remember
 from mdrgui.window.work.desk import Desk
 from mdrgui.window.work.recovery import Recovery
+from mdrgui_engine.errors import InputError
 
 
 class Opener:
@@ -120,18 +122,39 @@ class Opener:
     def offer_recovery(self) -> bool:
         """Returns whether lost work is being opened."""
         for path in self.recovery.abandoned():
-            question = "mdrgui was closed with unsaved work. Open it again?"
+            question, project = _recovery_question(path)
             answer = Messages(self.window).ask(question, Button.Open | Button.Discard | Button.Cancel)
             if answer == Button.Open:
-                self._start("Recovering", partial(_recovered, path), partial(self.recovery.adopt, path))
+                self._start(
+                    "Recovering", partial(_recovered, path, project), partial(self.recovery.adopt, path)
+                )
             if answer != Button.Discard:
                 return answer == Button.Open
             path.unlink(missing_ok=True)
         return False
 
 
-def _recovered(path: Path) -> Document:
-    return Document(load_project(path), unsaved=True)
+def _recovery_question(copy: Path) -> tuple[str, Path | None]:
+    """The question that offers a recovery copy, and the project that the copy belongs to."""
+    try:
+        (project, source), copied = origin_of(copy), copy.stat().st_mtime
+        is_older = project and project.exists() and project.stat().st_mtime > copied
+    except (InputError, OSError):  # opening the copy will say what is wrong with it
+        return (
+            f"mdrgui was closed with unsaved work, and its copy {copy} seems damaged. Try to open it?",
+            None,
+        )
+    name = f"{project.name} ({source})" if project else source
+    when = time.strftime("%Y-%m-%d at %H:%M", time.localtime(copied))
+    since = " The project has been saved again since then." if is_older else ""
+    question = (
+        f"mdrgui was closed with unsaved work on {name}. A copy was kept on {when}.{since} Open the copy?"
+    )
+    return question, project
+
+
+def _recovered(copy: Path, project: Path | None) -> Document:
+    return Document(load_project(copy), project, unsaved=True)
 
 
 def _opened(paths: list[Path]) -> None:

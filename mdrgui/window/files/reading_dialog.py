@@ -134,7 +134,8 @@ class ReadingDialog(QDialog):
         self.image = document.image
         view = self.preview.scene.document.view if self.preview.scene else self._view or document.view
         glyph = "line" if scene.kind.is_direction else "ellipsoid"
-        document.set_view(**asdict(view) | {"colour": "direction", "glyph": glyph, "three_d": False})
+        one_plane = {"three_d": False, "orthogonal": False}
+        document.set_view(**asdict(view) | one_plane | {"colour": "direction", "glyph": glyph})
         if scene.kind.is_direction:
             self._advice.setText(_OF_AXES)
             self._form.setRowVisible(self.order, False)

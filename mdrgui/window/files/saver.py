@@ -1,6 +1,7 @@
 """Taking things out of the window: tensors, maps, masks, figures, projects and commands."""
 
 from collections.abc import Callable, Collection, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -10,8 +11,9 @@ from mdrgui.document.analysis import regions
 from mdrgui.document.analysis.orientations import save_orientations
 from mdrgui.document.document import Document
 from mdrgui.document.editing.command import command_for
+from mdrgui.document.state.masks import TISSUE
 from mdrgui.document.storing import project
-from mdrgui.document.storing.exporting import result_to_export
+from mdrgui.document.storing.exporting import input_stem, result_stem, result_to_export
 from mdrgui.document.storing.parameters import save_parameters
 from mdrgui.formats import streamlines
 from mdrgui.formats.common.base import Offer
@@ -28,6 +30,7 @@ from mdrgui.window.work.desk import Desk
 from mdrgui.window.work.open_document import OpenDocument
 from mdrgui.window.work.recovery import data_folder
 from mdrgui.writing.offers import offers_for
+from mdrgui.writing.outputs import Output, check_outputs, image_output, map_output, mask_output
 from mdrgui.writing.saving import check_output, save_image, save_map, save_mask
 from mdrgui_engine.errors import InputError
 
@@ -51,11 +54,29 @@ class Saver:
         tag: str,
         offers: Sequence[Offer],
         endings: Collection[str] = (),
+        of_result: bool = False,
+        output: Callable[[Path], Output] = Output,
+        role: str = "",
     ) -> tuple[Path, Offer] | None:
-        source = bound.document.work.reading.source[0]
+        """Ask for a file, and refuse at once one that cannot be written or would destroy another file.
+
+        The suggested name is that of the input or of the result, followed by `tag`. `output` gives all the
+        files that a name stands for. They may replace files that were imported in the same `role`.
+        """
+
+        def check(path: Path) -> None:
+            check_outputs([output(path)], bound.inputs(but=role))
+
+        work, source = bound.document.work, bound.document.work.reading.source[0]
         folder = last_folder() if source.startswith(EXAMPLE) else Path(source).parent
-        stem = split_name(Path(source.removeprefix(EXAMPLE)))[0] + tag
-        return choose_output(self.window, title, folder / stem, offers, endings)
+        stem = folder / ((result_stem(work) if of_result else input_stem(work)) + tag)
+        if offers[0].ending == project.SUFFIX and bound.document.path:
+            stem = bound.document.path.with_suffix("")
+        try:
+            return choose_output(self.window, title, stem, offers, endings, check)
+        except (InputError, OSError) as error:
+            self.desk.failed.emit(error)
+            return None
 
     def _write(self, bound: OpenDocument, path: Path, work: Callable[[], object], remark: str = "") -> None:
         def done(convention: object) -> None:
@@ -67,14 +88,18 @@ class Saver:
 
     def export_image(self) -> None:
         with self.desk.held() as bound:
-            image, only = bound.document.image, bound.document.task.only
+            image = bound.document.image
             offers, meta = offers_for(image, kind_of(image).stored_as), meta_of(image)
             if meta.storage.format and (suffix := split_name(meta.reading.paths[0])[1]).lower() in SUFFIXES:
-                offers.insert(0, Offer("As the input", suffix))
+                offers.insert(0, Offer("In the input's format", suffix))
             elif offers[0].convention:
                 offers.insert(0, Offer("Any format, by its ending", offers[0].ending))
-            title = f"Export the volume with slice {only} restored" if only else "Export the result"
-            if not (choice := self._choose(bound, title, "_restored", offers, SUFFIXES)):
+            title = f"Export the restored {kind_of(image).name}"
+            if not (
+                choice := self._choose(
+                    bound, title, "", offers, SUFFIXES, of_result=True, output=partial(image_output, image)
+                )
+            ):
                 return
             path, convention = choice[0], choice[1].convention
             try:  # before the user has waited for the run
@@ -82,7 +107,7 @@ class Saver:
             except InputError as error:
                 self.desk.failed.emit(error)
                 return
-            if ready_to_export(self.window, bound):
+            if ready_to_export(self.window, bound, path.name):
                 outcome, caveats = result_to_export(bound.document)
                 self._write(bound, path, lambda: save_image(outcome.restored(), path, convention), caveats)
 
@@ -91,15 +116,23 @@ class Saver:
             image = bound.document.image
             derived = kind_of(image).maps.get(name)
             offers = offers_for(image, Holds.MAPS, vectors=bool(derived and derived.is_vector))
-            choice = self._choose(bound, "Export a map of the result", f"_{name}", offers, SUFFIXES)
-            if choice and ready_to_export(self.window, bound):
+            choice = self._choose(
+                bound,
+                "Export a map of the result",
+                f"_{name}",
+                offers,
+                SUFFIXES,
+                of_result=True,
+                output=partial(map_output, image),
+            )
+            if choice and ready_to_export(self.window, bound, choice[0].name):
                 outcome, caveats = result_to_export(bound.document)
                 self._write(bound, choice[0], lambda: save_map(outcome.restored(), choice[0], name), caveats)
 
     def export_orientations(self) -> None:
         with self.desk.held() as bound:
             choice = self._choose(bound, "Export the histogram", "_orientations", [Offer("CSV", ".csv")])
-            if choice and ready_to_export(self.window, bound):
+            if choice and ready_to_export(self.window, bound, choice[0].name):
                 outcome, caveats = result_to_export(bound.document)
                 self._write(bound, choice[0], lambda: save_orientations(outcome, choice[0]), caveats)
 
@@ -110,8 +143,10 @@ class Saver:
             if not (choice := self._choose(bound, "Save the table", "_regions", [Offer("CSV", ".csv")])):
                 return
             wanted = bool(document.shown or bound.runner.busy or document.work.rereading)
-            if not wanted or ready_to_export(self.window, bound):
+            region = document.masks.region  # it is measured even if it is cleared to restore everything
+            if not wanted or ready_to_export(self.window, bound, choice[0].name):
                 work, (outcome, caveats) = document.work, result_to_export(document) if wanted else (None, "")
+                work = replace(work, masks=work.masks.with_mask("region", region))
                 self._write(
                     bound,
                     choice[0],
@@ -124,7 +159,7 @@ class Saver:
             choice = self._choose(
                 bound, "Export the result's tracts", "_tracts", streamlines.OFFERS, streamlines.ENDINGS
             )
-            if choice and ready_to_export(self.window, bound):
+            if choice and ready_to_export(self.window, bound, choice[0].name):
                 document, (outcome, caveats) = bound.document, result_to_export(bound.document)
                 lines = bound.scene.tracts().of(document.work, outcome)
                 write = partial(streamlines.save_streamlines, lines, document.image, choice[0])
@@ -133,14 +168,24 @@ class Saver:
     def export_mask(self, kind: str) -> None:
         with self.desk.held() as bound:
             offers = offers_for(bound.document.image, Holds.MASKS)
-            if choice := self._choose(bound, "Export the mask", f"_{kind}", offers, SUFFIXES):
+
+            def output(path: Path) -> Output:
+                """Only the tissue is a new version of the mask that the image was read with."""
+                found = mask_output(bound.document.image, path)
+                return found if kind == TISSUE else found._replace(renews=None)
+
+            if choice := self._choose(
+                bound, "Export the mask", f"_{kind}", offers, SUFFIXES, output=output, role=kind
+            ):
                 work = bound.document.work
                 self._write(bound, choice[0], lambda: save_mask(work.image, choice[0], work.mask(kind)))
 
     def export_parameters(self) -> None:
         """An automatic α stays automatic, so that each file of a batch gets its own."""
         with self.desk.held() as bound:
-            if choice := self._choose(bound, "Save the parameters", "_parameters", [Offer("JSON", ".json")]):
+            if choice := self._choose(
+                bound, "Save the parameters", "_parameters", [Offer("JSON", ".json")], role="parameters"
+            ):
                 settings = bound.document.work.settings
                 self._write(bound, choice[0], lambda: save_parameters(settings, choice[0]))
 
@@ -192,11 +237,12 @@ class Saver:
         if self.may_discard():
             self.desk.replace(None)
 
-    def copy_command(self) -> None:
+    def copy_command(self, one_slice: bool = False) -> None:
+        """Copy the command that restores the whole image, or only the slice that the window restores."""
         with self.desk.held() as bound:
             if not bound.jobs.finish():  # an import or an export may yet change the work or its files
                 return
-            work, task = bound.document.work, bound.document.task
+            work, task = bound.document.work, bound.document.task if one_slice else bound.document.volume_task
 
             def done(found: tuple[str, bool]) -> None:
                 if clipboard := QApplication.clipboard():
@@ -205,6 +251,7 @@ class Saver:
                     "The files would no longer give this input, so the command reads a copy of it. "
                     * found[1]
                 )
+                why += "The command restores only the Region. " * work.masks.has_region
                 self.desk.told.emit(f"{why}Copied: {found[0]}")
 
             bound.jobs.start(

@@ -1,10 +1,11 @@
-"""Above the view: the verdict on the axes, how the file was read, any warnings, and their cures."""
+"""Above the view: the verdict on the axes, how the file was read, warnings with their fixes, any Region."""
 
 from collections.abc import Callable
 
-from PyQt6.QtWidgets import QGridLayout, QPushButton, QWidget
+from PyQt6.QtWidgets import QGridLayout, QHBoxLayout, QPushButton, QWidget
 
 from mdrgui.document.document import Document
+from mdrgui.document.editing import painting
 from mdrgui.image import meta_of
 from mdrgui.notes import Cure, Severity, Topic
 from mdrgui.window.common.theme import GOOD, MUTED, WARNING
@@ -34,7 +35,17 @@ class ReadingBar(QWidget):
         self.change.clicked.connect(lambda: change_reading())
         for option, button in self.cures.items():
             button.clicked.connect(lambda _, option=option: self._cure(option))
+        self.region = plain_label(
+            "Only the Region is restored. All other voxels keep their input values.", wrap=True
+        )
+        self.region.setStyleSheet(f"color: {WARNING}; font-weight: bold")
+        self.clear_region = QPushButton("Clear the Region")
+        self.clear_region.clicked.connect(lambda: painting.clear(desk.document, "region"))
+        region_row = QHBoxLayout()
+        region_row.addWidget(self.region, 1)
+        region_row.addWidget(self.clear_region)
         grid = QGridLayout(self)
+        grid.addLayout(region_row, 2, 0, 1, -1)
         grid.setContentsMargins(0, 0, 0, 0)
         grid.addWidget(self.warning, 1, 0, 1, -1)
         for column, widget in enumerate((self.verdict, self.notes, *self.cures.values(), self.change)):
@@ -44,7 +55,7 @@ class ReadingBar(QWidget):
 
     def _cure(self, option: str) -> None:
         if cure := self._offered.get(option):
-            self._desk.document.edit_reading(**{option: cure.value})
+            self._desk.document.edit_reading(drag=False, **{option: cure.value})
 
     def show_document(self, document: Document, steady: bool) -> None:
         """`steady`: the bar must keep its height, because a stroke is being drawn below it."""
@@ -71,3 +82,5 @@ class ReadingBar(QWidget):
         self.warning.setText(" ".join(f"{text.rstrip('.')}." for text in warnings + doubts))
         if not steady:
             self.warning.setVisible(bool(self.warning.text()))
+            self.region.setVisible(has_region := document.masks.has_region)
+            self.clear_region.setVisible(has_region)

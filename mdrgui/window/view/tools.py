@@ -47,6 +47,10 @@ class Tool:
         self.width = self.width if width is None else min(max(width, WIDTHS[0]), WIDTHS[1])
         self.changed.emit(None)
 
+    def reset(self) -> None:
+        """Go back to panning and the inpaint mask, so that a click in a new file paints nothing unasked."""
+        self.choose(Tool.name, Tool.kind)
+
     def press(self, document: Document, point: Point, erase: bool) -> None:
         self.cancel(document)
         self.path, self._add = [point], not (erase or self.name == "eraser")

@@ -112,8 +112,6 @@ class Viewer(QWidget):
         self._grid.show_scene(self.desk.scene)
         if not self.desk.scene:
             return
-        if self.tool.name == "seed" and not self.desk.scene.kind.tracts:
-            self.tool.choose("pan")
         self.legend.make_room(self.desk.scene.kind.is_rotation)
         document = self.desk.document
         plane = document.plane

@@ -1,6 +1,7 @@
 """A document in the window, with everything that lives exactly as long: its solver, jobs and caches."""
 
 from functools import partial
+from pathlib import Path
 
 from PyQt6.QtCore import QObject
 
@@ -12,6 +13,7 @@ from mdrgui.render.scene import Scene
 from mdrgui.window.common.qt import Child, signal
 from mdrgui.window.work.jobs import Jobs
 from mdrgui.window.work.runner import Runner
+from mdrgui.writing.outputs import inputs_of
 
 
 class OpenDocument(Child):
@@ -25,11 +27,22 @@ class OpenDocument(Child):
         self.runner = Runner(self, self.document, scene.sight(*self._pane_size))
         self.jobs = Jobs(self)  # imports and writes, which are never dropped unheard
         self.reader = Jobs(self)  # keeps the image on the reading that is asked
+        self.imported: dict[Path, str] = {}  # files that were read after opening, and what each was read as
         self.noise = ""  # in words, once it has been measured
         self._surveys = Jobs(self)  # nobody waits for these
         self._measure_noise()
         self._read()
         self.document.changed.connect(self._follow)
+
+    def inputs(self, but: str = "") -> list[Path]:
+        """The files that the work was read from, which no output may replace.
+
+        Files that were imported as `but` are left out, for an output that is a new version of them.
+        """
+        return [
+            *inputs_of(self.document.image),
+            *(path for path, role in self.imported.items() if role != but),
+        ]
 
     def set_pane_size(self, width: int, height: int) -> None:
         if (width, height) != self._pane_size:

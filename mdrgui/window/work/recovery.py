@@ -2,6 +2,7 @@
 
 import secrets
 import time
+from functools import partial
 from pathlib import Path
 
 from PyQt6.QtCore import QLockFile, QObject, QStandardPaths, QTimer
@@ -38,6 +39,7 @@ class Recovery(Child):
         self._path: Path | None = None
         self._lock: QLockFile | None = None
         self._copied: Work | None = None
+        self._copy_of: Path | None = None  # the project that the copy names
         self._delay = _DELAY
         desk.replaced.connect(self.discard)
         desk.changed.connect(self._follow)
@@ -53,6 +55,7 @@ class Recovery(Child):
         return not (
             copied
             and work.is_kept_by(copied)
+            and self.desk.document.path == self._copy_of
             and work.finished is copied.finished
             and all(getattr(work, name) == getattr(copied, name) for name in asked)
         )
@@ -77,12 +80,13 @@ class Recovery(Child):
         """Take over a copy that has been recovered. It stays until the work is saved or discarded."""
         self.discard()
         self._path, self._lock, self._copied = path, _lock_for(path), self.desk.document.work
+        self._copy_of = self.desk.document.path
         self._lock.tryLock(0)
 
     def save(self) -> None:
         if not (self.desk.open and self.desk.document.unsaved):
             self.discard()
-        elif self._copied is not self.desk.document.work:
+        elif self._copied is not self.desk.document.work or self._is_behind():
             try:
                 if not self._path:
                     self.adopt(data_folder("recovery") / f"{secrets.token_hex(8)}{project.SUFFIX}")
@@ -91,7 +95,7 @@ class Recovery(Child):
                 self.jobs.failed.emit(error)
                 return
             work, path, started = self.desk.document.work, self._path, time.monotonic()
-            self._copied = work
+            self._copied, self._copy_of = work, self.desk.document.path
             assert path
 
             def done(_: None) -> None:
@@ -102,7 +106,8 @@ class Recovery(Child):
                 self.jobs.failed.emit(error)
                 self._follow()
 
-            self.jobs.start("Keeping a copy", lambda: project.save_project(work, path), done, failed, "copy")
+            write = partial(project.save_project, work, path, self._copy_of)
+            self.jobs.start("Keeping a copy", write, done, failed, "copy")
 
     def discard(self) -> None:
         self.jobs.drop("copy")  # or quitting would wait seconds for one that is about to be removed

@@ -1,0 +1,49 @@
+"""The names of undo steps, as the Edit menu shows them after "Undo" and "Redo"."""
+
+from mdrgui.document.state.masks import KINDS
+from mdrgui.document.state.task import Slice
+from mdrgui.document.state.work import Work
+from mdrgui.provenance import AUTOMATIC, Options
+from mdrgui_engine.energies.models import MODELS
+from mdrgui_engine.settings import FILLS, Settings
+from mdrgui_engine.solvers import SOLVERS
+
+_NUMBERS = {"alpha": "α", "eta": "η", "lam": "λ", "delta": "δ", "max_iter": "Iteration Limit"}
+_LOAD_OPTIONS = {"sigma": "σ", "rho": "ρ", "grain_angle": "Grain Angle", "b_max": "Largest b-value"}
+
+
+def _parameter_texts(settings: Settings) -> dict[str, str]:
+    """Each parameter's value by its label. The model comes first, since it may change the others."""
+    numbers = {label: getattr(settings, name) for name, label in _NUMBERS.items()}
+    return {
+        "Model": MODELS[settings.model].title,
+        "Solver": SOLVERS[settings.solver_name].title,
+        "Fill": FILLS[settings.fill_name],
+    } | {label: "Auto" if value == "auto" else f"{value:.4g}" for label, value in numbers.items()}
+
+
+def parameter_title(before: Work, after: Work) -> str:
+    """Names the first parameter that differs, with both of its values: "α 0.05 → 0.1"."""
+    if before.whole_volume != after.whole_volume:
+        return "Restore Whole Volume" if after.whole_volume else "Restore This Slice"
+    old, new = (_parameter_texts(work.settings_in_force) for work in (before, after))
+    changes = (f"{label} {old[label]} → {new[label]}" for label in old if old[label] != new[label])
+    return next(changes, "Change Parameters")
+
+
+def load_option_title(before: Options, after: Options) -> str:
+    """Names a change to the options that the input is loaded with."""
+    for name, label in _LOAD_OPTIONS.items():
+        old, new = getattr(before, name), getattr(after, name)
+        if old != new:
+            return f"{label} {' → '.join('Default' if one is None else f'{one:g}' for one in (old, new))}"
+    if before.mask != after.mask:
+        return "Mask the Air" if after.mask == AUTOMATIC else "Clear Tissue Mask"
+    return f"Read as {after.convention}" if before.convention != after.convention else "Change Load Options"
+
+
+def mask_title(action: str, kind: str, where: Slice | None) -> str:
+    """Such as "Paint on Slice z=18", "Erase on Slice z=18 (Region)" or "Clear Inpaint Mask"."""
+    if where is None:
+        return f"{action} {KINDS[kind]} Mask"
+    return f"{action} on Slice {where}" + f" ({KINDS[kind]})" * (kind != "inpaint")

@@ -1,0 +1,54 @@
+"""Gives the keyboard back to the view when the user has finished with an entry box or a combo box."""
+
+from PyQt6.QtCore import QEvent, QObject, Qt, QTimer
+from PyQt6.QtGui import QKeyEvent
+from PyQt6.QtWidgets import QAbstractItemView, QAbstractSpinBox, QComboBox, QSlider, QWidget
+
+from mdrgui.window.common.qt import Child
+
+_ENTER = (Qt.Key.Key_Return, Qt.Key.Key_Enter)
+
+
+class FocusReturn(Child):
+    """Watches every box and slider of a window. A box that kept the focus would take the view's keys as text.
+
+    The focus returns after Enter, after Esc, which also discards what was typed, when a combo box's list
+    closes, and after a click on a slider or on a box's arrows. Tab still moves from control to control.
+    """
+
+    def __init__(self, window: QWidget, view: QWidget) -> None:
+        super().__init__(window)
+        self._view = view
+        for control in window.findChildren((QAbstractSpinBox, QComboBox, QSlider)):
+            control.setFocusPolicy(Qt.FocusPolicy.StrongFocus)  # the wheel must not take the focus
+            control.installEventFilter(self)  # type: ignore[arg-type]
+            if isinstance(control, QAbstractSpinBox):
+                control.setKeyboardTracking(False)
+            elif isinstance(control, QComboBox) and (choices := control.view()) is not None:
+                choices.installEventFilter(self)  # type: ignore[arg-type]
+        self._timer = QTimer(self)  # so that the control handles the event first
+        self._timer.setSingleShot(True)
+        self._timer.timeout.connect(self._focus_view)
+
+    def _focus_view(self) -> None:
+        if self._view.isVisible():
+            self._view.activateWindow()  # the control may be in a floating dock
+            self._view.setFocus()
+
+    def eventFilter(self, watched: QObject | None, event: QEvent | None) -> bool:
+        kind, key = event and event.type(), event.key() if isinstance(event, QKeyEvent) else None
+        if isinstance(watched, QAbstractItemView):
+            finished = kind == QEvent.Type.Hide
+        elif event and key == Qt.Key.Key_Escape and not isinstance(watched, QSlider):
+            event.accept()  # or the shortcut would cancel the run
+            if kind == QEvent.Type.KeyPress:
+                if isinstance(watched, QAbstractSpinBox):
+                    watched.setProperty("value", watched.property("value"))  # rewrites the text
+                self._focus_view()
+            return True
+        else:
+            clicked = kind == QEvent.Type.MouseButtonRelease and not isinstance(watched, QComboBox)
+            finished = clicked or (kind == QEvent.Type.KeyPress and key in _ENTER)
+        if finished:
+            self._timer.start(0)
+        return False

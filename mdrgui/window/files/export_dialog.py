@@ -1,0 +1,129 @@
+"""The dialog that shows what an export will hold, before anything is restored or written."""
+
+from dataclasses import replace
+
+from PyQt6.QtCore import Qt
+from PyQt6.QtWidgets import (
+    QCheckBox,
+    QDialog,
+    QDialogButtonBox,
+    QGridLayout,
+    QLayout,
+    QRadioButton,
+    QVBoxLayout,
+    QWidget,
+)
+
+from mdrgui.document.document import Document
+from mdrgui.document.state.task import Task
+from mdrgui.document.storing.exporting import VoxelCounts, shortfall, voxel_counts
+from mdrgui.window.common.theme import MUTED, WARNING
+from mdrgui.window.common.widgets import plain_label
+
+_ROWS = {
+    "restored": "measured, and denoised",
+    "filled": "painted or invalid, and predicted",
+    "untouched": "left as they are in the input",
+    "background": "outside the mask, or empty",
+}
+_WIDTH = 440  # pixels
+
+
+class ExportDialog(QDialog):
+    """Counts the voxels of an export, and offers the choices that change them.
+
+    It starts on the whole volume, even while the window restores only the slice that it shows.
+    """
+
+    def __init__(self, parent: QWidget, document: Document, name: str) -> None:
+        super().__init__(parent)
+        self.setWindowTitle("Export")
+        self._document = document
+        only, has_region = document.task.only, document.masks.has_region
+        self.volume = QRadioButton(f"Restore the whole &volume ({document.plane.slices} slices)")
+        self.one_slice = QRadioButton(f"Restore only &slice {only}")
+        self.volume.setChecked(True)
+        self.region = plain_label("A Region limits the restoration to the voxels inside it.")
+        self.region.setStyleSheet(f"color: {WARNING}; font-weight: bold")
+        self.everything = QCheckBox("Clear the Region and restore &everything")
+        self.everything.setToolTip("Undo brings the Region back")
+        self.as_shown = QCheckBox("Export the result &as shown, without finishing it")
+        self.numbers = {row: plain_label() for row in _ROWS}
+        self.remark = plain_label(wrap=True)
+        self.counts = VoxelCounts(0, 0, 0, 0)
+        self._counted: Task | None = None
+        self._lay_out(name)
+        for widget in (self.volume, self.one_slice):
+            widget.setVisible(only is not None)
+        self.region.setVisible(has_region)
+        self.everything.setVisible(has_region)
+        for button in (self.one_slice, self.everything, self.as_shown):
+            button.toggled.connect(self.refresh)
+        self.refresh()
+
+    def _lay_out(self, name: str) -> None:
+        heading, table = plain_label(f"The voxels of {name}", wrap=True), QGridLayout()
+        heading.setStyleSheet("font-weight: bold")
+        for line, (row, meaning) in enumerate(_ROWS.items()):
+            table.addWidget(plain_label(row.capitalize()), line, 0)
+            table.addWidget(self.numbers[row], line, 1, Qt.AlignmentFlag.AlignRight)
+            table.addWidget(note := plain_label(meaning), line, 2)
+            note.setStyleSheet(f"color: {MUTED}")
+        table.setColumnStretch(2, 1)
+        table.setHorizontalSpacing(16)
+        table.setContentsMargins(0, 0, 0, 8)
+        buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Cancel)
+        buttons.addButton("Export", QDialogButtonBox.ButtonRole.AcceptRole)
+        buttons.accepted.connect(self.accept)
+        buttons.rejected.connect(self.reject)
+        layout = QVBoxLayout(self)
+        layout.setSizeConstraint(QLayout.SizeConstraint.SetFixedSize)
+        layout.addWidget(heading)
+        layout.addLayout(table)
+        for widget in (self.volume, self.one_slice, self.region, self.everything, self.remark, self.as_shown):
+            layout.addWidget(widget)
+        layout.addWidget(buttons)
+        for label in (heading, self.remark):
+            label.setFixedWidth(_WIDTH)
+
+    @property
+    def widens(self) -> bool:
+        """Whether the window has to go from one slice to the whole volume."""
+        return self._document.task.only is not None and not self.one_slice.isChecked()
+
+    @property
+    def takes_shown(self) -> bool:
+        """Whether the result is to be exported as it is, although it is unfinished or out of date."""
+        return self.as_shown.isChecked() and not self.as_shown.isHidden()
+
+    def refresh(self) -> None:
+        """Bring the counts and the remarks up to date with the choices and the document."""
+        document, shown = self._document, self._document.shown
+        task = document.volume_task if self.widens else document.task
+        task = replace(task, region=None) if self.everything.isChecked() else task
+        is_shown = task is document.task and shown is not None
+        self.as_shown.setVisible(is_shown and not (document.settled or task.in_parts))
+        task = shown.task if shown and self.takes_shown else task
+        if not (self._counted and self._counted.same_problem(task)):
+            self._counted, self.counts = task, voxel_counts(task)
+            for row, count in self.counts._asdict().items():
+                self.numbers[row].setText(f"{count:,}")
+        self.remark.setText(" ".join(self._remarks(task)))
+
+    def _remarks(self, task: Task) -> list[str]:
+        document, found = self._document, []
+        if self.widens:
+            automatic = ", with an automatic α of its own" * (document.work.settings.alpha == "auto")
+            found.append(
+                "So far the window has restored only the slice that it shows. "
+                f"The volume is restored in 3D before it is written{automatic}."
+            )
+        elif self.everything.isChecked():
+            found.append("The image is restored again before it is written.")
+        elif unfinished := shortfall(document):
+            found.append(unfinished + " The restoration is finished first." * (not self.takes_shown))
+        if count := task.painted_elsewhere():
+            found.append(f"{count:,} painted voxels lie outside slice {task.only} and are not filled.")
+        if (channel := document.work.reading.options.channel) is not None:
+            found.append(f"Only the input's channel or echo {channel} is open, and only that is exported.")
+        return found
