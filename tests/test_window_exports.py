@@ -172,6 +172,12 @@ def test_no_output_replaces_an_input_of_another_kind(user, scan, answers):
     assert np.array_equal(nib.load("mask.nii").get_fdata(), user.document.masks.inpaint)
 
 
+def test_a_format_that_cannot_hold_a_map_is_refused_before_the_run(user, scan, answers):
+    answers.append("a.png")
+    user.window.saver.export_map("v1")
+    assert ("cannot hold this map" in user.messages()[0], user.document.work.whole_volume) == (True, False)
+
+
 def test_a_picture_is_not_replaced_by_its_view(user, answers):
     from PIL import Image
 

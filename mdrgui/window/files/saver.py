@@ -17,7 +17,8 @@ from mdrgui.document.storing.exporting import input_stem, result_stem, result_to
 from mdrgui.document.storing.parameters import save_parameters
 from mdrgui.formats import streamlines
 from mdrgui.formats.common.base import Offer
-from mdrgui.formats.registry import SUFFIXES, split_name
+from mdrgui.formats.common.files import about
+from mdrgui.formats.registry import SUFFIXES, format_of, split_name
 from mdrgui.image import kind_of, meta_of
 from mdrgui.kinds.base import Holds
 from mdrgui.provenance import EXAMPLE
@@ -29,7 +30,7 @@ from mdrgui.window.files.recent import last_folder, remember
 from mdrgui.window.work.desk import Desk
 from mdrgui.window.work.open_document import OpenDocument
 from mdrgui.window.work.recovery import data_folder
-from mdrgui.writing.offers import offers_for
+from mdrgui.writing.offers import check_holds, offers_for
 from mdrgui.writing.outputs import Output, check_outputs, image_output, map_output, mask_output
 from mdrgui.writing.saving import check_output, save_image, save_map, save_mask
 from mdrgui_engine.errors import InputError
@@ -115,7 +116,13 @@ class Saver:
         with self.desk.held() as bound:
             image = bound.document.image
             derived = kind_of(image).maps.get(name)
-            offers = offers_for(image, Holds.MAPS, vectors=bool(derived and derived.is_vector))
+            offers = offers_for(image, Holds.MAPS, vectors := bool(derived and derived.is_vector))
+
+            def output(path: Path) -> Output:
+                with about(path):
+                    check_holds(format_of(path), image, Holds.MAPS, vectors)
+                return map_output(image, path)
+
             choice = self._choose(
                 bound,
                 "Export a map of the result",
@@ -123,7 +130,7 @@ class Saver:
                 offers,
                 SUFFIXES,
                 of_result=True,
-                output=partial(map_output, image),
+                output=output,
             )
             if choice and ready_to_export(self.window, bound, choice[0].name):
                 outcome, caveats = result_to_export(bound.document)
