@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Literal
 
@@ -15,8 +16,10 @@ from mdrgui.document.state.task import Task
 from mdrgui.document.storing.opening import open_image
 from mdrgui.document.storing.project import is_project
 from mdrgui.formats.common.conventions import tidied_convention
-from mdrgui.image import Image, image_from_array, meta_of, unsurveyed, warnings_of
+from mdrgui.formats.common.files import noting_files
+from mdrgui.image import Image, image_from_array, meta_of, reading_of, unsurveyed, warnings_of, with_meta
 from mdrgui.notes import Note, listening
+from mdrgui.provenance import FileRead
 from mdrgui.reading.masks import mask_for, region_for
 from mdrgui.writing.saving import save_image, save_map
 from mdrgui_engine.arrays import Array
@@ -158,6 +161,13 @@ def _as_image(image: Image | ArrayLike, manifold: str | None) -> Image:
     return unsurveyed(image)
 
 
+def _also_read_from(image: Image, files: list[str]) -> Image:
+    """So that `save` replaces none of these files with the result."""
+    reading = reading_of(image)
+    more = tuple(FileRead(name, "") for name in files if name not in reading.file_names)
+    return with_meta(image, reading=replace(reading, files=reading.files + more)) if more else image
+
+
 def restore(
     image: Image | ArrayLike,
     alpha: float | Literal["auto"] = Settings.alpha,
@@ -194,8 +204,9 @@ def restore(
         raise InputError(f"callback must be a function, not {callback!r}")
     image = _as_image(image, manifold)
     remarks: list[Note] = []
-    with listening(remarks.append):
-        task = Task(image, settings, region_for(image, mask), mask_for(image, inpaint, "inpaint"))
+    with listening(remarks.append), noting_files() as files:
+        masks = region_for(image, mask), mask_for(image, inpaint, "inpaint")
+        task = Task(_also_read_from(image, files), settings, *masks)
     solved = solve_echoes(task, lambda outcome: callback is not None and callback(Result(outcome)) is True)
     result = Result(solved.outcome)
     result._image = solved.restored  # now, before the caller can change the input
@@ -208,6 +219,8 @@ def save(
     image: Image | ArrayLike, path: FilePath, *, convention: str | None = None, map: str | None = None
 ) -> None:
     """Write an image as its input was stored, in the format that the ending names. The write is atomic.
+
+    A file that the image was read from is replaced only by the same kind of data.
 
     convention: the component order and frame to write instead, such as "mrtrix".
     map: write this map of the image, such as "fa", and not the image itself.

@@ -6,6 +6,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+# A scheduler's request to stop, and the loss of the terminal, which Windows does not signal.
+TERMINATING = tuple(getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name))
+
 
 @contextmanager
 def handling(handler: Any, *numbers: signal.Signals) -> Iterator[None]:
@@ -18,3 +21,42 @@ def handling(handler: Any, *numbers: signal.Signals) -> Iterator[None]:
         for number, previous in earlier.items():
             if previous is not None:  # None is one that was not set from Python
                 signal.signal(number, previous)
+
+
+def unhandled(*numbers: signal.Signals) -> list[signal.Signals]:
+    """Those of the signals that are neither handled nor ignored, as SIGHUP is under nohup."""
+    return [number for number in numbers if signal.getsignal(number) == signal.SIG_DFL]
+
+
+@contextmanager
+def cleaning_up_on_termination() -> Iterator[None]:
+    """A signal that would end the process at once first leaves the block, so its `finally` clauses run.
+
+    The process then ends by that signal, so its exit status is the usual one.
+    """
+    received: list[int] = []
+
+    def leave(number: int, frame: object) -> None:
+        received.append(number)
+        if len(received) == 1:  # a second signal must not interrupt the cleaning
+            raise SystemExit(128 + number)
+
+    try:
+        with handling(leave, *unhandled(*TERMINATING)):
+            yield
+    finally:
+        if received:
+            signal.raise_signal(received[0])
+
+
+@contextmanager
+def uninterrupted() -> Iterator[None]:
+    """The handlers of Ctrl-C and the terminating signals run only after the block, which must be quick."""
+    received: list[int] = []
+    numbers = (number for number in (signal.SIGINT, *TERMINATING) if callable(signal.getsignal(number)))
+    try:
+        with handling(lambda number, frame: received.append(number), *numbers):
+            yield
+    finally:
+        for number in received:
+            signal.raise_signal(number)

@@ -13,7 +13,7 @@ import nibabel as nib
 import numpy as np
 import psutil
 import pytest
-from support import small_brain, write_fsl
+from support import small_brain, thorough, write_fsl
 from test_estimators import write_dwi
 
 import mdrgui
@@ -167,7 +167,7 @@ ENDLESS = ("--alpha", 0.1, "--solver", "cppa", "--tol", 0, "--max-iter", 10**8)
 
 
 @pytest.mark.skipif(os.name == "nt", reason="sends signals")
-@pytest.mark.parametrize("number", ["SIGTERM", "SIGINT", "SIGKILL"])
+@pytest.mark.parametrize("number", ["SIGTERM", "SIGINT", "SIGKILL", thorough("SIGHUP")])
 def test_no_worker_outlives_the_command(number):
     with command(*cohort(2), *ENDLESS, "--jobs", 2) as process:
         parent = psutil.Process(process.pid)

@@ -247,3 +247,20 @@ def test_a_grid_that_would_give_a_wrong_table_is_refused(shape, scale, cause):
 def test_a_colour_is_no_part_of_a_name():
     Path("names.txt").write_text("1 Area 1 255 0 0 0\n2,Left,255,0,0")
     assert read_names(Path("names.txt")) == {1: "Area 1", 2: "Left"}
+
+
+@pytest.mark.parametrize(
+    ("text", "names"),
+    [
+        ("1 Area #1\n2 Brodmann 4 6 8\n3 CA1, left", ["Area #1", "Brodmann 4 6 8", "CA1, left"]),
+        ("1 Area #1 9 9 9 0 #remark\n2 Area 4 6 9 9 9 0", ["Area #1", "Area 4 6"]),
+        ("1 Area 1 255 0 0\n2 Pons 0 255 0", ["Area 1", "Pons"]),
+        ('1 Pons # a remark 1 2 3\n2 Area "X"\n3 "V 1"', ["Pons", 'Area "X"', "V 1"]),
+        ('index\tname\n1\t"Broca\n2\tB\n3\tC', ['"Broca', "B", "C"]),
+        ('index\tname\n1\t"Broca\n2\tB\n3\tC"\n4\t"D', ['"Broca', "B", 'C"', '"D']),
+        ('index,name,size\n1,"Left\nside, top",5\n2,Area #2 4 6 8,7', ["Left side, top", "Area #2 4 6 8"]),
+    ],
+)
+def test_names_stay_whole(text, names):
+    Path("names.txt").write_text(text)
+    assert read_names(Path("names.txt")) == dict(enumerate(names, 1))

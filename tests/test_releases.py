@@ -1,6 +1,7 @@
 """Each release is installed from git. What it writes and what its manual says must work today."""
 
 import io
+import json
 import os
 import shutil
 import subprocess
@@ -20,7 +21,7 @@ from mdrgui.document.storing.opening import open_document
 from mdrgui.document.storing.parameters import load_parameters
 from mdrgui_engine.settings import Settings
 
-RELEASES = {"1.0.0": "8538b23", "1.1.0": "f114bed"}
+RELEASES = {"1.0.0": "8538b23", "1.1.0": "f114bed", "1.2.0": "2d86271"}
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 
@@ -104,17 +105,19 @@ def test_its_batch_folder_is_carried_on(release, cli, in_process):
     write_like(Path("dti_tensor.nii.gz"), "mask.nii", np.indices((8, 9, 20))[2] > 3)
     release("batch", *inputs[:2], *flags)
     written, table = contents("out"), Path("out/summary.csv").read_bytes()
+    is_older = release.version != mdrgui.__version__  # the newest release has today's number until the next
     for chosen in (inputs[1:2], inputs, inputs):  # the upgrade comes half-way through the study
         status, _, err = cli("batch", *chosen, *flags)
-        assert (status, err.count(f"by release {release.version}")) == (0, min(len(chosen), 2))
-    assert Path("out/.mdrgui-batch/earlier-summary.csv").read_bytes() == table
+        assert (status, err.count(f"by release {release.version}")) == (0, min(len(chosen), 2) * is_older)
+    if release.version in ("1.0.0", "1.1.0"):  # which kept no ledger
+        assert Path("out/.mdrgui-batch/earlier-summary.csv").read_bytes() == table
     assert written.items() < contents("out").items()
     assert summary("release") == [release.version, release.version, mdrgui.__version__]
     assert (summary("status"), summary("alpha")) == (["skipped"] * 3, ["0.05"] * 3)
-    assert Path("out/report.html").read_text("utf-8").count(f"<td>{release.version}</td>") == 2
+    assert Path("out/report.html").read_text("utf-8").count(f"<td>{release.version}</td>") == 2 * is_older
 
     assert "other parameters" in cli.refused("batch", inputs[0], *flags, "--alpha", 0.2)
-    assert "so it was made again" in cli("batch", inputs[0], *flags, "--map", "md")[2]
+    assert ("so it was made again" in cli("batch", inputs[0], *flags, "--map", "md")[2]) == is_older
     cli("batch", inputs[1], "--out-dir", "out", "--force", "--alpha", 0.2)
     assert summary("release") == [mdrgui.__version__] * 3
     assert [path.name for path in Path("out/sub-02").iterdir()] == ["dti_tensor.nii.gz"]
@@ -137,3 +140,25 @@ def test_its_batch_of_dwi_is_skipped_until_the_gradients_change(release, cli, in
     np.savetxt(bvec, -np.loadtxt(bvec))
     assert "another input" in cli.refused(*words)
     cli.ok(*words, "--force")
+
+
+ERRORS = ROOT / "tests" / "errors_of_a_release.py"
+
+
+@pytest.fixture(scope="session")
+def todays_errors():
+    return {}  # filled by the first test that has the files
+
+
+def test_bad_input_has_the_same_error_type_and_exit_status(release, todays_errors):
+    write_users_files()
+    today = Release(mdrgui.__version__, ROOT, os.pathsep.join(map(str, (ROOT, ROOT / "engine"))))
+    todays_errors |= todays_errors or json.loads(today.python(ERRORS))
+    expected = json.loads(release.python(ERRORS))
+    # What releases got wrong: each failed on some readable files in a folder that cannot be listed, and
+    # 1.2.0 broke the earlier ones' promise for a folder that does not exist.
+    expected |= {case: ["ok", 0, 0] for case in expected if case.startswith("unlisted/")}
+    if release.version == "1.2.0":
+        absent = ("absent/", "dwi.bval/")
+        expected |= {case: ["InputError", 2, 2] for case in expected if case.startswith(absent)}
+    assert todays_errors == expected

@@ -9,6 +9,11 @@ import numpy as np
 import mdrgui
 
 first = mdrgui.__version__ == "1.0.0"
+state, storing = (
+    (f"mdrgui.document.{name}" for name in ("state", "storing"))
+    if mdrgui.__version__ not in ("1.0.0", "1.1.0")
+    else ["mdrgui.document"] * 2
+)
 
 
 def part(module, name):
@@ -18,12 +23,12 @@ def part(module, name):
 settings = part("engine.settings" if first else "mdrgui_engine.settings", "Settings")(
     0.07, "huber", delta=0.03
 )
-solve = part("mdrgui.document.task" if first else "mdrgui.document.outcome", "solve")
+solve = part(f"{state}.task" if first else f"{state}.outcome", "solve")
 Document, save_project = (
     part("mdrgui.document.document", "Document"),
-    part("mdrgui.document.project", "save_project"),
+    part(f"{storing}.project", "save_project"),
 )
-part("mdrgui.document.parameters", "save_parameters")(settings, Path("parameters.json"))
+part(f"{storing}.parameters", "save_parameters")(settings, Path("parameters.json"))
 
 for source in ("dti_tensor.nii.gz", "dwi.nii.gz", "photo.png", "frames.tif"):
     image, name = mdrgui.load(source), source.partition(".")[0]

@@ -10,13 +10,18 @@ from importlib import import_module
 from types import ModuleType
 from typing import NoReturn
 
-from mdrgui.cli.messages import complain, pass_on
+from mdrgui.cli.messages import complain, is_lack_of_memory, pass_on
 from mdrgui.cli.progress import showing_progress
 from mdrgui.notes import listening
 from mdrgui.version import __version__
 from mdrgui_engine.errors import InputError
 
 COMMANDS = ("restore", "info", "convert", "render", "fit", "batch", "tracts", "stats")  # a module each
+_MEMORY_ADVICE: dict[str | None, str] = {
+    "restore": "restore fewer voxels with --slice or --mask, or ",
+    "render": "give a smaller --width, or ",
+    "tracts": "give fewer seeds, or ",
+}
 
 
 def _module(name: str) -> ModuleType:
@@ -55,13 +60,16 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a legacy code page has no α
+    command = words.pop(0) if words and words[0] in COMMANDS else None
     try:
-        if words == ["--version"]:
+        if not command and words == ["--version"]:
             print(f"mdrgui {__version__}")
             return 0
-        command = words.pop(0) if words and words[0] in COMMANDS else None
         options = parser_for(command).parse_intermixed_args(words)
-        with listening(pass_on), showing_progress() if command not in (None, "batch") else nullcontext():
+        from mdrgui.formats.common.files import noting_files  # here, so that --version is quick
+
+        progress = showing_progress() if command not in (None, "batch") else nullcontext()
+        with listening(pass_on), noting_files(), progress:
             return options.run(options) or 0
     except InputError as error:
         complain(error)
@@ -70,8 +78,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         complain("interrupted")
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    except MemoryError:
-        complain("out of memory; restore one slice, use a mask, or use a larger machine")
-    except OSError as error:
-        complain(f"{error.filename}: {error.strerror}" if error.filename else error)
+    except Exception as error:
+        if is_lack_of_memory(error):
+            complain(f"out of memory; {_MEMORY_ADVICE.get(command, '')}use a larger machine")
+        elif isinstance(error, OSError):
+            complain(f"{error.filename}: {error.strerror}" if error.filename else error)
+        else:
+            raise
     return 1

@@ -17,7 +17,7 @@ from mdrgui.cohort import bids, derivative, planning, running
 from mdrgui.cohort.folder import OutputFolder
 from mdrgui.cohort.request import PASSED_OVER, Job, Row, row_for
 from mdrgui.formats.common.files import about
-from mdrgui.signals import handling
+from mdrgui.signals import cleaning_up_on_termination, handling
 from mdrgui_engine.arrays import core_count
 from mdrgui_engine.errors import InputError
 
@@ -214,7 +214,8 @@ def run(options: Namespace) -> int:
     if options.lut and not options.labels:
         raise InputError("--lut names the regions of --labels; give those too")
     folder = OutputFolder(planning.absolute(options.out_dir), options.force)
-    with handling(signal.default_int_handler, signal.SIGTERM):  # schedulers stop a job by SIGTERM
+    # Schedulers stop a job by SIGTERM, which counts as Ctrl-C.
+    with handling(signal.default_int_handler, signal.SIGTERM), cleaning_up_on_termination():
         jobs, rows = _plan(options, folder)
         try:
             with closing(_finished(jobs, options)) as finished:

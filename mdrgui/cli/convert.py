@@ -6,6 +6,7 @@ from pathlib import Path
 
 from mdrgui.cli import shared
 from mdrgui.image import kind_of, masked, meta_of
+from mdrgui.writing.outputs import image_output, map_output
 from mdrgui.writing.saving import save_image, save_map
 from mdrgui_engine.errors import tidied
 
@@ -25,6 +26,7 @@ def run(options: Namespace) -> None:
     shared.check_new(options.output, options)
     image = shared.read_input(options.input, options)
     shared.check_tissue(image, options.input[0], options)
+    shared.guard(options, (map_output if options.map else image_output)(image, options.output))
     tissue = None if kind_of(image).cyclic and not options.mask else meta_of(image).tissue  # 0 is a phase too
     image, convention = replace(image, values=masked(image.values, tissue)), ""
     if options.map:

@@ -6,6 +6,7 @@ from pathlib import Path
 from mdrgui.cli import shared
 from mdrgui.document.storing.project import is_project
 from mdrgui.image import meta_of
+from mdrgui.writing.outputs import image_output
 from mdrgui.writing.saving import save_image
 from mdrgui_engine.errors import InputError
 
@@ -36,5 +37,6 @@ def run(options: Namespace) -> None:
         raise
     if is_project(options.input) or not meta_of(image).fitted:
         raise not_dwi
+    shared.guard(options, image_output(image, options.output))
     convention = save_image(image, options.output, options.out_convention)
     print(*image.notes, shared.wrote(options.output, convention), sep="\n")

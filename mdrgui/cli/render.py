@@ -11,10 +11,11 @@ from mdrgui.document.state.planes import Plane
 from mdrgui.document.state.view import CHOICES, colours_of
 from mdrgui.document.storing.opening import open_document
 from mdrgui.document.storing.project import is_project
-from mdrgui.formats.common.files import about
+from mdrgui.formats.common.files import about, noted
 from mdrgui.image import grid_of, kind_of
 from mdrgui.reading.masks import read_anatomy
 from mdrgui.reading.phases import check_one_echo
+from mdrgui.writing.outputs import Output, inputs_of
 from mdrgui_engine.errors import InputError, tidied
 
 _FLAGS = ("plane", "glyph", "colour", "colour_map", "background", "theme")
@@ -44,7 +45,10 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def _document(options: Namespace) -> Document:
     if is_project(options.input[0]):
-        return open_document(options.input, **shared.reading_options(options))
+        document = open_document(options.input, **shared.reading_options(options))
+        for path in inputs_of(document.image):  # such as the picture that the project was made from
+            noted(path)
+        return document
     image = shared.read_input(options.input, options)
     with about(options.input[0]):
         check_one_echo(image)
@@ -62,6 +66,7 @@ def run(options: Namespace) -> None:
     shared.check_tissue(document.image, options.input[0], options)
     if options.anatomy:
         document.set_anatomy(read_anatomy(options.anatomy, document.image))
+    shared.guard(options, Output(options.output))
     if options.colour not in (None, *(able := colours_of(kind_of(document.image)))):
         raise InputError(f"{options.input[0]}: it has no colour {options.colour}; use {', '.join(able)}")
     document.set_view(**{name: value for name in _FLAGS if (value := getattr(options, name))})

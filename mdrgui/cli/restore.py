@@ -4,12 +4,14 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from mdrgui.cli import progress, shared
+from mdrgui.cohort.advice import convergence_advice
 from mdrgui.document.state.echoes import solve_echoes
 from mdrgui.document.state.outcome import Outcome
 from mdrgui.document.state.task import Task, counts_text
 from mdrgui.formats.common.files import about
 from mdrgui.image import meta_of
 from mdrgui.reading.masks import mask_for, region_for
+from mdrgui.writing.outputs import image_output, map_output
 from mdrgui.writing.saving import check_maps, check_output, map_path, save_image, save_map
 from mdrgui_engine.progress import step
 
@@ -35,6 +37,9 @@ def run(options: Namespace) -> None:
     image = shared.read_input(options.input, options)
     check_output(image, options.output, options.out_convention)
     masks = region_for(image, options.mask, options.region), mask_for(image, options.inpaint, "inpaint")
+    shared.guard(
+        options, image_output(image, options.output), *(map_output(image, path) for path in maps.values())
+    )
 
     def show(outcome: Outcome) -> None:
         progress.remark(f"iteration {outcome.iterations}, change {outcome.iterate.change:.1e}")
@@ -58,6 +63,4 @@ def run(options: Namespace) -> None:
     for warning in (*outcome.gaps(), *outcome.warnings()):
         shared.complain(f"warning: {options.input[0]}: {warning}")
     if not outcome.converged:
-        shared.complain(
-            f"warning: {options.input[0]}: {outcome.reason}; raise --max-iter, or try --solver auto"
-        )
+        shared.complain(f"warning: {options.input[0]}: {outcome.reason}; {convergence_advice(outcome)}")

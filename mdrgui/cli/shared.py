@@ -12,9 +12,10 @@ from mdrgui.document.storing.opening import open_image
 from mdrgui.document.storing.parameters import load_parameters
 from mdrgui.document.storing.project import is_project
 from mdrgui.formats.common.conventions import CONVENTIONS, tidied_convention
-from mdrgui.formats.common.files import about, check_writable
+from mdrgui.formats.common.files import about, check_writable, noted, noted_files
 from mdrgui.image import Image, meta_of, warnings_of
 from mdrgui.provenance import Options
+from mdrgui.writing.outputs import Output, check_outputs, inputs_of, is_taken
 from mdrgui_engine.energies.models import MODELS
 from mdrgui_engine.errors import InputError, tidied
 from mdrgui_engine.manifolds import MANIFOLDS
@@ -71,6 +72,8 @@ def reading_options(options: Namespace) -> dict[str, Any]:
 
 def read_input(paths: list[Path], options: Namespace) -> Image:
     image = open_image(paths, **reading_options(options))
+    for path in inputs_of(image):
+        noted(path)
     for warning in warnings_of(image):
         complain(f"warning: {paths[0]}: {warning}")
     return image
@@ -104,11 +107,24 @@ def add_names(parser: ArgumentParser) -> None:
     )
 
 
+def _check_force(path: Path, options: Namespace) -> None:
+    if is_taken(path) and not options.force:
+        raise InputError(f"{path}: it exists; give --force to replace it")
+
+
 def check_new(path: Path, options: Namespace) -> None:
+    """What can be refused before the input is read. Whether --force would replace that is not yet known."""
     with about(path):
         check_writable(path)
-        if path.exists() and not options.force:
-            raise InputError("it exists; give --force to replace it")
+    if path not in (options.input if isinstance(options.input, list) else [options.input]):
+        _check_force(path, options)
+
+
+def guard(options: Namespace, *outputs: Output) -> None:
+    """Refuse outputs that would destroy a file. Every command calls this once it has read all its files."""
+    check_outputs(outputs, noted_files())
+    for output in outputs:
+        _check_force(output.path, options)
 
 
 def _alpha(text: str) -> float | str:

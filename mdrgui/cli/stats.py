@@ -12,6 +12,7 @@ from mdrgui.formats.common.files import about
 from mdrgui.image import kind_of
 from mdrgui.reading.labels import names_for, read_labels
 from mdrgui.reading.masks import region_for, same_voxels
+from mdrgui.writing.outputs import Output
 from mdrgui_engine.errors import InputError
 from mdrgui_engine.progress import step
 
@@ -68,5 +69,6 @@ def run(options: Namespace) -> None:
     names = names_for(options.labels, options.lut)
     with step("Measuring the regions"):
         rows = regions.named(_rows(options), names)
+    shared.guard(options, Output(options.output))
     regions.save_rows(rows, options.output)
     print(f"{len(rows):,} {'region' if len(rows) == 1 else 'regions'}. {shared.wrote(options.output)}")

@@ -11,6 +11,7 @@ from mdrgui.document.analysis.tracts import Tracts
 from mdrgui.formats.common.files import about, require_memory
 from mdrgui.formats.streamlines import check_streamlines_name, save_streamlines
 from mdrgui.reading.masks import mask_for, region_for
+from mdrgui.writing.outputs import Output
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError
 from mdrgui_engine.progress import step
@@ -59,6 +60,7 @@ def run(options: Namespace) -> None:
     shared.check_new(options.output, options)
     image = shared.read_input([options.input], options)
     region, seeded = region_for(image, options.mask), mask_for(image, options.seeds, "seeds")
+    shared.guard(options, Output(options.output))
     with about(options.input), step("Following the streamlines"):
         tracts = Tracts(image, region)
         where = tracts.tissue if seeded is None else tracts.tissue & seeded.reshape(tracts.tissue.shape)
@@ -74,6 +76,7 @@ def run(options: Namespace) -> None:
     save_streamlines(streamlines, image, options.output)
     print(f"{len(streamlines.counts):,} streamlines from {count:,} seeds. {shared.wrote(options.output)}")
     if not len(streamlines.counts):
-        shared.complain(
-            f"warning: {options.input}: no streamline was long enough; lower --min-fa or --min-length"
-        )
+        flags = {"--min-fa": limits.min_fa, "--min-length": limits.min_length}
+        lower = " or ".join(flag for flag, value in flags.items() if value != 0)
+        cure = f"lower {lower}" if lower else "check the seeds and the mask"
+        shared.complain(f"warning: {options.input}: no streamline was long enough; {cure}")

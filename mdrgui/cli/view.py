@@ -1,10 +1,12 @@
 """View and restore images whose pixels are tensors or distributions. With no command, open the window."""
 
+import signal
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from mdrgui.cli import shared
 from mdrgui.provenance import EXAMPLE
+from mdrgui.signals import TERMINATING, handling, unhandled
 from mdrgui_engine.errors import InputError
 
 
@@ -22,4 +24,8 @@ def run(options: Namespace) -> int:
             raise InputError(f"{path}: no such file or command; see mdrgui --help")
     from mdrgui.window.launch import launch
 
-    return launch(options.input, shared.reading_options(options))
+    # The window answers SIGTERM by closing in good order, which removes any unfinished file.
+    with handling(
+        lambda *_: signal.raise_signal(signal.SIGTERM), *{*unhandled(*TERMINATING)} - {signal.SIGTERM}
+    ):
+        return launch(options.input, shared.reading_options(options))

@@ -100,8 +100,10 @@ def scans_in(dataset: Path, labels: Sequence[str] = ()) -> dict[Path, str]:
 
 
 def _said_to_be_brain(mask: Path) -> bool:
-    sidecars = sidecars_of(mask, sidecar_of(mask))
-    return str(merged_fields(sidecars)[0].get("Type", "Brain")).lower() == "brain"
+    fields, doubts = merged_fields(sidecars_of(mask, sidecar_of(mask)))
+    for text in doubts:
+        say(warning(Topic.TISSUE, text))
+    return str(fields.get("Type", "Brain")).lower() == "brain"
 
 
 def _placed_mask(path: Path) -> _PlacedMask:

@@ -15,6 +15,7 @@ from mdrgui.formats.nifti import BIDS_FRAMES
 from mdrgui.formats.registry import sidecar_of, split_name
 from mdrgui.image import Image, map_titles, meta_of, reading_of
 from mdrgui.version import __version__
+from mdrgui.writing.outputs import is_taken
 from mdrgui_engine.errors import InputError
 
 _REFERENCES = {parse_convention(name).frame: reference for reference, name in BIDS_FRAMES.items()}
@@ -109,7 +110,7 @@ def check_derivative(folder: Path) -> None:
 
 def describe_derivative(folder: Path, dataset: Path) -> None:
     """What is there may have been added to by hand, and is left."""
-    if not (folder / DESCRIPTION).exists():
+    if not is_taken(folder / DESCRIPTION):
         fields = {
             "Name": "Diffusion tensors restored by mdrgui",
             "BIDSVersion": "1.10.0",
@@ -119,5 +120,6 @@ def describe_derivative(folder: Path, dataset: Path) -> None:
             "DatasetLinks": {"source": dataset.as_uri()},
         }
         write_json(folder / DESCRIPTION, fields)
-    if not (path := folder / ".bidsignore").exists() or path.read_bytes() == _IGNORED_BY_1_1.encode():
+    path = folder / ".bidsignore"
+    if not is_taken(path) or (path.is_file() and path.read_bytes() == _IGNORED_BY_1_1.encode()):
         write_text(path, _IGNORED)

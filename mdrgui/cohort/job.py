@@ -3,10 +3,11 @@
 import os
 import re
 import time
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from pathlib import Path
 
 from mdrgui.cohort import derivative
+from mdrgui.cohort.advice import convergence_advice
 from mdrgui.cohort.earlier import Earlier
 from mdrgui.cohort.fingerprints import checked_digest, fingerprint
 from mdrgui.cohort.ledger import Ledger, key_for
@@ -18,7 +19,7 @@ from mdrgui.document.state.outcome import Outcome
 from mdrgui.document.state.task import Task
 from mdrgui.document.storing.opening import open_image
 from mdrgui.formats.common.files import about, digest_of, noting_files
-from mdrgui.formats.registry import format_of
+from mdrgui.formats.registry import format_of, split_name
 from mdrgui.image import Image, echoes_of, kind_of, meta_of, reading_of, warnings_of, with_meta
 from mdrgui.notes import Note, listening
 from mdrgui.provenance import AUTOMATIC
@@ -26,14 +27,15 @@ from mdrgui.reading.labels import names_for, read_labels
 from mdrgui.reading.masks import region_for
 from mdrgui.version import __version__
 from mdrgui.writing.offers import can_hold, offers_for
-from mdrgui.writing.saving import check_maps, check_output, save_image, save_map
+from mdrgui.writing.outputs import Output, check_outputs, image_output, map_output
+from mdrgui.writing.saving import check_maps, convention_for, save_image, save_map
 from mdrgui_engine.errors import InputError
 
 _GRADIENTS = re.compile(r"bvec|\.b$", re.IGNORECASE)
 
 
 def _warnings(outcome: Outcome) -> list[str]:
-    unfinished = [] if outcome.converged else [f"The run {outcome.reason}; raise --max-iter"]
+    unfinished = [] if outcome.converged else [f"The run {outcome.reason}; {convergence_advice(outcome)}"]
     found = (*warnings_of(outcome.task.image), *outcome.warnings(), *unfinished)
     return [text.rstrip(".") + "." for text in found]
 
@@ -98,11 +100,19 @@ def _check(job: Job, image: Image) -> None:
         raise InputError(
             f"{job.output}: its format cannot hold {kind_of(image).name}; give --out-format {endings}"
         )
-    check_output(image, job.output, job.out_convention)
+    with about(job.output):
+        convention_for(image, format_of(job.output), job.out_convention)
     with about(job.source):
         check_maps(image, job.maps, job.settings.fill_name == "guided")
         if job.labels:
             check_measurable(image)
+
+
+def _outputs(job: Job, image: Image) -> list[Output]:
+    """All that it writes. A batch never replaces an input, not even with the same kind of data."""
+    maps = job.map_paths().values()
+    others = (map_output(image, path) if path in maps else Output(path) for path in job.extras())
+    return [image_output(image, job.output)._replace(renews=None), *others]
 
 
 def _restore(job: Job, ledger: Ledger) -> Row:
@@ -117,7 +127,9 @@ def _restore(job: Job, ledger: Ledger) -> Row:
     if earlier.can_stand:
         return earlier.skipped()
     earlier.claim(ledger)
-    _check(job, image)
+    with noting_files() as tables:
+        _check(job, image)
+    check_outputs(_outputs(job, image), [*files, *tables], ledger.may_replace)
     with about(job.source):
         solved = solve_echoes(Task(image, job.settings, region))
 
@@ -126,7 +138,12 @@ def _restore(job: Job, ledger: Ledger) -> Row:
     if earlier.is_of_another_release:  # it lacked something, and the new output must not lose the rest
         job = job._replace(maps=tuple(dict.fromkeys([*earlier.row["maps"], *job.maps])))
     regions, remarks = _regions(job, outcome, same_result)
-    with ledger.staging(job.output, job.force, sweep=not same_result) as stage:
+    # Subjects such as a.nhdr and a.mhd both want a.raw, so they take turns, and the second is refused.
+    stem = job.output.with_name(split_name(job.output)[0]).relative_to(job.folder).as_posix()
+    outputs = _outputs(job, image)
+    turn = Ledger(job.folder, key_for(f"{stem}.*")).lock if outputs[0].second else nullcontext()
+    with turn, ledger.staging(job.output, job.force, sweep=not same_result) as stage:
+        check_outputs(outputs, [*files, *tables], ledger.may_replace)
         warnings = " ".join([*_warnings(outcome), *_write(job, outcome, restored, stamp, stage)])
     if earlier.is_of_another_release:
         remarks.append(

@@ -17,6 +17,7 @@ from filelock import FileLock
 
 from mdrgui.formats.common.files import about, digest_of, replacing, write_text
 from mdrgui.formats.registry import split_name
+from mdrgui.writing.outputs import second_file_of
 from mdrgui_engine.errors import InputError
 
 MEMORY = ".mdrgui-batch"
@@ -31,7 +32,10 @@ class Ledger:
     def __init__(self, folder: Path, key: str) -> None:
         self._folder, self._key, self._path = folder, key, folder / MEMORY / f"{key}.written"
         # The system frees it when its holder dies. All that changes the files or the ledger is done under it.
-        self.lock = FileLock(folder / MEMORY / f"{key}.lock")
+        lock = folder / MEMORY / f"{key}.lock"
+        if lock.is_symlink():  # git-annex has taken it into its store
+            lock.unlink(missing_ok=True)
+        self.lock = FileLock(lock)
 
     def _entries(self) -> dict[Path, list[str]]:
         """A damaged ledger claims nothing."""
@@ -77,6 +81,7 @@ class Ledger:
         if not force:
             self.check(staged)
         own = [path for path in staged if path.name.startswith(f"{split_name(main)[0]}.") and path != main]
+        own += [main.with_name(second.name)] if (second := second_file_of(stage / main.name)) else []
         entries, new = self._entries(), {path: [digest_of(made)] for path, made in staged.items()}
         self._store(entries | {path: [*entries.get(path, ()), *seen] for path, seen in new.items()})
         outdated = [path for path in entries if sweep and path not in (main, *own)]

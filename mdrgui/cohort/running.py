@@ -14,7 +14,7 @@ from typing import Any
 
 from mdrgui.cohort.job import run_job
 from mdrgui.cohort.request import Job, Row
-from mdrgui.signals import handling
+from mdrgui.signals import cleaning_up_on_termination, handling
 from mdrgui_engine.errors import InputError
 
 _GRACE = 3.0  # seconds for a process to remove its unfinished file
@@ -27,11 +27,8 @@ def _work(job: Job, threads: int, results: Connection) -> None:
             parent.join()
             os.kill(os.getpid(), signal.SIGTERM)
 
-    def leave(*_: object) -> None:
-        raise SystemExit(1)
-
     os.environ["OMP_NUM_THREADS"] = str(threads)
-    with handling(leave, signal.SIGTERM):
+    with handling(signal.SIG_DFL, signal.SIGTERM), cleaning_up_on_termination():
         threading.Thread(target=end_with_parent, daemon=True).start()
         results.send(run_job(job))
 
@@ -60,7 +57,8 @@ def run_locally(jobs: Sequence[Job], processes: int, threads: int) -> Generator[
                 try:
                     row = results.recv()
                 except (EOFError, OSError):
-                    cause = "its process died, perhaps for lack of memory; try fewer --jobs"
+                    cure = "try fewer --jobs" if processes > 1 else "try a larger machine"
+                    cause = f"its process died, perhaps for lack of memory; {cure}"
                     row = job.row("failed", f"{job.source}: {cause}")
                 process.join()
                 results.close()

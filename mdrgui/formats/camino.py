@@ -10,11 +10,11 @@ from mdrgui.formats.common.base import (
     Format,
     Hints,
     Offer,
-    parse_record,
     record_text,
 )
-from mdrgui.formats.common.files import check_claim, noted, parsing, read_numbers, writing
-from mdrgui.formats.common.second_files import JSON_RECORD, record_path
+from mdrgui.formats.common.files import check_claim, parsing, read_numbers, write_together
+from mdrgui.formats.common.links import DEAD_LINK, is_dead_link
+from mdrgui.formats.common.second_files import JSON_RECORD, read_record, record_path
 from mdrgui.image import Storage, three_axes
 from mdrgui.kinds.base import Holds
 from mdrgui_engine.errors import InputError, shape_text
@@ -39,8 +39,12 @@ def read(path: Path, hints: Hints) -> FileArray:
         )
     voxels = size // (8 * dtype.itemsize)
     with parsing("Camino tensors"):
-        record = parse_record(noted(record_path(path)).read_bytes()) if record_path(path).is_file() else {}
+        record = read_record(path)
         grid, affine = hints.grid or record.get("grid"), hints.affine
+        if not grid and is_dead_link(sidecar := record_path(path)):
+            raise ChoiceNeeded(
+                f"its grid is in {sidecar.name}, which {DEAD_LINK}; fetch it, or give --grid", "grid"
+            )
         if not grid:
             raise ChoiceNeeded(
                 f"its {voxels:,} voxels come with no grid; give --grid as XxYxZ or a reference image", "grid"
@@ -64,13 +68,8 @@ def write(path: Path, array: FileArray) -> None:
     prefix = np.array(array.storage.arrays.get("camino", np.zeros((*inside.shape, 2))))
     prefix[..., 0] = np.where(inside == (prefix[..., 0] >= 0), prefix[..., 0], inside - 1.0)
     record = array.record | {"grid": inside.shape, "affine": array.affine.tolist()}
-    with writing(record_path(path)) as sidecar:
-        sidecar.write(record_text(record).encode())
-        sidecar.flush()
-        with writing(path) as file:
-            file.write(
-                np.moveaxis(np.concatenate([prefix, array.data], -1), -1, 0).astype(_dtype(path)).tobytes("F")
-            )
+    voxels = np.moveaxis(np.concatenate([prefix, array.data], -1), -1, 0).astype(_dtype(path)).tobytes("F")
+    write_together({path: voxels, record_path(path): record_text(record).encode()})
 
 
 FORMAT = Format(

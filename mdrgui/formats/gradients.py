@@ -8,6 +8,7 @@ import numpy as np
 
 from mdrgui.formats.common.bids import inherited
 from mdrgui.formats.common.files import about
+from mdrgui.formats.common.folders import files_beside, named_beside
 from mdrgui.formats.common.text import read_text
 from mdrgui.formats.registry import SUFFIXES, split_name
 from mdrgui_engine.arrays import Array
@@ -22,23 +23,16 @@ EDDY = ".eddy_rotated_bvecs"
 def find_beside(dwi: Path, kind: str) -> Path | None:
     """`kind` is "bval" or "bvec"; or "b" for MRtrix's table or "eddy", which have the image's own name."""
     stem = split_name(dwi)[0]
-    names = {path.name.lower(): path for path in sorted(dwi.parent.iterdir())}
     if kind in ("b", "eddy"):
-        return names.get((stem + (".b" if kind == "b" else EDDY)).lower())
+        return named_beside(dwi, [stem + (".b" if kind == "b" else EDDY)])[0]
     own = [
         f"{stem}{joint}{kind}{plural}{ending}"
         for joint in "._"
         for plural in ("", "s")
         for ending in ("", ".txt")
     ]
-    return next(
-        (
-            names[name.lower()]
-            for name in (*own, f"{kind}s", kind, f"{kind}s.txt", f"{kind}.txt")
-            if name.lower() in names
-        ),
-        None,
-    )
+    names = (*own, f"{kind}s", kind, f"{kind}s.txt", f"{kind}.txt")
+    return next(filter(None, named_beside(dwi, names)), None)
 
 
 def find_for(dwi: Path, kind: str) -> Path | None:
@@ -48,7 +42,7 @@ def find_for(dwi: Path, kind: str) -> Path | None:
 
 def stray_eddy_files(dwi: Path) -> list[Path]:
     """Directions from FSL's eddy that lie beside the image, and beside no image of their own name."""
-    beside = sorted(dwi.parent.iterdir())
+    beside = files_beside(dwi)
     images = {split_name(path)[0] for path in beside if split_name(path)[1].lower() in SUFFIXES}
     return [
         path for path in beside if path.suffix == EDDY and path.stem not in images and path.name[0] != "."

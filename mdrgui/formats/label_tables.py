@@ -2,10 +2,13 @@
 
 import csv
 import re
+from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 
 from mdrgui.formats.common.bids import inheritable
 from mdrgui.formats.common.files import about, parsing
+from mdrgui.formats.common.links import first_file
 from mdrgui.formats.common.text import read_text
 from mdrgui.formats.registry import split_name
 from mdrgui.notes import Topic, say, warning
@@ -17,9 +20,14 @@ _TITLES = (
     ("name", "label name", "label"),
 )  # of the two columns, the best first
 _ITK_SNAP = re.compile(r'\s*([0-9]+)(?:\s+[0-9.]+){6}\s+"(.*)"\s*')
+# After a colour, any # begins a remark.
+_COLOUR = re.compile(r"(?<![\s,;])((?:[\s,;]+[0-9]{1,3}){3,9})[\s,;]*(#.*)?$")
+_REMARK = re.compile(r"\s#(?:\s+(?![\s0-9]).*|$)")  # without a colour, "Area #1" and "Area # 1" are names
+_DIGITS_AND_SPACE = "0123456789 \t"
+_LONGEST_ROW = 100  # lines, over which a quoted cell may run
 
 Names = dict[int, str]
-Rows = list[tuple[int, list[str]]]  # with their lines' numbers
+Row = tuple[int, list[str]]  # its line's number, and its cells
 
 
 def _columns(cells: list[str]) -> tuple[int, int] | None:
@@ -29,28 +37,76 @@ def _columns(cells: list[str]) -> tuple[int, int] | None:
     return None if number is None or name is None or number == name else (number, name)
 
 
-def _rows(lines: list[str], separator: str) -> Rows:
-    uncommented = ("" if line.startswith("#") else f"{line} " for line in lines)
-    reader = csv.reader(uncommented, delimiter=separator, skipinitialspace=True)
-    rows = [(reader.line_num, [" ".join(cell.split()) for cell in cells]) for cells in reader]
-    return [(k, cells) for k, cells in rows if any(cells) and not cells[0].startswith("#")]
+def _unquoted(cell: str) -> str:
+    cell = cell.strip()
+    return cell[1:-1].replace('""', '"') if re.fullmatch(r'"([^"]|"")*"', cell) else cell
 
 
-def _words(line: str) -> list[str]:
-    """FreeSurfer's line is a number, a name and a colour. A name may have spaces where no colour follows."""
-    if snap := _ITK_SNAP.fullmatch(line):
-        return [snap[1], snap[2]]
-    line = re.sub(r"([\s,;]+[0-9]{1,3}){3,4}$", "", re.sub(r"(^|\s)#.*", "", line).strip())
-    return [word.strip('"') for word in re.split(r"\s*[,;]\s*|\s+", line, maxsplit=1)] if line else []
+def _number_columns(line: str, separator: str) -> list[int]:
+    return [k for k, cell in enumerate(line.split(separator)) if _WHOLE.fullmatch(_unquoted(cell))]
 
 
-def _table(lines: list[str]) -> tuple[Rows, tuple[int, int]]:
+def _first_row(lines: list[str], separator: str) -> tuple[list[str], int]:
+    """The cells of the row that begins these lines, and how many lines it takes.
+
+    A quoted cell may run over several lines. A quote is a stray one, and so plain text, if it is never
+    closed or if the cell would take in a line that has its number where this row has.
+    """
+    reader = csv.reader((f"{line} " for line in (*lines, "")), delimiter=separator, skipinitialspace=True)
+    cells, own = next(reader), {*_number_columns(lines[0], separator)[:1]}
+    taken = lines[1 : reader.line_num]
+    if reader.line_num > len(lines) or any(own & {*_number_columns(line, separator)} for line in taken):
+        return [_unquoted(cell) for cell in lines[0].split(separator)], 1
+    return cells, reader.line_num
+
+
+def _rows(lines: list[str], separator: str) -> Iterator[Row]:
+    lines, k = ["" if line.startswith("#") else line for line in lines], 0
+    while k < len(lines):
+        cells, count = _first_row(lines[k : k + _LONGEST_ROW], separator)
+        cells, k = [" ".join(cell.split()) for cell in cells], k + count
+        if any(cells) and not cells[0].startswith("#"):
+            yield k, cells
+
+
+def _split_colour(line: str) -> tuple[str, list[str]]:
+    """The line up to any three or more small numbers that end it, and each of those with its separator."""
+    if not (found := _COLOUR.search(line)):
+        return _REMARK.sub("", line), []
+    if remark := _REMARK.search(line[: found.start()]):  # the numbers are part of a remark
+        return line[: remark.start()], []
+    return line[: found.start()], re.findall(r"[\s,;]+[0-9]+", found[1])
+
+
+def _plain_rows(lines: list[str]) -> list[Row]:
+    """Of a table with no header. A line is a number, a name and, in FreeSurfer's table, a colour.
+
+    Names may end in numbers too. So numbers are a colour only if most lines have them, and the colour has
+    no more of them than any line has that uses the same separator.
+    """
+    texts = {k: line.strip() for k, line in enumerate(lines, 1) if line.strip(" \t,;")}
+    split = {k: _split_colour(text) for k, text in texts.items() if not text.startswith("#")}
+    colours, lengths = [numbers for _, numbers in split.values() if numbers], dict[str, int]()
+    for numbers in colours if 2 * len(colours) > len(split) else ():
+        separator = numbers[-1].strip(_DIGITS_AND_SPACE)
+        lengths[separator] = min(len(numbers), lengths.get(separator, 4))
+    rows = []
+    for k, (start, numbers) in split.items():
+        length = lengths.get(numbers[-1].strip(_DIGITS_AND_SPACE), 0) if numbers else 0
+        text = start + "".join(numbers[: len(numbers) - length])
+        snap = _ITK_SNAP.fullmatch(texts[k])
+        words = snap.groups() if snap else map(_unquoted, re.split(r"\s*[,;]\s*|\s+", text, maxsplit=1))
+        rows.append((k, list(words)))
+    return rows
+
+
+def _table(lines: list[str]) -> tuple[list[Row], tuple[int, int]]:
     for separator in "\t;,|":
-        rows = _rows(lines, separator)
-        for start, (_, cells) in enumerate(rows[:10]):
+        found = _rows(lines, separator)
+        for _, cells in islice(found, 10):
             if columns := _columns(cells):
-                return rows[start + 1 :], columns
-    rows = [(k, words) for k, line in enumerate(lines, 1) if (words := _words(line))]
+                return list(found), columns
+    rows = _plain_rows(lines)
     return rows[bool(rows and _columns(rows[0][1])) :], (0, 1)
 
 
@@ -76,4 +132,4 @@ def read_names(path: Path) -> Names:
 def table_beside(labels: Path) -> Path | None:
     """That of its own name, or else the dseg.tsv that applies to it."""
     own, plain = labels.with_name(split_name(labels)[0] + ".tsv"), labels.with_name("dseg.tsv")
-    return next(filter(Path.is_file, (own, *reversed(inheritable(labels, ".tsv")), plain)), None)
+    return first_file((own, *reversed(inheritable(labels, ".tsv")), plain))

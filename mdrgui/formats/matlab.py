@@ -1,5 +1,6 @@
 """MATLAB files, up to version 7 through SciPy and version 7.3 through HDF5."""
 
+from io import BytesIO
 from pathlib import Path
 from typing import NamedTuple
 
@@ -7,7 +8,7 @@ import numpy as np
 from nibabel.affines import voxel_sizes
 
 from mdrgui.formats.common.base import FileArray, Format, Hints, Offer, parse_record, quantised, record_text
-from mdrgui.formats.common.files import check_claim, parsing, rehearse, replacing
+from mdrgui.formats.common.files import check_claim, parsing, rehearse, write_in_chunks, writing
 from mdrgui.formats.common.variables import RECORD, choose_variable
 from mdrgui.image import Storage, real_array
 from mdrgui.kinds.base import Holds
@@ -107,16 +108,19 @@ def read(path: Path, hints: Hints) -> FileArray:
     return array
 
 
-def _write_hdf5(path: Path, name: str, data: Array, record: str) -> None:
+def _as_hdf5(name: str, data: Array, record: str) -> memoryview:
+    """Made in memory, because the HDF5 library crashes after a write to a full disk."""
     import h5py
 
     kind = next(kind for kind, code in _CLASSES.items() if np.dtype(code) == data.dtype.newbyteorder("="))
-    with h5py.File(path, "w", userblock_size=512) as file:
+    buffer = BytesIO()
+    with h5py.File(buffer, "w", userblock_size=512) as file:
         file.create_dataset(name, data=data.T).attrs["MATLAB_class"] = np.bytes_(kind)
         text = file.create_dataset(RECORD, data=np.frombuffer(record.encode("utf-16-le"), "<u2")[:, None])
         text.attrs.update({"MATLAB_class": np.bytes_("char"), "MATLAB_int_decode": np.int32(2)})
-    with path.open("r+b") as raw:
-        raw.write(b"MATLAB 7.3 MAT-file, HDF5 schema 1.00 .".ljust(116) + bytes(8) + b"\x00\x02IM")
+    buffer.seek(0)
+    buffer.write(b"MATLAB 7.3 MAT-file, HDF5 schema 1.00 .".ljust(116) + bytes(8) + b"\x00\x02IM")
+    return buffer.getbuffer()
 
 
 def write(path: Path, array: FileArray) -> None:
@@ -124,18 +128,16 @@ def write(path: Path, array: FileArray) -> None:
 
     data, details = quantised(array.data, array.storage, scalable=False)[0], array.storage.details
     name, record = details.get("variable", "values"), record_text(array.record)
-    with replacing(path) as temporary:
+    with writing(path) as file:
         if details.get("cells") and data.shape[3:] == (6,) and array.affine is not None:
             cells = np.empty((1, 6), object)
             for k in range(6):
                 cells[0, k] = data[..., k]
-            with temporary.open("wb") as file:
-                io.savemat(file, {_CELLS: cells, _SIZES: voxel_sizes(array.affine), RECORD: record})
+            io.savemat(file, {_CELLS: cells, _SIZES: voxel_sizes(array.affine), RECORD: record})
         elif details.get("hdf5") or data.nbytes >= _VERSION_7_LIMIT:
-            _write_hdf5(temporary, name, data, record)
+            write_in_chunks(file, _as_hdf5(name, data, record))
         else:
-            with temporary.open("wb") as file:
-                io.savemat(file, {name: data, RECORD: record})
+            io.savemat(file, {name: data, RECORD: record})
 
 
 FORMAT = Format(

@@ -25,7 +25,7 @@ from mdrgui.formats.common.files import (
     open_data_file,
     parsing,
     read_numbers,
-    write_with_data_file,
+    write_together,
     writing,
 )
 from mdrgui.formats.common.second_files import data_path_for
@@ -146,7 +146,7 @@ def write(path: Path, array: FileArray) -> None:
     header = "".join(f"{key} = {value}\n" for key, value in fields.items()).encode()
     voxels = np.moveaxis(data, -1, 0).tobytes("F")
     if data_path:
-        write_with_data_file(path, header, data_path, voxels)
+        write_together({data_path: voxels, path: header})
     else:
         with writing(path) as file:
             file.write(header + voxels)

@@ -26,7 +26,7 @@ from mdrgui.formats.common.files import (
     parsing,
     read_numbers,
     write_in_chunks,
-    write_with_data_file,
+    write_together,
     writing,
 )
 from mdrgui.formats.common.scaling import checked_scaling
@@ -137,8 +137,8 @@ def _listed(numbers: object) -> str:
 
 
 def _data_path(path: Path, storage: Storage) -> Path | None:
-    """MRtrix ends the name at a space or a #."""
-    return data_path_for(path, ".dat", r"[ #]") if path.suffix.lower() == ".mih" else None
+    """MRtrix ends the name at a space or a #, and takes [] for a series of numbered files."""
+    return data_path_for(path, ".dat", r"[ #\]]") if path.suffix.lower() == ".mih" else None
 
 
 def _existing_data(path: Path) -> Path | None:
@@ -172,7 +172,7 @@ def write(path: Path, array: FileArray) -> None:
     text = "\n".join(lines)
     voxels = data.transpose(np.argsort(ranks)).tobytes("F")
     if data_path := _data_path(path, array.storage):
-        write_with_data_file(path, f"{text}\nfile: {data_path.name} 0\nEND\n".encode(), data_path, voxels)
+        write_together({data_path: voxels, path: f"{text}\nfile: {data_path.name} 0\nEND\n".encode()})
         return
     offset = (len(text) + 64) // 16 * 16
     with writing(path, compress=path.suffix.lower() == ".gz") as file:

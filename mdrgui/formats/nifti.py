@@ -31,8 +31,7 @@ from mdrgui.formats.common.files import (
     open_maybe_gzipped,
     parsing,
     read_numbers,
-    write_in_chunks,
-    writing,
+    write_together,
 )
 from mdrgui.formats.common.scaling import checked_scaling
 from mdrgui.image import Details, Storage, three_axes
@@ -243,11 +242,11 @@ def write(path: Path, array: FileArray) -> None:
     image.header.set_slope_inter(slope, intercept)
     buffers = {name: BytesIO() for name in image.file_map}
     image.to_file_map({name: nib.FileHolder(fileobj=buffer) for name, buffer in buffers.items()})
-    with ExitStack() as files:  # the voxels take their place first, and then the header that describes them
-        for target, name in zip(pair, ("header", "image"), strict=True) if pair else [(path, "image")]:
-            file = files.enter_context(writing(target, compress=target.suffix.lower() == ".gz"))
-            write_in_chunks(file, buffers[name].getbuffer())
-            file.flush()
+    files = {pair[1]: buffers["image"], pair[0]: buffers["header"]} if pair else {path: buffers["image"]}
+    write_together(
+        {target: buffer.getbuffer() for target, buffer in files.items()},
+        compress=[target for target in files if target.suffix.lower() == ".gz"],
+    )
 
 
 FORMAT = Format(

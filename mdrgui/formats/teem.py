@@ -30,7 +30,7 @@ from mdrgui.formats.common.files import (
     parsing,
     read_numbers,
     write_in_chunks,
-    write_with_data_file,
+    write_together,
     writing,
 )
 from mdrgui.formats.common.second_files import data_path_for
@@ -291,9 +291,7 @@ def write(path: Path, array: FileArray) -> None:
             write_in_chunks(file, buffer.getbuffer())
         return
     text, payload = buffer.getvalue().split(b"\n\n", 1)
-    write_with_data_file(
-        path, text + b"\ndata file: " + os.fsencode(data_path.name) + b"\n", data_path, payload
-    )
+    write_together({data_path: payload, path: text + b"\ndata file: " + os.fsencode(data_path.name) + b"\n"})
 
 
 FORMAT = Format(

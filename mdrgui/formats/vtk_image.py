@@ -1,5 +1,6 @@
 """VTK image data, legacy (.vtk) and XML (.vti). VTK is imported only when such a file is met."""
 
+import errno
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -175,7 +176,7 @@ def write(path: Path, array: FileArray) -> None:
         writer.SetFileName(str(temporary))
         writer.SetInputData(image)
         if not writer.Write() or writer.GetErrorCode() or complaints.GetOutput().strip():
-            raise OSError(f"VTK could not write {path}; is the disk full?")
+            raise OSError(errno.EIO, "VTK could not write it; is the disk full?", str(path))
         if not xml:
             temporary.write_bytes(_with_record(temporary.read_bytes(), record))
 

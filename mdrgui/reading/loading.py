@@ -234,7 +234,7 @@ def companions(source: Path) -> list[Path]:
     if not source.is_file():
         return []
     found = [find_beside(source, kind) for kind in ("bval", "bvec", "b", "eddy")]
-    found.append(magnitude_beside(source))
+    found.append(magnitude_beside(source, warn=False))
     sidecar = sidecar_of(source)
     for kind in ("bval", "bvec"):
         found += [] if find_beside(source, kind) else inheritable(source, f".{kind}")

@@ -11,6 +11,7 @@ from scipy import ndimage
 from mdrgui.formats.common.base import ChoiceNeeded, FileArray
 from mdrgui.formats.common.bids import merged_fields, name_parts, sidecars_of
 from mdrgui.formats.common.files import about
+from mdrgui.formats.common.links import first_file
 from mdrgui.formats.common.phase_scales import GREY_8, PhaseScale, Verdict, scale_of
 from mdrgui.formats.registry import format_of, read_file, sidecar_of
 from mdrgui.image import (
@@ -51,7 +52,7 @@ def is_named_phase(path: Path) -> bool:
     return entities.get("part") == "phase" or suffix.lower() in _MAGNITUDES
 
 
-def magnitude_beside(path: Path) -> Path | None:
+def magnitude_beside(path: Path, warn: bool = True) -> Path | None:
     entities, suffix = name_parts(path)
     stem, _, ending = path.name.partition(".")
     if entities.get("part") == "phase":
@@ -59,7 +60,7 @@ def magnitude_beside(path: Path) -> Path | None:
     else:
         stems = [stem.removesuffix(suffix) + other for other in [_MAGNITUDES.get(suffix)] if other]
     names = (f"{other}.{end}" for other in stems if other != stem for end in (ending, "nii", "nii.gz"))
-    return next(filter(Path.is_file, map(path.with_name, names)), None)
+    return first_file(map(path.with_name, names), warn)
 
 
 def _verdict(path: Path, array: FileArray, numbers: Array) -> Verdict:

@@ -9,6 +9,7 @@ import numpy as np
 from mdrgui.formats.common.base import FileArray
 from mdrgui.formats.common.conventions import ORDERS, to_components
 from mdrgui.formats.common.files import about
+from mdrgui.formats.common.folders import named_beside
 from mdrgui.formats.registry import format_of, read_file, split_name
 from mdrgui.image import Storage
 from mdrgui_engine.errors import InputError, shape_text
@@ -26,16 +27,16 @@ def _siblings(path: Path, tags: Sequence[str], before: str) -> list[Path] | None
     stem, suffix = split_name(path)
     if not (match := re.fullmatch(f"({before})({'|'.join(tags)})((?![a-z0-9]).*)", stem, re.IGNORECASE)):
         return None
-    beside = {other.name.lower(): other for other in path.parent.iterdir()}
     names = [f"{match[1]}{tag}{match[3]}{suffix}" for tag in tags]
-    absent = [name for name in names if name.lower() not in beside]
+    found = named_beside(path, names)
+    absent = [name for name, file in zip(names, found, strict=True) if not file]
     if absent and len(absent) < len(tags) - 1:
         other = ", or give --manifold line for these directions alone" * (match[2].upper() in _EIGEN[3:])
         raise IncompleteSet(
             f"it is one of six files that hold the tensors, but {absent[0]} is absent; "
             f"copy it beside it{other}"
         )
-    return None if absent else [beside[name.lower()] for name in names]
+    return None if absent else list(filter(None, found))
 
 
 def _read_all(paths: list[Path], lengths: Sequence[tuple[int, ...]]) -> list[FileArray]:

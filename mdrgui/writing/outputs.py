@@ -104,7 +104,8 @@ def _needed(paths: Iterable[Path | None]) -> set[object]:
     return {_identity(step) for path in paths if path for step in link_chain(path)}
 
 
-def _second_file_of(path: Path) -> Path | None:
+def second_file_of(path: Path) -> Path | None:
+    """The data file, other half or record that belongs to the existing file at this path."""
     with suppress(OSError, ValueError):  # a header that is absent or damaged names no file
         return format_of(path).second_file.existing(path)
     return None
@@ -114,12 +115,12 @@ def _check_second_file(path: Path, second: Path) -> None:
     stem, replaced = split_name(path)[0], _replaced(second)
     for other in (path.with_name(stem + ending) for ending in SUFFIXES):
         is_rival = os.path.isfile(other) and _replaced(other) != _replaced(path)  # noqa: PTH113
-        if is_rival and replaced in _needed([_second_file_of(other)]):
+        if is_rival and replaced in _needed([second_file_of(other)]):
             raise InputError(
                 f"writing it would replace {second.name}, which belongs to {other.name}; choose another name"
             )
     unfetched = is_dead_link(path) and is_dead_link(second)
-    if not unfetched and replaced not in _needed([_second_file_of(path)]):
+    if not unfetched and replaced not in _needed([second_file_of(path)]):
         raise InputError(
             f"writing it would also replace {second.name}, which is not part of an earlier {path.name}; "
             "move that file away, or choose another name"

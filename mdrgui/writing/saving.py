@@ -40,7 +40,7 @@ def _own_convention(image: Image) -> str:
     return untwisted(image.convention) if meta_of(image).fitted else image.convention
 
 
-def _convention(image: Image, target: Format, asked: str | None) -> str:
+def convention_for(image: Image, target: Format, asked: str | None) -> str:
     """The name of the convention to write; empty for whole matrices in the image's own axes."""
     source, kind = meta_of(image).storage, kind_of(image)
     if asked is not None and parse_convention(asked).order == "cyclic" and "vtk" not in target.conventions:
@@ -77,7 +77,7 @@ def check_output(image: Image, path: Path, convention: str | None = None) -> str
     """Refuse now what could not be written later. Returns the convention."""
     check_outputs([image_output(image, path)], inputs_of(image))
     with about(path):
-        return _convention(image, format_of(path), convention)
+        return convention_for(image, format_of(path), convention)
 
 
 def check_maps(image: Image, names: Iterable[str], guided: bool) -> None:
@@ -186,7 +186,7 @@ def save_map(image: Image, path: Path, name: str, convention: str | None = None)
         check_holds(target, image, Holds.MAPS, vectors=data.shape != grid_of(image))
         derived, record = kind_of(image).maps.get(name), {"map": name}
         if derived and derived.axes == "own" and target.layout == "volume":
-            record["axes"] = _convention(image, target, convention)
+            record["axes"] = convention_for(image, target, convention)
             data = data @ _turn(image, target, record["axes"]).T
         _write(image, path, data, plain_storage(image, format_of(path), "<f4"), record)
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from mdrgui.formats.common.files import digest_of, noted
+from mdrgui.formats.common.links import DEAD_LINK, is_dead_link
 from mdrgui_engine.errors import InputError
 
 DESCRIPTION = "dataset_description.json"
@@ -77,7 +78,8 @@ def inherited(scan: Path, kind: str) -> Path | None:
 
 def sidecars_of(image: Path, own: Path) -> list[Path]:
     """With `own`, which counts in any folder, as the last."""
-    return [*(path for path in inheritable(image, ".json") if path.name != own.name), *[own] * own.is_file()]
+    inherited = [path for path in inheritable(image, ".json") if path.name != own.name]
+    return inherited + [own] * (own.is_file() or is_dead_link(own))
 
 
 def merged_fields(sidecars: Iterable[Path]) -> tuple[dict[str, Any], list[str]]:
@@ -97,5 +99,6 @@ def merged_fields(sidecars: Iterable[Path]) -> tuple[dict[str, Any], list[str]]:
         if isinstance(found, dict):
             fields |= found
         else:
-            doubts.append(f"The sidecar {path.name} cannot be read as a JSON object, so it was ignored.")
+            cause = DEAD_LINK if is_dead_link(path) else "cannot be read as a JSON object"
+            doubts.append(f"The sidecar {path.name} {cause}, so it was ignored.")
     return fields, doubts

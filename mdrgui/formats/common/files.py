@@ -12,10 +12,10 @@ import subprocess
 import sys
 import zipfile
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from io import BufferedIOBase
+from io import BufferedIOBase, BufferedWriter, UnsupportedOperation
 from pathlib import Path
 
 import numpy as np
@@ -23,7 +23,8 @@ import psutil
 from numpy.typing import DTypeLike
 
 from mdrgui.formats.common.base import ChoiceNeeded
-from mdrgui.formats.common.links import destination
+from mdrgui.formats.common.links import DEAD_LINK, destination, is_dead_link
+from mdrgui.signals import cleaning_up_on_termination, uninterrupted
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError, shape_text
 from mdrgui_engine.progress import reached, step
@@ -125,11 +126,18 @@ def noted(path: Path) -> Path:
     return path
 
 
+def noted_files() -> list[str]:
+    """What the innermost `noting_files` has listed so far."""
+    return list(_files_read.get() or ())
+
+
 def check_readable(path: Path) -> None:
     """Every reader calls this first, or else `noted`."""
     noted(path)
     if not path.exists():
-        raise InputError("no such file; check the path")
+        raise InputError(
+            f"it {DEAD_LINK}; fetch it" if is_dead_link(path) else "no such file; check the path"
+        )
     if not path.is_file():
         raise InputError("not a regular file; name an image file")
     if not path.stat().st_size:
@@ -209,34 +217,69 @@ def check_writable(path: Path) -> None:
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """A temporary file that takes the place of `path` only once it has been written whole."""
-    path = destination(path)
-    check_writable(path)
-    temporary = path.with_name(f".{secrets.token_hex(6)}.part")
+def _naming(path: Path, temporary: Path) -> Iterator[None]:
+    """The system's error names the temporary file, or for a full disk none."""
     try:
-        yield temporary
-        with temporary.open("r+b") as file:
-            os.fsync(file.fileno())
-        if path.exists() and not path.is_symlink():
-            shutil.copymode(path, temporary)
-        temporary.replace(path)
-    except OSError as error:  # which names the temporary file, or for a full disk none
+        yield
+    except OSError as error:
         if error.errno and error.filename in (None, str(temporary)):
-            raise OSError(error.errno, error.strerror, str(path)) from error
+            raise OSError(error.errno, os.strerror(error.errno), str(path)) from error
         raise
-    finally:
-        temporary.unlink(missing_ok=True)
 
 
 @contextmanager
-def writing(path: Path, compress: bool = False) -> Iterator[BufferedIOBase]:
-    with replacing(path) as temporary, temporary.open("wb") as file:
+def _replacing_all(*paths: Path) -> Iterator[list[Path]]:
+    """Temporary files that take the places of `paths`, in this order, once all have been written whole."""
+    places = {}
+    for target in map(destination, paths):
+        check_writable(target)
+        places[target.with_name(f".{secrets.token_hex(6)}.part")] = target
+    with cleaning_up_on_termination():
+        try:
+            yield list(places)
+            for temporary, target in places.items():
+                with _naming(target, temporary):
+                    with temporary.open("r+b") as file:
+                        os.fsync(file.fileno())
+                    if target.exists() and not target.is_symlink():
+                        shutil.copymode(target, temporary)
+            with uninterrupted():  # or a header could be left with another image's data
+                for temporary, target in places.items():
+                    with _naming(target, temporary):
+                        temporary.replace(target)
+        finally:
+            for temporary in places:
+                temporary.unlink(missing_ok=True)
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A temporary file that takes the place of `path` only once it has been written whole."""
+    with _replacing_all(path) as (temporary,), _naming(destination(path), temporary):
+        yield temporary
+
+
+class _PythonWriter(BufferedWriter):
+    """Hides its descriptor. NumPy would write to that from C, and lose the cause of a failure."""
+
+    def fileno(self) -> int:
+        raise UnsupportedOperation("fileno")
+
+
+@contextmanager
+def _opened(temporary: Path, compress: bool) -> Iterator[BufferedIOBase]:
+    with _PythonWriter(temporary.open("wb", buffering=0)) as file:
         if compress:
             with gzip.GzipFile("", "wb", 1, file, mtime=0) as zipped:
                 yield zipped
         else:
             yield file
+
+
+@contextmanager
+def writing(path: Path, compress: bool = False) -> Iterator[BufferedIOBase]:
+    with replacing(path) as temporary, _opened(temporary, compress) as file:
+        yield file
 
 
 def write_in_chunks(file: BufferedIOBase, data: bytes | memoryview) -> None:
@@ -257,10 +300,9 @@ def write_json(path: Path, fields: object) -> None:
     write_text(path, json.dumps(fields, indent=2) + "\n")
 
 
-def write_with_data_file(path: Path, header: bytes, data_path: Path, data: bytes) -> None:
-    """Both are written whole before either takes its place."""
-    with writing(path) as file:
-        file.write(header)
-        file.flush()
-        with writing(data_path) as data_file:
-            write_in_chunks(data_file, data)
+def write_together(contents: Mapping[Path, bytes | memoryview], compress: Collection[Path] = ()) -> None:
+    """The files of one image, its header last. All are written whole before any takes its place."""
+    with _replacing_all(*contents) as temporaries:
+        for (path, data), temporary in zip(contents.items(), temporaries, strict=True):
+            with _naming(destination(path), temporary), _opened(temporary, path in compress) as file:
+                write_in_chunks(file, data)

@@ -1,9 +1,13 @@
 """Symbolic links: which file a write replaces, and links that lead to no file."""
 
 import os
+from collections.abc import Iterable
 from itertools import pairwise
 from pathlib import Path
 
+from mdrgui.notes import Topic, say, warning
+
+DEAD_LINK = "is a link that leads to no file"  # for messages
 _MOST_LINKS = 40  # in a chain, as in Linux; a longer chain is a loop
 
 
@@ -19,6 +23,16 @@ def link_chain(path: Path) -> list[Path]:
 def is_dead_link(path: Path) -> bool:
     """Whether it is a link that leads to no file, as git-annex leaves for content that was not fetched."""
     return os.path.lexists(path) and not os.path.exists(path)  # noqa: PTH110 - Path's method may raise
+
+
+def first_file(candidates: Iterable[Path], warn: bool = True) -> Path | None:
+    """The first that is a file. A dead link before it gets a warning, since it would have been used."""
+    for path in dict.fromkeys(candidates):
+        if os.path.isfile(path):  # noqa: PTH113 - Path's method raises for too long a name
+            return path
+        if warn and is_dead_link(path):
+            say(warning(Topic.FILE, f"{path.name} {DEAD_LINK}, so it was ignored.", advice="fetch it"))
+    return None
 
 
 def destination(path: Path) -> Path:

@@ -4,8 +4,11 @@ import hashlib
 import os
 import re
 from pathlib import Path
+from typing import Any
 
 from mdrgui.formats.common.base import SecondFile, parse_record
+from mdrgui.formats.common.files import noted
+from mdrgui.formats.common.links import first_file
 
 _LARGEST_RECORD = 1 << 22  # bytes
 
@@ -25,6 +28,12 @@ def data_path_for(header: Path, ending: str, misread: str) -> Path:
 def record_path(path: Path) -> Path:
     """Where the record of a restoration goes, for a format that has no place for one."""
     return path.with_name(f"{path.name}.json")
+
+
+def read_record(path: Path) -> dict[str, Any]:
+    """The record that lies beside this file; empty if there is none."""
+    found = first_file([record_path(path)])
+    return parse_record(noted(found).read_bytes()) if found else {}
 
 
 def _existing_record(path: Path) -> Path | None:

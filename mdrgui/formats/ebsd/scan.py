@@ -13,9 +13,13 @@ from typing import NamedTuple
 import numpy as np
 
 from mdrgui.crystals import Crystals, Phase
-from mdrgui.formats.common.base import FileArray, Format, Hints, Offer, parse_record, record_text
-from mdrgui.formats.common.files import noted, parsing, require_memory, write_in_chunks, writing
-from mdrgui.formats.common.second_files import JSON_RECORD, record_path
+from mdrgui.formats.common.base import FileArray, Format, Hints, Offer, record_text
+from mdrgui.formats.common.files import (
+    parsing,
+    require_memory,
+    write_together,
+)
+from mdrgui.formats.common.second_files import JSON_RECORD, read_record, record_path
 from mdrgui.formats.ebsd.points import placed
 from mdrgui.formats.ebsd.table import Column, Table, with_columns
 from mdrgui.image import Storage
@@ -78,7 +82,7 @@ def _parsed(parse: Parser, text: bytes) -> Scan:
 
 def _record(path: Path, text: bytes) -> dict:
     """Only while the map is the one that it was written with."""
-    record = parse_record(noted(record_path(path)).read_bytes()) if record_path(path).is_file() else {}
+    record = read_record(path)
     return record if record and record.pop("sha256", "") == hashlib.sha256(text).hexdigest() else {}
 
 
@@ -137,11 +141,8 @@ def _edited(scan: Scan, array: FileArray) -> bytes:
 
 def _write(parse: Parser, path: Path, array: FileArray) -> None:
     text = _edited(_parsed(parse, array.storage.arrays["text"].tobytes()), array)
-    with writing(record_path(path)) as record:
-        record.write(record_text(array.record | {"sha256": hashlib.sha256(text).hexdigest()}).encode())
-        record.flush()
-        with writing(path) as file:
-            write_in_chunks(file, text)
+    record = record_text(array.record | {"sha256": hashlib.sha256(text).hexdigest()})
+    write_together({path: text, record_path(path): record.encode()})
 
 
 def format_for(name: str, suffix: str, parse: Parser) -> Format:

@@ -1,0 +1,21 @@
+"""Looking for the files that lie beside an input, in a folder that may be absent or closed to listing."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+
+def files_beside(path: Path) -> list[Path]:
+    """All in its folder, in the order of their names. There are none if the folder cannot be listed."""
+    try:
+        return sorted(path.parent.iterdir())
+    except (OSError, ValueError):
+        return []
+
+
+def named_beside(path: Path, names: Sequence[str]) -> list[Path | None]:
+    """For each name, the file beside `path` that has it. Case is ignored if the folder can be listed."""
+    listed = {other.name.lower(): other for other in files_beside(path)}
+    if listed:
+        return [listed.get(name.lower()) for name in names]
+    return [path.parent / name if os.path.lexists(path.parent / name) else None for name in names]
