@@ -177,7 +177,7 @@ def test_no_worker_outlives_the_command(number):
         time.sleep(0.2)
         (os.killpg if number == "SIGINT" else os.kill)(process.pid, getattr(signal, number))
         said = process.communicate(timeout=60)[1]
-    assert said == ("" if number == "SIGKILL" else "mdrgui: interrupted\n")
+    assert said == ("" if number in ("SIGKILL", "SIGHUP") else "mdrgui: interrupted\n")
     wait_until(lambda: not any(one.is_running() and one.status() != "zombie" for one in workers))
 
 

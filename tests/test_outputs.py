@@ -405,3 +405,9 @@ def test_the_automatic_solver_is_advised_only_where_it_is_another(cli, in_proces
     for words in (("restore", "dt.nii", "a.nii"), ("batch", "dt.nii", "--out-dir", "out")):
         err = cli(*words, "--alpha", 0.3, "--max-iter", 1, "--solver", solver)[2]
         assert ("raise --max-iter" in err, "--solver auto" in err) == (True, solver == "cppa")
+
+
+def test_a_figure_is_drawn_without_opengl_if_that_has_no_room(cli, monkeypatch):
+    monkeypatch.setattr("mdrgui.render.canvas.available_memory", lambda: 1e8)
+    status, _, err = cli("render", "example:phantom", "a.png", "--width", 200)
+    assert (status, "drawn without it" in err, Image.open("a.png").width) == (0, True, 200)

@@ -114,7 +114,9 @@ def test_its_batch_folder_is_carried_on(release, cli, in_process):
     assert written.items() < contents("out").items()
     assert summary("release") == [release.version, release.version, mdrgui.__version__]
     assert (summary("status"), summary("alpha")) == (["skipped"] * 3, ["0.05"] * 3)
-    assert Path("out/report.html").read_text("utf-8").count(f"<td>{release.version}</td>") == 2 * is_older
+    assert Path("out/report.html").read_text("utf-8").count(f"<td>{release.version}</td>") == 2 + (
+        not is_older
+    )
 
     assert "other parameters" in cli.refused("batch", inputs[0], *flags, "--alpha", 0.2)
     assert ("so it was made again" in cli("batch", inputs[0], *flags, "--map", "md")[2]) == is_older
