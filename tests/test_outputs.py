@@ -388,7 +388,12 @@ def test_a_hangup_that_is_ignored_stays_ignored(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "error", [MemoryError(), ImportError("libvtk.so: failed to map segment from shared object")]
+    "error",
+    [
+        MemoryError(),
+        ImportError("libvtk.so: failed to map segment from shared object"),
+        ValueError("Input array could not be made C-contiguous"),
+    ],
 )
 def test_a_figure_that_runs_out_of_memory_gets_one_message(cli, monkeypatch, error):
     def fail(*arguments):
@@ -408,6 +413,6 @@ def test_the_automatic_solver_is_advised_only_where_it_is_another(cli, in_proces
 
 
 def test_a_figure_is_drawn_without_opengl_if_that_has_no_room(cli, monkeypatch):
-    monkeypatch.setattr("mdrgui.render.canvas.available_memory", lambda: 1e8)
+    monkeypatch.setattr("mdrgui.render.canvas.address_space_left", lambda: 1e8)
     status, _, err = cli("render", "example:phantom", "a.png", "--width", 200)
     assert (status, "drawn without it" in err, Image.open("a.png").width) == (0, True, 200)

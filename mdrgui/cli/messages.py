@@ -7,10 +7,10 @@ import sys
 from mdrgui.cli import progress
 from mdrgui.notes import Note, Severity
 
-# What the loader of shared libraries, the threads, C++, FreeType and Pillow say when an allocation fails.
+# What the loader of shared libraries, the threads, C++, Pillow and Matplotlib say when an allocation fails.
 _FAILED_ALLOCATION = re.compile(
     "failed to map segment|cannot map zero-fill|can't start new thread"
-    "|bad_alloc|out of memory|allocate memory",
+    "|bad_alloc|out of memory|allocate memory|could not be made C-contiguous",
     re.IGNORECASE,
 )
 

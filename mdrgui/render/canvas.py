@@ -8,7 +8,7 @@ from functools import cache
 
 import numpy as np
 
-from mdrgui.formats.common.files import available_memory
+from mdrgui.formats.common.files import address_space_left
 from mdrgui.notes import Topic, say, warning
 from mdrgui.render import probe, software
 from mdrgui.render.overlay import draw_lines
@@ -16,7 +16,7 @@ from mdrgui.render.sheet import Sheet
 from mdrgui_engine.arrays import Array
 
 _LARGEST_SIDE = 8192  # that every OpenGL of interest can draw
-_OPENGL_MEMORY = 6e8  # bytes, for VTK's libraries and Mesa's driver, which crashes if it cannot be loaded
+_OPENGL_MEMORY = 1.5e9  # bytes of address space for VTK and Mesa's driver, which crashes if it has too little
 
 
 @cache
@@ -59,7 +59,7 @@ class Canvas:
 @contextmanager
 def open_canvas(opengl: bool) -> Iterator[Canvas]:
     """With OpenGL if it is wanted, works, and has room."""
-    if opengl and available_memory() < _OPENGL_MEMORY:
+    if opengl and address_space_left() < _OPENGL_MEMORY:
         say(warning(Topic.FILE, "Too little memory is free for OpenGL, so the figure is drawn without it."))
         opengl = False
     canvas = Canvas(opengl and has_opengl())

@@ -41,15 +41,19 @@ _DAMAGE = (
 )  # fmt: skip
 
 
+def address_space_left() -> float:
+    """In bytes, within the limit that `ulimit -v` or a scheduler has set; infinite if there is none."""
+    process = psutil.Process()
+    limit = process.rlimit(psutil.RLIMIT_AS)[0] if hasattr(process, "rlimit") else 0
+    return limit - process.memory_info().vms if limit > 0 else math.inf
+
+
 def available_memory() -> float:
     """In bytes, within a container's limit and the process's own."""
-    process = psutil.Process()
-    used, free = process.memory_info(), [psutil.virtual_memory().available]
+    used, free = psutil.Process().memory_info(), [psutil.virtual_memory().available, address_space_left()]
     for path in _CGROUP_LIMITS:
         if os.access(path, os.R_OK) and (limit := path.read_text().strip()).isdecimal():
             free.append(int(limit) - used.rss)
-    if hasattr(process, "rlimit") and (address_space := process.rlimit(psutil.RLIMIT_AS)[0]) > 0:
-        free.append(address_space - used.vms)
     return float(min(free))
 
 
