@@ -17,9 +17,9 @@ from scipy import ndimage
 
 import mdrgui
 from mdrgui_engine import phantoms
-from mdrgui_engine.energies.models import MODELS
 from mdrgui_engine.estimators.diffusion import fit_tensors
 from mdrgui_engine.manifolds import manifold_for
+from mdrgui_engine.models import MODELS
 from mdrgui_engine.tensors.measures import Measures
 
 SEEDS = range(3)

@@ -8,8 +8,8 @@ from common import baseline_seconds, best_of, data, table
 from pyriemann.geometry.geodesic import geodesic_riemann
 
 import mdrgui
-from mdrgui_engine.energies.models import MODELS
 from mdrgui_engine.manifolds import SPD3
+from mdrgui_engine.models import MODELS
 
 
 def main() -> None:

@@ -23,8 +23,7 @@ from mdrgui.image import geometry_of, kind_of, meta_of, spacing_of, survey_of
 from mdrgui_engine.energies.problem import Problem
 from mdrgui_engine.grid.states import State
 from mdrgui_engine.noise.whole import WholeNoise
-from mdrgui_engine.running.auto_alpha import choose_alpha
-from mdrgui_engine.running.run import Run
+from mdrgui_engine.run import Run, choose_alpha
 from mdrgui_engine.settings import Settings
 from mdrgui_engine.tensors.components import to_components, to_tensors
 

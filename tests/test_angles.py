@@ -11,9 +11,9 @@ from support import shared
 
 import mdrgui
 from mdrgui_engine import phantoms
-from mdrgui_engine.energies.models import MODELS
 from mdrgui_engine.manifolds.circle import Circle
 from mdrgui_engine.manifolds.sphere import Line, Sphere
+from mdrgui_engine.models import MODELS
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*was filled in")
 NAMES = ("circle", "sphere", "line")

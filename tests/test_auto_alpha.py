@@ -8,13 +8,13 @@ from support import shared
 
 import mdrgui
 from mdrgui_engine import phantoms
+from mdrgui_engine.alpha.sample import Sampler
 from mdrgui_engine.energies.problem import Problem
 from mdrgui_engine.grid.mosaic import Mosaic
 from mdrgui_engine.grid.states import classify
 from mdrgui_engine.manifolds import manifold_for
 from mdrgui_engine.noise.model import DRAWS, Noise
-from mdrgui_engine.running.auto_alpha import choose_alpha
-from mdrgui_engine.running.sample import Sampler
+from mdrgui_engine.run import choose_alpha
 from mdrgui_engine.settings import Settings
 
 TURN = linalg.expm(np.array([[0, 0.7, -0.4], [-0.7, 0, 1.1], [0.4, -1.1, 0]]))

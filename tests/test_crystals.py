@@ -18,10 +18,10 @@ from mdrgui.image import crystals_of, with_meta
 from mdrgui.kinds.pole_figures import colours_along, key_of
 from mdrgui_engine.crystals.phantom import polycrystal
 from mdrgui_engine.crystals.symmetry import LAUE_GROUPS, Symmetry, rotations_of
-from mdrgui_engine.energies.models import MODELS
 from mdrgui_engine.grid.lattice import Lattice
 from mdrgui_engine.manifolds import quaternions
 from mdrgui_engine.manifolds.rotation import Orientations, Rotation
+from mdrgui_engine.models import MODELS
 
 sys.path.append(str(ROOT / "benchmarks"))
 import damage

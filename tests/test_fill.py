@@ -18,7 +18,7 @@ import mdrgui
 from mdrgui.document.document import Document
 from mdrgui.document.editing import painting, shapes
 from mdrgui_engine import phantoms
-from mdrgui_engine.energies.models import Energy
+from mdrgui_engine.energies.energy import Energy
 from mdrgui_engine.energies.problem import Problem
 from mdrgui_engine.energies.terms import Distance, Huber, Squared
 from mdrgui_engine.fill import kriging

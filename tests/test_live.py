@@ -29,8 +29,8 @@ from mdrgui.window.files.export_dialog import ExportDialog
 from mdrgui_engine.fill import tiled
 from mdrgui_engine.grid import parts
 from mdrgui_engine.grid.sight import Piece, Watcher, outward, tiles_of
-from mdrgui_engine.running import looks
-from mdrgui_engine.running.run import Run
+from mdrgui_engine.models import MODELS, nonlocal_mmse
+from mdrgui_engine.run import Run
 from mdrgui_engine.settings import Settings
 from mdrgui_engine.solvers import tiles
 from mdrgui_engine.solvers.primal_dual import Descent
@@ -82,7 +82,9 @@ def test_the_energy_and_gap_of_a_mended_stroke_are_those_of_the_whole(model, alp
     found = live_run(stroke, before)[0]
     iterate = found.iterate
     assert (found.iterations, found.converged, found.mended) == (1, True, True)
-    energy, gap = Descent(iterate.problem, found.settings.parameters(), iterate).totals()
+    energy, gap = Descent(
+        iterate.problem, MODELS[found.settings.model].parameters(found.settings), iterate
+    ).totals()
     assert iterate.energy == pytest.approx(energy, rel=1e-9)
     assert gap / energy < 1.2e-6
     assert np.array_equal(found.values()[:, 55:], before.values()[:, 55:])
@@ -154,8 +156,8 @@ def test_the_slice_in_sight_comes_first_and_scrolling_moves_the_sight(user, volu
 
 def test_a_new_alpha_takes_over_the_groups_in_sight_and_a_stroke_does_not(monkeypatch):
     monkeypatch.setattr(parts, "_LARGE", 20_000)
-    made, plain = [], looks.LocalFilter
-    monkeypatch.setattr(looks, "LocalFilter", lambda *given: made.append(given) or plain(*given))
+    made, plain = [], nonlocal_mmse.LocalFilter
+    monkeypatch.setattr(nonlocal_mmse, "LocalFilter", lambda *given: made.append(given) or plain(*given))
     task = task_of(
         image_from_array(samples.smooth_tensors((12, 12, 40), 3, 0.05), "spd"), Settings(0.05, "nlmmse")
     )

@@ -24,8 +24,9 @@ from mdrgui.image import image_from_array
 from mdrgui.render.canvas import Canvas
 from mdrgui.render.scene import Scene
 from mdrgui.render.shot import Role
+from mdrgui_engine.energies.energy import Energy
 from mdrgui_engine.grid.sight import Watcher
-from mdrgui_engine.running.run import Run
+from mdrgui_engine.run import Run
 from mdrgui_engine.settings import Settings
 from mdrgui_engine.solvers import tiles
 from mdrgui_engine.tensors.measures import Measures, adjugates
@@ -281,9 +282,7 @@ def test_tiles_reach_the_minimiser_of_the_whole(alpha, shape, monkeypatch):
     watched = list(Run(problem, task.settings, watcher=Watcher(lambda piece: None, (np.s_[5:6, 30:31],))))
     assert len(watched) == tiled.iterations
     np.testing.assert_array_equal(problem.image(watched[-1].points), tiled.values)
-    assert task.settings.energy(alpha).value(problem, watched[-1].points) == pytest.approx(
-        tiled.energy, rel=1e-9
-    )
+    assert Energy(alpha).value(problem, watched[-1].points) == pytest.approx(tiled.energy, rel=1e-9)
 
 
 def test_the_window_asks_for_the_channel(user, monkeypatch):

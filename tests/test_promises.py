@@ -25,10 +25,9 @@ from mdrgui.document.storing.project import load_project, save_project
 from mdrgui.formats.common.conventions import CONVENTIONS
 from mdrgui.formats.numpy_files import write_members
 from mdrgui.image import meta_of
-from mdrgui_engine.energies.models import MODELS
 from mdrgui_engine.manifolds import MANIFOLDS
+from mdrgui_engine.models import MODELS, all_solvers
 from mdrgui_engine.settings import Settings
-from mdrgui_engine.solvers import SOLVERS
 
 STORED = ROOT / "tests" / "data"
 VERSION_1_SETTINGS = Settings(0.15, "huber", "pdra", 0.7, 0.9, 0.05, 1e-7, 900)
@@ -64,7 +63,7 @@ def test_the_python_interface():
 
 def test_the_names_of_choices():
     assert " ".join(MODELS) == "tv isotropic huber tgv tv-l1 quadratic nlmmse"
-    assert " ".join(SOLVERS) == "pdra cppa hqma primal-dual patches"
+    assert " ".join(all_solvers()) == "pdra cppa hqma primal-dual patches"
     assert " ".join(MANIFOLDS) == "spd spd1 gaussian hyperbolic euclidean circle sphere line rotation"
     assert " ".join(CONVENTIONS) == "fsl mrtrix ants dipy afni dtitk tortoise camino nrrd vtk"
     assert " ".join(PRESETS) == "phantom retina structure slice inpainting phase vectors lines crystals"

@@ -25,11 +25,11 @@ from mdrgui.window.files import saver
 from mdrgui.window.files.export_dialog import ExportDialog
 from mdrgui.window.files.reading_dialog import ReadingDialog
 from mdrgui.window.view.tools import TOOLS
-from mdrgui_engine import phantoms
+from mdrgui_engine import phantoms, previews
 from mdrgui_engine.fill import tiled
 from mdrgui_engine.grid import parts
-from mdrgui_engine.running import looks, mending
-from mdrgui_engine.solvers import patches, tiles
+from mdrgui_engine.nlmmse import patches
+from mdrgui_engine.solvers import local_update, tiles
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -285,9 +285,9 @@ def test_a_thousand_random_actions_without_waiting(monkey, in_parts, monkeypatch
             (tiles, "_CELLS", 120),
             (tiled, "_CELLS", 120),
             (patches, "_TILE_CELLS", 120),
-            (looks, "_FIRST_COST", 9),
+            (previews, "_FIRST_COST", 9),
             (edits, "MOST_EDITED", 1),
-            (mending, "MOST_EDITED", 1),
+            (local_update, "MOST_EDITED", 1),
         ):
             monkeypatch.setattr(module, name, value)
     monkey.reopen(monkey.files[0])

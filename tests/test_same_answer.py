@@ -22,12 +22,12 @@ from mdrgui.document.state.task import Slice, Task
 from mdrgui.document.storing.opening import open_document
 from mdrgui.document.storing.project import save_project
 from mdrgui.image import grid_of, kind_of, meta_of, survey_of, with_meta
-from mdrgui_engine.energies.models import MODELS
 from mdrgui_engine.fill import tiled
 from mdrgui_engine.grid import parts
-from mdrgui_engine.running import mending
+from mdrgui_engine.models import MODELS
+from mdrgui_engine.nlmmse import patches
 from mdrgui_engine.settings import Settings
-from mdrgui_engine.solvers import patches, tiles
+from mdrgui_engine.solvers import local_update, tiles
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(axes look wrong|seems to be air|came from an EBSD)")
 
@@ -196,7 +196,7 @@ def test_a_look_and_a_mended_stroke_are_near_the_whole_and_the_sight_changes_not
     monkeypatch.setattr(parts, "_LARGE", 1500)
     for module, name in ((tiles, "_CELLS"), (patches, "_TILE_CELLS"), (tiled, "_CELLS")):
         monkeypatch.setattr(module, name, 1000)
-    monkeypatch.setattr(mending, "MOST_EDITED", 0.9)
+    monkeypatch.setattr(local_update, "MOST_EDITED", 0.9)
     task = Task(image, Settings(model=model, fill=fill, tol=1e-3), np.ones(grid, bool), hole_in(grid))
     whole = solve(task)
     task = replace(task, settings=whole.settings)

@@ -9,7 +9,8 @@ import mdrgui
 from mdrgui.image import grid_of
 from mdrgui_engine.fill import tiled
 from mdrgui_engine.grid import parts
-from mdrgui_engine.solvers import patches, primal_dual, tiles
+from mdrgui_engine.nlmmse import patches
+from mdrgui_engine.solvers import primal_dual, tiles
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

@@ -9,12 +9,14 @@ from hypothesis import strategies as st
 from support import random_spd, shared, spd_distance, thorough, tv_energy
 
 import mdrgui
+from mdrgui_engine.energies.energy import Energy
 from mdrgui_engine.energies.problem import Problem
 from mdrgui_engine.grid.states import classify
 from mdrgui_engine.manifolds import SPD3
-from mdrgui_engine.running.run import Run
+from mdrgui_engine.run import Run
 from mdrgui_engine.settings import Settings
-from mdrgui_engine.solvers import SOLVERS
+from mdrgui_engine.solvers import MINIMISERS
+from mdrgui_engine.solvers.iterate import Parameters
 
 PAPERS = ["pdra", "cppa", "hqma"]
 ALL = [*PAPERS, "primal-dual"]
@@ -247,8 +249,8 @@ def test_a_warm_start_carries_on_from_the_present_state(first, second):
 @pytest.mark.parametrize("solver", ALL)
 def test_an_iterate_is_never_written_again(solver):
     f = random_spd((6, 5))
-    iterates = SOLVERS[solver].iterates(
-        Problem(SPD3(), f, classify(SPD3(), f)), Settings(0.2).parameters(), None
+    iterates = MINIMISERS[solver].iterates(
+        Problem(SPD3(), f, classify(SPD3(), f)), Parameters(Energy(0.2)), None
     )
     kept = [(iterate.points, iterate.points.copy()) for iterate in islice(iterates, 5)]
     assert all(np.array_equal(*pair) for pair in kept)

@@ -6,7 +6,7 @@ from scipy.optimize import minimize
 from test_manifolds import random_points, seeds, spaces
 
 from mdrgui_engine.arrays import norm
-from mdrgui_engine.energies.models import Energy
+from mdrgui_engine.energies.energy import Energy
 from mdrgui_engine.energies.problem import Problem
 from mdrgui_engine.energies.terms import Distance, Huber, Squared
 from mdrgui_engine.grid.states import classify

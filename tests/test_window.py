@@ -23,7 +23,7 @@ from mdrgui.document.storing.examples import PRESETS
 from mdrgui.window.controls.compare_dialog import CompareDialog
 from mdrgui.window.files.reading_dialog import ReadingDialog
 from mdrgui_engine.arrays import in_blocks
-from mdrgui_engine.running.run import Run
+from mdrgui_engine.run import Run
 from mdrgui_engine.settings import Settings
 
 RAS = np.diag([2.0, 2, 2, 1])

@@ -5,11 +5,10 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Literal
 
-from mdrgui_engine.energies.models import MODELS, Energy
-from mdrgui_engine.energies.problem import Problem
 from mdrgui_engine.errors import InputError, look_up, tidied
 from mdrgui_engine.manifolds import Manifold
-from mdrgui_engine.solvers import SOLVERS
+from mdrgui_engine.models import MODELS, all_solvers
+from mdrgui_engine.solvers import Solver
 from mdrgui_engine.solvers.iterate import Parameters
 
 FILLS = {"auto": "As suits the model", "guided": "Guided", "model": "By the model"}
@@ -27,10 +26,6 @@ def checked_number(
             return number
     bounds = f"{'above' if above else 'at least'} {low:g} and at most {high:g}"
     raise InputError(f"{name} must be a number {bounds}, not {value!r}")
-
-
-def solvers_for(model: str) -> list[str]:
-    return [name for name, solver in SOLVERS.items() if solver.can_do(MODELS[model].energy(1, 1))]
 
 
 @dataclass(frozen=True)
@@ -64,52 +59,32 @@ class Settings:
 
         look_up("model", self.model, MODELS)
         look_up("fill", self.fill, FILLS)
-        look_up("solver", self.solver, {"auto": None} | SOLVERS)
-        if self.solver not in (able := (*solvers_for(self.model), "auto")):
+        look_up("solver", self.solver, {"auto": None} | all_solvers())
+        if self.solver not in (able := (*MODELS[self.model].solvers, "auto")):
             raise InputError(
                 f"the solver {self.solver} cannot do the model {self.model}; use {' or '.join(able)}"
             )
 
     @property
     def solver_name(self) -> str:
-        able = solvers_for(self.model)
-        return self.solver if self.solver != "auto" else "primal-dual" if "primal-dual" in able else able[0]
+        return MODELS[self.model].default_solver if self.solver == "auto" else self.solver
+
+    @property
+    def chosen_solver(self) -> Solver:
+        return MODELS[self.model].solvers[self.solver_name]
 
     @property
     def fill_name(self) -> str:
-        return self.fill if self.fill != "auto" else "guided" if self.energy(1).by_patches else "model"
+        return MODELS[self.model].default_fill if self.fill == "auto" else self.fill
 
     @property
     def in_use(self) -> tuple[str, ...]:
         """The parameters that this model and solver read."""
-        return tuple(dict.fromkeys(("alpha", *SOLVERS[self.solver_name].reads, *MODELS[self.model].reads)))
+        return tuple(dict.fromkeys(("alpha", *self.chosen_solver.reads, *MODELS[self.model].reads)))
 
     def tol_on(self, manifold: Manifold) -> float | None:
         """None for a solver that ends by itself."""
-        own = SOLVERS[self.solver_name].tol
+        own = self.chosen_solver.tol
         if own is None or self.tol is not None:
             return own and self.tol
         return own if manifold.is_hadamard else _LOCAL_SLACK * own
-
-    def forgets_its_start(self, problem: Problem) -> bool:
-        """Whether a run ends in the same place from any start.
-
-        It does if the solver gets to the minimiser, and each voxel has a strictly convex term.
-        With no such term, as in a hole that total variation
-        fills or under an L1 data term, there are often many minimisers. A manifold that is not Hadamard
-        has local ones. Patches read only the data.
-        """
-        energy = self.energy(1)
-        held = bool(energy.data.softness and problem.anchored.all())
-        one = held or (bool(self.alpha) and math.isinf(energy.edge.max_slope))
-        return energy.by_patches or (
-            one and problem.manifold.is_hadamard and SOLVERS[self.solver_name].gets_there
-        )
-
-    def energy(self, alpha: float) -> Energy:
-        return MODELS[self.model].energy(alpha, self.delta)
-
-    def parameters(self) -> Parameters:
-        """For a solver, once α has been chosen."""
-        energy = self.energy(float(self.alpha))
-        return Parameters(energy, self.eta, self.lam, self.delta, self.tol, self.max_iter)

@@ -16,9 +16,9 @@ from mdrgui.formats.common.files import about, check_writable, noted, noted_file
 from mdrgui.image import Image, meta_of, warnings_of
 from mdrgui.provenance import Options
 from mdrgui.writing.outputs import Output, check_outputs, inputs_of, is_taken
-from mdrgui_engine.energies.models import MODELS
 from mdrgui_engine.errors import InputError, tidied
 from mdrgui_engine.manifolds import MANIFOLDS
+from mdrgui_engine.models import MODELS
 from mdrgui_engine.settings import Settings
 
 

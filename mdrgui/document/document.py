@@ -24,8 +24,9 @@ from mdrgui.image import Image, grid_of, kind_of, meta_of, reading_of, survey_of
 from mdrgui.provenance import PaintedMask, Reading
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.grid.sight import Piece
-from mdrgui_engine.running.stopping import Stop
-from mdrgui_engine.settings import Settings, solvers_for
+from mdrgui_engine.models import MODELS
+from mdrgui_engine.settings import Settings
+from mdrgui_engine.solvers.stopping import Stop
 
 _RECENT = 2  # finished results that are kept: an edit's, and the one that its undo wants back
 CAUGHT_UP = 4  # iterations of the whole, after which it is as good as its draft
@@ -273,7 +274,7 @@ class Document:
         work = self._work
         picked = changes["solver"] != "auto" if "solver" in changes else work.solver_was_picked
         model = changes.get("model", work.settings.model)
-        if "solver" not in changes and work.settings.solver not in solvers_for(model):
+        if "solver" not in changes and work.settings.solver not in list(MODELS[model].solvers):
             changes["solver"], picked = "auto", False
         settings, chosen = replace(work.settings, **changes), work.chosen_alphas
         if "alpha" in changes:

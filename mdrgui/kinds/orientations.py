@@ -39,7 +39,7 @@ def _grains(values: Array, crystals: Crystals) -> Array:
     present = np.isfinite(points[4])
     found = np.zeros(len(present))
     found[present] = (
-        1 + crystals.grains.linked(present.reshape(values.shape[:-1]), points.compress(present, 1)).grains
+        1 + crystals.grains.linked(present.reshape(values.shape[:-1]), points.compress(present, 1)).components
     )
     return found.reshape(values.shape[:-1])
 

@@ -1,1 +1,1 @@
-"""What is minimised: a problem's data, the models, and their terms."""
+"""What is minimised: the data of a problem, the energy, and its terms."""

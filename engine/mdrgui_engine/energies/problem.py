@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -20,6 +21,14 @@ from mdrgui_engine.manifolds import Manifold
 from mdrgui_engine.noise.model import Noise
 from mdrgui_engine.noise.whole import WholeNoise
 from mdrgui_engine.progress import report_progress, step
+
+
+class AlphaRule(NamedTuple):
+    """How the search for α is adapted to a kind of data."""
+
+    iterations: int | None = None  # of each trial in the pilot search; None for as many as it needs
+    has_outliers: bool = True  # so that moving a voxel far is not counted as an error
+    factor: float = 1.0  # on the α that the search finds
 
 
 @dataclass
@@ -54,6 +63,7 @@ class Problem:
         trust: Array | None = None,
         only_start: bool = False,
         graph: Graph | None = None,
+        alpha_rule: AlphaRule | None = None,
     ) -> None:
         """`noise_in` gives the image's noise in a part of this grid. By default the values are the image.
 
@@ -62,7 +72,7 @@ class Problem:
         `only_start`: the predicted voxels get no data term, so that the model fills them from there.
         `graph`: of the known and the missing voxels, if not all neighbours are joined.
         """
-        self.additive, self.trust = additive, trust
+        self.additive, self.trust, self.alpha_rule = additive, trust, alpha_rule or AlphaRule()
         self.noise_in = noise_in or (
             lambda part: WholeNoise(manifold, values, states == State.KNOWN, additive)[part]
         )
@@ -206,6 +216,11 @@ class Problem:
 
     def distances(self, x: Array, y: Array) -> Array:
         return blockwise(self.manifold.distance, x, y)
+
+    def misfit(self, points: Array) -> float:
+        """Return ½ Σ w·d(f, u)² over the voxels with a data term, which a filter reports as its energy."""
+        distances = self.distances(points, self.data)
+        return float((0.5 * distances * distances * self.data_weights())[self.anchored].sum())
 
     def edge_lengths(self, points: Array) -> Array:
         tails, heads, _ = self.graph.edges

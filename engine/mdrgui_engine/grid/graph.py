@@ -5,6 +5,8 @@ from functools import cached_property
 from itertools import product
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from mdrgui_engine.arrays import Array, gather
 
@@ -22,6 +24,8 @@ class Graph:
 
     Edge fields are `(..., axes, n)` and must be 0 in those slots.
     """
+
+    is_regular = True  # all neighbours are joined, so the graph can be built again from its voxels alone
 
     def __init__(self, domain: Array, spacing: Sequence[float]) -> None:
         self.domain, self.spacing = domain, spacing
@@ -70,6 +74,13 @@ class Graph:
         """Tails, heads and weights."""
         rows, tails = np.nonzero(self.weight)
         return tails, self.forward[rows, tails], self.weight[rows, tails]
+
+    @cached_property
+    def components(self) -> Array:
+        """For each voxel, the number of its connected component. In an EBSD map these are the grains."""
+        tails, heads, _ = self.edges
+        edges = sparse.coo_array((np.ones(len(tails), bool), (tails, heads)), (self.size, self.size))
+        return connected_components(edges, directed=False)[1]
 
     def _parities(self) -> list[Array]:
         position = np.unravel_index(self.voxels, self.domain.shape)

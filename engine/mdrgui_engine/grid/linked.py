@@ -4,8 +4,6 @@ from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.grid.graph import Graph
@@ -17,6 +15,8 @@ TOUCHING = 1.5  # steps. Points that share a corner touch, or a thin twin along 
 
 class LinkedGraph(Graph):
     """Its axes are `lattice.ahead(TOUCHING)`. Bit a of a cell's `links` keeps its edge along axis a."""
+
+    is_regular = False
 
     def __init__(self, domain: Array, lattice: Lattice, links: Array) -> None:
         super().__init__(domain, (1.0,) * domain.ndim)
@@ -60,17 +60,10 @@ class LinkedGraph(Graph):
         row, column = np.unravel_index(self.voxels, self.domain.shape)
         return [(row if down else column) % 2 for down, _ in self._directions]
 
-    @cached_property
-    def grains(self) -> Array:
-        """A number for each voxel, which those share that its edges lead to."""
-        tails, heads, _ = self.edges
-        edges = sparse.coo_array((np.ones(len(tails), bool), (tails, heads)), (self.size, self.size))
-        return connected_components(edges, directed=False)[1]
-
     def neighbours(self, voxels: Array, offsets: Array) -> Array:
         """Those of another grain count as none."""
         found = self._numbers(self.voxels[voxels], offsets).T
-        return np.where(self.grains[found] == self.grains[voxels, None], found, -1).astype(np.int32)
+        return np.where(self.components[found] == self.components[voxels, None], found, -1).astype(np.int32)
 
 
 def linked_where(lattice: Lattice, domain: Array, joined: Callable[[Array, Array], Array]) -> LinkedGraph:

@@ -75,6 +75,15 @@ def widened(part: Part, reach: int, shape: tuple[int, ...]) -> tuple[Part, Part]
     return around, tuple(within)
 
 
+def cells_in(box: Part) -> int:
+    return math.prod(one.stop - one.start for one in box)
+
+
+def long_axes(shape: tuple[int, ...]) -> int:
+    """Return how many axes of a grid are longer than one voxel, and 1 for a single voxel."""
+    return max(sum(length > 1 for length in shape), 1)
+
+
 def whole_box(shape: tuple[int, ...]) -> Part:
     return tuple(slice(0, length) for length in shape)
 

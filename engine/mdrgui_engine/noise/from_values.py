@@ -22,7 +22,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from mdrgui_engine.arrays import Array, blockwise, dot, gather
-from mdrgui_engine.grid.parts import neighbour_pairs
+from mdrgui_engine.grid.parts import long_axes, neighbour_pairs
 from mdrgui_engine.manifolds import Manifold
 from mdrgui_engine.manifolds.base import Segment
 from mdrgui_engine.manifolds.sphere import Sphere
@@ -300,7 +300,7 @@ def recipe_for(
             strides, mixed = filtering.strides, strided
         else:
             filtering = _Filtering({}, {})
-    width, power = _WIDTHS[max(sum(length > 1 for length in known.shape), 1)], _power(mixed, whitener)
+    width, power = _WIDTHS[long_axes(known.shape)], _power(mixed, whitener)
     median = fields.median_of(power)
     variance = fields.local_variance(power, len(whitener), width, median).astype(float)
     typical = float(np.median(variance[known]))

@@ -1,48 +1,48 @@
-"""The solvers. Each is a generator of iterates that can start from any other's."""
+"""The solvers that minimise an energy. Each is a generator of iterates that can start from any other's."""
 
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from dataclasses import dataclass
 
-from mdrgui_engine.energies.models import Energy
+from mdrgui_engine.energies.energy import Energy
 from mdrgui_engine.energies.problem import Problem
-from mdrgui_engine.solvers import cppa, hqma, patches, pdra, primal_dual, tiles
+from mdrgui_engine.solvers import cppa, hqma, pdra, primal_dual, tiles
 from mdrgui_engine.solvers.iterate import Iterate, Parameters
 
 
-class Solver(NamedTuple):
+@dataclass(frozen=True)
+class Solver:
+    """What the settings and the window need to know of the algorithm that computes a model's result."""
+
     title: str
+    # The peak number of float64s per voxel, from the manifold's dimension d and the grid's number of axes a.
+    numbers: Callable[[int, int], float] = lambda d, a: 10 * d * a
+    reads: tuple[str, ...] = ()  # the settings that it reads besides α
+    tol: float | None = None  # the default tolerance; None for a solver that ends by itself
+    progressive: bool = False  # only its result matters, so the window may show previews of parts first
+    fills_lazily: bool = False  # it calls `Problem.fill_in` for each tile, in place of one `fill_all`
+
+
+@dataclass(frozen=True, kw_only=True)
+class Minimiser(Solver):
+    """A solver that minimises an `Energy`."""
+
     iterates: Callable[[Problem, Parameters, Iterate | None], Iterator[Iterate]]
-    numbers: Callable[[int, int], float]  # peak float64s for each voxel, from dim and the grid's axes
-    reads: tuple[str, ...] = ()  # parameters besides α
-    tol: float | None = 1e-6  # its default; None for a solver that ends by itself
-    can_do: Callable[[Energy], bool] = lambda energy: energy.sums_over_edges
+    can_minimise: Callable[[Energy], bool] = lambda energy: energy.sums_over_edges
     may_stall: bool = False  # its steps can fall below tol far from the minimum
-    gets_there: bool = True  # it stops so near the minimiser that its start hardly shows
-    in_parts: bool = False  # only its result matters, so it may be worked out part by part
-    fills_as_it_goes: bool = False  # it has each tile's holes predicted when it comes to them
+    is_accurate: bool = True  # it stops so near the minimiser that its start hardly shows
 
 
-SOLVERS = {
-    "pdra": Solver("PDRA", pdra.pdra, lambda d, a: 11 * d * (1 + 2 * a), ("eta", "lam"), may_stall=True),
-    "cppa": Solver(
-        "CPPA", cppa.cppa, lambda d, a: 12 * d + 6 * d * a, ("eta",), may_stall=True, gets_there=False
+MINIMISERS = {
+    "pdra": Minimiser(
+        "PDRA", lambda d, a: 11 * d * (1 + 2 * a), ("eta", "lam"), 1e-6, iterates=pdra.pdra, may_stall=True
     ),
-    "hqma": Solver("HQMA", hqma.hqma, lambda d, a: 7 * d * d * a + 30 * d, ("delta",)),
-    "primal-dual": Solver(
-        "Primal-dual",
-        tiles.fastest,
-        lambda d, a: 9 * d + 6 * d * a,
-        tol=primal_dual.TOL,
-        can_do=lambda energy: not energy.by_patches,
-        in_parts=True,
-        fills_as_it_goes=True,
+    "cppa": Minimiser(
+        "CPPA", lambda d, a: 12 * d + 6 * d * a, ("eta",), 1e-6,
+        iterates=cppa.cppa, may_stall=True, is_accurate=False,
     ),
-    "patches": Solver(
-        "Patches",
-        patches.patches,
-        lambda d, a: 50 + 20 * d + 6 * d * a,
-        tol=None,
-        can_do=lambda energy: energy.by_patches,
-        in_parts=True,
+    "hqma": Minimiser("HQMA", lambda d, a: 7 * d * d * a + 30 * d, ("delta",), 1e-6, iterates=hqma.hqma),
+    "primal-dual": Minimiser(
+        "Primal-dual", lambda d, a: 9 * d + 6 * d * a, tol=primal_dual.TOL, progressive=True,
+        fills_lazily=True, iterates=tiles.fastest, can_minimise=lambda energy: True,
     ),
-}
+}  # fmt: skip

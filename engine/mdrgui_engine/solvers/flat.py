@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mdrgui_engine.arrays import BLOCK, Array, dot, in_blocks, norm
-from mdrgui_engine.energies.models import Energy
+from mdrgui_engine.energies.energy import Energy
 from mdrgui_engine.solvers.differences import Gradient, Tangent
 
 _RELAXATION = 1.7  # any below 2 converges, and near 2 the steps swing

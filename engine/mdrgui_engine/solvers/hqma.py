@@ -21,7 +21,7 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
 from mdrgui_engine.arrays import TINY, Array, blockwise, gather, norm
-from mdrgui_engine.energies.models import Energy
+from mdrgui_engine.energies.energy import Energy
 from mdrgui_engine.energies.problem import Problem
 from mdrgui_engine.manifolds import Manifold
 from mdrgui_engine.solvers.iterate import Iterate, Parameters, starting_points

@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from mdrgui_engine.arrays import Array
-from mdrgui_engine.energies.models import Energy
+from mdrgui_engine.energies.energy import Energy
 from mdrgui_engine.energies.problem import Problem
 from mdrgui_engine.grid.sight import Watcher
 

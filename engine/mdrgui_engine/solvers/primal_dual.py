@@ -30,7 +30,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mdrgui_engine.arrays import Array, blockwise, norm
-from mdrgui_engine.energies.models import Energy
+from mdrgui_engine.energies.energy import Energy
 from mdrgui_engine.energies.problem import Problem
 from mdrgui_engine.solvers.differences import CarriedGradient, GeneralisedGradient, Gradient
 from mdrgui_engine.solvers.flat import FlatProblem, Linearisation

@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 
 from mdrgui_engine.arrays import Array, blockwise, gather
-from mdrgui_engine.energies.models import Energy
+from mdrgui_engine.energies.energy import Energy
 from mdrgui_engine.energies.problem import Problem
 
 # (points, step, reach): reach 1 gives the prox, and reach 2 the reflection in it.

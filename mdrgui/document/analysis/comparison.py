@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from mdrgui.document.state.task import Task
-from mdrgui_engine.running.run import Run
-from mdrgui_engine.solvers import SOLVERS
+from mdrgui_engine.models import all_solvers
+from mdrgui_engine.run import Run
 
 COLUMNS = ("solver", "iterations", "seconds", "energy", "above_best", "change", "stop")
 
@@ -43,7 +43,15 @@ def table(traces: Sequence[Trace]) -> list[dict[str, object]]:
         dict(
             zip(
                 COLUMNS,
-                (SOLVERS[trace.solver].title, count, seconds, energy, energy - best, change, trace.stop),
+                (
+                    all_solvers()[trace.solver].title,
+                    count,
+                    seconds,
+                    energy,
+                    energy - best,
+                    change,
+                    trace.stop,
+                ),
                 strict=True,
             )
         )

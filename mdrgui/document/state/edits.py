@@ -11,7 +11,7 @@ from mdrgui_engine.fill.guided import REACH
 from mdrgui_engine.grid.linked import LinkedGraph
 from mdrgui_engine.grid.parts import bounding_box, grown, in_components_with, widened
 from mdrgui_engine.grid.states import State
-from mdrgui_engine.running.mending import MOST_EDITED
+from mdrgui_engine.solvers.local_update import MOST_EDITED
 
 _NEIGHBOURS = 2  # voxels: a hole this near loses or gains some of its nearest sources
 

@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,12 +13,14 @@ from mdrgui.document.state.outcome import Outcome
 from mdrgui.document.state.task import Task
 from mdrgui.image import grid_of
 from mdrgui_engine.arrays import Array
+from mdrgui_engine.blas import single_threaded_blas
 from mdrgui_engine.energies.problem import Problem
-from mdrgui_engine.grid.parts import Part, is_large
+from mdrgui_engine.grid.parts import Part, is_large, long_axes
 from mdrgui_engine.grid.sight import Piece, Watcher
-from mdrgui_engine.running.auto_alpha import choose_alpha
-from mdrgui_engine.running.looks import Look, part_of, surroundings, worth_a_look
-from mdrgui_engine.running.run import Run
+from mdrgui_engine.models import MODELS
+from mdrgui_engine.models.base import Model, Preview
+from mdrgui_engine.previews import boxes_to_preview, part_of
+from mdrgui_engine.run import Run, choose_alpha
 
 
 class _Cut(NamedTuple):
@@ -25,8 +28,9 @@ class _Cut(NamedTuple):
 
     whole: Problem
     box: Part
-    around: Part
-    look: Look
+    model: Model
+    problem: Problem  # of the box and its margin
+    preview: Callable[[], Preview]
     number: Array  # of its voxels in the whole
 
 
@@ -38,7 +42,7 @@ class Live:
     ) -> None:
         """`problem` is the task's, if an earlier run has made it."""
         self.task, self._earlier, self._show = task, earlier, show
-        self.problem = problem
+        self.problem, self._model = problem, MODELS[task.settings.model]
         self.watcher = Watcher(self._show_new)
         self._settings = task.settings  # of the looks. The first one chooses an α for all.
         self._wanted = False
@@ -59,37 +63,39 @@ class Live:
 
     def _cut(self, whole: Problem, box: Part, around: Part, wanted: Array) -> _Cut:
         for cut in self._cuts:
-            if cut.whole is whole and (cut.box, cut.around) == (box, around):
+            if cut.whole is whole and (cut.box, cut.model) == (box, self._model):
                 return cut
         problem, number = whole.cut_out(around)
-        cut = _Cut(whole, box, around, Look(problem, wanted & problem.graph.domain), number)
+        preview = cache(partial(self._model.preview, problem, wanted & problem.graph.domain))
+        cut = _Cut(whole, box, self._model, problem, preview, number)
         self._cuts = [*(other for other in self._cuts if other.box != box), cut]
         return cut
 
+    @single_threaded_blas()
     def _look_at(self, box: Part) -> None:
-        settings = self._settings
-        around, whole, start = surroundings(box, settings.energy(1), self._covered.shape), self.problem, None
+        settings, shape, whole, start = self._settings, self._covered.shape, self.problem, None
+        around = self._model.preview_box(box, long_axes(shape), shape)
         wanted = np.zeros(self._covered.shape, bool)
         wanted[box] = True
         if whole and whole.is_filled:
-            *_, look, number = self._cut(whole, box, around, wanted[around])
+            *_, problem, preview, number = self._cut(whole, box, around, wanted[around])
             earlier = self._earlier
             if earlier and earlier.iterate.problem is whole and earlier.settings.model == settings.model:
-                start = part_of(earlier.iterate, look.problem, number)
+                start = part_of(earlier.iterate, problem, number)
         else:
             problem = self.task.problem(box=around)
-            look = Look(problem, wanted[around] & problem.graph.domain)
-        wanted[around] &= look.problem.graph.domain
-        if wanted[box].any() and look.problem.measured.any():
+            preview = partial(self._model.preview, problem, wanted[around] & problem.graph.domain)
+        wanted[around] &= problem.graph.domain
+        if wanted[box].any() and problem.measured.any():
             if settings.alpha == "auto":
-                settings = self._settings = replace(settings, alpha=choose_alpha(look.problem, settings))
-            self._show(Piece(box, wanted[box], look.points(settings.parameters().energy, start)))
+                settings = self._settings = replace(settings, alpha=choose_alpha(problem, settings))
+            self._show(Piece(box, wanted[box], preview()(settings, start)))
 
     def look(self, go_on: Callable[[], bool] = lambda: True) -> None:
         """At what is in sight and has no piece yet. After each look it asks whether to `go_on`."""
         with self._looking:
             sight = self.watcher.sight
-            boxes = worth_a_look(sight, self._settings.energy(1), self._covered.shape)
+            boxes = boxes_to_preview(sight, self._model, self._covered.shape)
             self._cuts = [cut for cut in self._cuts if cut.box in boxes]
             for box in boxes:
                 if self._wanted and not self._covered[box].all():
@@ -120,7 +126,7 @@ class Live:
             self.problem = task.problem()
         task.check_memory(self.problem.graph.size, self.problem.states.shape)
         # Among several minimisers a solver finds one near its start, and a command starts from the input.
-        warm = earlier and (onward or task.settings.forgets_its_start(self.problem))
+        warm = earlier and (onward or self._model.ignores_start(self.problem, task.settings))
         run = Run(self.problem, task.settings, earlier.iterate if earlier and warm else None, self.watcher)
         if task.in_parts and run.settings != self._settings:
             with self._looking:

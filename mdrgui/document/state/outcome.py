@@ -20,10 +20,10 @@ from mdrgui.image import (
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.grid.parts import Part, intersection
 from mdrgui_engine.grid.states import State
-from mdrgui_engine.running.run import Run
-from mdrgui_engine.running.stopping import Stop
+from mdrgui_engine.run import Run
 from mdrgui_engine.settings import Settings
 from mdrgui_engine.solvers.iterate import Iterate
+from mdrgui_engine.solvers.stopping import Stop
 
 _MUCH_FILLED = 0.25  # of the tissue
 

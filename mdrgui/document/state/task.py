@@ -25,18 +25,17 @@ from mdrgui.image import (
 )
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.crystals.adoption import adopted
-from mdrgui_engine.energies.problem import Problem
+from mdrgui_engine.energies.problem import AlphaRule, Problem
 from mdrgui_engine.errors import InputError
 from mdrgui_engine.fill.gauge import Gauge, gauge_for
 from mdrgui_engine.fill.guided import Prediction, predict
 from mdrgui_engine.fill.tiled import TiledFill
-from mdrgui_engine.grid.parts import Part, is_large, nested, widened
+from mdrgui_engine.grid.parts import Part, is_large, long_axes, nested, widened
 from mdrgui_engine.grid.states import State, mark_stranded
 from mdrgui_engine.noise.model import Noise
 from mdrgui_engine.noise.whole import WholeNoise
-from mdrgui_engine.running.run import memory_needed
+from mdrgui_engine.run import memory_needed
 from mdrgui_engine.settings import Settings
-from mdrgui_engine.solvers import SOLVERS
 
 _FILL_REACH = 5  # slices on each side of the one that is restored
 _revisions = itertools.count(1)
@@ -98,7 +97,7 @@ class Task:
     def in_parts(self) -> bool:
         """Whether the window shows parts of it first, and solves only around a stroke."""
         slow = self.only is None and is_slow(math.prod(grid_of(self.image)))
-        return slow and SOLVERS[self.settings.solver_name].in_parts
+        return slow and self.settings.chosen_solver.progressive
 
     def same_voxels(self, other: "Task") -> bool:
         return self.image is other.image and self.only == other.only
@@ -123,7 +122,7 @@ class Task:
         return 0 if painted is None else int(np.count_nonzero(painted) - np.count_nonzero(painted[self.part]))
 
     def check_memory(self, voxels: int, shape: tuple[int, ...]) -> None:
-        axes = max(sum(length > 1 for length in shape), 1) * (2 if meta_of(self.image).crystals else 1)
+        axes = long_axes(shape) * (2 if meta_of(self.image).crystals else 1)
         needed = memory_needed(voxels, geometry_of(self.image).dim, axes, self.settings)
         needed += self.image.values.nbytes + 30 * math.prod(shape)  # the result, and the grid's bookkeeping
         cure = coarser_grid(self.image, needed) or "choose solver auto"
@@ -156,6 +155,7 @@ class Task:
             None if trust is None else trust[part],
             only_start=not guided,
             graph=graph,
+            alpha_rule=AlphaRule(5, False, 0.8) if crystals else None,
         )
 
     def _predicted(self, states: Array, part: Part) -> tuple[Array, Prediction]:

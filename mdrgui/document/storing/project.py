@@ -31,9 +31,9 @@ from mdrgui.formats.common.files import about, check_readable, parsing, writing
 from mdrgui.formats.numpy_files import HEADER_ERRORS, read_member, write_members
 from mdrgui.image import grid_of, reading_of
 from mdrgui_engine.errors import InputError
-from mdrgui_engine.running.stopping import Stop
 from mdrgui_engine.settings import Settings, checked_number
 from mdrgui_engine.solvers.iterate import Iterate
+from mdrgui_engine.solvers.stopping import Stop
 
 SUFFIX = ".mdrgui"
 VERSION = 1

@@ -25,8 +25,7 @@ from mdrgui.window.common.table import Table, ask_and_save
 from mdrgui.window.controls.plots import new_plot
 from mdrgui.window.work.desk import Desk
 from mdrgui.window.work.jobs import Jobs
-from mdrgui_engine.settings import solvers_for
-from mdrgui_engine.solvers import SOLVERS
+from mdrgui_engine.models import MODELS, all_solvers
 
 _COLOURS = ("#3d8bfd", "#e69f00", "#cc79a7", "#1fae85", "#848b98")
 _FORMATS = {"seconds": ".3g", "energy": ".9g", "above_best": ".2e", "change": ".1e"}
@@ -40,8 +39,10 @@ class CompareDialog(QDialog):
         self.task, self.messages, self.jobs = task, Messages(self), Jobs(self)
         self._inputs = inputs  # files that the saved table must not replace
         self.traces: list[comparison.Trace] = []
-        self._colours = dict(zip(SOLVERS, cycle(_COLOURS)))
-        self.boxes = {name: QCheckBox(SOLVERS[name].title) for name in solvers_for(task.settings.model)}
+        self._colours = dict(zip(all_solvers(), cycle(_COLOURS)))
+        self.boxes = {
+            name: QCheckBox(all_solvers()[name].title) for name in list(MODELS[task.settings.model].solvers)
+        }
         self.start, self.save = QPushButton("Run"), QPushButton("Save table…")
         self.progress = Progress(self.jobs.cancel)
         self.plots = [

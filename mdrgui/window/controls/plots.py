@@ -15,7 +15,6 @@ from mdrgui.render.scene import Scene
 from mdrgui.window.common.theme import ACCENT, MUTED
 from mdrgui.window.work.desk import Desk
 from mdrgui_engine.arrays import Array
-from mdrgui_engine.solvers import SOLVERS
 
 _SAMPLE, _BINS = 20_000, 40
 
@@ -145,7 +144,7 @@ class Plots(QTabWidget):
 
     def _offer_convergence(self) -> None:
         """A solver that ends by itself does not converge on anything, so the histograms take the place."""
-        iterates = not self.desk.open or SOLVERS[self.desk.document.settings.solver_name].tol is not None
+        iterates = not self.desk.open or self.desk.document.settings.chosen_solver.tol is not None
         if iterates != self.isTabVisible(0):
             self.setTabVisible(0, iterates)
             self.setCurrentIndex(0 if iterates else max(self.currentIndex(), 1))

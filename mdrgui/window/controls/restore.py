@@ -12,10 +12,9 @@ from mdrgui.image import grid_of, meta_of
 from mdrgui.window.common.theme import ACCENT, MUTED
 from mdrgui.window.common.widgets import Choice, NumberSlider, plain_label
 from mdrgui.window.work.desk import Desk
-from mdrgui_engine.energies.models import MODELS
 from mdrgui_engine.estimators.structure import BLURS
-from mdrgui_engine.settings import FILLS, solvers_for
-from mdrgui_engine.solvers import SOLVERS
+from mdrgui_engine.models import MODELS, all_solvers
+from mdrgui_engine.settings import FILLS
 
 # Label, the slider's range, the field's range, tooltip.
 _PARAMETERS = {
@@ -154,7 +153,7 @@ class RestoreControls(QWidget):
             with QSignalBlocker(self.solver):
                 self.solver.clear()
                 for name in able:
-                    self.solver.addItem(SOLVERS[name].title, name)
+                    self.solver.addItem(all_solvers()[name].title, name)
 
     def _follow(self) -> None:
         if not self.desk.scene:
@@ -167,7 +166,7 @@ class RestoreControls(QWidget):
         self.fill.show_value(settings.fill_name)
         self.model.show_value(settings.model)
         self.model.setToolTip(MODELS[settings.model].summary)
-        self._offer_solvers(solvers_for(settings.model))
+        self._offer_solvers(list(MODELS[settings.model].solvers))
         self.solver.show_value(settings.solver_name)
         self.sliders["alpha"].set_usual(*(_ALPHAS_IN_GRAINS if meta.crystals else _PARAMETERS["alpha"][1]))
         self._form.setRowVisible(self.grain_angle, bool(meta.crystals))

@@ -21,7 +21,7 @@ from mdrgui_engine.errors import InputError
 from mdrgui_engine.grid.parts import Part, is_large
 from mdrgui_engine.grid.sight import Piece
 from mdrgui_engine.progress import Cancelled, cancellable
-from mdrgui_engine.running.run import Run
+from mdrgui_engine.run import Run
 
 _HISTORY = 2000
 

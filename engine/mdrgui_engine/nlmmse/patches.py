@@ -26,21 +26,20 @@ from itertools import islice
 import numpy as np
 
 from mdrgui_engine.arrays import Array, blockwise, norm
-from mdrgui_engine.energies.models import Energy
+from mdrgui_engine.energies.energy import Energy
 from mdrgui_engine.energies.problem import Problem
 from mdrgui_engine.fill.guided import Prediction
-from mdrgui_engine.grid.linked import LinkedGraph
 from mdrgui_engine.grid.parts import Part, bounding_box, grown, is_large
-from mdrgui_engine.grid.sight import Piece, outward, tiles_of
+from mdrgui_engine.grid.sight import Piece, Watcher, outward, tiles_of
 from mdrgui_engine.grid.states import State
 from mdrgui_engine.manifolds import Euclidean
 from mdrgui_engine.manifolds.base import Compact
 from mdrgui_engine.manifolds.karcher import middle_of
+from mdrgui_engine.nlmmse.lesions import with_lesions
+from mdrgui_engine.nlmmse.patch_filter import Estimate, PatchFilter
+from mdrgui_engine.nlmmse.patch_groups import CELL, Members, Patches, reach_of
 from mdrgui_engine.progress import step
 from mdrgui_engine.solvers.iterate import Iterate, Parameters, largest_move
-from mdrgui_engine.solvers.lesions import with_lesions
-from mdrgui_engine.solvers.patch_filter import Estimate, PatchFilter
-from mdrgui_engine.solvers.patch_groups import CELL, Members, Patches, reach_of
 from mdrgui_engine.solvers.primal_dual import primal_dual
 from mdrgui_engine.tensors import components
 
@@ -126,11 +125,12 @@ class _Prepared:
     def _coordinates(self) -> Array:
         """`(n, k)`, in which patches are compared."""
         manifold, usual = self.working.manifold, self.problem.noise.usual.middle
-        if isinstance(graph := self.working.graph, LinkedGraph):  # a group lies within one grain
-            firsts = np.unique(graph.grains, return_index=True)[1][graph.grains]
-            return blockwise(manifold.log, self.data[:, firsts], self.data).T
         if isinstance(manifold, Compact):
             return manifold.embedded(self.data).T
+        if not manifold.is_hadamard:  # no one chart covers it, but a group lies within one component
+            component = self.working.graph.components
+            firsts = np.unique(component, return_index=True)[1][component]
+            return blockwise(manifold.log, self.data[:, firsts], self.data).T
         middle = np.array(usual)[:, None] if usual else middle_of(manifold, self.data)
         logs = blockwise(lambda x: manifold.log(np.broadcast_to(middle, x.shape), x), self.data)
         return logs.T @ (self.whitener @ self._emphasis).T
@@ -200,12 +200,14 @@ class _Prepared:
         )
 
 
-def patches(problem: Problem, parameters: Parameters, start: Iterate | None = None) -> Iterator[Iterate]:
+def two_passes(
+    problem: Problem, alpha: float, start: Iterate | None, watcher: Watcher | None
+) -> Iterator[Iterate]:
     """Yields its two passes and ends. The energy is the data term alone."""
     kept = start.memory if start and start.problem is problem else None
     prepared = kept if isinstance(kept, _Prepared) else _Prepared(problem)
-    graph, points, watcher = problem.graph, problem.data, parameters.watcher
-    denoise, level = prepared.filter_at(parameters.energy.alpha)
+    graph, points = problem.graph, problem.data
+    denoise, level = prepared.filter_at(alpha)
     tissue = bounding_box(graph.domain)
     tiles = tiles_of(tissue, _TILE_CELLS) if is_large(graph.size) else [tissue]
 
@@ -225,7 +227,7 @@ def patches(problem: Problem, parameters: Parameters, start: Iterate | None = No
     def iterate(estimate: Estimate, final: bool) -> Iterate:
         nonlocal points
         earlier, points = points, prepared.points(estimate, level, lesions=final)
-        energy, change = partial(Energy(0.0).value, problem, points), largest_move(problem, earlier, points)
+        energy, change = partial(problem.misfit, points), largest_move(problem, earlier, points)
         return Iterate(problem, points, change, energy, memory=prepared, final=final)
 
     with step("Filtering, first pass"):

@@ -14,7 +14,7 @@ from dataclasses import replace
 import numpy as np
 
 from mdrgui_engine.arrays import Array, blockwise
-from mdrgui_engine.energies.models import Energy
+from mdrgui_engine.energies.energy import Energy
 from mdrgui_engine.energies.problem import Problem
 from mdrgui_engine.grid.graph import Graph
 from mdrgui_engine.manifolds.base import Compact
@@ -43,7 +43,7 @@ def _slopes(graph: Graph, phasors: Array) -> Array:
 def good_start(problem: Problem, energy: Energy) -> Iterate | None:
     """None stands for the data."""
     manifold, graph = problem.manifold, problem.graph
-    if not isinstance(manifold, Compact) or energy.by_patches or not energy.alpha or not graph.size:
+    if not isinstance(manifold, Compact) or not energy.alpha or not graph.size:
         return None
     problem.fill_all()
     plain = replace(energy, isotropic=False, second_order=0.0, weighted=False)

@@ -11,8 +11,8 @@ from mdrgui_engine.arrays import Array, blockwise, gather, in_blocks
 from mdrgui_engine.cholesky import solved
 from mdrgui_engine.manifolds import Manifold
 from mdrgui_engine.manifolds.karcher import karcher_mean
+from mdrgui_engine.nlmmse.patch_groups import GROUPS_A_BLOCK, Members, Patches
 from mdrgui_engine.progress import report_progress
-from mdrgui_engine.solvers.patch_groups import GROUPS_A_BLOCK, Members, Patches
 
 _BLOCKS_AT_A_TIME = 10  # bounds the memory of results that wait to be added up
 _LOUDEST = 1e5  # a group's variance over its noise's, beyond which single precision could not invert it

@@ -9,22 +9,21 @@ from mdrgui_engine.arrays import Array
 from mdrgui_engine.blas import single_threaded_blas
 from mdrgui_engine.energies.problem import Problem
 from mdrgui_engine.grid.sight import Watcher
+from mdrgui_engine.models import MODELS
 from mdrgui_engine.progress import report_progress, step
-from mdrgui_engine.running.auto_alpha import choose_alpha
-from mdrgui_engine.running.mending import mending
-from mdrgui_engine.running.start import good_start
-from mdrgui_engine.running.stopping import Stop, probe, rule_for
 from mdrgui_engine.settings import Settings
-from mdrgui_engine.solvers import SOLVERS
 from mdrgui_engine.solvers.iterate import Iterate
+from mdrgui_engine.solvers.stopping import Stop
 
 
 def memory_needed(voxels: int, dim: int, axes: int, settings: Settings) -> float:
-    """The peak in bytes, for this many voxels in the problem."""
-    numbers = SOLVERS[settings.solver_name].numbers(dim, axes)
-    if settings.energy(1).second_order:
-        numbers += 3 * dim * axes * (dim + 2 * axes)
-    return 8.0 * voxels * (numbers + 2 * dim + 4 * axes)
+    """Return the peak memory in bytes of a run on this many voxels."""
+    return 8.0 * voxels * (MODELS[settings.model].numbers_per_voxel(dim, axes, settings) + 2 * dim + 4 * axes)
+
+
+def choose_alpha(problem: Problem, settings: Settings, seed: int = 0) -> float:
+    """Return the automatic α, to three digits so that it can be typed in. Other seeds show its spread."""
+    return float(f"{MODELS[settings.model].choose_alpha(problem, settings, seed):.3g}")
 
 
 class Run:
@@ -50,15 +49,14 @@ class Run:
                 settings = replace(
                     settings, alpha=choose_alpha(problem, settings) if problem.measured.any() else 0
                 )
-        solver = SOLVERS[settings.solver_name]
-        self.settings = settings
-        self.tol = settings.tol_on(problem.manifold)
-        self._rule = rule_for(solver, settings.parameters().energy, self.tol, settings.max_iter)
-        parameters = replace(settings.parameters(), tol=self.tol, watcher=watcher)
-        self._iterates = solver.iterates(problem, parameters, start or good_start(problem, parameters.energy))
+        self.settings, self.tol, model = settings, settings.tol_on(problem.manifold), MODELS[settings.model]
+        settings = replace(settings, tol=self.tol)
+        self._rule = model.stopping_rule(settings)
         if start and edited is not None:
-            self._iterates = mending(start, problem, parameters, edited)
-        self._fill = None if solver.fills_as_it_goes else partial(problem.fill_all, watcher)
+            self._iterates = model.local_update(problem, settings, start, edited, watcher)
+        else:
+            self._iterates = model.iterates(problem, settings, start, watcher)
+        self._fill = None if settings.chosen_solver.fills_lazily else partial(problem.fill_all, watcher)
         self._first_change = self._share = 0.0
 
     def __iter__(self) -> Iterator[Iterate]:
@@ -88,5 +86,5 @@ class Run:
     @single_threaded_blas()
     def finish(self, reason: Stop) -> None:
         self.stop, self._iterates = reason, iter(())
-        if self.last.residual is None and self.tol is not None:
-            probe(self.last, self.settings.parameters().energy)
+        if self.last.residual is None:
+            self.last.residual = MODELS[self.settings.model].residual(self.last, self.settings)

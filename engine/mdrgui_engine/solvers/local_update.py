@@ -1,15 +1,11 @@
 """After an edit of a few voxels: a finished result, solved again only around them.
 
-For the primal-dual solver:
-
 1. Carry the points and the duals over to the edited problem.
 2. Free the voxels within a few of the edit, pin a ring around them, and solve that.
 3. The energy and the duality gap are sums over voxels, and only the terms near the edit have changed. So put
    the new terms in the place of the old ones, which gives those of the whole.
 4. If that gap is too wide, the influence reaches further. Double the distance and go back to step 2.
    In the end the whole is solved, from what has been found.
-
-The patches have no gap. Their groups that reach the edit are filtered again.
 """
 
 from collections.abc import Iterator
@@ -18,17 +14,15 @@ from functools import partial
 import numpy as np
 
 from mdrgui_engine.arrays import Array, gather
-from mdrgui_engine.energies.models import Energy
+from mdrgui_engine.energies.energy import Energy
 from mdrgui_engine.energies.problem import Problem
 from mdrgui_engine.grid.parts import Part, bounding_box, grown, widened
-from mdrgui_engine.running.looks import Look, surroundings
 from mdrgui_engine.solvers.iterate import Iterate, Parameters
 from mdrgui_engine.solvers.primal_dual import Memory, residual_bound
 from mdrgui_engine.solvers.tiles import fastest
 from mdrgui_engine.solvers.unknowns import Unknowns
 
 _REACHES = (4, 8, 16, 32)  # voxels. At the automatic α, the change has died out at the first.
-_PATCH_REACH = 3  # voxels, beyond which a hole changes the filter's move by about 1%
 MOST_EDITED = 0.4  # of the voxels. With more, the whole is as soon done.
 
 
@@ -53,7 +47,7 @@ def _carried(array: Array, earlier: Problem, problem: Problem) -> Array:
     return found
 
 
-def _points(earlier: Iterate, problem: Problem, edited: Array) -> Array:
+def edited_points(earlier: Iterate, problem: Problem, edited: Array) -> Array:
     points, own = _carried(earlier.points, earlier.problem, problem), problem.graph.number[edited]
     points[:, own[own >= 0]] = problem.data[:, own[own >= 0]]
     return points
@@ -68,7 +62,7 @@ def _terms(whole: Unknowns, box: Part, free: Array) -> Array:
 
 
 def _descended(earlier: Iterate, problem: Problem, parameters: Parameters, edited: Array) -> Iterate:
-    kept, points = earlier.memory, _points(earlier, problem, edited)
+    kept, points = earlier.memory, edited_points(earlier, problem, edited)
     if not isinstance(kept, Memory) or earlier.residual is None:  # a stored result has no duals
         return Iterate(problem, points, 0.0, float)
     old = Unknowns(earlier.problem, parameters, earlier.points, kept.duals, kept.slopes)
@@ -96,22 +90,10 @@ def _descended(earlier: Iterate, problem: Problem, parameters: Parameters, edite
     return new.as_start()
 
 
-def _filtered(earlier: Iterate, problem: Problem, energy: Energy, edited: Array) -> Iterate:
-    box = surroundings(_near(edited, _PATCH_REACH, 0)[0], energy, edited.shape)
-    (part, number), points = problem.cut_out(box), _points(earlier, problem, edited)
-    wanted = grown(edited[box], _PATCH_REACH)
-    if (chosen := wanted[part.graph.domain]).any():
-        points[:, number[chosen]] = Look(part, wanted).points(
-            energy, Iterate(part, gather(points, number), 0.0, float)
-        )
-    return Iterate(problem, points, 0.0, partial(Energy(0.0).value, problem, points), final=True)
-
-
-def mending(earlier: Iterate, problem: Problem, parameters: Parameters, edited: Array) -> Iterator[Iterate]:
+def local_update(
+    earlier: Iterate, problem: Problem, parameters: Parameters, edited: Array
+) -> Iterator[Iterate]:
     """`edited` is on the grid."""
-    if parameters.energy.by_patches:
-        yield _filtered(earlier, problem, parameters.energy, edited)
-        return
     found = _descended(earlier, problem, parameters, edited)
     if found.residual is not None:
         yield found

@@ -1,9 +1,8 @@
 """α from the data alone.
 
-For `nlmmse`, α is the noise level, which the noise model gives. For the other models it minimises Monte Carlo
-SURE, Stein's unbiased estimate of the error to the unknown truth (Ramani, Blu and Unser, 2008). A trial
-restores the data, and the data nudged by a probe from the noise model. Its risk is the misfit to the data,
-plus twice how much of the probe the restoration lets through, less the noise.
+α minimises Monte Carlo SURE, Stein's unbiased estimate of the error to the unknown truth (Ramani, Blu and
+Unser, 2008). A trial restores the data, and the data nudged by a probe from the noise model. Its risk is the
+misfit to the data, plus twice how much of the probe the restoration lets through, less the noise.
 
 1. A pilot walks downhill in α, on a few thousand voxels with one probe. It finds about where the minimum is,
    how flat it is, and how many iterations a restoration needs there. A scan with little noise needs one.
@@ -18,17 +17,14 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import chdtri
 
+from mdrgui_engine.alpha.sample import Sample, Sampler
 from mdrgui_engine.arrays import Array, blockwise, dot
-from mdrgui_engine.energies.models import MODELS, Energy
+from mdrgui_engine.energies.energy import Energy
 from mdrgui_engine.energies.problem import Problem
-from mdrgui_engine.grid.linked import LinkedGraph
 from mdrgui_engine.grid.parts import is_large
 from mdrgui_engine.manifolds.base import Compact
 from mdrgui_engine.noise.model import DRAWS, Noise
-from mdrgui_engine.running.sample import Sample, Sampler
-from mdrgui_engine.settings import Settings
 from mdrgui_engine.solvers.iterate import Parameters
-from mdrgui_engine.solvers.patches import noise_level
 from mdrgui_engine.solvers.primal_dual import Descent
 from mdrgui_engine.tensors.components import to_components, to_tensors
 
@@ -42,14 +38,13 @@ _BEND = 0.15  # of the gain: a second difference of the risk that stands clear o
 _REACH = 0.9  # of the way to the outer trials: a vertex beyond needs another trial
 _TRIALS = 12
 _MOST_ITERATIONS = 7  # for each run: the risk settles long before the energy does
-_IN_GRAINS = 5  # iterations: so little noise is left in a grain that even short moves shift the minimum
-# There the minimum is flat, and its lower side keeps more of the sub-grains. Three real maps agree.
-_CAUTION_IN_GRAINS = 0.8
 _SETTLED = 0.15  # of the first move: a second one this short does not shift the risk's minimum
 _NUDGE = 0.2  # of the noise: small enough to be linear, and large beside the error of a short run
 _LEAST_NOISE = 1e-3  # of the mean distance between neighbours
 _TRACE_WEIGHT = 0.5  # FA and direction come from the other five components
 _ADDITIVE_CAP = 8  # smoothing moves the components at an edge far, and that is an error
+
+EnergyAt = Callable[[float], Energy]  # from α
 
 
 def _restored(problem: Problem, energy: Energy, iterations: int) -> Array:
@@ -66,8 +61,8 @@ def _settled(problem: Problem, energy: Energy) -> tuple[Array, int]:
     """A restoration that one more iteration hardly moves, and its number of iterations."""
     if not energy.data.softness:  # L1 data hold a voxel still until its duals have grown
         return _restored(problem, energy, _MOST_ITERATIONS), _MOST_ITERATIONS
-    if isinstance(problem.graph, LinkedGraph):
-        return _restored(problem, energy, _IN_GRAINS), _IN_GRAINS
+    if fixed := problem.alpha_rule.iterations:
+        return _restored(problem, energy, fixed), fixed
     descent, points, iterations, way = Descent(problem, Parameters(energy)), problem.data, 0, 0.0
     for _ in range(_MOST_ITERATIONS):
         following, move = descent.step(gap_below=-1).points, descent.moves[problem.measured].mean()
@@ -99,23 +94,23 @@ class _Risk:
     """
 
     def __init__(
-        self, sample: Sample, settings: Settings, least: float, probes: range, iterations: int | None = None
+        self, sample: Sample, energy_at: EnergyAt, least: float, probes: range, iterations: int | None = None
     ) -> None:
         """`probes` are the numbers of their draws. By default each trial takes the iterations it needs."""
         problem, noise, weight = sample
         manifold, domain = problem.manifold, problem.graph.domain
         if isinstance(manifold, Compact):  # the probes are drawn in the points' frames
             problem = problem.with_data(manifold.framed_by(problem.data, problem.data[:, problem.measured]))
-        self._problem, self._additive, self._settings = problem, problem.additive, settings
+        self._problem, self._additive, self._energy_at = problem, problem.additive, energy_at
         if np.median(noise.variance(domain)[problem.measured]) < least**2:
             noise = Noise(np.full(domain.shape, least), np.eye(manifold.dim), (0.0,) * domain.ndim)
         self._iterations = iterations
         self.needed: dict[float, int] = {}  # iterations, by α
         self._level = np.sqrt(np.maximum(noise.variance(domain), least**2))
         # An L1 data term is meant to move outliers, so for it fewer of the large moves go uncounted.
-        outliers = 0.02 if settings.energy(1).data.softness else 5e-4
+        outliers = 0.02 if energy_at(1).data.softness else 5e-4
         self._cap = chdtri(manifold.dim, outliers) * (_ADDITIVE_CAP if self._additive else 1)
-        if isinstance(problem.graph, LinkedGraph):  # its wild points are gone, so a far move is an error
+        if not problem.alpha_rule.has_outliers:
             self._cap = np.inf
         scale = manifold.log_scale(problem.data) * self._additive
         self._weight = weight * np.exp(np.median(scale[problem.measured]) - scale).clip(max=2) ** 2
@@ -144,7 +139,7 @@ class _Risk:
         return way / self._level
 
     def of(self, alpha: float) -> float:
-        problem, energy = self._problem, self._settings.energy(alpha)
+        problem, energy = self._problem, self._energy_at(alpha)
         if iterations := self._iterations:
             restored = _restored(problem, energy, iterations)
         else:
@@ -196,17 +191,17 @@ def _least(risk: Callable[[float], float], guess: float, span: float = 1.0) -> t
         risks[unseen[0]] = risk(guess * ratio ** unseen[0])
 
 
-def choose_alpha(problem: Problem, settings: Settings, seed: int = 0) -> float:
-    """To three digits, so that it can be typed in again. Other seeds show how much of it is luck."""
-    if settings.energy(1).by_patches:
-        return float(f"{noise_level(problem):.3g}")
+def search_alpha(
+    problem: Problem, energy_at: EnergyAt, first_guess: Callable[[float], float], seed: int
+) -> float:
+    """Return the α of least estimated error. `first_guess` gives the search's start from the noise level."""
     sampler, size, first = Sampler(problem), problem.graph.size, seed * DRAWS
     sample = sampler.whole() if size <= 2 * _PILOT else sampler.tiles(_PILOT, seed)
     # Even with no noise α stays positive, because holes have to be filled.
     lengths, usual = sample.problem.edge_lengths(sample.problem.data), sample.noise.usual
     least = max(_LEAST_NOISE * lengths.sum() / max(lengths.size, 1), 1e-12)
-    pilot = _Risk(sample, settings, least * usual.unit, range(first, first + 1))
-    guess, span = _least(pilot.of, MODELS[settings.model].first_guess(max(usual.level / usual.unit, least)))
+    pilot = _Risk(sample, energy_at, least * usual.unit, range(first, first + 1))
+    guess, span = _least(pilot.of, first_guess(max(usual.level / usual.unit, least)))
 
     iterations = pilot.needed[min(pilot.needed, key=lambda alpha: abs(np.log(alpha / guess)))]
     if iterations > 2:  # slow to settle, and the upper trial is slower than the pilot's best
@@ -222,6 +217,5 @@ def choose_alpha(problem: Problem, settings: Settings, seed: int = 0) -> float:
     # Tiles spend much on their rims, so the whole is worth a little more work.
     sample = sampler.whole() if runs > 1.7 else sampler.tiles(runs * size / 2, seed)
     probes = min(int(runs // 2) * 2, DRAWS) if runs > 3 else 1  # in pairs
-    risk = _Risk(sample, settings, least * usual.unit, range(first, first + probes), iterations)
-    caution = _CAUTION_IN_GRAINS if isinstance(problem.graph, LinkedGraph) else 1
-    return float(f"{caution * _least(risk.of, guess, span)[0]:.3g}")
+    risk = _Risk(sample, energy_at, least * usual.unit, range(first, first + probes), iterations)
+    return problem.alpha_rule.factor * _least(risk.of, guess, span)[0]

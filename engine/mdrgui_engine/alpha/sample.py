@@ -22,7 +22,6 @@ import numpy as np
 from mdrgui_engine.arrays import Array, blockwise, gather
 from mdrgui_engine.energies.problem import Problem
 from mdrgui_engine.grid.graph import Graph
-from mdrgui_engine.grid.linked import LinkedGraph
 from mdrgui_engine.grid.parts import Part, bounding_box, is_large, widened
 from mdrgui_engine.grid.states import State, mark_stranded
 from mdrgui_engine.noise.model import Noise
@@ -113,7 +112,7 @@ class Sampler:
     def whole(self) -> Sample:
         self._problem.fill_all()
         problem, noise = self._problem, self._problem.noise_in(self._box)
-        if isinstance(problem.graph, LinkedGraph):
+        if not problem.graph.is_regular:
             return Sample(problem, problem.noise, problem.measured.astype(float))
         posture = _Posture.of(noise.level * self._known, self._known.shape)
         graph = Graph(posture.turned(problem.graph.domain[self._box]), posture.by_axis(problem.spacing))
@@ -180,7 +179,7 @@ class Sampler:
             weights[-1][within] = self._known[tile] / chance
             first = corner + [one.start for one in around]
             boxes.append(tuple(map(slice, first.tolist(), (first + weights[-1].shape).tolist())))
-        if isinstance(problem.graph, LinkedGraph):
+        if not problem.graph.is_regular:
             return _in_place(problem, boxes, weights)
         values, states = (posture.stacked(a[box] for box in boxes) for a in (problem.values, problem.states))
         mark_stranded(states)
@@ -192,5 +191,6 @@ class Sampler:
             posture.by_axis(problem.spacing),
             additive=problem.additive,
             trust=trust,
+            alpha_rule=problem.alpha_rule,
         )
         return Sample(part, posture.noise(self._noise(boxes)), posture.stacked(weights)[part.graph.domain])

@@ -18,7 +18,7 @@ points. Noise moves all six components alike, and so does one bad measurement. S
 import numpy as np
 
 from mdrgui_engine.arrays import Array, dot, norm
-from mdrgui_engine.grid.parts import bounding_box
+from mdrgui_engine.grid.parts import bounding_box, long_axes
 from mdrgui_engine.noise import fields
 from mdrgui_engine.tensors.components import trace_free
 
@@ -41,7 +41,7 @@ def _step(score: Array) -> Array:
 
 def _scores(removed: Array, where: Array) -> Array:
     """`(2, n)`: at each voxel and pooled, each over its local spread."""
-    width = _SPREAD_WIDTHS[max(sum(length > 1 for length in where.shape), 1)]
+    width = _SPREAD_WIDTHS[long_axes(where.shape)]
     own = fields.on_grid(removed[None], where)[0]
     pooled = np.where(where, fields.local_mean(own, _POOL, 0.0), np.nan)
     scores = [

@@ -3,9 +3,8 @@
 from collections.abc import Callable
 from enum import StrEnum
 
-from mdrgui_engine.energies.models import Energy
-from mdrgui_engine.solvers import Solver
-from mdrgui_engine.solvers.iterate import Iterate
+from mdrgui_engine.energies.energy import Energy
+from mdrgui_engine.solvers.iterate import Iterate, Parameters
 from mdrgui_engine.solvers.primal_dual import after_steps, residual_bound
 
 _STALL = 1e-2  # a run that stops with this share of its energy still to gain has not converged
@@ -66,12 +65,11 @@ def judged_by_probe(energy: Energy, most_gain: float) -> Rule:
     return lambda iterate, count: Stop.STALLED if probe(iterate, energy) > most_gain else Stop.CONVERGED
 
 
-def rule_for(solver: Solver, energy: Energy, tol: float | None, max_iter: int) -> Rule:
-    if tol is None:
-        return first_of(solver_has_ended, after_iterations(max_iter))
+def rule_for(parameters: Parameters, may_stall: bool) -> Rule:
+    """Return the rule for a solver that minimises an energy. If it `may_stall`, small steps prove nothing."""
+    energy, tol, max_iter = parameters.energy, parameters.tol, parameters.max_iter
+    assert tol is not None
     verdict = (
-        judged_by_probe(energy, max(_STALL, 100 * tol))
-        if solver.may_stall
-        else residual_below(residual_bound(tol))
+        judged_by_probe(energy, max(_STALL, 100 * tol)) if may_stall else residual_below(residual_bound(tol))
     )
     return first_of(solver_has_ended, all_of(moves_below(tol), verdict), after_iterations(max_iter))

@@ -1,0 +1,1 @@
+"""The automatic choice of α for the models that minimise an energy."""

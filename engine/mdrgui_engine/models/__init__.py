@@ -1,0 +1,45 @@
+"""The models, by the names that users give them. docs/contributing.md says how to add one."""
+
+from mdrgui_engine.energies.energy import Energy
+from mdrgui_engine.energies.terms import Distance, Huber, Squared
+from mdrgui_engine.models.base import Model
+from mdrgui_engine.models.nonlocal_mmse import NonlocalMMSE
+from mdrgui_engine.models.variational import EnergyModel
+from mdrgui_engine.solvers import Solver
+
+MODELS: dict[str, Model] = {
+    "tv": EnergyModel("Total variation", "The paper's model", lambda alpha, delta: Energy(alpha)),
+    "isotropic": EnergyModel(
+        "Isotropic TV", "Favours no grid direction", lambda alpha, delta: Energy(alpha, isotropic=True)
+    ),
+    "huber": EnergyModel(
+        "Huber TV",
+        "Leaves steps below δ smooth",
+        lambda alpha, delta: Energy(alpha, edge=Huber(delta)),
+        reads=("delta",),
+    ),
+    "tgv": EnergyModel(
+        "Second order (TGV)",
+        "Keeps gradual changes",
+        lambda alpha, delta: Energy(alpha, isotropic=True, second_order=0.5, weighted=True),
+        lambda noise: noise,
+    ),
+    "tv-l1": EnergyModel(
+        "TV with L1 data",
+        "Removes isolated outliers",
+        lambda alpha, delta: Energy(alpha, data=Distance()),
+        lambda noise: 0.35,
+    ),
+    "quadratic": EnergyModel(
+        "Quadratic",
+        "Squared distances between neighbours, which blurs edges",
+        lambda alpha, delta: Energy(alpha, edge=Squared(1.0)),
+        lambda noise: 0.1,
+    ),
+    "nlmmse": NonlocalMMSE(),
+}
+
+
+def all_solvers() -> dict[str, Solver]:
+    """Return the solvers of all models, by name."""
+    return {name: solver for model in MODELS.values() for name, solver in model.solvers.items()}

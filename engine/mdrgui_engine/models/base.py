@@ -1,0 +1,92 @@
+"""The interface between a model and the rest of the program."""
+
+from abc import ABC, abstractmethod
+from collections import deque
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING
+
+from mdrgui_engine.arrays import Array
+from mdrgui_engine.energies.problem import Problem
+from mdrgui_engine.grid.parts import Part, cells_in, widened
+from mdrgui_engine.grid.sight import Watcher
+from mdrgui_engine.solvers import Solver
+from mdrgui_engine.solvers.iterate import Iterate
+from mdrgui_engine.solvers.stopping import Rule, after_iterations, first_of, solver_has_ended
+
+if TYPE_CHECKING:
+    from mdrgui_engine.settings import Settings
+
+# From the settings, and any earlier result on the same voxels, to the points of the previewed voxels.
+Preview = Callable[["Settings", Iterate | None], Array]
+
+
+class Model(ABC):
+    """A way of restoring an image, whose strength is α.
+
+    A subclass sets `title` and `summary`, and defines `choose_alpha` and `iterates`. The defaults of the
+    other members suit a filter that ends by itself.
+    """
+
+    title: str  # in the window's list of models
+    summary: str  # the tooltip there
+    reads: tuple[str, ...] = ()  # the settings that it reads besides α and its solver's, such as "delta"
+    default_fill = "guided"  # what fill="auto" stands for; "model" if the model itself can fill holes
+    solvers: dict[str, Solver] = {"direct": Solver("Direct")}  # noqa: RUF012 - never written to
+    default_solver = "direct"  # what solver="auto" stands for
+
+    @abstractmethod
+    def choose_alpha(self, problem: Problem, settings: "Settings", seed: int = 0) -> float:
+        """Return the α that alpha="auto" stands for. The problem has at least one known voxel."""
+
+    @abstractmethod
+    def iterates(
+        self, problem: Problem, settings: "Settings", start: Iterate | None, watcher: Watcher | None
+    ) -> Iterator[Iterate]:
+        """Yield an `Iterate` after each iteration. A model that ends by itself marks the last one `final`.
+
+        `settings.alpha` is a number by now. `start` is an earlier result to start from, and `watcher` takes
+        previews of finished tiles. A model may ignore both.
+        """
+
+    def stopping_rule(self, settings: "Settings") -> Rule:
+        """Return the rule that says after each iterate whether the run has ended, and why."""
+        return first_of(solver_has_ended, after_iterations(settings.max_iter))
+
+    def residual(self, iterate: Iterate, settings: "Settings") -> float | None:
+        """Estimate (E − min E) / E for the last iterate of a run. None if the model minimises no energy."""
+        return None
+
+    def ignores_start(self, problem: Problem, settings: "Settings") -> bool:
+        """Return whether a run gives the same result from any start, so that a warm start is safe."""
+        return True
+
+    def numbers_per_voxel(self, dim: int, axes: int, settings: "Settings") -> float:
+        """Return the peak memory of a run in float64s per voxel, on a manifold of `dim` dimensions."""
+        return self.solvers[settings.solver_name].numbers(dim, axes)
+
+    # The window calls the following only if the solver is `progressive`.
+
+    def reach(self, axes: int) -> int:
+        """Return the distance in voxels beyond which a voxel hardly affects the result."""
+        return 8
+
+    def preview_box(self, box: Part, axes: int, shape: tuple[int, ...]) -> Part:
+        """Return the voxels that a preview of `box` reads, on a grid with `axes` axes longer than 1."""
+        return widened(box, self.reach(axes), shape)[0]
+
+    def preview_cost(self, box: Part, axes: int, shape: tuple[int, ...]) -> float:
+        """Return the work of a preview of `box`, as the number of voxels of a full run that costs as much."""
+        return cells_in(widened(box, self.reach(axes), shape)[0])
+
+    def preview(self, problem: Problem, wanted: Array) -> Preview:
+        """Return a function that quickly approximates the result at the `wanted` voxels of the grid."""
+        chosen = wanted[problem.graph.domain]
+        return lambda settings, start: deque(self.iterates(problem, settings, start, None), 1)[0].points[
+            :, chosen
+        ]
+
+    def local_update(
+        self, problem: Problem, settings: "Settings", earlier: Iterate, edited: Array, watcher: Watcher | None
+    ) -> Iterator[Iterate]:
+        """Like `iterates`, where the problem differs from a finished one in the `edited` voxels alone."""
+        return self.iterates(problem, settings, earlier, watcher)

@@ -1,0 +1,1 @@
+"""The nonlocal minimum-mean-square-error filter, which is the model `nlmmse`."""
