@@ -15,7 +15,8 @@ from scipy.spatial.transform import Rotation
 
 import mdrgui
 from mdrgui.formats.ebsd import ctf
-from mdrgui.image import crystals_of, values_of
+from mdrgui.image import values_of
+from mdrgui.render.scales import crystals_of
 
 MODELS = ("tv", "isotropic", "tgv", "nlmmse")
 SEEDS = 3

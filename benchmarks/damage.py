@@ -7,7 +7,9 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 import mdrgui
-from mdrgui.image import crystals_of, with_meta
+from mdrgui.image import with_meta
+from mdrgui.kinds.orientations import CrystalOrientations
+from mdrgui.render.scales import crystals_of
 from mdrgui_engine.crystals.symmetry import rotations_of
 
 
@@ -27,9 +29,8 @@ def damaged(image: mdrgui.Image, seed: int = 0, noise: float = 0.5) -> tuple[mdr
         scalar_first=True
     )
     values[lost] = np.nan
-    return with_meta(
-        replace(image, values=values), crystals=replace(crystals, of_points=crystals.of_points * ~lost)
-    ), lost
+    kind = CrystalOrientations(crystals=replace(crystals, of_points=crystals.of_points * ~lost))
+    return with_meta(replace(image, values=values), kind=kind), lost
 
 
 def misorientations(image: mdrgui.Image, other: mdrgui.Image, cells=None, others=None) -> np.ndarray:

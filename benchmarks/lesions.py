@@ -15,7 +15,7 @@ from common import ROOT, table
 from scipy import ndimage
 
 import mdrgui
-from mdrgui_engine.solvers import patches
+from mdrgui_engine.nlmmse import patches
 from mdrgui_engine.tensors.measures import Measures
 
 SHAPES = {1: np.ones((1, 1, 1)), 7: ndimage.generate_binary_structure(3, 1), 27: np.ones((3, 3, 3))}

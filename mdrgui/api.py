@@ -17,7 +17,17 @@ from mdrgui.document.storing.opening import open_image
 from mdrgui.document.storing.project import is_project
 from mdrgui.formats.common.conventions import tidied_convention
 from mdrgui.formats.common.files import noting_files
-from mdrgui.image import Image, image_from_array, meta_of, reading_of, unsurveyed, warnings_of, with_meta
+from mdrgui.image import (
+    Image,
+    image_from_array,
+    meta_of,
+    reading_of,
+    unsurveyed,
+    warnings_of,
+    with_kind,
+    with_meta,
+)
+from mdrgui.kinds import default_manifold
 from mdrgui.notes import Note, listening
 from mdrgui.provenance import FileRead
 from mdrgui.reading.masks import mask_for, region_for
@@ -113,6 +123,7 @@ def load(
     coarsen: int | None = None,
     magnitude: FilePath | ArrayLike | None = None,
     grain_angle: float | None = None,
+    kind: str | None = None,
 ) -> Image:
     """Read an image. DWI gives tensors, a picture structure tensors, and frames Gaussians.
 
@@ -140,7 +151,7 @@ def load(
     image = open_image(
         paths, convention=convention, manifold=manifold, variable=variable, grid=grid,
         bval=bval, bvec=bvec, mask=mask, sigma=sigma, rho=rho, robust=bool(robust) or None, b_max=b_max,
-        channel=channel, coarsen=coarsen, magnitude=magnitude, grain_angle=grain_angle,
+        channel=channel, coarsen=coarsen, magnitude=magnitude, grain_angle=grain_angle, kind=kind,
     )  # fmt: skip
     masked = meta_of(image).tissue is not None
     if mask is not None and (is_project(paths[0]) or not masked):
@@ -150,15 +161,17 @@ def load(
     return image
 
 
-def _as_image(image: Image | ArrayLike, manifold: str | None) -> Image:
-    manifold = tidied(manifold)
+def _as_image(image: Image | ArrayLike, manifold: str | None, kind: str | None = None) -> Image:
+    manifold, kind = tidied(manifold), tidied(kind)
     if not isinstance(image, Image):
-        return image_from_array(image, "spd" if manifold is None else manifold)
+        return image_from_array(
+            image, (default_manifold(kind) or "spd") if manifold is None else manifold, kind
+        )
     if manifold not in (None, image.manifold):
         raise InputError(
             f"the image holds {image.manifold} values, not {manifold}; give manifold= to load instead"
         )
-    return unsurveyed(image)
+    return unsurveyed(image if kind is None else with_kind(image, kind))
 
 
 def _also_read_from(image: Image, files: list[str]) -> Image:
@@ -184,6 +197,7 @@ def restore(
     max_iter: int = Settings.max_iter,
     callback: Callable[[Result], object] | None = None,
     fill: str = Settings.fill,
+    kind: str | None = None,
 ) -> Result:
     """Denoise an image and fill its missing voxels. The arguments are never changed.
 
@@ -202,7 +216,7 @@ def restore(
     settings = Settings(alpha, model, solver, eta, lam, delta, tol, max_iter, fill)
     if callback is not None and not callable(callback):
         raise InputError(f"callback must be a function, not {callback!r}")
-    image = _as_image(image, manifold)
+    image = _as_image(image, manifold, kind)
     remarks: list[Note] = []
     with listening(remarks.append), noting_files() as files:
         masks = region_for(image, mask), mask_for(image, inpaint, "inpaint")

@@ -2,27 +2,29 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple, TypedDict
+from typing import Any, NamedTuple, TypedDict, TypeVar, cast
 
 import numpy as np
 from nibabel.affines import voxel_sizes
 
-from mdrgui.crystals import Crystals, without_symmetry
-from mdrgui.kinds import value_kind
-from mdrgui.kinds.base import ATTACHED_MAPS, ValueKind
+from mdrgui.kinds import kind_for
+from mdrgui.kinds.base import Kind
 from mdrgui.notes import Note, Severity, Topic
 from mdrgui.provenance import Reading
 from mdrgui_engine.arrays import Array
-from mdrgui_engine.crystals.sorting import ABSENT
-from mdrgui_engine.crystals.survey import CrystalSurvey
 from mdrgui_engine.errors import InputError, look_up, tidied
-from mdrgui_engine.estimators.phase import trust_from
-from mdrgui_engine.fill.guides import Guidance
 from mdrgui_engine.grid.parts import intersection
-from mdrgui_engine.manifolds import Manifold, manifold_for
-from mdrgui_engine.noise.model import Noise
+from mdrgui_engine.manifolds import Manifold
 from mdrgui_engine.survey import Survey
 
+T = TypeVar("T")
+# Maps that are not derived from the values, but come with an image: the title, and which images have one.
+ATTACHED_MAPS = {
+    "noise": ("Noise level", "any image"),
+    "moved": ("Distance moved", "a restored image"),
+    "filled": ("Filled voxels", "a restored image"),
+    "uncertainty": ("Uncertainty of the fill", "an image restored with the guided fill"),
+}
 # Pictures are indexed (row, column), with rows running down.
 RASTER = np.array([[0.0, 1, 0, 0], [-1, 0, 0, 0], [0, 0, 1, 0], [0, 0, 0, 1]])
 
@@ -78,18 +80,12 @@ class Meta:
     notes: tuple[Note, ...] = ()
     support: Array | None = None  # false where the file marks a voxel as background
     tissue: Array | None = None  # the mask that tensors were read or fitted with
-    unweighted: Array | None = None  # of the DWI, by which that mask can be judged
     axes: Axes | None = None
-    magnitude: Array | None = None  # of the signal whose phase it is
     echoes: tuple["Image", ...] = ()  # if its values are theirs, side by side on one more axis
-    crystals: Crystals | None = None  # of an EBSD map
-    picture: Array | None = None  # that structure tensors were computed from
-    structure: bool = False  # the tensors are structure tensors
     truth: Array | None = None
-    fitted: bool = False  # to DWI, in loading
-    noise: Noise | None = None  # from the residuals of that fit, or from the magnitude
     maps: dict[str, Callable[[], Array]] = field(default_factory=dict)  # some of ATTACHED_MAPS
     record: dict[str, Any] = field(default_factory=dict)  # of the restoration that made this image
+    kind: Kind | None = None  # with its extra data; None lets `Image` take the manifold's default kind
 
 
 def three_axes(shape: Sequence[int]) -> tuple[int, ...]:
@@ -104,22 +100,6 @@ def rotation_of(affine: Array) -> Array:
         return columns
     left, _, right = np.linalg.svd(columns)
     return left @ right
-
-
-def rotated(tensors: Array, rotation: Array) -> Array:
-    """Q D Qᵀ. Two-dimensional tensors take Q's upper left corner, if Q keeps their plane."""
-    n = tensors.shape[-1]
-    q = rotation[:n, :n]
-    if (
-        n not in (2, 3)
-        or np.allclose(q, np.eye(n), rtol=0, atol=1e-14)
-        or not np.allclose(q @ q.T, np.eye(n), atol=1e-3)
-    ):
-        return tensors
-    with np.errstate(invalid="ignore"):
-        flat = tensors.reshape(-1, n * n) @ np.kron(q, q).T
-    mirror = np.arange(n * n).reshape(n, n)
-    return flat[:, np.minimum(mirror, mirror.T)].reshape(tensors.shape)
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,15 +120,17 @@ class Image:
     convention: str = ""
     _meta: Meta = field(default_factory=Meta, repr=False)
 
+    def __post_init__(self) -> None:
+        if not (self._meta.kind and self._meta.kind.fits(self.manifold, self.values.shape)):
+            object.__setattr__(self, "_meta", replace(self._meta, kind=kind_for(self.values, self.manifold)))
+
     @property
     def notes(self) -> tuple[str, ...]:
         return tuple(map(str, self._meta.notes))
 
     def world_values(self) -> Array:
         """The same tensors or directions in scanner RAS axes. Other values are unchanged."""
-        if kind_of(self).is_direction:
-            return self.values @ self._meta.frame.T
-        turned = rotated(self.values, self._meta.frame) if kind_of(self).is_matrix else self.values
+        turned = kind_of(self).rotated(self.values, self._meta.frame)
         return turned.copy() if turned is self.values else turned
 
     def map(self, name: str) -> Array:
@@ -164,17 +146,11 @@ class Image:
         if name in ATTACHED_MAPS:
             raise InputError(f"only {ATTACHED_MAPS[name][1]} has the map {name}")
         derived = kind_of(self).maps[name]
-        if derived.of_crystals:
-            return derived.compute(self.values, crystals_of(self))
         values = self.world_values() if derived.axes == "scanner" else self.values
         return derived.compute(masked(values, meta.support))
 
     def __getstate__(self) -> dict[str, Any]:
-        return {
-            name: value
-            for name, value in vars(self).items()
-            if name not in ("_survey", "_trust", "_labelled")
-        }
+        return {name: value for name, value in vars(self).items() if name != "_cache"}
 
 
 def meta_of(image: Image) -> Meta:
@@ -200,50 +176,42 @@ def warnings_of(image: Image) -> list[str]:
     return [str(note) for note in image._meta.notes if note.severity == Severity.WARNING]
 
 
-def crystals_of(image: Image) -> Crystals:
-    """Of an image of rotations."""
-    crystals = image._meta.crystals or without_symmetry(image.values.shape[:-1])
-    if image.values.shape != (*crystals.of_points.shape, 4):
-        raise InputError("the values are no longer on the grid of their map; restore a part with mask=")
-    return crystals
+def kind_of(image: Image) -> Kind:
+    assert image._meta.kind
+    return image._meta.kind
+
+
+def with_kind(image: Image, key: str) -> Image:
+    """Return the image as the kind that `kind=` names."""
+    kind, own = kind_for(image.values, image.manifold, key), kind_of(image)
+    if own.computed_from and kind.key != own.key:
+        raise InputError(
+            f"values computed from {own.computed_from} are of the kind {own.key}, not {key}; leave kind out"
+        )
+    return image if kind.key == own.key else with_meta(image, kind=kind)
+
+
+def _cached(image: Image, name: str, compute: Callable[[], T]) -> T:
+    """Compute something once for each image. `unsurveyed` and pickling drop what has been kept."""
+    cache = vars(image).setdefault("_cache", {})
+    if name not in cache:
+        cache[name] = compute()
+    return cast(T, cache[name])
 
 
 def values_of(image: Image) -> Array:
-    """As its geometry has them, which for crystals is with their phases."""
-    if not image._meta.crystals:
-        return image.values
-    if "_labelled" not in vars(image):
-        vars(image)["_labelled"] = crystals_of(image).labelled(image.values)
-    labelled: Array = vars(image)["_labelled"]
-    return labelled
-
-
-def with_values(image: Image, values: Array, filled: Array) -> Image:
-    """The inverse of `values_of`."""
-    if not (crystals := image._meta.crystals):
-        return replace(image, values=values)
-    phases = np.where(filled, values[..., 4], crystals.of_points).astype(np.int16)
-    return with_meta(
-        replace(image, values=values[..., :4].copy()),
-        crystals=replace(
-            crystals, of_points=phases, filled=filled if crystals.filled is None else filled | crystals.filled
-        ),
-    )
+    """Return the values in the form that the image's manifold takes, which for EBSD includes the phases."""
+    return _cached(image, "values", lambda: kind_of(image).on_manifold(image.values))
 
 
 def geometry_of(image: Image) -> Manifold:
-    if image._meta.crystals:
-        return image._meta.crystals.grains.space
-    return manifold_for(image.manifold, image.values.shape[: -1 if image._meta.echoes else None])
-
-
-def kind_of(image: Image) -> ValueKind:
-    return value_kind(image.manifold, image.values.shape[-1], image._meta.structure)
+    shape = image.values.shape[: -1 if image._meta.echoes else None]
+    return _cached(image, "geometry", lambda: kind_of(image).geometry(image.manifold, shape))
 
 
 def map_titles(image: Image) -> dict[str, str]:
     """Of every map that the image has, or will have once it is restored."""
-    return {name: entry[0] for name, entry in (kind_of(image).maps | ATTACHED_MAPS).items()}
+    return {name: entry[0] for maps in (kind_of(image).maps, ATTACHED_MAPS) for name, entry in maps.items()}
 
 
 def grid_of(image: Image) -> tuple[int, ...]:
@@ -270,21 +238,9 @@ def spacing_of(image: Image) -> tuple[float, ...]:
     return tuple(float(f"{length:.6g}") for length in lengths)
 
 
-def guidance_for(image: Image) -> Guidance:
-    """Directions without a header need not point along their grid."""
-    kind = kind_of(image)
-    follow = "edges" if kind.is_direction and not image._meta.located else kind.follows
-    return Guidance(follow, kind.chart, rotation_of(image.affine).T @ image._meta.frame, kind.cyclic)
-
-
 def trust_of(image: Image) -> Array | None:
-    """The factor on each voxel's data term."""
-    if image._meta.magnitude is None:
-        return None
-    if "_trust" not in vars(image):
-        vars(image)["_trust"] = trust_from(image._meta.magnitude, limit_of(image))
-    trust: Array = vars(image)["_trust"]
-    return trust
+    """Return the factor on each voxel's data term, or None if all are 1."""
+    return _cached(image, "weights", lambda: kind_of(image).data_weights(limit_of(image)))
 
 
 def limit_of(image: Image) -> Array | None:
@@ -296,15 +252,9 @@ def limit_of(image: Image) -> Array | None:
 
 def survey_of(image: Image) -> Survey:
     """Its voxels' states and noise. The first call takes a pass over the image, which then keeps them."""
-    if "_survey" not in vars(image) and (crystals := image._meta.crystals):
-        vars(image)["_survey"] = CrystalSurvey(
-            crystals.grains, values_of(image), crystals.of_points == ABSENT
-        )
-    elif "_survey" not in vars(image):
-        additive, fitted = kind_of(image).additive_noise, image._meta.noise
-        vars(image)["_survey"] = Survey(geometry_of(image), image.values, limit_of(image), additive, fitted)
-    survey: Survey = vars(image)["_survey"]
-    return survey
+    return _cached(
+        image, "survey", lambda: kind_of(image).survey(geometry_of(image), values_of(image), limit_of(image))
+    )
 
 
 def unsurveyed(image: Image) -> Image:
@@ -349,9 +299,9 @@ def asymmetry(matrices: Array) -> float:
 ASYMMETRY_LIMIT = 1e-4
 
 
-def image_from_array(data: object, manifold: str) -> Image:
-    image = Image(real_array(data, "the values").astype(float, copy=False), manifold)
-    geometry_of(image)  # refuses a wrong shape
-    if kind_of(image).is_matrix and asymmetry(image.values) > ASYMMETRY_LIMIT:
+def image_from_array(data: object, manifold: str, kind: str | None = None) -> Image:
+    values = real_array(data, "the values").astype(float, copy=False)
+    image = Image(values, manifold, _meta=Meta(kind=kind_for(values, manifold, kind)))
+    if len(geometry_of(image).value_shape) == 2 and asymmetry(values) > ASYMMETRY_LIMIT:
         raise InputError("the matrices are not symmetric; check that they are on the array's last two axes")
     return image

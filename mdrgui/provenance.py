@@ -50,6 +50,7 @@ class Options:
     coarsen: int | None = None
     magnitude: object = None  # a file or an array
     grain_angle: float | None = None
+    kind: str | None = None
 
     def given(self) -> dict[str, Any]:
         return {one.name: value for one in fields(self) if (value := getattr(self, one.name)) is not None}

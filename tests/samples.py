@@ -84,6 +84,11 @@ def flat_tensors(grid):
     return _array("flat.npy", smooth_tensors(grid[:2], 2, rough=0.05))
 
 
+def covariances(grid):
+    units = np.diag([30, 1, 0.02])
+    return _array("covariances.npy", units @ smooth_tensors(grid[:2], rough=0.05) @ units, kind="covariance")
+
+
 def picture(grid):
     return _array("picture.npy", smooth(grid[:2], 1)[..., 0] + 0.2 * noise(grid[:2]), manifold="spd1")
 
@@ -144,5 +149,5 @@ def rotations(grid):
 
 
 SIZED = (dwi, diffusion, flat_tensors, picture, structure_volume, gaussians, vectors)
-KINDS = (*SIZED, phase, arrows, lines, crystals, rotations)
+KINDS = (*SIZED, phase, arrows, lines, crystals, rotations, covariances)
 VOLUMES = (dwi, diffusion, with_air, structure_volume, phase, lines)

@@ -119,7 +119,7 @@ def test_the_copied_command_repeats_the_run(cli):
         mdrgui.load(write_fsl(Path("it's a scan.nii")), convention="fsl,flip-x"),
         Settings(0.12, solver="cppa", eta=2, tol=1e-3),
     )
-    paint(document, "inpaint", np.eye(7, 6, dtype=bool), True)
+    paint(document, "inpaint", np.eye(7, 6, dtype=bool), True, "Paint")
     cli.ok(*shlex.split(command_for(document.work, document.task, Path())[0])[1:])
     assert np.array_equal(
         mdrgui.load("it's a scan_restored.nii").values, solve(document.task).values().astype(np.float32)

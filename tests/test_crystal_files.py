@@ -16,7 +16,7 @@ from support import ROOT, shared
 import mdrgui
 from mdrgui.document.storing.opening import open_document
 from mdrgui.formats.ebsd.points import placed
-from mdrgui.image import crystals_of
+from mdrgui.render.scales import crystals_of
 from mdrgui_engine.crystals.symmetry import Symmetry, rotations_of
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(was filled in|stopped early)")

@@ -14,8 +14,10 @@ from support import ROOT, shared
 
 import mdrgui
 from mdrgui.crystals import Phase
-from mdrgui.image import crystals_of, with_meta
+from mdrgui.image import with_meta
+from mdrgui.kinds.orientations import CrystalOrientations
 from mdrgui.kinds.pole_figures import colours_along, key_of
+from mdrgui.render.scales import crystals_of
 from mdrgui_engine.crystals.phantom import polycrystal
 from mdrgui_engine.crystals.symmetry import LAUE_GROUPS, Symmetry, rotations_of
 from mdrgui_engine.grid.lattice import Lattice
@@ -132,7 +134,7 @@ def test_a_hexagonal_lattice_has_six_neighbours_in_any_box(shifted):
 @pytest.mark.parametrize("solver", ["primal-dual", "pdra", "cppa", "hqma"])
 def test_every_solver_reaches_the_minimum_on_a_hexagonal_grid(solver):
     image = map_of(np.zeros((3, 3), int), [], 0.8)[0]
-    image = with_meta(image, crystals=replace(crystals_of(image), shifted=1))
+    image = with_meta(image, kind=CrystalOrientations(crystals=replace(crystals_of(image), shifted=1)))
     rows, columns = np.indices((3, 3)).reshape(2, -1)
     places = np.column_stack([rows * 3**0.5 / 2, columns + rows % 2 / 2])
     tails, heads = np.nonzero(np.triu(np.isclose(np.linalg.norm(places[:, None] - places, axis=-1), 1)))

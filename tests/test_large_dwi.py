@@ -19,7 +19,7 @@ from scipy import ndimage
 import mdrgui
 from mdrgui.cli import main
 from mdrgui.formats.common import files
-from mdrgui.image import meta_of
+from mdrgui.image import kind_of, meta_of
 from mdrgui.reading import dwi as reading
 from mdrgui_engine import arrays, phantoms
 from mdrgui_engine.estimators import diffusion, dropouts, least_squares, masking, scan
@@ -61,8 +61,8 @@ def small_blocks(monkeypatch):
 
 def assert_same_fit(first, second):
     np.testing.assert_allclose(first.values, second.values, rtol=0, atol=1e-12)
-    first, second = meta_of(first), meta_of(second)
-    np.testing.assert_array_equal(first.tissue, second.tissue)
+    np.testing.assert_array_equal(meta_of(first).tissue, meta_of(second).tissue)
+    first, second = kind_of(first), kind_of(second)
     np.testing.assert_allclose(first.unweighted, second.unweighted, rtol=1e-6)
     np.testing.assert_allclose(first.noise.level, second.noise.level, rtol=1e-4)
 
@@ -95,7 +95,7 @@ def test_neither_threads_nor_blocks_change_the_fit(request, monkeypatch):
         monkeypatch.setattr(arrays, "core_count", lambda threads=threads: threads)
         found.append(mdrgui.load("dwi.nii", robust=True))
     np.testing.assert_array_equal(found[0].values, found[1].values)
-    np.testing.assert_array_equal(*(meta_of(image).noise.level for image in found))
+    np.testing.assert_array_equal(*(kind_of(image).noise.level for image in found))
     assert_same_fit(found[0], whole)
 
 

@@ -16,12 +16,12 @@ from support import fractional_anisotropy, shared, write_nifti
 import mdrgui
 from mdrgui.document.storing.opening import open_document
 from mdrgui.document.storing.project import save_project
-from mdrgui.image import meta_of, survey_of
+from mdrgui.image import kind_of, survey_of
 from mdrgui_engine import phantoms
 from mdrgui_engine.estimators.diffusion import fit_scan
 from mdrgui_engine.grid.graph import ball
+from mdrgui_engine.nlmmse import patch_groups
 from mdrgui_engine.noise.model import Noise
-from mdrgui_engine.solvers import patch_groups
 
 BVALS, BVECS = phantoms.gradient_scheme(20)
 GRID = (28, 30, 14)
@@ -136,7 +136,7 @@ def test_the_model_stays_with_the_image_and_its_project(truth, cli):
 
 def test_six_directions_leave_no_residuals(truth):
     image = mdrgui.load(write_scan(scan_of(truth, 0.01 * draw()), [0, 3, 6, 10, 14, 19, 22]), mask="all.npy")
-    assert meta_of(image).noise is None
+    assert kind_of(image).noise is None
     errors = [np.abs(u - truth).mean() for u in (image.values, mdrgui.restore(image, model="nlmmse").values)]
     assert errors[1] < 0.8 * errors[0]
 

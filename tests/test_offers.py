@@ -10,7 +10,7 @@ import mdrgui
 from mdrgui.formats.common.base import Offer
 from mdrgui.formats.registry import FORMATS, SUFFIXES
 from mdrgui.image import kind_of
-from mdrgui.kinds.base import Holds
+from mdrgui.kinds.parts import Holds
 from mdrgui.writing.offers import export_path, offers_for
 
 

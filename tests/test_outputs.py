@@ -22,7 +22,7 @@ from test_batch import summary
 import mdrgui
 from mdrgui.formats.registry import SUFFIXES
 from mdrgui.image import kind_of
-from mdrgui.kinds.base import Holds
+from mdrgui.kinds.parts import Holds
 from mdrgui.writing.offers import can_hold
 from mdrgui.writing.outputs import image_output, map_output, mask_output
 from mdrgui.writing.saving import save_mask

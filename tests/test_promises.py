@@ -24,7 +24,7 @@ from mdrgui.document.storing.parameters import load_parameters
 from mdrgui.document.storing.project import load_project, save_project
 from mdrgui.formats.common.conventions import CONVENTIONS
 from mdrgui.formats.numpy_files import write_members
-from mdrgui.image import meta_of
+from mdrgui.image import kind_of, meta_of
 from mdrgui_engine.manifolds import MANIFOLDS
 from mdrgui_engine.models import MODELS, all_solvers
 from mdrgui_engine.settings import Settings
@@ -48,12 +48,12 @@ def test_the_python_interface():
     assert signature(mdrgui.load) == (
         "(path, *, convention=None, manifold=None, variable=None, grid=None, bval=None, "
         "bvec=None, mask=None, sigma=None, rho=None, robust=False, b_max=None, channel=None, coarsen=None, "
-        "magnitude=None, grain_angle=None)"
+        "magnitude=None, grain_angle=None, kind=None)"
     )
     assert signature(mdrgui.restore) == (
         "(image, alpha='auto', *, manifold=None, mask=None, inpaint=None, model='tv', "
         "solver='auto', eta=0.58, lam=0.93, delta=0.01, tol=None, max_iter=2000, callback=None, "
-        "fill='auto')"
+        "fill='auto', kind=None)"
     )
     assert signature(mdrgui.save) == "(image, path, *, convention=None, map=None)"
     result = mdrgui.restore(random_spd((2, 2)), 0.1)
@@ -70,7 +70,8 @@ def test_the_names_of_choices():
 
 
 READING = (
-    "convention manifold variable grid bval bvec b-max robust sigma rho channel coarsen magnitude grain-angle"
+    "convention manifold variable grid bval bvec b-max robust sigma rho channel coarsen magnitude "
+    "grain-angle kind"
 )
 SETTINGS = "parameters alpha model solver eta lambda delta tol max-iter fill mask region"
 FLAGS = {
@@ -162,7 +163,7 @@ def test_a_project_of_version_1_with_its_optional_fields_opens_whole():
     work = load_project(STORED / "version1-optional-fields.mdrgui")
     meta = meta_of(work.image)
     assert (work.settings.alpha, work.settings.fill, work.chosen_alpha > 0) == ("auto", "guided", True)
-    assert (meta.fitted, meta.noise.from_fit, meta.axes.verdict) == (True, True, "assumed")
+    assert (meta.kind.computed_from, meta.kind.noise.from_fit, meta.axes.verdict) == ("DWI", True, "assumed")
     assert (work.seeds.tolist(), np.unique(work.labels).tolist()) == ([[1, 2, 1.5]], [0, 1, 2])
     assert (work.view.layout, work.view.wipe, work.view.orthogonal, work.view.min_fa) == (
         "wipe",
@@ -270,7 +271,7 @@ def test_a_fit_can_be_cropped_and_restored_at_a_given_alpha():
 def test_a_project_of_a_phase_opens_whole():
     document = Document(load_project(STORED / "version1-phase.mdrgui"))
     assert (document.image.manifold, document.settled, document.masks.inpaint.sum()) == ("circle", True, 4)
-    assert meta_of(document.image).magnitude.shape == (10, 8, 3)
+    assert kind_of(document.image).magnitude.shape == (10, 8, 3)
     difference = solve(document.task).values() - document.outcome.values()
     assert np.abs(np.sin(difference / 2)).max() < 0.01
     mdrgui.save(document.outcome.restored(), "out.nii")

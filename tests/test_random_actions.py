@@ -17,7 +17,7 @@ from mdrgui.document.state import edits
 from mdrgui.document.state.outcome import solve
 from mdrgui.document.state.task import Task
 from mdrgui.document.storing import examples
-from mdrgui.image import geometry_of, grid_of, meta_of
+from mdrgui.image import geometry_of, grid_of, kind_of
 from mdrgui.render.overlay import overlaid, veiled
 from mdrgui.window.commands.command import Command
 from mdrgui.window.commands.table import MENUS
@@ -152,8 +152,8 @@ class Monkey:
 
     def slide(self):
         controls = self.window.controls
-        blurs = controls.blurs.values() if meta_of(self.user.document.image).picture is not None else ()
-        angles = [controls.grain_angle] if meta_of(self.user.document.image).crystals else []
+        blurs = controls.blurs.values() if "sigma" in kind_of(self.user.document.image).load_options else ()
+        angles = [controls.grain_angle] if kind_of(self.user.document.image).key == "ebsd" else []
         self.user.slide(
             self.pick([*controls.sliders.values(), *blurs, *angles]), *self.rng.integers(300, 600, 2)
         )
@@ -202,7 +202,7 @@ class Monkey:
             done.size,
         )
         assert bool(fresh.task.only) == one_slice
-        if meta_of(fresh.task.image).crystals:  # an array has no phases
+        if kind_of(fresh.task.image).key == "ebsd":  # an array has no phases
             values = np.concatenate([values, outcome.values()[..., 4:]], -1)
         np.testing.assert_allclose(values[~done], expected[~done], rtol=1e-6)
         assert np.array_equal(outcome.iterate.problem.states, fresh.iterate.problem.states)

@@ -282,7 +282,7 @@ def test_a_chamber_stays_outside_in_a_region_and_in_a_slice():
 def test_empty_voxels_and_the_order_of_the_axes_change_nothing(kind, change, fill):
     image = load(kind((22, 19, 7)))
     grid, move = grid_of(image), np.eye(4)
-    n, fitted = len(grid), meta_of(image).noise
+    n, fitted = len(grid), kind_of(image).noise
 
     def moved(array, empty=0):
         if change == "pad":
@@ -292,17 +292,20 @@ def test_empty_voxels_and_the_order_of_the_axes_change_nothing(kind, change, fil
 
     move[0, 0] = -1 if change == "flip" else 1
     order = [1, 0, 2, 3] if change == "permute" else [0, 1, 2, 3]
-    empty = 0 if kind_of(image).in_space or kind_of(image).is_matrix else np.nan
+    empty = 0 if kind_of(image).encoding in ("matrices", "directions") else np.nan
     other = replace(image, values=moved(image.values, empty), affine=(image.affine @ move)[:, order])
     if fitted:
         correlation = tuple(fitted.correlation[k] for k in order[:n])
         noise = replace(fitted, level=moved(fitted.level), correlation=correlation)
-        other = with_meta(other, noise=noise, tissue=moved(meta_of(image).tissue))
-    if crystals := meta_of(image).crystals:
+        other = with_meta(
+            other, kind=replace(kind_of(other), noise=noise), tissue=moved(meta_of(image).tissue)
+        )
+    if crystals := getattr(kind_of(image), "crystals", None):
         of_points, contrast = moved(crystals.of_points, -1), moved(crystals.contrast)
-        other = with_meta(other, crystals=replace(crystals, of_points=of_points, contrast=contrast))
-    if (magnitude := meta_of(image).magnitude) is not None:
-        other = with_meta(other, magnitude=moved(magnitude))
+        crystals = replace(crystals, of_points=of_points, contrast=contrast)
+        other = with_meta(other, kind=replace(kind_of(other), crystals=crystals))
+    if (magnitude := getattr(kind_of(image), "magnitude", None)) is not None:
+        other = with_meta(other, kind=replace(kind_of(other), magnitude=moved(magnitude)))
     hole = hole_in(grid)
     plain = mdrgui.restore(image, inpaint=hole, fill=fill)
     alpha = mdrgui.restore(other, inpaint=moved(hole), fill=fill, max_iter=1).alpha

@@ -17,7 +17,7 @@ from support import shared
 
 import mdrgui
 from mdrgui.formats.common import files
-from mdrgui.image import meta_of, warnings_of
+from mdrgui.image import kind_of, warnings_of
 from mdrgui.reading import estimates
 from mdrgui.reading.file_order import in_order
 from mdrgui_engine.estimators import structure
@@ -133,9 +133,9 @@ def test_slices_are_sorted_as_a_person_would():
         sorted(Path("scan").iterdir(), key=lambda path: path.name.lower()),
     ):
         image = mdrgui.load(source, manifold="spd")
-        assert (np.array_equal(meta_of(image).picture, volume), warnings_of(image)) == (True, [])
+        assert (np.array_equal(kind_of(image).picture, volume), warnings_of(image)) == (True, [])
     backwards = [f"scan/{'sS'[k % 2]}{k}.png" for k in range(12, 0, -1)]
-    assert np.array_equal(meta_of(mdrgui.load(backwards, manifold="spd")).picture, volume[..., ::-1])
+    assert np.array_equal(kind_of(mdrgui.load(backwards, manifold="spd")).picture, volume[..., ::-1])
 
 
 @pytest.mark.parametrize(
@@ -220,7 +220,7 @@ def test_a_preview_among_the_slices_gives_a_warning():
 def test_a_description_that_does_not_fit_hides_no_page(description, pages):
     tifffile.imwrite("a.tif", data := noise(pages, 10, 24), description=description, metadata=None)
     image = mdrgui.load("a.tif")
-    np.testing.assert_allclose(image.map("mu") if pages > 1 else meta_of(image).picture[..., 0], data.mean(0))
+    np.testing.assert_allclose(image.map("mu") if pages > 1 else kind_of(image).picture[..., 0], data.mean(0))
 
 
 def test_a_coarsened_volume_takes_its_own_mask_and_a_batch_names_the_flag_for_a_format(cli, in_process):

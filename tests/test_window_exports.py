@@ -12,7 +12,7 @@ from driver import ticking
 from PyQt6.QtWidgets import QApplication, QFileDialog
 
 import mdrgui
-from mdrgui.image import meta_of
+from mdrgui.image import kind_of
 
 GRID = (8, 7, 4)
 TISSUE = 7 * 7 * 4  # the first column is air
@@ -186,4 +186,4 @@ def test_a_picture_is_not_replaced_by_its_view(user, answers):
     answers.append("a.png")
     user.do("figure")
     assert "it is an input" in user.messages()[0]
-    assert meta_of(mdrgui.load("a.png")).picture.shape[:2] == (12, 12)
+    assert kind_of(mdrgui.load("a.png")).picture.shape[:2] == (12, 12)

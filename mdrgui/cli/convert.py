@@ -27,7 +27,7 @@ def run(options: Namespace) -> None:
     image = shared.read_input(options.input, options)
     shared.check_tissue(image, options.input[0], options)
     shared.guard(options, (map_output if options.map else image_output)(image, options.output))
-    tissue = None if kind_of(image).cyclic and not options.mask else meta_of(image).tissue  # 0 is a phase too
+    tissue = meta_of(image).tissue if options.mask or kind_of(image).zero_is_background else None
     image, convention = replace(image, values=masked(image.values, tissue)), ""
     if options.map:
         save_map(image, options.output, options.map, options.out_convention)

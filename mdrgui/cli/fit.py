@@ -5,7 +5,7 @@ from pathlib import Path
 
 from mdrgui.cli import shared
 from mdrgui.document.storing.project import is_project
-from mdrgui.image import meta_of
+from mdrgui.image import kind_of
 from mdrgui.writing.outputs import image_output
 from mdrgui.writing.saving import save_image
 from mdrgui_engine.errors import InputError
@@ -35,7 +35,7 @@ def run(options: Namespace) -> None:
         if any(f" {flag}" in str(error) for flag in NOT_FOR_DWI):
             raise not_dwi from error
         raise
-    if is_project(options.input) or not meta_of(image).fitted:
+    if is_project(options.input) or kind_of(image).computed_from != "DWI":
         raise not_dwi
     shared.guard(options, image_output(image, options.output))
     convention = save_image(image, options.output, options.out_convention)

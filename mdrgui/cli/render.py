@@ -8,11 +8,12 @@ from pathlib import Path
 from mdrgui.cli import shared
 from mdrgui.document.document import Document
 from mdrgui.document.state.planes import Plane
-from mdrgui.document.state.view import CHOICES, colours_of
+from mdrgui.document.state.view import CHOICES
 from mdrgui.document.storing.opening import open_document
 from mdrgui.document.storing.project import is_project
 from mdrgui.formats.common.files import about, noted
 from mdrgui.image import grid_of, kind_of
+from mdrgui.kinds.tensors import WITH_GLYPHS
 from mdrgui.reading.masks import read_anatomy
 from mdrgui.reading.phases import check_one_echo
 from mdrgui.writing.outputs import Output, inputs_of
@@ -64,13 +65,14 @@ def run(options: Namespace) -> None:
     check_figure_name(options.output)
     document = _document(options)
     shared.check_tissue(document.image, options.input[0], options)
+    display = kind_of(document.image).display
     if options.anatomy:
         document.set_anatomy(read_anatomy(options.anatomy, document.image))
     shared.guard(options, Output(options.output))
-    if options.colour not in (None, *(able := colours_of(kind_of(document.image)))):
+    if options.colour not in (None, *(able := display.colourings or WITH_GLYPHS.colourings)):
         raise InputError(f"{options.input[0]}: it has no colour {options.colour}; use {', '.join(able)}")
     document.set_view(**{name: value for name in _FLAGS if (value := getattr(options, name))})
-    if (options.along or options.background == "survey") and not kind_of(document.image).survey:
+    if (options.along or options.background == "survey") and "along" not in display.switches:
         raise InputError(f"{options.input[0]}: --along and the survey are for structure tensors")
     document.set_view(along=options.along or document.view.along)
     if wanted := options.slice:

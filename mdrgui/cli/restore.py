@@ -9,7 +9,7 @@ from mdrgui.document.state.echoes import solve_echoes
 from mdrgui.document.state.outcome import Outcome
 from mdrgui.document.state.task import Task, counts_text
 from mdrgui.formats.common.files import about
-from mdrgui.image import meta_of
+from mdrgui.image import kind_of
 from mdrgui.reading.masks import mask_for, region_for
 from mdrgui.writing.outputs import image_output, map_output
 from mdrgui.writing.saving import check_maps, check_output, map_path, save_image, save_map
@@ -52,7 +52,7 @@ def run(options: Namespace) -> None:
     convention = save_image(restored, options.output, options.out_convention)
     for name, path in maps.items():
         save_map(restored, path, name, options.out_convention)
-    parts = "Points" if meta_of(image).crystals else "Voxels"
+    parts = f"{kind_of(image).voxel_word.capitalize()}s"
     print(*image.notes, f"{parts}: {counts_text(outcome.iterate.problem.counts)}.", sep="\n")
     for k, one in enumerate(solved.outcomes):
         echo, solver = f"Echo {k}: " * (len(solved.outcomes) > 1), settings.solver_name

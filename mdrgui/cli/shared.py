@@ -14,6 +14,7 @@ from mdrgui.document.storing.project import is_project
 from mdrgui.formats.common.conventions import CONVENTIONS, tidied_convention
 from mdrgui.formats.common.files import about, check_writable, noted, noted_files
 from mdrgui.image import Image, meta_of, warnings_of
+from mdrgui.kinds import KINDS
 from mdrgui.provenance import Options
 from mdrgui.writing.outputs import Output, check_outputs, inputs_of, is_taken
 from mdrgui_engine.errors import InputError, tidied
@@ -44,6 +45,9 @@ def add_reading(parser: ArgumentParser) -> None:
     )
     group.add_argument("--magnitude", metavar="F", help="of a phase: the noise and the trust follow it")
     group.add_argument("--grain-angle", type=float, metavar="DEG", help="of an EBSD map's boundaries (5)")
+    group.add_argument(
+        "--kind", type=tidied, metavar="K", help=f"what SPD matrices are: {', '.join(KINDS)} (3×3: diffusion)"
+    )
 
 
 def add_tissue(parser: ArgumentParser) -> None:

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from mdrgui.document.state.outcome import Outcome
-from mdrgui_engine.running.stopping import Stop
+from mdrgui_engine.solvers.stopping import Stop
 
 
 def convergence_advice(outcome: Outcome) -> str:

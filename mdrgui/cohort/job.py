@@ -66,8 +66,8 @@ def _regions(job: Job, outcome: Outcome, same_result: bool) -> tuple[Row, list[s
 
 
 def _mask_name(job: Job, image: Image) -> str:
-    given = job.options.get("mask")
-    return "automatic" if given == AUTOMATIC or (not given and meta_of(image).fitted) else str(given or "")
+    mask = job.options.get("mask") or kind_of(image).load_options.get("mask")
+    return "automatic" if mask == AUTOMATIC else str(mask or "")
 
 
 def _write(job: Job, outcome: Outcome, restored: Image, stamp: str, stage: Path) -> list[str]:

@@ -14,7 +14,7 @@ from mdrgui.cohort.request import Job
 from mdrgui.formats.common.files import about
 from mdrgui.formats.nifti import volumes_in
 from mdrgui.formats.registry import SUFFIXES, format_of, split_name
-from mdrgui.kinds.base import Holds
+from mdrgui.kinds.parts import Holds
 from mdrgui.provenance import AUTOMATIC
 from mdrgui.reading.loading import is_grid_shape
 from mdrgui.reading.masks import read_scalars

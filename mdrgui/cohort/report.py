@@ -10,7 +10,7 @@ import numpy as np
 from mdrgui.assets import RESOURCES
 from mdrgui.cohort.derivative import short_name
 from mdrgui.cohort.request import PASSED_OVER, Row
-from mdrgui.cohort.review import MOST_MOVED
+from mdrgui.kinds.parts import Display
 from mdrgui.version import __version__
 
 # Each figure's title and format, and the least difference from the median that could matter.
@@ -79,7 +79,7 @@ def report_page(rows: Sequence[Row]) -> str:
         count=f"{sum(row['status'] != PASSED_OVER for row in rows):,}",
         flagged=f"{sum(flagged for _, flagged in lines):,}",
         models=escape(", ".join(sorted({str(row["model"]) for row in rows if "model" in row})) or "none"),
-        most_moved=MOST_MOVED,
+        most_moved=Display().most_moved,
         heads="".join(f"<th><button>{title}</button></th>" for title in titles),
         rows="\n".join(line for line, _ in lines),
     )

@@ -11,16 +11,14 @@ from mdrgui.document.analysis.noise_report import noise_facts
 from mdrgui.document.state.outcome import Outcome
 from mdrgui.document.state.planes import Plane, first_view
 from mdrgui.document.state.view import View
-from mdrgui.image import Image, crystals_of, kind_of, meta_of, rotated, three_axes, values_of
-from mdrgui.kinds.pole_figures import colours_along
-from mdrgui.render.colours import OUTLINE, Legend, own_colours
+from mdrgui.image import Image, kind_of, meta_of, three_axes, values_of
+from mdrgui.kinds.parts import Colouring, ValueScales
+from mdrgui.legends import Legend
+from mdrgui.render.colours import OUTLINE
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.tensors.measures import Measures
 
 _SIDE = 128  # pixels at most, so that a thousand subjects fit one page
-_FA_GAIN = 1.4
-MOST_MOVED = 0.5  # the top of the scale of what was removed. It is fixed, so that subjects can be compared.
-_MOST_TURNED = np.radians(2)  # and for orientations
 
 
 def _middle(image: Image, tissue: Array) -> Plane:
@@ -29,21 +27,11 @@ def _middle(image: Image, tissue: Array) -> Plane:
     return Plane(image, View(first_view(image).plane, tuple(centre.tolist())))
 
 
-def _colours(image: Image, values: Array, shown: Array, top: float) -> Array:
-    kind, colours = kind_of(image), np.zeros((*shown.shape, 3))
-    if kind.cyclic or kind.is_direction:
-        colours[shown] = own_colours(kind, meta_of(image).frame, values[shown]) / 255
-    elif kind.is_rotation:
-        points = np.pad(values[shown].T, ((0, 5 - values.shape[-1]), (0, 0)), constant_values=1)
-        colours[shown] = (
-            colours_along(2, np.where(np.isfinite(points).all(0), points, 0), crystals_of(image).phases) / 255
-        )
-    elif kind.has_glyphs:
-        found = _FA_GAIN * Measures(rotated(values[shown], meta_of(image).frame)).colour_fa()
-        colours[shown, : found.shape[1]] = found
-    else:
-        colours[shown] = values[shown].reshape(shown.sum(), -1)[:, :1] / top
-    return (255 * np.nan_to_num(colours).clip(0, 1)).astype(np.uint8)
+def _colours(image: Image, values: Array, shown: Array, scales: ValueScales) -> Array:
+    kind, colours = kind_of(image), np.zeros((*shown.shape, 3), np.uint8)
+    how = Colouring(kind.display.thumbnail, "gray", scales, meta_of(image).frame)
+    colours[shown] = kind.colours(np.nan_to_num(values[shown], posinf=0, neginf=0), how)[0]
+    return colours
 
 
 def _panel(cells: Array, spacing: Array, smooth: bool = True) -> Array:
@@ -61,9 +49,7 @@ def _panel(cells: Array, spacing: Array, smooth: bool = True) -> Array:
 
 def _mask_panel(image: Image, plane: Plane, inside: Array) -> Array:
     """The outline on the whole slice of the unweighted image, or else of the values' sizes."""
-    meta = meta_of(image)
-    pictures = (meta.magnitude, meta.unweighted, meta.crystals.contrast if meta.crystals else None)
-    if (anatomy := next((one for one in pictures if one is not None), None)) is None:
+    if (anatomy := kind_of(image).anatomy) is None:
         sizes = np.abs(plane.arrange(image.values[plane.part])).reshape(*inside.shape, -1).max(-1)
     else:
         sizes = plane.arrange(anatomy[plane.part])
@@ -86,13 +72,10 @@ def _pictures(outcome: Outcome, restored: Image) -> str:
     before, after, moved = (
         plane.arrange(a[plane.part]) for a in (values_of(image), values_of(restored), restored.map("moved"))
     )
-    top = float(np.abs(after[shown].reshape(shown.sum(), -1)[:, 0]).max()) or 1.0
-    removed = (
-        Legend("", "magma", 0, _MOST_TURNED if kind_of(image).is_rotation else MOST_MOVED).colours(moved)
-        * shown[..., None]
-    )
+    scales = kind_of(image).scales(after[shown], 0.0)
+    removed = Legend("", "magma", 0, kind_of(image).display.most_moved).colours(moved) * shown[..., None]
     box = np.ix_(*(np.arange(*np.flatnonzero(shown.any(axis))[[0, -1]] + [0, 1]) for axis in (1, 0)))
-    colours = (_colours(image, before, shown, top), _colours(image, after, shown, top), removed)
+    colours = (_colours(image, before, shown, scales), _colours(image, after, shown, scales), removed)
     panels = [*(_panel(cells[box], plane.spacing) for cells in colours), _mask_panel(image, plane, shown)]
     stream = io.BytesIO()
     PIL.Image.fromarray(np.hstack(panels)).save(stream, "JPEG", quality=68, subsampling=0, optimize=True)

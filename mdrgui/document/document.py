@@ -292,8 +292,9 @@ class Document:
     def ask_for_best(self) -> None:
         """The best that we have for a real scan, as one edit. DWI is fitted again without its dropouts."""
         work = self._work
-        reading = work.reading.edited(robust=True) if meta_of(work.image).fitted else work.reading
-        model = "nlmmse" if meta_of(work.image).located else kind_of(work.image).best_unlocated
+        kind = kind_of(work.image)
+        reading = work.reading.edited(robust=True) if "robust" in kind.load_options else work.reading
+        model = kind.best_model(meta_of(work.image).located)
         best = {
             "settings": replace(work.settings, model=model, **_BEST),
             "solver_was_picked": False,

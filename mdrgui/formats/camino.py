@@ -16,7 +16,7 @@ from mdrgui.formats.common.files import check_claim, parsing, read_numbers, writ
 from mdrgui.formats.common.links import DEAD_LINK, is_dead_link
 from mdrgui.formats.common.second_files import JSON_RECORD, read_record, record_path
 from mdrgui.image import Storage, three_axes
-from mdrgui.kinds.base import Holds
+from mdrgui.kinds.parts import Holds
 from mdrgui_engine.errors import InputError, shape_text
 
 

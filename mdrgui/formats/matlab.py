@@ -11,7 +11,7 @@ from mdrgui.formats.common.base import FileArray, Format, Hints, Offer, parse_re
 from mdrgui.formats.common.files import check_claim, parsing, rehearse, write_in_chunks, writing
 from mdrgui.formats.common.variables import RECORD, choose_variable
 from mdrgui.image import Storage, real_array
-from mdrgui.kinds.base import Holds
+from mdrgui.kinds.parts import Holds
 from mdrgui.notes import Note, Topic
 from mdrgui_engine.arrays import Array
 

@@ -31,7 +31,7 @@ from mdrgui.formats.common.files import (
 from mdrgui.formats.common.second_files import data_path_for
 from mdrgui.formats.common.units import in_millimetres
 from mdrgui.image import Storage, three_axes
-from mdrgui.kinds.base import Holds
+from mdrgui.kinds.parts import Holds
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError, look_up
 

@@ -32,7 +32,7 @@ from mdrgui.formats.common.files import (
 from mdrgui.formats.common.scaling import checked_scaling
 from mdrgui.formats.common.second_files import data_path_for
 from mdrgui.image import Details, Storage, three_axes
-from mdrgui.kinds.base import Holds
+from mdrgui.kinds.parts import Holds
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError
 

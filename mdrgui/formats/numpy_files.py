@@ -14,7 +14,7 @@ from mdrgui.formats.common.base import FileArray, Format, Hints, Offer, parse_re
 from mdrgui.formats.common.files import check_claim, parsing, writing
 from mdrgui.formats.common.variables import RECORD, choose_variable
 from mdrgui.image import Storage
-from mdrgui.kinds.base import Holds
+from mdrgui.kinds.parts import Holds
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError
 from mdrgui_engine.progress import reached, step

@@ -13,7 +13,7 @@ from mdrgui.formats.common.files import check_claim, parsing, writing
 from mdrgui.formats.hyperstacks import read_stack, states_axes
 from mdrgui.formats.vtk_image import vtk_complaints
 from mdrgui.image import Storage
-from mdrgui.kinds.base import Holds
+from mdrgui.kinds.parts import Holds
 from mdrgui.notes import Note
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError, shape_text

@@ -23,10 +23,11 @@ from mdrgui.formats.common.base import (
 from mdrgui.formats.common.conventions import to_matrices
 from mdrgui.formats.common.files import check_claim, parsing, rehearse, replacing
 from mdrgui.formats.common.variables import choose_variable
-from mdrgui.image import Storage, rotated, rotation_of
-from mdrgui.kinds.base import Holds
+from mdrgui.image import Storage, rotation_of
+from mdrgui.kinds.parts import Holds
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError
+from mdrgui_engine.tensors.components import rotated
 
 _BEST_COMPRESSION = 10_000
 _REHEARSAL = (

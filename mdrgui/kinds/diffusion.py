@@ -1,12 +1,61 @@
-"""Diffusion tensors, which is what 3×3 tensors are taken for unless they are known to be of structure."""
+"""Diffusion tensors, which is what 3×3 matrices are taken for unless `kind=` or their file says otherwise."""
 
-from dataclasses import replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from mdrgui.kinds.tensors import tensors
+from mdrgui.kinds.base import Kind
+from mdrgui.kinds.parts import ValueScales
+from mdrgui.kinds.tensors import WITH_GLYPHS, Tensors
+from mdrgui_engine.arrays import Array
 from mdrgui_engine.fill.charts import TensorChart
+from mdrgui_engine.fill.guides import Guidance
 
-DIFFUSION = replace(
-    tensors(3), is_diffusion=True, additive_noise=True, chart=TensorChart, follows="fibres", tracts=np.asarray
-)
+# Tissue has a mean diffusivity of about 0.0008 mm²/s. Files state no unit, so it is told from the size.
+_UNITS = {"m²/s": 8e-10, "mm²/s": 8e-4, "µm²/ms": 0.8, "µm²/s": 800.0}
+
+
+class DiffusionTensors(Tensors):
+    """3×3 diffusion tensors. The noise of their fit adds to their components, and fills follow the fibres."""
+
+    key, additive_noise, chart = "diffusion", True, TensorChart
+    load_options: Mapping[str, Any] = {"convention": None, "mask": None}
+    display = WITH_GLYPHS._replace(anatomical=True, layers=(*WITH_GLYPHS.layers, "tissue"))
+    fibre_tensors = staticmethod(np.asarray)
+    describe_error = Kind.describe_error
+
+    @classmethod
+    def for_values(cls, values: Array) -> Kind:
+        """Matrices of other sizes get no special treatment."""
+        return (cls if values.shape[-1] == 3 else Tensors)(length=values.shape[-1])
+
+    def guidance(self, to_grid: Array, located: bool) -> Guidance:
+        return Guidance("fibres", self.chart, to_grid)
+
+    def scales(self, sample: Array, typical_size: float) -> ValueScales:
+        scales = super().scales(sample, typical_size)
+        unit = next((unit for unit, usual in _UNITS.items() if 0.2 < scales.typical / usual < 5), "")
+        return scales._replace(unit=unit)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FittedTensors(DiffusionTensors):
+    """Diffusion tensors that `load` has fitted to DWI. Their `noise` is from the residuals of the fit."""
+
+    unweighted: Array | None = None  # the b = 0 image, by which the mask can be judged
+
+    computed_from, file_tag, noise_source = "DWI", "tensor", "residuals"
+    load_options = {"convention": None, "mask": "auto", "robust": False, "b_max": None}
+
+    def to_project(self) -> tuple[dict[str, Any], dict[str, Array]]:
+        return {"fitted": True}, super().to_project()[1]
+
+    def automatic_mask(self, values: Array, states: Callable[[], Array]) -> Array:
+        """Keep all tensors, since the fit has been masked already."""
+        return states() > 0
+
+    @property
+    def anatomy(self) -> Array | None:
+        return self.unweighted

@@ -1,19 +1,35 @@
-"""Symmetric positive definite matrices of which nothing more is known."""
+"""Symmetric positive definite matrices of which nothing more is known, and covariance matrices."""
 
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
-from mdrgui.kinds.base import Holds, Map, ValueKind, numbers_text, plain_moments
+from mdrgui.kinds.base import Kind
+from mdrgui.kinds.parts import (
+    Colouring,
+    Display,
+    Holds,
+    Map,
+    ValueScales,
+    numbers_text,
+    plain_moments,
+    rounded,
+)
+from mdrgui.legends import Legend, direction_legend, robust_range
 from mdrgui_engine.arrays import Array
-from mdrgui_engine.tensors.measures import Measures, measured_in_blocks
+from mdrgui_engine.estimators.masking import tissue_among_air
+from mdrgui_engine.grid.states import VANISHING, State
+from mdrgui_engine.manifolds import Manifold
+from mdrgui_engine.manifolds.whitened import whitened_spd, whitening_basis
+from mdrgui_engine.tensors.components import rotated
+from mdrgui_engine.tensors.measures import Measures, adjugates, measured_in_blocks
 
 
 def measure_map(title: str, measure: Callable[[Measures], Array], **traits: Any) -> Map:
-    return Map(title, partial(measured_in_blocks, measure), **traits)
+    return Map(title, partial(measured_in_blocks, measure), from_zero=True, **traits)
 
 
 COHERENCE = measure_map("Coherence", Measures.coherence)
@@ -25,54 +41,160 @@ _MAPS = {
     "v1": measure_map("V1", Measures.v1, is_vector=True),
     "anisotropy": measure_map("Anisotropy index", Measures.anisotropy),
 }
+_MAPS_BY_SIZE = {
+    1: {},
+    2: _MAPS | {"orientation": measure_map("Orientation", Measures.orientation), "coherence": COHERENCE},
+    3: _MAPS | {
+        "v1": _MAPS["v1"]._replace(axes="own"),
+        "colour-fa": measure_map("Colour FA", Measures.colour_fa, is_vector=True, axes="scanner"),
+    },
+}  # fmt: skip
+WITH_GLYPHS = Display(
+    glyphs=("ellipsoid", "superquadric", "line", "none"),
+    colourings=("anisotropy", "fa", "md", "direction"),
+    backgrounds=("none", "fa", "md", "colour-fa", "anatomy", "noise"),
+    switches=("colour_map", "true_size"),
+    thumbnail="colour-fa",
+)
+WITH_SURVEY = WITH_GLYPHS._replace(
+    backgrounds=(*WITH_GLYPHS.backgrounds, "survey"), switches=(*WITH_GLYPHS.switches, "along")
+)
+_ORIENTATIONS = Legend("Orientation (°)", "hsv", 0, 180)
 
 
-_MEASURES = ("fa", "md", "ad", "rd")
+class Tensors(Kind):
+    """n×n matrices. Those of 2×2 may be of diffusion or of structure, so a fill follows their edges."""
 
+    key, encoding = "tensors", "matrices"
+    manifolds: ClassVar[tuple[str, ...]] = ("spd",)
+    may_have_air = True
 
-def _moments(tensors: Array, region: Array, count: int) -> tuple[Array, Array]:
-    table = measured_in_blocks(
-        lambda one: np.stack([getattr(one, name)() for name in _MEASURES], -1), tensors
-    )
-    present = tensors.any((1, 2))
-    return plain_moments(table[present], region[present], count)
+    @property
+    def name(self) -> str:
+        return f"{self.length}×{self.length} tensors"
 
+    def fits(self, manifold: str, shape: tuple[int, ...]) -> bool:
+        return manifold in self.manifolds and shape[-1] == self.length
 
-def _in_words(value: Array, unit: str) -> str:
-    measures = Measures(value[None])
-    eigenvalues, md = numbers_text(measures.eigenvalues(), unit), numbers_text(measures.md(), unit)
-    return f"λ {eigenvalues}   FA {measures.fa()[0]:.3f}   MD {md}"
+    @property
+    def stored_as(self) -> Holds:
+        return {2: Holds.TENSORS_2, 3: Holds.TENSORS_3}.get(self.length, Holds.TENSORS_N)
 
+    @property
+    def has_axes(self) -> bool:
+        return self.length == 3
 
-def _flattened(tensors: Array) -> Array:
-    """Ellipsoids that are as thick as these ellipses are narrow."""
-    solid = np.zeros((len(tensors), 3, 3))
-    solid[:, :2, :2], solid[:, 2, 2] = tensors, np.linalg.eigvalsh(tensors)[:, 0]
-    return solid
+    @property
+    def load_options(self) -> Mapping[str, Any]:
+        return {"convention": None} if self.has_axes else {}
 
+    def rotated(self, values: Array, rotation: Array) -> Array:
+        return rotated(values, rotation)
 
-def tensors(n: int) -> ValueKind:
-    kind = ValueKind(
-        f"{n}×{n} tensors",
-        _in_words,
-        _MAPS,
-        (_MAPS["fa"], _MAPS["md"]),
-        measures=_MEASURES,
-        moments=_moments,
-        stored_as=Holds.TENSORS_N,
-        is_matrix=True,
-    )
-    if n == 1:
-        return replace(kind, describe=numbers_text, maps={}, histograms=(_MAPS["md"],), measures=())
-    if n == 2:  # they may be of diffusion or of structure, so a fill follows their edges
-        maps = {"orientation": measure_map("Orientation", Measures.orientation), "coherence": COHERENCE}
-        return replace(
-            kind, maps=_MAPS | maps, stored_as=Holds.TENSORS_2, glyphs=_flattened, survey="orientation"
+    def automatic_mask(self, values: Array, states: Callable[[], Array]) -> Array:
+        if not self.has_axes:
+            return super().automatic_mask(values, states)
+        return tissue_among_air(values, states() == State.KNOWN).tissue
+
+    @property
+    def maps(self) -> Mapping[str, Map]:
+        return _MAPS_BY_SIZE.get(self.length, _MAPS)
+
+    @property
+    def histograms(self) -> tuple[Map, ...]:
+        return (_MAPS["fa"], _MAPS["md"]) if self.length > 1 else (_MAPS["md"],)
+
+    @property
+    def measures(self) -> tuple[str, ...]:
+        return ("fa", "md", "ad", "rd") if self.length > 1 else ()
+
+    def moments(self, values: Array, region: Array, count: int) -> tuple[Array, Array]:
+        table = measured_in_blocks(
+            lambda one: np.stack([getattr(one, name)() for name in self.measures], -1), values
         )
-    if n == 3:
-        maps = {
-            "v1": _MAPS["v1"]._replace(axes="own"),
-            "colour-fa": measure_map("Colour FA", Measures.colour_fa, is_vector=True, axes="scanner"),
-        }
-        return replace(kind, maps=_MAPS | maps, stored_as=Holds.TENSORS_3, in_space=True, glyphs=np.asarray)
-    return kind
+        present = values.any((1, 2))
+        return plain_moments(table[present], region[present], count)
+
+    def describe(self, value: Array, unit: str) -> str:
+        if self.length == 1:
+            return numbers_text(value, unit)
+        measures = Measures(value[None])
+        eigenvalues, md = numbers_text(measures.eigenvalues(), unit), numbers_text(measures.md(), unit)
+        return f"λ {eigenvalues}   FA {measures.fa()[0]:.3f}   MD {md}"
+
+    def describe_error(self, error: float, unit: str) -> str:
+        return f"{rounded(100 * error)}%"  # the affine-invariant metric measures relative errors
+
+    @property
+    def display(self) -> Display:
+        return {2: WITH_SURVEY, 3: WITH_GLYPHS._replace(anatomical=True)}.get(self.length, Display())
+
+    def scales(self, sample: Array, typical_size: float) -> ValueScales:
+        md = Measures(sample).md()
+        md = md[md > VANISHING * typical_size]
+        return ValueScales("", [robust_range(md, from_zero=True)], float(np.median(md)) if md.size else 1.0)
+
+    def colours(self, values: Array, how: Colouring) -> tuple[Array, Legend]:
+        name = how.name or "md"
+        if name == "survey":
+            return self._colour_survey(Measures(values), how)
+        if name not in ("direction", "colour-fa"):
+            legend = Legend(_MAPS[name].title, how.colour_map)
+            if name == "md":
+                legend = Legend(how.scales.titled("MD"), how.colour_map, *how.scales.ranges[0])
+            return legend.colours(getattr(Measures(values), name)()), legend
+        measures = Measures(adjugates(values) if how.along else values)
+        heading, fa = (
+            np.abs(measures.v1() @ how.frame[:, : self.length].T),
+            np.minimum(measures.fa(), 1)[:, None],
+        )
+        # A glyph with no clear direction fades to grey, and a map to black.
+        clear = np.minimum(fa / 0.28, 1)
+        shades = (
+            heading * np.minimum(1.4 * fa, 1)
+            if name == "colour-fa"
+            else clear * (0.12 + 0.88 * heading) + (1 - clear) * 0.6
+        )
+        return (255 * shades).astype(np.uint8), direction_legend(how.anatomical)
+
+    def _colour_survey(self, measures: Measures, how: Colouring) -> tuple[Array, Legend]:
+        """Show the structure's direction by hue and its coherence by saturation, as OrientationJ does."""
+        if self.length == 2:
+            legend, hues = _ORIENTATIONS, _ORIENTATIONS.colours(measures.orientation()) / 255
+        else:
+            heading = np.abs(measures.fibre() @ how.frame.T)
+            legend, hues = direction_legend(how.anatomical), heading / heading.max(1, keepdims=True)
+        return 255 * (1 - measures.coherence()[:, None] * (1 - hues)), legend
+
+    def ellipsoids(self, values: Array) -> Array:
+        """Give 2×2 tensors a third axis, which makes each ellipsoid as thick as its ellipse is narrow."""
+        if self.length == 3:
+            return values
+        solid = np.zeros((len(values), 3, 3))
+        solid[:, :2, :2], solid[:, 2, 2] = values, np.linalg.eigvalsh(values)[:, 0]
+        return solid
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Covariances(Tensors):
+    """Covariance matrices, whose variables may be in any units and any basis.
+
+    They are restored in a basis that the image itself decides. So which matrices count as singular, the
+    noise model and the automatic α are all the same after any change of basis X → A X Aᵀ.
+    """
+
+    basis: Array  # the matrix W for which W X Wᵀ is restored
+
+    key, may_have_air = "covariance", False
+
+    @property
+    def name(self) -> str:
+        return f"{self.length}×{self.length} covariance matrices"
+
+    @classmethod
+    def for_values(cls, values: Array) -> Kind:
+        return cls(length=values.shape[-1], basis=whitening_basis(values))
+
+    def geometry(self, manifold: str, shape: tuple[int, ...]) -> Manifold:
+        super().geometry(manifold, shape)
+        return whitened_spd(self.basis)

@@ -5,6 +5,7 @@ import numpy as np
 from mdrgui.formats.common.base import FileArray
 from mdrgui.formats.common.conventions import to_matrices
 from mdrgui.image import RASTER, Image, Meta, rotation_of, with_notes
+from mdrgui.kinds.structure import StructureTensors
 from mdrgui.notes import Note, Topic, warning
 from mdrgui.provenance import Options
 from mdrgui.reading.estimates import from_frames, from_picture
@@ -44,7 +45,7 @@ def _structure(array: FileArray, matrices: Array, first: bool, manifold: str) ->
     array.storage.details.update({"as_components": True, "components_first": first})
     note = f"Read as scikit-image's structure tensors, with components {'first' if first else 'last'}"
     notes = (Note(Topic.ORDER, note + (", scaled to determinant 1." if unit else ".")),)
-    meta = Meta(rotation_of(affine), storage=array.storage, notes=notes, structure=True)
+    meta = Meta(rotation_of(affine), storage=array.storage, notes=notes, kind=StructureTensors(length=n))
     return Image(matrices, "spd1" if unit else "spd", affine, "upper,voxel", meta)
 
 
@@ -54,14 +55,16 @@ def _tensors(array: FileArray, options: Options, manifold: str | None, matlab: b
         found := find_matrices(data, record.get("matrices_first", matlab), any_size=bool(manifold))
     ):
         array.storage.details["matrices_first"] = found[1]
-        return decode(array, options.convention, options.mask, found[0])
+        return decode(array, options, found[0])
     if 2 <= data.ndim <= 4 and (data.shape[-1] == 6 or "convention" in record):
         first = bool(record.get("components_first"))
-        if record.get("structure"):  # such tensors may be positive definite in every order
+        if (
+            record.get("structure") or "kind" in record
+        ):  # such tensors may be positive definite in every order
             array.convention, array.basis = record.get("convention", ""), "as mdrgui recorded"
         array.data = np.moveaxis(data, 0, -1) if first else data
         array.storage.details.update({"as_components": True, "components_first": first})
-        return decode(array, options.convention, options.mask)
+        return decode(array, options)
     if manifold and (found := _structure_components(data)):
         return _structure(array, *found, manifold)
     if data.ndim > 2 and {(2, 2), (3, 3)} & {data.shape[-2:], data.shape[:2] if matlab else ()}:

@@ -11,7 +11,7 @@ from mdrgui.formats.common.base import FileArray
 from mdrgui.formats.common.conventions import parse_convention, usual_axes
 from mdrgui.formats.registry import format_of, split_name
 from mdrgui.image import Image, Meta, meta_of, with_meta, with_notes
-from mdrgui.kinds.directions import unit
+from mdrgui.kinds.directions import normalised
 from mdrgui.notes import Note, Topic
 from mdrgui.provenance import Options
 from mdrgui.reading import axes
@@ -60,7 +60,7 @@ def _components_last(array: FileArray, path: Path) -> Array:
 
 def _as_tensors(lines: Array) -> Array:
     """For the check of the axes: the better a line agrees with its neighbours, the more anisotropic."""
-    outer = np.einsum("...i,...j->...ij", *[unit(lines).astype(np.float32)] * 2)
+    outer = np.einsum("...i,...j->...ij", *[normalised(lines).astype(np.float32)] * 2)
     agreement = (ndimage.gaussian_filter(outer, 1.0, axes=(0, 1, 2)) * outer).sum((-1, -2), keepdims=True)
     return np.eye(3) + 2 * agreement**2 * outer
 
@@ -69,7 +69,7 @@ def from_directions(path: Path, array: FileArray, options: Options, manifold: st
     vectors, notes = _components_last(array, path), list(array.notes)
     lengths = np.linalg.norm(vectors, axis=-1)
     if (np.abs(lengths[lengths > 0] - 1) > _UNIT).any():
-        vectors = np.where(np.isfinite(lengths)[..., None], unit(vectors), vectors)
+        vectors = np.where(np.isfinite(lengths)[..., None], normalised(vectors), vectors)
         array.storage.arrays["lengths"] = lengths
         notes.append(
             Note(

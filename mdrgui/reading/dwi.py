@@ -9,6 +9,7 @@ from mdrgui.formats.common.base import FileArray
 from mdrgui.formats.common.conventions import parse_convention, untwisted
 from mdrgui.formats.common.files import require_memory
 from mdrgui.image import Image, Meta, Storage, with_notes
+from mdrgui.kinds.diffusion import FittedTensors
 from mdrgui.notes import Note, Topic, warning
 from mdrgui.provenance import Options
 from mdrgui.reading import axes
@@ -118,9 +119,8 @@ def from_dwi(path: Path, array: FileArray, options: Options) -> Image | None:
     name = options.convention or ("mrtrix" if gradients.in_scanner_axes else "fsl")
     header = array.storage.details.get("header")
     storage = Storage(array.storage.format, "<f4", {"header": header}) if header else Storage("", "<f4")
-    meta = Meta(
-        frame_of(name), array.located, storage, tissue=mask, fitted=True, noise=fit.noise, unweighted=anatomy
-    )
+    kind = FittedTensors(length=3, noise=fit.noise, unweighted=anatomy)
+    meta = Meta(frame_of(name), array.located, storage, tissue=mask, kind=kind)
     note = Note(Topic.FIT, f"Fitted by weighted least squares with {gradients.origin}, inside {region}")
     image = with_notes(Image(fit.tensors, "spd", affine, name, meta), note, *notes, *array.notes)
     return axes.checked(image, mask & np.isfinite(fit.tensors[..., 0, 0]), frame_of)

@@ -8,7 +8,8 @@ from nibabel.affines import from_matvec, voxel_sizes
 
 from mdrgui.formats.common.base import ChoiceNeeded
 from mdrgui.formats.common.files import available_memory, require_memory
-from mdrgui.image import RASTER, Image, Meta, grid_of, meta_of, rotation_of, with_notes
+from mdrgui.image import RASTER, Image, Meta, grid_of, kind_of, meta_of, rotation_of, with_notes
+from mdrgui.kinds.structure import PictureTensors
 from mdrgui.notes import Note, Topic, warning
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError, shape_text
@@ -64,15 +65,15 @@ def from_picture(
     ]
     notes += [] if tensors.any() else [warning(Topic.BLUR, "It is flat everywhere, so it has no structure.")]
     notes += [Note(Topic.BLUR, f"Each is the mean over {side}×{side}×{side} voxels.")] * (side > 1)
-    meta = Meta(rotation_of(affine), picture=picture, structure=True)
+    meta = Meta(rotation_of(affine), kind=PictureTensors(length=axes, picture=picture))
     return with_notes(Image(tensors, "spd1" if axes == 2 else "spd", affine, "", meta), *notes)
 
 
 def with_blurs(image: Image, sigma: float | None, rho: float | None) -> Image:
     """The structure tensors of the same picture."""
-    meta = meta_of(image)
-    assert meta.picture is not None
-    other = from_picture(meta.picture, sigma, rho, image.affine, len(grid_of(image)))
+    picture = kind_of(image).anatomy
+    assert picture is not None
+    other = from_picture(picture, sigma, rho, image.affine, len(grid_of(image)))
     return with_notes(replace(image, values=other.values), *meta_of(other).notes, replacing=Topic.BLUR)
 
 

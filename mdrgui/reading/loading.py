@@ -24,8 +24,9 @@ from mdrgui.formats.registry import (
     sidecar_of,
     split_name,
 )
-from mdrgui.image import Image, geometry_of, meta_of, with_meta, with_notes
-from mdrgui.kinds.base import Holds
+from mdrgui.image import Image, geometry_of, kind_of, with_kind, with_meta, with_notes
+from mdrgui.kinds import default_manifold
+from mdrgui.kinds.parts import Holds
 from mdrgui.provenance import Options
 from mdrgui.reading.arrays import from_array, plain_values
 from mdrgui.reading.directions import from_directions, is_named_v1
@@ -92,18 +93,18 @@ def _from_volume(path: Path, array: FileArray, options: Options, manifold: str |
     count = data.shape[3]
     if not (options.bval or options.bvec):
         if count == 6 or (count == 3 and array.convention):
-            return decode(array, options.convention, options.mask)
+            return decode(array, options)
         n = {4: 2, 9: 3}.get(count) if array.convention or count == 9 else None
         if n and (found := find_matrices(data.reshape(*data.shape[:3], n, n), False)):
-            return decode(array, options.convention, options.mask, found[0])
+            return decode(array, options, found[0])
         if count == 8 and (options.convention or "").startswith("camino"):
-            return decode(camino.split_voxels(array), options.convention, options.mask)
+            return decode(camino.split_voxels(array), options)
     if array.convention and not options.bval:
         raise InputError(f"its {count} components are not symmetric matrices; symmetrise them first")
     if not is_series and (fitted := from_dwi(path, array, options)):
         return fitted
     if count == nifti.AFNI_WITH_EIGENVECTORS and array.storage.details.get("bucket"):
-        return decode(nifti.take_as_afni(array), options.convention, options.mask)
+        return decode(nifti.take_as_afni(array), options)
     cure = "if it is DWI, give its gradients with --bval and --bvec" if count > 6 else "open the tensor file"
     cure += ", or give --manifold line for directions" if count == 3 else ""
     raise InputError(
@@ -162,7 +163,9 @@ def _read_as(path: Path, options: Options) -> Image:
     if not (options.manifold or is_ours) and array.data.shape[3:] in ((), (3,)) and not array.convention:
         array = read_set(path) or array
     layout, record = format_of(path).layout, array.record
-    manifold = options.manifold or record.get("manifold")
+    kind = options.kind or record.get("kind") or ("structure" if record.get("structure") else None)
+    manifold = options.manifold or record.get("manifold") or default_manifold(kind)
+    options = replace(options, kind=kind)
     if options.channel is not None and layout != "picture" and manifold != "circle":
         raise InputError("only pictures, their stacks and phases have channels; leave channel out")
     if "map" in record and layout == "array" and manifold not in _CLOSED:
@@ -189,12 +192,12 @@ def _read_as(path: Path, options: Options) -> Image:
             if layout == "volume"
             else from_array(array, options, manifold, format_of(path).matrices_first)
         )
-    if manifold == "spd1" and not meta_of(image).structure:
+    if manifold == "spd1" and (image.values.shape[-1] == 2 or kind_of(image).key != "structure"):
         image = replace(image, manifold=manifold)
     if manifold == "rotation" and not array.crystals:
         image = with_notes(image, *lost_symmetry(array))
-    if record.get("structure"):
-        image = with_meta(image, structure=True)
+    if kind:
+        image = with_kind(image, kind)
     return with_meta(image, record={key: record[key] for key in _HISTORY if key in record})
 
 

@@ -1,5 +1,6 @@
 """Masks and other scalar volumes, brought onto an image's grid."""
 
+from functools import partial
 from os import PathLike
 from pathlib import Path
 
@@ -16,9 +17,9 @@ from mdrgui.provenance import AUTOMATIC
 from mdrgui.reading.grids import on_grid
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError, shape_text
-from mdrgui_engine.estimators.masking import Mask, tissue_among_air
+from mdrgui_engine.estimators.masking import Mask
 from mdrgui_engine.grid.parts import intersection
-from mdrgui_engine.grid.states import State, classify
+from mdrgui_engine.grid.states import classify
 
 
 def describe_dropped(mask: Mask) -> str:
@@ -82,16 +83,9 @@ def mask_for(image: Image, source: object, name: str) -> Array | None:
 
 
 def automatic_mask(image: Image) -> Array:
-    """Tensors that were fitted here have been masked already."""
-    if meta_of(image).magnitude is not None:  # its air is left out already
-        return np.ones(grid_of(image), bool)
-    if not (kind_of(image).in_space and kind_of(image).is_matrix):
-        cure = "give --magnitude or a file" if kind_of(image).cyclic else "give a file"
-        raise InputError(f"an automatic mask is for diffusion tensors, not {kind_of(image).name}; {cure}")
-    states = classify(geometry_of(image), image.values, meta_of(image).support)
-    return (
-        states > 0 if meta_of(image).fitted else tissue_among_air(image.values, states == State.KNOWN).tissue
-    )
+    """Return the voxels that mask="auto" keeps."""
+    states = partial(classify, geometry_of(image), image.values, meta_of(image).support)
+    return kind_of(image).automatic_mask(image.values, states)
 
 
 def region_for(image: Image, *sources: object) -> Array | None:

@@ -6,7 +6,8 @@ import numpy as np
 
 from mdrgui.crystals import Crystals
 from mdrgui.formats.common.base import FileArray
-from mdrgui.image import Image, Meta, meta_of, with_meta, with_notes
+from mdrgui.image import Image, Meta, kind_of, with_meta, with_notes
+from mdrgui.kinds.orientations import CrystalOrientations
 from mdrgui.notes import Note, Topic, warning
 from mdrgui.provenance import Options
 from mdrgui_engine.arrays import Array
@@ -56,20 +57,21 @@ def from_map(array: FileArray, options: Options) -> Image:
         notes.append(
             Note(Topic.TISSUE, f"{count:,} points in large unindexed areas stay empty unless painted.")
         )
-    image = Image(array.data, "rotation", array.affine, _meta=Meta(storage=array.storage, crystals=crystals))
+    meta = Meta(storage=array.storage, kind=CrystalOrientations(crystals=crystals))
+    image = Image(array.data, "rotation", array.affine, _meta=meta)
     return with_notes(image, Note(Topic.ORDER, text), *array.notes, *notes)
 
 
 def with_grain_angle(image: Image, degrees: object) -> Image:
     """None stands for the usual one."""
-    if not (crystals := meta_of(image).crystals):
+    if not isinstance(kind := kind_of(image), CrystalOrientations):
         raise InputError("the grain angle is for .ctf and .ang maps; leave it out")
     angle = (
         Crystals.grain_angle
         if degrees is None
         else checked_number("the grain angle", degrees, 0, _WIDEST, above=True)
     )
-    return with_meta(image, crystals=replace(crystals, grain_angle=angle))
+    return with_meta(image, kind=replace(kind, crystals=replace(kind.crystals, grain_angle=angle)))
 
 
 def lost_symmetry(array: FileArray) -> list[Note]:

@@ -25,6 +25,7 @@ from mdrgui.image import (
     with_meta,
     with_notes,
 )
+from mdrgui.kinds.angles import Angles
 from mdrgui.notes import Note, Severity, Topic, warning
 from mdrgui.provenance import Options
 from mdrgui.reading.grids import on_grid
@@ -136,9 +137,8 @@ def _with_signal(image: Image, numbers: Array, magnitude: Array | None, mask: ob
     if not (tissue & (magnitude > 0)).any():
         raise InputError("its magnitude is 0 throughout; give another, or none")
     relative = (magnitude / magnitude.max()).astype(np.float32)
-    image = with_meta(
-        image, tissue=tissue, magnitude=relative, noise=noise_of_phase(image.values, magnitude, tissue)
-    )
+    kind = Angles(magnitude=relative, noise=noise_of_phase(image.values, magnitude, tissue))
+    image = with_meta(image, tissue=tissue, kind=kind)
     air = f", and {np.count_nonzero(~tissue):,} voxels of air are left out" * (
         given is None and not tissue.all()
     )

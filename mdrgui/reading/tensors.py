@@ -11,12 +11,13 @@ from mdrgui.image import (
     Image,
     Meta,
     asymmetry,
-    kind_of,
     meta_of,
     with_meta,
     with_notes,
 )
+from mdrgui.kinds import kind_for
 from mdrgui.notes import Note, Topic, warning
+from mdrgui.provenance import Options
 from mdrgui.reading import axes
 from mdrgui.reading.masks import mask_from
 from mdrgui.reading.tissue import MOSTLY_VALID, is_automatic, with_tissue
@@ -126,9 +127,10 @@ def _choose(array: FileArray, asked: str | None, region: Array | None) -> _Order
     return _Order(found, f"because {best:.0%} of the tissue is then positive definite", frame_is_open=True)
 
 
-def decode(array: FileArray, asked: str | None, mask: object = None, matrices: Array | None = None) -> Image:
+def decode(array: FileArray, options: Options, matrices: Array | None = None) -> Image:
     """An image from six components (three for 2×2), or from whole `matrices`."""
     affine = np.eye(4) if array.affine is None else array.affine
+    asked, mask = options.convention, options.mask
     grid = array.data.shape[:-1] if matrices is None else matrices.shape[:-2]
     automatic = is_automatic(mask)
     region = (
@@ -145,12 +147,13 @@ def decode(array: FileArray, asked: str | None, mask: object = None, matrices: A
     def frame_of(name: str) -> Array:
         return parse_convention(name or "upper,header").to_scanner(affine, array.frame)
 
-    meta = Meta(frame_of(chosen.name), array.located, array.storage, support=array.support)
+    kind = kind_for(values, "spd", options.kind)
+    meta = Meta(frame_of(chosen.name), array.located, array.storage, support=array.support, kind=kind)
     image = with_notes(Image(values, "spd", affine, chosen.name, meta), *array.notes)
-    if array.record.get("structure"):  # which have neither air nor fibres along their long axes
+    if not kind.may_have_air:
         return _described(with_meta(image, tissue=region), chosen, whole=matrices is not None)
     image, tissue = with_tissue(image, mask if automatic else region)
-    if kind_of(image).in_space:
+    if kind.has_axes:
         rivals = _RIVALS.get(chosen.name, {}) if chosen.frame_is_open else {}
         image = axes.checked(image, tissue, frame_of, rivals)
         verdict = getattr(meta_of(image).axes, "verdict", "")

@@ -39,7 +39,7 @@ class Camera:
 
     @property
     def three_d(self) -> bool:
-        return self._document.view.three_d and kind_of(self._document.image).has_glyphs
+        return self._document.view.three_d and bool(kind_of(self._document.image).display.glyphs)
 
     @property
     def orthogonal(self) -> bool:

@@ -12,8 +12,9 @@ from matplotlib.figure import Figure
 from mdrgui.document.storing.exporting import result_to_export
 from mdrgui.formats.common.files import about, writing
 from mdrgui.kinds.pole_figures import key_of
+from mdrgui.legends import PHASE, Legend, colour_table, wheel_pixels
 from mdrgui.render.canvas import Canvas
-from mdrgui.render.colours import CROSSHAIR, PHASE, THEMES, Legend, colour_table, wheel_pixels
+from mdrgui.render.colours import CROSSHAIR, THEMES
 from mdrgui.render.outlines import outlines
 from mdrgui.render.scene import Scene
 from mdrgui.render.sheet import VEIL, Sheet

@@ -4,32 +4,14 @@ import numpy as np
 
 from mdrgui.document.state.planes import Plane
 from mdrgui.image import geometry_of, grid_of, meta_of, values_of
-from mdrgui.kinds.gaussians import GAUSSIANS
 from mdrgui.render.scene import Scene
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.grid.states import State
 
 
 def _in_words(scene: Scene, value: Array) -> str:
-    crystals = meta_of(scene.document.image).crystals
-    if not np.isfinite(value).all():
-        return "unindexed" if crystals else "not a number"
-    phase = f"   {crystals.phases[int(value[4]) - 1].name}" if crystals else ""
-    return scene.kind.describe(value, scene.scales.unit) + phase
-
-
-def _uncertainty_text(scene: Scene, error: float) -> str:
-    """The expected error of a filled value, with the unit in which its kind of value measures errors."""
-    kind, digit = scene.kind, lambda number: f"{float(f'{number:.1g}'):g}"
-    if kind.is_rotation or kind.is_direction:
-        return f"{digit(np.degrees(error))}°"
-    if kind.cyclic:
-        return f"{digit(error)} rad"
-    if kind is GAUSSIANS:  # the Fisher metric measures errors in the pixel's own deviation
-        return f"{digit(error)} σ"
-    if kind.is_matrix and not kind.additive_noise:  # the affine-invariant metric measures relative errors
-        return f"{digit(100 * error)}%"
-    return f"{digit(error)} {scene.scales.unit}".rstrip()
+    kind = scene.kind
+    return kind.describe(value, scene.scales.values.unit) if np.isfinite(value).all() else kind.invalid_word
 
 
 def describe_voxel(scene: Scene, position: Array, plane: Plane | None = None) -> tuple[str, str, str] | None:
@@ -39,7 +21,7 @@ def describe_voxel(scene: Scene, position: Array, plane: Plane | None = None) ->
         return None
     image, voxel = document.image, plane.voxels(cell[None])[0]
     index = voxel[: len(grid_of(image))]
-    place = f"{'Point' if meta_of(image).crystals else 'Voxel'} {', '.join(map(str, index))}"
+    place = f"{scene.kind.voxel_word.capitalize()} {', '.join(map(str, index))}"
     if meta_of(image).located:
         place += f" at {', '.join(f'{mm:.1f}' for mm in (image.affine @ [*voxel, 1])[:3])} mm"
     state = State(document.states(plane)[tuple(cell)])
@@ -50,7 +32,7 @@ def describe_voxel(scene: Scene, position: Array, plane: Plane | None = None) ->
         after = _in_words(scene, geometry_of(image).unpack(point[:, None])[0])
         is_current = draft.revisions[tuple(index)] == document.task.revision
     elif document.shown and (uncertainty := document.shown.uncertainty_at(tuple(index))):
-        after += f"   predicted ± {_uncertainty_text(scene, uncertainty)}"
+        after += f"   predicted ± {scene.kind.describe_error(uncertainty, scene.scales.values.unit)}"
     if after and document.task.in_parts and not document.settled:
         after += "   provisional" if is_current else "   out of date"
     return (

@@ -4,23 +4,15 @@ from functools import cached_property
 
 import numpy as np
 
+from mdrgui.crystals import Crystals
 from mdrgui.document.document import Document
 from mdrgui.document.state.planes import volume_shape
-from mdrgui.image import crystals_of, geometry_of, kind_of, limit_of, noise_map, survey_of, values_of
+from mdrgui.image import Image, geometry_of, kind_of, limit_of, noise_map, survey_of, values_of
+from mdrgui.kinds.orientations import Rotations
+from mdrgui.legends import robust_range
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.grid.parts import intersection, thinned
 from mdrgui_engine.grid.states import VANISHING, State
-from mdrgui_engine.tensors.measures import Measures
-
-# Tissue has a mean diffusivity of about 0.0008 mm²/s. Files state no unit, so it is told from the size.
-_UNITS = {"m²/s": 8e-10, "mm²/s": 8e-4, "µm²/ms": 0.8, "µm²/s": 800.0}
-
-
-def robust_range(values: Array, from_zero: bool = False) -> tuple[float, float]:
-    finite = values[np.isfinite(values)]
-    low, high = np.percentile(finite, [0.5, 99.5]) if finite.size else (0.0, 1.0)
-    low = 0.0 if from_zero and high > 0 else low
-    return float(low), float(high if high > low else low + (abs(low) or 1))
 
 
 def _tissue_box(document: Document) -> Array:
@@ -33,11 +25,18 @@ def _tissue_box(document: Document) -> Array:
     )
     if not geometry_of(image).is_hadamard:
         tissue = survey_of(image).states().reshape(shape) > 0
-    elif not kind_of(image).is_matrix:
+    elif not document.typical:  # the values have no size
         tissue = np.zeros(shape, bool)
     if not tissue.any():
         return np.array([(0, 0, 0), np.array(shape) - 1])
     return np.array([np.flatnonzero(tissue.any(others))[[0, -1]] for others in ((1, 2), (0, 2), (0, 1))]).T
+
+
+def crystals_of(image: Image) -> Crystals:
+    """Return the phases and the lattice of an image that the layer `grains` draws."""
+    kind = kind_of(image)
+    assert isinstance(kind, Rotations)
+    return kind.crystals_for(image.values)
 
 
 class Scales:
@@ -50,18 +49,14 @@ class Scales:
             if len(values) > 50_000
             else values
         )
-        self.unit, self.box = "", _tissue_box(document)
-        if not kind_of(image).is_matrix:
-            self.entries = [robust_range(column) for column in sample.reshape(len(sample), -1).T]
-            return
-        md = Measures(sample).md()
-        md = md[md > VANISHING * document.typical]
-        self.typical_md = float(np.median(md)) if md.size else 1.0
-        self.md = robust_range(md, from_zero=True)
-        if kind_of(image).is_diffusion:
-            self.unit = next(
-                (unit for unit, usual in _UNITS.items() if 0.2 < self.typical_md / usual < 5), ""
-            )
+        self.values, self.box = kind_of(image).scales(sample, document.typical), _tissue_box(document)
+        self._ranges: dict[str, tuple[Array, tuple[float, float]]] = {}
+
+    def range_of(self, name: str, volume: Array) -> tuple[float, float]:
+        """Return the grey range of a whole volume, so that it stays the same from slice to slice."""
+        if name not in self._ranges or self._ranges[name][0] is not volume:
+            self._ranges[name] = (volume, robust_range(volume.ravel()[:: volume.size // 50_000 + 1]))
+        return self._ranges[name][1]
 
     @cached_property
     def noise(self) -> Array:
@@ -93,6 +88,3 @@ class Scales:
 
         kam = np.degrees(grains.kernel_average(points, cells, grains.lattice.around(1)))
         return float(f"{robust_range(kam, from_zero=True)[1]:.1g}")
-
-    def titled(self, name: str) -> str:
-        return f"{name} ({self.unit})" if self.unit else name

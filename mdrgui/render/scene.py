@@ -9,7 +9,6 @@ from mdrgui.image import kind_of, meta_of, reading_of
 from mdrgui.provenance import PaintedMask
 from mdrgui.render.camera import Camera
 from mdrgui.render.layers import LAYERS
-from mdrgui.render.palette import Palette
 from mdrgui.render.scales import Scales
 from mdrgui.render.sheet import Sheet
 from mdrgui.render.shot import Role, Shot
@@ -36,7 +35,7 @@ class Scene:
         if earlier and (self._painted or earlier._painted):
             self.scales.box = earlier.scales.box
         self._cameras = {name: Camera(document, self.scales.box, name) for name in ("", *CHOICES["plane"])}
-        self.camera, self.palette = self._cameras[""], Palette(document, self.scales)
+        self.camera, self.display = self._cameras[""], self.kind.display
         self.tracts = cache(partial(Tracts, document.image))
 
     def camera_of(self, role: Role) -> Camera:
@@ -44,7 +43,10 @@ class Scene:
 
     def roles(self) -> list[list[Role]]:
         """Of the panes, in rows. Three planes leave room for the first entry of a value alone."""
-        layout, entries = self.document.view.layout, list[int | None](range(len(self.kind.entries))) or [None]
+        layout, entries = (
+            self.document.view.layout,
+            list[int | None](range(len(self.display.panes))) or [None],
+        )
         shown = _LAYOUTS["both" if self.camera.three_d and layout == "removed" else layout]
         role = partial(Role, wiped=layout == "wipe")
         if self.camera.orthogonal:
@@ -72,7 +74,7 @@ class Scene:
         alone = self.document.view.layout == "before" and not self.document.shown
         title = ("Restored" if alone else "Input, restored before") if restored else _TITLES[role.which]
         title = title if role.which == "before" or self.document.shown or self.document.draft else "No result"
-        return title + ("" if role.entry is None else f" {self.kind.entries[role.entry]}")
+        return title + ("" if role.entry is None else f" {self.display.panes[role.entry]}")
 
     def remark(self, role: Role) -> str:
         """How the result that a pane shows falls short of the final answer to the controls."""
@@ -92,10 +94,11 @@ class Scene:
     def sheet(self, role: Role, width: int, height: int, on_top: bool | None = None) -> Sheet:
         """With all layers, or with those alone that are on top or are not."""
         camera = self.camera_of(role)
-        shot = Shot(self.document, self.scales, camera, self.palette, role, (width, height), self.tracts)
+        shot = Shot(self.document, self.scales, camera, role, (width, height), self.tracts)
         for layer in LAYERS:
             if (
                 role.which in layer.panes
+                and layer.name in ("", *self.display.layers)
                 and (layer.in_3d or not camera.three_d)
                 and on_top in (None, layer.on_top)
             ):

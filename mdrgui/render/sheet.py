@@ -7,7 +7,7 @@ import numpy as np
 
 from mdrgui.document.editing.shapes import Point
 from mdrgui.document.state.planes import Plane
-from mdrgui.render.colours import RGB, Legend
+from mdrgui.legends import RGB, Legend
 from mdrgui_engine.arrays import Array
 
 

@@ -10,10 +10,12 @@ import numpy as np
 from mdrgui.document.analysis.tracts import Tracts
 from mdrgui.document.document import Document
 from mdrgui.document.state.planes import Plane
-from mdrgui.image import geometry_of, grid_of, kind_of, limit_of, values_of
+from mdrgui.document.state.view import colour_in
+from mdrgui.image import geometry_of, grid_of, kind_of, limit_of, meta_of, values_of
+from mdrgui.kinds.parts import Colouring
+from mdrgui.legends import Legend
 from mdrgui.render.camera import Camera
-from mdrgui.render.colours import THEMES, Legend
-from mdrgui.render.palette import Palette
+from mdrgui.render.colours import THEMES
 from mdrgui.render.scales import Scales
 from mdrgui.render.sheet import Glyphs, Lines, Sheet
 from mdrgui_engine.arrays import Array, gather
@@ -52,17 +54,16 @@ class Shot:
         document: Document,
         scales: Scales,
         camera: Camera,
-        palette: Palette,
         role: Role,
         size: tuple[int, int],
         tracts: Callable[[], Tracts],
     ) -> None:
-        self.document, self.scales, self.camera, self.palette = document, scales, camera, palette
+        self.document, self.scales, self.camera = document, scales, camera
         self.role, self.size, self.viewport = role, size, camera.viewport(*size)
         self.view, self.plane, self.kind = document.view, camera.plane, kind_of(document.image)
-        cell = float(self.viewport.cell.min())
-        pooled = cell < SMALLEST_CELL and self.kind.pools_glyphs
-        self.shows_glyphs = self.kind.has_glyphs and (
+        self.display, cell = self.kind.display, float(self.viewport.cell.min())
+        pooled = cell < SMALLEST_CELL and self.display.pools_glyphs
+        self.shows_glyphs = bool(self.display.glyphs) and (
             camera.three_d
             or (self.view.glyph != "none" and role.which != "removed" and (cell >= SMALLEST_CELL or pooled))
         )
@@ -155,6 +156,22 @@ class Shot:
     @cached_property
     def cells(self) -> tuple[Array, Array]:
         return self.cells_at(1)
+
+    def colours(self, values: Array, name: str = "", colour_map: str = "") -> Array:
+        """Colour valid values as the view asks, or by the named colouring, and take the legend."""
+        view, frame = self.view, meta_of(self.document.image).frame
+        name, colour_map = name or colour_in(view, self.display), colour_map or view.colour_map
+        how = Colouring(
+            name,
+            colour_map,
+            self.scales.values,
+            frame,
+            self.plane.anatomical,
+            view.along,
+            self.role.entry or 0,
+        )
+        colours, self.legend = self.kind.colours(values, how)
+        return colours
 
     def sheet(self) -> Sheet:
         paper = THEMES[self.view.theme].paper

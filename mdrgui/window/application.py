@@ -12,8 +12,8 @@ from typing import Any
 from PyQt6.QtCore import QTimer
 from PyQt6.QtWidgets import QApplication
 
+from mdrgui.legends import colour_table
 from mdrgui.render.canvas import Canvas
-from mdrgui.render.colours import colour_table
 from mdrgui.signals import handling
 from mdrgui.window.common.theme import icon
 from mdrgui.window.main_window import MainWindow

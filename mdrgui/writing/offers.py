@@ -6,7 +6,7 @@ from pathlib import Path
 from mdrgui.formats.common.base import Format, Offer
 from mdrgui.formats.registry import FORMATS, SUFFIXES
 from mdrgui.image import Image, grid_of, kind_of, meta_of, three_axes
-from mdrgui.kinds.base import Holds
+from mdrgui.kinds.parts import Holds
 from mdrgui_engine.errors import InputError
 
 
@@ -33,7 +33,7 @@ def offers_for(image: Image, what: Holds, vectors: bool = False) -> list[Offer]:
     ):
         if can_hold(target, image, what, vectors):
             named = [offer for offer in target.offers if offer.convention and what == Holds.TENSORS_3]
-            if what == Holds.VALUES and kind_of(image).is_direction and target.any_axes:
+            if what == Holds.VALUES and kind_of(image).has_axes and target.any_axes:
                 named = [offer for offer in target.offers if offer.convention in ("fsl", "mrtrix")]
             offers += named or [offer for offer in target.offers if not offer.convention]
     return offers
@@ -47,7 +47,7 @@ def check_holds(target: Format, image: Image, what: Holds, vectors: bool = False
         if target.layout == "picture" and Holds.MAPS not in target.holds:
             cure += ", or `mdrgui render` for a picture"
         limit = ", but 3×3 tensors only" if target.holds == Holds.TENSORS_3 else ""
-        if target.holds == Holds.CRYSTALS and kind_of(image).is_rotation and what == Holds.VALUES:
+        if target.holds == Holds.CRYSTALS and image.manifold == "rotation" and what == Holds.VALUES:
             limit = f", since they keep the header and the axes of an input that was {target.suffixes[0]} too"
         raise InputError(f"{target.suffixes[0]} files cannot hold {subject}{limit}; {cure}")
 

@@ -37,7 +37,7 @@ from typing import NamedTuple
 from mdrgui.formats.common.files import about, check_writable
 from mdrgui.formats.common.links import destination, is_dead_link, link_chain
 from mdrgui.formats.registry import SUFFIXES, format_of, split_name
-from mdrgui.image import Image, Storage, meta_of, reading_of
+from mdrgui.image import Image, Storage, kind_of, meta_of, reading_of
 from mdrgui.writing.storage import plain_storage, storage_for
 from mdrgui_engine.errors import InputError
 
@@ -61,7 +61,7 @@ def _output(path: Path, storage: Storage, renews: Path | None = None) -> Output:
 def image_output(image: Image, path: Path) -> Output:
     meta = meta_of(image)
     # Values that were made from DWI, pictures, frames or a set of files are not what their source holds.
-    derived = meta.fitted or meta.picture is not None or meta.storage.details.get("assembled")
+    derived = kind_of(image).computed_from or meta.storage.details.get("assembled")
     as_stored = meta.storage.format and not derived and len(meta.reading.source) == 1
     source = meta.reading.paths[0] if as_stored else None
     with about(path):

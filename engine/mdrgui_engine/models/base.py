@@ -31,7 +31,7 @@ class Model(ABC):
     summary: str  # the tooltip there
     reads: tuple[str, ...] = ()  # the settings that it reads besides α and its solver's, such as "delta"
     default_fill = "guided"  # what fill="auto" stands for; "model" if the model itself can fill holes
-    solvers: dict[str, Solver] = {"direct": Solver("Direct")}  # noqa: RUF012 - never written to
+    solvers: dict[str, Solver] = {"direct": Solver("Direct")}
     default_solver = "direct"  # what solver="auto" stands for
 
     @abstractmethod

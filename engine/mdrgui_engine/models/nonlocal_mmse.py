@@ -25,7 +25,7 @@ class NonlocalMMSE(Model):
     """The nonlocal filter of `mdrgui_engine.nlmmse.patches`, as a model."""
 
     title, summary = "Nonlocal MMSE", "Averages similar patches; the best for real scans"
-    solvers = {"patches": Solver("Patches", lambda d, a: 50 + 20 * d + 6 * d * a, progressive=True)}  # noqa: RUF012
+    solvers = {"patches": Solver("Patches", lambda d, a: 50 + 20 * d + 6 * d * a, progressive=True)}
     default_solver = "patches"
 
     def choose_alpha(self, problem: Problem, settings: "Settings", seed: int = 0) -> float:

@@ -73,3 +73,19 @@ def rods(vectors: Array) -> Array:
     with np.errstate(invalid="ignore", divide="ignore"):
         outer = vectors[..., None] * vectors[..., None, :] / (vectors**2).sum(-1)[..., None, None]
     return np.nan_to_num(outer + _ROD_WIDTH * np.eye(3))
+
+
+def rotated(tensors: Array, rotation: Array) -> Array:
+    """Q D Qᵀ. Two-dimensional tensors take Q's upper left corner, if Q keeps their plane."""
+    n = tensors.shape[-1]
+    q = rotation[:n, :n]
+    if (
+        n not in (2, 3)
+        or np.allclose(q, np.eye(n), rtol=0, atol=1e-14)
+        or not np.allclose(q @ q.T, np.eye(n), atol=1e-3)
+    ):
+        return tensors
+    with np.errstate(invalid="ignore"):
+        flat = tensors.reshape(-1, n * n) @ np.kron(q, q).T
+    mirror = np.arange(n * n).reshape(n, n)
+    return flat[:, np.minimum(mirror, mirror.T)].reshape(tensors.shape)

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from mdrgui.image import Image, kind_of, meta_of, survey_of
+from mdrgui.image import Image, kind_of, survey_of
 from mdrgui_engine.arrays import Array
 
 
@@ -12,12 +12,12 @@ def noise_facts(image: Image, region: Array | None = None) -> dict[str, Any] | N
     noise = survey_of(image).noise(region).sample
     if not (level := noise.usual.level):
         return None
-    degrees = {"degrees": math.degrees(level)} if kind_of(image).is_rotation else {}
+    degrees = {"degrees": math.degrees(level)} if kind_of(image).in_degrees else {}
     return degrees | {
         "level": level,
         "relative": level / noise.usual.unit if kind_of(image).additive_noise else None,
         "correlation": [round(correlation, 3) for correlation in noise.correlation],
-        "source": ("residuals" if meta_of(image).fitted else "magnitude") if noise.from_fit else "values",
+        "source": kind_of(image).noise_source if noise.from_fit else "values",
     }
 
 

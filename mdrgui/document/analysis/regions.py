@@ -12,7 +12,7 @@ from mdrgui.document.state.work import Work
 from mdrgui.formats.common.memory import check_room
 from mdrgui.formats.tables import save_table
 from mdrgui.image import Image, kind_of, meta_of, survey_of
-from mdrgui.kinds.diffusion import DIFFUSION
+from mdrgui.kinds.tensors import Tensors
 from mdrgui.reading.phases import check_one_echo
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError
@@ -33,7 +33,7 @@ def check_measurable(image: Image) -> None:
 def measures_in(rows: Sequence[Row]) -> list[str]:
     """Those of diffusion tensors, if there are no rows."""
     names = (name.partition("_mean")[0] for row in rows for name in row if "_mean" in name)
-    return list(dict.fromkeys(names) or DIFFUSION.measures)
+    return list(dict.fromkeys(names) or Tensors(length=3).measures)
 
 
 def columns(with_result: bool, rows: Sequence[Row] = ()) -> list[str]:
@@ -47,7 +47,6 @@ def columns(with_result: bool, rows: Sequence[Row] = ()) -> list[str]:
 def _moments(image: Image, counted: Array, region: Array, count: int, side: str) -> dict[str, Array]:
     """Over the voxels that have values."""
     kind, values = kind_of(image), image.values[counted]
-    assert kind.moments
     present = np.isfinite(values).all(tuple(range(1, values.ndim)))
     means, deviations = kind.moments(values[present], region[present], count)
     return {
@@ -58,10 +57,9 @@ def _moments(image: Image, counted: Array, region: Array, count: int, side: str)
 
 
 def _in_axes_of(image: Image, restored: Image) -> Image:
-    """An export of directions may be in other axes than its input."""
-    if not kind_of(restored).is_direction:
-        return restored
-    return replace(restored, values=restored.world_values() @ np.linalg.inv(meta_of(image).frame).T)
+    """Return the result in its input's axes, since an export may be in others."""
+    rotation = np.linalg.solve(meta_of(image).frame, meta_of(restored).frame)
+    return replace(restored, values=kind_of(restored).rotated(restored.values, rotation))
 
 
 def region_rows(

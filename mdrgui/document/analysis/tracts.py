@@ -39,7 +39,7 @@ class Tracts:
     """Of one image. It keeps the last field and streamlines of each side, since seeds and α move in turn."""
 
     def __init__(self, image: Image, region: Array | None = None) -> None:
-        if (along := kind_of(image).tracts) is None:
+        if (along := kind_of(image).fibre_tensors) is None:
             raise InputError(
                 f"tracts need 3×3 tensors or lines, not {kind_of(image).name}; open a tensor file"
             )

@@ -16,7 +16,7 @@ from mdrgui.document.storing.exporting import result_stem
 from mdrgui.document.storing.opening import changed_files
 from mdrgui.formats.common.files import about
 from mdrgui.formats.registry import SUFFIXES, split_name
-from mdrgui.image import meta_of
+from mdrgui.image import kind_of, meta_of
 from mdrgui.provenance import PaintedMask
 from mdrgui.version import __version__
 from mdrgui.writing.saving import save_mask
@@ -47,9 +47,9 @@ def _input_of(work: Work, folder: Path) -> tuple[tuple[str, ...], dict[str, Any]
 
 
 def _output_of(work: Work) -> str:
-    meta, suffix = meta_of(work.image), split_name(work.reading.paths[0])[1]
-    own_format = meta.storage.format and meta.picture is None and suffix.lower() in SUFFIXES
-    return result_stem(work) + (suffix if own_format else ".nii.gz" if meta.fitted else ".npz")
+    suffix, is_computed = split_name(work.reading.paths[0])[1], kind_of(work.image).computed_from
+    own_format = meta_of(work.image).storage.format and suffix.lower() in SUFFIXES
+    return result_stem(work) + (suffix if own_format else ".nii.gz" if is_computed == "DWI" else ".npz")
 
 
 def command_for(work: Work, task: Task, folder: Path) -> tuple[str, bool]:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mdrgui.document.storing.opening import changed_files, open_image
-from mdrgui.image import Image, meta_of, reading_of, survey_of, with_meta
+from mdrgui.image import Image, kind_of, reading_of, survey_of, with_meta
 from mdrgui.provenance import AUTOMATIC, PaintedMask, Reading
 from mdrgui.reading.estimates import with_blurs
 from mdrgui.reading.orientations import with_grain_angle
@@ -26,14 +26,14 @@ class Refusal(NamedTuple):
 
 def _derived(image: Image, asked: Reading) -> Image | None:
     """Where the image itself has all that is needed, so that a project needs no file."""
-    own, meta, options = reading_of(image), meta_of(image), asked.options
-    has_picture = meta.picture is not None and (options.coarsen or 1) == 1
+    own, editable, options = reading_of(image), kind_of(image).load_options, asked.options
+    has_picture = "sigma" in editable and (options.coarsen or 1) == 1
     if has_picture and asked == own.edited(sigma=options.sigma, rho=options.rho):
         return with_blurs(image, options.sigma, options.rho)
-    if meta.crystals and asked == own.edited(grain_angle=options.grain_angle):
+    if "grain_angle" in editable and asked == own.edited(grain_angle=options.grain_angle):
         return with_grain_angle(image, options.grain_angle)
     needs_no_file = options.mask in (None, AUTOMATIC) or isinstance(options.mask, PaintedMask)
-    if not meta.fitted and needs_no_file and asked == own.edited(mask=options.mask) != own:
+    if "robust" not in editable and needs_no_file and asked == own.edited(mask=options.mask) != own:
         return with_tissue(image, options.mask)[0]
     return None
 

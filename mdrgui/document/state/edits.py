@@ -4,11 +4,10 @@ import numpy as np
 
 from mdrgui.document.state.outcome import Outcome
 from mdrgui.document.state.task import Task
-from mdrgui.image import crystals_of
+from mdrgui.image import kind_of
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.energies.problem import Problem
 from mdrgui_engine.fill.guided import REACH
-from mdrgui_engine.grid.linked import LinkedGraph
 from mdrgui_engine.grid.parts import bounding_box, grown, in_components_with, widened
 from mdrgui_engine.grid.states import State
 from mdrgui_engine.solvers.local_update import MOST_EDITED
@@ -44,7 +43,7 @@ def edited_problem(task: Task, finished: Outcome) -> tuple[Problem, Array] | Non
     if np.count_nonzero(local) > MOST_EDITED * old.graph.size:
         return None
     problem = old.edited(states, task.inpaint, box, task.problem(local, box), edited[box])
-    if isinstance(old.graph, LinkedGraph):
-        grains = crystals_of(task.image).grains
-        problem.graph = grains.relinked(old.graph, problem.graph, problem.data, box, edited[box])
+    problem.graph = kind_of(task.image).graph_after_edit(
+        old.graph, problem.graph, problem.data, box, edited[box]
+    )
     return problem, edited

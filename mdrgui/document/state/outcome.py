@@ -1,7 +1,7 @@
 """What has come of a task."""
 
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -11,11 +11,11 @@ from mdrgui.document.state.task import Slice, Task
 from mdrgui.image import (
     Image,
     grid_of,
+    kind_of,
     meta_of,
     noise_map,
     values_of,
     with_meta,
-    with_values,
 )
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.grid.parts import Part, intersection
@@ -89,9 +89,9 @@ class Outcome:
 
     def warnings(self) -> list[str]:
         """What a user must know of the result, however well it converged."""
-        counts, found = self.iterate.problem.counts, []
+        counts, kind, found = self.iterate.problem.counts, kind_of(self.task.image), []
         if self.filled_share > _MUCH_FILLED:
-            whole, parts = ("map", "points") if meta_of(self.task.image).crystals else ("tissue", "voxels")
+            whole, parts = kind.tissue_word, f"{kind.voxel_word}s"
             found.append(
                 f"{self.filled_share:.0%} of the {whole} was filled in ({counts['missing']:,} missing "
                 f"{parts}, {counts['known']:,} known), so much of the result is a prediction"
@@ -166,9 +166,14 @@ class Outcome:
         support, tissue = (
             None if mask is None or mask.shape != finished.shape else mask | finished for mask in masks
         )
-        restored = with_values(image, self.values(), filled)
+        values, kind = kind_of(image).restored(self.values(), filled)
         return with_meta(
-            restored, support=support, tissue=tissue, noise=None, maps=maps, record=self.record()
+            replace(image, values=values),
+            support=support,
+            tissue=tissue,
+            kind=kind,
+            maps=maps,
+            record=self.record(),
         )
 
     def sample(self, most: int | None = None) -> list[Array]:

@@ -24,7 +24,7 @@ class Plane:
         world_axis, direction = io_orientation(image.affine).T
         wanted = _WORLD_AXES[view.plane]
         self.axes = tuple(int(np.flatnonzero(world_axis == axis)[0]) for axis in wanted)
-        self.anatomical = meta_of(image).located and (kind_of(image).in_space or kind_of(image).cyclic)
+        self.anatomical = meta_of(image).located and kind_of(image).display.anatomical
         mirror = -1 if view.radiological and self.anatomical else 1
         self.signs = (int(direction[self.axes[0]]) * mirror, int(direction[self.axes[1]]))
         shape, self._grid = volume_shape(image), grid_of(image)
@@ -60,7 +60,5 @@ def first_view(image: Image) -> View:
     """The middle of the image, in a plane that shows all of a single slice."""
     shape = volume_shape(image)
     cursor = (shape[0] // 2, shape[1] // 2, shape[2] // 2)
-    background = "none" if meta_of(image).picture is None else "anatomy"
-    along, glyph = kind_of(image).starts_along, "line" if kind_of(image).pointer else View.glyph
-    views = [View(plane, cursor, glyph=glyph, along=along, background=background) for plane in _WORLD_AXES]
+    views = [View(plane, cursor, **kind_of(image).display.view) for plane in _WORLD_AXES]
     return max(views, key=lambda view: sum(length > 1 for length in Plane(image, view).shape))

@@ -4,9 +4,8 @@ from mdrgui.document.state.masks import KINDS
 from mdrgui.document.state.task import Slice
 from mdrgui.document.state.work import Work
 from mdrgui.provenance import AUTOMATIC, Options
-from mdrgui_engine.energies.models import MODELS
+from mdrgui_engine.models import MODELS, all_solvers
 from mdrgui_engine.settings import FILLS, Settings
-from mdrgui_engine.solvers import SOLVERS
 
 _NUMBERS = {"alpha": "α", "eta": "η", "lam": "λ", "delta": "δ", "max_iter": "Iteration Limit"}
 _LOAD_OPTIONS = {"sigma": "σ", "rho": "ρ", "grain_angle": "Grain Angle", "b_max": "Largest b-value"}
@@ -17,7 +16,7 @@ def _parameter_texts(settings: Settings) -> dict[str, str]:
     numbers = {label: getattr(settings, name) for name, label in _NUMBERS.items()}
     return {
         "Model": MODELS[settings.model].title,
-        "Solver": SOLVERS[settings.solver_name].title,
+        "Solver": all_solvers()[settings.solver_name].title,
         "Fill": FILLS[settings.fill_name],
     } | {label: "Auto" if value == "auto" else f"{value:.4g}" for label, value in numbers.items()}
 

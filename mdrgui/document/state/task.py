@@ -14,9 +14,9 @@ from mdrgui.image import (
     Image,
     geometry_of,
     grid_of,
-    guidance_for,
     kind_of,
     meta_of,
+    rotation_of,
     spacing_of,
     survey_of,
     three_axes,
@@ -24,14 +24,14 @@ from mdrgui.image import (
     values_of,
 )
 from mdrgui_engine.arrays import Array
-from mdrgui_engine.crystals.adoption import adopted
-from mdrgui_engine.energies.problem import AlphaRule, Problem
+from mdrgui_engine.energies.problem import Problem
 from mdrgui_engine.errors import InputError
 from mdrgui_engine.fill.gauge import Gauge, gauge_for
 from mdrgui_engine.fill.guided import Prediction, predict
 from mdrgui_engine.fill.tiled import TiledFill
 from mdrgui_engine.grid.parts import Part, is_large, long_axes, nested, widened
 from mdrgui_engine.grid.states import State, mark_stranded
+from mdrgui_engine.models import MODELS
 from mdrgui_engine.noise.model import Noise
 from mdrgui_engine.noise.whole import WholeNoise
 from mdrgui_engine.run import memory_needed
@@ -122,10 +122,13 @@ class Task:
         return 0 if painted is None else int(np.count_nonzero(painted) - np.count_nonzero(painted[self.part]))
 
     def check_memory(self, voxels: int, shape: tuple[int, ...]) -> None:
-        axes = long_axes(shape) * (2 if meta_of(self.image).crystals else 1)
+        axes = long_axes(shape) * kind_of(self.image).edges_per_axis
         needed = memory_needed(voxels, geometry_of(self.image).dim, axes, self.settings)
         needed += self.image.values.nbytes + 30 * math.prod(shape)  # the result, and the grid's bookkeeping
-        cure = coarser_grid(self.image, needed) or "choose solver auto"
+        is_lean = self.settings.solver_name == MODELS[self.settings.model].default_solver
+        cure = coarser_grid(self.image, needed) or (
+            "use a larger machine" if is_lean else "choose solver auto"
+        )
         require_memory(needed, f"restoring {voxels:,} voxels", f"restore one slice, use a mask, or {cure}")
 
     def problem(self, states: Array | None = None, box: Part = ()) -> Problem:
@@ -135,10 +138,10 @@ class Task:
         self.check_memory(int(np.count_nonzero(states)), states.shape)
         prediction: Prediction | TiledFill | None = None
         guided, trust = self.settings.fill_name == "guided", trust_of(image)
-        crystals, graph = meta_of(image).crystals, None
+        kind, graph = kind_of(image), None
         predicts = guided or not geometry_of(image).is_hadamard  # local minima need a good start
-        if crystals:
-            graph, prediction = adopted(crystals.grains.within(part), values_of(image)[part], states)
+        if own := kind.graph_and_fill(values_of(image)[part], states, part):
+            graph, prediction = own
         elif predicts and not part and is_large(int(np.count_nonzero(states == State.KNOWN))):
             prediction = TiledFill(image.values, states, lambda: self._gauge)
         elif predicts:
@@ -151,11 +154,11 @@ class Task:
             None if self.inpaint is None else self.inpaint[part],
             _NoiseOfPart(self, part),
             prediction,
-            kind_of(image).additive_noise,
+            kind.additive_noise,
             None if trust is None else trust[part],
             only_start=not guided,
             graph=graph,
-            alpha_rule=AlphaRule(5, False, 0.8) if crystals else None,
+            alpha_rule=kind.alpha_rule,
         )
 
     def _predicted(self, states: Array, part: Part) -> tuple[Array, Prediction]:
@@ -179,4 +182,7 @@ class Task:
     @cached_property
     def _gauge(self) -> Gauge:
         image, known = self.image, survey_of(self.image).known(self.region, self.inpaint)
-        return gauge_for(geometry_of(image), image.values, known, spacing_of(image), guidance_for(image))
+        guidance = kind_of(image).guidance(
+            rotation_of(image.affine).T @ meta_of(image).frame, meta_of(image).located
+        )
+        return gauge_for(geometry_of(image), image.values, known, spacing_of(image), guidance)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from mdrgui.kinds.base import ValueKind
+from mdrgui.kinds.parts import Display
 from mdrgui_engine.errors import InputError, look_up
 from mdrgui_engine.settings import checked_number
 from mdrgui_engine.tensors.tracking import Limits
@@ -81,17 +81,6 @@ class View:
             object.__setattr__(self, name, numbers)
 
 
-def backgrounds_of(kind: ValueKind) -> list[str]:
-    if not kind.has_glyphs:
-        return ["none"]
-    able = list(CHOICES["background"]) if kind.is_matrix else ["none", "anatomy", "noise"]
-    return [name for name in able if name != "survey" or kind.survey]
-
-
-def colours_of(kind: ValueKind) -> list[str]:
-    """The first stands in for any that the kind does not have."""
-    return list(_OF_CRYSTALS if kind.is_rotation else _OF_TENSORS)
-
-
-def colour_in(view: View, kind: ValueKind) -> str:
-    return view.colour if view.colour in colours_of(kind) else colours_of(kind)[0]
+def colour_in(view: View, display: Display) -> str:
+    """Return the view's colouring, or the kind's default if it has no such colouring."""
+    return view.colour if view.colour in display.colourings else next(iter(display.colourings), "")

@@ -11,7 +11,7 @@ from mdrgui.document.state.outcome import Outcome
 from mdrgui.document.state.task import Task
 from mdrgui.document.state.work import Work
 from mdrgui.formats.registry import split_name
-from mdrgui.image import kind_of, meta_of, survey_of
+from mdrgui.image import kind_of, survey_of
 from mdrgui.provenance import EXAMPLE
 from mdrgui_engine.grid.states import State
 
@@ -47,13 +47,10 @@ def result_stem(work: Work) -> str:
 
     DWI gives tensors, a picture structure tensors, frames Gaussians, and a complex image its phase.
     """
-    stem, meta, channel = input_stem(work), meta_of(work.image), work.reading.options.channel
+    stem, kind, channel = input_stem(work), kind_of(work.image), work.reading.options.channel
     words = [] if channel is None else [f"channel{channel}"]
-    if meta.fitted or meta.picture is not None:
-        words.append("tensor" if meta.fitted else "structure_tensor")
-    elif work.image.manifold == "gaussian" or kind_of(work.image).cyclic:
-        word = "phase" if kind_of(work.image).cyclic else "gaussian"
-        words += [word] * (word not in stem.lower())
+    if kind.computed_from or kind.file_tag not in stem.lower():
+        words.append(kind.file_tag)
     return "_".join([stem, *words, "restored"])
 
 

@@ -18,7 +18,15 @@ from mdrgui.document.storing.exporting import result_to_export, shortfall
 from mdrgui.document.storing.project import is_project, load_project
 from mdrgui.formats.common.conventions import tidied_convention
 from mdrgui.formats.common.files import about, digest_of, noting_files
-from mdrgui.image import Image, geometry_of, grid_of, kind_of, meta_of, reading_of, with_meta, with_notes
+from mdrgui.image import (
+    Image,
+    geometry_of,
+    kind_of,
+    reading_of,
+    with_kind,
+    with_meta,
+    with_notes,
+)
 from mdrgui.notes import Note, Topic, listening, warning
 from mdrgui.provenance import AUTOMATIC, EXAMPLE, FileRead, Options, PaintedMask, Reading
 from mdrgui.reading.loading import companions, load_files
@@ -31,6 +39,10 @@ from mdrgui_engine.settings import Settings
 # At this tol PDRA is within about 1e-6 of the least energy, in half of the iterations that 1e-6 takes.
 _WINDOW_SETTINGS = Settings(solver="pdra", tol=1e-4, fill="guided")
 _CLOSED_SETTINGS = Settings(fill="guided")  # on a circle or a sphere, PDRA need not converge
+_PURPOSES = {  # of the load options that other inputs refuse
+    **dict.fromkeys(("robust", "b_max"), "fitting DWI, and this is not DWI"),
+    "coarsen": "a volume's structure tensors",
+}
 
 
 def _project_in(paths: Sequence[Path], options: dict[str, Any]) -> Document | None:
@@ -74,7 +86,7 @@ def open_image(paths: Sequence[Path], **options: Any) -> Image:
     given = {
         key: os.fspath(value) if isinstance(value, os.PathLike) else value for key, value in options.items()
     }
-    for key, tidy in (("convention", tidied_convention), ("manifold", tidied)):
+    for key, tidy in (("convention", tidied_convention), ("manifold", tidied), ("kind", tidied)):
         if key in given:
             given[key] = tidy(given[key])
     source = tuple(str(path.absolute()) for path in paths)
@@ -85,18 +97,18 @@ def open_image(paths: Sequence[Path], **options: Any) -> Image:
         elif len(paths) == 1 and str(paths[0]).startswith(EXAMPLE):
             source = (EXAMPLE + tidied(str(paths[0]).removeprefix(EXAMPLE)),)
             image = build_example(source[0].removeprefix(EXAMPLE), given.get("sigma"), given.get("rho"))
-            if given.get("mask") is not None and kind_of(image).is_diffusion:
+            if given.get("mask") is not None and "mask" in kind_of(image).load_options:
                 image = with_tissue(image, given["mask"])[0]
         else:
             image = load_files(paths, Options(**given))
-    for name in ("robust", "b_max"):
-        if options.get(name) is not None and not meta_of(image).fitted:
-            raise InputError(f"{paths[0]}: {name} is for fitting DWI, and this is not DWI; leave it out")
-    if options.get("coarsen") is not None and (meta_of(image).picture is None or len(grid_of(image)) < 3):
-        raise InputError(f"{paths[0]}: coarsen is for a volume's structure tensors; leave it out")
-    if options.get("grain_angle") is not None:
-        with about(paths[0]):
+    with about(paths[0]):
+        for name, purpose in _PURPOSES.items():
+            if options.get(name) is not None and name not in kind_of(image).load_options:
+                raise InputError(f"{name} is for {purpose}; leave it out")
+        if options.get("grain_angle") is not None:
             image = with_grain_angle(image, options["grain_angle"])
+        if given.get("kind") is not None:
+            image = with_kind(image, given["kind"])
     image = with_notes(image, *dict.fromkeys(remarks))
     if isinstance(given.get("grid"), list | tuple):
         given["grid"] = "x".join(map(str, given["grid"]))

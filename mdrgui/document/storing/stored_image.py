@@ -1,23 +1,33 @@
 """An image as a project's members and manifest hold it. docs/formats.md describes them."""
 
 import base64
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from mdrgui.crystals import Crystals, Phase
 from mdrgui.formats.common.base import checked_affine
-from mdrgui.image import Axes, Image, Meta, Storage, geometry_of, grid_of, meta_of, warnings_of, with_meta
+from mdrgui.image import (
+    Axes,
+    Image,
+    Meta,
+    Storage,
+    geometry_of,
+    grid_of,
+    kind_of,
+    meta_of,
+    warnings_of,
+    with_meta,
+)
+from mdrgui.kinds import kind_in_project
 from mdrgui.notes import Cure, Note, Severity, Topic
 from mdrgui.provenance import AUTOMATIC, FileRead, Options, PaintedMask, Reading
 from mdrgui_engine.arrays import Array
-from mdrgui_engine.crystals.symmetry import LAUE_GROUPS, Symmetry
 from mdrgui_engine.noise.model import Noise
 
-_ARRAYS = ("support", "tissue", "unweighted", "picture", "truth", "magnitude")
-_FIELDS = ("located", "fitted", "record", "structure")
+_ARRAYS = ("support", "tissue", "truth")
+_FIELDS = ("located", "record")
 _NOISE_ARRAYS = ("level", "covariance", "correlation")
-_CRYSTAL_ARRAYS = ("of_points", "contrast", "filled")
 # Projects without `typed_notes` have sentences alone, which begin like this.
 _OPENINGS = {
     "Shells and their": Topic.SHELLS,
@@ -65,24 +75,18 @@ def reading_from(fields: Fields) -> Reading:
 
 def image_members(image: Image) -> tuple[Fields, Arrays]:
     """The manifest's `image` and `storage`, and the arrays."""
-    meta = meta_of(image)
+    meta, kind = meta_of(image), kind_of(image)
     arrays = {"values": image.values, "affine": image.affine, "frame": meta.frame}
     arrays |= {name: array for name in _ARRAYS if (array := getattr(meta, name)) is not None}
     arrays |= prefixed("storage", meta.storage.arrays)
-    if noise := meta.noise:
+    if noise := kind.noise:
         arrays |= prefixed("noise", {name: np.asarray(getattr(noise, name)) for name in _NOISE_ARRAYS})
     info: Fields = {"manifold": image.manifold, "convention": image.convention, "axes": meta.axes}
     info |= {"notes": image.notes, "warnings": warnings_of(image), "typed_notes": meta.notes}
     info |= {name: getattr(meta, name) for name in _FIELDS} | reading_fields(meta.reading)
-    if crystals := meta.crystals:
-        held = {name: getattr(crystals, name) for name in _CRYSTAL_ARRAYS}
-        arrays |= prefixed("crystals", {name: array for name, array in held.items() if array is not None})
-        phases = [(name, *symmetry) for name, symmetry in crystals.phases]
-        info["crystals"] = {
-            "phases": phases,
-            "shifted": crystals.shifted,
-            "grain_angle": crystals.grain_angle,
-        }
+    entries, own_arrays = kind.to_project()
+    info |= {"kind": kind.key, "fitted": False, "structure": False} | entries
+    arrays |= own_arrays
     storage = {name: getattr(meta.storage, name) for name in ("format", "dtype", "details")}
     return {"image": info, "storage": storage}, arrays
 
@@ -107,31 +111,21 @@ def _notes(info: Fields, axes: Axes | None) -> tuple[Note, ...]:
     )
 
 
-def _crystals(fields: Fields, arrays: Arrays, grid: tuple[int, ...]) -> Crystals:
-    phases = tuple(Phase(str(name), Symmetry(laue, axis)) for name, laue, axis in fields["phases"])
-    held = {name: array.reshape(grid) for name, array in under("crystals", arrays).items()}
-    if held["of_points"].max() > len(phases) or {phase.symmetry.laue for phase in phases} - {*LAUE_GROUPS}:
-        raise ValueError("its phases do not fit its points")
-    return Crystals(phases, shifted=fields["shifted"], grain_angle=float(fields["grain_angle"]), **held)
-
-
 def image_from(manifest: Fields, arrays: Arrays) -> Image:
     info = manifest["image"]
     axes = Axes(*info["axes"]) if info.get("axes") else None
     given: Fields = {name: info[name] for name in _FIELDS if name in info}
     given |= {name: arrays.get(name) for name in _ARRAYS}
-    given["structure"] = bool(given.get("structure")) or "picture" in arrays
     storage = Storage(**manifest["storage"], arrays=under("storage", arrays))
     frame, notes = arrays["frame"].reshape(3, 3), _notes(info, axes)
     meta = Meta(frame, storage=storage, reading=reading_from(info), notes=notes, axes=axes, **given)
     values, affine = np.asarray(arrays["values"], float), checked_affine(arrays["affine"])
+    meta = replace(meta, kind=kind_in_project(info, arrays))
     convention = info["convention"]
     if "axes" not in info:  # then afni stood for plain voxel axes
         convention = convention.replace("afni", "afni,voxel")
     image = Image(values, info["manifold"], affine, convention, meta)
     grid = grid_of(image)
-    if "crystals" in info:
-        image = with_meta(image, crystals=_crystals(info["crystals"], arrays, grid))
     if meta.tissue is not None:
         image = with_meta(image, tissue=meta.tissue.astype(bool).reshape(grid))
     if "noise.level" not in arrays:
@@ -141,4 +135,4 @@ def image_from(manifest: Fields, arrays: Arrays) -> Image:
     noise = Noise(
         level.reshape(grid), covariance, tuple(correlation.reshape(len(grid)).tolist()), from_fit=True
     )
-    return with_meta(image, noise=noise)
+    return with_meta(image, kind=replace(kind_of(image), noise=noise))

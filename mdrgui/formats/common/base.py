@@ -12,7 +12,7 @@ from nibabel.affines import voxel_sizes
 from mdrgui.crystals import Crystals
 from mdrgui.formats.common.scaling import Scaling
 from mdrgui.image import Storage
-from mdrgui.kinds.base import Holds
+from mdrgui.kinds.parts import Holds
 from mdrgui.notes import Note
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError

@@ -3,13 +3,13 @@
 import math
 
 from mdrgui.formats.common.files import available_memory, require_memory
-from mdrgui.image import Image, grid_of, meta_of, reading_of
+from mdrgui.image import Image, grid_of, kind_of, reading_of
 from mdrgui_engine.errors import shape_text
 
 
 def coarser_grid(image: Image, needed: float) -> str:
     """The advice that would make this much fit, if the image is a volume's structure tensors."""
-    if meta_of(image).picture is None or len(grid_of(image)) < 3:
+    if "coarsen" not in kind_of(image).load_options:
         return ""
     factor = max((needed / max(available_memory(), 1e6)) ** (1 / 3), 1.01)
     return f"give --coarsen {math.ceil(factor * (reading_of(image).options.coarsen or 1))}"

@@ -23,7 +23,7 @@ from mdrgui.formats.common.second_files import JSON_RECORD, read_record, record_
 from mdrgui.formats.ebsd.points import placed
 from mdrgui.formats.ebsd.table import Column, Table, with_columns
 from mdrgui.image import Storage
-from mdrgui.kinds.base import Holds
+from mdrgui.kinds.parts import Holds
 from mdrgui.notes import Note, Topic, warning
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.crystals.sorting import ABSENT

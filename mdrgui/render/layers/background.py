@@ -2,56 +2,42 @@
 
 import numpy as np
 
-from mdrgui.document.state.view import backgrounds_of
-from mdrgui.image import meta_of
-from mdrgui.render.colours import Legend, direction_legend
+from mdrgui.document.state.view import CHOICES
+from mdrgui.legends import Legend
 from mdrgui.render.shot import Shot
 from mdrgui_engine.arrays import Array
-from mdrgui_engine.tensors.measures import Measures
 
 _DIMMED = 0.55  # so that glyphs stand out
-_ORIENTATIONS = Legend("Orientation (°)", "hsv", 0, 180)
 
 
 def _picture(shot: Shot) -> Array | None:
     """`(columns, rows, 1 or 3)`, from 0 to 255."""
-    meta = meta_of(shot.document.image)
-    sources = (shot.document.work.anatomy, meta.picture, meta.unweighted)
+    sources = (shot.document.work.anatomy, shot.kind.anatomy)
     if (source := next((one for one in sources if one is not None), None)) is None:
         return None
-    low, high = shot.palette.range_of("anatomy", source)
+    low, high = shot.scales.range_of("anatomy", source)
     cells = np.atleast_3d(shot.here(source)).astype(np.float32)
     shades = np.nan_to_num((cells - low) * (255 / (high - low))).clip(0, 255)
     return shades if shades.shape[-1] in (1, 3) else shades.mean(-1, keepdims=True)
 
 
-def _survey(shot: Shot) -> Array:
-    """Hue for orientation, saturation for coherence, and the picture's brightness, as in OrientationJ."""
-    values, valid = shot.cells
-    measures, picture = Measures(values[valid]), _picture(shot)
-    if shot.kind.survey == "orientation":
-        shot.legend, hues = _ORIENTATIONS, _ORIENTATIONS.colours(measures.orientation()) / 255
-    else:
-        heading = np.abs(measures.fibre() @ meta_of(shot.document.image).frame.T)
-        shot.legend, hues = direction_legend(shot.plane.anatomical), heading / heading.max(1, keepdims=True)
-    tints = np.ones((*valid.shape, 3))
-    tints[valid] -= measures.coherence()[:, None] * (1 - hues)
-    return tints * (255 * valid[..., None] if picture is None else picture.mean(-1, keepdims=True))
-
-
 def draw(shot: Shot) -> None:
     name, brightness = shot.view.background, _DIMMED if shot.shows_glyphs else 1
-    if name == "none" or name not in backgrounds_of(shot.kind):
+    if name == "none" or name not in shot.display.backgrounds:
         return
     if name == "noise":
-        shot.legend = Legend(shot.scales.titled("Noise"), "magma", 0, shot.scales.noise_high)
+        shot.legend = Legend(shot.scales.values.titled("Noise"), "magma", 0, shot.scales.noise_high)
         shot.backdrop[:] = brightness * shot.legend.colours(shot.here(shot.scales.noise))
-    elif name == "survey":
-        shot.backdrop[:] = brightness * _survey(shot)
-    else:
-        shot.legend = shot.palette.legend(name, "gray")
-        if name != "anatomy":
-            values, valid = shot.cells
-            shot.backdrop[valid] = brightness * shot.palette.tints(name, "gray", values[valid])
-        elif (picture := _picture(shot)) is not None:
+    elif name == "anatomy":
+        shot.legend = Legend(CHOICES["background"][name], "gray")
+        if (picture := _picture(shot)) is not None:
             shot.backdrop[:] = np.rint(brightness * picture)
+    elif name == "survey":  # which takes its brightness from the picture
+        (values, valid), picture = shot.cells, _picture(shot)
+        tints = np.ones((*valid.shape, 3))
+        tints[valid] = shot.colours(values[valid], name) / 255
+        light = 255 * valid[..., None] if picture is None else picture.mean(-1, keepdims=True)
+        shot.backdrop[:] = brightness * (tints * light)
+    else:
+        values, valid = shot.cells
+        shot.backdrop[valid] = brightness * shot.colours(values[valid], name, "gray")

@@ -6,13 +6,14 @@ import numpy as np
 from nibabel.affines import voxel_sizes
 
 from mdrgui.document.state.planes import Plane
-from mdrgui.document.state.view import CHOICES, colour_in
-from mdrgui.image import meta_of, rotated
-from mdrgui.kinds.directions import unit
+from mdrgui.document.state.view import CHOICES
+from mdrgui.image import meta_of
+from mdrgui.kinds.directions import normalised
 from mdrgui.render.sheet import Glyphs
 from mdrgui.render.shot import Shot
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.manifolds import sym3
+from mdrgui_engine.tensors.components import rotated
 from mdrgui_engine.tensors.measures import adjugates
 
 # A thinner glyph would be a dark hairline. Its radius is in pixels, within these shares of the longest.
@@ -21,11 +22,11 @@ _LEAST_RADIUS, _LEAST_SHARE = 1.5, (0.12, 0.4)
 
 def _pointers(shot: Shot, vectors: Array, centres: Array, cell: float) -> Glyphs:
     """Rods or arrows, which look shorter as they turn to the viewer."""
-    tints, shot.legend = shot.palette.own(vectors)
+    tints = shot.colours(vectors)
     to_screen = shot.camera.orientation() @ meta_of(shot.document.image).frame
-    headings = to_screen @ unit(vectors).T * (0.5 * shot.view.size * cell)
+    headings = to_screen @ normalised(vectors).T * (0.5 * shot.view.size * cell)
     return Glyphs(
-        shot.kind.pointer,
+        shot.display.pointer,
         centres,
         headings[[0, 1, 2, 0, 0, 1]] * headings[[0, 1, 2, 1, 2, 2]],
         tints,
@@ -34,20 +35,18 @@ def _pointers(shot: Shot, vectors: Array, centres: Array, cell: float) -> Glyphs
 
 
 def _glyphs(shot: Shot, tensors: Array, centres: Array, cell: float) -> Glyphs:
-    if shot.kind.pointer:
+    if shot.display.pointer:
         return _pointers(shot, tensors, centres, cell)
     view, frame = shot.view, meta_of(shot.document.image).frame
-    shot.legend = shot.palette.legend(colour_in(view, shot.kind), view.colour_map)
-    tints = shot.palette.tints(colour_in(view, shot.kind), view.colour_map, tensors)
+    tints = shot.colours(tensors)
     if view.along:
         tensors = adjugates(tensors / np.einsum("nii->n", tensors)[:, None, None])
-    assert shot.kind.glyphs
-    parts = sym3.from_matrices(rotated(shot.kind.glyphs(tensors), shot.camera.orientation() @ frame))
+    parts = sym3.from_matrices(rotated(shot.kind.ellipsoids(tensors), shot.camera.orientation() @ frame))
     size = parts[:3].sum(0)
     smallest, _, largest = sym3.eigenvalues(parts / size) * size
     radius = (0.48 if shot.block == 1 else 0.36) * view.size * cell  # a block's leaves the picture in sight
     if view.true_size:
-        radius = radius * np.minimum(np.sqrt(largest / (2.2 * shot.scales.typical_md)), 1.5)
+        radius = radius * np.minimum(np.sqrt(largest / (2.2 * shot.scales.values.typical)), 1.5)
     least = np.clip(_LEAST_RADIUS / radius, *_LEAST_SHARE) ** 2
     padding = np.maximum(least * largest - smallest, 0) / (1 - least)
     parts[:3] += padding

@@ -7,9 +7,11 @@ from itertools import cycle, islice
 import numpy as np
 
 from mdrgui.document.state.view import colour_in
-from mdrgui.image import crystals_of, values_of
+from mdrgui.image import values_of
 from mdrgui.kinds.pole_figures import colours_along
-from mdrgui.render.colours import BOUNDARY, PHASES, Legend
+from mdrgui.legends import Legend
+from mdrgui.render.colours import BOUNDARY, PHASES
+from mdrgui.render.scales import crystals_of
 from mdrgui.render.sheet import Lines
 from mdrgui.render.shot import Shot
 from mdrgui_engine.arrays import Array, gather
@@ -67,7 +69,7 @@ class _Map:
     def _contrast(self) -> tuple[Array, Legend]:
         crystals = self.crystals
         contrast = np.zeros(crystals.of_points.shape) if crystals.contrast is None else crystals.contrast
-        legend = Legend("Band contrast", "gray", *self._shot.palette.range_of("contrast", contrast))
+        legend = Legend("Band contrast", "gray", *self._shot.scales.range_of("contrast", contrast))
         return legend.colours(contrast.ravel()[self.cells.ravel()]), legend
 
     def _pole_figure(self, axis: str) -> tuple[Array, Legend]:
@@ -97,9 +99,7 @@ def _lines(found: _Map, to_pixels: Callable[[Array], Array]) -> Lines:
 
 
 def draw(shot: Shot) -> None:
-    if not shot.kind.is_rotation:
-        return
-    found, name = _Map(shot), colour_in(shot.view, shot.kind)
+    found, name = _Map(shot), colour_in(shot.view, shot.display)
     colours, shot.legend = found.coloured(name)
     shown = (~np.isnan(found.points[4]) | (name == "contrast")).reshape(*found.cells.shape, 1)
     np.copyto(shot.backdrop, colours.reshape(*found.cells.shape, 3), where=shown)

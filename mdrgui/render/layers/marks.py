@@ -13,7 +13,7 @@ def draw(shot: Shot) -> None:
     strength = 1.0 if is_input else 0.45 * (shot.view.layout not in ("both", "wipe"))
     if not strength:
         return
-    flagged = is_input and not shot.kind.is_rotation  # amber would pass for an orientation
+    flagged = is_input and "invalid" in shot.display.layers
     painted = shot.here(document.masks.inpaint)
     for where, (colour, opacity) in (
         (painted, colours.PAINTED),

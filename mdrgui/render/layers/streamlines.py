@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mdrgui.render.colours import direction_legend
+from mdrgui.legends import direction_legend
 from mdrgui.render.sheet import Lines
 from mdrgui.render.shot import Shot
 
@@ -12,7 +12,7 @@ _FURTHEST = 0.7  # the brightness at the back, as a cue to depth
 
 def draw(shot: Shot) -> None:
     document, viewport = shot.document, shot.whole_viewport
-    if document.work.seeds is None or not shot.kind.tracts:
+    if document.work.seeds is None or not shot.kind.fibre_tensors:
         return
     points, counts = shot.tracts().of(document.work, document.shown, shot.role.which == "after")
     x, y, depth = shot.camera.in_3d(points, viewport)

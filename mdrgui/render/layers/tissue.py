@@ -19,7 +19,7 @@ def _is_masked(work: Work) -> bool:
 def _is_wanted(shot: Shot) -> bool:
     """A result is shown undisturbed, unless it is the only place to paint on."""
     place = shot.role.which == "before" or shot.view.layout not in ("both", "wipe")
-    return place and shot.view.outline and shot.kind.is_diffusion and _is_masked(shot.document.work)
+    return place and shot.view.outline and _is_masked(shot.document.work)
 
 
 def edges(cells: Array) -> tuple[Array, Array]:
@@ -33,12 +33,12 @@ def edges(cells: Array) -> tuple[Array, Array]:
 
 
 def draw_surroundings(shot: Shot) -> None:
-    meta = meta_of(shot.document.image)
-    if not _is_wanted(shot) or meta.unweighted is None or meta.tissue is None:
+    meta, unweighted = meta_of(shot.document.image), shot.kind.anatomy
+    if not _is_wanted(shot) or unweighted is None or meta.tissue is None:
         return
     if shot.view.background != "anatomy":
-        outside, high = ~shot.here(meta.tissue), shot.palette.range_of("unweighted", meta.unweighted)[1]
-        share = _OPACITY * np.nan_to_num(shot.here(meta.unweighted)[outside] / high).clip(0, 1)[:, None]
+        outside, high = ~shot.here(meta.tissue), shot.scales.range_of("unweighted", unweighted)[1]
+        share = _OPACITY * np.nan_to_num(shot.here(unweighted)[outside] / high).clip(0, 1)[:, None]
         under = shot.backdrop[outside]
         shot.backdrop[outside] = under + share * (np.array(THEMES[shot.view.theme].ink, float) - under)
 

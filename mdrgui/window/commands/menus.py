@@ -124,7 +124,7 @@ class Menus:
             self.menus[row.name].setEnabled(context.desk.open is not None or not row.needs_document)
         with QSignalBlocker(self.brush_width):
             self.brush_width.setValue(context.tool.width)
-        has_tissue = not context.desk.open or kind_of(context.document.image).is_diffusion
+        has_tissue = not context.desk.open or "mask" in kind_of(context.document.image).load_options
         self.kind.enable(TISSUE, has_tissue)
         if context.tool.kind == TISSUE and not has_tissue:
             context.tool.choose(kind="inpaint")

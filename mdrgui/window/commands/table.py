@@ -10,7 +10,7 @@ from mdrgui.document.editing import painting
 from mdrgui.document.state.planes import first_view
 from mdrgui.document.state.view import CHOICES
 from mdrgui.document.storing.examples import PRESETS
-from mdrgui.image import kind_of, map_titles, meta_of
+from mdrgui.image import kind_of, map_titles
 from mdrgui.provenance import AUTOMATIC, EXAMPLE
 from mdrgui.window.commands.command import SEPARATOR, Command, Context, Row, Submenu
 from mdrgui.window.common.help import show_help
@@ -27,20 +27,23 @@ def _is_volume(c: Context) -> bool:
 
 
 def _has_glyphs(c: Context) -> bool:
-    return kind_of(c.document.image).has_glyphs
+    return bool(kind_of(c.document.image).display.glyphs)
 
 
-def _is_rotation(c: Context) -> bool:
-    return kind_of(c.document.image).is_rotation
+def _has_option(name: str) -> Callable[[Context], bool]:
+    return lambda c: name in kind_of(c.document.image).load_options
+
+
+def _has_switch(name: str) -> Callable[[Context], bool]:
+    return lambda c: name in kind_of(c.document.image).display.switches
 
 
 def _has_convention(c: Context) -> bool:
-    image, meta = c.document.image, meta_of(c.document.image)
-    return kind_of(image).in_space and meta.picture is None and not meta.reading.example
+    return _has_option("convention")(c) and not c.document.work.reading.example
 
 
 def _has_tracts(c: Context) -> bool:
-    return kind_of(c.document.image).tracts is not None
+    return kind_of(c.document.image).fibre_tensors is not None
 
 
 def _has_seeds(c: Context) -> bool:
@@ -49,10 +52,8 @@ def _has_seeds(c: Context) -> bool:
 
 def _may_have_air(c: Context) -> bool:
     """A fit has an automatic mask unless it was given another."""
-    image, mask = c.document.image, c.document.work.reading.options.mask
-    return (
-        kind_of(image).is_diffusion and mask != AUTOMATIC and (mask is not None or not meta_of(image).fitted)
-    )
+    options = kind_of(c.document.image).load_options
+    return "mask" in options and (c.document.work.reading.options.mask or options["mask"]) != AUTOMATIC
 
 
 def _restore_best(c: Context) -> None:
@@ -154,7 +155,7 @@ MENUS: dict[str, list[Row]] = {
         Command("reading", "Component Order and Axes…", lambda c: c.importer.change_reading(),
                 when=_has_convention),
         Command("shells", "Shells to Fit…", lambda c: c.importer.choose_shells(),
-                when=lambda c: meta_of(c.document.image).fitted),
+                when=_has_option("robust")),
         SEPARATOR,
         Command("save", "&Save Project", lambda c: c.saver.save_project(), "Ctrl+S", "save"),
         Command("save_as", "Save Project &As…", lambda c: c.saver.save_project(rename=True), "Ctrl+Shift+S"),
@@ -162,7 +163,7 @@ MENUS: dict[str, list[Row]] = {
         Command("export", "&Export Result…", lambda c: c.saver.export_image(), "Ctrl+E", "export"),
         Submenu("maps", "Export &Map", _maps),
         Command("orientations", "Export Histogram of Orientations…", lambda c: c.saver.export_orientations(),
-                when=lambda c: kind_of(c.document.image).survey == "orientation"),
+                when=lambda c: "orientation" in kind_of(c.document.image).maps),
         Command("tracts", "Export &Tracts…", lambda c: c.saver.export_tracts(), when=_has_seeds),
         Command("figure", "Save &View as Picture…", lambda c: c.saver.export_figure(c.viewer.aspect),
                 "Ctrl+P", "camera"),
@@ -201,7 +202,7 @@ MENUS: dict[str, list[Row]] = {
                 when=_may_have_air),
         Command("outline", "Show the &Tissue's Outline",
                 lambda c: c.document.set_view(outline=not c.document.view.outline), "M",
-                when=lambda c: kind_of(c.document.image).is_diffusion,
+                when=_has_option("mask"),
                 checked=lambda c: bool(c.desk.open and c.document.view.outline)),
         Command("import_mask", "Import…", lambda c: c.importer.import_mask(c.tool.kind)),
         Command("export_mask", "Export…", lambda c: c.saver.export_mask(c.tool.kind)),
@@ -224,9 +225,9 @@ MENUS: dict[str, list[Row]] = {
         Command("wipe", "Wipe Between Input and Result", _view(layout="wipe", wipe=0.5), "W"),
         Command("removed", "Show What Was Removed", _view(layout="removed"), "D"),
         Command("survey", "Colour Survey", _switch_survey, "U",
-                when=lambda c: bool(kind_of(c.document.image).survey),
+                when=_has_switch("along"),
                 checked=lambda c: bool(c.desk.open and c.document.view.background == "survey")),
-        Command("kam", "Kernel Average Misorientation", _switch_kam, "K", when=_is_rotation,
+        Command("kam", "Kernel Average Misorientation", _switch_kam, "K", when=_has_switch("boundaries"),
                 checked=lambda c: bool(c.desk.open and c.document.view.colour == "kam")),
         SEPARATOR,
         Command("zoom_in", "Zoom In", lambda c: c.viewer.panes[0].zoom(1.25), "+ = Ctrl++"),

@@ -5,7 +5,7 @@ from functools import partial
 from PyQt6.QtCore import QSignalBlocker
 from PyQt6.QtWidgets import QCheckBox, QFormLayout, QWidget
 
-from mdrgui.document.state.view import CHOICES, backgrounds_of, colour_in, colours_of
+from mdrgui.document.state.view import CHOICES, colour_in
 from mdrgui.window.common.widgets import Choice, NumberSlider
 from mdrgui.window.work.desk import Desk
 
@@ -67,27 +67,26 @@ class DisplayControls(QWidget):
     def _follow(self) -> None:
         if not (scene := self.desk.scene):
             return
-        view = scene.document.view
+        view, display = scene.document.view, scene.display
+        applies = {"glyph": display.glyphs, "background": display.glyphs, "colour": display.colourings}
         for name, choice in self.choices.items():
-            choice.show_value(colour_in(view, scene.kind) if name == "colour" else getattr(view, name))
-            is_colour = name in ("colour", "colour_map")
-            of_glyphs = scene.kind.has_glyphs and not (is_colour and scene.kind.pointer)
-            choice.setEnabled(name == "layout" or of_glyphs or (name == "colour" and scene.kind.is_rotation))
-        self.choices["colour"].offer_only(colours_of(scene.kind))
-        self._form.setRowVisible(self.switches["boundaries"], scene.kind.is_rotation)
+            choice.show_value(
+                (colour_in(view, display) or view.colour) if name == "colour" else getattr(view, name)
+            )
+            choice.setEnabled(bool(name == "layout" or applies.get(name, name in display.switches)))
+        self.choices["colour"].offer_only(list(display.colourings) or [view.colour])
+        self._form.setRowVisible(self.switches["boundaries"], "boundaries" in display.switches)
         self.glyph_size.show_value(view.size)
-        self.glyph_size.setEnabled(scene.kind.has_glyphs)
+        self.glyph_size.setEnabled(bool(display.glyphs))
         for name, switch in self.switches.items():
             with QSignalBlocker(switch):
                 switch.setChecked(getattr(view, name))
         for name, slider in self.limits.items():
             slider.show_value(getattr(view, name))
             self._form.setRowVisible(slider, scene.document.work.seeds is not None)
-        structure = bool(scene.kind.survey)
-        self.switches["true_size"].setEnabled(scene.kind.has_glyphs and not scene.kind.pointer)
-        self.switches["along"].setEnabled(structure)
+        for name in ("true_size", "along"):
+            self.switches[name].setEnabled(name in display.switches)
         self.switches["radiological"].setEnabled(scene.document.plane.anatomical)
-        for name in CHOICES["background"]:
-            self.choices["background"].enable(name, name in backgrounds_of(scene.kind))
-        for name in ("ellipsoid", "superquadric"):
-            self.choices["glyph"].enable(name, not scene.kind.pointer)
+        for choice_name, offered in (("background", display.backgrounds), ("glyph", display.glyphs)):
+            for name in CHOICES[choice_name]:
+                self.choices[choice_name].enable(name, name in offered)

@@ -10,7 +10,7 @@ from PyQt6.QtWidgets import QCheckBox, QTabWidget, QVBoxLayout, QWidget
 
 from mdrgui.document.analysis.orientations import orientation_shares
 from mdrgui.document.state.outcome import Outcome
-from mdrgui.render.scales import robust_range
+from mdrgui.legends import robust_range
 from mdrgui.render.scene import Scene
 from mdrgui.window.common.theme import ACCENT, MUTED
 from mdrgui.window.work.desk import Desk
@@ -78,9 +78,10 @@ def _page(plots: list[Any]) -> QWidget:
 
 def _samples(scene: Scene, outcome: Outcome) -> dict[str, list[Array]]:
     """Quantities before and after, at the same known voxels. There are none without such voxels."""
-    values = outcome.neighbour_distances(_SAMPLE // 4) if scene.kind.is_rotation else outcome.sample(_SAMPLE)
+    of_distances = scene.kind.histograms[0].of_distances
+    values = outcome.neighbour_distances(_SAMPLE // 4) if of_distances else outcome.sample(_SAMPLE)
     return {
-        scene.scales.titled(entry.title) if entry.has_unit else entry.title: [
+        scene.scales.values.titled(entry.title) if entry.has_unit else entry.title: [
             entry.compute(v) for v in values
         ]
         for entry in scene.kind.histograms
@@ -140,7 +141,7 @@ class Plots(QTabWidget):
     def _forget(self) -> None:
         self._shown = (None, None)
         self.histograms[1].setVisible(not self.desk.scene or len(self.desk.scene.kind.histograms) > 1)
-        self.setTabVisible(2, bool(self.desk.scene and self.desk.scene.kind.survey == "orientation"))
+        self.setTabVisible(2, bool(self.desk.scene and "orientation" in self.desk.scene.kind.maps))
 
     def _offer_convergence(self) -> None:
         """A solver that ends by itself does not converge on anything, so the histograms take the place."""
@@ -177,7 +178,7 @@ class Plots(QTabWidget):
                 span = (
                     (-entry.period / 2, entry.period / 2)
                     if entry.period
-                    else robust_range(pair[0], from_zero=scene.kind.is_matrix or scene.kind.is_rotation)
+                    else robust_range(pair[0], entry.from_zero)
                 )
                 edges = np.linspace(*span, _BINS + 1)
                 for curve, values in zip(bars, pair, strict=True):

@@ -8,11 +8,10 @@ from PyQt6.QtGui import QAction
 from PyQt6.QtWidgets import QFormLayout, QHBoxLayout, QPushButton, QSizePolicy, QToolButton, QWidget
 
 from mdrgui.document.document import Document
-from mdrgui.image import grid_of, meta_of
+from mdrgui.image import kind_of
 from mdrgui.window.common.theme import ACCENT, MUTED
 from mdrgui.window.common.widgets import Choice, NumberSlider, plain_label
 from mdrgui.window.work.desk import Desk
-from mdrgui_engine.estimators.structure import BLURS
 from mdrgui_engine.models import MODELS, all_solvers
 from mdrgui_engine.settings import FILLS
 
@@ -44,7 +43,6 @@ _PARAMETERS = {
         "Smaller is closer to total variation, and slower.",
     ),
 }
-_ALPHAS_IN_GRAINS = (1e-4, 1.0)  # their noise is a few thousandths of a radian
 _STANDS_OUT = "color: white; font-weight: bold; border-radius: 4px; padding: 5px"
 _SLOW = 300  # iterations
 _BLURS = {
@@ -159,7 +157,7 @@ class RestoreControls(QWidget):
         if not self.desk.scene:
             return
         document = self.desk.document
-        settings, meta = document.settings, meta_of(document.image)
+        settings, kind = document.settings, kind_of(document.image)
         self.scope.show_value("volume" if document.work.whole_volume else "slice")
         self._form.setRowVisible(self.scope, document.plane.slices > 1)
         self.noise.setText(self.desk.open.noise if self.desk.open else "")
@@ -168,27 +166,22 @@ class RestoreControls(QWidget):
         self.model.setToolTip(MODELS[settings.model].summary)
         self._offer_solvers(list(MODELS[settings.model].solvers))
         self.solver.show_value(settings.solver_name)
-        self.sliders["alpha"].set_usual(*(_ALPHAS_IN_GRAINS if meta.crystals else _PARAMETERS["alpha"][1]))
-        self._form.setRowVisible(self.grain_angle, bool(meta.crystals))
-        if meta.crystals:
-            self.grain_angle.show_value(
-                document.work.reading.options.grain_angle or meta.crystals.grain_angle
-            )
+        self.sliders["alpha"].set_usual(*kind.display.alphas)
         for name, slider in self.sliders.items():
             if (value := getattr(settings, name)) != "auto":
                 slider.show_value(value)
             self._form.setRowVisible(slider, name in settings.in_use)
-        usual = BLURS[max(len(grid_of(document.image)), 2)]
-        for (name, slider), default in zip(self.blurs.items(), usual, strict=True):
-            slider.show_value(document.work.reading.options.given().get(name, default))
-            self._form.setRowVisible(slider, meta.picture is not None)
+        for name, slider in (self.blurs | {"grain_angle": self.grain_angle}).items():
+            self._form.setRowVisible(slider, name in kind.load_options)
+            if name in kind.load_options:
+                slider.show_value(document.work.reading.options.given().get(name, kind.load_options[name]))
         self._show_status()
 
     def _show_status(self) -> None:
         runner, document, outcome = self.desk.runner, self.desk.document, self.desk.document.shown
         if document.work.rereading:
             lines = ["Waiting for the input…"]
-        elif runner.busy and document.settings.alpha == "auto" and document.settings.solver_name != "patches":
+        elif runner.busy and document.settings.alpha == "auto" and document.settings.chosen_solver.tol:
             lines = ["Choosing α…"]
         elif document.task.in_parts and not document.up_to_date and (outcome or document.draft):
             lines = ["Running" if runner.running else "Paused"]
@@ -211,7 +204,7 @@ class RestoreControls(QWidget):
                 lines.append("Primal-dual would get there sooner.")
             elif document.settled and (errors := outcome.truth_errors):
                 before, after = (
-                    f"{math.degrees(one):.2f}°" if meta_of(document.image).crystals else f"{one:.3f}"
+                    f"{math.degrees(one):.2f}°" if kind_of(document.image).in_degrees else f"{one:.3f}"
                     for one in errors
                 )
                 lines.append(f"Error to the truth {before} → {after}")

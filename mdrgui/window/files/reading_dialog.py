@@ -133,10 +133,10 @@ class ReadingDialog(QDialog):
         document = scene.document
         self.image = document.image
         view = self.preview.scene.document.view if self.preview.scene else self._view or document.view
-        glyph = "line" if scene.kind.is_direction else "ellipsoid"
+        glyph = next(iter(scene.display.glyphs), "ellipsoid")
         one_plane = {"three_d": False, "orthogonal": False}
         document.set_view(**asdict(view) | one_plane | {"colour": "direction", "glyph": glyph})
-        if scene.kind.is_direction:
+        if scene.display.pointer:  # a direction has axes, but no order of components
             self._advice.setText(_OF_AXES)
             self._form.setRowVisible(self.order, False)
         self.plane.show_value(view.plane)

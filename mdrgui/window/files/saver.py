@@ -20,7 +20,7 @@ from mdrgui.formats.common.base import Offer
 from mdrgui.formats.common.files import about
 from mdrgui.formats.registry import SUFFIXES, format_of, split_name
 from mdrgui.image import kind_of, meta_of
-from mdrgui.kinds.base import Holds
+from mdrgui.kinds.parts import Holds
 from mdrgui.provenance import EXAMPLE
 from mdrgui.render.canvas import Canvas
 from mdrgui.window.common.messages import Button, Messages

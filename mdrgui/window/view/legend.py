@@ -5,7 +5,7 @@ from PyQt6.QtGui import QColor, QImage, QPainter, QPaintEvent
 from PyQt6.QtWidgets import QWidget
 
 from mdrgui.kinds.pole_figures import key_of
-from mdrgui.render.colours import PHASE, Legend, colour_table, wheel_pixels
+from mdrgui.legends import PHASE, Legend, colour_table, wheel_pixels
 from mdrgui_engine.crystals.symmetry import Symmetry
 
 _WHEEL = 64  # pixels, which is enough at any scale of the screen

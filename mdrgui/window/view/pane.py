@@ -8,9 +8,10 @@ from PyQt6.QtCore import QPointF, QRectF, Qt
 from PyQt6.QtGui import QColor, QImage, QPainter, QPaintEvent
 from PyQt6.QtWidgets import QSizePolicy, QWidget
 
+from mdrgui.legends import Legend
 from mdrgui.render.camera import Camera
 from mdrgui.render.canvas import Canvas
-from mdrgui.render.colours import THEMES, Legend
+from mdrgui.render.colours import THEMES
 from mdrgui.render.scene import Scene
 from mdrgui.render.sheet import Viewport
 from mdrgui.render.shot import Role

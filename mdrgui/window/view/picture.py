@@ -3,8 +3,8 @@
 from dataclasses import replace
 from typing import NamedTuple
 
+from mdrgui.legends import Legend
 from mdrgui.render.canvas import Canvas
-from mdrgui.render.colours import Legend
 from mdrgui.render.overlay import overlaid, veiled
 from mdrgui.render.scene import Scene
 from mdrgui.render.shot import Role

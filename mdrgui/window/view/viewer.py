@@ -112,7 +112,7 @@ class Viewer(QWidget):
         self._grid.show_scene(self.desk.scene)
         if not self.desk.scene:
             return
-        self.legend.make_room(self.desk.scene.kind.is_rotation)
+        self.legend.make_room("grains" in self.desk.scene.display.layers)
         document = self.desk.document
         plane = document.plane
         if plane.slice != self._drawing_in:  # a drag does not carry over to another slice

@@ -8,7 +8,7 @@ from PyQt6.QtCore import QObject
 from mdrgui.document.analysis.noise_report import noise_facts, noise_text
 from mdrgui.document.document import Change
 from mdrgui.document.editing.rereading import Refusal, reread_or_blame
-from mdrgui.image import Image, meta_of
+from mdrgui.image import Image, kind_of
 from mdrgui.render.scene import Scene
 from mdrgui.window.common.qt import Child, signal
 from mdrgui.window.work.jobs import Jobs
@@ -75,7 +75,9 @@ class OpenDocument(Child):
             self.reader.failed.emit(error)
 
         self.reader.start(
-            "Fitting the tensors again" if meta_of(work.image).fitted else "Reading the input again",
+            "Fitting the tensors again"
+            if "robust" in kind_of(work.image).load_options
+            else "Reading the input again",
             partial(reread_or_blame, work.image, work.reading),
             done,
             failed,
