@@ -28,7 +28,7 @@ from mdrgui.image import (
     with_meta,
 )
 from mdrgui.kinds import default_manifold
-from mdrgui.notes import Note, listening
+from mdrgui.notes import NOTES, Note
 from mdrgui.provenance import FileRead
 from mdrgui.reading.masks import mask_for, region_for
 from mdrgui.writing.saving import save_image, save_map
@@ -218,7 +218,7 @@ def restore(
         raise InputError(f"callback must be a function, not {callback!r}")
     image = _as_image(image, manifold, kind)
     remarks: list[Note] = []
-    with listening(remarks.append), noting_files() as files:
+    with NOTES.listening(remarks.append), noting_files() as files:
         masks = region_for(image, mask), mask_for(image, inpaint, "inpaint")
         task = Task(_also_read_from(image, files), settings, *masks)
     solved = solve_echoes(task, lambda outcome: callback is not None and callback(Result(outcome)) is True)

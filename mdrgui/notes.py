@@ -1,10 +1,9 @@
 """What was assumed in reading an image. Code goes by a note's fields, and its words are for people."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
 from enum import StrEnum, auto
 from typing import NamedTuple
+
+from mdrgui_engine.channels import Channel
 
 
 class Topic(StrEnum):
@@ -48,19 +47,5 @@ def warning(topic: Topic, text: str, cure: Cure | None = None, advice: str = "")
     return Note(topic, text, Severity.WARNING, cure, advice)
 
 
-_listener: ContextVar[Callable[[Note], object] | None] = ContextVar("listener", default=None)
-
-
-@contextmanager
-def listening(listener: Callable[[Note], object]) -> Iterator[None]:
-    """It gets what this thread has to say meanwhile of files that are not the image, such as masks."""
-    token = _listener.set(listener)
-    try:
-        yield
-    finally:
-        _listener.reset(token)
-
-
-def say(note: Note) -> None:
-    if listener := _listener.get():
-        listener(note)
+# What is assumed about files other than the image, such as masks. Each route shows it in its own way.
+NOTES = Channel[Note]("notes")

@@ -55,7 +55,7 @@ class Editing(RuleBasedStateMachine):
     def adopt(self, document):
         self.document, self.heard, self.in_flight = document, Change(0), []
         self.seen, self.saved, self.steps = (document.work, document.task), document.work, []
-        document.changed.connect(lambda change: setattr(self, "heard", self.heard | change))
+        document.on_change = lambda change: setattr(self, "heard", self.heard | change)
 
     def edit(self, change):
         before = self.document.work

@@ -92,7 +92,7 @@ FLAGS = {
 @pytest.mark.parametrize("command", [None, *COMMANDS])
 def test_the_command_line(command):
     flags = [action.option_strings[-1] for action in parser_for(command)._actions if action.option_strings]
-    assert flags == [f"--{flag}" for flag in f"help {FLAGS[command]}".split()]
+    assert flags == [f"--{flag}" for flag in f"help {FLAGS[command]} verbose".split()]
 
 
 def test_the_keys_of_info(cli):

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mdrgui_engine.blas import single_threaded_blas
-from mdrgui_engine.progress import cancellable, checkpoint, own_checkpoint, report_progress
+from mdrgui_engine.progress import CHECKPOINTS, checkpoint, report_progress
 
 Array = NDArray[Any]
 T = TypeVar("T")
@@ -72,7 +72,7 @@ def _block_by_block(
     work: Callable[[slice], T], count: int, size: int
 ) -> Generator[tuple[int, T], None, None]:
     """Where each block ends, and its result, in order. Closing it drops the blocks that have not begun."""
-    callers_checkpoint = own_checkpoint()
+    callers_checkpoint = CHECKPOINTS.listener
 
     def checked(block: slice) -> tuple[int, T]:
         checkpoint()
@@ -86,7 +86,7 @@ def _block_by_block(
     threads, errors = core_count(), cast(Any, np.geterr())
 
     def checked_like_caller(block: slice) -> tuple[int, T]:
-        with cancellable(callers_checkpoint), np.errstate(**errors):
+        with CHECKPOINTS.listening(callers_checkpoint), np.errstate(**errors):
             return checked(block)
 
     with single_threaded_blas():

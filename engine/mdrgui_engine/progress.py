@@ -1,22 +1,20 @@
-"""How long work tells its thread's listener how far it has come, and how it is stopped."""
+"""How long work tells its caller how far it has come, and how the caller cancels it."""
 
-import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
+
+from mdrgui_engine.channels import Channel, log
 
 
 class Cancelled(Exception):
-    """The work in hand is no longer wanted."""
+    """Raised at a checkpoint when the caller no longer wants the work."""
 
 
-class _Listener(threading.local):
-    checkpoint: Callable[[], None] | None = None
-    progress: Callable[[float], None] | None = None
-    stepped: Callable[[str], None] | None = None
-    step = ""
-
-
-_listener = _Listener()
+CHECKPOINTS = Channel[None]("checkpoints")
+_SHARES, _STEPS = Channel[float]("shares"), Channel[str]("steps")
+_step = ContextVar("step", default="")
 
 
 @contextmanager
@@ -25,34 +23,24 @@ def cancellable(
     progress: Callable[[float], None] | None = None,
     stepped: Callable[[str], None] | None = None,
 ) -> Iterator[None]:
-    """Have this thread's work call `checkpoint` before each block, which may raise `Cancelled`.
+    """Have this thread's work call `checkpoint` before each block of voxels, which may raise `Cancelled`.
 
-    `progress` is given each reported share. `stepped` is given the name of the step that the following shares
-    are of, which is empty between steps.
+    `stepped` is given the name of each step that begins, or an empty name between steps. `progress` is given
+    the share of the present step that is done.
     """
-    outer = _listener.checkpoint, _listener.progress, _listener.stepped
-    _listener.checkpoint, _listener.progress, _listener.stepped = checkpoint, progress, stepped
-    try:
+    listener = None if checkpoint is None else lambda _: checkpoint()
+    with CHECKPOINTS.listening(listener), _SHARES.listening(progress), _STEPS.listening(stepped):
         yield
-    finally:
-        _listener.checkpoint, _listener.progress, _listener.stepped = outer
-
-
-def own_checkpoint() -> Callable[[], None] | None:
-    """For the threads that help this one."""
-    return _listener.checkpoint
 
 
 def checkpoint() -> None:
-    """For long work that does not run in blocks. May raise `Cancelled`."""
-    if _listener.checkpoint:
-        _listener.checkpoint()
+    """Raise `Cancelled` if the work is no longer wanted. Long work that has no blocks must call this."""
+    CHECKPOINTS.send(None)
 
 
 def report_progress(share: float) -> None:
-    """For work that knows how far it has come, from 0 to 1."""
-    if _listener.progress:
-        _listener.progress(share)
+    """Report the share of the present step that is done, from 0 to 1."""
+    _SHARES.send(share)
 
 
 def reached(share: float) -> None:
@@ -61,19 +49,16 @@ def reached(share: float) -> None:
     checkpoint()
 
 
-def _enter(name: str) -> None:
-    _listener.step = name
-    if _listener.stepped:
-        _listener.stepped(name)
-
-
 @contextmanager
 def step(name: str) -> Iterator[None]:
-    """Names the work within, for the user. Its shares run from 0 to 1 by themselves."""
-    outer = _listener.step
+    """Name the work within the block for the user and the debug log. Its shares run from 0 to 1."""
     checkpoint()
-    _enter(name)
+    token, started = _step.set(name), time.perf_counter()
+    log.debug("%s", name)
     try:
+        _STEPS.send(name)
         yield
     finally:
-        _enter(outer)
+        log.debug("%s took %.2f s", name, time.perf_counter() - started)
+        _step.reset(token)
+        _STEPS.send(_step.get())

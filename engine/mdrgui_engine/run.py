@@ -7,6 +7,7 @@ from functools import partial
 
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.blas import single_threaded_blas
+from mdrgui_engine.channels import log
 from mdrgui_engine.energies.problem import Problem
 from mdrgui_engine.grid.sight import Watcher
 from mdrgui_engine.models import MODELS
@@ -51,6 +52,7 @@ class Run:
                 )
         self.settings, self.tol, model = settings, settings.tol_on(problem.manifold), MODELS[settings.model]
         settings = replace(settings, tol=self.tol)
+        log.debug("Restoring %s voxels with %s", problem.counts, settings)
         self._rule = model.stopping_rule(settings)
         if start and edited is not None:
             self._iterates = model.local_update(problem, settings, start, edited, watcher)
@@ -70,6 +72,12 @@ class Run:
             self._fill()
         self.last = next(self._iterates)
         self.iterations += 1
+        log.debug(
+            "Iteration %d: largest move %.2e, residual %s",
+            self.iterations,
+            self.last.change,
+            self.last.residual,
+        )
         self._report_progress()
         if reason := self._rule(self.last, self.iterations):
             self.finish(reason)
@@ -85,6 +93,7 @@ class Run:
 
     @single_threaded_blas()
     def finish(self, reason: Stop) -> None:
+        log.debug("The run ended: %s", reason)
         self.stop, self._iterates = reason, iter(())
         if self.last.residual is None:
             self.last.residual = MODELS[self.settings.model].residual(self.last, self.settings)

@@ -12,7 +12,7 @@ from typing import NoReturn
 
 from mdrgui.cli.messages import complain, is_lack_of_memory, pass_on
 from mdrgui.cli.progress import showing_progress
-from mdrgui.notes import listening
+from mdrgui.notes import NOTES
 from mdrgui.version import __version__
 from mdrgui_engine.errors import InputError
 
@@ -51,6 +51,7 @@ def parser_for(command: str | None) -> argparse.ArgumentParser:
         )
         parser.add_argument("--version", action="version", version=f"mdrgui {__version__}")
     module.add_arguments(parser)
+    parser.add_argument("--verbose", action="store_true", help="log each file, step and iteration to stderr")
     parser.set_defaults(run=module.run)
     return parser
 
@@ -66,10 +67,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
             print(f"mdrgui {__version__}")
             return 0
         options = parser_for(command).parse_intermixed_args(words)
+        from mdrgui.debug_log import debug_log
         from mdrgui.formats.common.files import noting_files  # here, so that --version is quick
 
-        progress = showing_progress() if command not in (None, "batch") else nullcontext()
-        with listening(pass_on), noting_files(), progress:
+        progress = nullcontext() if command in (None, "batch") or options.verbose else showing_progress()
+        with debug_log(options.verbose), NOTES.listening(pass_on), noting_files(), progress:
             return options.run(options) or 0
     except InputError as error:
         complain(error)

@@ -8,6 +8,7 @@ from mdrgui.cohort.advice import convergence_advice
 from mdrgui.document.state.echoes import solve_echoes
 from mdrgui.document.state.outcome import Outcome
 from mdrgui.document.state.task import Task, counts_text
+from mdrgui.document.storing.parameters import settings_with
 from mdrgui.formats.common.files import about
 from mdrgui.image import kind_of
 from mdrgui.reading.masks import mask_for, region_for
@@ -30,7 +31,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> None:
-    settings = shared.settings_of(options)
+    settings = settings_with(options.parameters, shared.setting_flags(options))
     maps = {name: map_path(options.output, name) for name in options.map}
     for path in (options.output, *maps.values()):
         shared.check_new(path, options)

@@ -2,14 +2,13 @@
 
 import re
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
-from dataclasses import asdict, fields
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 from mdrgui.cli.messages import complain as complain
 from mdrgui.document.state.task import Slice
 from mdrgui.document.storing.opening import open_image
-from mdrgui.document.storing.parameters import load_parameters
 from mdrgui.document.storing.project import is_project
 from mdrgui.formats.common.conventions import CONVENTIONS, tidied_convention
 from mdrgui.formats.common.files import about, check_writable, noted, noted_files
@@ -170,11 +169,8 @@ def add_settings(parser: ArgumentParser) -> None:
     )
 
 
-def settings_of(options: Namespace) -> Settings:
-    values = asdict(load_parameters(options.parameters) if options.parameters else Settings())
-    return Settings(
-        **values | {name: flag for name in values if (flag := getattr(options, name)) is not None}
-    )
+def setting_flags(options: Namespace) -> dict[str, Any]:
+    return {one.name: flag for one in fields(Settings) if (flag := getattr(options, one.name)) is not None}
 
 
 def wrote(path: Path, convention: str = "") -> str:

@@ -1,4 +1,7 @@
-"""View and restore images whose pixels are tensors or distributions. With no command, open the window."""
+"""View and restore images of tensors, Gaussians, phases, directions or crystal orientations.
+
+With no command, open the window.
+"""
 
 import signal
 from argparse import ArgumentParser, Namespace

@@ -20,7 +20,7 @@ from mdrgui.formats.gradients import b_values_in, find_for
 from mdrgui.formats.nifti import volumes_in
 from mdrgui.formats.registry import sidecar_of, split_name
 from mdrgui.image import three_axes
-from mdrgui.notes import Topic, say, warning
+from mdrgui.notes import NOTES, Topic, warning
 from mdrgui.reading.grids import reoriented
 from mdrgui.reading.masks import as_mask, read_scalars
 from mdrgui_engine.arrays import Array
@@ -102,7 +102,7 @@ def scans_in(dataset: Path, labels: Sequence[str] = ()) -> dict[Path, str]:
 def _said_to_be_brain(mask: Path) -> bool:
     fields, doubts = merged_fields(sidecars_of(mask, sidecar_of(mask)))
     for text in doubts:
-        say(warning(Topic.TISSUE, text))
+        NOTES.send(warning(Topic.TISSUE, text))
     return str(fields.get("Type", "Brain")).lower() == "brain"
 
 
@@ -137,7 +137,7 @@ def _one_of(rivals: list[Path], scan: Path) -> Path:
             cure = "remove one, or give --mask, in which {dir} is the scan's folder"
             raise rivalry(first, other, "and they differ", cure)
     for fault in faults:
-        say(warning(Topic.TISSUE, f"{scan}: it takes the mask {first.name}, and passes over {fault}."))
+        NOTES.send(warning(Topic.TISSUE, f"{scan}: it takes the mask {first.name}, and passes over {fault}."))
     return first
 
 

@@ -1,109 +1,141 @@
-"""From a command's inputs to jobs: patterns filled in, outputs named, and the usual slips refused."""
+"""From what a batch command asks for to a `Job` for each subject, with its output claimed in the folder."""
 
 import os
-import re
-from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-import numpy as np
-
+from mdrgui.cohort import bids, derivative, placing
 from mdrgui.cohort.folder import OutputFolder
-from mdrgui.cohort.request import Job
+from mdrgui.cohort.patterns import check_no_spill, file_for
+from mdrgui.cohort.request import PASSED_OVER, Job, Row, row_for
+from mdrgui.document.storing.parameters import settings_with
 from mdrgui.formats.common.files import about
-from mdrgui.formats.nifti import volumes_in
-from mdrgui.formats.registry import SUFFIXES, format_of, split_name
-from mdrgui.kinds.parts import Holds
-from mdrgui.provenance import AUTOMATIC
-from mdrgui.reading.loading import is_grid_shape
-from mdrgui.reading.masks import read_scalars
 from mdrgui_engine.errors import InputError
 
-FILE_OPTIONS = ("mask", "region", "labels", "lut", "bval", "bvec", "grid", "parameters", "magnitude")
+
+class Batch(NamedTuple):
+    """The arguments of `mdrgui batch` that decide its jobs."""
+
+    sources: list[Path]  # absolute, and each once
+    files: dict[str, Any]  # those of `FILE_OPTIONS` that were given, which may be patterns
+    load_options: dict[str, Any]
+    setting_flags: dict[str, Any]  # they override any parameter file
+    maps: tuple[str, ...]
+    out_format: str | None
+    out_convention: str | None
+    root: Path | None
+    participants: list[str]
+    force: bool
+
+    def ending_for(self, source: Path) -> str | None:
+        """Return the output's ending, or None for the usual one. A PNG can hold a phase, but no tensors."""
+        is_phase = self.load_options.get("manifold") == "circle" and source.suffix.lower() == ".png"
+        return self.out_format or (source.suffix if is_phase else None)
 
 
-def absolute(path: Path | str) -> Path:
-    return Path(os.path.abspath(path))  # noqa: PTH100 - unlike resolve, it keeps links
-
-
-def file_for(option: str, given: Any, source: Path) -> Path | str:
-    """A file option's value for one input."""
-    if str(given) == AUTOMATIC or (option == "grid" and is_grid_shape(str(given))):
-        return str(given)
-    if not any(word in str(given) for word in ("{dir}", "{stem}")):
-        return absolute(given)
-    pieces = [piece.replace("{stem}", split_name(source)[0]) for piece in str(given).split("{dir}")]
-    return absolute(str(source.parent).join(pieces))
-
-
-def _alike(first: Path, second: Path) -> bool:
-    """Whether one wildcard would match both, as it does mask.nii, or sub-01_mask.nii and sub-02_mask.nii."""
-    tails = {
-        re.sub(r"\d+", "", split_name(path)[0].rsplit("_", 1)[-1]) + split_name(path)[1]
-        for path in (first, second)
+def _job(batch: Batch, source: Path, output: Path, folder: OutputFolder, dataset: Path | None = None) -> Job:
+    files: dict[str, Any] = {name: file_for(name, given, source) for name, given in batch.files.items()}
+    options = {name: files.get(name, value) for name, value in batch.load_options.items()}
+    if dataset and "mask" not in files:
+        with about(source):
+            mask = bids.brain_mask_of(source, (folder.finished(output) or {}).get("mask", ""))
+        options = ({"mask": mask} if mask else {}) | options
+    typed: dict[str, Any] = {
+        name: Path(batch.files[name]).absolute() for name in ("mask", "bval", "bvec") if name in files
     }
-    return len(tails) == 1 and len(first.parts) == len(second.parts)
+    typed |= {"grid": batch.files["grid"]} if "grid" in files else {}
+    # BIDS fixes the components' order.
+    convention = batch.out_convention or ("fsl" if dataset and ".nii" in output.suffixes else None)
+    settings = settings_with(files.get("parameters"), batch.setting_flags)
+    return Job(
+        source, output, folder.path, settings, options, typed, files.get("region"), files.get("labels"),
+        batch.maps, convention, batch.force, dataset, files.get("lut"),
+    )  # fmt: skip
 
 
-def _is_no_input(path: Path, manifold: str | None) -> bool:
-    """Whether it is a mask, labels, or a file that is not an image at all."""
-    if not path.is_file() or (volumes_in(path) or 1) > 1:
-        return False
-    if split_name(path)[1].lower() not in SUFFIXES:
-        return True
-    try:
-        values = read_scalars(path)[0]
-    except InputError:
-        return False
-    return (format_of(path).layout == "volume" and not manifold) or len(np.unique(values)) <= 2
+def _claimed(jobs: list[Job], folder: OutputFolder) -> list[Job]:
+    """Mark the jobs as pending in the locked folder, and give each the folder's record of its output."""
+    regions = folder.regions_by_input()
+    for job in jobs:
+        folder.remember(job.row("pending"))
+    return [
+        job._replace(finished=folder.finished(job.output) or regions.get(str(job.source))) for job in jobs
+    ]
 
 
-def check_no_spill(files: dict[str, Any], sources: Sequence[Path], manifold: str | None) -> None:
-    """The shell gives an option the first match of a wildcard, and the others then pass for inputs."""
-    for option, given in files.items():
-        if "{" in str(given) or absolute(given) in sources:
+def _plan_dataset(batch: Batch, dataset: Path, folder: OutputFolder) -> tuple[list[Job], list[Row]]:
+    if len(batch.sources) > 1:
+        raise InputError(f"{dataset}: a BIDS dataset must be the only input; run the others by themselves")
+    derivative.check_derivative(folder.path)
+    if dataset == folder.path:
+        raise InputError(
+            f"{dataset}: this is the dataset itself; choose an --out-dir such as derivatives/mdrgui"
+        )
+    if batch.root and batch.root != dataset:
+        raise InputError(f"{dataset}: a BIDS dataset is its own root; leave out --root")
+    if "{" not in str(parameters := batch.files.get("parameters")):
+        settings_with(parameters, batch.setting_flags)  # so that a bad setting is not blamed on each subject
+    jobs, rows = [], []
+    for scan, why_not in bids.scans_in(dataset, batch.participants).items():
+        if scan.parent == dataset:
+            output = folder.path / scan.name
+        else:
+            output = placing.output_for(derivative.derived_name(scan), dataset, folder.path, batch.out_format)
+        if why_not:
+            rows.append(row_for(scan, output, PASSED_OVER, why_not))
             continue
-        for source in sources:
-            if _alike(source, absolute(given)) and _is_no_input(source, manifold):
-                raise InputError(
-                    f"--{option} takes one file, so {source} would be restored as an input; "
-                    "for a file of each subject, "
-                    f"give a pattern such as --{option} '{{dir}}/{Path(given).name}'"
-                )
+        try:
+            jobs.append(_job(batch, scan, output, folder, dataset))
+        except InputError as error:
+            rows.append(row_for(scan, output, "refused", str(error)))
+    placing.check_outputs(jobs)  # before anything is written
+    with folder.locked():
+        folder.tables.check(with_regions="labels" in batch.files)
+        folder.open(dataset, folder.has_elsewhere({job.output: job.source for job in jobs}))
+        derivative.describe_derivative(folder.path, dataset)
+        scans = {*(job.source for job in jobs), *(Path(row["input"]) for row in rows)}
+        folder.retire({dataset / scan.relative_to(dataset).parts[0] for scan in scans}, scans)
+        return _claimed(jobs, folder), rows
 
 
-def output_for(source: Path, root: Path, folder: Path, ending: str | None) -> Path:
-    """Below the root the tree is kept, because cohorts repeat one file name."""
-    output = folder / source.relative_to(root)
-    if ending:
-        output = output.with_name(f"{split_name(output)[0]}.{ending.lstrip('.')}")
-        with about("--out-format"):
-            format_of(output)
-    elif known := SUFFIXES.get(split_name(source)[1].lower()):
-        holds_results = known.holds & ~(Holds.MASKS | Holds.ANGLES)
-        output = output if holds_results else output.with_name(f"{split_name(output)[0]}.nii.gz")
-    elif source.is_dir():
-        output = output.with_name(f"{output.name}.nii.gz")
-    return output
+def _root_and_outputs(batch: Batch, folder: OutputFolder) -> tuple[Path, list[Path]]:
+    sources = batch.sources
+    root = batch.root or folder.root_for(sources, Path(os.path.commonpath([one.parent for one in sources])))
+    if batch.root and (outside := [source for source in sources if root not in source.parents]):
+        raise InputError(f"{outside[0]}: it is not below --root {root}; give a folder that holds all inputs")
+    return root, [placing.output_for(one, root, folder.path, batch.ending_for(one)) for one in sources]
 
 
-def free_output(source: Path, root: Path, folder: OutputFolder, ending: str | None) -> Path:
-    """Where another input has taken the name, as much more of its path is kept as tells the two apart."""
-    while rival := folder.rival_for(output := output_for(source, root, folder.path, ending), source):
-        common = Path(os.path.commonpath([root, rival.parent])) if rival.anchor == root.anchor else root
-        if root == root.parent:
-            raise InputError(f"{output}: it is the output of {rival}; choose another --out-dir")
-        root = root.parent if common == root else common
-    return output
+def _plan_files(batch: Batch, folder: OutputFolder, tell: Callable[[str], object]) -> list[Job]:
+    if batch.participants:
+        raise InputError(
+            "--participant-label is for a BIDS dataset; name the files of those subjects instead"
+        )
+    outputs = _root_and_outputs(batch, folder)[1]
+    jobs = [_job(batch, *pair, folder) for pair in zip(batch.sources, outputs, strict=True)]
+    placing.check_outputs(jobs)  # before anything is written
+    with folder.locked():
+        folder.tables.check(with_regions="labels" in batch.files)
+        root, outputs = _root_and_outputs(batch, folder)  # another command may have set the root meanwhile
+        moved = folder.has_elsewhere(dict(zip(outputs, batch.sources, strict=True)))
+        folder.open(root, moved)
+        for k, (source, usual) in enumerate(zip(batch.sources, outputs, strict=True)):
+            output = (
+                usual
+                if batch.root or moved
+                else placing.free_output(source, root, folder, batch.ending_for(source))
+            )
+            if output != usual:
+                tell(f"{source} goes to {output}, since {usual} is taken. --root places all alike.")
+            jobs[k] = jobs[k]._replace(output=output)
+        placing.check_outputs(jobs)
+        return _claimed(jobs, folder)
 
 
-def check_outputs(jobs: Sequence[Job]) -> None:
-    outputs = [path for job in jobs for path in (job.output, *job.map_paths().values())]
-    if clash := [output for output, count in Counter(outputs).items() if count > 1]:
-        raise InputError(f"{clash[0]}: two inputs would be written to it; rename one of them")
-    read = (path for job in jobs for path in (job.source, job.region, job.labels, *job.options.values()))
-    if clash := sorted(
-        {path.resolve() for path in outputs} & {path.resolve() for path in read if isinstance(path, Path)}
-    ):
-        raise InputError(f"{clash[0]}: this input would be overwritten; choose another --out-dir")
+def plan(batch: Batch, folder: OutputFolder, tell: Callable[[str], object]) -> tuple[list[Job], list[Row]]:
+    """Return the jobs, and the summary's rows for the scans that need no job. `tell` is given any remark."""
+    check_no_spill(batch.files, batch.sources, batch.load_options.get("manifold"))
+    if dataset := next(filter(bids.is_dataset, batch.sources), None):
+        return _plan_dataset(batch, dataset, folder)
+    return _plan_files(batch, folder, tell), []

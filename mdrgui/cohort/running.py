@@ -14,21 +14,23 @@ from typing import Any
 
 from mdrgui.cohort.job import run_job
 from mdrgui.cohort.request import Job, Row
+from mdrgui.debug_log import debug_log
 from mdrgui.signals import cleaning_up_on_termination, handling
+from mdrgui_engine.channels import log
 from mdrgui_engine.errors import InputError
 
 _GRACE = 3.0  # seconds for a process to remove its unfinished file
 _NOTICE, _PATIENCE = 5.0, 900.0  # seconds with no worker, until we say so and until we give up
 
 
-def _work(job: Job, threads: int, results: Connection) -> None:
+def _work(job: Job, threads: int, verbose: bool, results: Connection) -> None:
     def end_with_parent() -> None:
         if parent := multiprocessing.parent_process():
             parent.join()
             os.kill(os.getpid(), signal.SIGTERM)
 
     os.environ["OMP_NUM_THREADS"] = str(threads)
-    with handling(signal.SIG_DFL, signal.SIGTERM), cleaning_up_on_termination():
+    with handling(signal.SIG_DFL, signal.SIGTERM), cleaning_up_on_termination(), debug_log(verbose):
         threading.Thread(target=end_with_parent, daemon=True).start()
         results.send(run_job(job))
 
@@ -37,7 +39,9 @@ def _start(job: Job, threads: int) -> tuple[Any, Any]:
     """It ignores Ctrl-C from its very start, because that is the parent's to answer."""
     context = multiprocessing.get_context("spawn")
     ours, theirs = context.Pipe(duplex=False)
-    process = context.Process(target=_work, args=(job, threads, theirs), daemon=True)
+    process = context.Process(
+        target=_work, args=(job, threads, log.isEnabledFor(logging.DEBUG), theirs), daemon=True
+    )
     with closing(theirs), handling(signal.SIG_IGN, signal.SIGINT):
         process.start()
     return ours, process

@@ -2,7 +2,7 @@
 
 import operator
 from collections import deque
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from enum import Flag, auto
 from pathlib import Path
@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from mdrgui.document.events import Event
 from mdrgui.document.state.draft import Draft
 from mdrgui.document.state.history import Fields, History, MaskEdit, ParameterEdit, ReadingEdit, Step
 from mdrgui.document.state.masks import TISSUE, Masks
@@ -73,7 +72,7 @@ class Document:
     """
 
     def __init__(self, work: Work, path: Path | None = None, unsaved: bool = False) -> None:
-        self.changed: Event[Change] = Event()
+        self.on_change: Callable[[Change], object] = lambda change: None  # the one listener sets this
         self._path, self._history = path, History()
         self._way_back: list[bool] = []  # from an undo or redo that waits for files: True is a redo
         self._painting_tissue = False
@@ -239,7 +238,7 @@ class Document:
 
     def _announce(self, change: Change) -> None:
         was, self._unsaved = self._unsaved, not (self._saved and self._work.is_kept_by(self._saved))
-        self.changed.emit(change | Change.SAVED if was != self._unsaved else change)
+        self.on_change(change | Change.SAVED if was != self._unsaved else change)
 
     def set_view(self, **changes: Any) -> None:
         earlier, view = self._plane.slice, replace(self.view, **changes)

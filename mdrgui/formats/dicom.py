@@ -14,7 +14,7 @@ from mdrgui.formats.common.base import ChoiceNeeded
 from mdrgui.formats.common.files import noted
 from mdrgui.formats.common.links import DEAD_LINK, is_dead_link
 from mdrgui.formats.nifti import volumes_in
-from mdrgui.notes import Note, Topic, say, warning
+from mdrgui.notes import NOTES, Note, Topic, warning
 from mdrgui_engine.errors import InputError
 
 _LOOKED_AT = 40  # files
@@ -61,7 +61,7 @@ def converted(folder: Path, series: str | None) -> Iterator[tuple[Path, list[Not
             noted(path)
     if dead := sorted(filter(is_dead_link, folder.rglob("*"))):
         text = f"{dead[0].name} {DEAD_LINK}. All such links ({len(dead):,}) were ignored."
-        say(warning(Topic.FILE, text, advice="fetch them"))
+        NOTES.send(warning(Topic.FILE, text, advice="fetch them"))
     with tempfile.TemporaryDirectory() as name:
         words = [program, "-g", "i", "-z", "n", "-b", "n", "-f", "%s_%p", "-o", name, str(folder.absolute())]
         done = subprocess.run(words, capture_output=True, text=True, errors="replace")

@@ -11,7 +11,7 @@ from mdrgui.formats.common.files import about, parsing
 from mdrgui.formats.common.links import first_file
 from mdrgui.formats.common.text import read_text
 from mdrgui.formats.registry import split_name
-from mdrgui.notes import Topic, say, warning
+from mdrgui.notes import NOTES, Topic, warning
 from mdrgui_engine.errors import InputError
 
 _WHOLE = re.compile(r"[-+]?[0-9]{1,10}(\.0*)?")
@@ -125,7 +125,7 @@ def read_names(path: Path) -> Names:
         if not any(names.values()):
             raise InputError("it names no region; give lines of a number and a name")
     if any("\ufffd" in name for name in names.values()):
-        say(warning(Topic.FILE, f"{path.name} is not UTF-8, so some letters of its names are lost."))
+        NOTES.send(warning(Topic.FILE, f"{path.name} is not UTF-8, so some letters of its names are lost."))
     return names
 
 

@@ -10,7 +10,7 @@ from mdrgui.formats.label_tables import Names, read_names, table_beside
 from mdrgui.formats.pictures import colours
 from mdrgui.formats.registry import format_of, read_file
 from mdrgui.image import Image
-from mdrgui.notes import Note, Topic, say, warning
+from mdrgui.notes import NOTES, Note, Topic, warning
 from mdrgui.reading.grids import on_grid
 from mdrgui.reading.masks import placement, scalars_of
 from mdrgui_engine.arrays import Array
@@ -47,12 +47,14 @@ def read_labels(path: Path, image: Image) -> Array:
         data, own = scalars_of(path, array)
         if format_of(path).layout == "picture" and (numbers := _by_colour(array)) is not None:
             data = numbers
-            say(Note(Topic.FILE, f"Each colour of {path.name} is a region, numbered 65536 R + 256 G + B."))
+            NOTES.send(
+                Note(Topic.FILE, f"Each colour of {path.name} is a region, numbered 65536 R + 256 G + B.")
+            )
         if not (data := _whole_numbers(data, array)).any():
             raise InputError("it is 0 everywhere, so it has no region; choose another")
         labels, resampled = on_grid(data, grid, own, affine)
     if path.suffix.lower() in (".jpg", ".jpeg"):
-        say(
+        NOTES.send(
             warning(
                 Topic.FILE,
                 f"{path.name} is a JPEG, whose blurred edges make false regions; save it as a PNG.",
@@ -61,7 +63,7 @@ def read_labels(path: Path, image: Image) -> Array:
     if resampled:
         lost = len(np.setdiff1d(data[data != 0], labels))
         more = f" {lost:,} of its regions are too small for the image's voxels, or lie outside." * (lost > 0)
-        say(Note(Topic.FILE, f"{path.name} is on another grid, and was resampled by majority.{more}"))
+        NOTES.send(Note(Topic.FILE, f"{path.name} is on another grid, and was resampled by majority.{more}"))
     return labels
 
 
@@ -72,7 +74,7 @@ def names_for(labels: Path, table: Path | None = None) -> Names:
     try:
         return read_names(found) if (found := table_beside(labels)) else {}
     except InputError as error:
-        say(warning(Topic.FILE, f"The regions have no names ({error})."))
+        NOTES.send(warning(Topic.FILE, f"The regions have no names ({error})."))
         return {}
 
 

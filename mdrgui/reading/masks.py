@@ -12,7 +12,7 @@ from mdrgui.formats.common.files import about
 from mdrgui.formats.pictures import colours
 from mdrgui.formats.registry import format_of, read_file
 from mdrgui.image import Image, geometry_of, grid_of, kind_of, meta_of, real_array, three_axes
-from mdrgui.notes import Note, Topic, listening, say, warning
+from mdrgui.notes import NOTES, Note, Topic, warning
 from mdrgui.provenance import AUTOMATIC
 from mdrgui.reading.grids import on_grid
 from mdrgui_engine.arrays import Array
@@ -59,7 +59,7 @@ def mask_from(source: object, name: str, grid: tuple[int, ...], affine: Array | 
             text = (
                 f"{Path(source).name} is on another grid, and was resampled; check that it is this subject's."
             )
-            say(warning(Topic.TISSUE, text))
+            NOTES.send(warning(Topic.TISSUE, text))
         return mask
     data = real_array(source, name)
     with about(name):
@@ -74,11 +74,11 @@ def placement(image: Image) -> tuple[tuple[int, ...], Array | None]:
 def mask_for(image: Image, source: object, name: str) -> Array | None:
     """What the image's own notes say of the file is not said again."""
     remarks: list[Note] = []
-    with listening(remarks.append):
+    with NOTES.listening(remarks.append):
         mask = None if source is None else mask_from(source, name, *placement(image))
     for note in remarks:
         if note not in meta_of(image).notes:
-            say(note)
+            NOTES.send(note)
     return mask
 
 

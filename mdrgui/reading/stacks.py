@@ -9,7 +9,7 @@ from mdrgui.formats.common.base import ChoiceNeeded, FileArray, Stack
 from mdrgui.formats.common.files import about
 from mdrgui.formats.registry import format_of, read_file
 from mdrgui.image import RASTER, Image, with_notes
-from mdrgui.notes import Note, Topic, say
+from mdrgui.notes import NOTES, Note, Topic
 from mdrgui.provenance import Options
 from mdrgui.reading.estimates import from_frames, from_picture
 from mdrgui.reading.file_order import in_order
@@ -94,7 +94,7 @@ def from_pages(array: FileArray, options: Options, manifold: str | None) -> Imag
 def _frames_in(path: Path, channel: int | None) -> Array:
     array = read_file(path)
     for note in array.notes:
-        say(note)
+        NOTES.send(note)
     if format_of(path).layout == "picture":
         if array.stack and array.stack.slices > 1 and (array.stack.depth or array.stack.times > 1):
             raise InputError("a volume, not a frame; open it by itself")

@@ -9,7 +9,7 @@ from functools import cache
 import numpy as np
 
 from mdrgui.formats.common.files import address_space_left
-from mdrgui.notes import Topic, say, warning
+from mdrgui.notes import NOTES, Topic, warning
 from mdrgui.render import probe, software
 from mdrgui.render.overlay import draw_lines
 from mdrgui.render.sheet import Sheet
@@ -60,7 +60,9 @@ class Canvas:
 def open_canvas(opengl: bool) -> Iterator[Canvas]:
     """With OpenGL if it is wanted, works, and has room."""
     if opengl and address_space_left() < _OPENGL_MEMORY:
-        say(warning(Topic.FILE, "Too little memory is free for OpenGL, so the figure is drawn without it."))
+        NOTES.send(
+            warning(Topic.FILE, "Too little memory is free for OpenGL, so the figure is drawn without it.")
+        )
         opengl = False
     canvas = Canvas(opengl and has_opengl())
     try:

@@ -27,7 +27,7 @@ from mdrgui.image import (
     with_meta,
     with_notes,
 )
-from mdrgui.notes import Note, Topic, listening, warning
+from mdrgui.notes import NOTES, Note, Topic, warning
 from mdrgui.provenance import AUTOMATIC, EXAMPLE, FileRead, Options, PaintedMask, Reading
 from mdrgui.reading.loading import companions, load_files
 from mdrgui.reading.orientations import with_grain_angle
@@ -91,7 +91,7 @@ def open_image(paths: Sequence[Path], **options: Any) -> Image:
             given[key] = tidy(given[key])
     source = tuple(str(path.absolute()) for path in paths)
     remarks: list[Note] = []
-    with noting_files() as files, listening(remarks.append):
+    with noting_files() as files, NOTES.listening(remarks.append):
         if project := _project_in(paths, options):
             image = _image_of(project)
         elif len(paths) == 1 and str(paths[0]).startswith(EXAMPLE):

@@ -48,3 +48,8 @@ def load_parameters(path: Path) -> Settings:
         if (version := values.pop(_KEY, VERSION)) != VERSION:
             raise InputError(f"its {_KEY} is {version!r}, not {VERSION}; upgrade mdrgui if it is newer")
         return settings_from(values)
+
+
+def settings_with(path: Path | None, flags: dict[str, Any]) -> Settings:
+    """Return the settings of a parameter file, or the defaults, overridden by a command's flags."""
+    return Settings(**asdict(load_parameters(path) if path else Settings()) | flags)

@@ -14,7 +14,6 @@ import zipfile
 import zlib
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from contextvars import ContextVar
 from io import BufferedIOBase, BufferedWriter, UnsupportedOperation
 from pathlib import Path
 
@@ -26,13 +25,14 @@ from mdrgui.formats.common.base import ChoiceNeeded
 from mdrgui.formats.common.links import DEAD_LINK, destination, is_dead_link
 from mdrgui.signals import cleaning_up_on_termination, uninterrupted
 from mdrgui_engine.arrays import Array
+from mdrgui_engine.channels import Channel, log
 from mdrgui_engine.errors import InputError, shape_text
 from mdrgui_engine.progress import reached, step
 
 MAX_NUMBERS = 2_000_000_000
 _CHUNK = 1 << 22
 _GROWTH = 16  # of the room for a stream, each time that it is full; so little is ever copied
-_files_read: ContextVar[list[str] | None] = ContextVar("files read", default=None)
+_FILES_READ = Channel[str]("files read")
 _CGROUP_LIMITS = (Path("/sys/fs/cgroup/memory.max"), Path("/sys/fs/cgroup/memory/memory.limit_in_bytes"))
 # What parsers raise on bytes that they did not expect.
 _DAMAGE = (
@@ -113,26 +113,29 @@ def read_numbers(stream: BufferedIOBase, dtype: DTypeLike, shape: Sequence[int])
     return data.view(dtype)
 
 
+class _FileList(list[str]):
+    def __call__(self, name: str) -> None:
+        if name not in self:
+            self.append(name)
+
+
 @contextmanager
 def noting_files() -> Iterator[list[str]]:
-    """Gives a list of every file that this thread reads meanwhile: headers, data, sidecars and masks."""
-    files: list[str] = []
-    token = _files_read.set(files)
-    try:
+    """Give a list that collects every file that this thread reads: headers, data, sidecars and masks."""
+    with _FILES_READ.listening(files := _FileList()):
         yield files
-    finally:
-        _files_read.reset(token)
 
 
 def noted(path: Path) -> Path:
-    if (files := _files_read.get()) is not None and str(path.absolute()) not in files:
-        files.append(str(path.absolute()))
+    """Tell `noting_files` that this file is being read, and return its path."""
+    log.debug("Input file %s", path)
+    _FILES_READ.send(str(path.absolute()))
     return path
 
 
 def noted_files() -> list[str]:
-    """What the innermost `noting_files` has listed so far."""
-    return list(_files_read.get() or ())
+    """Return what the innermost `noting_files` has collected so far."""
+    return list(files) if isinstance(files := _FILES_READ.listener, _FileList) else []
 
 
 def check_readable(path: Path) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from itertools import pairwise
 from pathlib import Path
 
-from mdrgui.notes import Topic, say, warning
+from mdrgui.notes import NOTES, Topic, warning
 
 DEAD_LINK = "is a link that leads to no file"  # for messages
 _MOST_LINKS = 40  # in a chain, as in Linux; a longer chain is a loop
@@ -31,7 +31,7 @@ def first_file(candidates: Iterable[Path], warn: bool = True) -> Path | None:
         if os.path.isfile(path):  # noqa: PTH113 - Path's method raises for too long a name
             return path
         if warn and is_dead_link(path):
-            say(warning(Topic.FILE, f"{path.name} {DEAD_LINK}, so it was ignored.", advice="fetch it"))
+            NOTES.send(warning(Topic.FILE, f"{path.name} {DEAD_LINK}, so it was ignored.", advice="fetch it"))
     return None
 
 

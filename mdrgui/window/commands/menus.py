@@ -38,7 +38,7 @@ class Menus:
         self.toolbar = self._toolbar()
         context.desk.changed.connect(self.follow)
         context.desk.advanced.connect(self._follow_looks)
-        context.tool.changed.connect(lambda _: self.follow())
+        context.tool.on_change = self.follow
         context.appearance.changed.connect(self._redraw_icons)
         self.follow()
 

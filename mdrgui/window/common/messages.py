@@ -6,6 +6,7 @@ from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QIcon
 from PyQt6.QtWidgets import QMessageBox, QWidget
 
+from mdrgui_engine.channels import log
 from mdrgui_engine.errors import InputError
 
 Button = QMessageBox.StandardButton
@@ -22,6 +23,7 @@ class Messages:
         return box
 
     def error(self, error: BaseException) -> None:
+        log.debug("Shown as an error", exc_info=error)
         if isinstance(error, MemoryError):
             text = "Out of memory. Restore one slice, or paint a smaller region."
         elif isinstance(error, InputError | OSError):

@@ -14,7 +14,7 @@ from mdrgui.document.storing.parameters import load_parameters
 from mdrgui.formats.common.files import noting_files
 from mdrgui.formats.label_tables import read_names
 from mdrgui.image import Image, meta_of, reading_of
-from mdrgui.notes import Note, Severity, Topic, listening
+from mdrgui.notes import NOTES, Note, Severity, Topic
 from mdrgui.reading.labels import labels_with_names
 from mdrgui.reading.masks import mask_from, placement, read_anatomy
 from mdrgui.render.canvas import Canvas
@@ -48,7 +48,7 @@ class Importer:
                 files = [path]
 
                 def heard() -> T:
-                    with listening(remarks.append), noting_files() as noted:
+                    with NOTES.listening(remarks.append), noting_files() as noted:
                         found = read(path, image)
                     files.extend(map(Path, noted))
                     return found

@@ -1,5 +1,6 @@
 """What a drag of the left button does to the masks or the seeds."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -8,7 +9,6 @@ from mdrgui.document.analysis.tracts import seeds_around
 from mdrgui.document.document import Document
 from mdrgui.document.editing import painting, shapes
 from mdrgui.document.editing.shapes import Point
-from mdrgui.document.events import Event
 from mdrgui_engine.arrays import Array
 
 TOOLS = {
@@ -30,7 +30,7 @@ class Tool:
     kind: str = "inpaint"  # which mask
     width: int = 3  # of the brush, in voxels
     path: list[Point] = field(default_factory=list)  # of the drag in progress
-    changed: Event[None] = field(default_factory=Event)
+    on_change: Callable[[], object] = lambda: None
     _add: bool = True
     _kept_seeds: Array | None = None
 
@@ -45,7 +45,7 @@ class Tool:
     def choose(self, name: str | None = None, kind: str | None = None, width: int | None = None) -> None:
         self.name, self.kind = name or self.name, kind or self.kind
         self.width = self.width if width is None else min(max(width, WIDTHS[0]), WIDTHS[1])
-        self.changed.emit(None)
+        self.on_change()
 
     def reset(self) -> None:
         """Go back to panning and the inpaint mask, so that a click in a new file paints nothing unasked."""

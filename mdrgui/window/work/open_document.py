@@ -32,7 +32,7 @@ class OpenDocument(Child):
         self._surveys = Jobs(self)  # nobody waits for these
         self._measure_noise()
         self._read()
-        self.document.changed.connect(self._follow)
+        self.document.on_change = self._follow
 
     def inputs(self, but: str = "") -> list[Path]:
         """The files that the work was read from, which no output may replace.
@@ -96,7 +96,7 @@ class OpenDocument(Child):
         self.changed.emit(change)
 
     def close(self) -> None:
-        self.document.changed.disconnect_all()
+        self.document.on_change = lambda change: None
         for jobs in (self.jobs, self.reader, self._surveys):
             jobs.close()
         self.runner.close()
