@@ -31,6 +31,7 @@ from mdrgui.kinds import default_manifold
 from mdrgui.notes import NOTES, Note
 from mdrgui.provenance import FileRead
 from mdrgui.reading.masks import mask_for, region_for
+from mdrgui.writing.outputs import image_output, map_output, warn_of_orphan
 from mdrgui.writing.saving import save_image, save_map
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError, tidied
@@ -240,7 +241,12 @@ def save(
     map: write this map of the image, such as "fa", and not the image itself.
     """
     convention = convention and tidied_convention(convention)
-    if map is None:
-        save_image(_as_image(image, None), _path(path), convention)
-    else:
-        save_map(_as_image(image, None), _path(path), tidied(map), convention)
+    image, path, remarks = _as_image(image, None), _path(path), list[Note]()
+    with NOTES.listening(remarks.append):
+        warn_of_orphan((image_output if map is None else map_output)(image, path))
+        if map is None:
+            save_image(image, path, convention)
+        else:
+            save_map(image, path, tidied(map), convention)
+    for remark in remarks:
+        warnings.warn(str(remark), stacklevel=2)

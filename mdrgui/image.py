@@ -48,6 +48,7 @@ class Details(TypedDict, total=False):
     matrices_first: bool  # MATLAB and NumPy: `(n, n, *grid)`
     as_components: bool  # MATLAB and NumPy: `(*grid, 6)`
     assembled: bool  # the tensors were put together from six files
+    unread: str  # what else the file holds, in words: other variables, echoes or channels
     phase: list[float]  # of angles: their `PhaseScale`, and the highest number
 
 
@@ -77,6 +78,8 @@ class Meta:
     located: bool = False  # whether the affine came from a header
     storage: Storage = field(default_factory=Storage)
     reading: Reading = field(default_factory=Reading)
+    origin: Reading | None = None  # if `reading` is of a project: how that project's input was read
+    moved: dict[str, str] = field(default_factory=dict)  # new paths of files that moved with their project
     notes: tuple[Note, ...] = ()
     support: Array | None = None  # false where the file marks a voxel as background
     tissue: Array | None = None  # the mask that tensors were read or fitted with

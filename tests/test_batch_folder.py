@@ -48,12 +48,17 @@ def visible():
         ("regions.csv", 2),
         ("report.html", 0),
         ("sub-1/tensor_fa.nhdr", 2),
+        ("sub-1/tensor.raw", 2),
     ],
 )
 @pytest.mark.parametrize("edited", [False, True])
 def test_only_force_replaces_a_file_that_is_not_a_batchs_own(cli, name, status, edited):
     words, theirs = batch(*labelled(2), *LABELS, "--map", "fa", "--out-format", "nhdr"), Path("out", name)
-    if edited:
+    if name.endswith(".raw"):
+        cli.ok(*words)
+        (theirs,) = Path("out/sub-1").glob("tensor.raw*")
+        shutil.rmtree("out")
+    elif edited:
         cli.ok(*words)
         words += ("--map", "md")
     theirs.parent.mkdir(parents=True, exist_ok=True)

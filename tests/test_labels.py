@@ -254,6 +254,9 @@ def test_a_colour_is_no_part_of_a_name():
     [
         ("1 Area #1\n2 Brodmann 4 6 8\n3 CA1, left", ["Area #1", "Brodmann 4 6 8", "CA1, left"]),
         ("1 Area #1 9 9 9 0 #remark\n2 Area 4 6 9 9 9 0", ["Area #1", "Area 4 6"]),
+        ("1 CC 255 0 0 0\n2 CST 0 255 0", ["CC", "CST"]),
+        ("1 CC 255 0 0 0\n2 CST", ["CC", "CST"]),
+        ("1 Left-Thal #left side", ["Left-Thal"]),
         ("1 Area 1 255 0 0\n2 Pons 0 255 0", ["Area 1", "Pons"]),
         ('1 Pons # a remark 1 2 3\n2 Area "X"\n3 "V 1"', ["Pons", 'Area "X"', "V 1"]),
         ('index\tname\n1\t"Broca\n2\tB\n3\tC', ['"Broca', "B", "C"]),

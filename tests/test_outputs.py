@@ -16,10 +16,13 @@ import pytest
 import samples
 import SimpleITK as sitk
 from PIL import Image
+from scipy.io import savemat
 from support import small_brain, thorough, tool, write_fsl, write_nifti
 from test_batch import summary
 
 import mdrgui
+from mdrgui.document.storing.opening import open_document
+from mdrgui.document.storing.project import save_project
 from mdrgui.formats.registry import SUFFIXES
 from mdrgui.image import kind_of
 from mdrgui.kinds.parts import Holds
@@ -107,19 +110,90 @@ def test_the_data_of_an_input_or_of_another_header_are_kept(cli, in_process, for
     [(".mhd", ".raw"), (".nhdr", ".raw.gz"), (".mih", ".dat"), (".hdr", ".img"), (".img", ".hdr"),
      (".img.gz", ".hdr.gz"), (".Bdouble", ".Bdouble.json")],
 )  # fmt: skip
-def test_a_second_file_that_nobody_named_is_kept(cli, in_process, ending, second):
+def test_a_second_file_that_nobody_named_is_replaced_only_by_force(cli, in_process, ending, second):
     image = tensors()
     Path("out").mkdir()
     (notes := Path(f"out/dt{second}")).write_text("my notes")
+    words = ("convert", "dt.nii", path := Path(f"out/dt{ending}"))
+    batch = ("batch", "dt.nii", "--out-dir", "out", "--out-format", ending, *QUICK)
+    for command in (words, batch):
+        err = cli.refused(*command)
+        assert (notes.name in err, "--force" in err, notes.read_text()) == (True, True, "my notes")
+    status, _, err = cli(*words, "--force")
+    assert (status, err.count(f"{notes.name} is replaced")) == (0, 1)
+    path.unlink()
+    mdrgui.save(image, path)
+    notes.write_text("my notes")
+    path.write_text("")
+    with pytest.warns(UserWarning, match=notes.name):
+        mdrgui.save(image, path)
+    assert mdrgui.load(path).values.shape == image.values.shape
+
+
+def test_the_data_of_a_renamed_header_are_kept(cli):
+    mdrgui.save(tensors(), "a.mhd")
+    Path("a.mhd").rename("b.mhd")
+    assert "belongs to b.mhd" in cli.refused("convert", "dt.nii", "a.mhd", "--force")
+
+
+@pytest.mark.parametrize("folder", ["a", "moved"])
+def test_a_project_protects_its_dwi_but_not_its_tensors(cli, in_process, folder):
+    samples.dwi((8, 8, 5))
+    tensors()
+    Path("a").mkdir()
+    for path in list(Path().glob("d*")):
+        path.rename("a" / path)
+    for name in ("dwi", "dt"):
+        save_project(open_document([Path(f"a/{name}.nii")]).work, Path(f"a/{name}.mdrgui"))
+    Path("a").rename(folder)
+    project, dwi = f"{folder}/dwi.mdrgui", Path(folder, "dwi.nii")
+    before = dwi.read_bytes()
+    for words in (("restore",), ("convert",), ("convert", "--map", "fa")):
+        assert "is an input" in cli.refused(*words, project, dwi, "--force")
+    assert "is an input" in cli.refused(
+        "batch", project, "--out-dir", folder, "--out-format", ".nii", "--force"
+    )
+    with pytest.raises(mdrgui.InputError, match="is an input"):
+        mdrgui.save(mdrgui.load(project), dwi)
+    assert dwi.read_bytes() == before
+    assert cli("convert", f"{folder}/dt.mdrgui", f"{folder}/dt.nii", "--force")[0] == 0
+
+
+@pytest.mark.parametrize("name", ["a.nii", "a.mat", "a.npz", "a.png"])
+@pytest.mark.parametrize("count", [1, 2])
+def test_a_file_is_replaced_in_place_only_if_all_of_it_was_read(cli, name, count):
+    angles = samples.noise((*GRID, count)).clip(-3, 3)
+    variables = dict(zip("pq", np.moveaxis(angles, -1, 0), strict=False))
+    write_nifti(Path("a.nii"), angles)
+    savemat("a.mat", variables)
+    np.savez("a.npz", **variables)
+    Image.fromarray((40 * angles[:, :, 0, [0, 0, -1]] + 128).astype(np.uint8)).save("a.png")
+    part = ("--channel", 0) if name in ("a.nii", "a.png") else ("--variable", "p")
+    status, _, err = cli("convert", name, name, "--manifold", "circle", *part, "--force")
+    assert (status, "would be lost" in err) == ((0, False) if count == 1 else (2, True))
+
+
+@posix
+@pytest.mark.parametrize("link", ["l.mhd", "t.nhdr", "l.hdr", "t.mih"])
+def test_a_link_never_parts_a_header_from_its_data(cli, link):
+    Path("s").mkdir()
+    mdrgui.save(tensors(), target := Path("s/t").with_suffix(Path(link).suffix))
+    Path(link).symlink_to(target)
     with nothing_changes():
-        assert notes.name in cli.refused("convert", "dt.nii", f"out/dt{ending}", "--force")
-        with pytest.raises(mdrgui.InputError, match=notes.name):
-            mdrgui.save(image, f"out/dt{ending}")
-    batch = ("batch", "dt.nii", "--out-dir", "out", "--out-format", ending, "--force", *QUICK)
-    assert notes.name in cli.refused(*batch)
-    assert notes.read_text() == "my notes"
-    notes.unlink()
-    assert [cli(*batch)[0], cli(*batch)[0], summary("status")] == [0, 0, ["done"]]
+        assert "would be parted" in cli.refused("convert", "dt.nii", link, "--force")
+    (data,) = {*Path("s").iterdir()} - {target}
+    Path(Path(link).stem + "".join(data.suffixes)).symlink_to(data)
+    if link != "l.mhd":  # its target would name l.raw
+        assert cli("convert", "dt.nii", link, "--map", "fa", "--force")[0] == 0
+        assert Path(link).is_symlink()
+
+
+@posix
+def test_replacing_a_link_to_a_read_only_file_gets_a_warning(cli):
+    mdrgui.save(tensors(), "kept.nii")
+    Path("kept.nii").chmod(0o444)
+    Path("link.nii").symlink_to("kept.nii")
+    assert cli("convert", "dt.nii", "link.nii", "--force")[2].count("replaced by a regular file") == 1
 
 
 def test_a_map_is_guarded_before_anything_is_written(cli):
@@ -128,7 +202,7 @@ def test_a_map_is_guarded_before_anything_is_written(cli):
     write_nifti(Path("b_filled.nii"), np.ones(GRID))
     Path("c_fa.nii").symlink_to("c.nii")
     with nothing_changes():
-        assert "a_fa.raw" in cli.refused("restore", "dt.nii", "a.mhd", "--map", "fa", "--force")
+        assert "a_fa.raw" in cli.refused("restore", "dt.nii", "a.mhd", "--map", "fa")
         words = ("restore", "dt.nii", "b.nii", "--map", "filled", "--region", "b_filled.nii", "--force")
         assert "is an input" in cli.refused(*words)
         assert "both be written" in cli.refused("restore", "dt.nii", "c.nii", "--map", "fa", "--force")

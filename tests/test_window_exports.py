@@ -172,6 +172,40 @@ def test_no_output_replaces_an_input_of_another_kind(user, scan, answers):
     assert np.array_equal(nib.load("mask.nii").get_fdata(), user.document.masks.inpaint)
 
 
+def test_a_project_remembers_the_files_that_were_read_into_it(user, answers):
+    samples.write_nifti(Path("mask.nii"), 1.0 * (np.indices(GRID)[0] != 4))
+    samples.write_nifti(Path("labels.nii"), np.ones(GRID))
+    user.open(samples.dwi(GRID).path, mask="mask.nii")
+    user.window.tool.choose("rectangle", "tissue")
+    user.drag((2, 2), (5, 4))
+    user.settle()
+    answers += ["labels.nii", "p.mdrgui"]
+    for command in (user.window.importer.import_labels, user.window.saver.save_project):
+        command()
+        user.finish_jobs()
+    assert user.document.work.reading.options.mask != str(Path("mask.nii").absolute())
+    user.open("p.mdrgui", settle=False)
+    for name in ("mask.nii", "labels.nii"):
+        answers.append(name)
+        user.window.saver.export_map("fa")
+        assert "it is an input" in user.messages()[0]
+
+
+def test_a_data_file_without_a_header_is_replaced_after_a_question(user, scan, answers):
+    Path("m.raw").write_text("my notes")
+    for button in ("No", "Yes"):
+        answers += ["m.mhd", button]
+        user.do("export_mask")
+        user.finish_jobs()
+        assert (Path("m.raw").read_bytes() == b"my notes") == (button == "No")
+
+
+def test_the_uncertainty_of_another_fill_is_refused_before_the_run(user, scan):
+    user.document.set_settings(fill="model")
+    user.window.saver.export_map("uncertainty")
+    assert ("guided fill" in user.messages()[0], user.document.work.whole_volume) == (True, False)
+
+
 def test_a_format_that_cannot_hold_a_map_is_refused_before_the_run(user, scan, answers):
     answers.append("a.png")
     user.window.saver.export_map("v1")

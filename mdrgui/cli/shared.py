@@ -15,7 +15,7 @@ from mdrgui.formats.common.files import about, check_writable, noted, noted_file
 from mdrgui.image import Image, meta_of, warnings_of
 from mdrgui.kinds import KINDS
 from mdrgui.provenance import Options
-from mdrgui.writing.outputs import Output, check_outputs, inputs_of, is_taken
+from mdrgui.writing.outputs import Output, check_outputs, inputs_of, is_taken, orphan_of, warn_of_orphan
 from mdrgui_engine.errors import InputError, tidied
 from mdrgui_engine.manifolds import MANIFOLDS
 from mdrgui_engine.models import MODELS
@@ -128,6 +128,12 @@ def guard(options: Namespace, *outputs: Output) -> None:
     check_outputs(outputs, noted_files())
     for output in outputs:
         _check_force(output.path, options)
+        if not options.force and (orphan := orphan_of(output)):
+            raise InputError(
+                f"{output.path}: writing it would also replace {orphan.name}; give --force to replace that"
+            )
+    for output in outputs:
+        warn_of_orphan(output)
 
 
 def _alpha(text: str) -> float | str:

@@ -24,7 +24,7 @@ from mdrgui.notes import NOTES, Note
 from mdrgui.provenance import AUTOMATIC
 from mdrgui.reading.masks import region_for
 from mdrgui.version import __version__
-from mdrgui.writing.outputs import check_outputs
+from mdrgui.writing.outputs import check_outputs, inputs_of
 from mdrgui_engine.errors import InputError
 
 _GRADIENTS = re.compile(r"bvec|\.b$", re.IGNORECASE)
@@ -64,7 +64,7 @@ def _restore(job: Job, task: Task, files: list[Path], earlier: Earlier, ledger: 
     with noting_files() as tables:
         labels = Labels.read(job.labels, image, job.lut) if job.labels else None
     check_job(job, image)
-    check_outputs(outputs_of(job, image), [*files, *tables], ledger.may_replace)
+    check_outputs(outputs_of(job, image), [*inputs_of(image), *files, *tables], ledger.may_replace)
     with about(job.source):
         solved = solve_echoes(task)
 

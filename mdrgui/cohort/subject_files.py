@@ -37,7 +37,8 @@ def outputs_of(job: Job, image: Image) -> list[Output]:
     """All that it writes. A batch never replaces an input, not even with the same kind of data."""
     maps = job.map_paths().values()
     others = (map_output(image, path) if path in maps else Output(path) for path in job.extras())
-    return [image_output(image, job.output)._replace(renews=None), *others]
+    main = image_output(image, job.output)  # the tensor file of a project is not the batch's input
+    return [main if meta_of(image).origin else main._replace(renews=None), *others]
 
 
 def write_outputs(job: Job, outcome: Outcome, restored: Image, stamp: str, stage: Path) -> list[str]:

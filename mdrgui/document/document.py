@@ -410,6 +410,10 @@ class Document:
         if asked == self._work.reading:
             self._apply(image=image, reading=reading_of(image), outcome=None, finished=None, chosen_alphas={})
 
+    def note_imported(self, files: dict[str, str]) -> None:
+        """Add to `Work.imported`. This is no edit, so Undo leaves these files protected."""
+        self._work = replace(self._work, imported=self._work.imported | files)
+
     def set_anatomy(self, anatomy: Array) -> None:
         self._apply(anatomy=anatomy, view=replace(self.view, background="anatomy"))
 

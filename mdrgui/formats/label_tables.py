@@ -22,7 +22,8 @@ _TITLES = (
 _ITK_SNAP = re.compile(r'\s*([0-9]+)(?:\s+[0-9.]+){6}\s+"(.*)"\s*')
 # After a colour, any # begins a remark.
 _COLOUR = re.compile(r"(?<![\s,;])((?:[\s,;]+[0-9]{1,3}){3,9})[\s,;]*(#.*)?$")
-_REMARK = re.compile(r"\s#(?:\s+(?![\s0-9]).*|$)")  # without a colour, "Area #1" and "Area # 1" are names
+_REMARK = re.compile(r"\s#(?!\s*[0-9]+\b).*")  # without a colour, "Area #1" and "Area # 1" are names
+_LAST_AREA = 52  # Brodmann's; names list areas from 1 to this number, and colours seldom stay within those
 _DIGITS_AND_SPACE = "0123456789 \t"
 _LONGEST_ROW = 100  # lines, over which a quoted cell may run
 
@@ -81,18 +82,22 @@ def _split_colour(line: str) -> tuple[str, list[str]]:
 def _plain_rows(lines: list[str]) -> list[Row]:
     """Of a table with no header. A line is a number, a name and, in FreeSurfer's table, a colour.
 
-    Names may end in numbers too. So numbers are a colour only if most lines have them, and the colour has
-    no more of them than any line has that uses the same separator.
+    Names may end in numbers too. So numbers are a colour only if most lines have them, or if they are no list
+    of areas. A colour is the last four numbers. It is the last three if another line with the same separator
+    has only three, and the number before them is from 1 to 9, as in "Area 1 255 0 0".
     """
     texts = {k: line.strip() for k, line in enumerate(lines, 1) if line.strip(" \t,;")}
     split = {k: _split_colour(text) for k, text in texts.items() if not text.startswith("#")}
-    colours, lengths = [numbers for _, numbers in split.values() if numbers], dict[str, int]()
-    for numbers in colours if 2 * len(colours) > len(split) else ():
-        separator = numbers[-1].strip(_DIGITS_AND_SPACE)
-        lengths[separator] = min(len(numbers), lengths.get(separator, 4))
+    colours = [numbers for _, numbers in split.values() if numbers]
+    of_three = {numbers[-1].strip(_DIGITS_AND_SPACE) for numbers in colours if len(numbers) == 3}
     rows = []
     for k, (start, numbers) in split.items():
-        length = lengths.get(numbers[-1].strip(_DIGITS_AND_SPACE), 0) if numbers else 0
+        values = [int(re.sub(r"[\s,;]", "", number)) for number in numbers[-4:]]
+        length = len(values)
+        if 2 * len(colours) <= len(split) and all(1 <= value <= _LAST_AREA for value in values):
+            length = 0
+        elif length == 4 and 1 <= values[0] <= 9 and numbers[-1].strip(_DIGITS_AND_SPACE) in of_three:
+            length = 3
         text = start + "".join(numbers[: len(numbers) - length])
         snap = _ITK_SNAP.fullmatch(texts[k])
         words = snap.groups() if snap else map(_unquoted, re.split(r"\s*[,;]\s*|\s+", text, maxsplit=1))

@@ -9,7 +9,7 @@ from nibabel.affines import voxel_sizes
 
 from mdrgui.formats.common.base import FileArray, Format, Hints, Offer, parse_record, quantised, record_text
 from mdrgui.formats.common.files import check_claim, parsing, rehearse, write_in_chunks, writing
-from mdrgui.formats.common.variables import RECORD, choose_variable
+from mdrgui.formats.common.variables import RECORD, choose_variable, unread_variables
 from mdrgui.image import Storage, real_array
 from mdrgui.kinds.parts import Holds
 from mdrgui.notes import Note, Topic
@@ -84,6 +84,15 @@ def _read_version_7(path: Path, wanted: str | None, complex_too: bool) -> _Conte
         return _Contents(name, data, "".join(map(str, contents.get(RECORD, []))))
 
 
+def _variable_names(path: Path, hdf5: bool) -> list[str]:
+    import h5py
+    from scipy import io
+
+    with parsing("a MATLAB file"), h5py.File(path, "r") if hdf5 else path.open("rb") as file:
+        names = [str(name) for name in file] if hdf5 else [entry[0] for entry in io.whosmat(file)]
+    return [name for name in names if not name.startswith(("#", "__"))]  # those are MATLAB's bookkeeping
+
+
 def read(path: Path, hints: Hints) -> FileArray:
     import h5py
 
@@ -93,6 +102,8 @@ def read(path: Path, hints: Hints) -> FileArray:
         _read_hdf5(path, hints.variable) if hdf5 else _read_version_7(path, hints.variable, hints.complex_too)
     )
     storage = Storage("MATLAB", data.dtype.str, {"variable": name, "hdf5": hdf5})
+    read = [name] if spacing is None else [name, _SIZES]
+    storage.details.update(unread_variables(_variable_names(path, hdf5), *read))
     array = FileArray(data, storage, record=parse_record(record))
     if spacing is not None:
         with parsing("a file of ExploreDTI"):

@@ -12,7 +12,7 @@ from numpy.lib import format as npy
 
 from mdrgui.formats.common.base import FileArray, Format, Hints, Offer, parse_record, quantised, record_text
 from mdrgui.formats.common.files import check_claim, parsing, writing
-from mdrgui.formats.common.variables import RECORD, choose_variable
+from mdrgui.formats.common.variables import RECORD, choose_variable, unread_variables
 from mdrgui.image import Storage
 from mdrgui.kinds.parts import Holds
 from mdrgui_engine.arrays import Array
@@ -65,7 +65,7 @@ def write_members(file: Any, arrays: dict[str, Array], compression: int = zipfil
                 npy.write_array(SimpleNamespace(write=partial(write, member)), array, allow_pickle=False)
 
 
-def _read_archive(path: Path, wanted: str | None) -> tuple[str, Array, str]:
+def _read_archive(path: Path, wanted: str | None) -> tuple[str, Array, str, list[str]]:
     with zipfile.ZipFile(path) as archive:
         shapes = {}
         for member in archive.namelist():
@@ -74,19 +74,26 @@ def _read_archive(path: Path, wanted: str | None) -> tuple[str, Array, str]:
                     shapes[member.removesuffix(".npy")] = _header(file)[0]
         record = str(read_member(archive, RECORD)) if shapes.pop(RECORD, None) is not None else ""
         name = choose_variable(shapes, wanted)
-        return name, read_member(archive, name), record
+        return (
+            name,
+            read_member(archive, name),
+            record,
+            [one.removesuffix(".npy") for one in archive.namelist()],
+        )
 
 
 def read(path: Path, hints: Hints) -> FileArray:
     with parsing("a NumPy file", *HEADER_ERRORS):
         if path.suffix.lower() == ".npz":
-            name, data, record = _read_archive(path, hints.variable)
+            name, data, record, names = _read_archive(path, hints.variable)
         else:
             with path.open("rb") as file:
                 size = path.stat().st_size
-                name, data = "values", read_array(file, size)
+                name, data, names = "values", read_array(file, size), []
                 record = str(read_array(file, size)) if file.peek(6).startswith(npy.MAGIC_PREFIX) else ""
-    return FileArray(data, Storage("NumPy", data.dtype.str, {"variable": name}), record=parse_record(record))
+    storage = Storage("NumPy", data.dtype.str, {"variable": name})
+    storage.details.update(unread_variables(names, name))
+    return FileArray(data, storage, record=parse_record(record))
 
 
 def write(path: Path, array: FileArray) -> None:

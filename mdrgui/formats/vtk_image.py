@@ -22,7 +22,7 @@ from mdrgui.formats.common.base import (
 )
 from mdrgui.formats.common.conventions import to_matrices
 from mdrgui.formats.common.files import check_claim, parsing, rehearse, replacing
-from mdrgui.formats.common.variables import choose_variable
+from mdrgui.formats.common.variables import choose_variable, unread_variables
 from mdrgui.image import Storage, rotation_of
 from mdrgui.kinds.parts import Holds
 from mdrgui_engine.arrays import Array
@@ -117,9 +117,13 @@ def read(path: Path, hints: Hints) -> FileArray:
         if "affine" in record and record.get("grid") == list(grid) and path.suffix.lower() == ".vtk":
             affine = checked_affine(np.array(record.pop("affine"), float))
             data = _turned(data, rotation_of(affine), record)
+    storage = Storage("VTK", data.dtype.str, {"variable": name, "components": data.shape[3]})
+    groups = (image.GetPointData(), image.GetCellData())
+    names = [str(group.GetArrayName(k)) for group in groups for k in range(group.GetNumberOfArrays())]
+    storage.details.update(unread_variables(names, str(name)))
     return FileArray(
         data[..., 0] if data.shape[3] == 1 else data,
-        Storage("VTK", data.dtype.str, {"variable": name, "components": data.shape[3]}),
+        storage,
         affine,
         convention="vtk" if data.shape[3] in (6, 9) else "",
         record=record,

@@ -164,6 +164,8 @@ def from_phase(path: Path, array: FileArray, options: Options) -> Image:
             f"its array is {shape_text(numbers.shape)}, but a phase has one to three axes, and echoes"
         )
     series = numbers if numbers.ndim == 4 else numbers[..., None]
+    if channel is not None and series.shape[-1] > 1:
+        array.storage.details["unread"] = "other echoes"
     if is_complex := numbers.dtype.kind == "c":
         note, angles = (
             Note(Topic.ORDER, "The phase is that of its complex values."),

@@ -51,8 +51,12 @@ def _grey(array: FileArray, channel: int | None) -> Array:
 
 def grey_volume(array: FileArray, channel: int | None) -> tuple[Array, Array]:
     """`(rows, columns[, pages])` of measured numbers, and their affine."""
-    pages = _channels(array, channel, backdrop=0)
-    if (pages != pages[..., :1]).any(where=~np.isnan(pages)):
+    pages = _channels(array, None, backdrop=0)
+    differ = (pages != pages[..., :1]).any(where=~np.isnan(pages))
+    if channel is not None:
+        pages = _channels(array, channel, backdrop=0)
+        array.storage.details.update({"unread": "other channels"} if differ else {})
+    elif differ:
         count = pages.shape[-1]
         question = f"its {count} channels differ, but a phase is one grey level; choose one with --channel"
         raise ChoiceNeeded(question, "channel", tuple(map(str, range(count))))

@@ -20,9 +20,12 @@ Whether the named file may exist is the caller's question: a file dialog has ask
 has --force. `is_taken` says whether there is anything to ask. No answer lifts these refusals:
 
 - An output would replace an input. Only an image may replace the file that it was read from, if that holds
-  the same kind of data, and only a mask may replace the image's mask.
+  the same kind of data and nothing else, and only a mask may replace the image's mask.
 - Two outputs would be written to one file.
-- The second file of a format (.raw, .img, .dat, .json) exists, and does not belong to the named file alone.
+- The second file of a format (.raw, .img, .dat, .json) belongs to another header.
+- The named file is a link, and its target would be parted from its second file.
+
+A second file that belongs to no header is also the caller's question. `orphan_of` finds it.
 
 `save_image`, `save_map` and `save_mask` make this check themselves, with `inputs_of(image)`. The writers of
 figures, tables, streamlines, parameters and projects know no inputs, so their callers must make it.
@@ -38,8 +41,11 @@ from mdrgui.formats.common.files import about, check_writable
 from mdrgui.formats.common.links import destination, is_dead_link, link_chain
 from mdrgui.formats.registry import SUFFIXES, format_of, split_name
 from mdrgui.image import Image, Storage, kind_of, meta_of, reading_of
+from mdrgui.notes import NOTES, Topic, warning
 from mdrgui.writing.storage import plain_storage, storage_for
 from mdrgui_engine.errors import InputError
+
+_HEADERS = (".mhd", ".mih", ".nhdr")  # that state the name of their data file
 
 
 class Output(NamedTuple):
@@ -48,24 +54,44 @@ class Output(NamedTuple):
     path: Path  # that the user named
     second: Path | None = None  # that the format writes beside it
     renews: Path | None = None  # an input with the same kind of data, which it may therefore replace
+    unread: str = ""  # what else that input holds, which forbids replacing it after all
+    second_of_target: Path | None = None  # if `path` is a link: where its target's readers look for `second`
 
     @property
     def files(self) -> list[Path]:
         return [self.path, self.second] if self.second else [self.path]
 
 
-def _output(path: Path, storage: Storage, renews: Path | None = None) -> Output:
-    return Output(path, format_of(path).second_file.to_write(path, storage), renews)
+def _is_followed(path: Path) -> bool:
+    """Whether it is a link that a write goes through."""
+    return destination(path) != link_chain(path)[0]
+
+
+def _output(path: Path, storage: Storage) -> Output:
+    to_write, target = format_of(path).second_file.to_write, destination(path)
+    if not (second := to_write(path, storage)) or not _is_followed(path):
+        return Output(path, second)
+    needed = target.with_name(second.name) if path.suffix.lower() in _HEADERS else to_write(target, storage)
+    is_optional = needed and needed.suffix == ".json" and not needed.exists()
+    return Output(path, second, second_of_target=None if is_optional else needed)
+
+
+def _place_of(image: Image, name: str, output: Path) -> Path:
+    """The path of an input: that to which it moved with its project, if the output goes to that folder."""
+    moved = Path(meta_of(image).moved.get(name, name))
+    return moved if destination(moved).parent == destination(output).parent else Path(name)
 
 
 def image_output(image: Image, path: Path) -> Output:
     meta = meta_of(image)
+    reading, details = meta.origin or meta.reading, meta.storage.details
     # Values that were made from DWI, pictures, frames or a set of files are not what their source holds.
-    derived = kind_of(image).computed_from or meta.storage.details.get("assembled")
-    as_stored = meta.storage.format and not derived and len(meta.reading.source) == 1
-    source = meta.reading.paths[0] if as_stored else None
+    derived = kind_of(image).computed_from or details.get("assembled")
+    as_stored = meta.storage.format and not derived and len(reading.source) == 1
+    source = _place_of(image, reading.source[0], path) if as_stored else None
     with about(path):
-        return _output(path, storage_for(image, format_of(path)), source)
+        output = _output(path, storage_for(image, format_of(path)))
+    return output._replace(renews=source, unread=details.get("unread", ""))
 
 
 def map_output(image: Image, path: Path) -> Output:
@@ -75,12 +101,19 @@ def map_output(image: Image, path: Path) -> Output:
 
 def mask_output(image: Image, path: Path) -> Output:
     mask = reading_of(image).options.mask
-    return map_output(image, path)._replace(renews=Path(mask) if isinstance(mask, str) else None)
+    return map_output(image, path)._replace(
+        renews=_place_of(image, mask, path) if isinstance(mask, str) else None
+    )
 
 
-def inputs_of(image: Image) -> list[Path]:
-    """Every file that the image was read from."""
-    return [Path(name) for name in reading_of(image).file_names]
+def inputs_of(image: Image, imported: Iterable[str] = ()) -> list[Path]:
+    """Every file that the image or its project was read from, and the `imported` ones.
+
+    A file that was moved or copied with the project is listed at both of its paths.
+    """
+    meta = meta_of(image)
+    names = [*meta.reading.file_names, *(meta.origin.file_names if meta.origin else ()), *imported]
+    return [Path(name) for name in (*names, *filter(None, map(meta.moved.get, names)))]
 
 
 def is_taken(path: Path) -> bool:
@@ -111,19 +144,49 @@ def second_file_of(path: Path) -> Path | None:
     return None
 
 
-def _check_second_file(path: Path, second: Path) -> None:
-    stem, replaced = split_name(path)[0], _replaced(second)
-    for other in (path.with_name(stem + ending) for ending in SUFFIXES):
+def orphan_of(output: Output) -> Path | None:
+    """The output's second file, if that exists and is not part of the named file as it is now."""
+    path, second = output.path, output.second
+    if not (second and os.path.lexists(second)) or (is_dead_link(path) and is_dead_link(second)):
+        return None
+    return None if _replaced(second) in _needed([second_file_of(path)]) else second
+
+
+def warn_of_orphan(output: Output) -> None:
+    if orphan := orphan_of(output):
+        NOTES.send(
+            warning(
+                Topic.FILE,
+                f"{orphan.name} is replaced, although it is not part of an earlier {output.path.name}.",
+            )
+        )
+
+
+def _check_second_file(output: Output, second: Path) -> None:
+    path, replaced = output.path, _replaced(second)
+    others = [path.with_name(split_name(path)[0] + ending) for ending in SUFFIXES]
+    if orphan_of(output):
+        if _is_followed(second):
+            raise InputError(
+                f"writing it would replace the target of the link {second.name}; "
+                "remove that link, or choose another name"
+            )
+        with suppress(OSError):  # a header that was renamed still names its data
+            others += [other for other in path.parent.iterdir() if other.suffix.lower() in _HEADERS]
+    for other in others:
         is_rival = os.path.isfile(other) and _replaced(other) != _replaced(path)  # noqa: PTH113
         if is_rival and replaced in _needed([second_file_of(other)]):
             raise InputError(
                 f"writing it would replace {second.name}, which belongs to {other.name}; choose another name"
             )
-    unfetched = is_dead_link(path) and is_dead_link(second)
-    if not unfetched and replaced not in _needed([second_file_of(path)]):
+
+
+def _check_link(output: Output) -> None:
+    second, needed = output.second, output.second_of_target
+    if second and needed and _replaced(second) != _replaced(needed):
         raise InputError(
-            f"writing it would also replace {second.name}, which is not part of an earlier {path.name}; "
-            "move that file away, or choose another name"
+            f"it is a link to {destination(output.path)}, which would be parted from {second.name}; "
+            "name that file itself, or remove the link"
         )
 
 
@@ -141,6 +204,10 @@ def check_outputs(
         with about(output.path):
             check_writable(output.path)
             renews = not _needed([output.renews]).isdisjoint(map(_replaced, output.files))
+            if renews and output.unread:
+                raise InputError(
+                    f"this input also holds {output.unread}, which would be lost; choose another name"
+                )
             for file in output.files:
                 if (replaced := _replaced(file)) in read and not renews:
                     raise InputError(
@@ -154,5 +221,6 @@ def check_outputs(
                         "choose another name"
                     )
                 written[replaced] = output.path
+            _check_link(output)
             if output.second and os.path.lexists(output.second) and not is_ours(output.second):
-                _check_second_file(output.path, output.second)
+                _check_second_file(output, output.second)

@@ -35,6 +35,8 @@ class Work:
     seeds_are_moving: bool = False  # under the mouse, so that a draft of their streamlines will do
     labels: Array | None = None  # of regions
     names: dict[int, str] = field(default_factory=dict)  # of those
+    # Files that the work was read from besides those of `reading`, and what each was read as.
+    imported: dict[str, str] = field(default_factory=dict)
 
     @classmethod
     def fresh(cls, image: Image, settings: Settings, **view: Any) -> "Work":

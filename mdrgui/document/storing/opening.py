@@ -61,9 +61,9 @@ def _image_of(project: Document) -> Image:
     if outcome.mended and outcome.stop:
         outcome = solve(outcome.task)
     text = f"The project's result. {caveats}".strip()
-    if hidden := outcome.task.only and project.work.volume:
+    if outcome.task.only and project.work.volume:
         text += " It also keeps a finished volume; to get that, choose Whole volume and save it again."
-    doubtful = shortfall(project) or outcome.gaps() or hidden
+    doubtful = shortfall(project) or outcome.gaps() or outcome.task.only
     return with_notes(outcome.restored(), (warning if doubtful else Note)(Topic.FILE, text))
 
 
@@ -93,7 +93,8 @@ def open_image(paths: Sequence[Path], **options: Any) -> Image:
     remarks: list[Note] = []
     with noting_files() as files, NOTES.listening(remarks.append):
         if project := _project_in(paths, options):
-            image = _image_of(project)
+            own, imported = reading_of(project.image), (FileRead(name, "") for name in project.work.imported)
+            image = with_meta(_image_of(project), origin=replace(own, files=(*own.files, *imported)))
         elif len(paths) == 1 and str(paths[0]).startswith(EXAMPLE):
             source = (EXAMPLE + tidied(str(paths[0]).removeprefix(EXAMPLE)),)
             image = build_example(source[0].removeprefix(EXAMPLE), given.get("sigma"), given.get("rho"))

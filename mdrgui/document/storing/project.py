@@ -5,8 +5,10 @@ A field that was added to the format is optional, and its absence means what it 
 
 import json
 import zipfile
+from contextlib import suppress
 from dataclasses import asdict, fields, replace
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -27,9 +29,10 @@ from mdrgui.document.storing.stored_image import (
     reading_from,
     under,
 )
-from mdrgui.formats.common.files import about, check_readable, parsing, writing
+from mdrgui.formats.common.files import about, check_readable, digest_of, parsing, writing
 from mdrgui.formats.numpy_files import HEADER_ERRORS, read_member, write_members
-from mdrgui.image import grid_of, reading_of
+from mdrgui.image import grid_of, reading_of, with_meta
+from mdrgui.provenance import FileRead
 from mdrgui_engine.errors import InputError
 from mdrgui_engine.settings import Settings, checked_number
 from mdrgui_engine.solvers.iterate import Iterate
@@ -84,6 +87,7 @@ def save_project(work: Work, path: Path, copy_of: Path | None = None) -> None:
         "solver_was_picked": work.solver_was_picked,
         "whole_volume": work.whole_volume,
         "names": list(work.names.items()),
+        "imported": work.imported,
         "view": asdict(work.view),
         "result": outcome and _result(outcome, "result", arrays),
         "finished": finished and _result(finished, "finished", arrays),
@@ -126,11 +130,33 @@ def _outcome(work: Work, result: dict[str, Any], arrays: Arrays) -> Outcome:
     )
 
 
-def _work(manifest: dict[str, Any], arrays: Arrays) -> Work:
+def _moved_with(project: Path, file: FileRead) -> Path | None:
+    """Where a file is now, if it was moved or copied together with the project.
+
+    The last parts of its old path are tried in the project's folder and the two above. A file there must have
+    the recorded checksum. Where none was recorded, the old path must lead to no file.
+    """
+    old = Path(file.path)
+    for folder, depth in product(project.absolute().parents[:3], range(1, min(len(old.parts), 6))):
+        new = folder.joinpath(*old.parts[-depth:])
+        with suppress(OSError):
+            if new.resolve() == old.resolve():
+                return None
+            if new.is_file() and (digest_of(new) == file.digest if file.digest else not old.exists()):
+                return new
+    return None
+
+
+def _work(manifest: dict[str, Any], arrays: Arrays, path: Path) -> Work:
     image, settings, whole = (
         image_from(manifest, arrays),
         _settings(manifest["settings"]),
         manifest["whole_volume"],
+    )
+    imported = {str(name): str(role) for name, role in manifest.get("imported", {}).items()}
+    files = (*reading_of(image).files, *(FileRead(name, "") for name in imported))
+    image = with_meta(
+        image, moved={file.path: str(new) for file in files if (new := _moved_with(path, file))}
     )
     chosen = {
         (model, bool(scope)): checked_number("alpha", alpha, 0)
@@ -156,6 +182,7 @@ def _work(manifest: dict[str, Any], arrays: Arrays) -> Work:
         seeds=np.nan_to_num(arrays["seeds"].astype(float)).reshape(-1, 3) if "seeds" in arrays else None,
         labels=arrays["labels"].astype(np.int32).reshape(grid) if "labels" in arrays else None,
         names={int(label): str(name) for label, name in manifest.get("names", ())},
+        imported=imported,
     )
     outcome, finished = (
         _outcome(work, result, under(name, arrays)) if result else None
@@ -183,4 +210,4 @@ def load_project(path: Path) -> Work:
                     f"it is a project of version {manifest['mdrgui_project']}; upgrade mdrgui to open it"
                 )
             names = [member.removesuffix(".npy") for member in archive.namelist()]
-            return _work(manifest, {name: read_member(archive, name) for name in names})
+            return _work(manifest, {name: read_member(archive, name) for name in names}, path)

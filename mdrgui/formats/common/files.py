@@ -22,7 +22,7 @@ import psutil
 from numpy.typing import DTypeLike
 
 from mdrgui.formats.common.base import ChoiceNeeded
-from mdrgui.formats.common.links import DEAD_LINK, destination, is_dead_link
+from mdrgui.formats.common.links import DEAD_LINK, destination, is_dead_link, warn_if_link
 from mdrgui.signals import cleaning_up_on_termination, uninterrupted
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.channels import Channel, log
@@ -250,6 +250,8 @@ def _replacing_all(*paths: Path) -> Iterator[list[Path]]:
                         os.fsync(file.fileno())
                     if target.exists() and not target.is_symlink():
                         shutil.copymode(target, temporary)
+            for target in places.values():
+                warn_if_link(target)
             with uninterrupted():  # or a header could be left with another image's data
                 for temporary, target in places.items():
                     with _naming(target, temporary):

@@ -35,6 +35,19 @@ def first_file(candidates: Iterable[Path], warn: bool = True) -> Path | None:
     return None
 
 
+def _is_annexed(chain: list[Path]) -> bool:
+    return any(("annex", "objects") in pairwise(step.parts) for step in chain[1:])
+
+
+def warn_if_link(replaced: Path) -> None:
+    """Say that a link becomes a regular file. Users of git-annex expect that, and are not told."""
+    if len(chain := link_chain(replaced)) > 1 and not _is_annexed(chain):
+        text = (
+            f"The link {replaced.name} is replaced by a regular file, because its target cannot be written."
+        )
+        NOTES.send(warning(Topic.FILE, text))
+
+
 def destination(path: Path) -> Path:
     """The file that a write to `path` replaces.
 
@@ -42,6 +55,5 @@ def destination(path: Path) -> Path:
     because other links may share the file that it leads to.
     """
     chain = link_chain(path)
-    annexed = any(("annex", "objects") in pairwise(step.parts) for step in chain[1:])
     read_only = os.path.isfile(chain[-1]) and not chain[-1].stat().st_mode & 0o222  # noqa: PTH113
-    return chain[0] if annexed or read_only or len(chain) > _MOST_LINKS else chain[-1]
+    return chain[0] if _is_annexed(chain) or read_only or len(chain) > _MOST_LINKS else chain[-1]

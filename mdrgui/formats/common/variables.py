@@ -1,8 +1,9 @@
 """Choosing among the arrays of a file that holds several."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from mdrgui.formats.common.base import ChoiceNeeded
+from mdrgui.image import Details
 from mdrgui_engine.errors import InputError, shape_text
 
 RECORD = "mdrgui_record"
@@ -11,6 +12,14 @@ RECORD = "mdrgui_record"
 def _like_tensors(shape: tuple[int, ...]) -> bool:
     return len(shape) > 2 and (
         shape[-1] in (6, 9) or any(end in ((2, 2), (3, 3)) for end in (shape[:2], shape[-2:]))
+    )
+
+
+def unread_variables(names: Iterable[str], *read: str) -> Details:
+    """The detail that names a file's other variables, which a write in place would delete."""
+    others = [name for name in names if name not in (*read, RECORD)]
+    return (
+        {"unread": f"other variables ({', '.join(others[:5])}{', …' * (len(others) > 5)})"} if others else {}
     )
 
 

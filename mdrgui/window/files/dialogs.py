@@ -11,7 +11,7 @@ from mdrgui.formats.registry import SUFFIXES
 from mdrgui.window.common.messages import Button, Messages
 from mdrgui.window.files.recent import last_folder
 from mdrgui.writing.offers import export_path
-from mdrgui.writing.outputs import is_taken
+from mdrgui.writing.outputs import Output, is_taken, orphan_of
 
 _PATTERNS = " ".join(
     f"*{spelling}" for suffix in (*SUFFIXES, project.SUFFIX) for spelling in (suffix, suffix.upper())
@@ -30,9 +30,9 @@ def choose_output(
     stem: Path,
     offers: Sequence[Offer],
     endings: Collection[str],
-    check: Callable[[Path], object],
+    check: Callable[[Path], Output],
 ) -> tuple[Path, Offer] | None:
-    """Ask for a file to write, and its format. `check` raises `InputError` for a file that it refuses.
+    """Ask for a file to write, and its format. `check` gives a name's files, or raises `InputError`.
 
     While the first offer is picked, a typed name may have any of `endings`. Any other offer is binding.
     """
@@ -42,9 +42,11 @@ def choose_output(
         return None
     offer = filters.get(picked, offers[0])
     path = export_path(Path(name), offer, endings if offer is offers[0] else ())
-    check(path)
-    if path != Path(name) and is_taken(path):  # the dialog has asked about the other name only
-        question = f"{path.name} exists. Replace it?"
+    orphan = orphan_of(check(path))
+    unasked = path != Path(name) and is_taken(path)  # the dialog has asked about the typed name only
+    questions = [f"{path.name} exists. Replace it?"] * unasked
+    questions += [f"Writing {path.name} also replaces {orphan.name}. Replace it?"] if orphan else []
+    for question in questions:
         if Messages(parent).ask(question, Button.Yes | Button.No) != Button.Yes:
             return None
     return path, offer

@@ -54,7 +54,7 @@ class Importer:
                     return found
 
                 def done(found: T) -> None:
-                    bound.imported |= {file.absolute(): role for file in files}
+                    document.note_imported({str(file.absolute()): role for file in files})
                     use(document, found)
                     self._pass_on(remarks)
 

@@ -1,5 +1,6 @@
 """Taking things out of the window: tensors, maps, masks, figures, projects and commands."""
 
+import os
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from functools import partial
@@ -21,6 +22,7 @@ from mdrgui.formats.common.files import about
 from mdrgui.formats.registry import SUFFIXES, format_of, split_name
 from mdrgui.image import kind_of, meta_of
 from mdrgui.kinds.parts import Holds
+from mdrgui.notes import NOTES
 from mdrgui.provenance import EXAMPLE
 from mdrgui.render.canvas import Canvas
 from mdrgui.window.common.messages import Button, Messages
@@ -65,11 +67,16 @@ class Saver:
         files that a name stands for. They may replace files that were imported in the same `role`.
         """
 
-        def check(path: Path) -> None:
-            check_outputs([output(path)], bound.inputs(but=role))
+        def check(path: Path) -> Output:
+            check_outputs([files := output(path)], bound.inputs(but=role))
+            return files
 
         work, source = bound.document.work, bound.document.work.reading.source[0]
-        folder = last_folder() if source.startswith(EXAMPLE) else Path(source).parent
+        folder = Path(meta_of(work.image).moved.get(source, source)).parent
+        if source.startswith(EXAMPLE):
+            folder = last_folder()
+        elif not os.path.isdir(folder):  # noqa: PTH112 - Path's method may raise
+            folder = bound.document.path.parent if bound.document.path else last_folder()
         stem = folder / ((result_stem(work) if of_result else input_stem(work)) + tag)
         if offers[0].ending == project.SUFFIX and bound.document.path:
             stem = bound.document.path.with_suffix("")
@@ -80,12 +87,17 @@ class Saver:
             return None
 
     def _write(self, bound: OpenDocument, path: Path, work: Callable[[], object], remark: str = "") -> None:
-        def done(convention: object) -> None:
-            self.desk.told.emit(
-                f"Wrote {path.name}{f' as {convention}' if convention else ''}. {remark}".strip()
-            )
+        remarks = [remark] if remark else []
 
-        bound.jobs.start(f"Writing {path.name}", work, done)
+        def heard() -> object:
+            with NOTES.listening(lambda note: remarks.append(str(note))):
+                return work()
+
+        def done(convention: object) -> None:
+            wrote = f"Wrote {path.name}{f' as {convention}' if convention else ''}."
+            self.desk.told.emit(" ".join([wrote, *remarks]).strip())
+
+        bound.jobs.start(f"Writing {path.name}", heard, done)
 
     def export_image(self) -> None:
         with self.desk.held() as bound:
@@ -115,6 +127,11 @@ class Saver:
     def export_map(self, name: str) -> None:
         with self.desk.held() as bound:
             image = bound.document.image
+            if name == "uncertainty" and bound.document.work.settings.fill_name != "guided":
+                self.desk.failed.emit(
+                    InputError("Only the guided fill has the map uncertainty; choose that fill first.")
+                )
+                return
             derived = kind_of(image).maps.get(name)
             offers = offers_for(image, Holds.MAPS, vectors := bool(derived and derived.is_vector))
 

@@ -8,7 +8,8 @@ from PyQt6.QtCore import QObject
 from mdrgui.document.analysis.noise_report import noise_facts, noise_text
 from mdrgui.document.document import Change
 from mdrgui.document.editing.rereading import Refusal, reread_or_blame
-from mdrgui.image import Image, kind_of
+from mdrgui.document.state.masks import TISSUE
+from mdrgui.image import Image, kind_of, reading_of
 from mdrgui.render.scene import Scene
 from mdrgui.window.common.qt import Child, signal
 from mdrgui.window.work.jobs import Jobs
@@ -27,7 +28,6 @@ class OpenDocument(Child):
         self.runner = Runner(self, self.document, scene.sight(*self._pane_size))
         self.jobs = Jobs(self)  # imports and writes, which are never dropped unheard
         self.reader = Jobs(self)  # keeps the image on the reading that is asked
-        self.imported: dict[Path, str] = {}  # files that were read after opening, and what each was read as
         self.noise = ""  # in words, once it has been measured
         self._surveys = Jobs(self)  # nobody waits for these
         self._measure_noise()
@@ -39,10 +39,8 @@ class OpenDocument(Child):
 
         Files that were imported as `but` are left out, for an output that is a new version of them.
         """
-        return [
-            *inputs_of(self.document.image),
-            *(path for path, role in self.imported.items() if role != but),
-        ]
+        work = self.document.work
+        return inputs_of(work.image, [name for name, role in work.imported.items() if role != but])
 
     def set_pane_size(self, width: int, height: int) -> None:
         if (width, height) != self._pane_size:
@@ -68,6 +66,11 @@ class OpenDocument(Child):
             if isinstance(found, Refusal):
                 self.unreadable.emit(found)
             else:
+                old, new = reading_of(work.image), reading_of(found)
+                role = TISSUE if old.options.mask != new.options.mask else "other"
+                self.document.note_imported(
+                    {name: role for name in old.file_names if name not in new.file_names}
+                )
                 self.document.accept_image(work.reading, found)
 
         def failed(error: BaseException) -> None:
