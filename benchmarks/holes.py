@@ -47,7 +47,7 @@ def biharmonic(tensors: np.ndarray, holes: np.ndarray) -> np.ndarray:
 
 
 def errors(maker: str) -> list[object]:
-    scan, rows, trust = scans.repeated(maker), defaultdict(list), []
+    scan, rows, voxel_weights = scans.repeated(maker), defaultdict(list), []
     for holes in (cases := holes_in(scan)).values():
         guided = mdrgui.restore(scan.image, 0, inpaint=holes, fill="guided").image
         fills = {
@@ -67,9 +67,9 @@ def errors(maker: str) -> list[object]:
             )
         judged = holes & scan.judged
         error = np.sqrt(((guided.values - scan.reference)[judged] ** 2).sum((1, 2)) / 6)
-        trust.append((guided.map("uncertainty")[judged], error))
+        voxel_weights.append((guided.map("uncertainty")[judged], error))
     table([f"{maker}: FA error / angle, bias", *cases], [[name, *row] for name, row in rows.items()])
-    expected, error = np.hstack(trust)
+    expected, error = np.hstack(voxel_weights)
     fifths = np.array_split(np.argsort(expected), 5)
     ratios = (np.sqrt(np.mean(error[k] ** 2) / np.mean(expected[k] ** 2)) for k in fifths)
     return [

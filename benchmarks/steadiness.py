@@ -19,7 +19,7 @@ from PIL import Image as Picture
 from scipy import linalg
 
 import mdrgui
-from mdrgui.image import geometry_of, kind_of, spacing_of, survey_of
+from mdrgui.image import geometry_of, kind_of, spacing_of, statistics_of
 from mdrgui_engine.energies.problem import Problem
 from mdrgui_engine.grid.states import State
 from mdrgui_engine.noise.whole import WholeNoise
@@ -45,7 +45,7 @@ def images() -> Iterator[tuple[str, mdrgui.Image]]:
 def problem_of(image: mdrgui.Image, change: int = 0) -> Problem:
     """Each change pads, flips and permutes the grid. Every second one also rotates the tensors."""
     manifold, additive, fitted = geometry_of(image), kind_of(image).additive_noise, kind_of(image).noise
-    values, states, spacing = image.values, survey_of(image).states(), spacing_of(image)
+    values, states, spacing = image.values, statistics_of(image).states(), spacing_of(image)
     if change:
         rng, axes = np.random.default_rng(change), states.ndim
         orders = list(permutations(range(axes)))

@@ -42,7 +42,7 @@ def under_the_mouse(user: Driver, title: str, **view) -> list[object]:
     for place in places[1:]:
         user.mouse(QEvent.Type.MouseMove, pane, place, held=Qt.MouseButton.LeftButton)
         user.drawn()
-        counts.append(len(user.window.desk.scene.tracts().of(user.document.work, None).counts))
+        counts.append(len(user.window.controller.scene.tracts().of(user.document.state, None).counts))
     rate = len(counts) / (time.perf_counter() - started)
     user.mouse(QEvent.Type.MouseButtonRelease, pane, places[-1], Qt.MouseButton.LeftButton)
     return [title, f"{np.mean(counts):.0f}", f"{rate:.0f}"]

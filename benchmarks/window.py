@@ -16,7 +16,7 @@ from scale import make_large
 
 import mdrgui
 from mdrgui.image import geometry_of
-from mdrgui.render.shot import Shot
+from mdrgui.render.context import RenderContext
 from mdrgui_engine import phantoms
 
 sys.path.insert(0, str(ROOT / "tests"))
@@ -73,7 +73,7 @@ def measure(title: str, source: Path | str, size: tuple[int, int], **view) -> li
     wait(lambda: user.document.up_to_date)
     user.drawn()
     pane, watch = user.panes[1], Watch(user.panes[1])
-    sheet = user.window.desk.scene.sheet(pane.role, pane.width(), pane.height())
+    draw_list = user.window.controller.scene.draw_list(pane.role, pane.width(), pane.height())
     rate = 1 / watch.run(4) * len(watch.frames)
 
     first, pan = len(watch.frames), QTimer()
@@ -103,7 +103,7 @@ def measure(title: str, source: Path | str, size: tuple[int, int], **view) -> li
     def spread(times: list[float]) -> str:
         return f"{1000 * np.median(times):.0f} / {1000 * max(times):.0f}" if times else ""
 
-    glyphs = f"{len(sheet.glyphs.colours):,}" if sheet.glyphs else "maps"
+    glyphs = f"{len(draw_list.glyphs.colours):,}" if draw_list.glyphs else "maps"
     return [
         title,
         "{}×{}".format(*size),
@@ -121,20 +121,20 @@ def settling(title: str, source: Path) -> list[object]:
     user = Driver()
     user.window.resize(1366, 768)
 
-    def until_settled(act) -> float:
+    def until_final(act) -> float:
         started = time.perf_counter()
         act()
         user.settle()
         assert user.window.controls.status.text().startswith("Converged")
         return time.perf_counter() - started
 
-    opening = until_settled(lambda: user.open(source, settle=False))
+    opening = until_final(lambda: user.open(source, settle=False))
     column, row = np.array(user.document.plane.shape) // 2
     user.do("brush")
-    stroke = until_settled(lambda: user.drag((column - 10, row), (column + 10, row + 3)))
-    until_settled(lambda: user.window.controls.model.setCurrentText("Nonlocal MMSE"))
+    stroke = until_final(lambda: user.drag((column - 10, row), (column + 10, row + 3)))
+    until_final(lambda: user.window.controls.model.setCurrentText("Nonlocal MMSE"))
     slider = user.window.controls.sliders["alpha"].slider
-    moves = [until_settled(partial(slider.setValue, 450 + 20 * k)) for k in range(5)]
+    moves = [until_final(partial(slider.setValue, 450 + 20 * k)) for k in range(5)]
     user.close()
     return [title, f"{opening:.2f}", f"{stroke:.2f}", f"{1000 * np.median(moves):.0f}"]
 
@@ -155,27 +155,29 @@ class Session:
     def _draw(self) -> None:
         self._redraw()
         document = self.user.document
-        if document.up_to_date or (document.draft and document.draft.newest == document.task.revision):
+        if document.up_to_date or (document.preview and document.preview.newest == document.task.revision):
             started = time.perf_counter()
             self._drawn = self._shown("after")[0]
             self.watch.skip(started)
 
     def _shown(self, which: str) -> tuple[np.ndarray, np.ndarray]:
-        scene, pane = self.user.window.desk.scene, self.user.panes[1]
+        scene, pane = self.user.window.controller.scene, self.user.panes[1]
         size = pane.width(), pane.height()
-        shot = Shot(scene.document, scene.scales, scene.camera, scene.palette, pane.role, size, scene.tracts)
-        return shot.values_in(which, shot.plane)
+        context = RenderContext(
+            scene.document, scene.scales, scene.camera, scene.palette, pane.role, size, scene.tracts
+        )
+        return context.values_in(which, context.plane)
 
     def _note(self) -> bool:
         if self._drawn is not None:
             self.pictures.append((time.perf_counter(), self._drawn))
-        return self.user.document.settled and not self.user.panes[1].outdated
+        return self.user.document.is_final and not self.user.panes[1].outdated
 
-    def until_settled(self, act) -> float:
+    def until_final(self, act) -> float:
         self.pictures, self._drawn, self.started = [], None, time.perf_counter()
         act()
         self.watch.run(600, self._note)
-        assert self.user.document.outcome.converged
+        assert self.user.document.result.converged
         return time.perf_counter() - self.started
 
     def first_within(self, share: float) -> float:
@@ -195,15 +197,15 @@ class Session:
 def whole_volume(title: str, source: Path, model: str) -> list[object]:
     session = Session(source, model)
     user, document = session.user, session.user.document
-    whole = session.until_settled(partial(document.set_whole_volume, True))
+    whole = session.until_final(partial(document.set_whole_volume, True))
     alpha, looks, ends = document.settings.alpha, [], []
     for factor in (1.5, 0.8, 1):
-        ends.append(session.until_settled(partial(document.set_settings, alpha=alpha * factor)))
+        ends.append(session.until_final(partial(document.set_settings, alpha=alpha * factor)))
         looks.append(session.first_within(0.03))
     user.do("brush")
     tissue = np.argwhere(document.states(document.plane))
     strokes = [
-        session.until_settled(partial(user.drag, cell - (10, 0), cell + (10, 3)))  # noqa: RUF005
+        session.until_final(partial(user.drag, cell - (10, 0), cell + (10, 3)))  # noqa: RUF005
         for cell in tissue[np.array([3, 5, 7]) * len(tissue) // 10 + 15]
     ]
     stall = session.watch.longest_stall()
@@ -241,17 +243,17 @@ def picture(title: str, source: Path | str) -> list[object]:
     session = Session(source, "tv")
     user, document, watch = session.user, session.user.document, session.watch
     alpha = document.settings.alpha
-    end = session.until_settled(partial(document.set_settings, alpha=1.5 * alpha))
+    end = session.until_final(partial(document.set_settings, alpha=1.5 * alpha))
     first, drag = session.pictures[0][0] - session.started, QTimer()
     drag.timeout.connect(lambda: document.set_settings(alpha=alpha * (1 + time.perf_counter() % 1)))
     drag.start(16)
     frames = len(watch.frames)
     rate = 1 / watch.run(3) * (len(watch.frames) - frames)
     drag.stop()
-    session.until_settled(partial(document.set_settings, alpha=alpha))
+    session.until_final(partial(document.set_settings, alpha=alpha))
     user.do("brush")
     middle = np.array(document.plane.shape) // 2
-    stroke = session.until_settled(partial(user.drag, middle - 10, middle + 10))
+    stroke = session.until_final(partial(user.drag, middle - 10, middle + 10))
     stall = watch.longest_stall()
     user.close()
     return [title, f"{first:.2f}", f"{end:.1f}", f"{rate:.0f}", f"{stroke:.2f}", f"{1000 * stall:.0f}"]

@@ -11,18 +11,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mdrgui.document.state.echoes import solve_echoes
-from mdrgui.document.state.outcome import Outcome
+from mdrgui.document.state.solver_result import SolverResult
 from mdrgui.document.state.task import Task
 from mdrgui.document.storing.opening import open_image
 from mdrgui.document.storing.project import is_project
-from mdrgui.formats.common.conventions import tidied_convention
+from mdrgui.formats.common.conventions import normalised_convention
 from mdrgui.formats.common.files import noting_files
 from mdrgui.image import (
     Image,
+    data_source_of,
     image_from_array,
     meta_of,
-    reading_of,
-    unsurveyed,
+    uncached,
     warnings_of,
     with_kind,
     with_meta,
@@ -34,7 +34,7 @@ from mdrgui.reading.masks import mask_for, region_for
 from mdrgui.writing.outputs import image_output, map_output, warn_of_orphan
 from mdrgui.writing.saving import save_image, save_map
 from mdrgui_engine.arrays import Array
-from mdrgui_engine.errors import InputError, tidied
+from mdrgui_engine.errors import InputError, normalised_name
 from mdrgui_engine.settings import Settings
 
 FilePath = str | os.PathLike[str]
@@ -43,15 +43,15 @@ FilePath = str | os.PathLike[str]
 class Result:
     """What `restore` returns, and what its callback is given after each iteration."""
 
-    def __init__(self, outcome: Outcome) -> None:
-        self._outcome = outcome
+    def __init__(self, result: SolverResult) -> None:
+        self._solver_result = result
         self._image: Image | None = None
 
     @property
     def image(self) -> Image:
         """The restored image, ready for `save`."""
         if self._image is None:
-            self._image = self._outcome.restored()
+            self._image = self._solver_result.restored()
         return self._image
 
     @property
@@ -61,43 +61,43 @@ class Result:
 
     @property
     def energy(self) -> float:
-        return self._outcome.iterate.energy
+        return self._solver_result.iterate.energy
 
     @property
     def iterations(self) -> int:
-        return self._outcome.iterations
+        return self._solver_result.iterations
 
     @property
     def converged(self) -> bool:
-        return self._outcome.converged
+        return self._solver_result.converged
 
     @property
     def reason(self) -> str:
         """Why the run ended, in words."""
-        return self._outcome.reason
+        return self._solver_result.reason
 
     @property
     def change(self) -> float:
         """The largest distance that a voxel moved in the last iteration."""
-        return self._outcome.iterate.change
+        return self._solver_result.iterate.change
 
     @property
     def residual(self) -> float | None:
         """An estimate of (E − min E) / E. None for nlmmse, and until PDRA, CPPA or HQMA has ended."""
-        return self._outcome.iterate.residual
+        return self._solver_result.iterate.residual
 
     @property
     def alpha(self) -> float:
         """The α that was used, which "auto" has chosen."""
-        return float(self._outcome.settings.alpha)
+        return float(self._solver_result.settings.alpha)
 
     @property
     def counts(self) -> dict[str, int]:
         """How many voxels were known, missing, outside and stranded (missing, with nothing to fill from)."""
-        return dict(self._outcome.iterate.problem.counts)
+        return dict(self._solver_result.iterate.problem.counts)
 
     def __repr__(self) -> str:
-        return f"<Result: {self._outcome.summary()}>"
+        return f"<Result: {self._solver_result.summary()}>"
 
 
 def _path(path: object) -> Path:
@@ -163,7 +163,7 @@ def load(
 
 
 def _as_image(image: Image | ArrayLike, manifold: str | None, kind: str | None = None) -> Image:
-    manifold, kind = tidied(manifold), tidied(kind)
+    manifold, kind = normalised_name(manifold), normalised_name(kind)
     if not isinstance(image, Image):
         return image_from_array(
             image, (default_manifold(kind) or "spd") if manifold is None else manifold, kind
@@ -172,14 +172,16 @@ def _as_image(image: Image | ArrayLike, manifold: str | None, kind: str | None =
         raise InputError(
             f"the image holds {image.manifold} values, not {manifold}; give manifold= to load instead"
         )
-    return unsurveyed(image if kind is None else with_kind(image, kind))
+    return uncached(image if kind is None else with_kind(image, kind))
 
 
 def _also_read_from(image: Image, files: list[str]) -> Image:
     """So that `save` replaces none of these files with the result."""
-    reading = reading_of(image)
-    more = tuple(FileRead(name, "") for name in files if name not in reading.file_names)
-    return with_meta(image, reading=replace(reading, files=reading.files + more)) if more else image
+    data_source = data_source_of(image)
+    more = tuple(FileRead(name, "") for name in files if name not in data_source.file_names)
+    return (
+        with_meta(image, data_source=replace(data_source, files=data_source.files + more)) if more else image
+    )
 
 
 def restore(
@@ -222,10 +224,10 @@ def restore(
     with NOTES.listening(remarks.append), noting_files() as files:
         masks = region_for(image, mask), mask_for(image, inpaint, "inpaint")
         task = Task(_also_read_from(image, files), settings, *masks)
-    solved = solve_echoes(task, lambda outcome: callback is not None and callback(Result(outcome)) is True)
-    result = Result(solved.outcome)
+    solved = solve_echoes(task, lambda result: callback is not None and callback(Result(result)) is True)
+    result = Result(solved.result)
     result._image = solved.restored  # now, before the caller can change the input
-    for warning in (*map(str, remarks), *result._outcome.warnings()):
+    for warning in (*map(str, remarks), *result._solver_result.warnings()):
         warnings.warn(warning, stacklevel=2)
     return result
 
@@ -240,13 +242,13 @@ def save(
     convention: the component order and frame to write instead, such as "mrtrix".
     map: write this map of the image, such as "fa", and not the image itself.
     """
-    convention = convention and tidied_convention(convention)
+    convention = convention and normalised_convention(convention)
     image, path, remarks = _as_image(image, None), _path(path), list[Note]()
     with NOTES.listening(remarks.append):
         warn_of_orphan((image_output if map is None else map_output)(image, path))
         if map is None:
             save_image(image, path, convention)
         else:
-            save_map(image, path, tidied(map), convention)
+            save_map(image, path, normalised_name(map), convention)
     for remark in remarks:
         warnings.warn(str(remark), stacklevel=2)

@@ -10,12 +10,12 @@ from nibabel.affines import voxel_sizes
 from mdrgui.kinds import kind_for
 from mdrgui.kinds.base import Kind
 from mdrgui.notes import Note, Severity, Topic
-from mdrgui.provenance import Reading
+from mdrgui.provenance import DataSource
 from mdrgui_engine.arrays import Array
-from mdrgui_engine.errors import InputError, look_up, tidied
+from mdrgui_engine.errors import InputError, look_up, normalised_name
 from mdrgui_engine.grid.parts import intersection
 from mdrgui_engine.manifolds import Manifold
-from mdrgui_engine.survey import Survey
+from mdrgui_engine.statistics import ImageStatistics
 
 T = TypeVar("T")
 # Maps that are not derived from the values, but come with an image: the title, and which images have one.
@@ -67,7 +67,7 @@ class Axes(NamedTuple):
 
     verdict: str  # "confirmed", "corrected", "assumed" or "doubtful"
     text: str
-    cure: str = ""  # for doubtful ones: the convention that fits
+    fix: str = ""  # for doubtful ones: the convention that fits
 
 
 @dataclass(frozen=True)
@@ -77,8 +77,8 @@ class Meta:
     frame: Array = field(default_factory=lambda: np.eye(3))  # from the tensors' axes to scanner RAS
     located: bool = False  # whether the affine came from a header
     storage: Storage = field(default_factory=Storage)
-    reading: Reading = field(default_factory=Reading)
-    origin: Reading | None = None  # if `reading` is of a project: how that project's input was read
+    data_source: DataSource = field(default_factory=DataSource)
+    origin: DataSource | None = None  # if `data_source` is of a project: how that project's input was read
     moved: dict[str, str] = field(default_factory=dict)  # new paths of files that moved with their project
     notes: tuple[Note, ...] = ()
     support: Array | None = None  # false where the file marks a voxel as background
@@ -138,14 +138,14 @@ class Image:
 
     def map(self, name: str) -> Array:
         """A scalar or vector for each voxel, such as "fa" or "v1"; 0 where there is no value."""
-        meta, name = self._meta, tidied(name)
+        meta, name = self._meta, normalised_name(name)
         look_up("map", name, map_titles(self))
         if meta.echoes:
             return np.stack([echo.map(name) for echo in echoes_of(self)], -1)
         if name in meta.maps:
             return meta.maps[name]()
         if name == "noise":
-            return noise_map(unsurveyed(self))
+            return noise_map(uncached(self))
         if name in ATTACHED_MAPS:
             raise InputError(f"only {ATTACHED_MAPS[name][1]} has the map {name}")
         derived = kind_of(self).maps[name]
@@ -164,8 +164,8 @@ def with_meta(image: Image, **changes: Any) -> Image:
     return replace(image, _meta=replace(image._meta, **changes))
 
 
-def reading_of(image: Image) -> Reading:
-    return image._meta.reading
+def data_source_of(image: Image) -> DataSource:
+    return image._meta.data_source
 
 
 def with_notes(image: Image, *notes: Note, replacing: Topic | None = None) -> Image:
@@ -195,7 +195,7 @@ def with_kind(image: Image, key: str) -> Image:
 
 
 def _cached(image: Image, name: str, compute: Callable[[], T]) -> T:
-    """Compute something once for each image. `unsurveyed` and pickling drop what has been kept."""
+    """Compute something once for each image. `uncached` and pickling drop what has been kept."""
     cache = vars(image).setdefault("_cache", {})
     if name not in cache:
         cache[name] = compute()
@@ -241,7 +241,7 @@ def spacing_of(image: Image) -> tuple[float, ...]:
     return tuple(float(f"{length:.6g}") for length in lengths)
 
 
-def trust_of(image: Image) -> Array | None:
+def data_weights_of(image: Image) -> Array | None:
     """Return the factor on each voxel's data term, or None if all are 1."""
     return _cached(image, "weights", lambda: kind_of(image).data_weights(limit_of(image)))
 
@@ -253,20 +253,22 @@ def limit_of(image: Image) -> Array | None:
     return intersection(support, tissue if tissue is not None and tissue.shape == grid_of(image) else None)
 
 
-def survey_of(image: Image) -> Survey:
+def statistics_of(image: Image) -> ImageStatistics:
     """Its voxels' states and noise. The first call takes a pass over the image, which then keeps them."""
     return _cached(
-        image, "survey", lambda: kind_of(image).survey(geometry_of(image), values_of(image), limit_of(image))
+        image,
+        "statistics",
+        lambda: kind_of(image).statistics(geometry_of(image), values_of(image), limit_of(image)),
     )
 
 
-def unsurveyed(image: Image) -> Image:
+def uncached(image: Image) -> Image:
     """For an image from the caller, who may write to its values between two calls."""
     return replace(image)
 
 
 def noise_map(image: Image, region: Array | None = None) -> Array:
-    return survey_of(image).noise(region)[()].level.copy()
+    return statistics_of(image).noise(region)[()].level.copy()
 
 
 def masked(values: Array, support: Array | None) -> Array:

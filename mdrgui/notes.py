@@ -25,7 +25,7 @@ class Severity(StrEnum):
     WARNING = auto()  # it must not be missed
 
 
-class Cure(NamedTuple):
+class SuggestedFix(NamedTuple):
     """An edit of the reading."""
 
     option: str
@@ -36,15 +36,15 @@ class Note(NamedTuple):
     topic: Topic
     text: str
     severity: Severity = Severity.NOTE
-    cure: Cure | None = None
+    fix: SuggestedFix | None = None
     advice: str = ""  # the cure in a command's flags. The window has a button in its place.
 
     def __str__(self) -> str:
         return f"{self.text.removesuffix('.')}; {self.advice}." if self.advice else self.text
 
 
-def warning(topic: Topic, text: str, cure: Cure | None = None, advice: str = "") -> Note:
-    return Note(topic, text, Severity.WARNING, cure, advice)
+def warning(topic: Topic, text: str, fix: SuggestedFix | None = None, advice: str = "") -> Note:
+    return Note(topic, text, Severity.WARNING, fix, advice)
 
 
 # What is assumed about files other than the image, such as masks. Each route shows it in its own way.

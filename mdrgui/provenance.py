@@ -32,8 +32,8 @@ class PaintedMask:
 
 
 @dataclass(frozen=True)
-class Options:
-    """The keywords of `mdrgui.load`. A `Reading` has no array, and only absolute paths."""
+class LoadOptions:
+    """The keywords of `mdrgui.load`. A `DataSource` has no array, and only absolute paths."""
 
     convention: str | None = None
     manifold: str | None = None
@@ -62,16 +62,16 @@ class FileRead(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Reading:
-    source: tuple[str, ...] = ()  # what `load` was given
-    options: Options = field(default_factory=Options)
+class DataSource:
+    names: tuple[str, ...] = ()  # what `load` was given
+    options: LoadOptions = field(default_factory=LoadOptions)
     files: tuple[FileRead, ...] = ()  # all that were read: headers, data, sidecars and masks
     beside: tuple[str, ...] = ()  # all that a reader would look at, so that a new one is noticed
     release: str = __version__  # that read them; empty in a project that does not record it
 
     @property
     def paths(self) -> list[Path]:
-        return [Path(name) for name in self.source]
+        return [Path(name) for name in self.names]
 
     @property
     def file_names(self) -> tuple[str, ...]:
@@ -80,13 +80,11 @@ class Reading:
     @property
     def example(self) -> str:
         """The name of the built-in example, if it is one."""
-        return (
-            self.source[0].removeprefix(EXAMPLE) if self.source and self.source[0].startswith(EXAMPLE) else ""
-        )
+        return self.names[0].removeprefix(EXAMPLE) if self.names and self.names[0].startswith(EXAMPLE) else ""
 
-    def edited(self, **options: Any) -> "Reading":
+    def edited(self, **options: Any) -> "DataSource":
         return replace(self, options=replace(self.options, **options))
 
-    def of_present_files(self) -> "Reading":
+    def of_present_files(self) -> "DataSource":
         """The same options, for whatever the files hold now."""
-        return Reading(self.source, self.options)
+        return DataSource(self.names, self.options)

@@ -69,9 +69,9 @@ def small_pictures(user: Driver) -> None:
         user.document.set_settings(solver="auto")
         user.document.set_view(layout="wipe", **view)
         user.settle()
-        scene, canvas = user.window.desk.scene, user.panes[0].canvas
+        scene, canvas = user.window.controller.scene, user.panes[0].canvas
         before, after = (
-            canvas.draw(scene.sheet(role, 2 * _SIDE, 2 * _SIDE))
+            canvas.draw(scene.draw_list(role, 2 * _SIDE, 2 * _SIDE))
             for role, *_ in scene.sides(scene.roles()[0][0])
         )
         pixels = np.hstack([before[:, :_SIDE], after[:, _SIDE:]])

@@ -75,11 +75,11 @@ class Driver:
 
     @property
     def document(self):
-        return self.window.desk.document
+        return self.window.controller.document
 
     @property
     def runner(self):
-        return self.window.desk.runner
+        return self.window.controller.runner
 
     @property
     def panes(self):
@@ -92,14 +92,14 @@ class Driver:
             self.settle()
 
     def finish_jobs(self):
-        wait(lambda: not self.window.desk.job_label)
+        wait(lambda: not self.window.controller.job_label)
 
     def drawn(self):
         pump()
         wait(lambda: not any(pane.outdated for pane in self.panes))
 
     def settle(self):
-        wait(lambda: not (self.window.desk.open and self.runner.busy))
+        wait(lambda: not (self.window.controller.open and self.runner.busy))
         self.drawn()
 
     def do(self, name):
@@ -152,8 +152,8 @@ class Driver:
         return texts
 
     def forget_edits(self):
-        if self.window.desk.open:
-            self.document.mark_saved(self.document.work, self.document.path)
+        if self.window.controller.open:
+            self.document.mark_saved(self.document.state, self.document.path)
 
     def close(self):
         self.forget_edits()

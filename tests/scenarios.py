@@ -69,8 +69,8 @@ def through_main(arguments, ready, act):
 
 def solving(window):
     return (
-        window.desk.scene
-        and window.desk.document.outcome
+        window.controller.scene
+        and window.controller.document.result
         and all(pane.pixels is not None for pane in window.viewer.panes)
     )
 
@@ -79,14 +79,14 @@ def quit_(when, run):
     def leave(window):
         if when == "unshown":
             window.pages.setCurrentWidget(window.welcome)
-        assert when in ("opening", "welcome") or window.desk.runner.busy
+        assert when in ("opening", "welcome") or window.controller.runner.busy
         window.menus.actions["quit"].trigger()
         print("closed")
 
     ready = {
         "running": solving,
-        "opening": lambda window: window.desk.job_label,
-        "unshown": lambda window: window.desk.scene,
+        "opening": lambda window: window.controller.job_label,
+        "unshown": lambda window: window.controller.scene,
     }
     example = ("example:retina", "example:structure")[int(run) // 4 % 2]
     if when == "unshown":

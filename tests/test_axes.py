@@ -56,11 +56,11 @@ def test_a_twist_is_kept_and_its_cure_named(affine, order, signs):
     twist = np.eye(3)[list(order)] * signs
     path = write_nifti(Path("a.nii"), components(twist @ bundles() @ twist.T, UPPER), affine)
     image, (warning,) = load(path)
-    cure = warning.split("--convention ")[1].rstrip(".")
+    fix = warning.split("--convention ")[1].rstrip(".")
     assert (image.convention, meta_of(image).axes.verdict) == ("fsl", "doubtful")
-    mended, quiet = load(path, convention=cure)
-    assert (quiet, meta_of(mended).axes.verdict) == ([], "confirmed")
-    np.testing.assert_allclose(mended.world_values(), world(affine), atol=1e-8)
+    solved_locally, quiet = load(path, convention=fix)
+    assert (quiet, meta_of(solved_locally).axes.verdict) == ([], "confirmed")
+    np.testing.assert_allclose(solved_locally.world_values(), world(affine), atol=1e-8)
 
 
 @pytest.mark.parametrize(
@@ -135,13 +135,13 @@ def test_the_window_mends_the_axes_in_one_click(user):
         write_nifti(Path("a.nii"), components(bundles() * np.outer([1, 1, -1], [1, 1, -1]), UPPER), LAS),
         settle=False,
     )
-    bar = user.window.viewer.reading
-    assert (bar.verdict.text(), bar.cures["convention"].text()) == ("✗ Axes look wrong", "Use fsl,flip-z")
-    bar.cures["convention"].click()
+    bar = user.window.viewer.data_source
+    assert (bar.verdict.text(), bar.fixes["convention"].text()) == ("✗ Axes look wrong", "Use fsl,flip-z")
+    bar.fixes["convention"].click()
     user.finish_jobs()
     assert (
         "confirmed" in bar.verdict.text(),
-        bar.cures["convention"].isVisible(),
+        bar.fixes["convention"].isVisible(),
         bar.warning.isVisible(),
     ) == (
         True,

@@ -15,7 +15,7 @@ from test_batch import summary, write_like
 
 import mdrgui
 from mdrgui.document.storing.opening import changed_files
-from mdrgui.image import reading_of
+from mdrgui.image import data_source_of
 
 pytestmark = pytest.mark.usefixtures("in_process")
 GRID = (7, 6, 5)
@@ -164,7 +164,7 @@ def test_the_nearest_sidecar_wins_and_a_new_one_is_noticed(scan):
     image = mdrgui.load(path)
     assert image.convention == "upper,scanner"
     write("raw/sub-01/sub-01_dwimap.json", {"OrientationEncoding": {"Reference": "ijk"}})
-    assert [Path(name).name for name in changed_files(reading_of(image))] == ["sub-01_dwimap.json"]
+    assert [Path(name).name for name in changed_files(data_source_of(image))] == ["sub-01_dwimap.json"]
     assert mdrgui.load(path).convention == "upper,voxel"
     mdrgui.save(image, own := path.with_name("sub-01_desc-ours_dwimap.nii"), convention="upper,scanner")
     np.testing.assert_allclose(mdrgui.load(own).world_values(), image.world_values(), atol=1e-9)

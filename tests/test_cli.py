@@ -14,7 +14,7 @@ import mdrgui
 from mdrgui.document.document import Document
 from mdrgui.document.editing.command import command_for
 from mdrgui.document.editing.painting import paint
-from mdrgui.document.state.outcome import solve
+from mdrgui.document.state.solver_result import solve
 from mdrgui.document.storing.examples import PRESETS
 from mdrgui.document.storing.parameters import save_parameters
 from mdrgui_engine.settings import Settings
@@ -120,7 +120,7 @@ def test_the_copied_command_repeats_the_run(cli):
         Settings(0.12, solver="cppa", eta=2, tol=1e-3),
     )
     paint(document, "inpaint", np.eye(7, 6, dtype=bool), True, "Paint")
-    cli.ok(*shlex.split(command_for(document.work, document.task, Path())[0])[1:])
+    cli.ok(*shlex.split(command_for(document.state, document.task, Path())[0])[1:])
     assert np.array_equal(
         mdrgui.load("it's a scan_restored.nii").values, solve(document.task).values().astype(np.float32)
     )

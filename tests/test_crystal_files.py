@@ -269,8 +269,8 @@ def test_a_stored_project_of_a_map_opens_whole():
     document = open_document([ROOT / "tests" / "data" / "version1-crystals.mdrgui"])
     crystals = crystals_of(document.image)
     assert ([phase.name for phase in crystals.phases], crystals.grain_angle) == (["Ni", "α-Ti"], 4)
-    assert (document.settled, document.view.colour, document.view.boundaries) == (True, "kam", False)
-    mdrgui.save(document.outcome.restored(), "b.ang")
+    assert (document.is_final, document.view.colour, document.view.boundaries) == (True, "kam", False)
+    mdrgui.save(document.result.restored(), "b.ang")
     assert (
         np.count_nonzero(np.loadtxt("b.ang", encoding="utf-8")[:, 6] == 1e-4)
         == 1 + document.masks.inpaint.sum()
@@ -282,7 +282,7 @@ def test_the_window_paints_shows_and_exports_a_map(user, answers):
     from mdrgui.render.readout import describe_voxel
 
     user.open(samples.crystals((20, 20)).path)
-    scene, before = user.window.desk.scene, user.panes[1].pixels.copy()
+    scene, before = user.window.controller.scene, user.panes[1].pixels.copy()
     assert (before == BOUNDARY).all(-1).any()
     assert [one.laue for one in user.window.viewer.legend.legends[0].triangles] == ["m-3m"]
     user.do("brush")

@@ -16,9 +16,9 @@ from test_estimators import write_dwi
 import mdrgui
 from mdrgui.document.document import Change, Document
 from mdrgui.document.editing import painting
-from mdrgui.document.state.outcome import solve
+from mdrgui.document.state.solver_result import solve
 from mdrgui.document.state.task import Slice, Task
-from mdrgui.document.storing.exporting import result_to_export, shortfall
+from mdrgui.document.storing.exporting import result_to_export, why_not_final
 from mdrgui.document.storing.opening import open_document
 from mdrgui.document.storing.project import load_project, save_project
 from mdrgui.formats.numpy_files import write_members
@@ -33,12 +33,12 @@ def question(task):
     return id(task.image), task.settings, task.only, task.region.tobytes(), task.inpaint.tobytes()
 
 
-def saved_part(work):
-    return id(work.image), work.settings, work.masks.region.tobytes(), work.masks.inpaint.tobytes()
+def saved_part(state):
+    return id(state.image), state.settings, state.masks.region.tobytes(), state.masks.inpaint.tobytes()
 
 
-def undoable(work):
-    return *saved_part(work)[1:], work.whole_volume, work.solver_was_picked
+def undoable(state):
+    return *saved_part(state)[1:], state.whole_volume, state.solver_was_picked
 
 
 class Editing(RuleBasedStateMachine):
@@ -54,13 +54,13 @@ class Editing(RuleBasedStateMachine):
 
     def adopt(self, document):
         self.document, self.heard, self.in_flight = document, Change(0), []
-        self.seen, self.saved, self.steps = (document.work, document.task), document.work, []
+        self.seen, self.saved, self.steps = (document.state, document.task), document.state, []
         document.on_change = lambda change: setattr(self, "heard", self.heard | change)
 
     def edit(self, change):
-        before = self.document.work
+        before = self.document.state
         change()
-        after = self.document.work
+        after = self.document.state
         if undoable(before) != undoable(after) or before.chosen_alphas != after.chosen_alphas:
             self.steps.append(before)
 
@@ -100,24 +100,24 @@ class Editing(RuleBasedStateMachine):
     @rule()
     def undo(self):
         self.document.undo()
-        assert undoable(self.document.work) == undoable(self.steps.pop())
+        assert undoable(self.document.state) == undoable(self.steps.pop())
         assert self.document.can_undo == bool(self.steps)
 
     @rule(alphas=st.lists(st.sampled_from([0.3, 0.4, 0.5]), min_size=3, max_size=3, unique=True))
     def drag_and_undo(self, alphas):
         """More results come during the drag than the document keeps."""
-        document, before = self.document, self.document.work
-        state = (question(document.task), document.settled, before.chosen_alphas)
+        document, before = self.document, self.document.state
+        state = (question(document.task), document.is_final, before.chosen_alphas)
         for alpha in alphas:
             document.set_settings(drag=True, alpha=alpha)
             document.accept(solve(document.task))
         document.undo()
-        assert undoable(document.work) == undoable(before)
-        assert (question(document.task), document.settled, document.work.chosen_alphas) == state
+        assert undoable(document.state) == undoable(before)
+        assert (question(document.task), document.is_final, document.state.chosen_alphas) == state
 
     @rule()
-    def reread(self):
-        self.document.accept_image(self.document.work.reading, replace(self.document.image))
+    def reload_image(self):
+        self.document.accept_image(self.document.state.data_source, replace(self.document.image))
 
     @rule()
     def begin(self):
@@ -133,8 +133,8 @@ class Editing(RuleBasedStateMachine):
     @rule()
     def finish(self):
         self.document.accept(solve(self.document.task))
-        assert self.document.settled
-        assert self.document.unsaved or not self.document.work.whole_volume
+        assert self.document.is_final
+        assert self.document.unsaved or not self.document.state.whole_volume
 
     @rule()
     def reset(self):
@@ -143,48 +143,50 @@ class Editing(RuleBasedStateMachine):
     @rule(reopen=st.booleans())
     def save(self, reopen):
         document, path = self.document, Path(self.folder.name) / "a.mdrgui"
-        save_project(document.work, path)
-        document.mark_saved(document.work, path)
-        self.saved = document.work
+        save_project(document.state, path)
+        document.mark_saved(document.state, path)
+        self.saved = document.state
         assert not document.unsaved
         if reopen:
             again = open_document([path])
             for name in ("settings", "chosen_alpha", "solver_was_picked", "whole_volume", "view"):
-                assert getattr(again.work, name) == getattr(document.work, name)
-            assert again.settled or not (document.settled and document.outcome.iterate.problem.measured.any())
+                assert getattr(again.state, name) == getattr(document.state, name)
+            assert again.is_final or not (
+                document.is_final and document.result.iterate.problem.measured.any()
+            )
             self.adopt(again)
 
     @invariant()
     def a_current_result_answers_the_controls(self):
         document = self.document
         if document.up_to_date:
-            assert question(document.outcome.task) == question(document.task)
+            assert question(document.result.task) == question(document.task)
             assert (
-                document.outcome.settings == document.settings
-                or not document.outcome.iterate.problem.measured.any()
+                document.result.settings == document.settings
+                or not document.result.iterate.problem.measured.any()
             )
             assert np.array_equal(
-                document.outcome.iterate.problem.states, document.task.states(document.task.part)
+                document.result.iterate.problem.states, document.task.states(document.task.part)
             )
-        assert bool(shortfall(document)) != document.settled
+        assert bool(why_not_final(document)) != document.is_final
         if document.shown and not document.up_to_date:
             assert not result_to_export(document)[0].record()["converged"]
 
     @invariant()
     def an_edit_is_never_taken_for_saved(self):
-        now, saved = saved_part(self.document.work), saved_part(self.saved)
+        now, saved = saved_part(self.document.state), saved_part(self.saved)
         # Whole volume switches to the fast solver by itself.
         now = (now[0], replace(now[1], solver=saved[1].solver), *now[2:])
         assert self.document.unsaved or now == saved
 
     @invariant()
     def every_change_is_announced(self):
-        (before, task), after = self.seen, self.document.work
+        (before, task), after = self.seen, self.document.state
         for name, change in (
             ("image", Change.IMAGE),
             ("masks", Change.MASKS),
             ("view", Change.VIEW),
-            ("outcome", Change.RESULT),
+            ("result", Change.RESULT),
             ("settings", Change.SETTINGS),
             ("chosen_alpha", Change.SETTINGS | Change.IMAGE),
         ):
@@ -201,35 +203,35 @@ def test_going_back_finds_the_result_current():
     document = Document.of(mdrgui.Image(small_brain(GRID)), Settings(0.1))
     document.accept(solve(document.task))
     document.set_settings(alpha=0.2)
-    assert shortfall(document) == "The result is out of date: it was made with α = 0.1."
+    assert why_not_final(document) == "The result is out of date: it was made with α = 0.1."
     document.set_settings(alpha=0.1)
-    assert document.settled
+    assert document.is_final
 
 
 @pytest.mark.parametrize("restored", [None, Slice(0, 2), Slice(2, 1)])
 @pytest.mark.parametrize("wanted", [Slice(0, 2), Slice(0, 1), Slice(1, 2), Slice(2, 1)])
 def test_any_slice_or_voxel_of_a_result_is_that_of_the_whole(restored, wanted):
-    outcome = solve(Task(mdrgui.Image(small_brain(GRID)), Settings(0.1), only=restored))
-    whole = outcome.values()
-    assert np.array_equal(outcome.values(wanted), whole[wanted.part(GRID)])
-    assert all(np.array_equal(outcome.value_at(voxel), whole[voxel]) for voxel in np.ndindex(GRID))
+    result = solve(Task(mdrgui.Image(small_brain(GRID)), Settings(0.1), only=restored))
+    whole = result.values()
+    assert np.array_equal(result.values(wanted), whole[wanted.part(GRID)])
+    assert all(np.array_equal(result.value_at(voxel), whole[voxel]) for voxel in np.ndindex(GRID))
 
 
 def test_a_project_loads_as_its_result_or_else_its_input(cli):
     document = open_document([write_fsl(Path("scan.nii"))])
-    save_project(document.work, Path("input.mdrgui"))
+    save_project(document.state, Path("input.mdrgui"))
     document.set_whole_volume(True)
     document.accept(solve(document.task))
-    save_project(document.work, Path("result.mdrgui"))
+    save_project(document.state, Path("result.mdrgui"))
     document.set_settings(alpha=3)
-    save_project(document.work, Path("outdated.mdrgui"))
+    save_project(document.state, Path("outdated.mdrgui"))
 
     assert np.array_equal(mdrgui.load("input.mdrgui").values, small_brain())
     cli.ok("convert", "result.mdrgui", "out.nii")
     assert mdrgui.load("out.nii").convention == "fsl"
-    np.testing.assert_allclose(mdrgui.load("out.nii").values, document.outcome.values(), atol=1e-9)
+    np.testing.assert_allclose(mdrgui.load("out.nii").values, document.result.values(), atol=1e-9)
     facts = json.loads(cli.ok("info", "result.mdrgui", "--json"))
-    assert facts["parameters"]["alpha"] == document.outcome.settings.alpha
+    assert facts["parameters"]["alpha"] == document.result.settings.alpha
     with pytest.warns(UserWarning, match="out of date"):
         mdrgui.load("outdated.mdrgui")
     assert "leave out convention" in cli.refused("info", "result.mdrgui", "--convention", "fsl")
@@ -242,8 +244,8 @@ def test_a_project_may_lack_newer_fields_or_have_unknown_ones():
     del manifest["view"]["glyph"]
     manifest["view"]["hologram"] = manifest["image"]["hologram"] = True
     write_members("a.mdrgui", arrays | {"manifest": np.frombuffer(json.dumps(manifest).encode(), np.uint8)})
-    work = load_project(Path("a.mdrgui"))
-    assert (work.view.glyph, work.view.zoom, work.settings.alpha) == ("ellipsoid", 1.5, 0.15)
+    state = load_project(Path("a.mdrgui"))
+    assert (state.view.glyph, state.view.zoom, state.settings.alpha) == ("ellipsoid", 1.5, 0.15)
 
 
 def test_loaders_report_every_file_that_they_read():
@@ -256,5 +258,5 @@ def test_loaders_report_every_file_that_they_read():
         ("a.nhdr", {}, "a.nhdr a.raw.gz"),
         ("a.Bdouble", {"grid": "dwi.nii.gz"}, "dwi.nii.gz a.Bdouble a.Bdouble.json"),
     ):
-        files = meta_of(mdrgui.load(source, **options)).reading.file_names
+        files = meta_of(mdrgui.load(source, **options)).data_source.file_names
         assert files == tuple(str(Path(name).absolute()) for name in expected.split())

@@ -14,7 +14,7 @@ from support import spd_distance
 
 import mdrgui
 from mdrgui.document.document import Document
-from mdrgui.document.state.outcome import solve
+from mdrgui.document.state.solver_result import solve
 from mdrgui.document.storing.opening import open_document
 from mdrgui.document.storing.project import save_project
 from mdrgui.image import kind_of, with_meta
@@ -127,13 +127,13 @@ def test_a_kind_from_outside_is_loaded_restored_drawn_and_stored(wind, cli, in_p
     document = Document.of(with_meta(image, kind=replace(kind_of(image), quality=quality)))
     document.set_settings(alpha=0.5)
     document.accept(solve(document.task))
-    moved = document.outcome.restored().map("moved")
+    moved = document.result.restored().map("moved")
     assert moved[:10].max() < 0.01 < 0.2 < moved[10:].mean()
-    save_project(document.work, Path("wind.mdrgui"))
+    save_project(document.state, Path("wind.mdrgui"))
     again = open_document([Path("wind.mdrgui")])
-    assert (type(kind_of(again.image)), again.settled) == (Wind, True)
+    assert (type(kind_of(again.image)), again.is_final) == (Wind, True)
     assert np.array_equal(kind_of(again.image).quality, quality)
-    assert np.array_equal(again.outcome.values(), document.outcome.values())
+    assert np.array_equal(again.result.values(), document.result.values())
 
     cli.ok("render", "wind.mdrgui", "wind.png", "--width", 400)
     assert (np.array(PIL.Image.open("wind.png"))[..., :3] == (255, 0, 255)).all(-1).mean() > 0.3
@@ -143,11 +143,11 @@ def test_a_kind_from_outside_is_loaded_restored_drawn_and_stored(wind, cli, in_p
 
 def test_the_window_opens_and_restores_a_kind_from_outside(wind, user):
     user.open("wind.npy", kind="wind")
-    assert (kind_of(user.document.image).name, user.document.outcome.converged) == ("wind velocities", True)
+    assert (kind_of(user.document.image).name, user.document.result.converged) == ("wind velocities", True)
 
 
 def test_a_project_of_an_unknown_kind_is_refused_by_its_name(wind, monkeypatch):
-    save_project(open_document([Path("wind.npy")], kind="wind").work, Path("wind.mdrgui"))
+    save_project(open_document([Path("wind.npy")], kind="wind").state, Path("wind.mdrgui"))
     monkeypatch.delitem(KINDS, "wind")
     with pytest.raises(mdrgui.InputError, match="unknown kind 'wind'"):
         mdrgui.load("wind.mdrgui")

@@ -134,12 +134,12 @@ def test_an_oblique_grid_gets_the_mask_that_mrtrix_gives():
 def test_a_resampled_mask_warns_once_by_every_route(cli, in_process, user, answers, tensors):
     path, mask = write_fine("mask.nii", LABELS - 1), LABELS > 1
     expected = mdrgui.restore(mdrgui.load(tensors), 0.1, mask=mask).values
-    for work in (
+    for route in (
         lambda: mdrgui.restore(mdrgui.load(tensors), 0.1, mask=path),
         lambda: mdrgui.restore(mdrgui.load(tensors, mask=path), 0.1, mask=path),
     ):
         with pytest.warns(UserWarning, match="check that it is this subject's") as caught:
-            assert np.array_equal(work().values, expected)
+            assert np.array_equal(route().values, expected)
         assert len(caught) == 1
     for flag in ("--mask", "--region"):
         for words, output in (

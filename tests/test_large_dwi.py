@@ -20,7 +20,7 @@ import mdrgui
 from mdrgui.cli import main
 from mdrgui.formats.common import files
 from mdrgui.image import kind_of, meta_of
-from mdrgui.reading import dwi as reading
+from mdrgui.reading import dwi as data_source
 from mdrgui_engine import arrays, phantoms
 from mdrgui_engine.estimators import diffusion, dropouts, least_squares, masking, scan
 from mdrgui_engine.progress import Cancelled, cancellable, checkpoint, reached, report_progress, step
@@ -148,12 +148,12 @@ def test_an_empty_mask_and_voxels_without_numbers_are_no_trouble(dtype):
 
 
 def test_a_fit_takes_little_more_than_the_stored_scan_and_frees_it(small_blocks, monkeypatch):
-    stored, scans, fit = np.tile(signal(), (3, 3, 3, 1)), [], reading.fit_signals
+    stored, scans, fit = np.tile(signal(), (3, 3, 3, 1)), [], data_source.fit_signals
     mask = np.zeros(stored.shape[:3], bool)
     mask[:, :, :10] = stored[:, :, :10, 0] > 300
     write("dwi.nii.gz", stored, 0.5, 3)
 
-    def take(*arguments, take=reading._take_scan):
+    def take(*arguments, take=data_source._take_scan):
         found = take(*arguments)
         scans.append(weakref.ref(found.stored.base))
         return found
@@ -162,9 +162,9 @@ def test_a_fit_takes_little_more_than_the_stored_scan_and_frees_it(small_blocks,
         assert scans[0]() is None
         return fit(*arguments)
 
-    monkeypatch.setattr(reading, "_take_scan", take)
-    monkeypatch.setattr(reading, "fit_signals", fit_alone)
-    monkeypatch.setattr(reading.axes, "checked", lambda image, *_: image)  # its sample has a fixed size
+    monkeypatch.setattr(data_source, "_take_scan", take)
+    monkeypatch.setattr(data_source, "fit_signals", fit_alone)
+    monkeypatch.setattr(data_source.axes, "checked", lambda image, *_: image)  # its sample has a fixed size
     monkeypatch.setattr(arrays, "core_count", lambda: 1)
     tracemalloc.start()
     try:
@@ -236,7 +236,7 @@ def test_a_terminal_sees_the_steps_and_the_solvers_share(monkeypatch):
 def test_the_window_shows_a_jobs_step_and_cancels_opening_and_writing(user):
     from driver import wait
 
-    desk, status, ended = user.window.desk, user.window.status, threading.Event()
+    controller, status, ended = user.window.controller, user.window.status, threading.Event()
 
     def slow():
         try:
@@ -253,15 +253,15 @@ def test_the_window_shows_a_jobs_step_and_cancels_opening_and_writing(user):
         wait(lambda: status.progress.bar.value() == 40)
         assert status.progress.step.text() == "A step" and status.progress.cancel.isVisible()
         user.do("cancel")
-        wait(lambda: ended.is_set() and not desk.job_label)
+        wait(lambda: ended.is_set() and not controller.job_label)
         assert not status.progress.step.isVisible() and not list(Path().glob("*out.nii")) + list(
             Path().glob(".*")
         )
         ended.clear()
 
-    desk.load("Opening", slow, pytest.fail)
+    controller.load("Opening", slow, pytest.fail)
     cancel()
     user.open("example:phantom", settle=False)
-    desk.open.jobs.start("Writing out.nii", slow, pytest.fail)
+    controller.open.jobs.start("Writing out.nii", slow, pytest.fail)
     cancel()
     assert status.message.text() == "Writing out.nii was cancelled."

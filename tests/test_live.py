@@ -16,19 +16,19 @@ from test_same_answer import live_run, moved
 from test_window_edits import hold
 
 import mdrgui
-from mdrgui.document.state import live
-from mdrgui.document.state.draft import Draft
-from mdrgui.document.state.outcome import solve
+from mdrgui.document.state import progressive
+from mdrgui.document.state.preview_buffer import PreviewBuffer
+from mdrgui.document.state.solver_result import solve
 from mdrgui.document.state.task import Task
 from mdrgui.document.storing.project import load_project, save_project
 from mdrgui.image import grid_of, image_from_array
-from mdrgui.render.colours import LAGGING
+from mdrgui.render.colours import PENDING
 from mdrgui.render.readout import describe_voxel
 from mdrgui.window.files import finishing
 from mdrgui.window.files.export_dialog import ExportDialog
 from mdrgui_engine.fill import tiled
 from mdrgui_engine.grid import parts
-from mdrgui_engine.grid.sight import Piece, Watcher, outward, tiles_of
+from mdrgui_engine.grid.tiling import PreviewObserver, PreviewTile, outward, tiles_of
 from mdrgui_engine.models import MODELS, nonlocal_mmse
 from mdrgui_engine.run import Run
 from mdrgui_engine.settings import Settings
@@ -54,17 +54,17 @@ def test_tiles_cover_a_box_once(shape, cells):
 
 
 def test_the_order_follows_the_sight_as_it_moves():
-    watcher = Watcher(print, (np.s_[42:43,],))
-    order = outward(tiles_of(np.s_[0:100,], 10), watcher)
+    observer = PreviewObserver(print, (np.s_[42:43,],))
+    order = outward(tiles_of(np.s_[0:100,], 10), observer)
     assert [next(order)[0][0].start for _ in range(3)] == [40, 30, 50]
-    watcher.sight = (np.s_[99:100,],)
+    observer.visible_region = (np.s_[99:100,],)
     assert [batch[0][0].start for batch in order] == [90, 80, 70, 60, 20, 10, 0]
 
 
 @pytest.mark.parametrize("model", ["tv", "nlmmse"])
 def test_a_look_at_a_real_brain_is_within_three_per_cent(model):
     task = task_of(mdrgui.load(shared("repeats/canon/dwi.nii.gz")), Settings(0.05, model, tol=1e-2))
-    whole, pieces = live_run(task, sight=(np.s_[0:80, 0:80, 22:23],))
+    whole, pieces = live_run(task, visible_region=(np.s_[0:80, 0:80, 22:23],))
     assert moved(whole, pieces[0].points, whole.finished() & (np.arange(40) == 22)) < 0.03
 
 
@@ -81,7 +81,7 @@ def test_the_energy_and_gap_of_a_mended_stroke_are_those_of_the_whole(model, alp
     stroke.inpaint[40:43, 1:12], stroke.region[44:46, 3:5] = True, False
     found = live_run(stroke, before)[0]
     iterate = found.iterate
-    assert (found.iterations, found.converged, found.mended) == (1, True, True)
+    assert (found.iterations, found.converged, found.solved_locally) == (1, True, True)
     energy, gap = Descent(
         iterate.problem, MODELS[found.settings.model].parameters(found.settings), iterate
     ).totals()
@@ -115,8 +115,10 @@ def test_a_large_pictures_holes_are_predicted_as_their_tiles_come_up(monkeypatch
     for module in (tiles, tiled):
         monkeypatch.setattr(module, "_CELLS", 450)
     problem, predicted = task.problem(), []
-    watcher = Watcher(lambda piece: predicted.append(problem.uncertainty.any(1)), (np.s_[119:120, 0:30],))
-    list(Run(problem, task.settings, watcher=watcher))
+    observer = PreviewObserver(
+        lambda piece: predicted.append(problem.uncertainty.any(1)), (np.s_[119:120, 0:30],)
+    )
+    list(Run(problem, task.settings, observer=observer))
     assert (predicted[0][111], predicted[0][3]) == (True, False)
     assert np.array_equal(problem.uncertainty > 0, holes)
     error, difference = (
@@ -137,21 +139,21 @@ def volume(user, monkeypatch):
 
 
 def test_the_slice_in_sight_comes_first_and_scrolling_moves_the_sight(user, volume, monkeypatch):
-    go, earlier = hold(monkeypatch, live, "Run"), volume.outcome
+    go, earlier = hold(monkeypatch, progressive, "Run"), volume.result
     volume.set_settings(alpha=0.1)
-    wait(lambda: volume.draft)
+    wait(lambda: volume.preview)
     user.drawn()
-    assert np.flatnonzero(volume.draft.revisions.any((0, 1))).tolist() == [14]
-    assert ([pane.remark for pane in user.panes], volume.outcome) == (["", "provisional"], earlier)
-    assert describe_voxel(user.window.desk.scene, np.array([9, 9]))[2].endswith("provisional")
+    assert np.flatnonzero(volume.preview.revisions.any((0, 1))).tolist() == [14]
+    assert ([pane.remark for pane in user.panes], volume.result) == (["", "provisional"], earlier)
+    assert describe_voxel(user.window.controller.scene, np.array([9, 9]))[2].endswith("provisional")
     volume.go_to_slice(3)
-    wait(lambda: volume.draft.revisions[..., 3].any())
-    drafted = volume.draft.revisions > 0
-    points = volume.draft.points(volume.draft.rows[drafted])
+    wait(lambda: volume.preview.revisions[..., 3].any())
+    previewed = volume.preview.revisions > 0
+    points = volume.preview.points(volume.preview.rows[previewed])
     go.set()
     user.settle()
-    assert (volume.draft, user.panes[1].remark) == (None, "")
-    assert moved(volume.outcome, points, drafted) < 0.03
+    assert (volume.preview, user.panes[1].remark) == (None, "")
+    assert moved(volume.result, points, previewed) < 0.03
 
 
 def test_a_new_alpha_takes_over_the_groups_in_sight_and_a_stroke_does_not(monkeypatch):
@@ -162,67 +164,69 @@ def test_a_new_alpha_takes_over_the_groups_in_sight_and_a_stroke_does_not(monkey
         image_from_array(samples.smooth_tensors((12, 12, 40), 3, 0.05), "spd"), Settings(0.05, "nlmmse")
     )
 
-    def look(task, problem, earlier=None):
+    def preview_visible(task, problem, earlier=None):
         pieces = []
-        own = live.Live(task, None, problem, pieces.append)
-        own.watcher.sight = (np.s_[0:12, 0:12, 20:21],)
+        own = progressive.ProgressiveSolver(task, None, problem, pieces.append)
+        own.observer.visible_region = (np.s_[0:12, 0:12, 20:21],)
         if earlier:
             own.take_over(earlier)
         own.begin(None, False, lambda: True)
         return own, pieces[0].points
 
     stronger, problem = replace(task, settings=Settings(0.1, "nlmmse")), task.problem()
-    first, weak = look(task, problem)
-    second, strong = look(stronger, problem, first)
+    first, weak = preview_visible(task, problem)
+    second, strong = preview_visible(stronger, problem, first)
     assert len(made) == 1
-    assert np.array_equal(strong, look(stronger, problem)[1])
+    assert np.array_equal(strong, preview_visible(stronger, problem)[1])
     assert not np.allclose(strong, weak)
     stroke = replace(stronger, inpaint=np.broadcast_to(np.eye(12, dtype=bool)[..., None], (12, 12, 40)))
-    assert np.array_equal(look(stroke, stroke.problem(), second)[1], look(stroke, stroke.problem())[1])
+    assert np.array_equal(
+        preview_visible(stroke, stroke.problem(), second)[1], preview_visible(stroke, stroke.problem())[1]
+    )
 
 
 def test_a_draft_has_each_voxels_newest_point():
-    rng, draft, expected = np.random.default_rng(0), Draft((5, 6), 2), np.full((5, 6, 2), np.nan)
+    rng, preview, expected = np.random.default_rng(0), PreviewBuffer((5, 6), 2), np.full((5, 6, 2), np.nan)
     for revision in range(1, 40):
         box = tuple(slice(start, start + 3) for start in rng.integers(3, size=2))
         where = rng.random((3, 3)) < 0.5
         expected[box][where] = points = rng.random((where.sum(), 2))
-        draft.add(revision, Piece(box, where, points.T))
+        preview.add(revision, PreviewTile(box, where, points.T))
         if revision % 10 == 0:
-            draft.keep_only(revision)
+            preview.keep_only(revision)
             expected[:] = np.nan
             expected[box][where] = points
         found = [
-            np.full(2, np.nan) if (one := draft.at(voxel)) is None else one for voxel in np.ndindex(5, 6)
+            np.full(2, np.nan) if (one := preview.at(voxel)) is None else one for voxel in np.ndindex(5, 6)
         ]
         np.testing.assert_array_equal(found, expected.reshape(-1, 2))
 
 
 def test_what_a_paused_run_has_not_come_to_is_striped_and_is_not_exported(user, volume, monkeypatch):
-    scene, offered = user.window.desk.scene, []
-    go = hold(monkeypatch, live, "Run")
+    scene, offered = user.window.controller.scene, []
+    go = hold(monkeypatch, progressive, "Run")
     volume.set_settings(alpha=0.1)
-    wait(lambda: volume.draft)
+    wait(lambda: volume.preview)
     user.do("cancel")
-    assert scene.sheet(user.panes[1].role, 400, 400).striped is None
+    assert scene.draw_list(user.panes[1].role, 400, 400).striped is None
     volume.go_to_slice(3)
     user.drawn()
-    assert 0.1 < (user.panes[1].pixels == LAGGING).all(-1).mean() < 0.25
+    assert 0.1 < (user.panes[1].pixels == PENDING).all(-1).mean() < 0.25
     assert describe_voxel(scene, np.array([9, 9]))[2].endswith("out of date")
     assert user.window.controls.status.text() == "Paused"
     monkeypatch.setattr(ExportDialog, "exec", lambda dialog: offered.append(not dialog.as_shown.isHidden()))
-    assert not finishing.ready_to_export(user.window, user.window.desk.open, "a.npz")
+    assert not finishing.ready_to_export(user.window, user.window.controller.open, "a.npz")
     assert offered == [False]
     go.set()
     volume.set_settings(alpha=0.05)
-    assert (volume.settled, volume.draft) == (True, None)
+    assert (volume.is_final, volume.preview) == (True, None)
 
 
 @pytest.mark.parametrize("model", ["tv", "nlmmse"])
 def test_after_strokes_an_export_and_a_project_give_what_a_command_does(user, volume, answers, model):
     volume.set_settings(model=model)
     user.settle()
-    before = volume.outcome.values()
+    before = volume.result.values()
     user.do("brush")
     for row in (3, 4, 5):
         user.drag((3, row), (6, row))
@@ -230,33 +234,33 @@ def test_after_strokes_an_export_and_a_project_give_what_a_command_does(user, vo
     for _ in range(2):  # the second is no longer among the kept results
         user.do("undo")
         user.settle()
-    assert volume.outcome.mended
-    assert np.array_equal(volume.outcome.values()[:, 20:], before[:, 20:])
+    assert volume.result.solved_locally
+    assert np.array_equal(volume.result.values()[:, 20:], before[:, 20:])
     expected = mdrgui.restore(
         volume.image, 0.05, model=model, fill="guided", tol=1e-4, inpaint=volume.masks.inpaint
     )
-    save_project(volume.work, Path("a.mdrgui"))
-    assert load_project(Path("a.mdrgui")).outcome.mended
+    save_project(volume.state, Path("a.mdrgui"))
+    assert load_project(Path("a.mdrgui")).result.solved_locally
     assert np.array_equal(mdrgui.load("a.mdrgui").values, expected.values)
-    volume.mark_saved(volume.work, Path("a.mdrgui"))
+    volume.mark_saved(volume.state, Path("a.mdrgui"))
     answers.append("a.npz")
     user.do("export")
     user.finish_jobs()
     assert np.array_equal(mdrgui.load("a.npz").values, expected.values)
-    assert (volume.settled, volume.outcome.mended, volume.unsaved) == (True, False, False)
+    assert (volume.is_final, volume.result.solved_locally, volume.unsaved) == (True, False, False)
 
 
 def test_cancelling_an_export_keeps_the_mended_result(user, volume, answers, monkeypatch):
     user.do("brush")
     user.drag((3, 3))
     user.settle()
-    mended = volume.outcome
+    solved_locally = volume.result
     hold(monkeypatch, finishing, "solve")
     QTimer.singleShot(20, lambda: user.window.findChild(QProgressDialog).reject())
     answers.append("a.npz")
     user.do("export")
     user.finish_jobs()
-    assert (volume.outcome, volume.settled, Path("a.npz").exists()) == (mended, True, False)
+    assert (volume.result, volume.is_final, Path("a.npz").exists()) == (solved_locally, True, False)
 
 
 def test_the_papers_solvers_show_only_their_own_iterates(monkeypatch):
@@ -265,7 +269,7 @@ def test_the_papers_solvers_show_only_their_own_iterates(monkeypatch):
         image_from_array(samples.smooth_tensors((60, 40), 2, 0.05), "spd"),
         Settings(0.1, solver="pdra", tol=1e-2),
     )
-    before, pieces = live_run(task, sight=(np.s_[0:9, 0:9],))
+    before, pieces = live_run(task, visible_region=(np.s_[0:9, 0:9],))
     stroke = replace(task, inpaint=np.eye(60, 40, 38, bool))
     assert pieces == []
     assert np.array_equal(live_run(stroke, before)[0].values(), solve(stroke).values())
@@ -279,7 +283,7 @@ def test_a_stroke_is_mended_wherever_it_lies(painted, monkeypatch):
     stroke = replace(task, inpaint=task.inpaint.copy())
     stroke.inpaint[painted] = True
     found = live_run(stroke, live_run(task)[0])[0]
-    assert (found.mended, found.converged, found.iterations) == (True, True, 1)
+    assert (found.solved_locally, found.converged, found.iterations) == (True, True, 1)
 
 
 def test_a_run_that_was_cut_short_is_exported_as_a_command_gives_it(user, volume, answers):

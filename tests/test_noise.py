@@ -16,7 +16,7 @@ from support import fractional_anisotropy, shared, write_nifti
 import mdrgui
 from mdrgui.document.storing.opening import open_document
 from mdrgui.document.storing.project import save_project
-from mdrgui.image import kind_of, survey_of
+from mdrgui.image import kind_of, statistics_of
 from mdrgui_engine import phantoms
 from mdrgui_engine.estimators.diffusion import fit_scan
 from mdrgui_engine.grid.graph import ball
@@ -29,7 +29,7 @@ EVERYWHERE = np.ones(GRID, bool)
 
 
 def noise_of(image, inpaint=None):
-    return survey_of(image).noise(None, inpaint)[()]
+    return statistics_of(image).noise(None, inpaint)[()]
 
 
 def euclidean(values):
@@ -122,7 +122,7 @@ def write_scan(dwi, volumes=slice(None)):
 def test_the_model_stays_with_the_image_and_its_project(truth, cli):
     path = write_scan(scan_of(truth, 0.03 * draw()))
     image = mdrgui.load(path, mask="all.npy")
-    save_project(open_document([path], mask="all.npy").work, Path("a.mdrgui"))
+    save_project(open_document([path], mask="all.npy").state, Path("a.mdrgui"))
     facts = json.loads(cli.ok("info", path, "--json"))["noise"]
     assert (facts["source"], facts["level"]) == ("residuals", pytest.approx(noise_of(image).typical, rel=0.1))
     assert "of MD" in cli.ok("info", path)

@@ -7,11 +7,11 @@ import pytest
 from support import random_spd
 
 import mdrgui
-from mdrgui.formats.common.base import Offer
+from mdrgui.formats.common.base import ExportFormat
 from mdrgui.formats.registry import FORMATS, SUFFIXES
 from mdrgui.image import kind_of
 from mdrgui.kinds.parts import Holds
-from mdrgui.writing.offers import export_path, offers_for
+from mdrgui.writing.export_formats import export_formats_for, export_path
 
 
 def values_of(manifold, size, grid):
@@ -35,7 +35,10 @@ def values_of(manifold, size, grid):
 )
 def test_an_image_comes_back_from_every_format_that_takes_it(manifold, size, grid):
     image = mdrgui.Image(values_of(manifold, size, grid), manifold)
-    offered = {SUFFIXES[offer.ending.lower()] for offer in offers_for(image, kind_of(image).stored_as)}
+    offered = {
+        SUFFIXES[export_format.ending.lower()]
+        for export_format in export_formats_for(image, kind_of(image).stored_as)
+    }
     for target in FORMATS:
         path = Path(f"a{target.suffixes[0]}")
         if target not in offered:
@@ -52,9 +55,9 @@ def test_an_image_comes_back_from_every_format_that_takes_it(manifold, size, gri
 
 def test_a_png_is_offered_for_a_flat_mask_alone():
     flat, solid = (mdrgui.Image(random_spd(grid)) for grid in ((4, 3), (4, 3, 2)))
-    png = Offer("PNG", ".png")
-    assert png in offers_for(flat, Holds.MASKS)
-    assert png not in offers_for(solid, Holds.MASKS) + offers_for(flat, Holds.MAPS)
+    png = ExportFormat("PNG", ".png")
+    assert png in export_formats_for(flat, Holds.MASKS)
+    assert png not in export_formats_for(solid, Holds.MASKS) + export_formats_for(flat, Holds.MAPS)
 
 
 @pytest.mark.parametrize(
@@ -71,4 +74,4 @@ def test_a_png_is_offered_for_a_flat_mask_alone():
     ],
 )
 def test_a_dialogs_answer_gets_one_right_ending(typed, ending, any_of, expected):
-    assert export_path(Path(typed), Offer("", ending), any_of) == Path(expected)
+    assert export_path(Path(typed), ExportFormat("", ending), any_of) == Path(expected)

@@ -26,7 +26,7 @@ from mdrgui.document.storing.project import save_project
 from mdrgui.formats.registry import SUFFIXES
 from mdrgui.image import kind_of
 from mdrgui.kinds.parts import Holds
-from mdrgui.writing.offers import can_hold
+from mdrgui.writing.export_formats import can_hold
 from mdrgui.writing.outputs import image_output, map_output, mask_output
 from mdrgui.writing.saving import save_mask
 
@@ -144,7 +144,7 @@ def test_a_project_protects_its_dwi_but_not_its_tensors(cli, in_process, folder)
     for path in list(Path().glob("d*")):
         path.rename("a" / path)
     for name in ("dwi", "dt"):
-        save_project(open_document([Path(f"a/{name}.nii")]).work, Path(f"a/{name}.mdrgui"))
+        save_project(open_document([Path(f"a/{name}.nii")]).state, Path(f"a/{name}.mdrgui"))
     Path("a").rename(folder)
     project, dwi = f"{folder}/dwi.mdrgui", Path(folder, "dwi.nii")
     before = dwi.read_bytes()
@@ -421,8 +421,8 @@ os.{moment} = signalled
 """
 
 
-def run_signalled(work, number="SIGTERM", moment="fsync"):
-    code = _SIGNALLED.format(work=work, number=number, moment=moment)
+def run_signalled(state, number="SIGTERM", moment="fsync"):
+    code = _SIGNALLED.format(state=state, number=number, moment=moment)
     return subprocess.run([sys.executable, "-P", "-c", code], capture_output=True).returncode
 
 

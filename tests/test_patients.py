@@ -156,7 +156,7 @@ def test_a_point_that_may_separate_thousands_gets_a_warning(text, doubtful):
 
 def test_a_muscle_gets_no_false_alarm():
     image = mdrgui.load(case("muscle-false-alarm/calf_restored.nii.gz"))
-    assert (meta_of(image).axes.verdict, meta_of(image).axes.cure) == ("assumed", "")
+    assert (meta_of(image).axes.verdict, meta_of(image).axes.fix) == ("assumed", "")
     assert "all run one way" in meta_of(image).axes.text
 
 
@@ -225,4 +225,4 @@ def test_the_top_of_a_brain_shows_a_flip_although_its_fibres_mostly_rise():
     scan = nib.load(shared("repeats/siemens/dwi.nii.gz"))
     bvals, bvecs = (np.loadtxt(shared(f"repeats/siemens/dwi.{kind}")) for kind in ("bval", "bvec"))
     path = samples.write_scan(scan.get_fdata()[:, :, 26:31], bvals, bvecs.T * [-1, 1, 1], affine=scan.affine)
-    assert meta_of(mdrgui.load(path)).axes.cure == "fsl,flip-x"
+    assert meta_of(mdrgui.load(path)).axes.fix == "fsl,flip-x"

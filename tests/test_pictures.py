@@ -17,15 +17,15 @@ from support import shared
 import mdrgui
 from mdrgui.document.analysis.orientations import save_orientations
 from mdrgui.document.document import Document
-from mdrgui.document.state.outcome import solve
+from mdrgui.document.state.solver_result import solve
 from mdrgui.document.state.task import Task
 from mdrgui.document.storing.project import load_project, save_project
 from mdrgui.image import image_from_array
 from mdrgui.render.canvas import Canvas
+from mdrgui.render.context import PaneRole
 from mdrgui.render.scene import Scene
-from mdrgui.render.shot import Role
 from mdrgui_engine.energies.energy import Energy
-from mdrgui_engine.grid.sight import Watcher
+from mdrgui_engine.grid.tiling import PreviewObserver
 from mdrgui_engine.run import Run
 from mdrgui_engine.settings import Settings
 from mdrgui_engine.solvers import tiles
@@ -180,7 +180,7 @@ def test_a_volume_is_restored_painted_and_exported_in_scanner_axes(cli):
     in_scanner = direction * [-1, 1, 1]
     assert degrees_off(after.map("fibre"), in_scanner) < 0.8 * degrees_off(before.map("fibre"), direction)
     assert np.abs(after.map("fibre")[hole] @ in_scanner).mean() > 0.95
-    save_project(Document.of(after).work, Path("a.mdrgui"))
+    save_project(Document.of(after).state, Path("a.mdrgui"))
     np.testing.assert_array_equal(
         load_project(Path("a.mdrgui")).image.map("coherence"), after.map("coherence")
     )
@@ -215,14 +215,14 @@ def test_adjugates_are_inverses():
         np.testing.assert_allclose(adjugates(a), np.linalg.inv(a) * np.linalg.det(a)[:, None, None])
 
 
-def sheet(image, size=400, **view):
-    return Scene(Document.of(image, **view)).sheet(Role("before"), size, size)
+def draw_list(image, size=400, **view):
+    return Scene(Document.of(image, **view)).draw_list(PaneRole("before"), size, size)
 
 
 @pytest.mark.parametrize("side", [30, 200, 700])
 @pytest.mark.parametrize(("along", "angle"), [(False, 120), (True, 30)])
 def test_glyphs_lie_across_or_along_and_pool_when_zoomed_out(side, along, angle):
-    glyphs = sheet(picture(stripes((side, side), 30, 2)), along=along).glyphs
+    glyphs = draw_list(picture(stripes((side, side), 30, 2)), along=along).glyphs
     xx, yy, _, xy, _, _ = glyphs.tensors
     assert np.median(np.degrees(np.arctan2(2 * xy, xx - yy) / 2) % 180) == pytest.approx(angle, abs=3)
     assert 250 < len(xx) <= 900
@@ -231,7 +231,7 @@ def test_glyphs_lie_across_or_along_and_pool_when_zoomed_out(side, along, angle)
 
 def test_the_thinnest_glyph_keeps_a_width_and_its_colour():
     np.save("a.npy", np.tile(np.diag([1e2, 1e-2]), (40, 40, 1, 1)))
-    drawn = sheet(mdrgui.load("a.npy", manifold="spd1"))
+    drawn = draw_list(mdrgui.load("a.npy", manifold="spd1"))
     pixels = Canvas(opengl=False).draw(drawn)[100:300, 100:300]
     inked = pixels[(pixels != drawn.paper).any(-1)]
     assert len(inked) > 0.18 * 200**2
@@ -240,7 +240,7 @@ def test_the_thinnest_glyph_keeps_a_width_and_its_colour():
 
 def test_the_survey_shows_orientation_as_hue_and_the_picture_as_brightness():
     data = stripes((40, 40), 120, 0.2)
-    backdrop = sheet(picture(data, rho=2), background="survey", glyph="none").backdrop[5:-5, 5:-5]
+    backdrop = draw_list(picture(data, rho=2), background="survey", glyph="none").backdrop[5:-5, 5:-5]
     bright = data[::-1].T[5:-5, 5:-5]
     assert np.corrcoef(backdrop.max(-1).ravel(), bright.ravel())[0, 1] > 0.99
     assert rgb_to_hsv(backdrop[bright > 140].mean(0) / 255)[:2] == pytest.approx([120 / 180, 0.97], abs=0.03)
@@ -249,7 +249,7 @@ def test_the_survey_shows_orientation_as_hue_and_the_picture_as_brightness():
 def test_a_large_slice_is_sampled_where_it_is_seen():
     data = stripes((600, 500), 30, 5)
     data[300:, 250:] += 1000
-    drawn = sheet(picture(data), glyph="line", zoom=20.0, pan=(0.0, 0.0), size=0.1)
+    drawn = draw_list(picture(data), glyph="line", zoom=20.0, pan=(0.0, 0.0), size=0.1)
     pixels = Canvas(opengl=False).draw(drawn._replace(glyphs=None)).mean(-1) > 70
     assert drawn.backdrop.size < 6000
     assert (pixels[203:, 203:].all(), pixels[:197].any(), pixels[:, :197].any()) == (True, False, False)
@@ -279,7 +279,9 @@ def test_tiles_reach_the_minimiser_of_the_whole(alpha, shape, monkeypatch):
     assert (tiled.converged, tiled.energy) == (True, pytest.approx(plain.energy, rel=2e-6))
     task = Task(image, Settings(alpha), inpaint=hole)
     problem = task.problem()
-    watched = list(Run(problem, task.settings, watcher=Watcher(lambda piece: None, (np.s_[5:6, 30:31],))))
+    watched = list(
+        Run(problem, task.settings, observer=PreviewObserver(lambda piece: None, (np.s_[5:6, 30:31],)))
+    )
     assert len(watched) == tiled.iterations
     np.testing.assert_array_equal(problem.image(watched[-1].points), tiled.values)
     assert Energy(alpha).value(problem, watched[-1].points) == pytest.approx(tiled.energy, rel=1e-9)

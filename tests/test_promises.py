@@ -18,7 +18,7 @@ from support import ROOT, random_spd
 import mdrgui
 from mdrgui.cli import COMMANDS, parser_for
 from mdrgui.document.document import Document
-from mdrgui.document.state.outcome import solve
+from mdrgui.document.state.solver_result import solve
 from mdrgui.document.storing.examples import PRESETS
 from mdrgui.document.storing.parameters import load_parameters
 from mdrgui.document.storing.project import load_project, save_project
@@ -128,8 +128,8 @@ def test_a_users_own_engine_py_does_not_get_in_the_way():
 
 def test_a_project_of_version_1_opens_whole():
     document = Document(load_project(STORED / "version1.mdrgui"))
-    view, masks, outcome = document.view, document.masks, document.shown
-    assert (document.settings, document.up_to_date, str(outcome.task.only)) == (
+    view, masks, result = document.view, document.masks, document.shown
+    assert (document.settings, document.up_to_date, str(result.task.only)) == (
         VERSION_1_SETTINGS,
         True,
         "y=1",
@@ -141,18 +141,18 @@ def test_a_project_of_version_1_opens_whole():
         (1, -2),
         "superquadric",
     )
-    assert (np.argwhere(masks.inpaint).tolist(), masks.region.sum(), document.work.anatomy[4, 3, 2]) == (
+    assert (np.argwhere(masks.inpaint).tolist(), masks.region.sum(), document.state.anatomy[4, 3, 2]) == (
         [[2, 1, 1]],
         48,
         59,
     )
-    assert (document.image.convention, outcome.converged, outcome.iterations) == ("nrrd", True, 138)
-    assert (document.image.values.sum(), outcome.values().sum()) == pytest.approx(
+    assert (document.image.convention, result.converged, result.iterations) == ("nrrd", True, 138)
+    assert (document.image.values.sum(), result.values().sum()) == pytest.approx(
         (0.1709948738021012, 0.16814265117977067), rel=1e-12
     )
-    assert solve(document.task).iterate.energy == pytest.approx(outcome.iterate.energy)
-    mdrgui.save(outcome.restored(), "out.nrrd")
-    assert mdrgui.load("out.nrrd").values == pytest.approx(outcome.values())
+    assert solve(document.task).iterate.energy == pytest.approx(result.iterate.energy)
+    mdrgui.save(result.restored(), "out.nrrd")
+    assert mdrgui.load("out.nrrd").values == pytest.approx(result.values())
 
 
 def test_parameters_of_version_1_open():
@@ -160,29 +160,29 @@ def test_parameters_of_version_1_open():
 
 
 def test_a_project_of_version_1_with_its_optional_fields_opens_whole():
-    work = load_project(STORED / "version1-optional-fields.mdrgui")
-    meta = meta_of(work.image)
-    assert (work.settings.alpha, work.settings.fill, work.chosen_alpha > 0) == ("auto", "guided", True)
+    state = load_project(STORED / "version1-optional-fields.mdrgui")
+    meta = meta_of(state.image)
+    assert (state.settings.alpha, state.settings.fill, state.chosen_alpha > 0) == ("auto", "guided", True)
     assert (meta.kind.computed_from, meta.kind.noise.from_fit, meta.axes.verdict) == ("DWI", True, "assumed")
-    assert (work.seeds.tolist(), np.unique(work.labels).tolist()) == ([[1, 2, 1.5]], [0, 1, 2])
-    assert (work.view.layout, work.view.wipe, work.view.orthogonal, work.view.min_fa) == (
+    assert (state.seeds.tolist(), np.unique(state.labels).tolist()) == ([[1, 2, 1.5]], [0, 1, 2])
+    assert (state.view.layout, state.view.wipe, state.view.orthogonal, state.view.min_fa) == (
         "wipe",
         0.3,
         True,
         0.2,
     )
-    np.testing.assert_allclose(solve(Document(work).task).values(), work.outcome.values(), atol=2e-5)
+    np.testing.assert_allclose(solve(Document(state).task).values(), state.result.values(), atol=2e-5)
 
 
 @pytest.mark.parametrize("example", ["retina", "structure", "inpainting"])
 def test_every_kind_of_image_survives_a_project(example, cli):
     document = Document.of(mdrgui.load(f"example:{example}"), Settings(0.1, max_iter=1))
     document.accept(solve(document.task))
-    save_project(document.work, Path("a.mdrgui"))
+    save_project(document.state, Path("a.mdrgui"))
     again = load_project(Path("a.mdrgui"))
     assert np.array_equal(again.image.values, document.image.values, equal_nan=True)
-    np.testing.assert_allclose(again.outcome.values(), document.outcome.values(), rtol=1e-10, atol=1e-15)
-    assert again.outcome.truth_errors == pytest.approx(document.outcome.truth_errors)
+    np.testing.assert_allclose(again.result.values(), document.result.values(), rtol=1e-10, atol=1e-15)
+    assert again.result.truth_errors == pytest.approx(document.result.truth_errors)
     cli.ok("render", "a.mdrgui", "a.pdf")
     assert Path("a.pdf").read_bytes().startswith(b"%PDF")
 
@@ -236,25 +236,25 @@ def test_the_wheel_works_outside_the_checkout(tmp_path):
 
 def test_a_project_with_its_reading_and_a_kept_volume_opens_whole():
     document = Document(load_project(STORED / "version1-reading.mdrgui"))
-    work, meta = document.work, meta_of(document.image)
-    assert (meta.reading.options.given(), work.reading.options.given()) == (
+    state, meta = document.state, meta_of(document.image)
+    assert (meta.data_source.options.given(), state.data_source.options.given()) == (
         {"mask": "auto"},
         {"mask": "auto", "convention": "mrtrix,flip-x"},
     )
-    assert [(Path(name).name, len(digest)) for name, digest in meta.reading.files] == [("air.nii", 64)]
+    assert [(Path(name).name, len(digest)) for name, digest in meta.data_source.files] == [("air.nii", 64)]
     assert (meta.tissue.sum(), [note.topic for note in meta.notes]) == (408, ["order", "tissue", "axes"])
-    document.cancel_reading()
-    assert (document.settled, str(document.outcome.task.only)) == (True, "z=3")
+    document.cancel_reload()
+    assert (document.is_final, str(document.result.task.only)) == (True, "z=3")
     document.set_whole_volume(True)
-    assert (document.settled, document.outcome.task.only) == (True, None)
-    np.testing.assert_allclose(solve(document.task).values(), document.outcome.values(), atol=1e-6)
+    assert (document.is_final, document.result.task.only) == (True, None)
+    np.testing.assert_allclose(solve(document.task).values(), document.result.values(), atol=1e-6)
 
 
 def test_the_sentences_of_a_project_of_release_1_1_get_their_cures():
     (air,) = [
-        note for note in meta_of(load_project(STORED / "release1.1-air.mdrgui").image).notes if note.cure
+        note for note in meta_of(load_project(STORED / "release1.1-air.mdrgui").image).notes if note.fix
     ]
-    assert (air.cure, air.severity, air.advice) == (
+    assert (air.fix, air.severity, air.advice) == (
         ("mask", "auto"),
         "warning",
         "give --mask FILE or --mask auto",
@@ -270,12 +270,12 @@ def test_a_fit_can_be_cropped_and_restored_at_a_given_alpha():
 
 def test_a_project_of_a_phase_opens_whole():
     document = Document(load_project(STORED / "version1-phase.mdrgui"))
-    assert (document.image.manifold, document.settled, document.masks.inpaint.sum()) == ("circle", True, 4)
+    assert (document.image.manifold, document.is_final, document.masks.inpaint.sum()) == ("circle", True, 4)
     assert kind_of(document.image).magnitude.shape == (10, 8, 3)
-    difference = solve(document.task).values() - document.outcome.values()
+    difference = solve(document.task).values() - document.result.values()
     assert np.abs(np.sin(difference / 2)).max() < 0.01
-    mdrgui.save(document.outcome.restored(), "out.nii")
+    mdrgui.save(document.result.restored(), "out.nii")
     assert nib.load("out.nii").get_data_dtype() == np.int16
     np.testing.assert_allclose(
-        nib.load("out.nii").get_fdata(), document.outcome.values() * 4096 / np.pi, atol=1
+        nib.load("out.nii").get_fdata(), document.result.values() * 4096 / np.pi, atol=1
     )

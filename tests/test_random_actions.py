@@ -14,7 +14,7 @@ from support import thorough
 
 import mdrgui
 from mdrgui.document.state import edits
-from mdrgui.document.state.outcome import solve
+from mdrgui.document.state.solver_result import solve
 from mdrgui.document.state.task import Task
 from mdrgui.document.storing import examples
 from mdrgui.image import geometry_of, grid_of, kind_of
@@ -22,8 +22,8 @@ from mdrgui.render.overlay import overlaid, veiled
 from mdrgui.window.commands.command import Command
 from mdrgui.window.commands.table import MENUS
 from mdrgui.window.files import saver
+from mdrgui.window.files.convention_dialog import ConventionDialog
 from mdrgui.window.files.export_dialog import ExportDialog
-from mdrgui.window.files.reading_dialog import ReadingDialog
 from mdrgui.window.view.tools import TOOLS
 from mdrgui_engine import phantoms, previews
 from mdrgui_engine.fill import tiled
@@ -66,7 +66,7 @@ class Monkey:
             (QInputDialog, "getInt", lambda *_: (1000 * self.pick([0, 1]), True)),
             (QMessageBox, "exec", lambda box: self.answer(box)),
             (ExportDialog, "exec", lambda dialog: self.export(dialog)),
-            (ReadingDialog, "exec", lambda dialog: self.twist(dialog)),
+            (ConventionDialog, "exec", lambda dialog: self.twist(dialog)),
             (saver, "_FIGURE_WIDTH", 300),
             (examples.phantoms, "retina", lambda: retina),
             (examples.phantoms, "shapes_picture", lambda: shapes),
@@ -140,7 +140,7 @@ class Monkey:
                 dialog.reject()
         if row.name in OPENING:
             self.user.finish_jobs()
-            if not self.window.desk.open:
+            if not self.window.controller.open:
                 self.reopen()
         return possible
 
@@ -175,11 +175,11 @@ class Monkey:
 
     def expected(self):
         """From the files and the work's plain values, with nothing that the window has computed."""
-        work, task = self.user.document.work, self.user.document.task
-        masks = [mask.copy() for mask in (work.masks.region, work.masks.inpaint)]
-        key = (work.reading, task.settings, task.only, *(mask.tobytes() for mask in masks))
+        state, task = self.user.document.state, self.user.document.task
+        masks = [mask.copy() for mask in (state.masks.region, state.masks.inpaint)]
+        key = (state.data_source, task.settings, task.only, *(mask.tobytes() for mask in masks))
         if key not in self.fresh:
-            image = mdrgui.load(work.reading.source, **work.reading.options.given())
+            image = mdrgui.load(state.data_source.names, **state.data_source.options.given())
             self.fresh = {key: solve(Task(image, task.settings, *masks, task.only))}
         return self.fresh[key]
 
@@ -193,7 +193,7 @@ class Monkey:
         with np.load("check.npz") as written:
             values = written["values"]
         Path("check.npz").unlink()
-        fresh, outcome = self.expected(), self.user.document.outcome
+        fresh, result = self.expected(), self.user.document.result
         done, expected = fresh.finished(), fresh.values()
         (counts, one_slice), voxels = self.promised, fresh.iterate.problem.counts
         assert (counts.restored, counts.filled, sum(counts)) == (
@@ -203,15 +203,15 @@ class Monkey:
         )
         assert bool(fresh.task.only) == one_slice
         if kind_of(fresh.task.image).key == "ebsd":  # an array has no phases
-            values = np.concatenate([values, outcome.values()[..., 4:]], -1)
+            values = np.concatenate([values, result.values()[..., 4:]], -1)
         np.testing.assert_allclose(values[~done], expected[~done], rtol=1e-6)
-        assert np.array_equal(outcome.iterate.problem.states, fresh.iterate.problem.states)
+        assert np.array_equal(result.iterate.problem.states, fresh.iterate.problem.states)
         if done.any() and fresh.converged:  # or else the answer is wherever the start has led
             space = geometry_of(fresh.task.image)
             apart = space.distance(*(space.pack(one[done].astype(float)) for one in (values, expected)))
             assert apart.max() < 100 * (fresh.settings.tol or 1e-4)
             if fresh.settings.solver_name == "primal-dual":
-                assert outcome.iterate.energy == pytest.approx(fresh.iterate.energy, rel=1e-4, abs=1e-6)
+                assert result.iterate.energy == pytest.approx(fresh.iterate.energy, rel=1e-4, abs=1e-6)
         if paused:
             self.user.runner.set_running(False)
 
@@ -221,33 +221,33 @@ class Monkey:
         self.user.settle()
         document = self.user.document
 
-        def state():
-            work = document.work
-            masks = [mask.tobytes() for mask in work.masks]
+        def snapshot():
+            state = document.state
+            masks = [mask.tobytes() for mask in state.masks]
             return (
-                work.reading,
+                state.data_source,
                 document.settings,
-                work.whole_volume,
+                state.whole_volume,
                 masks,
-                document.settled,
+                document.is_final,
                 document.undo_title,
             )
 
-        before = state()
+        before = snapshot()
         self.user.slide(self.window.controls.sliders["alpha"], 610, 620, 630 + self.rng.integers(50))
         self.user.settle()
         assert self.window.menus.actions["undo"].text().startswith("&Undo α ")
         self.user.do("undo")
-        assert state() == before
+        assert snapshot() == before
 
     def check_pictures(self):
         self.user.settle()
         for pane in self.user.panes:
             self.user.drawn()
-            sheet = self.window.desk.scene.sheet(pane.role, *pane.pixels.shape[1::-1])
-            below = pane.canvas.draw(sheet)
+            draw_list = self.window.controller.scene.draw_list(pane.role, *pane.pixels.shape[1::-1])
+            below = pane.canvas.draw(draw_list)
             assert np.array_equal(
-                pane.pixels, overlaid(veiled(below, sheet) if sheet.lines else below, sheet)
+                pane.pixels, overlaid(veiled(below, draw_list) if draw_list.lines else below, draw_list)
             )
 
 
@@ -276,10 +276,10 @@ def test_after_every_command_an_export_is_what_the_work_gives_afresh(monkey, hal
     assert waiting == []
 
 
-@pytest.mark.parametrize("in_parts", [thorough(False), True])
-def test_a_thousand_random_actions_without_waiting(monkey, in_parts, monkeypatch):
+@pytest.mark.parametrize("is_progressive", [thorough(False), True])
+def test_a_thousand_random_actions_without_waiting(monkey, is_progressive, monkeypatch):
     user, memory = monkey.user, []
-    if in_parts:  # these tiny images then get looks, tiles and mended strokes
+    if is_progressive:  # these tiny images then get looks, tiles and mended strokes
         for module, name, value in (
             (parts, "_LARGE", 50),
             (tiles, "_CELLS", 120),
@@ -296,7 +296,7 @@ def test_a_thousand_random_actions_without_waiting(monkey, in_parts, monkeypatch
     }
     quick = [name for name in ROWS if name not in OPENING | writing]
     for count in range(1, 1001):
-        monkey.rng = np.random.default_rng(count + 1000 * in_parts)
+        monkey.rng = np.random.default_rng(count + 1000 * is_progressive)
         if (chance := monkey.rng.random()) < 0.015:
             monkey.reopen()
         elif chance < 0.45:

@@ -75,10 +75,10 @@ def test_the_automatic_mask_of_a_real_unmasked_fit_is_its_tissue():
 def test_the_window_masks_the_air_in_one_click(user):
     path, _, tissue = unmasked()
     user.open(path, settle=False)
-    user.window.viewer.reading.cures["mask"].click()
+    user.window.viewer.data_source.fixes["mask"].click()
     user.finish_jobs()
     assert (meta_of(user.document.image).tissue ^ tissue).sum() < 0.05 * tissue.sum()
-    assert not user.window.viewer.reading.cures["mask"].isVisible()
+    assert not user.window.viewer.data_source.fixes["mask"].isVisible()
 
 
 @pytest.mark.parametrize("opened", ["L1", "V3"])
@@ -89,7 +89,7 @@ def test_dtifits_eigensystem_opens_from_any_of_its_files(cli, opened):
         write_nifti(Path(f"dti_V{3 - k}.nii.gz"), vectors[..., k])
     image = mdrgui.load(f"dti_{opened}.nii.gz")
     same(image.world_values(), WORLD)
-    assert len(meta_of(image).reading.file_names) == 6
+    assert len(meta_of(image).data_source.file_names) == 6
     cli.ok("convert", f"dti_{opened}.nii.gz", "out.nii")
     same(nib.load("out.nii").get_fdata(), components(TENSORS, UPPER))
     Path("dti_V2.nii.gz").unlink()
@@ -289,7 +289,7 @@ def test_a_dicom_folder(cli, monkeypatch):
     voxel = np.rint(np.linalg.solve(image.affine, [-2 * 3, -2 * 1, 2 * 4, 1])[:3]).astype(int)
     to_ras = np.outer([-1, -1, 1], [-1, -1, 1])
     np.testing.assert_allclose(image.world_values()[tuple(voxel)], TENSORS[3, 1, 4] * to_ras, atol=2e-6)
-    assert len(meta_of(image).reading.file_names) == 5 * len(BVALS)
+    assert len(meta_of(image).data_source.file_names) == 5 * len(BVALS)
     write_dicom(Path("scan/more"), series=2)
     assert "1_dti, 2_dti; choose one with --variable" in cli.refused("info", "scan")
     assert "series 2_dti" in cli.ok("info", "scan", "--variable", "2_dti")

@@ -71,7 +71,7 @@ def test_its_projects_and_parameters_open_whole(release, cli):
     assert load_parameters(Path("parameters.json")) == settings
     for name in ("dti_tensor", "dwi", "photo", "frames"):
         document, held = open_document([Path(f"{name}.mdrgui")]), np.load(f"{name}_held.npz")
-        assert (document.settled, document.settings, document.view.glyph) == (True, settings, "line")
+        assert (document.is_final, document.settings, document.view.glyph) == (True, settings, "line")
         assert np.array_equal(document.image.values, held["before"], equal_nan=True)
         assert np.array_equal(document.masks.inpaint, held["painted"])
         assert cli("convert", f"{name}.mdrgui", f"{name}_result.npz")[0] == 0

@@ -13,9 +13,9 @@ import mdrgui
 from mdrgui.document.document import Document
 from mdrgui.reading.masks import read_anatomy
 from mdrgui.render.canvas import Canvas, has_opengl
+from mdrgui.render.context import PaneRole
 from mdrgui.render.outlines import outlines
 from mdrgui.render.scene import Scene
-from mdrgui.render.shot import Role
 
 SCREEN_AXES = {"axial": (0, 1), "coronal": (0, 2), "sagittal": (1, 2)}
 TILTED = np.eye(4)
@@ -70,12 +70,12 @@ def test_constant_fields_lean_the_right_way(canvas, affine, plane, sign):
     image = constant_field(direction, AFFINES[affine])
     for glyph, radiological in (("ellipsoid", False), ("superquadric", False), ("line", True)):
         scene = scene_for(image, plane=plane, glyph=glyph, radiological=radiological)
-        sheet = scene.sheet(Role("before"), 240, 240)
+        draw_list = scene.draw_list(PaneRole("before"), 240, 240)
         expected = 90 - 45 * sign * (-1 if radiological else 1)
-        assert lean(canvas.draw(sheet), (120, 120), sheet.viewport.cell.min() / 2) == pytest.approx(
+        assert lean(canvas.draw(draw_list), (120, 120), draw_list.viewport.cell.min() / 2) == pytest.approx(
             expected, abs=2
         )
-        x, y = np.linalg.eigh(np.cov(outlines(sheet.glyphs)[0].T))[1][:, 1]
+        x, y = np.linalg.eigh(np.cov(outlines(draw_list.glyphs)[0].T))[1][:, 1]
         assert np.degrees(np.arctan2(y, x)) % 180 == pytest.approx(expected, abs=2)
 
 
@@ -83,7 +83,7 @@ def test_constant_fields_lean_the_right_way(canvas, affine, plane, sign):
 @pytest.mark.parametrize("axis", range(3))
 def test_direction_colours_are_in_scanner_axes(affine, axis):
     scene = scene_for(constant_field(np.eye(3)[axis], AFFINES[affine]), colour="direction")
-    assert scene.sheet(Role("before"), 99, 99).glyphs.colours[0] == pytest.approx(
+    assert scene.draw_list(PaneRole("before"), 99, 99).glyphs.colours[0] == pytest.approx(
         30 + 225 * np.eye(3)[axis], abs=2
     )
 
@@ -103,28 +103,30 @@ def test_positions_and_aspect_match_the_labels(affine, plane, labels):
 def test_structure_tensors_lie_across_a_diagonal_edge(canvas):
     Image.fromarray(diagonal_edge()).save("a.png")
     scene = scene_for(mdrgui.load("a.png", rho=1.0))
-    sheet = scene.sheet(Role("before"), 900, 900)
-    pixels = canvas.draw(sheet)
+    draw_list = scene.draw_list(PaneRole("before"), 900, 900)
+    pixels = canvas.draw(draw_list)
     assert np.median(pixels[:200, :200]) > np.median(pixels[-200:, -200:]) + 50
-    assert lean(pixels, sheet.viewport.to_pixels((11, 12)), 15) == pytest.approx(135, abs=4)
+    assert lean(pixels, draw_list.viewport.to_pixels((11, 12)), 15) == pytest.approx(135, abs=4)
 
 
 def test_opengl_and_numpy_draw_the_same_picture(canvas):
-    sheet = scene_for(mdrgui.load(write_fsl(Path("a.nii"))), background="fa").sheet(Role("before"), 500, 400)
-    assert np.abs(canvas.draw(sheet).astype(int) - Canvas(False).draw(sheet)).mean() < 1
+    draw_list = scene_for(mdrgui.load(write_fsl(Path("a.nii"))), background="fa").draw_list(
+        PaneRole("before"), 500, 400
+    )
+    assert np.abs(canvas.draw(draw_list).astype(int) - Canvas(False).draw(draw_list)).mean() < 1
 
 
 def test_tiles_look_like_single_glyphs(canvas):
-    sheet = scene_for(mdrgui.load("example:slice"), pan=(30, -9)).sheet(Role("before"), 520, 470)
-    assert sheet.glyphs.in_cells
-    assert sheet.viewport.cell.min() < 8
-    single = sheet._replace(glyphs=sheet.glyphs._replace(in_cells=False))
-    assert np.abs(canvas.draw(sheet).astype(int) - canvas.draw(single)).mean() < 2
+    draw_list = scene_for(mdrgui.load("example:slice"), pan=(30, -9)).draw_list(PaneRole("before"), 520, 470)
+    assert draw_list.glyphs.in_cells
+    assert draw_list.viewport.cell.min() < 8
+    single = draw_list._replace(glyphs=draw_list.glyphs._replace(in_cells=False))
+    assert np.abs(canvas.draw(draw_list).astype(int) - canvas.draw(single)).mean() < 2
 
 
 def test_far_out_a_map_stands_in_for_the_glyphs(canvas):
     scene = scene_for(mdrgui.load("example:slice"))
-    near, far = (scene.sheet(Role("before"), side, side) for side in (600, 150))
+    near, far = (scene.draw_list(PaneRole("before"), side, side) for side in (600, 150))
     assert (near.glyphs is None, far.glyphs is None) == (False, True)
     assert (np.ptp(canvas.draw(far).astype(int), axis=-1) > 60).mean() > 0.4
 
@@ -132,15 +134,17 @@ def test_far_out_a_map_stands_in_for_the_glyphs(canvas):
 def test_true_sizes_go_with_the_root_of_the_tensor():
     image = mdrgui.Image(np.array([1, 1, 1, 4.0])[:, None, None] * np.eye(3))
     for true_size, ratio in ((False, 1), (True, 2)):
-        shapes = outlines(scene_for(image, true_size=true_size).sheet(Role("before"), 900, 300).glyphs)
+        shapes = outlines(
+            scene_for(image, true_size=true_size).draw_list(PaneRole("before"), 900, 300).glyphs
+        )
         assert np.ptp(shapes[3]) / np.ptp(shapes[0]) == pytest.approx(ratio, rel=1e-3)
 
 
 def test_the_3d_view_turns(canvas):
     image = constant_field([1, 0, 1], AFFINES["ras"])
     for azimuth, expected in ((0, 45), (180, 135)):
-        sheet = scene_for(image, three_d=True, turn=(azimuth, 0)).sheet(Role("before"), 300, 300)
-        assert lean(canvas.draw(sheet), (150, 150), 40) == pytest.approx(expected, abs=2)
+        draw_list = scene_for(image, three_d=True, turn=(azimuth, 0)).draw_list(PaneRole("before"), 300, 300)
+        assert lean(canvas.draw(draw_list), (150, 150), 40) == pytest.approx(expected, abs=2)
 
 
 def test_anatomy_on_a_finer_grid_is_resampled():

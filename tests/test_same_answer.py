@@ -16,12 +16,12 @@ from support import DIAG, UPPER, components, shared, thorough, write_nifti
 
 import mdrgui
 from mdrgui.document.editing.command import command_for
-from mdrgui.document.state.live import Live
-from mdrgui.document.state.outcome import Outcome, solve
+from mdrgui.document.state.progressive import ProgressiveSolver
+from mdrgui.document.state.solver_result import SolverResult, solve
 from mdrgui.document.state.task import Slice, Task
 from mdrgui.document.storing.opening import open_document
 from mdrgui.document.storing.project import save_project
-from mdrgui.image import grid_of, kind_of, meta_of, survey_of, with_meta
+from mdrgui.image import grid_of, kind_of, meta_of, statistics_of, with_meta
 from mdrgui_engine.fill import tiled
 from mdrgui_engine.grid import parts
 from mdrgui_engine.models import MODELS
@@ -75,13 +75,13 @@ def test_the_document_its_command_its_project_and_python_agree(kind, model, fill
     document.set_whole_volume(True)
     document.set_mask("inpaint", hole_in(grid))
     document.set_mask("region", region)
-    asked = command_for(document.work, document.task, Path())[0]  # with α still automatic
+    asked = command_for(document.state, document.task, Path())[0]  # with α still automatic
     document.accept(solve(document.task))
-    expected = document.outcome.restored().values
+    expected = document.result.restored().values
 
     words = shlex.split(asked)[1:]
     cli(*words[:2], "out.npz", *words[3:])
-    save_project(document.work, Path("a.mdrgui"))
+    save_project(document.state, Path("a.mdrgui"))
     by_python = mdrgui.restore(
         load(sample), mask=region, inpaint=hole_in(grid), model=model, fill=fill, tol=1e-2
     )
@@ -105,7 +105,7 @@ def test_a_batch_gives_what_python_does(kind, cli, in_process):
 
 def variance_in(task, box=()):
     problem = task.problem(box=box)
-    return problem.noise.variance(problem.graph.domain), problem.noise.usual
+    return problem.noise.variance(problem.graph.domain), problem.noise.medians
 
 
 @pytest.mark.parametrize("large", [False, True], ids=["whole", "mosaic"])
@@ -166,21 +166,21 @@ def test_a_slice_that_is_all_painted_is_predicted_with_any_model(model):
     assert np.linalg.norm(found - truth) < 0.2 * np.linalg.norm(truth)
 
 
-def live_run(task, finished=None, sight=()):
+def live_run(task, finished=None, visible_region=()):
     """As the window runs it. Returns the result, and the pieces that came before it."""
     pieces = []
-    live = Live(task, finished, None, pieces.append)
-    live.watcher.sight = sight
-    run = live.begin(finished, False, lambda: True)
+    progressive = ProgressiveSolver(task, finished, None, pieces.append)
+    progressive.observer.visible_region = visible_region
+    run = progressive.begin(finished, False, lambda: True)
     list(run)
-    return Outcome.of(task, run), pieces
+    return SolverResult.of(task, run), pieces
 
 
-def moved(outcome, points, where):
+def moved(result, points, where):
     """How far these points are from the outcome's at some voxels, as a share of how far that moved them."""
-    problem = outcome.iterate.problem
+    problem = result.iterate.problem
     number = problem.graph.number[where]
-    final, known = outcome.iterate.points[:, number], problem.measured[number]
+    final, known = result.iterate.points[:, number], problem.measured[number]
     return (
         problem.distances(points, final)[known].mean()
         / problem.distances(problem.data[:, number], final)[known].mean()
@@ -200,24 +200,30 @@ def test_a_look_and_a_mended_stroke_are_near_the_whole_and_the_sight_changes_not
     task = Task(image, Settings(model=model, fill=fill, tol=1e-3), np.ones(grid, bool), hole_in(grid))
     whole = solve(task)
     task = replace(task, settings=whole.settings)
-    sight = (slice(33, 34), *parts.whole_box(grid)[1:])
-    watched, pieces = live_run(task, sight=(sight,))
+    visible_region = (slice(33, 34), *parts.whole_box(grid)[1:])
+    watched, pieces = live_run(task, visible_region=(visible_region,))
     np.testing.assert_allclose(
         watched.values(), whole.values(), rtol=0, atol=1e-12 * np.abs(image.values).max()
     )
     seen = np.zeros(grid, bool)
-    seen[sight] = pieces[0].where
-    assert (pieces[0].box, len(pieces) > 2) == (sight, True)
+    seen[visible_region] = pieces[0].where
+    assert (pieces[0].box, len(pieces) > 2) == (visible_region, True)
     assert moved(whole, pieces[0].points, seen) < (0.03 if model == "tv" else 0.1)
 
     stroke = replace(task, inpaint=task.inpaint | np.roll(hole_in(grid), 33, 0))
     # A mended result keeps the calibration of the noise, which on so few voxels is unsteady.
-    calibrated = survey_of(image).noise(task.region, task.inpaint)
-    monkeypatch.setattr(survey_of(image), "noise", lambda *masks: calibrated)
-    mended, afresh = live_run(stroke, watched)[0], solve(stroke)
-    assert (mended.mended, mended.converged, afresh.mended) == (True, True, False)
-    assert np.array_equal(mended.iterate.problem.states, afresh.iterate.problem.states)
-    assert moved(afresh, mended.iterate.points, afresh.finished()) < (0.1 if model == "nlmmse" else 0.02)
+    calibrated = statistics_of(image).noise(task.region, task.inpaint)
+    monkeypatch.setattr(statistics_of(image), "noise", lambda *masks: calibrated)
+    solved_locally, afresh = live_run(stroke, watched)[0], solve(stroke)
+    assert (solved_locally.solved_locally, solved_locally.converged, afresh.solved_locally) == (
+        True,
+        True,
+        False,
+    )
+    assert np.array_equal(solved_locally.iterate.problem.states, afresh.iterate.problem.states)
+    assert moved(afresh, solved_locally.iterate.points, afresh.finished()) < (
+        0.1 if model == "nlmmse" else 0.02
+    )
 
 
 @pytest.mark.parametrize("model", [thorough("tv"), "nlmmse"])
@@ -311,7 +317,7 @@ def test_empty_voxels_and_the_order_of_the_axes_change_nothing(kind, change, fil
     alpha = mdrgui.restore(other, inpaint=moved(hole), fill=fill, max_iter=1).alpha
     assert alpha == pytest.approx(plain.alpha, rel=0.1)
     found, start = mdrgui.restore(other, plain.alpha, inpaint=moved(hole), fill=fill), moved(image.values)
-    known = moved(survey_of(image).states((), None, hole) == 1)
+    known = moved(statistics_of(image).states((), None, hole) == 1)
     share = partial(apart, found.values, moved(plain.values), start, manifold=image.manifold)
     assert share(known) < (0.02 if fill == "guided" else 0.002)
     assert fill == "model" or share(moved(hole)) < 0.15
@@ -337,7 +343,7 @@ def test_units_scale_the_result(kind, model, fill):
     options = {"model": model, "fill": fill, "inpaint": hole_in(grid_of(image))}
     delta = 0.01 * (factor if kind is samples.vectors else 1)  # flat distances have the values' unit
     plain, scaled = mdrgui.restore(image, **options), mdrgui.restore(other, delta=delta, **options)
-    known = survey_of(image).states((), None, options["inpaint"]) == 1
+    known = statistics_of(image).states((), None, options["inpaint"]) == 1
     assert apart(scaled.values / factor, plain.values, image.values, known) < 0.02
 
 

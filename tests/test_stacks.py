@@ -189,7 +189,7 @@ def test_a_volume_that_will_not_fit_is_offered_a_coarser_grid(cli, user, monkeyp
     )
     monkeypatch.setattr(QInputDialog, "getItem", lambda *given: (given[3][0], True))
     user.open("volume.npy", manifold="spd")
-    user.document.edit_reading(rho=3.0)
+    user.document.edit_load_options(rho=3.0)
     user.finish_jobs()
     assert np.array_equal(
         user.document.image.values, mdrgui.load("volume.npy", manifold="spd", coarsen=3, rho=3).values

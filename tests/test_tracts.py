@@ -171,8 +171,8 @@ def test_a_tract_runs_through_a_filled_hole_and_is_kept(user, answers):
     lines = nib.streamlines.load("a.trk").streamlines
     assert (len(lines), min(np.ptp(line[:, 0]) for line in lines) > 28) == (500, True)
     assert Path("a.svg").read_text().count("stroke-linecap: round") > 20_000
-    save_project(user.document.work, Path("a.mdrgui"))
-    np.testing.assert_array_equal(load_project(Path("a.mdrgui")).seeds, user.document.work.seeds)
+    save_project(user.document.state, Path("a.mdrgui"))
+    np.testing.assert_array_equal(load_project(Path("a.mdrgui")).seeds, user.document.state.seeds)
 
 
 def test_three_planes_share_a_crosshair(user):

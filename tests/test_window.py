@@ -17,11 +17,11 @@ from PyQt6.QtWidgets import QApplication
 from support import LOWER, components, random_spd, shared, small_brain, write_fsl, write_nifti
 
 import mdrgui
-from mdrgui.document.state.outcome import solve
+from mdrgui.document.state.solver_result import solve
 from mdrgui.document.state.task import Slice, Task
 from mdrgui.document.storing.examples import PRESETS
 from mdrgui.window.controls.compare_dialog import CompareDialog
-from mdrgui.window.files.reading_dialog import ReadingDialog
+from mdrgui.window.files.convention_dialog import ConventionDialog
 from mdrgui_engine.arrays import in_blocks
 from mdrgui_engine.run import Run
 from mdrgui_engine.settings import Settings
@@ -53,13 +53,13 @@ def test_open_run_tune_paint_and_export(user, qtbot, answers):
     wait(
         lambda: (
             user.window.plots.energy.getData()[0] is not None
-            and len(user.window.plots.change.getData()[0]) == user.document.outcome.iterations
+            and len(user.window.plots.change.getData()[0]) == user.document.result.iterations
         )
     )
 
     qtbot.keyClick(controls.sliders["alpha"].slider, Qt.Key.Key_PageUp)
     user.settle()
-    assert user.document.outcome.settings.alpha == controls.sliders["alpha"].field.value() > 0.1
+    assert user.document.result.settings.alpha == controls.sliders["alpha"].field.value() > 0.1
     assert np.array_equal(pixels_of(user.panes[0]), before)
     assert np.abs(pixels_of(user.panes[1]) - after).mean() > 0.5
 
@@ -95,19 +95,19 @@ def test_open_run_tune_paint_and_export(user, qtbot, answers):
 )
 def test_real_scans_reach_their_minimum(user, name, minimum):
     user.open(shared(name), settle=False)
-    wait(lambda: user.document.outcome)
+    wait(lambda: user.document.result)
     user.window.controls.sliders["alpha"].field.setValue(0.05)
     user.window.controls.fill.setCurrentText("By the model")
     user.window.controls.solver.setCurrentText("Primal-dual")
     user.settle()
-    assert user.document.outcome.iterate.energy == pytest.approx(minimum, rel=1e-6)
+    assert user.document.result.iterate.energy == pytest.approx(minimum, rel=1e-6)
 
 
 @pytest.mark.parametrize("name", PRESETS)
 def test_every_example_runs_and_is_drawn(user, name):
     user.do(f"example:{name}")
     user.finish_jobs()
-    wait(lambda: user.document.outcome and user.document.outcome.iterations > 2)
+    wait(lambda: user.document.result and user.document.result.iterations > 2)
     user.runner.set_running(False)
     user.drawn()
     assert len(user.panes) == (4 if name == "retina" else 2)
@@ -122,15 +122,15 @@ def test_pause_step_reset_and_warm_start(user, scan):
     assert np.array_equal(user.panes[0].pixels, user.panes[1].pixels)
     for count in (1, 2):
         user.do("step")
-        wait(lambda: user.document.outcome and user.document.outcome.iterations == count)  # noqa: B023
-    cold = user.document.outcome.course[0][1]
+        wait(lambda: user.document.result and user.document.result.iterations == count)  # noqa: B023
+    cold = user.document.result.convergence[0][1]
     user.do("run")
     user.settle()
-    assert user.document.outcome.converged
-    best = user.document.outcome.iterate.energy
+    assert user.document.result.converged
+    best = user.document.result.iterate.energy
     user.window.controls.sliders["eta"].field.setValue(0.6)
-    wait(lambda: user.document.settled)
-    assert user.document.outcome.course[0][1] - best < 0.01 * (cold - best)
+    wait(lambda: user.document.is_final)
+    assert user.document.result.convergence[0][1] - best < 0.01 * (cold - best)
     user.runner.set_running(False)
     user.window.controls.sliders["alpha"].field.setValue(0.3)
     assert user.panes[1].remark == "out of date"
@@ -152,12 +152,12 @@ def test_the_whole_volume_with_auto_alpha_and_another_model(user, scan):
     user.settle()
     expected = mdrgui.restore(mdrgui.load(scan), model="nlmmse")
     assert controls.sliders["alpha"].field.value() == pytest.approx(expected.alpha)
-    assert np.array_equal(user.document.outcome.values(), expected.values)
-    outcome = user.document.outcome
+    assert np.array_equal(user.document.result.values(), expected.values)
+    result = user.document.result
     user.wheel(-1)
     user.do("coronal")
     user.settle()
-    assert user.document.shown.iterate is outcome.iterate
+    assert user.document.shown.iterate is result.iterate
 
 
 def test_mask_tools_are_one_undo_step_each(user, scan):
@@ -220,7 +220,7 @@ def test_a_region_limits_the_restoration_and_is_exported(user, scan, answers):
     user.do("rectangle")
     user.drag((2, 2), (5, 4))
     user.settle()
-    assert (user.document.outcome.values() != user.document.image.values).any((3, 4)).sum() == 12
+    assert (user.document.result.values() != user.document.image.values).any((3, 4)).sum() == 12
     answers += ["region.nii.gz"] * 2
     user.do("export_mask")
     user.window.menus.kind.setCurrentText("Inpaint")
@@ -239,7 +239,7 @@ def test_hovering_reads_out_the_voxel(user, scan):
     user.mouse(QEvent.Type.MouseMove, user.panes[1], user.panes[1].to_position((3, 4)))
     place, before, after = (line.text() for line in user.window.viewer.readout)
     assert place == "Voxel 3, 4, 2 at 6.0, 8.0, 4.0 mm: known"
-    for text, values in ((before, user.document.image.values), (after, user.document.outcome.values())):
+    for text, values in ((before, user.document.image.values), (after, user.document.result.values())):
         assert f"MD {np.trace(values[3, 4, 2]) / 3:.3g} mm²/s" in text
 
 
@@ -278,7 +278,7 @@ def test_a_failed_export_and_a_failed_run_are_dialogs(user, scan, answers, monke
     assert "Out of memory" in user.messages()[0]
     user.do("run")
     user.settle()
-    assert user.document.outcome.converged
+    assert user.document.result.converged
 
 
 def test_the_window_asks_for_a_variable_or_a_grid(user, answers):
@@ -295,11 +295,11 @@ def test_the_reading_can_be_changed_with_a_preview(user):
     write_nifti(Path("a.nii"), components(small_brain(), LOWER), RAS)
     user.open("a.nii")
     user.do("orthogonal")  # the preview has one plane all the same
-    assert "Read as dipy" in user.window.viewer.reading.notes.text()
+    assert "Read as dipy" in user.window.viewer.data_source.notes.text()
     pictures = []
 
     def choose():
-        dialog = user.window.findChild(ReadingDialog)
+        dialog = user.window.findChild(ConventionDialog)
         for change in (
             lambda: None,
             lambda: dialog.tool.setCurrentText("ants"),
@@ -311,7 +311,7 @@ def test_the_reading_can_be_changed_with_a_preview(user):
         dialog.ok.click()
 
     QTimer.singleShot(0, choose)
-    user.window.viewer.reading.change.click()
+    user.window.viewer.data_source.change.click()
     user.finish_jobs()
     assert len(set(pictures)) == 3
     assert user.document.image.convention == "ants,flip-z"
@@ -337,7 +337,7 @@ def test_comparing_solvers(user, scan, answers):
         rows = list(csv.DictReader(file))
     assert [row["solver"] for row in rows] == ["PDRA", "CPPA", "HQMA", "Primal-dual"]
     assert [float(row["energy"]) for row in rows] == pytest.approx(
-        [user.document.outcome.iterate.energy] * 4, rel=1e-3
+        [user.document.result.iterate.energy] * 4, rel=1e-3
     )
 
 
@@ -349,7 +349,7 @@ def test_copy_as_command_repeats_the_run(user, scan, cli):
     user.finish_jobs()
     cli.ok(*shlex.split(QApplication.clipboard().text())[1:])
     np.testing.assert_allclose(
-        mdrgui.load("scan_restored.nii.gz").values, user.document.outcome.values(), atol=2e-5
+        mdrgui.load("scan_restored.nii.gz").values, user.document.result.values(), atol=2e-5
     )
 
 
@@ -367,9 +367,9 @@ def test_maps_figures_and_histograms(user, scan, answers):
     assert Path("view.svg").read_text().count("<path") > 2 * 121
     user.window.plots.setCurrentIndex(1)
     wait(lambda: "FA, mean" in user.window.plots.histograms[0].plotItem.titleLabel.text)
-    known = user.document.outcome.finished()
+    known = user.document.result.finished()
     before, after = (
-        one.map("fa")[known].mean() for one in (user.document.image, user.document.outcome.restored())
+        one.map("fa")[known].mean() for one in (user.document.image, user.document.result.restored())
     )
     assert user.window.plots.histograms[0].plotItem.titleLabel.text.endswith(
         f"{before:.3g} before, {after:.3g} after ({after / before - 1:+.1%})"
@@ -393,7 +393,7 @@ def test_a_project_reopens_whole(user, scan, answers):
     user.finish_jobs()
     user.settle()
     user.do("brush")  # its outline is in the pictures
-    assert (user.document.settled, user.document.unsaved, user.runner.report) == (True, False, None)
+    assert (user.document.is_final, user.document.unsaved, user.runner.report) == (True, False, None)
     assert (user.document.settings, user.document.view) == (document.settings, document.view)
     assert all(
         np.abs(pixels_of(pane) - picture).max() <= 1
@@ -444,14 +444,14 @@ def test_reset_cancels_a_long_iteration(user, monkeypatch):
     wait(inside.is_set)
     user.do("reset")
     wait(left.is_set)
-    assert (user.document.outcome, user.runner.busy) == (None, False)
+    assert (user.document.result, user.runner.busy) == (None, False)
 
 
 def test_an_empty_slice_leaves_the_choice_of_alpha_open(user):
     tensors = small_brain((12, 11, 4))
     tensors[:, :, 2] = 0
     user.open(write_fsl(Path("a.nii"), tensors, RAS))
-    assert (user.document.settings.alpha, user.document.settled) == ("auto", True)
+    assert (user.document.settings.alpha, user.document.is_final) == ("auto", True)
     user.do("next")
     user.settle()
     assert (

@@ -51,7 +51,7 @@ def test_every_change_of_a_parameter_is_one_step_that_gives_the_result_back(user
     controls, document = user.window.controls, user.document
     Path("p.json").write_text('{"alpha": 0.3, "model": "huber"}')
     answers.append("p.json")
-    before = document.work
+    before = document.state
     for title, change in (
         ("Model Total variation → Nonlocal MMSE", lambda: controls.model.setCurrentText("Nonlocal MMSE")),
         ("Solver PDRA → Primal-dual", lambda: controls.solver.setCurrentText("Primal-dual")),
@@ -68,8 +68,8 @@ def test_every_change_of_a_parameter_is_one_step_that_gives_the_result_back(user
         assert text_of(user, "undo").startswith(f"Undo {title}")
         user.do("undo")
         for name in ("image", "settings", "chosen_alphas", "solver_was_picked", "whole_volume"):
-            assert getattr(document.work, name) == getattr(before, name)
-        assert (document.settled, document.can_undo) == (True, False)
+            assert getattr(document.state, name) == getattr(before, name)
+        assert (document.is_final, document.can_undo) == (True, False)
 
 
 def test_undoing_an_edit_of_other_slices_goes_to_the_nearest_of_them(user, scan):
@@ -132,7 +132,7 @@ def test_the_error_of_a_filled_value_has_a_unit(user, sample, unit):
     user.do("brush")
     user.drag((4, 4))
     user.settle()
-    result = describe_voxel(user.window.desk.scene, np.array([4, 4]))[2]
+    result = describe_voxel(user.window.controller.scene, np.array([4, 4]))[2]
     assert re.search(f"predicted ± [0-9.e-]+{unit}$", result)
 
 

@@ -18,15 +18,15 @@ from test_axes import LAS, bundles
 from test_window import RAS
 
 import mdrgui
-from mdrgui.document.state.outcome import solve
+from mdrgui.document.state.solver_result import solve
 from mdrgui.document.storing import project
 from mdrgui.document.storing.project import load_project
 from mdrgui.formats.numpy_files import write_members
-from mdrgui.image import meta_of, reading_of
+from mdrgui.image import data_source_of, meta_of
 from mdrgui.render import figure
-from mdrgui.render.shot import Role
+from mdrgui.render.context import PaneRole
 from mdrgui.window.controls.regions_dialog import RegionsDialog
-from mdrgui.window.work import open_document
+from mdrgui.window.execution import open_document
 from mdrgui_engine.progress import checkpoint
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(axes look wrong|seems to be air|out of date)")
@@ -48,7 +48,7 @@ def hold(monkeypatch, owner, name):
 
 @pytest.fixture
 def slow_reading(monkeypatch):
-    return hold(monkeypatch, open_document, "reread_or_blame")
+    return hold(monkeypatch, open_document, "try_reload")
 
 
 @pytest.fixture
@@ -65,7 +65,7 @@ def at_rest(user):
 def copied(user, cli, output="out.npz"):
     """What the copied command for the result that is shown writes, as an image."""
     user.do("slice_command" if user.document.task.only else "command")
-    wait(lambda: not user.window.desk.open.jobs.busy)
+    wait(lambda: not user.window.controller.open.jobs.busy)
     words = shlex.split(QApplication.clipboard().text())[1:]
     assert cli(*words[:2], output, *words[3:], "--force")[0] == 0
     return mdrgui.load(output)
@@ -78,25 +78,25 @@ def flipped_scan():
 def test_a_mend_and_the_best_restoration_compose_and_are_undone_in_turn(user, slow_reading, cli):
     user.open(flipped_scan(), settle=False)
     first = user.document.image
-    user.window.viewer.reading.cures["convention"].click()
+    user.window.viewer.data_source.fixes["convention"].click()
     user.window.controls.best.click()
     by_command = copied(user, cli, "out.nii")
     slow_reading.set()
     at_rest(user)
     expected = mdrgui.restore(mdrgui.load("dwi.nii", convention="fsl,flip-z", robust=True), model="nlmmse")
-    assert np.array_equal(user.document.outcome.restored().world_values(), expected.image.world_values())
+    assert np.array_equal(user.document.result.restored().world_values(), expected.image.world_values())
     np.testing.assert_allclose(by_command.world_values(), expected.image.world_values(), atol=1e-9)
 
     user.do("undo")
     user.finish_jobs()
-    options = reading_of(user.document.image).options
+    options = data_source_of(user.document.image).options
     assert (options.given(), user.document.settings.model) == ({"convention": "fsl,flip-z"}, "tv")
     user.do("undo")
     assert (user.document.image, user.document.unsaved) == (first, False)
     user.do("redo")
     user.do("redo")
-    assert user.document.settled
-    assert np.array_equal(user.document.outcome.values(), expected.values)
+    assert user.document.is_final
+    assert np.array_equal(user.document.result.values(), expected.values)
 
 
 def test_a_mended_fit_leaves_its_project_in_the_tools_own_axes(user, answers, cli):
@@ -109,15 +109,16 @@ def test_a_mended_fit_leaves_its_project_in_the_tools_own_axes(user, answers, cl
 
 
 def test_cancelling_a_refit_leaves_the_work_as_it_was(user, scan, slow_reading):
-    before = user.document.work
+    before = user.document.state
     user.do("best")
-    assert (user.document.settled, user.panes[1].remark) == (False, "updating")
+    assert (user.document.is_final, user.panes[1].remark) == (False, "updating")
     user.do("cancel")
-    after = user.document.work
+    after = user.document.state
     assert all(
-        getattr(after, name) == getattr(before, name) for name in ("image", "reading", "settings", "outcome")
+        getattr(after, name) == getattr(before, name)
+        for name in ("image", "data_source", "settings", "result")
     )
-    assert (user.document.settled, user.document.unsaved, user.document.can_undo) == (True, False, False)
+    assert (user.document.is_final, user.document.unsaved, user.document.can_undo) == (True, False, False)
 
 
 @pytest.mark.parametrize("stored", ["digests", "no digests"])
@@ -144,7 +145,7 @@ def test_changed_dwi_never_replaces_a_projects_input_unasked(user, scan, answers
     at_rest(user)
     expected = before if answer == "Yes" else mdrgui.load(scan, robust=True)
     assert np.array_equal(user.document.image.values, expected.values)
-    assert (user.document.settings.model, user.document.settled) == ("nlmmse", True)
+    assert (user.document.settings.model, user.document.is_final) == ("nlmmse", True)
 
 
 def test_without_its_dwi_the_best_restoration_says_so_and_goes_on(user, scan):
@@ -152,7 +153,7 @@ def test_without_its_dwi_the_best_restoration_says_so_and_goes_on(user, scan):
     user.do("best")
     at_rest(user)
     assert "dwi.nii is gone" in user.messages()[0]
-    assert (user.document.settings.model, user.document.settled) == ("nlmmse", True)
+    assert (user.document.settings.model, user.document.is_final) == ("nlmmse", True)
 
 
 def test_a_project_that_is_saved_during_a_refit_finishes_it(user, scan, slow_reading, answers):
@@ -160,17 +161,17 @@ def test_a_project_that_is_saved_during_a_refit_finishes_it(user, scan, slow_rea
     answers.append("a.mdrgui")
     user.do("save")
     user.do("close")
-    assert not user.window.desk.open  # although the refit never ended
+    assert not user.window.controller.open  # although the refit never ended
     slow_reading.set()
     user.open("a.mdrgui")
     expected = mdrgui.restore(mdrgui.load(scan, robust=True), model="nlmmse")
-    assert np.array_equal(user.document.outcome.values(), expected.values)
+    assert np.array_equal(user.document.result.values(), expected.values)
 
 
 def test_closing_does_not_wait_for_a_reading_that_cannot_stop(user, scan, answers, monkeypatch):
     begun, go = threading.Event(), threading.Event()
     monkeypatch.setattr(
-        open_document, "reread_or_blame", lambda image, asked: (begun.set(), go.wait(60), image)[-1]
+        open_document, "try_reload", lambda image, asked: (begun.set(), go.wait(60), image)[-1]
     )
     user.do("best")
     wait(begun.is_set)
@@ -179,7 +180,7 @@ def test_closing_does_not_wait_for_a_reading_that_cannot_stop(user, scan, answer
     user.do("close")
     waited = time.monotonic() - started
     go.set()
-    assert (user.window.desk.open, waited < 59) == (None, True)
+    assert (user.window.controller.open, waited < 59) == (None, True)
 
 
 def test_masking_the_air_is_opening_with_the_mask(user, answers, cli):
@@ -190,7 +191,7 @@ def test_masking_the_air_is_opening_with_the_mask(user, answers, cli):
     user.drag((2, 2), (20, 9))
     region, airy = user.document.masks.region, user.document.image
     path.rename("elsewhere.nii")  # it needs no file
-    user.window.viewer.reading.cures["mask"].click()
+    user.window.viewer.data_source.fixes["mask"].click()
     at_rest(user)
     Path("elsewhere.nii").rename(path)
     masked, document = mdrgui.load(path, mask="auto"), user.document
@@ -200,8 +201,8 @@ def test_masking_the_air_is_opening_with_the_mask(user, answers, cli):
     at_rest(user)
     expected = mdrgui.restore(masked, mask=region)
     assert document.settings.alpha == expected.alpha
-    np.testing.assert_allclose(copied(user, cli).values, document.outcome.values(), atol=1e-7)
-    tracked = user.window.desk.scene.tracts().tissue
+    np.testing.assert_allclose(copied(user, cli).values, document.result.values(), atol=1e-7)
+    tracked = user.window.controller.scene.tracts().tissue
     assert tracked.any() and not (tracked & ~meta_of(masked).tissue).any()
     user.do("undo")
     assert document.undo_title == "Mask the Air"
@@ -215,7 +216,7 @@ def test_the_command_survives_an_export_over_its_input(user, answers, cli):
     user.do("export")
     found = copied(user, cli)
     assert "reads a copy" in user.window.status.message.text()
-    np.testing.assert_allclose(found.values, user.document.outcome.values(), atol=1e-9)
+    np.testing.assert_allclose(found.values, user.document.result.values(), atol=1e-9)
 
 
 @pytest.mark.parametrize(
@@ -236,7 +237,7 @@ def test_where_the_start_matters_the_window_finds_what_the_command_does(user, cl
         user.settle()
         change()
     user.settle()
-    np.testing.assert_allclose(copied(user, cli).values, user.document.outcome.values(), atol=1e-12)
+    np.testing.assert_allclose(copied(user, cli).values, user.document.result.values(), atol=1e-12)
 
 
 @pytest.mark.parametrize("answer", ["volume", "one_slice"])
@@ -310,14 +311,14 @@ def test_seeds_are_not_dropped_unasked(user, scan, answers):
     user.drag((5, 5))
     answers.append("Cancel")
     user.do("close")
-    assert user.document.work.seeds is not None
+    assert user.document.state.seeds is not None
 
 
 def test_a_finished_volume_outlives_a_look_at_one_slice_and_a_project(user, scan, answers):
     scope = user.window.controls.scope
     scope.setCurrentText("Whole volume")
     user.settle()
-    volume = user.document.outcome
+    volume = user.document.result
     for position in (1, 2, 3):
         scope.setCurrentText("This slice")
         user.document.go_to_slice(position)
@@ -326,7 +327,7 @@ def test_a_finished_volume_outlives_a_look_at_one_slice_and_a_project(user, scan
     answers.append("a.mdrgui")
     user.do("save")
     scope.setCurrentText("Whole volume")
-    assert (user.document.settled, user.document.outcome) == (True, volume)
+    assert (user.document.is_final, user.document.result) == (True, volume)
     user.finish_jobs()
     user.open("a.mdrgui")
     user.do("save")
@@ -334,19 +335,19 @@ def test_a_finished_volume_outlives_a_look_at_one_slice_and_a_project(user, scan
     with pytest.warns(UserWarning, match="also keeps a finished volume"):
         mdrgui.load("a.mdrgui")
     scope.setCurrentText("Whole volume")
-    assert (user.document.settled, user.document.unsaved) == (True, False)
-    np.testing.assert_allclose(user.document.outcome.values(), volume.values(), rtol=1e-10, atol=1e-18)
+    assert (user.document.is_final, user.document.unsaved) == (True, False)
+    np.testing.assert_allclose(user.document.result.values(), volume.values(), rtol=1e-10, atol=1e-18)
 
 
 @pytest.mark.parametrize("wait_for_it", [False, True])
 def test_a_click_and_its_undo_leave_the_result_current(user, scan, wait_for_it):
-    outcome = user.document.outcome
+    result = user.document.result
     user.do("brush")
     user.drag((5, 5))
     if wait_for_it:
         user.settle()
     user.do("undo")
-    assert (user.document.settled, user.document.outcome, user.document.unsaved) == (True, outcome, False)
+    assert (user.document.is_final, user.document.result, user.document.unsaved) == (True, result, False)
 
 
 def test_the_recovery_copy_follows_the_work_and_goes_when_that_is_saved(user, scan, answers, private_folders):
@@ -360,7 +361,7 @@ def test_the_recovery_copy_follows_the_work_and_goes_when_that_is_saved(user, sc
     user.do("seed")
     user.drag((6, 6))
     user.window.controls.scope.setCurrentText("Whole volume")
-    wait(lambda: (work := copy()) and work.seeds is not None and work.volume)
+    wait(lambda: (state := copy()) and state.seeds is not None and state.volume)
     answers.append("a.mdrgui")
     user.do("save")
     user.finish_jobs()
@@ -401,7 +402,7 @@ def test_the_blur_sliders_show_what_is_in_force(user, slow_reading):
 
 
 def texts_of(user):
-    drawn = figure.compose(user.window.desk.scene, user.window.canvas, 600, Path("a.svg"))
+    drawn = figure.compose(user.window.controller.scene, user.window.canvas, 600, Path("a.svg"))
     return {text.get_text() for holder in (drawn, *drawn.axes) for text in holder.texts}
 
 
@@ -435,29 +436,29 @@ def test_a_solver_that_ends_by_itself_has_no_plot_of_convergence(user, scan):
 
 def test_a_project_of_release_1_1_is_repeated_by_its_command(user, cli):
     user.open(ROOT / "tests" / "data" / "version1-optional-fields.mdrgui")
-    np.testing.assert_allclose(copied(user, cli).values, user.document.outcome.values(), atol=2e-5)
+    np.testing.assert_allclose(copied(user, cli).values, user.document.result.values(), atol=2e-5)
 
 
 def test_a_failed_edit_takes_no_other_with_it(user, scan, slow_reading):
-    user.document.edit_reading(convention="fsl,flip-z")
-    user.document.edit_reading(b_max=100)
+    user.document.edit_load_options(convention="fsl,flip-z")
+    user.document.edit_load_options(b_max=100)
     user.do("best")
     slow_reading.set()
     at_rest(user)
     assert "fewer than six" in user.messages()[0]
-    assert reading_of(user.document.image).options.given() == {"convention": "fsl,flip-z", "robust": True}
+    assert data_source_of(user.document.image).options.given() == {"convention": "fsl,flip-z", "robust": True}
     user.do("undo")
     user.do("undo")
-    assert (user.document.work.reading.options.given(), user.document.can_undo) == ({}, False)
+    assert (user.document.state.data_source.options.given(), user.document.can_undo) == ({}, False)
 
 
 @pytest.mark.parametrize("how", ["cancelled", "failed"])
 def test_an_undo_whose_refit_does_not_come_about_is_taken_back(user, scan, slow_reading, how):
-    user.document.edit_reading(convention="fsl,flip-z")
+    user.document.edit_load_options(convention="fsl,flip-z")
     user.do("best")
     slow_reading.set()
     at_rest(user)
-    before = user.document.work
+    before = user.document.state
     slow_reading.clear()
     user.do("undo")
     if how == "failed":
@@ -466,9 +467,9 @@ def test_an_undo_whose_refit_does_not_come_about_is_taken_back(user, scan, slow_
         user.finish_jobs()
         assert user.messages()
     user.do("cancel")
-    assert (user.document.image, user.document.outcome, user.document.can_undo) == (
+    assert (user.document.image, user.document.result, user.document.can_undo) == (
         before.image,
-        before.outcome,
+        before.result,
         True,
     )
 
@@ -477,12 +478,12 @@ def test_esc_leaves_what_was_tuned_during_the_refit(user, scan, slow_reading):
     user.do("best")
     user.window.controls.sliders["alpha"].field.setValue(0.3)
     user.do("cancel")
-    assert (user.document.settings.alpha, user.document.work.rereading) == (0.3, False)
+    assert (user.document.settings.alpha, user.document.state.reloading) == (0.3, False)
 
 
 def test_the_command_does_not_take_gradients_that_have_appeared_since(user, scan, cli):
     np.savetxt("dwi.b", np.column_stack([samples.BVECS[:, ::-1], samples.BVALS]))
-    np.testing.assert_allclose(copied(user, cli).values, user.document.outcome.values(), atol=1e-9)
+    np.testing.assert_allclose(copied(user, cli).values, user.document.result.values(), atol=1e-9)
 
 
 def test_running_on_beyond_max_iter_is_part_of_the_command(user, scan, cli):
@@ -491,34 +492,34 @@ def test_running_on_beyond_max_iter_is_part_of_the_command(user, scan, cli):
     for _ in range(2):
         user.do("run")
         user.settle()
-    assert (user.document.outcome.iterations, "Result · not converged" in texts_of(user)) == (6, True)
-    np.testing.assert_allclose(copied(user, cli).values, user.document.outcome.values(), atol=1e-9)
+    assert (user.document.result.iterations, "Result · not converged" in texts_of(user)) == (6, True)
+    np.testing.assert_allclose(copied(user, cli).values, user.document.result.values(), atol=1e-9)
 
 
 @pytest.mark.parametrize("kind", [samples.dwi, samples.diffusion], ids=["dwi", "tensors"])
 def test_painted_tissue_is_a_reading_like_any_other(user, cli, answers, kind):
     user.open(path := kind(GRID).path)
-    first, before = user.document.image, user.document.work.tissue
+    first, before = user.document.image, user.document.state.tissue
     user.window.menus.kind.setCurrentIndex(2)
     user.window.tool.choose("eraser", width=1)
     user.drag((4, 3), (4, 5), (4, 7))
     at_rest(user)
-    painted = user.document.work.tissue
+    painted = user.document.state.tissue
     assert (before & ~painted).sum() == (before != painted).sum() == 5
     assert np.array_equal(meta_of(user.document.image).tissue, painted)
-    assert user.document.outcome.iterate.problem.counts["known"] == user.document.mask_here("tissue").sum()
+    assert user.document.result.iterate.problem.counts["known"] == user.document.mask_here("tissue").sum()
     assert np.array_equal(user.document.image.values, mdrgui.load(path, mask=painted).values)
-    np.testing.assert_allclose(copied(user, cli).values, user.document.outcome.values(), atol=2e-6)
+    np.testing.assert_allclose(copied(user, cli).values, user.document.result.values(), atol=2e-6)
     answers.append("painted.mdrgui")
     user.do("save")
     at_rest(user)
-    assert load_project(Path("painted.mdrgui")).reading == user.document.work.reading
+    assert load_project(Path("painted.mdrgui")).data_source == user.document.state.data_source
     user.do("undo")
     assert (user.document.image, user.document.can_undo) == (first, False)
     user.do("redo")
     user.do("clear")
     at_rest(user)
-    assert np.array_equal(user.document.work.tissue, before)
+    assert np.array_equal(user.document.state.tissue, before)
 
 
 def test_tissue_that_is_painted_in_is_fitted_and_survives_best(user):
@@ -526,11 +527,11 @@ def test_tissue_that_is_painted_in_is_fitted_and_survives_best(user):
     np.save("mask.npy", given)
     user.open(path := samples.dwi(GRID).path, mask="mask.npy")
     user.window.tool.choose("ball", "tissue", 3)
-    framing = user.window.desk.scene.camera.viewport(400, 400).origin
+    framing = user.window.controller.scene.camera.viewport(400, 400).origin
     user.drag((3, 5), (8, 5))
     user.do("best")
     at_rest(user)
-    assert np.array_equal(user.window.desk.scene.camera.viewport(400, 400).origin, framing)
+    assert np.array_equal(user.window.controller.scene.camera.viewport(400, 400).origin, framing)
     painted = meta_of(user.document.image).tissue
     assert painted[given].all()
     assert (painted & ~given).any((0, 1)).sum() > 1
@@ -539,7 +540,7 @@ def test_tissue_that_is_painted_in_is_fitted_and_survives_best(user):
 
 def test_the_outline_runs_along_the_mask_and_can_be_hidden(user, scan):
     def outline(which="before"):
-        return user.window.desk.scene.sheet(Role(which), 400, 400).outline
+        return user.window.controller.scene.draw_list(PaneRole(which), 400, 400).outline
 
     assert outline().starts.shape[1] == 2 * (11 + 11)  # the first column is air
     assert outline("after") is None

@@ -77,13 +77,13 @@ def test_every_export_of_a_result_covers_the_whole_volume(user, scan, answers, w
         "table": ("a.csv", lambda: saver.export_regions("region")),
     }[what]
     assert export(user, answers, name, command=command)[0] == (TISSUE, 0, 0, 28)
-    assert (Path(name).exists(), user.document.outcome.task.only, user.document.settled) == (True, None, True)
+    assert (Path(name).exists(), user.document.result.task.only, user.document.is_final) == (True, None, True)
     if what == "map":
         assert np.count_nonzero(nib.load(name).get_fdata()) == TISSUE
 
 
 def test_a_region_is_announced_in_the_window_and_in_the_export(user, scan, answers):
-    bar = user.window.viewer.reading
+    bar = user.window.viewer.data_source
     assert not bar.region.isVisible()
     draw_region(user)
     assert bar.region.isVisible()
@@ -183,7 +183,7 @@ def test_a_project_remembers_the_files_that_were_read_into_it(user, answers):
     for command in (user.window.importer.import_labels, user.window.saver.save_project):
         command()
         user.finish_jobs()
-    assert user.document.work.reading.options.mask != str(Path("mask.nii").absolute())
+    assert user.document.state.data_source.options.mask != str(Path("mask.nii").absolute())
     user.open("p.mdrgui", settle=False)
     for name in ("mask.nii", "labels.nii"):
         answers.append(name)
@@ -203,13 +203,13 @@ def test_a_data_file_without_a_header_is_replaced_after_a_question(user, scan, a
 def test_the_uncertainty_of_another_fill_is_refused_before_the_run(user, scan):
     user.document.set_settings(fill="model")
     user.window.saver.export_map("uncertainty")
-    assert ("guided fill" in user.messages()[0], user.document.work.whole_volume) == (True, False)
+    assert ("guided fill" in user.messages()[0], user.document.state.whole_volume) == (True, False)
 
 
 def test_a_format_that_cannot_hold_a_map_is_refused_before_the_run(user, scan, answers):
     answers.append("a.png")
     user.window.saver.export_map("v1")
-    assert ("cannot hold this map" in user.messages()[0], user.document.work.whole_volume) == (True, False)
+    assert ("cannot hold this map" in user.messages()[0], user.document.state.whole_volume) == (True, False)
 
 
 def test_a_picture_is_not_replaced_by_its_view(user, answers):

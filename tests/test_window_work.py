@@ -18,7 +18,7 @@ from test_estimators import write_dwi
 from test_window import RAS, scan  # noqa: F401
 
 import mdrgui
-from mdrgui.document.state.outcome import solve
+from mdrgui.document.state.solver_result import solve
 from mdrgui.image import meta_of
 from mdrgui.window.application import begin
 from mdrgui.window.files import importer
@@ -31,10 +31,10 @@ pytestmark = pytest.mark.usefixtures("scan")
 def test_a_file_that_opens_behind_the_dialog_is_not_what_is_written(
     user, answers, monkeypatch, command, name
 ):
-    other, outcome = write_fsl(Path("other.nii"), 2 * small_brain((5, 5, 3)), RAS), user.document.outcome
+    other, result = write_fsl(Path("other.nii"), 2 * small_brain((5, 5, 3)), RAS), user.document.result
 
     def slow_user(*_):
-        wait(lambda: not user.window.desk.jobs.busy)
+        wait(lambda: not user.window.controller.jobs.busy)
         return name, ""
 
     user.forget_edits()
@@ -44,9 +44,9 @@ def test_a_file_that_opens_behind_the_dialog_is_not_what_is_written(
     user.window.saver.export_map("fa") if command == "map" else user.do(command)
     user.finish_jobs()
     if command == "map":
-        np.testing.assert_allclose(nib.load(name).get_fdata(), outcome.restored().map("fa"), atol=1e-6)
+        np.testing.assert_allclose(nib.load(name).get_fdata(), result.restored().map("fa"), atol=1e-6)
     else:
-        np.testing.assert_allclose(mdrgui.load(name).values, outcome.values(), atol=1e-9)
+        np.testing.assert_allclose(mdrgui.load(name).values, result.values(), atol=1e-9)
     assert (user.document.image.values.shape[:3], user.document.path) == ((5, 5, 3), None)
 
 
@@ -69,7 +69,7 @@ def test_an_outdated_result_is_finished_before_it_is_exported(user, answers, out
 def test_an_outdated_result_says_so_if_it_is_exported_as_shown(user, answers, outdated):
     answers += ["out.nii", lambda dialog: False, "out.nii", ticking("one_slice", "as_shown")]
     user.do("export")
-    assert not user.window.desk.job_label
+    assert not user.window.controller.job_label
     user.do("export")
     user.finish_jobs()
     record = meta_of(mdrgui.load("out.nii")).record
@@ -122,7 +122,7 @@ def test_a_finished_volume_is_not_discarded_unasked(user, answers):
     user.settle()
     answers.append("Cancel")
     user.do("close")
-    assert user.document.settled
+    assert user.document.is_final
     assert user.window.isWindowModified()
 
 
@@ -151,7 +151,7 @@ def test_the_copied_command_keeps_the_region_apart_from_the_fitting_mask(user, c
     user.finish_jobs()
     cli.ok(*shlex.split(QApplication.clipboard().text())[1:])
     np.testing.assert_allclose(
-        mdrgui.load("dwi_tensor_restored.nii.gz").values, user.document.outcome.values(), atol=1e-7
+        mdrgui.load("dwi_tensor_restored.nii.gz").values, user.document.result.values(), atol=1e-7
     )
 
 
@@ -192,7 +192,7 @@ def test_close_frees_the_image_and_the_solver(user):
     user.window.plots.refresh()
     user.drag((4, 4))
     document = user.document
-    held = [weakref.ref(a) for a in (document, document.image.values, document.outcome.iterate.problem)]
+    held = [weakref.ref(a) for a in (document, document.image.values, document.result.iterate.problem)]
     del document
     user.forget_edits()
     assert not gc.isenabled()
@@ -207,9 +207,9 @@ def test_a_recovery_and_a_named_file_both_open(user, answers):
     later = Driver()
     answers.append("Open")
     second = begin(later.window, [write_fsl(Path("named.nii"))], {})
-    wait(lambda: later.window.desk.open and second.desk.open)
+    wait(lambda: later.window.controller.open and second.controller.open)
     assert later.document.masks.inpaint.sum() == 9
-    assert meta_of(second.desk.document.image).reading.source[0].endswith("named.nii")
+    assert meta_of(second.controller.document.image).data_source.names[0].endswith("named.nii")
     assert second.close()
     second.deleteLater()
     later.close()
@@ -224,13 +224,13 @@ def test_the_best_restoration_is_one_click_and_can_be_cancelled(user, cli):
     user.window.controls.best.click()
     assert user.window.status.progress.cancel.isVisible()
     user.window.status.progress.cancel.click()
-    assert (user.window.desk.job_label, user.document.settings.model) == ("", "tv")
+    assert (user.window.controller.job_label, user.document.settings.model) == ("", "tv")
 
     user.window.controls.best.click()
     user.finish_jobs()
     user.settle()
     expected = mdrgui.restore(mdrgui.load("dwi.nii.gz", robust=True), model="nlmmse")
-    assert np.array_equal(user.document.outcome.values(), expected.values)
+    assert np.array_equal(user.document.result.values(), expected.values)
     user.do("command")
     user.finish_jobs()
     assert "--robust --model nlmmse" in QApplication.clipboard().text()
@@ -239,8 +239,8 @@ def test_the_best_restoration_is_one_click_and_can_be_cancelled(user, cli):
 def test_moving_alpha_keeps_the_groups_and_gives_what_a_fresh_run_does(user):
     user.window.controls.model.setCurrentText("Nonlocal MMSE")
     user.settle()
-    groups = user.document.outcome.iterate.memory
+    groups = user.document.result.iterate.warm_start
     user.window.controls.sliders["alpha"].field.setValue(0.3)
     user.settle()
-    assert user.document.outcome.iterate.memory is groups
-    assert np.array_equal(user.document.outcome.values(), solve(user.document.task).values())
+    assert user.document.result.iterate.warm_start is groups
+    assert np.array_equal(user.document.result.values(), solve(user.document.task).values())

@@ -10,7 +10,7 @@ class InputError(ValueError):
     """A file, array or parameter that cannot be used. The message names the cause and the cure."""
 
 
-def tidied(name: T) -> T:
+def normalised_name(name: T) -> T:
     """A name as people type it, in the form that the tables have."""
     return cast(T, name.strip().lower()) if isinstance(name, str) else name
 

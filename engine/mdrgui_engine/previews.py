@@ -9,20 +9,20 @@ import numpy as np
 
 from mdrgui_engine.arrays import Array, gather
 from mdrgui_engine.energies.problem import Problem
-from mdrgui_engine.grid.parts import Part, cells_in, is_large, long_axes
-from mdrgui_engine.grid.sight import nearest_first, tiles_of
+from mdrgui_engine.grid.parts import Box, cells_in, is_large, long_axes
+from mdrgui_engine.grid.tiling import nearest_first, tiles_of
 from mdrgui_engine.models.base import Model
 from mdrgui_engine.solvers.iterate import Iterate
-from mdrgui_engine.solvers.primal_dual import Memory
+from mdrgui_engine.solvers.primal_dual import WarmStart
 
 _CELLS = 160**2  # of a preview: a brain's slice, and more than a pane shows as glyphs
 # As shares of the work of the whole image: what the first preview may cost, and all previews together.
 _FIRST_COST, _ALL_COST = 0.35, 0.2
 
 
-def boxes_to_preview(sight: tuple[Part, ...], model: Model, shape: tuple[int, ...]) -> list[Part]:
+def boxes_to_preview(visible_region: tuple[Box, ...], model: Model, shape: tuple[int, ...]) -> list[Box]:
     """Return the visible boxes from the middle outward, as far as they cost little beside the whole image."""
-    boxes = [box for seen in sight for box in nearest_first(tiles_of(seen, _CELLS), (seen,))]
+    boxes = [box for seen in visible_region for box in nearest_first(tiles_of(seen, _CELLS), (seen,))]
     costs = np.cumsum([model.preview_cost(box, long_axes(shape), shape) for box in boxes]) / math.prod(shape)
     cells = np.cumsum([cells_in(box) for box in boxes])
     return [
@@ -34,6 +34,6 @@ def boxes_to_preview(sight: tuple[Part, ...], model: Model, shape: tuple[int, ..
 
 def part_of(whole: Iterate, part: Problem, number: Array) -> Iterate:
     """Cut a start for part of a problem out of an iterate. `number` indexes the part's voxels in `whole`."""
-    kept = whole.memory if isinstance(whole.memory, Memory) else None
-    memory = kept and Memory(gather(kept.duals, number), gather(kept.slopes, number), kept.alpha)
-    return Iterate(part, gather(whole.points, number), 0.0, float, memory=memory)
+    kept = whole.warm_start if isinstance(whole.warm_start, WarmStart) else None
+    warm_start = kept and WarmStart(gather(kept.duals, number), gather(kept.slopes, number), kept.alpha)
+    return Iterate(part, gather(whole.points, number), 0.0, float, warm_start=warm_start)

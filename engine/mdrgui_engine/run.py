@@ -9,7 +9,7 @@ from mdrgui_engine.arrays import Array
 from mdrgui_engine.blas import single_threaded_blas
 from mdrgui_engine.channels import log
 from mdrgui_engine.energies.problem import Problem
-from mdrgui_engine.grid.sight import Watcher
+from mdrgui_engine.grid.tiling import PreviewObserver
 from mdrgui_engine.models import MODELS
 from mdrgui_engine.progress import report_progress, step
 from mdrgui_engine.settings import Settings
@@ -36,7 +36,7 @@ class Run:
         problem: Problem,
         settings: Settings,
         start: Iterate | None = None,
-        watcher: Watcher | None = None,
+        observer: PreviewObserver | None = None,
         edited: Array | None = None,
     ) -> None:
         """`edited` are the only voxels in which the problem differs from that of a finished `start`."""
@@ -55,10 +55,10 @@ class Run:
         log.debug("Restoring %s voxels with %s", problem.counts, settings)
         self._rule = model.stopping_rule(settings)
         if start and edited is not None:
-            self._iterates = model.local_update(problem, settings, start, edited, watcher)
+            self._iterates = model.local_update(problem, settings, start, edited, observer)
         else:
-            self._iterates = model.iterates(problem, settings, start, watcher)
-        self._fill = None if settings.chosen_solver.fills_lazily else partial(problem.fill_all, watcher)
+            self._iterates = model.iterates(problem, settings, start, observer)
+        self._fill = None if settings.chosen_solver.fills_lazily else partial(problem.fill_all, observer)
         self._first_change = self._share = 0.0
 
     def __iter__(self) -> Iterator[Iterate]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Literal
 
-from mdrgui_engine.errors import InputError, look_up, tidied
+from mdrgui_engine.errors import InputError, look_up, normalised_name
 from mdrgui_engine.manifolds import Manifold
 from mdrgui_engine.models import MODELS, all_solvers
 from mdrgui_engine.solvers import Solver
@@ -42,7 +42,7 @@ class Settings:
 
     def __post_init__(self) -> None:
         for name in ("alpha", "model", "solver", "fill"):
-            object.__setattr__(self, name, tidied(getattr(self, name)))
+            object.__setattr__(self, name, normalised_name(getattr(self, name)))
         numbers: dict[str, float] = {
             "eta": checked_number("eta", self.eta, 0, above=True),
             "lam": checked_number("lambda", self.lam, 0, 1, above=True),

@@ -58,14 +58,14 @@ def add_arguments(parser: ArgumentParser) -> None:
     shared.add_names(parser)
     shared.add_writing(parser)
     shared.add_settings(parser)
-    shared.add_reading(parser)
+    shared.add_load_options(parser)
 
 
 def _batch(options: Namespace) -> planning.Batch:
     return planning.Batch(
         sources=list(dict.fromkeys(map(absolute, options.inputs))),
         files={name: given for name in FILE_OPTIONS if (given := getattr(options, name))},
-        load_options=shared.reading_options(options),
+        load_options=shared.load_options(options),
         setting_flags=shared.setting_flags(options),
         maps=tuple(dict.fromkeys(options.map)),
         out_format=options.out_format,

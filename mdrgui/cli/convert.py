@@ -8,18 +8,21 @@ from mdrgui.cli import shared
 from mdrgui.image import kind_of, masked, meta_of
 from mdrgui.writing.outputs import image_output, map_output
 from mdrgui.writing.saving import save_image, save_map
-from mdrgui_engine.errors import tidied
+from mdrgui_engine.errors import normalised_name
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("input", nargs="+", type=Path, metavar="IN")
     parser.add_argument("output", type=Path, metavar="OUT")
     parser.add_argument(
-        "--map", type=tidied, metavar="NAME", help="write this map instead: fa, md, ad, rd, v1, colour-fa, …"
+        "--map",
+        type=normalised_name,
+        metavar="NAME",
+        help="write this map instead: fa, md, ad, rd, v1, colour-fa, …",
     )
     shared.add_writing(parser)
     shared.add_tissue(parser)
-    shared.add_reading(parser)
+    shared.add_load_options(parser)
 
 
 def run(options: Namespace) -> None:

@@ -8,7 +8,7 @@ from mdrgui.cli import shared
 from mdrgui.document.analysis.noise_report import noise_facts, noise_text
 from mdrgui.document.state.task import counts_text
 from mdrgui.document.storing.opening import open_image
-from mdrgui.image import echoes_of, grid_of, meta_of, spacing_of, survey_of
+from mdrgui.image import echoes_of, grid_of, meta_of, spacing_of, statistics_of
 from mdrgui_engine.errors import shape_text
 from mdrgui_engine.grid.states import count_states
 from mdrgui_engine.progress import step
@@ -18,15 +18,15 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("input", nargs="+", type=Path, metavar="IN")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     shared.add_tissue(parser)
-    shared.add_reading(parser)
+    shared.add_load_options(parser)
 
 
 def run(options: Namespace) -> None:
-    image = open_image(options.input, **shared.reading_options(options))
+    image = open_image(options.input, **shared.load_options(options))
     shared.check_tissue(image, options.input[0], options)
     with step("Measuring the noise"):
         first = echoes_of(image)[0]
-        meta, states, noise = meta_of(image), survey_of(first).states(), noise_facts(first)
+        meta, states, noise = meta_of(image), statistics_of(first).states(), noise_facts(first)
     facts = {
         "format": meta.storage.format or None,
         "manifold": image.manifold,
@@ -38,8 +38,8 @@ def run(options: Namespace) -> None:
         "voxels": count_states(states),
         "notes": image.notes,
         "parameters": meta.record.get("parameters"),
-        "files": meta.reading.file_names,
-        "axes": meta.axes and meta.axes._asdict(),
+        "files": meta.data_source.file_names,
+        "axes": meta.axes and dict(zip(("verdict", "text", "cure"), meta.axes, strict=True)),
         "noise": noise,
     }
     if options.json:
@@ -54,7 +54,7 @@ def run(options: Namespace) -> None:
         "axes": meta.axes and meta.axes.verdict,
         "noise": noise_text(noise),
         "notes": " ".join(image.notes),
-        "files": ", ".join(meta.reading.file_names) if len(meta.reading.file_names) > 1 else "",
+        "files": ", ".join(meta.data_source.file_names) if len(meta.data_source.file_names) > 1 else "",
     }
     for name, fact in facts.items():
         if fact:

@@ -17,7 +17,7 @@ from mdrgui.kinds.tensors import WITH_GLYPHS
 from mdrgui.reading.masks import read_anatomy
 from mdrgui.reading.phases import check_one_echo
 from mdrgui.writing.outputs import Output, inputs_of
-from mdrgui_engine.errors import InputError, tidied
+from mdrgui_engine.errors import InputError, normalised_name
 
 _FLAGS = ("plane", "glyph", "colour", "colour_map", "background", "theme")
 
@@ -35,18 +35,18 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("output", type=Path, metavar="OUT.png")
     parser.add_argument("--slice", type=shared.slice_argument, metavar="z=18", help="default: the middle one")
     for name in _FLAGS:
-        parser.add_argument(f"--{name.replace('_', '-')}", type=tidied, choices=list(CHOICES[name]))
+        parser.add_argument(f"--{name.replace('_', '-')}", type=normalised_name, choices=list(CHOICES[name]))
     parser.add_argument("--along", action="store_true", help="draw structure tensors along the structure")
     parser.add_argument("--anatomy", type=Path, metavar="F", help="an image to show behind the glyphs")
     parser.add_argument("--width", type=_width, default=2000, metavar="PIXELS", help="default: 2000")
     shared.add_writing(parser, convention=False)
     shared.add_tissue(parser)
-    shared.add_reading(parser)
+    shared.add_load_options(parser)
 
 
 def _document(options: Namespace) -> Document:
     if is_project(options.input[0]):
-        document = open_document(options.input, **shared.reading_options(options))
+        document = open_document(options.input, **shared.load_options(options))
         for path in inputs_of(document.image):  # such as the picture that the project was made from
             noted(path)
         return document

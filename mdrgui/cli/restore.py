@@ -6,7 +6,7 @@ from pathlib import Path
 from mdrgui.cli import progress, shared
 from mdrgui.cohort.advice import convergence_advice
 from mdrgui.document.state.echoes import solve_echoes
-from mdrgui.document.state.outcome import Outcome
+from mdrgui.document.state.solver_result import SolverResult
 from mdrgui.document.state.task import Task, counts_text
 from mdrgui.document.storing.parameters import settings_with
 from mdrgui.formats.common.files import about
@@ -27,7 +27,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     shared.add_maps(parser)
     shared.add_writing(parser)
     shared.add_settings(parser)
-    shared.add_reading(parser)
+    shared.add_load_options(parser)
 
 
 def run(options: Namespace) -> None:
@@ -42,26 +42,26 @@ def run(options: Namespace) -> None:
         options, image_output(image, options.output), *(map_output(image, path) for path in maps.values())
     )
 
-    def show(outcome: Outcome) -> None:
-        progress.remark(f"iteration {outcome.iterations}, change {outcome.iterate.change:.1e}")
+    def show(result: SolverResult) -> None:
+        progress.remark(f"iteration {result.iterations}, change {result.iterate.change:.1e}")
 
     with about(options.input[0]), step("Restoring"):
         check_maps(image, maps, settings.fill_name == "guided")
         solved = solve_echoes(Task(image, settings, *masks, options.slice), show)
 
-    outcome, restored = solved.outcome, solved.restored
+    result, restored = solved.result, solved.restored
     convention = save_image(restored, options.output, options.out_convention)
     for name, path in maps.items():
         save_map(restored, path, name, options.out_convention)
     parts = f"{kind_of(image).voxel_word.capitalize()}s"
-    print(*image.notes, f"{parts}: {counts_text(outcome.iterate.problem.counts)}.", sep="\n")
-    for k, one in enumerate(solved.outcomes):
-        echo, solver = f"Echo {k}: " * (len(solved.outcomes) > 1), settings.solver_name
+    print(*image.notes, f"{parts}: {counts_text(result.iterate.problem.counts)}.", sep="\n")
+    for k, one in enumerate(solved.results):
+        echo, solver = f"Echo {k}: " * (len(solved.results) > 1), settings.solver_name
         print(f"{echo}{settings.model} with alpha {one.settings.alpha} by {solver}: {one.summary()}.")
-    if errors := outcome.truth_errors:
+    if errors := result.truth_errors:
         print("Mean distance to the truth: {:.4f} before, {:.4f} after.".format(*errors))
     print(shared.wrote(options.output, convention))
-    for warning in (*outcome.gaps(), *outcome.warnings()):
+    for warning in (*result.gaps(), *result.warnings()):
         shared.complain(f"warning: {options.input[0]}: {warning}")
-    if not outcome.converged:
-        shared.complain(f"warning: {options.input[0]}: {outcome.reason}; {convergence_advice(outcome)}")
+    if not result.converged:
+        shared.complain(f"warning: {options.input[0]}: {result.reason}; {convergence_advice(result)}")

@@ -10,24 +10,24 @@ from mdrgui.cli.messages import complain as complain
 from mdrgui.document.state.task import Slice
 from mdrgui.document.storing.opening import open_image
 from mdrgui.document.storing.project import is_project
-from mdrgui.formats.common.conventions import CONVENTIONS, tidied_convention
+from mdrgui.formats.common.conventions import CONVENTIONS, normalised_convention
 from mdrgui.formats.common.files import about, check_writable, noted, noted_files
 from mdrgui.image import Image, meta_of, warnings_of
 from mdrgui.kinds import KINDS
-from mdrgui.provenance import Options
+from mdrgui.provenance import LoadOptions
 from mdrgui.writing.outputs import Output, check_outputs, inputs_of, is_taken, orphan_of, warn_of_orphan
-from mdrgui_engine.errors import InputError, tidied
+from mdrgui_engine.errors import InputError, normalised_name
 from mdrgui_engine.manifolds import MANIFOLDS
 from mdrgui_engine.models import MODELS
 from mdrgui_engine.settings import Settings
 
 
-def add_reading(parser: ArgumentParser) -> None:
+def add_load_options(parser: ArgumentParser) -> None:
     group = parser.add_argument_group("reading the input")
     group.add_argument("--convention", metavar="C", help=f"override detection: {', '.join(CONVENTIONS)}")
     group.add_argument(
         "--manifold",
-        type=tidied,
+        type=normalised_name,
         metavar="M",
         help=f"what an array or stack is read as: {', '.join(MANIFOLDS)}",
     )
@@ -45,7 +45,10 @@ def add_reading(parser: ArgumentParser) -> None:
     group.add_argument("--magnitude", metavar="F", help="of a phase: the noise and the trust follow it")
     group.add_argument("--grain-angle", type=float, metavar="DEG", help="of an EBSD map's boundaries (5)")
     group.add_argument(
-        "--kind", type=tidied, metavar="K", help=f"what SPD matrices are: {', '.join(KINDS)} (3×3: diffusion)"
+        "--kind",
+        type=normalised_name,
+        metavar="K",
+        help=f"what SPD matrices are: {', '.join(KINDS)} (3×3: diffusion)",
     )
 
 
@@ -68,13 +71,13 @@ def add_gradients(parser: Any) -> None:
     )
 
 
-def reading_options(options: Namespace) -> dict[str, Any]:
-    given = {field.name: getattr(options, field.name, None) for field in fields(Options)}
+def load_options(options: Namespace) -> dict[str, Any]:
+    given = {field.name: getattr(options, field.name, None) for field in fields(LoadOptions)}
     return {name: value for name, value in given.items() if value is not None}
 
 
 def read_input(paths: list[Path], options: Namespace) -> Image:
-    image = open_image(paths, **reading_options(options))
+    image = open_image(paths, **load_options(options))
     for path in inputs_of(image):
         noted(path)
     for warning in warnings_of(image):
@@ -86,7 +89,7 @@ def add_writing(parser: ArgumentParser, convention: bool = True) -> None:
     if convention:
         parser.add_argument(
             "--out-convention",
-            type=tidied_convention,
+            type=normalised_convention,
             metavar="C",
             help="to write (default: the input's, if the format has it)",
         )
@@ -96,7 +99,7 @@ def add_writing(parser: ArgumentParser, convention: bool = True) -> None:
 def add_maps(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--map",
-        type=tidied,
+        type=normalised_name,
         action="append",
         default=[],
         metavar="NAME",
@@ -138,7 +141,7 @@ def guard(options: Namespace, *outputs: Output) -> None:
 
 def _alpha(text: str) -> float | str:
     try:
-        return "auto" if tidied(text) == "auto" else float(text)
+        return "auto" if normalised_name(text) == "auto" else float(text)
     except ValueError:
         raise ArgumentTypeError(f"{text!r} is neither a number nor auto") from None
 

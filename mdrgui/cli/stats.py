@@ -31,19 +31,19 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--mask", type=Path, metavar="F", help="fit DWI, and measure, only where this is not 0; or auto"
     )
     shared.add_writing(parser, convention=False)
-    shared.add_reading(parser)
+    shared.add_load_options(parser)
 
 
 def _rows(options: Namespace) -> list[regions.Row]:
     if is_project(options.input) and not options.restored:
-        document = open_document([options.input], **shared.reading_options(options))
+        document = open_document([options.input], **shared.load_options(options))
         image = document.image
         if document.shown:
-            outcome, caveats = result_to_export(document)
+            result, caveats = result_to_export(document)
             if caveats:
                 shared.complain(f"warning: {options.input}: {caveats}")
             return regions.rows_of(
-                outcome, read_labels(options.labels, image), region_for(image, options.mask)
+                result, read_labels(options.labels, image), region_for(image, options.mask)
             )
     else:
         image = shared.read_input([options.input], options)

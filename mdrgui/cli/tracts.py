@@ -41,7 +41,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--max-length", type=float, metavar="MM", help="default: 1.5 times the grid's diagonal"
     )
     shared.add_writing(parser, convention=False)
-    shared.add_reading(parser)
+    shared.add_load_options(parser)
 
 
 def _points_a_seed(tracts: Tracts, where: Array, limits: Limits, voxel: float) -> float:
@@ -78,5 +78,5 @@ def run(options: Namespace) -> None:
     if not len(streamlines.counts):
         flags = {"--min-fa": limits.min_fa, "--min-length": limits.min_length}
         lower = " or ".join(flag for flag, value in flags.items() if value != 0)
-        cure = f"lower {lower}" if lower else "check the seeds and the mask"
-        shared.complain(f"warning: {options.input}: no streamline was long enough; {cure}")
+        fix = f"lower {lower}" if lower else "check the seeds and the mask"
+        shared.complain(f"warning: {options.input}: no streamline was long enough; {fix}")

@@ -18,7 +18,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         "input", nargs="*", type=Path, metavar="FILE", help="an image, frames, a project or example:NAME"
     )
     shared.add_tissue(parser)
-    shared.add_reading(parser)
+    shared.add_load_options(parser)
 
 
 def run(options: Namespace) -> int:
@@ -31,4 +31,4 @@ def run(options: Namespace) -> int:
     with handling(
         lambda *_: signal.raise_signal(signal.SIGTERM), *{*unhandled(*TERMINATING)} - {signal.SIGTERM}
     ):
-        return launch(options.input, shared.reading_options(options))
+        return launch(options.input, shared.load_options(options))

@@ -2,13 +2,13 @@
 
 from dataclasses import replace
 
-from mdrgui.document.state.outcome import Outcome
+from mdrgui.document.state.solver_result import SolverResult
 from mdrgui_engine.solvers.stopping import Stop
 
 
-def convergence_advice(outcome: Outcome) -> str:
+def convergence_advice(result: SolverResult) -> str:
     """It names --solver auto only if that would choose another solver."""
-    settings = outcome.settings
-    cure = "lower --tol" if outcome.stop == Stop.STALLED else "raise --max-iter"
+    settings = result.settings
+    fix = "lower --tol" if result.stop == Stop.STALLED else "raise --max-iter"
     is_automatic = settings.solver_name == replace(settings, solver="auto").solver_name
-    return cure if is_automatic else f"{cure}, or try --solver auto"
+    return fix if is_automatic else f"{fix}, or try --solver auto"

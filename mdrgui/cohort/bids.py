@@ -134,8 +134,8 @@ def _one_of(rivals: list[Path], scan: Path) -> Path:
     first, *others = masks
     for other in others:
         if not _cover_the_same(masks[first], masks[other]):
-            cure = "remove one, or give --mask, in which {dir} is the scan's folder"
-            raise rivalry(first, other, "and they differ", cure)
+            fix = "remove one, or give --mask, in which {dir} is the scan's folder"
+            raise rivalry(first, other, "and they differ", fix)
     for fault in faults:
         NOTES.send(warning(Topic.TISSUE, f"{scan}: it takes the mask {first.name}, and passes over {fault}."))
     return first

@@ -13,7 +13,7 @@ from mdrgui.formats.common.conventions import ORDERS, parse_convention
 from mdrgui.formats.common.files import about, parsing, write_json, write_text
 from mdrgui.formats.nifti import BIDS_FRAMES
 from mdrgui.formats.registry import sidecar_of, split_name
-from mdrgui.image import Image, kind_of, map_titles, reading_of
+from mdrgui.image import Image, data_source_of, kind_of, map_titles
 from mdrgui.version import __version__
 from mdrgui.writing.outputs import is_taken
 from mdrgui_engine.errors import InputError
@@ -83,7 +83,9 @@ def _map_fields(image: Image, name: str, convention: str) -> Fields:
 def _model(image: Image) -> Fields:
     fields: Fields = {"Description": "Diffusion tensor"}
     if kind_of(image).computed_from == "DWI":
-        rejection = "Dropouts by slice, and single outliers" if reading_of(image).options.robust else "None"
+        rejection = (
+            "Dropouts by slice, and single outliers" if data_source_of(image).options.robust else "None"
+        )
         fields["Parameters"] = {"FitMethod": "wls", "OutlierRejectionMethod": rejection}
     return fields
 

@@ -53,7 +53,7 @@ def _row_from(record: Record) -> Row:
     return figures | {"fingerprint": record["job"], "warnings": "", "maps": []}
 
 
-class Earlier:
+class EarlierOutput:
     """Without force, an output is kept or completed if it is this job's, and refused if it is not."""
 
     def __init__(self, job: Job) -> None:

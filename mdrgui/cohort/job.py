@@ -6,7 +6,7 @@ from contextlib import nullcontext
 from pathlib import Path
 
 from mdrgui.cohort.advice import convergence_advice
-from mdrgui.cohort.earlier import Earlier
+from mdrgui.cohort.earlier import EarlierOutput
 from mdrgui.cohort.fingerprints import fingerprint
 from mdrgui.cohort.ledger import Ledger, key_for
 from mdrgui.cohort.request import Job, Row
@@ -14,12 +14,12 @@ from mdrgui.cohort.review import review_of
 from mdrgui.cohort.subject_files import check_job, outputs_of, write_outputs
 from mdrgui.cohort.subject_regions import Labels, regions_for
 from mdrgui.document.state.echoes import solve_echoes
-from mdrgui.document.state.outcome import Outcome
+from mdrgui.document.state.solver_result import SolverResult
 from mdrgui.document.state.task import Task
 from mdrgui.document.storing.opening import open_image
 from mdrgui.formats.common.files import about, digest_of, noting_files
 from mdrgui.formats.registry import split_name
-from mdrgui.image import Image, echoes_of, kind_of, reading_of, warnings_of
+from mdrgui.image import Image, data_source_of, echoes_of, kind_of, warnings_of
 from mdrgui.notes import NOTES, Note
 from mdrgui.provenance import AUTOMATIC
 from mdrgui.reading.masks import region_for
@@ -30,9 +30,9 @@ from mdrgui_engine.errors import InputError
 _GRADIENTS = re.compile(r"bvec|\.b$", re.IGNORECASE)
 
 
-def _warnings(outcome: Outcome) -> list[str]:
-    unfinished = [] if outcome.converged else [f"The run {outcome.reason}; {convergence_advice(outcome)}"]
-    found = (*warnings_of(outcome.task.image), *outcome.warnings(), *unfinished)
+def _warnings(result: SolverResult) -> list[str]:
+    unfinished = [] if result.converged else [f"The run {result.reason}; {convergence_advice(result)}"]
+    found = (*warnings_of(result.task.image), *result.warnings(), *unfinished)
     return [text.rstrip(".") + "." for text in found]
 
 
@@ -43,13 +43,13 @@ def _mask_name(job: Job, image: Image) -> str:
 
 def _skip_or_restore(job: Job, ledger: Ledger) -> Row:
     """Skip the subject if its earlier output can stand, which may show only once its files have been read."""
-    started, earlier = time.perf_counter(), Earlier(job)
+    started, earlier = time.perf_counter(), EarlierOutput(job)
     if earlier.can_stand:
         return earlier.skipped()
     with noting_files() as masks:
         image = open_image([job.source], **job.options)
         region = region_for(image, job.options.get("mask"), job.region)
-    files = list(map(Path, (*reading_of(image).file_names, *masks)))
+    files = list(map(Path, (*data_source_of(image).file_names, *masks)))
     earlier.recognise(files)
     if earlier.can_stand:
         return earlier.skipped()
@@ -58,7 +58,7 @@ def _skip_or_restore(job: Job, ledger: Ledger) -> Row:
     return row | {"seconds": round(time.perf_counter() - started, 2)}
 
 
-def _restore(job: Job, task: Task, files: list[Path], earlier: Earlier, ledger: Ledger) -> Row:
+def _restore(job: Job, task: Task, files: list[Path], earlier: EarlierOutput, ledger: Ledger) -> Row:
     """Restore the subject, write its outputs, and return its row. `files` are all that it was read from."""
     image = task.image
     with noting_files() as tables:
@@ -68,27 +68,27 @@ def _restore(job: Job, task: Task, files: list[Path], earlier: Earlier, ledger: 
     with about(job.source):
         solved = solve_echoes(task)
 
-    outcome, restored, stamp = solved.outcome, solved.restored, fingerprint(job, files, __version__)
+    result, restored, stamp = solved.result, solved.restored, fingerprint(job, files, __version__)
     same_result = earlier.has_fingerprint(stamp)
     if earlier.is_of_another_release:  # it lacked something, and the new output must not lose the rest
         job = job._replace(maps=tuple(dict.fromkeys([*earlier.row["maps"], *job.maps])))
-    regions, remarks = regions_for(job, outcome, labels, same_result)
+    regions, remarks = regions_for(job, result, labels, same_result)
     # Subjects such as a.nhdr and a.mhd both want a.raw, so they take turns, and the second is refused.
     stem = job.output.with_name(split_name(job.output)[0]).relative_to(job.folder).as_posix()
     outputs = outputs_of(job, image)
     turn = Ledger(job.folder, key_for(f"{stem}.*")).lock if outputs[0].second else nullcontext()
     with turn, ledger.staging(job.output, job.force, sweep=not same_result) as stage:
         check_outputs(outputs, [*files, *tables], ledger.may_replace)
-        warnings = " ".join([*_warnings(outcome), *write_outputs(job, outcome, restored, stamp, stage)])
+        warnings = " ".join([*_warnings(result), *write_outputs(job, result, restored, stamp, stage)])
     if earlier.is_of_another_release:
         remarks.append(
             f"The output of release {earlier.release} lacked a map or a table, so it was made again."
         )
-    figures, digest = outcome.record(), dict(reading_of(image).files).get(str(job.source))
+    figures, digest = result.record(), dict(data_source_of(image).files).get(str(job.source))
     figures |= (
         figures["parameters"]
         | figures["voxels"]
-        | review_of(outcome, echoes_of(restored)[solved.outcomes.index(outcome)])
+        | review_of(result, echoes_of(restored)[solved.results.index(result)])
         | regions
     )
     return job.row("done", " ".join([warnings, *remarks])) | figures | {

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import ndimage
 
 from mdrgui.document.analysis.noise_report import noise_facts
-from mdrgui.document.state.outcome import Outcome
 from mdrgui.document.state.planes import Plane, first_view
+from mdrgui.document.state.solver_result import SolverResult
 from mdrgui.document.state.view import View
 from mdrgui.image import Image, kind_of, meta_of, three_axes, values_of
 from mdrgui.kinds.parts import Colouring, ValueScales
@@ -61,11 +61,11 @@ def _mask_panel(image: Image, plane: Plane, inside: Array) -> Array:
     return panel
 
 
-def _pictures(outcome: Outcome, restored: Image) -> str:
+def _pictures(result: SolverResult, restored: Image) -> str:
     """Before, after, what was removed and the mask, side by side, as a JPEG in base 64."""
     import PIL.Image
 
-    image, domain = outcome.task.image, outcome.iterate.problem.graph.domain
+    image, domain = result.task.image, result.iterate.problem.graph.domain
     plane = _middle(image, domain)
     if not (shown := plane.arrange(domain[plane.part])).any():
         return ""
@@ -82,18 +82,18 @@ def _pictures(outcome: Outcome, restored: Image) -> str:
     return base64.b64encode(stream.getvalue()).decode()
 
 
-def review_of(outcome: Outcome, restored: Image) -> dict[str, Any]:
+def review_of(result: SolverResult, restored: Image) -> dict[str, Any]:
     """Shifts are those of the known voxels' mean. The noise is a share of MD, for diffusion tensors."""
-    image, problem = outcome.task.image, outcome.iterate.problem
-    axes, noise = meta_of(image).axes, noise_facts(image, outcome.task.region)
+    image, problem = result.task.image, result.iterate.problem
+    axes, noise = meta_of(image).axes, noise_facts(image, result.task.region)
     review = {
         "noise": noise and (noise["relative"] or noise["level"]),
-        "filled": outcome.filled_share,
+        "filled": result.filled_share,
         "axes": axes and axes.verdict,
-        "pictures": _pictures(outcome, restored) if problem.graph.size else "",
+        "pictures": _pictures(result, restored) if problem.graph.size else "",
     }
     if "fa" in kind_of(image).measures and problem.measured.any():
-        before, after = map(Measures, outcome.sample())
+        before, after = map(Measures, result.sample())
         for name in ("fa", "md"):
             first, second = (float(getattr(measures, name)().mean()) for measures in (before, after))
             review[f"{name}_shift"] = second / first - 1 if first > 1e-6 * (name == "fa") else None

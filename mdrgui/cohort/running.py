@@ -61,8 +61,8 @@ def run_locally(jobs: Sequence[Job], processes: int, threads: int) -> Generator[
                 try:
                     row = results.recv()
                 except (EOFError, OSError):
-                    cure = "try fewer --jobs" if processes > 1 else "try a larger machine"
-                    cause = f"its process died, perhaps for lack of memory; {cure}"
+                    fix = "try fewer --jobs" if processes > 1 else "try a larger machine"
+                    cause = f"its process died, perhaps for lack of memory; {fix}"
                     row = job.row("failed", f"{job.source}: {cause}")
                 process.join()
                 results.close()

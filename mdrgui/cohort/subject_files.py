@@ -5,11 +5,11 @@ from pathlib import Path
 from mdrgui.cohort import derivative
 from mdrgui.cohort.request import Job
 from mdrgui.document.analysis.regions import check_measurable
-from mdrgui.document.state.outcome import Outcome
+from mdrgui.document.state.solver_result import SolverResult
 from mdrgui.formats.common.files import about
 from mdrgui.formats.registry import format_of
 from mdrgui.image import Image, kind_of, meta_of, with_meta
-from mdrgui.writing.offers import can_hold, offers_for
+from mdrgui.writing.export_formats import can_hold, export_formats_for
 from mdrgui.writing.outputs import Output, image_output, map_output
 from mdrgui.writing.saving import check_maps, convention_for, save_image, save_map
 from mdrgui_engine.errors import InputError
@@ -20,7 +20,7 @@ def check_job(job: Job, image: Image) -> None:
     job.output.parent.mkdir(parents=True, exist_ok=True)
     if not can_hold(format_of(job.output), image, kind_of(image).stored_as):
         endings = " or ".join(
-            list(dict.fromkeys(one.ending for one in offers_for(image, kind_of(image).stored_as)))[:3]
+            list(dict.fromkeys(one.ending for one in export_formats_for(image, kind_of(image).stored_as)))[:3]
         )
         raise InputError(
             f"{job.output}: its format cannot hold {kind_of(image).name}; give --out-format {endings}"
@@ -41,7 +41,7 @@ def outputs_of(job: Job, image: Image) -> list[Output]:
     return [main if meta_of(image).origin else main._replace(renews=None), *others]
 
 
-def write_outputs(job: Job, outcome: Outcome, restored: Image, stamp: str, stage: Path) -> list[str]:
+def write_outputs(job: Job, result: SolverResult, restored: Image, stamp: str, stage: Path) -> list[str]:
     """Returns its warnings."""
     output, record = stage / job.output.name, meta_of(restored).record
     maps = {name: stage / path.name for name, path in job.map_paths().items()}
@@ -51,7 +51,7 @@ def write_outputs(job: Job, outcome: Outcome, restored: Image, stamp: str, stage
     if not job.dataset:
         return []
     source = job.source.relative_to(job.dataset).as_posix()
-    derivative.write_sidecars(outcome.task.image, source, record, output, convention, maps)
+    derivative.write_sidecars(result.task.image, source, record, output, convention, maps)
     misleads = ".nii" in output.suffixes and not derivative.is_encodable(convention)
     return [
         f"BIDS cannot describe the convention {convention}, so its tools may misread this file."

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from mdrgui.cohort.fingerprints import checked_digest
 from mdrgui.cohort.request import Job, Row
 from mdrgui.document.analysis.regions import named, rows_of
-from mdrgui.document.state.outcome import Outcome
+from mdrgui.document.state.solver_result import SolverResult
 from mdrgui.image import Image
 from mdrgui.reading.labels import names_for, read_labels
 from mdrgui_engine.arrays import Array
@@ -27,27 +27,27 @@ class Labels(NamedTuple):
         return cls(path, read_labels(path, image), names_for(path, lut))
 
 
-def _measured(job: Job, outcome: Outcome, labels: Labels) -> Row:
+def _measured(job: Job, result: SolverResult, labels: Labels) -> Row:
     regions = () if job.labels else (job.finished or {}).get("regions", ())
     earlier = {region["label"]: region["name"] for region in regions if "name" in region}
     return {
-        "regions": named(rows_of(outcome, labels.array), labels.names or earlier),
+        "regions": named(rows_of(result, labels.array), labels.names or earlier),
         "labels": checked_digest(labels.path),
         "labels_file": os.path.relpath(labels.path, job.source.parent),
     }
 
 
 def regions_for(
-    job: Job, outcome: Outcome, labels: Labels | None, same_result: bool
+    job: Job, result: SolverResult, labels: Labels | None, same_result: bool
 ) -> tuple[Row, list[str]]:
     """A subject that had regions keeps them, and has them measured again if its result is another."""
     earlier = job.finished or {}
     if labels:
-        return _measured(job, outcome, labels), []
+        return _measured(job, result, labels), []
     if same_result or not earlier.get("regions"):
         return {name: earlier[name] for name in ("regions", "labels", "labels_file") if name in earlier}, []
     if name := earlier.get("labels_file"):
         with suppress(InputError):
             path = Path(os.path.normpath(job.source.parent / name))
-            return _measured(job, outcome, Labels.read(path, outcome.task.image, job.lut)), []
+            return _measured(job, result, Labels.read(path, result.task.image, job.lut)), []
     return {}, ["Its rows in regions.csv were of the replaced result; give --labels to measure them again."]

@@ -10,19 +10,19 @@ from typing import Any
 
 import numpy as np
 
-from mdrgui.document.state.draft import Draft
-from mdrgui.document.state.history import Fields, History, MaskEdit, ParameterEdit, ReadingEdit, Step
+from mdrgui.document.state.history import Fields, History, LoadOptionsEdit, MaskEdit, ParameterEdit, Step
 from mdrgui.document.state.masks import TISSUE, Masks
-from mdrgui.document.state.outcome import Outcome
 from mdrgui.document.state.planes import Plane
+from mdrgui.document.state.preview_buffer import PreviewBuffer
+from mdrgui.document.state.project_state import ProjectState
+from mdrgui.document.state.solver_result import SolverResult
 from mdrgui.document.state.step_titles import load_option_title, mask_title, parameter_title
 from mdrgui.document.state.task import Slice, Task
 from mdrgui.document.state.view import View
-from mdrgui.document.state.work import Work
-from mdrgui.image import Image, grid_of, kind_of, meta_of, reading_of, survey_of
-from mdrgui.provenance import PaintedMask, Reading
+from mdrgui.image import Image, data_source_of, grid_of, kind_of, meta_of, statistics_of
+from mdrgui.provenance import DataSource, PaintedMask
 from mdrgui_engine.arrays import Array
-from mdrgui_engine.grid.sight import Piece
+from mdrgui_engine.grid.tiling import PreviewTile
 from mdrgui_engine.models import MODELS
 from mdrgui_engine.settings import Settings
 from mdrgui_engine.solvers.stopping import Stop
@@ -34,7 +34,7 @@ _BEST: dict[str, Any] = {"solver": "auto", "alpha": "auto", "fill": "guided"}
 
 class Change(Flag):
     IMAGE = auto()
-    READING = auto()  # as it is asked
+    LOAD_OPTIONS = auto()  # as it is asked
     MASKS = auto()
     SETTINGS = auto()  # or whether the whole volume is restored
     ANATOMY = auto()
@@ -48,14 +48,14 @@ class Change(Flag):
 
 _ANNOUNCED = {
     "image": Change.IMAGE,
-    "reading": Change.READING,
+    "data_source": Change.LOAD_OPTIONS,
     "masks": Change.MASKS,
     **dict.fromkeys(("settings", "chosen_alphas", "solver_was_picked", "whole_volume"), Change.SETTINGS),
     "anatomy": Change.ANATOMY,
     **dict.fromkeys(("seeds", "seeds_are_moving"), Change.SEEDS),
     **dict.fromkeys(("labels", "names"), Change.LABELS),
     "view": Change.VIEW,
-    **dict.fromkeys(("outcome", "finished"), Change.RESULT),
+    **dict.fromkeys(("result", "finished"), Change.RESULT),
 }
 
 
@@ -71,36 +71,36 @@ class Document:
     So a result is current if its task has the revision of `task`, and going back finds it current again.
     """
 
-    def __init__(self, work: Work, path: Path | None = None, unsaved: bool = False) -> None:
+    def __init__(self, state: ProjectState, path: Path | None = None, unsaved: bool = False) -> None:
         self.on_change: Callable[[Change], object] = lambda change: None  # the one listener sets this
         self._path, self._history = path, History()
         self._way_back: list[bool] = []  # from an undo or redo that waits for files: True is a redo
         self._painting_tissue = False
-        self._recent: deque[Outcome] = deque(filter(None, [work.finished]), _RECENT)
-        self._plane = Plane(work.image, work.view)
-        self._draft: Draft | None = None
-        self._work, self._task = self._answered(work)
-        self._saved = None if unsaved else replace(self._work, outcome=None)
+        self._recent: deque[SolverResult] = deque(filter(None, [state.finished]), _RECENT)
+        self._plane = Plane(state.image, state.view)
+        self._preview: PreviewBuffer | None = None
+        self._state, self._task = self._answered(state)
+        self._saved = None if unsaved else replace(self._state, result=None)
         self._unsaved = unsaved
         self._states: tuple[Task, Slice, Array] | None = None
-        survey_of(work.image)  # now, since a document is made off the window's thread
+        statistics_of(state.image)  # now, since a document is made off the window's thread
 
     @classmethod
     def of(cls, image: Image, settings: Settings | None = None, **view: Any) -> "Document":
-        return cls(Work.fresh(image, settings or Settings(), **view))
+        return cls(ProjectState.fresh(image, settings or Settings(), **view))
 
     @property
-    def work(self) -> Work:
-        return self._work
+    def state(self) -> ProjectState:
+        return self._state
 
     @property
     def image(self) -> Image:
-        return self._work.image
+        return self._state.image
 
     @property
     def typical(self) -> float:
         """The size of the image's typical value."""
-        return survey_of(self.image).typical
+        return statistics_of(self.image).typical
 
     @property
     def settings(self) -> Settings:
@@ -109,11 +109,11 @@ class Document:
 
     @property
     def masks(self) -> Masks:
-        return self._work.masks
+        return self._state.masks
 
     @property
     def view(self) -> View:
-        return self._work.view
+        return self._state.view
 
     @property
     def plane(self) -> Plane:
@@ -130,32 +130,32 @@ class Document:
         if self._task.only is None:
             return self._task
         return Task(
-            self.image, self._work.in_whole_volume().settings_in_force, self.masks.region, self.masks.inpaint
+            self.image, self._state.in_whole_volume().settings_in_force, self.masks.region, self.masks.inpaint
         )
 
     @property
-    def outcome(self) -> Outcome | None:
-        return self._work.outcome
+    def result(self) -> SolverResult | None:
+        return self._state.result
 
     @property
-    def shown(self) -> Outcome | None:
+    def shown(self) -> SolverResult | None:
         """The newest result, unless it is of another slice."""
-        return self.outcome if self.outcome and self.outcome.task.same_voxels(self._task) else None
+        return self.result if self.result and self.result.task.same_voxels(self._task) else None
 
     @property
-    def draft(self) -> Draft | None:
+    def preview(self) -> PreviewBuffer | None:
         """What is shown over the result, while the whole is on its way."""
-        return self._draft
+        return self._preview
 
     @property
     def up_to_date(self) -> bool:
-        answered = self.outcome is not None and self.outcome.task.revision == self._task.revision
-        return answered and not self._work.rereading
+        answered = self.result is not None and self.result.task.revision == self._task.revision
+        return answered and not self._state.reloading
 
     @property
-    def settled(self) -> bool:
+    def is_final(self) -> bool:
         """Whether the result is the final answer to what the controls ask."""
-        return self.up_to_date and bool(self.outcome and self.outcome.stop)
+        return self.up_to_date and bool(self.result and self.result.stop)
 
     @property
     def path(self) -> Path | None:
@@ -187,57 +187,57 @@ class Document:
     def states(self, plane: Plane) -> Array:
         """The voxels' states under the present masks, as `(columns, rows)`."""
         task = self._task
-        if self.outcome and self.outcome.task.same_problem(task) and task.only in (None, plane.slice):
-            return plane.arrange(self.outcome.iterate.problem.states[() if task.only else plane.part])
+        if self.result and self.result.task.same_problem(task) and task.only in (None, plane.slice):
+            return plane.arrange(self.result.iterate.problem.states[() if task.only else plane.part])
         if not (self._states and self._states[0].same_problem(task) and self._states[1] == plane.slice):
             self._states = (task, plane.slice, task.states(plane.part))
         return plane.arrange(self._states[2])
 
     def mask_here(self, kind: str) -> Array:
-        return self._plane.arrange(self._work.mask(kind)[self._plane.part])
+        return self._plane.arrange(self._state.mask(kind)[self._plane.part])
 
-    def _answered(self, work: Work, present: Task | None = None) -> tuple[Work, Task]:
+    def _answered(self, state: ProjectState, present: Task | None = None) -> tuple[ProjectState, Task]:
         """The work with the kept result that suits it best, and its task."""
         kept = [
             one
-            for one in (work.outcome, *self._recent, work.finished)
-            if one and one.task.image is work.image
+            for one in (state.result, *self._recent, state.finished)
+            if one and one.task.image is state.image
         ]
         asked = [*(one.task for one in kept), *filter(None, [present])]
-        masks = work.masks.sharing(*map(_masks_of, asked))
-        only = None if work.whole_volume or self._plane.slices == 1 else self._plane.slice
-        task = Task(work.image, work.settings_in_force, masks.region, masks.inpaint, only)
+        masks = state.masks.sharing(*map(_masks_of, asked))
+        only = None if state.whole_volume or self._plane.slices == 1 else self._plane.slice
+        task = Task(state.image, state.settings_in_force, masks.region, masks.inpaint, only)
         answers = [one for one in kept if one.task.same_question(task)]
         if present and present.same_question(task) and not answers:
             task = present
         suited = sorted(answers, key=lambda one: not one.stop) or [
             one for one in kept if one.task.same_voxels(task)
         ]
-        outcome = suited[0] if suited else work.outcome
-        masks = work.masks if all(map(operator.is_, masks, work.masks)) else masks
-        return replace(work, masks=masks, outcome=outcome), outcome.task if outcome and answers else task
+        result = suited[0] if suited else state.result
+        masks = state.masks if all(map(operator.is_, masks, state.masks)) else masks
+        return replace(state, masks=masks, result=result), result.task if result and answers else task
 
     def _apply(self, **fields: Any) -> None:
-        before, earlier, work = self._work, self._task, replace(self._work, **fields)
-        if work.image is not before.image:
+        before, earlier, state = self._state, self._task, replace(self._state, **fields)
+        if state.image is not before.image:
             self._recent.clear()
-        if work.reading is not before.reading:
+        if state.data_source is not before.data_source:
             self._way_back = []
-        if work.image is not before.image or work.view is not before.view:
-            self._plane = Plane(work.image, work.view)
-        self._work, self._task = self._answered(work, earlier)
-        if self.settled or not (self._task.in_parts and self._task.same_voxels(earlier)):
-            self._draft = None
+        if state.image is not before.image or state.view is not before.view:
+            self._plane = Plane(state.image, state.view)
+        self._state, self._task = self._answered(state, earlier)
+        if self.is_final or not (self._task.is_progressive and self._task.same_voxels(earlier)):
+            self._preview = None
         change = Change(0)
         for name, kind in _ANNOUNCED.items():
-            if getattr(self._work, name) is not getattr(before, name):
+            if getattr(self._state, name) is not getattr(before, name):
                 change |= kind
-        if self._task.revision != earlier.revision or self._work.rereading != before.rereading:
+        if self._task.revision != earlier.revision or self._state.reloading != before.reloading:
             change |= Change.TASK
         self._announce(change)
 
     def _announce(self, change: Change) -> None:
-        was, self._unsaved = self._unsaved, not (self._saved and self._work.is_kept_by(self._saved))
+        was, self._unsaved = self._unsaved, not (self._saved and self._state.is_kept_by(self._saved))
         self.on_change(change | Change.SAVED if was != self._unsaved else change)
 
     def set_view(self, **changes: Any) -> None:
@@ -252,15 +252,15 @@ class Document:
         cursor[self._plane.slice.axis] = int(np.clip(position, 0, self._plane.slices - 1))
         self.set_view(cursor=tuple(cursor))
 
-    def _record(self, step: Step, before: Work, drag: str = "") -> None:
+    def _record(self, step: Step, before: ProjectState, drag: str = "") -> None:
         self._history.record(step, before, drag)
         self._way_back = []
 
-    def _edit_parameters(self, after: Work, title: str = "", drag: str = "") -> None:
+    def _edit_parameters(self, after: ProjectState, title: str = "", drag: str = "") -> None:
         """Take the parameters of `after`, as one undo step."""
-        if (wanted := ParameterEdit.of(after)) == ParameterEdit.of(self._work):
+        if (wanted := ParameterEdit.of(after)) == ParameterEdit.of(self._state):
             return
-        before = self._history.begin(self._work, drag)
+        before = self._history.begin(self._state, drag)
         if (edit := ParameterEdit.of(before)) != wanted:  # or else a drag is back at its start
             self._record(Step(title or parameter_title(before, after), edit), before, drag)
         self._apply(**wanted.fields, chosen_alphas=after.chosen_alphas)
@@ -270,38 +270,42 @@ class Document:
 
         Changes in one `drag` are one step, until `end_stroke`. An α of "auto" is chosen afresh.
         """
-        work = self._work
-        picked = changes["solver"] != "auto" if "solver" in changes else work.solver_was_picked
-        model = changes.get("model", work.settings.model)
-        if "solver" not in changes and work.settings.solver not in list(MODELS[model].solvers):
+        state = self._state
+        picked = changes["solver"] != "auto" if "solver" in changes else state.solver_was_picked
+        model = changes.get("model", state.settings.model)
+        if "solver" not in changes and state.settings.solver not in list(MODELS[model].solvers):
             changes["solver"], picked = "auto", False
-        settings, chosen = replace(work.settings, **changes), work.chosen_alphas
+        settings, chosen = replace(state.settings, **changes), state.chosen_alphas
         if "alpha" in changes:
-            chosen = {key: alpha for key, alpha in chosen.items() if key != (model, work.whole_volume)}
-        after = replace(work, settings=settings, chosen_alphas=chosen, solver_was_picked=picked)
+            chosen = {key: alpha for key, alpha in chosen.items() if key != (model, state.whole_volume)}
+        after = replace(state, settings=settings, chosen_alphas=chosen, solver_was_picked=picked)
         self._edit_parameters(after, title, " ".join(changes) * drag)
 
     def set_whole_volume(self, whole: bool) -> None:
         """Voxels then have other neighbours, so a slice and the volume each have their own automatic α."""
-        if whole != self._work.whole_volume:
+        if whole != self._state.whole_volume:
             self._edit_parameters(
-                self._work.in_whole_volume() if whole else replace(self._work, whole_volume=False)
+                self._state.in_whole_volume() if whole else replace(self._state, whole_volume=False)
             )
 
     def ask_for_best(self) -> None:
         """The best that we have for a real scan, as one edit. DWI is fitted again without its dropouts."""
-        work = self._work
-        kind = kind_of(work.image)
-        reading = work.reading.edited(robust=True) if "robust" in kind.load_options else work.reading
-        model = kind.best_model(meta_of(work.image).located)
+        state = self._state
+        kind = kind_of(state.image)
+        data_source = (
+            state.data_source.edited(robust=True) if "robust" in kind.load_options else state.data_source
+        )
+        model = kind.best_model(meta_of(state.image).located)
         best = {
-            "settings": replace(work.settings, model=model, **_BEST),
+            "settings": replace(state.settings, model=model, **_BEST),
             "solver_was_picked": False,
             "whole_volume": True,
         }
-        if reading != work.reading or any(getattr(work, name) != value for name, value in best.items()):
-            self._record(Step("Best Restoration", ReadingEdit.of(work, reading, best)), work)
-            self._apply(reading=reading, **best)
+        if data_source != state.data_source or any(
+            getattr(state, name) != value for name, value in best.items()
+        ):
+            self._record(Step("Best Restoration", LoadOptionsEdit.of(state, data_source, best)), state)
+            self._apply(data_source=data_source, **best)
 
     def _place_of(self, changed: Array) -> tuple[str, Slice] | None:
         """The plane that is shown, with its nearest slice that has changed voxels."""
@@ -320,15 +324,18 @@ class Document:
 
         Edits in one `stroke` are one step, until `end_stroke`.
         """
-        if np.array_equal(mask, self._work.mask(kind)):
+        if np.array_equal(mask, self._state.mask(kind)):
             return
-        before = self._history.begin(self._work, drag := kind * stroke)
+        before = self._history.begin(self._state, drag := kind * stroke)
         place = self._place_of(changed := mask != before.mask(kind))
         title = mask_title(action, kind, place[1] if place and in_slice else None)
         if kind == TISSUE:
-            self._painting_tissue, reading = stroke, self._work.reading.edited(mask=PaintedMask.of(mask))
-            self._record(Step(title, ReadingEdit.of(before, reading, {}), place), before, drag)
-            self._apply(reading=reading)
+            self._painting_tissue, data_source = (
+                stroke,
+                self._state.data_source.edited(mask=PaintedMask.of(mask)),
+            )
+            self._record(Step(title, LoadOptionsEdit.of(before, data_source, {}), place), before, drag)
+            self._apply(data_source=data_source)
         else:
             self._record(Step(title, MaskEdit.of(kind, changed), place), before, drag)
             self._apply(masks=self.masks.with_mask(kind, mask))
@@ -343,7 +350,7 @@ class Document:
         self._history.end_drag()
         if self._painting_tissue:
             self._painting_tissue = False
-            self._announce(Change.READING)
+            self._announce(Change.LOAD_OPTIONS)
 
     def _view_of(self, plane: str, where: Slice) -> View:
         """The present view, moved to a slice."""
@@ -354,15 +361,15 @@ class Document:
 
     def _replay(self, redo: bool) -> None:
         """Undo or redo a step, go to its slice, and bring back the results that it had displaced."""
-        fields, step = self._history.replay(self._work, redo)
+        fields, step = self._history.replay(self._state, redo)
         extra: Fields = {"view": self._view_of(*step.place)} if step.place else {}
-        if step.outcome and step.outcome.task.image is self.image and step.outcome not in self._recent:
-            self._recent.appendleft(step.outcome)
+        if step.result and step.result.task.image is self.image and step.result not in self._recent:
+            self._recent.appendleft(step.result)
         if step.finished and step.finished.task.image is self.image:
             extra["finished"] = step.finished
         waiting = self._way_back
         self._apply(**extra | fields)
-        self._way_back = [*waiting, not redo] if self._work.rereading else []
+        self._way_back = [*waiting, not redo] if self._state.reloading else []
 
     def undo(self) -> None:
         if self.can_undo:
@@ -372,47 +379,49 @@ class Document:
         if self.can_redo:
             self._replay(redo=True)
 
-    def edit_reading(self, drag: bool = False, **options: Any) -> None:
+    def edit_load_options(self, drag: bool = False, **options: Any) -> None:
         """Ask for another reading, on top of any that is on its way. Someone has to `accept_image` for it.
 
         Edits in one `drag` are one undo step, until `end_stroke`.
         """
-        if (reading := self._work.reading.edited(**options)) != self._work.reading:
-            before = self._history.begin(self._work, name := " ".join(options) * drag)
-            title = load_option_title(before.reading.options, reading.options)
-            self._record(Step(title, ReadingEdit.of(before, reading, {})), before, name)
-            self._apply(reading=reading)
+        if (data_source := self._state.data_source.edited(**options)) != self._state.data_source:
+            before = self._history.begin(self._state, name := " ".join(options) * drag)
+            title = load_option_title(before.data_source.options, data_source.options)
+            self._record(Step(title, LoadOptionsEdit.of(before, data_source, {})), before, name)
+            self._apply(data_source=data_source)
 
     def take_present_files(self) -> None:
         """Have the reading that is on its way take the files as they are, although they have changed."""
-        self._apply(reading=self._work.reading.of_present_files())
+        self._apply(data_source=self._state.data_source.of_present_files())
 
-    def cancel_reading(self) -> None:
+    def cancel_reload(self) -> None:
         """Take back the edits that are on their way, or the undo or redo that asked for them."""
         for redo in self._way_back[::-1]:
             self._replay(redo)
         self._way_back = []
-        if self._work.rereading:
-            self._apply(reading=reading_of(self.image), **self._history.withdrawn(self._work))
+        if self._state.reloading:
+            self._apply(data_source=data_source_of(self.image), **self._history.withdrawn(self._state))
 
     def drop_options(self, names: Collection[str]) -> None:
         """These cannot be read as they are asked. The other edits go on, and so do the settings of all."""
         if self._way_back or not names:
-            self.cancel_reading()
-        elif self._work.rereading:
-            own = reading_of(self.image)
+            self.cancel_reload()
+        elif self._state.reloading:
+            own = data_source_of(self.image)
             options = {name: getattr(own.options, name) for name in names}
-            self._history.amend(self._work, options)
-            self._apply(reading=replace(own, options=self._work.reading.edited(**options).options))
+            self._history.amend(self._state, options)
+            self._apply(data_source=replace(own, options=self._state.data_source.edited(**options).options))
 
-    def accept_image(self, asked: Reading, image: Image) -> None:
+    def accept_image(self, asked: DataSource, image: Image) -> None:
         """Take the image of a reading, unless another has been asked since. The masks stay."""
-        if asked == self._work.reading:
-            self._apply(image=image, reading=reading_of(image), outcome=None, finished=None, chosen_alphas={})
+        if asked == self._state.data_source:
+            self._apply(
+                image=image, data_source=data_source_of(image), result=None, finished=None, chosen_alphas={}
+            )
 
     def note_imported(self, files: dict[str, str]) -> None:
-        """Add to `Work.imported`. This is no edit, so Undo leaves these files protected."""
-        self._work = replace(self._work, imported=self._work.imported | files)
+        """Add to `ProjectState.imported`. This is no edit, so Undo leaves these files protected."""
+        self._state = replace(self._state, imported=self._state.imported | files)
 
     def set_anatomy(self, anatomy: Array) -> None:
         self._apply(anatomy=anatomy, view=replace(self.view, background="anatomy"))
@@ -422,69 +431,69 @@ class Document:
 
     def set_labels(self, labels: Array, names: dict[int, str] | None = None) -> None:
         """Names that were opened ahead of any labels are meant for these. Those of other labels are not."""
-        self._apply(labels=labels, names=names or (self._work.names if self._work.labels is None else {}))
+        self._apply(labels=labels, names=names or (self._state.names if self._state.labels is None else {}))
 
     def set_names(self, names: dict[int, str]) -> None:
         self._apply(names=names)
 
-    def accept(self, outcome: Outcome) -> None:
+    def accept(self, result: SolverResult) -> None:
         """Take an iterate from the solver. One that comes late never displaces a current or final result."""
-        work, current = self._work, outcome.task.revision == self._task.revision
-        if outcome.task.image is not self.image or self.settled or (self.up_to_date and not current):
+        state, current = self._state, result.task.revision == self._task.revision
+        if result.task.image is not self.image or self.is_final or (self.up_to_date and not current):
             return
         fields: dict[str, Any] = {}
-        task = self._task if current else outcome.task
+        task = self._task if current else result.task
         # A slice with nothing known says nothing about α, so the choice stays open for the next one.
-        if task.settings.alpha == "auto" and outcome.iterate.problem.measured.any():
-            task = replace(task, settings=outcome.settings)
+        if task.settings.alpha == "auto" and result.iterate.problem.measured.any():
+            task = replace(task, settings=result.settings)
             if current:
-                key = (work.settings.model, work.whole_volume)
-                fields["chosen_alphas"] = work.chosen_alphas | {key: float(outcome.settings.alpha)}
-        outcome = replace(outcome, task=task)
-        if outcome.stop:
-            self._recent.appendleft(outcome)
-            fields |= {} if task.only else {"finished": outcome}
-        if self._draft and (current or self._draft.newest == task.revision):
-            self._draft.keep_only(task.revision)
-            if outcome.stop or outcome.iterations >= CAUGHT_UP:
-                self._draft = None
-        self._apply(outcome=outcome, **fields)
+                key = (state.settings.model, state.whole_volume)
+                fields["chosen_alphas"] = state.chosen_alphas | {key: float(result.settings.alpha)}
+        result = replace(result, task=task)
+        if result.stop:
+            self._recent.appendleft(result)
+            fields |= {} if task.only else {"finished": result}
+        if self._preview and (current or self._preview.newest == task.revision):
+            self._preview.keep_only(task.revision)
+            if result.stop or result.iterations >= CAUGHT_UP:
+                self._preview = None
+        self._apply(result=result, **fields)
 
-    def accept_piece(self, task: Task, piece: Piece) -> None:
+    def accept_preview(self, task: Task, piece: PreviewTile) -> None:
         """One that comes late never covers something better."""
-        if not (self._task.in_parts and task.same_voxels(self._task)) or self.settled:
+        if not (self._task.is_progressive and task.same_voxels(self._task)) or self.is_final:
             return
-        late = task.revision != self._task.revision or (self.outcome and self.outcome.iterations >= CAUGHT_UP)
+        late = task.revision != self._task.revision or (self.result and self.result.iterations >= CAUGHT_UP)
         if self.up_to_date and late:
             return
-        self._draft = self._draft or Draft(grid_of(self.image), len(piece.points))
-        self._draft.add(task.revision, piece)
+        self._preview = self._preview or PreviewBuffer(grid_of(self.image), len(piece.points))
+        self._preview.add(task.revision, piece)
         self._announce(Change.RESULT)
 
-    def accept_afresh(self, outcome: Outcome) -> None:
+    def accept_afresh(self, result: SolverResult) -> None:
         """Take what a command gives in the place of another result of the same task."""
-        if self.outcome and self.outcome.task is outcome.task:
-            self._recent = deque((outcome if one is self.outcome else one for one in self._recent), _RECENT)
-            self._apply(outcome=outcome, finished=outcome)
+        if self.result and self.result.task is result.task:
+            self._recent = deque((result if one is self.result else one for one in self._recent), _RECENT)
+            self._apply(result=result, finished=result)
 
     def carry_on(self) -> None:
         """Count the result as unfinished, so that the solver goes on from it."""
-        if self.outcome and self.settled and self.outcome.stop is Stop.MAX_ITER:
+        if self.result and self.is_final and self.result.stop is Stop.MAX_ITER:
             self.set_settings(max_iter=2 * self.settings.max_iter)  # so that a command can say so too
-        elif self.outcome and self.settled:
-            self._forget(self.outcome, replace(self.outcome, stop=None))
+        elif self.result and self.is_final:
+            self._forget(self.result, replace(self.result, stop=None))
 
     def forget_result(self) -> None:
         """That of a slice takes no finished volume with it."""
         self._forget(self.shown, None)
 
-    def _forget(self, outcome: Outcome | None, instead: Outcome | None) -> None:
+    def _forget(self, result: SolverResult | None, instead: SolverResult | None) -> None:
         self._recent.clear()
-        self._draft = None
-        finished = self._work.finished if outcome is None or outcome.task.only else None
-        self._apply(outcome=instead, finished=finished)
+        self._preview = None
+        finished = self._state.finished if result is None or result.task.only else None
+        self._apply(result=instead, finished=finished)
 
-    def mark_saved(self, work: Work, path: Path | None) -> None:
+    def mark_saved(self, state: ProjectState, path: Path | None) -> None:
         """This work, which may be an earlier one, is now in this project."""
-        self._saved, self._path = replace(work, outcome=None), path
+        self._saved, self._path = replace(state, result=None), path
         self._announce(Change.SAVED)

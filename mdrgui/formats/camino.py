@@ -6,10 +6,10 @@ import numpy as np
 
 from mdrgui.formats.common.base import (
     ChoiceNeeded,
+    ExportFormat,
     FileArray,
     Format,
     Hints,
-    Offer,
     record_text,
 )
 from mdrgui.formats.common.files import check_claim, parsing, read_numbers, write_together
@@ -79,7 +79,7 @@ FORMAT = Format(
     write,
     "volume",
     Holds.TENSORS_3,
-    (Offer("Camino", ".Bdouble"),),
+    (ExportFormat("Camino", ".Bdouble"),),
     ("camino",),
     second_file=JSON_RECORD,
 )

@@ -7,7 +7,15 @@ from typing import NamedTuple
 import numpy as np
 from nibabel.affines import voxel_sizes
 
-from mdrgui.formats.common.base import FileArray, Format, Hints, Offer, parse_record, quantised, record_text
+from mdrgui.formats.common.base import (
+    ExportFormat,
+    FileArray,
+    Format,
+    Hints,
+    parse_record,
+    quantised,
+    record_text,
+)
 from mdrgui.formats.common.files import check_claim, parsing, rehearse, write_in_chunks, writing
 from mdrgui.formats.common.variables import RECORD, choose_variable, unread_variables
 from mdrgui.image import Storage, real_array
@@ -152,5 +160,12 @@ def write(path: Path, array: FileArray) -> None:
 
 
 FORMAT = Format(
-    "MATLAB", (".mat",), read, write, "array", Holds.ALL, (Offer("MATLAB", ".mat"),), matrices_first=True
+    "MATLAB",
+    (".mat",),
+    read,
+    write,
+    "array",
+    Holds.ALL,
+    (ExportFormat("MATLAB", ".mat"),),
+    matrices_first=True,
 )

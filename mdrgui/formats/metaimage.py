@@ -11,10 +11,10 @@ from nibabel.affines import voxel_sizes
 from numpy.typing import ArrayLike
 
 from mdrgui.formats.common.base import (
+    ExportFormat,
     FileArray,
     Format,
     Hints,
-    Offer,
     SecondFile,
     parse_record,
     quantised,
@@ -154,6 +154,6 @@ def write(path: Path, array: FileArray) -> None:
 
 FORMAT = Format(
     "MetaImage", (".mha", ".mhd"), read, write, "volume", Holds.TENSORS_3 | Holds.NUMBERS,
-    (Offer("MetaImage, for ITK", ".mha"),), ("nrrd",), frame=lambda storage: _LPS,
+    (ExportFormat("MetaImage, for ITK", ".mha"),), ("nrrd",), frame=lambda storage: _LPS,
     second_file=SecondFile(_data_path, _existing_data),
 )  # fmt: skip

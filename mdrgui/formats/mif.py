@@ -10,10 +10,10 @@ import numpy as np
 from nibabel.affines import voxel_sizes
 
 from mdrgui.formats.common.base import (
+    ExportFormat,
     FileArray,
     Format,
     Hints,
-    Offer,
     SecondFile,
     parse_record,
     quantised,
@@ -187,7 +187,7 @@ FORMAT = Format(
     write,
     "volume",
     Holds.TENSORS_3 | Holds.NUMBERS,
-    (Offer("MRtrix", ".mif"),),
+    (ExportFormat("MRtrix", ".mif"),),
     ("mrtrix",),
     second_file=SecondFile(_data_path, _existing_data),
 )

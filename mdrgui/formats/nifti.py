@@ -14,10 +14,10 @@ from nibabel.spatialimages import HeaderDataError
 from nibabel.wrapstruct import WrapStructError
 
 from mdrgui.formats.common.base import (
+    ExportFormat,
     FileArray,
     Format,
     Hints,
-    Offer,
     SecondFile,
     parse_record,
     quantised,
@@ -38,7 +38,7 @@ from mdrgui.image import Details, Storage, three_axes
 from mdrgui.kinds.parts import Holds
 from mdrgui.notes import Topic, warning
 from mdrgui_engine.arrays import Array
-from mdrgui_engine.errors import InputError, shape_text, tidied
+from mdrgui_engine.errors import InputError, normalised_name, shape_text
 
 _SYMMETRIC_MATRIX, _COMMENT = 1005, 6
 AFNI_WITH_EIGENVECTORS = 20  # volumes: the tensor, three eigenvalues, their vectors, FA and MD
@@ -109,7 +109,7 @@ def _sidecar_convention(path: Path, array: FileArray) -> str:
     fields, doubts = merged_fields(one for one in sidecars_of(path, own) if one == own or not is_ours)
     encoding = fields.get("OrientationEncoding", {})
     reference = encoding.get("Reference") if isinstance(encoding, dict) else encoding
-    said = BIDS_FRAMES.get(tidied(str(reference)), "") if isinstance(encoding, dict) else ""
+    said = BIDS_FRAMES.get(normalised_name(str(reference)), "") if isinstance(encoding, dict) else ""
     if reference is not None and not said:
         doubts.append(
             f"Its sidecar's OrientationEncoding names none of {', '.join(BIDS_FRAMES)}, so it was ignored."
@@ -257,10 +257,10 @@ FORMAT = Format(
     "volume",
     Holds.ALL & ~Holds.TENSORS_N,
     (
-        Offer("NIfTI for FSL", ".nii.gz", "fsl"),
-        Offer("NIfTI for MRtrix", ".nii.gz", "mrtrix"),
-        Offer("NIfTI for ANTs", ".nii.gz", "ants"),
-        Offer("NIfTI", ".nii.gz"),
+        ExportFormat("NIfTI for FSL", ".nii.gz", "fsl"),
+        ExportFormat("NIfTI for MRtrix", ".nii.gz", "mrtrix"),
+        ExportFormat("NIfTI for ANTs", ".nii.gz", "ants"),
+        ExportFormat("NIfTI", ".nii.gz"),
     ),
     ("ants", "fsl", "mrtrix", "dipy", "afni", "dtitk", "tortoise", "camino"),
     any_axes=True,

@@ -10,7 +10,15 @@ from typing import IO, Any
 import numpy as np
 from numpy.lib import format as npy
 
-from mdrgui.formats.common.base import FileArray, Format, Hints, Offer, parse_record, quantised, record_text
+from mdrgui.formats.common.base import (
+    ExportFormat,
+    FileArray,
+    Format,
+    Hints,
+    parse_record,
+    quantised,
+    record_text,
+)
 from mdrgui.formats.common.files import check_claim, parsing, writing
 from mdrgui.formats.common.variables import RECORD, choose_variable, unread_variables
 from mdrgui.image import Storage
@@ -110,4 +118,4 @@ def write(path: Path, array: FileArray) -> None:
                 np.save(file, member, allow_pickle=False)
 
 
-FORMAT = Format("NumPy", (".npy", ".npz"), read, write, "array", Holds.ALL, (Offer("NumPy", ".npz"),))
+FORMAT = Format("NumPy", (".npy", ".npz"), read, write, "array", Holds.ALL, (ExportFormat("NumPy", ".npz"),))

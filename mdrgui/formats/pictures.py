@@ -8,7 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from mdrgui.formats.common.base import FileArray, Format, Hints, Offer, Stack, parse_record, record_text
+from mdrgui.formats.common.base import (
+    ExportFormat,
+    FileArray,
+    Format,
+    Hints,
+    Stack,
+    parse_record,
+    record_text,
+)
 from mdrgui.formats.common.files import check_claim, parsing, writing
 from mdrgui.formats.hyperstacks import read_stack, states_axes
 from mdrgui.formats.vtk_image import vtk_complaints
@@ -198,8 +206,14 @@ def write_png(path: Path, array: FileArray) -> None:
         Image.fromarray(grey).save(file, "PNG", pnginfo=text)  # type: ignore[arg-type]
 
 
-TIFF = Format("picture", _TIFF, read, write_tiff, "picture", Holds.NUMBERS, (Offer("TIFF", ".tif"),))
+TIFF = Format("picture", _TIFF, read, write_tiff, "picture", Holds.NUMBERS, (ExportFormat("TIFF", ".tif"),))
 PNG = Format(
-    "picture", (".png",), read, write_png, "picture", Holds.MASKS | Holds.ANGLES, (Offer("PNG", ".png"),)
+    "picture",
+    (".png",),
+    read,
+    write_png,
+    "picture",
+    Holds.MASKS | Holds.ANGLES,
+    (ExportFormat("PNG", ".png"),),
 )
-JPEG = PNG._replace(suffixes=(".jpg", ".jpeg"), holds=Holds(0), offers=())
+JPEG = PNG._replace(suffixes=(".jpg", ".jpeg"), holds=Holds(0), export_formats=())

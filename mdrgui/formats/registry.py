@@ -75,8 +75,8 @@ def read_stored(path: Path, hints: Hints | None = None) -> FileArray:
         array = format_of(path).read(path, hints or Hints())
     is_complex = np.iscomplexobj(array.data)
     if is_complex and not (hints and hints.complex_too):
-        cure = "; give --manifold circle for their phase" * (hints is not None and not hints.labels)
-        raise ComplexValues(f"its values must be real numbers, not {array.data.dtype}{cure}")
+        fix = "; give --manifold circle for their phase" * (hints is not None and not hints.labels)
+        raise ComplexValues(f"its values must be real numbers, not {array.data.dtype}{fix}")
     if not (array.data if is_complex else real_array(array.data, "its values")).size:
         raise InputError("its image has no pixels; the file is damaged")
     if array.affine is not None:

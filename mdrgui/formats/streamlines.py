@@ -6,14 +6,14 @@ import numpy as np
 from nibabel.affines import apply_affine, voxel_sizes
 from nibabel.orientations import aff2axcodes
 
-from mdrgui.formats.common.base import Offer
+from mdrgui.formats.common.base import ExportFormat
 from mdrgui.formats.common.files import about, writing
 from mdrgui.image import Image, grid_of, three_axes
 from mdrgui_engine.errors import InputError
 from mdrgui_engine.tensors.tracking import Streamlines
 
-OFFERS = (Offer("MRtrix", ".tck"), Offer("TrackVis", ".trk"))
-ENDINGS = tuple(offer.ending for offer in OFFERS)
+EXPORT_FORMATS = (ExportFormat("MRtrix", ".tck"), ExportFormat("TrackVis", ".trk"))
+ENDINGS = tuple(export_format.ending for export_format in EXPORT_FORMATS)
 _MARGIN = 0.01  # voxels. A last step can end beyond the grid, which DIPY refuses, and so can rounding.
 
 

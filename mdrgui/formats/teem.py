@@ -13,10 +13,10 @@ import nrrd
 import numpy as np
 
 from mdrgui.formats.common.base import (
+    ExportFormat,
     FileArray,
     Format,
     Hints,
-    Offer,
     SecondFile,
     checked_affine,
     parse_record,
@@ -301,7 +301,7 @@ FORMAT = Format(
     write,
     "volume",
     Holds.ALL & ~Holds.TENSORS_N,
-    (Offer("NRRD, for Slicer", ".nrrd"),),
+    (ExportFormat("NRRD, for Slicer", ".nrrd"),),
     ("nrrd",),
     frame=_frame,
     second_file=SecondFile(_data_path, _existing_data),

@@ -11,10 +11,10 @@ import numpy as np
 from nibabel.affines import voxel_sizes
 
 from mdrgui.formats.common.base import (
+    ExportFormat,
     FileArray,
     Format,
     Hints,
-    Offer,
     checked_affine,
     parse_record,
     quantised,
@@ -193,6 +193,6 @@ FORMAT = Format(
     write,
     "volume",
     Holds.TENSORS_3 | Holds.NUMBERS,
-    (Offer("VTK", ".vti"),),
+    (ExportFormat("VTK", ".vti"),),
     ("vtk",),
 )

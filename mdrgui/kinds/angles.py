@@ -10,7 +10,7 @@ from mdrgui.kinds.parts import Colouring, Display, Holds, Map, plain_moments, ro
 from mdrgui.legends import PHASE, Legend
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError
-from mdrgui_engine.estimators.phase import trust_from
+from mdrgui_engine.estimators.phase import weights_from_magnitude
 from mdrgui_engine.fill.charts import EmbeddedChart
 from mdrgui_engine.fill.guides import Guidance
 from mdrgui_engine.manifolds.circle import wrapped
@@ -33,7 +33,7 @@ class Angles(Kind):
     display = Display(anatomical=True)
 
     def data_weights(self, limit: Array | None) -> Array | None:
-        return None if self.magnitude is None else trust_from(self.magnitude, limit)
+        return None if self.magnitude is None else weights_from_magnitude(self.magnitude, limit)
 
     def guidance(self, to_grid: Array, located: bool) -> Guidance:
         return Guidance("edges", self.chart, to_grid, has_fringes=True)

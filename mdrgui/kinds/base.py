@@ -15,10 +15,10 @@ from mdrgui_engine.fill.charts import Chart
 from mdrgui_engine.fill.guided import Prediction
 from mdrgui_engine.fill.guides import Guidance
 from mdrgui_engine.grid.graph import Graph
-from mdrgui_engine.grid.parts import Part
+from mdrgui_engine.grid.parts import Box
 from mdrgui_engine.manifolds import Manifold, manifold_for
 from mdrgui_engine.noise.model import Noise
-from mdrgui_engine.survey import Survey
+from mdrgui_engine.statistics import ImageStatistics
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -130,9 +130,9 @@ class Kind:
     chart: ClassVar[type[Chart]] = Chart  # the coordinates in which the guided fill interpolates
     edges_per_axis: ClassVar[int] = 1  # that start at a voxel, for the estimate of memory
 
-    def survey(self, geometry: Manifold, values: Array, limit: Array | None) -> Survey:
+    def statistics(self, geometry: Manifold, values: Array, limit: Array | None) -> ImageStatistics:
         """Sort the voxels into known, missing and outside, and set up the noise model."""
-        return Survey(geometry, values, limit, self.additive_noise, self.noise)
+        return ImageStatistics(geometry, values, limit, self.additive_noise, self.noise)
 
     def data_weights(self, limit: Array | None) -> Array | None:
         """Return the factor on each voxel's data term, or None if all are 1."""
@@ -142,16 +142,14 @@ class Kind:
         """Return what the guided fill follows. `to_grid` rotates the values' axes to the grid's."""
         return Guidance("edges", self.chart, to_grid)
 
-    def graph_and_fill(self, values: Array, states: Array, part: Part) -> tuple[Graph, Prediction] | None:
+    def graph_and_fill(self, values: Array, states: Array, part: Box) -> tuple[Graph, Prediction] | None:
         """Return the graph and the prediction of missing voxels for a part of the image.
 
         None stands for the usual ones: all neighbours joined, and the guided fill.
         """
         return None
 
-    def graph_after_edit(
-        self, earlier: Graph, graph: Graph, points: Array, box: Part, edited: Array
-    ) -> Graph:
+    def graph_after_edit(self, earlier: Graph, graph: Graph, points: Array, box: Box, edited: Array) -> Graph:
         """Return the graph after the `edited` voxels of a box have changed. `graph` has the right voxels."""
         return graph
 

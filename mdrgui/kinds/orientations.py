@@ -13,9 +13,9 @@ from mdrgui.kinds.parts import Colouring, Display, Map, rounded
 from mdrgui.kinds.pole_figures import colours_along
 from mdrgui.legends import Legend
 from mdrgui_engine.arrays import Array, gather
-from mdrgui_engine.crystals.adoption import adopted
+from mdrgui_engine.crystals.grain_assignment import assign_to_grains
 from mdrgui_engine.crystals.sorting import ABSENT
-from mdrgui_engine.crystals.survey import CrystalSurvey
+from mdrgui_engine.crystals.statistics import CrystalStatistics
 from mdrgui_engine.crystals.symmetry import LAUE_GROUPS, Symmetry
 from mdrgui_engine.energies.problem import AlphaRule
 from mdrgui_engine.errors import InputError
@@ -23,10 +23,10 @@ from mdrgui_engine.fill.charts import EmbeddedChart
 from mdrgui_engine.fill.guided import Prediction
 from mdrgui_engine.grid.graph import Graph
 from mdrgui_engine.grid.linked import LinkedGraph
-from mdrgui_engine.grid.parts import Part
+from mdrgui_engine.grid.parts import Box
 from mdrgui_engine.manifolds import Manifold
 from mdrgui_engine.manifolds.quaternions import to_euler
-from mdrgui_engine.survey import Survey
+from mdrgui_engine.statistics import ImageStatistics
 
 _ARRAYS = ("of_points", "contrast", "filled")  # of `Crystals`
 
@@ -166,15 +166,13 @@ class CrystalOrientations(Rotations):
             self, crystals=replace(crystals, of_points=phases, filled=filled)
         )
 
-    def survey(self, geometry: Manifold, values: Array, limit: Array | None) -> Survey:
-        return CrystalSurvey(self.crystals.grains, values, self.crystals.of_points == ABSENT)
+    def statistics(self, geometry: Manifold, values: Array, limit: Array | None) -> ImageStatistics:
+        return CrystalStatistics(self.crystals.grains, values, self.crystals.of_points == ABSENT)
 
-    def graph_and_fill(self, values: Array, states: Array, part: Part) -> tuple[Graph, Prediction]:
-        return adopted(self.crystals.grains.within(part), values, states)
+    def graph_and_fill(self, values: Array, states: Array, part: Box) -> tuple[Graph, Prediction]:
+        return assign_to_grains(self.crystals.grains.within(part), values, states)
 
-    def graph_after_edit(
-        self, earlier: Graph, graph: Graph, points: Array, box: Part, edited: Array
-    ) -> Graph:
+    def graph_after_edit(self, earlier: Graph, graph: Graph, points: Array, box: Box, edited: Array) -> Graph:
         assert isinstance(earlier, LinkedGraph)
         return self.crystals.grains.relinked(earlier, graph, points, box, edited)
 

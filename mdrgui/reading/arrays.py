@@ -7,7 +7,7 @@ from mdrgui.formats.common.conventions import to_matrices
 from mdrgui.image import RASTER, Image, Meta, rotation_of, with_notes
 from mdrgui.kinds.structure import StructureTensors
 from mdrgui.notes import Note, Topic, warning
-from mdrgui.provenance import Options
+from mdrgui.provenance import LoadOptions
 from mdrgui.reading.estimates import from_frames, from_picture
 from mdrgui.reading.stacks import TENSORS
 from mdrgui.reading.tensors import decode, find_matrices
@@ -49,7 +49,7 @@ def _structure(array: FileArray, matrices: Array, first: bool, manifold: str) ->
     return Image(matrices, "spd1" if unit else "spd", affine, "upper,voxel", meta)
 
 
-def _tensors(array: FileArray, options: Options, manifold: str | None, matlab: bool) -> Image | None:
+def _tensors(array: FileArray, options: LoadOptions, manifold: str | None, matlab: bool) -> Image | None:
     data, record = array.data, array.record
     if not array.convention and (
         found := find_matrices(data, record.get("matrices_first", matlab), any_size=bool(manifold))
@@ -83,17 +83,15 @@ def _frames(data: Array, matlab: bool, asked: bool) -> Image:
         return image
     taken = f"Its array of {shape_text(data.shape)} is taken for frames along the first axis"
     if _structure_components(data):
-        cure = "give --manifold spd for those, or --manifold gaussian for frames"
-        return with_notes(
-            image, warning(Topic.FILE, f"{taken}, but it looks like structure tensors; {cure}.")
-        )
+        fix = "give --manifold spd for those, or --manifold gaussian for frames"
+        return with_notes(image, warning(Topic.FILE, f"{taken}, but it looks like structure tensors; {fix}."))
     other = (
         "--manifold spd1 reads a colour picture" if data.shape[-1] == 3 else "--manifold spd reads a volume"
     )
     return with_notes(image, Note(Topic.FILE, f"{taken}; {other}."))
 
 
-def from_array(array: FileArray, options: Options, manifold: str | None, matlab: bool) -> Image:
+def from_array(array: FileArray, options: LoadOptions, manifold: str | None, matlab: bool) -> Image:
     data = array.data
     if manifold in (None, *TENSORS) and (image := _tensors(array, options, manifold, matlab)):
         return image
@@ -105,7 +103,7 @@ def from_array(array: FileArray, options: Options, manifold: str | None, matlab:
             return _frames(data, matlab, bool(manifold))
     elif manifold is not None and manifold not in TENSORS:
         return plain_values(array, manifold)
-    cure = "store (*grid, 3, 3), (3, 3, *grid) or (*grid, 6)"
+    fix = "store (*grid, 3, 3), (3, 3, *grid) or (*grid, 6)"
     if manifold is None and _structure_components(data):
-        cure = "if it is scikit-image's structure tensors, give --manifold spd"
-    raise InputError(f"its array is {shape_text(data.shape)}, not tensors; {cure}")
+        fix = "if it is scikit-image's structure tensors, give --manifold spd"
+    raise InputError(f"its array is {shape_text(data.shape)}, not tensors; {fix}")

@@ -9,7 +9,7 @@ from nibabel.affines import voxel_sizes
 
 from mdrgui.formats.common.conventions import FLIPS, parse_convention, untwisted
 from mdrgui.image import Axes, Image, grid_of, rotation_of, with_meta, with_notes
-from mdrgui.notes import Cure, Note, Topic, warning
+from mdrgui.notes import Note, SuggestedFix, Topic, warning
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.blas import single_threaded_blas
 from mdrgui_engine.progress import reached, step
@@ -99,7 +99,7 @@ def checked(
             )
         return with_notes(
             with_meta(image, axes=Axes(verdict, text, choice)),
-            warning(Topic.AXES, text, Cure("convention", choice)),
+            warning(Topic.AXES, text, SuggestedFix("convention", choice)),
         )
     if verdict == "corrected":
         text = f"The axes are {rivals[choice]}'s: the fibres continue far better as {choice} than as {name}."

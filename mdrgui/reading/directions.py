@@ -13,7 +13,7 @@ from mdrgui.formats.registry import format_of, split_name
 from mdrgui.image import Image, Meta, meta_of, with_meta, with_notes
 from mdrgui.kinds.directions import normalised
 from mdrgui.notes import Note, Topic
-from mdrgui.provenance import Options
+from mdrgui.provenance import LoadOptions
 from mdrgui.reading import axes
 from mdrgui.reading.masks import mask_for
 from mdrgui.reading.tissue import is_automatic
@@ -65,7 +65,7 @@ def _as_tensors(lines: Array) -> Array:
     return np.eye(3) + 2 * agreement**2 * outer
 
 
-def from_directions(path: Path, array: FileArray, options: Options, manifold: str) -> Image:
+def from_directions(path: Path, array: FileArray, options: LoadOptions, manifold: str) -> Image:
     vectors, notes = _components_last(array, path), list(array.notes)
     lengths = np.linalg.norm(vectors, axis=-1)
     if (np.abs(lengths[lengths > 0] - 1) > _UNIT).any():

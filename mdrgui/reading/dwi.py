@@ -11,7 +11,7 @@ from mdrgui.formats.common.files import require_memory
 from mdrgui.image import Image, Meta, Storage, with_notes
 from mdrgui.kinds.diffusion import FittedTensors
 from mdrgui.notes import Note, Topic, warning
-from mdrgui.provenance import Options
+from mdrgui.provenance import LoadOptions
 from mdrgui.reading import axes
 from mdrgui.reading.gradients import Gradients, gradients_for
 from mdrgui.reading.masks import describe_dropped, mask_from
@@ -86,7 +86,7 @@ def _tissue(scan: Scan, bvals: Array, given: object, affine: Array | None) -> tu
     return found.tissue, f"an automatic mask of {found.tissue.sum():,} voxels." + describe_dropped(found)
 
 
-def from_dwi(path: Path, array: FileArray, options: Options) -> Image | None:
+def from_dwi(path: Path, array: FileArray, options: LoadOptions) -> Image | None:
     """None if there are no gradients. Otherwise it uses up the array's data."""
     affine = np.eye(4) if array.affine is None else array.affine
     if (gradients := gradients_for(path, array, options, affine)) is None:

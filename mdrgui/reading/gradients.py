@@ -16,7 +16,7 @@ from mdrgui.formats.gradients import (
     stray_eddy_files,
 )
 from mdrgui.notes import Note, Topic, warning
-from mdrgui.provenance import Options
+from mdrgui.provenance import LoadOptions
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError
 from mdrgui_engine.estimators.diffusion import nearly_unweighted
@@ -67,7 +67,7 @@ def _agree(pair: Gradients, table: Gradients, affine: Array) -> bool:
     return bool(np.abs(ours - theirs).max() <= 0.04 * np.abs(theirs).max())
 
 
-def _file(path: Path, kind: str, options: Options) -> Path | None:
+def _file(path: Path, kind: str, options: LoadOptions) -> Path | None:
     """A table of its own goes before what it would inherit."""
     if given := getattr(options, kind):
         return Path(given)
@@ -76,7 +76,7 @@ def _file(path: Path, kind: str, options: Options) -> Path | None:
 
 
 def _unrotated(
-    path: Path, bval: Path | None, options: Options, volumes: int, affine: Array
+    path: Path, bval: Path | None, options: LoadOptions, volumes: int, affine: Array
 ) -> Gradients | None:
     bvec = _file(path, "bvec", options)
     if bvec and options.bvec and (bvec.suffix.lower() == ".b" or not bval):
@@ -91,7 +91,7 @@ def _unrotated(
     return pair if _agree(pair, table, affine) else table.noted(warning(Topic.GRADIENTS, text))
 
 
-def gradients_for(path: Path, array: FileArray, options: Options, affine: Array) -> Gradients | None:
+def gradients_for(path: Path, array: FileArray, options: LoadOptions, affine: Array) -> Gradients | None:
     volumes = array.data.shape[3]
     if (table := array.gradients) is not None and not (options.bval or options.bvec):
         if table.shape != (volumes, 4):

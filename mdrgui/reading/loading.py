@@ -27,7 +27,7 @@ from mdrgui.formats.registry import (
 from mdrgui.image import Image, geometry_of, kind_of, with_kind, with_meta, with_notes
 from mdrgui.kinds import default_manifold
 from mdrgui.kinds.parts import Holds
-from mdrgui.provenance import Options
+from mdrgui.provenance import LoadOptions
 from mdrgui.reading.arrays import from_array, plain_values
 from mdrgui.reading.directions import from_directions, is_named_v1
 from mdrgui.reading.dwi import from_dwi
@@ -53,7 +53,7 @@ def is_grid_shape(text: str) -> bool:
     return bool(re.fullmatch(r"\d+([x×, ]+\d+){0,2}", text.strip()))
 
 
-def _hints(options: Options) -> Hints:
+def _hints(options: LoadOptions) -> Hints:
     grid = options.grid
     if isinstance(grid, str) and not is_grid_shape(grid):
         with about(grid):
@@ -69,7 +69,7 @@ def _hints(options: Options) -> Hints:
     return Hints(options.variable, tuple(lengths.tolist()) or None)
 
 
-def _from_volume(path: Path, array: FileArray, options: Options, manifold: str | None) -> Image:
+def _from_volume(path: Path, array: FileArray, options: LoadOptions, manifold: str | None) -> Image:
     can_be_dwi = manifold in (None, "spd", "spd1") and not (array.convention and not options.bval)
     # DWI stays in its stored type. With fewer volumes it may yet turn out to be tensors.
     is_series = can_be_dwi and array.data.ndim > 3 and array.data.shape[3] > _MOST_COMPONENTS
@@ -105,11 +105,11 @@ def _from_volume(path: Path, array: FileArray, options: Options, manifold: str |
         return fitted
     if count == nifti.AFNI_WITH_EIGENVECTORS and array.storage.details.get("bucket"):
         return decode(nifti.take_as_afni(array), options)
-    cure = "if it is DWI, give its gradients with --bval and --bvec" if count > 6 else "open the tensor file"
-    cure += ", or give --manifold line for directions" if count == 3 else ""
+    fix = "if it is DWI, give its gradients with --bval and --bvec" if count > 6 else "open the tensor file"
+    fix += ", or give --manifold line for directions" if count == 3 else ""
     raise InputError(
         f"it has {count} volumes, not 6 tensor components, and no bval and bvec files or .b table "
-        f"lie beside it; {cure}"
+        f"lie beside it; {fix}"
     )
 
 
@@ -121,13 +121,13 @@ def _apply_record(array: FileArray) -> None:
             array.frame = np.array(array.record["frame"], float).reshape(3, 3)
 
 
-def _is_our_phase(path: Path, options: Options) -> bool:
+def _is_our_phase(path: Path, options: LoadOptions) -> bool:
     with suppress(InputError):
         return read_stored(path, Hints(options.variable, complex_too=True)).record.get("manifold") == "circle"
     return False
 
 
-def _likely_manifold(path: Path, options: Options, error: InputError) -> str | None:
+def _likely_manifold(path: Path, options: LoadOptions, error: InputError) -> str | None:
     """For a file that is nothing else."""
     ours = isinstance(error, ComplexValues) and _is_our_phase(path, options)
     if ours or is_named_phase(path) or nifti.is_complex_image(path):
@@ -135,7 +135,7 @@ def _likely_manifold(path: Path, options: Options, error: InputError) -> str | N
     return "line" if is_named_v1(path) else None
 
 
-def _from_file(path: Path, options: Options) -> Image:
+def _from_file(path: Path, options: LoadOptions) -> Image:
     if options.magnitude is not None:
         if options.manifold not in (None, "circle"):
             raise InputError(
@@ -157,7 +157,7 @@ def _from_file(path: Path, options: Options) -> Image:
         raise error from None
 
 
-def _read_as(path: Path, options: Options) -> Image:
+def _read_as(path: Path, options: LoadOptions) -> Image:
     array = read_stored(path, _hints(options)._replace(complex_too=options.manifold == "circle"))
     is_ours = array.record.get("manifold") in _CLOSED
     if not (options.manifold or is_ours) and array.data.shape[3:] in ((), (3,)) and not array.convention:
@@ -201,7 +201,7 @@ def _read_as(path: Path, options: Options) -> Image:
     return with_meta(image, record={key: record[key] for key in _HISTORY if key in record})
 
 
-def load_files(paths: Sequence[Path], options: Options) -> Image:
+def load_files(paths: Sequence[Path], options: LoadOptions) -> Image:
     if not paths:
         raise InputError("no file was given")
     name = paths[0] if len(paths) == 1 else f"{paths[0]} and {len(paths) - 1} more"

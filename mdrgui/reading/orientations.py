@@ -9,7 +9,7 @@ from mdrgui.formats.common.base import FileArray
 from mdrgui.image import Image, Meta, kind_of, with_meta, with_notes
 from mdrgui.kinds.orientations import CrystalOrientations
 from mdrgui.notes import Note, Topic, warning
-from mdrgui.provenance import Options
+from mdrgui.provenance import LoadOptions
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.crystals.sorting import empty_areas
 from mdrgui_engine.errors import InputError
@@ -42,7 +42,7 @@ def _checked_axes(crystals: Crystals, values: Array) -> tuple[Crystals, list[Not
     return crystals, notes
 
 
-def from_map(array: FileArray, options: Options) -> Image:
+def from_map(array: FileArray, options: LoadOptions) -> Image:
     assert array.crystals and array.affine is not None
     if options.manifold not in (None, "rotation") or options.convention:
         raise InputError("it is a map of crystal orientations; give no manifold and no convention")

@@ -27,13 +27,13 @@ from mdrgui.image import (
 )
 from mdrgui.kinds.angles import Angles
 from mdrgui.notes import Note, Severity, Topic, warning
-from mdrgui.provenance import Options
+from mdrgui.provenance import LoadOptions
 from mdrgui.reading.grids import on_grid
 from mdrgui.reading.masks import mask_for, placement, scalars_of
 from mdrgui.reading.stacks import grey_volume
 from mdrgui.reading.tissue import is_automatic
 from mdrgui_engine.arrays import Array
-from mdrgui_engine.errors import InputError, shape_text, tidied
+from mdrgui_engine.errors import InputError, normalised_name, shape_text
 from mdrgui_engine.estimators.phase import incoherent_share, noise_of_phase, with_signal
 
 # By a BIDS name's suffix, or what stands in its place: that of the magnitude.
@@ -73,7 +73,9 @@ def _verdict(path: Path, array: FileArray, numbers: Array) -> Verdict:
         return Verdict(GREY_8, "since it has 8 bits")
     fields, doubts = merged_fields(sidecars_of(path, sidecar_of(path)))
     array.notes += [warning(Topic.FILE, text) for text in doubts]
-    return scale_of(numbers, *(tidied(str(fields.get(name, ""))) for name in ("Units", "Manufacturer")))
+    return scale_of(
+        numbers, *(normalised_name(str(fields.get(name, ""))) for name in ("Units", "Manufacturer"))
+    )
 
 
 def _magnitudes(source: object, image: Image, count: int) -> list[Array]:
@@ -153,7 +155,7 @@ def _chosen(count: int, channel: object) -> list[int]:
     return [int(channel)]
 
 
-def from_phase(path: Path, array: FileArray, options: Options) -> Image:
+def from_phase(path: Path, array: FileArray, options: LoadOptions) -> Image:
     """With several echoes and no `channel`, the image has them all."""
     numbers, affine, channel = array.data, array.affine, options.channel
     if format_of(path).layout == "picture":
@@ -174,9 +176,9 @@ def from_phase(path: Path, array: FileArray, options: Options) -> Image:
         angles[~np.isfinite(series)] = np.nan
     else:
         verdict = _verdict(path, array, numbers)
-        cure = "if that is wrong, convert it to radians, and give it a sidecar with Units: rad"
+        fix = "if that is wrong, convert it to radians, and give it a sidecar with Units: rad"
         note = (
-            warning(Topic.ORDER, str(verdict), advice=cure)
+            warning(Topic.ORDER, str(verdict), advice=fix)
             if verdict.doubtful
             else Note(Topic.ORDER, str(verdict))
         )

@@ -10,7 +10,7 @@ from mdrgui.formats.common.files import about
 from mdrgui.formats.registry import format_of, read_file
 from mdrgui.image import RASTER, Image, with_notes
 from mdrgui.notes import NOTES, Note, Topic
-from mdrgui.provenance import Options
+from mdrgui.provenance import LoadOptions
 from mdrgui.reading.estimates import from_frames, from_picture
 from mdrgui.reading.file_order import in_order
 from mdrgui_engine.arrays import Array
@@ -64,11 +64,11 @@ def grey_volume(array: FileArray, channel: int | None) -> tuple[Array, Array]:
     return grey[..., 0] if grey.shape[-1] == 1 else grey, _affine(array.stack or Stack(1))
 
 
-def _from_slices(pages: Array, options: Options, affine: Array = RASTER) -> Image:
+def _from_slices(pages: Array, options: LoadOptions, affine: Array = RASTER) -> Image:
     return from_picture(np.moveaxis(pages, 0, -1), options.sigma, options.rho, affine, 3, options.coarsen)
 
 
-def from_pages(array: FileArray, options: Options, manifold: str | None) -> Image:
+def from_pages(array: FileArray, options: LoadOptions, manifold: str | None) -> Image:
     stack = array.stack or Stack(len(array.data))
     affine, count = _affine(stack), stack.times * stack.slices
     if count == 1 and manifold != "gaussian":
@@ -108,14 +108,14 @@ def _frames_in(path: Path, channel: int | None) -> Array:
     return array.data[None]
 
 
-def from_several(paths: list[Path], options: Options) -> Image:
+def from_several(paths: list[Path], options: LoadOptions) -> Image:
     if options.manifold in ("circle", "sphere", "line") or options.magnitude is not None:
         raise InputError("phases and directions are read from one file; open each by itself, or use a batch")
     paths, notes = in_order(paths)
     return with_notes(_from_files(paths, options), *notes)
 
 
-def _from_files(paths: list[Path], options: Options) -> Image:
+def _from_files(paths: list[Path], options: LoadOptions) -> Image:
     frames: list[Array] = []
     names: list[str] = []
     for path in paths:

@@ -17,7 +17,7 @@ from mdrgui.image import (
 )
 from mdrgui.kinds import kind_for
 from mdrgui.notes import Note, Topic, warning
-from mdrgui.provenance import Options
+from mdrgui.provenance import LoadOptions
 from mdrgui.reading import axes
 from mdrgui.reading.masks import mask_from
 from mdrgui.reading.tissue import MOSTLY_VALID, is_automatic, with_tissue
@@ -127,7 +127,7 @@ def _choose(array: FileArray, asked: str | None, region: Array | None) -> _Order
     return _Order(found, f"because {best:.0%} of the tissue is then positive definite", frame_is_open=True)
 
 
-def decode(array: FileArray, options: Options, matrices: Array | None = None) -> Image:
+def decode(array: FileArray, options: LoadOptions, matrices: Array | None = None) -> Image:
     """An image from six components (three for 2×2), or from whole `matrices`."""
     affine = np.eye(4) if array.affine is None else array.affine
     asked, mask = options.convention, options.mask

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mdrgui.image import Image, geometry_of, meta_of, with_meta, with_notes
-from mdrgui.notes import Cure, Note, Topic, warning
+from mdrgui.notes import Note, SuggestedFix, Topic, warning
 from mdrgui.provenance import AUTOMATIC
 from mdrgui.reading.masks import describe_dropped, mask_for
 from mdrgui_engine.arrays import Array
@@ -38,7 +38,10 @@ def with_tissue(image: Image, mask: object) -> tuple[Image, Array]:
             tissue, text = found.tissue, f"An automatic mask keeps {found.tissue.sum():,} voxels."
             notes.append(Note(Topic.TISSUE, text + describe_dropped(found)))
         elif air.sum() > _MUCH_AIR * present and valid[air].mean() < 0.5:
-            text, cure = f"About {air.sum() / present:.0%} of it seems to be air.", Cure("mask", AUTOMATIC)
-            notes.append(warning(Topic.TISSUE, text, cure, "give --mask FILE or --mask auto"))
+            text, fix = (
+                f"About {air.sum() / present:.0%} of it seems to be air.",
+                SuggestedFix("mask", AUTOMATIC),
+            )
+            notes.append(warning(Topic.TISSUE, text, fix, "give --mask FILE or --mask auto"))
         valid &= found.tissue
     return with_notes(with_meta(image, tissue=tissue), *notes, replacing=Topic.TISSUE), valid

@@ -8,9 +8,9 @@ from nibabel.affines import voxel_sizes
 from mdrgui.document.document import Document
 from mdrgui.document.state.planes import Plane, volume_shape
 from mdrgui.image import grid_of, kind_of
-from mdrgui.render.sheet import Viewport
+from mdrgui.render.draw_list import Viewport
 from mdrgui_engine.arrays import Array
-from mdrgui_engine.grid.parts import Part
+from mdrgui_engine.grid.parts import Box
 
 
 def _turn(azimuth: float, elevation: float) -> Array:
@@ -82,7 +82,7 @@ class Camera:
         centre = self.plane.cells(self._box.mean(0))
         return Viewport(self.plane, self._document.view.zoom, self.pan(), width, height, centre, self.span())
 
-    def in_sight(self, width: float, height: float) -> Part | None:
+    def visible_box(self, width: float, height: float) -> Box | None:
         """The box of its slice that a pane of this size shows, as far as there is tissue."""
         plane, (low, high) = self.plane, self._box
         corners = self.viewport(width, height).to_cells(np.array([(0, 0), (width, height)]))

@@ -11,8 +11,8 @@ import numpy as np
 from mdrgui.formats.common.files import address_space_left
 from mdrgui.notes import NOTES, Topic, warning
 from mdrgui.render import probe, software
+from mdrgui.render.draw_list import DrawList
 from mdrgui.render.overlay import draw_lines
-from mdrgui.render.sheet import Sheet
 from mdrgui_engine.arrays import Array
 
 _LARGEST_SIDE = 8192  # that every OpenGL of interest can draw
@@ -40,14 +40,14 @@ class Canvas:
             self._opengl = OpenGLCanvas()
         self.opengl = opengl
 
-    def draw(self, sheet: Sheet) -> Array:
+    def draw(self, draw_list: DrawList) -> Array:
         """`(height, width, 3)` bytes, the top row first."""
-        sizes = [*sheet[:2], *(() if sheet.backdrop is None else sheet.backdrop.shape)]
-        if self._opengl and sheet.glyphs is not None and max(sizes) <= _LARGEST_SIDE:
-            return np.ascontiguousarray(self._opengl.draw(sheet)[::-1])
-        pixels = np.ascontiguousarray(software.draw(sheet)[::-1])
-        if sheet.boundaries is not None:
-            draw_lines(pixels, sheet.boundaries)
+        sizes = [*draw_list[:2], *(() if draw_list.backdrop is None else draw_list.backdrop.shape)]
+        if self._opengl and draw_list.glyphs is not None and max(sizes) <= _LARGEST_SIDE:
+            return np.ascontiguousarray(self._opengl.draw(draw_list)[::-1])
+        pixels = np.ascontiguousarray(software.draw(draw_list)[::-1])
+        if draw_list.boundaries is not None:
+            draw_lines(pixels, draw_list.boundaries)
         return pixels
 
     def close(self) -> None:

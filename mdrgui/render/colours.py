@@ -13,7 +13,7 @@ class Theme(NamedTuple):
 THEMES = {"dark": Theme((17, 19, 24), (226, 229, 235)), "light": Theme((255, 255, 255), (28, 31, 38))}
 # Laid over voxels: colour and opacity.
 PAINTED, INVALID, EXCLUDED = ((255, 70, 140), 0.5), ((255, 176, 32), 0.5), ((110, 130, 170), 0.4)
-CROSSHAIR, OUTLINE, LAGGING = (130, 190, 255), (0, 200, 190), (140, 140, 140)
+CROSSHAIR, OUTLINE, PENDING = (130, 190, 255), (0, 200, 190), (140, 140, 140)
 BOUNDARY = (20, 20, 24)
 # Okabe and Ito's colours, which the colour-blind can tell apart.
 PHASES = (

@@ -15,9 +15,9 @@ from mdrgui.kinds.pole_figures import key_of
 from mdrgui.legends import PHASE, Legend, colour_table, wheel_pixels
 from mdrgui.render.canvas import Canvas
 from mdrgui.render.colours import CROSSHAIR, THEMES
+from mdrgui.render.draw_list import VEIL, DrawList
 from mdrgui.render.outlines import outlines
 from mdrgui.render.scene import Scene
-from mdrgui.render.sheet import VEIL, Sheet
 from mdrgui_engine.crystals.symmetry import Symmetry
 from mdrgui_engine.errors import InputError
 
@@ -31,38 +31,42 @@ def check_figure_name(path: Path) -> None:
         raise InputError(f"{path}: a figure cannot be {path.suffix!r}; use {', '.join(SUFFIXES)}")
 
 
-def _draw_vectors(axes: Axes, sheet: Sheet) -> None:
-    if sheet.backdrop is not None:
-        (left, bottom), (right, top) = sheet.viewport.to_pixels(
-            np.array([(0, 0), sheet.backdrop.shape[:2]]) - 0.5
+def _draw_vectors(axes: Axes, draw_list: DrawList) -> None:
+    if draw_list.backdrop is not None:
+        (left, bottom), (right, top) = draw_list.viewport.to_pixels(
+            np.array([(0, 0), draw_list.backdrop.shape[:2]]) - 0.5
         )
         axes.imshow(
-            sheet.backdrop.swapaxes(0, 1),
+            draw_list.backdrop.swapaxes(0, 1),
             origin="lower",
             extent=(left, right, bottom, top),
             interpolation="none",
         )
-    if (glyphs := sheet.glyphs) is not None and len(glyphs.colours):
+    if (glyphs := draw_list.glyphs) is not None and len(glyphs.colours):
         shapes, tints = outlines(glyphs) + glyphs.centres[:2].T[:, None], glyphs.colours / 255
         axes.add_collection(
             PolyCollection(list(shapes), facecolors=tints, edgecolors=0.6 * tints, linewidths=0.15)
         )
 
 
-def _draw_pane(axes: Axes, sheet: Sheet, canvas: Canvas | None, pixel: float) -> None:
+def _draw_pane(axes: Axes, draw_list: DrawList, canvas: Canvas | None, pixel: float) -> None:
     """As vectors, if there is no canvas. `pixel` is one's size in points."""
     if canvas:
-        axes.imshow(canvas.draw(sheet), extent=(0, sheet.width, 0, sheet.height), interpolation="nearest")
+        axes.imshow(
+            canvas.draw(draw_list), extent=(0, draw_list.width, 0, draw_list.height), interpolation="nearest"
+        )
     else:
-        _draw_vectors(axes, sheet)
-    if sheet.lines is not None:
-        axes.axvspan(0, sheet.width, color=(*np.array(sheet.paper) / 255, VEIL), linewidth=0, zorder=2)
-    for lines in filter(None, (None if canvas else sheet.boundaries, sheet.outline, sheet.lines)):
+        _draw_vectors(axes, draw_list)
+    if draw_list.lines is not None:
+        axes.axvspan(
+            0, draw_list.width, color=(*np.array(draw_list.paper) / 255, VEIL), linewidth=0, zorder=2
+        )
+    for lines in filter(None, (None if canvas else draw_list.boundaries, draw_list.outline, draw_list.lines)):
         pieces = list(np.array([lines.starts, lines.ends]).transpose(2, 0, 1))
         style: dict[str, Any] = {"linewidths": 0.8 * lines.width * pixel, "capstyle": "round", "zorder": 3}
         axes.add_collection(LineCollection(pieces, colors=lines.colours / 255, **style))
-    if sheet.crosshair is not None:
-        for draw, place in zip((axes.axvline, axes.axhline), sheet.crosshair, strict=True):
+    if draw_list.crosshair is not None:
+        for draw, place in zip((axes.axvline, axes.axhline), draw_list.crosshair, strict=True):
             draw(place, color=np.array(CROSSHAIR) / 255, linewidth=0.4, zorder=4)
     axes.set_axis_off()
 
@@ -128,15 +132,15 @@ def compose(scene: Scene, canvas: Canvas, width: int, path: Path, aspect: float 
 
     for r, row in enumerate(rows):
         floor = height - (r + 1) * row_height
-        sheets = []
+        draw_lists = []
         for c, role in enumerate(row):
             left, bottom = c * (pane_width + 2 * margin) + margin, floor + legend + margin
             for side, *shares in scene.sides(role):
-                sheets.append(sheet := scene.sheet(side, pane_width, pane_height))
+                draw_lists.append(draw_list := scene.draw_list(side, pane_width, pane_height))
                 low, high = (round(share * pane_width) for share in shares)
                 if high > low:
                     axes = figure.add_axes(box(left + low, bottom, high - low, pane_height))
-                    _draw_pane(axes, sheet, canvas if path.suffix.lower() == ".png" else None, 72 / dpi)
+                    _draw_pane(axes, draw_list, canvas if path.suffix.lower() == ".png" else None, 72 / dpi)
                     if low:
                         axes.axvline(low, color=ink, linewidth=1.5)
                     axes.set(xlim=(low, high), ylim=(0, pane_height), aspect="auto")
@@ -154,7 +158,7 @@ def compose(scene: Scene, canvas: Canvas, width: int, path: Path, aspect: float 
                     letter,
                     9,
                 )
-        legends = list(dict.fromkeys(legend for sheet in sheets for legend in sheet.legends))
+        legends = list(dict.fromkeys(legend for draw_list in draw_lists for legend in draw_list.legends))
         for k, entry in enumerate(legends):
             share = width / len(legends)
             _draw_legend(

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mdrgui.render.sheet import Glyphs, Viewport
+from mdrgui.render.draw_list import Glyphs, Viewport
 from mdrgui_engine.arrays import Array, norm
 from mdrgui_engine.manifolds import sym3
 

@@ -10,8 +10,8 @@ from vtkmodules.vtkRenderingCore import vtkActor, vtkRenderer, vtkRenderWindow, 
 from vtkmodules.vtkRenderingOpenGL2 import vtkOpenGLPolyDataMapper
 
 from mdrgui.assets import RESOURCES
+from mdrgui.render.draw_list import DrawList, Glyphs, Viewport
 from mdrgui.render.impostors import CORNERS, QUADS, at_corners, tiles
-from mdrgui.render.sheet import Glyphs, Sheet, Viewport
 from mdrgui_engine.arrays import Array
 
 _LARGEST_TILE = 8  # pixels. Smaller glyphs are too many for software OpenGL to set up one by one.
@@ -117,24 +117,28 @@ class OpenGLCanvas:
         corners = centres + at_corners(quads.along * to_clip, quads.across * to_clip)
         self._layers[glyphs.kind].show(corners, attributes)
 
-    def draw(self, sheet: Sheet) -> Array:
+    def draw(self, draw_list: DrawList) -> Array:
         """`(height, width, 3)` bytes, the bottom row first."""
-        size = -(-np.array([sheet.width, sheet.height]) // _SIZE_STEP) * _SIZE_STEP
+        size = -(-np.array([draw_list.width, draw_list.height]) // _SIZE_STEP) * _SIZE_STEP
         self._window.SetSize(*size.tolist())
-        self._renderer.SetBackground(*(np.array(sheet.paper) / 255))
+        self._renderer.SetBackground(*(np.array(draw_list.paper) / 255))
         for layer in (self._backdrop, self._tiles, *self._layers.values()):
             layer.actor.VisibilityOff()
-        if sheet.backdrop is not None:
-            self._backdrop.show_cells(sheet.backdrop, np.zeros(2), sheet.viewport, size)
-        if (glyphs := sheet.glyphs) is not None and len(glyphs.colours):
-            if glyphs.in_cells and glyphs.kind == "ellipsoid" and sheet.viewport.cell.min() <= _LARGEST_TILE:
-                self._tiles.show_cells(*tiles(glyphs, sheet.viewport), sheet.viewport, size)
+        if draw_list.backdrop is not None:
+            self._backdrop.show_cells(draw_list.backdrop, np.zeros(2), draw_list.viewport, size)
+        if (glyphs := draw_list.glyphs) is not None and len(glyphs.colours):
+            if (
+                glyphs.in_cells
+                and glyphs.kind == "ellipsoid"
+                and draw_list.viewport.cell.min() <= _LARGEST_TILE
+            ):
+                self._tiles.show_cells(*tiles(glyphs, draw_list.viewport), draw_list.viewport, size)
             else:
                 self._show_quads(glyphs, size)
         self._window.Render()
         pixels = vtkUnsignedCharArray()
-        self._window.GetPixelData(0, 0, sheet.width - 1, sheet.height - 1, 0, pixels, 0)
-        return np.array(vtk_to_numpy(pixels)).reshape(sheet.height, sheet.width, 3)
+        self._window.GetPixelData(0, 0, draw_list.width - 1, draw_list.height - 1, 0, pixels, 0)
+        return np.array(vtk_to_numpy(pixels)).reshape(draw_list.height, draw_list.width, 3)
 
     def close(self) -> None:
         self._window.Finalize()

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from mdrgui.render.draw_list import Glyphs
 from mdrgui.render.impostors import ARROW, QUADS, at_corners, ellipsoid_factor, superquadric_shapes
-from mdrgui.render.sheet import Glyphs
 from mdrgui_engine.arrays import Array
 
 _ANGLES = np.linspace(0, 2 * np.pi, 32, endpoint=False)

@@ -5,8 +5,8 @@ from itertools import product
 
 import numpy as np
 
-from mdrgui.render.colours import CROSSHAIR, LAGGING
-from mdrgui.render.sheet import VEIL, Lines, Sheet
+from mdrgui.render.colours import CROSSHAIR, PENDING
+from mdrgui.render.draw_list import VEIL, DrawList, Lines
 from mdrgui_engine.arrays import Array
 
 _STRIPES = 18  # pixels from one to the next
@@ -33,24 +33,28 @@ def draw_lines(pixels: Array, lines: Lines) -> None:
     pixels.reshape(-1, 3)[inked] = lines.colours.take(flat[inked] - 1, axis=0)
 
 
-def veiled(pixels: Array, sheet: Sheet) -> Array:
-    return (pixels * np.float32(1 - VEIL) + VEIL * np.array(sheet.paper, np.float32) + 0.5).astype(np.uint8)
+def veiled(pixels: Array, draw_list: DrawList) -> Array:
+    return (pixels * np.float32(1 - VEIL) + VEIL * np.array(draw_list.paper, np.float32) + 0.5).astype(
+        np.uint8
+    )
 
 
-def overlaid(pixels: Array, sheet: Sheet) -> Array:
+def overlaid(pixels: Array, draw_list: DrawList) -> Array:
     """`pixels` have the top row first, and are already `veiled` if there are lines."""
-    if all(one is None for one in (sheet.lines, sheet.outline, sheet.crosshair, sheet.striped)):
+    if all(
+        one is None for one in (draw_list.lines, draw_list.outline, draw_list.crosshair, draw_list.striped)
+    ):
         return pixels
     pixels = pixels.copy()
-    if sheet.striped is not None:
-        across = np.arange(sheet.height + sheet.width) % _STRIPES < _STRIPES / 4
-        stripes = np.lib.stride_tricks.sliding_window_view(across, sheet.width)[: sheet.height]
-        pixels[stripes & sheet.in_pixels(sheet.striped, False)[::-1]] = LAGGING
-    for lines in filter(None, (sheet.outline, sheet.lines)):
+    if draw_list.striped is not None:
+        across = np.arange(draw_list.height + draw_list.width) % _STRIPES < _STRIPES / 4
+        stripes = np.lib.stride_tricks.sliding_window_view(across, draw_list.width)[: draw_list.height]
+        pixels[stripes & draw_list.in_pixels(draw_list.striped, False)[::-1]] = PENDING
+    for lines in filter(None, (draw_list.outline, draw_list.lines)):
         draw_lines(pixels, lines)
-    if sheet.crosshair is not None:
-        x, y = np.floor(sheet.crosshair).astype(int)
-        across, up = np.arange(sheet.width) - x, np.arange(sheet.height)[::-1] - y
+    if draw_list.crosshair is not None:
+        x, y = np.floor(draw_list.crosshair).astype(int)
+        across, up = np.arange(draw_list.width) - x, np.arange(draw_list.height)[::-1] - y
         pixels[np.ix_(up == 0, np.abs(across) > _GAP)] = CROSSHAIR
         pixels[np.ix_(np.abs(up) > _GAP, across == 0)] = CROSSHAIR
     return pixels

@@ -27,13 +27,13 @@ def describe_voxel(scene: Scene, position: Array, plane: Plane | None = None) ->
     state = State(document.states(plane)[tuple(cell)])
     painted = " (painted)" if document.masks.inpaint[tuple(index)] else ""
     after = _in_words(scene, document.shown.value_at(tuple(index))) if document.shown else ""
-    is_current, draft = document.up_to_date, document.draft
-    if draft and (point := draft.at(tuple(index))) is not None:
+    is_current, preview = document.up_to_date, document.preview
+    if preview and (point := preview.at(tuple(index))) is not None:
         after = _in_words(scene, geometry_of(image).unpack(point[:, None])[0])
-        is_current = draft.revisions[tuple(index)] == document.task.revision
+        is_current = preview.revisions[tuple(index)] == document.task.revision
     elif document.shown and (uncertainty := document.shown.uncertainty_at(tuple(index))):
         after += f"   predicted ± {scene.kind.describe_error(uncertainty, scene.scales.values.unit)}"
-    if after and document.task.in_parts and not document.settled:
+    if after and document.task.is_progressive and not document.is_final:
         after += "   provisional" if is_current else "   out of date"
     return (
         f"{place}: {state.name.lower()}{painted}",

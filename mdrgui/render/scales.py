@@ -7,7 +7,7 @@ import numpy as np
 from mdrgui.crystals import Crystals
 from mdrgui.document.document import Document
 from mdrgui.document.state.planes import volume_shape
-from mdrgui.image import Image, geometry_of, kind_of, limit_of, noise_map, survey_of, values_of
+from mdrgui.image import Image, geometry_of, kind_of, limit_of, noise_map, statistics_of, values_of
 from mdrgui.kinds.orientations import Rotations
 from mdrgui.legends import robust_range
 from mdrgui_engine.arrays import Array
@@ -24,7 +24,7 @@ def _tissue_box(document: Document) -> Array:
         np.abs(first) > VANISHING * document.typical, limit if limit is None else limit.reshape(shape)
     )
     if not geometry_of(image).is_hadamard:
-        tissue = survey_of(image).states().reshape(shape) > 0
+        tissue = statistics_of(image).states().reshape(shape) > 0
     elif not document.typical:  # the values have no size
         tissue = np.zeros(shape, bool)
     if not tissue.any():
@@ -79,7 +79,7 @@ class Scales:
         grains, values = crystals_of(self._image).grains, self._image.values.reshape(-1, 4)
         phases, cells = (
             crystals_of(self._image).of_points.ravel(),
-            thinned(np.flatnonzero(survey_of(self._image).states() == State.KNOWN)),
+            thinned(np.flatnonzero(statistics_of(self._image).states() == State.KNOWN)),
         )
 
         def points(cells: Array) -> Array:

@@ -2,18 +2,18 @@
 
 import numpy as np
 
+from mdrgui.render.draw_list import DrawList, Glyphs
 from mdrgui.render.impostors import ARROW, QUADS, ellipsoid_factor, normal_slopes
-from mdrgui.render.sheet import Glyphs, Sheet
 from mdrgui_engine.arrays import Array, dot, norm
 
 _PIXELS_AT_A_TIME = 1 << 19
 
 
-def draw_backdrop(sheet: Sheet) -> Array:
+def draw_backdrop(draw_list: DrawList) -> Array:
     """`(height, width, 3)` bytes, the bottom row first."""
-    if sheet.backdrop is None:
-        return np.tile(np.array(sheet.paper, np.uint8), (sheet.height, sheet.width, 1))
-    return sheet.in_pixels(sheet.backdrop, np.array(sheet.paper))
+    if draw_list.backdrop is None:
+        return np.tile(np.array(draw_list.paper, np.uint8), (draw_list.height, draw_list.width, 1))
+    return draw_list.in_pixels(draw_list.backdrop, np.array(draw_list.paper))
 
 
 def _shaded(normals: Array, tints: Array) -> Array:
@@ -52,11 +52,11 @@ def _stamp(pixels: Array, glyphs: Glyphs, reach: Array) -> None:
     pixels[rows[owner, row, 0], columns[owner, 0, column]] = tints
 
 
-def draw(sheet: Sheet) -> Array:
-    pixels, glyphs = draw_backdrop(sheet), sheet.glyphs
+def draw(draw_list: DrawList) -> Array:
+    pixels, glyphs = draw_backdrop(draw_list), draw_list.glyphs
     if glyphs is not None and (count := len(glyphs.colours)):
         reach = (2 * np.sqrt(glyphs.tensors[:2].max(1))).astype(int) + 5
-        step = max(_PIXELS_AT_A_TIME // int(np.minimum(reach, sheet[:2]).prod()), 1)
+        step = max(_PIXELS_AT_A_TIME // int(np.minimum(reach, draw_list[:2]).prod()), 1)
         for start in range(0, count, step):
             _stamp(pixels, glyphs.some(slice(start, start + step)), reach)
     return pixels

@@ -17,41 +17,48 @@ from mdrgui.window.controls.display import DisplayControls
 from mdrgui.window.controls.plots import Plots
 from mdrgui.window.controls.restore import RestoreControls
 from mdrgui.window.controls.status_bar import StatusBar
+from mdrgui.window.execution.controller import DocumentController
+from mdrgui.window.execution.recovery import Recovery
 from mdrgui.window.files.importer import Importer
 from mdrgui.window.files.opener import Opener
 from mdrgui.window.files.saver import Saver, name_of
 from mdrgui.window.view.tools import Tool
 from mdrgui.window.view.viewer import Viewer
 from mdrgui.window.view.welcome import Welcome
-from mdrgui.window.work.desk import Desk
-from mdrgui.window.work.recovery import Recovery
 
 
 class MainWindow(QMainWindow):
     def __init__(self, canvas: Canvas) -> None:
         super().__init__()
         self.canvas, self.messages, self.tool = canvas, Messages(self), Tool()
-        self.desk = desk = Desk(self)
-        self.appearance, self.recovery = Appearance(self), Recovery(self, desk)
-        self.saver, self.importer = Saver(self, canvas, desk), Importer(self, canvas, desk)
-        self.opener = Opener(self, canvas, desk, self.recovery, self.saver.may_discard)
-        self.viewer = Viewer(canvas, desk, self.tool, self.importer.change_reading)
+        self.controller = controller = DocumentController(self)
+        self.appearance, self.recovery = Appearance(self), Recovery(self, controller)
+        self.saver, self.importer = Saver(self, canvas, controller), Importer(self, canvas, controller)
+        self.opener = Opener(self, canvas, controller, self.recovery, self.saver.may_discard)
+        self.viewer = Viewer(canvas, controller, self.tool, self.importer.change_convention)
         self.menus = Menus(
             Context(
-                self, desk, self.opener, self.importer, self.saver, self.viewer, self.tool, self.appearance
+                self,
+                controller,
+                self.opener,
+                self.importer,
+                self.saver,
+                self.viewer,
+                self.tool,
+                self.appearance,
             )
         )
         self._keep_work = self._closed = False
         self._hidden_docks: list[QDockWidget] = []
         self._build()
         FocusReturn(self, self.viewer)
-        desk.failed.connect(self.messages.error)
-        desk.replaced.connect(self._show_page)
-        desk.replaced.connect(self.tool.reset)
-        desk.changed.connect(self._follow)
+        controller.failed.connect(self.messages.error)
+        controller.replaced.connect(self._show_page)
+        controller.replaced.connect(self.tool.reset)
+        controller.changed.connect(self._follow)
         self.appearance.changed.connect(self._pass_on_theme)
         self.recovery.jobs.failed.connect(
-            lambda error: desk.told.emit(f"No copy is being kept against a crash: {error}")
+            lambda error: controller.told.emit(f"No copy is being kept against a crash: {error}")
         )
         self.setAcceptDrops(True)
         self.resize(1320, 720)
@@ -69,18 +76,22 @@ class MainWindow(QMainWindow):
         self.pages.addWidget(self.welcome)
         self.pages.addWidget(self.viewer)
         self.setCentralWidget(self.pages)
-        self.controls = RestoreControls(self.desk, self.menus.actions)
-        self.display, self.tabs, self.plots = DisplayControls(self.desk), QTabWidget(), Plots(self.desk)
+        self.controls = RestoreControls(self.controller, self.menus.actions)
+        self.display, self.tabs, self.plots = (
+            DisplayControls(self.controller),
+            QTabWidget(),
+            Plots(self.controller),
+        )
         self.tabs.setDocumentMode(True)
         self.tabs.addTab(scrolling(self.controls), "Restore")
         self.tabs.addTab(scrolling(self.display), "Display")
         self._docks = [self._dock("Controls", self.tabs), self._dock("Plots", self.plots)]
         self.resizeDocks(self._docks, [345, 345], Qt.Orientation.Horizontal)
         self.resizeDocks(self._docks, [440, 220], Qt.Orientation.Vertical)
-        self.status = StatusBar(self.desk)
+        self.status = StatusBar(self.controller)
         self.setStatusBar(self.status)
         if not self.canvas.opengl:
-            self.desk.told.emit(
+            self.controller.told.emit(
                 "OpenGL is not available, so glyphs are drawn without it: slower, and with no superquadrics."
             )
 
@@ -94,11 +105,11 @@ class MainWindow(QMainWindow):
         return dock
 
     def _pass_on_theme(self) -> None:
-        if self.desk.open:
-            self.desk.document.set_view(theme=self.appearance.theme)
+        if self.controller.open:
+            self.controller.document.set_view(theme=self.appearance.theme)
 
     def _show_page(self) -> None:
-        opened = self.desk.open is not None
+        opened = self.controller.open is not None
         self.pages.setCurrentWidget(self.viewer if opened else self.welcome)
         self.tabs.setEnabled(opened)
         if opened:
@@ -113,11 +124,11 @@ class MainWindow(QMainWindow):
                 dock.hide()
 
     def _follow(self) -> None:
-        document = self.desk.document if self.desk.open else None
+        document = self.controller.document if self.controller.open else None
         title = f"{name_of(document).replace('[*]', '[*][*]')}[*] – mdrgui" if document else "mdrgui[*]"
         self.setWindowTitle(title)
         self.setWindowModified(bool(document and document.unsaved))
-        self.viewer.reading.change.setVisible(self.menus.actions["reading"].isEnabled())
+        self.viewer.data_source.change.setVisible(self.menus.actions["reading"].isEnabled())
 
     def dragEnterEvent(self, event: QDragEnterEvent | None) -> None:
         if event and _dropped(event):
@@ -146,12 +157,12 @@ class MainWindow(QMainWindow):
             dock.show()
         QSettings().setValue("geometry", self.saveGeometry())
         QSettings().setValue("layout", self.saveState())
-        if self.desk.open:
-            self.desk.open.jobs.finish()
+        if self.controller.open:
+            self.controller.open.jobs.finish()
         self.hide()
         self.viewer.stop()
         self.recovery.close(keep=self._keep_work)
-        self.desk.close()
+        self.controller.close()
         self.canvas.close()
 
 

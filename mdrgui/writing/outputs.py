@@ -40,7 +40,7 @@ from typing import NamedTuple
 from mdrgui.formats.common.files import about, check_writable
 from mdrgui.formats.common.links import destination, is_dead_link, link_chain
 from mdrgui.formats.registry import SUFFIXES, format_of, split_name
-from mdrgui.image import Image, Storage, kind_of, meta_of, reading_of
+from mdrgui.image import Image, Storage, data_source_of, kind_of, meta_of
 from mdrgui.notes import NOTES, Topic, warning
 from mdrgui.writing.storage import plain_storage, storage_for
 from mdrgui_engine.errors import InputError
@@ -84,11 +84,11 @@ def _place_of(image: Image, name: str, output: Path) -> Path:
 
 def image_output(image: Image, path: Path) -> Output:
     meta = meta_of(image)
-    reading, details = meta.origin or meta.reading, meta.storage.details
+    data_source, details = meta.origin or meta.data_source, meta.storage.details
     # Values that were made from DWI, pictures, frames or a set of files are not what their source holds.
     derived = kind_of(image).computed_from or details.get("assembled")
-    as_stored = meta.storage.format and not derived and len(reading.source) == 1
-    source = _place_of(image, reading.source[0], path) if as_stored else None
+    as_stored = meta.storage.format and not derived and len(data_source.names) == 1
+    source = _place_of(image, data_source.names[0], path) if as_stored else None
     with about(path):
         output = _output(path, storage_for(image, format_of(path)))
     return output._replace(renews=source, unread=details.get("unread", ""))
@@ -100,7 +100,7 @@ def map_output(image: Image, path: Path) -> Output:
 
 
 def mask_output(image: Image, path: Path) -> Output:
-    mask = reading_of(image).options.mask
+    mask = data_source_of(image).options.mask
     return map_output(image, path)._replace(
         renews=_place_of(image, mask, path) if isinstance(mask, str) else None
     )
@@ -112,7 +112,7 @@ def inputs_of(image: Image, imported: Iterable[str] = ()) -> list[Path]:
     A file that was moved or copied with the project is listed at both of its paths.
     """
     meta = meta_of(image)
-    names = [*meta.reading.file_names, *(meta.origin.file_names if meta.origin else ()), *imported]
+    names = [*meta.data_source.file_names, *(meta.origin.file_names if meta.origin else ()), *imported]
     return [Path(name) for name in (*names, *filter(None, map(meta.moved.get, names)))]
 
 

@@ -26,7 +26,7 @@ from mdrgui.kinds import DEFAULT_KINDS, KINDS
 from mdrgui.kinds.parts import Holds
 from mdrgui.version import __version__
 from mdrgui.writing.encodings import ENCODINGS, rotation_to_file
-from mdrgui.writing.offers import check_holds
+from mdrgui.writing.export_formats import check_holds
 from mdrgui.writing.outputs import check_outputs, image_output, inputs_of, map_output, mask_output
 from mdrgui.writing.storage import plain_storage, storage_for
 from mdrgui_engine.arrays import Array

@@ -22,7 +22,7 @@ import numpy as np
 from mdrgui_engine.arrays import Array, blockwise, gather
 from mdrgui_engine.energies.problem import Problem
 from mdrgui_engine.grid.graph import Graph
-from mdrgui_engine.grid.parts import Part, bounding_box, is_large, widened
+from mdrgui_engine.grid.parts import Box, bounding_box, is_large, widened
 from mdrgui_engine.grid.states import State, mark_stranded
 from mdrgui_engine.noise.model import Noise
 
@@ -37,12 +37,12 @@ class Sample(NamedTuple):
     weight: Array  # of each of its voxels: how many known ones it stands for
 
 
-class _Posture(NamedTuple):
+class _AxisOrder(NamedTuple):
     order: list[int]  # of the axes
     flipped: tuple[int, ...]
 
     @classmethod
-    def of(cls, mass: Array, lengths: tuple[int, ...]) -> "_Posture":
+    def of(cls, mass: Array, lengths: tuple[int, ...]) -> "_AxisOrder":
         """The shortest axis first, and each towards the side on which an uneven field has more."""
         places = (np.arange(length) - (length - 1) / 2 for length in mass.shape)
         leans = np.array([(np.moveaxis(mass, axis, -1) @ at).sum() for axis, at in enumerate(places)])
@@ -87,7 +87,7 @@ def _stacked(pieces: list[Array], axis: int) -> Array:
     return stack
 
 
-def _in_place(problem: Problem, boxes: list[Part], weights: list[Array]) -> Sample:
+def _in_place(problem: Problem, boxes: list[Box], weights: list[Array]) -> Sample:
     """For a graph whose edges would not survive being turned and stacked."""
     kept, weight = np.zeros(problem.states.shape, bool), np.zeros(problem.states.shape)
     for box, own in zip(boxes, weights, strict=True):
@@ -114,10 +114,10 @@ class Sampler:
         problem, noise = self._problem, self._problem.noise_in(self._box)
         if not problem.graph.is_regular:
             return Sample(problem, problem.noise, problem.measured.astype(float))
-        posture = _Posture.of(noise.level * self._known, self._known.shape)
-        graph = Graph(posture.turned(problem.graph.domain[self._box]), posture.by_axis(problem.spacing))
-        part, _ = problem.rearranged(lambda array: posture.turned(array[self._box]), graph)
-        return Sample(part, posture.noise([noise]), part.measured.astype(float))
+        axis_order = _AxisOrder.of(noise.level * self._known, self._known.shape)
+        graph = Graph(axis_order.turned(problem.graph.domain[self._box]), axis_order.by_axis(problem.spacing))
+        part, _ = problem.rearranged(lambda array: axis_order.turned(array[self._box]), graph)
+        return Sample(part, axis_order.noise([noise]), part.measured.astype(float))
 
     def _roughness(self) -> Array:
         """Of each tile: the mean root of the distance between neighbours, in which an edge counts little."""
@@ -142,7 +142,7 @@ class Sampler:
         return sums[0] / np.maximum(sums[1], 1)
 
     @cached_property
-    def _tiles(self) -> tuple[Array, Array, _Posture]:
+    def _tiles(self) -> tuple[Array, Array, _AxisOrder]:
         """The places of those with known voxels, from the smoothest on, and how many they have."""
         counts = reduce(
             lambda counts, axis: np.add.reduceat(counts, self._borders[axis][:-1], axis, np.int32),
@@ -152,10 +152,10 @@ class Sampler:
         roughness = self._roughness()
         order = np.lexsort((counts.ravel(), roughness))
         order = order[counts.flat[order] > 0]
-        posture = _Posture.of(roughness.reshape(counts.shape) * counts, self._known.shape)
-        return np.transpose(np.unravel_index(order, counts.shape)), counts.flat[order], posture
+        axis_order = _AxisOrder.of(roughness.reshape(counts.shape) * counts, self._known.shape)
+        return np.transpose(np.unravel_index(order, counts.shape)), counts.flat[order], axis_order
 
-    def _noise(self, boxes: list[Part]) -> list[Noise]:
+    def _noise(self, boxes: list[Box]) -> list[Noise]:
         problem = self._problem
         # A box's noise reads far around it, so only a very large image is cheaper box by box.
         noise_in = problem.noise_in if is_large(problem.graph.size / 3) else problem.noise.__getitem__
@@ -163,7 +163,7 @@ class Sampler:
 
     def tiles(self, voxels: float, seed: int = 0) -> Sample:
         """With about this many voxels, rims included."""
-        problem, (places, counts, posture) = self._problem, self._tiles
+        problem, (places, counts, axis_order) = self._problem, self._tiles
         sides = np.array([np.diff(borders).mean() for borders in self._borders])
         growth = np.prod(np.minimum(sides + 2 * self._rim, self._known.shape) / sides)
         growth *= problem.graph.size / counts.sum()
@@ -181,16 +181,24 @@ class Sampler:
             boxes.append(tuple(map(slice, first.tolist(), (first + weights[-1].shape).tolist())))
         if not problem.graph.is_regular:
             return _in_place(problem, boxes, weights)
-        values, states = (posture.stacked(a[box] for box in boxes) for a in (problem.values, problem.states))
+        values, states = (
+            axis_order.stacked(a[box] for box in boxes) for a in (problem.values, problem.states)
+        )
         mark_stranded(states)
-        trust = None if problem.trust is None else posture.stacked(problem.trust[box] for box in boxes)
+        voxel_weights = (
+            None
+            if problem.voxel_weights is None
+            else axis_order.stacked(problem.voxel_weights[box] for box in boxes)
+        )
         part = Problem(
             problem.manifold,
             values,
             states,
-            posture.by_axis(problem.spacing),
+            axis_order.by_axis(problem.spacing),
             additive=problem.additive,
-            trust=trust,
+            voxel_weights=voxel_weights,
             alpha_rule=problem.alpha_rule,
         )
-        return Sample(part, posture.noise(self._noise(boxes)), posture.stacked(weights)[part.graph.domain])
+        return Sample(
+            part, axis_order.noise(self._noise(boxes)), axis_order.stacked(weights)[part.graph.domain]
+        )

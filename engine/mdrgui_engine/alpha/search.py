@@ -198,7 +198,7 @@ def search_alpha(
     sampler, size, first = Sampler(problem), problem.graph.size, seed * DRAWS
     sample = sampler.whole() if size <= 2 * _PILOT else sampler.tiles(_PILOT, seed)
     # Even with no noise α stays positive, because holes have to be filled.
-    lengths, usual = sample.problem.edge_lengths(sample.problem.data), sample.noise.usual
+    lengths, usual = sample.problem.edge_lengths(sample.problem.data), sample.noise.medians
     least = max(_LEAST_NOISE * lengths.sum() / max(lengths.size, 1), 1e-12)
     pilot = _Risk(sample, energy_at, least * usual.unit, range(first, first + 1))
     guess, span = _least(pilot.of, first_guess(max(usual.level / usual.unit, least)))

@@ -9,7 +9,7 @@ from mdrgui_engine.arrays import Array, blockwise, gather
 from mdrgui_engine.grid.graph import Graph
 from mdrgui_engine.grid.lattice import Lattice
 from mdrgui_engine.grid.linked import LinkedGraph, linked_where
-from mdrgui_engine.grid.parts import Part, grown
+from mdrgui_engine.grid.parts import Box, grown
 from mdrgui_engine.manifolds.rotation import Orientations
 
 
@@ -19,7 +19,7 @@ class Grains(NamedTuple):
     angle: float  # in radians: from here on, a misorientation is a boundary
     contrast: Array | None = None  # of the patterns
 
-    def within(self, box: Part) -> "Grains":
+    def within(self, box: Box) -> "Grains":
         contrast = None if self.contrast is None else np.ascontiguousarray(self.contrast[box])
         return self._replace(lattice=self.lattice.within(box), contrast=contrast)
 
@@ -34,7 +34,7 @@ class Grains(NamedTuple):
 
         return linked_where(self.lattice, domain, joined)
 
-    def relinked(self, earlier: LinkedGraph, graph: Graph, points: Array, box: Part, edited: Array) -> Graph:
+    def relinked(self, earlier: LinkedGraph, graph: Graph, points: Array, box: Box, edited: Array) -> Graph:
         """The graph of an edited problem, with new edges at the `edited` cells of the box."""
         domain, links = graph.domain[box], earlier.links.copy()
         local = self.within(box).linked(domain, gather(points, graph.number[box][domain]))

@@ -18,7 +18,7 @@ _BAND_REACH = 21  # the side of the square in which an area is judged to be most
 _SCATTERED = 0.03  # of the other points
 
 
-def wild_points(grains: Grains, values: Array, indexed: Array) -> Array:
+def wild_spikes(grains: Grains, values: Array, indexed: Array) -> Array:
     """Those that are like none nearby, and whose indexed neighbours, two at least, mostly are.
 
     The second condition spares grains of the size of a point, and lone points in unindexed areas.
@@ -78,5 +78,5 @@ def empty_areas(grains: Grains, values: Array, unindexed: Array) -> Array:
 def states_of(grains: Grains, values: Array, absent: Array) -> Array:
     indexed = np.isfinite(values[..., 0])
     unindexed = ~indexed & ~absent
-    missing = (unindexed & ~empty_areas(grains, values, unindexed)) | wild_points(grains, values, indexed)
+    missing = (unindexed & ~empty_areas(grains, values, unindexed)) | wild_spikes(grains, values, indexed)
     return np.where(missing, State.MISSING, indexed).astype(np.uint8)

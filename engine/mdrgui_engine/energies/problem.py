@@ -14,9 +14,9 @@ from mdrgui_engine.arrays import Array, blockwise, gather, in_blocks
 from mdrgui_engine.fill.guided import Prediction
 from mdrgui_engine.fill.tiled import TiledFill
 from mdrgui_engine.grid.graph import Graph
-from mdrgui_engine.grid.parts import Part, nested
-from mdrgui_engine.grid.sight import Watcher, outward
+from mdrgui_engine.grid.parts import Box, nested
 from mdrgui_engine.grid.states import State, count_states
+from mdrgui_engine.grid.tiling import PreviewObserver, outward
 from mdrgui_engine.manifolds import Manifold
 from mdrgui_engine.noise.model import Noise
 from mdrgui_engine.noise.whole import WholeNoise
@@ -57,10 +57,10 @@ class Problem:
         states: Array,
         spacing: Sequence[float] | None = None,
         inpaint: Array | None = None,
-        noise_in: Callable[[Part], Noise] | None = None,
+        noise_in: Callable[[Box], Noise] | None = None,
         prediction: Prediction | TiledFill | None = None,
         additive: bool = False,
-        trust: Array | None = None,
+        voxel_weights: Array | None = None,
         only_start: bool = False,
         graph: Graph | None = None,
         alpha_rule: AlphaRule | None = None,
@@ -68,11 +68,15 @@ class Problem:
         """`noise_in` gives the image's noise in a part of this grid. By default the values are the image.
 
         `additive`: the noise adds to the values' components, as it does to a diffusion tensor's.
-        `trust`: on the grid, a factor on each known voxel's data term.
+        `voxel_weights`: on the grid, a factor on each known voxel's data term.
         `only_start`: the predicted voxels get no data term, so that the model fills them from there.
         `graph`: of the known and the missing voxels, if not all neighbours are joined.
         """
-        self.additive, self.trust, self.alpha_rule = additive, trust, alpha_rule or AlphaRule()
+        self.additive, self.voxel_weights, self.alpha_rule = (
+            additive,
+            voxel_weights,
+            alpha_rule or AlphaRule(),
+        )
         self.noise_in = noise_in or (
             lambda part: WholeNoise(manifold, values, states == State.KNOWN, additive)[part]
         )
@@ -83,7 +87,9 @@ class Problem:
         self.measured = known[self.graph.domain]
         self.anchored = self.measured if prediction is None or only_start else np.ones_like(self.measured)
         self.counts = count_states(states)
-        self.mended = False  # it has the noise and the distant predictions of the problem before an edit
+        self.solved_locally = (
+            False  # it has the noise and the distant predictions of the problem before an edit
+        )
         self._fill = prediction if isinstance(prediction, TiledFill) else None
         self.uncertainty: Array | None = None
         if prediction is None:
@@ -125,7 +131,7 @@ class Problem:
     def is_filled(self) -> bool:
         return not (self._fill and self._fill.waiting)
 
-    def fill_in(self, box: Part) -> Array:
+    def fill_in(self, box: Box) -> Array:
         """Predict the holes of the box that are still waiting. Returns the numbers of their voxels."""
         changed = [np.zeros(0, np.intp)]
         for tile in self._fill.waiting_in(box) if self._fill else ():
@@ -138,19 +144,19 @@ class Problem:
             self._fill.waiting.remove(tile)
         return np.concatenate(changed)
 
-    def fill_all(self, watcher: Watcher | None = None) -> None:
+    def fill_all(self, observer: PreviewObserver | None = None) -> None:
         tiles = self._fill.tiles if self._fill and self._fill.waiting else []
         with step("Predicting the missing voxels") if tiles else nullcontext():
-            for done, (tile,) in enumerate(outward(tiles, watcher)):
+            for done, (tile,) in enumerate(outward(tiles, observer)):
                 report_progress(done / len(tiles))
                 self.fill_in(tile)
         self._fill = None
 
     def data_weights(self) -> Array:
         """Of each voxel's data term."""
-        if self.trust is None:
+        if self.voxel_weights is None:
             return self.anchored
-        return np.where(self.measured, self.trust[self.graph.domain], self.anchored.astype(float))
+        return np.where(self.measured, self.voxel_weights[self.graph.domain], self.anchored.astype(float))
 
     @property
     def usual_scale(self) -> float:
@@ -168,13 +174,16 @@ class Problem:
         other.graph, other.data, other.spacing = graph, gather(self.data, number), tuple(graph.spacing)
         other.values, other.states = arrange(self.values), arrange(self.states) * domain
         other.measured, other.anchored = self.measured[number], self.anchored[number]
-        other._fill, other.trust = None, None if self.trust is None else arrange(self.trust)
+        other._fill, other.voxel_weights = (
+            None,
+            None if self.voxel_weights is None else arrange(self.voxel_weights),
+        )
         return other, number
 
-    def restricted(self, box: Part, kept: Array | bool = True) -> tuple["Problem", Array]:
+    def restricted(self, box: Box, kept: Array | bool = True) -> tuple["Problem", Array]:
         return self.rearranged(lambda array: array[box], self.graph.cut(box, self.graph.domain[box] & kept))
 
-    def cut_out(self, box: Part) -> tuple["Problem", Array]:
+    def cut_out(self, box: Box) -> tuple["Problem", Array]:
         """As `restricted`, and with its noise, its paint and its uncertainty."""
         other, number = self.restricted(box)
         other.noise_in = lambda part: self._noise_of(nested(box, part, self.states.shape))
@@ -184,11 +193,11 @@ class Problem:
         )
         return other, number
 
-    def _noise_of(self, box: Part) -> Noise:
+    def _noise_of(self, box: Box) -> Noise:
         return self.noise[box] if "noise" in vars(self) else self.noise_in(box)
 
     def edited(
-        self, states: Array, inpaint: Array | None, box: Part, local: "Problem", redone: Array
+        self, states: Array, inpaint: Array | None, box: Box, local: "Problem", redone: Array
     ) -> "Problem":
         """With other states. The `redone` voxels of the box take their data from the `local` problem."""
         other, known = copy.copy(self), states == State.KNOWN
@@ -206,7 +215,7 @@ class Problem:
             other.anchored, other.uncertainty = np.ones_like(other.measured), self.uncertainty.copy()
             other.uncertainty[box] = np.where(redone, local.uncertainty, self.uncertainty[box])
             other.uncertainty[box] *= states[box] == State.MISSING
-        other.mended, other._fill = True, None
+        other.solved_locally, other._fill = True, None
         return other
 
     def with_data(self, data: Array) -> "Problem":
@@ -228,7 +237,7 @@ class Problem:
             lambda i, j: self.manifold.distance(gather(points, i), gather(points, j)), tails, heads
         )
 
-    def image(self, points: Array, part: Part = ()) -> Array:
+    def image(self, points: Array, part: Box = ()) -> Array:
         """The input with these points in place, or a part of it."""
         values = np.array(self.values[part], order="C")
         flat = values.reshape(-1, *self.manifold.value_shape)

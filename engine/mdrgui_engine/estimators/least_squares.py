@@ -121,8 +121,8 @@ class LogFitter:
             better = np.flatnonzero(misfit < before)
             for whole, part in zip(best, found, strict=True):
                 whole[..., voxels[better]] = gather(part, better)
-            onward = better[self._is_moving(found, earlier)[better]]
-            voxels, misfit = voxels[onward], misfit[onward]
+            continuing = better[self._is_moving(found, earlier)[better]]
+            voxels, misfit = voxels[continuing], misfit[continuing]
 
     def fit(self, voxels: slice | Array, kept: Array | None = None, weighted: bool = True) -> Solution:
         """`kept` says which measurements of each of these voxels count, `(n, volumes)`."""

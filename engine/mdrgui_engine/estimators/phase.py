@@ -72,7 +72,7 @@ def noise_of_phase(angles: Array, magnitude: Array, tissue: Array) -> Noise | No
     return Noise(level, seen.covariance, seen.correlation, from_fit=True)
 
 
-def trust_from(magnitude: Array, tissue: Array | None) -> Array:
+def weights_from_magnitude(magnitude: Array, tissue: Array | None) -> Array:
     """The magnitude and not its square, because the best α of total variation grows as the noise does."""
     lit = magnitude[intersection(magnitude > 0, tissue)]
     return (magnitude / (np.median(lit) if lit.size else 1)).clip(*_TRUST).astype(np.float32)

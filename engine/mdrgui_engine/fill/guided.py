@@ -3,7 +3,7 @@
 Total variation fills a hole with one flat value, which cuts the tracts. This interpolates instead:
 
 1. Measure distances in the grid's spacing, corrected by how fast the values change along each axis
-   (`gauge.py`).
+   (`metric.py`).
 2. Give each known voxel near a hole a guide, which says in which direction the image continues (`guides.py`).
 3. Predict the missing voxels in small tiles, each from the nearest known ones in its connected part
    (`kriging.py`), in coordinates that keep the values valid (`charts.py`).
@@ -22,9 +22,9 @@ from scipy import ndimage
 from mdrgui_engine.arrays import Array, in_blocks
 from mdrgui_engine.blas import single_threaded_blas
 from mdrgui_engine.fill.carrier import carrier
-from mdrgui_engine.fill.gauge import Gauge
 from mdrgui_engine.fill.guides import guides_at, metrics_of
 from mdrgui_engine.fill.kriging import Tiles, krige, most_telling
+from mdrgui_engine.fill.kriging_metric import KrigingMetric
 from mdrgui_engine.grid.graph import Graph
 from mdrgui_engine.grid.parts import bounding_box, grown
 from mdrgui_engine.grid.states import State
@@ -63,12 +63,14 @@ def _tiled(index: Array, part: Array, side: int) -> Array:
 class _Filling:
     """Rows are the known voxels in the grid's order, and then the targets."""
 
-    def __init__(self, values: Array, known: Array, targets: Array, parts: Array, gauge: Gauge) -> None:
-        self._graph, self._values, self._gauge = Graph(known, (1.0,) * known.ndim), values[known], gauge
-        self._known_coordinates, self._steps = gauge.chart.coordinates(self._values), gauge.steps
+    def __init__(
+        self, values: Array, known: Array, targets: Array, parts: Array, metric: KrigingMetric
+    ) -> None:
+        self._graph, self._values, self._metric = Graph(known, (1.0,) * known.ndim), values[known], metric
+        self._known_coordinates, self._steps = metric.chart.coordinates(self._values), metric.steps
         count = int(np.count_nonzero(targets))
         index = np.vstack([np.argwhere(known), np.argwhere(targets)])
-        self._index = np.pad(index - gauge.corner, ((0, 0), (0, 3 - known.ndim)))
+        self._index = np.pad(index - metric.corner, ((0, 0), (0, 3 - known.ndim)))
         self._part = parts[tuple(index.T)]
         self._places = np.column_stack(
             [self._index * np.maximum(self._steps, _SHORTEST_SEARCH), _APART * self._part]
@@ -81,7 +83,7 @@ class _Filling:
     def fill(self, targets: Array, sources: Array) -> None:
         from scipy.spatial import KDTree  # here, because it is slow to import
 
-        side, count = _TILES[self._gauge.axes]
+        side, count = _TILES[self._metric.axes]
         tiles = targets[_tiled(self._index[targets], self._part[targets], side)]
         centres = (self._places[tiles].min(1) + self._places[tiles].max(1)) / 2 + _ASKEW
         tree = KDTree(self._places[sources], balanced_tree=False, compact_nodes=False)
@@ -93,7 +95,7 @@ class _Filling:
         used, slots = np.unique(nearest, return_inverse=True)
         if (new := used[~self._guides[used].any(1)]).size:
             self._guides[new] = guides_at(
-                self._graph, self._values, self._known_coordinates, self._gauge.guidance, self._steps, new
+                self._graph, self._values, self._known_coordinates, self._metric.guidance, self._steps, new
             )
         metrics, slots = metrics_of(self._guides[used]), slots.reshape(nearest.shape)
 
@@ -131,7 +133,10 @@ class _Filling:
 
 @single_threaded_blas()
 def predict(
-    values: Array, states: Array, find_gauge: Callable[[], Gauge], wanted: tuple[slice, ...] | Array = ()
+    values: Array,
+    states: Array,
+    find_metric: Callable[[], KrigingMetric],
+    wanted: tuple[slice, ...] | Array = (),
 ) -> Prediction:
     """The missing voxels of the `wanted` part or mask, and any others that lie in the same holes."""
     prediction = Prediction(np.zeros(values.shape), np.zeros(states.shape))
@@ -140,13 +145,13 @@ def predict(
     if not targets.any():
         return prediction
     parts = ndimage.label(known | (holes > 0))[0]
-    gauge, fringes = find_gauge(), np.zeros(states.shape)
-    if gauge.guidance.has_fringes:
+    metric, fringes = find_metric(), np.zeros(states.shape)
+    if metric.guidance.has_fringes:
         around = grown(targets, REACH) & (known | (holes > 0))
         box, known = bounding_box(around), known & around
         fringes[box] = carrier(values[box], known[box], around[box])
         values = values - fringes
-    filling = _Filling(values, known, targets, parts, gauge)
+    filling = _Filling(values, known, targets, parts, metric)
     depth = np.ones(len(filling.targets))
     if ndimage.minimum_filter(~known, 3, mode="nearest")[targets].any():  # most holes are all rim
         depth = ndimage.distance_transform_edt(~known)[targets]
@@ -156,8 +161,8 @@ def predict(
         filling.fill(own := filling.targets[shell == number], sources)
         sources = np.concatenate([sources, own])
     coordinates, variances = filling.coordinates[filling.targets], filling.variances[filling.targets]
-    prediction.values[targets] = gauge.chart.values(coordinates)
-    if gauge.guidance.has_fringes:
+    prediction.values[targets] = metric.chart.values(coordinates)
+    if metric.guidance.has_fringes:
         prediction.values[targets] = wrapped(prediction.values[targets] + fringes[targets])
-    prediction.uncertainty[targets] = gauge.chart.error(coordinates, variances)
+    prediction.uncertainty[targets] = metric.chart.error(coordinates, variances)
     return prediction

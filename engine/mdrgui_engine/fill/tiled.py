@@ -11,18 +11,18 @@ import numpy as np
 from scipy import ndimage
 
 from mdrgui_engine.arrays import Array
-from mdrgui_engine.fill.gauge import Gauge
 from mdrgui_engine.fill.guided import REACH, Prediction, predict
-from mdrgui_engine.grid.parts import Part, bounding_box, widened
-from mdrgui_engine.grid.sight import tiles_of
+from mdrgui_engine.fill.kriging_metric import KrigingMetric
+from mdrgui_engine.grid.parts import Box, bounding_box, widened
 from mdrgui_engine.grid.states import State
+from mdrgui_engine.grid.tiling import tiles_of
 
 _CELLS = 256**2
 
 
 class TiledFill:
-    def __init__(self, values: Array, states: Array, find_gauge: Callable[[], Gauge]) -> None:
-        self._values, self._states, self._gauge = values, states, cache(find_gauge)
+    def __init__(self, values: Array, states: Array, find_metric: Callable[[], KrigingMetric]) -> None:
+        self._values, self._states, self._metric = values, states, cache(find_metric)
         self.tiles = tiles_of(bounding_box(states > 0), _CELLS)
         owners = np.zeros(states.shape, np.int32)
         for number, tile in enumerate(self.tiles, 1):
@@ -34,14 +34,18 @@ class TiledFill:
         self._boxes = ndimage.find_objects(self._owners)
         self.waiting = {number for number, box in enumerate(self._boxes, 1) if box}
 
-    def waiting_in(self, box: Part) -> list[int]:
+    def waiting_in(self, box: Box) -> list[int]:
         """The tiles that have yet to predict a voxel of the box."""
         return sorted(
             self.waiting.intersection(np.flatnonzero(np.bincount(self._owners[box].ravel())).tolist())
         )
 
-    def predicted(self, tile: int) -> tuple[Part, Array, Prediction]:
+    def predicted(self, tile: int) -> tuple[Box, Array, Prediction]:
         """A box, the tile's missing voxels in it, and their prediction."""
         box = widened(self._boxes[tile - 1], REACH, self._states.shape)[0]
         own = self._owners[box] == tile
-        return box, own, predict(self._values[box], self._states[box], lambda: self._gauge().within(box), own)
+        return (
+            box,
+            own,
+            predict(self._values[box], self._states[box], lambda: self._metric().within(box), own),
+        )

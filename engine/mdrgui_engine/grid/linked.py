@@ -8,7 +8,7 @@ import numpy as np
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.grid.graph import Graph
 from mdrgui_engine.grid.lattice import Lattice
-from mdrgui_engine.grid.parts import Part
+from mdrgui_engine.grid.parts import Box
 
 TOUCHING = 1.5  # steps. Points that share a corner touch, or a thin twin along a diagonal would fall apart.
 
@@ -25,7 +25,7 @@ class LinkedGraph(Graph):
         self._both_ways = self._directions, lattice.opposite(self._directions)
         self.axes = len(self._directions)
 
-    def cut(self, box: Part, domain: Array) -> Graph:
+    def cut(self, box: Box, domain: Array) -> Graph:
         return LinkedGraph(domain, self.lattice.within(box), self.links[box])
 
     def _numbers(self, cells: Array, offsets: Array) -> Array:

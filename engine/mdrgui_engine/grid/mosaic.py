@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 
 from mdrgui_engine.arrays import Array
-from mdrgui_engine.grid.parts import Part, bounding_box
+from mdrgui_engine.grid.parts import Box, bounding_box
 
 # By the number of long axes: a piece's side, which is wide enough for the noise's local level, and the
 # voxels of all pieces, which give some dozens of them.
@@ -40,14 +40,14 @@ class Mosaic:
             counts = np.rint(most * share).clip(1, most).astype(int)
             starts = [_starts(*along) for along in zip(box, self._sides.tolist(), counts, strict=True)]
             pieces = (tuple(map(slice, at, np.add(at, self._sides).tolist())) for at in product(*starts))
-            self.boxes: list[Part] = [piece for piece in pieces if wanted[piece].any()]
+            self.boxes: list[Box] = [piece for piece in pieces if wanted[piece].any()]
             found = sum(np.count_nonzero(wanted[piece]) for piece in self.boxes)
             if found >= _ENOUGH * voxels or share >= 1:
                 break
             share *= _FINER
         self.boxes = self.boxes or [box]
 
-    def of(self, piece_at: Callable[[Part], Array]) -> Array:
+    def of(self, piece_at: Callable[[Box], Array]) -> Array:
         """From what an array on the grid holds in each box. The gaps are 0."""
         pieces = [piece_at(box) for box in self.boxes]
         gap = np.zeros_like(pieces[0].take([0] * _GAP, self._axis))

@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 
 from mdrgui_engine.arrays import Array
 
-Part = tuple[slice, ...]  # a box; () is the whole grid
+Box = tuple[slice, ...]  # a box; () is the whole grid
 
 _LARGE, _SAMPLE = 200_000, 5000
 _FEW = 0.02  # of a grid. With more voxels, a pass over all of it finds their components as soon.
@@ -32,7 +32,7 @@ def intersection(*masks: Array | None) -> Array | None:
     return reduce(np.logical_and, given) if given else None
 
 
-def bounding_box(mask: Array) -> Part:
+def bounding_box(mask: Array) -> Box:
     """Of the true voxels, of which there must be one."""
     others = (tuple(k for k in range(mask.ndim) if k != axis) for axis in range(mask.ndim))
     return tuple(
@@ -53,18 +53,18 @@ def neighbour_pairs(mask: Array, axis: int) -> tuple[tuple[Array, ...], tuple[Ar
     return tails, tuple(index + (k == axis) for k, index in enumerate(tails))
 
 
-def _ranges(part: Part, shape: tuple[int, ...]) -> list[range]:
+def _ranges(part: Box, shape: tuple[int, ...]) -> list[range]:
     return [range(length)[one] for length, one in zip(shape, part or [slice(None)] * len(shape), strict=True)]
 
 
-def nested(outer: Part, inner: Part, shape: tuple[int, ...]) -> Part:
+def nested(outer: Box, inner: Box, shape: tuple[int, ...]) -> Box:
     """The part of a grid of this shape that is `grid[outer][inner]`."""
     whole = _ranges(outer, shape)
     found = (span[one] for span, one in zip(whole, inner or [slice(None)] * len(shape), strict=True))
     return tuple(slice(span.start, span.stop) for span in found)
 
 
-def widened(part: Part, reach: int, shape: tuple[int, ...]) -> tuple[Part, Part]:
+def widened(part: Box, reach: int, shape: tuple[int, ...]) -> tuple[Box, Box]:
     """The part with up to `reach` voxels on each side, and where it lies among them."""
     spans = _ranges(part, shape)
     around = tuple(
@@ -75,7 +75,7 @@ def widened(part: Part, reach: int, shape: tuple[int, ...]) -> tuple[Part, Part]
     return around, tuple(within)
 
 
-def cells_in(box: Part) -> int:
+def cells_in(box: Box) -> int:
     return math.prod(one.stop - one.start for one in box)
 
 
@@ -84,7 +84,7 @@ def long_axes(shape: tuple[int, ...]) -> int:
     return max(sum(length > 1 for length in shape), 1)
 
 
-def whole_box(shape: tuple[int, ...]) -> Part:
+def whole_box(shape: tuple[int, ...]) -> Box:
     return tuple(slice(0, length) for length in shape)
 
 

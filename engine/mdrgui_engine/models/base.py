@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.energies.problem import Problem
-from mdrgui_engine.grid.parts import Part, cells_in, widened
-from mdrgui_engine.grid.sight import Watcher
+from mdrgui_engine.grid.parts import Box, cells_in, widened
+from mdrgui_engine.grid.tiling import PreviewObserver
 from mdrgui_engine.solvers import Solver
 from mdrgui_engine.solvers.iterate import Iterate
 from mdrgui_engine.solvers.stopping import Rule, after_iterations, first_of, solver_has_ended
@@ -40,11 +40,11 @@ class Model(ABC):
 
     @abstractmethod
     def iterates(
-        self, problem: Problem, settings: "Settings", start: Iterate | None, watcher: Watcher | None
+        self, problem: Problem, settings: "Settings", start: Iterate | None, observer: PreviewObserver | None
     ) -> Iterator[Iterate]:
         """Yield an `Iterate` after each iteration. A model that ends by itself marks the last one `final`.
 
-        `settings.alpha` is a number by now. `start` is an earlier result to start from, and `watcher` takes
+        `settings.alpha` is a number by now. `start` is an earlier result to start from, and `observer` takes
         previews of finished tiles. A model may ignore both.
         """
 
@@ -70,11 +70,11 @@ class Model(ABC):
         """Return the distance in voxels beyond which a voxel hardly affects the result."""
         return 8
 
-    def preview_box(self, box: Part, axes: int, shape: tuple[int, ...]) -> Part:
+    def preview_box(self, box: Box, axes: int, shape: tuple[int, ...]) -> Box:
         """Return the voxels that a preview of `box` reads, on a grid with `axes` axes longer than 1."""
         return widened(box, self.reach(axes), shape)[0]
 
-    def preview_cost(self, box: Part, axes: int, shape: tuple[int, ...]) -> float:
+    def preview_cost(self, box: Box, axes: int, shape: tuple[int, ...]) -> float:
         """Return the work of a preview of `box`, as the number of voxels of a full run that costs as much."""
         return cells_in(widened(box, self.reach(axes), shape)[0])
 
@@ -86,7 +86,12 @@ class Model(ABC):
         ]
 
     def local_update(
-        self, problem: Problem, settings: "Settings", earlier: Iterate, edited: Array, watcher: Watcher | None
+        self,
+        problem: Problem,
+        settings: "Settings",
+        earlier: Iterate,
+        edited: Array,
+        observer: PreviewObserver | None,
     ) -> Iterator[Iterate]:
         """Like `iterates`, where the problem differs from a finished one in the `edited` voxels alone."""
-        return self.iterates(problem, settings, earlier, watcher)
+        return self.iterates(problem, settings, earlier, observer)

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 from mdrgui_engine.arrays import Array, gather
 from mdrgui_engine.energies.problem import Problem
-from mdrgui_engine.grid.parts import Part, bounding_box, grown, long_axes, widened
-from mdrgui_engine.grid.sight import Watcher
+from mdrgui_engine.grid.parts import Box, bounding_box, grown, long_axes, widened
+from mdrgui_engine.grid.tiling import PreviewObserver
 from mdrgui_engine.models.base import Model, Preview
 from mdrgui_engine.nlmmse.patch_groups import CELL, reach_of
 from mdrgui_engine.nlmmse.patches import LocalFilter, noise_level, two_passes
@@ -32,14 +32,14 @@ class NonlocalMMSE(Model):
         return noise_level(problem)
 
     def iterates(
-        self, problem: Problem, settings: "Settings", start: Iterate | None, watcher: Watcher | None
+        self, problem: Problem, settings: "Settings", start: Iterate | None, observer: PreviewObserver | None
     ) -> Iterator[Iterate]:
-        return two_passes(problem, float(settings.alpha), start, watcher)
+        return two_passes(problem, float(settings.alpha), start, observer)
 
     def reach(self, axes: int) -> int:
         return reach_of(axes)[0]
 
-    def preview_box(self, box: Part, axes: int, shape: tuple[int, ...]) -> Part:
+    def preview_box(self, box: Box, axes: int, shape: tuple[int, ...]) -> Box:
         """Start the box on the lattice of the groups, so that a preview has the whole image's groups."""
         around = widened(box, sum(reach_of(axes)) - 2, shape)[0]
         return tuple(slice(one.start - one.start % (2 * CELL), one.stop) for one in around)
@@ -49,7 +49,12 @@ class NonlocalMMSE(Model):
         return lambda settings, start: local.points(float(settings.alpha), start.points if start else None)
 
     def local_update(
-        self, problem: Problem, settings: "Settings", earlier: Iterate, edited: Array, watcher: Watcher | None
+        self,
+        problem: Problem,
+        settings: "Settings",
+        earlier: Iterate,
+        edited: Array,
+        observer: PreviewObserver | None,
     ) -> Iterator[Iterate]:
         """Filter again the groups that reach the edit."""
         near = widened(bounding_box(edited), _HOLE_REACH, edited.shape)[0]

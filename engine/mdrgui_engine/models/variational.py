@@ -9,8 +9,8 @@ from mdrgui_engine.alpha.search import search_alpha
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.energies.energy import Energy
 from mdrgui_engine.energies.problem import Problem
-from mdrgui_engine.grid.parts import Part
-from mdrgui_engine.grid.sight import Watcher
+from mdrgui_engine.grid.parts import Box
+from mdrgui_engine.grid.tiling import PreviewObserver
 from mdrgui_engine.models.base import Model, Preview
 from mdrgui_engine.solvers import MINIMISERS
 from mdrgui_engine.solvers.iterate import Iterate, Parameters
@@ -55,10 +55,10 @@ class EnergyModel(Model):
         """Return the energy at the α and δ of the settings."""
         return self._energy(float(settings.alpha), settings.delta)
 
-    def parameters(self, settings: "Settings", watcher: Watcher | None = None) -> Parameters:
+    def parameters(self, settings: "Settings", observer: PreviewObserver | None = None) -> Parameters:
         """Return the settings in the form that the solvers take."""
         steps = settings.eta, settings.lam, settings.delta
-        return Parameters(self.energy(settings), *steps, settings.tol, settings.max_iter, watcher)
+        return Parameters(self.energy(settings), *steps, settings.tol, settings.max_iter, observer)
 
     def choose_alpha(self, problem: Problem, settings: "Settings", seed: int = 0) -> float:
         """Minimise Stein's unbiased estimate of the error."""
@@ -67,10 +67,10 @@ class EnergyModel(Model):
         )
 
     def iterates(
-        self, problem: Problem, settings: "Settings", start: Iterate | None, watcher: Watcher | None
+        self, problem: Problem, settings: "Settings", start: Iterate | None, observer: PreviewObserver | None
     ) -> Iterator[Iterate]:
         start = start or good_start(problem, self.energy(settings))
-        return MINIMISERS[settings.solver_name].iterates(problem, self.parameters(settings, watcher), start)
+        return MINIMISERS[settings.solver_name].iterates(problem, self.parameters(settings, observer), start)
 
     def stopping_rule(self, settings: "Settings") -> Rule:
         return rule_for(self.parameters(settings), MINIMISERS[settings.solver_name].may_stall)
@@ -98,7 +98,7 @@ class EnergyModel(Model):
         # Slopes carry a voxel's influence twice as far.
         return _MARGINS[axes] * (2 if self._form.second_order else 1)
 
-    def preview_cost(self, box: Part, axes: int, shape: tuple[int, ...]) -> float:
+    def preview_cost(self, box: Box, axes: int, shape: tuple[int, ...]) -> float:
         return _SHARE_OF_STEPS * super().preview_cost(box, axes, shape)
 
     def preview(self, problem: Problem, wanted: Array) -> Preview:
@@ -121,6 +121,11 @@ class EnergyModel(Model):
         return points
 
     def local_update(
-        self, problem: Problem, settings: "Settings", earlier: Iterate, edited: Array, watcher: Watcher | None
+        self,
+        problem: Problem,
+        settings: "Settings",
+        earlier: Iterate,
+        edited: Array,
+        observer: PreviewObserver | None,
     ) -> Iterator[Iterate]:
-        return local_update(earlier, problem, self.parameters(settings, watcher), edited)
+        return local_update(earlier, problem, self.parameters(settings, observer), edited)

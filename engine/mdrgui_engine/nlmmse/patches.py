@@ -29,9 +29,9 @@ from mdrgui_engine.arrays import Array, blockwise, norm
 from mdrgui_engine.energies.energy import Energy
 from mdrgui_engine.energies.problem import Problem
 from mdrgui_engine.fill.guided import Prediction
-from mdrgui_engine.grid.parts import Part, bounding_box, grown, is_large
-from mdrgui_engine.grid.sight import Piece, Watcher, outward, tiles_of
+from mdrgui_engine.grid.parts import Box, bounding_box, grown, is_large
 from mdrgui_engine.grid.states import State
+from mdrgui_engine.grid.tiling import PreviewObserver, PreviewTile, outward, tiles_of
 from mdrgui_engine.manifolds import Euclidean
 from mdrgui_engine.manifolds.base import Compact
 from mdrgui_engine.manifolds.karcher import middle_of
@@ -72,7 +72,7 @@ def _filled(problem: Problem, points: Array) -> Array:
 
 def _variance(problem: Problem) -> Array:
     """Of each voxel's noise, over the whole image's usual one."""
-    variance, usual = problem.noise.variance(problem.graph.domain), problem.noise.usual.variance
+    variance, usual = problem.noise.variance(problem.graph.domain), problem.noise.medians.variance
     if not usual:
         return np.ones(len(variance))
     return np.where(variance > 0, variance / usual, 1).clip(_LEVELS**-2, _LEVELS**2)
@@ -80,7 +80,7 @@ def _variance(problem: Problem) -> Array:
 
 def noise_level(problem: Problem) -> float:
     """The α that the noise model gives. There is nothing to search for, and every part has the same."""
-    usual = problem.noise.usual
+    usual = problem.noise.medians
     return float(np.sqrt(usual.variance)) * (1 / usual.unit if problem.additive else _MARGIN)
 
 
@@ -90,7 +90,7 @@ class _Prepared:
     def __init__(self, problem: Problem, near: Array | None = None) -> None:
         """With groups only where their leaders are `near`, which is on the grid."""
         self.problem = self.working = problem
-        self.unit, self.variance = problem.noise.usual.unit, _variance(problem)
+        self.unit, self.variance = problem.noise.medians.unit, _variance(problem)
         self.whitener = np.linalg.inv(np.linalg.cholesky(problem.noise.covariance))
         self._emphasis = np.eye(problem.manifold.dim)
         if problem.additive:
@@ -124,7 +124,7 @@ class _Prepared:
 
     def _coordinates(self) -> Array:
         """`(n, k)`, in which patches are compared."""
-        manifold, usual = self.working.manifold, self.problem.noise.usual.middle
+        manifold, usual = self.working.manifold, self.problem.noise.medians.middle
         if isinstance(manifold, Compact):
             return manifold.embedded(self.data).T
         if not manifold.is_hadamard:  # no one chart covers it, but a group lies within one component
@@ -156,7 +156,7 @@ class _Prepared:
         """Which groups a pass filters. On a large image the two take the colours of a chessboard."""
         graph = self.problem.graph
         cells = np.array(np.unravel_index(graph.voxels[self.leaders], graph.domain.shape)) // CELL
-        return (cells.sum(0) % 2 == second_pass) | (not self.problem.noise.usual.large)
+        return (cells.sum(0) % 2 == second_pass) | (not self.problem.noise.medians.large)
 
     def reaching(self, voxels: Array, second_pass: bool) -> Members:
         """The groups of a pass that have a share in these voxels."""
@@ -165,7 +165,7 @@ class _Prepared:
         order = np.argsort(shares, kind="stable")
         return groups.chosen(np.sort(order[shares[order].cumsum() >= _LEFT_OUT * shares.sum()]))
 
-    def led_from(self, box: Part) -> Array:
+    def led_from(self, box: Box) -> Array:
         number, inside = self.problem.graph.number[box], np.zeros(self.problem.graph.size, bool)
         inside[number[number >= 0]] = True
         return inside[self.leaders]
@@ -201,10 +201,10 @@ class _Prepared:
 
 
 def two_passes(
-    problem: Problem, alpha: float, start: Iterate | None, watcher: Watcher | None
+    problem: Problem, alpha: float, start: Iterate | None, observer: PreviewObserver | None
 ) -> Iterator[Iterate]:
     """Yields its two passes and ends. The energy is the data term alone."""
-    kept = start.memory if start and start.problem is problem else None
+    kept = start.warm_start if start and start.problem is problem else None
     prepared = kept if isinstance(kept, _Prepared) else _Prepared(problem)
     graph, points = problem.graph, problem.data
     denoise, level = prepared.filter_at(alpha)
@@ -214,13 +214,13 @@ def two_passes(
     def one_pass(pilot: Array | None) -> Estimate:
         sums, serving = denoise.no_sums(), prepared.serving(pilot is not None)
         # The pilot is rounded to single precision, where the order of its sums could show.
-        for done, (box,) in enumerate(outward(tiles, None if pilot is None else watcher)):
+        for done, (box,) in enumerate(outward(tiles, None if pilot is None else observer)):
             shares = done / len(tiles), (done + 1) / len(tiles)
             denoise.add(sums, prepared.groups.chosen(serving & prepared.led_from(box)), pilot, shares)
-            if watcher and pilot is not None and len(tiles) > 1 and (where := graph.domain[box]).any():
+            if observer and pilot is not None and len(tiles) > 1 and (where := graph.domain[box]).any():
                 voxels = graph.number[box][where]
-                watcher.show(
-                    Piece(box, where, prepared.points(denoise.estimate(sums, voxels), level, voxels))
+                observer.show(
+                    PreviewTile(box, where, prepared.points(denoise.estimate(sums, voxels), level, voxels))
                 )
         return denoise.estimate(sums)
 
@@ -228,7 +228,7 @@ def two_passes(
         nonlocal points
         earlier, points = points, prepared.points(estimate, level, lesions=final)
         energy, change = partial(problem.misfit, points), largest_move(problem, earlier, points)
-        return Iterate(problem, points, change, energy, memory=prepared, final=final)
+        return Iterate(problem, points, change, energy, warm_start=prepared, final=final)
 
     with step("Filtering, first pass"):
         pilot = one_pass(None)
@@ -252,7 +252,7 @@ class LocalFilter:
         near = grown(wanted, reach_of(graph.dimensions)[0])
         if problem.measured[near[graph.domain]].any():
             # Where the passes take turns, a group has no pilot from itself, and needs more of the others'.
-            wider = _PILOT_REACH * problem.noise.usual.large
+            wider = _PILOT_REACH * problem.noise.medians.large
             self._prepared = _Prepared(problem, grown(near, 1 + wider))
             self._first = self._prepared.reaching(grown(wanted, wider)[graph.domain], second_pass=False)
             self._second = self._prepared.reaching(self._wanted, second_pass=True)

@@ -10,7 +10,7 @@
 5. A brain's directions turn so fast that even those differences are mostly anatomy. Noise would be as strong
    at twice the stride, so the level of directions is lowered by how much stronger they are there.
 
-Steps 1 to 3 give a `Recipe` for the whole image, by which step 4 can be taken in any part of it.
+Steps 1 to 3 give a `NoiseEstimator` for the whole image, by which step 4 can be taken in any part of it.
 """
 
 from collections.abc import Callable, Iterable, Sequence
@@ -250,7 +250,7 @@ def _correlation(stride: int, share: float) -> float:
     return max(at_stride, 0.1 * (stride > 1)) ** (1 / stride**2)
 
 
-class Recipe(NamedTuple):
+class NoiseEstimator(NamedTuple):
     """How the noise of one image is measured."""
 
     unit: float
@@ -277,16 +277,20 @@ class Recipe(NamedTuple):
         return variance.clip(self.typical / _SPREAD**2, self.typical * _SPREAD**2) * self.unit**2
 
 
-def variance_by(recipe: Recipe, manifold: Manifold, values: Array, known: Array, additive: bool) -> Array:
+def variance_by(
+    estimator: NoiseEstimator, manifold: Manifold, values: Array, known: Array, additive: bool
+) -> Array:
     """The local variance that the finest differences of the `known` values show."""
-    mixed = _finest(_Differences(manifold, values, known, additive, recipe.unit), recipe.strides)
-    power, freedom = _power(mixed, recipe.whitener), len(recipe.whitener)
-    return recipe.bounded(fields.local_variance(power, freedom, recipe.width, recipe.power).astype(float))
+    mixed = _finest(_Differences(manifold, values, known, additive, estimator.unit), estimator.strides)
+    power, freedom = _power(mixed, estimator.whitener), len(estimator.whitener)
+    return estimator.bounded(
+        fields.local_variance(power, freedom, estimator.width, estimator.power).astype(float)
+    )
 
 
-def recipe_for(
+def fit_estimator(
     manifold: Manifold, values: Array, known: Array, additive: bool, seek_filtering: bool
-) -> tuple[Recipe, Array] | None:
+) -> tuple[NoiseEstimator, Array] | None:
     """Also what `variance_by` would give for these values. None if no two known voxels touch."""
     differences = _Differences(manifold, values, known, additive)
     strides, mixed = _widest(differences, known.shape)
@@ -310,7 +314,7 @@ def recipe_for(
     correlation = tuple(
         _correlation(filtering.strides.get(k, 1), filtering.shares.get(k, 1.0)) for k in range(known.ndim)
     )
-    recipe = Recipe(
+    estimator = NoiseEstimator(
         differences.unit, strides, whitener, width, median, typical, gain, covariance, correlation
     )
-    return recipe, recipe.bounded(variance)
+    return estimator, estimator.bounded(variance)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from mdrgui_engine.arrays import Array
-from mdrgui_engine.grid.parts import Part, bounding_box
+from mdrgui_engine.grid.parts import Box, bounding_box
 
 DRAWS = 8  # in a set whose errors cancel; a power of two
 
@@ -20,7 +20,7 @@ def _kernel(correlation: float) -> Array:
     return kernel[kernel > 1e-3]
 
 
-class Usual(NamedTuple):
+class NoiseMedians(NamedTuple):
     """Medians over a whole image's known voxels. Every part of it is measured against them."""
 
     level: float = 0.0
@@ -43,9 +43,9 @@ class Noise:
     correlation: tuple[float, ...]  # with the next voxel along each axis of the grid
     from_fit: bool = False  # from the residuals of a fit to DWI, and not from the values
     ringing: Array | None = None  # on the grid: the variance of a white error that residuals cannot show
-    usual: Usual = Usual()  # noqa: RUF009 - it is immutable
+    medians: NoiseMedians = NoiseMedians()  # noqa: RUF009 - it is immutable
 
-    def __getitem__(self, part: Part) -> "Noise":
+    def __getitem__(self, part: Box) -> "Noise":
         return replace(
             self, level=self.level[part], ringing=None if self.ringing is None else self.ringing[part]
         )
@@ -61,7 +61,7 @@ class Noise:
 
     def between(self, offsets: Array) -> Array:
         """The typical correlation between voxels at these offsets. It falls off as a Gaussian."""
-        correlated = self.usual.correlated
+        correlated = self.medians.correlated
         falloff = np.prod(np.array(self.correlation) ** (offsets[:, None] - offsets) ** 2, axis=-1)
         return correlated * falloff + (1 - correlated) * np.eye(len(offsets))
 

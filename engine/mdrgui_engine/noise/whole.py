@@ -18,18 +18,18 @@ import numpy as np
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.blas import single_threaded_blas
 from mdrgui_engine.grid.mosaic import Mosaic
-from mdrgui_engine.grid.parts import Part, bounding_box, intersection, is_large, thinned, widened
+from mdrgui_engine.grid.parts import Box, bounding_box, intersection, is_large, thinned, widened
 from mdrgui_engine.manifolds import Manifold
 from mdrgui_engine.manifolds.karcher import middle_of
 from mdrgui_engine.noise import fields
-from mdrgui_engine.noise.from_values import Recipe, passed_share, recipe_for, variance_by
-from mdrgui_engine.noise.model import Noise, Usual
+from mdrgui_engine.noise.from_values import NoiseEstimator, fit_estimator, passed_share, variance_by
+from mdrgui_engine.noise.model import Noise, NoiseMedians
 from mdrgui_engine.tensors.components import typical_md
 
 _RINGING_SHARE, _MOST_RINGING = 0.7, 3.0  # the rest is anatomy; the bound is in variances of the noise
 
 
-def noise_of_mosaic(mosaic: Mosaic, noise_in: Callable[[Part], Noise]) -> Noise:
+def noise_of_mosaic(mosaic: Mosaic, noise_in: Callable[[Box], Noise]) -> Noise:
     pieces = {str(box): noise_in(box) for box in mosaic.boxes}
     first = pieces[str(mosaic.boxes[0])]
     ringing = None if first.ringing is None else mosaic.of(lambda box: np.asarray(pieces[str(box)].ringing))
@@ -52,10 +52,10 @@ class WholeNoise:
         """If only those `within` are sure to be tissue, the others help to calibrate and give no level."""
         self._manifold, self._values, self._known = manifold, values, intersection(known, within)
         self._additive, self._fitted = additive, fitted
-        self._recipe: Recipe | None = None
+        self._estimator: NoiseEstimator | None = None
         self._excess = 1.0  # of the values' finest differences over what the residuals predict
         self._whole: Noise | None = None
-        self.usual = Usual()
+        self.medians = NoiseMedians()
         self._large = large = is_large(int(np.count_nonzero(known)))
         if large:
             mosaic = Mosaic(known)
@@ -69,13 +69,13 @@ class WholeNoise:
         if not known.any():
             return self._from(variance, known, fitted)
         box = bounding_box(known)
-        if found := recipe_for(self._manifold, values[box], known[box], self._additive, not fitted):
-            self._recipe, variance[box] = found
-        if fitted and self._recipe and (both := known & (fitted.level > 0)).any():
+        if found := fit_estimator(self._manifold, values[box], known[box], self._additive, not fitted):
+            self._estimator, variance[box] = found
+        if fitted and self._estimator and (both := known & (fitted.level > 0)).any():
             self._excess = fields.median_of(variance[both] / self._predicted(fitted)[both])
         noise = self._from(variance, known, fitted)
         total, level = noise.variance(known), noise.level[known]
-        self.usual = Usual(
+        self.medians = NoiseMedians(
             float(np.median(level[level > 0])) if level.any() else 0.0,
             float(np.median(total)),
             float(np.median(level[total > 0] ** 2 / total[total > 0])) if total.any() else 0.0,
@@ -85,24 +85,24 @@ class WholeNoise:
             else tuple(middle_of(self._manifold, self._manifold.pack(thinned(values[known])))[:, 0]),
             self._large,
         )
-        return replace(noise, usual=self.usual)
+        return replace(noise, medians=self.medians)
 
     def _predicted(self, fitted: Noise) -> Array:
         """The variance of the finest differences, by the residuals."""
-        assert self._recipe
-        passed = passed_share(np.array(fitted.correlation)[self._recipe.axes])
+        assert self._estimator
+        passed = passed_share(np.array(fitted.correlation)[self._estimator.axes])
         return fitted.level.astype(float) ** 2 * np.prod(passed)
 
     def _from(self, variance: Array, known: Array, fitted: Noise | None) -> Noise:
         """The noise of voxels whose finest differences have this variance."""
-        recipe = self._recipe
+        estimator = self._estimator
         if not fitted:
-            if not recipe:
-                return Noise(variance, np.eye(self._manifold.dim), (0.0,) * known.ndim, usual=self.usual)
-            level = np.sqrt(recipe.gain * variance) * known
-            return Noise(level, recipe.covariance, recipe.correlation, usual=self.usual)
-        fitted = replace(fitted, usual=self.usual)
-        if not (recipe and recipe.axes):
+            if not estimator:
+                return Noise(variance, np.eye(self._manifold.dim), (0.0,) * known.ndim, medians=self.medians)
+            level = np.sqrt(estimator.gain * variance) * known
+            return Noise(level, estimator.covariance, estimator.correlation, medians=self.medians)
+        fitted = replace(fitted, medians=self.medians)
+        if not (estimator and estimator.axes):
             return fitted
         if self._excess < 1:
             return replace(fitted, level=fitted.level * np.sqrt(self._excess))
@@ -112,13 +112,15 @@ class WholeNoise:
         )
 
     @single_threaded_blas()
-    def __getitem__(self, part: Part) -> Noise:
+    def __getitem__(self, part: Box) -> Noise:
         if self._whole:
             return self._whole[part]
-        around, within = widened(part, self._recipe.reach if self._recipe else 0, self._known.shape)
+        around, within = widened(part, self._estimator.reach if self._estimator else 0, self._known.shape)
         values, known = self._values[around], self._known[around]
         variance = np.zeros(known.shape)
-        if self._recipe and known.any():
+        if self._estimator and known.any():
             box = bounding_box(known)
-            variance[box] = variance_by(self._recipe, self._manifold, values[box], known[box], self._additive)
+            variance[box] = variance_by(
+                self._estimator, self._manifold, values[box], known[box], self._additive
+            )
         return self._from(variance[within], known[within], self._fitted and self._fitted[part])

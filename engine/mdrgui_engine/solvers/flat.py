@@ -22,9 +22,11 @@ class Linearisation(NamedTuple):
 
 
 class FlatProblem:
-    def __init__(self, energy: Energy, operator: Gradient, trust: Array, pinned: Array | None = None) -> None:
+    def __init__(
+        self, energy: Energy, operator: Gradient, voxel_weights: Array, pinned: Array | None = None
+    ) -> None:
         """`pinned` voxels cannot move, so a force on them is no sign of a gap."""
-        self.energy, self.operator, self.trust, self._pinned = energy, operator, trust, pinned
+        self.energy, self.operator, self.voxel_weights, self._pinned = energy, operator, voxel_weights, pinned
         self._limit = energy.alpha * operator.factors[:, None]
 
     def regulariser(self, rows: Array, block: slice) -> float:
@@ -35,10 +37,10 @@ class FlatProblem:
         return float(sum(np.sqrt(squares[group].sum(0)).sum() for group in self.operator.groups))
 
     def fidelity(self, to_data: Array, block: slice) -> float:
-        return float(np.sum(self.energy.data.value(norm(to_data)) * self.trust[block]))
+        return float(np.sum(self.energy.data.value(norm(to_data)) * self.voxel_weights[block]))
 
     def _total(self, work: Callable[[slice], float], voxels: range | None) -> float:
-        first, count = (0, len(self.trust)) if voxels is None else (voxels.start, len(voxels))
+        first, count = (0, len(self.voxel_weights)) if voxels is None else (voxels.start, len(voxels))
         return sum(in_blocks(lambda block: work(slice(first + block.start, first + block.stop)), count))
 
     def value(self, at: Linearisation, x: Array | None = None, voxels: range | None = None) -> float:
@@ -74,10 +76,14 @@ class FlatProblem:
             if self._pinned is not None:
                 force, to_data = (field * ~self._pinned[block] for field in (force, to_data))
             total += self.fidelity(to_data, block)
-            size, trust = norm(force), self.trust[block]
-            borne = np.minimum(size[0], data.max_slope * np.where(trust > 0, trust, 1)) * (trust > 0)
+            size, voxel_weights = norm(force), self.voxel_weights[block]
+            borne = np.minimum(size[0], data.max_slope * np.where(voxel_weights > 0, voxel_weights, 1)) * (
+                voxel_weights > 0
+            )
             along = dot(force[:, 0], to_data) / np.where(size[0] > 0, size[0], 1)
-            total += np.sum(data.softness / 2 * borne**2 / np.where(trust > 0, trust, 1) - borne * along)
+            total += np.sum(
+                data.softness / 2 * borne**2 / np.where(voxel_weights > 0, voxel_weights, 1) - borne * along
+            )
             return float(total + reach * (size.sum() - borne.sum()))
 
         return max(self._total(work, voxels), 0.0)
@@ -111,11 +117,11 @@ class FlatProblem:
 
         Each unknown has its own τ, and each row the σ for which στ‖K‖² ≤ 1, under which the steps converge.
         """
-        operator, energy, kind, n = self.operator, self.energy, y.dtype, len(self.trust)
+        operator, energy, kind, n = self.operator, self.energy, y.dtype, len(self.voxel_weights)
         sigma, soften, inverse_square = self._dual_factors(operator.dual_steps(tau), kind)
         keep = (1 / (1 + tau * damping)).astype(kind)
         tau = tau.astype(kind)
-        data_step = (tau[0] * keep[0] * self.trust).astype(kind)
+        data_step = (tau[0] * keep[0] * self.voxel_weights).astype(kind)
         rows, to_data, defect = (
             a.astype(kind, copy=False) for a in (at.tangent.rows, at.to_data, at.tangent.defect)
         )

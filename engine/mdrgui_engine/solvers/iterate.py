@@ -9,7 +9,7 @@ import numpy as np
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.energies.energy import Energy
 from mdrgui_engine.energies.problem import Problem
-from mdrgui_engine.grid.sight import Watcher
+from mdrgui_engine.grid.tiling import PreviewObserver
 
 T = TypeVar("T")
 
@@ -22,7 +22,7 @@ class Parameters:
     delta: float = 0.01
     tol: float | None = None  # None: the solver's own
     max_iter: int = 2000
-    watcher: Watcher | None = None
+    observer: PreviewObserver | None = None
 
 
 @dataclass
@@ -34,7 +34,7 @@ class Iterate:
     change: float  # the largest distance that a voxel moved
     evaluate: Callable[[], float]
     residual: float | None = None  # estimated (E − min E) / E, if the solver knows it
-    memory: object = None  # what the same solver needs to carry on
+    warm_start: object = None  # what the same solver needs to carry on
     final: bool = False  # the solver has no more to give
     reached: Array | None = None  # in a stored run that was cut short: the voxels that it came to
     _energy: float | None = None
@@ -55,10 +55,10 @@ def starting_points(problem: Problem, start: Iterate | None) -> Array:
     return problem.data if start is None else problem.carry_over(start.problem, start.points)
 
 
-def recalled(problem: Problem, start: Iterate | None, kind: type[T]) -> T | None:
+def warm_start_of(problem: Problem, start: Iterate | None, kind: type[T]) -> T | None:
     """The start's memory, if this solver left it and it still fits."""
-    if start and isinstance(start.memory, kind) and problem.graph.same_voxels(start.problem.graph):
-        return start.memory
+    if start and isinstance(start.warm_start, kind) and problem.graph.same_voxels(start.problem.graph):
+        return start.warm_start
     return None
 
 

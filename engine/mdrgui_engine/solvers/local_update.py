@@ -16,9 +16,9 @@ import numpy as np
 from mdrgui_engine.arrays import Array, gather
 from mdrgui_engine.energies.energy import Energy
 from mdrgui_engine.energies.problem import Problem
-from mdrgui_engine.grid.parts import Part, bounding_box, grown, widened
+from mdrgui_engine.grid.parts import Box, bounding_box, grown, widened
 from mdrgui_engine.solvers.iterate import Iterate, Parameters
-from mdrgui_engine.solvers.primal_dual import Memory, residual_bound
+from mdrgui_engine.solvers.primal_dual import WarmStart, residual_bound
 from mdrgui_engine.solvers.tiles import fastest
 from mdrgui_engine.solvers.unknowns import Unknowns
 
@@ -31,7 +31,7 @@ def _ring(energy: Energy) -> int:
     return 3 if energy.second_order else 2
 
 
-def _near(edited: Array, reach: int, margin: int) -> tuple[Part, Array]:
+def _near(edited: Array, reach: int, margin: int) -> tuple[Box, Array]:
     """A box, and the voxels in it that are within `reach` of the edit."""
     box = widened(bounding_box(edited), reach + margin, edited.shape)[0]
     return box, grown(edited[box], reach)
@@ -53,7 +53,7 @@ def edited_points(earlier: Iterate, problem: Problem, edited: Array) -> Array:
     return points
 
 
-def _terms(whole: Unknowns, box: Part, free: Array) -> Array:
+def _terms(whole: Unknowns, box: Box, free: Array) -> Array:
     """The energy and the gap around the free voxels, up to terms that they do not change."""
     ring = _ring(whole.parameters.energy)
     reached = grown(free, ring)
@@ -62,8 +62,8 @@ def _terms(whole: Unknowns, box: Part, free: Array) -> Array:
 
 
 def _descended(earlier: Iterate, problem: Problem, parameters: Parameters, edited: Array) -> Iterate:
-    kept, points = earlier.memory, edited_points(earlier, problem, edited)
-    if not isinstance(kept, Memory) or earlier.residual is None:  # a stored result has no duals
+    kept, points = earlier.warm_start, edited_points(earlier, problem, edited)
+    if not isinstance(kept, WarmStart) or earlier.residual is None:  # a stored result has no duals
         return Iterate(problem, points, 0.0, float)
     old = Unknowns(earlier.problem, parameters, earlier.points, kept.duals, kept.slopes)
     duals, slopes = (_carried(array, earlier.problem, problem) for array in (kept.duals, kept.slopes))
@@ -85,7 +85,7 @@ def _descended(earlier: Iterate, problem: Problem, parameters: Parameters, edite
         residual = max(gap / value, 0.0) if value > 0 else 0.0
         if residual < residual_bound(new.tol) and part.last_move < new.tol:
             return Iterate(
-                problem, new.points, part.last_move, partial(float, value), float(residual), new.memory()
+                problem, new.points, part.last_move, partial(float, value), float(residual), new.warm_start()
             )
     return new.as_start()
 

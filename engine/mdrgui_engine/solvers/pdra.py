@@ -29,7 +29,7 @@ from mdrgui_engine.arrays import Array, blockwise
 from mdrgui_engine.energies.problem import Problem
 from mdrgui_engine.manifolds.karcher import karcher_mean
 from mdrgui_engine.solvers.douglas_rachford import douglas_rachford
-from mdrgui_engine.solvers.iterate import Iterate, Parameters, largest_move, recalled, starting_points
+from mdrgui_engine.solvers.iterate import Iterate, Parameters, largest_move, starting_points, warm_start_of
 from mdrgui_engine.solvers.primal_dual import after_steps
 from mdrgui_engine.solvers.splitting import paces_of, proxes
 
@@ -51,7 +51,7 @@ def _with_one_step(problem: Problem, parameters: Parameters, start: Iterate | No
     terms = proxes(problem, energy, paces)
     x, spread = starting_points(problem, start), parameters.eta * energy.alpha * paces
     t = np.tile(x, len(terms))
-    if start and (copies := recalled(problem, start, _Copies)) and copies.spread.all():
+    if start and (copies := warm_start_of(problem, start, _Copies)) and copies.spread.all():
         reach = np.minimum(spread / copies.spread, _MOST_STRETCH) * (x == start.points).all(0)
         t = blockwise(manifold.geodesic, t, copies.t, np.tile(reach, len(terms)))
     mean, change = x, _FIRST_CHANGE
@@ -66,11 +66,13 @@ def _with_one_step(problem: Problem, parameters: Parameters, start: Iterate | No
 
     for _, state in douglas_rachford(manifold, t, reflect_terms, project, parameters.lam):
         x, change = mean, largest_move(problem, x, mean)
-        yield Iterate(problem, x, change, partial(energy.value, problem, x), memory=_Copies(state, spread))
+        yield Iterate(
+            problem, x, change, partial(energy.value, problem, x), warm_start=_Copies(state, spread)
+        )
 
 
 def pdra(problem: Problem, parameters: Parameters, start: Iterate | None = None) -> Iterator[Iterate]:
-    if not problem.manifold.is_hadamard and recalled(problem, start, _Copies) is None:
+    if not problem.manifold.is_hadamard and warm_start_of(problem, start, _Copies) is None:
         start = after_steps(1, problem, parameters.energy, start)
     for _ in range(0 if problem.manifold.is_hadamard else _MOST_HALVINGS):
         iterates = _with_one_step(problem, parameters, start)

@@ -34,7 +34,7 @@ from mdrgui_engine.energies.energy import Energy
 from mdrgui_engine.energies.problem import Problem
 from mdrgui_engine.solvers.differences import CarriedGradient, GeneralisedGradient, Gradient
 from mdrgui_engine.solvers.flat import FlatProblem, Linearisation
-from mdrgui_engine.solvers.iterate import Iterate, Parameters, recalled, starting_points
+from mdrgui_engine.solvers.iterate import Iterate, Parameters, starting_points, warm_start_of
 from mdrgui_engine.solvers.step_sizes import StepSizes
 
 TOL = 1e-4
@@ -57,7 +57,7 @@ def residual_bound(tol: float) -> float:
     return max(tol / 100, 1e-11)
 
 
-class Memory(NamedTuple):
+class WarmStart(NamedTuple):
     duals: Array
     slopes: Array
     alpha: float
@@ -68,9 +68,9 @@ def fits_single_precision(alpha: float) -> bool:
     return _LEAST_ALPHA < alpha < 1 / _LEAST_ALPHA
 
 
-def recall_duals(problem: Problem, start: Iterate | None, alpha: float, duals: Array) -> Memory | None:
+def load_duals(problem: Problem, start: Iterate | None, alpha: float, duals: Array) -> WarmStart | None:
     """Write the start's duals into these, shrunk to a smaller α's bound. Returns its memory if that fits."""
-    kept = recalled(problem, start, Memory)
+    kept = warm_start_of(problem, start, WarmStart)
     if not (kept and kept.duals.shape == duals.shape and kept.alpha > _LEAST_ALPHA):
         return None
     duals[:] = kept.duals * min(alpha / kept.alpha, 1)
@@ -102,7 +102,7 @@ class _State:
         kind = np.float32 if fits_single_precision(energy.alpha) else np.float64
         self.increments = np.zeros((self.manifold.dim, operator.fields, self.graph.size), kind)
         self.duals = np.zeros((self.manifold.dim, *operator.weight.shape), kind)
-        if kept := recall_duals(problem, start, energy.alpha, self.duals):
+        if kept := load_duals(problem, start, energy.alpha, self.duals):
             self.slopes = kept.slopes
             self.duals *= operator.weight > 0  # a part has lost the edges that left it
         self.linearisation = self.linearise(self.points, self.slopes)
@@ -130,16 +130,20 @@ class _State:
             lengths = norm(rows[:, :axes] + slopes if slopes.size else rows[:, :axes]).astype(duals.dtype)
             return norm(duals[:, :axes]) * np.tanh(manifold.bend / 2 * lengths) * manifold.bend
 
-        def of_data(to_data: Array, trust: Array) -> Array:
+        def of_data(to_data: Array, voxel_weights: Array) -> Array:
             distance = norm(to_data).astype(self.duals.dtype)
-            return trust * self.energy.data.stiffness(distance, 1e-3) * manifold.excess_stiffness(distance)
+            return (
+                voxel_weights
+                * self.energy.data.stiffness(distance, 1e-3)
+                * manifold.excess_stiffness(distance)
+            )
 
         stiffness = np.zeros(self.increments.shape[1:])
         if not manifold.bend:
             return stiffness
         edges = blockwise(of_edges, at.tangent.rows, self.slopes, self.duals)
         stiffness[0] = (edges + self.graph.incoming(edges)).sum(0) + blockwise(
-            of_data, at.to_data, self.flat.trust
+            of_data, at.to_data, self.flat.voxel_weights
         )
         return stiffness
 
@@ -240,8 +244,8 @@ class Descent:
         if change < _SINGLE_PRECISION_MOVE * max(self._roughness, 1):
             state.increments = state.increments.astype(float, copy=False)
             state.duals = state.duals.astype(float, copy=False)
-        memory = Memory(state.duals, state.slopes, state.energy.alpha)
-        return Iterate(state.problem, state.points, change, partial(float, value), residual, memory)
+        warm_start = WarmStart(state.duals, state.slopes, state.energy.alpha)
+        return Iterate(state.problem, state.points, change, partial(float, value), residual, warm_start)
 
 
 def primal_dual(problem: Problem, parameters: Parameters, start: Iterate | None = None) -> Iterator[Iterate]:

@@ -51,7 +51,7 @@ def good_start(problem: Problem, energy: Energy) -> Iterate | None:
     if is_angle := isinstance(manifold, Circle):
         field = field[:1] + 1j * field[1:]
         links = links * _slopes(graph, field)
-    field = field * (1 if problem.trust is None else problem.trust[graph.domain])
+    field = field * (1 if problem.voxel_weights is None else problem.voxel_weights[graph.domain])
     best, least = None, plain.value(problem, problem.data)
     for done in range(1, _ROUNDS[-1] + 1):
         field = _averaged(graph, field, links)

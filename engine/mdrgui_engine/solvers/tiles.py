@@ -33,8 +33,8 @@ import numpy as np
 
 from mdrgui_engine.arrays import Array, in_blocks, norm, unblocked
 from mdrgui_engine.energies.problem import Problem
-from mdrgui_engine.grid.parts import Part, bounding_box, grown, in_components_with, is_large, widened
-from mdrgui_engine.grid.sight import Piece, outward, tiles_of
+from mdrgui_engine.grid.parts import Box, bounding_box, grown, in_components_with, is_large, widened
+from mdrgui_engine.grid.tiling import PreviewTile, outward, tiles_of
 from mdrgui_engine.progress import report_progress
 from mdrgui_engine.solvers.iterate import Iterate, Parameters
 from mdrgui_engine.solvers.primal_dual import TOL, fits_single_precision, primal_dual, residual_bound
@@ -53,26 +53,28 @@ _LEAST_MAX_ITER = 20  # tiles need the work of about 10 iterations; with less, t
 
 
 def _sweep(
-    start: Unknowns, found: Unknowns, tiles: list[Part], solve: Callable[[Part], float], share: float
+    start: Unknowns, found: Unknowns, tiles: list[Box], solve: Callable[[Box], float], share: float
 ) -> float:
     """Returns the sum of what `solve` returns. `share` is that of the whole run which this takes."""
-    problem, watcher, sums = start.problem, start.parameters.watcher, {}
+    problem, observer, sums = start.problem, start.parameters.observer, {}
     graph = problem.graph
 
-    def work(boxes: list[Part], some: slice) -> None:
+    def work(boxes: list[Box], some: slice) -> None:
         for box in boxes[some]:
             with unblocked():
                 sums[tiles.index(box)] = solve(box) if graph.domain[box].any() else 0.0
 
-    for batch in outward(tiles, watcher, _AT_A_TIME):
+    for batch in outward(tiles, observer, _AT_A_TIME):
         for box in batch:
             predicted = problem.fill_in(widened(box, _RIM, graph.domain.shape)[0])
             start.points[:, predicted] = problem.data[:, predicted]
         in_blocks(partial(work, batch), len(batch), 1)
         report_progress(share * len(sums) / len(tiles))
-        for box in batch if watcher else ():
-            assert watcher
-            watcher.show(Piece(box, graph.domain[box], found.points[:, graph.number[box][graph.domain[box]]]))
+        for box in batch if observer else ():
+            assert observer
+            observer.show(
+                PreviewTile(box, graph.domain[box], found.points[:, graph.number[box][graph.domain[box]]])
+            )
     problem.fill_all()
     return sum(sums[k] for k in sorted(sums))
 
@@ -108,7 +110,7 @@ def _totals(whole: Unknowns) -> tuple[float, float]:
     domain, axis = whole.problem.graph.domain, whole.problem.graph.grid_axes[0]
     length = domain.shape[axis]
 
-    def rows(first: int, stop: int) -> Part:
+    def rows(first: int, stop: int) -> Box:
         return (slice(None),) * axis + (slice(max(first, 0), stop),)
 
     def of_strip(strip: slice) -> tuple[float, float]:
@@ -122,7 +124,7 @@ def _totals(whole: Unknowns) -> tuple[float, float]:
     return float(value), float(gap)
 
 
-def _seams(tiles: list[Part], shape: tuple[int, ...]) -> Array:
+def _seams(tiles: list[Box], shape: tuple[int, ...]) -> Array:
     seams = np.zeros(shape, bool)
     for axis in range(len(shape)):
         places = np.unique([tile[axis].start for tile in tiles])[1:]
@@ -130,7 +132,7 @@ def _seams(tiles: list[Part], shape: tuple[int, ...]) -> Array:
     return seams
 
 
-def _holes_on_seams(problem: Problem, tiles: list[Part]) -> Array:
+def _holes_on_seams(problem: Problem, tiles: list[Box]) -> Array:
     """On the grid: the voxels with no data term that are connected to a seam through others like them."""
     holes = problem.graph.on_grid(~problem.anchored)
     found = np.zeros_like(holes)
@@ -138,14 +140,14 @@ def _holes_on_seams(problem: Problem, tiles: list[Part]) -> Array:
     return found
 
 
-def _solved_in_tiles(whole: Unknowns, tiles: list[Part]) -> Iterate | None:
+def _solved_in_tiles(whole: Unknowns, tiles: list[Box]) -> Iterate | None:
     """Steps 1 to 4. Returns None if the duality gap is still too wide."""
     domain, held = whole.problem.graph.domain, _holes_on_seams(whole.problem, tiles)
     unsettled, work = _seams(tiles, domain.shape) | held, []
     if not whole.problem.manifold.is_hadamard:
         held = unsettled.copy()
 
-    def solve(box: Part) -> float:
+    def solve(box: Box) -> float:
         tile, number = whole.part(box)
         moving, energy = tile.descend(_FEW, _allowance(tile) // len(number), held[box][domain[box]])
         unsettled[box] |= _settle(tile, tile.problem.graph.on_grid(moving), energy, ~held[box])
@@ -161,17 +163,17 @@ def _solved_in_tiles(whole: Unknowns, tiles: list[Part]) -> Iterate | None:
     if (residual := gap / value if value else 0.0) >= residual_bound(whole.tol):
         return None
     return Iterate(
-        whole.problem, whole.points, whole.last_move, partial(float, value), residual, whole.memory()
+        whole.problem, whole.points, whole.last_move, partial(float, value), residual, whole.warm_start()
     )
 
 
-def _begun_in_tiles(start: Unknowns, tiles: list[Part]) -> Unknowns:
+def _begun_in_tiles(start: Unknowns, tiles: list[Box]) -> Unknowns:
     problem = start.problem
     found = Unknowns.starting(problem, start.parameters, None)
     steps = 1 if start.duals.any() else _FIRST_STEPS  # a warm start has had its first one
     holes = _holes_on_seams(problem, tiles)
 
-    def solve(box: Part) -> float:
+    def solve(box: Box) -> float:
         around, within = widened(box, _RIM, problem.states.shape)
         tile, number = start.part(around)
         domain = tile.problem.graph.domain
@@ -213,7 +215,7 @@ def fastest(problem: Problem, parameters: Parameters, start: Iterate | None = No
         start = _tiled_start(problem, parameters, start)
         if start.residual is not None:
             yield start
-    problem.fill_all(parameters.watcher)
+    problem.fill_all(parameters.observer)
     iterates = primal_dual(problem, parameters, start)
     del start  # its arrays are as large as the solver's own
     yield from iterates

@@ -6,9 +6,9 @@ import numpy as np
 
 from mdrgui_engine.arrays import Array, gather
 from mdrgui_engine.energies.problem import Problem
-from mdrgui_engine.grid.parts import Part
+from mdrgui_engine.grid.parts import Box
 from mdrgui_engine.solvers.iterate import Iterate, Parameters, starting_points
-from mdrgui_engine.solvers.primal_dual import TOL, Descent, Memory, recall_duals
+from mdrgui_engine.solvers.primal_dual import TOL, Descent, WarmStart, load_duals
 
 _NEARLY = 0.3  # the share of moving voxels from which the gap is watched
 _STEPS = 60  # after which the plain solver is the better hope
@@ -31,7 +31,7 @@ class Unknowns:
         dim, graph, energy = problem.manifold.dim, problem.graph, parameters.energy
         slopes = np.zeros((dim, graph.axes * bool(energy.second_order), graph.size))
         duals = np.zeros((dim, graph.axes * (1 + slopes.shape[1]), graph.size), np.float32)
-        if kept := recall_duals(problem, start, energy.alpha, duals):
+        if kept := load_duals(problem, start, energy.alpha, duals):
             slopes = kept.slopes.copy()
         return cls(problem, parameters, starting_points(problem, start).copy(), duals, slopes)
 
@@ -39,7 +39,7 @@ class Unknowns:
     def tol(self) -> float:
         return TOL if self.parameters.tol is None else self.parameters.tol
 
-    def part(self, box: Part, kept: Array | bool = True) -> tuple["Unknowns", Array]:
+    def part(self, box: Box, kept: Array | bool = True) -> tuple["Unknowns", Array]:
         """With its voxels' numbers here."""
         problem, number = self.problem.restricted(box, kept)
         points, duals, slopes = (gather(array, number) for array in (self.points, self.duals, self.slopes))
@@ -49,19 +49,19 @@ class Unknowns:
         for own, theirs in ((self.points, part.points), (self.duals, part.duals), (self.slopes, part.slopes)):
             own[..., number[chosen]] = theirs[..., chosen]
 
-    def memory(self) -> Memory:
-        return Memory(self.duals, self.slopes, self.parameters.energy.alpha)
+    def warm_start(self) -> WarmStart:
+        return WarmStart(self.duals, self.slopes, self.parameters.energy.alpha)
 
     def as_start(self) -> Iterate:
-        return Iterate(self.problem, self.points, 0.0, float, memory=self.memory())
+        return Iterate(self.problem, self.points, 0.0, float, warm_start=self.warm_start())
 
     def descent(self, pinned: Array | None = None, budget: float = 0.0) -> Descent:
         return Descent(self.problem, self.parameters, self.as_start(), pinned, budget)
 
     def take(self, iterate: Iterate) -> None:
-        assert isinstance(iterate.memory, Memory)
+        assert isinstance(iterate.warm_start, WarmStart)
         self.points, self.last_move = iterate.points, iterate.change
-        self.duals, self.slopes = iterate.memory.duals, iterate.memory.slopes
+        self.duals, self.slopes = iterate.warm_start.duals, iterate.warm_start.slopes
         self.work += self.problem.graph.size
 
     def descend(

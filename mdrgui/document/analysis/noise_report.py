@@ -3,19 +3,19 @@
 import math
 from typing import Any
 
-from mdrgui.image import Image, kind_of, survey_of
+from mdrgui.image import Image, kind_of, statistics_of
 from mdrgui_engine.arrays import Array
 
 
 def noise_facts(image: Image, region: Array | None = None) -> dict[str, Any] | None:
     """None if no noise can be seen. `relative` is the level over the median MD, for diffusion tensors."""
-    noise = survey_of(image).noise(region).sample
-    if not (level := noise.usual.level):
+    noise = statistics_of(image).noise(region).sample
+    if not (level := noise.medians.level):
         return None
     degrees = {"degrees": math.degrees(level)} if kind_of(image).in_degrees else {}
     return degrees | {
         "level": level,
-        "relative": level / noise.usual.unit if kind_of(image).additive_noise else None,
+        "relative": level / noise.medians.unit if kind_of(image).additive_noise else None,
         "correlation": [round(correlation, 3) for correlation in noise.correlation],
         "source": kind_of(image).noise_source if noise.from_fit else "values",
     }

@@ -7,11 +7,11 @@ from typing import cast
 
 import numpy as np
 
-from mdrgui.document.state.outcome import Outcome
-from mdrgui.document.state.work import Work
+from mdrgui.document.state.project_state import ProjectState
+from mdrgui.document.state.solver_result import SolverResult
 from mdrgui.formats.common.memory import check_room
 from mdrgui.formats.tables import save_table
-from mdrgui.image import Image, kind_of, meta_of, survey_of
+from mdrgui.image import Image, kind_of, meta_of, statistics_of
 from mdrgui.kinds.tensors import Tensors
 from mdrgui.reading.phases import check_one_echo
 from mdrgui_engine.arrays import Array
@@ -75,9 +75,9 @@ def region_rows(
     With `finished`, the column `restored` has the share of those voxels: the others have no final value.
     """
     check_measurable(image)
-    states = survey_of(image).states()
+    states = statistics_of(image).states()
     if restored and filled is None:
-        valid = survey_of(restored).states() == State.KNOWN
+        valid = statistics_of(restored).states() == State.KNOWN
         filled = valid & (states != State.KNOWN)
     names = np.unique(labels[labels != 0])
     counted = (labels != 0) & ((states != State.OUTSIDE) | (False if filled is None else filled))
@@ -98,10 +98,10 @@ def region_rows(
     ]
 
 
-def rows_of(outcome: Outcome, labels: Array, within: Array | None = None) -> list[Row]:
-    restored, in_part = outcome.restored(), outcome.task.only or not outcome.stop
-    finished = outcome.finished() & bool(outcome.stop) if in_part else None
-    return region_rows(outcome.task.image, labels, restored, restored.map("filled") > 0, finished, within)
+def rows_of(result: SolverResult, labels: Array, within: Array | None = None) -> list[Row]:
+    restored, in_part = result.restored(), result.task.only or not result.stop
+    finished = result.finished() & bool(result.stop) if in_part else None
+    return region_rows(result.task.image, labels, restored, restored.map("filled") > 0, finished, within)
 
 
 def named(rows: list[Row], names: Mapping[int, str]) -> list[Row]:
@@ -117,12 +117,12 @@ def save_rows(rows: list[Row], path: Path) -> None:
     )
 
 
-def labels_of(work: Work, source: str) -> Array:
+def labels_of(state: ProjectState, source: str) -> Array:
     """The label image, or one of the masks as the label 1."""
     return (
-        work.labels
-        if source == "labels" and work.labels is not None
-        else work.masks.of(source).astype(np.int8)
+        state.labels
+        if source == "labels" and state.labels is not None
+        else state.masks.of(source).astype(np.int8)
     )
 
 
@@ -131,7 +131,7 @@ def check_table_name(path: Path) -> None:
         raise InputError(f"{path}: the table is written as CSV; end its name in .csv")
 
 
-def rows_in(work: Work, outcome: Outcome | None, source: str) -> list[Row]:
-    labels = labels_of(work, source)
-    rows = rows_of(outcome, labels) if outcome else region_rows(work.image, labels)
-    return named(rows, work.names if source == "labels" else {})
+def rows_in(state: ProjectState, result: SolverResult | None, source: str) -> list[Row]:
+    labels = labels_of(state, source)
+    rows = rows_of(result, labels) if result else region_rows(state.image, labels)
+    return named(rows, state.names if source == "labels" else {})

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 from nibabel.affines import voxel_sizes
 
-from mdrgui.document.state.outcome import Outcome
-from mdrgui.document.state.work import Work
+from mdrgui.document.state.project_state import ProjectState
+from mdrgui.document.state.solver_result import SolverResult
 from mdrgui.formats.common.memory import check_room
-from mdrgui.image import Image, grid_of, kind_of, meta_of, survey_of, three_axes
+from mdrgui.image import Image, grid_of, kind_of, meta_of, statistics_of, three_axes
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError
 from mdrgui_engine.grid.states import State
@@ -44,7 +44,7 @@ class Tracts:
                 f"tracts need 3×3 tensors or lines, not {kind_of(image).name}; open a tensor file"
             )
         self._image, self._grid, self._along = image, three_axes(grid_of(image)), along
-        known = survey_of(image).states((), region) == State.KNOWN
+        known = statistics_of(image).states((), region) == State.KNOWN
         check_room(image, 4 * known.mean(), "following the fibres of")
         self.tissue = known.reshape(self._grid)
         self._field = Field.empty(self._grid).with_tensors(self.tissue, self._along(image.values[known]))
@@ -52,18 +52,18 @@ class Tracts:
         self._fields: dict[bool, tuple[Array, object, Field]] = {}
         self._lines: dict[bool, tuple[Field, Array, Limits, Streamlines]] = {}
 
-    def _field_of(self, painted: Array, outcome: Outcome | None) -> Field:
+    def _field_of(self, painted: Array, result: SolverResult | None) -> Field:
         """Painted voxels have no tensor until they are filled."""
-        iterate, kept = outcome and outcome.iterate, self._fields.get(bool(outcome))
+        iterate, kept = result and result.iterate, self._fields.get(bool(result))
         if not (kept and kept[0] is painted and kept[1] is iterate):
             field = self._field.without(painted.reshape(self._grid))
-            if outcome and (problem := outcome.iterate.problem).graph.size:
-                domain = outcome.iterate.restored()
-                tensors = problem.manifold.unpack(outcome.iterate.points)[domain[problem.graph.domain]]
+            if result and (problem := result.iterate.problem).graph.size:
+                domain = result.iterate.restored()
+                tensors = problem.manifold.unpack(result.iterate.points)[domain[problem.graph.domain]]
                 field = field.with_tensors(
-                    domain.reshape(three_axes(domain.shape)), self._along(tensors), outcome.task.part
+                    domain.reshape(three_axes(domain.shape)), self._along(tensors), result.task.part
                 )
-            kept = self._fields[bool(outcome)] = (painted, iterate, field)
+            kept = self._fields[bool(result)] = (painted, iterate, field)
         return kept[2]
 
     def from_seeds(self, seeds: Array, limits: Limits) -> Streamlines:
@@ -73,21 +73,21 @@ class Tracts:
         kept = self._lines.get(side)
         return bool(kept and kept[0] is field and kept[1] is seeds and kept[2] == limits)
 
-    def of(self, work: Work, outcome: Outcome | None, restored: bool = True) -> Streamlines:
+    def of(self, state: ProjectState, result: SolverResult | None, restored: bool = True) -> Streamlines:
         """From the work's seeds, in the result or in the input. New seeds are followed in both at once."""
-        seeds = work.seeds
+        seeds = state.seeds
         assert seeds is not None
-        view, voxel = work.view, voxel_sizes(self._image.affine).min()
+        view, voxel = state.view, voxel_sizes(self._image.affine).min()
         limits = Limits(view.min_fa, view.max_angle, min_length=view.min_length * voxel)
-        if work.seeds_are_moving:
+        if state.seeds_are_moving:
             longest = max(_DRAFT_LENGTH * max(self._grid), view.min_length) * voxel
             angle = min(1.5 * view.max_angle, 90)
             limits = replace(limits, step=_DRAFT_STEP * voxel, max_angle=angle, max_length=longest)
-        fields = {bool(one): self._field_of(work.masks.inpaint, one) for one in (None, outcome)}
+        fields = {bool(one): self._field_of(state.masks.inpaint, one) for one in (None, result)}
         fields = {
             side: field for side, field in fields.items() if not self._is_kept(side, field, seeds, limits)
         }
-        if (wanted := restored and bool(outcome)) in fields:
+        if (wanted := restored and bool(result)) in fields:
             for side, found in zip(
                 fields, track([*fields.values()], self._to_voxels, seeds, limits), strict=True
             ):

@@ -8,9 +8,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from mdrgui.document.editing.rereading import reread
+from mdrgui.document.editing.reloading import reload_image
+from mdrgui.document.state.project_state import ProjectState
 from mdrgui.document.state.task import Task
-from mdrgui.document.state.work import Work
 from mdrgui.document.storing import project
 from mdrgui.document.storing.exporting import result_stem
 from mdrgui.document.storing.opening import changed_files
@@ -34,41 +34,41 @@ def _named_by(array: Array, folder: Path, stem: str, ending: str, *also: object)
     return folder / f"{stem}_{digest[:12]}{ending}"
 
 
-def _input_of(work: Work, folder: Path) -> tuple[tuple[str, ...], dict[str, Any]]:
+def _input_of(state: ProjectState, folder: Path) -> tuple[tuple[str, ...], dict[str, Any]]:
     """The source and its options. Where its files would no longer give the input, a copy of that is kept."""
-    reading = work.reading
-    if reading.release == __version__ and not changed_files(reading):
-        return reading.source, reading.options.given()
+    data_source = state.data_source
+    if data_source.release == __version__ and not changed_files(data_source):
+        return data_source.names, data_source.options.given()
     with about("No command was copied"):
-        image = reread(work.image, reading) if work.rereading else work.image
-    path = _named_by(image.values, folder, "input", project.SUFFIX, reading)
-    project.save_project(Work.fresh(image, Settings()), path)
+        image = reload_image(state.image, data_source) if state.reloading else state.image
+    path = _named_by(image.values, folder, "input", project.SUFFIX, data_source)
+    project.save_project(ProjectState.fresh(image, Settings()), path)
     return (str(path),), {}
 
 
-def _output_of(work: Work) -> str:
-    suffix, is_computed = split_name(work.reading.paths[0])[1], kind_of(work.image).computed_from
-    own_format = meta_of(work.image).storage.format and suffix.lower() in SUFFIXES
-    return result_stem(work) + (suffix if own_format else ".nii.gz" if is_computed == "DWI" else ".npz")
+def _output_of(state: ProjectState) -> str:
+    suffix, is_computed = split_name(state.data_source.paths[0])[1], kind_of(state.image).computed_from
+    own_format = meta_of(state.image).storage.format and suffix.lower() in SUFFIXES
+    return result_stem(state) + (suffix if own_format else ".nii.gz" if is_computed == "DWI" else ".npz")
 
 
-def command_for(work: Work, task: Task, folder: Path) -> tuple[str, bool]:
+def command_for(state: ProjectState, task: Task, folder: Path) -> tuple[str, bool]:
     """Also whether it reads a copy of the input. That and the masks are written to the folder."""
-    source, options = _input_of(work, folder)
+    source, options = _input_of(state, folder)
     # An α that was chosen for the last reading is not the one that the next will get.
-    settings = replace(task.settings, alpha=work.settings.alpha) if work.rereading else task.settings
+    settings = replace(task.settings, alpha=state.settings.alpha) if state.reloading else task.settings
     unusual = [
         name for name in ("tol", "max_iter", "fill") if getattr(settings, name) != getattr(Settings, name)
     ]
     options |= {name: getattr(settings, name) for name in ("model", "solver", *settings.in_use, *unusual)}
-    painted = {"mask": work.tissue} if isinstance(options.get("mask"), PaintedMask) else {}
-    for kind, mask in (painted | work.masks.in_use()).items():
+    painted = {"mask": state.tissue} if isinstance(options.get("mask"), PaintedMask) else {}
+    for kind, mask in (painted | state.masks.in_use()).items():
         options[kind] = _named_by(mask, folder, kind, ".npz")
-        save_mask(work.image, options[kind], mask)
+        save_mask(state.image, options[kind], mask)
     if task.only:
         options["slice"] = task.only
-    words = ["mdrgui", "restore", *source, _output_of(work)]
+    words = ["mdrgui", "restore", *source, _output_of(state)]
     for name, value in options.items():
         words += [_flag_for(name)] if value is True else [_flag_for(name), str(value)]
     command = subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
-    return command, source != work.reading.source
+    return command, source != state.data_source.names

@@ -14,11 +14,11 @@ from mdrgui.document.state.task import Slice
 from mdrgui.image import grid_of
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError
-from mdrgui_engine.grid.parts import Part
+from mdrgui_engine.grid.parts import Box
 from mdrgui_engine.settings import Settings
 
 
-def _reach(document: Document, kind: str, part: Part) -> Array:
+def _reach(document: Document, kind: str, part: Box) -> Array:
     """Where a tool may go that is not led voxel by voxel: in the tissue, unless that is what is painted."""
     return (replace(document.task, region=None, inpaint=None).states(part) > 0) | (kind == TISSUE)
 
@@ -28,14 +28,14 @@ def reach_here(document: Document, kind: str) -> Array:
 
 
 def paint(document: Document, kind: str, cells: Array, value: Array | bool, action: str) -> None:
-    mask = document.work.mask(kind).copy()
+    mask = document.state.mask(kind).copy()
     np.copyto(document.plane.arrange(mask[document.plane.part]), value, where=cells)
     document.set_mask(kind, mask, action=action)
 
 
 def _to_draw_on(document: Document, kind: str, adding: bool) -> Array:
     """While the region is everything, adding to it starts a new one."""
-    mask = document.work.mask(kind)
+    mask = document.state.mask(kind)
     return np.zeros_like(mask) if adding and kind == "region" and mask.all() else mask.copy()
 
 
@@ -69,7 +69,7 @@ def draw_ball(document: Document, kind: str, start: Point, end: Point, radius: f
 
 def interpolate(document: Document, kind: str) -> None:
     """Fill each run of unpainted slices between two painted ones, in the plane that is shown."""
-    plane, grid, mask = document.plane, grid_of(document.image), document.work.mask(kind).copy()
+    plane, grid, mask = document.plane, grid_of(document.image), document.state.mask(kind).copy()
     parts = [Slice(plane.slice.axis, position).part(grid) for position in range(plane.slices)]
     slices = [plane.arrange(mask[part]) for part in parts]
     gaps = [(a, b) for a, b in pairwise(k for k, cells in enumerate(slices) if cells.any()) if b - a > 1]
@@ -87,7 +87,7 @@ def interpolate(document: Document, kind: str) -> None:
 def clear(document: Document, kind: str) -> None:
     """In all slices. The tissue goes back to what it is without a given mask."""
     if kind == TISSUE:
-        document.edit_reading(mask=None)
+        document.edit_load_options(mask=None)
     else:
         document.set_mask(kind, Masks.blank(grid_of(document.image)).of(kind), action="Clear", in_slice=False)
 

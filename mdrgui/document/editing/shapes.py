@@ -7,13 +7,13 @@ from scipy import ndimage
 
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.energies.problem import Problem
-from mdrgui_engine.grid.parts import Part
+from mdrgui_engine.grid.parts import Box
 
 Point = tuple[float, float]
 _OUTLIER = 3.0  # times the usual distance to the neighbours
 
 
-def _around(shape: tuple[int, int], points: Sequence[Point], reach: float) -> Part:
+def _around(shape: tuple[int, int], points: Sequence[Point], reach: float) -> Box:
     """The box within reach of the points. A tool's time then goes by its size, and not by the slice's."""
     low, high = np.floor(np.min(points, 0) - reach), np.ceil(np.max(points, 0) + reach) + 1
     return tuple(map(slice, *(ends.clip(0, shape).astype(int) for ends in (low, high))))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mdrgui.document.state.outcome import Outcome
+from mdrgui.document.state.solver_result import SolverResult
 from mdrgui.document.state.task import Task
 from mdrgui.image import kind_of
 from mdrgui_engine.arrays import Array
@@ -24,7 +24,7 @@ def _with_their_holes(changed: Array, missing: Array) -> Array:
     return found
 
 
-def edited_problem(task: Task, finished: Outcome) -> tuple[Problem, Array] | None:
+def edited_problem(task: Task, finished: SolverResult) -> tuple[Problem, Array] | None:
     """With the voxels whose data are new. None unless the two differ only in a few voxels of their masks."""
     earlier, old = finished.task, finished.iterate.problem
     alike = earlier.same_voxels(task) and earlier.settings == task.settings and not earlier.same_problem(task)

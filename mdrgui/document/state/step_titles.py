@@ -1,9 +1,9 @@
 """The names of undo steps, as the Edit menu shows them after "Undo" and "Redo"."""
 
 from mdrgui.document.state.masks import KINDS
+from mdrgui.document.state.project_state import ProjectState
 from mdrgui.document.state.task import Slice
-from mdrgui.document.state.work import Work
-from mdrgui.provenance import AUTOMATIC, Options
+from mdrgui.provenance import AUTOMATIC, LoadOptions
 from mdrgui_engine.models import MODELS, all_solvers
 from mdrgui_engine.settings import FILLS, Settings
 
@@ -21,16 +21,16 @@ def _parameter_texts(settings: Settings) -> dict[str, str]:
     } | {label: "Auto" if value == "auto" else f"{value:.4g}" for label, value in numbers.items()}
 
 
-def parameter_title(before: Work, after: Work) -> str:
+def parameter_title(before: ProjectState, after: ProjectState) -> str:
     """Names the first parameter that differs, with both of its values: "α 0.05 → 0.1"."""
     if before.whole_volume != after.whole_volume:
         return "Restore Whole Volume" if after.whole_volume else "Restore This Slice"
-    old, new = (_parameter_texts(work.settings_in_force) for work in (before, after))
+    old, new = (_parameter_texts(state.settings_in_force) for state in (before, after))
     changes = (f"{label} {old[label]} → {new[label]}" for label in old if old[label] != new[label])
     return next(changes, "Change Parameters")
 
 
-def load_option_title(before: Options, after: Options) -> str:
+def load_option_title(before: LoadOptions, after: LoadOptions) -> str:
     """Names a change to the options that the input is loaded with."""
     for name, label in _LOAD_OPTIONS.items():
         old, new = getattr(before, name), getattr(after, name)

@@ -12,24 +12,24 @@ from mdrgui.formats.common.files import require_memory
 from mdrgui.formats.common.memory import coarser_grid
 from mdrgui.image import (
     Image,
+    data_weights_of,
     geometry_of,
     grid_of,
     kind_of,
     meta_of,
     rotation_of,
     spacing_of,
-    survey_of,
+    statistics_of,
     three_axes,
-    trust_of,
     values_of,
 )
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.energies.problem import Problem
 from mdrgui_engine.errors import InputError
-from mdrgui_engine.fill.gauge import Gauge, gauge_for
 from mdrgui_engine.fill.guided import Prediction, predict
+from mdrgui_engine.fill.kriging_metric import KrigingMetric, kriging_metric_for
 from mdrgui_engine.fill.tiled import TiledFill
-from mdrgui_engine.grid.parts import Part, is_large, long_axes, nested, widened
+from mdrgui_engine.grid.parts import Box, is_large, long_axes, nested, widened
 from mdrgui_engine.grid.states import State, mark_stranded
 from mdrgui_engine.models import MODELS
 from mdrgui_engine.noise.model import Noise
@@ -48,7 +48,7 @@ class Slice(NamedTuple):
     def __str__(self) -> str:
         return f"{'xyz'[self.axis]}={self.position}"
 
-    def part(self, grid: tuple[int, ...]) -> Part:
+    def part(self, grid: tuple[int, ...]) -> Box:
         if not 0 <= self.position < (length := three_axes(grid)[self.axis]):
             raise InputError(f"there is no slice {self}; choose one from 0 to {length - 1}")
         one = slice(self.position, self.position + 1)
@@ -68,13 +68,13 @@ def counts_text(counts: dict[str, int]) -> str:
 class _NoiseOfPart:
     """Selects from the image's noise, which is measured only if a solver asks for it."""
 
-    def __init__(self, task: "Task", part: Part) -> None:
+    def __init__(self, task: "Task", part: Box) -> None:
         self._task, self._part = task, part
         self._whole: WholeNoise | None = None
 
-    def __call__(self, within: Part) -> Noise:
+    def __call__(self, within: Box) -> Noise:
         task = self._task
-        self._whole = self._whole or survey_of(task.image).noise(task.region, task.inpaint)
+        self._whole = self._whole or statistics_of(task.image).noise(task.region, task.inpaint)
         return self._whole[nested(self._part, within, grid_of(task.image))]
 
 
@@ -90,11 +90,11 @@ class Task:
     revision: int = field(default_factory=lambda: next(_revisions))  # it keeps it when α is chosen
 
     @property
-    def part(self) -> Part:
+    def part(self) -> Box:
         return self.only.part(grid_of(self.image)) if self.only else ()
 
     @property
-    def in_parts(self) -> bool:
+    def is_progressive(self) -> bool:
         """Whether the window shows parts of it first, and solves only around a stroke."""
         slow = self.only is None and is_slow(math.prod(grid_of(self.image)))
         return slow and self.settings.chosen_solver.progressive
@@ -113,8 +113,8 @@ class Task:
     def same_question(self, other: "Task") -> bool:
         return self.same_problem(other) and self.settings == other.settings
 
-    def states(self, part: Part) -> Array:
-        return survey_of(self.image).states(part, self.region, self.inpaint)
+    def states(self, part: Box) -> Array:
+        return statistics_of(self.image).states(part, self.region, self.inpaint)
 
     def painted_elsewhere(self) -> int:
         """How many painted voxels lie outside its slice, so that it does not fill them."""
@@ -126,24 +126,24 @@ class Task:
         needed = memory_needed(voxels, geometry_of(self.image).dim, axes, self.settings)
         needed += self.image.values.nbytes + 30 * math.prod(shape)  # the result, and the grid's bookkeeping
         is_lean = self.settings.solver_name == MODELS[self.settings.model].default_solver
-        cure = coarser_grid(self.image, needed) or (
+        fix = coarser_grid(self.image, needed) or (
             "use a larger machine" if is_lean else "choose solver auto"
         )
-        require_memory(needed, f"restoring {voxels:,} voxels", f"restore one slice, use a mask, or {cure}")
+        require_memory(needed, f"restoring {voxels:,} voxels", f"restore one slice, use a mask, or {fix}")
 
-    def problem(self, states: Array | None = None, box: Part = ()) -> Problem:
+    def problem(self, states: Array | None = None, box: Box = ()) -> Problem:
         """Of its own part, or of a `box` of the whole image. A large one's holes wait for `fill_all`."""
         image, part = self.image, box or self.part
         states = self.states(part) if states is None else states
         self.check_memory(int(np.count_nonzero(states)), states.shape)
         prediction: Prediction | TiledFill | None = None
-        guided, trust = self.settings.fill_name == "guided", trust_of(image)
+        guided, voxel_weights = self.settings.fill_name == "guided", data_weights_of(image)
         kind, graph = kind_of(image), None
         predicts = guided or not geometry_of(image).is_hadamard  # local minima need a good start
         if own := kind.graph_and_fill(values_of(image)[part], states, part):
             graph, prediction = own
         elif predicts and not part and is_large(int(np.count_nonzero(states == State.KNOWN))):
-            prediction = TiledFill(image.values, states, lambda: self._gauge)
+            prediction = TiledFill(image.values, states, lambda: self._metric)
         elif predicts:
             states, prediction = self._predicted(states, part)
         return Problem(
@@ -155,17 +155,17 @@ class Task:
             _NoiseOfPart(self, part),
             prediction,
             kind.additive_noise,
-            None if trust is None else trust[part],
+            None if voxel_weights is None else voxel_weights[part],
             only_start=not guided,
             graph=graph,
             alpha_rule=kind.alpha_rule,
         )
 
-    def _predicted(self, states: Array, part: Part) -> tuple[Array, Prediction]:
+    def _predicted(self, states: Array, part: Box) -> tuple[Array, Prediction]:
         """The guided fill. A slice's sees those around it, which may reach what is stranded in its own."""
         image, grid, around = self.image, grid_of(self.image), states
         slab, reach = part, _FILL_REACH
-        within: Part = ()
+        within: Box = ()
         while self.only and (states >= State.MISSING).any():
             slab, within = widened(part, reach, grid)
             around = self.states(slab)
@@ -176,13 +176,13 @@ class Task:
                 break
             reach *= 4
         return around[within], predict(
-            image.values[slab], around, lambda: self._gauge.within(slab), within
+            image.values[slab], around, lambda: self._metric.within(slab), within
         ).within(within)
 
     @cached_property
-    def _gauge(self) -> Gauge:
-        image, known = self.image, survey_of(self.image).known(self.region, self.inpaint)
+    def _metric(self) -> KrigingMetric:
+        image, known = self.image, statistics_of(self.image).known(self.region, self.inpaint)
         guidance = kind_of(image).guidance(
             rotation_of(image.affine).T @ meta_of(image).frame, meta_of(image).located
         )
-        return gauge_for(geometry_of(image), image.values, known, spacing_of(image), guidance)
+        return kriging_metric_for(geometry_of(image), image.values, known, spacing_of(image), guidance)

@@ -12,7 +12,7 @@ from mdrgui.formats.ebsd import ctf
 from mdrgui.formats.ebsd.scan import array_of
 from mdrgui.image import Image, Meta, meta_of, with_meta, with_notes
 from mdrgui.notes import Note, Topic
-from mdrgui.provenance import Options
+from mdrgui.provenance import LoadOptions
 from mdrgui.reading.estimates import from_frames, from_picture
 from mdrgui.reading.orientations import from_map
 from mdrgui_engine import phantoms
@@ -61,7 +61,7 @@ def _crystals() -> Image:
     """By way of a file's text, so that it can be exported as one."""
     truth, measured, contrast = phantom.polycrystal()
     text = ctf.text_for(measured, contrast, [("Austenite", 3.66, 225), ("Ferrite", 2.87, 229)], 0.5)
-    return with_meta(from_map(array_of(ctf.FORMAT.name, ctf.parse(text), text), Options()), truth=truth)
+    return with_meta(from_map(array_of(ctf.FORMAT.name, ctf.parse(text), text), LoadOptions()), truth=truth)
 
 
 _BUILDERS: dict[str, Callable[[], Image]] = {

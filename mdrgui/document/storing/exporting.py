@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from mdrgui.document.document import Document
-from mdrgui.document.state.outcome import Outcome
+from mdrgui.document.state.project_state import ProjectState
+from mdrgui.document.state.solver_result import SolverResult
 from mdrgui.document.state.task import Task
-from mdrgui.document.state.work import Work
 from mdrgui.formats.registry import split_name
-from mdrgui.image import kind_of, survey_of
+from mdrgui.image import kind_of, statistics_of
 from mdrgui.provenance import EXAMPLE
 from mdrgui_engine.grid.states import State
 
@@ -31,58 +31,56 @@ def voxel_counts(task: Task) -> VoxelCounts:
     if task.only and (states == State.STRANDED).any():  # the guided fill may reach them from other slices
         states = task.problem().states
     known, missing = states == State.KNOWN, states == State.MISSING
-    left = survey_of(task.image).states() != State.OUTSIDE
+    left = statistics_of(task.image).states() != State.OUTSIDE
     left[task.part] &= ~(known | missing)
     restored, filled, untouched = (int(np.count_nonzero(mask)) for mask in (known, missing, left))
     return VoxelCounts(restored, filled, untouched, left.size - restored - filled - untouched)
 
 
-def input_stem(work: Work) -> str:
+def input_stem(state: ProjectState) -> str:
     """The name of the input or the example, without its folder and ending."""
-    return split_name(Path(work.reading.source[0].removeprefix(EXAMPLE)))[0]
+    return split_name(Path(state.data_source.names[0].removeprefix(EXAMPLE)))[0]
 
 
-def result_stem(work: Work) -> str:
+def result_stem(state: ProjectState) -> str:
     """The name to suggest for the result. It says what the file holds, where the input's name may not.
 
     DWI gives tensors, a picture structure tensors, frames Gaussians, and a complex image its phase.
     """
-    stem, kind, channel = input_stem(work), kind_of(work.image), work.reading.options.channel
+    stem, kind, channel = input_stem(state), kind_of(state.image), state.data_source.options.channel
     words = [] if channel is None else [f"channel{channel}"]
     if kind.computed_from or kind.file_tag not in stem.lower():
         words.append(kind.file_tag)
     return "_".join([stem, *words, "restored"])
 
 
-def shortfall(document: Document) -> str:
+def why_not_final(document: Document) -> str:
     """How the shown result falls short of what the controls ask; empty if it is their final answer."""
-    outcome, task = document.shown, document.task
-    if document.work.rereading:
+    result, task = document.shown, document.task
+    if document.state.reloading:
         return "The input is still being read."
-    if outcome is None:
+    if result is None:
         return "There is no result yet."
     if document.up_to_date:
-        return "" if outcome.stop else f"The run is unfinished, at iteration {outcome.iterations}."
+        return "" if result.stop else f"The run is unfinished, at iteration {result.iterations}."
     older = (
-        []
-        if outcome.task.region is task.region and outcome.task.inpaint is task.inpaint
-        else ["earlier masks"]
+        [] if result.task.region is task.region and result.task.inpaint is task.inpaint else ["earlier masks"]
     )
-    if outcome.settings.alpha != task.settings.alpha:
-        older.append(f"α = {outcome.settings.alpha:g}")
-    if replace(outcome.settings, alpha=task.settings.alpha) != task.settings:
+    if result.settings.alpha != task.settings.alpha:
+        older.append(f"α = {result.settings.alpha:g}")
+    if replace(result.settings, alpha=task.settings.alpha) != task.settings:
         older.append("earlier parameters")
     return f"The result is out of date: it was made with {' and '.join(older) or 'earlier controls'}."
 
 
-def result_to_export(document: Document) -> tuple[Outcome, str]:
+def result_to_export(document: Document) -> tuple[SolverResult, str]:
     """The shown result, and its caveats in words. One that is out of date does not count as converged."""
-    outcome = document.shown
-    assert outcome is not None
+    result = document.shown
+    assert result is not None
     caveats = [
-        shortfall(document) or ("" if outcome.converged else f"The run {outcome.reason}."),
-        *(f"{warning}." for warning in (*outcome.gaps(), *outcome.warnings())),
-        f"Only slice {outcome.task.only} is restored." if outcome.task.only else "",
-        "" if (region := outcome.task.region) is None or region.all() else "Only the Region is restored.",
+        why_not_final(document) or ("" if result.converged else f"The run {result.reason}."),
+        *(f"{warning}." for warning in (*result.gaps(), *result.warnings())),
+        f"Only slice {result.task.only} is restored." if result.task.only else "",
+        "" if (region := result.task.region) is None or region.all() else "Only the Region is restored.",
     ]
-    return outcome if document.up_to_date else replace(outcome, stop=None), " ".join(filter(None, caveats))
+    return result if document.up_to_date else replace(result, stop=None), " ".join(filter(None, caveats))

@@ -10,30 +10,30 @@ from typing import Any
 import numpy as np
 
 from mdrgui.document.document import Document
-from mdrgui.document.state.outcome import solve
 from mdrgui.document.state.planes import Plane, first_view
+from mdrgui.document.state.solver_result import solve
 from mdrgui.document.state.task import is_slow
 from mdrgui.document.storing.examples import build_example, preset_for
-from mdrgui.document.storing.exporting import result_to_export, shortfall
+from mdrgui.document.storing.exporting import result_to_export, why_not_final
 from mdrgui.document.storing.project import is_project, load_project
-from mdrgui.formats.common.conventions import tidied_convention
+from mdrgui.formats.common.conventions import normalised_convention
 from mdrgui.formats.common.files import about, digest_of, noting_files
 from mdrgui.image import (
     Image,
+    data_source_of,
     geometry_of,
     kind_of,
-    reading_of,
     with_kind,
     with_meta,
     with_notes,
 )
 from mdrgui.notes import NOTES, Note, Topic, warning
-from mdrgui.provenance import AUTOMATIC, EXAMPLE, FileRead, Options, PaintedMask, Reading
+from mdrgui.provenance import AUTOMATIC, EXAMPLE, DataSource, FileRead, LoadOptions, PaintedMask
 from mdrgui.reading.loading import companions, load_files
 from mdrgui.reading.orientations import with_grain_angle
 from mdrgui.reading.phases import check_one_echo
 from mdrgui.reading.tissue import with_tissue
-from mdrgui_engine.errors import InputError, tidied
+from mdrgui_engine.errors import InputError, normalised_name
 from mdrgui_engine.settings import Settings
 
 # At this tol PDRA is within about 1e-6 of the least energy, in half of the iterations that 1e-6 takes.
@@ -57,28 +57,30 @@ def _image_of(project: Document) -> Image:
     """Its result, or its input if it has none."""
     if not project.shown:
         return with_notes(project.image, Note(Topic.FILE, "The project's input, since it has no result."))
-    outcome, caveats = result_to_export(project)
-    if outcome.mended and outcome.stop:
-        outcome = solve(outcome.task)
+    result, caveats = result_to_export(project)
+    if result.solved_locally and result.stop:
+        result = solve(result.task)
     text = f"The project's result. {caveats}".strip()
-    if outcome.task.only and project.work.volume:
+    if result.task.only and project.state.volume:
         text += " It also keeps a finished volume; to get that, choose Whole volume and save it again."
-    doubtful = shortfall(project) or outcome.gaps() or outcome.task.only
-    return with_notes(outcome.restored(), (warning if doubtful else Note)(Topic.FILE, text))
+    doubtful = why_not_final(project) or result.gaps() or result.task.only
+    return with_notes(result.restored(), (warning if doubtful else Note)(Topic.FILE, text))
 
 
 def _beside(source: tuple[str, ...]) -> tuple[str, ...]:
     return tuple(map(str, companions(Path(source[0])))) if len(source) == 1 else ()
 
 
-def changed_files(reading: Reading) -> list[str]:
+def changed_files(data_source: DataSource) -> list[str]:
     """Those that are not known to hold what they did, and those that have come or gone beside them."""
     changed = [
         name
-        for name, digest in reading.files
+        for name, digest in data_source.files
         if not (Path(name).is_file() and digest_of(Path(name)) == digest)
     ]
-    return changed + sorted({*reading.beside} ^ {*_beside(reading.source)}) if reading.files else []
+    return (
+        changed + sorted({*data_source.beside} ^ {*_beside(data_source.names)}) if data_source.files else []
+    )
 
 
 def open_image(paths: Sequence[Path], **options: Any) -> Image:
@@ -86,22 +88,29 @@ def open_image(paths: Sequence[Path], **options: Any) -> Image:
     given = {
         key: os.fspath(value) if isinstance(value, os.PathLike) else value for key, value in options.items()
     }
-    for key, tidy in (("convention", tidied_convention), ("manifold", tidied), ("kind", tidied)):
+    for key, tidy in (
+        ("convention", normalised_convention),
+        ("manifold", normalised_name),
+        ("kind", normalised_name),
+    ):
         if key in given:
             given[key] = tidy(given[key])
     source = tuple(str(path.absolute()) for path in paths)
     remarks: list[Note] = []
     with noting_files() as files, NOTES.listening(remarks.append):
         if project := _project_in(paths, options):
-            own, imported = reading_of(project.image), (FileRead(name, "") for name in project.work.imported)
+            own, imported = (
+                data_source_of(project.image),
+                (FileRead(name, "") for name in project.state.imported),
+            )
             image = with_meta(_image_of(project), origin=replace(own, files=(*own.files, *imported)))
         elif len(paths) == 1 and str(paths[0]).startswith(EXAMPLE):
-            source = (EXAMPLE + tidied(str(paths[0]).removeprefix(EXAMPLE)),)
+            source = (EXAMPLE + normalised_name(str(paths[0]).removeprefix(EXAMPLE)),)
             image = build_example(source[0].removeprefix(EXAMPLE), given.get("sigma"), given.get("rho"))
             if given.get("mask") is not None and "mask" in kind_of(image).load_options:
                 image = with_tissue(image, given["mask"])[0]
         else:
-            image = load_files(paths, Options(**given))
+            image = load_files(paths, LoadOptions(**given))
     with about(paths[0]):
         for name, purpose in _PURPOSES.items():
             if options.get(name) is not None and name not in kind_of(image).load_options:
@@ -125,13 +134,13 @@ def open_image(paths: Sequence[Path], **options: Any) -> Image:
         plain["mask"] = given["mask"]
     # Temporary files, such as converted DICOM, are gone by now.
     read = tuple(FileRead(name, digest_of(Path(name))) for name in files if Path(name).is_file())
-    return with_meta(image, reading=Reading(source, Options(**plain), read, _beside(source)))
+    return with_meta(image, data_source=DataSource(source, LoadOptions(**plain), read, _beside(source)))
 
 
 def new_document(image: Image) -> Document:
     """With the parameters that the window starts on."""
-    settings = preset_for(reading_of(image).example) or _WINDOW_SETTINGS
-    if not geometry_of(image).is_hadamard and not reading_of(image).example:
+    settings = preset_for(data_source_of(image).example) or _WINDOW_SETTINGS
+    if not geometry_of(image).is_hadamard and not data_source_of(image).example:
         settings = _CLOSED_SETTINGS
     if is_slow(math.prod(Plane(image, first_view(image)).shape)):
         settings = replace(settings, solver="auto")

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from mdrgui.formats.common.files import about, check_readable, parsing, write_json
-from mdrgui_engine.errors import InputError, tidied
+from mdrgui_engine.errors import InputError, normalised_name
 from mdrgui_engine.settings import Settings
 
 VERSION = 1
@@ -26,7 +26,7 @@ def save_parameters(settings: Settings, path: Path) -> None:
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    pairs = [(_SPELLINGS.get(tidied(name), tidied(name)), value) for name, value in pairs]
+    pairs = [(_SPELLINGS.get(normalised_name(name), normalised_name(name)), value) for name, value in pairs]
     names = [name for name, _ in pairs]
     if repeated := [name for name in names if names.count(name) > 1]:
         raise InputError(f"it sets {repeated[0]!r} twice; keep one")

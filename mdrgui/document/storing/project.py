@@ -15,23 +15,23 @@ from typing import Any
 import numpy as np
 
 from mdrgui.document.state.masks import Masks
-from mdrgui.document.state.outcome import Outcome
+from mdrgui.document.state.project_state import ProjectState
+from mdrgui.document.state.solver_result import SolverResult
 from mdrgui.document.state.task import Slice, Task
 from mdrgui.document.state.view import View
-from mdrgui.document.state.work import Work
 from mdrgui.document.storing.parameters import settings_from
 from mdrgui.document.storing.stored_image import (
     Arrays,
+    data_source_fields,
+    data_source_from,
     image_from,
     image_members,
     prefixed,
-    reading_fields,
-    reading_from,
     under,
 )
 from mdrgui.formats.common.files import about, check_readable, digest_of, parsing, writing
 from mdrgui.formats.numpy_files import HEADER_ERRORS, read_member, write_members
-from mdrgui.image import grid_of, reading_of, with_meta
+from mdrgui.image import data_source_of, grid_of, with_meta
 from mdrgui.provenance import FileRead
 from mdrgui_engine.errors import InputError
 from mdrgui_engine.settings import Settings, checked_number
@@ -48,8 +48,8 @@ def is_project(path: Path) -> bool:
     return path.suffix.lower() == SUFFIX
 
 
-def _result(outcome: Outcome, member: str, arrays: Arrays) -> dict[str, Any]:
-    iterate, task = outcome.iterate, outcome.task
+def _result(result: SolverResult, member: str, arrays: Arrays) -> dict[str, Any]:
+    iterate, task = result.iterate, result.task
     own = {"states": iterate.problem.states} | {
         name: getattr(task, kind) for kind, name in _MASK_MEMBERS.items()
     }
@@ -59,37 +59,37 @@ def _result(outcome: Outcome, member: str, arrays: Arrays) -> dict[str, Any]:
         own["reached"] = iterate.reached
     arrays |= prefixed(member, own)
     return {
-        "settings": asdict(outcome.settings),
+        "settings": asdict(result.settings),
         "slice": task.only,
-        "iterations": outcome.iterations,
-        "stop": outcome.stop and outcome.stop.name.lower(),
+        "iterations": result.iterations,
+        "stop": result.stop and result.stop.name.lower(),
         "energy": iterate.energy,
         "change": iterate.change,
         "residual": iterate.residual,
-        "mended": outcome.mended,
+        "mended": result.solved_locally,
     }
 
 
-def save_project(work: Work, path: Path, copy_of: Path | None = None) -> None:
+def save_project(state: ProjectState, path: Path, copy_of: Path | None = None) -> None:
     """Write the work. `copy_of` is given for a recovery copy: the project that has unsaved changes."""
-    manifest, arrays = image_members(work.image)
-    arrays |= {member: work.masks.of(kind) for kind, member in _MASK_MEMBERS.items()}
+    manifest, arrays = image_members(state.image)
+    arrays |= {member: state.masks.of(kind) for kind, member in _MASK_MEMBERS.items()}
     arrays |= {
-        name: array for name in ("anatomy", "seeds", "labels") if (array := getattr(work, name)) is not None
+        name: array for name in ("anatomy", "seeds", "labels") if (array := getattr(state, name)) is not None
     }
-    outcome = work.outcome
-    finished = None if work.finished is outcome else work.finished
+    result = state.result
+    finished = None if state.finished is result else state.finished
     manifest = {"mdrgui_project": VERSION} | manifest | {
-        "asked_reading": reading_fields(work.reading) if work.rereading else None,
-        "settings": asdict(work.settings_in_force),
-        "alpha_is_automatic": work.settings.alpha == "auto",
-        "chosen_alphas": [(*key, alpha) for key, alpha in work.chosen_alphas.items()],
-        "solver_was_picked": work.solver_was_picked,
-        "whole_volume": work.whole_volume,
-        "names": list(work.names.items()),
-        "imported": work.imported,
-        "view": asdict(work.view),
-        "result": outcome and _result(outcome, "result", arrays),
+        "asked_reading": data_source_fields(state.data_source) if state.reloading else None,
+        "settings": asdict(state.settings_in_force),
+        "alpha_is_automatic": state.settings.alpha == "auto",
+        "chosen_alphas": [(*key, alpha) for key, alpha in state.chosen_alphas.items()],
+        "solver_was_picked": state.solver_was_picked,
+        "whole_volume": state.whole_volume,
+        "names": list(state.names.items()),
+        "imported": state.imported,
+        "view": asdict(state.view),
+        "result": result and _result(result, "result", arrays),
         "finished": finished and _result(finished, "finished", arrays),
     }  # fmt: skip
     manifest |= {"copy_of": str(copy_of.absolute())} if copy_of else {}
@@ -110,23 +110,23 @@ def _masks(arrays: Arrays, grid: tuple[int, ...]) -> Masks:
     )
 
 
-def _outcome(work: Work, result: dict[str, Any], arrays: Arrays) -> Outcome:
-    masks = _masks(arrays, grid_of(work.image)).sharing(work.masks)
-    settings, only = _settings(result["settings"]), result["slice"] and Slice(*result["slice"])
-    task = Task(work.image, settings, masks.region, masks.inpaint, only)
+def _solver_result(state: ProjectState, stored: dict[str, Any], arrays: Arrays) -> SolverResult:
+    masks = _masks(arrays, grid_of(state.image)).sharing(state.masks)
+    settings, only = _settings(stored["settings"]), stored["slice"] and Slice(*stored["slice"])
+    task = Task(state.image, settings, masks.region, masks.inpaint, only)
     problem = task.problem(arrays["states"])
     problem.fill_all()
-    problem.mended = bool(result.get("mended"))
+    problem.solved_locally = bool(stored.get("mended"))
     points = (
         problem.manifold.pack(arrays["values"]).reshape(problem.data.shape)
         if problem.graph.size
         else problem.data
     )
-    iterate = Iterate(problem, points, result["change"], partial(float, result["energy"]), result["residual"])
+    iterate = Iterate(problem, points, stored["change"], partial(float, stored["energy"]), stored["residual"])
     if "reached" in arrays:
         iterate.reached = arrays["reached"].astype(bool).reshape(problem.graph.size)
-    return Outcome(
-        task, settings, iterate, result["iterations"], result["stop"] and Stop[result["stop"].upper()]
+    return SolverResult(
+        task, settings, iterate, stored["iterations"], stored["stop"] and Stop[stored["stop"].upper()]
     )
 
 
@@ -147,14 +147,14 @@ def _moved_with(project: Path, file: FileRead) -> Path | None:
     return None
 
 
-def _work(manifest: dict[str, Any], arrays: Arrays, path: Path) -> Work:
+def _state(manifest: dict[str, Any], arrays: Arrays, path: Path) -> ProjectState:
     image, settings, whole = (
         image_from(manifest, arrays),
         _settings(manifest["settings"]),
         manifest["whole_volume"],
     )
     imported = {str(name): str(role) for name, role in manifest.get("imported", {}).items()}
-    files = (*reading_of(image).files, *(FileRead(name, "") for name in imported))
+    files = (*data_source_of(image).files, *(FileRead(name, "") for name in imported))
     image = with_meta(
         image, moved={file.path: str(new) for file in files if (new := _moved_with(path, file))}
     )
@@ -168,9 +168,9 @@ def _work(manifest: dict[str, Any], arrays: Arrays, path: Path) -> Work:
     view = View(**{name: stored_view[name] for name in _VIEW_FIELDS & {"cursor", *stored_view}})
     for axis, position in enumerate(view.cursor):
         Slice(axis, position).part(grid)
-    work = Work(
+    state = ProjectState(
         image,
-        reading_from(asked) if (asked := manifest.get("asked_reading")) else reading_of(image),
+        data_source_from(asked) if (asked := manifest.get("asked_reading")) else data_source_of(image),
         settings,
         _masks(arrays, grid),
         view,
@@ -184,12 +184,12 @@ def _work(manifest: dict[str, Any], arrays: Arrays, path: Path) -> Work:
         names={int(label): str(name) for label, name in manifest.get("names", ())},
         imported=imported,
     )
-    outcome, finished = (
-        _outcome(work, result, under(name, arrays)) if result else None
-        for name, result in (("result", manifest["result"]), ("finished", manifest.get("finished")))
+    result, finished = (
+        _solver_result(state, stored, under(name, arrays)) if stored else None
+        for name, stored in (("result", manifest["result"]), ("finished", manifest.get("finished")))
     )
-    is_finished = outcome and outcome.stop and not outcome.task.only
-    return replace(work, outcome=outcome, finished=finished or (outcome if is_finished else None))
+    is_finished = result and result.stop and not result.task.only
+    return replace(state, result=result, finished=finished or (result if is_finished else None))
 
 
 def origin_of(copy: Path) -> tuple[Path | None, str]:
@@ -200,7 +200,7 @@ def origin_of(copy: Path) -> tuple[Path | None, str]:
         return Path(name) if name else None, Path(manifest["image"]["source"][0]).name
 
 
-def load_project(path: Path) -> Work:
+def load_project(path: Path) -> ProjectState:
     with about(path):
         check_readable(path)
         with parsing("an mdrgui project", AttributeError, *HEADER_ERRORS), zipfile.ZipFile(path) as archive:
@@ -210,4 +210,4 @@ def load_project(path: Path) -> Work:
                     f"it is a project of version {manifest['mdrgui_project']}; upgrade mdrgui to open it"
                 )
             names = [member.removesuffix(".npy") for member in archive.namelist()]
-            return _work(manifest, {name: read_member(archive, name) for name in names}, path)
+            return _state(manifest, {name: read_member(archive, name) for name in names}, path)

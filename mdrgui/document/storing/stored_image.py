@@ -20,8 +20,8 @@ from mdrgui.image import (
     with_meta,
 )
 from mdrgui.kinds import kind_in_project
-from mdrgui.notes import Cure, Note, Severity, Topic
-from mdrgui.provenance import AUTOMATIC, FileRead, Options, PaintedMask, Reading
+from mdrgui.notes import Note, Severity, SuggestedFix, Topic
+from mdrgui.provenance import AUTOMATIC, DataSource, FileRead, LoadOptions, PaintedMask
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.noise.model import Noise
 
@@ -47,29 +47,35 @@ def under(prefix: str, arrays: Arrays) -> Arrays:
     return {name.partition(".")[2]: array for name, array in arrays.items() if name.startswith(f"{prefix}.")}
 
 
-def reading_fields(reading: Reading) -> Fields:
-    options, painted = reading.options.given(), None
-    if isinstance(mask := reading.options.mask, PaintedMask):
+def data_source_fields(data_source: DataSource) -> Fields:
+    options, painted = data_source.options.given(), None
+    if isinstance(mask := data_source.options.mask, PaintedMask):
         painted = {"shape": options.pop("mask").shape, "bits": base64.b64encode(mask.bits).decode()}
     return {
-        "source": reading.source,
+        "source": data_source.names,
         "options": options,
         "painted_mask": painted,
-        "files": reading.file_names,
-        "digests": dict(reading.files),
-        "beside": reading.beside,
-        "release": reading.release,
+        "files": data_source.file_names,
+        "digests": dict(data_source.files),
+        "beside": data_source.beside,
+        "release": data_source.release,
     }
 
 
-def reading_from(fields: Fields) -> Reading:
-    reading = Reading(tuple(fields.get("source", ())), Options(**fields.get("options", {})))
+def data_source_from(fields: Fields) -> DataSource:
+    data_source = DataSource(tuple(fields.get("source", ())), LoadOptions(**fields.get("options", {})))
     if painted := fields.get("painted_mask"):
-        reading = reading.edited(mask=PaintedMask(tuple(painted["shape"]), base64.b64decode(painted["bits"])))
-    names = fields.get("files", () if reading.example else reading.source)
+        data_source = data_source.edited(
+            mask=PaintedMask(tuple(painted["shape"]), base64.b64decode(painted["bits"]))
+        )
+    names = fields.get("files", () if data_source.example else data_source.names)
     files = tuple(FileRead(name, fields.get("digests", {}).get(name, "")) for name in names)
-    return Reading(
-        reading.source, reading.options, files, tuple(fields.get("beside", ())), fields.get("release", "")
+    return DataSource(
+        data_source.names,
+        data_source.options,
+        files,
+        tuple(fields.get("beside", ())),
+        fields.get("release", ""),
     )
 
 
@@ -83,7 +89,7 @@ def image_members(image: Image) -> tuple[Fields, Arrays]:
         arrays |= prefixed("noise", {name: np.asarray(getattr(noise, name)) for name in _NOISE_ARRAYS})
     info: Fields = {"manifold": image.manifold, "convention": image.convention, "axes": meta.axes}
     info |= {"notes": image.notes, "warnings": warnings_of(image), "typed_notes": meta.notes}
-    info |= {name: getattr(meta, name) for name in _FIELDS} | reading_fields(meta.reading)
+    info |= {name: getattr(meta, name) for name in _FIELDS} | data_source_fields(meta.data_source)
     entries, own_arrays = kind.to_project()
     info |= {"kind": kind.key, "fitted": False, "structure": False} | entries
     arrays |= own_arrays
@@ -94,10 +100,10 @@ def image_members(image: Image) -> tuple[Fields, Arrays]:
 def _typed(text: str, info: Fields, axes: Axes | None) -> Note:
     severity = Severity.WARNING if text in info.get("warnings", ()) else Severity.NOTE
     if axes and text == axes.text:
-        return Note(Topic.AXES, text, severity, Cure("convention", axes.cure) if axes.cure else None)
+        return Note(Topic.AXES, text, severity, SuggestedFix("convention", axes.fix) if axes.fix else None)
     if info.get("has_air") and text.endswith("--mask auto."):
         said, _, advice = text.removesuffix(".").partition("; ")
-        return Note(Topic.TISSUE, f"{said}.", severity, Cure("mask", AUTOMATIC), advice)
+        return Note(Topic.TISSUE, f"{said}.", severity, SuggestedFix("mask", AUTOMATIC), advice)
     topic = next((topic for opening, topic in _OPENINGS.items() if text.startswith(opening)), Topic.FILE)
     return Note(topic, text, severity)
 
@@ -106,8 +112,8 @@ def _notes(info: Fields, axes: Axes | None) -> tuple[Note, ...]:
     if "typed_notes" not in info:
         return tuple(_typed(text, info, axes) for text in info["notes"])
     return tuple(
-        Note(Topic(topic), str(text), Severity(severity), cure and Cure(*cure), advice)
-        for topic, text, severity, cure, advice in info["typed_notes"]
+        Note(Topic(topic), str(text), Severity(severity), fix and SuggestedFix(*fix), advice)
+        for topic, text, severity, fix, advice in info["typed_notes"]
     )
 
 
@@ -118,7 +124,7 @@ def image_from(manifest: Fields, arrays: Arrays) -> Image:
     given |= {name: arrays.get(name) for name in _ARRAYS}
     storage = Storage(**manifest["storage"], arrays=under("storage", arrays))
     frame, notes = arrays["frame"].reshape(3, 3), _notes(info, axes)
-    meta = Meta(frame, storage=storage, reading=reading_from(info), notes=notes, axes=axes, **given)
+    meta = Meta(frame, storage=storage, data_source=data_source_from(info), notes=notes, axes=axes, **given)
     values, affine = np.asarray(arrays["values"], float), checked_affine(arrays["affine"])
     meta = replace(meta, kind=kind_in_project(info, arrays))
     convention = info["convention"]

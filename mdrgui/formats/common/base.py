@@ -72,7 +72,7 @@ class Hints(NamedTuple):
     complex_too: bool = False  # otherwise complex numbers are refused
 
 
-class Offer(NamedTuple):
+class ExportFormat(NamedTuple):
     """An entry of the export dialog."""
 
     title: str
@@ -94,7 +94,7 @@ class Format(NamedTuple):
     write: Callable[[Path, FileArray], None]
     layout: Literal["volume", "array", "picture"]  # components on a 3D grid; any shape; frames of pixels
     holds: Holds
-    offers: tuple[Offer, ...] = ()
+    export_formats: tuple[ExportFormat, ...] = ()
     conventions: tuple[str, ...] = ()  # that a volume format can hold; the first is its default
     any_axes: bool = False  # besides those, it holds 3×3 tensors with any flips, order or fixed frame
     matrices_first: bool = False  # an array format's habit: `(n, n, *grid)`, and frames last

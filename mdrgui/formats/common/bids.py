@@ -53,8 +53,8 @@ def most_specific(candidates: dict[Path, Entities]) -> list[Path]:
     ]
 
 
-def rivalry(first: Path, other: Path, cause: str, cure: str) -> InputError:
-    return InputError(f"both {first.name} and {other.name} could belong to it, {cause}; {cure}")
+def rivalry(first: Path, other: Path, cause: str, fix: str) -> InputError:
+    return InputError(f"both {first.name} and {other.name} could belong to it, {cause}; {fix}")
 
 
 def inheritable(scan: Path, ending: str) -> list[Path]:
@@ -67,12 +67,12 @@ def inherited(scan: Path, kind: str) -> Path | None:
     found = (most_specific(_applicable(scan, folder, f".{kind}")) for folder in reversed(_levels(scan)))
     if not (best := next(filter(None, found), None)):
         return None
-    first, cure = best[0], f"choose one with --{kind}"
+    first, fix = best[0], f"choose one with --{kind}"
     for other in best[1:]:
         if absent := [path.name for path in (first, other) if not path.is_file()]:
-            raise rivalry(first, other, f"but {absent[0]} leads to no file", f"fetch it, or {cure}")
+            raise rivalry(first, other, f"but {absent[0]} leads to no file", f"fetch it, or {fix}")
         if digest_of(first) != digest_of(other):
-            raise rivalry(first, other, "and they differ", cure)
+            raise rivalry(first, other, "and they differ", fix)
     return first
 
 

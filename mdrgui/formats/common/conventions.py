@@ -7,7 +7,7 @@ from nibabel.orientations import io_orientation
 
 from mdrgui.image import rotation_of
 from mdrgui_engine.arrays import Array
-from mdrgui_engine.errors import InputError, tidied
+from mdrgui_engine.errors import InputError, normalised_name
 from mdrgui_engine.grid.states import VANISHING, typical_of
 
 ORDERS = {
@@ -101,8 +101,8 @@ def parse_convention(text: str) -> Convention:
     return Convention(**fields)
 
 
-def tidied_convention(text: str) -> str:
-    return ",".join(map(tidied, text.split(","))) if isinstance(text, str) else text
+def normalised_convention(text: str) -> str:
+    return ",".join(map(normalised_name, text.split(","))) if isinstance(text, str) else text
 
 
 def untwisted(text: str) -> str:

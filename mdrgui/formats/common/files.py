@@ -57,10 +57,10 @@ def available_memory() -> float:
     return float(min(free))
 
 
-def require_memory(needed: float, job: str, cure: str) -> None:
+def require_memory(needed: float, job: str, fix: str) -> None:
     if needed > 1e8 and needed > (free := available_memory()):
         raise InputError(
-            f"{job} needs about {needed / 1e9:.1f} GB of memory, but {free / 1e9:.1f} GB is free; {cure}"
+            f"{job} needs about {needed / 1e9:.1f} GB of memory, but {free / 1e9:.1f} GB is free; {fix}"
         )
 
 

@@ -3,7 +3,7 @@
 import math
 
 from mdrgui.formats.common.files import available_memory, require_memory
-from mdrgui.image import Image, grid_of, kind_of, reading_of
+from mdrgui.image import Image, data_source_of, grid_of, kind_of
 from mdrgui_engine.errors import shape_text
 
 
@@ -12,7 +12,7 @@ def coarser_grid(image: Image, needed: float) -> str:
     if "coarsen" not in kind_of(image).load_options:
         return ""
     factor = max((needed / max(available_memory(), 1e6)) ** (1 / 3), 1.01)
-    return f"give --coarsen {math.ceil(factor * (reading_of(image).options.coarsen or 1))}"
+    return f"give --coarsen {math.ceil(factor * (data_source_of(image).options.coarsen or 1))}"
 
 
 def check_room(image: Image, copies: float, doing: str) -> None:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mdrgui.crystals import Crystals, Phase
-from mdrgui.formats.common.base import FileArray, Format, Hints, Offer, record_text
+from mdrgui.formats.common.base import ExportFormat, FileArray, Format, Hints, record_text
 from mdrgui.formats.common.files import (
     parsing,
     require_memory,
@@ -152,5 +152,7 @@ def format_for(name: str, suffix: str, parse: Parser) -> Format:
     def write(path: Path, array: FileArray) -> None:
         _write(parse, path, array)
 
-    offers = (Offer(f"{name} map", suffix),)
-    return Format(name, (suffix,), read, write, "array", Holds.CRYSTALS, offers, second_file=JSON_RECORD)
+    export_formats = (ExportFormat(f"{name} map", suffix),)
+    return Format(
+        name, (suffix,), read, write, "array", Holds.CRYSTALS, export_formats, second_file=JSON_RECORD
+    )

@@ -1,25 +1,25 @@
-"""The layers of a picture, from the bottom up. Each is one file, with a function that draws on a `Shot`."""
+"""The layers of a pane, from the bottom up. Each is a function that draws on a `RenderContext`."""
 
 from collections.abc import Callable
 from typing import NamedTuple
 
+from mdrgui.render.context import RenderContext
 from mdrgui.render.layers import (
     background,
     crosshair,
     glyphs,
     grains,
-    lagging,
     marks,
+    pending,
     removed,
     streamlines,
     tissue,
     value_map,
 )
-from mdrgui.render.shot import Shot
 
 
 class Layer(NamedTuple):
-    draw: Callable[[Shot], None]
+    draw: Callable[[RenderContext], None]
     panes: tuple[str, ...] = ("before", "after")
     name: str = ""  # if it has one, it is drawn only for the kinds that list it in `Display.layers`
     in_3d: bool = False  # as well as in a slice
@@ -35,7 +35,7 @@ LAYERS = (
     Layer(marks.draw),
     Layer(glyphs.draw, in_3d=True),
     Layer(streamlines.draw, in_3d=True, on_top=True),
-    Layer(lagging.draw, ("after", "removed"), on_top=True),
+    Layer(pending.draw, ("after", "removed"), on_top=True),
     Layer(tissue.draw_outline, name="tissue", on_top=True),
     Layer(crosshair.draw, ("before", "after", "removed"), on_top=True),
 )

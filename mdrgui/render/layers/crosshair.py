@@ -2,9 +2,11 @@
 
 import numpy as np
 
-from mdrgui.render.shot import Shot
+from mdrgui.render.context import RenderContext
 
 
-def draw(shot: Shot) -> None:
-    if shot.camera.orthogonal:
-        shot.crosshair = shot.whole_viewport.to_pixels(shot.plane.cells(np.array(shot.view.cursor)))
+def draw(context: RenderContext) -> None:
+    if context.camera.orthogonal:
+        context.crosshair = context.whole_viewport.to_pixels(
+            context.plane.cells(np.array(context.view.cursor))
+        )

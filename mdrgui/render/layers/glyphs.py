@@ -9,8 +9,8 @@ from mdrgui.document.state.planes import Plane
 from mdrgui.document.state.view import CHOICES
 from mdrgui.image import meta_of
 from mdrgui.kinds.directions import normalised
-from mdrgui.render.sheet import Glyphs
-from mdrgui.render.shot import Shot
+from mdrgui.render.context import RenderContext
+from mdrgui.render.draw_list import Glyphs
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.manifolds import sym3
 from mdrgui_engine.tensors.components import rotated
@@ -20,13 +20,13 @@ from mdrgui_engine.tensors.measures import adjugates
 _LEAST_RADIUS, _LEAST_SHARE = 1.5, (0.12, 0.4)
 
 
-def _pointers(shot: Shot, vectors: Array, centres: Array, cell: float) -> Glyphs:
+def _pointers(context: RenderContext, vectors: Array, centres: Array, cell: float) -> Glyphs:
     """Rods or arrows, which look shorter as they turn to the viewer."""
-    tints = shot.colours(vectors)
-    to_screen = shot.camera.orientation() @ meta_of(shot.document.image).frame
-    headings = to_screen @ normalised(vectors).T * (0.5 * shot.view.size * cell)
+    tints = context.colours(vectors)
+    to_screen = context.camera.orientation() @ meta_of(context.document.image).frame
+    headings = to_screen @ normalised(vectors).T * (0.5 * context.view.size * cell)
     return Glyphs(
-        shot.display.pointer,
+        context.display.pointer,
         centres,
         headings[[0, 1, 2, 0, 0, 1]] * headings[[0, 1, 2, 1, 2, 2]],
         tints,
@@ -34,25 +34,29 @@ def _pointers(shot: Shot, vectors: Array, centres: Array, cell: float) -> Glyphs
     )
 
 
-def _glyphs(shot: Shot, tensors: Array, centres: Array, cell: float) -> Glyphs:
-    if shot.display.pointer:
-        return _pointers(shot, tensors, centres, cell)
-    view, frame = shot.view, meta_of(shot.document.image).frame
-    tints = shot.colours(tensors)
+def _glyphs(context: RenderContext, tensors: Array, centres: Array, cell: float) -> Glyphs:
+    if context.display.pointer:
+        return _pointers(context, tensors, centres, cell)
+    view, frame = context.view, meta_of(context.document.image).frame
+    tints = context.colours(tensors)
     if view.along:
         tensors = adjugates(tensors / np.einsum("nii->n", tensors)[:, None, None])
-    parts = sym3.from_matrices(rotated(shot.kind.ellipsoids(tensors), shot.camera.orientation() @ frame))
+    parts = sym3.from_matrices(
+        rotated(context.kind.ellipsoids(tensors), context.camera.orientation() @ frame)
+    )
     size = parts[:3].sum(0)
     smallest, _, largest = sym3.eigenvalues(parts / size) * size
-    radius = (0.48 if shot.block == 1 else 0.36) * view.size * cell  # a block's leaves the picture in sight
+    radius = (
+        (0.48 if context.block == 1 else 0.36) * view.size * cell
+    )  # a block's leaves the picture in sight
     if view.true_size:
-        radius = radius * np.minimum(np.sqrt(largest / (2.2 * shot.scales.values.typical)), 1.5)
+        radius = radius * np.minimum(np.sqrt(largest / (2.2 * context.scales.values.typical)), 1.5)
     least = np.clip(_LEAST_RADIUS / radius, *_LEAST_SHARE) ** 2
     padding = np.maximum(least * largest - smallest, 0) / (1 - least)
     parts[:3] += padding
     largest = largest + padding
     kind = "ellipsoid" if view.glyph == "none" else view.glyph
-    in_cells = not shot.camera.three_d and shot.block == 1 and bool(np.all(radius <= cell / 2))
+    in_cells = not context.camera.three_d and context.block == 1 and bool(np.all(radius <= cell / 2))
     return Glyphs(kind, centres, parts * (radius**2 / largest), tints, in_cells)
 
 
@@ -68,30 +72,33 @@ def _pooled(tensors: Array, valid: Array, block: int) -> tuple[Array, Array]:
     return shapes * size[..., None, None], 3 * count >= count.max(initial=1)
 
 
-def _in_slice(shot: Shot) -> Glyphs:
-    (values, valid), viewport = shot.cells if shot.step == 1 else shot.cells_at(shot.step), shot.viewport
-    if shot.block > 1:
-        values, valid = _pooled(values, valid, shot.block // shot.step)
-        viewport = viewport.of_samples(np.zeros(2), shot.block)
+def _in_slice(context: RenderContext) -> Glyphs:
+    (values, valid), viewport = (
+        context.cells if context.step == 1 else context.cells_at(context.step),
+        context.viewport,
+    )
+    if context.block > 1:
+        values, valid = _pooled(values, valid, context.block // context.step)
+        viewport = viewport.of_samples(np.zeros(2), context.block)
     cells, cell = np.argwhere(valid), float(viewport.cell.min())
     pixels = viewport.to_pixels(cells)
-    seen = (np.abs(pixels - viewport.size / 2) < viewport.size / 2 + shot.view.size * cell).all(1)
+    seen = (np.abs(pixels - viewport.size / 2) < viewport.size / 2 + context.view.size * cell).all(1)
     centres = np.vstack([pixels[seen].T, np.zeros(np.count_nonzero(seen))])
-    return _glyphs(shot, values[tuple(cells[seen].T)], centres, cell)
+    return _glyphs(context, values[tuple(cells[seen].T)], centres, cell)
 
 
-def _in_3d(shot: Shot) -> Glyphs:
-    image, tensors, voxels = shot.document.image, [], []
+def _in_3d(context: RenderContext) -> Glyphs:
+    image, tensors, voxels = context.document.image, [], []
     for name in CHOICES["plane"]:
-        plane = Plane(image, replace(shot.view, plane=name))
-        values, valid = shot.values_in(shot.role.which, plane)
+        plane = Plane(image, replace(context.view, plane=name))
+        values, valid = context.values_in(context.role.which, plane)
         tensors.append(values[valid])
         voxels.append(plane.voxels(np.argwhere(valid)))
-    centres = shot.camera.in_3d(np.vstack(voxels), shot.viewport)
-    far_first, cell = np.argsort(centres[2]), shot.viewport.scale * voxel_sizes(image.affine).min()
-    return _glyphs(shot, np.concatenate(tensors)[far_first], centres[:, far_first], cell)
+    centres = context.camera.in_3d(np.vstack(voxels), context.viewport)
+    far_first, cell = np.argsort(centres[2]), context.viewport.scale * voxel_sizes(image.affine).min()
+    return _glyphs(context, np.concatenate(tensors)[far_first], centres[:, far_first], cell)
 
 
-def draw(shot: Shot) -> None:
-    if shot.shows_glyphs:
-        shot.glyphs = _in_3d(shot) if shot.camera.three_d else _in_slice(shot)
+def draw(context: RenderContext) -> None:
+    if context.shows_glyphs:
+        context.glyphs = _in_3d(context) if context.camera.three_d else _in_slice(context)

@@ -11,9 +11,9 @@ from mdrgui.image import values_of
 from mdrgui.kinds.pole_figures import colours_along
 from mdrgui.legends import Legend
 from mdrgui.render.colours import BOUNDARY, PHASES
+from mdrgui.render.context import RenderContext
+from mdrgui.render.draw_list import Lines
 from mdrgui.render.scales import crystals_of
-from mdrgui.render.sheet import Lines
-from mdrgui.render.shot import Shot
 from mdrgui_engine.arrays import Array, gather
 
 _LINED = 2.5  # pixels of a cell, from which a boundary is a line and not a row of darker cells
@@ -23,29 +23,29 @@ _MANY = 60_000  # cells
 
 
 class _Map:
-    def __init__(self, shot: Shot) -> None:
-        self._shot, document = shot, shot.document
-        self.crystals, self.cells = crystals_of(document.image), shot.flat_indices()
-        self._outcome, self._draft = (
-            (None, None) if shot.role.which == "before" else (document.shown, document.draft)
+    def __init__(self, context: RenderContext) -> None:
+        self._context, document = context, context.document
+        self.crystals, self.cells = crystals_of(document.image), context.flat_indices()
+        self._solver_result, self._preview = (
+            (None, None) if context.role.which == "before" else (document.shown, document.preview)
         )
         self._values = values_of(document.image)
-        if self._outcome and self._outcome.task.only:
-            self._values, self._outcome = self._outcome.values(), None
+        if self._solver_result and self._solver_result.task.only:
+            self._values, self._solver_result = self._solver_result.values(), None
 
     def points_at(self, cells: Array) -> Array:
         """`(5, n)` at any cells of the grid. The phase is NaN where there is nothing to show."""
-        values, outcome, draft = self._values, self._outcome, self._draft
+        values, result, preview = self._values, self._solver_result, self._preview
         found = np.ones((5, len(cells)))
         found[: values.shape[-1]] = values.reshape(-1, values.shape[-1]).take(cells, 0).T
         with np.errstate(invalid="ignore"):
             found[:4] /= np.linalg.norm(found[:4], axis=0)
-        if outcome:
-            number = outcome.iterate.problem.graph.number.ravel()[cells]
-            found[: values.shape[-1], number >= 0] = gather(outcome.iterate.points, number[number >= 0])
-        if draft:
-            drafted = draft.revisions.ravel()[cells] > 0
-            found[: values.shape[-1], drafted] = draft.points(draft.rows.ravel()[cells[drafted]])
+        if result:
+            number = result.iterate.problem.graph.number.ravel()[cells]
+            found[: values.shape[-1], number >= 0] = gather(result.iterate.points, number[number >= 0])
+        if preview:
+            previewed = preview.revisions.ravel()[cells] > 0
+            found[: values.shape[-1], previewed] = preview.points(preview.rows.ravel()[cells[previewed]])
         found[4, np.isnan(found[0])] = np.nan
         return found
 
@@ -54,7 +54,7 @@ class _Map:
         return self.points_at(self.cells.ravel())
 
     def _kernel_average(self) -> tuple[Array, Legend]:
-        grains, legend = self.crystals.grains, Legend("KAM (°)", "viridis", 0, self._shot.scales.kam_high)
+        grains, legend = self.crystals.grains, Legend("KAM (°)", "viridis", 0, self._context.scales.kam_high)
         # Where cells are single pixels, half of the neighbours give the same impression.
         offsets = grains.lattice.ahead(1) if self.cells.size > _MANY else grains.lattice.around(1)
         found = grains.kernel_average(self.points_at, self.cells.ravel(), offsets)
@@ -62,19 +62,19 @@ class _Map:
 
     def _phases(self) -> tuple[Array, Legend]:
         tints = list(islice(cycle(PHASES), len(self.crystals.phases)))
-        key = tuple((self.crystals.phases[k].name, tints[k]) for k in self._shot.scales.phases)
+        key = tuple((self.crystals.phases[k].name, tints[k]) for k in self._context.scales.phases)
         numbers = np.nan_to_num(self.points[4]).astype(int)
         return np.array(tints, np.uint8)[numbers - 1], Legend("Phases", key=key)
 
     def _contrast(self) -> tuple[Array, Legend]:
         crystals = self.crystals
         contrast = np.zeros(crystals.of_points.shape) if crystals.contrast is None else crystals.contrast
-        legend = Legend("Band contrast", "gray", *self._shot.scales.range_of("contrast", contrast))
+        legend = Legend("Band contrast", "gray", *self._context.scales.range_of("contrast", contrast))
         return legend.colours(contrast.ravel()[self.cells.ravel()]), legend
 
     def _pole_figure(self, axis: str) -> tuple[Array, Legend]:
         phases = self.crystals.phases
-        symmetries = tuple(dict.fromkeys(phases[k].symmetry for k in self._shot.scales.phases))
+        symmetries = tuple(dict.fromkeys(phases[k].symmetry for k in self._context.scales.phases))
         colours = colours_along("xyz".index(axis), self.points.astype(np.float32), phases)
         return colours, Legend(f"IPF {axis}", triangles=symmetries[:_MOST_KEYS])
 
@@ -98,13 +98,13 @@ def _lines(found: _Map, to_pixels: Callable[[Array], Array]) -> Lines:
     )
 
 
-def draw(shot: Shot) -> None:
-    found, name = _Map(shot), colour_in(shot.view, shot.display)
-    colours, shot.legend = found.coloured(name)
+def draw(context: RenderContext) -> None:
+    found, name = _Map(context), colour_in(context.view, context.display)
+    colours, context.legend = found.coloured(name)
     shown = (~np.isnan(found.points[4]) | (name == "contrast")).reshape(*found.cells.shape, 1)
-    np.copyto(shot.backdrop, colours.reshape(*found.cells.shape, 3), where=shown)
-    if shot.view.boundaries and shot.viewport.cell.min() >= _LINED:
-        shot.boundaries = _lines(found, shot.viewport.to_pixels)
-    elif shot.view.boundaries:
+    np.copyto(context.backdrop, colours.reshape(*found.cells.shape, 3), where=shown)
+    if context.view.boundaries and context.viewport.cell.min() >= _LINED:
+        context.boundaries = _lines(found, context.viewport.to_pixels)
+    elif context.view.boundaries:
         dark = np.pad(found.boundaries(0), ((0, 1), (0, 0))) | np.pad(found.boundaries(1), ((0, 0), (0, 1)))
-        shot.backdrop[dark] = _DARKER * shot.backdrop[dark]
+        context.backdrop[dark] = _DARKER * context.backdrop[dark]

@@ -3,26 +3,26 @@
 import numpy as np
 
 from mdrgui.legends import direction_legend
-from mdrgui.render.sheet import Lines
-from mdrgui.render.shot import Shot
+from mdrgui.render.context import RenderContext
+from mdrgui.render.draw_list import Lines
 
 _PIXELS_FOR_EACH_WIDTH = 450  # of a pane's shorter side
 _FURTHEST = 0.7  # the brightness at the back, as a cue to depth
 
 
-def draw(shot: Shot) -> None:
-    document, viewport = shot.document, shot.whole_viewport
-    if document.work.seeds is None or not shot.kind.fibre_tensors:
+def draw(context: RenderContext) -> None:
+    document, viewport = context.document, context.whole_viewport
+    if document.state.seeds is None or not context.kind.fibre_tensors:
         return
-    points, counts = shot.tracts().of(document.work, document.shown, shot.role.which == "after")
-    x, y, depth = shot.camera.in_3d(points, viewport)
-    pixels = np.array([x, y]) if shot.camera.three_d else viewport.to_pixels(shot.plane.cells(points)).T
+    points, counts = context.tracts().of(document.state, document.shown, context.role.which == "after")
+    x, y, depth = context.camera.in_3d(points, viewport)
+    pixels = np.array([x, y]) if context.camera.three_d else viewport.to_pixels(context.plane.cells(points)).T
     first = np.delete(np.arange(len(points)), counts.cumsum() - 1)
     nearness = (depth - depth.min(initial=np.inf))[first] / max(np.ptp(depth) if len(depth) else 0, 1e-9)
     order = np.argsort((255 * nearness).astype(np.uint8), kind="stable")
     first, shade = first[order], _FURTHEST + (1 - _FURTHEST) * nearness[order]
     steps = np.abs(document.image.affine[:3, :3] @ np.diff(points, axis=0).take(first, axis=0).T)
     colours = ((0.15 + 0.85 * steps / np.maximum(steps.max(0), 1e-30)) * (255 * shade)).T.astype(np.uint8)
-    width = max(round(min(shot.size) / _PIXELS_FOR_EACH_WIDTH), 1)
-    legend = direction_legend(shot.plane.anatomical)._replace(title="Streamlines")
-    shot.lines = Lines(pixels.take(first, axis=1), pixels.take(first + 1, axis=1), colours, width, legend)
+    width = max(round(min(context.size) / _PIXELS_FOR_EACH_WIDTH), 1)
+    legend = direction_legend(context.plane.anatomical)._replace(title="Streamlines")
+    context.lines = Lines(pixels.take(first, axis=1), pixels.take(first + 1, axis=1), colours, width, legend)

@@ -2,24 +2,24 @@
 
 import numpy as np
 
-from mdrgui.document.state.work import Work
+from mdrgui.document.state.project_state import ProjectState
 from mdrgui.image import meta_of
 from mdrgui.render.colours import OUTLINE, THEMES
-from mdrgui.render.sheet import Lines
-from mdrgui.render.shot import Shot
+from mdrgui.render.context import RenderContext
+from mdrgui.render.draw_list import Lines
 from mdrgui_engine.arrays import Array
 
 _OPACITY = 0.8
 
 
-def _is_masked(work: Work) -> bool:
-    return meta_of(work.image).tissue is not None or work.reading.options.mask is not None
+def _is_masked(state: ProjectState) -> bool:
+    return meta_of(state.image).tissue is not None or state.data_source.options.mask is not None
 
 
-def _is_wanted(shot: Shot) -> bool:
+def _is_wanted(context: RenderContext) -> bool:
     """A result is shown undisturbed, unless it is the only place to paint on."""
-    place = shot.role.which == "before" or shot.view.layout not in ("both", "wipe")
-    return place and shot.view.outline and _is_masked(shot.document.work)
+    place = context.role.which == "before" or context.view.layout not in ("both", "wipe")
+    return place and context.view.outline and _is_masked(context.document.state)
 
 
 def edges(cells: Array) -> tuple[Array, Array]:
@@ -32,19 +32,19 @@ def edges(cells: Array) -> tuple[Array, Array]:
     return np.vstack(starts), np.vstack(ends)
 
 
-def draw_surroundings(shot: Shot) -> None:
-    meta, unweighted = meta_of(shot.document.image), shot.kind.anatomy
-    if not _is_wanted(shot) or unweighted is None or meta.tissue is None:
+def draw_surroundings(context: RenderContext) -> None:
+    meta, unweighted = meta_of(context.document.image), context.kind.anatomy
+    if not _is_wanted(context) or unweighted is None or meta.tissue is None:
         return
-    if shot.view.background != "anatomy":
-        outside, high = ~shot.here(meta.tissue), shot.scales.range_of("unweighted", unweighted)[1]
-        share = _OPACITY * np.nan_to_num(shot.here(unweighted)[outside] / high).clip(0, 1)[:, None]
-        under = shot.backdrop[outside]
-        shot.backdrop[outside] = under + share * (np.array(THEMES[shot.view.theme].ink, float) - under)
+    if context.view.background != "anatomy":
+        outside, high = ~context.here(meta.tissue), context.scales.range_of("unweighted", unweighted)[1]
+        share = _OPACITY * np.nan_to_num(context.here(unweighted)[outside] / high).clip(0, 1)[:, None]
+        under = context.backdrop[outside]
+        context.backdrop[outside] = under + share * (np.array(THEMES[context.view.theme].ink, float) - under)
 
 
-def draw_outline(shot: Shot) -> None:
-    if _is_wanted(shot):
-        cells = shot.plane.arrange(shot.document.work.tissue[shot.plane.part])
-        starts, ends = (shot.whole_viewport.to_pixels(points).T for points in edges(cells))
-        shot.outline = Lines(starts, ends, np.tile(np.array(OUTLINE, np.uint8), (starts.shape[1], 1)), 1)
+def draw_outline(context: RenderContext) -> None:
+    if _is_wanted(context):
+        cells = context.plane.arrange(context.document.state.tissue[context.plane.part])
+        starts, ends = (context.whole_viewport.to_pixels(points).T for points in edges(cells))
+        context.outline = Lines(starts, ends, np.tile(np.array(OUTLINE, np.uint8), (starts.shape[1], 1)), 1)

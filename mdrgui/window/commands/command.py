@@ -8,18 +8,18 @@ from PyQt6.QtWidgets import QWidget
 
 from mdrgui.document.document import Document
 from mdrgui.window.common.theme import Appearance
+from mdrgui.window.execution.controller import DocumentController
 from mdrgui.window.files.importer import Importer
 from mdrgui.window.files.opener import Opener
 from mdrgui.window.files.saver import Saver
 from mdrgui.window.view.tools import Tool
 from mdrgui.window.view.viewer import Viewer
-from mdrgui.window.work.desk import Desk
 
 
 @dataclass(frozen=True)
 class Context:
     window: QWidget
-    desk: Desk
+    controller: DocumentController
     opener: Opener
     importer: Importer
     saver: Saver
@@ -29,7 +29,7 @@ class Context:
 
     @property
     def document(self) -> Document:
-        return self.desk.document
+        return self.controller.document
 
 
 class Command(NamedTuple):
@@ -44,7 +44,7 @@ class Command(NamedTuple):
     looks: Callable[[Context], tuple[str, str]] | None = None  # a text and an icon that depend on the state
 
     def enabled(self, context: Context) -> bool:
-        return self.when is None or (context.desk.open is not None and self.when(context))
+        return self.when is None or (context.controller.open is not None and self.when(context))
 
 
 class Submenu(NamedTuple):

@@ -36,8 +36,8 @@ class Menus:
                 self._add(menu, row)
         self.actions["quit"].setMenuRole(QAction.MenuRole.QuitRole)
         self.toolbar = self._toolbar()
-        context.desk.changed.connect(self.follow)
-        context.desk.advanced.connect(self._follow_looks)
+        context.controller.changed.connect(self.follow)
+        context.controller.advanced.connect(self._follow_looks)
         context.tool.on_change = self.follow
         context.appearance.changed.connect(self._redraw_icons)
         self.follow()
@@ -56,7 +56,7 @@ class Menus:
             try:
                 command.run(self._context)
             except InputError as error:
-                self._context.desk.failed.emit(error)
+                self._context.controller.failed.emit(error)
 
     def _add(self, menu: QMenu, row: Row) -> None:
         if isinstance(row, Command):
@@ -97,7 +97,7 @@ class Menus:
 
     def _choose_mask(self, kind: str) -> None:
         self._context.tool.choose(kind=kind)
-        if kind == TISSUE and self._context.desk.open:
+        if kind == TISSUE and self._context.controller.open:
             self._context.document.set_view(outline=True)
 
     def _redraw_icons(self) -> None:
@@ -121,10 +121,10 @@ class Menus:
             if command.checked:
                 self.actions[command.name].setChecked(command.checked(context))
         for row in self._submenus:
-            self.menus[row.name].setEnabled(context.desk.open is not None or not row.needs_document)
+            self.menus[row.name].setEnabled(context.controller.open is not None or not row.needs_document)
         with QSignalBlocker(self.brush_width):
             self.brush_width.setValue(context.tool.width)
-        has_tissue = not context.desk.open or "mask" in kind_of(context.document.image).load_options
+        has_tissue = not context.controller.open or "mask" in kind_of(context.document.image).load_options
         self.kind.enable(TISSUE, has_tissue)
         if context.tool.kind == TISSUE and not has_tissue:
             context.tool.choose(kind="inpaint")

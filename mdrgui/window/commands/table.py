@@ -39,7 +39,7 @@ def _has_switch(name: str) -> Callable[[Context], bool]:
 
 
 def _has_convention(c: Context) -> bool:
-    return _has_option("convention")(c) and not c.document.work.reading.example
+    return _has_option("convention")(c) and not c.document.state.data_source.example
 
 
 def _has_tracts(c: Context) -> bool:
@@ -47,19 +47,25 @@ def _has_tracts(c: Context) -> bool:
 
 
 def _has_seeds(c: Context) -> bool:
-    return c.document.work.seeds is not None
+    return c.document.state.seeds is not None
 
 
 def _may_have_air(c: Context) -> bool:
     """A fit has an automatic mask unless it was given another."""
     options = kind_of(c.document.image).load_options
-    return "mask" in options and (c.document.work.reading.options.mask or options["mask"]) != AUTOMATIC
+    return "mask" in options and (c.document.state.data_source.options.mask or options["mask"]) != AUTOMATIC
+
+
+def _titled(label: str, c: Context, redo: bool) -> str:
+    """Return the label of Undo or Redo, followed by the name of its step."""
+    title = (c.document.redo_title if redo else c.document.undo_title) if c.controller.open else ""
+    return f"{label} {title}".strip()
 
 
 def _restore_best(c: Context) -> None:
     c.document.ask_for_best()
-    if not (c.desk.runner.running or c.document.settled):
-        c.desk.runner.set_running(True)
+    if not (c.controller.runner.running or c.document.is_final):
+        c.controller.runner.set_running(True)
 
 
 def _open(source: str) -> Run:
@@ -124,14 +130,14 @@ def _switch_kam(c: Context) -> None:
 
 def _switch_planes(c: Context) -> None:
     """One restored slice would show in the other two planes as a line, so the whole volume is restored."""
-    wanted = not (c.desk.scene and c.desk.scene.camera.orthogonal)
+    wanted = not (c.controller.scene and c.controller.scene.camera.orthogonal)
     if wanted:
         c.document.set_whole_volume(True)
     c.document.set_view(orthogonal=wanted, three_d=False, pan=(0, 0))
 
 
 def _run_looks(c: Context) -> tuple[str, str]:
-    return ("Pause", "pause") if c.desk.open and c.desk.runner.busy else ("Run", "run")
+    return ("Pause", "pause") if c.controller.open and c.controller.runner.busy else ("Run", "run")
 
 
 # fmt: off
@@ -152,7 +158,7 @@ MENUS: dict[str, list[Row]] = {
                 when=None),
         Submenu("recent", "Open &Recent", _recent, needs_document=False),
         Command("anatomy", "Open Anatomical Image…", lambda c: c.importer.import_anatomy()),
-        Command("reading", "Component Order and Axes…", lambda c: c.importer.change_reading(),
+        Command("reading", "Component Order and Axes…", lambda c: c.importer.change_convention(),
                 when=_has_convention),
         Command("shells", "Shells to Fit…", lambda c: c.importer.choose_shells(),
                 when=_has_option("robust")),
@@ -181,10 +187,10 @@ MENUS: dict[str, list[Row]] = {
     "&Edit": [
         Command("undo", "&Undo", _edit_mask(lambda document, kind: document.undo()), "Ctrl+Z", "undo",
                 when=lambda c: c.document.can_undo,
-                looks=lambda c: (f"&Undo {c.document.undo_title if c.desk.open else ''}".strip(), "undo")),
+                looks=lambda c: (_titled("&Undo", c, redo=False), "undo")),
         Command("redo", "&Redo", _edit_mask(lambda document, kind: document.redo()), "Ctrl+Shift+Z Ctrl+Y",
                 "redo", when=lambda c: c.document.can_redo,
-                looks=lambda c: (f"&Redo {c.document.redo_title if c.desk.open else ''}".strip(), "redo")),
+                looks=lambda c: (_titled("&Redo", c, redo=True), "redo")),
     ],
     "&Mask": [
         *(_tool(name) for name in TOOLS if name != "seed"),
@@ -198,12 +204,12 @@ MENUS: dict[str, list[Row]] = {
                 when=_is_volume),
         Command("clear", "&Clear in All Slices", _edit_mask(painting.clear)),
         SEPARATOR,
-        Command("air", "Mask the &Air", lambda c: c.document.edit_reading(mask=AUTOMATIC),
+        Command("air", "Mask the &Air", lambda c: c.document.edit_load_options(mask=AUTOMATIC),
                 when=_may_have_air),
         Command("outline", "Show the &Tissue's Outline",
                 lambda c: c.document.set_view(outline=not c.document.view.outline), "M",
                 when=_has_option("mask"),
-                checked=lambda c: bool(c.desk.open and c.document.view.outline)),
+                checked=lambda c: bool(c.controller.open and c.document.view.outline)),
         Command("import_mask", "Import…", lambda c: c.importer.import_mask(c.tool.kind)),
         Command("export_mask", "Export…", lambda c: c.saver.export_mask(c.tool.kind)),
     ],
@@ -213,10 +219,11 @@ MENUS: dict[str, list[Row]] = {
           for key, (name, title) in enumerate(CHOICES["plane"].items(), 1)),
         Command("three_d", "3D View",
                 lambda c: c.document.set_view(three_d=not c.document.view.three_d, pan=(0, 0)), "4", "cube",
-                when=_has_glyphs, checked=lambda c: bool(c.desk.scene and c.desk.scene.camera.three_d)),
+                when=_has_glyphs,
+                checked=lambda c: bool(c.controller.scene and c.controller.scene.camera.three_d)),
         Command("orthogonal", "Three Planes", _switch_planes, "5", when=_is_volume,
                 tip="Three linked planes with a crosshair",
-                checked=lambda c: bool(c.desk.scene and c.desk.scene.camera.orthogonal)),
+                checked=lambda c: bool(c.controller.scene and c.controller.scene.camera.orthogonal)),
         Command("next", "Next Slice", _change_slice(1), "PgUp", when=_is_volume),
         Command("previous", "Previous Slice", _change_slice(-1), "PgDown", when=_is_volume),
         SEPARATOR,
@@ -226,9 +233,9 @@ MENUS: dict[str, list[Row]] = {
         Command("removed", "Show What Was Removed", _view(layout="removed"), "D"),
         Command("survey", "Colour Survey", _switch_survey, "U",
                 when=_has_switch("along"),
-                checked=lambda c: bool(c.desk.open and c.document.view.background == "survey")),
+                checked=lambda c: bool(c.controller.open and c.document.view.background == "survey")),
         Command("kam", "Kernel Average Misorientation", _switch_kam, "K", when=_has_switch("boundaries"),
-                checked=lambda c: bool(c.desk.open and c.document.view.colour == "kam")),
+                checked=lambda c: bool(c.controller.open and c.document.view.colour == "kam")),
         SEPARATOR,
         Command("zoom_in", "Zoom In", lambda c: c.viewer.panes[0].zoom(1.25), "+ = Ctrl++"),
         Command("zoom_out", "Zoom Out", lambda c: c.viewer.panes[0].zoom(0.8), "- Ctrl+-"),
@@ -241,19 +248,20 @@ MENUS: dict[str, list[Row]] = {
         Command("best", "Best Restoration", _restore_best, "Ctrl+B",
                 tip="The whole volume by the best model for its kind, with α from the noise and no dropouts"),
         SEPARATOR,
-        Command("run", "Run", lambda c: c.desk.runner.set_running(not c.desk.runner.busy), "Space", "run",
+        Command("run", "Run", lambda c: c.controller.runner.set_running(not c.controller.runner.busy),
+                "Space", "run",
                 "Run or pause", looks=_run_looks),
-        Command("step", "Step", lambda c: c.desk.runner.step(), "N", "step"),
-        Command("cancel", "Cancel", lambda c: c.desk.cancel(), "Esc", when=None),
-        Command("reset", "Reset", lambda c: c.desk.runner.reset(), "Ctrl+R", "reset",
+        Command("step", "Step", lambda c: c.controller.runner.step(), "N", "step"),
+        Command("cancel", "Cancel", lambda c: c.controller.cancel(), "Esc", when=None),
+        Command("reset", "Reset", lambda c: c.controller.runner.reset(), "Ctrl+R", "reset",
                 "Stop, and go back to the input"),
         SEPARATOR,
-        Command("compare", "Compare Solvers…", lambda c: compare_solvers(c.window, c.desk)),
+        Command("compare", "Compare Solvers…", lambda c: compare_solvers(c.window, c.controller)),
     ],
     "&Analyse": [
         _tool("seed"),
         Command("seed_mask", "Seed from the &Painted Mask",
-                lambda c: c.document.set_seeds(live_seeds(c.document.work.mask(c.tool.kind))),
+                lambda c: c.document.set_seeds(live_seeds(c.document.state.mask(c.tool.kind))),
                 when=_has_tracts),
         Command("seed_file", "Seed from a &File…", lambda c: c.importer.import_seeds(), when=_has_tracts),
         Command("clear_seeds", "&Clear the Seeds", lambda c: c.document.set_seeds(None), "Shift+T",
@@ -262,7 +270,8 @@ MENUS: dict[str, list[Row]] = {
         Command("names", "Open the Regions' &Names…", lambda c: c.importer.import_names(),
                 when=lambda c: bool(kind_of(c.document.image).measures)),
         Command("regions", "&Regions…",
-                lambda c: show_regions(c.window, c.desk, c.importer.import_labels, c.saver.export_regions),
+                lambda c: show_regions(c.window, c.controller, c.importer.import_labels,
+                                       c.saver.export_regions),
                 "Ctrl+L", when=lambda c: bool(kind_of(c.document.image).measures)),
     ],
     "E&xamples": [

@@ -23,8 +23,8 @@ from mdrgui.window.common.messages import Messages
 from mdrgui.window.common.progress import Progress
 from mdrgui.window.common.table import Table, ask_and_save
 from mdrgui.window.controls.plots import new_plot
-from mdrgui.window.work.desk import Desk
-from mdrgui.window.work.jobs import Jobs
+from mdrgui.window.execution.controller import DocumentController
+from mdrgui.window.execution.jobs import Jobs
 from mdrgui_engine.models import MODELS, all_solvers
 
 _COLOURS = ("#3d8bfd", "#e69f00", "#cc79a7", "#1fae85", "#848b98")
@@ -93,7 +93,7 @@ class CompareDialog(QDialog):
         self.start.setEnabled(not self.jobs.busy)
         self.progress.show_state(self.jobs.busy)
         courses = {trace.solver: np.array(trace.points[:]) for trace in self.traces[:] if trace.points}
-        best = min((course[:, 1].min() for course in courses.values()), default=0)
+        best = min((convergence[:, 1].min() for convergence in courses.values()), default=0)
         for name, curves in self.curves.items():
             seconds, energies, changes = courses.get(name, np.empty((0, 3))).T
             pairs = [
@@ -118,11 +118,13 @@ class CompareDialog(QDialog):
         super().done(result)
 
 
-def compare_solvers(parent: QWidget, desk: Desk) -> None:
-    if desk.runner.busy:  # it would slow the others
-        desk.runner.set_running(False)
-    dialog = CompareDialog(parent, desk.document.task, desk.open.inputs() if desk.open else [])
+def compare_solvers(parent: QWidget, controller: DocumentController) -> None:
+    if controller.runner.busy:  # it would slow the others
+        controller.runner.set_running(False)
+    dialog = CompareDialog(
+        parent, controller.document.task, controller.open.inputs() if controller.open else []
+    )
     dialog.finished.connect(dialog.deleteLater)
-    desk.replaced.connect(dialog.reject)
+    controller.replaced.connect(dialog.reject)
     dialog.open()
     dialog.start.click()

@@ -7,7 +7,7 @@ from PyQt6.QtWidgets import QCheckBox, QFormLayout, QWidget
 
 from mdrgui.document.state.view import CHOICES, colour_in
 from mdrgui.window.common.widgets import Choice, NumberSlider
-from mdrgui.window.work.desk import Desk
+from mdrgui.window.execution.controller import DocumentController
 
 _CHOICES = {
     "layout": "Show",
@@ -36,9 +36,9 @@ _LIMITS = {
 
 
 class DisplayControls(QWidget):
-    def __init__(self, desk: Desk) -> None:
+    def __init__(self, controller: DocumentController) -> None:
         super().__init__()
-        self.desk, form = desk, QFormLayout(self)
+        self.controller, form = controller, QFormLayout(self)
         form.setVerticalSpacing(6)
         self.choices = {name: Choice(CHOICES[name], partial(self._set, name)) for name in _CHOICES}
         for name, choice in self.choices.items():
@@ -59,13 +59,13 @@ class DisplayControls(QWidget):
         for name, slider in self.limits.items():
             slider.edited.connect(partial(self._set, name))
             form.addRow(_LIMITS[name][0], slider)
-        desk.changed.connect(self._follow)
+        controller.changed.connect(self._follow)
 
     def _set(self, name: str, value: object) -> None:
-        self.desk.document.set_view(**{name: value})
+        self.controller.document.set_view(**{name: value})
 
     def _follow(self) -> None:
-        if not (scene := self.desk.scene):
+        if not (scene := self.controller.scene):
             return
         view, display = scene.document.view, scene.display
         applies = {"glyph": display.glyphs, "background": display.glyphs, "colour": display.colourings}
@@ -83,7 +83,7 @@ class DisplayControls(QWidget):
                 switch.setChecked(getattr(view, name))
         for name, slider in self.limits.items():
             slider.show_value(getattr(view, name))
-            self._form.setRowVisible(slider, scene.document.work.seeds is not None)
+            self._form.setRowVisible(slider, scene.document.state.seeds is not None)
         for name in ("true_size", "along"):
             self.switches[name].setEnabled(name in display.switches)
         self.switches["radiological"].setEnabled(scene.document.plane.anatomical)

@@ -9,11 +9,11 @@ from PyQt6.QtCore import QTimer
 from PyQt6.QtWidgets import QCheckBox, QTabWidget, QVBoxLayout, QWidget
 
 from mdrgui.document.analysis.orientations import orientation_shares
-from mdrgui.document.state.outcome import Outcome
+from mdrgui.document.state.solver_result import SolverResult
 from mdrgui.legends import robust_range
 from mdrgui.render.scene import Scene
 from mdrgui.window.common.theme import ACCENT, MUTED
-from mdrgui.window.work.desk import Desk
+from mdrgui.window.execution.controller import DocumentController
 from mdrgui_engine.arrays import Array
 
 _SAMPLE, _BINS = 20_000, 40
@@ -29,7 +29,7 @@ class _Axis(pg.AxisItem):
         return [(stride, [*range(first, max(last - stride, first) + 1, stride), last])]
 
 
-def show_course(plot: Any, curve: Any, iterations: Array, values: Array, log: bool) -> None:
+def show_convergence(plot: Any, curve: Any, iterations: Array, values: Array, log: bool) -> None:
     """On a log scale, between whole decades, so that there are two ticks to read it by."""
     shown = values > 0 if log else np.isfinite(values)
     curve.setData(iterations[shown], values[shown])
@@ -76,10 +76,10 @@ def _page(plots: list[Any]) -> QWidget:
     return page
 
 
-def _samples(scene: Scene, outcome: Outcome) -> dict[str, list[Array]]:
+def _samples(scene: Scene, result: SolverResult) -> dict[str, list[Array]]:
     """Quantities before and after, at the same known voxels. There are none without such voxels."""
     of_distances = scene.kind.histograms[0].of_distances
-    values = outcome.neighbour_distances(_SAMPLE // 4) if of_distances else outcome.sample(_SAMPLE)
+    values = result.neighbour_distances(_SAMPLE // 4) if of_distances else result.sample(_SAMPLE)
     return {
         scene.scales.values.titled(entry.title) if entry.has_unit else entry.title: [
             entry.compute(v) for v in values
@@ -105,9 +105,9 @@ def _means_title(name: str, pair: list[Array], period: float) -> str:
 class Plots(QTabWidget):
     _shown: tuple[object, ...]
 
-    def __init__(self, desk: Desk) -> None:
+    def __init__(self, controller: DocumentController) -> None:
         super().__init__()
-        self.desk = desk
+        self.controller = controller
         self.setDocumentMode(True)
         self.courses = courses = [new_plot(""), new_plot("Largest change per iteration", log=True)]
         self.energy, self.change = (plot.plot(pen=pg.mkPen(ACCENT, width=2)) for plot in courses)
@@ -126,8 +126,8 @@ class Plots(QTabWidget):
         self.addTab(_page([rose]), "Orientations")
         self.setTabToolTip(2, "Anticlockwise from horizontal. Grey is the input and blue the result")
         self._forget()
-        desk.replaced.connect(self._forget)
-        desk.changed.connect(self._offer_convergence)
+        controller.replaced.connect(self._forget)
+        controller.changed.connect(self._offer_convergence)
         self._timer = QTimer(self)
         self._timer.timeout.connect(self.refresh)
         self._timer.start(200)  # redrawing axes is slow, and the glyphs come first
@@ -140,34 +140,38 @@ class Plots(QTabWidget):
 
     def _forget(self) -> None:
         self._shown = (None, None)
-        self.histograms[1].setVisible(not self.desk.scene or len(self.desk.scene.kind.histograms) > 1)
-        self.setTabVisible(2, bool(self.desk.scene and "orientation" in self.desk.scene.kind.maps))
+        self.histograms[1].setVisible(
+            not self.controller.scene or len(self.controller.scene.kind.histograms) > 1
+        )
+        self.setTabVisible(
+            2, bool(self.controller.scene and "orientation" in self.controller.scene.kind.maps)
+        )
 
     def _offer_convergence(self) -> None:
         """A solver that ends by itself does not converge on anything, so the histograms take the place."""
-        iterates = not self.desk.open or self.desk.document.settings.chosen_solver.tol is not None
+        iterates = not self.controller.open or self.controller.document.settings.chosen_solver.tol is not None
         if iterates != self.isTabVisible(0):
             self.setTabVisible(0, iterates)
             self.setCurrentIndex(0 if iterates else max(self.currentIndex(), 1))
 
     def refresh(self) -> None:
-        scene = self.desk.scene
-        outcome = scene.document.shown if scene else None
-        wanted = (outcome, self.currentWidget())
+        scene = self.controller.scene
+        result = scene.document.shown if scene else None
+        wanted = (result, self.currentWidget())
         if not self.isVisible() or all(a is b for a, b in zip(wanted, self._shown, strict=True)):
             return
         self._shown = wanted
         if self.currentIndex() == 0:
-            iterations, energies, changes = np.array(outcome.course if outcome else ()).reshape(-1, 3).T
+            iterations, energies, changes = np.array(result.convergence if result else ()).reshape(-1, 3).T
             log = self.above_best.isChecked()
             energies = energies - energies.min(initial=np.inf) if log else energies
-            show_course(self.courses[0], self.energy, iterations, energies, log)
-            show_course(self.courses[1], self.change, iterations, changes, log=True)
+            show_convergence(self.courses[0], self.energy, iterations, energies, log)
+            show_convergence(self.courses[1], self.change, iterations, changes, log=True)
         elif self.currentIndex() == 2:
-            shares = orientation_shares(outcome, 10 * _SAMPLE) if outcome else np.zeros((2, 180))
+            shares = orientation_shares(result, 10 * _SAMPLE) if result else np.zeros((2, 180))
             for curve, row in zip(self.orientations, shares, strict=True):
                 curve.setData(np.arange(181), np.append(row, row[0]))
-        elif scene and outcome and (samples := _samples(scene, outcome)):
+        elif scene and result and (samples := _samples(scene, result)):
             for plot, bars, entry, (name, pair) in zip(
                 self.histograms,
                 self._bars,

@@ -6,13 +6,13 @@ from PyQt6.QtCore import QTimer
 from PyQt6.QtWidgets import QDialog, QHBoxLayout, QPushButton, QVBoxLayout, QWidget
 
 from mdrgui.document.analysis import regions
-from mdrgui.document.storing.exporting import result_to_export, shortfall
+from mdrgui.document.storing.exporting import result_to_export, why_not_final
 from mdrgui.image import kind_of
 from mdrgui.window.common.progress import Progress
 from mdrgui.window.common.table import Table
 from mdrgui.window.common.widgets import Choice, plain_label
-from mdrgui.window.work.desk import Desk
-from mdrgui.window.work.jobs import Jobs
+from mdrgui.window.execution.controller import DocumentController
+from mdrgui.window.execution.jobs import Jobs
 
 _SOURCES = {"labels": "The label image", "inpaint": "The painted mask", "region": "The region mask"}
 _MOST_ROWS = 2000  # on the screen; the file has them all
@@ -34,12 +34,21 @@ def _cells(row: regions.Row, sides: tuple[str, ...]) -> list[str]:
 
 class RegionsDialog(QDialog):
     def __init__(
-        self, parent: QWidget, desk: Desk, import_labels: Callable[[], None], save: Callable[[str], None]
+        self,
+        parent: QWidget,
+        controller: DocumentController,
+        import_labels: Callable[[], None],
+        save: Callable[[str], None],
     ) -> None:
         super().__init__(parent)
         self.setWindowTitle("Regions")
         self.resize(1180, 380)
-        self.desk, self.jobs, self.table, self.caveats = desk, Jobs(self), Table(), plain_label(wrap=True)
+        self.controller, self.jobs, self.table, self.caveats = (
+            controller,
+            Jobs(self),
+            Table(),
+            plain_label(wrap=True),
+        )
         self.rows: list[regions.Row] = []
         self.source, self.progress = Choice(_SOURCES, lambda _: self.refresh()), Progress(self._cancel)
         self.labels, self.save = QPushButton("Open Labels…"), QPushButton("Save Table…")
@@ -56,8 +65,8 @@ class RegionsDialog(QDialog):
         layout.addWidget(self.caveats)
         self.labels.clicked.connect(lambda: import_labels())
         self.save.clicked.connect(lambda: save(self.source.currentData()))
-        desk.replaced.connect(self._start_afresh)
-        self.jobs.failed.connect(desk.failed)
+        controller.replaced.connect(self._start_afresh)
+        self.jobs.failed.connect(controller.failed)
         self.jobs.activity.connect(lambda: self.progress.show_state(self.jobs.busy))
         self._timer = QTimer(self)
         self._timer.timeout.connect(self.refresh)
@@ -69,8 +78,8 @@ class RegionsDialog(QDialog):
         self._labels, self._shown = None, ()
         self.jobs.cancel()
         self._show([], "")
-        if self.desk.open and self._timer.isActive():
-            self.source.show_value("inpaint" if self.desk.document.masks.inpaint.any() else "region")
+        if self.controller.open and self._timer.isActive():
+            self.source.show_value("inpaint" if self.controller.document.masks.inpaint.any() else "region")
             self.refresh()
         else:
             self.reject()
@@ -82,29 +91,29 @@ class RegionsDialog(QDialog):
         self.save.setEnabled(True)
 
     def refresh(self) -> None:
-        document = self.desk.document
-        work, outcome = document.work, document.shown
-        self.source.enable("labels", work.labels is not None)
-        if work.labels is not self._labels:
-            self._labels = work.labels
+        document = self.controller.document
+        state, result = document.state, document.shown
+        self.source.enable("labels", state.labels is not None)
+        if state.labels is not self._labels:
+            self._labels = state.labels
             self.source.show_value("labels")
-        source, short = self.source.currentData(), shortfall(document)
-        wanted = (source, short, *map(id, (work.image, outcome, work.labels, work.names, *work.masks)))
+        source, short = self.source.currentData(), why_not_final(document)
+        wanted = (source, short, *map(id, (state.image, result, state.labels, state.names, *state.masks)))
         if self.jobs.busy or wanted == self._shown[:-1]:
             return
-        self._shown = (*wanted, work)  # which keeps those objects, and so their ids
-        self.labels.setEnabled(bool((kind := kind_of(work.image)).measures))
+        self._shown = (*wanted, state)  # which keeps those objects, and so their ids
+        self.labels.setEnabled(bool((kind := kind_of(state.image)).measures))
         if not kind.measures:
             self._show([], f"Regions are measured in tensors, phases and directions, not {kind.name}.")
             return
-        caveats = result_to_export(document)[1] if outcome else short
+        caveats = result_to_export(document)[1] if result else short
 
         def done(rows: list[regions.Row]) -> None:
             self._show(
                 rows, f"Mean ± deviation. {caveats}" if rows else "Paint a mask, or open a label image."
             )
 
-        self.jobs.start("Measuring", lambda: regions.rows_in(work, outcome, source), done, name="measure")
+        self.jobs.start("Measuring", lambda: regions.rows_in(state, result, source), done, name="measure")
 
     def _show(self, rows: list[regions.Row], remark: str) -> None:
         self.rows, first = rows, rows[0] if rows else {}
@@ -128,10 +137,13 @@ class RegionsDialog(QDialog):
 
 
 def show_regions(
-    parent: QWidget, desk: Desk, import_labels: Callable[[], None], save: Callable[[str], None]
+    parent: QWidget,
+    controller: DocumentController,
+    import_labels: Callable[[], None],
+    save: Callable[[str], None],
 ) -> None:
     if not (dialog := next((one for one in parent.findChildren(RegionsDialog) if one.isVisible()), None)):
-        dialog = RegionsDialog(parent, desk, import_labels, save)
+        dialog = RegionsDialog(parent, controller, import_labels, save)
         dialog.finished.connect(dialog.deleteLater)
     dialog.show()
     dialog.raise_()

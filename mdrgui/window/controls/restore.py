@@ -11,7 +11,7 @@ from mdrgui.document.document import Document
 from mdrgui.image import kind_of
 from mdrgui.window.common.theme import ACCENT, MUTED
 from mdrgui.window.common.widgets import Choice, NumberSlider, plain_label
-from mdrgui.window.work.desk import Desk
+from mdrgui.window.execution.controller import DocumentController
 from mdrgui_engine.models import MODELS, all_solvers
 from mdrgui_engine.settings import FILLS
 
@@ -64,30 +64,30 @@ def _button(action: QAction) -> QToolButton:
 
 
 class RestoreControls(QWidget):
-    def __init__(self, desk: Desk, actions: Mapping[str, QAction]) -> None:
+    def __init__(self, controller: DocumentController, actions: Mapping[str, QAction]) -> None:
         super().__init__()
-        self.desk = desk
+        self.controller = controller
         self._form = form = QFormLayout(self)
         form.setVerticalSpacing(4)
         self.scope = Choice(
             {"slice": "This slice", "volume": "Whole volume"},
-            lambda name: desk.document.set_whole_volume(name == "volume"),
+            lambda name: controller.document.set_whole_volume(name == "volume"),
             "One slice is quick to tune on. An export restores the whole volume in 3D",
         )
         self.model = Choice(
             {name: entry.title for name, entry in MODELS.items()},
-            lambda name: desk.document.set_settings(model=name),
+            lambda name: controller.document.set_settings(model=name),
         )
         for row, entry in enumerate(MODELS.values()):
             self.model.setItemData(row, entry.summary, Qt.ItemDataRole.ToolTipRole)
         self.solver = Choice(
             {},
-            lambda name: desk.document.set_settings(solver=name),
+            lambda name: controller.document.set_settings(solver=name),
             "The algorithm. Primal-dual is the fastest, and needs no tuning",
         )
         self.fill = Choice(
             {name: title for name, title in FILLS.items() if name != "auto"},
-            lambda name: desk.document.set_settings(fill=name),
+            lambda name: controller.document.set_settings(fill=name),
             "Guided predicts missing voxels in 3D, along the fibres. The model's own fill is flat",
         )
         self.auto = QPushButton("Auto")
@@ -110,14 +110,14 @@ class RestoreControls(QWidget):
             name: NumberSlider((0.2, 8.0), (0.0, 100.0), entry[1]) for name, entry in _BLURS.items()
         }
         for name, slider in self.blurs.items():
-            self._connect(slider, Document.edit_reading, name)
+            self._connect(slider, Document.edit_load_options, name)
             form.addRow(_BLURS[name][0], slider)
         self.grain_angle = NumberSlider(
             (1.0, 20.0),
             (0.01, 30.0),
             "In degrees. Nothing is smoothed between neighbours that differ by more.",
         )
-        self._connect(self.grain_angle, Document.edit_reading, "grain_angle")
+        self._connect(self.grain_angle, Document.edit_load_options, "grain_angle")
         form.addRow("Grain angle", self.grain_angle)
         buttons = QHBoxLayout()
         for name in ("run", "step", "reset"):
@@ -133,18 +133,22 @@ class RestoreControls(QWidget):
             "The typical noise of a component, and its correlation with the next voxel along x, y and z"
         )
         form.addRow(self.noise)
-        desk.changed.connect(self._follow)
-        desk.advanced.connect(self._show_status)
+        controller.changed.connect(self._follow)
+        controller.advanced.connect(self._show_status)
 
     def _connect(self, slider: NumberSlider, edit: Callable[..., None], name: str) -> None:
         """Let the slider edit one parameter, with one undo step for each drag."""
-        slider.edited.connect(lambda value: edit(self.desk.document, drag=slider.dragging, **{name: value}))
-        slider.released.connect(lambda: self.desk.document.end_stroke() if self.desk.open else None)
+        slider.edited.connect(
+            lambda value: edit(self.controller.document, drag=slider.dragging, **{name: value})
+        )
+        slider.released.connect(
+            lambda: self.controller.document.end_stroke() if self.controller.open else None
+        )
 
     def _choose_alpha(self) -> None:
-        self.desk.document.set_settings(alpha="auto")
-        if not self.desk.runner.running:
-            self.desk.runner.set_running(True)
+        self.controller.document.set_settings(alpha="auto")
+        if not self.controller.runner.running:
+            self.controller.runner.set_running(True)
 
     def _offer_solvers(self, able: list[str]) -> None:
         if able != [self.solver.itemData(row) for row in range(self.solver.count())]:
@@ -154,13 +158,13 @@ class RestoreControls(QWidget):
                     self.solver.addItem(all_solvers()[name].title, name)
 
     def _follow(self) -> None:
-        if not self.desk.scene:
+        if not self.controller.scene:
             return
-        document = self.desk.document
+        document = self.controller.document
         settings, kind = document.settings, kind_of(document.image)
-        self.scope.show_value("volume" if document.work.whole_volume else "slice")
+        self.scope.show_value("volume" if document.state.whole_volume else "slice")
         self._form.setRowVisible(self.scope, document.plane.slices > 1)
-        self.noise.setText(self.desk.open.noise if self.desk.open else "")
+        self.noise.setText(self.controller.open.noise if self.controller.open else "")
         self.fill.show_value(settings.fill_name)
         self.model.show_value(settings.model)
         self.model.setToolTip(MODELS[settings.model].summary)
@@ -174,35 +178,41 @@ class RestoreControls(QWidget):
         for name, slider in (self.blurs | {"grain_angle": self.grain_angle}).items():
             self._form.setRowVisible(slider, name in kind.load_options)
             if name in kind.load_options:
-                slider.show_value(document.work.reading.options.given().get(name, kind.load_options[name]))
+                slider.show_value(
+                    document.state.data_source.options.given().get(name, kind.load_options[name])
+                )
         self._show_status()
 
     def _show_status(self) -> None:
-        runner, document, outcome = self.desk.runner, self.desk.document, self.desk.document.shown
-        if document.work.rereading:
+        runner, document, result = (
+            self.controller.runner,
+            self.controller.document,
+            self.controller.document.shown,
+        )
+        if document.state.reloading:
             lines = ["Waiting for the input…"]
         elif runner.busy and document.settings.alpha == "auto" and document.settings.chosen_solver.tol:
             lines = ["Choosing α…"]
-        elif document.task.in_parts and not document.up_to_date and (outcome or document.draft):
+        elif document.task.is_progressive and not document.up_to_date and (result or document.preview):
             lines = ["Running" if runner.running else "Paused"]
-        elif not outcome:
+        elif not result:
             lines = ["Starting…" if runner.running else "Press Run to start."]
         else:
             state = (
-                outcome.reason.capitalize() if document.settled else "Running" if runner.running else "Paused"
+                result.reason.capitalize() if document.is_final else "Running" if runner.running else "Paused"
             )
-            residual = f", residual {outcome.iterate.residual:.0e}" if outcome.iterate.residual else ""
+            residual = f", residual {result.iterate.residual:.0e}" if result.iterate.residual else ""
             lines = [
-                f"{state}, iteration {outcome.iterations}",
-                f"Energy {outcome.iterate.energy:.8g}{residual}",
+                f"{state}, iteration {result.iterations}",
+                f"Energy {result.iterate.energy:.8g}{residual}",
             ]
             if (
-                outcome.iterations > _SLOW
-                and not outcome.converged
-                and outcome.settings.solver_name != "primal-dual"
+                result.iterations > _SLOW
+                and not result.converged
+                and result.settings.solver_name != "primal-dual"
             ):
                 lines.append("Primal-dual would get there sooner.")
-            elif document.settled and (errors := outcome.truth_errors):
+            elif document.is_final and (errors := result.truth_errors):
                 before, after = (
                     f"{math.degrees(one):.2f}°" if kind_of(document.image).in_degrees else f"{one:.3f}"
                     for one in errors

@@ -6,18 +6,18 @@ from PyQt6.QtWidgets import QStatusBar
 from mdrgui.document.state.task import counts_text
 from mdrgui.window.common.progress import Progress
 from mdrgui.window.common.widgets import Line, plain_label
-from mdrgui.window.work.desk import Desk
+from mdrgui.window.execution.controller import DocumentController
 from mdrgui_engine.grid.states import count_states
 
 
 class StatusBar(QStatusBar):
-    def __init__(self, desk: Desk) -> None:
+    def __init__(self, controller: DocumentController) -> None:
         super().__init__()
-        self.desk, self.message, self.counts, self.progress = (
-            desk,
+        self.controller, self.message, self.counts, self.progress = (
+            controller,
             Line(),
             plain_label(),
-            Progress(desk.cancel),
+            Progress(controller.cancel),
         )
         self.addWidget(self.message, 1)
         self.addPermanentWidget(self.progress)
@@ -29,35 +29,35 @@ class StatusBar(QStatusBar):
         self._counting = QTimer(self)
         self._counting.setSingleShot(True)
         self._counting.timeout.connect(self._show_counts)
-        desk.told.connect(self.message.setText)
-        desk.activity.connect(self._show_activity)
-        desk.changed.connect(self._follow)
-        desk.advanced.connect(self._follow)
+        controller.told.connect(self.message.setText)
+        controller.activity.connect(self._show_activity)
+        controller.changed.connect(self._follow)
+        controller.advanced.connect(self._follow)
         self._follow()
 
     def _show_activity(self) -> None:
-        if (label := self.desk.job_label) or self.message.text().endswith("…"):
+        if (label := self.controller.job_label) or self.message.text().endswith("…"):
             self.message.setText(label and f"{label}…")
         self._follow()
 
     def _show_progress(self) -> None:
-        desk = self.desk
-        label, (step, share) = desk.job_label, desk.job_stage
-        if desk.solving_volume and not label:
-            step, share = desk.runner.stage
+        controller = self.controller
+        label, (step, share) = controller.job_label, controller.job_stage
+        if controller.solving_volume and not label:
+            step, share = controller.runner.stage
         name = "" if step == label else step  # the message has the label
-        self.progress.show_state(desk.solving_volume or bool(label), share, desk.can_cancel, name)
+        self.progress.show_state(controller.solving_volume or bool(label), share, controller.can_cancel, name)
 
     def _follow(self) -> None:
         self._show_progress()
         self._counting.start(0)
 
     def _show_counts(self) -> None:
-        desk = self.desk
-        if not desk.open:
+        controller = self.controller
+        if not controller.open:
             self.counts.clear()
             return
-        document, shown = desk.document, desk.document.shown
+        document, shown = controller.document, controller.document.shown
         if document.task.only is None and shown and shown.task.same_problem(document.task):
             self.counts.setText(counts_text(shown.iterate.problem.counts))
         else:

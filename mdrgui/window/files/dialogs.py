@@ -6,11 +6,11 @@ from pathlib import Path
 from PyQt6.QtWidgets import QFileDialog, QWidget
 
 from mdrgui.document.storing import project
-from mdrgui.formats.common.base import Offer
+from mdrgui.formats.common.base import ExportFormat
 from mdrgui.formats.registry import SUFFIXES
 from mdrgui.window.common.messages import Button, Messages
 from mdrgui.window.files.recent import last_folder
-from mdrgui.writing.offers import export_path
+from mdrgui.writing.export_formats import export_path
 from mdrgui.writing.outputs import Output, is_taken, orphan_of
 
 _PATTERNS = " ".join(
@@ -28,20 +28,24 @@ def choose_output(
     parent: QWidget,
     title: str,
     stem: Path,
-    offers: Sequence[Offer],
+    export_formats: Sequence[ExportFormat],
     endings: Collection[str],
     check: Callable[[Path], Output],
-) -> tuple[Path, Offer] | None:
+) -> tuple[Path, ExportFormat] | None:
     """Ask for a file to write, and its format. `check` gives a name's files, or raises `InputError`.
 
     While the first offer is picked, a typed name may have any of `endings`. Any other offer is binding.
     """
-    filters = {f"{offer.title} (*{offer.ending})": offer for offer in offers}
-    name, picked = QFileDialog.getSaveFileName(parent, title, f"{stem}{offers[0].ending}", ";;".join(filters))
+    filters = {
+        f"{export_format.title} (*{export_format.ending})": export_format for export_format in export_formats
+    }
+    name, picked = QFileDialog.getSaveFileName(
+        parent, title, f"{stem}{export_formats[0].ending}", ";;".join(filters)
+    )
     if not name:
         return None
-    offer = filters.get(picked, offers[0])
-    path = export_path(Path(name), offer, endings if offer is offers[0] else ())
+    export_format = filters.get(picked, export_formats[0])
+    path = export_path(Path(name), export_format, endings if export_format is export_formats[0] else ())
     orphan = orphan_of(check(path))
     unasked = path != Path(name) and is_taken(path)  # the dialog has asked about the typed name only
     questions = [f"{path.name} exists. Replace it?"] * unasked
@@ -49,4 +53,4 @@ def choose_output(
     for question in questions:
         if Messages(parent).ask(question, Button.Yes | Button.No) != Button.Yes:
             return None
-    return path, offer
+    return path, export_format

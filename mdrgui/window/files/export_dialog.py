@@ -16,7 +16,7 @@ from PyQt6.QtWidgets import (
 
 from mdrgui.document.document import Document
 from mdrgui.document.state.task import Task
-from mdrgui.document.storing.exporting import VoxelCounts, shortfall, voxel_counts
+from mdrgui.document.storing.exporting import VoxelCounts, voxel_counts, why_not_final
 from mdrgui.window.common.theme import MUTED, WARNING
 from mdrgui.window.common.widgets import plain_label
 
@@ -102,7 +102,7 @@ class ExportDialog(QDialog):
         task = document.volume_task if self.widens else document.task
         task = replace(task, region=None) if self.everything.isChecked() else task
         is_shown = task is document.task and shown is not None
-        self.as_shown.setVisible(is_shown and not (document.settled or task.in_parts))
+        self.as_shown.setVisible(is_shown and not (document.is_final or task.is_progressive))
         task = shown.task if shown and self.takes_shown else task
         if not (self._counted and self._counted.same_problem(task)):
             self._counted, self.counts = task, voxel_counts(task)
@@ -113,17 +113,17 @@ class ExportDialog(QDialog):
     def _remarks(self, task: Task) -> list[str]:
         document, found = self._document, []
         if self.widens:
-            automatic = ", with an automatic α of its own" * (document.work.settings.alpha == "auto")
+            automatic = ", with an automatic α of its own" * (document.state.settings.alpha == "auto")
             found.append(
                 "So far the window has restored only the slice that it shows. "
                 f"The volume is restored in 3D before it is written{automatic}."
             )
         elif self.everything.isChecked():
             found.append("The image is restored again before it is written.")
-        elif unfinished := shortfall(document):
+        elif unfinished := why_not_final(document):
             found.append(unfinished + " The restoration is finished first." * (not self.takes_shown))
         if count := task.painted_elsewhere():
             found.append(f"{count:,} painted voxels lie outside slice {task.only} and are not filled.")
-        if (channel := document.work.reading.options.channel) is not None:
+        if (channel := document.state.data_source.options.channel) is not None:
             found.append(f"Only the input's channel or echo {channel} is open, and only that is exported.")
         return found

@@ -7,10 +7,10 @@ from PyQt6.QtCore import QTimer
 from PyQt6.QtWidgets import QProgressBar, QProgressDialog, QWidget
 
 from mdrgui.document.editing import painting
-from mdrgui.document.state.outcome import solve
+from mdrgui.document.state.solver_result import solve
 from mdrgui.document.state.task import Task
+from mdrgui.window.execution.open_document import OpenDocument
 from mdrgui.window.files.export_dialog import ExportDialog
-from mdrgui.window.work.open_document import OpenDocument
 
 
 def _wait(parent: QWidget, label: Callable[[], str], share: Callable[[], float | None]) -> None:
@@ -41,8 +41,8 @@ def _finish(parent: QWidget, bound: OpenDocument) -> None:
     """Until the result is final, the run fails or the user cancels."""
 
     def label() -> str:
-        outcome = bound.document.outcome if bound.document.up_to_date else None
-        count = f", iteration {outcome.iterations}" if outcome else ""
+        result = bound.document.result if bound.document.up_to_date else None
+        count = f", iteration {result.iterations}" if result else ""
         return f"Finishing the restoration{count}…" if bound.runner.busy else ""
 
     bound.runner.set_running(True)
@@ -77,14 +77,16 @@ def ready_to_export(parent: QWidget, bound: OpenDocument, name: str) -> bool:
         document.set_whole_volume(True)
     if everything:
         painting.clear(document, "region")
-    options = document.work.reading.options
-    if not document.settled:
+    options = document.state.data_source.options
+    if not document.is_final:
         _finish(parent, bound)
-    if not (document.settled and document.work.reading.options == options):  # or else a reading has failed
+    if not (
+        document.is_final and document.state.data_source.options == options
+    ):  # or else a reading has failed
         return False
-    outcome = document.outcome
+    result = document.result
     # A run that was cut short has not forgotten where it started.
-    if outcome and (outcome.mended or (outcome.task.in_parts and not outcome.converged)):
-        _solve_afresh(parent, bound, outcome.task)
-        return document.outcome is not outcome
+    if result and (result.solved_locally or (result.task.is_progressive and not result.converged)):
+        _solve_afresh(parent, bound, result.task)
+        return document.result is not result
     return True

@@ -9,28 +9,28 @@ from PyQt6.QtWidgets import QInputDialog, QWidget
 
 from mdrgui.document.analysis.tracts import live_seeds
 from mdrgui.document.document import Document
-from mdrgui.document.editing.rereading import FilesChanged, Refusal
+from mdrgui.document.editing.reloading import FilesChanged, ReloadFailure
 from mdrgui.document.storing.parameters import load_parameters
 from mdrgui.formats.common.files import noting_files
 from mdrgui.formats.label_tables import read_names
-from mdrgui.image import Image, meta_of, reading_of
+from mdrgui.image import Image, data_source_of, meta_of
 from mdrgui.notes import NOTES, Note, Severity, Topic
 from mdrgui.reading.labels import labels_with_names
 from mdrgui.reading.masks import mask_from, placement, read_anatomy
 from mdrgui.render.canvas import Canvas
 from mdrgui.window.common.messages import Button, Messages
+from mdrgui.window.execution.controller import DocumentController
+from mdrgui.window.files.convention_dialog import choose_convention
 from mdrgui.window.files.dialogs import IMAGES, choose_input
-from mdrgui.window.files.reading_dialog import choose_reading
-from mdrgui.window.work.desk import Desk
 from mdrgui_engine.arrays import Array
 
 T = TypeVar("T")
 
 
 class Importer:
-    def __init__(self, window: QWidget, canvas: Canvas, desk: Desk) -> None:
-        self.window, self.canvas, self.desk = window, canvas, desk
-        desk.unreadable.connect(self._decide)
+    def __init__(self, window: QWidget, canvas: Canvas, controller: DocumentController) -> None:
+        self.window, self.canvas, self.controller = window, canvas, controller
+        controller.unreadable.connect(self._decide)
 
     def _import(
         self,
@@ -41,7 +41,7 @@ class Importer:
         role: str = "other",
     ) -> None:
         """Ask for a file, `read` it and `use` it. Only an output of the same `role` may replace it later."""
-        with self.desk.held() as bound:
+        with self.controller.held() as bound:
             document, image = bound.document, bound.document.image
             if path := choose_input(self.window, title, kinds):
                 remarks: list[Note] = []
@@ -65,7 +65,7 @@ class Importer:
         if any(note.severity == Severity.WARNING for note in remarks):
             Messages(self.window).warn(text)
         elif text:
-            self.desk.told.emit(text)
+            self.controller.told.emit(text)
 
     def import_mask(self, kind: str) -> None:
         self._import(
@@ -102,34 +102,36 @@ class Importer:
             role="parameters",
         )
 
-    def change_reading(self) -> None:
-        with self.desk.held() as bound:
-            document, reading = bound.document, bound.document.work.reading
-            now = reading.options.convention or document.image.convention or "upper,header"
-            options = reading.options.given()
-            if chosen := choose_reading(self.window, self.canvas, reading.paths, options, now, document.view):
-                document.edit_reading(convention=reading_of(chosen).options.convention)
+    def change_convention(self) -> None:
+        with self.controller.held() as bound:
+            document, data_source = bound.document, bound.document.state.data_source
+            now = data_source.options.convention or document.image.convention or "upper,header"
+            options = data_source.options.given()
+            if chosen := choose_convention(
+                self.window, self.canvas, data_source.paths, options, now, document.view
+            ):
+                document.edit_load_options(convention=data_source_of(chosen).options.convention)
 
     def choose_shells(self) -> None:
-        with self.desk.held() as bound:
+        with self.controller.held() as bound:
             document = bound.document
             shells = " ".join(
                 note.text for note in meta_of(document.image).notes if note.topic == Topic.SHELLS
             )
-            now = round(document.work.reading.options.b_max or 0)
+            now = round(document.state.data_source.options.b_max or 0)
             question = f"{shells}\nFit the shells up to this b, or all of them for 0:"
             b_max, accepted = QInputDialog.getInt(
                 self.window, "Shells to fit", question, now, 0, 2**31 - 1, 100
             )
             if accepted:
-                document.edit_reading(b_max=b_max or None)
+                document.edit_load_options(b_max=b_max or None)
 
-    def _decide(self, refusal: Refusal) -> None:
+    def _decide(self, failure: ReloadFailure) -> None:
         """What becomes of a reading that has failed. The input is never replaced unasked."""
-        with self.desk.held() as bound:
-            if not isinstance(error := refusal.error, FilesChanged):
-                bound.document.drop_options(refusal.options)
-                self.desk.failed.emit(error)
+        with self.controller.held() as bound:
+            if not isinstance(error := failure.error, FilesChanged):
+                bound.document.drop_options(failure.options)
+                self.controller.failed.emit(error)
                 return
             answer = Messages(self.window).ask(
                 f"{error} Keep the input as it is, or replace it with what the files hold now?",
@@ -139,6 +141,6 @@ class Importer:
             if answer == Button.No:
                 bound.document.take_present_files()
             elif answer == Button.Yes:
-                bound.document.drop_options(refusal.options)
+                bound.document.drop_options(failure.options)
             else:
-                bound.document.cancel_reading()
+                bound.document.cancel_reload()

@@ -16,19 +16,24 @@ from mdrgui.provenance import EXAMPLE
 from mdrgui.render.canvas import Canvas
 from mdrgui.render.scene import Scene
 from mdrgui.window.common.messages import Button, Messages
+from mdrgui.window.execution.controller import DocumentController
+from mdrgui.window.execution.recovery import Recovery
+from mdrgui.window.files.convention_dialog import choose_convention
 from mdrgui.window.files.dialogs import IMAGES, choose_input
-from mdrgui.window.files.reading_dialog import choose_reading
 from mdrgui.window.files.recent import last_folder, remember
-from mdrgui.window.work.desk import Desk
-from mdrgui.window.work.recovery import Recovery
 from mdrgui_engine.errors import InputError
 
 
 class Opener:
     def __init__(
-        self, window: QWidget, canvas: Canvas, desk: Desk, recovery: Recovery, may_discard: Callable[[], bool]
+        self,
+        window: QWidget,
+        canvas: Canvas,
+        controller: DocumentController,
+        recovery: Recovery,
+        may_discard: Callable[[], bool],
     ) -> None:
-        self.window, self.canvas, self.desk, self.recovery = window, canvas, desk, recovery
+        self.window, self.canvas, self.controller, self.recovery = window, canvas, controller, recovery
         self._may_discard = may_discard
 
     def choose_files(self, **options: str) -> None:
@@ -67,10 +72,10 @@ class Opener:
     ) -> None:
         def adopt(scene: Scene) -> None:
             if self._may_discard():
-                self.desk.replace(scene)
+                self.controller.replace(scene)
                 then()
 
-        self.desk.load(label, lambda: Scene(read()), adopt, failed)
+        self.controller.load(label, lambda: Scene(read()), adopt, failed)
 
     def open(self, paths: list[Path], options: dict[str, Any] | None = None) -> None:
         given = options or {}
@@ -79,7 +84,7 @@ class Opener:
             if isinstance(error, ChoiceNeeded):
                 self._ask(error, paths, given)
             else:
-                self.desk.failed.emit(error)
+                self.controller.failed.emit(error)
 
         self._start(
             f"Opening {paths[0].name}", lambda: open_document(paths, **given), partial(_opened, paths), failed
@@ -88,7 +93,7 @@ class Opener:
     def _ask(self, need: ChoiceNeeded, paths: list[Path], options: dict[str, Any]) -> None:
         if need.option == "convention":
             why = f"The data of {paths[0].name} do not show in which order the six components are stored."
-            if image := choose_reading(self.window, self.canvas, paths, options, "fsl", why=why):
+            if image := choose_convention(self.window, self.canvas, paths, options, "fsl", why=why):
                 self._start("Opening", lambda: new_document(image), partial(_opened, paths))
             return
         if need.option == "channel":

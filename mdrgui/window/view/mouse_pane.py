@@ -7,7 +7,7 @@ from PyQt6.QtGui import QColor, QKeyEvent, QMouseEvent, QPainter, QPainterPath, 
 from mdrgui.document.document import Document
 from mdrgui.document.state.view import ZOOM_RANGE
 from mdrgui.render.canvas import Canvas
-from mdrgui.render.shot import Role
+from mdrgui.render.context import PaneRole
 from mdrgui.window.common.qt import signal
 from mdrgui.window.view.pane import Pane
 from mdrgui.window.view.tools import Tool
@@ -21,7 +21,7 @@ class MousePane(Pane):
     _dragging = ""  # "wipe" or "crosshair"
 
     def __init__(self, canvas: Canvas, tool: Tool) -> None:
-        super().__init__(canvas, Role("before"))
+        super().__init__(canvas, PaneRole("before"))
         self.tool = tool
         self.pointer: tuple[float, float] | None = None  # in cells; the viewer shares it among the panes
         self._grabbed: QPointF | None = None

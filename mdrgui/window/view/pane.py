@@ -12,15 +12,15 @@ from mdrgui.legends import Legend
 from mdrgui.render.camera import Camera
 from mdrgui.render.canvas import Canvas
 from mdrgui.render.colours import THEMES
+from mdrgui.render.context import PaneRole
+from mdrgui.render.draw_list import Viewport
 from mdrgui.render.scene import Scene
-from mdrgui.render.sheet import Viewport
-from mdrgui.render.shot import Role
 from mdrgui.window.view.picture import Picture
 from mdrgui_engine.arrays import Array
 
 
 class Pane(QWidget):
-    def __init__(self, canvas: Canvas, role: Role) -> None:
+    def __init__(self, canvas: Canvas, role: PaneRole) -> None:
         super().__init__()
         self.canvas, self.role = canvas, role
         self.scene: Scene | None = None
@@ -60,7 +60,7 @@ class Pane(QWidget):
         x, y = viewport.to_pixels(cells)
         return QPointF(x, viewport.size[1] - y) / self.devicePixelRatioF()
 
-    def _sides(self) -> list[tuple[Picture, Role, float, float]]:
+    def _sides(self) -> list[tuple[Picture, PaneRole, float, float]]:
         sides = self.scene.sides(self.role)[::-1] if self.scene else []
         return [(picture, *side) for picture, side in zip(self._pictures, sides, strict=False)]
 

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 from mdrgui.legends import Legend
 from mdrgui.render.canvas import Canvas
+from mdrgui.render.context import PaneRole
 from mdrgui.render.overlay import overlaid, veiled
 from mdrgui.render.scene import Scene
-from mdrgui.render.shot import Role
 from mdrgui_engine.arrays import Array
 
 
@@ -25,22 +25,22 @@ class _Inputs(NamedTuple):
         )
 
 
-def _inputs(scene: Scene, role: Role, size: tuple[int, int]) -> _Inputs:
+def _inputs(scene: Scene, role: PaneRole, size: tuple[int, int]) -> _Inputs:
     document, camera = scene.document, scene.camera_of(role)
     result = document.shown.iterate if document.shown and role.which != "before" else None
     view = replace(document.view, wipe=0)
     if camera.orthogonal:  # the crosshair is on top, and no other plane matters
         view = replace(view, cursor=(camera.plane.slice.position, 0, 0), plane=role.plane, pan=camera.pan())
-    draft = document.draft if role.which != "before" else None
+    preview = document.preview if role.which != "before" else None
     values = (
         role,
         view,
         size,
-        document.work.seeds is None,
-        document.work.reading.options.mask,
-        draft and draft.changes,
+        document.state.seeds is None,
+        document.state.data_source.options.mask,
+        preview and preview.changes,
     )
-    return _Inputs(values, (scene, document.work.anatomy, result, draft, *document.masks))
+    return _Inputs(values, (scene, document.state.anatomy, result, preview, *document.masks))
 
 
 class Picture:
@@ -53,19 +53,19 @@ class Picture:
         self._seeds: Array | None = None
         self._cursor: tuple[int, ...] = ()
 
-    def outdated(self, scene: Scene, role: Role, size: tuple[int, int]) -> bool:
-        work = scene.document.work
-        moved = work.seeds is not self._seeds or work.view.cursor != self._cursor
+    def outdated(self, scene: Scene, role: PaneRole, size: tuple[int, int]) -> bool:
+        state = scene.document.state
+        moved = state.seeds is not self._seeds or state.view.cursor != self._cursor
         return moved or not _inputs(scene, role, size).same(self._inputs)
 
-    def redraw(self, canvas: Canvas, scene: Scene, role: Role, size: tuple[int, int]) -> None:
-        inputs, work = _inputs(scene, role, size), scene.document.work
+    def redraw(self, canvas: Canvas, scene: Scene, role: PaneRole, size: tuple[int, int]) -> None:
+        inputs, state = _inputs(scene, role, size), scene.document.state
         fresh, self._inputs = not inputs.same(self._inputs), inputs
-        self._seeds, self._cursor = work.seeds, work.view.cursor
-        on_top = scene.sheet(role, *size, on_top=True)
+        self._seeds, self._cursor = state.seeds, state.view.cursor
+        on_top = scene.draw_list(role, *size, on_top=True)
         if fresh or not self._below:
-            sheet = scene.sheet(role, *size, on_top=False)
-            pixels = canvas.draw(sheet)
-            self._below = pixels if on_top.lines is None else veiled(pixels, sheet), sheet.legends
+            draw_list = scene.draw_list(role, *size, on_top=False)
+            pixels = canvas.draw(draw_list)
+            self._below = pixels if on_top.lines is None else veiled(pixels, draw_list), draw_list.legends
         self.barren = on_top.lines is not None and not len(on_top.lines.colours)
         self.pixels, self.legends = overlaid(self._below[0], on_top), self._below[1] + on_top.legends

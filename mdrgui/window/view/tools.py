@@ -54,7 +54,7 @@ class Tool:
     def press(self, document: Document, point: Point, erase: bool) -> None:
         self.cancel(document)
         self.path, self._add = [point], not (erase or self.name == "eraser")
-        self._kept_seeds = document.work.seeds if erase else None
+        self._kept_seeds = document.state.seeds if erase else None
         if self.name == "fill":
             cells = shapes.flood(
                 document.mask_here(self.kind), painting.reach_here(document, self.kind), point
@@ -93,5 +93,5 @@ class Tool:
     def cancel(self, document: Document) -> None:
         self.path = []
         document.end_stroke()
-        if document.work.seeds_are_moving:
-            document.set_seeds(np.array(document.work.seeds))
+        if document.state.seeds_are_moving:
+            document.set_seeds(np.array(document.state.seeds))

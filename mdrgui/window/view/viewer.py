@@ -15,11 +15,11 @@ from mdrgui.render.canvas import Canvas
 from mdrgui.render.readout import describe_voxel
 from mdrgui.render.scene import PROVISIONAL, Scene
 from mdrgui.window.common.widgets import Choice, Line
+from mdrgui.window.execution.controller import DocumentController
 from mdrgui.window.view.legend import LegendBar
 from mdrgui.window.view.mouse_pane import MousePane
-from mdrgui.window.view.reading_bar import ReadingBar
+from mdrgui.window.view.notes_bar import NotesBar
 from mdrgui.window.view.tools import Tool
-from mdrgui.window.work.desk import Desk
 
 _DRAWING_TIME = 0.035  # seconds, after which the event loop gets its turn
 _GAP = 5
@@ -55,25 +55,33 @@ class _PaneGrid(QWidget):
 
 
 class Viewer(QWidget):
-    def __init__(self, canvas: Canvas, desk: Desk, tool: Tool, change_reading: Callable[[], None]) -> None:
+    def __init__(
+        self,
+        canvas: Canvas,
+        controller: DocumentController,
+        tool: Tool,
+        change_convention: Callable[[], None],
+    ) -> None:
         super().__init__()
-        self.desk, self.tool = desk, tool
+        self.controller, self.tool = controller, tool
         self._grid = _PaneGrid([MousePane(canvas, tool) for _ in range(6)])
         self._drawing_in: Slice | None = None
-        self.reading = ReadingBar(desk, change_reading)
-        self.plane = Choice(CHOICES["plane"], lambda name: desk.document.set_view(plane=name, pan=(0, 0)))
+        self.data_source = NotesBar(controller, change_convention)
+        self.plane = Choice(
+            CHOICES["plane"], lambda name: controller.document.set_view(plane=name, pan=(0, 0))
+        )
         self.slider, self.number = QSlider(Qt.Orientation.Horizontal), QSpinBox()
         for control in (self.slider, self.number):
             control.setToolTip("The slice, counted from 0")
-            control.valueChanged.connect(lambda position: desk.document.go_to_slice(position))
+            control.valueChanged.connect(lambda position: controller.document.go_to_slice(position))
         self.legend, self.readout = LegendBar(), (Line(), Line(), Line())
         self._lay_out()
         self.setFocusProxy(self._grid.pool[0])  # type: ignore[arg-type]
         for pane in self._grid.pool:
             pane.hovered.connect(partial(self._hover, pane))
-        desk.replaced.connect(self._start_afresh)
-        desk.changed.connect(self._follow)
-        desk.advanced.connect(self._remark)
+        controller.replaced.connect(self._start_afresh)
+        controller.changed.connect(self._follow)
+        controller.advanced.connect(self._remark)
         self._timer = QTimer(self)
         self._timer.timeout.connect(self.draw)
         self._timer.start(8)
@@ -99,7 +107,7 @@ class Viewer(QWidget):
         layout = QVBoxLayout(self)
         layout.setContentsMargins(6, 4, 2, 0)
         layout.setSpacing(4)
-        layout.addWidget(self.reading)
+        layout.addWidget(self.data_source)
         layout.addWidget(self._grid, 1)
         layout.addLayout(bottom)
         layout.addLayout(readout)
@@ -109,11 +117,11 @@ class Viewer(QWidget):
         self._follow()
 
     def _follow(self) -> None:
-        self._grid.show_scene(self.desk.scene)
-        if not self.desk.scene:
+        self._grid.show_scene(self.controller.scene)
+        if not self.controller.scene:
             return
-        self.legend.make_room("grains" in self.desk.scene.display.layers)
-        document = self.desk.document
+        self.legend.make_room("grains" in self.controller.scene.display.layers)
+        document = self.controller.document
         plane = document.plane
         if plane.slice != self._drawing_in:  # a drag does not carry over to another slice
             self._drawing_in = plane.slice
@@ -130,13 +138,13 @@ class Viewer(QWidget):
 
     def _remark(self) -> None:
         """A result that does not answer the controls says so."""
-        document, scene = self.desk.document, self.desk.scene
+        document, scene = self.controller.document, self.controller.scene
         assert scene
-        self.reading.show_document(document, steady=bool(self.tool.path))
+        self.data_source.show_document(document, steady=bool(self.tool.path))
         for pane in self.panes:
             remark = scene.remark(pane.role)
             if pane.role.which != "before" and remark != PROVISIONAL:
-                if self.desk.runner.busy:
+                if self.controller.runner.busy:
                     remark = "" if document.up_to_date else "updating"
                 elif not document.shown:
                     remark = "press Run"
@@ -150,11 +158,11 @@ class Viewer(QWidget):
             pane.update()
         if not any(pane.outdated for pane in self.panes):  # or else drawing them will
             self._read_out()
-        if self.desk.open:
+        if self.controller.open:
             self._remark()
 
     def _read_out(self) -> None:
-        scene, pane = self.desk.scene, next((pane for pane in self.panes if pane.pointer), None)
+        scene, pane = self.controller.scene, next((pane for pane in self.panes if pane.pointer), None)
         found = None
         if scene and pane:
             found = describe_voxel(scene, np.array(pane.pointer), pane.camera.plane)
@@ -168,9 +176,9 @@ class Viewer(QWidget):
 
     def draw(self) -> None:
         """Bring the panes up to date, the longest-waiting first."""
-        if not (self.desk.open and self.isVisible()):
+        if not (self.controller.open and self.isVisible()):
             return
-        self.desk.open.set_pane_size(self.panes[0].width(), self.panes[0].height())
+        self.controller.open.set_pane_size(self.panes[0].width(), self.panes[0].height())
         started, outdated = time.perf_counter(), [pane for pane in self.panes if pane.outdated]
         for pane in sorted(outdated, key=lambda pane: pane.drawn_at):
             pane.redraw()

@@ -16,8 +16,8 @@ from mdrgui.kinds.parts import Colouring
 from mdrgui.legends import Legend
 from mdrgui.render.camera import Camera
 from mdrgui.render.colours import THEMES
+from mdrgui.render.draw_list import DrawList, Glyphs, Lines
 from mdrgui.render.scales import Scales
-from mdrgui.render.sheet import Glyphs, Lines, Sheet
 from mdrgui_engine.arrays import Array, gather
 from mdrgui_engine.grid.parts import is_large
 from mdrgui_engine.grid.states import State
@@ -29,7 +29,7 @@ _POOLED_SIDE = 5
 _PANES = 2  # that each picture of a slice is usually drawn for
 
 
-class Role(NamedTuple):
+class PaneRole(NamedTuple):
     """What a pane shows."""
 
     which: str  # "before", "after" or "removed"
@@ -48,13 +48,13 @@ def _with_points(values: Array, where: Array, space: Manifold, points: Array) ->
     return values
 
 
-class Shot:
+class RenderContext:
     def __init__(
         self,
         document: Document,
         scales: Scales,
         camera: Camera,
-        role: Role,
+        role: PaneRole,
         size: tuple[int, int],
         tracts: Callable[[], Tracts],
     ) -> None:
@@ -118,24 +118,24 @@ class Shot:
     def values_in(self, which: str, plane: Plane, step: int = 1) -> tuple[Array, Array]:
         """A slice's values as `(columns, rows, ...)`, and where they are valid, at every `step`th cell."""
         document, space = self.document, geometry_of(self.document.image)
-        outcome, draft = (None, None) if which == "before" else (document.shown, document.draft)
+        result, preview = (None, None) if which == "before" else (document.shown, document.preview)
 
         def cells(part: Array) -> Array:
             return self.seen(plane.arrange(part))[::step, ::step]
 
-        if outcome is None or outcome.task.only not in (None, plane.slice):
-            values = cells(outcome.values(plane.slice) if outcome else values_of(document.image)[plane.part])
+        if result is None or result.task.only not in (None, plane.slice):
+            values = cells(result.values(plane.slice) if result else values_of(document.image)[plane.part])
             valid = self.seen(document.states(plane))[::step, ::step] == State.KNOWN
         else:
-            number = cells(outcome.iterate.problem.graph.number[() if outcome.task.only else plane.part])
+            number = cells(result.iterate.problem.graph.number[() if result.task.only else plane.part])
             values, valid = cells(values_of(document.image)[plane.part]), number >= 0
-            values = _with_points(values, valid, space, gather(outcome.iterate.points, number[valid]))
-        if draft:
-            drafted = cells(draft.revisions[plane.part]) > 0
+            values = _with_points(values, valid, space, gather(result.iterate.points, number[valid]))
+        if preview:
+            previewed = cells(preview.revisions[plane.part]) > 0
             values = _with_points(
-                values, drafted, space, draft.points(cells(draft.rows[plane.part])[drafted])
+                values, previewed, space, preview.points(cells(preview.rows[plane.part])[previewed])
             )
-            valid = valid | drafted
+            valid = valid | previewed
         return values, valid
 
     def cells_at(self, step: int) -> tuple[Array, Array]:
@@ -173,9 +173,9 @@ class Shot:
         colours, self.legend = self.kind.colours(values, how)
         return colours
 
-    def sheet(self) -> Sheet:
+    def draw_list(self) -> DrawList:
         paper = THEMES[self.view.theme].paper
-        return Sheet(
+        return DrawList(
             *self.size,
             paper,
             self.viewport,

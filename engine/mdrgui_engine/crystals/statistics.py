@@ -6,11 +6,11 @@ from scipy.special import chdtri
 from mdrgui_engine.arrays import Array, dot
 from mdrgui_engine.crystals.grains import Grains
 from mdrgui_engine.crystals.sorting import states_of
-from mdrgui_engine.grid.parts import Part
-from mdrgui_engine.noise.model import Noise, Usual
+from mdrgui_engine.grid.parts import Box
+from mdrgui_engine.noise.model import Noise, NoiseMedians
 from mdrgui_engine.noise.whole import WholeNoise
 from mdrgui_engine.progress import step
-from mdrgui_engine.survey import Survey
+from mdrgui_engine.statistics import ImageStatistics
 
 _SAMPLE, _ENOUGH = 30_000, 30  # points; differences for a phase to have a level of its own
 
@@ -44,14 +44,14 @@ class PhaseNoise(WholeNoise):
         level = np.where(known, usual, 0)
         for phase in np.flatnonzero(np.bincount(phases.astype(int)) >= _ENOUGH):
             level[known & (values[..., 4] == phase)] = level_of(squares[phases == phase])
-        self.usual = Usual(usual, usual**2, 1.0)
-        self.sample = Noise(level, np.eye(3), (0.0,) * known.ndim, usual=self.usual)
+        self.medians = NoiseMedians(usual, usual**2, 1.0)
+        self.sample = Noise(level, np.eye(3), (0.0,) * known.ndim, medians=self.medians)
 
-    def __getitem__(self, part: Part) -> Noise:
+    def __getitem__(self, part: Box) -> Noise:
         return self.sample[part]
 
 
-class CrystalSurvey(Survey):
+class CrystalStatistics(ImageStatistics):
     """`absent` is where the scan has no point, so that not even paint makes one."""
 
     @step("Sorting the points")
@@ -62,7 +62,7 @@ class CrystalSurvey(Survey):
     def _unmasked(self, region: Array | None, inpaint: Array | None) -> Array:
         return self._sorted
 
-    def states(self, part: Part = (), region: Array | None = None, inpaint: Array | None = None) -> Array:
+    def states(self, part: Box = (), region: Array | None = None, inpaint: Array | None = None) -> Array:
         return super().states(part, region, None if inpaint is None else inpaint & ~self._absent)
 
     def noise(self, region: Array | None = None, inpaint: Array | None = None) -> WholeNoise:

@@ -11,7 +11,7 @@ import numpy as np
 
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.estimators.masking import tissue_among_air
-from mdrgui_engine.grid.parts import Part, intersection, neighbour_pairs, thinned
+from mdrgui_engine.grid.parts import Box, intersection, neighbour_pairs, thinned
 from mdrgui_engine.grid.states import State, classify, mark_stranded, sizes_of, typical_of
 from mdrgui_engine.manifolds import Manifold
 from mdrgui_engine.noise.model import Noise
@@ -24,7 +24,7 @@ _MOST = 0.6  # of the tissue that can be found, which has some scalp: a region w
 _UNLIKE = 4.0  # times as rough, or as smooth. A brain's parts differ by up to 2, and air by far more.
 
 
-class Survey:
+class ImageStatistics:
     """`limit` is where the image can have tissue. `fitted` is the noise that a fit's residuals show.
 
     It keeps what it has worked out, so neither the values nor a mask may be written to afterwards.
@@ -66,7 +66,7 @@ class Survey:
             self._states[steps] = classify(self._manifold, self._values, self._limit, typical)
         return self._states[steps]
 
-    def states(self, part: Part = (), region: Array | None = None, inpaint: Array | None = None) -> Array:
+    def states(self, part: Box = (), region: Array | None = None, inpaint: Array | None = None) -> Array:
         """Of a part that is restored by itself. The masks are on the whole grid."""
         states = self._unmasked(region, inpaint)[part].copy()
         if region is not None:

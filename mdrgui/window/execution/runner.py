@@ -6,9 +6,9 @@ from PyQt6.QtCore import QObject, QTimer
 
 from mdrgui.document.document import Change, Document
 from mdrgui.window.common.qt import Child, signal
-from mdrgui.window.work.jobs import Stage
-from mdrgui.window.work.worker import Order, Report, SolverThread
-from mdrgui_engine.grid.parts import Part
+from mdrgui.window.execution.jobs import Stage
+from mdrgui.window.execution.worker import SolveRequest, SolverReport, SolverThread
+from mdrgui_engine.grid.parts import Box
 
 _POLL = 8  # ms
 
@@ -17,15 +17,15 @@ class Runner(Child):
     switched = signal()  # between running and paused
     failed = signal(object)
 
-    def __init__(self, parent: QObject, document: Document, sight: tuple[Part, ...]) -> None:
+    def __init__(self, parent: QObject, document: Document, visible_region: tuple[Box, ...]) -> None:
         super().__init__(parent)
         self._document = document
-        self.report: Report | None = None
+        self.report: SolverReport | None = None
         self.running = True
-        self._order: Order | None = None
+        self._request: SolveRequest | None = None
         self._epoch = 0
         self._thread = SolverThread()
-        self._thread.look_at(sight)
+        self._thread.set_visible_region(visible_region)
         self._thread.allow(math.inf)
         self._thread.start()
         self._timer = QTimer(self)
@@ -35,21 +35,23 @@ class Runner(Child):
 
     @property
     def busy(self) -> bool:
-        return self.running and not self._document.settled
+        return self.running and not self._document.is_final
 
     @property
     def stage(self) -> Stage:
         return self._thread.stage
 
-    def _submit(self, onward: bool = False) -> None:
+    def _submit(self, continuing: bool = False) -> None:
         document = self._document
-        idle = document.settled or document.work.rereading
-        finished = document.shown if document.shown and document.shown.stop else document.work.finished
-        self._order = None if idle else Order(document.task, self._epoch, document.shown, finished, onward)
-        self._thread.submit(self._order)
+        idle = document.is_final or document.state.reloading
+        finished = document.shown if document.shown and document.shown.stop else document.state.finished
+        self._request = (
+            None if idle else SolveRequest(document.task, self._epoch, document.shown, finished, continuing)
+        )
+        self._thread.submit(self._request)
 
-    def look_at(self, sight: tuple[Part, ...]) -> None:
-        self._thread.look_at(sight)
+    def set_visible_region(self, visible_region: tuple[Box, ...]) -> None:
+        self._thread.set_visible_region(visible_region)
 
     def _forget(self) -> None:
         self._epoch, self.report = self._epoch + 1, None
@@ -62,9 +64,9 @@ class Runner(Child):
 
     def _carry_on(self) -> None:
         """A run that has ended, or failed, starts again from where it is."""
-        if (ended := self._document.settled) or (self.report and self.report.error):
+        if (ended := self._document.is_final) or (self.report and self.report.error):
             self._document.carry_on()
-            self._submit(onward=ended and self._document.up_to_date)
+            self._submit(continuing=ended and self._document.up_to_date)
 
     def set_running(self, running: bool) -> None:
         self.running = running
@@ -94,19 +96,19 @@ class Runner(Child):
     def _poll(self) -> None:
         report, pieces = self._thread.report, self._thread.pieces
         while pieces:
-            order, piece = pieces.popleft()
-            if order.epoch == self._epoch:
-                self._document.accept_piece(order.task, piece)
-        if report is self.report or not report or report.order.epoch != self._epoch:
+            request, piece = pieces.popleft()
+            if request.epoch == self._epoch:
+                self._document.accept_preview(request.task, piece)
+        if report is self.report or not report or report.request.epoch != self._epoch:
             return
         self.report = report
-        if report.outcome:
-            self._document.accept(report.outcome)
-        elif report.order is self._order:
+        if report.result:
+            self._document.accept(report.result)
+        elif report.request is self._request:
             self.set_running(False)
             self.failed.emit(report.error)
 
     def close(self) -> None:
         self._timer.stop()
         self._thread.close()
-        self.report = self._order = None
+        self.report = self._request = None

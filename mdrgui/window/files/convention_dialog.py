@@ -28,17 +28,17 @@ from mdrgui.formats.common.conventions import (
 )
 from mdrgui.image import Image
 from mdrgui.render.canvas import Canvas
+from mdrgui.render.context import PaneRole
 from mdrgui.render.scene import Scene
-from mdrgui.render.shot import Role
 from mdrgui.window.common.widgets import Choice, plain_label
+from mdrgui.window.execution.jobs import Jobs
 from mdrgui.window.view.pane import Pane
-from mdrgui.window.work.jobs import Jobs
 
 _OF_ORDER = "In the right order nearly every voxel is a valid tensor. "
 _OF_AXES = "In the right axes the glyphs follow the tracts, in all three planes."
 
 
-class ReadingDialog(QDialog):
+class ConventionDialog(QDialog):
     """Once accepted, `image` is the file as chosen."""
 
     def __init__(
@@ -64,7 +64,7 @@ class ReadingDialog(QDialog):
         )
         self.flips = {twist: QCheckBox(twist.replace("-", " ").capitalize()) for twist in TWISTS}
         self.plane = Choice(CHOICES["plane"], self._turn)
-        self.verdict, self.preview = plain_label(wrap=True), Pane(canvas, Role("before"))
+        self.verdict, self.preview = plain_label(wrap=True), Pane(canvas, PaneRole("before"))
         buttons = QDialogButtonBox(
             QDialogButtonBox.StandardButton.Ok | QDialogButtonBox.StandardButton.Cancel
         )
@@ -154,7 +154,7 @@ class ReadingDialog(QDialog):
         super().done(result)
 
 
-def choose_reading(
+def choose_convention(
     parent: QWidget,
     canvas: Canvas,
     paths: list[Path],
@@ -163,6 +163,6 @@ def choose_reading(
     view: View | None = None,
     why: str = "",
 ) -> Image | None:
-    dialog = ReadingDialog(parent, canvas, paths, options, now, view, why)
+    dialog = ConventionDialog(parent, canvas, paths, options, now, view, why)
     dialog.finished.connect(dialog.deleteLater)
     return dialog.image if dialog.exec() else None

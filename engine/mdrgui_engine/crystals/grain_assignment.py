@@ -100,7 +100,7 @@ def _evened(grains: Grains, graph: LinkedGraph, points: Array, missing: Array) -
 
 
 @step("Finding the grains")
-def adopted(grains: Grains, values: Array, states: Array) -> tuple[LinkedGraph, Prediction]:
+def assign_to_grains(grains: Grains, values: Array, states: Array) -> tuple[LinkedGraph, Prediction]:
     """The graph of the known and the missing points, and a prediction of those.
 
     Its uncertainty is the usual difference between neighbours, growing as a random walk does.

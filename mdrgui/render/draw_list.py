@@ -64,7 +64,7 @@ class Lines(NamedTuple):
 VEIL = 0.6  # the paper's opacity
 
 
-class Sheet(NamedTuple):
+class DrawList(NamedTuple):
     width: int
     height: int
     paper: RGB

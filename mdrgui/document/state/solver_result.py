@@ -18,7 +18,7 @@ from mdrgui.image import (
     with_meta,
 )
 from mdrgui_engine.arrays import Array
-from mdrgui_engine.grid.parts import Part, intersection
+from mdrgui_engine.grid.parts import Box, intersection
 from mdrgui_engine.grid.states import State
 from mdrgui_engine.run import Run
 from mdrgui_engine.settings import Settings
@@ -28,23 +28,23 @@ from mdrgui_engine.solvers.stopping import Stop
 _MUCH_FILLED = 0.25  # of the tissue
 
 
-def _placed(grid: tuple[int, ...], part: Part, values: Array) -> Array:
+def _placed(grid: tuple[int, ...], part: Box, values: Array) -> Array:
     whole = np.zeros(grid, values.dtype)
     whole[part] = values
     return whole
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class SolverResult:
     task: Task
     settings: Settings  # with α chosen
     iterate: Iterate
     iterations: int
     stop: Stop | None
-    course: tuple[tuple[int, float, float], ...] = ()  # iteration, energy and change, if someone watched
+    convergence: tuple[tuple[int, float, float], ...] = ()  # iteration, energy and change, if someone watched
 
     @classmethod
-    def of(cls, task: Task, run: Run) -> "Outcome":
+    def of(cls, task: Task, run: Run) -> "SolverResult":
         return cls(task, run.settings, run.last, run.iterations, run.stop)
 
     @property
@@ -52,9 +52,9 @@ class Outcome:
         return self.stop is Stop.CONVERGED
 
     @property
-    def mended(self) -> bool:
+    def solved_locally(self) -> bool:
         """Whether it builds on a result from before a stroke. It then differs a little from a command's."""
-        return self.iterate.problem.mended
+        return self.iterate.problem.solved_locally
 
     @property
     def reason(self) -> str:
@@ -211,16 +211,16 @@ class Outcome:
 
 
 def solve(
-    task: Task, watch: Callable[[Outcome], object] = lambda outcome: None, to_go_on: bool = False
-) -> Outcome:
+    task: Task, watch: Callable[[SolverResult], object] = lambda result: None, to_go_on: bool = False
+) -> SolverResult:
     """Run to the end. `watch` sees every iterate, and may return True to stop.
 
     The solver's memory is several times as large as the result, so it is kept only `to_go_on` from there.
     """
     run = Run(task.problem(), task.settings)
     for _ in run:
-        if watch(Outcome.of(task, run)) is True and not run.stop:
+        if watch(SolverResult.of(task, run)) is True and not run.stop:
             run.finish(Stop.CALLER)
     if not to_go_on:
-        run.last.memory = None
-    return Outcome.of(task, run)
+        run.last.warm_start = None
+    return SolverResult.of(task, run)

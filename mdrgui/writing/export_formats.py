@@ -3,7 +3,7 @@
 from collections.abc import Collection, Sequence
 from pathlib import Path
 
-from mdrgui.formats.common.base import Format, Offer
+from mdrgui.formats.common.base import ExportFormat, Format
 from mdrgui.formats.registry import FORMATS, SUFFIXES
 from mdrgui.image import Image, grid_of, kind_of, meta_of, three_axes
 from mdrgui.kinds.parts import Holds
@@ -24,45 +24,61 @@ def can_hold(target: Format, image: Image, what: Holds, vectors: bool = False) -
     return Holds.MAPS in target.holds and what != Holds.VALUES and not vectors
 
 
-def offers_for(image: Image, what: Holds, vectors: bool = False) -> list[Offer]:
+def export_formats_for(image: Image, what: Holds, vectors: bool = False) -> list[ExportFormat]:
     """The formats with the most room for the image's geometry come first."""
     order = ("volume", "array", "picture") if meta_of(image).located else ("array", "picture", "volume")
-    offers: list[Offer] = []
+    export_formats: list[ExportFormat] = []
     for target in sorted(
         FORMATS, key=lambda target: (target.holds != Holds.CRYSTALS, order.index(target.layout))
     ):
         if can_hold(target, image, what, vectors):
-            named = [offer for offer in target.offers if offer.convention and what == Holds.TENSORS_3]
+            named = [
+                export_format
+                for export_format in target.export_formats
+                if export_format.convention and what == Holds.TENSORS_3
+            ]
             if what == Holds.VALUES and kind_of(image).has_axes and target.any_axes:
-                named = [offer for offer in target.offers if offer.convention in ("fsl", "mrtrix")]
-            offers += named or [offer for offer in target.offers if not offer.convention]
-    return offers
+                named = [
+                    export_format
+                    for export_format in target.export_formats
+                    if export_format.convention in ("fsl", "mrtrix")
+                ]
+            export_formats += named or [
+                export_format for export_format in target.export_formats if not export_format.convention
+            ]
+    return export_formats
 
 
 def check_holds(target: Format, image: Image, what: Holds, vectors: bool = False) -> None:
     if not can_hold(target, image, what, vectors):
         subject = {Holds.MAPS: "this map", Holds.MASKS: "this mask"}.get(what, f"these {kind_of(image).name}")
-        *others, last = dict.fromkeys(offer.ending for offer in offers_for(image, what, vectors))
-        cure = f"use {', '.join(others)} or {last}"
+        *others, last = dict.fromkeys(
+            export_format.ending for export_format in export_formats_for(image, what, vectors)
+        )
+        fix = f"use {', '.join(others)} or {last}"
         if target.layout == "picture" and Holds.MAPS not in target.holds:
-            cure += ", or `mdrgui render` for a picture"
+            fix += ", or `mdrgui render` for a picture"
         limit = ", but 3×3 tensors only" if target.holds == Holds.TENSORS_3 else ""
         if target.holds == Holds.CRYSTALS and image.manifold == "rotation" and what == Holds.VALUES:
             limit = f", since they keep the header and the axes of an input that was {target.suffixes[0]} too"
-        raise InputError(f"{target.suffixes[0]} files cannot hold {subject}{limit}; {cure}")
+        raise InputError(f"{target.suffixes[0]} files cannot hold {subject}{limit}; {fix}")
 
 
-def export_path(typed: Path, offer: Offer, any_of: Collection[str] = ()) -> Path:
+def export_path(typed: Path, export_format: ExportFormat, any_of: Collection[str] = ()) -> Path:
     """The file that a save dialog's answer stands for.
 
     The offer that was picked decides the format, unless the name has an ending in `any_of`. When the filter
     changes, a dialog swaps only the last part of an ending such as .nii.gz, so the leftovers are dropped.
     """
-    own = SUFFIXES[offer.ending.lower()].suffixes if offer.ending.lower() in SUFFIXES else (offer.ending,)
+    own = (
+        SUFFIXES[export_format.ending.lower()].suffixes
+        if export_format.ending.lower() in SUFFIXES
+        else (export_format.ending,)
+    )
     allowed: Sequence[str] = (*own, *any_of)
     pieces = {f".{piece}" for suffix in (*SUFFIXES, *allowed) for piece in suffix.split(".") if piece}
     stem = typed
     while stem.suffix.lower() in pieces:
         stem = stem.with_suffix("")
     endings = [typed.name[-len(suffix) :] for suffix in allowed if typed.name.lower().endswith(suffix)]
-    return stem.with_name(stem.name + (endings[0] if endings else offer.ending))
+    return stem.with_name(stem.name + (endings[0] if endings else export_format.ending))

@@ -13,21 +13,21 @@ from mdrgui.document.document import Change, Document
 from mdrgui.document.state.task import is_slow
 from mdrgui.render.scene import Scene
 from mdrgui.window.common.qt import Child, signal
-from mdrgui.window.work.jobs import Jobs, Stage
-from mdrgui.window.work.open_document import OpenDocument
-from mdrgui.window.work.runner import Runner
+from mdrgui.window.execution.jobs import Jobs, Stage
+from mdrgui.window.execution.open_document import OpenDocument
+from mdrgui.window.execution.runner import Runner
 
 T = TypeVar("T")
 
 
-class Desk(Child):
+class DocumentController(Child):
     replaced = signal()  # another document, or none; `changed` follows
     changed = signal()  # anything but the result
     advanced = signal()  # the result alone
     activity = signal()  # a job has begun or ended
     failed = signal(object)
     told = signal(str)
-    unreadable = signal(object)  # the `Refusal` of the reading that the document asks for
+    unreadable = signal(object)  # the `ReloadFailure` of the reading that the document asks for
 
     def __init__(self, parent: QObject) -> None:
         super().__init__(parent)
@@ -73,13 +73,13 @@ class Desk(Child):
         """Or a large picture, which takes as long."""
         if not (self.open and self.runner.busy):
             return False
-        return self.document.work.whole_volume or is_slow(math.prod(self.document.plane.shape))
+        return self.document.state.whole_volume or is_slow(math.prod(self.document.plane.shape))
 
     @property
     def can_cancel(self) -> bool:
         if self.jobs.can_cancel or self.solving_volume:
             return True
-        return bool(self.open and (self.document.work.rereading or self.open.jobs.stage.step))
+        return bool(self.open and (self.document.state.reloading or self.open.jobs.stage.step))
 
     def cancel(self) -> None:
         """Give up whatever the progress bar stands for."""
@@ -87,7 +87,7 @@ class Desk(Child):
             self.open.jobs.stop_step()
         self.jobs.cancel()
         if self.open:
-            self.document.cancel_reading()
+            self.document.cancel_reload()
             if self.solving_volume:
                 self.runner.cancel()
 

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from mdrgui_engine.arrays import Array
-from mdrgui_engine.grid.sight import Piece
+from mdrgui_engine.grid.tiling import PreviewTile
 
 
-class Draft:
+class PreviewBuffer:
     """Pieces of earlier tasks stay until something newer covers them, so that a drag never flickers."""
 
     def __init__(self, grid: tuple[int, ...], components: int) -> None:
@@ -19,7 +19,7 @@ class Draft:
         self.newest = 0  # the revision of the last piece
         self.changes = 0
 
-    def add(self, revision: int, piece: Piece) -> None:
+    def add(self, revision: int, piece: PreviewTile) -> None:
         rows = self.rows[piece.box][piece.where]
         new = np.flatnonzero(rows == 0)
         rows[new] = self._count + 1 + np.arange(len(new))

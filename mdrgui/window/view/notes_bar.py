@@ -7,10 +7,10 @@ from PyQt6.QtWidgets import QGridLayout, QHBoxLayout, QPushButton, QWidget
 from mdrgui.document.document import Document
 from mdrgui.document.editing import painting
 from mdrgui.image import meta_of
-from mdrgui.notes import Cure, Severity, Topic
+from mdrgui.notes import Severity, SuggestedFix, Topic
 from mdrgui.window.common.theme import GOOD, MUTED, WARNING
 from mdrgui.window.common.widgets import Line, plain_label
-from mdrgui.window.work.desk import Desk
+from mdrgui.window.execution.controller import DocumentController
 
 _VERDICTS = {
     "confirmed": ("✓ Axes confirmed by the fibres", GOOD),
@@ -20,27 +20,27 @@ _VERDICTS = {
 }
 
 
-_CURES = {"convention": "Use {}", "mask": "Mask the Air"}  # a button's words, by the option that it edits
+_FIXES = {"convention": "Use {}", "mask": "Mask the Air"}  # a button's words, by the option that it edits
 
 
-class ReadingBar(QWidget):
-    def __init__(self, desk: Desk, change_reading: Callable[[], None]) -> None:
+class NotesBar(QWidget):
+    def __init__(self, controller: DocumentController, change_convention: Callable[[], None]) -> None:
         super().__init__()
-        self._desk = desk
+        self._controller = controller
         self.verdict, self.notes, self.warning = plain_label(), Line(), plain_label(wrap=True)
         self.warning.setStyleSheet(f"color: {WARNING}; font-weight: bold")
-        self.change, self.cures = QPushButton("Change…"), {option: QPushButton() for option in _CURES}
-        self._offered: dict[str, Cure] = {}
+        self.change, self.fixes = QPushButton("Change…"), {option: QPushButton() for option in _FIXES}
+        self._offered: dict[str, SuggestedFix] = {}
         self.change.setToolTip("Choose another component order, frame, flip or swap, with a preview")
-        self.change.clicked.connect(lambda: change_reading())
-        for option, button in self.cures.items():
-            button.clicked.connect(lambda _, option=option: self._cure(option))
+        self.change.clicked.connect(lambda: change_convention())
+        for option, button in self.fixes.items():
+            button.clicked.connect(lambda _, option=option: self._fix(option))
         self.region = plain_label(
             "Only the Region is restored. All other voxels keep their input values.", wrap=True
         )
         self.region.setStyleSheet(f"color: {WARNING}; font-weight: bold")
         self.clear_region = QPushButton("Clear the Region")
-        self.clear_region.clicked.connect(lambda: painting.clear(desk.document, "region"))
+        self.clear_region.clicked.connect(lambda: painting.clear(controller.document, "region"))
         region_row = QHBoxLayout()
         region_row.addWidget(self.region, 1)
         region_row.addWidget(self.clear_region)
@@ -48,19 +48,19 @@ class ReadingBar(QWidget):
         grid.addLayout(region_row, 2, 0, 1, -1)
         grid.setContentsMargins(0, 0, 0, 0)
         grid.addWidget(self.warning, 1, 0, 1, -1)
-        for column, widget in enumerate((self.verdict, self.notes, *self.cures.values(), self.change)):
+        for column, widget in enumerate((self.verdict, self.notes, *self.fixes.values(), self.change)):
             grid.addWidget(widget, 0, column)
         grid.setColumnStretch(1, 1)
         self._colour = ""
 
-    def _cure(self, option: str) -> None:
-        if cure := self._offered.get(option):
-            self._desk.document.edit_reading(drag=False, **{option: cure.value})
+    def _fix(self, option: str) -> None:
+        if fix := self._offered.get(option):
+            self._controller.document.edit_load_options(drag=False, **{option: fix.value})
 
     def show_document(self, document: Document, steady: bool) -> None:
         """`steady`: the bar must keep its height, because a stroke is being drawn below it."""
         meta = meta_of(document.image)
-        axes, asked = meta.axes, document.work.reading.options
+        axes, asked = meta.axes, document.state.data_source.options
         text, colour = _VERDICTS[axes.verdict] if axes else ("", MUTED)
         self.verdict.setText(text)
         self.verdict.setToolTip(axes.text if axes else "")
@@ -72,12 +72,12 @@ class ReadingBar(QWidget):
         in_verdict = Topic.AXES if axes and axes.verdict != "corrected" else None
         notes = (note for note in meta.notes if note.severity == Severity.NOTE and note.topic != in_verdict)
         self.notes.setText(" ".join(note.text for note in notes))
-        self._offered = {note.cure.option: note.cure for note in meta.notes if note.cure}
-        for option, button in self.cures.items():
+        self._offered = {note.fix.option: note.fix for note in meta.notes if note.fix}
+        for option, button in self.fixes.items():
             button.setVisible(option in self._offered)
-            if cure := self._offered.get(option):
-                button.setText(_CURES[option].format(cure.value))
-                button.setEnabled(getattr(asked, option) != cure.value)  # or else it is on its way
+            if fix := self._offered.get(option):
+                button.setText(_FIXES[option].format(fix.value))
+                button.setEnabled(getattr(asked, option) != fix.value)  # or else it is on its way
         doubts = document.shown.warnings() if document.shown else []
         self.warning.setText(" ".join(f"{text.rstrip('.')}." for text in warnings + doubts))
         if not steady:

@@ -7,11 +7,11 @@ from pathlib import Path
 
 from PyQt6.QtCore import QLockFile, QObject, QStandardPaths, QTimer
 
-from mdrgui.document.state.work import Work
+from mdrgui.document.state.project_state import ProjectState
 from mdrgui.document.storing import project
 from mdrgui.window.common.qt import Child
-from mdrgui.window.work.desk import Desk
-from mdrgui.window.work.jobs import Jobs
+from mdrgui.window.execution.controller import DocumentController
+from mdrgui.window.execution.jobs import Jobs
 
 _DELAY, _LONGEST_DELAY = 1.0, 15.0  # seconds from a change to its copy
 _SHARE = 0.1  # of the time, which copying may take until the delay is at its longest
@@ -33,35 +33,35 @@ def _lock_for(path: Path) -> QLockFile:
 
 
 class Recovery(Child):
-    def __init__(self, parent: QObject, desk: Desk) -> None:
+    def __init__(self, parent: QObject, controller: DocumentController) -> None:
         super().__init__(parent)
-        self.desk, self.jobs = desk, Jobs(self)
+        self.controller, self.jobs = controller, Jobs(self)
         self._path: Path | None = None
         self._lock: QLockFile | None = None
-        self._copied: Work | None = None
+        self._copied: ProjectState | None = None
         self._copy_of: Path | None = None  # the project that the copy names
         self._delay = _DELAY
-        desk.replaced.connect(self.discard)
-        desk.changed.connect(self._follow)
-        desk.advanced.connect(self._follow)
+        controller.replaced.connect(self.discard)
+        controller.changed.connect(self._follow)
+        controller.advanced.connect(self._follow)
         self._timer = QTimer(self)
         self._timer.setSingleShot(True)
         self._timer.timeout.connect(lambda: self._follow() if self.jobs.busy else self.save())
 
     def _is_behind(self) -> bool:
         """A view or an unfinished iterate is not worth a copy by itself."""
-        work, copied = self.desk.document.work, self._copied
+        state, copied = self.controller.document.state, self._copied
         asked = ("whole_volume", "chosen_alphas", "solver_was_picked")
         return not (
             copied
-            and work.is_kept_by(copied)
-            and self.desk.document.path == self._copy_of
-            and work.finished is copied.finished
-            and all(getattr(work, name) == getattr(copied, name) for name in asked)
+            and state.is_kept_by(copied)
+            and self.controller.document.path == self._copy_of
+            and state.finished is copied.finished
+            and all(getattr(state, name) == getattr(copied, name) for name in asked)
         )
 
     def _follow(self) -> None:
-        if not (self.desk.open and self.desk.document.unsaved):
+        if not (self.controller.open and self.controller.document.unsaved):
             self.discard()  # at once, or a crash would offer work that is older than the project
         elif not self._timer.isActive() and self._is_behind():
             self._timer.start(round(1000 * self._delay))
@@ -79,14 +79,14 @@ class Recovery(Child):
     def adopt(self, path: Path) -> None:
         """Take over a copy that has been recovered. It stays until the work is saved or discarded."""
         self.discard()
-        self._path, self._lock, self._copied = path, _lock_for(path), self.desk.document.work
-        self._copy_of = self.desk.document.path
+        self._path, self._lock, self._copied = path, _lock_for(path), self.controller.document.state
+        self._copy_of = self.controller.document.path
         self._lock.tryLock(0)
 
     def save(self) -> None:
-        if not (self.desk.open and self.desk.document.unsaved):
+        if not (self.controller.open and self.controller.document.unsaved):
             self.discard()
-        elif self._copied is not self.desk.document.work or self._is_behind():
+        elif self._copied is not self.controller.document.state or self._is_behind():
             try:
                 if not self._path:
                     self.adopt(data_folder("recovery") / f"{secrets.token_hex(8)}{project.SUFFIX}")
@@ -94,8 +94,8 @@ class Recovery(Child):
                 self._delay = _LONGEST_DELAY
                 self.jobs.failed.emit(error)
                 return
-            work, path, started = self.desk.document.work, self._path, time.monotonic()
-            self._copied, self._copy_of = work, self.desk.document.path
+            state, path, started = self.controller.document.state, self._path, time.monotonic()
+            self._copied, self._copy_of = state, self.controller.document.path
             assert path
 
             def done(_: None) -> None:
@@ -106,7 +106,7 @@ class Recovery(Child):
                 self.jobs.failed.emit(error)
                 self._follow()
 
-            write = partial(project.save_project, work, path, self._copy_of)
+            write = partial(project.save_project, state, path, self._copy_of)
             self.jobs.start("Keeping a copy", write, done, failed, "copy")
 
     def discard(self) -> None:

@@ -7,27 +7,27 @@ import numpy as np
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.fill.charts import Chart
 from mdrgui_engine.fill.guides import Guidance
-from mdrgui_engine.grid.parts import Part, bounding_box, neighbour_pairs, thinned
+from mdrgui_engine.grid.parts import Box, bounding_box, neighbour_pairs, thinned
 from mdrgui_engine.manifolds import Manifold
 
 _ENOUGH = 100  # pairs of neighbours along an axis
 _MOST_CORRECTION = 2.0  # of a spacing by the values
 
 
-class Gauge(NamedTuple):
+class KrigingMetric(NamedTuple):
     guidance: Guidance
     chart: Chart
     steps: Array  # the length of a step along each of three axes, the middle one being 1
     axes: int  # along how many the tissue extends
     corner: Array  # of the tissue, from which tiles are counted so that empty voxels do not move them
 
-    def within(self, part: Part) -> "Gauge":
+    def within(self, part: Box) -> "KrigingMetric":
         return self._replace(corner=self.corner - [one.start or 0 for one in part]) if part else self
 
 
-def gauge_for(
+def kriging_metric_for(
     manifold: Manifold, values: Array, known: Array, spacing: tuple[float, ...], guidance: Guidance
-) -> Gauge:
+) -> KrigingMetric:
     """Some voxel must be known.
 
     Scanners blur more within a slice than across it. Squared differences grow about as the distance, so
@@ -47,4 +47,4 @@ def gauge_for(
         correction = np.sqrt(roughness / np.exp(np.log(roughness).mean()))
         lengths = lengths * correction.clip(1 / _MOST_CORRECTION, _MOST_CORRECTION)
     steps[axes] = lengths / np.exp(np.median(np.log(lengths)))
-    return Gauge(guidance, chart, steps, len(axes), np.array([one.start for one in box]))
+    return KrigingMetric(guidance, chart, steps, len(axes), np.array([one.start for one in box]))

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mdrgui.document.storing.opening import changed_files, open_image
-from mdrgui.image import Image, kind_of, reading_of, survey_of, with_meta
-from mdrgui.provenance import AUTOMATIC, PaintedMask, Reading
+from mdrgui.image import Image, data_source_of, kind_of, statistics_of, with_meta
+from mdrgui.provenance import AUTOMATIC, DataSource, PaintedMask
 from mdrgui.reading.estimates import with_blurs
 from mdrgui.reading.orientations import with_grain_angle
 from mdrgui.reading.tissue import with_tissue
@@ -19,14 +19,14 @@ class FilesChanged(InputError):
     """They can be read, but they are not known to be those of the image."""
 
 
-class Refusal(NamedTuple):
+class ReloadFailure(NamedTuple):
     error: InputError
     options: list[str]  # that are to blame
 
 
-def _derived(image: Image, asked: Reading) -> Image | None:
+def _derived(image: Image, asked: DataSource) -> Image | None:
     """Where the image itself has all that is needed, so that a project needs no file."""
-    own, editable, options = reading_of(image), kind_of(image).load_options, asked.options
+    own, editable, options = data_source_of(image), kind_of(image).load_options, asked.options
     has_picture = "sigma" in editable and (options.coarsen or 1) == 1
     if has_picture and asked == own.edited(sigma=options.sigma, rho=options.rho):
         return with_blurs(image, options.sigma, options.rho)
@@ -38,13 +38,13 @@ def _derived(image: Image, asked: Reading) -> Image | None:
     return None
 
 
-def _open(reading: Reading) -> Image:
-    return open_image(reading.paths, **reading.options.given())
+def _open(data_source: DataSource) -> Image:
+    return open_image(data_source.paths, **data_source.options.given())
 
 
-def _from_same_files(image: Image, asked: Reading) -> Image:
-    own = reading_of(image)
-    if gone := [name for name in (*own.file_names, *own.source) if not (own.example or Path(name).exists())]:
+def _from_same_files(image: Image, asked: DataSource) -> Image:
+    own = data_source_of(image)
+    if gone := [name for name in (*own.file_names, *own.names) if not (own.example or Path(name).exists())]:
         raise InputError(f"{gone[0]} is gone, so the input cannot be read again and stays as it is.")
     if all(file.digest for file in own.files):
         if changed := changed_files(own):
@@ -60,30 +60,32 @@ def _from_same_files(image: Image, asked: Reading) -> Image:
     return _open(asked)
 
 
-def reread(image: Image, asked: Reading) -> Image:
+def reload_image(image: Image, asked: DataSource) -> Image:
     if found := _derived(image, asked):
-        found = with_meta(found, reading=asked)
+        found = with_meta(found, data_source=asked)
     else:
         found = _from_same_files(image, asked) if asked.files else _open(asked)
     if found.values.shape != image.values.shape:
         raise InputError("The file's size has changed since it was opened; open it again.")
-    survey_of(found)  # here, and not on the window's thread
+    statistics_of(found)  # here, and not on the window's thread
     return found
 
 
-def reread_or_blame(image: Image, asked: Reading) -> Image | Refusal:
+def try_reload(image: Image, asked: DataSource) -> Image | ReloadFailure:
     """Where several edits were asked at once, those are blamed that also fail by themselves."""
-    own = reading_of(image)
+    own = data_source_of(image)
 
     def fails(name: str) -> bool:
         try:
-            reread(image, replace(asked, options=own.edited(**{name: getattr(asked.options, name)}).options))
+            reload_image(
+                image, replace(asked, options=own.edited(**{name: getattr(asked.options, name)}).options)
+            )
         except InputError:
             return True
         return False
 
     try:
-        return reread(image, asked)
+        return reload_image(image, asked)
     except InputError as error:
         edited = [name for name, value in vars(asked.options).items() if value != getattr(own.options, name)]
-        return Refusal(error, (len(edited) > 1 and list(filter(fails, edited))) or edited)
+        return ReloadFailure(error, (len(edited) > 1 and list(filter(fails, edited))) or edited)
