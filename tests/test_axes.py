@@ -143,8 +143,4 @@ def test_the_window_mends_the_axes_in_one_click(user):
         "confirmed" in bar.verdict.text(),
         bar.fixes["convention"].isVisible(),
         bar.warning.isVisible(),
-    ) == (
-        True,
-        False,
-        False,
-    )
+    ) == (True, False, False)

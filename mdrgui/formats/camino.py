@@ -4,14 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mdrgui.formats.common.base import (
-    ChoiceNeeded,
-    ExportFormat,
-    FileArray,
-    Format,
-    Hints,
-    record_text,
-)
+from mdrgui.formats.common.base import ChoiceNeeded, ExportFormat, FileArray, Format, Hints, record_text
 from mdrgui.formats.common.files import check_claim, parsing, read_numbers, write_together
 from mdrgui.formats.common.links import DEAD_LINK, is_dead_link
 from mdrgui.formats.common.second_files import JSON_RECORD, read_record, record_path

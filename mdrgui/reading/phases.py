@@ -14,17 +14,7 @@ from mdrgui.formats.common.files import about
 from mdrgui.formats.common.links import first_file
 from mdrgui.formats.common.phase_scales import GREY_8, PhaseScale, Verdict, scale_of
 from mdrgui.formats.registry import format_of, read_file, sidecar_of
-from mdrgui.image import (
-    RASTER,
-    Image,
-    Meta,
-    Storage,
-    meta_of,
-    real_array,
-    with_echoes,
-    with_meta,
-    with_notes,
-)
+from mdrgui.image import RASTER, Image, Meta, Storage, meta_of, real_array, with_echoes, with_meta, with_notes
 from mdrgui.kinds.angles import Angles
 from mdrgui.notes import Note, Severity, Topic, warning
 from mdrgui.provenance import LoadOptions

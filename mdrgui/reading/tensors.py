@@ -6,15 +6,7 @@ import numpy as np
 
 from mdrgui.formats.common.base import ChoiceNeeded, FileArray
 from mdrgui.formats.common.conventions import USUAL, parse_convention, positive_shares, to_matrices
-from mdrgui.image import (
-    ASYMMETRY_LIMIT,
-    Image,
-    Meta,
-    asymmetry,
-    meta_of,
-    with_meta,
-    with_notes,
-)
+from mdrgui.image import ASYMMETRY_LIMIT, Image, Meta, asymmetry, meta_of, with_meta, with_notes
 from mdrgui.kinds import kind_for
 from mdrgui.notes import Note, Topic, warning
 from mdrgui.provenance import LoadOptions

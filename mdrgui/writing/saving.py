@@ -12,16 +12,7 @@ from mdrgui.formats.common.conventions import parse_convention
 from mdrgui.formats.common.files import about
 from mdrgui.formats.common.memory import check_room
 from mdrgui.formats.registry import format_of, split_name
-from mdrgui.image import (
-    Image,
-    Storage,
-    grid_of,
-    kind_of,
-    map_titles,
-    masked,
-    meta_of,
-    three_axes,
-)
+from mdrgui.image import Image, Storage, grid_of, kind_of, map_titles, masked, meta_of, three_axes
 from mdrgui.kinds import DEFAULT_KINDS, KINDS
 from mdrgui.kinds.parts import Holds
 from mdrgui.version import __version__

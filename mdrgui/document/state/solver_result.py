@@ -8,15 +8,7 @@ from typing import Any
 import numpy as np
 
 from mdrgui.document.state.task import Slice, Task
-from mdrgui.image import (
-    Image,
-    grid_of,
-    kind_of,
-    meta_of,
-    noise_map,
-    values_of,
-    with_meta,
-)
+from mdrgui.image import Image, grid_of, kind_of, meta_of, noise_map, values_of, with_meta
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.grid.parts import Box, intersection
 from mdrgui_engine.grid.states import State

@@ -18,15 +18,7 @@ from mdrgui.document.storing.exporting import result_to_export, why_not_final
 from mdrgui.document.storing.project import is_project, load_project
 from mdrgui.formats.common.conventions import normalised_convention
 from mdrgui.formats.common.files import about, digest_of, noting_files
-from mdrgui.image import (
-    Image,
-    data_source_of,
-    geometry_of,
-    kind_of,
-    with_kind,
-    with_meta,
-    with_notes,
-)
+from mdrgui.image import Image, data_source_of, geometry_of, kind_of, with_kind, with_meta, with_notes
 from mdrgui.notes import NOTES, Note, Topic, warning
 from mdrgui.provenance import AUTOMATIC, EXAMPLE, DataSource, FileRead, LoadOptions, PaintedMask
 from mdrgui.reading.loading import companions, load_files

@@ -14,11 +14,7 @@ import numpy as np
 
 from mdrgui.crystals import Crystals, Phase
 from mdrgui.formats.common.base import ExportFormat, FileArray, Format, Hints, record_text
-from mdrgui.formats.common.files import (
-    parsing,
-    require_memory,
-    write_together,
-)
+from mdrgui.formats.common.files import parsing, require_memory, write_together
 from mdrgui.formats.common.second_files import JSON_RECORD, read_record, record_path
 from mdrgui.formats.ebsd.points import placed
 from mdrgui.formats.ebsd.table import Column, Table, with_columns

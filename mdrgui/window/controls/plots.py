@@ -173,11 +173,7 @@ class Plots(QTabWidget):
                 curve.setData(np.arange(181), np.append(row, row[0]))
         elif scene and result and (samples := _samples(scene, result)):
             for plot, bars, entry, (name, pair) in zip(
-                self.histograms,
-                self._bars,
-                scene.kind.histograms,
-                samples.items(),
-                strict=False,
+                self.histograms, self._bars, scene.kind.histograms, samples.items(), strict=False
             ):
                 span = (
                     (-entry.period / 2, entry.period / 2)
