@@ -15,9 +15,9 @@ from mdrgui_engine.fill.guided import REACH, Prediction, predict
 from mdrgui_engine.fill.kriging_metric import KrigingMetric
 from mdrgui_engine.grid.parts import Box, bounding_box, widened
 from mdrgui_engine.grid.states import State
-from mdrgui_engine.grid.tiling import tiles_of
+from mdrgui_engine.grid.tiling import TILE_CELLS, tiles_of
 
-_CELLS = 256**2
+_CELLS = TILE_CELLS
 
 
 class TiledFill:

@@ -11,6 +11,9 @@ import numpy as np
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.grid.parts import Box
 
+# Voxels in a tile of a large image that is solved or filled tile by tile. Chosen by hand.
+TILE_CELLS = 256**2
+
 
 class PreviewTile(NamedTuple):
     """A provisional result in a box."""
