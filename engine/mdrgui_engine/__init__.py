@@ -1,1 +1,1 @@
-"""Arrays in, arrays out. Internal: the public interface is `mdrgui.__all__`."""
+"""The numerical engine, which works on arrays alone. It is internal: users import from `mdrgui`."""

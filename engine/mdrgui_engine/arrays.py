@@ -1,4 +1,7 @@
-"""Components come first and voxels last, `(k, n)`. Work runs in cache-sized blocks of voxels."""
+"""Array helpers, and parallel work in cache-sized blocks of voxels.
+
+The engine's arrays have the shape `(k, n)`: k components first, and n voxels last.
+"""
 
 import os
 import threading
@@ -17,9 +20,11 @@ from mdrgui_engine.progress import CHECKPOINTS, checkpoint, report_progress
 Array = NDArray[Any]
 T = TypeVar("T")
 
-BLOCK = 20480
+BLOCK = 20480  # voxels per block. Set for speed; results depend on it only through rounding.
+MAX_THREADS = 4  # Set for speed: more threads would only wait for the interpreter lock.
+# Guards against 0/0 in float64 and in float32. Derived: negligible, yet far from underflow.
+TINY, TINY32 = 1e-150, 1e-30
 _this_thread = threading.local()
-TINY = 1e-150  # keeps 0/0 out of quotients whose limit is harmless
 
 # glibc hands freed temporaries back to the kernel and faults them in again, which triples the cost of a
 # geodesic. Freeing one large block raises its thresholds for good. Elsewhere this does nothing.
@@ -27,40 +32,44 @@ np.empty(30 << 20, np.uint8)
 
 
 def dot(a: Array, b: Array) -> Array:
+    """Return the inner products over the first axis."""
     return np.einsum("i...,i...->...", a, b)
 
 
 def norm(a: Array) -> Array:
+    """Return the Euclidean norms over the first axis."""
     return np.sqrt(dot(a, a))
 
 
 def gather(a: Array, index: Array) -> Array:
-    """`a[..., index]` for indices known to be in range, which is several times faster."""
+    """Return `a[..., index]`. The indices must be in range, which makes this several times faster."""
     return np.take(a, index, axis=-1, mode="wrap")
 
 
 def core_count() -> int:
-    """The cores this process may use; OMP_NUM_THREADS lowers it, as cluster schedulers expect."""
+    """Return the number of threads to use. OMP_NUM_THREADS lowers it, as cluster schedulers expect."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     limit = os.environ.get("OMP_NUM_THREADS", "")
-    # Threads share the interpreter lock between NumPy calls, so a great many only wait for it.
-    return max(1, min(int(limit) if limit.isdecimal() else cores, cores, 4))
+    return max(1, min(int(limit) if limit.isdecimal() else cores, cores, MAX_THREADS))
 
 
 def work_alone(alone: bool = True) -> None:
-    """Have the calling thread do all of its blocks itself."""
+    """Make the calling thread process its blocks itself, without the thread pool."""
     _this_thread.alone = alone
 
 
 @cache
 def _pool(threads: int, process: int) -> ThreadPoolExecutor:
-    """Keyed by process, because a forked child inherits the pool but not its threads."""
+    """Return the thread pool. It is cached by process: a forked child inherits a pool but not its threads."""
     return ThreadPoolExecutor(threads, initializer=work_alone)  # or nested work would wait for its own pool
 
 
 @contextmanager
 def unblocked() -> Iterator[None]:
-    """For work that is itself a block. Fewer NumPy calls leave the interpreter to other threads."""
+    """Treat all arrays as one block, for work that is already a block of a larger job.
+
+    Fewer NumPy calls leave more of the interpreter's time to other threads.
+    """
     _this_thread.whole = True
     try:
         yield
@@ -71,7 +80,7 @@ def unblocked() -> Iterator[None]:
 def _block_by_block(
     work: Callable[[slice], T], count: int, size: int
 ) -> Generator[tuple[int, T], None, None]:
-    """Where each block ends, and its result, in order. Closing it drops the blocks that have not begun."""
+    """Yield each block's end index and result, in order. Closing drops the blocks not yet begun."""
     callers_checkpoint = CHECKPOINTS.listener
 
     def checked(block: slice) -> tuple[int, T]:
@@ -81,8 +90,8 @@ def _block_by_block(
     if count <= size or hasattr(_this_thread, "whole"):
         yield checked(slice(0, count))
         return
-    pieces = -(-count // (2 * size)) * 2  # an even number, so that two threads finish together
-    blocks = [slice(count * k // pieces, count * (k + 1) // pieces) for k in range(pieces)]
+    n_blocks = -(-count // (2 * size)) * 2  # an even number, so that two threads finish together
+    blocks = [slice(count * k // n_blocks, count * (k + 1) // n_blocks) for k in range(n_blocks)]
     threads, errors = core_count(), cast(Any, np.geterr())
 
     def checked_like_caller(block: slice) -> tuple[int, T]:
@@ -99,9 +108,10 @@ def _block_by_block(
 def in_blocks(
     work: Callable[[slice], T], count: int, size: int = BLOCK, shares: tuple[float, float] | None = None
 ) -> list[T]:
-    """Call `work` on each block. The blocks depend on `count` alone, so results do not depend on cores.
+    """Call `work` on slices of about `size` that cover `range(count)`, in parallel, and list the results.
 
-    With `shares`, the progress is reported as going from the first to the second.
+    The slices do not depend on the number of cores, so neither do the results. `shares` is the range of
+    progress to report, as two fractions.
     """
     results = []
     with closing(_block_by_block(work, count, size)) as finished:
@@ -113,6 +123,6 @@ def in_blocks(
 
 
 def blockwise(kernel: Callable[..., Array], *arrays: Array) -> Array:
-    """`kernel(*arrays)`, for a kernel that treats each index of the last axis on its own."""
+    """Return `kernel(*arrays)`, computed in blocks. The kernel must treat each voxel independently."""
     parts = in_blocks(lambda block: kernel(*(a[..., block] for a in arrays)), arrays[0].shape[-1])
     return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1)

@@ -1,4 +1,4 @@
-"""Keeps BLAS to one thread while we work. Its threads spin inside ours, which ruins a busy machine."""
+"""A limit of one BLAS thread. BLAS's threads busy-wait beside the engine's, which slows a loaded machine."""
 
 import threading
 from collections.abc import Iterator
@@ -9,7 +9,7 @@ from typing import Any
 import scipy.linalg  # noqa: F401 - has a BLAS of its own, which must be loaded to be found
 from threadpoolctl import ThreadpoolController
 
-_in_force = threading.Lock()
+_limit_held = threading.Lock()
 
 
 @cache
@@ -19,15 +19,16 @@ def _libraries() -> Any:
 
 @contextmanager
 def single_threaded_blas() -> Iterator[None]:
-    """The setting is the whole process's, and only the thread that changed it can give it back.
+    """Limit BLAS to one thread within the block.
 
-    So one thread holds the limit at a time. Any other that is still at work takes it up at its next blocks.
+    The limit applies to the whole process, and only the thread that set it can restore the old value. So one
+    thread holds it at a time. Another thread that is still working sets it again at its next `in_blocks`.
     """
-    if not _in_force.acquire(blocking=False):
+    if not _limit_held.acquire(blocking=False):
         yield
         return
     try:
         with _libraries().limit(limits=1):
             yield
     finally:
-        _in_force.release()
+        _limit_held.release()

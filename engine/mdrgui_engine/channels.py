@@ -1,4 +1,4 @@
-"""How code deep in a call tells its caller something without an argument for it: progress, notes, files read.
+"""Channels that carry progress, notes and the names of files read from deep in a call to the caller.
 
 The caller listens to a `Channel` for the length of a `with` block, and hears only its own thread.
 """
@@ -15,7 +15,7 @@ log = logging.getLogger("mdrgui")  # the debug log, which --verbose shows
 
 
 class Channel(Generic[T]):
-    """Passes messages of one type to the innermost listener of the thread that sends them."""
+    """A route for messages of one type, to the innermost listener in the thread that sends them."""
 
     def __init__(self, name: str) -> None:
         self._listener: ContextVar[Callable[[T], object] | None] = ContextVar(name, default=None)

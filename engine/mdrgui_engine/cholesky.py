@@ -1,17 +1,16 @@
-"""Many small positive definite systems at once. LAPACK takes one at a time, and is slower at these sizes."""
+"""A solver for many small positive definite systems at once. LAPACK, one at a time, is slower here."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from mdrgui_engine.arrays import Array, dot
+from mdrgui_engine.arrays import TINY32, Array, dot
 
-_LEAST_PIVOT = 1e-30  # where nothing bears on an unknown
-_BY_ROWS = 9  # the size up to which that is faster than products of matrices
+_BY_ROWS = 9  # the largest matrix that is factored row by row. Set for speed; it affects only rounding.
 
 
 def inverse_factor(rows: Sequence[Array]) -> Array:
-    """W with WᵀW = A⁻¹, `(size, size, n)`, from the rows `(k + 1, n)` of the lower triangles of A.
+    """Return W with WᵀW = A⁻¹, `(size, size, n)`. `rows[k]`, `(k + 1, n)`, is row k of A's lower triangle.
 
     It is the inverse of Cholesky's factor, built a row at a time. A pivot is kept above its rounding error,
     so that a singular matrix gives finite numbers.
@@ -20,20 +19,19 @@ def inverse_factor(rows: Sequence[Array]) -> Array:
     for k, row in enumerate(rows):
         known = factor[:k, :k]
         cholesky = np.einsum("ijn,jn->in", known, row[:k])
-        pivot = np.maximum(row[k] - dot(cholesky, cholesky), np.finfo(row.dtype).eps * row[k] + _LEAST_PIVOT)
+        pivot = np.maximum(row[k] - dot(cholesky, cholesky), np.finfo(row.dtype).eps * row[k] + TINY32)
         factor[k, k] = pivot**-0.5
         np.einsum("ijn,in->jn", known, cholesky * -factor[k, k], out=factor[k, :k])
     return factor
 
 
 def _by_halves(matrices: Array) -> Array:
-    """The same for `(n, size, size)`, from the first half's factor and that of its Schur complement."""
+    """Return `inverse_factor` for `(n, size, size)` matrices, by recursion on Schur complements."""
     size = matrices.shape[-1]
     if size <= _BY_ROWS:
         entries = np.ascontiguousarray(matrices.transpose(1, 2, 0))
-        return np.ascontiguousarray(
-            inverse_factor([entries[k, : k + 1] for k in range(size)]).transpose(2, 0, 1)
-        )
+        factor = inverse_factor([entries[k, : k + 1] for k in range(size)])
+        return np.ascontiguousarray(factor.transpose(2, 0, 1))
     half, factor = size // 2, np.zeros_like(matrices)
     factor[:, :half, :half] = first = _by_halves(matrices[:, :half, :half])
     below = matrices[:, half:, :half] @ first.mT
@@ -43,6 +41,6 @@ def _by_halves(matrices: Array) -> Array:
 
 
 def solved(matrices: Array, sides: Array) -> Array:
-    """A⁻¹B for `(..., size, size)` A, in its number type."""
+    """Return A⁻¹B in A's dtype, for `matrices` A `(..., size, size)` and `sides` B `(..., size, m)`."""
     factor = _by_halves(matrices.reshape(-1, *matrices.shape[-2:])).reshape(matrices.shape)
     return factor.mT @ (factor @ sides.astype(matrices.dtype, copy=False))

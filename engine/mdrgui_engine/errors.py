@@ -1,4 +1,4 @@
-"""The one error that users are meant to see."""
+"""The exception for bad input, and helpers for its messages."""
 
 from collections.abc import Mapping
 from typing import TypeVar, cast
@@ -7,19 +7,21 @@ T = TypeVar("T")
 
 
 class InputError(ValueError):
-    """A file, array or parameter that cannot be used. The message names the cause and the cure."""
+    """A file, array or parameter that cannot be used. The message names the cause and a fix."""
 
 
 def normalised_name(name: T) -> T:
-    """A name as people type it, in the form that the tables have."""
+    """Return a name in lower case without surrounding spaces. Values of other types pass unchanged."""
     return cast(T, name.strip().lower()) if isinstance(name, str) else name
 
 
 def look_up(kind: str, name: object, table: Mapping[str, T]) -> T:
+    """Return `table[name]`, or raise an `InputError` that lists the choices for this `kind` of name."""
     if not isinstance(name, str) or name not in table:
         raise InputError(f"unknown {kind} {name!r}; choose one of {', '.join(table)}")
     return table[name]
 
 
 def shape_text(shape: tuple[int, ...]) -> str:
+    """Return a shape as messages show it, such as "64×64×3"."""
     return "×".join(map(str, shape)) or "a single number"

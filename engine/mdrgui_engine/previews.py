@@ -1,4 +1,4 @@
-"""Previews: quick results in the visible region, which stand in until the whole image is solved.
+"""Previews: quick results in the visible region, which are shown until the whole image is solved.
 
 A voxel's influence dies out within a few voxels, so a preview solves its box and a margin alone.
 """
@@ -15,14 +15,16 @@ from mdrgui_engine.models.base import Model
 from mdrgui_engine.solvers.iterate import Iterate
 from mdrgui_engine.solvers.primal_dual import WarmStart
 
-_CELLS = 160**2  # of a preview: a brain's slice, and more than a pane shows as glyphs
-# As shares of the work of the whole image: what the first preview may cost, and all previews together.
-_FIRST_COST, _ALL_COST = 0.35, 0.2
+# Set for speed; final results do not depend on these.
+_CELLS = 160**2  # grid cells per preview: a slice of a brain, and more than a pane shows as glyphs
+_FIRST_COST, _ALL_COST = 0.35, 0.2  # most work for the first preview and for all, as fractions of a full run
 
 
 def boxes_to_preview(visible_region: tuple[Box, ...], model: Model, shape: tuple[int, ...]) -> list[Box]:
     """Return the visible boxes from the middle outward, as far as they cost little beside the whole image."""
-    boxes = [box for seen in visible_region for box in nearest_first(tiles_of(seen, _CELLS), (seen,))]
+    boxes = [
+        box for visible in visible_region for box in nearest_first(tiles_of(visible, _CELLS), (visible,))
+    ]
     costs = np.cumsum([model.preview_cost(box, long_axes(shape), shape) for box in boxes]) / math.prod(shape)
     cells = np.cumsum([cells_in(box) for box in boxes])
     return [
@@ -34,6 +36,8 @@ def boxes_to_preview(visible_region: tuple[Box, ...], model: Model, shape: tuple
 
 def part_of(whole: Iterate, part: Problem, number: Array) -> Iterate:
     """Cut a start for part of a problem out of an iterate. `number` indexes the part's voxels in `whole`."""
-    kept = whole.warm_start if isinstance(whole.warm_start, WarmStart) else None
-    warm_start = kept and WarmStart(gather(kept.duals, number), gather(kept.slopes, number), kept.alpha)
+    earlier = whole.warm_start if isinstance(whole.warm_start, WarmStart) else None
+    warm_start = earlier and WarmStart(
+        gather(earlier.duals, number), gather(earlier.slopes, number), earlier.alpha
+    )
     return Iterate(part, gather(whole.points, number), 0.0, float, warm_start=warm_start)

@@ -1,4 +1,4 @@
-"""How long work tells its caller how far it has come, and how the caller cancels it."""
+"""Progress reports from long computations, and their cancellation."""
 
 import time
 from collections.abc import Callable, Iterator
@@ -13,7 +13,7 @@ class Cancelled(Exception):
 
 
 CHECKPOINTS = Channel[None]("checkpoints")
-_SHARES, _STEPS = Channel[float]("shares"), Channel[str]("steps")
+_FRACTIONS, _STEPS = Channel[float]("fractions"), Channel[str]("steps")
 _step = ContextVar("step", default="")
 
 
@@ -21,15 +21,19 @@ _step = ContextVar("step", default="")
 def cancellable(
     checkpoint: Callable[[], None] | None,
     progress: Callable[[float], None] | None = None,
-    stepped: Callable[[str], None] | None = None,
+    on_step: Callable[[str], None] | None = None,
 ) -> Iterator[None]:
-    """Have this thread's work call `checkpoint` before each block of voxels, which may raise `Cancelled`.
+    """Install callbacks for progress and cancellation in this thread, for the length of the block.
+
+    checkpoint: called before each block of voxels. It may raise `Cancelled`.
+    progress: receives the fraction of the current step that is done.
+    on_step: receives the name of each step as it begins, and an empty name between steps.
 
     `stepped` is given the name of each step that begins, or an empty name between steps. `progress` is given
     the share of the present step that is done.
     """
     listener = None if checkpoint is None else lambda _: checkpoint()
-    with CHECKPOINTS.listening(listener), _SHARES.listening(progress), _STEPS.listening(stepped):
+    with CHECKPOINTS.listening(listener), _FRACTIONS.listening(progress), _STEPS.listening(on_step):
         yield
 
 
@@ -39,19 +43,19 @@ def checkpoint() -> None:
 
 
 def report_progress(share: float) -> None:
-    """Report the share of the present step that is done, from 0 to 1."""
-    _SHARES.send(share)
+    """Report the fraction of the current step that is done, from 0 to 1."""
+    _FRACTIONS.send(share)
 
 
 def reached(share: float) -> None:
-    """Report a share, and stop here if the work is cancelled."""
+    """Report the fraction of the current step that is done, and raise `Cancelled` if it was cancelled."""
     report_progress(share)
     checkpoint()
 
 
 @contextmanager
 def step(name: str) -> Iterator[None]:
-    """Name the work within the block for the user and the debug log. Its shares run from 0 to 1."""
+    """Name the work within the block for the user and the debug log. Its progress runs from 0 to 1."""
     checkpoint()
     token, started = _step.set(name), time.perf_counter()
     log.debug("%s", name)

@@ -1,4 +1,4 @@
-"""The one loop that drives every solver, and says why it stopped."""
+"""The loop that drives every solver, and records why it stopped."""
 
 import math
 from collections.abc import Iterator
@@ -13,7 +13,7 @@ from mdrgui_engine.grid.tiling import PreviewObserver
 from mdrgui_engine.models import MODELS
 from mdrgui_engine.progress import report_progress, step
 from mdrgui_engine.settings import Settings
-from mdrgui_engine.solvers.iterate import Iterate
+from mdrgui_engine.solvers.iterate import START_PROGRESS, Iterate
 from mdrgui_engine.solvers.stopping import Stop
 
 
@@ -28,7 +28,10 @@ def choose_alpha(problem: Problem, settings: Settings, seed: int = 0) -> float:
 
 
 class Run:
-    """Iterate over it to solve. Afterwards `stop` gives the reason, and `last` the result."""
+    """One restoration, as an iterator over its iterates.
+
+    Afterwards `last` is the result, and `stop` says why the run ended.
+    """
 
     @single_threaded_blas()
     def __init__(
@@ -39,7 +42,13 @@ class Run:
         observer: PreviewObserver | None = None,
         edited: Array | None = None,
     ) -> None:
-        """`edited` are the only voxels in which the problem differs from that of a finished `start`."""
+        """Prepare the run, and choose α if it is "auto".
+
+        start: an earlier result to start from.
+        observer: receives previews of finished tiles.
+        edited: a mask on the grid of the only voxels in which `problem` differs from that of a finished
+            `start`. It requests a local update.
+        """
         self.problem, self.iterations = problem, 0
         self.stop: Stop | None = None
         self.last = Iterate(problem, problem.data, 0.0, lambda: 0.0, 0.0)
@@ -59,7 +68,7 @@ class Run:
         else:
             self._iterates = model.iterates(problem, settings, start, observer)
         self._fill = None if settings.chosen_solver.fills_lazily else partial(problem.fill_all, observer)
-        self._first_change = self._share = 0.0
+        self._first_change = self._progress = 0.0
 
     def __iter__(self) -> Iterator[Iterate]:
         return self
@@ -72,27 +81,26 @@ class Run:
             self._fill()
         self.last = next(self._iterates)
         self.iterations += 1
-        log.debug(
-            "Iteration %d: largest move %.2e, residual %s",
-            self.iterations,
-            self.last.change,
-            self.last.residual,
-        )
+        change, residual = self.last.change, self.last.residual
+        log.debug("Iteration %d: largest move %.2e, residual %s", self.iterations, change, residual)
         self._report_progress()
         if reason := self._rule(self.last, self.iterations):
             self.finish(reason)
         return self.last
 
     def _report_progress(self) -> None:
-        """Moves shrink by about the same factor in each iteration. The solver reports the first fifth."""
+        """Estimate the progress from the largest move, which shrinks about geometrically towards tol."""
         self._first_change = self._first_change or self.last.change
         if self.tol and min(self._first_change, self.last.change) > self.tol:
-            share = math.log(self._first_change / self.last.change) / math.log(self._first_change / self.tol)
-            self._share = max(self._share, share)
-            report_progress(0.2 + 0.8 * self._share)
+            fraction = math.log(self._first_change / self.last.change) / math.log(
+                self._first_change / self.tol
+            )
+            self._progress = max(self._progress, fraction)
+            report_progress(START_PROGRESS + (1 - START_PROGRESS) * self._progress)
 
     @single_threaded_blas()
     def finish(self, reason: Stop) -> None:
+        """End the run for this reason, and estimate the residual if the solver gave none."""
         log.debug("The run ended: %s", reason)
         self.stop, self._iterates = reason, iter(())
         if self.last.residual is None:

@@ -1,4 +1,4 @@
-"""The parameters of a run, checked once."""
+"""The parameters of a run, and their validation."""
 
 import math
 from dataclasses import dataclass
@@ -12,14 +12,15 @@ from mdrgui_engine.solvers import Solver
 from mdrgui_engine.solvers.iterate import Parameters
 
 FILLS = {"auto": "As suits the model", "guided": "Guided", "model": "By the model"}
-_LOCAL_SLACK = 100  # on tol, where one local minimum differs from the next by more than the last digits do
-_LARGEST = 1e12  # keeps products of parameters inside float32
+# The factor on the default tol where minima are only local, and differ by far more than tol. Chosen by hand.
+_LOCAL_SLACK = 100
+_LARGEST = 1e12  # limit on any parameter. Derived: a product of three still fits in float32.
 
 
 def checked_number(
     name: str, value: object, low: float, high: float = _LARGEST, above: bool = False
 ) -> float:
-    """`value` as a float in [low, high], or in (low, high] if it must be `above` low."""
+    """Return `value` as a float in [low, high], or in (low, high] if `above`. Else raise `InputError`."""
     if isinstance(value, Real) and not isinstance(value, bool):
         number = float(value)
         if math.isfinite(number) and (low < number if above else low <= number) and number <= high:
@@ -30,13 +31,18 @@ def checked_number(
 
 @dataclass(frozen=True)
 class Settings:
+    """The model, the solver and their parameters, as `mdrgui.restore` takes them.
+
+    Creating one normalises the names, and raises `InputError` for an invalid value or combination.
+    """
+
     alpha: float | Literal["auto"] = "auto"
     model: str = "tv"
     solver: str = "auto"
     eta: float = Parameters.eta
     lam: float = Parameters.lam
     delta: float = Parameters.delta
-    tol: float | None = None  # None: the solver's own
+    tol: float | None = None  # None for the solver's default
     max_iter: int = Parameters.max_iter
     fill: str = "auto"
 
@@ -60,13 +66,13 @@ class Settings:
         look_up("model", self.model, MODELS)
         look_up("fill", self.fill, FILLS)
         look_up("solver", self.solver, {"auto": None} | all_solvers())
-        if self.solver not in (able := (*MODELS[self.model].solvers, "auto")):
-            raise InputError(
-                f"the solver {self.solver} cannot do the model {self.model}; use {' or '.join(able)}"
-            )
+        if self.solver not in (supported := (*MODELS[self.model].solvers, "auto")):
+            choices = " or ".join(supported)
+            raise InputError(f"the solver {self.solver} cannot do the model {self.model}; use {choices}")
 
     @property
     def solver_name(self) -> str:
+        """The solver's name, with "auto" resolved."""
         return MODELS[self.model].default_solver if self.solver == "auto" else self.solver
 
     @property
@@ -75,16 +81,17 @@ class Settings:
 
     @property
     def fill_name(self) -> str:
+        """The name of the fill, with "auto" resolved."""
         return MODELS[self.model].default_fill if self.fill == "auto" else self.fill
 
     @property
     def in_use(self) -> tuple[str, ...]:
-        """The parameters that this model and solver read."""
+        """The names of the parameters that this model and solver read."""
         return tuple(dict.fromkeys(("alpha", *self.chosen_solver.reads, *MODELS[self.model].reads)))
 
     def tol_on(self, manifold: Manifold) -> float | None:
-        """None for a solver that ends by itself."""
-        own = self.chosen_solver.tol
-        if own is None or self.tol is not None:
-            return own and self.tol
-        return own if manifold.is_hadamard else _LOCAL_SLACK * own
+        """Return the tolerance of a run on this manifold, or None if the solver ends by itself."""
+        default = self.chosen_solver.tol
+        if default is None or self.tol is not None:
+            return default and self.tol
+        return default if manifold.is_hadamard else _LOCAL_SLACK * default

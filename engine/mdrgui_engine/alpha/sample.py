@@ -1,14 +1,14 @@
-"""The voxels on which α is tried: all of a problem's, or tiles that stand for them.
+"""The sample of voxels on which values of α are tried: the whole problem, or representative tiles.
 
 1. Divide the tissue's bounding box into tiles, alike from both ends of each axis.
 2. Sort the tiles by their roughness, which tells noise levels and kinds of tissue apart.
 3. Take them at even steps of their summed voxels, and weigh each by the inverse of its chance. This is
    systematic sampling with probability proportional to size.
 4. Give each a rim that is restored but not counted, since its voxels have lost neighbours.
-5. Flip and permute the axes into a posture that the image itself decides. Neither a probe nor a run of a few
+5. Flip and permute the axes into an order that the image itself decides. Neither a probe nor a run of a few
    iterations is the same from both ends of an axis.
 
-No step knows of the empty voxels around the tissue, of the order or direction of the axes, or of the frame
+No step depends on the empty voxels around the tissue, on the order or direction of the axes, or on the frame
 that the values are in.
 """
 
@@ -26,79 +26,86 @@ from mdrgui_engine.grid.parts import Box, bounding_box, is_large, widened
 from mdrgui_engine.grid.states import State, mark_stranded
 from mdrgui_engine.noise.model import Noise
 
-# By the number of long axes: a tile's side, its rim, and the stride at which its roughness is read. Smaller
-# tiles would be mostly rim, and larger ones too few. The strides leave some dozens of voxels in each.
+# In voxels, by the number of long axes: a tile's side, its rim, and the stride at which its roughness is read
+# at some dozens of voxels. Chosen by hand: smaller tiles would be mostly rim, and larger ones too few.
 _TILES = {1: (400, 20, 8), 2: (12, 1, 2), 3: (8, 1, 2)}
 
 
 class Sample(NamedTuple):
+    """A problem that stands for a larger one in the search for α."""
+
     problem: Problem
-    noise: Noise  # on its grid
-    weight: Array  # of each of its voxels: how many known ones it stands for
+    noise: Noise  # on the sample's grid
+    weight: Array  # (n,): how many known voxels of the original each voxel stands for
 
 
 class _AxisOrder(NamedTuple):
-    order: list[int]  # of the axes
+    """A permutation and flips of the grid's axes."""
+
+    order: list[int]
     flipped: tuple[int, ...]
 
     @classmethod
     def of(cls, mass: Array, lengths: tuple[int, ...]) -> "_AxisOrder":
-        """The shortest axis first, and each towards the side on which an uneven field has more."""
+        """Sort the axes by length, and flip each so that the centre of `mass` lies in its upper half."""
         places = (np.arange(length) - (length - 1) / 2 for length in mass.shape)
-        leans = np.array([(np.moveaxis(mass, axis, -1) @ at).sum() for axis, at in enumerate(places)])
-        return cls(np.lexsort((np.abs(leans), lengths)).tolist(), tuple(np.flatnonzero(leans < 0).tolist()))
+        moments = np.array([(np.moveaxis(mass, axis, -1) @ at).sum() for axis, at in enumerate(places)])
+        return cls(
+            np.lexsort((np.abs(moments), lengths)).tolist(), tuple(np.flatnonzero(moments < 0).tolist())
+        )
 
-    def turned(self, array: Array) -> Array:
+    def applied(self, array: Array) -> Array:
         return np.moveaxis(np.flip(array, self.flipped), self.order, range(len(self.order)))
 
     def by_axis(self, numbers: tuple[float, ...]) -> tuple[float, ...]:
         return tuple(numbers[axis] for axis in self.order)
 
-    def stacked(self, pieces: Iterable[Array]) -> Array:
-        return _stacked([self.turned(piece) for piece in pieces], len(self.order) - 1)
+    def stacked(self, parts: Iterable[Array]) -> Array:
+        return _stacked([self.applied(part) for part in parts], len(self.order) - 1)
 
-    def noise(self, pieces: list[Noise]) -> Noise:
-        ringing = [piece.ringing for piece in pieces if piece.ringing is not None]
+    def noise(self, parts: list[Noise]) -> Noise:
+        """Return the noise of several boxes, reoriented and stacked as their values are."""
+        ringing = [part.ringing for part in parts if part.ringing is not None]
         return replace(
-            pieces[0],
-            level=self.stacked(piece.level for piece in pieces),
-            correlation=self.by_axis(pieces[0].correlation),
+            parts[0],
+            level=self.stacked(part.level for part in parts),
+            correlation=self.by_axis(parts[0].correlation),
             ringing=self.stacked(ringing) if ringing else None,
         )
 
 
 def _borders(length: int, side: int) -> Array:
-    """Of tiles of about this side. They are the same from either end, for which the middle one may give."""
+    """Return the borders of tiles about `side` voxels long. The middle tile adapts to keep them symmetric."""
     count = max(round(length / side), 1)
     count += length % 2 > count % 2
     first = np.arange((count + 1) // 2) * length // count
     return np.concatenate([first, [length // 2] * (1 - count % 2), length - first[::-1]]).astype(int)
 
 
-def _stacked(pieces: list[Array], axis: int) -> Array:
-    """One after the other along this axis, with zeros between them."""
-    shape = np.max([piece.shape for piece in pieces], axis=0)
-    starts = np.cumsum([0] + [piece.shape[axis] + 1 for piece in pieces])
+def _stacked(parts: list[Array], axis: int) -> Array:
+    """Concatenate the arrays along the axis, padded to one size and with a layer of zeros between them."""
+    shape = np.max([part.shape for part in parts], axis=0)
+    starts = np.cumsum([0] + [part.shape[axis] + 1 for part in parts])
     shape[axis] = starts[-1] - 1
-    stack = np.zeros(shape, pieces[0].dtype)
-    for start, piece in zip(starts, pieces, strict=False):
-        corner = start * (np.arange(piece.ndim) == axis)
-        stack[tuple(map(slice, corner, corner + piece.shape))] = piece
+    stack = np.zeros(shape, parts[0].dtype)
+    for start, part in zip(starts, parts, strict=False):
+        corner = start * (np.arange(part.ndim) == axis)
+        stack[tuple(map(slice, corner, corner + part.shape))] = part
     return stack
 
 
 def _in_place(problem: Problem, boxes: list[Box], weights: list[Array]) -> Sample:
-    """For a graph whose edges would not survive being turned and stacked."""
+    """Return the boxes as a sample on the original grid, for a graph that cannot be flipped and stacked."""
     kept, weight = np.zeros(problem.states.shape, bool), np.zeros(problem.states.shape)
-    for box, own in zip(boxes, weights, strict=True):
+    for box, box_weight in zip(boxes, weights, strict=True):
         kept[box] = True
-        weight[box] += own
+        weight[box] += box_weight
     part, _ = problem.restricted((), kept)
     return Sample(part, problem.noise, weight[part.graph.domain])
 
 
 class Sampler:
-    """Of a problem that has a known voxel."""
+    """A source of samples of a problem, which must have a known voxel."""
 
     def __init__(self, problem: Problem) -> None:
         self._problem, self._box = problem, bounding_box(problem.graph.domain)
@@ -110,24 +117,27 @@ class Sampler:
         self._borders = [_borders(length, side) for length in self._known.shape]
 
     def whole(self) -> Sample:
+        """Return all voxels as a sample, cropped and reoriented if the graph is regular."""
         self._problem.fill_all()
         problem, noise = self._problem, self._problem.noise_in(self._box)
         if not problem.graph.is_regular:
             return Sample(problem, problem.noise, problem.measured.astype(float))
         axis_order = _AxisOrder.of(noise.level * self._known, self._known.shape)
-        graph = Graph(axis_order.turned(problem.graph.domain[self._box]), axis_order.by_axis(problem.spacing))
-        part, _ = problem.rearranged(lambda array: axis_order.turned(array[self._box]), graph)
+        graph = Graph(
+            axis_order.applied(problem.graph.domain[self._box]), axis_order.by_axis(problem.spacing)
+        )
+        part, _ = problem.rearranged(lambda array: axis_order.applied(array[self._box]), graph)
         return Sample(part, axis_order.noise([noise]), part.measured.astype(float))
 
     def _roughness(self) -> Array:
-        """Of each tile: the mean root of the distance between neighbours, in which an edge counts little."""
+        """Return each tile's mean √distance between neighbours. The root makes sharp edges count less."""
         problem, known = self._problem, self._known
         number, shape = problem.graph.number[self._box], [len(borders) - 1 for borders in self._borders]
         lines = [
             np.flatnonzero(np.minimum(k := np.arange(n), k[::-1]) % self._stride == 0) for n in known.shape
         ]
-        found = np.nonzero(known[np.ix_(*lines)])
-        tails = np.array([line[index] for line, index in zip(lines, found, strict=True)])
+        indices = np.nonzero(known[np.ix_(*lines)])
+        tails = np.array([line[index] for line, index in zip(lines, indices, strict=True)])
         along = [np.searchsorted(b, at, "right") - 1 for b, at in zip(self._borders, tails, strict=True)]
         tiles, sums = np.ravel_multi_index(along, shape), np.zeros((2, np.prod(shape)))
         for axis in self._axes:
@@ -143,7 +153,7 @@ class Sampler:
 
     @cached_property
     def _tiles(self) -> tuple[Array, Array, _AxisOrder]:
-        """The places of those with known voxels, from the smoothest on, and how many they have."""
+        """The indices of the tiles with known voxels, smoothest first, their counts, and the axis order."""
         counts = reduce(
             lambda counts, axis: np.add.reduceat(counts, self._borders[axis][:-1], axis, np.int32),
             range(self._known.ndim),
@@ -162,7 +172,7 @@ class Sampler:
         return [noise_in(box) for box in boxes]
 
     def tiles(self, voxels: float, seed: int = 0) -> Sample:
-        """With about this many voxels, rims included."""
+        """Return a sample of tiles with about this many voxels, rims included."""
         problem, (places, counts, axis_order) = self._problem, self._tiles
         sides = np.array([np.diff(borders).mean() for borders in self._borders])
         growth = np.prod(np.minimum(sides + 2 * self._rim, self._known.shape) / sides)
@@ -171,13 +181,13 @@ class Sampler:
         chances *= max(1 / chances.sum(), 1)
         start = (0.5 + seed * (5**0.5 - 1) / 2) % 1
         taken = np.diff(np.floor(start + np.append(0, chances.cumsum()))) > 0
-        corner, boxes, weights = np.array([one.start for one in self._box]), [], []
+        corner, boxes, weights = np.array([span.start for span in self._box]), [], []
         for place, chance in zip(places[taken], chances[taken], strict=True):
             tile = tuple(slice(*borders[k : k + 2]) for borders, k in zip(self._borders, place, strict=True))
             around, within = widened(tile, self._rim, self._known.shape)
             weights.append(np.zeros(self._known[around].shape))
             weights[-1][within] = self._known[tile] / chance
-            first = corner + [one.start for one in around]
+            first = corner + [span.start for span in around]
             boxes.append(tuple(map(slice, first.tolist(), (first + weights[-1].shape).tolist())))
         if not problem.graph.is_regular:
             return _in_place(problem, boxes, weights)
@@ -185,11 +195,9 @@ class Sampler:
             axis_order.stacked(a[box] for box in boxes) for a in (problem.values, problem.states)
         )
         mark_stranded(states)
-        voxel_weights = (
-            None
-            if problem.voxel_weights is None
-            else axis_order.stacked(problem.voxel_weights[box] for box in boxes)
-        )
+        voxel_weights = problem.voxel_weights
+        if voxel_weights is not None:
+            voxel_weights = axis_order.stacked([voxel_weights[box] for box in boxes])
         part = Problem(
             problem.manifold,
             values,
@@ -199,6 +207,5 @@ class Sampler:
             voxel_weights=voxel_weights,
             alpha_rule=problem.alpha_rule,
         )
-        return Sample(
-            part, axis_order.noise(self._noise(boxes)), axis_order.stacked(weights)[part.graph.domain]
-        )
+        noise = axis_order.noise(self._noise(boxes))
+        return Sample(part, noise, axis_order.stacked(weights)[part.graph.domain])

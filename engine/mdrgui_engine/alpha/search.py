@@ -1,4 +1,4 @@
-"""α from the data alone.
+"""The search for the best α, from the data alone.
 
 α minimises Monte Carlo SURE, Stein's unbiased estimate of the error to the unknown truth (Ramani, Blu and
 Unser, 2008). A trial restores the data, and the data nudged by a probe from the noise model. Its risk is the
@@ -28,26 +28,30 @@ from mdrgui_engine.solvers.iterate import Parameters
 from mdrgui_engine.solvers.primal_dual import Descent
 from mdrgui_engine.tensors.components import to_components, to_tensors
 
-_PILOT = 2500  # voxels: enough to find α to within one ratio
-_WORK = 290_000  # voxels times iterations, for each final trial: a brain at 3 mm is taken whole
-_LARGE_SHARE = 0.7  # of that, for a large problem
-_WORK_A_VOXEL = 22  # iterations, for each final trial: a small problem has to stay quick
-_OVERHEAD = 1.2  # iterations: what it costs to start a run and to judge it
-_RATIO = 1.5  # between trial values: the risk is close to a parabola over three of them
-_BEND = 0.15  # of the gain: a second difference of the risk that stands clear of the probes' error
-_REACH = 0.9  # of the way to the outer trials: a vertex beyond needs another trial
-_TRIALS = 12
-_MOST_ITERATIONS = 7  # for each run: the risk settles long before the energy does
-_SETTLED = 0.15  # of the first move: a second one this short does not shift the risk's minimum
-_NUDGE = 0.2  # of the noise: small enough to be linear, and large beside the error of a short run
-_LEAST_NOISE = 1e-3  # of the mean distance between neighbours
-_TRACE_WEIGHT = 0.5  # FA and direction come from the other five components
-_ADDITIVE_CAP = 8  # smoothing moves the components at an edge far, and that is an error
+# Set for speed. They decide the sample, on which α depends slightly (benchmarks/steadiness.py).
+_PILOT = 2500  # voxels in the pilot search: enough to find α to within one _RATIO
+_WORK = 290_000  # voxels times iterations per final trial, with which a brain at 3 mm is taken whole
+_LARGE_SHARE = 0.7  # the fraction of _WORK that a large problem gets
+_WORK_A_VOXEL = 22  # the most iterations per voxel and final trial, so that a small problem stays quick
+_OVERHEAD = 1.2  # the cost of starting a run and of computing its risk, in iterations
+# Chosen by hand; not tuned on recorded data:
+_RATIO = 1.5  # between trial values of α: the risk is close to a parabola over three of them
+_BEND = 0.15  # a second difference of the risk, over the gain, that stands clear of the probes' error
+_REACH = 0.9  # a vertex beyond this fraction of the way to an outer trial needs another trial
+_TRIALS = 12  # the most trials in a search
+_MOST_ITERATIONS = 7  # per run: the risk settles long before the energy does
+_SETTLED = 0.15  # a move of this fraction of the earlier ones no longer shifts the risk's minimum
+_NUDGE = 0.2  # a probe's size in noise levels: small enough to be linear, large beside a short run's error
+_LEAST_NOISE = 1e-3  # the least noise level, as a fraction of the mean distance between neighbours
+# For diffusion tensors. Set on the Siemens, Canon and spinal cord scans of docs/quality.md:
+_TRACE_WEIGHT = 0.5  # the weight of errors in the trace; FA and direction come from the other five components
+_ADDITIVE_CAP = 8  # a factor on the misfit's cap: smoothing moves an edge's components far, which is an error
 
 EnergyAt = Callable[[float], Energy]  # from α
 
 
 def _restored(problem: Problem, energy: Energy, iterations: int) -> Array:
+    """Return the points after this many accepted primal-dual moves, or after `_MOST_ITERATIONS` tries."""
     descent, points = Descent(problem, Parameters(energy)), problem.data
     for _ in range(_MOST_ITERATIONS):
         earlier, points = points, descent.step(gap_below=-1).points
@@ -58,24 +62,27 @@ def _restored(problem: Problem, energy: Energy, iterations: int) -> Array:
 
 
 def _settled(problem: Problem, energy: Energy) -> tuple[Array, int]:
-    """A restoration that one more iteration hardly moves, and its number of iterations."""
+    """Return a restoration that one more iteration hardly moves, and its number of iterations."""
     if not energy.data.softness:  # L1 data hold a voxel still until its duals have grown
         return _restored(problem, energy, _MOST_ITERATIONS), _MOST_ITERATIONS
     if fixed := problem.alpha_rule.iterations:
         return _restored(problem, energy, fixed), fixed
-    descent, points, iterations, way = Descent(problem, Parameters(energy)), problem.data, 0, 0.0
+    descent, points, iterations, travelled = Descent(problem, Parameters(energy)), problem.data, 0, 0.0
     for _ in range(_MOST_ITERATIONS):
         following, move = descent.step(gap_below=-1).points, descent.moves[problem.measured].mean()
         # A run that has taken long converges slowly, and has more moves of this length to come.
-        if iterations and move * iterations**1.5 <= _SETTLED * way:
+        if iterations and move * iterations**1.5 <= _SETTLED * travelled:
             break
         if following is not points:
-            points, iterations, way = following, iterations + 1, way + move
+            points, iterations, travelled = following, iterations + 1, travelled + move
     return points, max(iterations, 1)
 
 
 def _frame(tensors: Array) -> Array:
-    """Axes for the components that turn with the tensors: the principal ones, signed by their skew."""
+    """Return the principal axes `(6, 6)` of the tensors' components, signed by their skew.
+
+    They rotate with the tensors, so probes that are drawn along them do not depend on the image's frame.
+    """
     components = to_components(tensors)
     components /= np.linalg.norm(components, axis=0)
     components -= components.mean(1, keepdims=True)
@@ -96,7 +103,10 @@ class _Risk:
     def __init__(
         self, sample: Sample, energy_at: EnergyAt, least: float, probes: range, iterations: int | None = None
     ) -> None:
-        """`probes` are the numbers of their draws. By default each trial takes the iterations it needs."""
+        """Draw the probes with the numbers `probes`. `least` is the least noise level to assume.
+
+        Each trial takes `iterations`, or by default as many as it needs.
+        """
         problem, noise, weight = sample
         manifold, domain = problem.manifold, problem.graph.domain
         if isinstance(manifold, Compact):  # the probes are drawn in the points' frames
@@ -105,9 +115,9 @@ class _Risk:
         if np.median(noise.variance(domain)[problem.measured]) < least**2:
             noise = Noise(np.full(domain.shape, least), np.eye(manifold.dim), (0.0,) * domain.ndim)
         self._iterations = iterations
-        self.needed: dict[float, int] = {}  # iterations, by α
+        self.needed: dict[float, int] = {}  # the iterations that each tried α took
         self._level = np.sqrt(np.maximum(noise.variance(domain), least**2))
-        # An L1 data term is meant to move outliers, so for it fewer of the large moves go uncounted.
+        # An L1 data term is meant to move outliers, so fewer large moves are capped. Chosen by hand.
         outliers = 0.02 if energy_at(1).data.softness else 5e-4
         self._cap = chdtri(manifold.dim, outliers) * (_ADDITIVE_CAP if self._additive else 1)
         if not problem.alpha_rule.has_outliers:
@@ -123,6 +133,7 @@ class _Risk:
         self._power = np.mean([self._weight @ dot(probe, probe) for probe in self._probes])
 
     def _nudge(self, by: Array) -> Array:
+        """Return the data moved by `by`, which are tangent vectors or, for additive noise, components."""
         manifold, data = self._problem.manifold, self._problem.data
         if not self._additive:
             return blockwise(manifold.exp, data, by)
@@ -131,14 +142,16 @@ class _Risk:
         return manifold.pack(np.where(manifold.valid(nudged, 0.0)[:, None, None], nudged, tensors))
 
     def _between(self, start: Array, end: Array) -> Array:
+        """Return the differences from `start` to `end`, `(dim, n)`, in units of the local noise."""
         manifold = self._problem.manifold
         if not self._additive:
             return blockwise(manifold.log, start, end) / self._level
-        way = to_components(manifold.unpack(end) - manifold.unpack(start))
-        way[:3] -= (1 - np.sqrt(_TRACE_WEIGHT)) * way[:3].mean(0)
-        return way / self._level
+        difference = to_components(manifold.unpack(end) - manifold.unpack(start))
+        difference[:3] -= (1 - np.sqrt(_TRACE_WEIGHT)) * difference[:3].mean(0)
+        return difference / self._level
 
     def of(self, alpha: float) -> float:
+        """Return the estimated risk of restoring with this α."""
         problem, energy = self._problem, self._energy_at(alpha)
         if iterations := self._iterations:
             restored = _restored(problem, energy, iterations)
@@ -155,7 +168,7 @@ class _Risk:
 
 
 def _vertex(below: float, at: float, above: float, span: float) -> float:
-    """Of the parabola through three risks, in steps from the middle one. Infinite if it is no minimum.
+    """Return the vertex of the parabola through three risks, in steps from the middle; inf if no minimum.
 
     A sharp minimum is a parabola in √α. A flat one, whose steps `span` two ratios, is one in log α.
     """
@@ -163,12 +176,12 @@ def _vertex(below: float, at: float, above: float, span: float) -> float:
     falling, rising = (at - below) / (1 - 1 / step), (above - at) / (step - 1)
     if not rising > falling:
         return np.inf
-    found = (1 + 1 / step) / 2 + (step - 1 / step) / 2 * falling / (falling - rising)
-    return float(np.log(found) / np.log(step)) if found > 0 else np.inf
+    vertex = (1 + 1 / step) / 2 + (step - 1 / step) / 2 * falling / (falling - rising)
+    return float(np.log(vertex) / np.log(step)) if vertex > 0 else np.inf
 
 
-def _least(risk: Callable[[float], float], guess: float, span: float = 1.0) -> tuple[float, float]:
-    """Walk downhill in steps of `span` ratios. Returns the best α, and the span that suits its minimum."""
+def _minimise(risk: Callable[[float], float], guess: float, span: float = 1.0) -> tuple[float, float]:
+    """Walk downhill from `guess` in steps of `_RATIO**span`. Return the best α, and a span that suits it."""
     ratio = _RATIO**span
     # Where the result is worse than the input, the misfit is at its cap and the slope points the wrong way.
     # The first strides are short: an L1 data term helps in a narrow range, and does nothing below it.
@@ -201,7 +214,7 @@ def search_alpha(
     lengths, usual = sample.problem.edge_lengths(sample.problem.data), sample.noise.medians
     least = max(_LEAST_NOISE * lengths.sum() / max(lengths.size, 1), 1e-12)
     pilot = _Risk(sample, energy_at, least * usual.unit, range(first, first + 1))
-    guess, span = _least(pilot.of, first_guess(max(usual.level / usual.unit, least)))
+    guess, span = _minimise(pilot.of, first_guess(max(usual.level / usual.unit, least)))
 
     iterations = pilot.needed[min(pilot.needed, key=lambda alpha: abs(np.log(alpha / guess)))]
     if iterations > 2:  # slow to settle, and the upper trial is slower than the pilot's best
@@ -218,4 +231,4 @@ def search_alpha(
     sample = sampler.whole() if runs > 1.7 else sampler.tiles(runs * size / 2, seed)
     probes = min(int(runs // 2) * 2, DRAWS) if runs > 3 else 1  # in pairs
     risk = _Risk(sample, energy_at, least * usual.unit, range(first, first + probes), iterations)
-    return problem.alpha_rule.factor * _least(risk.of, guess, span)[0]
+    return problem.alpha_rule.factor * _minimise(risk.of, guess, span)[0]

@@ -1,4 +1,4 @@
-"""The data of a restoration: what is known, and on which graph."""
+"""The input of a restoration: the known values, their noise, and the graph of the voxels."""
 
 import copy
 from collections.abc import Callable, Sequence
@@ -26,13 +26,15 @@ from mdrgui_engine.progress import report_progress, step
 class AlphaRule(NamedTuple):
     """How the search for α is adapted to a kind of data."""
 
-    iterations: int | None = None  # of each trial in the pilot search; None for as many as it needs
-    has_outliers: bool = True  # so that moving a voxel far is not counted as an error
-    factor: float = 1.0  # on the α that the search finds
+    iterations: int | None = None  # per trial of the pilot search; None for as many as a trial needs
+    has_outliers: bool = True  # if so, moving a voxel far is not counted as an error
+    factor: float = 1.0  # multiplies the α that the search finds
 
 
 @dataclass
 class _Scales:
+    """The median log size of the known data, computed on first use and shared by a problem's copies."""
+
     manifold: Manifold
     data: Array
     known: Array
@@ -44,10 +46,15 @@ class _Scales:
 
 
 class Problem:
-    """`data` holds the known points, and for each missing voxel its prediction or else the nearest known one.
+    """An image to restore. Its n voxels are the known and the missing ones, numbered by `graph`.
 
-    `measured` says which voxels are known, and `anchored` which have a data term: those, and the predicted.
-    With a `TiledFill`, a missing voxel holds a stand-in until `fill_in` has come to it.
+    data: `(k, n)` points. A missing voxel has its prediction, or else the nearest known point. With a
+        `TiledFill`, it has a placeholder until `fill_in` reaches it.
+    measured: `(n,)`, true for the known voxels.
+    anchored: `(n,)`, true for the voxels with a data term, which are the known and the predicted ones.
+    uncertainty: on the grid, the expected error of each prediction, or None.
+    solved_locally: whether the problem comes from `edited`, and so keeps the noise estimate and the distant
+        predictions from before the edit.
     """
 
     def __init__(
@@ -65,18 +72,18 @@ class Problem:
         graph: Graph | None = None,
         alpha_rule: AlphaRule | None = None,
     ) -> None:
-        """`noise_in` gives the image's noise in a part of this grid. By default the values are the image.
+        """Pack `values`, `(*grid, *value_shape)`, given each voxel's `State` in `states`.
 
-        `additive`: the noise adds to the values' components, as it does to a diffusion tensor's.
-        `voxel_weights`: on the grid, a factor on each known voxel's data term.
-        `only_start`: the predicted voxels get no data term, so that the model fills them from there.
-        `graph`: of the known and the missing voxels, if not all neighbours are joined.
+        inpaint: on the grid, the voxels that the user has marked as missing.
+        noise_in: returns the image's noise in a box of this grid. By default it is estimated from `values`.
+        prediction: values for the missing voxels, or a `TiledFill` that computes them on demand.
+        additive: whether the noise adds to the values' components, as it does to a diffusion tensor's.
+        voxel_weights: on the grid, a factor on each known voxel's data term.
+        only_start: whether predictions are only starting values, with no data term.
+        graph: the graph of the known and the missing voxels, if not all neighbours are joined.
         """
-        self.additive, self.voxel_weights, self.alpha_rule = (
-            additive,
-            voxel_weights,
-            alpha_rule or AlphaRule(),
-        )
+        self.additive, self.voxel_weights = additive, voxel_weights
+        self.alpha_rule = alpha_rule or AlphaRule()
         self.noise_in = noise_in or (
             lambda part: WholeNoise(manifold, values, states == State.KNOWN, additive)[part]
         )
@@ -87,9 +94,7 @@ class Problem:
         self.measured = known[self.graph.domain]
         self.anchored = self.measured if prediction is None or only_start else np.ones_like(self.measured)
         self.counts = count_states(states)
-        self.solved_locally = (
-            False  # it has the noise and the distant predictions of the problem before an edit
-        )
+        self.solved_locally = False
         self._fill = prediction if isinstance(prediction, TiledFill) else None
         self.uncertainty: Array | None = None
         if prediction is None:
@@ -105,7 +110,7 @@ class Problem:
         self._scales = _Scales(manifold, self.data, self.measured)
 
     def _packed(self, sources: Array) -> Array:
-        """The values at these flat indices of the grid."""
+        """Return as points the values at these flat indices of the grid."""
         flat = self.values.reshape(-1, *self.manifold.value_shape)
         return blockwise(lambda index: self.manifold.pack(flat.take(index, axis=0)), sources)
 
@@ -129,22 +134,24 @@ class Problem:
 
     @property
     def is_filled(self) -> bool:
+        """Whether no tile is still waiting for the prediction of its missing voxels."""
         return not (self._fill and self._fill.waiting)
 
     def fill_in(self, box: Box) -> Array:
-        """Predict the holes of the box that are still waiting. Returns the numbers of their voxels."""
+        """Predict the missing voxels of the waiting tiles in the box, and return the voxels' numbers."""
         changed = [np.zeros(0, np.intp)]
         for tile in self._fill.waiting_in(box) if self._fill else ():
             assert self._fill
-            around, own, found = self._fill.predicted(tile)
-            changed.append(self.graph.number[around][own])
-            self.data[:, changed[-1]] = self.manifold.pack(found.values[own])
+            around, holes, prediction = self._fill.predicted(tile)
+            changed.append(self.graph.number[around][holes])
+            self.data[:, changed[-1]] = self.manifold.pack(prediction.values[holes])
             if self.uncertainty is not None:
-                self.uncertainty[around][own] = found.uncertainty[own]
+                self.uncertainty[around][holes] = prediction.uncertainty[holes]
             self._fill.waiting.remove(tile)
         return np.concatenate(changed)
 
     def fill_all(self, observer: PreviewObserver | None = None) -> None:
+        """Predict all missing voxels that are still waiting, those in the visible region first."""
         tiles = self._fill.tiles if self._fill and self._fill.waiting else []
         with step("Predicting the missing voxels") if tiles else nullcontext():
             for done, (tile,) in enumerate(outward(tiles, observer)):
@@ -153,14 +160,14 @@ class Problem:
         self._fill = None
 
     def data_weights(self) -> Array:
-        """Of each voxel's data term."""
+        """Return the weight of each voxel's data term, `(n,)`, which is 0 where it has none."""
         if self.voxel_weights is None:
             return self.anchored
         return np.where(self.measured, self.voxel_weights[self.graph.domain], self.anchored.astype(float))
 
     @property
     def usual_scale(self) -> float:
-        """The median log size of the known data. A part or an edit keeps that of the whole."""
+        """The median log size of the known data. A part or an edited copy keeps the original's."""
         return self._scales.median
 
     @cached_property
@@ -168,23 +175,25 @@ class Problem:
         return self.noise_in(())
 
     def rearranged(self, arrange: Callable[[Array], Array], graph: Graph) -> tuple["Problem", Array]:
-        """With each array on the grid cut or turned alike, and the numbers here of the new graph's voxels."""
+        """Return a copy on `graph`, with `arrange` (a crop, flip or transpose) applied to each grid array.
+
+        Also return, for each voxel of the copy, its number in this problem.
+        """
         other, domain = copy.copy(self), graph.domain
         number = arrange(self.graph.number)[domain].astype(np.intp)
         other.graph, other.data, other.spacing = graph, gather(self.data, number), tuple(graph.spacing)
         other.values, other.states = arrange(self.values), arrange(self.states) * domain
         other.measured, other.anchored = self.measured[number], self.anchored[number]
-        other._fill, other.voxel_weights = (
-            None,
-            None if self.voxel_weights is None else arrange(self.voxel_weights),
-        )
+        other.voxel_weights = None if self.voxel_weights is None else arrange(self.voxel_weights)
+        other._fill = None
         return other, number
 
     def restricted(self, box: Box, kept: Array | bool = True) -> tuple["Problem", Array]:
+        """Return the problem on the `kept` voxels of the box, and their numbers in this problem."""
         return self.rearranged(lambda array: array[box], self.graph.cut(box, self.graph.domain[box] & kept))
 
     def cut_out(self, box: Box) -> tuple["Problem", Array]:
-        """As `restricted`, and with its noise, its paint and its uncertainty."""
+        """Return `restricted(box)`, with the noise, `inpaint` and `uncertainty` cropped as well."""
         other, number = self.restricted(box)
         other.noise_in = lambda part: self._noise_of(nested(box, part, self.states.shape))
         vars(other).pop("noise", None)
@@ -199,7 +208,11 @@ class Problem:
     def edited(
         self, states: Array, inpaint: Array | None, box: Box, local: "Problem", redone: Array
     ) -> "Problem":
-        """With other states. The `redone` voxels of the box take their data from the `local` problem."""
+        """Return a copy with new voxel states, for a local update.
+
+        `local` is the edited problem within `box`. The voxels of the box that are true in `redone` take their
+        data from it.
+        """
         other, known = copy.copy(self), states == State.KNOWN
         domain = known | (states == State.MISSING)
         if np.array_equal(domain, self.graph.domain):
@@ -232,13 +245,14 @@ class Problem:
         return float((0.5 * distances * distances * self.data_weights())[self.anchored].sum())
 
     def edge_lengths(self, points: Array) -> Array:
+        """Return the distance between the two ends of each edge in `graph.edges`."""
         tails, heads, _ = self.graph.edges
         return blockwise(
             lambda i, j: self.manifold.distance(gather(points, i), gather(points, j)), tails, heads
         )
 
     def image(self, points: Array, part: Box = ()) -> Array:
-        """The input with these points in place, or a part of it."""
+        """Return a copy of the input values, or of the box `part`, with these points written into it."""
         values = np.array(self.values[part], order="C")
         flat = values.reshape(-1, *self.manifold.value_shape)
         number = self.graph.number[part].ravel()
@@ -251,7 +265,10 @@ class Problem:
         return values
 
     def carry_over(self, earlier: "Problem", points: Array) -> Array:
-        """A start from another problem's points. Newly missing and predicted voxels forget theirs."""
+        """Return starting points from the `points` of an `earlier` problem on the same grid.
+
+        Voxels that are new, newly missing or predicted start from `data` instead.
+        """
         if earlier is self:
             return points
         number = earlier.graph.number[self.graph.domain]

@@ -1,6 +1,7 @@
 """Penalties on a distance d, for the data term and for the edges.
 
-Each has a value and a prox. A prox moves along a geodesic, so it is given as the fraction of the way.
+Each has a value and a proximal map (prox). A prox moves a point along a geodesic, so it is given as the
+fraction of the geodesic's length.
 """
 
 from abc import ABC, abstractmethod
@@ -12,7 +13,7 @@ from mdrgui_engine.arrays import TINY, Array
 
 
 class Penalty(ABC):
-    """φ(d). Its conjugate is φ*(p) = ½·softness·p² for p ≤ max_slope."""
+    """A convex penalty φ(d), whose convex conjugate is φ*(p) = ½·softness·p² for p ≤ max_slope."""
 
     softness: float
     max_slope: float
@@ -22,16 +23,17 @@ class Penalty(ABC):
 
     @abstractmethod
     def pull(self, d: Array, step: Array | float) -> Array:
-        """The prox of step·φ(d(·, a)) moves a point at the distance d this fraction of the way to a.
+        """Return the fraction of the way to a that the prox of step·φ(d(·, a)) moves a point at distance d.
 
-        Two points that are pulled to each other close this fraction of their gap for their steps' sum.
+        If both points move, `step` is the sum of their steps, and they close this fraction of their distance.
         """
 
     @abstractmethod
     def stiffness(self, d: Array, smoothing: float) -> Array:
-        """φ's slope over d: twice the half-quadratic weight of d². `smoothing` rounds off a corner."""
+        """Return φ'(d)/d, twice the half-quadratic weight of d². `smoothing` rounds off a corner at 0."""
 
     def smoothed_value(self, d: Array, smoothing: float) -> Array:
+        """Return φ(d), with any corner at 0 rounded off over the distance `smoothing`."""
         return self.value(d)
 
 

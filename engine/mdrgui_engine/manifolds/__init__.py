@@ -1,4 +1,4 @@
-"""The geometries, by the names that users give them."""
+"""The manifolds, by the names that users give them."""
 
 from collections.abc import Callable
 from functools import lru_cache
@@ -17,12 +17,12 @@ from mdrgui_engine.manifolds.spd2 import SPD2
 from mdrgui_engine.manifolds.spd3 import SPD3
 from mdrgui_engine.manifolds.sphere import Line, Sphere
 
-_LONGEST_VALUE = 256
+_LONGEST_VALUE = 256  # the longest last axis that is accepted, which bounds the memory. Chosen by hand.
 
 
 class _Entry(NamedTuple):
     build: Callable[[int], Manifold]  # from the length of an array's last axis
-    layout: str
+    layout: str  # the shape of an image, for error messages
 
 
 MANIFOLDS = {
@@ -44,7 +44,7 @@ def _built(name: str, last: int) -> Manifold:
 
 
 def manifold_for(name: str, shape: tuple[int, ...]) -> Manifold:
-    """The geometry of an array of this shape, which must have a grid of one to three axes."""
+    """Return the named manifold for an image of this shape, whose grid must have one to three axes."""
     entry = look_up("manifold", name, MANIFOLDS)
     if shape and min(shape) > 0:
         manifold = _built(name, min(shape[-1], _LONGEST_VALUE))

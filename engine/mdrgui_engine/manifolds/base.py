@@ -1,71 +1,90 @@
-"""What a geometry has to provide.
+"""The interface that every manifold implements.
 
-Points are `(k, n)` arrays in the geometry's own chart. Tangent vectors are `(dim, n)` coordinates in an
-orthonormal frame that goes with the point, so their inner product is the plain one.
+Points are `(k, n)` arrays in the manifold's internal coordinates. Tangent vectors are `(dim, n)` coordinates
+in an orthonormal frame at the point, so their inner product is the Euclidean one.
 """
 
 from abc import ABC, abstractmethod
 
 import numpy as np
 
-from mdrgui_engine.arrays import Array
+from mdrgui_engine.arrays import TINY32, Array
 
 
 class Segment(ABC):
-    """The geodesics from x to y. One decomposition serves every question about them."""
+    """The shortest geodesics from n points x to n points y, and their `length`, `(n,)`.
+
+    The methods share one decomposition, which is the expensive part.
+    """
 
     length: Array
 
     @abstractmethod
     def log(self) -> Array:
-        """The tangent vector at x that points to y."""
+        """Return the tangent vectors log_x(y), `(dim, n)`."""
 
     @abstractmethod
     def point(self, t: Array | float) -> Array:
-        """The point at the fraction t of the way."""
+        """Return the points at the fraction t of the way from x to y, `(k, n)`."""
 
     @abstractmethod
     def turn(self) -> Array:
-        """Parallel transport along the segment, in the form that `Manifold.transport` takes."""
+        """Return the parallel transport from x to y, in the form that `Manifold.transport` takes."""
+
+
+class StraightSegment(Segment):
+    """Geodesics without curvature, which run from `start` to `start + step`."""
+
+    def __init__(self, start: Array, step: Array, length: Array) -> None:
+        self._start, self._step, self.length = start, step, length
+
+    def log(self) -> Array:
+        return self._step
+
+    def point(self, t: Array | float) -> Array:
+        return self._start + t * self._step
+
+    def turn(self) -> Array:
+        return self._step[:0]
 
 
 class Manifold(ABC):
-    """A symmetric space. It declares what it is, so that nothing has to tell that from its shape."""
+    """A Riemannian symmetric space. Its attributes declare the properties that the algorithms rely on."""
 
     dim: int
-    value_shape: tuple[int, ...]
+    value_shape: tuple[int, ...]  # of one voxel's value, as users give it
     curvature: tuple[float, float]  # the least and the greatest sectional curvature
     injectivity_radius = np.inf  # up to this distance, two points have one shortest geodesic
-    smoothness = 1.0  # a factor on the weight of TGV's second order, for what such images are like
-    frames_agree = True  # near points have nearly parallel frames, so their coordinates can be compared
+    smoothness = 1.0  # a factor on TGV's second-order weight, larger where images tend to be smooth
+    frames_agree = True  # nearby points have nearly parallel frames, so their coordinates can be compared
 
     @property
     def is_hadamard(self) -> bool:
-        """Then distances are convex, and an energy has no minimum but the least."""
+        """Whether the manifold is Hadamard: distances are convex, so every minimum is global."""
         return self.curvature[1] <= 0 and np.isinf(self.injectivity_radius)
 
     @property
     def is_flat(self) -> bool:
-        """Then one tangent space serves for all points, and values may be of any size."""
+        """Whether the manifold is a vector space: one tangent space serves all points, at any scale."""
         return self.curvature == (0, 0) and self.is_hadamard
 
     @property
-    def twist(self) -> float:
-        """The root of the greatest curvature of either sign, by which transport depends on its path."""
+    def curvature_root(self) -> float:
+        """√(max |sectional curvature|), which measures how much transport depends on its path."""
         return max(map(abs, self.curvature)) ** 0.5
 
     @property
-    def bend(self) -> float:
-        """The fastest rate at which geodesics part: no sectional curvature is below −bend²."""
+    def jacobi_rate(self) -> float:
+        """The fastest rate at which geodesics diverge: √(−least sectional curvature), or 0."""
         return max(-self.curvature[0], 0.0) ** 0.5
 
     @abstractmethod
     def pack(self, values: Array) -> Array:
-        """Points from users' values, `(n, *value_shape)`."""
+        """Convert users' values, `(n, *value_shape)`, to points, `(k, n)`."""
 
     @abstractmethod
     def unpack(self, points: Array) -> Array:
-        """The inverse of `pack`."""
+        """Convert points, `(k, n)`, to users' values, `(n, *value_shape)`."""
 
     @abstractmethod
     def segment(self, x: Array, y: Array) -> Segment: ...
@@ -75,29 +94,31 @@ class Manifold(ABC):
 
     @abstractmethod
     def reflect(self, p: Array, x: Array) -> Array:
-        """exp_p(−log_p x)."""
+        """Return x reflected at p, which is exp_p(−log_p x)."""
 
     @abstractmethod
     def transport(self, turn: Array, v: Array, back: bool = False) -> Array:
-        """Carry v from a segment's start to its end, or back."""
+        """Transport v from a segment's start to its end, or `back`. `turn` is from `Segment.turn`."""
 
-    @abstractmethod
     def jacobi_modes(self, v: Array) -> tuple[Array, Array]:
-        """Rates `(mode, n)` and orthonormal directions `(mode, dim, n)` of the Jacobi fields along exp(tv).
+        """Return the rates and the orthonormal directions of the Jacobi fields along exp(tv).
 
-        A field along a direction grows like sinh(rate·t). They give the exact Hessian of d².
+        The shapes are `(mode, n)` and `(mode, dim, n)`. A field grows like sinh(rate·t), which gives the
+        Hessian of d². The default is that of flat space, and negative curvature needs an override. Under
+        positive curvature the true Hessian is smaller and may be indefinite, so the default is safe.
         """
+        return np.zeros_like(v), np.broadcast_to(np.eye(self.dim)[..., None], (self.dim, *v.shape))
 
     def size(self, values: Array) -> Array | None:
-        """Magnitudes, where zero means "no data here"; None where zero is an ordinary value."""
+        """Return each value's magnitude, in which 0 marks background. None if zero is an ordinary value."""
         return None
 
     def valid(self, values: Array, typical_size: float) -> Array:
-        """Which of these finite values are safely on the manifold."""
+        """Return which finite values lie safely on the manifold. `typical_size` is a median `size`."""
         return np.ones(len(values), bool)
 
     def log_scale(self, points: Array) -> Array:
-        """The log of a tensor's geometric mean eigenvalue, or 0 where points have no scale."""
+        """Return the log of each tensor's geometric mean eigenvalue, or 0 if points have no scale."""
         return np.zeros(points.shape[-1])
 
     def distance(self, x: Array, y: Array) -> Array:
@@ -110,26 +131,29 @@ class Manifold(ABC):
         return self.segment(x, y).point(t)
 
     def excess_stiffness(self, distance: Array) -> Array:
-        """A bound on how far the Hessian of ½d² exceeds its flat value, 1, at this distance."""
-        rate = self.bend * distance + 1e-30
+        """Return a bound on how far the Hessian of ½d² exceeds 1, its value in flat space."""
+        rate = self.jacobi_rate * distance + TINY32
         return rate / np.tanh(rate) - 1
 
     def lacking_stiffness(self, distance: Array) -> Array | float:
-        """A bound on how far it falls short of that."""
+        """Return a bound on how far the Hessian of ½d² falls below 1, its value in flat space."""
         return 0.0
 
 
 class Compact(Manifold):
-    """A space that closes on itself. It has no middle, so what needs flat coordinates gets an embedding."""
+    """A compact manifold. No one chart covers it, so flat coordinates come from an embedding."""
 
     @abstractmethod
     def embedded(self, points: Array) -> Array:
-        """Coordinates `(m, n)` in a flat space, in which short distances are the manifold's own."""
+        """Return Euclidean coordinates `(m, n)` of the points, which preserve short distances."""
 
     @abstractmethod
     def nearest(self, coordinates: Array) -> Array:
-        """The points that are nearest to these, of that flat space."""
+        """Return the points whose embeddings are nearest to these Euclidean coordinates, `(m, n)`."""
 
     def framed_by(self, points: Array, sample: Array) -> Array:
-        """The same points, in frames that turn with the `sample`, so that no pole or sign has a say."""
+        """Return the same points with tangent frames that rotate with the points of `sample`.
+
+        Coordinates in those frames do not depend on the choice of a pole or of signs.
+        """
         return points

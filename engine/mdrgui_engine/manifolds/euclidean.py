@@ -1,24 +1,9 @@
-"""Flat space."""
+"""Euclidean space."""
 
 import numpy as np
 
 from mdrgui_engine.arrays import Array, norm
-from mdrgui_engine.manifolds.base import Manifold, Segment
-
-
-class _Line(Segment):
-    def __init__(self, x: Array, y: Array) -> None:
-        self._start, self._step = x, y - x
-        self.length = norm(self._step)
-
-    def log(self) -> Array:
-        return self._step
-
-    def point(self, t: Array | float) -> Array:
-        return self._start + t * self._step
-
-    def turn(self) -> Array:
-        return self._step[:0]
+from mdrgui_engine.manifolds.base import Manifold, Segment, StraightSegment
 
 
 class Euclidean(Manifold):
@@ -34,7 +19,7 @@ class Euclidean(Manifold):
         return points.T
 
     def segment(self, x: Array, y: Array) -> Segment:
-        return _Line(x, y)
+        return StraightSegment(x, step := y - x, norm(step))
 
     def exp(self, x: Array, v: Array) -> Array:
         return x + v
@@ -44,6 +29,3 @@ class Euclidean(Manifold):
 
     def transport(self, turn: Array, v: Array, back: bool = False) -> Array:
         return v
-
-    def jacobi_modes(self, v: Array) -> tuple[Array, Array]:
-        return np.zeros_like(v), np.broadcast_to(np.eye(self.dim)[..., None], (self.dim, *v.shape))

@@ -20,5 +20,5 @@ class Gaussian(Hyperbolic):
         return points.T / _TO_HALF_PLANE
 
     def valid(self, values: Array, typical_size: float) -> Array:
-        # A constant pixel's σ is the rounding error of its mean, not always 0.
+        # A constant pixel's σ is not always 0. Derived: the bound exceeds the rounding error of its mean.
         return values[:, 1] > 1e-13 * np.abs(values[:, 0])

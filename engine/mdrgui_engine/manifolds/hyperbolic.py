@@ -1,8 +1,8 @@
 """Hyperbolic space.
 
 Values lie on the hyperboloid. They are stored as half-space coordinates (a, h), whose quotients a/h and
-1/h are the hyperboloid's light-cone coordinates. Its formulas carry over, but the cancellation in the
-Minkowski product, which ruins both near and far points, does not.
+1/h are the hyperboloid's light-cone coordinates. The hyperboloid's formulas carry over,
+without the cancellation in the Minkowski product that loses the digits of both near and far points.
 """
 
 import numpy as np
@@ -13,7 +13,7 @@ from mdrgui_engine.manifolds.isometries import half_space_to_hyperboloid, hyperb
 
 
 def _log1p(x: Array) -> Array:
-    """NumPy vectorises log alone. The second term puts back what rounding took from the sum."""
+    """Return log(1 + x), faster than `np.log1p`. The second term corrects the rounding of the sum."""
     total = 1 + x
     return np.log(total) + (x - (total - 1)) / total
 
@@ -45,13 +45,13 @@ class _Arc(Segment):
         return point
 
     def turn(self) -> Array:
-        mirror = -self._offset
-        mirror[-1] = 1 + self._ratio
-        return mirror / norm(mirror)
+        normal = -self._offset
+        normal[-1] = 1 + self._ratio
+        return normal / norm(normal)
 
 
 class Hyperbolic(Manifold):
-    """Constant curvature −1/radius²."""
+    """Hyperbolic space of constant curvature −1/radius². Values have their time-like coordinate last."""
 
     def __init__(self, dim: int, radius: float = 1.0) -> None:
         self.dim, self.value_shape = dim, (dim + 1,)
@@ -64,6 +64,7 @@ class Hyperbolic(Manifold):
         return half_space_to_hyperboloid(points).T
 
     def valid(self, values: Array, typical_size: float) -> Array:
+        # The tolerance allows for values that were stored in float32.
         return np.isclose(np.sqrt(1 + (values[:, :-1] ** 2).sum(1)), values[:, -1], rtol=1e-5, atol=0)
 
     def segment(self, x: Array, y: Array) -> Segment:
@@ -90,7 +91,7 @@ class Hyperbolic(Manifold):
         return offset
 
     def transport(self, turn: Array, v: Array, back: bool = False) -> Array:
-        """A mirror in `turn` and one in the vertical; going back takes them in the other order."""
+        """Reflect v in the plane normal to `turn`, then in the horizontal one. `back` swaps them."""
         flip = np.append(np.ones(self.dim - 1), -1)[:, None]
         if back:
             v = v * flip
@@ -99,10 +100,10 @@ class Hyperbolic(Manifold):
 
     def jacobi_modes(self, v: Array) -> tuple[Array, Array]:
         length = norm(v)
-        # The Householder mirror that swaps the first axis with v has the modes as its rows.
-        mirror = v / (length + TINY)
-        mirror[0] += np.where(mirror[0] < 0, -1, 1)
-        directions = np.eye(self.dim)[..., None] - 2 * mirror * mirror[:, None] / dot(mirror, mirror)
-        rates = np.repeat(self.bend * length[None], self.dim, axis=0)
+        # The Householder reflection that swaps the first axis with v has the modes as its rows.
+        normal = v / (length + TINY)
+        normal[0] += np.where(normal[0] < 0, -1, 1)
+        directions = np.eye(self.dim)[..., None] - 2 * normal * normal[:, None] / dot(normal, normal)
+        rates = np.repeat(self.jacobi_rate * length[None], self.dim, axis=0)
         rates[0] = 0
         return rates, directions

@@ -28,7 +28,7 @@ def half_space_to_ball(y: Array) -> Array:
 
 
 def hyperboloid_to_half_space(x: Array) -> Array:
-    """The same map as through the ball, whose rim would cost far points their digits."""
+    """Map directly, because far points would lose their digits at the Poincaré ball's rim."""
     across, along, time = x[:-2], x[-2], x[-1]
     far_side = time + np.abs(along)
     height = np.where(along > 0, far_side / (1 + dot(across, across)), 1 / far_side)

@@ -1,4 +1,4 @@
-"""Unit quaternions as `(4, n)`, scalar first. They turn a crystal's axes into the sample's."""
+"""Unit quaternions as `(4, n)` arrays, scalar first. They rotate a crystal's axes into the sample's."""
 
 import numpy as np
 
@@ -24,6 +24,7 @@ def inverse(q: Array) -> Array:
 
 
 def turned(q: Array, v: Array) -> Array:
+    """Return the vectors v, `(3, n)`, rotated by q."""
     twice = 2 * np.cross(q[1:], v, axis=0)
     return v + q[0] * twice + np.cross(q[1:], twice, axis=0)
 
@@ -34,7 +35,7 @@ def from_rotation_vector(v: Array) -> Array:
 
 
 def from_euler(angles: Array) -> Array:
-    """Bunge's φ1, Φ and φ2 in radians: about z, the new x, and the new z."""
+    """Return the quaternions of Bunge's angles (φ1, Φ, φ2) in radians: about z, the new x, the new z."""
     first, tilt, second = angles / 2
     total, apart = first + second, first - second
     return np.array(
@@ -48,7 +49,10 @@ def from_euler(angles: Array) -> Array:
 
 
 def to_euler(q: Array) -> Array:
-    """φ1 and φ2 from 0 to 2π. Where Φ is 0 or π they turn about one axis, and get a half each."""
+    """Return Bunge's angles (φ1, Φ, φ2) in radians, `(3, n)`, with φ1 and φ2 from 0 to 2π.
+
+    Where Φ is 0 or π, φ1 and φ2 rotate about the same axis, and each gets half of the rotation.
+    """
     total, apart = np.arctan2(q[3], q[0]), np.arctan2(q[2], q[1])
     tilt = 2 * np.arctan2(np.hypot(q[1], q[2]), np.hypot(q[0], q[3]))
     return np.array([(total + apart) % (2 * np.pi), tilt, (total - apart) % (2 * np.pi)])

@@ -14,16 +14,17 @@ from mdrgui_engine.manifolds.base import Compact, Manifold, Segment
 from mdrgui_engine.manifolds.quaternions import from_rotation_vector, inverse, product, turned
 
 _ROWS, _COLUMNS = np.triu_indices(4)
-# No symmetry turns by under 60°, so no equivalent is nearer than one within 30°.
-_NEAREST = np.cos(np.radians(30) / 2)
+# Derived: no crystal symmetry rotates by less than 60°, so an equivalent within 30° is the nearest.
+_UNIQUE_ANGLE = np.pi / 6
+_UNIQUE_COSINE = np.cos(_UNIQUE_ANGLE / 2)
 
 
 def _moved(x: Array, v: Array) -> Array:
-    """Any rows below the quaternion stay."""
+    """Return x rotated by the rotation vectors v. Any row after the quaternion (the phase) is kept."""
     return np.vstack([product(from_rotation_vector(v), x[:4]), x[4:]])
 
 
-class _Turning(Segment):
+class _Geodesics(Segment):
     def __init__(self, x: Array, y: Array) -> None:
         between = product(y[:4], inverse(x[:4]))
         sine = norm(between[1:])
@@ -37,12 +38,12 @@ class _Turning(Segment):
         return _moved(self._start, t * self._log)
 
     def turn(self) -> Array:
-        """Parallel transport turns a vector by half of the way."""
+        """Return the rotation by half of the segment, which is its parallel transport."""
         return from_rotation_vector(self._log / 2)
 
 
 class _Quaternions(Manifold):
-    """Points are unit quaternions of either sign."""
+    """The geometry of SO(3), whose points are unit quaternions of either sign."""
 
     dim, curvature, injectivity_radius = 3, (0.25, 0.25), np.pi
 
@@ -56,14 +57,14 @@ class _Quaternions(Manifold):
         return np.vstack([points[:4] / norm(points[:4]), points[4:]]).T
 
     def size(self, values: Array) -> Array:
-        """Its length does not count, but a quaternion of zeros is background."""
+        """Return 0 for a zero quaternion, which is background, NaN for a non-finite one, and otherwise 1."""
         return np.where(np.isfinite(values).all(1), values[:, :4].any(1), np.nan)
 
     def valid(self, values: Array, typical_size: float) -> Array:
         return np.asarray(values[:, :4].any(1))
 
     def segment(self, x: Array, y: Array) -> Segment:
-        return _Turning(x, y)
+        return _Geodesics(x, y)
 
     def exp(self, x: Array, v: Array) -> Array:
         return _moved(x, v)
@@ -74,10 +75,6 @@ class _Quaternions(Manifold):
     def transport(self, turn: Array, v: Array, back: bool = False) -> Array:
         return turned(inverse(turn) if back else turn, v)
 
-    def jacobi_modes(self, v: Array) -> tuple[Array, Array]:
-        """Those of flat space, as for the sphere."""
-        return np.zeros_like(v), np.broadcast_to(np.eye(3)[..., None], (3, *v.shape))
-
     def lacking_stiffness(self, distance: Array) -> Array:
         return np.minimum(distance**2 / 8, 1)
 
@@ -86,7 +83,7 @@ class Rotation(_Quaternions, Compact):
     value_shape = (4,)
 
     def embedded(self, points: Array) -> Array:
-        """The components of q qᵀ."""
+        """Return the components of q qᵀ, which do not depend on the sign of q."""
         return points[_ROWS] * points[_COLUMNS] * np.where(_ROWS == _COLUMNS, 2**0.5, 2)[:, None]
 
     def nearest(self, coordinates: Array) -> Array:
@@ -96,38 +93,41 @@ class Rotation(_Quaternions, Compact):
 
 
 class Orientations(_Quaternions):
-    """The quotient by each phase's symmetry. A value is a quaternion and then its phase's number, from 1.
+    """SO(3) modulo each phase's symmetry. A value is a quaternion followed by its phase number, from 1.
 
     `groups` has each phase's rotations, as `(count, 4)`. No geodesic joins two phases.
     """
 
-    value_shape = (5,)
+    value_shape, injectivity_radius = (5,), _UNIQUE_ANGLE
 
     def __init__(self, groups: Sequence[Array]) -> None:
         self._groups = groups
-        self.injectivity_radius = np.pi / 6
 
-    def _far(self, x: Array, y: Array, cosine: Array) -> Iterator[tuple[Array, Array, Array]]:
-        """By phase: the pairs that a symmetry may bring nearer, its group, and each one's cosine for them."""
-        far = np.flatnonzero((cosine < _NEAREST) & (x[4] == y[4]))
+    def _far_pairs(self, x: Array, y: Array, cosine: Array) -> Iterator[tuple[Array, Array, Array]]:
+        """Yield, for each phase, the pairs (x, y) that a symmetry may bring nearer.
+
+        Each item has the pairs' indices, the symmetry group, and the cosines of half the misorientation under
+        each symmetry, `(pairs, symmetries)`.
+        """
+        far = np.flatnonzero((cosine < _UNIQUE_COSINE) & (x[4] == y[4]))
         for number, group in enumerate(self._groups, 1):
-            if (own := far[x[4, far] == number]).size:
-                between = product(inverse(x[:4].take(own, 1)), y[:4].take(own, 1))
-                yield own, group, np.abs(between.T @ group.T.astype(between.dtype))
+            if (pairs := far[x[4, far] == number]).size:
+                between = product(inverse(x[:4].take(pairs, 1)), y[:4].take(pairs, 1))
+                yield pairs, group, np.abs(between.T @ group.T.astype(between.dtype))
 
     def closeness(self, x: Array, y: Array) -> Array:
-        """The cosine of half the misorientation. It is 0 between phases, and NaN where a point is."""
+        """Return the cosine of half the misorientation: 0 between phases, and NaN for NaN points."""
         cosine = np.abs(dot(x[:4], y[:4])) * (x[4] == y[4])
-        for own, _, cosines in self._far(x, y, cosine):
-            cosine[own] = cosines.max(1)
+        for pairs, _, cosines in self._far_pairs(x, y, cosine):
+            cosine[pairs] = cosines.max(1)
         return cosine
 
     def segment(self, x: Array, y: Array) -> Segment:
         x, y = np.broadcast_arrays(x, y)
         nearest = y[:4].copy()
-        for own, group, cosines in self._far(x, y, np.abs(dot(x[:4], y[:4]))):
-            nearest[:, own] = product(nearest[:, own], inverse(group[cosines.argmax(1)].T))
-        return _Turning(x, nearest)
+        for pairs, group, cosines in self._far_pairs(x, y, np.abs(dot(x[:4], y[:4]))):
+            nearest[:, pairs] = product(nearest[:, pairs], inverse(group[cosines.argmax(1)].T))
+        return _Geodesics(x, nearest)
 
     def distance(self, x: Array, y: Array) -> Array:
         return np.where(x[4] == y[4], self.segment(x, y).length, np.pi)

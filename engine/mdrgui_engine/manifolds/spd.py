@@ -1,4 +1,4 @@
-"""P(n) with the affine-invariant metric, for any n, by LAPACK.
+"""P(n), the symmetric positive definite n×n matrices with the affine-invariant metric, by LAPACK.
 
 A point is its Cholesky factor C, diagonal first. The tangent vector C V Cᵀ has the entries of V as its
 coordinates. Singular values of Cx⁻¹Cy keep twice the digits that eigenvalues of its square would.
@@ -10,10 +10,13 @@ from mdrgui_engine.arrays import Array
 from mdrgui_engine.manifolds import sym3
 from mdrgui_engine.manifolds.base import Manifold, Segment
 
-SINGULAR = 1e-5  # a smallest eigenvalue below this share of the largest, or of the image's typical size
+# A matrix is singular if its smallest eigenvalue is below this fraction of its largest, or of the image's
+# typical size. Chosen by hand; it catches the clipped eigenvalues of DIPY's fits.
+SINGULAR = 1e-5
 
 
 def matrix_size(values: Array) -> Array:
+    """Return the largest absolute entry of each matrix in `(n, size, size)`."""
     entries = values.reshape(len(values), values.shape[-1] ** 2)
     size = np.abs(entries[:, 0])
     for column in entries.T[1:]:
@@ -22,6 +25,7 @@ def matrix_size(values: Array) -> Array:
 
 
 def well_conditioned(values: Array, typical_size: float) -> Array:
+    """Return which symmetric matrices are positive definite and not `SINGULAR`."""
     if values.shape[-1] == 3:
         size = matrix_size(values) + np.finfo(float).tiny
         eigenvalues: Array = sym3.eigenvalues(sym3.from_matrices(values) / size) * size
@@ -31,7 +35,7 @@ def well_conditioned(values: Array, typical_size: float) -> Array:
 
 
 def _lower_factor(a: Array) -> Array:
-    """The Cholesky factor of a aᵀ, without forming the product."""
+    """Return the Cholesky factors of a aᵀ, without forming the product."""
     lower = np.asarray(np.linalg.qr(a.mT, mode="r")).mT
     return lower * np.sign(np.diagonal(lower, axis1=1, axis2=2))[:, None, :]
 
@@ -64,20 +68,22 @@ class SPD(Manifold):
         self._entry[self._rows, self._columns] = self._entry[self._columns, self._rows] = range(self.dim)
 
     def factors(self, points: Array) -> Array:
+        """Return the points as lower triangular matrices, `(n, size, size)`."""
         return np.tril(points.T[:, self._entry])
 
     def _lower_entries(self, matrices: Array) -> Array:
         return np.ascontiguousarray(matrices[:, self._rows, self._columns].T)
 
     def coordinates(self, symmetric: Array) -> Array:
+        """Convert symmetric matrices, `(n, size, size)`, to tangent coordinates, `(dim, n)`."""
         return self._lower_entries(symmetric) * self.metric
 
     def symmetric(self, v: Array) -> Array:
-        """The inverse of `coordinates`."""
+        """Convert tangent coordinates, `(dim, n)`, to symmetric matrices, `(n, size, size)`."""
         return (v / self.metric).T[:, self._entry]
 
     def stretched(self, factors: Array, axes: Array, logs: Array) -> Array:
-        """The point C·axes·exp(logs)·axesᵀ·Cᵀ."""
+        """Return the points C·axes·exp(logs)·axesᵀ·Cᵀ, where C are the Cholesky `factors`."""
         return self._lower_entries(factors @ _lower_factor(axes * np.exp(logs / 2)[:, None]))
 
     def pack(self, values: Array) -> Array:
@@ -114,7 +120,7 @@ class SPD(Manifold):
         return np.einsum("ikn,lkn->iln", half, rotation)[self._rows, self._columns] * metric
 
     def eigensystem(self, v: Array) -> tuple[Array, Array]:
-        """Eigenvalues `(k, n)` and eigenvectors `(k, entry, n)` of tangent vectors."""
+        """Return the eigenvalues `(k, n)` and eigenvectors `(k, entry, n)` of tangent vectors."""
         values, vectors = np.linalg.eigh(self.symmetric(v))
         return values.T, vectors.T
 

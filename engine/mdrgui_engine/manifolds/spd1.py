@@ -30,7 +30,8 @@ class UnitSPD2(Hyperbolic):
     def valid(self, values: Array, typical_size: float) -> Array:
         valid = well_conditioned(values, 0.0)
         determinants = determinant(values[valid])
-        wrong = determinants[np.abs(determinants - 1) > 0.02]  # room for float32 at the largest condition
+        # Derived: float32's rounding error times the largest accepted condition number is about 0.01.
+        wrong = determinants[np.abs(determinants - 1) > 0.02]
         if wrong.size:
             raise InputError(
                 f"spd1 needs determinant 1, but one matrix has {wrong[0]:.4g}; "

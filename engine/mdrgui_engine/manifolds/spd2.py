@@ -1,4 +1,4 @@
-"""P(2) in closed form. It is a line, log det / √2, times the hyperbolic plane of determinant 1."""
+"""P(2) in closed form, as the product of a line (log det / √2) and the matrices of determinant 1."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from mdrgui_engine.manifolds.spd1 import UnitSPD2, determinant
 _SHAPES = UnitSPD2()
 
 
-class _Helix(Segment):
+class _Geodesics(Segment):
     def __init__(self, x: Array, y: Array) -> None:
         self._start, self._growth = x[0], y[0] - x[0]
         self._arc = _SHAPES.segment(x[1:], y[1:])
@@ -47,7 +47,7 @@ class SPD2(Manifold):
         return points[0] / np.sqrt(2)
 
     def segment(self, x: Array, y: Array) -> Segment:
-        return _Helix(x, y)
+        return _Geodesics(x, y)
 
     def exp(self, x: Array, v: Array) -> Array:
         return np.vstack([x[0] + v[0], _SHAPES.exp(x[1:], v[1:])])

@@ -1,4 +1,4 @@
-"""P(3) in closed form, with no eigenvectors. The few widely stretched pairs go to LAPACK."""
+"""P(3) in closed form, without eigenvectors. The few ill-conditioned pairs of points go to LAPACK."""
 
 import numpy as np
 
@@ -7,8 +7,9 @@ from mdrgui_engine.manifolds import sym3
 from mdrgui_engine.manifolds.base import Segment
 from mdrgui_engine.manifolds.spd import SPD
 
-_CONDITION_LIMIT = 1000.0  # the closed form's error is about 1e-17 times the squared condition number
-_PLAIN = SPD(3)
+# The largest condition number for the closed form. Derived: its error is about 1e-17 times the square.
+_CONDITION_LIMIT = 1000.0
+_LAPACK = SPD(3)
 
 
 class _Geodesics(Segment):
@@ -19,7 +20,7 @@ class _Geodesics(Segment):
         floor = spectrum.mean * (3 / _CONDITION_LIMIT) + 1e-40
         self._hard = np.flatnonzero(spectrum.smallest < floor)
         if self._hard.size:
-            self._plain = _PLAIN.segment(x[:, self._hard], y[:, self._hard])
+            self._fallback = _LAPACK.segment(x[:, self._hard], y[:, self._hard])
             spectrum.smallest[self._hard] = floor[self._hard]
         self._low = np.log(spectrum.smallest)
         self._lower_rise = np.log1p(spectrum.lower_gap / spectrum.smallest)
@@ -27,7 +28,7 @@ class _Geodesics(Segment):
         middle = self._low + self._lower_rise
         self.length = np.sqrt(self._low**2 + middle**2 + (middle + self._upper_rise) ** 2)
         if self._hard.size:
-            self.length[self._hard] = self._plain.length
+            self.length[self._hard] = self._fallback.length
             for logs in (self._low, self._lower_rise, self._upper_rise):
                 logs[self._hard] = 0
 
@@ -38,13 +39,13 @@ class _Geodesics(Segment):
         v = self._spectrum.function(self._low, self._lower_rise, self._upper_rise)
         v[3:] *= np.sqrt(2)
         if self._hard.size:
-            v[:, self._hard] = self._plain.log()
+            v[:, self._hard] = self._fallback.log()
         return v
 
     def point(self, t: Array | float) -> Array:
         point = sym3.lower_product(self._start, sym3.cholesky(self._power(t)))
         if self._hard.size:
-            point[:, self._hard] = self._plain.point(t[self._hard] if isinstance(t, np.ndarray) else t)
+            point[:, self._hard] = self._fallback.point(t[self._hard] if isinstance(t, np.ndarray) else t)
         return point
 
     def turn(self) -> Array:
@@ -53,7 +54,7 @@ class _Geodesics(Segment):
         rotation[:, 0] += root[:, 1] * ratio[3] + root[:, 2] * ratio[4]
         rotation[:, 1] += root[:, 2] * ratio[5]
         if self._hard.size:
-            rotation[..., self._hard] = self._plain.turn()
+            rotation[..., self._hard] = self._fallback.turn()
         return rotation
 
 
@@ -78,7 +79,7 @@ class SPD3(SPD):
         )
         point = sym3.lower_product(x, sym3.cholesky(stretch))
         if not easy.all():
-            point[:, ~easy] = _PLAIN.exp(x[:, ~easy], v[:, ~easy])
+            point[:, ~easy] = _LAPACK.exp(x[:, ~easy], v[:, ~easy])
         return point
 
     def reflect(self, p: Array, x: Array) -> Array:

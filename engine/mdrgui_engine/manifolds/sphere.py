@@ -1,8 +1,8 @@
-"""Unit vectors, and lines, which are unit vectors without their sign.
+"""The sphere of unit vectors, and the lines through its centre, which are unit vectors up to sign.
 
-No frame varies smoothly over the whole sphere. So a point carries its own: it is the vector and two tangent
-ones, nine numbers, which every geodesic takes along. Neighbours' frames are unrelated, and are compared by
-transport alone. No formula knows of a pole.
+No tangent frame varies smoothly over the whole sphere. So a point is stored as nine numbers: the vector, and
+two tangent vectors that are transported along every geodesic. Neighbours' frames are unrelated, and are
+compared only by transport. No formula singles out a pole.
 """
 
 import numpy as np
@@ -12,7 +12,7 @@ from mdrgui_engine.manifolds import sym3
 from mdrgui_engine.manifolds.base import Compact, Segment
 
 _WEIGHTS = np.sqrt([1, 1, 1, 2, 2, 2])[:, None]  # give components the norm of their matrix
-_NO_WAY = 1e-14  # a tangent part this short is rounding, and says nothing of the way to an opposite point
+_MIN_SINE = 1e-14  # a smaller sine gives a geodesic no direction. Derived: it is float64 rounding error.
 
 
 def _cross(a: Array, b: Array) -> Array:
@@ -20,19 +20,31 @@ def _cross(a: Array, b: Array) -> Array:
 
 
 def _with_frames(vectors: Array, towards: Array) -> Array:
-    """The first tangent vector points towards a unit vector, unless that is parallel."""
+    """Return unit vectors with frames whose first axis points to `towards`, unless that is parallel."""
     first = towards - vectors * dot(vectors, towards)
-    if (lost := dot(first, first) < 1e-12).any():
-        first[:, lost] = _cross(vectors[:, lost], np.eye(3)[:, np.abs(vectors[:, lost]).argmin(0)])
+    if (degenerate := dot(first, first) < 1e-12).any():
+        first[:, degenerate] = _cross(
+            vectors[:, degenerate], np.eye(3)[:, np.abs(vectors[:, degenerate]).argmin(0)]
+        )
     first /= norm(first)
     return np.vstack([vectors, first, _cross(vectors, first)])
 
 
-def _turned(x: Array, way: Array, angle: Array) -> Array:
-    """The points x moved by these angles along the unit tangent vectors with the coordinates `way`."""
-    heading, sine, fall = way[0] * x[3:6] + way[1] * x[6:], np.sin(angle), -2 * np.sin(angle / 2) ** 2
-    bend = fall * heading - sine * x[:3]  # how the heading changes
-    return np.vstack([x[:3] + fall * x[:3] + sine * heading, x[3:6] + way[0] * bend, x[6:] + way[1] * bend])
+def _moved(x: Array, direction: Array, angle: Array) -> Array:
+    """Return x moved by `angle` radians along the unit tangent vectors `direction`, `(2, n)`."""
+    heading, sine, cos_minus_1 = (
+        direction[0] * x[3:6] + direction[1] * x[6:],
+        np.sin(angle),
+        -2 * np.sin(angle / 2) ** 2,
+    )
+    change = cos_minus_1 * heading - sine * x[:3]  # how the heading changes
+    return np.vstack(
+        [
+            x[:3] + cos_minus_1 * x[:3] + sine * heading,
+            x[3:6] + direction[0] * change,
+            x[6:] + direction[1] * change,
+        ]
+    )
 
 
 class _GreatArc(Segment):
@@ -43,27 +55,27 @@ class _GreatArc(Segment):
         across = np.array([dot(x[3:6], step), dot(x[6:], step)])
         sine = norm(across)
         self.length = np.arctan2(sine, self._sign * cosine)
-        self._way = across / (sine + TINY)
-        if (lost := sine < _NO_WAY).any():  # every way leads to the opposite point
-            self._way[:, lost] = [[1], [0]]
+        self._direction = across / (sine + TINY)
+        if (degenerate := sine < _MIN_SINE).any():  # every direction leads to the opposite point
+            self._direction[:, degenerate] = [[1], [0]]
 
     def log(self) -> Array:
-        return self._way * self.length
+        return self._direction * self.length
 
     def point(self, t: Array | float) -> Array:
-        return _turned(self._x, self._way, t * self.length)
+        return _moved(self._x, self._direction, t * self.length)
 
     def turn(self) -> Array:
-        """The 2×2 matrix from the start's coordinates to the end's, by rows."""
+        """Return the 2×2 matrices from the start's frame to the end's, row by row, as `(4, n)`."""
         carried, y = self.point(1.0), self._y
         return self._sign * np.array(
-            [dot(end, own) for end in (y[3:6], y[6:]) for own in (carried[3:6], carried[6:])]
+            [dot(end, start) for end in (y[3:6], y[6:]) for start in (carried[3:6], carried[6:])]
         )
 
 
 class Sphere(Compact):
     dim, value_shape, curvature, injectivity_radius, frames_agree = 2, (3,), (1.0, 1.0), np.pi, False
-    smoothness = 2.0  # fields of directions turn steadily
+    smoothness = 2.0  # directions turn steadily. Set on MVIRT's S2Image.
     _signed = True
 
     def pack(self, values: Array) -> Array:
@@ -75,7 +87,7 @@ class Sphere(Compact):
         return (points[:3] / norm(points[:3])).T
 
     def size(self, values: Array) -> Array:
-        """Only its direction counts, but a vector of zeros is background."""
+        """Return 0 for a zero vector, which is background, NaN for a non-finite one, and otherwise 1."""
         return np.where(np.isfinite(values).all(1), values.any(1), np.nan)
 
     def valid(self, values: Array, typical_size: float) -> Array:
@@ -86,19 +98,15 @@ class Sphere(Compact):
 
     def exp(self, x: Array, v: Array) -> Array:
         angle = norm(v)
-        return _turned(x, v / (angle + TINY), angle)
+        return _moved(x, v / (angle + TINY), angle)
 
     def reflect(self, p: Array, x: Array) -> Array:
-        """A half turn about p."""
+        """Rotate x and its frame by 180° about p."""
         return np.vstack([2 * dot(p[:3], part) * p[:3] - part for part in (x[:3], x[3:6], x[6:])])
 
     def transport(self, turn: Array, v: Array, back: bool = False) -> Array:
         a, b, c, d = turn[[0, 2, 1, 3]] if back else turn
         return np.array([a * v[0] + b * v[1], c * v[0] + d * v[1]])
-
-    def jacobi_modes(self, v: Array) -> tuple[Array, Array]:
-        """Those of flat space. The true Hessian is smaller and need not be positive, so these are safe."""
-        return np.zeros_like(v), np.broadcast_to(np.eye(2)[..., None], (2, *v.shape))
 
     def lacking_stiffness(self, distance: Array) -> Array:
         return np.minimum(distance**2 / 2, 1)
@@ -110,9 +118,10 @@ class Sphere(Compact):
         return self.pack(np.where(coordinates.any(0), coordinates, 1).T)
 
     def framed_by(self, points: Array, sample: Array) -> Array:
-        """The first tangent vector points to one landmark, and the second to the side of another.
+        """Point each first tangent vector at one landmark, and each second to the side of another.
 
-        Each lies between two points of the sample, since a point on a landmark has no way to it.
+        A landmark lies between two points of the sample, because a point that coincides with a landmark has
+        no direction to it.
         """
         vectors, ends = points[:3], sample[:3, np.arange(4) * sample.shape[1] // 4]
         marks = 2 * ends[:, :2] + self._facing(ends[:, 2:], ends[:, :2])
@@ -122,14 +131,17 @@ class Sphere(Compact):
         return framed
 
     def _facing(self, vector: Array, others: Array) -> Array:
+        """Return `vector`, for lines with the sign that makes an acute angle with each of `others`."""
         return vector if self._signed else vector * np.where(dot(vector, others) < 0, -1, 1)
 
 
 class Line(Sphere):
+    """The real projective plane: unit vectors for which v and −v are the same point."""
+
     injectivity_radius, _signed = np.pi / 2, False
 
     def embedded(self, points: Array) -> Array:
-        """Veronese's: the components of v vᵀ."""
+        """Return the Veronese embedding: the components of v vᵀ."""
         return points[[0, 1, 2, 0, 0, 1]] * points[[0, 1, 2, 1, 2, 2]] * (_WEIGHTS / np.sqrt(2))
 
     def nearest(self, coordinates: Array) -> Array:

@@ -1,14 +1,14 @@
 """Closed-form algebra of 3×3 matrices held as six component arrays.
 
-Symmetric matrices are xx yy zz xy xz yz, and lower triangular ones 00 11 22 10 20 21.
+Arrays are `(6, n)`. The order is xx yy zz xy xz yz if symmetric, and 00 11 22 10 20 21 if lower triangular.
 """
 
 import numpy as np
 
 from mdrgui_engine.arrays import Array, dot, norm
 
-ENTRY = np.array([[0, 3, 4], [3, 1, 5], [4, 5, 2]])
-_GAP_FLOOR = 1e-100
+ENTRY = np.array([[0, 3, 4], [3, 1, 5], [4, 5, 2]])  # the component at each row and column
+_GAP_FLOOR = 1e-100  # keeps gaps between eigenvalues positive. Derived: its cube still fits in float64.
 
 
 def from_matrices(matrices: Array) -> Array:
@@ -31,6 +31,7 @@ def cholesky(s: Array) -> Array:
 
 
 def lower_product(x: Array, y: Array) -> Array:
+    """Return x y for lower triangular x and y."""
     out = np.empty_like(y)
     np.multiply(x[:3], y[:3], out=out[:3])
     np.multiply(x[3:5], y[0], out=out[3:5])
@@ -42,7 +43,7 @@ def lower_product(x: Array, y: Array) -> Array:
 
 
 def lower_solve(x: Array, y: Array) -> Array:
-    """x⁻¹ y."""
+    """Return x⁻¹ y for lower triangular x and y."""
     out = np.empty(y.shape)
     np.divide(y[:3], x[:3], out=out[:3])
     np.divide(y[3] - x[3] * out[0], x[1], out=out[3])
@@ -52,7 +53,7 @@ def lower_solve(x: Array, y: Array) -> Array:
 
 
 def gram(x: Array) -> Array:
-    """x xᵀ."""
+    """Return the symmetric x xᵀ for lower triangular x."""
     out = x * x
     out[1] += out[3]
     out[2] += out[4]
@@ -63,7 +64,7 @@ def gram(x: Array) -> Array:
 
 
 def transposed_gram_factor(x: Array) -> Array:
-    """The Cholesky factor of xᵀ x, from minors, so that no digits cancel."""
+    """Return the Cholesky factor of xᵀ x, computed from minors so that no digits cancel."""
     a, b, c, d, e, f = x
     minor, aa = d * f - e * b, a * a
     first = np.sqrt(aa + d * d + e * e)
@@ -113,7 +114,7 @@ class Spectrum:
         self.smallest = self.mean + self._low
 
     def function(self, at_smallest: Array, lower_rise: Array, upper_rise: Array) -> Array:
-        """f(S), given f at the smallest eigenvalue and how much f rises over each gap."""
+        """Return f(S), given f at the smallest eigenvalue and how much f rises over each gap."""
         slope = lower_rise / self.lower_gap
         curve = (upper_rise / self.upper_gap - slope) / (self.lower_gap + self.upper_gap)
         slope -= curve * self._middle
@@ -123,21 +124,24 @@ class Spectrum:
         return out
 
     def exponential(self, at_smallest: Array, lower_rise: Array, upper_rise: Array) -> Array:
-        """exp(f(S)), with f given as for `function`."""
+        """Return exp(f(S)), with f given as for `function`."""
         base = np.exp(at_smallest)
         rise = base * np.expm1(lower_rise)
         return self.function(base, rise, (base + rise) * np.expm1(upper_rise))
 
 
 def eigenvalues(s: Array) -> Array:
-    """In rising order, for entries of about size 1. Repeated ones are good to 1e-8 of the largest."""
+    """Return ascending eigenvalues `(3, n)` of matrices whose entries are of order 1.
+
+    Repeated eigenvalues are accurate to 1e-8 of the largest.
+    """
     spectrum = Spectrum(s.copy())
     middle = spectrum.smallest + spectrum.lower_gap
     return np.array([spectrum.smallest, middle, middle + spectrum.upper_gap])
 
 
 def eigensystem(s: Array) -> tuple[Array, Array]:
-    """Rising eigenvalues `(3, n)` and eigenvectors `(3, entry, n)`, to full precision.
+    """Return ascending eigenvalues `(3, n)` and eigenvectors `(3, entry, n)`, to full precision.
 
     The most isolated eigenvector is a column of an adjugate; one plane rotation gives the other two.
     """
@@ -155,8 +159,8 @@ def eigensystem(s: Array) -> tuple[Array, Array]:
     adjugate = np.array(
         [b * c - f * f, a * c - e * e, a * b - d * d, e * f - c * d, d * f - b * e, d * e - a * f]
     )
-    lone = np.take_along_axis(adjugate, ENTRY[:, adjugate[:3].argmax(0)], axis=0)
-    x, y, z = lone = lone / norm(lone)
+    isolated = np.take_along_axis(adjugate, ENTRY[:, adjugate[:3].argmax(0)], axis=0)
+    x, y, z = isolated = isolated / norm(isolated)
     sign = np.copysign(1, z)
     k = -1 / (sign + z)
     u = np.array([1 + sign * x * x * k, sign * x * y * k, -sign * x])
@@ -166,6 +170,8 @@ def eigensystem(s: Array) -> tuple[Array, Array]:
     angle = 0.5 * np.arctan2(2 * dot(u, mv), dot(u, mu) - dot(v, mv))
     cosine, sine = np.cos(angle), np.sin(angle)
     larger, smaller = cosine * u + sine * v, cosine * v - sine * u
-    vectors = np.where(top_isolated, np.array([smaller, larger, lone]), np.array([lone, smaller, larger]))
+    vectors = np.where(
+        top_isolated, np.array([smaller, larger, isolated]), np.array([isolated, smaller, larger])
+    )
     quotients = np.einsum("kin,kin->kn", np.einsum("ijn,kjn->kin", matrix, vectors), vectors)
     return mean + size * quotients, vectors

@@ -1,4 +1,4 @@
-"""P(n) in a basis that an image's own matrices decide, so that nothing depends on the basis they came in.
+"""P(n) in a basis that is computed from the image, so that results do not depend on the input's basis.
 
 The affine-invariant metric is the same in every basis. The test for singular matrices, the frames in which
 the noise is measured and the probes for α are not, and so they all get the matrices W X Wᵀ.
@@ -13,14 +13,14 @@ from mdrgui_engine.manifolds.spd import SPD
 from mdrgui_engine.manifolds.spd2 import SPD2
 from mdrgui_engine.manifolds.spd3 import SPD3
 
-_ROUNDS = 30  # of the fixed-point iteration, which gains about a digit in two
-_ROUNDING = 1e-12  # a correlation matrix with a smaller eigenvalue is singular in double precision
+_ROUNDS = 30  # of Tyler's iteration. Derived: two rounds gain about one of float64's 15 digits.
+_ROUNDING = 1e-12  # a correlation matrix with a smaller eigenvalue is singular. Derived: float64 rounding.
 
 
 def _in_basis(matrices: Array, basis: Array) -> Array:
     with np.errstate(invalid="ignore", over="ignore"):
-        found = basis @ matrices @ basis.T
-        return (found + found.mT) / 2
+        changed = basis @ matrices @ basis.T
+        return (changed + changed.mT) / 2
 
 
 def whitening_basis(values: Array) -> Array:
@@ -55,7 +55,7 @@ def whitening_basis(values: Array) -> Array:
 
 
 class _Whitened(Manifold):
-    """Changes the basis of the values on their way to and from points."""
+    """A mixin that changes the basis of values before they become points, and changes it back after."""
 
     basis: Array
 

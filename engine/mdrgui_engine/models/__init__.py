@@ -7,6 +7,7 @@ from mdrgui_engine.models.nonlocal_mmse import NonlocalMMSE
 from mdrgui_engine.models.variational import EnergyModel
 from mdrgui_engine.solvers import Solver
 
+# The first guesses of α, here and in `EnergyModel`, and TGV's second-order weight were chosen by hand.
 MODELS: dict[str, Model] = {
     "tv": EnergyModel("Total variation", "The paper's model", lambda alpha, delta: Energy(alpha)),
     "isotropic": EnergyModel(

@@ -11,7 +11,7 @@ from mdrgui_engine.grid.parts import Box, cells_in, widened
 from mdrgui_engine.grid.tiling import PreviewObserver
 from mdrgui_engine.solvers import Solver
 from mdrgui_engine.solvers.iterate import Iterate
-from mdrgui_engine.solvers.stopping import Rule, after_iterations, first_of, solver_has_ended
+from mdrgui_engine.solvers.stopping import Rule, when_ended
 
 if TYPE_CHECKING:
     from mdrgui_engine.settings import Settings
@@ -50,7 +50,7 @@ class Model(ABC):
 
     def stopping_rule(self, settings: "Settings") -> Rule:
         """Return the rule that says after each iterate whether the run has ended, and why."""
-        return first_of(solver_has_ended, after_iterations(settings.max_iter))
+        return when_ended(settings.max_iter)
 
     def residual(self, iterate: Iterate, settings: "Settings") -> float | None:
         """Estimate (E − min E) / E for the last iterate of a run. None if the model minimises no energy."""
@@ -68,7 +68,7 @@ class Model(ABC):
 
     def reach(self, axes: int) -> int:
         """Return the distance in voxels beyond which a voxel hardly affects the result."""
-        return 8
+        return 8  # chosen by hand
 
     def preview_box(self, box: Box, axes: int, shape: tuple[int, ...]) -> Box:
         """Return the voxels that a preview of `box` reads, on a grid with `axes` axes longer than 1."""
@@ -81,9 +81,11 @@ class Model(ABC):
     def preview(self, problem: Problem, wanted: Array) -> Preview:
         """Return a function that quickly approximates the result at the `wanted` voxels of the grid."""
         chosen = wanted[problem.graph.domain]
-        return lambda settings, start: deque(self.iterates(problem, settings, start, None), 1)[0].points[
-            :, chosen
-        ]
+
+        def solve(settings: "Settings", start: Iterate | None) -> Array:
+            return deque(self.iterates(problem, settings, start, None), 1)[0].points[:, chosen]
+
+        return solve
 
     def local_update(
         self,
@@ -93,5 +95,5 @@ class Model(ABC):
         edited: Array,
         observer: PreviewObserver | None,
     ) -> Iterator[Iterate]:
-        """Like `iterates`, where the problem differs from a finished one in the `edited` voxels alone."""
+        """Yield iterates for a problem that differs from the finished `earlier` in `edited` voxels only."""
         return self.iterates(problem, settings, earlier, observer)

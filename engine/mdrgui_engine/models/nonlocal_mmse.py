@@ -18,7 +18,7 @@ from mdrgui_engine.solvers.local_update import edited_points
 if TYPE_CHECKING:
     from mdrgui_engine.settings import Settings
 
-_HOLE_REACH = 3  # voxels, beyond which a hole changes the filter's move by about 1%
+_HOLE_REACH = 3  # voxels. Set on unrecorded data: further off, a hole changes the filter's move by about 1%.
 
 
 class NonlocalMMSE(Model):
@@ -42,7 +42,7 @@ class NonlocalMMSE(Model):
     def preview_box(self, box: Box, axes: int, shape: tuple[int, ...]) -> Box:
         """Start the box on the lattice of the groups, so that a preview has the whole image's groups."""
         around = widened(box, sum(reach_of(axes)) - 2, shape)[0]
-        return tuple(slice(one.start - one.start % (2 * CELL), one.stop) for one in around)
+        return tuple(slice(span.start - span.start % (2 * CELL), span.stop) for span in around)
 
     def preview(self, problem: Problem, wanted: Array) -> Preview:
         local = LocalFilter(problem, wanted)

@@ -22,12 +22,13 @@ from mdrgui_engine.solvers.stopping import Rule, probe, rule_for
 if TYPE_CHECKING:
     from mdrgui_engine.settings import Settings
 
-# In voxels, by the number of axes. On a brain, the middle of a slab of ±3 slices differs from the volume's
-# minimiser by 0.1% of how far that moves a voxel. Where a wider margin costs little, it serves a larger α.
+# A preview's margin in voxels, by the number of axes. Set on a brain scan, where the middle of ±3 slices is
+# within 0.1% of a voxel's move from the minimiser. A wider margin, where it is cheap, suits a larger α.
 _MARGINS = {1: 200, 2: 8, 3: 3}
-_MOST_STEPS = 12
-_SETTLED = 0.12  # of the way from the data: the next step is a fifth of one so short, or less
-_SHARE_OF_STEPS = 0.25  # of those that a run takes to converge
+# Set for speed; final results do not depend on these.
+_MOST_STEPS = 12  # iterations of a preview
+_SETTLED = 0.12  # a preview ends at a move of this fraction of the distance to the data; later ones are tiny
+_SHARE_OF_STEPS = 0.25  # a preview's iterations, as a fraction of a full run's
 
 
 class EnergyModel(Model):
@@ -49,7 +50,7 @@ class EnergyModel(Model):
     ) -> None:
         self.title, self.summary, self.reads = title, summary, reads
         self._energy, self._first_guess, self._form = energy, first_guess, energy(1, 1)
-        self.solvers = {name: one for name, one in MINIMISERS.items() if one.can_minimise(self._form)}
+        self.solvers = {name: s for name, s in MINIMISERS.items() if s.can_minimise(self._form)}
 
     def energy(self, settings: "Settings") -> Energy:
         """Return the energy at the α and δ of the settings."""
@@ -113,10 +114,8 @@ class EnergyModel(Model):
         for done in range(_MOST_STEPS):
             points = descent.step(gap_below=-1).points[:, wanted]
             # A run that has taken long converges slowly, and has more moves of this length to come.
-            if (
-                descent.moves[wanted].mean() * max(done, 1)
-                <= _SETTLED * problem.distances(data, points).mean()
-            ):
+            remaining = descent.moves[wanted].mean() * max(done, 1)
+            if remaining <= _SETTLED * problem.distances(data, points).mean():
                 break
         return points
 

@@ -14,18 +14,22 @@ from mdrgui_engine.manifolds.karcher import karcher_mean
 from mdrgui_engine.nlmmse.patch_groups import GROUPS_A_BLOCK, Members, Patches
 from mdrgui_engine.progress import report_progress
 
-_BLOCKS_AT_A_TIME = 10  # bounds the memory of results that wait to be added up
-_LOUDEST = 1e5  # a group's variance over its noise's, beyond which single precision could not invert it
-_LOUD = 3e3  # up to here, single precision inverts it to 0.1% of the noise
+_BLOCKS_AT_A_TIME = 10  # Set for memory: it bounds the results that wait to be added up.
+# Ratios of a group's variance to its noise's. Derived from float32's precision:
+_MAX_POWER = 1e5  # a covariance is scaled down to this, or it could not be inverted
+_FLOAT32_POWER = 3e3  # up to this, float32 inverts it to 0.1% of the noise
 # The noise variance that each pass assumes, over the model's. Noise in the pilot would be learnt as signal,
-# so the first pass errs on the smooth side, and the second makes up for the signal that this costs.
+# so the first pass errs on the smooth side, and the second makes up for the signal that this costs. Set on
+# the Siemens, Canon and spinal cord scans of docs/quality.md.
 _ASSUMED = (1.3, 0.9)
-_KNEE = 2.0  # a in the first pass's ratio
+_KNEE = 2.0  # Derived: the a for which (a + λ) / (a + λ + λ²) stays within a quarter of min(1/λ, 1)
 
 
 class Estimate(NamedTuple):
+    """The filtered points, `(k, n)`, and the noise that remains in them."""
+
     points: Array
-    variance: Array  # that is left in each coordinate, in units of the typical noise's
+    variance: Array  # (n,): per coordinate, over the variance of the typical noise
 
 
 class _Tables(NamedTuple):
@@ -35,15 +39,15 @@ class _Tables(NamedTuple):
     pilot: Array | None
     slots: Array  # (groups, members, patch): the row of each voxel of each patch
     moves: Callable[[Array], Array]  # from estimates of the rows to moves from the data, `(dim, rows)`
-    voxels: Array  # of each row
+    voxels: Array  # the voxel of each row
 
 
 class PatchFilter:
-    """Single precision is used throughout, on whitened coordinates about a nearby point.
+    """The filter for one noise level. It works in float32, on whitened coordinates about a nearby point.
 
-    variance: each voxel's, over the typical one.
-    whitener: takes typical noise to independent coordinates of variance 1.
-    correlation: of the noise, between the voxels of a patch.
+    variance: `(n,)`, each voxel's noise variance over the typical variance.
+    whitener: `(dim, dim)`, which maps typical noise to independent coordinates of variance 1.
+    correlation: the noise's correlation matrix between the voxels of a patch.
     """
 
     def __init__(
@@ -65,34 +69,32 @@ class PatchFilter:
         guide = data if pilot is None else pilot
         if not manifold.is_flat:
             # Each group has the tangent space at its mean. A voxel is taken there once for all its patches.
-            means = karcher_mean(
-                manifold, gather(guide, centres.T[::4]), gather(guide, centres[:, 0]), tol=1e-2
-            )
+            sample = gather(guide, centres.T[::4])
+            means = karcher_mean(manifold, sample, gather(guide, centres[:, 0]), tol=1e-2)
             n = data.shape[-1]
             pairs, rows = np.unique(slots + n * np.arange(len(centres))[:, None, None], return_inverse=True)
             group, voxels = np.divmod(pairs, n)
             base, slots = gather(means, group), rows.reshape(slots.shape)
         else:
-            # All groups share one. It is centred nearby, for single precision's sake.
+            # All groups share one tangent space. It is centred nearby, so that float32 is precise enough.
             low, used = int(slots.min()), np.zeros(np.ptp(slots) + 1, bool)
             slots -= low
             used[slots] = True
             voxels, slots = low + np.flatnonzero(used), (used.cumsum(dtype=np.int32) - 1).take(slots)
             base = np.median(guide[:, centres[:, 0]], axis=1, keepdims=True)
-        own = gather(data, voxels)
+        observed = gather(data, voxels)
 
         def rows_of(points: Array) -> Array:
             return (manifold.log(base, points).T @ self._whitener.T).astype(np.float32)
 
         def moves(rows: Array) -> Array:
-            return manifold.log(own, manifold.exp(base, self._colouring @ rows.T))
+            return manifold.log(observed, manifold.exp(base, self._colouring @ rows.T))
 
-        return _Tables(
-            rows_of(own), None if pilot is None else rows_of(gather(pilot, voxels)), slots, moves, voxels
-        )
+        pilot_rows = None if pilot is None else rows_of(gather(pilot, voxels))
+        return _Tables(rows_of(observed), pilot_rows, slots, moves, voxels)
 
     def _filter(self, members: Members, pilot: Array | None) -> tuple[Array, Array]:
-        """Voxels, and their sums of weights, weighted variances and weighted moves."""
+        """Filter some groups. Return the voxels that they read, and what to add to those voxels' sums."""
         centres, present = members
         tables = self._tables(centres, self._patches.sizes[pilot is not None], pilot)
         (groups, _, size), dim = tables.slots.shape, self._manifold.dim
@@ -108,7 +110,7 @@ class PatchFilter:
         axes = np.linalg.eigh((at_centres.mT * share) @ at_centres)[1]
 
         def patches_of(table: Array) -> Array:
-            """`(groups, dim, members, patch)`."""
+            """Return the patches along the principal directions, `(groups, dim, members, patch)`."""
             rows = table.take(tables.slots.reshape(groups, -1), 0)
             return (axes.mT @ rows.mT).reshape(groups, dim, -1, size)
 
@@ -123,8 +125,8 @@ class PatchFilter:
         spread *= np.sqrt(share.mT[:, None] / noise)
         signal = spread.mT @ spread  # the covariance, in units of the noise
         power = np.trace(signal, axis1=2, axis2=3)
-        if power.max() > _LOUDEST:
-            signal /= np.maximum(power / np.float32(_LOUDEST), 1)[..., None, None]
+        if power.max() > _MAX_POWER:
+            signal /= np.maximum(power / np.float32(_MAX_POWER), 1)[..., None, None]
         correlation = self._correlation[:size, :size]
         if tables.pilot is None:
             # A mode of variance λ is 1/λ noise, but no more than all noise. (a + λ) / (a + λ + λ²) is within
@@ -132,31 +134,26 @@ class PatchFilter:
             above, signal = signal + _KNEE * correlation, signal.astype(float)
             removed = solved(above + signal @ np.linalg.inv(correlation) @ signal, above[..., :written])
         else:
-            total = signal + correlation.astype(np.float32 if power.max() < _LOUD else float)
+            total = signal + correlation.astype(np.float32 if power.max() < _FLOAT32_POWER else float)
             removed = solved(total, correlation[:, :written])
         scale = np.sqrt(noise)
         removed = removed.astype(np.float32, copy=False) * (scale[..., :written] / scale.mT)
         estimates = noisy @ (np.eye(size, written, dtype=np.float32) - removed)
         estimates += (share[:, None] @ noisy) @ removed
-        left = noise[:, 0, 0, 0] * (1 - (removed[..., 0] @ correlation[0]).mean(1)).clip(min=0)
+        variance_left = noise[:, 0, 0, 0] * (1 - (removed[..., 0] @ correlation[0]).mean(1)).clip(min=0)
 
         entries = np.empty((groups, weights[0].size, 2 + dim), np.float32)
-        entries[..., 0], entries[..., 1] = 1, left[:, None]
+        entries[..., 0], entries[..., 1] = 1, variance_left[:, None]
         entries[..., 2:] = estimates.reshape(groups, dim, -1).mT @ axes.mT
-        pooling = sparse.csc_array(
-            (
-                weights.ravel(),
-                tables.slots[..., :written].ravel(),
-                np.arange(weights.size + 1, dtype=np.int32),
-            ),
-            (len(tables.voxels), weights.size),
-        )
+        rows, starts = tables.slots[..., :written].ravel(), np.arange(weights.size + 1, dtype=np.int32)
+        pooling = sparse.csc_array((weights.ravel(), rows, starts), (len(tables.voxels), weights.size))
         sums = (pooling @ entries.reshape(-1, 2 + dim)).astype(float)
         weight = sums[:, :1]
         moves = tables.moves(sums[:, 2:] / np.where(weight, weight, 1))
         return tables.voxels, np.vstack([sums[:, :2].T, moves * weight.T])
 
-    def no_sums(self) -> Array:
+    def zero_sums(self) -> Array:
+        """Return empty sums, `(2 + dim, n)`, of the weights, weighted variances and weighted moves."""
         return np.zeros((2 + self._manifold.dim, self._data.shape[-1]))
 
     def add(
@@ -166,22 +163,25 @@ class PatchFilter:
         pilot: Array | None = None,
         shares: tuple[float, float] | None = None,
     ) -> None:
-        """Filter these groups, and add their estimates to the voxels' sums. `shares` are of the progress."""
-        wave = _BLOCKS_AT_A_TIME * GROUPS_A_BLOCK
+        """Filter these groups, and add their estimates to `sums`.
 
-        def work(some: Members, block: slice) -> tuple[Array, Array]:
-            return self._filter(some.chosen(block), pilot)
+        A `pilot` makes this the second pass. `shares` is the range of progress to report, as two fractions.
+        """
+        batch_size = _BLOCKS_AT_A_TIME * GROUPS_A_BLOCK
 
-        for start in range(0, len(members.centres), wave):
-            some = members.chosen(slice(start, start + wave))
-            for voxels, part in in_blocks(partial(work, some), len(some.centres), GROUPS_A_BLOCK):
+        def work(batch: Members, block: slice) -> tuple[Array, Array]:
+            return self._filter(batch.chosen(block), pilot)
+
+        for start in range(0, len(members.centres), batch_size):
+            batch = members.chosen(slice(start, start + batch_size))
+            for voxels, part in in_blocks(partial(work, batch), len(batch.centres), GROUPS_A_BLOCK):
                 for total, row in zip(sums, part, strict=True):
                     np.add.at(total, voxels, row)
             if shares:
-                report_progress(float(np.interp(start + wave, (0, len(members.centres)), shares)))
+                report_progress(float(np.interp(start + batch_size, (0, len(members.centres)), shares)))
 
     def estimate(self, sums: Array, voxels: Array | slice = slice(None)) -> Estimate:
-        """A voxel gets the weighted mean of its patches' estimates."""
+        """Return for each of these voxels the weighted mean of its patches' estimates."""
         weight = sums[0, voxels]
         means = sums[1:, voxels] / np.where(weight, weight, 1)
         return Estimate(blockwise(self._manifold.exp, self._data[:, voxels], means[1:]), means[0])

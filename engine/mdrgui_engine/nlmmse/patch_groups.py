@@ -11,43 +11,47 @@ from mdrgui_engine.progress import step
 
 
 class _Radii(NamedTuple):
-    """Squared, in voxels."""
+    """Squared radii, in voxels."""
 
-    first: int  # of a patch in the first pass, which only has to be good enough to learn from
-    second: int
-    written: int  # the part of a patch whose estimates are used: it knows most about its centre
-    search: int
+    first: int  # a patch in the first pass, which only has to be good enough to learn from
+    second: int  # a patch in the second pass
+    written: int  # the part of a patch whose estimates are used; they are best at its centre
+    search: int  # the window in which a group's members are sought
 
 
-# By the number of grid axes. Each gives patches of about 30 voxels, among about 300 candidates.
+# Set on the Siemens, Canon and spinal cord scans of docs/quality.md. The radii are by the number of grid
+# axes, and each gives patches of about 30 voxels, among about 300 candidates.
 _RADII = {1: _Radii(9, 16, 9, 6400), 2: _Radii(5, 8, 4, 100), 3: _Radii(2, 4, 2, 17)}
-_MEMBERS = 64  # about two for each unknown of a patch
+_MEMBERS = 64  # patches per group: about two for each voxel of a patch
 CELL = 3  # voxels between the groups' leaders, so that each voxel lies in dozens of members' patches
 _TAPER = 2.0  # a voxel's weight falls to exp(−_TAPER) at the rim of the written part
-GROUPS_A_BLOCK = 80  # with fewer the threads wait for the interpreter, and with more for the memory
+# Set for speed: with fewer, the threads wait for the interpreter, and with more for the memory.
+GROUPS_A_BLOCK = 80
 
 
 class Members(NamedTuple):
-    centres: Array  # (groups, members)
-    present: Array  # which of them count: near a border there are too few, and the leader stands in
+    """The patches of some groups. A group's leader is the voxel whose patch the others resemble."""
+
+    centres: Array  # (groups, members): the voxel at the centre of each patch
+    present: Array  # false where a group near a border has too few members, and its leader fills the place
 
     def chosen(self, groups: Array | slice) -> "Members":
         return Members(self.centres[groups], self.present[groups])
 
 
 def reach_of(axes: int) -> tuple[int, int]:
-    """In voxels from a group's leader: how far its members lie, and how far they read."""
+    """Return how far from a group's leader its members' centres and their patches extend, in voxels."""
     radii = _RADII[axes]
     return math.isqrt(radii.search), math.isqrt(radii.search) + math.isqrt(radii.second)
 
 
 class Patches:
-    """Where the patches lie. None of it depends on the values."""
+    """The voxels and weights of each voxel's patch, and the groups' leaders. None depends on the values."""
 
     def __init__(self, graph: Graph, known: Array) -> None:
         self._graph, self._known, radii = graph, known, _RADII[graph.dimensions]
         offsets, self._search = (ball(graph.domain.shape, radius) for radius in (radii.second, radii.search))
-        own = np.arange(graph.size, dtype=np.int32)
+        numbers = np.arange(graph.size, dtype=np.int32)
         self.offsets, squares = offsets, (offsets**2).sum(1)
         self.sizes = (int(np.sum(squares <= radii.first)), len(offsets))  # of the two passes
         taper = np.exp(-_TAPER * squares[squares <= radii.written] / radii.written, dtype="f4")
@@ -55,8 +59,8 @@ class Patches:
         self.weights = np.empty((graph.size, len(taper)), np.float32)
 
         def lay_out(block: slice) -> None:
-            around = graph.neighbours(own[block], offsets)
-            self.voxels[block] = np.where(around >= 0, around, own[block, None])
+            around = graph.neighbours(numbers[block], offsets)
+            self.voxels[block] = np.where(around >= 0, around, numbers[block, None])
             self.weights[block] = (around[:, : len(taper)] >= 0) * taper
 
         in_blocks(lay_out, graph.size)
@@ -65,33 +69,33 @@ class Patches:
         cell, place = np.divmod(np.unravel_index(graph.voxels[known], graph.domain.shape), CELL)
         order = np.argsort(((place - 1) ** 2).sum(0), kind="stable")
         cells = np.ravel_multi_index(tuple(cell), graph.domain.shape)
-        self.leaders = own[known][order[np.unique(cells[order], return_index=True)[1]]]
+        self.leaders = numbers[known][order[np.unique(cells[order], return_index=True)[1]]]
 
     def members(self, coordinates: Array, leaders: Array) -> Members:
-        """For each leader, the known voxels nearby that are most like it and its nearest neighbours.
+        """Return each leader's group: the known voxels nearby that resemble it most.
 
-        `coordinates` are `(n, dim)`.
+        Voxels are compared by their `coordinates`, `(n, dim)`, and those of their nearest neighbours.
         """
         graph = self._graph
         features = coordinates.take(self.voxels[:, : 1 + 2 * graph.dimensions], 0).reshape(graph.size, -1)
 
         def choose(leaders: Array) -> tuple[Array, Array]:
             candidates = graph.neighbours(leaders, self._search)
-            apart = features.take(candidates, 0, mode="wrap")
-            apart -= features[leaders, None]
-            unlike = np.einsum("gcf,gcf->gc", apart, apart)
-            unlike[(candidates < 0) | ~self._known[candidates]] = np.inf
+            differences = features.take(candidates, 0, mode="wrap")
+            differences -= features[leaders, None]
+            distances = np.einsum("gcf,gcf->gc", differences, differences)
+            distances[(candidates < 0) | ~self._known[candidates]] = np.inf
             # The low bits are given to the rank in distance, so that among equals the nearest is chosen.
-            keys = np.sort(unlike.view(np.int32) & ~0x1FF | np.arange(len(self._search), dtype=np.int32))
+            keys = np.sort(distances.view(np.int32) & ~0x1FF | np.arange(len(self._search), dtype=np.int32))
             best = keys[:, :_MEMBERS] & 0x1FF
-            present = np.isfinite(np.take_along_axis(unlike, best, 1))
+            present = np.isfinite(np.take_along_axis(distances, best, 1))
             return np.where(present, np.take_along_axis(candidates, best, 1), leaders[:, None]), present
 
         with step("Grouping the patches"):
             parts = in_blocks(lambda block: choose(leaders[block]), len(leaders), GROUPS_A_BLOCK, (0, 1))
         return Members(*(np.vstack(part) for part in zip(*parts, strict=True)))
 
-    def shares(self, members: Members, voxels: Array) -> Array:
-        """Of each group: the weight that it has in these voxels' estimates."""
+    def weights_in(self, members: Members, voxels: Array) -> Array:
+        """Return each group's total weight in the estimates of the voxels that are true in `voxels`."""
         of_patches = np.einsum("np,np->n", self.weights, voxels.take(self.voxels[:, : self.weights.shape[1]]))
         return (of_patches[members.centres] * members.present).sum(1)

@@ -11,12 +11,12 @@ images using second order statistics" (2017).
 5. Give diffusion tensors back some of the anisotropy that averaging takes, and any small lesion
    (`lesions.py`), and make them valid.
 
-α is the whole image's typical noise level that is assumed; for diffusion tensors as a share of its median MD.
-The noise model says how it varies about that.
+α is the noise level that the filter assumes at a typical voxel of the whole image. For diffusion tensors it
+is a fraction of the median MD. The noise model says how the level varies between voxels.
 
-On a large image each pass takes every other group, which costs 0.5% in error on real scans.
-It is filtered tile by tile, outward from what is in sight. `LocalFilter` filters only the
-groups that reach some voxels.
+On a large image each pass takes every other group, which costs 0.5% in error on real scans. Such an image is
+filtered tile by tile, outward from the visible region. `LocalFilter` filters only the groups that contribute
+to some chosen voxels.
 """
 
 from collections.abc import Iterator
@@ -43,24 +43,28 @@ from mdrgui_engine.solvers.iterate import Iterate, Parameters, largest_move
 from mdrgui_engine.solvers.primal_dual import primal_dual
 from mdrgui_engine.tensors import components
 
-_LEAST_NOISE = 1e-9  # of the values' spread
-_LEVELS = 30.0  # a voxel's level stays within this factor of the typical one
-_WHITE_SHARE = (
-    0.3  # of the noise is taken to be white, since only its correlation with the next voxel is known
-)
-_TRACE_EMPHASIS = 2.0  # in comparing patches: a tensor's size shows the anatomy best
-_GIVEN_BACK = 6.0  # coordinates' worth of variance: five are trace-free, and the groups' means are unsure too
-# A group's sampled modes of pure noise reach 2.6 times its variance, so assuming more removes more. That
-# would shrink FA, which is why diffusion tensors go without.
+# Set on the Siemens, Canon and spinal cord scans of docs/quality.md:
+_WHITE_SHARE = 0.3  # the fraction of noise taken as white, since only next neighbours' correlation is known
+_TRACE_EMPHASIS = 2.0  # the trace's weight in comparing patches: a tensor's size shows the anatomy best
+_GIVEN_BACK = 6.0  # anisotropy restored, in variances: five trace-free components, and the uncertain mean
+# A factor on the automatic α. A group's sampled modes of pure noise reach 2.6 times its variance, so assuming
+# more removes more. That would shrink FA, so diffusion tensors do not get it.
 _MARGIN = 1.3
-_TILE_CELLS = 48**3
-_LEFT_OUT = 0.002  # of the weight in some voxels, which spares the groups that barely reach them
-_PILOT_REACH = 2  # voxels
-_COVERED = 0.2  # of the usual weight, with which an estimate is good enough to judge its neighbours' lesions
+# Chosen by hand, as safeguards:
+_LEAST_NOISE = 1e-9  # the least α, as a fraction of the values' range
+_LEVELS = 30.0  # a voxel's noise level stays within this factor of the typical level
+# Set for speed. They affect only previews and local updates, and the order of sums:
+_TILE_CELLS = 48**3  # grid cells per tile
+_LEFT_OUT = 0.002  # `LocalFilter` skips the groups that together have this fraction of the voxels' weight
+_PILOT_REACH = 2  # voxels around the wanted ones that also get a pilot, on a large image
+_COVERED = 0.2  # an estimate with this fraction of the median weight is good enough for judging lesions
 
 
 def _filled(problem: Problem, points: Array) -> Array:
-    """The points, with the missing ones inpainted from the others by total variation."""
+    """Return the points with the voxels that have no data term inpainted by total variation.
+
+    α is so small that the other voxels hardly move. It and the loose stopping rule were chosen by hand.
+    """
     if problem.anchored.all():
         return points
     alpha = 1e-3 * float(problem.edge_lengths(points).mean())
@@ -71,7 +75,7 @@ def _filled(problem: Problem, points: Array) -> Array:
 
 
 def _variance(problem: Problem) -> Array:
-    """Of each voxel's noise, over the whole image's usual one."""
+    """Return each voxel's noise variance over the whole image's median variance, `(n,)`."""
     variance, usual = problem.noise.variance(problem.graph.domain), problem.noise.medians.variance
     if not usual:
         return np.ones(len(variance))
@@ -79,16 +83,19 @@ def _variance(problem: Problem) -> Array:
 
 
 def noise_level(problem: Problem) -> float:
-    """The α that the noise model gives. There is nothing to search for, and every part has the same."""
+    """Return the automatic α, which comes from the noise model and is the same for every part of an image."""
     usual = problem.noise.medians
     return float(np.sqrt(usual.variance)) * (1 / usual.unit if problem.additive else _MARGIN)
 
 
 class _Prepared:
-    """All that does not depend on α, which a later run on the same problem takes over."""
+    """The patch groups and all else that does not depend on α. A later run on the same problem reuses it.
+
+    `working` is the problem that is filtered: the original, or for diffusion tensors their plain components.
+    """
 
     def __init__(self, problem: Problem, near: Array | None = None) -> None:
-        """With groups only where their leaders are `near`, which is on the grid."""
+        """Group the patches. With `near`, a mask on the grid, form only the groups led from within it."""
         self.problem = self.working = problem
         self.unit, self.variance = problem.noise.medians.unit, _variance(problem)
         self.whitener = np.linalg.inv(np.linalg.cholesky(problem.noise.covariance))
@@ -105,13 +112,14 @@ class _Prepared:
         self.correlation = (1 - _WHITE_SHARE) * between + _WHITE_SHARE * np.eye(len(between))
 
     def _use_components(self) -> None:
+        """Make `working` a Euclidean problem of the tensors' components, over the median MD."""
         problem, domain = self.problem, self.problem.graph.domain
-        found = components.to_components(problem.values[domain]) / self.unit
-        readable = problem.measured | components.usable(found)
+        scaled = components.to_components(problem.values[domain]) / self.unit
+        readable = problem.measured | components.usable(scaled)
         if problem.inpaint is not None:
             readable &= ~problem.inpaint[domain]
         states, values = problem.states.copy(), np.zeros((*domain.shape, 6))
-        states[domain], values[domain] = np.where(readable, State.KNOWN, State.MISSING), found.T
+        states[domain], values[domain] = np.where(readable, State.KNOWN, State.MISSING), scaled.T
         prediction = None
         if problem.uncertainty is not None:
             predicted = components.to_components(problem.manifold.unpack(problem.data[:, ~readable]))
@@ -123,7 +131,7 @@ class _Prepared:
         self._emphasis[:3, :3] += (_TRACE_EMPHASIS - 1) / 3
 
     def _coordinates(self) -> Array:
-        """`(n, k)`, in which patches are compared."""
+        """Return the Euclidean coordinates `(n, k)` in which patches are compared."""
         manifold, usual = self.working.manifold, self.problem.noise.medians.middle
         if isinstance(manifold, Compact):
             return manifold.embedded(self.data).T
@@ -136,36 +144,34 @@ class _Prepared:
         return logs.T @ (self.whitener @ self._emphasis).T
 
     def _groups(self) -> Members:
-        logs = self._coordinates()
+        coordinates = self._coordinates()
         # Scaling by a power of 2 leaves the digits, and so the ranks, whichever voxel is the largest.
-        return self.patches.members(
-            np.ldexp(logs, -np.frexp(np.abs(logs).max())[1]).astype(np.float32), self.leaders
-        )
+        scaled = np.ldexp(coordinates, -np.frexp(np.abs(coordinates).max())[1])
+        return self.patches.members(scaled.astype(np.float32), self.leaders)
 
     def filter_at(self, alpha: float) -> tuple[PatchFilter, float]:
-        """With the noise level that it assumes."""
+        """Return the filter for this α, and the noise level that it assumes."""
         manifold = self.working.manifold
         spread = (manifold.is_flat and float(np.ptp(self.data, axis=1).max())) or 1.0
         level = max(alpha, _LEAST_NOISE * spread)
-        whitener = self.whitener / level
-        return PatchFilter(
-            manifold, self.patches, self.data, self.variance, whitener, self.correlation
-        ), level
+        noise = self.variance, self.whitener / level, self.correlation
+        return PatchFilter(manifold, self.patches, self.data, *noise), level
 
-    def serving(self, second_pass: bool) -> Array:
-        """Which groups a pass filters. On a large image the two take the colours of a chessboard."""
+    def in_pass(self, second_pass: bool) -> Array:
+        """Return which groups a pass filters. On a large image the passes alternate like a chessboard."""
         graph = self.problem.graph
         cells = np.array(np.unravel_index(graph.voxels[self.leaders], graph.domain.shape)) // CELL
         return (cells.sum(0) % 2 == second_pass) | (not self.problem.noise.medians.large)
 
     def reaching(self, voxels: Array, second_pass: bool) -> Members:
-        """The groups of a pass that have a share in these voxels."""
-        groups = self.groups.chosen(self.serving(second_pass))
-        shares = self.patches.shares(groups, voxels)
-        order = np.argsort(shares, kind="stable")
-        return groups.chosen(np.sort(order[shares[order].cumsum() >= _LEFT_OUT * shares.sum()]))
+        """Return the groups of a pass that contribute to the voxels that are true in `voxels`, `(n,)`."""
+        groups = self.groups.chosen(self.in_pass(second_pass))
+        weights = self.patches.weights_in(groups, voxels)
+        order = np.argsort(weights, kind="stable")
+        return groups.chosen(np.sort(order[weights[order].cumsum() >= _LEFT_OUT * weights.sum()]))
 
     def led_from(self, box: Box) -> Array:
+        """Return which groups have their leader in the box."""
         number, inside = self.problem.graph.number[box], np.zeros(self.problem.graph.size, bool)
         inside[number[number >= 0]] = True
         return inside[self.leaders]
@@ -176,52 +182,54 @@ class _Prepared:
         level: float,
         voxels: Array | slice = slice(None),
         lesions: bool = False,
-        only: Array | slice = slice(None),
+        subset: Array | slice = slice(None),
     ) -> Array:
-        """Of the original problem, from an estimate of these voxels. It returns `only` some of them."""
+        """Convert an estimate of these `voxels` to points of the original problem, for a `subset` of them.
+
+        Diffusion tensors get back some anisotropy, and small lesions too if `lesions`, and are made valid.
+        """
         problem = self.problem
         if self.working is problem:
-            return estimate.points[:, only]
-        found = components.with_power(estimate.points, _GIVEN_BACK * level**2 * estimate.variance)
+            return estimate.points[:, subset]
+        tensors = components.with_power(estimate.points, _GIVEN_BACK * level**2 * estimate.variance)
         if lesions and (known := problem.measured[voxels]).any():
-            among = np.zeros(problem.graph.size, bool)
-            among[voxels] = known
-            found[:, known] = with_lesions(
-                self.data[:, among],
-                found[:, known],
-                level * np.sqrt(self.variance[among]),
+            is_known = np.zeros(problem.graph.size, bool)
+            is_known[voxels] = known
+            tensors[:, known] = with_lesions(
+                self.data[:, is_known],
+                tensors[:, known],
+                level * np.sqrt(self.variance[is_known]),
                 problem.noise.covariance,
-                problem.graph.on_grid(among),
+                problem.graph.on_grid(is_known),
             )
         return blockwise(
             lambda part, floor: problem.manifold.pack(self.unit * components.valid_tensors(part, floor)),
-            found[:, only],
-            self._floor[voxels][only],
+            tensors[:, subset],
+            self._floor[voxels][subset],
         )
 
 
 def two_passes(
     problem: Problem, alpha: float, start: Iterate | None, observer: PreviewObserver | None
 ) -> Iterator[Iterate]:
-    """Yields its two passes and ends. The energy is the data term alone."""
-    kept = start.warm_start if start and start.problem is problem else None
-    prepared = kept if isinstance(kept, _Prepared) else _Prepared(problem)
+    """Yield the result of each of the filter's two passes. The reported energy is the data term alone."""
+    earlier_groups = start.warm_start if start and start.problem is problem else None
+    prepared = earlier_groups if isinstance(earlier_groups, _Prepared) else _Prepared(problem)
     graph, points = problem.graph, problem.data
     denoise, level = prepared.filter_at(alpha)
     tissue = bounding_box(graph.domain)
     tiles = tiles_of(tissue, _TILE_CELLS) if is_large(graph.size) else [tissue]
 
     def one_pass(pilot: Array | None) -> Estimate:
-        sums, serving = denoise.no_sums(), prepared.serving(pilot is not None)
+        sums, in_pass = denoise.zero_sums(), prepared.in_pass(pilot is not None)
         # The pilot is rounded to single precision, where the order of its sums could show.
         for done, (box,) in enumerate(outward(tiles, None if pilot is None else observer)):
             shares = done / len(tiles), (done + 1) / len(tiles)
-            denoise.add(sums, prepared.groups.chosen(serving & prepared.led_from(box)), pilot, shares)
+            denoise.add(sums, prepared.groups.chosen(in_pass & prepared.led_from(box)), pilot, shares)
             if observer and pilot is not None and len(tiles) > 1 and (where := graph.domain[box]).any():
                 voxels = graph.number[box][where]
-                observer.show(
-                    PreviewTile(box, where, prepared.points(denoise.estimate(sums, voxels), level, voxels))
-                )
+                preview = prepared.points(denoise.estimate(sums, voxels), level, voxels)
+                observer.show(PreviewTile(box, where, preview))
         return denoise.estimate(sums)
 
     def iterate(estimate: Estimate, final: bool) -> Iterate:
@@ -240,9 +248,10 @@ def two_passes(
 
 
 class LocalFilter:
-    """Nearly the result at the `wanted` voxels of the grid, from the groups that have a share in them.
+    """An approximation of the filter's result at the `wanted` voxels of the grid.
 
-    The pilot of their outer members is rough. Those groups are found once, and serve every α.
+    It filters only the groups that contribute to those voxels, so the pilot of their outer members is rough.
+    The groups are found once, and serve every α.
     """
 
     def __init__(self, problem: Problem, wanted: Array) -> None:
@@ -251,32 +260,33 @@ class LocalFilter:
         self._prepared: _Prepared | None = None
         near = grown(wanted, reach_of(graph.dimensions)[0])
         if problem.measured[near[graph.domain]].any():
-            # Where the passes take turns, a group has no pilot from itself, and needs more of the others'.
+            # Where the passes alternate, a group's pilot comes from other groups alone, so more are needed.
             wider = _PILOT_REACH * problem.noise.medians.large
             self._prepared = _Prepared(problem, grown(near, 1 + wider))
             self._first = self._prepared.reaching(grown(wanted, wider)[graph.domain], second_pass=False)
             self._second = self._prepared.reaching(self._wanted, second_pass=True)
 
     def points(self, alpha: float, earlier: Array | None = None) -> Array:
-        """A lesion is judged against what is removed around it, further than the groups reach. There, the
-        points of an `earlier` result stand in, at any α.
+        """Return the filtered points of the wanted voxels.
+
+        A lesion is judged against what is removed around it, further out than the groups reach. There, the
+        points `(k, n)` of an `earlier` result stand in, whatever its α.
         """
         problem, prepared, wanted = self._problem, self._prepared, self._wanted
         if prepared is None:
             return problem.data[:, wanted]
         denoise, level = prepared.filter_at(alpha)
-        first, second = denoise.no_sums(), denoise.no_sums()
+        first, second = denoise.zero_sums(), denoise.zero_sums()
         denoise.add(first, self._first)
         denoise.add(second, self._second, denoise.estimate(first).points)
-        found = denoise.estimate(second)
+        estimate = denoise.estimate(second)
         covered = wanted | (second[0] > _COVERED * np.median(second[0, wanted]))
-        points = _filled(prepared.working, found.points)
+        points = _filled(prepared.working, estimate.points)
         if earlier is not None and problem.additive:
-            before = (
-                components.to_components(problem.manifold.unpack(earlier)) / prepared.unit - prepared.data
-            )
+            before = components.to_components(problem.manifold.unpack(earlier)) / prepared.unit
+            before -= prepared.data
             now, then = (np.median(norm(moves[:, covered])) for moves in (points - prepared.data, before))
             points = np.where(covered, points, prepared.data + before * (now / then if then else 1))
-            found, covered = found._replace(variance=found.variance * covered), np.ones_like(covered)
-        found = Estimate(points[:, covered], found.variance[covered])
-        return prepared.points(found, level, covered, lesions=True, only=wanted[covered])
+            estimate, covered = estimate._replace(variance=estimate.variance * covered), np.ones_like(covered)
+        estimate = Estimate(points[:, covered], estimate.variance[covered])
+        return prepared.points(estimate, level, covered, lesions=True, subset=wanted[covered])

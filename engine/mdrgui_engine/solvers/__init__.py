@@ -1,4 +1,4 @@
-"""The solvers that minimise an energy. Each is a generator of iterates that can start from any other's."""
+"""The solvers that minimise an energy. Each is a generator of iterates, and can start from any iterate."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ from mdrgui_engine.solvers.iterate import Iterate, Parameters
 
 @dataclass(frozen=True)
 class Solver:
-    """What the settings and the window need to know of the algorithm that computes a model's result."""
+    """The description of an algorithm that computes a model's result, for the settings and the window."""
 
     title: str
     # The peak number of float64s per voxel, from the manifold's dimension d and the grid's number of axes a.
@@ -32,17 +32,21 @@ class Minimiser(Solver):
     is_accurate: bool = True  # it stops so near the minimiser that its start hardly shows
 
 
+_PAPER_TOL = 1e-6  # From Bergmann, Persch and Steidl (2016): the tolerance for the Camino slice.
 MINIMISERS = {
     "pdra": Minimiser(
-        "PDRA", lambda d, a: 11 * d * (1 + 2 * a), ("eta", "lam"), 1e-6, iterates=pdra.pdra, may_stall=True
+        "PDRA", lambda d, a: 11 * d * (1 + 2 * a), ("eta", "lam"), _PAPER_TOL,
+        iterates=pdra.pdra, may_stall=True,
     ),
     "cppa": Minimiser(
-        "CPPA", lambda d, a: 12 * d + 6 * d * a, ("eta",), 1e-6,
+        "CPPA", lambda d, a: 12 * d + 6 * d * a, ("eta",), _PAPER_TOL,
         iterates=cppa.cppa, may_stall=True, is_accurate=False,
     ),
-    "hqma": Minimiser("HQMA", lambda d, a: 7 * d * d * a + 30 * d, ("delta",), 1e-6, iterates=hqma.hqma),
+    "hqma": Minimiser(
+        "HQMA", lambda d, a: 7 * d * d * a + 30 * d, ("delta",), _PAPER_TOL, iterates=hqma.hqma
+    ),
     "primal-dual": Minimiser(
         "Primal-dual", lambda d, a: 9 * d + 6 * d * a, tol=primal_dual.TOL, progressive=True,
-        fills_lazily=True, iterates=tiles.fastest, can_minimise=lambda energy: True,
+        fills_lazily=True, iterates=tiles.tiled_primal_dual, can_minimise=lambda energy: True,
     ),
 }  # fmt: skip

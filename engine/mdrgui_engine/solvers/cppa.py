@@ -6,12 +6,12 @@ from itertools import count
 
 from mdrgui_engine.energies.problem import Problem
 from mdrgui_engine.solvers.iterate import Iterate, Parameters, largest_move, starting_points
-from mdrgui_engine.solvers.splitting import paces_of, proxes
+from mdrgui_engine.solvers.splitting import proxes, step_factors
 
 
 def cppa(problem: Problem, parameters: Parameters, start: Iterate | None = None) -> Iterator[Iterate]:
     energy = parameters.energy
-    terms = proxes(problem, energy, paces_of(problem, energy, parameters.eta))
+    terms = proxes(problem, energy, step_factors(problem, energy, parameters.eta))
     x = starting_points(problem, start)
     for cycle in count(1):
         old = x

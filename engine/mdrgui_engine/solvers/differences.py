@@ -15,13 +15,13 @@ from mdrgui_engine.manifolds.base import Manifold, Segment
 class Tangent(NamedTuple):
     """An operator linearised at some points."""
 
-    rows: Array  # its value there
+    rows: Array  # the operator's value at the points
     defect: Array  # the exact adjoint of the duals, less the one that `adjoint` computes
-    transports: tuple[Array, ...] = ()
+    transports: tuple[Array, ...] = ()  # if used: the matrices of each voxel's outgoing and incoming edges
 
 
 class Gradient:
-    """One row an axis: the log to the next voxel.
+    """The gradient, with one row per axis: the log from each voxel to its next neighbour.
 
     On increments, neighbours' frames are taken to be parallel, which spares every flat step its transports.
     That is exact where neighbours have merged, and elsewhere the duals hardly move. The defect makes up the
@@ -32,16 +32,18 @@ class Gradient:
 
     def __init__(self, graph: Graph) -> None:
         self.graph = graph
-        self.weight = graph.weight  # of each row
-        self.factors = np.ones(graph.axes)  # of α, for each row
+        self.weight = graph.weight  # (rows, n)
+        self.factors = np.ones(graph.axes)  # each row's multiple of α
         self.groups = [slice(0, graph.axes)]  # rows under one norm, where the energy is isotropic
 
     def apply(self, at: Tangent, x: Array, block: slice) -> Array:
+        """Return K x at a block of voxels."""
         rows = self.graph.at_heads(x[:, 0], block)
         rows -= x[:, :1, block]
         return rows
 
     def adjoint(self, at: Tangent, y: Array, block: slice) -> Array:
+        """Return Kᵀ y at a block of voxels."""
         flow = self.graph.incoming(y, block)
         flow -= y[..., block]
         total = flow[:, :1]
@@ -50,7 +52,7 @@ class Gradient:
         return total
 
     def dual_steps(self, tau: Array) -> Array:
-        """The dual steps that meet Chambolle and Pock's condition for the primal ones, `(fields, n)`."""
+        """Return the dual steps σ for which στ‖K‖² ≤ 1, given the primal steps τ, `(fields, n)`."""
         return 1 / (2 * self.graph.axes * (tau[0] + self.graph.at_heads(tau[0])))
 
     def _edges(self, manifold: Manifold, points: Array, block: slice) -> Segment:
@@ -58,13 +60,14 @@ class Gradient:
         return manifold.segment(np.tile(points[:, block], self.graph.axes), heads)
 
     def linearise(self, manifold: Manifold, points: Array, slopes: Array, y: Array) -> Tangent:
+        """Return the operator linearised at these points and slopes, with the defect of the duals y."""
         rows, defect = np.empty(y.shape), np.zeros_like(y)
 
         def work(block: slice) -> None:
             edges = self._edges(manifold, points, block)
             rows[..., block] = edges.log().reshape(*y.shape[:2], -1)
             dual = y[..., block].reshape(manifold.dim, -1)
-            if manifold.twist and dual.any():
+            if manifold.curvature_root and dual.any():
                 carried = manifold.transport(edges.turn().astype(y.dtype), dual)
                 defect[..., block] = (carried - dual).reshape(*y.shape[:2], -1)
 
@@ -73,14 +76,14 @@ class Gradient:
 
 
 def _transports(manifold: Manifold, edges: Segment, axes: int) -> Array:
-    """As matrices, `(dim, dim, axes, n)`."""
+    """Return the parallel transports along the edges as matrices, `(dim, dim, axes, n)`."""
     turn, ones = edges.turn(), np.ones_like(edges.length)
     columns = [manifold.transport(turn, unit[:, None] * ones) for unit in np.eye(manifold.dim)]
     return np.stack(columns, axis=1).reshape(manifold.dim, manifold.dim, axes, -1)
 
 
-class CarriedGradient(Gradient):
-    """For a manifold whose neighbouring frames do not agree. Every step transports exactly."""
+class TransportedGradient(Gradient):
+    """The gradient with exact parallel transport, for manifolds whose nearby frames do not agree."""
 
     def apply(self, at: Tangent, x: Array, block: slice) -> Array:
         rows = np.einsum("jian,jan->ian", at.transports[0][..., block], self.graph.at_heads(x[:, 0], block))
@@ -98,17 +101,18 @@ class CarriedGradient(Gradient):
 
         def work(block: slice) -> None:
             edges = self._edges(manifold, points, block)
-            rows[..., block], outgoing[..., block] = (
-                edges.log().reshape(dim, axes, -1),
-                _transports(manifold, edges, axes),
-            )
+            rows[..., block] = edges.log().reshape(dim, axes, -1)
+            outgoing[..., block] = _transports(manifold, edges, axes)
 
         in_blocks(work, n, BLOCK // axes)
         return Tangent(rows, np.zeros((dim, 1, n), y.dtype), (outgoing, self.graph.incoming(outgoing)))
 
 
 class GeneralisedGradient(Gradient):
-    """TGV. Fields 1… are a slope s for each axis; rows are gradient − s, then the symmetrised gradient of s.
+    """The operator of total generalised variation (TGV).
+
+    The fields after the first are a slope s for each axis. The rows are the gradient minus s, followed by the
+    symmetrised gradient of s.
 
     Slopes may agree between voxels that are far apart, so on a curved space every step transports exactly.
     """
@@ -162,12 +166,12 @@ class GeneralisedGradient(Gradient):
         def work(block: slice) -> None:
             edges = self._edges(manifold, points, block)
             changes = self.graph.at_heads(slopes, block)
-            if manifold.twist:
+            if manifold.curvature_root:
                 outgoing[..., block] = transports = _transports(manifold, edges, axes)
                 changes = np.einsum("jian,jfan->ifan", transports, changes)
             first = edges.log().reshape(dim, axes, -1) - slopes[..., block]
             rows[..., block] = self._stack(first, changes - slopes[:, :, None, block])
 
         in_blocks(work, n, BLOCK // axes)
-        both = (outgoing, self.graph.incoming(outgoing)) if manifold.twist else ()
+        both = (outgoing, self.graph.incoming(outgoing)) if manifold.curvature_root else ()
         return Tangent(rows, np.zeros((dim, self.fields, n), y.dtype), both)

@@ -13,7 +13,10 @@ def douglas_rachford(
     prox_psi: Callable[[Array], Array],
     lam: float,
 ) -> Iterator[tuple[Array, Array]]:
-    """t ← γ(t, R_φ R_ψ t; λ). Yields prox_ψ(t), which tends to the minimiser, and t."""
+    """Iterate t ← γ(t, R_φ R_ψ t; λ), for the geodesic γ and the reflections R in the proxes.
+
+    Yield prox_ψ(t), which tends to the minimiser, and t.
+    """
     x = prox_psi(t)
     while True:
         s = reflect_phi(blockwise(manifold.reflect, x, t))

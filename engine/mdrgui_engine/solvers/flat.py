@@ -1,6 +1,6 @@
 """The flat problem in the tangent spaces of one linearisation, by over-relaxed Chambolle-Pock steps.
 
-Minimise  Σ trust·data(‖v − to_data‖) + ½ Σ damping·‖x‖² + ⟨defect, x⟩ + regulariser(rows + K x),
+Minimise  Σ weight·data(‖v − to_data‖) + ½ Σ damping·‖x‖² + ⟨defect, x⟩ + regulariser(rows + K x),
 where x holds the moves v and any slopes.
 """
 
@@ -13,19 +13,23 @@ from mdrgui_engine.arrays import BLOCK, Array, dot, in_blocks, norm
 from mdrgui_engine.energies.energy import Energy
 from mdrgui_engine.solvers.differences import Gradient, Tangent
 
-_RELAXATION = 1.7  # any below 2 converges, and near 2 the steps swing
+_RELAXATION = 1.7  # Chosen by hand: any value below 2 converges (Condat 2013), but near 2 it oscillates.
 
 
 class Linearisation(NamedTuple):
+    """The data of the flat problem at some points: the logs to the data, and the linearised operator."""
+
     to_data: Array
     tangent: Tangent
 
 
 class FlatProblem:
+    """The convex problem of the module's docstring. x is `(dim, fields, n)`, the duals y `(dim, rows, n)`."""
+
     def __init__(
         self, energy: Energy, operator: Gradient, voxel_weights: Array, pinned: Array | None = None
     ) -> None:
-        """`pinned` voxels cannot move, so a force on them is no sign of a gap."""
+        """Set up the problem. `pinned` voxels cannot move, so forces on them do not add to the gap."""
         self.energy, self.operator, self.voxel_weights, self._pinned = energy, operator, voxel_weights, pinned
         self._limit = energy.alpha * operator.factors[:, None]
 
@@ -44,7 +48,7 @@ class FlatProblem:
         return sum(in_blocks(lambda block: work(slice(first + block.start, first + block.stop)), count))
 
     def value(self, at: Linearisation, x: Array | None = None, voxels: range | None = None) -> float:
-        """The energy at the linearisation's own point, or the flat prediction for the increment x."""
+        """Return the energy at the linearisation's points, or its flat prediction after the increment x."""
 
         def work(block: slice) -> float:
             rows, to_data, linear = at.tangent.rows[..., block], at.to_data[:, block], 0.0
@@ -56,18 +60,16 @@ class FlatProblem:
         return self._total(work, voxels)
 
     def gap(self, at: Linearisation, y: Array, reach: float, voxels: range | None = None) -> float:
-        """The duality gap at the linearisation's point: an estimate of E − min E.
+        """Return the duality gap at the linearisation's points, which estimates E − min E.
 
-        An unknown with no strongly convex term has no finite gap. It is taken to be `reach` from its goal.
+        An unknown with no strongly convex term has no finite gap, so it is assumed to lie at the distance
+        `reach` from its optimum.
         """
         data, edge = self.energy.data, self.energy.edge
 
         def work(block: slice) -> float:
-            rows, to_data, dual = (
-                at.tangent.rows[..., block],
-                at.to_data[:, block],
-                y[..., block].astype(float),
-            )
+            rows, to_data = at.tangent.rows[..., block], at.to_data[:, block]
+            dual = y[..., block].astype(float)
             total = self.regulariser(rows, block) - np.sum(rows * dual)
             if edge.softness:
                 limit = self._limit * self.operator.weight[:, block]
@@ -76,20 +78,17 @@ class FlatProblem:
             if self._pinned is not None:
                 force, to_data = (field * ~self._pinned[block] for field in (force, to_data))
             total += self.fidelity(to_data, block)
-            size, voxel_weights = norm(force), self.voxel_weights[block]
-            borne = np.minimum(size[0], data.max_slope * np.where(voxel_weights > 0, voxel_weights, 1)) * (
-                voxel_weights > 0
-            )
+            size, has_data = norm(force), self.voxel_weights[block] > 0
+            weights = np.where(has_data, self.voxel_weights[block], 1)
+            balanced = np.minimum(size[0], data.max_slope * weights) * has_data  # by the data term
             along = dot(force[:, 0], to_data) / np.where(size[0] > 0, size[0], 1)
-            total += np.sum(
-                data.softness / 2 * borne**2 / np.where(voxel_weights > 0, voxel_weights, 1) - borne * along
-            )
-            return float(total + reach * (size.sum() - borne.sum()))
+            total += np.sum(data.softness / 2 * balanced**2 / weights - balanced * along)
+            return float(total + reach * (size.sum() - balanced.sum()))
 
         return max(self._total(work, voxels), 0.0)
 
-    def _dual_factors(self, sigma: Array, kind: np.dtype) -> tuple[Array, Array | None, Array]:
-        """The dual step, the shrinkage by a smooth penalty, and the weights under which ‖y‖ ≤ 1."""
+    def _dual_factors(self, sigma: Array, dtype: np.dtype) -> tuple[Array, Array | None, Array]:
+        """Return the dual steps, a smooth penalty's shrinkage, and 1/r² for the duals' bounds r."""
         operator, energy = self.operator, self.energy
         weight, limit = operator.weight, self._limit * operator.weight
         if energy.isotropic:
@@ -98,13 +97,12 @@ class FlatProblem:
             sigma *= weight**2
         sigma *= limit > 0
         limit = np.where(limit > 0, np.maximum(limit, 1e-100), 1)
-        soften = (
-            (1 / (1 + sigma * energy.edge.softness / limit)).astype(kind) if energy.edge.softness else None
-        )
-        return sigma.astype(kind), soften, (1 / limit**2).astype(kind)
+        softness = energy.edge.softness
+        soften = (1 / (1 + sigma * softness / limit)).astype(dtype) if softness else None
+        return sigma.astype(dtype), soften, (1 / limit**2).astype(dtype)
 
     def run(self, at: Linearisation, x: Array, y: Array, tau: Array, damping: Array, count: int) -> None:
-        """Take `count` steps, in place and in the number type of x and y.
+        """Take `count` steps, in place and in the dtype of x and y.
 
         A step is that of Chambolle and Pock (2011), over-relaxed as in Condat (2013):
 
@@ -117,13 +115,13 @@ class FlatProblem:
 
         Each unknown has its own τ, and each row the σ for which στ‖K‖² ≤ 1, under which the steps converge.
         """
-        operator, energy, kind, n = self.operator, self.energy, y.dtype, len(self.voxel_weights)
-        sigma, soften, inverse_square = self._dual_factors(operator.dual_steps(tau), kind)
-        keep = (1 / (1 + tau * damping)).astype(kind)
-        tau = tau.astype(kind)
-        data_step = (tau[0] * keep[0] * self.voxel_weights).astype(kind)
+        operator, energy, dtype, n = self.operator, self.energy, y.dtype, len(self.voxel_weights)
+        sigma, soften, inverse_square = self._dual_factors(operator.dual_steps(tau), dtype)
+        keep = (1 / (1 + tau * damping)).astype(dtype)
+        tau = tau.astype(dtype)
+        data_step = (tau[0] * keep[0] * self.voxel_weights).astype(dtype)
         rows, to_data, defect = (
-            a.astype(kind, copy=False) for a in (at.tangent.rows, at.to_data, at.tangent.defect)
+            a.astype(dtype, copy=False) for a in (at.tangent.rows, at.to_data, at.tangent.defect)
         )
         if smooth_data := np.isinf(energy.data.max_slope):
             # The prox is then affine, and folds into one scaling and one shift.
@@ -133,7 +131,7 @@ class FlatProblem:
         shift = tau * defect
         if smooth_data:
             shift[:, 0] += pull * to_data
-        ahead = np.empty_like(x)
+        extrapolated = np.empty_like(x)
 
         def primal(block: slice) -> None:
             old = x[..., block]
@@ -142,16 +140,16 @@ class FlatProblem:
             new += shift[..., block]
             new += old * keep[:, block]
             if not smooth_data:
-                way = to_data[:, block] - new[:, 0]
-                new[:, 0] += way * energy.data.pull(norm(way), data_step[block])
+                remaining = to_data[:, block] - new[:, 0]
+                new[:, 0] += remaining * energy.data.pull(norm(remaining), data_step[block])
             new -= old
-            np.add(old, 2 * new, out=ahead[..., block])
+            np.add(old, 2 * new, out=extrapolated[..., block])
             new *= relaxation
             old += new
 
         def dual(block: slice) -> None:
             old = y[..., block]
-            new = operator.apply(at.tangent, ahead, block)
+            new = operator.apply(at.tangent, extrapolated, block)
             new += rows[..., block]
             new *= sigma[:, block]
             new += old
@@ -168,7 +166,7 @@ class FlatProblem:
             old *= 1 - relaxation
             old += new
 
-        size = BLOCK * (4 if len(x) == 1 else 1)  # a block of single numbers would not repay its thread
+        size = BLOCK * (4 if len(x) == 1 else 1)  # for scalars, a usual block is too small for a thread
         for step in range(count):
             relaxation = _RELAXATION if step < count - 1 else 1.0
             in_blocks(primal, n, size)

@@ -26,9 +26,10 @@ from mdrgui_engine.energies.problem import Problem
 from mdrgui_engine.manifolds import Manifold
 from mdrgui_engine.solvers.iterate import Iterate, Parameters, starting_points
 
-_CG_ACCURACY = 1e-3  # the weights move more than this between iterations
-_CG_STEPS = 500  # a step that is cut short still descends
-_HALVINGS = 30  # by then a step is down to rounding
+# Chosen by hand; the minimiser does not depend on these.
+_CG_ACCURACY = 1e-3  # relative residual of conjugate gradients; the weights change by more per iteration
+_CG_STEPS = 500  # the most conjugate-gradient steps; a solution that is cut short still descends
+_HALVINGS = 30  # the most halvings of a Newton step, after which it is negligible
 
 
 def _times(blocks: Array, v: Array) -> Array:
@@ -39,12 +40,13 @@ def _from_modes(left: Array, factors: Array, right: Array) -> Array:
     return np.einsum("min,mjn->ijn", left * factors[:, None], right)
 
 
-def _own_hessian(rates: Array, modes: Array) -> Array:
+def _diagonal_block(rates: Array, modes: Array) -> Array:
+    """Return the Hessian of ½d² in one of its two points, `(dim, dim, n)`, from the Jacobi modes."""
     return _from_modes(modes, (rates + TINY) / np.tanh(rates + TINY), modes)
 
 
 def _pair_derivatives(manifold: Manifold, x: Array, y: Array) -> Array:
-    """For ½d(x, y)², stacked: −∇x, −∇y, and the Hessian's blocks xx, yy and xy."""
+    """Return the derivatives of ½d(x, y)², stacked: −∇x, −∇y, and the Hessian's blocks xx, yy, xy."""
     segment = manifold.segment(x, y)
     log, turn = segment.log(), segment.turn()
     rates, modes = manifold.jacobi_modes(log)
@@ -52,12 +54,12 @@ def _pair_derivatives(manifold: Manifold, x: Array, y: Array) -> Array:
     mixed = _from_modes(modes, -(rates + TINY) / np.sinh(rates + TINY), carried)
     back = -manifold.transport(turn, log)
     return np.concatenate(
-        [log[None], back[None], _own_hessian(rates, modes), _own_hessian(rates, carried), mixed]
+        [log[None], back[None], _diagonal_block(rates, modes), _diagonal_block(rates, carried), mixed]
     )
 
 
 class NewtonSystem:
-    """Gradient and exact Hessian of the energy with its weights frozen at `points`."""
+    """The negative gradient (`descent`) and exact Hessian of the energy, with weights frozen at `points`."""
 
     def __init__(self, problem: Problem, energy: Energy, points: Array, smoothing: float) -> None:
         manifold, graph, dim = problem.manifold, problem.graph, problem.manifold.dim
@@ -66,7 +68,7 @@ class NewtonSystem:
         self.data_weight = problem.data_weights() * energy.data.stiffness(norm(to_data), smoothing)
         self.descent = self.data_weight * to_data
         self._diagonal = self.data_weight * blockwise(
-            lambda v: _own_hessian(*manifold.jacobi_modes(v)), to_data
+            lambda v: _diagonal_block(*manifold.jacobi_modes(v)), to_data
         )
 
         pairs = blockwise(
@@ -81,31 +83,32 @@ class NewtonSystem:
         self._diagonal += (at_tail + graph.incoming(at_head)).sum(-2)
 
     def apply(self, v: Array) -> Array:
+        """Return the Hessian times the tangent vectors v, `(dim, n)`."""
         from_heads = _times(self._mixed, self._graph.at_heads(v))
         from_tails = self._graph.incoming(np.einsum("ijan,in->jan", self._mixed, v))
         return _times(self._diagonal, v) + (from_heads + from_tails).sum(1)
 
     def solve(self) -> Array:
+        """Return the Newton step, `(dim, n)`, by conjugate gradients with a Jacobi preconditioner."""
         shape, size = self.descent.shape, self.descent.size
         scale = 1 / (np.einsum("iin->in", self._diagonal).ravel() + TINY)
         hessian = LinearOperator((size, size), lambda v: self.apply(v.reshape(shape)).ravel(), dtype=float)
         jacobi = LinearOperator((size, size), lambda v: scale * v, dtype=float)
-        return cg(hessian, self.descent.ravel(), rtol=_CG_ACCURACY, maxiter=_CG_STEPS, M=jacobi)[0].reshape(
-            shape
-        )
+        step, _ = cg(hessian, self.descent.ravel(), rtol=_CG_ACCURACY, maxiter=_CG_STEPS, M=jacobi)
+        return step.reshape(shape)
 
 
 def hqma(problem: Problem, parameters: Parameters, start: Iterate | None = None) -> Iterator[Iterate]:
     energy, smoothing = parameters.energy, parameters.delta
     x = starting_points(problem, start)
-    level = energy.value(problem, x, smoothing)
+    value = energy.value(problem, x, smoothing)
     while True:
         step = NewtonSystem(problem, energy, x, smoothing).solve()
         for _ in range(_HALVINGS):
             trial = blockwise(problem.manifold.exp, x, step)
-            trial_level = energy.value(problem, trial, smoothing)
-            if trial_level <= level * (1 + 1e-12):
+            trial_value = energy.value(problem, trial, smoothing)
+            if trial_value <= value * (1 + 1e-12):
                 break
             step /= 2
-        x, level = trial, trial_level
+        x, value = trial, trial_value
         yield Iterate(problem, x, float(norm(step).max()), partial(energy.value, problem, x))

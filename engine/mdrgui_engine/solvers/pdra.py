@@ -31,25 +31,28 @@ from mdrgui_engine.manifolds.karcher import karcher_mean
 from mdrgui_engine.solvers.douglas_rachford import douglas_rachford
 from mdrgui_engine.solvers.iterate import Iterate, Parameters, largest_move, starting_points, warm_start_of
 from mdrgui_engine.solvers.primal_dual import after_steps
-from mdrgui_engine.solvers.splitting import paces_of, proxes
+from mdrgui_engine.solvers.splitting import proxes, step_factors
 
-_MEAN_ACCURACY = 1e-3  # of the last change: more would not alter the iterates visibly
-_FIRST_CHANGE = 0.01  # stands in for the last change in the first mean
-_PATIENCE, _JUMP = 30, 0.1  # iterations, after which a converging run moves by far less than this share of ηα
-_MOST_HALVINGS = 8
-_MOST_STRETCH = 2.0  # of old copies: further out, they are no better a start than the mean
+# Chosen by hand; not tuned on recorded data:
+_MEAN_ACCURACY = 1e-3  # the Karcher mean's tolerance over the last move; less would not alter the iterates
+_FIRST_CHANGE = 0.01  # the distance that stands in for the last move in the first iteration
+# η is halved, at most _MOST_HALVINGS times, if a move exceeds _JUMP·ηα after _PATIENCE iterations.
+_PATIENCE, _JUMP, _MOST_HALVINGS = 30, 0.1, 8
+_MOST_STRETCH = 2.0  # the largest factor on old copies' distances; further out, the mean is as good a start
 
 
 class _Copies(NamedTuple):
+    """PDRA's warm start: the K copies t of the image, side by side as `(k, K·n)`."""
+
     t: Array
     spread: Array  # each voxel's step times α, to which their distance from the mean is proportional
 
 
-def _with_one_step(problem: Problem, parameters: Parameters, start: Iterate | None) -> Iterator[Iterate]:
+def _with_fixed_eta(problem: Problem, parameters: Parameters, start: Iterate | None) -> Iterator[Iterate]:
     manifold, energy, n = problem.manifold, parameters.energy, problem.graph.size
-    paces = paces_of(problem, energy, parameters.eta)
-    terms = proxes(problem, energy, paces)
-    x, spread = starting_points(problem, start), parameters.eta * energy.alpha * paces
+    factors = step_factors(problem, energy, parameters.eta)
+    terms = proxes(problem, energy, factors)
+    x, spread = starting_points(problem, start), parameters.eta * energy.alpha * factors
     t = np.tile(x, len(terms))
     if start and (copies := warm_start_of(problem, start, _Copies)) and copies.spread.all():
         reach = np.minimum(spread / copies.spread, _MOST_STRETCH) * (x == start.points).all(0)
@@ -66,19 +69,18 @@ def _with_one_step(problem: Problem, parameters: Parameters, start: Iterate | No
 
     for _, state in douglas_rachford(manifold, t, reflect_terms, project, parameters.lam):
         x, change = mean, largest_move(problem, x, mean)
-        yield Iterate(
-            problem, x, change, partial(energy.value, problem, x), warm_start=_Copies(state, spread)
-        )
+        copies = _Copies(state, spread)
+        yield Iterate(problem, x, change, partial(energy.value, problem, x), warm_start=copies)
 
 
 def pdra(problem: Problem, parameters: Parameters, start: Iterate | None = None) -> Iterator[Iterate]:
     if not problem.manifold.is_hadamard and warm_start_of(problem, start, _Copies) is None:
         start = after_steps(1, problem, parameters.energy, start)
     for _ in range(0 if problem.manifold.is_hadamard else _MOST_HALVINGS):
-        iterates = _with_one_step(problem, parameters, start)
+        iterates = _with_fixed_eta(problem, parameters, start)
         for done, start in enumerate(iterates, 1):
             yield start
             if done >= _PATIENCE and start.change > _JUMP * parameters.eta * parameters.energy.alpha:
                 break
         parameters = replace(parameters, eta=parameters.eta / 2)
-    yield from _with_one_step(problem, parameters, start)
+    yield from _with_fixed_eta(problem, parameters, start)

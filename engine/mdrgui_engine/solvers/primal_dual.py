@@ -32,59 +32,69 @@ import numpy as np
 from mdrgui_engine.arrays import Array, blockwise, norm
 from mdrgui_engine.energies.energy import Energy
 from mdrgui_engine.energies.problem import Problem
-from mdrgui_engine.solvers.differences import CarriedGradient, GeneralisedGradient, Gradient
+from mdrgui_engine.solvers.differences import GeneralisedGradient, Gradient, TransportedGradient
 from mdrgui_engine.solvers.flat import FlatProblem, Linearisation
 from mdrgui_engine.solvers.iterate import Iterate, Parameters, starting_points, warm_start_of
 from mdrgui_engine.solvers.step_sizes import StepSizes
 
-TOL = 1e-4
-_ROUNDS = 3  # of flat steps, while they predict no descent
-_CURVATURE_SHARE = 0.4  # of the worst case, which few directions meet…
-_PLANE_CURVATURE_SHARE = 0.7  # …but one of the two does in the hyperbolic plane
-_FAR, _FEW_STEPS = 0.02, 4  # there, while moves are this long, more flat steps are wasted on the curvature
-_LONGEST_MOVE = 8.0  # in radii of curvature; exp would lose its digits beyond
-# Damping grows faster than it fades, so that it settles instead of swinging. It starts at about the data
-# term's stiffness for caution, and at a tenth of a step for the brake, and is capped to stay finite.
+# Chosen by hand; not tuned on recorded data:
+TOL = 1e-4  # the default bound on the largest move, a distance on the manifold
+_ROUNDS = 3  # the most rounds of flat steps per iteration, while they predict no descent
+# The curvature damping as a fraction of the worst case, which few directions meet; in the hyperbolic plane,
+# one of the two does. While the mean move there exceeds the distance _FAR, _FEW_STEPS flat steps are enough.
+_CURVATURE_SHARE, _PLANE_CURVATURE_SHARE, _FAR, _FEW_STEPS = 0.4, 0.7, 0.02, 4
+# Damping grows faster than it fades, so that it settles instead of oscillating. Caution starts at about the
+# data term's stiffness, and the brake at a tenth of 1/τ. Both are capped to stay finite.
 _GROWTH, _FIRST_CAUTION, _FIRST_BRAKE, _MOST_DAMPING = 4, 0.5, 0.1, 1e6
-_PIN = 1e15  # a damping under which no move shows
-_UNANCHORED_REACH = 0.1  # of the roughness: how far the gap takes a voxel with no data to be from its goal
-_LEAST_ALPHA = 1e-8
-_SINGLE_PRECISION_MOVE = 1e-5  # below this, rounding in float32 would show in the moves
+_UNANCHORED_REACH = 0.1  # the gap takes a voxel without data to be this many roughnesses from its optimum
+# Derived from floating-point precision:
+_LONGEST_MOVE = 8.0  # in radii of curvature; exp would lose its digits beyond
+_PIN = 1e15  # the damping of pinned voxels, which reduces their moves to rounding errors
+_LEAST_ALPHA = 1e-8  # see `fits_single_precision`
+_SINGLE_PRECISION_MOVE = 1e-5  # below this distance, rounding in float32 would show in the moves
 
 
 def residual_bound(tol: float) -> float:
-    """A converged run has its residual below this, besides its moves below `tol`."""
+    """Return the largest residual with which a run with this tolerance counts as converged."""
     return max(tol / 100, 1e-11)
 
 
 class WarmStart(NamedTuple):
+    """The duals `(dim, rows, n)` and TGV's slopes `(dim, axes or 0, n)` of a run with this α."""
+
     duals: Array
     slopes: Array
     alpha: float
 
 
 def fits_single_precision(alpha: float) -> bool:
-    """The duals are as large as α, and their squares have to stay well inside float32."""
+    """Return whether the duals, which are as large as α, have squares well inside float32's range."""
     return _LEAST_ALPHA < alpha < 1 / _LEAST_ALPHA
 
 
 def load_duals(problem: Problem, start: Iterate | None, alpha: float, duals: Array) -> WarmStart | None:
-    """Write the start's duals into these, shrunk to a smaller α's bound. Returns its memory if that fits."""
-    kept = warm_start_of(problem, start, WarmStart)
-    if not (kept and kept.duals.shape == duals.shape and kept.alpha > _LEAST_ALPHA):
+    """Copy the start's duals into `duals`, scaled down if α is now smaller, and return its warm start.
+
+    Return None, and copy nothing, if the start has no warm start that fits.
+    """
+    warm = warm_start_of(problem, start, WarmStart)
+    if not (warm and warm.duals.shape == duals.shape and warm.alpha > _LEAST_ALPHA):
         return None
-    duals[:] = kept.duals * min(alpha / kept.alpha, 1)
-    return kept
+    duals[:] = warm.duals * min(alpha / warm.alpha, 1)
+    return warm
 
 
 class _State:
-    """What one iteration hands to the next.
+    """The state that one iteration hands to the next.
 
-    points, slopes: the present image, and TGV's slope along each axis.
-    flat: the flat problem, and linearisation: its data at these points.
+    points: the current image.
+    slopes: TGV's slope along each axis.
+    flat: the flat problem.
+    linearisation: the flat problem's data at `points`.
     increments: the flat problem's unknowns, `(dim, fields, n)`. They are 0 after a move.
     duals: one for each row of the regulariser, `(dim, rows, n)`.
-    value: the energy at the points, and rounding: the least change in it that means anything.
+    value: the energy at `points`.
+    rounding: the rounding error of `value`, below which a change means nothing.
     """
 
     def __init__(self, problem: Problem, energy: Energy, start: Iterate | None, pinned: Array | None) -> None:
@@ -93,17 +103,17 @@ class _State:
         operator = (
             GeneralisedGradient(self.graph, energy.second_order * self.manifold.smoothness)
             if energy.second_order
-            else (Gradient if self.manifold.frames_agree else CarriedGradient)(self.graph)
+            else (Gradient if self.manifold.frames_agree else TransportedGradient)(self.graph)
         )
         self.flat = FlatProblem(energy, operator, energy.data_weights(problem), pinned)
         self.points = starting_points(problem, start)
         self.slopes = np.zeros((self.manifold.dim, operator.fields - 1, self.graph.size))
         # Single precision is enough for increments until they get very small.
-        kind = np.float32 if fits_single_precision(energy.alpha) else np.float64
-        self.increments = np.zeros((self.manifold.dim, operator.fields, self.graph.size), kind)
-        self.duals = np.zeros((self.manifold.dim, *operator.weight.shape), kind)
-        if kept := load_duals(problem, start, energy.alpha, self.duals):
-            self.slopes = kept.slopes
+        dtype = np.float32 if fits_single_precision(energy.alpha) else np.float64
+        self.increments = np.zeros((self.manifold.dim, operator.fields, self.graph.size), dtype)
+        self.duals = np.zeros((self.manifold.dim, *operator.weight.shape), dtype)
+        if warm := load_duals(problem, start, energy.alpha, self.duals):
+            self.slopes = warm.slopes
             self.duals *= operator.weight > 0  # a part has lost the edges that left it
         self.linearisation = self.linearise(self.points, self.slopes)
         self.value = self.flat.value(self.linearisation)
@@ -118,37 +128,32 @@ class _State:
         return norm(first + self.slopes if self.slopes.size else first)
 
     def roughness(self) -> float:
-        """The scale of the image's differences, whether they lie in the edges or in the data term."""
+        """Return the mean length of the edges plus the mean distance to the data."""
         lengths = self.edge_lengths()[self.graph.weight > 0]
         return float(lengths.sum() / max(lengths.size, 1) + norm(self.linearisation.to_data).mean())
 
     def curvature(self) -> Array:
-        """The stiffness that the flat problem lacks at each voxel."""
+        """Return the stiffness `(fields, n)` that the manifold's curvature adds to the flat problem's."""
         manifold, axes, at = self.manifold, self.graph.axes, self.linearisation
+        rate, stiffness = manifold.jacobi_rate, np.zeros(self.increments.shape[1:])
 
         def of_edges(rows: Array, slopes: Array, duals: Array) -> Array:
             lengths = norm(rows[:, :axes] + slopes if slopes.size else rows[:, :axes]).astype(duals.dtype)
-            return norm(duals[:, :axes]) * np.tanh(manifold.bend / 2 * lengths) * manifold.bend
+            return norm(duals[:, :axes]) * np.tanh(rate / 2 * lengths) * rate
 
-        def of_data(to_data: Array, voxel_weights: Array) -> Array:
+        def of_data(to_data: Array, weights: Array) -> Array:
             distance = norm(to_data).astype(self.duals.dtype)
-            return (
-                voxel_weights
-                * self.energy.data.stiffness(distance, 1e-3)
-                * manifold.excess_stiffness(distance)
-            )
+            return weights * self.energy.data.stiffness(distance, 1e-3) * manifold.excess_stiffness(distance)
 
-        stiffness = np.zeros(self.increments.shape[1:])
-        if not manifold.bend:
-            return stiffness
-        edges = blockwise(of_edges, at.tangent.rows, self.slopes, self.duals)
-        stiffness[0] = (edges + self.graph.incoming(edges)).sum(0) + blockwise(
-            of_data, at.to_data, self.flat.voxel_weights
-        )
+        if rate:
+            edges = blockwise(of_edges, at.tangent.rows, self.slopes, self.duals)
+            data = blockwise(of_data, at.to_data, self.flat.voxel_weights)
+            stiffness[0] = (edges + self.graph.incoming(edges)).sum(0) + data
         return stiffness
 
     def try_move(self, moves: Array) -> bool:
-        shrink = 1 / np.maximum(moves * (self.manifold.bend / _LONGEST_MOVE), 1).astype(float)
+        """Apply the increments, of lengths `moves`, and return True, unless that raises the energy."""
+        shrink = 1 / np.maximum(moves * (self.manifold.jacobi_rate / _LONGEST_MOVE), 1).astype(float)
         points = blockwise(
             lambda x, v, s: self.manifold.exp(x, v * s), self.points, self.increments[:, 0], shrink
         )
@@ -161,7 +166,7 @@ class _State:
         if lengths is not None:
             # Slopes turn as their voxels move. TGV's linearisation leaves that term out, so allow for it.
             force = self.energy.alpha * (1 + 2 * self.graph.axes * self.energy.second_order)
-            slack += force * self.manifold.twist * np.sum(moves * (norm(slopes) + lengths).sum(0))
+            slack += force * self.manifold.curvature_root * np.sum(moves * (norm(slopes) + lengths).sum(0))
         if value <= self.value + slack:
             self.points, self.slopes, self.linearisation, self.value = points, slopes, linearisation, value
             self.increments[:] = 0
@@ -193,7 +198,7 @@ class Descent:
         self._tol = TOL if parameters.tol is None else parameters.tol
         self._unanchored = np.ones(state.increments.shape[1:], bool)
         self._unanchored[0] = ~problem.anchored | (state.energy.data.softness == 0)
-        self._hold = 0.0 if pinned is None else _PIN * pinned
+        self._pin_damping = 0.0 if pinned is None else _PIN * pinned
         self._in_plane = problem.manifold.curvature[1] < 0 and problem.manifold.dim == 2
         self._share = _PLANE_CURVATURE_SHARE if self._in_plane else _CURVATURE_SHARE
         self._caution, self._brake = 0.0, 0.0
@@ -201,17 +206,16 @@ class Descent:
         self.moves = np.zeros(problem.graph.size)
 
     def totals(self, voxels: range | None = None) -> tuple[float, float]:
-        """The energy and the duality gap, or the shares that some voxels have in them."""
+        """Return the energy and the duality gap, or the contributions of a range of voxels to them."""
         state, reach = self._state, _UNANCHORED_REACH * self._roughness
         value = state.value if voxels is None else state.flat.value(state.linearisation, voxels=voxels)
-        return value, max(
-            state.flat.gap(state.linearisation, state.duals, reach, voxels) - state.rounding, 0.0
-        )
+        gap = state.flat.gap(state.linearisation, state.duals, reach, voxels)
+        return value, max(gap - state.rounding, 0.0)
 
     def _solve_flat(self) -> bool:
-        """Returns whether the flat problem predicts a descent."""
+        """Take Chambolle-Pock steps on the flat problem, and return whether they predict a descent."""
         state, steps, flat = self._state, self._steps, self._state.flat
-        damping = self._share * state.curvature() + (self._caution + self._hold)
+        damping = self._share * state.curvature() + (self._caution + self._pin_damping)
         damping += self._brake / steps.tau * self._unanchored
         earlier, state.duals = state.duals, state.duals.copy()
         left_over = state.increments.copy() if state.increments.any() else 0  # from a move that was not taken
@@ -227,7 +231,11 @@ class Descent:
         return descends
 
     def step(self, gap_below: float = 1.0) -> Iterate:
-        """The gap is skipped, and the residual is 1, while more than this share of the voxels move."""
+        """Do one iteration.
+
+        The duality gap is costly. While more than the fraction `gap_below` of the voxels move by tol or more,
+        it is skipped and the residual is given as 1. A negative `gap_below` always skips it.
+        """
         state, descends = self._state, self._solve_flat()
         self.moves = norm(state.increments[:, 0])
         if state.try_move(self.moves):
@@ -237,10 +245,10 @@ class Descent:
 
         change, early = float(self.moves.max()), np.mean(self.moves >= self._tol) > gap_below
         value, gap = (state.value, max(state.value, self._budget)) if early else self.totals()
-        residual = gap / whole if (whole := max(value, self._budget)) else 0.0
+        residual = gap / scale if (scale := max(value, self._budget)) else 0.0
         self.settling = residual < residual_bound(self._tol)
-        harder = min(max(_GROWTH * self._brake, _FIRST_BRAKE), _MOST_DAMPING)
-        self._brake = harder if self.settling else self._brake / _GROWTH
+        stronger = min(max(_GROWTH * self._brake, _FIRST_BRAKE), _MOST_DAMPING)
+        self._brake = stronger if self.settling else self._brake / _GROWTH
         if change < _SINGLE_PRECISION_MOVE * max(self._roughness, 1):
             state.increments = state.increments.astype(float, copy=False)
             state.duals = state.duals.astype(float, copy=False)
@@ -249,12 +257,13 @@ class Descent:
 
 
 def primal_dual(problem: Problem, parameters: Parameters, start: Iterate | None = None) -> Iterator[Iterate]:
+    """Yield the iterates of the primal-dual solver on the whole problem, without end."""
     descent = Descent(problem, parameters, start)
-    del start  # its arrays are as large as ours
+    del start  # frees arrays that are as large as the solver's
     while True:
         yield descent.step()
 
 
 def after_steps(count: int, problem: Problem, energy: Energy, start: Iterate | None = None) -> Iterate:
-    """The iterate after this many steps, converged or not."""
+    """Return the primal-dual solver's iterate after `count` iterations, converged or not."""
     return deque(islice(primal_dual(problem, Parameters(energy), start), count), maxlen=1)[0]

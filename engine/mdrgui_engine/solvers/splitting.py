@@ -16,7 +16,7 @@ from mdrgui_engine.energies.problem import Problem
 
 # (points, step, reach): reach 1 gives the prox, and reach 2 the reflection in it.
 Prox = Callable[[Array, float, float], Array]
-_HOLE_MOVE = 1.0  # of a missing voxel, in mean distances between neighbours
+_HOLE_MOVE = 1.0  # a missing voxel's move per prox, in mean edge lengths. Chosen by hand.
 
 
 def _data_prox(
@@ -33,16 +33,16 @@ def _matching_prox(
     problem: Problem,
     energy: Energy,
     edges: tuple[Array, Array, Array],
-    paces: Array,
+    factors: Array,
     points: Array,
     step: float,
     reach: float,
 ) -> Array:
-    """The ends of an edge move as far as their steps are long, so they would meet in that ratio."""
+    """Apply the prox of edges that share no voxel. Each end moves in proportion to its step size."""
 
     def move(tails: Array, heads: Array, weights: Array) -> Array:
         segment = problem.manifold.segment(gather(points, tails), gather(points, heads))
-        at_tail, at_head = paces[tails], paces[heads]
+        at_tail, at_head = factors[tails], factors[heads]
         both = at_tail + at_head
         t = reach * energy.edge.pull(segment.length, both * (step * energy.alpha * weights)) / both
         return np.stack([segment.point(t * at_tail), segment.point(1 - t * at_head)])
@@ -52,18 +52,22 @@ def _matching_prox(
     return moved
 
 
-def paces_of(problem: Problem, energy: Energy, eta: float) -> Array:
-    """Each voxel's step, as a multiple of η. A long one would leave a local minimum, with its fringes."""
+def step_factors(problem: Problem, energy: Energy, eta: float) -> Array:
+    """Return each voxel's step size as a multiple of η, `(n,)`.
+
+    All are 1 unless the manifold is Hadamard: a long step could leave a local minimum, and lose a phase's
+    fringes in a hole.
+    """
     if problem.anchored.all() or not energy.alpha or not problem.manifold.is_hadamard:
         return np.ones(problem.graph.size)
     distance = float(problem.edge_lengths(problem.data).mean())
     # The penalty's slope there, which is 1 for total variation.
     slope = float(energy.edge.stiffness(np.array(distance), 0.0)) * distance if distance else 1.0
-    return np.where(
-        problem.anchored, 1.0, np.clip(_HOLE_MOVE * distance / (eta * energy.alpha * slope), 1, 1e6)
-    )
+    in_holes = np.clip(_HOLE_MOVE * distance / (eta * energy.alpha * slope), 1, 1e6)
+    return np.where(problem.anchored, 1.0, in_holes)
 
 
-def proxes(problem: Problem, energy: Energy, paces: Array) -> list[Prox]:
-    pairs = [partial(_matching_prox, problem, energy, edges, paces) for edges in problem.graph.matchings]
+def proxes(problem: Problem, energy: Energy, factors: Array) -> list[Prox]:
+    """Return the prox of the data term, followed by that of each matching of edges."""
+    pairs = [partial(_matching_prox, problem, energy, edges, factors) for edges in problem.graph.matchings]
     return [partial(_data_prox, problem, energy, problem.data_weights()), *pairs]

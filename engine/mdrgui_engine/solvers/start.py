@@ -1,7 +1,7 @@
-"""Where a run starts on a manifold whose energy has local minima.
+"""The starting points of a run on a compact manifold, where the energy has local minima.
 
 Noise winds some loops of neighbours once around the circle, and no small move unwinds them. Averaging in the
-flat space around the manifold does:
+manifold's Euclidean embedding does:
 
 1. Average each voxel with its neighbours there, again and again. An angle's neighbours are first turned back
    by the local slope, or steep fringes would fade.
@@ -22,18 +22,20 @@ from mdrgui_engine.manifolds.circle import Circle
 from mdrgui_engine.progress import checkpoint
 from mdrgui_engine.solvers.iterate import Iterate
 
-_ROUNDS = (1, 2, 4, 8)
-_SLOPE_ROUNDS = 16  # which average a slope over about two voxels to each side
+# Rounds of averaging. Chosen by hand.
+_ROUNDS = (1, 2, 4, 8)  # after each of these, the average is tried as a start
+_SLOPE_ROUNDS = 16  # averages an angle's slope over about two voxels to each side
 
 
 def _averaged(graph: Graph, field: Array, links: Array) -> Array:
-    """`links` are each edge's weight, and for angles also the turn along it."""
+    """Average each voxel with its neighbours. `links` are edge weights, for angles times `_slopes`."""
     checkpoint()
     ahead, behind = graph.at_heads(field) * links.conj(), graph.incoming(field[:, None] * links)
     return (2 * field + (ahead + behind).sum(1)) / (2 + 2 * graph.axes)
 
 
 def _slopes(graph: Graph, phasors: Array) -> Array:
+    """Return the smoothed change of angle along each edge, as unit complex numbers `(axes, n)`."""
     steps = graph.at_heads(phasors[0]) * phasors.conj() * (graph.weight > 0)
     for _ in range(_SLOPE_ROUNDS):
         steps = _averaged(graph, steps, graph.weight)
@@ -41,25 +43,25 @@ def _slopes(graph: Graph, phasors: Array) -> Array:
 
 
 def good_start(problem: Problem, energy: Energy) -> Iterate | None:
-    """None stands for the data."""
+    """Return a start with less energy than the data, or None if the run should start from the data."""
     manifold, graph = problem.manifold, problem.graph
     if not isinstance(manifold, Compact) or not energy.alpha or not graph.size:
         return None
     problem.fill_all()
-    plain = replace(energy, isotropic=False, second_order=0.0, weighted=False)
+    edge_energy = replace(energy, isotropic=False, second_order=0.0, weighted=False)
     field, links = manifold.embedded(problem.data), graph.weight
     if is_angle := isinstance(manifold, Circle):
         field = field[:1] + 1j * field[1:]
         links = links * _slopes(graph, field)
     field = field * (1 if problem.voxel_weights is None else problem.voxel_weights[graph.domain])
-    best, least = None, plain.value(problem, problem.data)
+    best, least = None, edge_energy.value(problem, problem.data)
     for done in range(1, _ROUNDS[-1] + 1):
         field = _averaged(graph, field, links)
         if done in _ROUNDS:
             nearest = blockwise(manifold.nearest, np.vstack([field.real, field.imag]) if is_angle else field)
-            # By the geodesic, a point keeps its sign and takes its frame along.
+            # Moving there along the geodesic keeps a point's sign, and transports its frame.
             points = blockwise(lambda x, y: manifold.geodesic(x, y, 1.0), problem.data, nearest)
-            if (value := plain.value(problem, points)) >= least:
+            if (value := edge_energy.value(problem, points)) >= least:
                 break
             best, least = Iterate(problem, points, np.inf, float), value
     return best

@@ -1,7 +1,7 @@
-"""The primal-dual solver for large images. It begins in tiles, outward from what is in sight.
+"""The primal-dual solver for large images. It begins in tiles, outward from the visible region.
 
-No tile reads what another has found, so their order does not change the result. A tile's holes are predicted
-when its turn comes.
+The tiles are independent of each other, so their order does not change the result. A tile's holes are
+predicted when its turn comes.
 
 On a large picture, most of the plain solver's iterations serve a few thousand slow pixels, and its arrays
 take most of the memory. So, where the energy is a sum over edges:
@@ -31,40 +31,45 @@ from functools import partial
 
 import numpy as np
 
-from mdrgui_engine.arrays import Array, in_blocks, norm, unblocked
+from mdrgui_engine.arrays import MAX_THREADS, Array, in_blocks, norm, unblocked
 from mdrgui_engine.energies.problem import Problem
 from mdrgui_engine.grid.parts import Box, bounding_box, grown, in_components_with, is_large, widened
-from mdrgui_engine.grid.tiling import PreviewTile, outward, tiles_of
+from mdrgui_engine.grid.tiling import TILE_CELLS, PreviewTile, outward, tiles_of
 from mdrgui_engine.progress import report_progress
-from mdrgui_engine.solvers.iterate import Iterate, Parameters
+from mdrgui_engine.solvers.iterate import START_PROGRESS, Iterate, Parameters
 from mdrgui_engine.solvers.primal_dual import TOL, fits_single_precision, primal_dual, residual_bound
 from mdrgui_engine.solvers.unknowns import Unknowns
 
-_CELLS = 256**2  # of a tile: a picture's seams are then a few per cent of its pixels
-_AT_A_TIME = 4  # tiles, so that each thread has one
-_RIM, _FIRST_STEPS = 1, 2  # after which a brain is within about 1% of its minimiser, and 3% next to a rim
-_FEW = 0.03  # the share of moving pixels at which their surroundings are about a fifth of all
-_SMALL = 3000  # pixels. A smaller part would cost as much for each step.
-_REACH = 1  # of the surroundings, in pixels. It grows with each round.
-_ROUNDS = 16  # after which the plain solver is the better hope
-_PUSH = 20  # times tol: a pixel yields only a part of a force in one step, and less if it has merged
-_BUDGET = 0.25  # of the gap that is allowed, for each part that is solved on its own
+# Set for speed. The minimiser does not depend on these, since the whole image's duality gap is checked.
+_CELLS = TILE_CELLS
+_RIM, _FIRST_STEPS = 1, 2  # voxels, iterations: a brain is then about 1% from its minimiser, 3% at a rim
+_FEW = 0.03  # step 2 begins when this fraction of pixels move; their surroundings are about a fifth of all
+_SMALL = 3000  # pixels; a smaller part costs as much per iteration, so it is solved to the end
+_REACH = 1  # the width of the surroundings in pixels, which grows by 1 in each round
+_ROUNDS = 16  # the most rounds of step 2, after which the plain solver is likely to be faster
+_PUSH = 20  # a change of force of this many tol unsettles a ring pixel, which yields to only part of it
+_BUDGET = 0.25  # the fraction of the allowed duality gap that each separately solved part may use
 _LEAST_MAX_ITER = 20  # tiles need the work of about 10 iterations; with less, their seams would show
+_THINNEST = 16  # pixels; the tiles of a narrower picture only give the plain solver its start
 
 
 def _sweep(
-    start: Unknowns, found: Unknowns, tiles: list[Box], solve: Callable[[Box], float], share: float
+    start: Unknowns, result: Unknowns, tiles: list[Box], solve: Callable[[Box], float], share: float
 ) -> float:
-    """Returns the sum of what `solve` returns. `share` is that of the whole run which this takes."""
+    """Call `solve` on each tile, in parallel, and return the sum of what it returns.
+
+    Each tile's holes are first predicted in `start`, and its preview is then taken from `result`. `share` is
+    the fraction of the run's progress that the sweep covers.
+    """
     problem, observer, sums = start.problem, start.parameters.observer, {}
     graph = problem.graph
 
-    def work(boxes: list[Box], some: slice) -> None:
-        for box in boxes[some]:
+    def work(boxes: list[Box], block: slice) -> None:
+        for box in boxes[block]:
             with unblocked():
                 sums[tiles.index(box)] = solve(box) if graph.domain[box].any() else 0.0
 
-    for batch in outward(tiles, observer, _AT_A_TIME):
+    for batch in outward(tiles, observer, MAX_THREADS):
         for box in batch:
             predicted = problem.fill_in(widened(box, _RIM, graph.domain.shape)[0])
             start.points[:, predicted] = problem.data[:, predicted]
@@ -72,20 +77,19 @@ def _sweep(
         report_progress(share * len(sums) / len(tiles))
         for box in batch if observer else ():
             assert observer
-            observer.show(
-                PreviewTile(box, graph.domain[box], found.points[:, graph.number[box][graph.domain[box]]])
-            )
+            where = graph.domain[box]
+            observer.show(PreviewTile(box, where, result.points[:, graph.number[box][where]]))
     problem.fill_all()
     return sum(sums[k] for k in sorted(sums))
 
 
 def _allowance(whole: Unknowns) -> int:
-    """The work that may still be done before the plain solver, in voxels times iterations."""
+    """Return the work that may still be done before the plain solver, in voxels times iterations."""
     return whole.parameters.max_iter // 2 * whole.problem.graph.size - whole.work
 
 
 def _settle(whole: Unknowns, unsettled: Array, energy: float, movable: Array | bool = True) -> Array:
-    """Step 2, from the `unsettled` pixels of the grid. Returns the pixels that have not come to rest."""
+    """Do the module's step 2 from the `unsettled` pixels of the grid. Return those that still move."""
     for done in range(_ROUNDS):
         if not unsettled.any() or np.count_nonzero(unsettled) > unsettled.size // 3:
             break
@@ -106,7 +110,10 @@ def _settle(whole: Unknowns, unsettled: Array, energy: float, movable: Array | b
 
 
 def _totals(whole: Unknowns) -> tuple[float, float]:
-    """The energy and the gap. A strip's pixels have consecutive numbers, between its two extra rows."""
+    """Return the energy and the duality gap of the whole problem, summed strip by strip.
+
+    Each strip is cut out with an extra row on either side. Its own pixels then have consecutive numbers.
+    """
     domain, axis = whole.problem.graph.domain, whole.problem.graph.grid_axes[0]
     length = domain.shape[axis]
 
@@ -125,6 +132,7 @@ def _totals(whole: Unknowns) -> tuple[float, float]:
 
 
 def _seams(tiles: list[Box], shape: tuple[int, ...]) -> Array:
+    """Return a mask of the voxels on either side of each border between tiles."""
     seams = np.zeros(shape, bool)
     for axis in range(len(shape)):
         places = np.unique([tile[axis].start for tile in tiles])[1:]
@@ -133,15 +141,15 @@ def _seams(tiles: list[Box], shape: tuple[int, ...]) -> Array:
 
 
 def _holes_on_seams(problem: Problem, tiles: list[Box]) -> Array:
-    """On the grid: the voxels with no data term that are connected to a seam through others like them."""
+    """Return a mask on the grid of the holes (connected voxels with no data term) that touch a seam."""
     holes = problem.graph.on_grid(~problem.anchored)
-    found = np.zeros_like(holes)
-    found.flat[in_components_with(holes, _seams(tiles, holes.shape))] = True
-    return found
+    result = np.zeros_like(holes)
+    result.flat[in_components_with(holes, _seams(tiles, holes.shape))] = True
+    return result
 
 
 def _solved_in_tiles(whole: Unknowns, tiles: list[Box]) -> Iterate | None:
-    """Steps 1 to 4. Returns None if the duality gap is still too wide."""
+    """Do the module's steps 1 to 4. Return the minimiser, or None if the duality gap is too large."""
     domain, held = whole.problem.graph.domain, _holes_on_seams(whole.problem, tiles)
     unsettled, work = _seams(tiles, domain.shape) | held, []
     if not whole.problem.manifold.is_hadamard:
@@ -162,14 +170,13 @@ def _solved_in_tiles(whole: Unknowns, tiles: list[Box]) -> Iterate | None:
     value, gap = _totals(whole)
     if (residual := gap / value if value else 0.0) >= residual_bound(whole.tol):
         return None
-    return Iterate(
-        whole.problem, whole.points, whole.last_move, partial(float, value), residual, whole.warm_start()
-    )
+    return whole.as_result(whole.last_move, value, residual)
 
 
 def _begun_in_tiles(start: Unknowns, tiles: list[Box]) -> Unknowns:
+    """Return the unknowns after the first iterations, taken tile by tile with a discarded rim."""
     problem = start.problem
-    found = Unknowns.starting(problem, start.parameters, None)
+    result = Unknowns.starting(problem, start.parameters, None)
     steps = 1 if start.duals.any() else _FIRST_STEPS  # a warm start has had its first one
     holes = _holes_on_seams(problem, tiles)
 
@@ -182,26 +189,26 @@ def _begun_in_tiles(start: Unknowns, tiles: list[Box]) -> Unknowns:
         descent = tile.descent((holes[around] | (~inside & (not problem.manifold.is_hadamard)))[domain])
         for _ in range(steps):
             tile.take(descent.step(gap_below=-1))
-        found.put(tile, number, inside[domain])
+        result.put(tile, number, inside[domain])
         return 0.0
 
-    _sweep(start, found, tiles, solve, 0.2)
-    return found
+    _sweep(start, result, tiles, solve, START_PROGRESS)
+    return result
 
 
 def _tiled_start(problem: Problem, parameters: Parameters, start: Iterate | None) -> Iterate:
-    """It has a residual if it is the minimiser."""
+    """Return the result of the tiles. It has a residual only if it is already the minimiser."""
     whole, box = Unknowns.starting(problem, parameters, start), bounding_box(problem.graph.domain)
-    tiles, sides = (
-        tiles_of(box, _CELLS),
-        [box[axis].stop - box[axis].start for axis in problem.graph.grid_axes],
-    )
-    if len(sides) == 2 and min(sides) >= 16 and parameters.energy.sums_over_edges and whole.tol >= TOL:
+    tiles = tiles_of(box, _CELLS)
+    sides = [box[axis].stop - box[axis].start for axis in problem.graph.grid_axes]
+    if len(sides) == 2 and min(sides) >= _THINNEST and parameters.energy.sums_over_edges and whole.tol >= TOL:
         return _solved_in_tiles(whole, tiles) or whole.as_start()
     return _begun_in_tiles(whole, tiles).as_start()
 
 
-def fastest(problem: Problem, parameters: Parameters, start: Iterate | None = None) -> Iterator[Iterate]:
+def tiled_primal_dual(
+    problem: Problem, parameters: Parameters, start: Iterate | None = None
+) -> Iterator[Iterate]:
     """Run the primal-dual solver, after tiles if the image is large and α suits their single precision.
 
     The tiles count as one iteration if they reach the minimiser, and otherwise as none.
@@ -217,5 +224,5 @@ def fastest(problem: Problem, parameters: Parameters, start: Iterate | None = No
             yield start
     problem.fill_all(parameters.observer)
     iterates = primal_dual(problem, parameters, start)
-    del start  # its arrays are as large as the solver's own
+    del start  # frees arrays that are as large as the solver's
     yield from iterates
