@@ -22,7 +22,7 @@ from mdrgui_engine.tensors.measures import Measures
 from mdrgui_engine.tensors.tracking import Limits, seeds_in
 
 sys.path.insert(0, str(ROOT / "tests"))
-from driver import Driver, private_application
+from helpers.driver import Driver, private_application
 
 BRAIN = data("brain/fsl_ortho_tensor.nii.gz")
 SEEDS = 600  # for the agreement

@@ -20,7 +20,7 @@ from mdrgui.render.context import RenderContext
 from mdrgui_engine import phantoms
 
 sys.path.insert(0, str(ROOT / "tests"))
-from driver import Driver, private_application, wait
+from helpers.driver import Driver, private_application, wait
 
 
 class Watch(QObject):

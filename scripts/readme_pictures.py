@@ -12,7 +12,7 @@ from PyQt6.QtCore import QEvent, QPointF
 
 ROOT = Path(__file__).parent.parent
 sys.path.insert(0, str(ROOT / "tests"))
-from driver import LEFT, Driver, pixels_of, private_application, pump  # noqa: E402
+from helpers.driver import LEFT, Driver, pixels_of, private_application, pump  # noqa: E402
 
 IMAGES = ROOT / "docs" / "images"
 _VIEWS = {

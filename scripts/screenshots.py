@@ -8,7 +8,7 @@ from PyQt6.QtWidgets import QApplication
 
 ROOT = Path(__file__).parent.parent
 sys.path.insert(0, str(ROOT / "tests"))
-from driver import Driver, private_application, pump  # noqa: E402
+from helpers.driver import Driver, private_application, pump  # noqa: E402
 
 from mdrgui.window.files.export_dialog import ExportDialog  # noqa: E402
 

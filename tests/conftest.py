@@ -1,3 +1,5 @@
+"""Settings and fixtures for all tests. Each test runs in an empty folder of its own."""
+
 import gc
 import os
 import sys
@@ -8,6 +10,9 @@ from hypothesis import settings
 from mdrgui.cli import main
 from mdrgui.cohort import running
 from mdrgui_engine.arrays import work_alone
+
+pytest.register_assert_rewrite("helpers")
+pytest_plugins = ["helpers.bids", "helpers.flawed_scan", "helpers.labels", "helpers.wind"]  # their fixtures
 
 settings.register_profile("quick", derandomize=True, max_examples=40, deadline=None, database=None)
 settings.load_profile("quick")
@@ -28,8 +33,8 @@ def private_folders(tmp_path, tmp_path_factory, monkeypatch):
 
 @pytest.fixture(autouse=True)
 def one_thread(request, monkeypatch):
-    """The engine's threads are left to the tests of the window and of large scans, and to those that ask."""
-    if "user" not in request.fixturenames and "large" not in request.module.__name__:
+    """Limits the engine to one thread, except in tests of the window and tests marked `threads`."""
+    if "user" not in request.fixturenames and not request.node.get_closest_marker("threads"):
         monkeypatch.setenv("OMP_NUM_THREADS", "1")
 
 
@@ -76,8 +81,8 @@ def application(qapp):
 
 @pytest.fixture
 def user(application, qtbot, private_folders):
-    """A shown window, and the means to work it. pytest-qt fails the test on any exception in a slot."""
-    from driver import Driver, keep_settings_in
+    """A shown window, and the means to operate it. pytest-qt fails the test on any exception in a slot."""
+    from helpers.driver import Driver, keep_settings_in
 
     keep_settings_in(private_folders)
     gc.disable()

@@ -1,0 +1,62 @@
+"""A batch skips a finished subject until one of its inputs or parameters changes."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import samples
+from helpers.angles import GRID, PHASE, SCALES, write_numbers
+from helpers.batches import summary
+from helpers.dwi import write_dwi
+from helpers.ebsd import write_ang
+from PIL import Image
+
+
+def test_a_batch_notices_a_new_magnitude_and_keeps_a_pictures_format(cli, in_process):
+    words = ("batch", write_numbers("a_part-phase_bold.nii", PHASE), "--out-dir", "out", "--alpha", 0.1)
+    cli.ok(*words)
+    write_numbers("a_part-mag_bold.nii", np.ones(GRID))
+    assert "another input" in cli.refused(*words)
+    Image.fromarray(SCALES["unsigned"][0][..., 0].astype("u1")).save("a.png")
+    cli.ok("batch", "a.png", "--out-dir", "pictures", "--manifold", "circle")
+    assert Image.open("pictures/a.png").mode == "L"
+
+
+@pytest.mark.parametrize("change", ["bvecs", "given", "new table", "nothing but its place"])
+def test_a_finished_file_is_stale_after_any_change(change, cli, in_process, monkeypatch):
+    Path("study").mkdir()
+    monkeypatch.chdir("study")
+    write_dwi()
+    Path("dwi.bvec").rename(table := "fixed.txt" if change == "given" else "bvecs")
+    words = (
+        "batch",
+        "dwi.nii.gz",
+        "--out-dir",
+        "out",
+        "--alpha",
+        0.1,
+        *["--bvec", table] * (change == "given"),
+    )
+    cli.ok(*words)
+    if change == "new table":
+        np.savetxt("dwi.b", np.vstack([np.loadtxt(table), np.loadtxt("dwi.bval")]).T)
+    elif change == "nothing but its place":
+        monkeypatch.chdir(shutil.move(Path.cwd(), Path.cwd().with_name("moved")))
+    else:
+        np.savetxt(table, np.loadtxt(table) * [[1], [-1], [1]])
+    cli(*words)
+    assert summary("status") == ["skipped" if change == "nothing but its place" else "refused"]
+
+
+@pytest.mark.filterwarnings("ignore:.*(was filled in|stopped early)")
+def test_a_batch_needs_no_flag_and_is_skipped_when_it_is_done(cli, in_process):
+    words = ("batch", samples.crystals((12, 10)).path, write_ang(), "--out-dir", "out")
+    cli.ok(*words)
+    for name in ("map.ctf", "a.ang"):
+        cli.ok("restore", name, f"one_{name}")
+        assert Path("out", name).read_bytes() == Path(f"one_{name}").read_bytes()
+    assert "2 skipped" in cli.ok(*words)
+    assert json.loads(cli.ok("info", "out/a.ang", "--json"))["parameters"]["model"] == "tv"
+    assert "other parameters" in cli(*words, "--grain-angle", 3)[2]

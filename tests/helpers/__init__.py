@@ -1,0 +1,1 @@
+"""Code that several test modules, scripts and benchmarks share."""

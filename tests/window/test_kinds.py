@@ -1,0 +1,44 @@
+"""EBSD maps and a kind from outside the package, in the window."""
+
+import numpy as np
+import pytest
+from helpers import samples
+from helpers.ebsd import header_and_table
+
+from mdrgui.image import kind_of
+
+
+@pytest.mark.filterwarnings("ignore:.*(was filled in|stopped early)")
+def test_the_window_paints_shows_and_exports_a_map(user, answers):
+    from mdrgui.render.colours import BOUNDARY
+    from mdrgui.render.readout import describe_voxel
+
+    user.open(samples.crystals((20, 20)).path)
+    scene, before = user.window.controller.scene, user.panes[1].pixels.copy()
+    assert (before == BOUNDARY).all(-1).any()
+    assert [one.laue for one in user.window.viewer.legend.legends[0].triangles] == ["m-3m"]
+    user.do("brush")
+    user.drag((3, 15), (6, 15))
+    user.settle()
+    place, _, after = describe_voxel(scene, np.array([4, 15]))
+    assert ("painted" in place, after.startswith("φ1"), "Fcc" in after) == (True, True, True)
+    user.do("kam")
+    user.drawn()
+    brightness = [pane.pixels[..., 1].mean() for pane in user.panes]
+    assert brightness[1] < 0.6 * brightness[0]
+    user.window.controls.grain_angle.field.setValue(0.01)
+    user.finish_jobs()
+    user.settle()
+    assert (user.panes[0].pixels == BOUNDARY).all(-1).sum() > 4 * (before == BOUNDARY).all(-1).sum()
+    user.do("undo")
+    user.finish_jobs()
+    user.settle()
+    answers.append("b.ctf")
+    user.do("export")
+    user.finish_jobs()
+    assert (header_and_table("b.ctf")[1][:, 4] == 7).sum() == user.document.masks.inpaint.sum() > 3
+
+
+def test_the_window_opens_and_restores_a_kind_from_outside(wind, user):
+    user.open("wind.npy", kind="wind")
+    assert (kind_of(user.document.image).name, user.document.result.converged) == ("wind velocities", True)
