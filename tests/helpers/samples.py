@@ -43,6 +43,10 @@ def smooth_tensors(grid, n=3, rough=0.0):
     return (tensors + tensors.mT) / 2
 
 
+def noisy_covariances(grid=(14, 12), n=3):
+    return 1e3 * smooth_tensors(grid, n, rough=0.12)
+
+
 def write_scan(signal, bvals=BVALS, bvecs=BVECS, name="dwi", affine=OBLIQUE):
     np.savetxt(f"{name}.bval", bvals[None])
     np.savetxt(f"{name}.bvec", bvecs.T)

@@ -7,7 +7,6 @@ import nibabel as nib
 import numpy as np
 from scipy import linalg
 
-from helpers import samples
 from helpers.formulas import matrix_function
 from mdrgui_engine import phantoms
 
@@ -78,10 +77,6 @@ def bundles():
         tube = np.linalg.norm(np.cross(place - point, direction), axis=-1) < 1.3
         tensors[tube] = 4e-4 * np.eye(3) + 1.2e-3 * np.outer(direction, direction)
     return phantoms.scanned(tensors, 0.03)
-
-
-def noisy_covariances(grid=(14, 12), n=3):
-    return 1e3 * samples.smooth_tensors(grid, n, rough=0.12)
 
 
 def assert_close_tensors(found, expected):

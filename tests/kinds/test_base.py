@@ -8,7 +8,7 @@ import numpy as np
 import PIL.Image
 import pytest
 from helpers import samples
-from helpers.tensors import noisy_covariances
+from helpers.samples import noisy_covariances
 from helpers.wind import Wind
 
 import mdrgui

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from helpers import samples
 from helpers.formulas import spd_distance
-from helpers.tensors import noisy_covariances
+from helpers.samples import noisy_covariances
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
