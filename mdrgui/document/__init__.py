@@ -1,1 +1,1 @@
-"""What the user is working on. No Qt. Internal."""
+"""The open project, with its edits, analyses and storage. This package is internal, and does not use Qt."""

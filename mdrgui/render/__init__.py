@@ -1,1 +1,1 @@
-"""Pictures of a document, for the window and for files. No Qt. Internal."""
+"""Drawing a document, for the window and for figures. This package is internal, and does not use Qt."""

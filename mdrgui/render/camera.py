@@ -1,4 +1,4 @@
-"""Where the image lies on the screen: in a slice, or turned in 3D."""
+"""The placement of the image on the screen, as a slice or rotated in 3D."""
 
 from dataclasses import replace
 
@@ -14,7 +14,10 @@ from mdrgui_engine.grid.parts import Box
 
 
 def _turn(azimuth: float, elevation: float) -> Array:
-    """From scanner axes to the screen's, seen from behind and above for (0, positive)."""
+    """Return the rotation from scanner axes to screen axes, for angles in degrees.
+
+    With an azimuth of 0 and a positive elevation, the image is seen from behind and above.
+    """
     a, e = np.radians([azimuth, elevation])
     right, ahead = np.array([np.cos(a), np.sin(a), 0]), np.array([-np.sin(a), np.cos(a), 0])
     up = np.sin(e) * ahead + np.cos(e) * np.array([0, 0, 1])
@@ -22,20 +25,24 @@ def _turn(azimuth: float, elevation: float) -> Array:
 
 
 class Camera:
-    """Follows the view, or one plane of it. `box` is the tissue's lowest and highest voxel."""
+    """The camera of the view's plane, or of a named plane.
+
+    `box` is `(2, 3)`: the lowest and highest voxel indices of the tissue, which the camera frames.
+    """
 
     def __init__(self, document: Document, box: Array, plane_name: str = "") -> None:
         self._document, self._box, self._plane_name = document, box, plane_name
-        self._own: tuple[Plane, Plane] | None = None
+        self._cached: tuple[Plane, Plane] | None = None  # the document's plane, and this camera's
 
     @property
     def plane(self) -> Plane:
         document = self._document
         if self._plane_name in ("", document.view.plane):
             return document.plane
-        if not (self._own and self._own[0] is document.plane):
-            self._own = document.plane, Plane(document.image, replace(document.view, plane=self._plane_name))
-        return self._own[1]
+        if not (self._cached and self._cached[0] is document.plane):
+            view = replace(document.view, plane=self._plane_name)
+            self._cached = document.plane, Plane(document.image, view)
+        return self._cached[1]
 
     @property
     def three_d(self) -> bool:
@@ -43,39 +50,35 @@ class Camera:
 
     @property
     def orthogonal(self) -> bool:
+        """Whether all three planes are shown side by side."""
         document = self._document
         return document.view.orthogonal and not self.three_d and min(volume_shape(document.image)) > 1
 
     def orientation(self) -> Array:
-        """From scanner axes to the screen's."""
+        """Return the 3×3 rotation from scanner axes to screen axes."""
         return _turn(*self._document.view.turn) if self.three_d else self.plane.basis
 
     def labels(self) -> list[tuple[str, tuple[float, float]]]:
-        """Anatomical directions, each at a position from −1 to 1 across the pane."""
-        plane = self.plane
-        if not (self.three_d and plane.anatomical):
-            return list(zip(plane.labels, ((-1, 0), (1, 0), (0, -1), (0, 1)), strict=False))
+        """Return the letters of the anatomical directions, each with an (x, y) from −1 to 1 in the pane."""
+        if not (self.three_d and self.plane.anatomical):
+            return list(zip(self.plane.labels, ((-1, 0), (1, 0), (0, -1), (0, 1)), strict=False))
         ends = np.vstack([self.orientation()[:2].T, -self.orientation()[:2].T])
-        reach = np.abs(ends).max(1)
-        return [
-            (letter, tuple(end / far))
-            for letter, end, far in zip("RASLPI", ends, reach, strict=True)
-            if far > 0.3
-        ]
+        letters = zip("RASLPI", ends, np.abs(ends).max(1), strict=True)
+        return [(letter, tuple(end / reach)) for letter, end, reach in letters if reach > 0.3]
 
     def span(self) -> Array:
-        """The width and height in mm that hold all of the tissue."""
+        """Return the width and height in mm that hold all of the tissue."""
         lengths = (np.ptp(self._box, axis=0) + 1) * voxel_sizes(self._document.image.affine)
         if self.three_d or self.orthogonal:
             return np.full(2, (1.05 if self.three_d else 1) * lengths.max())
         return lengths[list(self.plane.axes[:2])]
 
     def pan(self) -> tuple[float, float]:
-        """The view's, as this plane sees it."""
-        view, theirs = self._document.view, self._document.plane
-        if self.plane is theirs:
+        """Return the view's pan projected onto this camera's plane, in mm to the right and up."""
+        view, main_plane = self._document.view, self._document.plane
+        if self.plane is main_plane:
             return view.pan
-        right, up = self.plane.basis[:2] @ theirs.basis[:2].T @ view.pan
+        right, up = self.plane.basis[:2] @ main_plane.basis[:2].T @ view.pan
         return float(right), float(up)
 
     def viewport(self, width: float, height: float) -> Viewport:
@@ -83,18 +86,18 @@ class Camera:
         return Viewport(self.plane, self._document.view.zoom, self.pan(), width, height, centre, self.span())
 
     def visible_box(self, width: float, height: float) -> Box | None:
-        """The box of its slice that a pane of this size shows, as far as there is tissue."""
+        """Return the box of voxels that a pane of this size in pixels shows of the tissue, or None."""
         plane, (low, high) = self.plane, self._box
         corners = self.viewport(width, height).to_cells(np.array([(0, 0), (width, height)]))
-        seen = np.sort(plane.voxels(np.rint(corners.clip(-1e6, 1e6)).astype(int)), axis=0)
+        visible = np.sort(plane.voxels(np.rint(corners.clip(-1e6, 1e6)).astype(int)), axis=0)
         if self.three_d:
-            seen[:, plane.axes[:2]] = self._box[:, plane.axes[:2]]
-        first, last = np.maximum(seen[0], low), np.minimum(seen[1], high)
+            visible[:, plane.axes[:2]] = self._box[:, plane.axes[:2]]
+        first, last = np.maximum(visible[0], low), np.minimum(visible[1], high)
         box = tuple(map(slice, first.tolist(), (last + 1).tolist()))
         return box[: len(grid_of(self._document.image))] if (first <= last).all() else None
 
     def in_3d(self, voxels: Array, viewport: Viewport) -> Array:
-        """Pixels `(3, n)`, the last pointing at the viewer, of positions `(n, 3)` in voxels."""
+        """Project voxel positions `(n, 3)` to pixels `(3, n)`. The third axis points at the viewer."""
         offsets = self._document.image.affine[:3, :3] @ (voxels - self._box.mean(0)).T
         pixels = viewport.scale * self.orientation() @ offsets
         pixels[:2] += viewport.middle[:, None]

@@ -1,9 +1,9 @@
-"""Turns sheets into pixels, with OpenGL if it works and without if not."""
+"""The canvas, which turns draw lists into pixels, with OpenGL where that works and with NumPy otherwise."""
 
 import subprocess
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from functools import cache
 
 import numpy as np
@@ -15,33 +15,33 @@ from mdrgui.render.draw_list import DrawList
 from mdrgui.render.overlay import draw_lines
 from mdrgui_engine.arrays import Array
 
-_LARGEST_SIDE = 8192  # that every OpenGL of interest can draw
+_LARGEST_SIDE = 8192  # pixels that every OpenGL driver of interest can draw
 _OPENGL_MEMORY = 1.5e9  # bytes of address space for VTK and Mesa's driver, which crashes if it has too little
 
 
 @cache
 def has_opengl() -> bool:
+    """Return whether VTK can use OpenGL. The test runs in another process, since a failure may crash it."""
     try:
-        return not subprocess.run(
-            [sys.executable, "-P", probe.__file__], capture_output=True, timeout=60
-        ).returncode
+        command = [sys.executable, "-P", probe.__file__]
+        return not subprocess.run(command, capture_output=True, timeout=60).returncode
     except subprocess.TimeoutExpired:
         return False
 
 
 class Canvas:
-    """Belongs to the thread that made it."""
+    """A renderer of draw lists. Only the thread that made it may use it."""
 
     def __init__(self, opengl: bool) -> None:
+        self.opengl = opengl
         self._opengl = None
         if opengl:
             from mdrgui.render.opengl import OpenGLCanvas
 
             self._opengl = OpenGLCanvas()
-        self.opengl = opengl
 
     def draw(self, draw_list: DrawList) -> Array:
-        """`(height, width, 3)` bytes, the top row first."""
+        """Return the pixels as `(height, width, 3)` bytes, the top row first."""
         sizes = [*draw_list[:2], *(() if draw_list.backdrop is None else draw_list.backdrop.shape)]
         if self._opengl and draw_list.glyphs is not None and max(sizes) <= _LARGEST_SIDE:
             return np.ascontiguousarray(self._opengl.draw(draw_list)[::-1])
@@ -58,14 +58,10 @@ class Canvas:
 
 @contextmanager
 def open_canvas(opengl: bool) -> Iterator[Canvas]:
-    """With OpenGL if it is wanted, works, and has room."""
+    """Yield a canvas, which uses OpenGL if that is requested, works, and has enough memory."""
     if opengl and address_space_left() < _OPENGL_MEMORY:
-        NOTES.send(
-            warning(Topic.FILE, "Too little memory is free for OpenGL, so the figure is drawn without it.")
-        )
+        text = "Too little memory is free for OpenGL, so the figure is drawn without it."
+        NOTES.send(warning(Topic.FILE, text))
         opengl = False
-    canvas = Canvas(opengl and has_opengl())
-    try:
+    with closing(Canvas(opengl and has_opengl())) as canvas:
         yield canvas
-    finally:
-        canvas.close()

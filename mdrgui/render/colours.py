@@ -6,12 +6,14 @@ from mdrgui.legends import RGB
 
 
 class Theme(NamedTuple):
+    """The colours of the background (`paper`) and of text (`ink`)."""
+
     paper: RGB
     ink: RGB
 
 
 THEMES = {"dark": Theme((17, 19, 24), (226, 229, 235)), "light": Theme((255, 255, 255), (28, 31, 38))}
-# Laid over voxels: colour and opacity.
+# The tints that are laid over voxels, each as a colour and an opacity.
 PAINTED, INVALID, EXCLUDED = ((255, 70, 140), 0.5), ((255, 176, 32), 0.5), ((110, 130, 170), 0.4)
 CROSSHAIR, OUTLINE, PENDING = (130, 190, 255), (0, 200, 190), (140, 140, 140)
 BOUNDARY = (20, 20, 24)

@@ -1,4 +1,4 @@
-"""One pane's picture in the making: what its layers may read, and what they draw on."""
+"""The render context of one pane: what its layers may read, and what they draw on."""
 
 import math
 from collections.abc import Callable
@@ -23,22 +23,23 @@ from mdrgui_engine.grid.parts import is_large
 from mdrgui_engine.grid.states import State
 from mdrgui_engine.manifolds import Manifold
 
-SMALLEST_CELL = 4.0  # pixels; below this a map stands in for the glyphs…
-_POOLED_CELL = 20.0  # …but structure tensors get one glyph of this size for each block
-_POOLED_SIDE = 5
-_PANES = 2  # that each picture of a slice is usually drawn for
+_SMALLEST_CELL = 4.0  # pixels; for smaller cells, a map or pooled glyphs replace the glyphs
+_POOLED_CELL = 20.0  # pixels for a pooled glyph, which stands for a block of structure tensors
+_POOLED_SIDE = 5  # cells that are sampled along each side of a block, in a large slice
+_PANES = 2  # the usual number of panes that show a slice
 
 
 class PaneRole(NamedTuple):
     """What a pane shows."""
 
     which: str  # "before", "after" or "removed"
-    entry: int | None = None  # of values that are not tensors
-    plane: str = ""  # where it is not the view's own
+    entry: int | None = None  # the entry of each value to show, for kinds with a pane for each entry
+    plane: str = ""  # the name of the plane; empty for the view's plane
     wiped: bool = False  # the input covers its left part
 
 
 def _with_points(values: Array, where: Array, space: Manifold, points: Array) -> Array:
+    """Return the values with those at `where` replaced by the points. The input is not modified."""
     if not where.any():
         return values
     if where.all():
@@ -49,6 +50,12 @@ def _with_points(values: Array, where: Array, space: Manifold, points: Array) ->
 
 
 class RenderContext:
+    """The inputs and outputs of the layers while one pane is drawn. A cell is a voxel of the shown slice.
+
+    For a large slice, the layers get only a sample of the cells. `viewport` maps those to pixels, whereas
+    `whole_viewport` maps the cells of the whole slice.
+    """
+
     def __init__(
         self,
         document: Document,
@@ -62,18 +69,16 @@ class RenderContext:
         self.role, self.size, self.viewport = role, size, camera.viewport(*size)
         self.view, self.plane, self.kind = document.view, camera.plane, kind_of(document.image)
         self.display, cell = self.kind.display, float(self.viewport.cell.min())
-        pooled = cell < SMALLEST_CELL and self.display.pools_glyphs
-        self.shows_glyphs = bool(self.display.glyphs) and (
-            camera.three_d
-            or (self.view.glyph != "none" and role.which != "removed" and (cell >= SMALLEST_CELL or pooled))
-        )
+        pooled = cell < _SMALLEST_CELL and self.display.pools_glyphs
+        in_2d = self.view.glyph != "none" and role.which != "removed" and (cell >= _SMALLEST_CELL or pooled)
+        self.shows_glyphs = bool(self.display.glyphs) and (camera.three_d or in_2d)
         large = is_large(_PANES * math.prod(self.plane.shape)) and not camera.three_d
         stride = max(round(1 / cell), 1) if large else 1
         self.block = int(np.ceil(_POOLED_CELL / (cell * stride))) if pooled else 1  # cells for each glyph
-        # Of a large slice, a pooled glyph takes some dozens of its block's cells.
+        # In a large slice, a pooled glyph averages only a few dozen of its block's cells.
         self.step = max(self.block // _POOLED_SIDE, 1) if large else 1
         self.block = self.block // self.step * self.step
-        self._seen = self._sample(stride) if large else (slice(None), slice(None))
+        self._sampled = self._sample(stride) if large else (slice(None), slice(None))
         self.tracts, self.whole_viewport = tracts, camera.viewport(*size)
         self.glyphs: Glyphs | None = None
         self.lines: Lines | None = None
@@ -81,72 +86,74 @@ class RenderContext:
         self.boundaries: Lines | None = None
         self.crosshair: Array | None = None
         self.striped: Array | None = None
-        self.legend: Legend | None = None  # that of the topmost layer that has one
+        self.legend: Legend | None = None  # the legend of the topmost layer that has one
         self._backdrop: Array | None = None
 
     def _sample(self, stride: int) -> tuple[slice, ...]:
-        """Of a large slice, the layers get only what is in sight, at about one cell for each pixel."""
+        """Return the index of every `stride`th visible cell, and adapt `viewport` to that sample."""
         ends = self.viewport.to_cells(np.array([(0, 0), self.size]))
-        whole, shape = stride * self.block, np.array(self.plane.shape)  # blocks stay put while panning
-        first = (ends[0] - 3 * whole).clip(0, shape - 1).astype(int) // whole * whole
-        stop = (ends[1] + 3 * whole).clip(first + 1, shape).astype(int)
+        block_size, shape = stride * self.block, np.array(self.plane.shape)  # blocks stay put in a pan
+        first = (ends[0] - 3 * block_size).clip(0, shape - 1).astype(int) // block_size * block_size
+        stop = (ends[1] + 3 * block_size).clip(first + 1, shape).astype(int)
         self.viewport = self.viewport.of_samples(first, stride)
         return tuple(slice(low, high, stride) for low, high in zip(first, stop, strict=True))
 
-    def seen(self, cells: Array) -> Array:
-        """This picture's part of a slice's `(columns, rows, ...)`."""
-        return cells[self._seen]
+    def sampled(self, cells: Array) -> Array:
+        """Return the cells that this pane draws, from a whole slice's `(columns, rows, ...)`."""
+        return cells[self._sampled]
 
-    def here(self, volume: Array) -> Array:
-        """This picture's part of an array on the image's grid."""
-        return self.seen(self.plane.arrange(volume[self.plane.part]))
+    def slice_of(self, volume: Array) -> Array:
+        """Return the cells that this pane draws, from an array on the image's grid."""
+        return self.sampled(self.plane.arrange(volume[self.plane.part]))
 
     def flat_indices(self) -> Array:
-        """Of this picture's cells, in the image's grid."""
+        """Return the flat index in the image's grid of each cell that this pane draws."""
         grid = grid_of(self.document.image)
-        places = (self.here(np.broadcast_to(along, grid)) for along in np.indices(grid, sparse=True))
+        places = (self.slice_of(np.broadcast_to(along, grid)) for along in np.indices(grid, sparse=True))
         return np.ravel_multi_index(tuple(places), grid)
 
     @property
     def backdrop(self) -> Array:
-        """`(columns, rows, 3)` bytes to draw on. A picture in which no layer asks for it has none."""
+        """The `(columns, rows, 3)` bytes that layers draw on. They are allocated on first use."""
         if self._backdrop is None:
             paper = np.array(THEMES[self.view.theme].paper, np.uint8)
-            self._backdrop = np.tile(paper, (*self.here(self.document.masks.region).shape, 1))
+            self._backdrop = np.tile(paper, (*self.slice_of(self.document.masks.region).shape, 1))
         return self._backdrop
 
     def values_in(self, which: str, plane: Plane, step: int = 1) -> tuple[Array, Array]:
-        """A slice's values as `(columns, rows, ...)`, and where they are valid, at every `step`th cell."""
+        """Return a slice's values `(columns, rows, ...)` and where they are valid, at every `step`th cell.
+
+        `which` is "before" for the input. Otherwise the values are the result's, with any preview over them.
+        """
         document, space = self.document, geometry_of(self.document.image)
         result, preview = (None, None) if which == "before" else (document.shown, document.preview)
 
         def cells(part: Array) -> Array:
-            return self.seen(plane.arrange(part))[::step, ::step]
+            return self.sampled(plane.arrange(part))[::step, ::step]
 
         if result is None or result.task.only not in (None, plane.slice):
             values = cells(result.values(plane.slice) if result else values_of(document.image)[plane.part])
-            valid = self.seen(document.states(plane))[::step, ::step] == State.KNOWN
+            valid = self.sampled(document.states(plane))[::step, ::step] == State.KNOWN
         else:
             number = cells(result.iterate.problem.graph.number[() if result.task.only else plane.part])
             values, valid = cells(values_of(document.image)[plane.part]), number >= 0
             values = _with_points(values, valid, space, gather(result.iterate.points, number[valid]))
         if preview:
             previewed = cells(preview.revisions[plane.part]) > 0
-            values = _with_points(
-                values, previewed, space, preview.points(cells(preview.rows[plane.part])[previewed])
-            )
+            points = preview.points(cells(preview.rows[plane.part])[previewed])
+            values = _with_points(values, previewed, space, points)
             valid = valid | previewed
         return values, valid
 
     def cells_at(self, step: int) -> tuple[Array, Array]:
-        """This pane's values, and where to show them. Voxels left out of the region keep theirs."""
-        document, some = self.document, np.s_[::step, ::step]
+        """Return this pane's values and where to show them. Voxels outside the region show their input."""
+        document, subset = self.document, np.s_[::step, ::step]
         values, valid = self.values_in(self.role.which, self.plane, step)
-        excluded = ~self.here(document.masks.region)[some] & ~valid
+        excluded = ~self.slice_of(document.masks.region)[subset] & ~valid
         if self.role.which == "before":
-            excluded &= ~self.here(document.masks.inpaint)[some]
+            excluded &= ~self.slice_of(document.masks.inpaint)[subset]
         if (limit := limit_of(document.image)) is not None:
-            excluded &= self.here(limit)[some]
+            excluded &= self.slice_of(limit)[subset]
         if not excluded.any():
             return values, valid
         excluded[excluded] = np.isfinite(values[excluded]).reshape(np.count_nonzero(excluded), -1).all(1)
@@ -155,21 +162,15 @@ class RenderContext:
 
     @cached_property
     def cells(self) -> tuple[Array, Array]:
+        """This pane's values `(columns, rows, ...)`, and the mask of where to show them."""
         return self.cells_at(1)
 
     def colours(self, values: Array, name: str = "", colour_map: str = "") -> Array:
-        """Colour valid values as the view asks, or by the named colouring, and take the legend."""
+        """Return `(n, 3)` bytes for valid values, by the view's or the named colouring, and set `legend`."""
         view, frame = self.view, meta_of(self.document.image).frame
         name, colour_map = name or colour_in(view, self.display), colour_map or view.colour_map
-        how = Colouring(
-            name,
-            colour_map,
-            self.scales.values,
-            frame,
-            self.plane.anatomical,
-            view.along,
-            self.role.entry or 0,
-        )
+        anatomical, entry = self.plane.anatomical, self.role.entry or 0
+        how = Colouring(name, colour_map, self.scales.values, frame, anatomical, view.along, entry)
         colours, self.legend = self.kind.colours(values, how)
         return colours
 

@@ -32,39 +32,30 @@ def check_figure_name(path: Path) -> None:
 
 
 def _draw_vectors(axes: Axes, draw_list: DrawList) -> None:
-    if draw_list.backdrop is not None:
-        (left, bottom), (right, top) = draw_list.viewport.to_pixels(
-            np.array([(0, 0), draw_list.backdrop.shape[:2]]) - 0.5
-        )
-        axes.imshow(
-            draw_list.backdrop.swapaxes(0, 1),
-            origin="lower",
-            extent=(left, right, bottom, top),
-            interpolation="none",
-        )
+    if (backdrop := draw_list.backdrop) is not None:
+        corners = np.array([(0, 0), backdrop.shape[:2]]) - 0.5
+        (left, bottom), (right, top) = draw_list.viewport.to_pixels(corners)
+        extent = (left, right, bottom, top)
+        axes.imshow(backdrop.swapaxes(0, 1), origin="lower", extent=extent, interpolation="none")
     if (glyphs := draw_list.glyphs) is not None and len(glyphs.colours):
         shapes, tints = outlines(glyphs) + glyphs.centres[:2].T[:, None], glyphs.colours / 255
-        axes.add_collection(
-            PolyCollection(list(shapes), facecolors=tints, edgecolors=0.6 * tints, linewidths=0.15)
-        )
+        polygons = PolyCollection(list(shapes), facecolors=tints, edgecolors=0.6 * tints, linewidths=0.15)
+        axes.add_collection(polygons)
 
 
 def _draw_pane(axes: Axes, draw_list: DrawList, canvas: Canvas | None, pixel: float) -> None:
-    """As vectors, if there is no canvas. `pixel` is one's size in points."""
+    """Draw a pane with the canvas, or as vectors if there is none. `pixel` is a pixel's size in points."""
+    width, height = draw_list.width, draw_list.height
     if canvas:
-        axes.imshow(
-            canvas.draw(draw_list), extent=(0, draw_list.width, 0, draw_list.height), interpolation="nearest"
-        )
+        axes.imshow(canvas.draw(draw_list), extent=(0, width, 0, height), interpolation="nearest")
     else:
         _draw_vectors(axes, draw_list)
     if draw_list.lines is not None:
-        axes.axvspan(
-            0, draw_list.width, color=(*np.array(draw_list.paper) / 255, VEIL), linewidth=0, zorder=2
-        )
+        axes.axvspan(0, width, color=(*np.array(draw_list.paper) / 255, VEIL), linewidth=0, zorder=2)
     for lines in filter(None, (None if canvas else draw_list.boundaries, draw_list.outline, draw_list.lines)):
-        pieces = list(np.array([lines.starts, lines.ends]).transpose(2, 0, 1))
+        segments = list(np.array([lines.starts, lines.ends]).transpose(2, 0, 1))
         style: dict[str, Any] = {"linewidths": 0.8 * lines.width * pixel, "capstyle": "round", "zorder": 3}
-        axes.add_collection(LineCollection(pieces, colors=lines.colours / 255, **style))
+        axes.add_collection(LineCollection(segments, colors=lines.colours / 255, **style))
     if draw_list.crosshair is not None:
         for draw, place in zip((axes.axvline, axes.axhline), draw_list.crosshair, strict=True):
             draw(place, color=np.array(CROSSHAIR) / 255, linewidth=0.4, zorder=4)
@@ -72,6 +63,7 @@ def _draw_pane(axes: Axes, draw_list: DrawList, canvas: Canvas | None, pixel: fl
 
 
 def _draw_triangle(axes: Axes, symmetry: Symmetry, ink: Any) -> None:
+    """Draw the colour key of an inverse pole figure."""
     key, style = key_of(symmetry), {"color": ink, "fontsize": 5, "transform": axes.transAxes}
     axes.imshow(key.pixels)
     axes.set_axis_off()
@@ -82,9 +74,8 @@ def _draw_triangle(axes: Axes, symmetry: Symmetry, ink: Any) -> None:
 
 def _draw_legend(figure: Figure, legend: Legend, box: tuple[float, float, float, float], ink: Any) -> None:
     axes = figure.add_axes(box)
-    axes.text(
-        -0.04, 0.45, legend.title, color=ink, fontsize=8, ha="right", va="center", transform=axes.transAxes
-    )
+    style = {"color": ink, "fontsize": 8, "transform": axes.transAxes}
+    axes.text(-0.04, 0.45, legend.title, ha="right", va="center", **style)
     if legend == PHASE:
         axes.set_axis_off()
         wheel = axes.inset_axes((0.12, -1.6, 0.3, 4.2))
@@ -92,27 +83,28 @@ def _draw_legend(figure: Figure, legend: Legend, box: tuple[float, float, float,
         wheel.set_axis_off()
         for x, text, side in ((1.2, "0", "left"), (-1.2, "±π", "right")):
             wheel.text(x, 0, text, color=ink, fontsize=7, ha=side, va="center")
-        return
-    if legend.triangles:
+    elif legend.triangles:
         axes.set_axis_off()
         for k, symmetry in enumerate(legend.triangles):
             _draw_triangle(axes.inset_axes((0.08 + 0.48 * k, -1.4, 0.24, 3.6)), symmetry, ink)
-        return
-    if legend.key:
+    elif legend.key:
         axes.set_axis_off()
         for k, (name, colour) in enumerate(legend.key):
             place, tint = (k % 3 / 3, 0.45 - 1.2 * (k // 3)), np.array(colour) / 255
             axes.text(*place, f"■ {name}", color=tint, fontsize=8, va="center", parse_math=False)
-        return
-    axes.imshow(colour_table(legend.colour_map)[None], aspect="auto", extent=(0, 1, 0, 1))
-    axes.set_xticks([0, 0.5, 1], [f"{value:.3g}" for value in np.linspace(legend.low, legend.high, 3)])
-    axes.set_yticks([])
-    axes.set_frame_on(False)
-    axes.tick_params(colors=ink, labelsize=7, length=2)
+    else:
+        axes.imshow(colour_table(legend.colour_map)[None], aspect="auto", extent=(0, 1, 0, 1))
+        axes.set_xticks([0, 0.5, 1], [f"{value:.3g}" for value in np.linspace(legend.low, legend.high, 3)])
+        axes.set_yticks([])
+        axes.set_frame_on(False)
+        axes.tick_params(colors=ink, labelsize=7, length=2)
 
 
 def compose(scene: Scene, canvas: Canvas, width: int, path: Path, aspect: float | None = None) -> Figure:
-    """`aspect` is a pane's height over its width; by default the slice's own."""
+    """Lay out the scene as a figure `width` pixels wide, for the format that `path` names.
+
+    `aspect` is a pane's height over its width. By default it is that of the slice.
+    """
     document, rows = scene.document, scene.roles()
     paper, ink = (tuple(np.array(colour) / 255) for colour in THEMES[document.view.theme])
     span = scene.camera.span()
@@ -144,32 +136,23 @@ def compose(scene: Scene, canvas: Canvas, width: int, path: Path, aspect: float 
                     if low:
                         axes.axvline(low, color=ink, linewidth=1.5)
                     axes.set(xlim=(low, high), ylim=(0, pane_height), aspect="auto")
-                    label(
-                        left + (low + high) / 2,
-                        bottom + pane_height + margin + title / 2,
-                        " · ".join(filter(None, (scene.title(side), scene.remark(side)))),
-                        11,
-                    )
-            middle = np.array([left + pane_width / 2, bottom + pane_height / 2])
+                    text = " · ".join(filter(None, (scene.title(side), scene.remark(side))))
+                    label(left + (low + high) / 2, bottom + pane_height + margin + title / 2, text, 11)
+            x0, y0 = left + pane_width / 2, bottom + pane_height / 2  # the pane's centre
             for letter, (x, y) in scene.camera_of(role).labels():
-                label(
-                    middle[0] + x * (pane_width + margin) / 2,
-                    middle[1] + y * (pane_height + margin) / 2,
-                    letter,
-                    9,
-                )
+                label(x0 + x * (pane_width + margin) / 2, y0 + y * (pane_height + margin) / 2, letter, 9)
         legends = list(dict.fromkeys(legend for draw_list in draw_lists for legend in draw_list.legends))
         for k, entry in enumerate(legends):
             share = width / len(legends)
-            _draw_legend(
-                figure, entry, box((k + 0.38) * share, floor + 0.5 * legend, 0.36 * share, 0.2 * legend), ink
-            )
+            place = box((k + 0.38) * share, floor + 0.5 * legend, 0.36 * share, 0.2 * legend)
+            _draw_legend(figure, entry, place, ink)
     if document.shown:
         figure.set_label(json.dumps(result_to_export(document)[0].record()))
     return figure
 
 
 def save_figure(figure: Figure, path: Path) -> None:
+    """Write a figure, with the result's record, which `compose` put in its label, as metadata."""
     kind = path.suffix.lower()[1:]
     metadata = {"Subject" if kind == "pdf" else "Description": str(figure.get_label())}
     with about(path), writing(path) as file:

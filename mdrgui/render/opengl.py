@@ -42,14 +42,13 @@ class _Layer:
         self.actor.ForceOpaqueOn()
         self.actor.GetProperty().LightingOff()
         shaders = self.actor.GetShaderProperty()
-        shaders.SetVertexShaderCode(
-            _shader("quad.vert").replace("//ATTRIBUTES", declarations).replace("//COPIES", copies)
-        )
+        vertex_shader = _shader("quad.vert").replace("//ATTRIBUTES", declarations).replace("//COPIES", copies)
+        shaders.SetVertexShaderCode(vertex_shader)
         shaders.SetFragmentShaderCode(_shader("shading.glsl") + _shader(f"{shader}.frag"))
         renderer.AddActor(self.actor)
 
     def show(self, corners: Array, attributes: dict[str, Array]) -> None:
-        """Arrays are `(corner, n, components)`. Later quadrilaterals cover earlier ones."""
+        """Show quadrilaterals, given as `(corner, n, components)` arrays. Later ones cover earlier ones."""
         count = corners.shape[1]
         positions = np.zeros((4, count, 3), np.float32)
         positions[..., :2] = corners
@@ -59,14 +58,10 @@ class _Layer:
             array.SetName(name)
             self._mesh.GetPointData().AddArray(array)
         if count != self._count:
-            triangles = np.arange(count)[:, None] + count * np.array([0, 1, 2, 0, 2, 3])
+            triangles = (np.arange(count)[:, None] + count * np.array([0, 1, 2, 0, 2, 3])).ravel()
             cells, self._count = vtkCellArray(), count
-            cells.SetData(
-                *(
-                    numpy_to_vtk(a.astype(np.int32), deep=True)
-                    for a in (np.arange(0, 6 * count + 1, 3), triangles.ravel())
-                )
-            )
+            offsets = np.arange(0, 6 * count + 1, 3)
+            cells.SetData(*(numpy_to_vtk(a.astype(np.int32), deep=True) for a in (offsets, triangles)))
             self._mesh.SetPolys(cells)
         self._mesh.Modified()
         self.actor.VisibilityOn()
@@ -82,7 +77,7 @@ class _CellLayer(_Layer):
         self.actor.GetProperty().SetTexture("cells", self._texture)
 
     def show_cells(self, texels: Array, first: Array, viewport: Viewport, size: Array) -> None:
-        """`texels` is `(columns, rows, ..., 3)` bytes, from the cell `first` on."""
+        """Show `texels`, which are `(columns, rows, ..., 3)` bytes, starting at the cell `first`."""
         image, (columns, rows) = vtkImageData(), texels.shape[:2]
         image.SetDimensions(texels.size // (3 * rows), rows, 1)
         image.GetPointData().SetScalars(numpy_to_vtk(texels.swapaxes(0, 1).reshape(-1, 3), deep=True))
@@ -94,15 +89,17 @@ class _CellLayer(_Layer):
 
 
 class OpenGLCanvas:
+    """An off-screen VTK window that draws the backdrop and the glyphs of draw lists."""
+
     def __init__(self) -> None:
-        vtkLogger.SetStderrVerbosity(vtkLogger.VERBOSITY_OFF)  # it reports each backend that it passes over
+        vtkLogger.SetStderrVerbosity(vtkLogger.VERBOSITY_OFF)  # or it logs each backend that it skips
         self._window, self._renderer = vtkRenderWindow(), vtkRenderer()
         self._window.SetOffScreenRendering(True)
         self._window.SetMultiSamples(0)
         self._window.SwapBuffersOff()
         self._window.AddRenderer(self._renderer)
         self._renderer.GetCullers().RemoveAllItems()  # the shaders ignore the camera
-        self._window.Render()  # making the context is slow, so not while someone waits for a picture
+        self._window.Render()  # creating the context is slow, so do it before the first pane is needed
         self._backdrop, self._tiles = (_CellLayer(self._renderer, name) for name in ("backdrop", "tiles"))
         self._layers: dict[str, _Layer] = {}
 
@@ -118,7 +115,7 @@ class OpenGLCanvas:
         self._layers[glyphs.kind].show(corners, attributes)
 
     def draw(self, draw_list: DrawList) -> Array:
-        """`(height, width, 3)` bytes, the bottom row first."""
+        """Return the pixels as `(height, width, 3)` bytes, the bottom row first."""
         size = -(-np.array([draw_list.width, draw_list.height]) // _SIZE_STEP) * _SIZE_STEP
         self._window.SetSize(*size.tolist())
         self._renderer.SetBackground(*(np.array(draw_list.paper) / 255))
@@ -127,11 +124,8 @@ class OpenGLCanvas:
         if draw_list.backdrop is not None:
             self._backdrop.show_cells(draw_list.backdrop, np.zeros(2), draw_list.viewport, size)
         if (glyphs := draw_list.glyphs) is not None and len(glyphs.colours):
-            if (
-                glyphs.in_cells
-                and glyphs.kind == "ellipsoid"
-                and draw_list.viewport.cell.min() <= _LARGEST_TILE
-            ):
+            is_small = draw_list.viewport.cell.min() <= _LARGEST_TILE
+            if glyphs.in_cells and glyphs.kind == "ellipsoid" and is_small:
                 self._tiles.show_cells(*tiles(glyphs, draw_list.viewport), draw_list.viewport, size)
             else:
                 self._show_quads(glyphs, size)

@@ -11,24 +11,20 @@ _CIRCLE = np.array([np.cos(_ANGLES), np.sin(_ANGLES)])
 
 
 def _superquadrics(tensors: Array) -> Array:
-    """The outline's point with the normal m is where the dual gauge's gradient at m points."""
+    """Return the outlines of superquadrics. The point with normal m is the dual norm's gradient at m."""
     radii, axes, exponents = superquadric_shapes(tensors)
     sides = axes[:, :2] * radii[:, None]
     normals = np.einsum("kin,im->kmn", sides, _CIRCLE)
     size, (around, along) = np.abs(normals) + 1e-12, exponents / (exponents - 1)
     ring = (size[0] ** around + size[1] ** around) ** (1 / around)
     total = (ring**along + size[2] ** along) ** (1 / along)
-    point = np.array(
-        [
-            *((size[:2] / ring) ** (around - 1) * (ring / total) ** (along - 1)),
-            (size[2] / total) ** (along - 1),
-        ]
-    )
+    radial = (size[:2] / ring) ** (around - 1) * (ring / total) ** (along - 1)
+    point = np.array([*radial, (size[2] / total) ** (along - 1)])
     return np.einsum("kin,kmn->nmi", sides, point * np.sign(normals))
 
 
 def outlines(glyphs: Glyphs) -> Array:
-    """`(n, points, 2)`, about each glyph's centre."""
+    """Return each glyph's outline as `(n, points, 2)`, in pixels from its centre."""
     if glyphs.kind == "superquadric":
         return _superquadrics(glyphs.tensors)
     if glyphs.kind == "arrow":

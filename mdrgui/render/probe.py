@@ -1,4 +1,4 @@
-"""Run as a script: exits with 0 if VTK can use OpenGL. Where it cannot, VTK may take its process down."""
+"""A script that exits with 0 if VTK can use OpenGL. It runs apart, since VTK may crash where it cannot."""
 
 import sys
 

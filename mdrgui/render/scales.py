@@ -14,15 +14,16 @@ from mdrgui_engine.arrays import Array
 from mdrgui_engine.grid.parts import intersection, thinned
 from mdrgui_engine.grid.states import VANISHING, State
 
+_SAMPLE = 50_000  # values from which a range is estimated
+
 
 def _tissue_box(document: Document) -> Array:
-    """The lowest and highest index, along each of three axes, at which there is anything to see."""
+    """Return the lowest and highest voxel indices at which there is anything to see, as `(2, 3)`."""
     image, shape = document.image, volume_shape(document.image)
     first = image.values.reshape(*shape, -1)[..., 0]
     limit = limit_of(image)
-    tissue = intersection(
-        np.abs(first) > VANISHING * document.typical, limit if limit is None else limit.reshape(shape)
-    )
+    limit = None if limit is None else limit.reshape(shape)
+    tissue = intersection(np.abs(first) > VANISHING * document.typical, limit)
     if not geometry_of(image).is_hadamard:
         tissue = statistics_of(image).states().reshape(shape) > 0
     elif not document.typical:  # the values have no size
@@ -40,22 +41,21 @@ def crystals_of(image: Image) -> Crystals:
 
 
 class Scales:
+    """The colour ranges of one image, and the bounding box of its tissue."""
+
     def __init__(self, document: Document) -> None:
         image = self._image = document.image
         limit, values = limit_of(image), values_of(image).reshape(-1, *geometry_of(image).value_shape)
         values = values[limit.ravel()] if limit is not None and limit.any() else values
-        sample = (
-            values[np.random.default_rng(0).integers(len(values), size=50_000)]
-            if len(values) > 50_000
-            else values
-        )
-        self.values, self.box = kind_of(image).scales(sample, document.typical), _tissue_box(document)
+        if len(values) > _SAMPLE:
+            values = values[np.random.default_rng(0).integers(len(values), size=_SAMPLE)]
+        self.values, self.box = kind_of(image).scales(values, document.typical), _tissue_box(document)
         self._ranges: dict[str, tuple[Array, tuple[float, float]]] = {}
 
     def range_of(self, name: str, volume: Array) -> tuple[float, float]:
         """Return the grey range of a whole volume, so that it stays the same from slice to slice."""
         if name not in self._ranges or self._ranges[name][0] is not volume:
-            self._ranges[name] = (volume, robust_range(volume.ravel()[:: volume.size // 50_000 + 1]))
+            self._ranges[name] = (volume, robust_range(volume.ravel()[:: volume.size // _SAMPLE + 1]))
         return self._ranges[name][1]
 
     @cached_property
@@ -64,23 +64,21 @@ class Scales:
 
     @cached_property
     def noise_high(self) -> float:
+        """The top of the noise map's colour scale: three times the median noise level."""
         return float(f"{3 * np.median(self.noise[self.noise > 0]):.2g}") if self.noise.any() else 1.0
 
     @cached_property
     def phases(self) -> list[int]:
-        """Those that occur, counted from 0."""
-        return np.flatnonzero(
-            np.bincount(crystals_of(self._image).of_points.ravel().clip(min=0))[1:]
-        ).tolist()
+        """The indices of the crystal phases that occur in the map, counted from 0."""
+        counts = np.bincount(crystals_of(self._image).of_points.ravel().clip(min=0))
+        return np.flatnonzero(counts[1:]).tolist()
 
     @cached_property
     def kam_high(self) -> float:
-        """In degrees. Most of the input lies below, so that its noise shows."""
-        grains, values = crystals_of(self._image).grains, self._image.values.reshape(-1, 4)
-        phases, cells = (
-            crystals_of(self._image).of_points.ravel(),
-            thinned(np.flatnonzero(statistics_of(self._image).states() == State.KNOWN)),
-        )
+        """The top of the KAM colour scale in degrees. Most of the input lies below, so its noise shows."""
+        crystals, values = crystals_of(self._image), self._image.values.reshape(-1, 4)
+        grains, phases = crystals.grains, crystals.of_points.ravel()
+        cells = thinned(np.flatnonzero(statistics_of(self._image).states() == State.KNOWN))
 
         def points(cells: Array) -> Array:
             with np.errstate(invalid="ignore"):

@@ -1,4 +1,4 @@
-"""From a document to sheets: which panes there are, and the layers that each is made of."""
+"""The scene, which decides which panes a document has, and builds the draw list of each from its layers."""
 
 from functools import cache, partial
 
@@ -26,10 +26,10 @@ _TITLES = {"before": "Input", "after": "Result", "removed": "Removed"}
 
 
 class Scene:
-    """Of one reading of the image: its scales would not fit another."""
+    """The panes of one loaded image. A reloaded image needs a new scene, since its scales may differ."""
 
     def __init__(self, document: Document, earlier: "Scene | None" = None) -> None:
-        """Where tissue is painted, the `earlier` scene's framing stays, or it would move under the brush."""
+        """Set up the scene. Painted tissue keeps the `earlier` framing, lest it move under the brush."""
         self.document, self.kind, self.scales = document, kind_of(document.image), Scales(document)
         self._painted = isinstance(data_source_of(document.image).options.mask, PaintedMask)
         if earlier and (self._painted or earlier._painted):
@@ -42,28 +42,25 @@ class Scene:
         return self._cameras[role.plane]
 
     def roles(self) -> list[list[PaneRole]]:
-        """Of the panes, in rows. Three planes leave room for the first entry of a value alone."""
-        layout, entries = (
-            self.document.view.layout,
-            list[int | None](range(len(self.display.panes))) or [None],
-        )
+        """Return the roles of the panes, in rows. With three planes, only a value's first entry is shown."""
+        layout = self.document.view.layout
+        entries = list[int | None](range(len(self.display.panes))) or [None]
         shown = _LAYOUTS["both" if self.camera.three_d and layout == "removed" else layout]
         role = partial(PaneRole, wiped=layout == "wipe")
         if self.camera.orthogonal:
-            return [
-                [role(which, entries[0], plane) for plane in reversed(CHOICES["plane"])] for which in shown
-            ]
+            planes = list(reversed(CHOICES["plane"]))
+            return [[role(which, entries[0], plane) for plane in planes] for which in shown]
         rows = [[role(which, entry) for which in shown] for entry in entries]
         return [[row[0] for row in rows]] if len(shown) == 1 else rows
 
     def visible_region(self, width: int, height: int) -> tuple[Box, ...]:
-        """The voxels that panes of this size show, the view's own plane first."""
-        own, several = self.document.view.plane, self.camera.orthogonal or self.camera.three_d
-        planes = dict.fromkeys([own, *CHOICES["plane"]] if several else [own])
+        """Return the boxes of voxels that panes of this size in pixels show, the view's plane first."""
+        main, several = self.document.view.plane, self.camera.orthogonal or self.camera.three_d
+        planes = dict.fromkeys([main, *CHOICES["plane"]] if several else [main])
         return tuple(filter(None, (self._cameras[name].visible_box(width, height) for name in planes)))
 
     def sides(self, role: PaneRole) -> list[tuple[PaneRole, float, float]]:
-        """What a pane shows from left to right, each between two shares of its width."""
+        """Return what a pane shows from left to right, each part with its edges as shares of the width."""
         if not role.wiped:
             return [(role, 0.0, 1.0)]
         split = self.document.view.wipe
@@ -73,20 +70,19 @@ class Scene:
         restored = role.which == "before" and "parameters" in meta_of(self.document.image).record
         alone = self.document.view.layout == "before" and not self.document.shown
         title = ("Restored" if alone else "Input, restored before") if restored else _TITLES[role.which]
-        title = (
-            title if role.which == "before" or self.document.shown or self.document.preview else "No result"
-        )
+        if role.which != "before" and not (self.document.shown or self.document.preview):
+            title = "No result"
         return title + ("" if role.entry is None else f" {self.display.panes[role.entry]}")
 
     def remark(self, role: PaneRole) -> str:
-        """How the result that a pane shows falls short of the final answer to the controls."""
-        document, result = self.document, self.document.shown
-        begun = document.up_to_date or (
-            document.preview and document.preview.newest == document.task.revision
-        )
-        if role.which != "before" and document.task.is_progressive and begun and not document.is_final:
+        """Return a few words on how a pane's result falls short of the final one, or "" if it does not."""
+        if role.which == "before":
+            return ""
+        document, result, preview = self.document, self.document.shown, self.document.preview
+        begun = document.up_to_date or (preview and preview.newest == document.task.revision)
+        if document.task.is_progressive and begun and not document.is_final:
             return PROVISIONAL
-        if role.which == "before" or not result:
+        if not result:
             return ""
         if not document.is_final:
             return "unfinished" if document.up_to_date else "out of date"
@@ -96,15 +92,11 @@ class Scene:
         return f"slice {result.task.only} only" if result.task.only and shows_more else ""
 
     def draw_list(self, role: PaneRole, width: int, height: int, on_top: bool | None = None) -> DrawList:
-        """With all layers, or with those alone that are on top or are not."""
+        """Return a pane's draw list. If `on_top` is given, use only the layers with that `Layer.on_top`."""
         camera = self.camera_of(role)
         context = RenderContext(self.document, self.scales, camera, role, (width, height), self.tracts)
         for layer in LAYERS:
-            if (
-                role.which in layer.panes
-                and layer.name in ("", *self.display.layers)
-                and (layer.in_3d or not camera.three_d)
-                and on_top in (None, layer.on_top)
-            ):
+            applies = role.which in layer.panes and layer.name in ("", *self.display.layers)
+            if applies and (layer.in_3d or not camera.three_d) and on_top in (None, layer.on_top):
                 layer.draw(context)
         return context.draw_list()

@@ -1,1 +1,1 @@
-"""What is measured in the work, without changing it."""
+"""Measurements of an image and its result. None of them changes the project."""

@@ -1,4 +1,4 @@
-"""Several solvers on one problem, each from the input."""
+"""A comparison of several solvers on one problem. Each starts from the input."""
 
 import time
 from collections.abc import Sequence
@@ -21,7 +21,7 @@ class Trace:
 
 
 def compare(task: Task, solvers: Sequence[str], traces: list[Trace]) -> None:
-    """Appends to `traces` as it goes. The times leave out the evaluation of the energy."""
+    """Run each solver in turn, appending to `traces`. The times leave out the evaluation of the energy."""
     problem = task.problem()
     settings = Run(problem, task.settings).settings
     for solver in solvers:
@@ -37,23 +37,11 @@ def compare(task: Task, solvers: Sequence[str], traces: list[Trace]) -> None:
 
 
 def table(traces: Sequence[Trace]) -> list[dict[str, object]]:
+    """Return a row of `COLUMNS` for the last iterate of each trace."""
     ends = [(trace, len(trace.points), trace.points[-1]) for trace in traces if trace.points]
     best = min((energy for _, _, (_, energy, _) in ends), default=0.0)
-    return [
-        dict(
-            zip(
-                COLUMNS,
-                (
-                    all_solvers()[trace.solver].title,
-                    count,
-                    seconds,
-                    energy,
-                    energy - best,
-                    change,
-                    trace.stop,
-                ),
-                strict=True,
-            )
-        )
+    rows = [
+        (all_solvers()[trace.solver].title, count, seconds, energy, energy - best, change, trace.stop)
         for trace, count, (seconds, energy, change) in ends
     ]
+    return [dict(zip(COLUMNS, row, strict=True)) for row in rows]

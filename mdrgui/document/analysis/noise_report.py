@@ -8,7 +8,12 @@ from mdrgui_engine.arrays import Array
 
 
 def noise_facts(image: Image, region: Array | None = None) -> dict[str, Any] | None:
-    """None if no noise can be seen. `relative` is the level over the median MD, for diffusion tensors."""
+    """Return the estimated noise as JSON values, or None if no noise is detected.
+
+    `level` is the median standard deviation of one coordinate, and `degrees` is the same for rotations.
+    `relative` is the level over the median MD, for diffusion tensors. `correlation` is with the next voxel
+    along each axis, and `source` names what the noise was measured on.
+    """
     noise = statistics_of(image).noise(region).sample
     if not (level := noise.medians.level):
         return None

@@ -1,7 +1,8 @@
-"""Measures by region, before and after."""
+"""Tables of measures, such as FA and MD, in each region, before and after restoration."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 from typing import cast
 
@@ -22,30 +23,29 @@ Row = dict[str, object]
 
 
 def check_measurable(image: Image) -> None:
+    """Refuse an image that has several echoes, or whose kind has no measures."""
     check_one_echo(image)
-    if not kind_of(image).measures:
+    if not (kind := kind_of(image)).measures:
         raise InputError(
-            f"regions are measured in tensors, phases and directions, not {kind_of(image).name}; "
-            "open a tensor file"
+            f"regions are measured in tensors, phases and directions, not {kind.name}; open a tensor file"
         )
 
 
 def measures_in(rows: Sequence[Row]) -> list[str]:
-    """Those of diffusion tensors, if there are no rows."""
+    """Return the names of the measures in the rows, or those of diffusion tensors if there are no rows."""
     names = (name.partition("_mean")[0] for row in rows for name in row if "_mean" in name)
     return list(dict.fromkeys(names) or Tensors(length=3).measures)
 
 
 def columns(with_result: bool, rows: Sequence[Row] = ()) -> list[str]:
-    sides = ("_before", "_after") if with_result else ("",)
-    numbers = [
-        f"{name}_{what}{side}" for name in measures_in(rows) for side in sides for what in ("mean", "sd")
-    ]
+    """Return the names of the table's columns for the measures in the rows."""
+    measures, sides = measures_in(rows), ("_before", "_after") if with_result else ("",)
+    numbers = [f"{name}_{what}{side}" for name, side, what in product(measures, sides, ("mean", "sd"))]
     return ["label", "voxels", *["filled"] * with_result, *numbers]
 
 
 def _moments(image: Image, counted: Array, region: Array, count: int, side: str) -> dict[str, Array]:
-    """Over the voxels that have values."""
+    """Return the columns of each measure's mean and deviation, over the counted voxels that are finite."""
     kind, values = kind_of(image), image.values[counted]
     present = np.isfinite(values).all(tuple(range(1, values.ndim)))
     means, deviations = kind.moments(values[present], region[present], count)
@@ -56,12 +56,6 @@ def _moments(image: Image, counted: Array, region: Array, count: int, side: str)
     }
 
 
-def _in_axes_of(image: Image, restored: Image) -> Image:
-    """Return the result in its input's axes, since an export may be in others."""
-    rotation = np.linalg.solve(meta_of(image).frame, meta_of(restored).frame)
-    return replace(restored, values=kind_of(restored).rotated(restored.values, rotation))
-
-
 def region_rows(
     image: Image,
     labels: Array,
@@ -70,9 +64,10 @@ def region_rows(
     finished: Array | None = None,
     within: Array | None = None,
 ) -> list[Row]:
-    """A row for each label but 0, over its tissue `within` any mask. What cannot be worked out is None.
+    """Return a row for each label but 0, measured over its tissue `within` a mask, if one is given.
 
-    With `finished`, the column `restored` has the share of those voxels: the others have no final value.
+    A number that cannot be computed is None. With the mask `finished` of the voxels that have their final
+    value, the column `restored` holds their share of each region.
     """
     check_measurable(image)
     states = statistics_of(image).states()
@@ -90,40 +85,31 @@ def region_rows(
         if marked is not None:
             table[name] = np.bincount(region, marked[counted], len(names)) / np.where(voxels, voxels, np.nan)
     if restored:
-        table |= _moments(_in_axes_of(image, restored), counted, region, len(names), "_after")
-    cells = zip(*(column.tolist() for column in table.values()), strict=True)
-    return [
-        {name: None if np.isnan(cell) else cell for name, cell in zip(table, row, strict=True)}
-        for row in cells
-    ]
+        # An exported result may be in other axes than its input.
+        rotation = np.linalg.solve(meta_of(image).frame, meta_of(restored).frame)
+        aligned = replace(restored, values=kind_of(restored).rotated(restored.values, rotation))
+        table |= _moments(aligned, counted, region, len(names), "_after")
+    cells = ([None if np.isnan(cell) else cell for cell in column.tolist()] for column in table.values())
+    return [dict(zip(table, row, strict=True)) for row in zip(*cells, strict=True)]
 
 
 def rows_of(result: SolverResult, labels: Array, within: Array | None = None) -> list[Row]:
+    """Return a row for each label, with the measures of a result and of its input."""
     restored, in_part = result.restored(), result.task.only or not result.stop
     finished = result.finished() & bool(result.stop) if in_part else None
     return region_rows(result.task.image, labels, restored, restored.map("filled") > 0, finished, within)
 
 
 def named(rows: list[Row], names: Mapping[int, str]) -> list[Row]:
+    """Return the rows with the column `name` added, if there are any names."""
     return [row | {"name": names.get(cast(int, row["label"]), "")} for row in rows] if names else rows
 
 
 def save_rows(rows: list[Row], path: Path) -> None:
+    """Write the table of regions as CSV."""
     first = rows[0] if rows else {}
-    save_table(
-        path,
-        columns("filled" in first, rows) + [name for name in ("restored", "name") if name in first],
-        rows,
-    )
-
-
-def labels_of(state: ProjectState, source: str) -> Array:
-    """The label image, or one of the masks as the label 1."""
-    return (
-        state.labels
-        if source == "labels" and state.labels is not None
-        else state.masks.of(source).astype(np.int8)
-    )
+    optional = [name for name in ("restored", "name") if name in first]
+    save_table(path, columns("filled" in first, rows) + optional, rows)
 
 
 def check_table_name(path: Path) -> None:
@@ -132,6 +118,9 @@ def check_table_name(path: Path) -> None:
 
 
 def rows_in(state: ProjectState, result: SolverResult | None, source: str) -> list[Row]:
-    labels = labels_of(state, source)
+    """Return the table of a project's regions. `source` is "labels", or a mask that counts as label 1."""
+    labels = state.labels
+    if source != "labels" or labels is None:
+        labels = state.masks.of(source).astype(np.int8)
     rows = rows_of(result, labels) if result else region_rows(state.image, labels)
     return named(rows, state.names if source == "labels" else {})

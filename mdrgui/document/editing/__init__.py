@@ -1,1 +1,1 @@
-"""Edits that are worked out here, and then handed to the document."""
+"""Edits that are computed here and then handed to the document, and the command that repeats a result."""

@@ -1,4 +1,4 @@
-"""The command line that repeats the work. It is derived from the reading that is asked, and from the task."""
+"""The command line that repeats the window's result, derived from the requested load options and the task."""
 
 import hashlib
 import os
@@ -23,47 +23,54 @@ from mdrgui.writing.saving import save_mask
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.settings import Settings
 
+_OMITTED_IF_DEFAULT = ("tol", "max_iter", "fill")
+
 
 def _flag_for(name: str) -> str:
     return "--lambda" if name == "lam" else "--" + name.replace("_", "-")
 
 
-def _named_by(array: Array, folder: Path, stem: str, ending: str, *also: object) -> Path:
-    """By its contents, so that a command that was copied earlier keeps its own."""
-    digest = hashlib.sha256(repr((array.shape, also)).encode() + array.tobytes()).hexdigest()
+def _hashed_path(array: Array, folder: Path, stem: str, ending: str, *extra: object) -> Path:
+    """Return a path named by a hash of the contents, so that files of earlier commands are not replaced."""
+    digest = hashlib.sha256(repr((array.shape, extra)).encode() + array.tobytes()).hexdigest()
     return folder / f"{stem}_{digest[:12]}{ending}"
 
 
 def _input_of(state: ProjectState, folder: Path) -> tuple[tuple[str, ...], dict[str, Any]]:
-    """The source and its options. Where its files would no longer give the input, a copy of that is kept."""
+    """Return the command's input names and load options.
+
+    If the files might no longer give the same image, save it as a project in `folder` and name that.
+    """
     data_source = state.data_source
     if data_source.release == __version__ and not changed_files(data_source):
         return data_source.names, data_source.options.given()
     with about("No command was copied"):
         image = reload_image(state.image, data_source) if state.reloading else state.image
-    path = _named_by(image.values, folder, "input", project.SUFFIX, data_source)
+    path = _hashed_path(image.values, folder, "input", project.SUFFIX, data_source)
     project.save_project(ProjectState.fresh(image, Settings()), path)
     return (str(path),), {}
 
 
 def _output_of(state: ProjectState) -> str:
-    suffix, is_computed = split_name(state.data_source.paths[0])[1], kind_of(state.image).computed_from
-    own_format = meta_of(state.image).storage.format and suffix.lower() in SUFFIXES
-    return result_stem(state) + (suffix if own_format else ".nii.gz" if is_computed == "DWI" else ".npz")
+    """Return the name of the command's output file, in the input's format where possible."""
+    suffix, computed_from = split_name(state.data_source.paths[0])[1], kind_of(state.image).computed_from
+    keeps_format = meta_of(state.image).storage.format and suffix.lower() in SUFFIXES
+    return result_stem(state) + (suffix if keeps_format else ".nii.gz" if computed_from == "DWI" else ".npz")
 
 
 def command_for(state: ProjectState, task: Task, folder: Path) -> tuple[str, bool]:
-    """Also whether it reads a copy of the input. That and the masks are written to the folder."""
+    """Return the `mdrgui restore` command for a task, and whether it reads a copy of the input.
+
+    The masks, and any copy of the input, are written to `folder`.
+    """
     source, options = _input_of(state, folder)
-    # An α that was chosen for the last reading is not the one that the next will get.
+    # An automatic α that was chosen for the present image does not hold for the reloaded one.
     settings = replace(task.settings, alpha=state.settings.alpha) if state.reloading else task.settings
-    unusual = [
-        name for name in ("tol", "max_iter", "fill") if getattr(settings, name) != getattr(Settings, name)
-    ]
+    unusual = [name for name in _OMITTED_IF_DEFAULT if getattr(settings, name) != getattr(Settings, name)]
     options |= {name: getattr(settings, name) for name in ("model", "solver", *settings.in_use, *unusual)}
     painted = {"mask": state.tissue} if isinstance(options.get("mask"), PaintedMask) else {}
     for kind, mask in (painted | state.masks.in_use()).items():
-        options[kind] = _named_by(mask, folder, kind, ".npz")
+        options[kind] = _hashed_path(mask, folder, kind, ".npz")
         save_mask(state.image, options[kind], mask)
     if task.only:
         options["slice"] = task.only

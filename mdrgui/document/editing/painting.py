@@ -1,4 +1,4 @@
-"""Edits of a mask. Each works out the new mask, and hands it to the document."""
+"""Edits of a mask. Each computes the new mask and hands it to the document."""
 
 from dataclasses import replace
 from itertools import pairwise
@@ -18,51 +18,51 @@ from mdrgui_engine.grid.parts import Box
 from mdrgui_engine.settings import Settings
 
 
-def _reach(document: Document, kind: str, part: Box) -> Array:
-    """Where a tool may go that is not led voxel by voxel: in the tissue, unless that is what is painted."""
+def _paintable(document: Document, kind: str, part: Box) -> Array:
+    """Return where tools that cover whole areas may paint: the tissue, or anywhere for the tissue mask."""
     return (replace(document.task, region=None, inpaint=None).states(part) > 0) | (kind == TISSUE)
 
 
 def reach_here(document: Document, kind: str) -> Array:
-    return document.plane.arrange(_reach(document, kind, document.plane.part))
+    """Return where tools that cover whole areas may paint in the shown slice, as `(columns, rows)`."""
+    return document.plane.arrange(_paintable(document, kind, document.plane.part))
 
 
 def paint(document: Document, kind: str, cells: Array, value: Array | bool, action: str) -> None:
+    """Set a mask to `value` at the true `cells` of the shown slice, as an undo step named by `action`."""
     mask = document.state.mask(kind).copy()
     np.copyto(document.plane.arrange(mask[document.plane.part]), value, where=cells)
     document.set_mask(kind, mask, action=action)
 
 
 def _to_draw_on(document: Document, kind: str, adding: bool) -> Array:
-    """While the region is everything, adding to it starts a new one."""
+    """Return a copy of a mask to draw on. Adding to a region that covers everything starts an empty one."""
     mask = document.state.mask(kind)
     return np.zeros_like(mask) if adding and kind == "region" and mask.all() else mask.copy()
 
 
 def draw(document: Document, kind: str, cells: Array, add: bool, stroke: bool = False) -> None:
-    """As `paint`, for a tool."""
+    """Add a tool's `cells` of the shown slice to a mask, or erase them. A first addition starts a Region."""
     mask = _to_draw_on(document, kind, add and bool(cells.any()))
     np.copyto(document.plane.arrange(mask[document.plane.part]), add, where=cells)
     document.set_mask(kind, mask, stroke, "Paint" if add else "Erase")
 
 
 def draw_ball(document: Document, kind: str, start: Point, end: Point, radius: float, add: bool) -> None:
-    """A brush stroke that reaches through the slices as far as within one. It adds no unseen background."""
+    """Draw a stroke with a spherical brush. In the slices that are not shown, it adds no background."""
     plane, grid = document.plane, grid_of(document.image)
     cells = shapes.stroke(plane.shape, start, end, radius, plane.spacing)
     thickness = voxel_sizes(document.image.affine)[plane.slice.axis] / plane.spacing.min()
     mask = _to_draw_on(document, kind, add and bool(cells.any()))
     for position in range(plane.slices):
-        part, height = (
-            Slice(plane.slice.axis, position).part(grid),
-            (position - plane.slice.position) * thickness,
-        )
+        part = Slice(plane.slice.axis, position).part(grid)
+        height = (position - plane.slice.position) * thickness
         if abs(height) < radius:
-            covered = (
-                shapes.near_line(plane.shape, start, end, radius, plane.spacing, height) if height else cells
-            )
+            covered = cells
+            if height:
+                covered = shapes.near_line(plane.shape, start, end, radius, plane.spacing, height)
             if height and add:
-                covered &= plane.arrange(_reach(document, kind, part))
+                covered &= plane.arrange(_paintable(document, kind, part))
             np.copyto(plane.arrange(mask[part]), add, where=covered)
     document.set_mask(kind, mask, stroke=True, action="Paint" if add else "Erase")
 
@@ -80,12 +80,12 @@ def interpolate(document: Document, kind: str) -> None:
     for first, last in gaps:
         for k in range(first + 1, last):
             shape = shapes.between(slices[first], slices[last], (k - first) / (last - first), plane.spacing)
-            slices[k][:] = shape & plane.arrange(_reach(document, kind, parts[k]))
+            slices[k][:] = shape & plane.arrange(_paintable(document, kind, parts[k]))
     document.set_mask(kind, mask, action="Interpolate", in_slice=False)
 
 
 def clear(document: Document, kind: str) -> None:
-    """In all slices. The tissue goes back to what it is without a given mask."""
+    """Reset a mask in all slices. The tissue goes back to what it is when no mask is given."""
     if kind == TISSUE:
         document.edit_load_options(mask=None)
     else:
@@ -93,15 +93,16 @@ def clear(document: Document, kind: str) -> None:
 
 
 def invert(document: Document, kind: str) -> None:
-    """The background is left alone: nobody means to have all of it filled."""
+    """Invert a mask in the shown slice. No background is added, since nobody wants all of it filled."""
     here = document.mask_here(kind)
     paint(document, kind, reach_here(document, kind) | here, ~here, "Invert")
 
 
 def select_outliers(document: Document, kind: str) -> None:
-    """Paint them for inpainting, or take them out of the region or the tissue."""
-    found = shapes.outliers(replace(document.task, only=document.plane.slice, settings=Settings()).problem())
-    paint(document, kind, document.plane.arrange(found), kind == "inpaint", "Select Outliers")
+    """Add the shown slice's outliers to the inpaint mask, or remove them from the region or the tissue."""
+    problem = replace(document.task, only=document.plane.slice, settings=Settings()).problem()
+    outliers = document.plane.arrange(shapes.outliers(problem))
+    paint(document, kind, outliers, kind == "inpaint", "Select Outliers")
 
 
 def copy_to_next_slice(document: Document, kind: str) -> None:

@@ -1,4 +1,4 @@
-"""From an image to that of an edited reading. The files must still hold what the image was read from."""
+"""Reloading an image with other load options. Its files must still hold what the image was read from."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -16,24 +16,24 @@ from mdrgui_engine.errors import InputError
 
 
 class FilesChanged(InputError):
-    """They can be read, but they are not known to be those of the image."""
+    """The error for input files that can be read, but may no longer be those that the image came from."""
 
 
 class ReloadFailure(NamedTuple):
     error: InputError
-    options: list[str]  # that are to blame
+    options: list[str]  # the names of the load options that caused the error
 
 
-def _derived(image: Image, asked: DataSource) -> Image | None:
-    """Where the image itself has all that is needed, so that a project needs no file."""
-    own, editable, options = data_source_of(image), kind_of(image).load_options, asked.options
+def _derived(image: Image, wanted: DataSource) -> Image | None:
+    """Compute the new image from the present one, so that no file is needed; None if that is impossible."""
+    loaded, editable, options = data_source_of(image), kind_of(image).load_options, wanted.options
     has_picture = "sigma" in editable and (options.coarsen or 1) == 1
-    if has_picture and asked == own.edited(sigma=options.sigma, rho=options.rho):
+    if has_picture and wanted == loaded.edited(sigma=options.sigma, rho=options.rho):
         return with_blurs(image, options.sigma, options.rho)
-    if "grain_angle" in editable and asked == own.edited(grain_angle=options.grain_angle):
+    if "grain_angle" in editable and wanted == loaded.edited(grain_angle=options.grain_angle):
         return with_grain_angle(image, options.grain_angle)
     needs_no_file = options.mask in (None, AUTOMATIC) or isinstance(options.mask, PaintedMask)
-    if "robust" not in editable and needs_no_file and asked == own.edited(mask=options.mask) != own:
+    if "robust" not in editable and needs_no_file and wanted == loaded.edited(mask=options.mask) != loaded:
         return with_tissue(image, options.mask)[0]
     return None
 
@@ -42,50 +42,58 @@ def _open(data_source: DataSource) -> Image:
     return open_image(data_source.paths, **data_source.options.given())
 
 
-def _from_same_files(image: Image, asked: DataSource) -> Image:
-    own = data_source_of(image)
-    if gone := [name for name in (*own.file_names, *own.names) if not (own.example or Path(name).exists())]:
+def _from_same_files(image: Image, wanted: DataSource) -> Image:
+    """Read the image with the `wanted` options, after checking that its files are unchanged.
+
+    Where no checksums were recorded, the files are read with the old options and the values are compared.
+    """
+    loaded = data_source_of(image)
+    names = () if loaded.example else (*loaded.file_names, *loaded.names)
+    if gone := [name for name in names if not Path(name).exists()]:
         raise InputError(f"{gone[0]} is gone, so the input cannot be read again and stays as it is.")
-    if all(file.digest for file in own.files):
-        if changed := changed_files(own):
-            how = "has changed" if changed[0] in own.file_names else "has been added or removed"
+    if all(file.digest for file in loaded.files):
+        if changed := changed_files(loaded):
+            how = "has changed" if changed[0] in loaded.file_names else "has been added or removed"
             raise FilesChanged(f"{Path(changed[0]).name} {how} since the input was read.")
-        return _open(asked)
-    again = _open(own).values
+        return _open(wanted)
+    again = _open(loaded).values
     if again.shape != image.values.shape or not np.allclose(again, image.values, 1e-6, 0, equal_nan=True):
         raise FilesChanged(
-            f"{own.paths[0].name} does not give the project's input: it has changed, "
+            f"{loaded.paths[0].name} does not give the project's input: it has changed, "
             "or this release reads it in another way."
         )
-    return _open(asked)
+    return _open(wanted)
 
 
-def reload_image(image: Image, asked: DataSource) -> Image:
-    if found := _derived(image, asked):
-        found = with_meta(found, data_source=asked)
+def reload_image(image: Image, wanted: DataSource) -> Image:
+    """Return the image as the `wanted` data source gives it. Files are read only if necessary."""
+    if reloaded := _derived(image, wanted):
+        reloaded = with_meta(reloaded, data_source=wanted)
     else:
-        found = _from_same_files(image, asked) if asked.files else _open(asked)
-    if found.values.shape != image.values.shape:
+        reloaded = _from_same_files(image, wanted) if wanted.files else _open(wanted)
+    if reloaded.values.shape != image.values.shape:
         raise InputError("The file's size has changed since it was opened; open it again.")
-    statistics_of(found)  # here, and not on the window's thread
-    return found
+    statistics_of(reloaded)  # cached here, off the window's thread
+    return reloaded
 
 
-def try_reload(image: Image, asked: DataSource) -> Image | ReloadFailure:
-    """Where several edits were asked at once, those are blamed that also fail by themselves."""
-    own = data_source_of(image)
+def try_reload(image: Image, wanted: DataSource) -> Image | ReloadFailure:
+    """Return the reloaded image, or the error with the load options that caused it.
+
+    Of several edited options, those that also fail alone are blamed. If none does, all are blamed.
+    """
+    loaded = data_source_of(image)
 
     def fails(name: str) -> bool:
+        options = loaded.edited(**{name: getattr(wanted.options, name)}).options
         try:
-            reload_image(
-                image, replace(asked, options=own.edited(**{name: getattr(asked.options, name)}).options)
-            )
+            reload_image(image, replace(wanted, options=options))
         except InputError:
             return True
         return False
 
     try:
-        return reload_image(image, asked)
+        return reload_image(image, wanted)
     except InputError as error:
-        edited = [name for name, value in vars(asked.options).items() if value != getattr(own.options, name)]
+        edited = [name for name, value in vars(wanted.options).items() if value != vars(loaded.options)[name]]
         return ReloadFailure(error, (len(edited) > 1 and list(filter(fails, edited))) or edited)

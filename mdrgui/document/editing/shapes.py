@@ -14,7 +14,7 @@ _OUTLIER = 3.0  # times the usual distance to the neighbours
 
 
 def _around(shape: tuple[int, int], points: Sequence[Point], reach: float) -> Box:
-    """The box within reach of the points. A tool's time then goes by its size, and not by the slice's."""
+    """Return the box within `reach` of the points, so that a tool's time does not grow with the slice."""
     low, high = np.floor(np.min(points, 0) - reach), np.ceil(np.max(points, 0) + reach) + 1
     return tuple(map(slice, *(ends.clip(0, shape).astype(int) for ends in (low, high))))
 
@@ -22,7 +22,10 @@ def _around(shape: tuple[int, int], points: Sequence[Point], reach: float) -> Bo
 def near_line(
     shape: tuple[int, int], start: Point, end: Point, radius: float, spacing: Array, height: float = 0.0
 ) -> Array:
-    """Within `radius` of a line that lies `height` above the slice, in units of the finer spacing."""
+    """Return the cells within `radius` of a segment that lies `height` above the slice.
+
+    Both lengths are in units of the slice's finer spacing.
+    """
     box, stretch = _around(shape, (start, end), radius), spacing / spacing.min()
     x, y = ((cells - start[k]) * stretch[k] for k, cells in enumerate(np.ogrid[box]))
     dx, dy = (np.array(end) - start) * stretch
@@ -33,7 +36,7 @@ def near_line(
 
 
 def stroke(shape: tuple[int, int], start: Point, end: Point, radius: float, spacing: Array) -> Array:
-    """Near the line, and at least every cell that it crosses."""
+    """Return the cells within `radius` of a segment, and at least every cell that the segment crosses."""
     covered = near_line(shape, start, end, radius, spacing)
     samples = min(int(4 * np.abs(np.array(end) - start).max()), 40_000) + 2
     cells = np.rint(np.linspace(start, end, samples)).astype(int)
@@ -56,7 +59,7 @@ def lasso(shape: tuple[int, int], outline: Sequence[Point]) -> Array:
 
 
 def flood(mask: Array, tissue: Array, seed: Point) -> Array:
-    """The connected cells that are like the seed in both the mask and the tissue."""
+    """Return the connected cells that equal the seed's cell in both the mask and the tissue."""
     cell = (round(seed[0]), round(seed[1]))
     if not (0 <= cell[0] < mask.shape[0] and 0 <= cell[1] < mask.shape[1]):
         return np.zeros_like(mask)
@@ -65,33 +68,31 @@ def flood(mask: Array, tissue: Array, seed: Point) -> Array:
 
 
 def between(first: Array, last: Array, share: float, spacing: Array) -> Array:
-    """The shape this share of the way from one mask to another, by blending their signed distances.
+    """Return the shape at `share` of the way from one mask to another, by blending signed distances.
 
-    Shapes that do not overlap would fade out and in again, so those are slid towards each other first.
+    Shapes that do not overlap would fade out and in again, so they are slid towards each other first.
     """
-    way = np.subtract(*(ndimage.center_of_mass(mask) for mask in (last, first))) * (not (first & last).any())
+    gap = np.subtract(*(ndimage.center_of_mass(mask) for mask in (last, first))) * (not (first & last).any())
     blend = np.zeros(first.shape)
-    for mask, weight, shift in ((first, 1 - share, share * way), (last, share, (share - 1) * way)):
+    for mask, weight, shift in ((first, 1 - share, share * gap), (last, share, (share - 1) * gap)):
         framed = np.pad(mask, 1)
-        depth = ndimage.distance_transform_edt(framed, spacing) - ndimage.distance_transform_edt(
-            ~framed, spacing
-        )
-        blend += weight * ndimage.shift(depth, np.rint(shift), order=0, mode="nearest")[1:-1, 1:-1]
+        inside, outside = (ndimage.distance_transform_edt(side, spacing) for side in (framed, ~framed))
+        blend += weight * ndimage.shift(inside - outside, np.rint(shift), order=0, mode="nearest")[1:-1, 1:-1]
     return blend >= 0
 
 
 def outliers(problem: Problem) -> Array:
-    """Known voxels that are far from most of their neighbours, on the problem's grid."""
+    """Return the mask of known voxels that are far from most of their neighbours, on the problem's grid."""
     graph = problem.graph
-    found = np.zeros_like(graph.domain)
+    is_outlier = np.zeros_like(graph.domain)
     if graph.weight.any():
         lengths = np.zeros(graph.weight.shape)
         lengths[graph.weight > 0] = problem.edge_lengths(problem.data)
         present = np.vstack([graph.weight, graph.incoming(graph.weight)]) > 0
         ordered = np.sort(np.where(present, np.vstack([lengths, graph.incoming(lengths)]), np.inf), axis=0)
-        # The lower median, so that a voxel beside an edge or an outlier is not one itself.
+        # Take the lower median, so that a voxel beside an edge or an outlier does not count as an outlier.
         apart = np.take_along_axis(ordered, (np.maximum(present.sum(0) - 1, 0) // 2)[None], 0)[0]
         linked = np.isfinite(apart)
         usual = np.percentile(apart[linked], 75)
-        found[graph.domain] = problem.measured & linked & (apart > _OUTLIER * usual + 1e-9)
-    return found
+        is_outlier[graph.domain] = problem.measured & linked & (apart > _OUTLIER * usual + 1e-9)
+    return is_outlier

@@ -1,1 +1,1 @@
-"""The work as immutable values: what is asked, what has come of it, and how it is looked at."""
+"""The values that describe a project: the requested restoration, its results, the view and the history."""

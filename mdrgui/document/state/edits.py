@@ -1,4 +1,4 @@
-"""The problem after a stroke, made from the one before it."""
+"""The problem after a brush stroke, derived from the problem before the stroke."""
 
 import numpy as np
 
@@ -12,20 +12,23 @@ from mdrgui_engine.grid.parts import bounding_box, grown, in_components_with, wi
 from mdrgui_engine.grid.states import State
 from mdrgui_engine.solvers.local_update import MOST_EDITED
 
-_NEIGHBOURS = 2  # voxels: a hole this near loses or gains some of its nearest sources
+_NEIGHBOURS = 2  # voxels: an edit this near to a hole changes the voxels that the hole is filled from
 
 
-def _with_their_holes(changed: Array, missing: Array) -> Array:
-    """A hole is predicted as a whole."""
+def _with_nearby_holes(changed: Array, missing: Array) -> Array:
+    """Return the changed voxels and every hole near them, since a hole is predicted as a whole."""
     box, near = widened(bounding_box(changed), _NEIGHBOURS, changed.shape)[0], np.zeros_like(changed)
     near[box] = grown(changed[box], _NEIGHBOURS)
-    found = changed.copy()
-    found.flat[in_components_with(missing, near)] = True
-    return found
+    edited = changed.copy()
+    edited.flat[in_components_with(missing, near)] = True
+    return edited
 
 
 def edited_problem(task: Task, finished: SolverResult) -> tuple[Problem, Array] | None:
-    """With the voxels whose data are new. None unless the two differ only in a few voxels of their masks."""
+    """Return the task's problem, derived from a converged result, and the mask of voxels with new data.
+
+    Return None unless the task differs from the result's task only in a few voxels of its masks.
+    """
     earlier, old = finished.task, finished.iterate.problem
     alike = earlier.same_voxels(task) and earlier.settings == task.settings and not earlier.same_problem(task)
     if not (alike and finished.converged) or task.inpaint is None or earlier.inpaint is None:
@@ -36,14 +39,13 @@ def edited_problem(task: Task, finished: SolverResult) -> tuple[Problem, Array] 
         changed = np.asarray(task.region != earlier.region)
     if not changed.any():
         return None
-    edited = _with_their_holes(changed, states == State.MISSING)
+    edited = _with_nearby_holes(changed, states == State.MISSING)
     box = widened(bounding_box(edited), REACH, states.shape)[0]
     # The other holes stay as they are.
     local = states[box] * (((states[box] == State.KNOWN) & grown(edited[box], REACH)) | edited[box])
     if np.count_nonzero(local) > MOST_EDITED * old.graph.size:
         return None
     problem = old.edited(states, task.inpaint, box, task.problem(local, box), edited[box])
-    problem.graph = kind_of(task.image).graph_after_edit(
-        old.graph, problem.graph, problem.data, box, edited[box]
-    )
+    kind = kind_of(task.image)
+    problem.graph = kind.graph_after_edit(old.graph, problem.graph, problem.data, box, edited[box])
     return problem, edited

@@ -16,11 +16,11 @@ from mdrgui.provenance import DataSource
 from mdrgui_engine.arrays import Array
 
 _STEPS = 200
-_MOST_BYTES = 2e9  # of earlier images with their results, beyond the last one
-_RESULT_BYTES = 4  # for each byte of the image: its data, points, duals and graph
+_MOST_BYTES = 2e9  # for earlier images and their results, not counting the latest
+_RESULT_BYTES = 4  # that a result takes for each byte of its image: data, points, duals and graph
 
-Fields = dict[str, Any]  # of a `ProjectState`
-_OF_READING = ("data_source", "image", "result", "finished", "chosen_alphas")
+Fields = dict[str, Any]  # values of fields of a `ProjectState`, by name
+_IMAGE_FIELDS = ("data_source", "image", "result", "finished", "chosen_alphas")
 _PARAMETERS = ("settings", "solver_was_picked", "whole_volume")
 
 
@@ -35,11 +35,11 @@ class MaskEdit(NamedTuple):
         return cls(kind, zlib.compress(np.packbits(changed).tobytes(), 1))
 
     def replayed(self, state: ProjectState) -> tuple[Fields, "MaskEdit"]:
+        """Return the fields that undo or redo this edit, and the edit that reverses that."""
         mask = state.masks.of(self.kind)
         flipped = np.unpackbits(np.frombuffer(zlib.decompress(self.flipped), np.uint8), count=mask.size)
-        return {
-            "masks": state.masks.with_mask(self.kind, mask ^ flipped.view(bool).reshape(mask.shape))
-        }, self
+        mask = mask ^ flipped.view(bool).reshape(mask.shape)
+        return {"masks": state.masks.with_mask(self.kind, mask)}, self
 
 
 class ParameterEdit(NamedTuple):
@@ -63,12 +63,12 @@ class LoadOptionsEdit(NamedTuple):
     """The image and its results as they were before other load options were requested."""
 
     fields: Fields
-    asked: DataSource
-    made: Fields  # what the edit set besides the reading
+    requested: DataSource
+    also_set: Fields  # the fields that the edit set besides the data source
 
     @classmethod
-    def of(cls, before: ProjectState, asked: DataSource, made: Fields) -> "LoadOptionsEdit":
-        return cls({name: getattr(before, name) for name in (*_OF_READING, *made)}, asked, made)
+    def of(cls, before: ProjectState, requested: DataSource, also_set: Fields) -> "LoadOptionsEdit":
+        return cls({name: getattr(before, name) for name in (*_IMAGE_FIELDS, *also_set)}, requested, also_set)
 
     def replayed(self, state: ProjectState) -> tuple[Fields, "LoadOptionsEdit"]:
         return self.fields, self._replace(fields={name: getattr(state, name) for name in self.fields})
@@ -86,6 +86,7 @@ class Step(NamedTuple):
 
 
 def _push(steps: deque[Step], step: Step, before: ProjectState) -> None:
+    """Append a step with the results of the state `before`, and drop the results of the previous step."""
     if steps:
         steps[-1] = steps[-1]._replace(result=None, finished=None)
     steps.append(step._replace(result=before.result, finished=before.finished))
@@ -97,10 +98,10 @@ class History:
     def __init__(self) -> None:
         self._undo: deque[Step] = deque(maxlen=_STEPS)
         self._redo: deque[Step] = deque()
-        self._drag: tuple[str, ProjectState] | None = None  # what is being dragged, and the work before that
+        self._drag: tuple[str, ProjectState] | None = None  # the drag's name, and the state before it
 
     def begin(self, state: ProjectState, drag: str = "") -> ProjectState:
-        """The work that the next step starts from. The same `drag` again takes back its step so far."""
+        """Return the state that the next step starts from. Continuing a `drag` removes its step so far."""
         if drag and self._drag and self._drag[0] == drag:
             self._undo.pop()
             state = self._drag[1]
@@ -112,7 +113,7 @@ class History:
         _push(self._undo, step, before)
         self._redo.clear()
         self._drag = (drag, before) if drag else None
-        while isinstance(step.edit, LoadOptionsEdit) and sum(self._bytes()[:-1]) > _MOST_BYTES:
+        while isinstance(step.edit, LoadOptionsEdit) and sum(self._image_bytes()[:-1]) > _MOST_BYTES:
             self._undo.popleft()
 
     def end_drag(self) -> None:
@@ -121,48 +122,47 @@ class History:
     def _load_option_edits(self) -> Iterator[LoadOptionsEdit]:
         return (step.edit for step in self._undo if isinstance(step.edit, LoadOptionsEdit))
 
-    def _bytes(self) -> list[int]:
+    def _image_bytes(self) -> list[int]:
+        """Return the estimated bytes of each earlier image with its result, the oldest first."""
         images = dict.fromkeys(edit.fields["image"] for edit in self._load_option_edits())
         return [(1 + _RESULT_BYTES) * image.values.nbytes for image in images]
 
     def _waiting(self, state: ProjectState) -> list[LoadOptionsEdit]:
-        """The edits that still wait for their files, the newest first."""
-        own = [edit for edit in self._load_option_edits() if edit.fields["image"] is state.image][::-1]
-        return list(
-            takewhile(
-                lambda edit: not data_source_of(state.image) == edit.asked == edit.fields["data_source"], own
-            )
-        )
+        """Return the edits of load options whose image has not been loaded yet, the newest first."""
+        edits = [edit for edit in self._load_option_edits() if edit.fields["image"] is state.image][::-1]
+        loaded = data_source_of(state.image)
+        return list(takewhile(lambda edit: not loaded == edit.requested == edit.fields["data_source"], edits))
 
     def _exchange(self, old: LoadOptionsEdit, new: LoadOptionsEdit | None) -> None:
+        """Replace an edit in the undo steps, or remove its step if `new` is None."""
         steps = (new and step._replace(edit=new) if step.edit is old else step for step in self._undo)
         self._undo, self._drag = deque(filter(None, steps), _STEPS), None
 
     def withdrawn(self, state: ProjectState) -> Fields:
-        """Forget the edits that wait. Gives back the other fields that they set, unless changed since."""
+        """Remove the pending edits. Return the old values of other fields they set, unless changed since."""
         fields: Fields = {}
         for edit in self._waiting(state):
             self._exchange(edit, None)
-            now = {name: fields.get(name, getattr(state, name)) for name in edit.made}
-            fields |= {name: edit.fields[name] for name in edit.made if now[name] == edit.made[name]}
+            now = {name: fields.get(name, getattr(state, name)) for name in edit.also_set}
+            fields |= {name: edit.fields[name] for name in edit.also_set if now[name] == edit.also_set[name]}
         return fields
 
     def amend(self, state: ProjectState, options: Fields) -> None:
-        """Give these options to the edits that wait. One that then changes nothing is forgotten."""
+        """Set these load options in the pending edits, and remove any edit that then changes nothing."""
         for edit in self._waiting(state):
-            before, asked = (one.edited(**options) for one in (edit.fields["data_source"], edit.asked))
-            amended = edit._replace(fields=edit.fields | {"data_source": before}, asked=asked)
-            self._exchange(edit, amended if edit.made or before != asked else None)
+            before, after = edit.fields["data_source"].edited(**options), edit.requested.edited(**options)
+            amended = edit._replace(fields=edit.fields | {"data_source": before}, requested=after)
+            self._exchange(edit, amended if edit.also_set or before != after else None)
 
     def title(self, redo: bool) -> str:
-        """The name of the step that would be undone or redone next; empty if there is none."""
+        """Return the name of the step that would be undone or redone next; empty if there is none."""
         steps = self._redo if redo else self._undo
         return steps[-1].title if steps else ""
 
     def replay(self, state: ProjectState, redo: bool) -> tuple[Fields, Step]:
-        """Undo or redo a step. Returns the fields of the work that change, and the step."""
+        """Undo or redo a step. Return the fields of the project state that change, and the step."""
         source, target = (self._redo, self._undo) if redo else (self._undo, self._redo)
         self._drag, step = None, source.pop()
-        fields, back = step.edit.replayed(state)
-        _push(target, step._replace(edit=back), state)
+        fields, inverse = step.edit.replayed(state)
+        _push(target, step._replace(edit=inverse), state)
         return fields, step

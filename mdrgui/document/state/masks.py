@@ -1,4 +1,4 @@
-"""The masks that say what is done to the tissue. Where there is tissue is part of the reading."""
+"""The masks that say which voxels are filled and restored. The tissue mask is a load option instead."""
 
 from typing import NamedTuple
 
@@ -7,14 +7,14 @@ import numpy as np
 from mdrgui_engine.arrays import Array
 
 TISSUE = "tissue"
-KINDS = {"inpaint": "Inpaint", "region": "Region", TISSUE: "Tissue"}  # that can be painted
+KINDS = {"inpaint": "Inpaint", "region": "Region", TISSUE: "Tissue"}  # the paintable masks, with their labels
 
 
 class Masks(NamedTuple):
-    """An edit replaces an array and never writes to it, so a running solver keeps a consistent one."""
+    """The inpaint and region masks. Edits replace an array and never write to it, as a solver may use it."""
 
     inpaint: Array  # true where voxels are discarded and filled
-    region: Array  # true where they are restored
+    region: Array  # true where voxels are restored
 
     @classmethod
     def blank(cls, grid: tuple[int, ...]) -> "Masks":
@@ -32,17 +32,18 @@ class Masks(NamedTuple):
         return not self.region.all()
 
     def in_use(self) -> dict[str, Array]:
-        """By the flags of `mdrgui restore`."""
+        """Return the masks that are not blank, keyed by the names of their flags in `mdrgui restore`."""
         used = {"inpaint": self.inpaint.any(), "region": self.has_region}
         return {kind: self.of(kind) for kind in used if used[kind]}
 
     def sharing(self, *others: "Masks") -> "Masks":
-        """With the first equal array among the others in place of each of its own.
+        """Return these masks, with each array replaced by the first equal array among the `others`.
 
-        Tasks compare their masks by identity, so this is what makes a mask that is back the same again.
+        Tasks compare masks by identity. This lets them recognise a mask that has returned to an earlier
+        state.
         """
 
-        def shared(own: Array, *theirs: Array) -> Array:
-            return next((one for one in theirs if one is own or np.array_equal(one, own)), own)
+        def shared(mask: Array, *candidates: Array) -> Array:
+            return next((other for other in candidates if other is mask or np.array_equal(other, mask)), mask)
 
         return Masks(*map(shared, self, *others))

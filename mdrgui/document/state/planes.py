@@ -1,4 +1,6 @@
-"""Which voxel axes an anatomical plane shows, and which way round."""
+"""The mapping between an image's voxel axes and the slice that an anatomical plane shows."""
+
+from dataclasses import replace
 
 import numpy as np
 from nibabel.affines import voxel_sizes
@@ -14,6 +16,7 @@ _LETTERS = ("LR", "PA", "IS")
 
 
 def volume_shape(image: Image) -> tuple[int, ...]:
+    """Return the image's grid, padded with ones to three axes."""
     return three_axes(grid_of(image))
 
 
@@ -22,8 +25,8 @@ class Plane:
 
     def __init__(self, image: Image, view: View) -> None:
         world_axis, direction = io_orientation(image.affine).T
-        wanted = _WORLD_AXES[view.plane]
-        self.axes = tuple(int(np.flatnonzero(world_axis == axis)[0]) for axis in wanted)
+        screen_axes = _WORLD_AXES[view.plane]
+        self.axes = tuple(int(np.flatnonzero(world_axis == axis)[0]) for axis in screen_axes)
         self.anatomical = meta_of(image).located and kind_of(image).display.anatomical
         mirror = -1 if view.radiological and self.anatomical else 1
         self.signs = (int(direction[self.axes[0]]) * mirror, int(direction[self.axes[1]]))
@@ -35,29 +38,44 @@ class Plane:
         self.spacing = voxel_sizes(image.affine)[list(self.axes[:2])]
         right, up = (rotation_of(image.affine)[:, self.axes[k]] * self.signs[k] for k in (0, 1))
         self.basis = np.array([right, up, np.cross(right, up)])  # from scanner axes to the screen's
-        # Left, right, bottom, top.
-        self.labels = _LETTERS[wanted[0]][::mirror] + _LETTERS[wanted[1]] if self.anatomical else ""
+        # The anatomical letters at the left, right, bottom and top edges.
+        self.labels = _LETTERS[screen_axes[0]][::mirror] + _LETTERS[screen_axes[1]] if self.anatomical else ""
 
     def arrange(self, data: Array) -> Array:
-        """A view of `array[self.part]` as `(columns, rows, ...)`. Writing to it writes to the array."""
+        """Return a view of `data`, which is `array[self.part]`, as `(columns, rows, ...)`. It is writable."""
         volume = np.expand_dims(data, tuple(range(len(self._grid), 3)))
         return np.moveaxis(volume, self.axes, (0, 1, 2))[:: self.signs[0], :: self.signs[1], 0]
 
     def cells(self, voxels: Array) -> Array:
-        """The `(column, row)` of three voxel indices, on the last axis."""
+        """Convert voxel indices `(..., 3)` to columns and rows `(..., 2)`."""
         along = voxels[..., list(self.axes[:2])]
         return np.where(np.array(self.signs) > 0, along, np.array(self.shape) - 1 - along)
 
     def voxels(self, cells: Array) -> Array:
-        """Three voxel indices for each `(column, row)`, whole if those are."""
+        """Convert columns and rows `(n, 2)` to voxel indices `(n, 3)` of the same dtype."""
         index = np.full((len(cells), 3), self.slice.position, cells.dtype)
         for k in (0, 1):
             index[:, self.axes[k]] = cells[:, k] if self.signs[k] > 0 else self.shape[k] - 1 - cells[:, k]
         return index
 
+    def nearest_slice(self, mask: Array) -> Slice:
+        """Return the nearest parallel slice that has voxels of the mask, or this slice if none has."""
+        axis, position = self.slice
+        if mask[self.part].any() or not mask.any():
+            return self.slice
+        positions = np.unique(np.nonzero(mask)[axis])
+        return Slice(axis, int(positions[np.abs(positions - position).argmin()]))
+
+
+def view_of_slice(view: View, plane: str, where: Slice) -> View:
+    """Return the view moved to a slice of the named plane, or the same object if it is there already."""
+    x, y, z = (where.position if axis == where.axis else old for axis, old in enumerate(view.cursor))
+    moved = replace(view, plane=plane, cursor=(x, y, z), pan=view.pan if plane == view.plane else (0, 0))
+    return view if moved == view else moved
+
 
 def first_view(image: Image) -> View:
-    """The middle of the image, in a plane that shows all of a single slice."""
+    """Return the initial view: the middle of the image, in a plane that shows a 2D image face on."""
     shape = volume_shape(image)
     cursor = (shape[0] // 2, shape[1] // 2, shape[2] // 2)
     views = [View(plane, cursor, **kind_of(image).display.view) for plane in _WORLD_AXES]

@@ -1,4 +1,4 @@
-"""The order in which the window's result comes about: around a stroke, or else in sight first."""
+"""The window's solver, which updates the area around a stroke, or else previews the visible region first."""
 
 import threading
 from collections.abc import Callable
@@ -23,19 +23,19 @@ from mdrgui_engine.previews import boxes_to_preview, part_of
 from mdrgui_engine.run import Run, choose_alpha
 
 
-class _Cut(NamedTuple):
-    """A look at a box of the whole, which the next α can take again."""
+class _Cutout(NamedTuple):
+    """A box cut out of the whole problem for a preview. It is reused when only α changes."""
 
     whole: Problem
     box: Box
     model: Model
-    problem: Problem  # of the box and its margin
+    problem: Problem  # the problem of the box and its margin
     preview: Callable[[], Preview]
-    number: Array  # of its voxels in the whole
+    number: Array  # the index of each of its voxels in `whole`
 
 
 class ProgressiveSolver:
-    """Solves one task. One thread calls `begin`, and another `preview_visible` when the view has moved."""
+    """The solver of one task. One thread calls `begin`, and another `preview_visible` when the view moves."""
 
     def __init__(
         self,
@@ -44,45 +44,45 @@ class ProgressiveSolver:
         problem: Problem | None,
         show: Callable[[PreviewTile], object],
     ) -> None:
-        """`problem` is the task's, if an earlier run has made it."""
+        """Set up the solver. Pass the task's `problem` if an earlier run has built it already."""
         self.task, self._earlier, self._show = task, earlier, show
         self.problem, self._model = problem, MODELS[task.settings.model]
         self.observer = PreviewObserver(self._show_new)
-        self._settings = task.settings  # of the looks. The first one chooses an α for all.
-        self._wanted = False
+        self._settings = task.settings  # for previews; the first preview chooses the α of all
+        self._wants_previews = False
         self._covered = np.zeros(grid_of(task.image), bool)
         self._previewing = threading.Lock()
-        self._cuts: list[_Cut] = []  # of the boxes in sight alone, since each may take 100 MB
+        self._cutouts: list[_Cutout] = []  # of visible boxes only, since each may take 100 MB
 
     def take_over(self, other: "ProgressiveSolver") -> None:
-        """What the looks of an earlier task have worked out, if it had the same problem."""
-        self._cuts = [cut for cut in other._cuts if cut.whole is self.problem]
+        """Reuse the cutouts of an earlier solver, if it had the same problem."""
+        self._cutouts = [cutout for cutout in other._cutouts if cutout.whole is self.problem]
 
-    def _show_new(self, piece: PreviewTile) -> None:
-        """A look is as good as a tile, and has no seams."""
-        new = piece.where & ~self._covered[piece.box]
+    def _show_new(self, tile: PreviewTile) -> None:
+        """Show the voxels of a tile that are not covered yet. A preview is as good, and has no seams."""
+        new = tile.where & ~self._covered[tile.box]
         if new.any():
-            self._show(PreviewTile(piece.box, new, piece.points[:, new[piece.where]]))
-        self._covered[piece.box] = True
+            self._show(PreviewTile(tile.box, new, tile.points[:, new[tile.where]]))
+        self._covered[tile.box] = True
 
-    def _cut(self, whole: Problem, box: Box, around: Box, wanted: Array) -> _Cut:
-        for cut in self._cuts:
-            if cut.whole is whole and (cut.box, cut.model) == (box, self._model):
-                return cut
+    def _cutout(self, whole: Problem, box: Box, around: Box, wanted: Array) -> _Cutout:
+        for cutout in self._cutouts:
+            if cutout.whole is whole and (cutout.box, cutout.model) == (box, self._model):
+                return cutout
         problem, number = whole.cut_out(around)
         preview = cache(partial(self._model.preview, problem, wanted & problem.graph.domain))
-        cut = _Cut(whole, box, self._model, problem, preview, number)
-        self._cuts = [*(other for other in self._cuts if other.box != box), cut]
-        return cut
+        cutout = _Cutout(whole, box, self._model, problem, preview, number)
+        self._cutouts = [*(other for other in self._cutouts if other.box != box), cutout]
+        return cutout
 
     @single_threaded_blas()
     def _preview_box(self, box: Box) -> None:
         settings, shape, whole, start = self._settings, self._covered.shape, self.problem, None
         around = self._model.preview_box(box, long_axes(shape), shape)
-        wanted = np.zeros(self._covered.shape, bool)
+        wanted = np.zeros(shape, bool)
         wanted[box] = True
         if whole and whole.is_filled:
-            *_, problem, preview, number = self._cut(whole, box, around, wanted[around])
+            *_, problem, preview, number = self._cutout(whole, box, around, wanted[around])
             earlier = self._earlier
             if earlier and earlier.iterate.problem is whole and earlier.settings.model == settings.model:
                 start = part_of(earlier.iterate, problem, number)
@@ -96,13 +96,13 @@ class ProgressiveSolver:
             self._show(PreviewTile(box, wanted[box], preview()(settings, start)))
 
     def preview_visible(self, go_on: Callable[[], bool] = lambda: True) -> None:
-        """At what is in sight and has no piece yet. After each look it asks whether to `go_on`."""
+        """Preview the visible boxes that are not covered yet. Stop after a box if `go_on` returns False."""
         with self._previewing:
             visible_region = self.observer.visible_region
             boxes = boxes_to_preview(visible_region, self._model, self._covered.shape)
-            self._cuts = [cut for cut in self._cuts if cut.box in boxes]
+            self._cutouts = [cutout for cutout in self._cutouts if cutout.box in boxes]
             for box in boxes:
-                if self._wanted and not self._covered[box].all():
+                if self._wants_previews and not self._covered[box].all():
                     self._preview_box(box)
                     self._covered[box] = True
                     if not go_on() or self.observer.visible_region != visible_region:
@@ -113,18 +113,22 @@ class ProgressiveSolver:
         return self._previewing.locked()
 
     def stop_previewing(self) -> None:
-        self._wanted = False
+        self._wants_previews = False
 
     def begin(self, finished: SolverResult | None, continuing: bool, go_on: Callable[[], bool]) -> Run:
-        """`finished` is the last result of the whole image. `continuing` asks for more of the earlier run."""
+        """Preview the visible region where that helps, and return the run that solves the task.
+
+        `finished` is the last result of the whole image, which allows a local update after a stroke. With
+        `continuing`, the run goes on from the earlier result.
+        """
         task, earlier = self.task, self._earlier
         if task.is_progressive and finished and not continuing and (edit := edited_problem(task, finished)):
             self.problem, edited = edit
             return Run(self.problem, task.settings, finished.iterate, self.observer, edited)
-        # A small image has its α chosen about as soon as a look could choose its own.
+        # For a small image, choosing the final α is about as quick as choosing one for a preview.
         automatic = task.settings.alpha == "auto"
         if task.is_progressive and not continuing and (not automatic or is_large(self._covered.size / 4)):
-            self._wanted = True
+            self._wants_previews = True
             self.preview_visible(go_on)
         if self.problem is None or (automatic and self.problem.solved_locally):
             self.problem = task.problem()
@@ -134,6 +138,6 @@ class ProgressiveSolver:
         run = Run(self.problem, task.settings, earlier.iterate if earlier and warm else None, self.observer)
         if task.is_progressive and run.settings != self._settings:
             with self._previewing:
-                self._settings, self._wanted, self._covered[...] = run.settings, True, False
+                self._settings, self._wants_previews, self._covered[...] = run.settings, True, False
             self.preview_visible(go_on)
         return run

@@ -1,4 +1,4 @@
-"""What has come of a task."""
+"""The result of a task, finished or not, and the function that solves a task."""
 
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
@@ -17,10 +17,11 @@ from mdrgui_engine.settings import Settings
 from mdrgui_engine.solvers.iterate import Iterate
 from mdrgui_engine.solvers.stopping import Stop
 
-_MUCH_FILLED = 0.25  # of the tissue
+_MUCH_FILLED = 0.25  # the share of filled voxels above which the user is warned
 
 
 def _placed(grid: tuple[int, ...], part: Box, values: Array) -> Array:
+    """Return zeros on the grid, with `values` in `part`."""
     whole = np.zeros(grid, values.dtype)
     whole[part] = values
     return whole
@@ -28,12 +29,14 @@ def _placed(grid: tuple[int, ...], part: Box, values: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class SolverResult:
+    """An iterate with the task that it belongs to. `stop` is None until the run has ended."""
+
     task: Task
     settings: Settings  # with α chosen
     iterate: Iterate
     iterations: int
     stop: Stop | None
-    convergence: tuple[tuple[int, float, float], ...] = ()  # iteration, energy and change, if someone watched
+    convergence: tuple[tuple[int, float, float], ...] = ()  # (iteration, energy, change), if recorded
 
     @classmethod
     def of(cls, task: Task, run: Run) -> "SolverResult":
@@ -45,11 +48,12 @@ class SolverResult:
 
     @property
     def solved_locally(self) -> bool:
-        """Whether it builds on a result from before a stroke. It then differs a little from a command's."""
+        """Whether the result was updated locally after a stroke, and so differs a little from a command's."""
         return self.iterate.problem.solved_locally
 
     @property
     def reason(self) -> str:
+        """Why the run stopped, in words."""
         return str(self.stop or "not finished")
 
     def summary(self) -> str:
@@ -57,43 +61,44 @@ class SolverResult:
         return f"{self.reason} after {self.iterations} iterations, energy {self.iterate.energy:.9g}{residual}"
 
     def finished(self) -> Array:
-        """On the image's grid: the voxels that it has restored. All others hold their input."""
+        """Return the mask of the restored voxels, on the image's grid. All others hold their input."""
         return _placed(grid_of(self.task.image), self.task.part, self.iterate.restored())
 
     def unrestored(self) -> tuple[int, int]:
-        """How many of its task's voxels the solver has not come to yet, and how many the task has."""
+        """Return how many of the task's voxels the solver has not reached yet, and the task's total."""
         problem, reached = self.iterate.problem, self.iterate.reached
         return 0 if reached is None else int(np.count_nonzero(~reached)), problem.graph.size
 
     def gaps(self) -> list[str]:
-        """In words: where it still holds the input, although that was not asked."""
-        (left, owed), found = self.unrestored(), []
+        """Return a sentence for each reason why voxels that should be restored still hold their input."""
+        (left, total), gaps = self.unrestored(), []
         if left:
-            found.append(f"{left:,} of the {owed:,} voxels ({left / owed:.0%}) are not restored yet")
+            gaps.append(f"{left:,} of the {total:,} voxels ({left / total:.0%}) are not restored yet")
         if count := self.task.painted_elsewhere():
-            found.append(f"{count:,} painted voxels lie outside slice {self.task.only} and are not filled")
-        return found
+            gaps.append(f"{count:,} painted voxels lie outside slice {self.task.only} and are not filled")
+        return gaps
 
     @property
     def filled_share(self) -> float:
+        """The missing voxels as a share of the known and missing voxels together."""
         counts = self.iterate.problem.counts
         return counts["missing"] / max(counts["known"] + counts["missing"], 1)
 
     def warnings(self) -> list[str]:
-        """What a user must know of the result, however well it converged."""
-        counts, kind, found = self.iterate.problem.counts, kind_of(self.task.image), []
+        """Return what a user must know about the result, however well it converged."""
+        counts, kind, warnings = self.iterate.problem.counts, kind_of(self.task.image), []
         if self.filled_share > _MUCH_FILLED:
             whole, parts = kind.tissue_word, f"{kind.voxel_word}s"
-            found.append(
+            warnings.append(
                 f"{self.filled_share:.0%} of the {whole} was filled in ({counts['missing']:,} missing "
                 f"{parts}, {counts['known']:,} known), so much of the result is a prediction"
             )
-        if counts["stranded"]:
-            found.append(f"{counts['stranded']} missing voxels touch no known one and were left as they are")
-        return found
+        if stranded := counts["stranded"]:
+            warnings.append(f"{stranded} missing voxels touch no known one and were left as they are")
+        return warnings
 
     def record(self) -> dict[str, Any]:
-        """What an export says of how it was made."""
+        """Return the record of how the result was made, which exports store as JSON."""
         gaps = {"unrestored": self.unrestored()[0], "unfilled": self.task.painted_elsewhere()}
         return {
             "parameters": asdict(self.settings)
@@ -107,107 +112,95 @@ class SolverResult:
         } | {name: count for name, count in gaps.items() if count}
 
     def values(self, only: Slice | None = None) -> Array:
-        """The image's values with the restored ones in place, or one slice of them."""
-        problem, points, restored = self.iterate.problem, self.iterate.points, self.task.only
+        """Return the image's values with the restored ones in place, or `only` one slice of them."""
+        problem, points, solved_slice = self.iterate.problem, self.iterate.points, self.task.only
         values, grid = values_of(self.task.image), grid_of(self.task.image)
         part = only.part(grid) if only else ()
-        if restored is None:
+        if solved_slice is None:
             return problem.image(points, part)
-        if only == restored:
+        if only == solved_slice:
             return problem.image(points)
         values = values[part].copy()
         if only is None:
-            values[restored.part(grid)] = problem.image(points)
-        elif only.axis != restored.axis:  # the two slices cross in a line
-            values[restored.part(grid)] = problem.image(points, part)
+            values[solved_slice.part(grid)] = problem.image(points)
+        elif only.axis != solved_slice.axis:  # the two slices cross in a line
+            values[solved_slice.part(grid)] = problem.image(points, part)
         return values
 
     def _in_problem(self, voxel: tuple[int, ...]) -> tuple[int, ...] | None:
-        only = self.task.only
-        if only and (*voxel, 0, 0)[only.axis] != only.position:
+        """Return a voxel's index in the problem's grid, or None if it lies outside the solved slice."""
+        solved_slice = self.task.only
+        if solved_slice and (*voxel, 0, 0)[solved_slice.axis] != solved_slice.position:
             return None
-        return tuple(0 if only and axis == only.axis else k for axis, k in enumerate(voxel))
+        return tuple(0 if solved_slice and axis == solved_slice.axis else k for axis, k in enumerate(voxel))
 
     def value_at(self, voxel: tuple[int, ...]) -> Array:
         if (index := self._in_problem(voxel)) is None:
             return values_of(self.task.image)[voxel]
-        return self.iterate.problem.image(self.iterate.points, tuple(slice(k, k + 1) for k in index))[
-            (0,) * len(voxel)
-        ]
+        box = tuple(slice(k, k + 1) for k in index)
+        return self.iterate.problem.image(self.iterate.points, box)[(0,) * len(voxel)]
 
     def uncertainty_at(self, voxel: tuple[int, ...]) -> float:
-        """0 unless the guided fill has predicted it."""
+        """Return the expected error of a voxel that the guided fill predicted, and 0 for other voxels."""
         index, uncertainty = self._in_problem(voxel), self.iterate.problem.uncertainty
         return 0.0 if index is None or uncertainty is None else float(uncertainty[index])
 
     def restored(self) -> Image:
+        """Return the restored image, with its record and its maps (noise, moved, filled, uncertainty)."""
         problem, image, meta = self.iterate.problem, self.task.image, meta_of(self.task.image)
         grid, part, finished = grid_of(image), self.task.part, self.finished()
         moved = np.zeros(grid)
-        moved[part][problem.graph.domain] = (
-            problem.distances(problem.data, self.iterate.points) * problem.measured
-        )
+        distances = problem.distances(problem.data, self.iterate.points)
+        moved[part][problem.graph.domain] = distances * problem.measured
         filled = _placed(grid, part, problem.states == State.MISSING) & finished
-        # The map of the noise stays the input's. The model does not fit the result, so it is not passed on.
+        # The noise map stays that of the input. The noise model does not fit the result, so it is dropped.
         maps = {"moved": moved.copy, "noise": partial(noise_map, image, self.task.region)}
         maps["filled"] = partial(filled.astype, float)
         if problem.uncertainty is not None:
             maps["uncertainty"] = partial(_placed, grid, part, problem.uncertainty * finished[part])
         # A painted voxel becomes tissue, even beyond the masks that the image came with.
         masks = (meta.support, meta.tissue)
-        support, tissue = (
-            None if mask is None or mask.shape != finished.shape else mask | finished for mask in masks
-        )
+        support, tissue = (None if mask is None or mask.shape != grid else mask | finished for mask in masks)
         values, kind = kind_of(image).restored(self.values(), filled)
-        return with_meta(
-            replace(image, values=values),
-            support=support,
-            tissue=tissue,
-            kind=kind,
-            maps=maps,
-            record=self.record(),
-        )
+        image = replace(image, values=values)
+        return with_meta(image, support=support, tissue=tissue, kind=kind, maps=maps, record=self.record())
 
     def sample(self, most: int | None = None) -> list[Array]:
-        """The values before and after, at all or at most so many of the known voxels that it has restored."""
+        """Return the input and restored values of the known voxels reached so far, or of `most` of them."""
         problem = self.iterate.problem
         known = np.flatnonzero(intersection(problem.measured, self.iterate.reached))
         known = known[:: len(known) // most + 1] if most else known
         return [problem.manifold.unpack(points[:, known]) for points in (problem.data, self.iterate.points)]
 
     def neighbour_distances(self, most: int) -> list[Array]:
-        """Before and after, from at most so many known voxels to a neighbour each."""
+        """Return the distances from up to `most` known voxels to a neighbour, in the input and the result."""
         problem = self.iterate.problem
         tails = np.flatnonzero(problem.measured)
         tails = tails[:: len(tails) // most + 1]
         heads = problem.graph.next_of(tails)
         both = (heads >= 0) & problem.measured[heads]
-        return [
-            problem.distances(x[:, tails[both]], x[:, heads[both]])
-            for x in (problem.data, self.iterate.points)
-        ]
+        tails, heads = tails[both], heads[both]
+        return [problem.distances(x[:, tails], x[:, heads]) for x in (problem.data, self.iterate.points)]
 
     @cached_property
     def truth_errors(self) -> tuple[float, float] | None:
-        """The mean distance to the truth, if there is one, at the start (with holes copied in) and now."""
+        """The mean distances of the input (with holes filled) and the result to the ground truth, if any."""
         problem, truth = self.iterate.problem, meta_of(self.task.image).truth
         if truth is None or not problem.measured.any():
             return None
         values = truth[self.task.part][problem.graph.domain]
-        real = problem.manifold.valid(values, 0.0)
-        points = problem.manifold.pack(values[real])
-        before, after = (
-            float(problem.distances(points, x[:, real]).mean()) for x in (problem.data, self.iterate.points)
-        )
-        return before, after
+        valid = problem.manifold.valid(values, 0.0)
+        points = problem.manifold.pack(values[valid])
+        before, after = (problem.distances(points, x[:, valid]) for x in (problem.data, self.iterate.points))
+        return float(before.mean()), float(after.mean())
 
 
 def solve(
     task: Task, watch: Callable[[SolverResult], object] = lambda result: None, to_go_on: bool = False
 ) -> SolverResult:
-    """Run to the end. `watch` sees every iterate, and may return True to stop.
+    """Solve a task to the end. `watch` is called with every iterate, and may return True to stop.
 
-    The solver's memory is several times as large as the result, so it is kept only `to_go_on` from there.
+    The warm start is several times as large as the result, so it is kept only if `to_go_on` is set.
     """
     run = Run(task.problem(), task.settings)
     for _ in run:

@@ -12,7 +12,7 @@ _LOAD_OPTIONS = {"sigma": "σ", "rho": "ρ", "grain_angle": "Grain Angle", "b_ma
 
 
 def _parameter_texts(settings: Settings) -> dict[str, str]:
-    """Each parameter's value by its label. The model comes first, since it may change the others."""
+    """Return each parameter's value by its label. The model comes first, since it may change the others."""
     numbers = {label: getattr(settings, name) for name, label in _NUMBERS.items()}
     return {
         "Model": MODELS[settings.model].title,
@@ -22,7 +22,7 @@ def _parameter_texts(settings: Settings) -> dict[str, str]:
 
 
 def parameter_title(before: ProjectState, after: ProjectState) -> str:
-    """Names the first parameter that differs, with both of its values: "α 0.05 → 0.1"."""
+    """Return a title with the first parameter that differs and both its values: "α 0.05 → 0.1"."""
     if before.whole_volume != after.whole_volume:
         return "Restore Whole Volume" if after.whole_volume else "Restore This Slice"
     old, new = (_parameter_texts(state.settings_in_force) for state in (before, after))
@@ -31,18 +31,18 @@ def parameter_title(before: ProjectState, after: ProjectState) -> str:
 
 
 def load_option_title(before: LoadOptions, after: LoadOptions) -> str:
-    """Names a change to the options that the input is loaded with."""
+    """Return the title of a change to the options that the input is loaded with."""
     for name, label in _LOAD_OPTIONS.items():
         old, new = getattr(before, name), getattr(after, name)
         if old != new:
-            return f"{label} {' → '.join('Default' if one is None else f'{one:g}' for one in (old, new))}"
+            return f"{label} {' → '.join('Default' if x is None else f'{x:g}' for x in (old, new))}"
     if before.mask != after.mask:
         return "Mask the Air" if after.mask == AUTOMATIC else "Clear Tissue Mask"
     return f"Read as {after.convention}" if before.convention != after.convention else "Change Load Options"
 
 
 def mask_title(action: str, kind: str, where: Slice | None) -> str:
-    """Such as "Paint on Slice z=18", "Erase on Slice z=18 (Region)" or "Clear Inpaint Mask"."""
+    """Return a title such as "Paint on Slice z=18", "Erase on Slice z=18 (Region)" or "Clear Region Mask"."""
     if where is None:
         return f"{action} {KINDS[kind]} Mask"
     return f"{action} on Slice {where}" + f" ({KINDS[kind]})" * (kind != "inpaint")

@@ -1,4 +1,4 @@
-"""How the image is being looked at. Stored in projects."""
+"""The display settings, which are stored in projects."""
 
 from dataclasses import dataclass
 
@@ -7,18 +7,18 @@ from mdrgui_engine.errors import InputError, look_up
 from mdrgui_engine.settings import checked_number
 from mdrgui_engine.tensors.tracking import Limits
 
-_OF_TENSORS = {"anisotropy": "Anisotropy index", "fa": "FA", "md": "MD", "direction": "Direction"}
-_OF_CRYSTALS = {
+_TENSOR_COLOURINGS = {"anisotropy": "Anisotropy index", "fa": "FA", "md": "MD", "direction": "Direction"}
+_CRYSTAL_COLOURINGS = {
     **{f"ipf-{axis}": f"Inverse pole figure {axis}" for axis in "zxy"},
     "kam": "Kernel average misorientation",
     "phases": "Phases",
     "contrast": "Band contrast",
 }
-# Names as in files and flags, with the words that people see.
+# The choices of each field of `View`: the names in files and flags, with their labels.
 CHOICES = {
     "plane": {"axial": "Axial", "coronal": "Coronal", "sagittal": "Sagittal"},
     "glyph": {"ellipsoid": "Ellipsoids", "superquadric": "Superquadrics", "line": "Lines", "none": "None"},
-    "colour": _OF_TENSORS | _OF_CRYSTALS,
+    "colour": _TENSOR_COLOURINGS | _CRYSTAL_COLOURINGS,
     "colour_map": {"hue": "Hue circle", "viridis": "Colour-blind safe"},
     "background": {
         "none": "None",
@@ -43,10 +43,12 @@ ZOOM_RANGE = (0.1, 200.0)
 
 @dataclass(frozen=True)
 class View:
+    """The slice, zoom, glyphs, colours and layout in which an image is shown."""
+
     plane: str = "axial"
     cursor: tuple[int, int, int] = (0, 0, 0)  # the slice shown along each voxel axis
     three_d: bool = False
-    turn: tuple[float, float] = (30.0, 35.0)  # of the 3D view: azimuth and elevation in degrees
+    turn: tuple[float, float] = (30.0, 35.0)  # the 3D view's azimuth and elevation, in degrees
     zoom: float = 1.0  # 1 fits the image
     pan: tuple[float, float] = (0.0, 0.0)  # in mm, right and up
     radiological: bool = False
@@ -60,11 +62,11 @@ class View:
     layout: str = "both"
     theme: str = "dark"
     orthogonal: bool = False  # all three planes at once, with a crosshair at the cursor
-    outline: bool = True  # of the tissue, where a mask says where that is
-    boundaries: bool = True  # of grains
+    outline: bool = True  # draw the outline of the tissue mask, if there is one
+    boundaries: bool = True  # draw the boundaries of grains
     wipe: float = 0.5  # the share of the width that shows the input
-    min_fa: float = Limits.min_fa  # of streamlines, as are the next two
-    max_angle: float = Limits.max_angle
+    min_fa: float = Limits.min_fa  # this and the next two fields limit the streamlines
+    max_angle: float = Limits.max_angle  # in degrees
     min_length: float = 3.0  # in voxels
 
     def __post_init__(self) -> None:

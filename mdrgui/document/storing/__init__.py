@@ -1,1 +1,1 @@
-"""The work on its way in and out: opening, projects, parameters, commands and exports."""
+"""Opening inputs and examples, reading and writing projects and parameter files, and preparing exports."""

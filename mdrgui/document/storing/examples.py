@@ -1,4 +1,7 @@
-"""The built-in examples. For Gaussians and P₁(2), α is √2 times the paper's, which is the hyperboloid's."""
+"""The built-in examples.
+
+For Gaussians and P₁(2), the preset α is √2 times the paper's, since the paper measures on the hyperboloid.
+"""
 
 import json
 from collections.abc import Callable
@@ -58,7 +61,7 @@ def _lines() -> Image:
 
 
 def _crystals() -> Image:
-    """By way of a file's text, so that it can be exported as one."""
+    """Build the EBSD example by way of the text of a .ctf file, so that it can be exported as one."""
     truth, measured, contrast = phantom.polycrystal()
     text = ctf.text_for(measured, contrast, [("Austenite", 3.66, 225), ("Ferrite", 2.87, 229)], 0.5)
     return with_meta(from_map(array_of(ctf.FORMAT.name, ctf.parse(text), text), LoadOptions()), truth=truth)
@@ -78,10 +81,12 @@ _BUILDERS: dict[str, Callable[[], Image]] = {
 
 
 def build_example(name: str, sigma: float | None = None, rho: float | None = None) -> Image:
+    """Generate the named example. `sigma` and `rho` apply to the structure tensors alone."""
     build = look_up("example", name, _BUILDERS)
     image = _structure(sigma, rho) if build is _structure else build()
     return with_notes(image, Note(Topic.ORDER, f"{PRESETS[name]['about']}. Generated data."))
 
 
 def preset_for(example: str) -> Settings | None:
+    """Return the settings of the named example, or None if the name is empty."""
     return Settings(**PRESETS[example]["settings"]) if example else None

@@ -1,4 +1,4 @@
-"""What is written for a document's result, and what has to be said of it."""
+"""The result that a document exports, with its suggested name and its caveats."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -26,7 +26,7 @@ class VoxelCounts(NamedTuple):
 
 
 def voxel_counts(task: Task) -> VoxelCounts:
-    """What the task's finished result will hold. It is counted without solving."""
+    """Count what the task's finished result will hold, without solving it."""
     states = task.states(task.part)
     if task.only and (states == State.STRANDED).any():  # the guided fill may reach them from other slices
         states = task.problem().states
@@ -38,14 +38,15 @@ def voxel_counts(task: Task) -> VoxelCounts:
 
 
 def input_stem(state: ProjectState) -> str:
-    """The name of the input or the example, without its folder and ending."""
+    """Return the name of the input or the example, without its folder and suffix."""
     return split_name(Path(state.data_source.names[0].removeprefix(EXAMPLE)))[0]
 
 
 def result_stem(state: ProjectState) -> str:
-    """The name to suggest for the result. It says what the file holds, where the input's name may not.
+    """Return the name to suggest for the result, without a suffix.
 
-    DWI gives tensors, a picture structure tensors, frames Gaussians, and a complex image its phase.
+    It says what the file holds, where the input's name may not: DWI gives tensors, a picture gives structure
+    tensors, frames give Gaussians, and a complex image gives its phase.
     """
     stem, kind, channel = input_stem(state), kind_of(state.image), state.data_source.options.channel
     words = [] if channel is None else [f"channel{channel}"]
@@ -55,7 +56,7 @@ def result_stem(state: ProjectState) -> str:
 
 
 def why_not_final(document: Document) -> str:
-    """How the shown result falls short of what the controls ask; empty if it is their final answer."""
+    """Return why the shown result is not the final one for the controls, or "" if it is."""
     result, task = document.shown, document.task
     if document.state.reloading:
         return "The input is still being read."
@@ -63,9 +64,8 @@ def why_not_final(document: Document) -> str:
         return "There is no result yet."
     if document.up_to_date:
         return "" if result.stop else f"The run is unfinished, at iteration {result.iterations}."
-    older = (
-        [] if result.task.region is task.region and result.task.inpaint is task.inpaint else ["earlier masks"]
-    )
+    same_masks = result.task.region is task.region and result.task.inpaint is task.inpaint
+    older = [] if same_masks else ["earlier masks"]
     if result.settings.alpha != task.settings.alpha:
         older.append(f"α = {result.settings.alpha:g}")
     if replace(result.settings, alpha=task.settings.alpha) != task.settings:
@@ -74,7 +74,7 @@ def why_not_final(document: Document) -> str:
 
 
 def result_to_export(document: Document) -> tuple[SolverResult, str]:
-    """The shown result, and its caveats in words. One that is out of date does not count as converged."""
+    """Return the shown result and its caveats in words. An outdated result does not count as converged."""
     result = document.shown
     assert result is not None
     caveats = [

@@ -1,4 +1,4 @@
-"""Opening a file, a project or an example, and remembering how."""
+"""Opening a file, a project or an example, and recording the image's data source."""
 
 import math
 import os
@@ -30,14 +30,16 @@ from mdrgui_engine.settings import Settings
 
 # At this tol PDRA is within about 1e-6 of the least energy, in half of the iterations that 1e-6 takes.
 _WINDOW_SETTINGS = Settings(solver="pdra", tol=1e-4, fill="guided")
-_CLOSED_SETTINGS = Settings(fill="guided")  # on a circle or a sphere, PDRA need not converge
-_PURPOSES = {  # of the load options that other inputs refuse
+_COMPACT_MANIFOLD_SETTINGS = Settings(fill="guided")  # on a circle or a sphere, PDRA need not converge
+_FILE_OPTIONS = ("bval", "bvec", "mask", "grid", "magnitude")  # the load options that may name a file
+_PURPOSES = {  # what each load option is for, to explain why other inputs refuse it
     **dict.fromkeys(("robust", "b_max"), "fitting DWI, and this is not DWI"),
     "coarsen": "a volume's structure tensors",
 }
 
 
 def _project_in(paths: Sequence[Path], options: dict[str, Any]) -> Document | None:
+    """Open the project that `paths` names, or return None if they name another kind of input."""
     if not (len(paths) == 1 and is_project(paths[0])):
         return None
     if given := [name for name, value in options.items() if value is not None and name != "mask"]:
@@ -46,7 +48,7 @@ def _project_in(paths: Sequence[Path], options: dict[str, Any]) -> Document | No
 
 
 def _image_of(project: Document) -> Image:
-    """Its result, or its input if it has none."""
+    """Return a project's restored image, or its input if it has no result, with a note that says which."""
     if not project.shown:
         return with_notes(project.image, Note(Topic.FILE, "The project's input, since it has no result."))
     result, caveats = result_to_export(project)
@@ -60,42 +62,30 @@ def _image_of(project: Document) -> Image:
 
 
 def _beside(source: tuple[str, ...]) -> tuple[str, ...]:
+    """Return the files that a reader would look at beside a single input, such as sidecars."""
     return tuple(map(str, companions(Path(source[0])))) if len(source) == 1 else ()
 
 
 def changed_files(data_source: DataSource) -> list[str]:
-    """Those that are not known to hold what they did, and those that have come or gone beside them."""
-    changed = [
-        name
-        for name, digest in data_source.files
-        if not (Path(name).is_file() and digest_of(Path(name)) == digest)
-    ]
-    return (
-        changed + sorted({*data_source.beside} ^ {*_beside(data_source.names)}) if data_source.files else []
-    )
+    """Return the input files that may have changed, and the companion files that were added or removed."""
+    files = data_source.files
+    changed = [name for name, digest in files if not Path(name).is_file() or digest_of(Path(name)) != digest]
+    return changed + sorted({*data_source.beside} ^ {*_beside(data_source.names)}) if files else []
 
 
 def open_image(paths: Sequence[Path], **options: Any) -> Image:
-    """`options` are the keywords of `mdrgui.load`."""
-    given = {
-        key: os.fspath(value) if isinstance(value, os.PathLike) else value for key, value in options.items()
-    }
-    for key, tidy in (
-        ("convention", normalised_convention),
-        ("manifold", normalised_name),
-        ("kind", normalised_name),
-    ):
-        if key in given:
-            given[key] = tidy(given[key])
+    """Read an image from files, a project or an example. `options` are the keywords of `mdrgui.load`."""
+    given = options | {key: os.fspath(path) for key, path in options.items() if isinstance(path, os.PathLike)}
+    if "convention" in given:
+        given["convention"] = normalised_convention(given["convention"])
+    given |= {key: normalised_name(given[key]) for key in ("manifold", "kind") if key in given}
     source = tuple(str(path.absolute()) for path in paths)
     remarks: list[Note] = []
     with noting_files() as files, NOTES.listening(remarks.append):
         if project := _project_in(paths, options):
-            own, imported = (
-                data_source_of(project.image),
-                (FileRead(name, "") for name in project.state.imported),
-            )
-            image = with_meta(_image_of(project), origin=replace(own, files=(*own.files, *imported)))
+            origin = data_source_of(project.image)
+            imported = (FileRead(name, "") for name in project.state.imported)
+            image = with_meta(_image_of(project), origin=replace(origin, files=(*origin.files, *imported)))
         elif len(paths) == 1 and str(paths[0]).startswith(EXAMPLE):
             source = (EXAMPLE + normalised_name(str(paths[0]).removeprefix(EXAMPLE)),)
             image = build_example(source[0].removeprefix(EXAMPLE), given.get("sigma"), given.get("rho"))
@@ -115,12 +105,8 @@ def open_image(paths: Sequence[Path], **options: Any) -> Image:
     if isinstance(given.get("grid"), list | tuple):
         given["grid"] = "x".join(map(str, given["grid"]))
     plain = {key: np.asarray(value).item() for key, value in given.items() if np.isscalar(value)}
-    for key, value in plain.items():  # so that they hold from any working folder
-        if (
-            key in ("bval", "bvec", "mask", "grid", "magnitude")
-            and value != AUTOMATIC
-            and Path(str(value)).is_file()
-        ):
+    for key, value in plain.items():  # absolute paths hold from any working folder
+        if key in _FILE_OPTIONS and value != AUTOMATIC and Path(str(value)).is_file():
             plain[key] = str(Path(value).absolute())
     if isinstance(given.get("mask"), PaintedMask):
         plain["mask"] = given["mask"]
@@ -130,16 +116,17 @@ def open_image(paths: Sequence[Path], **options: Any) -> Image:
 
 
 def new_document(image: Image) -> Document:
-    """With the parameters that the window starts on."""
+    """Return a document for an image, with the parameters that the window starts with."""
     settings = preset_for(data_source_of(image).example) or _WINDOW_SETTINGS
     if not geometry_of(image).is_hadamard and not data_source_of(image).example:
-        settings = _CLOSED_SETTINGS
+        settings = _COMPACT_MANIFOLD_SETTINGS
     if is_slow(math.prod(Plane(image, first_view(image)).shape)):
         settings = replace(settings, solver="auto")
     return Document.of(image, settings)
 
 
 def open_document(paths: Sequence[Path], **options: Any) -> Document:
+    """Open a project, or start a new document from files or an example."""
     if project := _project_in(paths, options):
         return project
     image = open_image(paths, **options)

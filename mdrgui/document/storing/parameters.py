@@ -1,4 +1,4 @@
-"""Parameters as a file, which the window saves and commands read."""
+"""Parameter files, which the window saves and commands read."""
 
 import json
 from dataclasses import asdict, fields
@@ -15,6 +15,7 @@ _SPELLINGS = {"lambda": "lam", "max-iter": "max_iter"}  # as on the command line
 
 
 def settings_from(values: dict[str, Any]) -> Settings:
+    """Return the settings with these values. An unknown name is refused."""
     names = [field.name for field in fields(Settings)]
     if unknown := [name for name in values if name not in names]:
         raise InputError(f"unknown parameter {unknown[0]!r}; use {', '.join(names)}")
@@ -26,6 +27,7 @@ def save_parameters(settings: Settings, path: Path) -> None:
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """Return a JSON object's pairs under normalised names. A name that occurs twice is refused."""
     pairs = [(_SPELLINGS.get(normalised_name(name), normalised_name(name)), value) for name, value in pairs]
     names = [name for name, _ in pairs]
     if repeated := [name for name in names if names.count(name) > 1]:
@@ -40,9 +42,8 @@ def load_parameters(path: Path) -> Settings:
             try:
                 values = json.loads(path.read_bytes(), object_pairs_hook=_without_repeats)
             except json.JSONDecodeError as error:
-                raise InputError(
-                    f"line {error.lineno} is not plain JSON ({error.msg}); correct it"
-                ) from error
+                message = f"line {error.lineno} is not plain JSON ({error.msg}); correct it"
+                raise InputError(message) from error
         if not isinstance(values, dict):
             raise InputError("not a parameter file; save one from the window's File menu")
         if (version := values.pop(_KEY, VERSION)) != VERSION:

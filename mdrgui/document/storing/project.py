@@ -1,6 +1,7 @@
 """Project files: a ZIP of .npy arrays and one JSON manifest. docs/formats.md describes them.
 
-A field that was added to the format is optional, and its absence means what it did before there was one.
+Every field that was added to the format later is optional. A project without the field behaves as it did in
+the release that wrote it.
 """
 
 import json
@@ -48,16 +49,16 @@ def is_project(path: Path) -> bool:
     return path.suffix.lower() == SUFFIX
 
 
-def _result(result: SolverResult, member: str, arrays: Arrays) -> dict[str, Any]:
+def _store_result(result: SolverResult, member: str, arrays: Arrays) -> dict[str, Any]:
+    """Add a result's arrays to `arrays` under the prefix `member`, and return its entry in the manifest."""
     iterate, task = result.iterate, result.task
-    own = {"states": iterate.problem.states} | {
-        name: getattr(task, kind) for kind, name in _MASK_MEMBERS.items()
-    }
+    members = {"states": iterate.problem.states}
+    members |= {name: getattr(task, kind) for kind, name in _MASK_MEMBERS.items()}
     if iterate.problem.graph.size:
-        own["values"] = iterate.problem.manifold.unpack(iterate.points)
+        members["values"] = iterate.problem.manifold.unpack(iterate.points)
     if iterate.reached is not None:
-        own["reached"] = iterate.reached
-    arrays |= prefixed(member, own)
+        members["reached"] = iterate.reached
+    arrays |= prefixed(member, members)
     return {
         "settings": asdict(result.settings),
         "slice": task.only,
@@ -71,12 +72,11 @@ def _result(result: SolverResult, member: str, arrays: Arrays) -> dict[str, Any]
 
 
 def save_project(state: ProjectState, path: Path, copy_of: Path | None = None) -> None:
-    """Write the work. `copy_of` is given for a recovery copy: the project that has unsaved changes."""
+    """Write a project file. For a recovery copy, `copy_of` is the project that has unsaved changes."""
     manifest, arrays = image_members(state.image)
     arrays |= {member: state.masks.of(kind) for kind, member in _MASK_MEMBERS.items()}
-    arrays |= {
-        name: array for name in ("anatomy", "seeds", "labels") if (array := getattr(state, name)) is not None
-    }
+    optional = {"anatomy": state.anatomy, "seeds": state.seeds, "labels": state.labels}
+    arrays |= {name: array for name, array in optional.items() if array is not None}
     result = state.result
     finished = None if state.finished is result else state.finished
     manifest = {"mdrgui_project": VERSION} | manifest | {
@@ -89,8 +89,8 @@ def save_project(state: ProjectState, path: Path, copy_of: Path | None = None) -
         "names": list(state.names.items()),
         "imported": state.imported,
         "view": asdict(state.view),
-        "result": result and _result(result, "result", arrays),
-        "finished": finished and _result(finished, "finished", arrays),
+        "result": result and _store_result(result, "result", arrays),
+        "finished": finished and _store_result(finished, "finished", arrays),
     }  # fmt: skip
     manifest |= {"copy_of": str(copy_of.absolute())} if copy_of else {}
     arrays["manifest"] = np.frombuffer(json.dumps(manifest).encode(), np.uint8)
@@ -98,42 +98,37 @@ def save_project(state: ProjectState, path: Path, copy_of: Path | None = None) -
         write_members(file, arrays, zipfile.ZIP_DEFLATED)
 
 
-def _settings(values: dict[str, Any]) -> Settings:
-    """Without the field `fill`, every model filled its own holes."""
+def _stored_settings(values: dict[str, Any]) -> Settings:
+    """Return a manifest's settings. In projects without the field `fill`, each model fills holes itself."""
     settings = settings_from(values)
     return settings if "fill" in values or settings.fill_name == "model" else replace(settings, fill="model")
 
 
 def _masks(arrays: Arrays, grid: tuple[int, ...]) -> Masks:
-    return Masks(
-        **{kind: arrays[member].astype(bool).reshape(grid) for kind, member in _MASK_MEMBERS.items()}
-    )
+    return Masks(**{kind: arrays[name].astype(bool).reshape(grid) for kind, name in _MASK_MEMBERS.items()})
 
 
-def _solver_result(state: ProjectState, stored: dict[str, Any], arrays: Arrays) -> SolverResult:
+def _result_from(state: ProjectState, stored: dict[str, Any], arrays: Arrays) -> SolverResult:
     masks = _masks(arrays, grid_of(state.image)).sharing(state.masks)
-    settings, only = _settings(stored["settings"]), stored["slice"] and Slice(*stored["slice"])
-    task = Task(state.image, settings, masks.region, masks.inpaint, only)
+    settings, only_slice = _stored_settings(stored["settings"]), stored["slice"] and Slice(*stored["slice"])
+    task = Task(state.image, settings, masks.region, masks.inpaint, only_slice)
     problem = task.problem(arrays["states"])
     problem.fill_all()
     problem.solved_locally = bool(stored.get("mended"))
-    points = (
-        problem.manifold.pack(arrays["values"]).reshape(problem.data.shape)
-        if problem.graph.size
-        else problem.data
-    )
+    points = problem.data
+    if problem.graph.size:
+        points = problem.manifold.pack(arrays["values"]).reshape(points.shape)
     iterate = Iterate(problem, points, stored["change"], partial(float, stored["energy"]), stored["residual"])
     if "reached" in arrays:
         iterate.reached = arrays["reached"].astype(bool).reshape(problem.graph.size)
-    return SolverResult(
-        task, settings, iterate, stored["iterations"], stored["stop"] and Stop[stored["stop"].upper()]
-    )
+    stop = stored["stop"] and Stop[stored["stop"].upper()]
+    return SolverResult(task, settings, iterate, stored["iterations"], stop)
 
 
 def _moved_with(project: Path, file: FileRead) -> Path | None:
-    """Where a file is now, if it was moved or copied together with the project.
+    """Return the new path of a file that was moved or copied together with the project, or None.
 
-    The last parts of its old path are tried in the project's folder and the two above. A file there must have
+    The last parts of the old path are tried in the project's folder and the two above. A file there must have
     the recorded checksum. Where none was recorded, the old path must lead to no file.
     """
     old = Path(file.path)
@@ -147,53 +142,46 @@ def _moved_with(project: Path, file: FileRead) -> Path | None:
     return None
 
 
-def _state(manifest: dict[str, Any], arrays: Arrays, path: Path) -> ProjectState:
-    image, settings, whole = (
-        image_from(manifest, arrays),
-        _settings(manifest["settings"]),
-        manifest["whole_volume"],
-    )
+def _state_from(manifest: dict[str, Any], arrays: Arrays, path: Path) -> ProjectState:
+    image, settings = image_from(manifest, arrays), _stored_settings(manifest["settings"])
+    whole = bool(manifest["whole_volume"])
     imported = {str(name): str(role) for name, role in manifest.get("imported", {}).items()}
     files = (*data_source_of(image).files, *(FileRead(name, "") for name in imported))
-    image = with_meta(
-        image, moved={file.path: str(new) for file in files if (new := _moved_with(path, file))}
-    )
-    chosen = {
-        (model, bool(scope)): checked_number("alpha", alpha, 0)
-        for model, scope, alpha in manifest.get("chosen_alphas", ())
-    }
+    moved = {file.path: str(new) for file in files if (new := _moved_with(path, file))}
+    image = with_meta(image, moved=moved)
+    alphas = manifest.get("chosen_alphas", ())
+    chosen = {(model, bool(scope)): checked_number("alpha", alpha, 0) for model, scope, alpha in alphas}
     if manifest.get("alpha_is_automatic") and settings.alpha != "auto":
-        chosen[settings.model, bool(whole)], settings = float(settings.alpha), replace(settings, alpha="auto")
+        chosen[settings.model, whole], settings = float(settings.alpha), replace(settings, alpha="auto")
     grid, stored_view = grid_of(image), manifest["view"]
     view = View(**{name: stored_view[name] for name in _VIEW_FIELDS & {"cursor", *stored_view}})
     for axis, position in enumerate(view.cursor):
         Slice(axis, position).part(grid)
     state = ProjectState(
         image,
-        data_source_from(asked) if (asked := manifest.get("asked_reading")) else data_source_of(image),
+        data_source_from(wanted) if (wanted := manifest.get("asked_reading")) else data_source_of(image),
         settings,
         _masks(arrays, grid),
         view,
         chosen,
-        # The window itself chooses only these two.
+        # The window chooses only these two solvers by itself, so the user picked any other.
         bool(manifest.get("solver_was_picked", settings.solver not in ("pdra", "auto"))),
-        bool(whole),
+        whole,
         arrays["anatomy"].reshape(grid) if "anatomy" in arrays else None,
         seeds=np.nan_to_num(arrays["seeds"].astype(float)).reshape(-1, 3) if "seeds" in arrays else None,
         labels=arrays["labels"].astype(np.int32).reshape(grid) if "labels" in arrays else None,
         names={int(label): str(name) for label, name in manifest.get("names", ())},
         imported=imported,
     )
-    result, finished = (
-        _solver_result(state, stored, under(name, arrays)) if stored else None
-        for name, stored in (("result", manifest["result"]), ("finished", manifest.get("finished")))
-    )
+    stored_result, stored_finished = manifest["result"], manifest.get("finished")
+    result = _result_from(state, stored_result, under("result", arrays)) if stored_result else None
+    finished = _result_from(state, stored_finished, under("finished", arrays)) if stored_finished else None
     is_finished = result and result.stop and not result.task.only
     return replace(state, result=result, finished=finished or (result if is_finished else None))
 
 
 def origin_of(copy: Path) -> tuple[Path | None, str]:
-    """The project that a recovery copy belongs to, if any, and the name of its input. No array is read."""
+    """Return the project of a recovery copy, if any, and the name of its input. No image array is read."""
     with parsing("an mdrgui project", AttributeError, *HEADER_ERRORS), zipfile.ZipFile(copy) as archive:
         manifest = json.loads(read_member(archive, "manifest").tobytes())
         name = manifest.get("copy_of")
@@ -205,9 +193,7 @@ def load_project(path: Path) -> ProjectState:
         check_readable(path)
         with parsing("an mdrgui project", AttributeError, *HEADER_ERRORS), zipfile.ZipFile(path) as archive:
             manifest = json.loads(read_member(archive, "manifest").tobytes())
-            if manifest["mdrgui_project"] != VERSION:
-                raise InputError(
-                    f"it is a project of version {manifest['mdrgui_project']}; upgrade mdrgui to open it"
-                )
+            if (version := manifest["mdrgui_project"]) != VERSION:
+                raise InputError(f"it is a project of version {version}; upgrade mdrgui to open it")
             names = [member.removesuffix(".npy") for member in archive.namelist()]
-            return _state(manifest, {name: read_member(archive, name) for name in names}, path)
+            return _state_from(manifest, {name: read_member(archive, name) for name in names}, path)

@@ -1,4 +1,4 @@
-"""An image as a project's members and manifest hold it. docs/formats.md describes them."""
+"""Storing an image in a project's manifest and arrays. docs/formats.md describes the fields."""
 
 import base64
 from dataclasses import replace
@@ -28,7 +28,7 @@ from mdrgui_engine.noise.model import Noise
 _ARRAYS = ("support", "tissue", "truth")
 _FIELDS = ("located", "record")
 _NOISE_ARRAYS = ("level", "covariance", "correlation")
-# Projects without `typed_notes` have sentences alone, which begin like this.
+# Projects without `typed_notes` store notes as plain sentences. Their first words give the topic.
 _OPENINGS = {
     "Shells and their": Topic.SHELLS,
     "Left out: ": Topic.SHELLS,
@@ -40,14 +40,17 @@ Fields = dict[str, Any]
 
 
 def prefixed(prefix: str, arrays: Arrays) -> Arrays:
+    """Return the arrays under the names `prefix.name`."""
     return {f"{prefix}.{name}": array for name, array in arrays.items()}
 
 
 def under(prefix: str, arrays: Arrays) -> Arrays:
+    """Return the arrays named `prefix.name`, under their names without the prefix."""
     return {name.partition(".")[2]: array for name, array in arrays.items() if name.startswith(f"{prefix}.")}
 
 
 def data_source_fields(data_source: DataSource) -> Fields:
+    """Return a data source as entries of the manifest."""
     options, painted = data_source.options.given(), None
     if isinstance(mask := data_source.options.mask, PaintedMask):
         painted = {"shape": options.pop("mask").shape, "bits": base64.b64encode(mask.bits).decode()}
@@ -63,24 +66,18 @@ def data_source_fields(data_source: DataSource) -> Fields:
 
 
 def data_source_from(fields: Fields) -> DataSource:
-    data_source = DataSource(tuple(fields.get("source", ())), LoadOptions(**fields.get("options", {})))
+    """Rebuild a data source from the entries that `data_source_fields` returned."""
+    source = DataSource(tuple(fields.get("source", ())), LoadOptions(**fields.get("options", {})))
     if painted := fields.get("painted_mask"):
-        data_source = data_source.edited(
-            mask=PaintedMask(tuple(painted["shape"]), base64.b64decode(painted["bits"]))
-        )
-    names = fields.get("files", () if data_source.example else data_source.names)
+        source = source.edited(mask=PaintedMask(tuple(painted["shape"]), base64.b64decode(painted["bits"])))
+    names = fields.get("files", () if source.example else source.names)
     files = tuple(FileRead(name, fields.get("digests", {}).get(name, "")) for name in names)
-    return DataSource(
-        data_source.names,
-        data_source.options,
-        files,
-        tuple(fields.get("beside", ())),
-        fields.get("release", ""),
-    )
+    beside, release = tuple(fields.get("beside", ())), fields.get("release", "")
+    return replace(source, files=files, beside=beside, release=release)
 
 
 def image_members(image: Image) -> tuple[Fields, Arrays]:
-    """The manifest's `image` and `storage`, and the arrays."""
+    """Return the manifest's entries `image` and `storage`, and the image's arrays."""
     meta, kind = meta_of(image), kind_of(image)
     arrays = {"values": image.values, "affine": image.affine, "frame": meta.frame}
     arrays |= {name: array for name in _ARRAYS if (array := getattr(meta, name)) is not None}
@@ -90,27 +87,28 @@ def image_members(image: Image) -> tuple[Fields, Arrays]:
     info: Fields = {"manifold": image.manifold, "convention": image.convention, "axes": meta.axes}
     info |= {"notes": image.notes, "warnings": warnings_of(image), "typed_notes": meta.notes}
     info |= {name: getattr(meta, name) for name in _FIELDS} | data_source_fields(meta.data_source)
-    entries, own_arrays = kind.to_project()
+    entries, kind_arrays = kind.to_project()
     info |= {"kind": kind.key, "fitted": False, "structure": False} | entries
-    arrays |= own_arrays
+    arrays |= kind_arrays
     storage = {name: getattr(meta.storage, name) for name in ("format", "dtype", "details")}
     return {"image": info, "storage": storage}, arrays
 
 
-def _typed(text: str, info: Fields, axes: Axes | None) -> Note:
+def _note_from_sentence(text: str, info: Fields, axes: Axes | None) -> Note:
+    """Rebuild a note of an older project, which stored only the note's text."""
     severity = Severity.WARNING if text in info.get("warnings", ()) else Severity.NOTE
     if axes and text == axes.text:
         return Note(Topic.AXES, text, severity, SuggestedFix("convention", axes.fix) if axes.fix else None)
     if info.get("has_air") and text.endswith("--mask auto."):
-        said, _, advice = text.removesuffix(".").partition("; ")
-        return Note(Topic.TISSUE, f"{said}.", severity, SuggestedFix("mask", AUTOMATIC), advice)
+        finding, _, advice = text.removesuffix(".").partition("; ")
+        return Note(Topic.TISSUE, f"{finding}.", severity, SuggestedFix("mask", AUTOMATIC), advice)
     topic = next((topic for opening, topic in _OPENINGS.items() if text.startswith(opening)), Topic.FILE)
     return Note(topic, text, severity)
 
 
 def _notes(info: Fields, axes: Axes | None) -> tuple[Note, ...]:
     if "typed_notes" not in info:
-        return tuple(_typed(text, info, axes) for text in info["notes"])
+        return tuple(_note_from_sentence(text, info, axes) for text in info["notes"])
     return tuple(
         Note(Topic(topic), str(text), Severity(severity), fix and SuggestedFix(*fix), advice)
         for topic, text, severity, fix, advice in info["typed_notes"]
@@ -118,6 +116,7 @@ def _notes(info: Fields, axes: Axes | None) -> tuple[Note, ...]:
 
 
 def image_from(manifest: Fields, arrays: Arrays) -> Image:
+    """Rebuild an image from what `image_members` returned, in this release or an earlier one."""
     info = manifest["image"]
     axes = Axes(*info["axes"]) if info.get("axes") else None
     given: Fields = {name: info[name] for name in _FIELDS if name in info}
@@ -128,7 +127,7 @@ def image_from(manifest: Fields, arrays: Arrays) -> Image:
     values, affine = np.asarray(arrays["values"], float), checked_affine(arrays["affine"])
     meta = replace(meta, kind=kind_in_project(info, arrays))
     convention = info["convention"]
-    if "axes" not in info:  # then afni stood for plain voxel axes
+    if "axes" not in info:  # in these older projects, "afni" meant plain voxel axes
         convention = convention.replace("afni", "afni,voxel")
     image = Image(values, info["manifold"], affine, convention, meta)
     grid = grid_of(image)
@@ -137,8 +136,7 @@ def image_from(manifest: Fields, arrays: Arrays) -> Image:
     if "noise.level" not in arrays:
         return image
     level, covariance, correlation = (arrays[f"noise.{name}"].astype(float) for name in _NOISE_ARRAYS)
-    np.linalg.cholesky(covariance.reshape(dim := geometry_of(image).dim, dim))  # refuses a damaged one now
-    noise = Noise(
-        level.reshape(grid), covariance, tuple(correlation.reshape(len(grid)).tolist()), from_fit=True
-    )
+    np.linalg.cholesky(covariance.reshape(dim := geometry_of(image).dim, dim))  # raises if it is damaged
+    by_axis = tuple(correlation.reshape(len(grid)).tolist())
+    noise = Noise(level.reshape(grid), covariance, by_axis, from_fit=True)
     return with_meta(image, kind=replace(kind_of(image), noise=noise))

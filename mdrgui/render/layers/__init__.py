@@ -19,11 +19,13 @@ from mdrgui.render.layers import (
 
 
 class Layer(NamedTuple):
+    """A function that draws one layer, with the conditions under which it is called."""
+
     draw: Callable[[RenderContext], None]
     panes: tuple[str, ...] = ("before", "after")
-    name: str = ""  # if it has one, it is drawn only for the kinds that list it in `Display.layers`
-    in_3d: bool = False  # as well as in a slice
-    on_top: bool = False  # it is drawn on the finished pixels of the others, which can be kept
+    name: str = ""  # a named layer is drawn only for the kinds that list it in `Display.layers`
+    in_3d: bool = False  # drawn in the 3D view as well as in a slice
+    on_top: bool = False  # drawn over the finished pixels of the other layers, so those can be cached
 
 
 LAYERS = (

@@ -11,12 +11,12 @@ _DIMMED = 0.55  # so that glyphs stand out
 
 
 def _picture(context: RenderContext) -> Array | None:
-    """`(columns, rows, 1 or 3)`, from 0 to 255."""
+    """Return the anatomy or the picture as `(columns, rows, 1 or 3)` from 0 to 255, or None."""
     sources = (context.document.state.anatomy, context.kind.anatomy)
-    if (source := next((one for one in sources if one is not None), None)) is None:
+    if (source := next((image for image in sources if image is not None), None)) is None:
         return None
     low, high = context.scales.range_of("anatomy", source)
-    cells = np.atleast_3d(context.here(source)).astype(np.float32)
+    cells = np.atleast_3d(context.slice_of(source)).astype(np.float32)
     shades = np.nan_to_num((cells - low) * (255 / (high - low))).clip(0, 255)
     return shades if shades.shape[-1] in (1, 3) else shades.mean(-1, keepdims=True)
 
@@ -27,12 +27,12 @@ def draw(context: RenderContext) -> None:
         return
     if name == "noise":
         context.legend = Legend(context.scales.values.titled("Noise"), "magma", 0, context.scales.noise_high)
-        context.backdrop[:] = brightness * context.legend.colours(context.here(context.scales.noise))
+        context.backdrop[:] = brightness * context.legend.colours(context.slice_of(context.scales.noise))
     elif name == "anatomy":
         context.legend = Legend(CHOICES["background"][name], "gray")
         if (picture := _picture(context)) is not None:
             context.backdrop[:] = np.rint(brightness * picture)
-    elif name == "survey":  # which takes its brightness from the picture
+    elif name == "survey":  # the colour survey takes its brightness from the picture
         (values, valid), picture = context.cells, _picture(context)
         tints = np.ones((*valid.shape, 3))
         tints[valid] = context.colours(values[valid], name) / 255

@@ -1,4 +1,4 @@
-"""Where the other two planes cut this one."""
+"""The crosshair, which marks where the other two planes cut a pane's plane."""
 
 import numpy as np
 
@@ -7,6 +7,5 @@ from mdrgui.render.context import RenderContext
 
 def draw(context: RenderContext) -> None:
     if context.camera.orthogonal:
-        context.crosshair = context.whole_viewport.to_pixels(
-            context.plane.cells(np.array(context.view.cursor))
-        )
+        cell = context.plane.cells(np.array(context.view.cursor))
+        context.crosshair = context.whole_viewport.to_pixels(cell)

@@ -16,39 +16,33 @@ from mdrgui_engine.manifolds import sym3
 from mdrgui_engine.tensors.components import rotated
 from mdrgui_engine.tensors.measures import adjugates
 
-# A thinner glyph would be a dark hairline. Its radius is in pixels, within these shares of the longest.
+# A thinner glyph would be a dark hairline. The least radius is in pixels, within these shares of the longest.
 _LEAST_RADIUS, _LEAST_SHARE = 1.5, (0.12, 0.4)
 
 
 def _pointers(context: RenderContext, vectors: Array, centres: Array, cell: float) -> Glyphs:
-    """Rods or arrows, which look shorter as they turn to the viewer."""
+    """Return rods or arrows for directions. They look shorter as they turn towards the viewer."""
     tints = context.colours(vectors)
     to_screen = context.camera.orientation() @ meta_of(context.document.image).frame
     headings = to_screen @ normalised(vectors).T * (0.5 * context.view.size * cell)
-    return Glyphs(
-        context.display.pointer,
-        centres,
-        headings[[0, 1, 2, 0, 0, 1]] * headings[[0, 1, 2, 1, 2, 2]],
-        tints,
-        headings=headings,
-    )
+    outer_products = headings[[0, 1, 2, 0, 0, 1]] * headings[[0, 1, 2, 1, 2, 2]]
+    return Glyphs(context.display.pointer, centres, outer_products, tints, headings=headings)
 
 
 def _glyphs(context: RenderContext, tensors: Array, centres: Array, cell: float) -> Glyphs:
+    """Return the glyphs of n values at `centres` `(3, n)`, sized for cells that are `cell` pixels wide."""
     if context.display.pointer:
         return _pointers(context, tensors, centres, cell)
     view, frame = context.view, meta_of(context.document.image).frame
     tints = context.colours(tensors)
     if view.along:
         tensors = adjugates(tensors / np.einsum("nii->n", tensors)[:, None, None])
-    parts = sym3.from_matrices(
-        rotated(context.kind.ellipsoids(tensors), context.camera.orientation() @ frame)
-    )
+    to_screen = context.camera.orientation() @ frame
+    parts = sym3.from_matrices(rotated(context.kind.ellipsoids(tensors), to_screen))
     size = parts[:3].sum(0)
     smallest, _, largest = sym3.eigenvalues(parts / size) * size
-    radius = (
-        (0.48 if context.block == 1 else 0.36) * view.size * cell
-    )  # a block's leaves the picture in sight
+    # Pooled glyphs are smaller, so that the picture behind them stays visible.
+    radius = (0.48 if context.block == 1 else 0.36) * view.size * cell
     if view.true_size:
         radius = radius * np.minimum(np.sqrt(largest / (2.2 * context.scales.values.typical)), 1.5)
     least = np.clip(_LEAST_RADIUS / radius, *_LEAST_SHARE) ** 2
@@ -61,7 +55,10 @@ def _glyphs(context: RenderContext, tensors: Array, centres: Array, cell: float)
 
 
 def _pooled(tensors: Array, valid: Array, block: int) -> tuple[Array, Array]:
-    """The mean shape in each block, so that a few sharp tensors do not decide it. A third must be valid."""
+    """Return the mean tensor of each block of cells, and the mask of blocks with a third or more valid.
+
+    Shape and trace are averaged separately, so that a few large tensors do not decide the shape.
+    """
     trace = np.where(valid, np.einsum("...ii->...", tensors), 1)
     shapes, count = np.where(valid[..., None, None], tensors, 0) / trace[..., None, None], valid.astype(int)
     for axis in (0, 1):
@@ -73,18 +70,16 @@ def _pooled(tensors: Array, valid: Array, block: int) -> tuple[Array, Array]:
 
 
 def _in_slice(context: RenderContext) -> Glyphs:
-    (values, valid), viewport = (
-        context.cells if context.step == 1 else context.cells_at(context.step),
-        context.viewport,
-    )
+    values, valid = context.cells if context.step == 1 else context.cells_at(context.step)
+    viewport = context.viewport
     if context.block > 1:
         values, valid = _pooled(values, valid, context.block // context.step)
         viewport = viewport.of_samples(np.zeros(2), context.block)
     cells, cell = np.argwhere(valid), float(viewport.cell.min())
     pixels = viewport.to_pixels(cells)
-    seen = (np.abs(pixels - viewport.size / 2) < viewport.size / 2 + context.view.size * cell).all(1)
-    centres = np.vstack([pixels[seen].T, np.zeros(np.count_nonzero(seen))])
-    return _glyphs(context, values[tuple(cells[seen].T)], centres, cell)
+    visible = (np.abs(pixels - viewport.size / 2) < viewport.size / 2 + context.view.size * cell).all(1)
+    centres = np.vstack([pixels[visible].T, np.zeros(np.count_nonzero(visible))])
+    return _glyphs(context, values[tuple(cells[visible].T)], centres, cell)
 
 
 def _in_3d(context: RenderContext) -> Glyphs:

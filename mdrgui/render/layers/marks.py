@@ -13,16 +13,12 @@ def draw(context: RenderContext) -> None:
     strength = 1.0 if is_input else 0.45 * (context.view.layout not in ("both", "wipe"))
     if not strength:
         return
-    flagged = is_input and "invalid" in context.display.layers
-    painted = context.here(document.masks.inpaint)
-    for where, (colour, opacity) in (
-        (painted, colours.PAINTED),
-        (
-            (context.seen(document.states(context.plane)) >= State.MISSING) & ~painted & flagged,
-            colours.INVALID,
-        ),
-        (~context.here(document.masks.region) & ~painted, colours.EXCLUDED),
-    ):
+    marks_invalid = is_input and "invalid" in context.display.layers
+    painted = context.slice_of(document.masks.inpaint)
+    invalid = (context.sampled(document.states(context.plane)) >= State.MISSING) & ~painted & marks_invalid
+    excluded = ~context.slice_of(document.masks.region) & ~painted
+    marks = ((painted, colours.PAINTED), (invalid, colours.INVALID), (excluded, colours.EXCLUDED))
+    for where, (colour, opacity) in marks:
         if where.any():
             under = context.backdrop[where]
             context.backdrop[where] = under + strength * opacity * (np.array(colour, float) - under)

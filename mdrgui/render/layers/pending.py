@@ -1,4 +1,4 @@
-"""Stripes over the voxels that the run in hand has not come to yet."""
+"""Stripes over the voxels that the current run has not reached yet."""
 
 from mdrgui.render.context import RenderContext
 
@@ -6,7 +6,6 @@ from mdrgui.render.context import RenderContext
 def draw(context: RenderContext) -> None:
     document, preview = context.document, context.document.preview
     if preview and not (document.shown and document.shown.task.revision == preview.newest):
-        pending = (context.here(preview.revisions) != preview.newest) & (
-            context.seen(document.states(context.plane)) > 0
-        )
+        inside = context.sampled(document.states(context.plane)) > 0
+        pending = inside & (context.slice_of(preview.revisions) != preview.newest)
         context.striped = pending if pending.any() else None

@@ -1,4 +1,4 @@
-"""How far the restoration moved each voxel."""
+"""A map of how far the restoration moved each voxel."""
 
 import numpy as np
 
@@ -8,9 +8,8 @@ from mdrgui.render.context import RenderContext
 
 
 def draw(context: RenderContext) -> None:
-    (before, known), (after, restored) = (
-        context.values_in(which, context.plane) for which in ("before", "after")
-    )
+    before, known = context.values_in("before", context.plane)
+    after, restored = context.values_in("after", context.plane)
     both, manifold = known & restored, geometry_of(context.document.image)
     moved = manifold.distance(manifold.pack(before[both]), manifold.pack(after[both]))
     if context.kind.in_degrees:

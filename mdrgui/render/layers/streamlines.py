@@ -6,7 +6,7 @@ from mdrgui.legends import direction_legend
 from mdrgui.render.context import RenderContext
 from mdrgui.render.draw_list import Lines
 
-_PIXELS_FOR_EACH_WIDTH = 450  # of a pane's shorter side
+_PIXELS_FOR_EACH_WIDTH = 450  # pixels of a pane's shorter side for each pixel of line width
 _FURTHEST = 0.7  # the brightness at the back, as a cue to depth
 
 
