@@ -1,6 +1,12 @@
-"""View and restore images whose pixels are tensors, distributions, phases, directions or orientations.
+"""View and restore images whose pixels are tensors, Gaussians, phases, directions or orientations.
 
-The names in `__all__` are the whole Python interface. Submodules and `mdrgui_engine` are internal.
+`load` reads an `Image`, `restore` denoises and fills it and returns a `Result`, and `save` writes it. Bad
+input raises `InputError`. These names are the whole Python interface: the submodules and `mdrgui_engine` are
+internal.
+
+>>> import mdrgui
+>>> result = mdrgui.restore(mdrgui.load("example:slice"), model="nlmmse")
+>>> mdrgui.save(result.image, "restored.nii.gz")
 """
 
 from importlib import import_module as _import_module
@@ -17,7 +23,7 @@ if _TYPE_CHECKING:
 else:
 
     def __getattr__(name: str) -> object:
-        """NumPy and SciPy are loaded on first use, which the command line may never come to."""
+        """Import a public name on first use, so that `mdrgui --version` need not load NumPy and SciPy."""
         if name not in __all__:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
         globals()[name] = getattr(_import_module("mdrgui.api"), name)

@@ -1,11 +1,12 @@
-"""The Python interface."""
+"""The public functions `load`, `restore` and `save`, and the class `Result`."""
 
+import inspect
 import os
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -38,13 +39,54 @@ from mdrgui_engine.errors import InputError, normalised_name
 from mdrgui_engine.settings import Settings
 
 FilePath = str | os.PathLike[str]
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def _plain_signature(function: F) -> F:
+    """Have help() show the signature without annotations. The docstring gives the types in words."""
+    parameters = [
+        one.replace(annotation=one.empty) for one in inspect.signature(function).parameters.values()
+    ]
+    function.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    return function
 
 
 class Result:
-    """What `restore` returns, and what its callback is given after each iteration."""
+    """A restored image, with the figures of the run that made it.
 
-    def __init__(self, result: SolverResult) -> None:
-        self._solver_result = result
+    `restore` returns one, and gives its callback one after each iteration. The constructor is internal.
+
+    Attributes
+    ----------
+    image : Image
+        The restored image, which `save` writes.
+    values : ndarray
+        The restored values, in the input's shape and units.
+    alpha : float
+        The strength that was used.
+    converged : bool
+        Whether the solver met its tolerance. This does not say that the image has improved.
+    reason : str
+        Why the run ended, in words.
+    iterations : int
+        The number of iterations.
+    energy, residual, change : float
+        The energy E, an estimate of (E − min E) / E, and the largest move in the last iteration.
+    counts : dict of str to int
+        The numbers of known, missing, outside and stranded voxels.
+
+    Examples
+    --------
+    >>> import mdrgui
+    >>> result = mdrgui.restore(mdrgui.load("example:slice"), alpha=0.05)
+    >>> result.converged, result.alpha, result.values.shape
+    (True, 0.05, (50, 60, 1, 3, 3))
+    >>> sorted(result.counts)
+    ['known', 'missing', 'outside', 'stranded']
+    """
+
+    def __init__(self, solver_result: SolverResult) -> None:
+        self._solver_result = solver_result
         self._image: Image | None = None
 
     @property
@@ -56,19 +98,22 @@ class Result:
 
     @property
     def values(self) -> Array:
-        """In the input's shape. Outside voxels are exactly as in the input."""
+        """The restored values, in the input's shape and units. Outside voxels are exactly as in the input."""
         return self.image.values
 
     @property
     def energy(self) -> float:
+        """The energy E of the result. For nlmmse, which minimises none, it is the data term ½ Σ d(f, u)²."""
         return self._solver_result.iterate.energy
 
     @property
     def iterations(self) -> int:
+        """The number of iterations so far."""
         return self._solver_result.iterations
 
     @property
     def converged(self) -> bool:
+        """Whether the solver met its tolerance, and was not stopped by `max_iter` or the callback."""
         return self._solver_result.converged
 
     @property
@@ -78,7 +123,7 @@ class Result:
 
     @property
     def change(self) -> float:
-        """The largest distance that a voxel moved in the last iteration."""
+        """The largest geodesic distance that a voxel moved in the last iteration."""
         return self._solver_result.iterate.change
 
     @property
@@ -88,12 +133,16 @@ class Result:
 
     @property
     def alpha(self) -> float:
-        """The α that was used, which "auto" has chosen."""
+        """The strength α that was used. If "auto" was asked for, this is the number that was chosen."""
         return float(self._solver_result.settings.alpha)
 
     @property
     def counts(self) -> dict[str, int]:
-        """How many voxels were known, missing, outside and stranded (missing, with nothing to fill from)."""
+        """The numbers of voxels that were "known", "missing", "outside" and "stranded".
+
+        Known voxels are denoised, missing ones are filled, and outside ones are left alone. Stranded voxels
+        are missing but connected to no known voxel, so they are left alone too.
+        """
         return dict(self._solver_result.iterate.problem.counts)
 
     def __repr__(self) -> str:
@@ -106,6 +155,7 @@ def _path(path: object) -> Path:
     return Path(path)
 
 
+@_plain_signature
 def load(
     path: FilePath | Sequence[FilePath],
     *,
@@ -126,25 +176,72 @@ def load(
     grain_angle: float | None = None,
     kind: str | None = None,
 ) -> Image:
-    """Read an image. DWI gives tensors, a picture structure tensors, and frames Gaussians.
+    """Read an image from a file.
 
-    path: a file, a folder or list of frames, or a built-in example such as "example:phantom".
-        A project gives its result, or its input if it has none.
-    convention: the component order and frame, such as "fsl" or "mrtrix,flip-y". Overrides detection.
-    manifold: what a bare array holds, where its shape does not tell. "spd" reads a stack or a scalar
-        volume as 3×3 structure tensors, and "gaussian" reads a stack as frames. "circle" reads a phase,
-        and "sphere" and "line" read directions with and without their sign.
-    variable: which array of a .mat, .npz or VTK file.
-    grid: the shape of a Camino file, or an image that has it.
-    bval, bvec: for DWI. By default they are found beside the file. bvec may be MRtrix's table, with no bval.
-    mask: where the tissue is, or "auto". DWI is fitted there alone, and by default a brain mask is made.
-    sigma, rho: for a picture, the blur before and after the gradient, in pixels.
-    robust: for DWI, leave out of the fit the measurements that have lost their signal.
-    b_max: for DWI, fit only the shells up to this b.
-    channel: which channel of a picture or a stack, or which echo of a phase, from 0.
-    coarsen: for a volume's structure tensors, give one tensor for each cube of this many voxels a side.
-    magnitude: of the signal whose phase this is. The noise and the trust follow it, and air is left out.
-    grain_angle: for an EBSD map, the misorientation in degrees from which neighbours lie in different grains.
+    DWI is fitted and gives diffusion tensors, a picture gives its structure tensors, and a series of frames
+    gives a Gaussian for each pixel. Tensors, phases, directions and EBSD maps are read as they are.
+
+    Parameters
+    ----------
+    path : path or list of paths
+        A file, a folder or list of frames, or a built-in example such as "example:phantom". A project gives
+        its result, or its input if it has no result.
+    convention : str, optional
+        The order of the tensors' components and the frame of their axes, such as "fsl" or "mrtrix,flip-y".
+        By default it is detected.
+    manifold : str, optional
+        What the numbers are, where the file does not tell; `restore` lists the names. "spd" reads a stack or
+        a scalar volume as 3×3 structure tensors, and "gaussian" reads a stack as frames. "circle" reads a
+        phase, and "sphere" and "line" read directions with and without a sign.
+    variable : str, optional
+        The array to read from a .mat, .npz or VTK file, or the series of a DICOM folder.
+    grid : path or sequence of int, optional
+        For a Camino file, which has no header: its shape, or an image on the same grid.
+    bval, bvec : path, optional
+        The b-values and gradient directions of DWI, in FSL's format. By default they are found beside the
+        file. `bvec` may be MRtrix's table of four columns, and then `bval` is left out.
+    mask : path, array of shape (*grid,) or "auto", optional
+        Non-zero in the tissue. DWI is fitted only there, and gets an automatic mask by default.
+    sigma, rho : float, optional
+        For structure tensors: the standard deviations in pixels of the Gaussian blurs before and after the
+        gradient. The defaults are 0.8 and 0.35 for a picture, and 1 and 2 for a volume.
+    robust : bool, default False
+        For DWI: leave signal dropouts and outliers out of the fit.
+    b_max : float, optional
+        For DWI: fit only the shells up to this b-value, in the unit of the b-values (usually s/mm²).
+    channel : int, optional
+        The channel of a picture or a stack, or the echo of a phase, counted from 0.
+    coarsen : int, optional
+        For a volume's structure tensors: give one tensor for each cube of this many voxels a side.
+    magnitude : path or array of shape (*grid,), optional
+        For a phase: the magnitude of the signal. Voxels of low magnitude are treated as noisier and get less
+        weight, and air is left out.
+    grain_angle : float, default 5
+        For an EBSD map: the misorientation in degrees from which two neighbours lie in different grains.
+    kind : {"diffusion", "structure", "covariance"}, optional
+        What symmetric positive definite matrices are; see `restore`.
+
+    Returns
+    -------
+    Image
+        The values as float64, in the file's voxel order, axes and units.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, or an option does not fit it.
+
+    Warns
+    -----
+    UserWarning
+        If something about the file is doubtful, such as the axes of its tensors.
+
+    Examples
+    --------
+    >>> import mdrgui
+    >>> image = mdrgui.load("example:phantom")
+    >>> image.manifold, image.values.shape
+    ('spd', (54, 64, 9, 3, 3))
     """
     if not isinstance(robust, bool | np.bool_):
         raise InputError(f"robust must be True or False, not {robust!r}")
@@ -165,9 +262,8 @@ def load(
 def _as_image(image: Image | ArrayLike, manifold: str | None, kind: str | None = None) -> Image:
     manifold, kind = normalised_name(manifold), normalised_name(kind)
     if not isinstance(image, Image):
-        return image_from_array(
-            image, (default_manifold(kind) or "spd") if manifold is None else manifold, kind
-        )
+        manifold = (default_manifold(kind) or "spd") if manifold is None else manifold
+        return image_from_array(image, manifold, kind)
     if manifold not in (None, image.manifold):
         raise InputError(
             f"the image holds {image.manifold} values, not {manifold}; give manifold= to load instead"
@@ -176,14 +272,13 @@ def _as_image(image: Image | ArrayLike, manifold: str | None, kind: str | None =
 
 
 def _also_read_from(image: Image, files: list[str]) -> Image:
-    """So that `save` replaces none of these files with the result."""
-    data_source = data_source_of(image)
-    more = tuple(FileRead(name, "") for name in files if name not in data_source.file_names)
-    return (
-        with_meta(image, data_source=replace(data_source, files=data_source.files + more)) if more else image
-    )
+    """Add files to those that the image was read from, so that `save` replaces none of them."""
+    source = data_source_of(image)
+    more = tuple(FileRead(name, "") for name in files if name not in source.file_names)
+    return with_meta(image, data_source=replace(source, files=source.files + more)) if more else image
 
 
+@_plain_signature
 def restore(
     image: Image | ArrayLike,
     alpha: float | Literal["auto"] = Settings.alpha,
@@ -202,19 +297,95 @@ def restore(
     fill: str = Settings.fill,
     kind: str | None = None,
 ) -> Result:
-    """Denoise an image and fill its missing voxels. The arguments are never changed.
+    """Denoise an image and fill its missing voxels.
 
-    image: an `Image`, or an array on a grid of 1 to 3 axes whose values lie on `manifold` ("spd" by default).
-    alpha: the strength, or "auto" to choose it from the data.
-    mask: true where voxels are part of the problem, or "auto" to leave out air.
-    inpaint: true where they are discarded and filled.
-    model: tv, isotropic, huber, tgv, tv-l1, quadratic or nlmmse.
-    solver: auto, primal-dual, pdra, cppa or hqma.
-    eta: the step of PDRA and CPPA. lam: PDRA's relaxation. delta: the smoothing of HQMA and of huber.
-    tol: the run ends once no voxel moves this far in an iteration.
-    callback: is given the result so far after each iteration, and may return True to stop.
-    fill: "guided" predicts missing voxels along the fibres; "model" leaves them to the model. "auto" is
-        guided for nlmmse alone.
+    Voxels that are NaN or not on the manifold inside the tissue count as missing. No argument is changed.
+
+    Parameters
+    ----------
+    image : Image or array
+        An image from `load`, or an array with a grid of 1 to 3 axes followed by the axes of one value.
+    alpha : float or "auto", default "auto"
+        The strength, 0 or more. For nlmmse it is the noise level that the filter assumes, and for the other
+        models the weight of the regulariser. "auto" chooses it from the data.
+    manifold : str, optional
+        The geometry of an array's values, and so its shape:
+
+        - "spd" (default): (*grid, n, n), symmetric positive definite matrices
+        - "spd1": (*grid, 2, 2), such matrices with determinant 1
+        - "gaussian": (*grid, 2), a mean and a standard deviation
+        - "hyperbolic": (*grid, d + 1), points of the hyperboloid, with the time coordinate last
+        - "euclidean": (*grid, d), vectors
+        - "circle": (*grid,), angles in radians
+        - "sphere", "line": (*grid, 3), unit vectors with and without a sign
+        - "rotation": (*grid, 4), unit quaternions with the scalar first
+    mask : path, array of shape (*grid,) or "auto", optional
+        Non-zero in the voxels to restore; the others keep their values. "auto" leaves out air.
+    inpaint : path or array of shape (*grid,), optional
+        Non-zero in the voxels whose values are discarded and filled in.
+    model : {"tv", "isotropic", "huber", "tgv", "tv-l1", "quadratic", "nlmmse"}, default "tv"
+        "tv" is the total variation of [1]_. "nlmmse" is the nonlocal filter of [2]_, which does best on most
+        real scans.
+    solver : {"auto", "primal-dual", "pdra", "cppa", "hqma"}, default "auto"
+        The algorithm that minimises the energy. "auto" is primal-dual, the fastest. nlmmse needs "auto".
+    eta : float, default 0.58
+        The step size of PDRA and CPPA.
+    lam : float, default 0.93
+        The relaxation of PDRA, above 0 and at most 1.
+    delta : float, default 0.01
+        The geodesic distance below which HQMA and the model "huber" round off the penalty.
+    tol : float, optional
+        The run ends once no voxel moves by this geodesic distance in an iteration. The default is 1e-4 for
+        primal-dual and 1e-6 for the other solvers, and 100 times that for angles, directions and rotations.
+    max_iter : int, default 2000
+        The most iterations.
+    callback : callable, optional
+        Called with the `Result` so far after each iteration. Returning True stops the run.
+    fill : {"auto", "guided", "model"}, default "auto"
+        "guided" interpolates missing voxels along the fibres or edges, and "model" leaves them to the model.
+        "auto" is "guided" for nlmmse and "model" otherwise.
+    kind : {"diffusion", "structure", "covariance"}, optional
+        What symmetric positive definite matrices are, which decides the noise model, the automatic α and the
+        guided fill. By default a loaded image keeps its kind, and 3×3 arrays are diffusion tensors. With
+        "covariance" the result does not depend on the basis or the units of the variables.
+
+    Returns
+    -------
+    Result
+        The restored image, and the figures of the run.
+
+    Raises
+    ------
+    InputError
+        If the values, a mask or a parameter cannot be used.
+
+    Warns
+    -----
+    UserWarning
+        If over a quarter of the tissue was filled in, or some missing voxels could not be filled.
+
+    References
+    ----------
+    .. [1] R. Bergmann, J. Persch and G. Steidl, "A Parallel Douglas-Rachford Algorithm for Minimizing
+       ROF-like Functionals on Images with Values in Symmetric Hadamard Manifolds", arXiv:1512.02814.
+    .. [2] F. Laus, M. Nikolova, J. Persch and G. Steidl, "A nonlocal denoising algorithm for manifold-valued
+       images using second order statistics", 2017.
+
+    Examples
+    --------
+    Denoise a field of covariance matrices, each estimated from 30 samples, and fill a hole in it.
+
+    >>> import mdrgui
+    >>> import numpy as np
+    >>> samples = np.random.default_rng(0).normal(size=(16, 16, 3, 30))
+    >>> noisy = samples @ samples.mT / 30
+    >>> hole = np.zeros((16, 16), bool)
+    >>> hole[6:9, 6:9] = True
+    >>> result = mdrgui.restore(noisy, kind="covariance", inpaint=hole)
+    >>> result.counts["missing"]
+    9
+    >>> bool(np.abs(result.values - np.eye(3)).mean() < 0.5 * np.abs(noisy - np.eye(3)).mean())
+    True
     """
     settings = Settings(alpha, model, solver, eta, lam, delta, tol, max_iter, fill)
     if callback is not None and not callable(callback):
@@ -224,7 +395,7 @@ def restore(
     with NOTES.listening(remarks.append), noting_files() as files:
         masks = region_for(image, mask), mask_for(image, inpaint, "inpaint")
         task = Task(_also_read_from(image, files), settings, *masks)
-    solved = solve_echoes(task, lambda result: callback is not None and callback(Result(result)) is True)
+    solved = solve_echoes(task, lambda so_far: callback is not None and callback(Result(so_far)) is True)
     result = Result(solved.result)
     result._image = solved.restored  # now, before the caller can change the input
     for warning in (*map(str, remarks), *result._solver_result.warnings()):
@@ -232,15 +403,40 @@ def restore(
     return result
 
 
+@_plain_signature
 def save(
     image: Image | ArrayLike, path: FilePath, *, convention: str | None = None, map: str | None = None
 ) -> None:
-    """Write an image as its input was stored, in the format that the ending names. The write is atomic.
+    """Write an image, or a map that is derived from it, to a file.
 
-    A file that the image was read from is replaced only by the same kind of data.
+    The header, the number type and the convention are the input's, as far as the format can hold them. An
+    existing file is replaced atomically. A file that the image was read from is replaced only by the same
+    kind of data, so tensors never replace the DWI that they were fitted to.
 
-    convention: the component order and frame to write instead, such as "mrtrix".
-    map: write this map of the image, such as "fa", and not the image itself.
+    Parameters
+    ----------
+    image : Image or array of shape (*grid, n, n)
+        What to write, such as `Result.image`.
+    path : path
+        The file. Its ending names the format, such as .nii.gz, .mif, .nrrd, .mat or .npz.
+    convention : str, optional
+        The order of the components and the frame of the axes to write, such as "fsl" or "mrtrix".
+    map : str, optional
+        Write this map of the image, such as "fa", in place of its values; see `Image.map`.
+
+    Raises
+    ------
+    InputError
+        If the format cannot hold the image, or the write would destroy an input.
+
+    Examples
+    --------
+    >>> import mdrgui
+    >>> image = mdrgui.load("example:slice")
+    >>> mdrgui.save(image, "tensor.nii.gz", convention="mrtrix")
+    >>> mdrgui.save(image, "fa.nii.gz", map="fa")
+    >>> mdrgui.load("tensor.nii.gz").convention
+    'mrtrix'
     """
     convention = convention and normalised_convention(convention)
     image, path, remarks = _as_image(image, None), _path(path), list[Note]()

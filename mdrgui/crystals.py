@@ -1,4 +1,4 @@
-"""What an orientation map has besides its rotations."""
+"""What an EBSD map has besides its orientations: its phases, its lattice and its grain angle."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -22,12 +22,14 @@ class Phase(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Crystals:
+    """The phases of an EBSD map's points, and the rule by which the points form grains."""
+
     phases: tuple[Phase, ...]
     of_points: Array  # on the grid: the phase from 1, 0 where unindexed, and −1 where the file has no point
-    shifted: int | None = None  # as in `Lattice`
-    contrast: Array | None = None  # of the bands, or the image quality
-    grain_angle: float = GRAIN_ANGLE
-    filled: Array | None = None  # of a restored map
+    shifted: int | None = None  # which rows of a hexagonal grid are shifted; see `Lattice`
+    contrast: Array | None = None  # the band contrast or image quality of each point
+    grain_angle: float = GRAIN_ANGLE  # degrees
+    filled: Array | None = None  # in a restored map, the points that were filled
 
     @cached_property
     def grains(self) -> Grains:
@@ -37,12 +39,12 @@ class Crystals:
         )
 
     def labelled(self, quaternions: Array) -> Array:
-        """As `Orientations` has its values: each with its phase, and NaN where there is none."""
+        """Return `(*grid, 5)` values: each quaternion followed by its phase, and NaN where unindexed."""
         values = np.concatenate([quaternions, self.of_points[..., None]], -1)
         values[(self.of_points <= 0) | ~np.isfinite(quaternions).all(-1) | ~quaternions.any(-1)] = np.nan
         return values
 
 
 def without_symmetry(grid: tuple[int, ...]) -> Crystals:
-    """For plain rotations, which are then shown and measured as a triclinic crystal's."""
+    """Return one triclinic phase on a grid, which lets plain rotations be shown as an EBSD map."""
     return Crystals((Phase("", Symmetry("-1")),), np.ones(grid, np.int16))

@@ -1,4 +1,6 @@
-"""An image of tensors or distributions, and where it came from."""
+"""The class `Image`, and the internal functions through which the other modules use one."""
+
+from __future__ import annotations  # so that help() shows Array, and not all that it stands for
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
@@ -25,22 +27,23 @@ ATTACHED_MAPS = {
     "filled": ("Filled voxels", "a restored image"),
     "uncertainty": ("Uncertainty of the fill", "an image restored with the guided fill"),
 }
+ASYMMETRY_LIMIT = 1e-4  # far above the rounding of single precision
 # Pictures are indexed (row, column), with rows running down.
 RASTER = np.array([[0.0, 1, 0, 0], [-1, 0, 0, 0], [0, 0, 1, 0], [0, 0, 0, 1]])
 
 
 class Details(TypedDict, total=False):
-    """What some formats note of a file. Plain JSON, because projects store it."""
+    """What a format records of how a file stored its array. It is plain JSON, because projects store it."""
 
     header: str  # NIfTI: the whole header, in base 64
     bucket: bool  # NIfTI: five axes and no intent, as AFNI writes
     scaling: tuple[float, float]  # NIfTI and MRtrix: the slope and the intercept
     components_first: bool  # MRtrix: a voxel's components lie side by side. NumPy: `(components, *grid)`
-    space: str  # NRRD: the header's fields of these names…
-    kind: str
-    encoding: str
-    frame: list[list[float]]  # …its measurement frame…
-    axis: int  # …and which axis has the components
+    space: str  # NRRD: the field `space`
+    kind: str  # NRRD: the kind of the components' axis
+    encoding: str  # NRRD: the field `encoding`
+    frame: list[list[float]]  # NRRD: the measurement frame
+    axis: int  # NRRD: the axis that has the components
     variable: str  # MATLAB, NumPy and VTK: the array's name
     hdf5: bool  # MATLAB: version 7.3
     cells: bool  # MATLAB: six cells, as ExploreDTI writes
@@ -49,7 +52,7 @@ class Details(TypedDict, total=False):
     as_components: bool  # MATLAB and NumPy: `(*grid, 6)`
     assembled: bool  # the tensors were put together from six files
     unread: str  # what else the file holds, in words: other variables, echoes or channels
-    phase: list[float]  # of angles: their `PhaseScale`, and the highest number
+    phase: list[float]  # angles: the fields of their `PhaseScale`, and then the highest stored number
 
 
 @dataclass(frozen=True)
@@ -63,41 +66,41 @@ class Storage:
 
 
 class Axes(NamedTuple):
-    """What the fibres say of the axes that a volume's tensors were read in."""
+    """The verdict on the axes that a volume's tensors were read in, from the continuity of its fibres."""
 
     verdict: str  # "confirmed", "corrected", "assumed" or "doubtful"
     text: str
-    fix: str = ""  # for doubtful ones: the convention that fits
+    fix: str = ""  # if the axes are doubtful, the convention that fits the fibres
 
 
 @dataclass(frozen=True)
 class Meta:
-    """The internal side of an image."""
+    """What an image carries besides its public attributes. Data of one kind alone belong in `kind`."""
 
-    frame: Array = field(default_factory=lambda: np.eye(3))  # from the tensors' axes to scanner RAS
+    frame: Array = field(default_factory=lambda: np.eye(3))  # rotates the values' axes to scanner RAS
     located: bool = False  # whether the affine came from a header
     storage: Storage = field(default_factory=Storage)
     data_source: DataSource = field(default_factory=DataSource)
-    origin: DataSource | None = None  # if `data_source` is of a project: how that project's input was read
+    origin: DataSource | None = None  # if the image came from a project, the source of that project's input
     moved: dict[str, str] = field(default_factory=dict)  # new paths of files that moved with their project
     notes: tuple[Note, ...] = ()
     support: Array | None = None  # false where the file marks a voxel as background
     tissue: Array | None = None  # the mask that tensors were read or fitted with
     axes: Axes | None = None
-    echoes: tuple["Image", ...] = ()  # if its values are theirs, side by side on one more axis
-    truth: Array | None = None
-    maps: dict[str, Callable[[], Array]] = field(default_factory=dict)  # some of ATTACHED_MAPS
-    record: dict[str, Any] = field(default_factory=dict)  # of the restoration that made this image
+    echoes: tuple[Image, ...] = ()  # of a multi-echo phase, whose values are stacked on a last axis
+    truth: Array | None = None  # the noise-free values of a built-in example
+    maps: dict[str, Callable[[], Array]] = field(default_factory=dict)  # those of ATTACHED_MAPS that it has
+    record: dict[str, Any] = field(default_factory=dict)  # the parameters and figures of its restoration
     kind: Kind | None = None  # with its extra data; None lets `Image` take the manifold's default kind
 
 
 def three_axes(shape: Sequence[int]) -> tuple[int, ...]:
-    """A shape's first three lengths, with 1 for the axes that it lacks."""
+    """Return a shape's first three lengths, with 1 for the axes that it lacks."""
     return (*shape, 1, 1)[:3]
 
 
 def rotation_of(affine: Array) -> Array:
-    """The affine's unit columns, made exactly orthogonal."""
+    """Return the rotation from voxel axes to scanner axes: the affine's unit columns, made orthogonal."""
     columns = affine[:3, :3] / voxel_sizes(affine)
     if np.array_equal(columns.T @ columns, np.eye(3)):
         return columns
@@ -107,14 +110,30 @@ def rotation_of(affine: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Image:
-    """Made by `mdrgui.load` and `mdrgui.restore`; its constructor is internal.
+    """Manifold-valued data on a grid of 1 to 3 axes, with their geometry in the scanner.
 
-    values: float64 `(*grid, n, n)` or `(*grid, k)`, in the file's voxel order, axes and units. Angles are
-        in radians, as `(*grid,)` or `(*grid, echoes)`.
-    manifold: the name of the values' geometry.
-    affine: from voxel indices to scanner RAS.
-    convention: the component order and frame that the file was read with.
-    notes: what was assumed, and why.
+    `load` and `restore` make images. The constructor is internal.
+
+    Attributes
+    ----------
+    values : ndarray of float64
+        In the file's voxel order, axes and units. Matrices have the shape (*grid, n, n) and vectors
+        (*grid, k). Angles are in radians, with the shape (*grid,) or (*grid, echoes).
+    manifold : str
+        The name of the values' geometry, such as "spd"; `restore` lists the names.
+    affine : ndarray of shape (4, 4)
+        The transform from voxel indices to scanner RAS coordinates in mm.
+    convention : str
+        The order of the components and the frame of the axes that the file was read with.
+    notes : tuple of str
+        What was assumed in reading the file, and why.
+
+    Examples
+    --------
+    >>> import mdrgui
+    >>> image = mdrgui.load("example:slice")
+    >>> image.values.shape, image.affine.diagonal()[:3].tolist()
+    ((50, 60, 1, 3, 3), [2.5, 2.5, 2.5])
     """
 
     values: Array = field(repr=False)
@@ -129,15 +148,48 @@ class Image:
 
     @property
     def notes(self) -> tuple[str, ...]:
+        """What was assumed in reading the file, and why. Warnings come first."""
         return tuple(map(str, self._meta.notes))
 
     def world_values(self) -> Array:
-        """The same tensors or directions in scanner RAS axes. Other values are unchanged."""
+        """Return the tensors or directions in scanner RAS axes.
+
+        Returns
+        -------
+        ndarray
+            A new array with the shape and units of `values`. Values that have no axes are unchanged.
+
+        Examples
+        --------
+        >>> import mdrgui
+        >>> mdrgui.load("example:slice").world_values().shape
+        (50, 60, 1, 3, 3)
+        """
         turned = kind_of(self).rotated(self.values, self._meta.frame)
         return turned.copy() if turned is self.values else turned
 
     def map(self, name: str) -> Array:
-        """A scalar or vector for each voxel, such as "fa" or "v1"; 0 where there is no value."""
+        """Return a scalar or a vector for each voxel, such as FA or the principal direction.
+
+        Parameters
+        ----------
+        name : str
+            For tensors: "fa", "md", "ad", "rd", "v1", "anisotropy" or "colour-fa". For any image: "noise",
+            the estimated noise level. For a restored image: "moved", "filled" and, after the guided fill,
+            "uncertainty". Other kinds of data have their own maps, which the error for a wrong name lists.
+
+        Returns
+        -------
+        ndarray of shape (*grid,) or (*grid, k)
+            The map, which is 0 where there is no value. Diffusivities have the unit of the tensors.
+
+        Examples
+        --------
+        >>> import mdrgui
+        >>> image = mdrgui.load("example:slice")
+        >>> image.map("fa").shape, image.map("v1").shape
+        ((50, 60, 1), (50, 60, 1, 3))
+        """
         meta, name = self._meta, normalised_name(name)
         look_up("map", name, map_titles(self))
         if meta.echoes:
@@ -161,6 +213,7 @@ def meta_of(image: Image) -> Meta:
 
 
 def with_meta(image: Image, **changes: Any) -> Image:
+    """Return a copy of the image with these fields of its `Meta` changed. The values are shared."""
     return replace(image, _meta=replace(image._meta, **changes))
 
 
@@ -169,7 +222,10 @@ def data_source_of(image: Image) -> DataSource:
 
 
 def with_notes(image: Image, *notes: Note, replacing: Topic | None = None) -> Image:
-    """Warnings come first, and then how the tensors were read."""
+    """Return the image with more notes, and without its earlier notes on the topic `replacing`.
+
+    Warnings are sorted first, and then the note on the convention.
+    """
     kept = [note for note in image._meta.notes if note.topic != replacing]
     ranked = sorted((*kept, *notes), key=lambda n: (n.severity != Severity.WARNING, n.topic != Topic.ORDER))
     return with_meta(image, notes=tuple(ranked))
@@ -213,29 +269,30 @@ def geometry_of(image: Image) -> Manifold:
 
 
 def map_titles(image: Image) -> dict[str, str]:
-    """Of every map that the image has, or will have once it is restored."""
+    """Return the title of each map that the image has, or will have once it is restored, by its name."""
     return {name: entry[0] for maps in (kind_of(image).maps, ATTACHED_MAPS) for name, entry in maps.items()}
 
 
 def grid_of(image: Image) -> tuple[int, ...]:
-    return image.values.shape[
-        : image.values.ndim - len(geometry_of(image).value_shape) - bool(image._meta.echoes)
-    ]
+    """Return the shape of the image's grid, without the axes of a value or of the echoes."""
+    other_axes = len(geometry_of(image).value_shape) + bool(image._meta.echoes)
+    return image.values.shape[: image.values.ndim - other_axes]
 
 
 def echoes_of(image: Image) -> list[Image]:
-    """The images that are restored, each by itself. Most files have one."""
+    """Return an image for each echo of a phase, or else a list of the image alone."""
     echoes = image._meta.echoes
     return [replace(echo, values=image.values[..., k].copy()) for k, echo in enumerate(echoes)] or [image]
 
 
 def with_echoes(image: Image, echoes: Sequence[Image]) -> Image:
-    """The inverse of `echoes_of`. All else is the image's."""
+    """Return the image with the values of these echoes, stacked on a last axis."""
     together = replace(image, values=np.stack([echo.values for echo in echoes], -1))
     return with_meta(together, echoes=tuple(echoes))
 
 
 def spacing_of(image: Image) -> tuple[float, ...]:
+    """Return the size of a voxel along each axis of the grid, in the affine's unit."""
     lengths = voxel_sizes(image.affine)[: len(grid_of(image))]
     # Headers are single precision, so equal spacings of an oblique scan differ in the seventh digit.
     return tuple(float(f"{length:.6g}") for length in lengths)
@@ -247,39 +304,37 @@ def data_weights_of(image: Image) -> Array | None:
 
 
 def limit_of(image: Image) -> Array | None:
-    """Where the file and the mask that it was read with allow tissue; None for everywhere."""
+    """Return where the file and the mask that it was read with allow tissue; None for everywhere."""
     support, tissue = image._meta.support, image._meta.tissue
     # A script may have cropped the values, which leaves a fit's mask behind. Its air is empty anyway.
     return intersection(support, tissue if tissue is not None and tissue.shape == grid_of(image) else None)
 
 
 def statistics_of(image: Image) -> ImageStatistics:
-    """Its voxels' states and noise. The first call takes a pass over the image, which then keeps them."""
-    return _cached(
-        image,
-        "statistics",
-        lambda: kind_of(image).statistics(geometry_of(image), values_of(image), limit_of(image)),
-    )
+    """Return the states and the noise model of the image's voxels. They are computed once."""
+    compute = kind_of(image).statistics
+    return _cached(image, "stats", lambda: compute(geometry_of(image), values_of(image), limit_of(image)))
 
 
 def uncached(image: Image) -> Image:
-    """For an image from the caller, who may write to its values between two calls."""
+    """Return a copy of the image without cached statistics, since a caller may have changed its values."""
     return replace(image)
 
 
 def noise_map(image: Image, region: Array | None = None) -> Array:
+    """Return the estimated noise level of each voxel."""
     return statistics_of(image).noise(region)[()].level.copy()
 
 
 def masked(values: Array, support: Array | None) -> Array:
-    return (
-        values
-        if support is None
-        else np.where(np.expand_dims(support, tuple(range(support.ndim, values.ndim))), values, 0)
-    )
+    """Return the values with zeros where `support` is false."""
+    if support is None:
+        return values
+    return np.where(np.expand_dims(support, tuple(range(support.ndim, values.ndim))), values, 0)
 
 
 def real_array(data: object, what: str) -> Array:
+    """Return the data as an array of real numbers. `what` names them in the message if they are not."""
     try:
         array = np.asarray(data)
     except ValueError as error:
@@ -290,7 +345,7 @@ def real_array(data: object, what: str) -> Array:
 
 
 def asymmetry(matrices: Array) -> float:
-    """The largest difference between mirrored entries, as a share of that matrix's diagonal."""
+    """Return the largest difference between mirrored entries, as a share of its matrix's trace."""
     rows, columns = np.triu_indices(matrices.shape[-1], 1)
     with np.errstate(invalid="ignore", divide="ignore"):
         size = sum(np.abs(matrices[..., k, k], dtype=float) for k in range(matrices.shape[-1]))
@@ -301,10 +356,8 @@ def asymmetry(matrices: Array) -> float:
         return max((float(np.max(share, where=~np.isnan(share), initial=0)) for share in shares), default=0.0)
 
 
-ASYMMETRY_LIMIT = 1e-4
-
-
 def image_from_array(data: object, manifold: str, kind: str | None = None) -> Image:
+    """Return an image of a caller's array, after checking its shape and the symmetry of any matrices."""
     values = real_array(data, "the values").astype(float, copy=False)
     image = Image(values, manifold, _meta=Meta(kind=kind_for(values, manifold, kind)))
     if len(geometry_of(image).value_shape) == 2 and asymmetry(values) > ASYMMETRY_LIMIT:

@@ -13,7 +13,7 @@ _DARKEST = 0.42  # luminance
 
 
 def _wheel() -> Array:
-    """Hues of one lightness and chroma in Ottosson's Oklab, so that no angle looks like an edge."""
+    """Return 256 hues of equal lightness and chroma in Oklab, so that no angle looks like an edge."""
     hue = np.linspace(0, 2 * np.pi, 256)
     lab = np.array([np.full(256, 0.72), 0.122 * np.cos(hue), 0.122 * np.sin(hue)])
     cones = (np.array([[1, 0.3963, 0.2158], [1, -0.1056, -0.0639], [1, -0.0895, -1.2915]]) @ lab) ** 3
@@ -25,7 +25,7 @@ def _wheel() -> Array:
 
 @cache
 def colour_table(name: str) -> Array:
-    """256 RGB bytes."""
+    """Return a colour map as `(256, 3)` bytes: "cyclic", "hue", or one of Matplotlib's by its name."""
     if name == "cyclic":
         return _wheel()
     from matplotlib import colormaps
@@ -40,6 +40,8 @@ def colour_table(name: str) -> Array:
 
 
 class Legend(NamedTuple):
+    """A colour scale from `low` to `high`, or a key of named colours, with its title."""
+
     title: str
     colour_map: str = ""  # empty for direction colours, which `key` explains
     low: float = 0.0
@@ -48,6 +50,7 @@ class Legend(NamedTuple):
     triangles: tuple[Symmetry, ...] = ()  # the keys of inverse pole figures
 
     def colours(self, values: Array) -> Array:
+        """Return RGB bytes for the values, with one more axis of length 3."""
         share = np.nan_to_num((values - self.low) / (self.high - self.low))
         return colour_table(self.colour_map).take((255.5 * share.clip(0, 1)).astype(np.intp), axis=0)
 
@@ -64,7 +67,7 @@ SIGNED = Legend("Direction", key=(("+x", (255, 128, 128)), ("+y", (128, 255, 128
 
 
 def wheel_pixels(side: int) -> Array:
-    """The legend of a phase as `(side, side, 4)` bytes, the top row first. 0 is right, and π/2 up."""
+    """Return the colour wheel of a phase as `(side, side, 4)` bytes, with 0 at the right and π/2 on top."""
     down, right = np.indices((side, side)) - (side - 1) / 2
     radius = np.hypot(down, right)
     cover = (side / 2 - radius).clip(0, 1) * (radius - side / 5).clip(0, 1)
@@ -72,6 +75,7 @@ def wheel_pixels(side: int) -> Array:
 
 
 def robust_range(values: Array, from_zero: bool = False) -> tuple[float, float]:
+    """Return a range for a colour scale that leaves out the lowest and the highest 0.5% of the values."""
     finite = values[np.isfinite(values)]
     low, high = np.percentile(finite, [0.5, 99.5]) if finite.size else (0.0, 1.0)
     low = 0.0 if from_zero and high > 0 else low

@@ -1,4 +1,4 @@
-"""What was assumed in reading an image. Code goes by a note's fields, and its words are for people."""
+"""Notes on what was assumed in reading a file. Code uses a note's fields, and never its words."""
 
 from enum import StrEnum, auto
 from typing import NamedTuple
@@ -7,26 +7,26 @@ from mdrgui_engine.channels import Channel
 
 
 class Topic(StrEnum):
-    """Projects store these names."""
+    """What a note is about. Projects store these names."""
 
     ORDER = auto()  # the convention that tensors were read in
-    AXES = auto()  # the fibres' verdict on it
+    AXES = auto()  # whether the fibres confirm that convention's axes
     FRAME = auto()  # a doubt about the axes that the fibres leave open
-    FILE = auto()  # its header, its format, or what its array is taken for
+    FILE = auto()  # the file's header, its format, or what its array is taken for
     TISSUE = auto()  # the mask, the background and air
     GRADIENTS = auto()
     SHELLS = auto()
     FIT = auto()
-    BLUR = auto()  # of structure tensors
+    BLUR = auto()  # the blurs of structure tensors
 
 
 class Severity(StrEnum):
     NOTE = auto()
-    WARNING = auto()  # it must not be missed
+    WARNING = auto()  # shown on every route, and raised as a UserWarning in Python
 
 
 class SuggestedFix(NamedTuple):
-    """An edit of the reading."""
+    """A load option and the value that would resolve a warning. The window offers it as a button."""
 
     option: str
     value: str
@@ -37,7 +37,7 @@ class Note(NamedTuple):
     text: str
     severity: Severity = Severity.NOTE
     fix: SuggestedFix | None = None
-    advice: str = ""  # the cure in a command's flags. The window has a button in its place.
+    advice: str = ""  # the fix as a command's flags; the window shows a button in its place
 
     def __str__(self) -> str:
         return f"{self.text.removesuffix('.')}; {self.advice}." if self.advice else self.text

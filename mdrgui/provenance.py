@@ -1,4 +1,4 @@
-"""How an image is read, as one value: from where, with which options, and what the files then held."""
+"""Where an image came from: its files, their checksums, and the options that it was loaded with."""
 
 import math
 from collections.abc import Sequence
@@ -12,12 +12,12 @@ from mdrgui.version import __version__
 from mdrgui_engine.arrays import Array
 
 AUTOMATIC = "auto"  # in place of a mask's file
-EXAMPLE = "example:"  # before the name of a built-in one
+EXAMPLE = "example:"  # the prefix of a built-in example's name
 
 
 @dataclass(frozen=True)
 class PaintedMask:
-    """A mask that is in no file. It compares by value, as a reading must, and NumPy takes it for an array."""
+    """A tissue mask that was painted in the window. It compares by value, and converts to an array."""
 
     shape: tuple[int, ...]
     bits: bytes = field(repr=False)
@@ -33,7 +33,7 @@ class PaintedMask:
 
 @dataclass(frozen=True)
 class LoadOptions:
-    """The keywords of `mdrgui.load`. A `DataSource` has no array, and only absolute paths."""
+    """The keywords of `mdrgui.load`. Within a `DataSource` they hold no arrays, and only absolute paths."""
 
     convention: str | None = None
     manifold: str | None = None
@@ -53,6 +53,7 @@ class LoadOptions:
     kind: str | None = None
 
     def given(self) -> dict[str, Any]:
+        """Return the options that are not None, by name."""
         return {one.name: value for one in fields(self) if (value := getattr(self, one.name)) is not None}
 
 
@@ -63,11 +64,13 @@ class FileRead(NamedTuple):
 
 @dataclass(frozen=True)
 class DataSource:
-    names: tuple[str, ...] = ()  # what `load` was given
+    """All that is needed to load an image again, and to tell whether its files have changed since."""
+
+    names: tuple[str, ...] = ()  # the paths that `load` was given, or the name of an example
     options: LoadOptions = field(default_factory=LoadOptions)
     files: tuple[FileRead, ...] = ()  # all that were read: headers, data, sidecars and masks
-    beside: tuple[str, ...] = ()  # all that a reader would look at, so that a new one is noticed
-    release: str = __version__  # that read them; empty in a project that does not record it
+    beside: tuple[str, ...] = ()  # the files that a reader looks for, so that a new one is noticed
+    release: str = __version__  # the version that read the files; empty in a project that omits it
 
     @property
     def paths(self) -> list[Path]:
@@ -79,12 +82,13 @@ class DataSource:
 
     @property
     def example(self) -> str:
-        """The name of the built-in example, if it is one."""
+        """The name of the built-in example; empty if the source is not one."""
         return self.names[0].removeprefix(EXAMPLE) if self.names and self.names[0].startswith(EXAMPLE) else ""
 
     def edited(self, **options: Any) -> "DataSource":
+        """Return the source with these load options changed."""
         return replace(self, options=replace(self.options, **options))
 
     def of_present_files(self) -> "DataSource":
-        """The same options, for whatever the files hold now."""
+        """Return the source without its checksums, so that it accepts whatever the files hold now."""
         return DataSource(self.names, self.options)

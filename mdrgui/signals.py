@@ -12,7 +12,7 @@ TERMINATING = tuple(getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if h
 
 @contextmanager
 def handling(handler: Any, *numbers: signal.Signals) -> Iterator[None]:
-    """Only the main thread may set a handler, so in any other this does nothing."""
+    """Set the handler of these signals for the block. Outside the main thread this does nothing."""
     is_main = threading.current_thread() is threading.main_thread()
     earlier = {number: signal.signal(number, handler) for number in numbers if is_main}
     try:
@@ -24,13 +24,13 @@ def handling(handler: Any, *numbers: signal.Signals) -> Iterator[None]:
 
 
 def unhandled(*numbers: signal.Signals) -> list[signal.Signals]:
-    """Those of the signals that are neither handled nor ignored, as SIGHUP is under nohup."""
+    """Return the signals that are neither handled nor ignored (as nohup ignores SIGHUP)."""
     return [number for number in numbers if signal.getsignal(number) == signal.SIG_DFL]
 
 
 @contextmanager
 def cleaning_up_on_termination() -> Iterator[None]:
-    """A signal that would end the process at once first leaves the block, so its `finally` clauses run.
+    """Turn SIGTERM and SIGHUP into an exception within the block, so that its `finally` clauses run.
 
     The process then ends by that signal, so its exit status is the usual one.
     """
@@ -51,7 +51,7 @@ def cleaning_up_on_termination() -> Iterator[None]:
 
 @contextmanager
 def uninterrupted() -> Iterator[None]:
-    """The handlers of Ctrl-C and the terminating signals run only after the block, which must be quick."""
+    """Postpone the handlers of Ctrl-C, SIGTERM and SIGHUP until the end of a short block."""
     received: list[int] = []
     numbers = (number for number in (signal.SIGINT, *TERMINATING) if callable(signal.getsignal(number)))
     try:

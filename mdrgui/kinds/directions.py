@@ -16,13 +16,13 @@ from mdrgui_engine.tensors.components import rods
 
 
 def normalised(vectors: Array) -> Array:
-    """Zeros where there is no direction."""
+    """Return the vectors scaled to length 1, and zeros where there is no direction."""
     with np.errstate(invalid="ignore", divide="ignore"):
         return np.nan_to_num(vectors / np.linalg.norm(vectors, axis=-1, keepdims=True), posinf=0, neginf=0)
 
 
 def _upwards(lines: Array) -> Array:
-    """With the sign that makes the largest component positive."""
+    """Return unit vectors along the lines, with the sign that makes the largest component positive."""
     return normalised(lines) * np.sign(
         np.take_along_axis(normalised(lines), np.abs(normalised(lines)).argmax(-1)[..., None], -1)
     )

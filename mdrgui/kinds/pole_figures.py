@@ -44,7 +44,7 @@ def _looked_up(laue: str, directions: Array) -> Array:
 
 
 def colours_along(axis: int, points: Array, phases: Sequence[Phase]) -> Array:
-    """`(n, 3)` bytes for `(5, n)` orientations with their phases. Those that have none are black."""
+    """Return `(n, 3)` bytes for `(5, n)` orientations with their phases. Unindexed points are black."""
     colours = np.zeros((points.shape[1], 3), np.uint8)
     for number, (_, symmetry) in enumerate(phases, 1):
         own = np.flatnonzero(points[4] == number)
@@ -54,14 +54,14 @@ def colours_along(axis: int, points: Array, phases: Sequence[Phase]) -> Array:
 
 
 class Key(NamedTuple):
+    """The picture of a colour key, with the places of its labels."""
+
     pixels: Array  # RGBA bytes, the top row first
-    corners: list[
-        tuple[str, float, float]
-    ]  # a direction, and its place in shares of the width and the height
+    corners: list[tuple[str, float, float]]  # each label, and its place in shares of the width and the height
 
 
 def _corners(symmetry: Symmetry) -> dict[str, Array]:
-    """In the standard axes, by their indices."""
+    """Return the standard triangle's corners as vectors in the standard axes, by their indices."""
     laue, rim = symmetry.laue, np.radians(_WEDGES[symmetry.laue])
     if laue.startswith("m-"):
         names = ("001", "101", "111", *["011"] * (laue == "m-3"))
@@ -84,7 +84,7 @@ def _corners(symmetry: Symmetry) -> dict[str, Array]:
 
 @cache
 def key_of(symmetry: Symmetry, height: int = 128) -> Key:
-    """The standard triangle in stereographic projection."""
+    """Return the colour key of a symmetry: its standard triangle in stereographic projection."""
     laue, (first, last) = symmetry.laue, np.radians(_WEDGES[symmetry.laue])
     rim = np.linspace(first, last, 49)
     radius = np.ones_like(rim)
