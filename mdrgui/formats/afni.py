@@ -1,4 +1,4 @@
-"""AFNI's own pair of files, .HEAD and .BRIK. It is only read."""
+"""AFNI's pair of files, .HEAD and .BRIK (read only)."""
 
 import re
 from io import StringIO
@@ -15,7 +15,8 @@ from mdrgui.formats.nifti import take_as_afni
 from mdrgui.image import Storage
 
 
-def _half(path: Path, *endings: str) -> Path:
+def _file_of_pair(path: Path, *endings: str) -> Path:
+    """Return the file of the pair that has one of these endings, in upper or lower case."""
     stem = re.sub(r"\.(head|brik|brik\.gz)$", "", path.name, flags=re.IGNORECASE)
     names = [path.with_name(stem + spelling) for ending in endings for spelling in (ending, ending.lower())]
     found = path if path in names else next(filter(Path.exists, names), names[0])
@@ -25,7 +26,7 @@ def _half(path: Path, *endings: str) -> Path:
 
 
 def read(path: Path, hints: Hints) -> FileArray:
-    head, brick = _half(path, ".HEAD"), _half(path, ".BRIK", ".BRIK.gz")
+    head, brick = _file_of_pair(path, ".HEAD"), _file_of_pair(path, ".BRIK", ".BRIK.gz")
     with parsing("an AFNI dataset", AFNIImageError, HeaderDataError), open_maybe_gzipped(brick) as stream:
         header = AFNIHeader.from_fileobj(StringIO(read_text(head, "an AFNI header"), newline=None))
         shape, scaling = header.get_data_shape(), header.get_data_scaling()

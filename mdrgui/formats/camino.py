@@ -4,10 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
-from mdrgui.formats.common.base import ChoiceNeeded, ExportFormat, FileArray, Format, Hints, record_text
+from mdrgui.formats.common.base import ChoiceNeeded, ExportFormat, FileArray, Format, Hints
 from mdrgui.formats.common.files import check_claim, parsing, read_numbers, write_together
 from mdrgui.formats.common.links import DEAD_LINK, is_dead_link
-from mdrgui.formats.common.second_files import JSON_RECORD, read_record, record_path
+from mdrgui.formats.common.records import JSON_RECORD, read_record, record_path, record_text
 from mdrgui.image import Storage, three_axes
 from mdrgui.kinds.parts import Holds
 from mdrgui_engine.errors import InputError, shape_text
@@ -18,7 +18,10 @@ def _dtype(path: Path) -> np.dtype:
 
 
 def split_voxels(array: FileArray) -> FileArray:
-    """Take the exit code and ln S0 off eight components. A negative exit code marks the background."""
+    """Reduce Camino's eight numbers a voxel to the six tensor components, in place.
+
+    The exit code and ln S0 are kept in the storage for an export. A negative exit code marks the background.
+    """
     array.storage.arrays["camino"] = array.data[..., :2].copy()
     array.data, array.support, array.convention = array.data[..., 2:], array.data[..., 0] >= 0, "camino"
     return array
@@ -35,13 +38,11 @@ def read(path: Path, hints: Hints) -> FileArray:
         record = read_record(path)
         grid, affine = hints.grid or record.get("grid"), hints.affine
         if not grid and is_dead_link(sidecar := record_path(path)):
-            raise ChoiceNeeded(
-                f"its grid is in {sidecar.name}, which {DEAD_LINK}; fetch it, or give --grid", "grid"
-            )
+            message = f"its grid is in {sidecar.name}, which {DEAD_LINK}; fetch it, or give --grid"
+            raise ChoiceNeeded(message, "grid")
         if not grid:
-            raise ChoiceNeeded(
-                f"its {voxels:,} voxels come with no grid; give --grid as XxYxZ or a reference image", "grid"
-            )
+            message = f"its {voxels:,} voxels come with no grid; give --grid as XxYxZ or a reference image"
+            raise ChoiceNeeded(message, "grid")
         if not hints.grid:
             affine = np.array(record["affine"], float)
         if check_claim(grid) != voxels:
@@ -50,9 +51,8 @@ def read(path: Path, hints: Hints) -> FileArray:
             )
         with path.open("rb") as file:
             data = read_numbers(file, dtype, (8, voxels)).reshape((8, *three_axes(grid)), order="F")
-    return split_voxels(
-        FileArray(np.moveaxis(data, 0, -1), Storage("Camino", dtype.str), affine, record=record)
-    )
+    array = FileArray(np.moveaxis(data, 0, -1), Storage("Camino", dtype.str), affine, record=record)
+    return split_voxels(array)
 
 
 def write(path: Path, array: FileArray) -> None:

@@ -1,4 +1,4 @@
-"""FreeSurfer's MGH, in which segmentations come. It is only read."""
+"""FreeSurfer's MGH format, in which segmentations come (read only)."""
 
 from pathlib import Path
 

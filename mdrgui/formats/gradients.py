@@ -1,6 +1,7 @@
-"""FSL's bval and bvec files and MRtrix's tables, however they were saved."""
+"""Finding and reading gradient tables: FSL's bval and bvec files, and MRtrix's .b files."""
 
 import re
+from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,33 +16,33 @@ from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError
 
 _NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|nan)", re.IGNORECASE | re.ASCII)
-_GROUPED = re.compile(r"[1-9]\d?\.\d{3}")  # as 2.000, which may have a thousands separator
-_UNGROUPED = re.compile(r"\d{1,3}|0\.0+")  # what else a file with such separators can hold
+_GROUPED = re.compile(r"[1-9]\d?\.\d{3}")  # such as 2.000, whose point may be a thousands separator
+_UNGROUPED = re.compile(r"\d{1,3}|0\.0+")  # the other numbers that a file with such separators can hold
 EDDY = ".eddy_rotated_bvecs"
 
 
 def find_beside(dwi: Path, kind: str) -> Path | None:
-    """`kind` is "bval" or "bvec"; or "b" for MRtrix's table or "eddy", which have the image's own name."""
+    """Return the gradient file of this `kind` in the DWI file's folder, or None.
+
+    The kinds "bval" and "bvec" may have any of their usual names. The kinds "b" (MRtrix's table) and "eddy"
+    (FSL's rotated directions) must have the stem of the DWI file.
+    """
     stem = split_name(dwi)[0]
     if kind in ("b", "eddy"):
         return named_beside(dwi, [stem + (".b" if kind == "b" else EDDY)])[0]
-    own = [
-        f"{stem}{joint}{kind}{plural}{ending}"
-        for joint in "._"
-        for plural in ("", "s")
-        for ending in ("", ".txt")
-    ]
-    names = (*own, f"{kind}s", kind, f"{kind}s.txt", f"{kind}.txt")
+    spellings = product("._", (kind, f"{kind}s"), ("", ".txt"))
+    with_stem = [stem + "".join(parts) for parts in spellings]
+    names = (*with_stem, f"{kind}s", kind, f"{kind}s.txt", f"{kind}.txt")
     return next(filter(None, named_beside(dwi, names)), None)
 
 
 def find_for(dwi: Path, kind: str) -> Path | None:
-    """Its "bval" or "bvec", beside it or by the inheritance of BIDS."""
+    """Return the scan's "bval" or "bvec" file, from its folder or else by BIDS inheritance, or None."""
     return find_beside(dwi, kind) or inherited(dwi, kind)
 
 
 def stray_eddy_files(dwi: Path) -> list[Path]:
-    """Directions from FSL's eddy that lie beside the image, and beside no image of their own name."""
+    """Return the files of eddy's rotated directions in the DWI file's folder that match no image's name."""
     beside = files_beside(dwi)
     images = {split_name(path)[0] for path in beside if split_name(path)[1].lower() in SUFFIXES}
     return [
@@ -53,8 +54,8 @@ def _text(path: Path) -> str:
     return read_text(path, "a gradient table")
 
 
-def _table(text: str, skipped: int) -> Array:
-    """Of the numbers as they are written."""
+def _split_numbers(text: str, skipped: int) -> Array:
+    """Return the numbers of a text table as a 2D array of strings, without the first `skipped` lines."""
     rows = []
     for number, line in enumerate(text.replace("−", "-").splitlines()[skipped:], 1 + skipped):
         words = re.findall(r"[^\s,;\"'\x1a\ufeff]+", line.split("#")[0])
@@ -72,8 +73,9 @@ def _table(text: str, skipped: int) -> Array:
 
 
 def _read(path: Path, volumes: int, width: int, what: str, skipped: int = 0) -> Array:
+    """Return a file's numbers as strings, `(volumes, width)`, whether it has them in rows or in columns."""
     with about(path):
-        table = _table(_text(path), skipped)
+        table = _split_numbers(_text(path), skipped)
         if table.shape not in ((volumes, width), (width, volumes)):
             raise InputError(
                 f"it has {table.shape[0]} rows of {table.shape[1]} numbers, "
@@ -85,32 +87,34 @@ def _read(path: Path, volumes: int, width: int, what: str, skipped: int = 0) -> 
 
 def b_values_in(path: Path) -> Array:
     with about(path):
-        return _table(_text(path), 0).astype(float).ravel()
+        return _split_numbers(_text(path), 0).astype(float).ravel()
 
 
 class Table(NamedTuple):
-    bvals: Array
-    bvecs: Array
-    grouped: str  # a b-value as it is written, if its point may be a thousands separator
+    """A gradient table as it was read from a file."""
+
+    bvals: Array  # (volumes,)
+    bvecs: Array  # (volumes, 3)
+    grouped: str  # a b-value as it is written, if its point may be a thousands separator; otherwise empty
 
 
-def _numbers(bvals: Array, bvecs: Array) -> Table:
+def _parsed_table(bvals: Array, bvecs: Array) -> Table:
     grouped = [word for word in bvals if _GROUPED.fullmatch(word)]
     possible = len(grouped) + sum(bool(_UNGROUPED.fullmatch(word)) for word in bvals) == len(bvals)
     return Table(bvals.astype(float), bvecs.astype(float), max(grouped, key=float, default="") * possible)
 
 
 def read_gradients(bval: Path, bvec: Path, volumes: int) -> Table:
-    return _numbers(
-        _read(bval, volumes, 1, "b-values")[:, 0], _read(bvec, volumes, 3, "directions of 3 numbers")
-    )
+    """Read FSL's bval and bvec files for a scan with this number of volumes."""
+    bvals = _read(bval, volumes, 1, "b-values")[:, 0]
+    return _parsed_table(bvals, _read(bvec, volumes, 3, "directions of 3 numbers"))
 
 
 def read_table(path: Path, volumes: int) -> Table:
-    """MRtrix's: x, y, z in scanner axes, and b."""
+    """Read MRtrix's gradient table, whose rows are x, y and z in scanner axes, and b."""
     with about(path):
         lines = _text(path).splitlines()
     # Older tables begin with their number of rows.
     counted = bool(lines) and lines[0].strip() == str(volumes)
     words = _read(path, volumes, 4, "rows of x, y, z and b", skipped=int(counted))
-    return _numbers(words[:, 3], words[:, :3])
+    return _parsed_table(words[:, 3], words[:, :3])

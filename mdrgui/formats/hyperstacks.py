@@ -1,4 +1,4 @@
-"""TIFFs that say what their axes are: ImageJ's, OME's and tifffile's own. tifffile orders their pages."""
+"""TIFF stacks whose metadata name their axes: ImageJ's, OME's and tifffile's. tifffile orders the pages."""
 
 import json
 import math
@@ -15,29 +15,33 @@ from mdrgui.notes import Note, Topic, warning
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError
 
-_RGB = 2  # as a photometric interpretation
+_RGB = 2  # a value of TIFF's PhotometricInterpretation tag
 _SIGNED = -32768  # ImageJ stores signed numbers this much too high, and says so in its calibration
 _INCOMPLETE = "copy it again, or save the whole stack as one file"
 
-Sizes = tuple[float | None, float | None, float | None]  # down, across and between slices
+Sizes = tuple[float | None, float | None, float | None]  # pixel height, pixel width and slice spacing
 
 
 def _length(value: object, unit: object, notes: list[Note]) -> float | None:
+    """Return a length from the metadata in mm, or None if it is absent or absurd."""
     length = abs(float(str(value or 0))) * in_millimetres(unit, notes)
     return length if 1e-12 < length < 1e12 else None
 
 
 def _sizes_of_imagej(file: Any, notes: list[Note]) -> Sizes:
-    """It leaves out a spacing of 1. It calls any stack slices, so only a unit shows that they are."""
-    said, unit = file.imagej_metadata, file.imagej_metadata.get("unit")
+    """Return the voxel sizes in ImageJ's metadata.
+
+    ImageJ leaves out a spacing of 1. It also calls the pages of any stack slices, so only a unit of length
+    shows that they are slices in space.
+    """
+    metadata, unit = file.imagej_metadata, file.imagej_metadata.get("unit")
     across, down = (1 / dots if dots else 0 for dots in file.pages[0].resolution)
-    in_space = (
-        is_stated(unit) and said.get("slices", 1) > 1 and not ("finterval" in said and "frames" not in said)
-    )
+    is_timed = "finterval" in metadata and "frames" not in metadata
+    in_space = is_stated(unit) and metadata.get("slices", 1) > 1 and not is_timed
     return (
-        _length(down, said.get("yunit", unit), notes),
+        _length(down, metadata.get("yunit", unit), notes),
         _length(across, unit, notes),
-        _length(said.get("spacing", 1 if in_space else None), said.get("zunit", unit), notes),
+        _length(metadata.get("spacing", 1 if in_space else None), metadata.get("zunit", unit), notes),
     )
 
 
@@ -54,39 +58,45 @@ def _sizes_of_ome(file: Any, notes: list[Note]) -> Sizes:
     return down, across, depth
 
 
-def _calibrated(data: Array, said: dict[str, Any], notes: list[Note]) -> Array:
-    if said.get("cf") is None:
+def _calibrated(data: Array, metadata: dict[str, Any], notes: list[Note]) -> Array:
+    """Apply ImageJ's calibration of the grey values if it is linear, and add a warning if it is not."""
+    if metadata.get("cf") is None:
         return data
-    if said["cf"] != 0:
+    if metadata["cf"] != 0:
         notes.append(warning(Topic.FILE, "ImageJ's calibration is not a straight line, and is not applied."))
         return data
-    offset, slope = float(said.get("c0", 0)), float(said.get("c1", 1))
+    offset, slope = float(metadata.get("c0", 0)), float(metadata.get("c1", 1))
     if (offset, slope, data.dtype) == (_SIGNED, 1, np.uint16):
         return (data ^ np.uint16(-_SIGNED)).view(np.int16)
     return (offset + slope * data).astype(np.float32)
 
 
 def _stated_by_imagej(file: Any) -> int:
-    said = file.imagej_metadata
-    return max(
-        math.prod(int(said.get(name, 1)) for name in ("frames", "slices", "channels")),
-        int(said.get("images", 1)),
-    )
+    """Return the number of images that ImageJ's metadata state."""
+    metadata = file.imagej_metadata
+    pages = math.prod(int(metadata.get(name, 1)) for name in ("frames", "slices", "channels"))
+    return max(pages, int(metadata.get("images", 1)))
 
 
 def states_axes(file: Any) -> bool:
-    """Programs that crop or split a stack may leave tifffile's description, which then does not fit."""
+    """Return whether the `TiffFile` has metadata that name its axes and can be believed.
+
+    Programs that crop or split a stack may leave tifffile's description in place, which then does not fit.
+    """
     if file.is_ome or file.is_imagej:
         return bool(file.is_ome or _stated_by_imagej(file) > 1 or len(file.pages) == 1)
     try:
-        said, page = json.loads(file.pages[0].shaped_description or "{}"), file.pages[0]
-        fits = said.get("truncated") or math.prod(said["shape"]) == len(file.pages) * page.size
-        return bool(fits and set(said["axes"].upper()) > set("YX"))
+        metadata, page = json.loads(file.pages[0].shaped_description or "{}"), file.pages[0]
+        fits = metadata.get("truncated") or math.prod(metadata["shape"]) == len(file.pages) * page.size
+        return bool(fits and set(metadata["axes"].upper()) > set("YX"))
     except (ValueError, KeyError, TypeError, AttributeError):
         return False
 
 
 def _whole_series(file: Any) -> Any:
+    """Return the file's first series, or raise `InputError` if its pages are not those that the header
+    states.
+    """
     series, pages = file.series[0], len(file.pages)
     if file.is_imagej and not file.is_ome:
         stated = _stated_by_imagej(file)
@@ -100,26 +110,20 @@ def _whole_series(file: Any) -> Any:
 
 
 def read_stack(file: Any, notes: list[Note], decode: Callable[[], list[Array]] | None) -> tuple[Array, Stack]:
-    """`(pages, rows, columns, colours)`, in the order of a `Stack`. `decode` is for what tifffile cannot."""
-    down, across, depth = (
-        _sizes_of_ome(file, notes)
-        if file.is_ome
-        else _sizes_of_imagej(file, notes)
-        if file.is_imagej
-        else (None,) * 3
-    )
+    """Return the pixels, `(pages, rows, columns, colours)`, and the `Stack` that describes the pages.
+
+    `decode` returns all pages of the file. It is given if tifffile cannot decode them itself.
+    """
+    down = across = depth = None
+    if file.is_ome or file.is_imagej:
+        down, across, depth = (_sizes_of_ome if file.is_ome else _sizes_of_imagej)(file, notes)
     series = _whole_series(file)
     check_claim(series.shape, file.filehandle.size * 10_000)
     axes, page = series.axes.upper(), series.keyframe
     if decode:
-        pages = decode()
-        colours_first = page.axes.startswith("S")
-        data = np.stack(
-            [
-                np.moveaxis(pages[one.index], -1, 0) if colours_first else pages[one.index]
-                for one in series.pages
-            ]
-        )
+        decoded = decode()
+        pages = [decoded[series_page.index] for series_page in series.pages]
+        data = np.stack([np.moveaxis(rgb, -1, 0) for rgb in pages] if page.axes.startswith("S") else pages)
         data = data.reshape(*series.shape, *[-1] * (data.size > series.size))
         axes += "S" * (data.ndim > len(axes))
     else:

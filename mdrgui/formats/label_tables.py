@@ -1,4 +1,4 @@
-"""The names of regions: FreeSurfer's colour tables, BIDS's dseg.tsv, and the like from a spreadsheet."""
+"""Tables of region names: FreeSurfer's colour tables, BIDS's dseg.tsv, and tables from spreadsheets."""
 
 import csv
 import re
@@ -15,26 +15,26 @@ from mdrgui.notes import NOTES, Topic, warning
 from mdrgui_engine.errors import InputError
 
 _WHOLE = re.compile(r"[-+]?[0-9]{1,10}(\.0*)?")
-_TITLES = (
-    ("index", "id", "label", "no"),
-    ("name", "label name", "label"),
-)  # of the two columns, the best first
+# Titles of the column of numbers and of the column of names, each in order of preference.
+_TITLES = (("index", "id", "label", "no"), ("name", "label name", "label"))
 _ITK_SNAP = re.compile(r'\s*([0-9]+)(?:\s+[0-9.]+){6}\s+"(.*)"\s*')
 # After a colour, any # begins a remark.
 _COLOUR = re.compile(r"(?<![\s,;])((?:[\s,;]+[0-9]{1,3}){3,9})[\s,;]*(#.*)?$")
 _REMARK = re.compile(r"\s#(?!\s*[0-9]+\b).*")  # without a colour, "Area #1" and "Area # 1" are names
-_LAST_AREA = 52  # Brodmann's; names list areas from 1 to this number, and colours seldom stay within those
+_LAST_AREA = 52  # Brodmann's last area. Names list areas up to this number, and colours seldom stay below it.
 _DIGITS_AND_SPACE = "0123456789 \t"
-_LONGEST_ROW = 100  # lines, over which a quoted cell may run
+_LONGEST_ROW = 100  # the number of lines over which a quoted cell may run
 
 Names = dict[int, str]
-Row = tuple[int, list[str]]  # its line's number, and its cells
+Row = tuple[int, list[str]]  # the line number and the cells
 
 
 def _columns(cells: list[str]) -> tuple[int, int] | None:
-    """Those of the number and the name, if this is the header."""
+    """Return the indices of the columns of numbers and of names, or None if this row is no header."""
     titles = [cell.casefold() for cell in cells]
-    number, name = (next((titles.index(one) for one in known if one in titles), None) for known in _TITLES)
+    number, name = (
+        next((titles.index(title) for title in known if title in titles), None) for known in _TITLES
+    )
     return None if number is None or name is None or number == name else (number, name)
 
 
@@ -48,15 +48,17 @@ def _number_columns(line: str, separator: str) -> list[int]:
 
 
 def _first_row(lines: list[str], separator: str) -> tuple[list[str], int]:
-    """The cells of the row that begins these lines, and how many lines it takes.
+    """Return the cells of the row that begins these lines, and the number of lines that the row takes.
 
-    A quoted cell may run over several lines. A quote is a stray one, and so plain text, if it is never
-    closed or if the cell would take in a line that has its number where this row has.
+    A quoted cell may run over several lines. A quote counts as plain text if it is never closed, or if the
+    cell would swallow a line that has a number in the same column as this row.
     """
     reader = csv.reader((f"{line} " for line in (*lines, "")), delimiter=separator, skipinitialspace=True)
-    cells, own = next(reader), {*_number_columns(lines[0], separator)[:1]}
+    cells, number_column = next(reader), {*_number_columns(lines[0], separator)[:1]}
     taken = lines[1 : reader.line_num]
-    if reader.line_num > len(lines) or any(own & {*_number_columns(line, separator)} for line in taken):
+    if reader.line_num > len(lines) or any(
+        number_column & {*_number_columns(line, separator)} for line in taken
+    ):
         return [_unquoted(cell) for cell in lines[0].split(separator)], 1
     return cells, reader.line_num
 
@@ -71,20 +73,23 @@ def _rows(lines: list[str], separator: str) -> Iterator[Row]:
 
 
 def _split_colour(line: str) -> tuple[str, list[str]]:
-    """The line up to any three or more small numbers that end it, and each of those with its separator."""
-    if not (found := _COLOUR.search(line)):
+    """Split off the three or more small numbers that end a line, which may be a colour, and drop any remark.
+
+    Return the start of the line, and the numbers, each with the separator before it.
+    """
+    if not (match := _COLOUR.search(line)):
         return _REMARK.sub("", line), []
-    if remark := _REMARK.search(line[: found.start()]):  # the numbers are part of a remark
+    if remark := _REMARK.search(line[: match.start()]):  # the numbers are part of a remark
         return line[: remark.start()], []
-    return line[: found.start()], re.findall(r"[\s,;]+[0-9]+", found[1])
+    return line[: match.start()], re.findall(r"[\s,;]+[0-9]+", match[1])
 
 
 def _plain_rows(lines: list[str]) -> list[Row]:
-    """Of a table with no header. A line is a number, a name and, in FreeSurfer's table, a colour.
+    """Parse a table without a header, whose lines are a number, a name and, for FreeSurfer, a colour.
 
-    Names may end in numbers too. So numbers are a colour only if most lines have them, or if they are no list
-    of areas. A colour is the last four numbers. It is the last three if another line with the same separator
-    has only three, and the number before them is from 1 to 9, as in "Area 1 255 0 0".
+    Names may end in numbers too. So the numbers are a colour only if most lines have them, or if they cannot
+    be a list of Brodmann areas. A colour is the last four numbers. It is the last three if another line with
+    the same separator has only three, and the number before them is from 1 to 9, as in "Area 1 255 0 0".
     """
     texts = {k: line.strip() for k, line in enumerate(lines, 1) if line.strip(" \t,;")}
     split = {k: _split_colour(text) for k, text in texts.items() if not text.startswith("#")}
@@ -106,16 +111,18 @@ def _plain_rows(lines: list[str]) -> list[Row]:
 
 
 def _table(lines: list[str]) -> tuple[list[Row], tuple[int, int]]:
+    """Return the rows below any header, and the indices of the columns of numbers and of names."""
     for separator in "\t;,|":
-        found = _rows(lines, separator)
-        for _, cells in islice(found, 10):
+        remaining = _rows(lines, separator)
+        for _, cells in islice(remaining, 10):
             if columns := _columns(cells):
-                return list(found), columns
+                return list(remaining), columns
     rows = _plain_rows(lines)
     return rows[bool(rows and _columns(rows[0][1])) :], (0, 1)
 
 
 def read_names(path: Path) -> Names:
+    """Return the name of each label number in the table."""
     with about(path), parsing("a table of names", csv.Error):
         text = read_text(path, "a table of names").replace("\x1a", "").replace("\0", "").replace("\ufeff", "")
         (rows, columns), names = _table(re.split(r"\r\n|\r|\n", text)), Names()
@@ -135,6 +142,6 @@ def read_names(path: Path) -> Names:
 
 
 def table_beside(labels: Path) -> Path | None:
-    """That of its own name, or else the dseg.tsv that applies to it."""
-    own, plain = labels.with_name(split_name(labels)[0] + ".tsv"), labels.with_name("dseg.tsv")
-    return first_file((own, *reversed(inheritable(labels, ".tsv")), plain))
+    """Return the .tsv file with the label image's name, or else the dseg.tsv that applies to it, or None."""
+    same_name, plain = labels.with_name(split_name(labels)[0] + ".tsv"), labels.with_name("dseg.tsv")
+    return first_file((same_name, *reversed(inheritable(labels, ".tsv")), plain))

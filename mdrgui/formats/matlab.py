@@ -7,16 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from nibabel.affines import voxel_sizes
 
-from mdrgui.formats.common.base import (
-    ExportFormat,
-    FileArray,
-    Format,
-    Hints,
-    parse_record,
-    quantised,
-    record_text,
-)
-from mdrgui.formats.common.files import check_claim, parsing, rehearse, write_in_chunks, writing
+from mdrgui.formats.common.base import ExportFormat, FileArray, Format, Hints
+from mdrgui.formats.common.files import check_claim, parsing, try_in_subprocess, write_in_chunks, writing
+from mdrgui.formats.common.records import parse_record, record_text
+from mdrgui.formats.common.scaling import quantised
 from mdrgui.formats.common.variables import RECORD, choose_variable, unread_variables
 from mdrgui.image import Storage, real_array
 from mdrgui.kinds.parts import Holds
@@ -26,9 +20,9 @@ from mdrgui_engine.arrays import Array
 _CLASSES = {"double": "f8", "single": "f4", "logical": "?"} | {
     f"{sign}int{8 * size}": f"{sign or 'i'}{size}" for sign in ("", "u") for size in (1, 2, 4, 8)
 }
-_BEST_COMPRESSION = 10_000  # zlib's, on doubles that are stored as bytes
+_BEST_COMPRESSION = 10_000  # the highest ratio that zlib can reach, on doubles that are stored as bytes
 _CELLS, _SIZES = "DT", "VDims"  # ExploreDTI's six components, and its voxel size
-_REHEARSAL = "import scipy.io; scipy.io.loadmat(open(sys.argv[1], 'rb'), variable_names=sys.argv[2:])"
+_TRIAL_CODE = "import scipy.io; scipy.io.loadmat(open(sys.argv[1], 'rb'), variable_names=sys.argv[2:])"
 _VERSION_7_LIMIT = 2**31
 
 
@@ -36,7 +30,7 @@ class _Contents(NamedTuple):
     name: str
     data: Array
     record: str
-    spacing: Array | None = None  # if the data were six cells
+    spacing: Array | None = None  # the voxel size, if the data were ExploreDTI's six cells
 
 
 def _read_hdf5(path: Path, wanted: str | None) -> _Contents:
@@ -44,22 +38,16 @@ def _read_hdf5(path: Path, wanted: str | None) -> _Contents:
 
     with parsing("a MATLAB file", RuntimeError), h5py.File(path, "r") as file:
         local = {name: file[name] for name in file if isinstance(file.get(name, getlink=True), h5py.HardLink)}
-        arrays = {
-            name: item for name, item in local.items() if isinstance(item, h5py.Dataset) and not item.external
-        }
+        datasets = {name: item for name, item in local.items() if isinstance(item, h5py.Dataset)}
+        arrays = {name: item for name, item in datasets.items() if not item.external}
         shapes = {
             name: item.shape[::-1]
             for name, item in arrays.items()
             if item.dtype.kind in "iuf" and item.attrs.get("MATLAB_class") != b"char"
         }
         record = "".join(map(chr, arrays[RECORD][: 1 << 20].ravel())) if RECORD in arrays else ""
-        cells = arrays.get(_CELLS)
-        if (
-            wanted in (None, _CELLS)
-            and cells is not None
-            and cells.size == 6
-            and h5py.check_ref_dtype(cells.dtype)
-        ):
+        cells = arrays.get(_CELLS) if wanted in (None, _CELLS) else None
+        if cells is not None and cells.size == 6 and h5py.check_ref_dtype(cells.dtype):
             parts = [file[reference] for reference in cells[()].ravel()]
             check_claim([6, max(part.size for part in parts)], path.stat().st_size * _BEST_COMPRESSION)
             spacing = arrays[_SIZES][:3] if _SIZES in arrays else np.ones(3)
@@ -69,25 +57,24 @@ def _read_hdf5(path: Path, wanted: str | None) -> _Contents:
         return _Contents(name, arrays[name][()].T, record)
 
 
-def _read_version_7(path: Path, wanted: str | None, complex_too: bool) -> _Contents:
+def _read_version_7(path: Path, wanted: str | None, allow_complex: bool) -> _Contents:
     from scipy import io
 
     with parsing("a MATLAB file", io.matlab.MatReadError), path.open("rb") as file:
-        everything = io.whosmat(file)
-        if wanted in (None, _CELLS) and {(_CELLS, (1, 6), "cell"), (_CELLS, (6, 1), "cell")} & set(
-            everything
-        ):
-            rehearse("a MATLAB file", _REHEARSAL, path, _CELLS, _SIZES, RECORD)
+        variables = io.whosmat(file)
+        has_cells = any((_CELLS, shape, "cell") in variables for shape in ((1, 6), (6, 1)))
+        if wanted in (None, _CELLS) and has_cells:
+            try_in_subprocess("a MATLAB file", _TRIAL_CODE, path, _CELLS, _SIZES, RECORD)
             contents = io.loadmat(file, variable_names=[_CELLS, _SIZES, RECORD])
             data = np.stack([real_array(cell, _CELLS) for cell in contents[_CELLS].ravel()], -1)
             record = "".join(map(str, contents.get(RECORD, [])))
             return _Contents(_CELLS, data, record, contents.get(_SIZES, np.ones(3)))
-        listed = {name: (shape, kind) for name, shape, kind in everything if kind in _CLASSES}
+        listed = {name: (shape, kind) for name, shape, kind in variables if kind in _CLASSES}
         name = choose_variable({name: shape for name, (shape, _) in listed.items()}, wanted)
         check_claim(listed[name][0], path.stat().st_size * _BEST_COMPRESSION)
-        rehearse("a MATLAB file", _REHEARSAL, path, name, RECORD)
+        try_in_subprocess("a MATLAB file", _TRIAL_CODE, path, name, RECORD)
         contents = io.loadmat(file, variable_names=[name, RECORD])
-        if not (complex_too and np.iscomplexobj(data := contents[name])):
+        if not (allow_complex and np.iscomplexobj(data := contents[name])):
             data = real_array(contents[name], name).astype(_CLASSES[listed[name][1]], copy=False)
         return _Contents(name, data, "".join(map(str, contents.get(RECORD, []))))
 
@@ -98,7 +85,7 @@ def _variable_names(path: Path, hdf5: bool) -> list[str]:
 
     with parsing("a MATLAB file"), h5py.File(path, "r") if hdf5 else path.open("rb") as file:
         names = [str(name) for name in file] if hdf5 else [entry[0] for entry in io.whosmat(file)]
-    return [name for name in names if not name.startswith(("#", "__"))]  # those are MATLAB's bookkeeping
+    return [name for name in names if not name.startswith(("#", "__"))]  # MATLAB's internal entries
 
 
 def read(path: Path, hints: Hints) -> FileArray:
@@ -107,7 +94,9 @@ def read(path: Path, hints: Hints) -> FileArray:
     with parsing("a MATLAB file"):
         hdf5 = bool(h5py.is_hdf5(path))
     name, data, record, spacing = (
-        _read_hdf5(path, hints.variable) if hdf5 else _read_version_7(path, hints.variable, hints.complex_too)
+        _read_hdf5(path, hints.variable)
+        if hdf5
+        else _read_version_7(path, hints.variable, hints.allow_complex)
     )
     storage = Storage("MATLAB", data.dtype.str, {"variable": name, "hdf5": hdf5})
     read = [name] if spacing is None else [name, _SIZES]
@@ -116,19 +105,15 @@ def read(path: Path, hints: Hints) -> FileArray:
     if spacing is not None:
         with parsing("a file of ExploreDTI"):
             array.affine, array.oriented = np.diag([*np.ravel(spacing).astype(float).reshape(3), 1]), False
-        array.convention, array.basis, storage.details["cells"] = (
-            "upper,voxel",
-            "as ExploreDTI writes them",
-            True,
-        )
-        array.notes.append(
-            Note(Topic.FILE, "ExploreDTI stores no orientation, so left and right are unknown.")
-        )
+        array.convention, array.convention_reason = "upper,voxel", "as ExploreDTI writes them"
+        storage.details["cells"] = True
+        text = "ExploreDTI stores no orientation, so left and right are unknown."
+        array.notes.append(Note(Topic.FILE, text))
     return array
 
 
 def _as_hdf5(name: str, data: Array, record: str) -> memoryview:
-    """Made in memory, because the HDF5 library crashes after a write to a full disk."""
+    """Return the bytes of a version 7.3 file, built in memory because HDF5 crashes on a full disk."""
     import h5py
 
     kind = next(kind for kind, code in _CLASSES.items() if np.dtype(code) == data.dtype.newbyteorder("="))

@@ -10,24 +10,10 @@ import numpy as np
 from nibabel.affines import voxel_sizes
 from numpy.typing import ArrayLike
 
-from mdrgui.formats.common.base import (
-    ExportFormat,
-    FileArray,
-    Format,
-    Hints,
-    SecondFile,
-    parse_record,
-    quantised,
-    record_text,
-)
-from mdrgui.formats.common.files import (
-    check_claim,
-    open_data_file,
-    parsing,
-    read_numbers,
-    write_together,
-    writing,
-)
+from mdrgui.formats.common.base import ExportFormat, FileArray, Format, Hints, SecondFile
+from mdrgui.formats.common.files import check_claim, open_data_file, parsing, read_numbers, write_together
+from mdrgui.formats.common.records import parse_record, record_text
+from mdrgui.formats.common.scaling import quantised
 from mdrgui.formats.common.second_files import data_path_for
 from mdrgui.formats.common.units import in_millimetres
 from mdrgui.image import Storage, three_axes
@@ -49,11 +35,11 @@ _HEADER_LINES = 1000
 
 
 def _fields(stream: BufferedIOBase) -> dict[str, str]:
+    """Read the header's fields, and leave the stream at the first byte after the header."""
     fields = {}
     for _ in range(_HEADER_LINES):
-        key, _, value = (
-            part.strip() for part in stream.readline(1 << 20).decode(errors="replace").partition("=")
-        )
+        line = stream.readline(1 << 20).decode(errors="replace")
+        key, _, value = map(str.strip, line.partition("="))
         fields[_SYNONYMS.get(key, key)] = value
         if key == "ElementDataFile":
             return fields
@@ -76,32 +62,25 @@ def read(path: Path, hints: Hints) -> FileArray:
     with parsing("a MetaImage"), ExitStack() as files:
         stream: BufferedIOBase = files.enter_context(path.open("rb"))
         fields = _fields(stream)
-        shape, channels = (
-            [int(n) for n in fields["DimSize"].split()],
-            int(fields.get("ElementNumberOfChannels", 1)),
-        )
-        name, true = (
-            fields["ElementDataFile"],
-            {key for key, value in fields.items() if value.lower() in ("true", "1")},
-        )
+        shape = [int(n) for n in fields["DimSize"].split()]
+        name, channels = fields["ElementDataFile"], int(fields.get("ElementNumberOfChannels", 1))
+        enabled = {key for key, value in fields.items() if value.lower() in ("true", "1")}
         is_split = (name.startswith("LIST") or "%" in name) and not os.path.lexists(path.parent / name)
         if is_split or fields.get("BinaryData", "").lower() == "false":
             raise InputError("its data are text or split over several files; write it again as one .mha")
         if len(shape) > 4 or (len(shape) == 4 and channels > 1):
             raise InputError("it is a series of multi-component volumes; extract one of them")
         code = look_up("ElementType", fields["ElementType"].removesuffix("_ARRAY"), _TYPES)
-        dtype = np.dtype((">" if "BinaryDataByteOrderMSB" in true else "<") + code)
+        dtype = np.dtype((">" if "BinaryDataByteOrderMSB" in enabled else "<") + code)
         size = check_claim([channels, *shape]) * dtype.itemsize
         if name.upper() != "LOCAL":
             stream = files.enter_context(open_data_file(path, name))
         if skipped := int(fields.get("HeaderSize", 0)):
             stream.seek(skipped) if skipped > 0 else stream.seek(-size, 2)
-        if "CompressedData" in true:
+        if "CompressedData" in enabled:
             stream = BytesIO(zlib.decompressobj(47).decompress(stream.read(), size + 1))
-        data = np.moveaxis(
-            read_numbers(stream, dtype, [channels, *shape]).reshape([channels, *shape], order="F"), 0, -1
-        )
-        data, affine = data.reshape(*three_axes(shape), -1), _affine(fields, len(shape))
+        stored = read_numbers(stream, dtype, [channels, *shape]).reshape([channels, *shape], order="F")
+        data, affine = np.moveaxis(stored, 0, -1).reshape(*three_axes(shape), -1), _affine(fields, len(shape))
     array = FileArray(data[..., 0] if data.shape[3] == 1 else data, Storage("MetaImage", dtype.str), affine)
     affine[:3] *= in_millimetres(fields.get("DistanceUnits"), array.notes)
     array.convention, array.frame = "nrrd" if channels in (6, 9) else "", _LPS
@@ -110,7 +89,10 @@ def read(path: Path, hints: Hints) -> FileArray:
 
 
 def _data_path(path: Path, storage: Storage) -> Path | None:
-    """ITK takes a % for a pattern of names, and drops a leading = or : as part of the separator."""
+    """Return the path of the data file that is written for a .mhd header, or None for a .mha file.
+
+    ITK takes a % for a pattern of names, and drops a leading = or : as part of the separator.
+    """
     return data_path_for(path, ".raw", r"%|^LIST|^[=:]") if path.suffix.lower() == ".mhd" else None
 
 
@@ -123,7 +105,7 @@ def _existing_data(path: Path) -> Path | None:
 def write(path: Path, array: FileArray) -> None:
     assert array.affine is not None
     data, spacing = quantised(array.data, array.storage, scalable=False)[0], voxel_sizes(array.affine)
-    data, placed = data.reshape(*data.shape[:3], -1), _LPS @ array.affine[:3]
+    data, lps_affine = data.reshape(*data.shape[:3], -1), _LPS @ array.affine[:3]
     data_path = _data_path(path, array.storage)
 
     def listed(numbers: ArrayLike) -> str:
@@ -134,8 +116,8 @@ def write(path: Path, array: FileArray) -> None:
         "NDims": 3,
         "BinaryData": True,
         "BinaryDataByteOrderMSB": data.dtype.str[0] == ">",
-        "TransformMatrix": listed((placed[:, :3] / spacing).T),
-        "Offset": listed(placed[:, 3]),
+        "TransformMatrix": listed((lps_affine[:, :3] / spacing).T),
+        "Offset": listed(lps_affine[:, 3]),
         "ElementSpacing": listed(spacing),
         "DimSize": listed(data.shape[:3]),
         "ElementNumberOfChannels": data.shape[3],
@@ -145,11 +127,7 @@ def write(path: Path, array: FileArray) -> None:
     }
     header = "".join(f"{key} = {value}\n" for key, value in fields.items()).encode()
     voxels = np.moveaxis(data, -1, 0).tobytes("F")
-    if data_path:
-        write_together({data_path: voxels, path: header})
-    else:
-        with writing(path) as file:
-            file.write(header + voxels)
+    write_together({data_path: voxels, path: header} if data_path else {path: header + voxels})
 
 
 FORMAT = Format(

@@ -1,4 +1,4 @@
-"""MRtrix's .mif and .mih. Voxels come in their stored order, as mrconvert would write a NIfTI."""
+"""MRtrix's .mif and .mih. Voxels are returned in their stored order, as mrconvert would write a NIfTI."""
 
 import re
 from collections import defaultdict
@@ -9,16 +9,7 @@ from pathlib import Path
 import numpy as np
 from nibabel.affines import voxel_sizes
 
-from mdrgui.formats.common.base import (
-    ExportFormat,
-    FileArray,
-    Format,
-    Hints,
-    SecondFile,
-    parse_record,
-    quantised,
-    record_text,
-)
+from mdrgui.formats.common.base import ExportFormat, FileArray, Format, Hints, SecondFile
 from mdrgui.formats.common.files import (
     check_claim,
     open_data_file,
@@ -29,9 +20,10 @@ from mdrgui.formats.common.files import (
     write_together,
     writing,
 )
-from mdrgui.formats.common.scaling import checked_scaling
+from mdrgui.formats.common.records import parse_record, record_text
+from mdrgui.formats.common.scaling import checked_scaling, quantised
 from mdrgui.formats.common.second_files import data_path_for
-from mdrgui.image import Details, Storage, three_axes
+from mdrgui.image import Storage, three_axes
 from mdrgui.kinds.parts import Holds
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError
@@ -41,6 +33,7 @@ _HEADER_LINES, _LINE_LENGTH = 100_000, 1 << 20
 
 
 def _fields(stream: BufferedIOBase) -> dict[str, list[str]]:
+    """Read the header, and return the values of each key, which may occur on several lines."""
     if stream.readline(64).strip() != b"mrtrix image":
         raise InputError("not an MRtrix image, whatever its name says; convert or rename it")
     fields: dict[str, list[str]] = defaultdict(list)
@@ -60,7 +53,7 @@ def _fields(stream: BufferedIOBase) -> dict[str, list[str]]:
 
 
 def _data_place(fields: dict[str, list[str]]) -> tuple[str, str]:
-    """The name of the data's file, which is "." for the header's own, and their offset in bytes."""
+    """Return the data file's name, which is "." for the header's own file, and the data's offset in bytes."""
     match = re.fullmatch(r"(.*?)\s+(\d+)", fields["file"][0], re.DOTALL)
     return (match[1], match[2]) if match else (fields["file"][0], "0")
 
@@ -96,9 +89,8 @@ def read(path: Path, hints: Hints) -> FileArray:
         stream.seek(int(offset))
         raw = _voxels(stream, fields["datatype"][0].lower(), shape)
         fastest_first = np.argsort(ranks)
-        data = raw.reshape([shape[axis] for axis in fastest_first], order="F").transpose(
-            np.argsort(fastest_first)
-        )
+        data = raw.reshape([shape[axis] for axis in fastest_first], order="F")
+        data = data.transpose(np.argsort(fastest_first))
         data = np.flip(data, tuple(axis for axis in range(3, len(shape)) if layout[axis].startswith("-")))
         data = data.reshape(three_axes(shape) + ((-1,) if np.prod(shape[3:]) > 1 else ()))
 
@@ -117,13 +109,12 @@ def read(path: Path, hints: Hints) -> FileArray:
         stored_order = [*np.argsort([*ranks, 99, 100][:3]), 3]
         intercept, slope = _rows(fields.get("scaling", ["0,1"]))[0].tolist()
         gradients = _rows(fields["dw_scheme"])[:, :4] if "dw_scheme" in fields else None
-    details: Details = {
-        "scaling": (slope, intercept),
-        "components_first": len(ranks) == 4 and ranks[3] == min(ranks),
-    }
+    components_first = len(ranks) == 4 and ranks[3] == min(ranks)
     return FileArray(
         data.transpose(stored_order[: data.ndim]),
-        Storage("MRtrix", raw.dtype.str, details),
+        Storage(
+            "MRtrix", raw.dtype.str, {"scaling": (slope, intercept), "components_first": components_first}
+        ),
         affine[:, stored_order],
         convention="mrtrix" if data.shape[3:] == (6,) else "",
         gradients=gradients,
@@ -137,7 +128,10 @@ def _listed(numbers: object) -> str:
 
 
 def _data_path(path: Path, storage: Storage) -> Path | None:
-    """MRtrix ends the name at a space or a #, and takes [] for a series of numbered files."""
+    """Return the path of the data file that is written for a .mih header, or None for a .mif file.
+
+    MRtrix ends a name at a space or a #, and takes [] for a series of numbered files.
+    """
     return data_path_for(path, ".dat", r"[ #\]]") if path.suffix.lower() == ".mih" else None
 
 
@@ -152,11 +146,8 @@ def write(path: Path, array: FileArray) -> None:
     data, slope, intercept = quantised(array.data, array.storage)
     assert array.affine is not None
     spacing = voxel_sizes(array.affine)
-    ranks = (
-        [1, 2, 3, 0]
-        if data.ndim == 4 and array.storage.details.get("components_first")
-        else list(range(data.ndim))
-    )
+    components_first = data.ndim == 4 and array.storage.details.get("components_first")
+    ranks = [1, 2, 3, 0] if components_first else list(range(data.ndim))
     kind = {"f": "Float", "i": "Int", "u": "UInt"}[data.dtype.kind]
     ending = {"<": "LE", ">": "BE", "|": ""}[data.dtype.str[0]]
     lines = [

@@ -13,16 +13,7 @@ import numpy as np
 from nibabel.spatialimages import HeaderDataError
 from nibabel.wrapstruct import WrapStructError
 
-from mdrgui.formats.common.base import (
-    ExportFormat,
-    FileArray,
-    Format,
-    Hints,
-    SecondFile,
-    parse_record,
-    quantised,
-    record_text,
-)
+from mdrgui.formats.common.base import ExportFormat, FileArray, Format, Hints, SecondFile
 from mdrgui.formats.common.bids import merged_fields, sidecars_of
 from mdrgui.formats.common.conventions import parse_convention
 from mdrgui.formats.common.files import (
@@ -33,21 +24,22 @@ from mdrgui.formats.common.files import (
     read_numbers,
     write_together,
 )
-from mdrgui.formats.common.scaling import checked_scaling
+from mdrgui.formats.common.records import parse_record, record_text
+from mdrgui.formats.common.scaling import checked_scaling, quantised
 from mdrgui.image import Details, Storage, three_axes
 from mdrgui.kinds.parts import Holds
 from mdrgui.notes import Topic, warning
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError, normalised_name, shape_text
 
-_SYMMETRIC_MATRIX, _COMMENT = 1005, 6
+_SYMMETRIC_MATRIX, _COMMENT = 1005, 6  # NIfTI's codes for an intent and for a header extension
 AFNI_WITH_EIGENVECTORS = 20  # volumes: the tensor, three eigenvalues, their vectors, FA and MD
 BIDS_FRAMES = {"bvec": "fsl", "ijk": "upper,voxel", "xyz": "upper,scanner"}
 _QUIET = logging.Logger("nibabel header repairs", logging.CRITICAL + 1)
 
 
 def _header(block: bytes, paired: bool = False) -> nib.Nifti1Header:
-    """Always as that of a single file."""
+    """Parse a NIfTI header, or if `paired` also an Analyze header, into the header of a single file."""
     for kind in (nib.Nifti2Header, nib.Nifti1Header):
         if kind.may_contain_header(block):
             header = kind(block[: kind.sizeof_hdr], check=False)
@@ -59,23 +51,21 @@ def _header(block: bytes, paired: bool = False) -> nib.Nifti1Header:
         raise InputError("truncated or not NIfTI: it is shorter than a NIfTI header; copy it again")
     if not (paired and nib.AnalyzeHeader.may_contain_header(block)):
         raise InputError("not a NIfTI image, whatever its name says; convert or rename it")
-    old, header = (
-        nib.Spm2AnalyzeHeader(block[: nib.AnalyzeHeader.sizeof_hdr], check=False),
-        nib.Nifti1Header(),
-    )
-    header = header.as_byteswapped(old.endianness)
+    old = nib.Spm2AnalyzeHeader(block[: nib.AnalyzeHeader.sizeof_hdr], check=False)
+    header = nib.Nifti1Header().as_byteswapped(old.endianness)
     for key in ("dim", "pixdim", "datatype", "bitpix", "vox_offset", "scl_slope", "scl_inter"):
         header[key] = old[key]
     return header
 
 
 def _pair(path: Path) -> tuple[Path, Path] | None:
-    """The header's file and the voxels', if they are two. In an existing pair, one alone may be gzipped."""
+    """Return the header file and the voxel file of a .hdr/.img pair, or None for a single file.
+
+    In an existing pair, one file may be gzipped although the other is not.
+    """
     if not (match := re.fullmatch(r"(.*\.)(hdr|img)(\.gz)?", path.name, re.IGNORECASE)):
         return None
-    header, voxels = (
-        match[1] + (ending.upper() if match[2].isupper() else ending) for ending in ("hdr", "img")
-    )
+    header, voxels = (match[1] + end for end in (("HDR", "IMG") if match[2].isupper() else ("hdr", "img")))
     endings = (match[3] or "", "", ".gz") if path.exists() else (match[3] or "",)
     zipped = [[path.with_name(name + end) for end in endings] for name in (header, voxels)]
     first, second = (next(filter(Path.exists, names), names[0]) for names in zipped)
@@ -87,7 +77,10 @@ def _other_half(path: Path) -> Path | None:
 
 
 def _existing_half(path: Path) -> Path | None:
-    """Other formats, such as ENVI, also have .hdr and .img files, so the header must be NIfTI or Analyze."""
+    """Return the other file of the existing pair at this path, or None.
+
+    Other formats, such as ENVI, also have .hdr and .img files, so the header must be NIfTI or Analyze.
+    """
     if not ((pair := _pair(path)) and path.exists()):
         return None
     with parsing("NIfTI", HeaderDataError, WrapStructError), open_maybe_gzipped(pair[0]) as stream:
@@ -96,54 +89,69 @@ def _existing_half(path: Path) -> Path | None:
 
 
 def _millimetres(header: nib.Nifti1Header) -> Array:
-    """The factor on each row of the affine. Voxels of many centimetres are a wrong unit, not a large scan."""
+    """Return the factors, `(4, 1)`, that convert the rows of the header's affine to mm.
+
+    A unit that would make the voxels larger than 5 cm is taken for a mistake, and is ignored.
+    """
     unit = {1: 1e3, 3: 1e-3}.get(int(header["xyzt_units"]) & 7, 1.0)
     unit = 1.0 if unit * header["pixdim"][1:4].min() > 50 else unit
     return np.array([[unit], [unit], [unit], [1]])
 
 
 def _sidecar_convention(path: Path, array: FileArray) -> str:
-    """BIDS's draft for diffusion derivatives fixes the order, and has the sidecars name the frame."""
-    own = path.with_name(re.sub(r"\.(nii|hdr|img)(\.gz)?$", ".json", path.name, flags=re.IGNORECASE))
-    is_ours = "convention" in array.record  # and then it is in that convention, wherever it was put
-    fields, doubts = merged_fields(one for one in sidecars_of(path, own) if one == own or not is_ours)
+    """Return the convention that the BIDS sidecars state, or "". Warnings are added to the array's notes.
+
+    BIDS's draft for diffusion derivatives fixes the component order, and has the sidecars name the frame.
+    """
+    direct = path.with_name(re.sub(r"\.(nii|hdr|img)(\.gz)?$", ".json", path.name, flags=re.IGNORECASE))
+    is_ours = "convention" in array.record  # an export keeps its convention, whichever dataset it is put in
+    fields, warnings = merged_fields(
+        file for file in sidecars_of(path, direct) if file == direct or not is_ours
+    )
     encoding = fields.get("OrientationEncoding", {})
     reference = encoding.get("Reference") if isinstance(encoding, dict) else encoding
-    said = BIDS_FRAMES.get(normalised_name(str(reference)), "") if isinstance(encoding, dict) else ""
-    if reference is not None and not said:
-        doubts.append(
+    stated = BIDS_FRAMES.get(normalised_name(str(reference)), "") if isinstance(encoding, dict) else ""
+    if reference is not None and not stated:
+        warnings.append(
             f"Its sidecar's OrientationEncoding names none of {', '.join(BIDS_FRAMES)}, so it was ignored."
         )
-    array.notes += [warning(Topic.FILE, text) for text in doubts]
-    return said
+    array.notes += [warning(Topic.FILE, text) for text in warnings]
+    return stated
 
 
 def take_as_afni(array: FileArray) -> FileArray:
-    array.data, array.convention, array.frame_is_open = array.data[..., :6], "afni", True
-    array.basis = "because it is a bucket as AFNI writes them"
+    """Keep the array's first six volumes as tensors in AFNI's convention, in place, and return the array."""
+    array.data, array.convention, array.frame_is_ambiguous = array.data[..., :6], "afni", True
+    array.convention_reason = "because it is a bucket as AFNI writes them"
     return array
 
 
-def _name_convention(path: Path, array: FileArray, shape: tuple[int, ...], intent: int) -> None:
-    """What the header, a sidecar and the file's name say of six components."""
+def _set_convention(path: Path, array: FileArray, shape: tuple[int, ...], intent: int) -> None:
+    """Set the array's tensor convention, if the header, a sidecar or the file's name shows it."""
     if bucket := len(shape) == 5 and shape[3] == 1 and intent != _SYMMETRIC_MATRIX:
         array.storage.details["bucket"] = True
     if intent == _SYMMETRIC_MATRIX:
-        array.convention, array.frame_is_open = "ants", True
-        array.likely = "camino" if re.search(r"dt\.nii", path.name) else ""  # dt2nii's axes are ANTs's
+        array.convention, array.frame_is_ambiguous = "ants", True
+        array.convention_by_name = (
+            "camino" if re.search(r"dt\.nii", path.name) else ""
+        )  # dt2nii's axes are ANTs's
     elif array.data.shape[3:] != (6,):
         return
-    elif said := _sidecar_convention(path, array):
-        array.convention, array.basis = said, "as its BIDS sidecar says"
+    elif stated := _sidecar_convention(path, array):
+        array.convention, array.convention_reason = stated, "as its BIDS sidecar says"
     elif bucket:
         take_as_afni(array)
     elif re.search(r"_[LNR]\d_DT\.", path.name):
-        array.likely = "tortoise"
+        array.convention_by_name = "tortoise"
 
 
 def _record(extensions: bytes) -> dict:
     start = extensions.find(b'{"mdrgui"')
     return parse_record(extensions[start:].split(b"\0")[0]) if start >= 0 else {}
+
+
+def _disagree(sform: Array, qform: Array) -> bool:
+    return not np.allclose(sform, qform, atol=0.02 * np.abs(sform).max())
 
 
 def read(path: Path, hints: Hints) -> FileArray:
@@ -163,32 +171,23 @@ def read(path: Path, hints: Hints) -> FileArray:
         slope, intercept = header.get_slope_inter()
         (sform, has_sform), (qform, has_qform) = header.get_sform(coded=True), header.get_qform(coded=True)
         affine = header.get_best_affine() * _millimetres(header)
-    if dtype.kind not in ("iufc" if hints.complex_too else "iuf"):
+    if dtype.kind not in ("iufc" if hints.allow_complex else "iuf"):
         raise InputError(f"it holds {dtype} values, not real numbers; convert it to float32")
-    beyond = [length for length in shape[3:] if length > 1]
-    if len(beyond) > 1 and beyond != [3, 3]:
+    extra_axes = [length for length in shape[3:] if length > 1]
+    if len(extra_axes) > 1 and extra_axes != [3, 3]:
         raise InputError(
             f"it is {shape_text(shape)}, a series of multi-component volumes; extract one of them"
         )
-    data = raw.reshape(three_axes(shape) + ((-1,) if beyond else ()), order="F")
+    data = raw.reshape(three_axes(shape) + ((-1,) if extra_axes else ()), order="F")
     scaling = (float(slope or 1), float(intercept or 0))
     details: Details = {"header": base64.b64encode(header.binaryblock).decode(), "scaling": scaling}
-    array = FileArray(
-        data,
-        Storage("NIfTI", dtype.str, details),
-        affine,
-        record=_record(start if pair else start[:offset]),
-        scaling=checked_scaling(*scaling),
-    )
-    _name_convention(path, array, shape, int(header["intent_code"]))
+    storage, record = Storage("NIfTI", dtype.str, details), _record(start if pair else start[:offset])
+    array = FileArray(data, storage, affine, record=record, scaling=checked_scaling(*scaling))
+    _set_convention(path, array, shape, int(header["intent_code"]))
     if not (has_sform or has_qform):
         text = "The header has no orientation (qform and sform are unset), so left and right are unknown."
         array.notes.append(warning(Topic.FILE, text))
-    elif (
-        has_sform
-        and has_qform
-        and not np.allclose(sform[:3, :3], qform[:3, :3], atol=0.02 * np.abs(sform[:3, :3]).max())
-    ):
+    elif has_sform and has_qform and _disagree(sform[:3, :3], qform[:3, :3]):
         array.notes.append(warning(Topic.FILE, "The header's qform and sform disagree. The sform is used."))
     return array
 
@@ -197,20 +196,22 @@ def _header_of(path: Path) -> nib.Nifti1Header | None:
     try:
         with parsing("NIfTI", HeaderDataError, WrapStructError), open_maybe_gzipped(path) as stream:
             header = _header(stream.read(1024))
-            header.get_data_shape(), header.get_data_dtype()  # which refuse a damaged one
+            header.get_data_shape(), header.get_data_dtype()  # these raise if the header is damaged
             return header
     except InputError:
         return None
 
 
 def volumes_in(path: Path) -> int | None:
-    """From the header alone. None if that cannot be read."""
+    """Return the number of volumes that a NIfTI file's header states, or None if it cannot be read."""
     header = _header_of(path)
     return None if header is None else math.prod(header.get_data_shape()[3:])
 
 
 def is_complex_image(path: Path) -> bool:
-    """Six volumes are more likely tensors that have gone wrong."""
+    """Return whether the file is a complex NIfTI image. Six volumes do not count, being likely faulty
+    tensors.
+    """
     header = _header_of(path)
     return header is not None and header.get_data_dtype().kind == "c" and volumes_in(path) != 6
 
@@ -236,17 +237,15 @@ def write(path: Path, array: FileArray) -> None:
     header["descrip"] = f"mdrgui {array.record['mdrgui']}".encode()
     header.set_data_dtype(data.dtype)
     header.extensions.append(nib.nifti1.Nifti1Extension(_COMMENT, record_text(array.record).encode()))
-    pair, second = _pair(path), isinstance(header, nib.Nifti2Header)
+    pair, is_nifti2 = _pair(path), isinstance(header, nib.Nifti2Header)
     kinds = (nib.Nifti1Pair, nib.Nifti2Pair) if pair else (nib.Nifti1Image, nib.Nifti2Image)
-    image = kinds[second](data, None, header)
+    image = kinds[is_nifti2](data, None, header)
     image.header.set_slope_inter(slope, intercept)
     buffers = {name: BytesIO() for name in image.file_map}
     image.to_file_map({name: nib.FileHolder(fileobj=buffer) for name, buffer in buffers.items()})
     files = {pair[1]: buffers["image"], pair[0]: buffers["header"]} if pair else {path: buffers["image"]}
-    write_together(
-        {target: buffer.getbuffer() for target, buffer in files.items()},
-        compress=[target for target in files if target.suffix.lower() == ".gz"],
-    )
+    zipped = [target for target in files if target.suffix.lower() == ".gz"]
+    write_together({target: buffer.getbuffer() for target, buffer in files.items()}, zipped)
 
 
 FORMAT = Format(

@@ -10,16 +10,10 @@ from typing import IO, Any
 import numpy as np
 from numpy.lib import format as npy
 
-from mdrgui.formats.common.base import (
-    ExportFormat,
-    FileArray,
-    Format,
-    Hints,
-    parse_record,
-    quantised,
-    record_text,
-)
+from mdrgui.formats.common.base import ExportFormat, FileArray, Format, Hints
 from mdrgui.formats.common.files import check_claim, parsing, writing
+from mdrgui.formats.common.records import parse_record, record_text
+from mdrgui.formats.common.scaling import quantised
 from mdrgui.formats.common.variables import RECORD, choose_variable, unread_variables
 from mdrgui.image import Storage
 from mdrgui.kinds.parts import Holds
@@ -27,7 +21,7 @@ from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError
 from mdrgui_engine.progress import reached, step
 
-# The header is a Python literal, maybe in a locked archive.
+# Raised by a damaged header, which is parsed as a Python literal, and by an encrypted archive.
 HEADER_ERRORS = (SyntaxError, TokenError, RuntimeError)
 _PACKED_AT_ONCE = 1 << 21  # bytes, which take under a tenth of a second
 
@@ -39,7 +33,7 @@ def _header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype]:
 
 
 def read_array(file: IO[bytes], size: int) -> Array:
-    """The next array in a file of `size` bytes."""
+    """Read the next .npy array from an open file whose whole length is `size` bytes."""
     start = file.tell()
     shape, dtype = _header(file)
     if dtype.hasobject:
@@ -52,12 +46,14 @@ def read_array(file: IO[bytes], size: int) -> Array:
 
 
 def read_member(archive: zipfile.ZipFile, name: str) -> Array:
+    """Read the array with this name from an open .npz archive."""
     member = archive.getinfo(f"{name}.npy")
     with archive.open(member) as file:
         return read_array(file, member.file_size)
 
 
 def write_members(file: Any, arrays: dict[str, Array], compression: int = zipfile.ZIP_STORED) -> None:
+    """Write the arrays to an open file as an .npz archive, and report the progress."""
     total, done = max(sum(array.nbytes for array in arrays.values()), 1), 0
 
     def write(member: IO[bytes], chunk: bytes) -> None:
@@ -69,11 +65,12 @@ def write_members(file: Any, arrays: dict[str, Array], compression: int = zipfil
     with step("Packing the arrays"), zipfile.ZipFile(file, "w", compression, compresslevel=1) as archive:
         for name, array in arrays.items():
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
-                # NumPy gives anything that is not a real file a chunk at a time.
+                # NumPy writes in chunks to any object that is not a real file.
                 npy.write_array(SimpleNamespace(write=partial(write, member)), array, allow_pickle=False)
 
 
 def _read_archive(path: Path, wanted: str | None) -> tuple[str, Array, str, list[str]]:
+    """Return the chosen array's name, that array, the record's text, and the names of all members."""
     with zipfile.ZipFile(path) as archive:
         shapes = {}
         for member in archive.namelist():
@@ -82,12 +79,8 @@ def _read_archive(path: Path, wanted: str | None) -> tuple[str, Array, str, list
                     shapes[member.removesuffix(".npy")] = _header(file)[0]
         record = str(read_member(archive, RECORD)) if shapes.pop(RECORD, None) is not None else ""
         name = choose_variable(shapes, wanted)
-        return (
-            name,
-            read_member(archive, name),
-            record,
-            [one.removesuffix(".npy") for one in archive.namelist()],
-        )
+        names = [member.removesuffix(".npy") for member in archive.namelist()]
+        return name, read_member(archive, name), record, names
 
 
 def read(path: Path, hints: Hints) -> FileArray:
@@ -105,10 +98,8 @@ def read(path: Path, hints: Hints) -> FileArray:
 
 
 def write(path: Path, array: FileArray) -> None:
-    data, record = (
-        quantised(array.data, array.storage, scalable=False)[0],
-        np.array(record_text(array.record)),
-    )
+    data = quantised(array.data, array.storage, scalable=False)[0]
+    record = np.array(record_text(array.record))
     with writing(path) as file:
         if path.suffix.lower() == ".npz":
             write_members(file, {array.storage.details.get("variable", "values"): data, RECORD: record})

@@ -2,22 +2,14 @@
 
 import logging
 import warnings
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from mdrgui.formats.common.base import (
-    ExportFormat,
-    FileArray,
-    Format,
-    Hints,
-    Stack,
-    parse_record,
-    record_text,
-)
+from mdrgui.formats.common.base import ExportFormat, FileArray, Format, Hints, Stack
 from mdrgui.formats.common.files import check_claim, parsing, writing
+from mdrgui.formats.common.records import parse_record, record_text
 from mdrgui.formats.hyperstacks import read_stack, states_axes
 from mdrgui.formats.vtk_image import vtk_complaints
 from mdrgui.image import Storage
@@ -27,29 +19,29 @@ from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError, shape_text
 
 _ORIENTATION = 274  # the EXIF tag
-_PALETTE = 3  # as a photometric interpretation
+_PALETTE = 3  # a value of TIFF's PhotometricInterpretation tag
 _TIFF = (".tif", ".tiff")
 
 
 def _upright(frame: Array, orientation: int) -> Array:
+    """Turn and mirror a frame as its EXIF orientation (1 to 8) prescribes."""
     if orientation in (5, 6, 7, 8):
         frame = frame.swapaxes(0, 1)
     return frame[:: -1 if orientation in (3, 4, 7, 8) else 1, :: -1 if orientation in (2, 3, 6, 7) else 1]
 
 
 def stacked(frames: list[Array], names: list[str]) -> Array:
+    """Stack frames along a new first axis. If their sizes differ, raise `InputError` with their `names`."""
     for frame, name in zip(frames, names, strict=True):
         if frame.shape[:2] != frames[0].shape[:2]:
-            sizes = (
-                f"{names[0]} is {shape_text(frames[0].shape[:2])}, "
-                f"but {name} is {shape_text(frame.shape[:2])}"
-            )
+            first, other = shape_text(frames[0].shape[:2]), shape_text(frame.shape[:2])
+            sizes = f"{names[0]} is {first}, but {name} is {other}"
             raise InputError(f"the frames are of unequal size: {sizes}; crop them to one size")
     return np.stack(frames)
 
 
 def _deep_png(path: Path) -> Array:
-    """Pillow would cut 16-bit colour to 8 bits."""
+    """Read a 16-bit colour PNG with VTK, because Pillow would cut it to 8 bits."""
     from vtkmodules.util.numpy_support import vtk_to_numpy
     from vtkmodules.vtkIOImage import vtkPNGReader
 
@@ -58,17 +50,24 @@ def _deep_png(path: Path) -> Array:
         reader.SetFileName(str(path))
         reader.Update()
     width, height, _ = reader.GetOutput().GetDimensions()
-    return np.array(vtk_to_numpy(reader.GetOutput().GetPointData().GetScalars())).reshape(height, width, -1)[
-        ::-1
-    ]
+    pixels = np.array(vtk_to_numpy(reader.GetOutput().GetPointData().GetScalars()))
+    return pixels.reshape(height, width, -1)[::-1]
 
 
 def _is_coloured(palette: Array) -> bool:
-    """Of `(entries, 3)`. A grey palette stands for its shades, and a coloured one tells numbers apart."""
+    """Return whether a palette, `(entries, 3)`, has any entry that is not grey.
+
+    In a label image, a grey palette stands for its shades, whereas colours only tell the indices apart.
+    """
     return bool((palette != palette[:, :1]).any())
 
 
 def _read_with_pillow(path: Path, indices: bool = False, labels: bool = False) -> tuple[list[Array], str]:
+    """Return the frames, each `(rows, columns, channels)`, and the record's text.
+
+    A palette's indices are returned in place of its colours if `indices` is set, or if `labels` is set and
+    the palette is coloured.
+    """
     from PIL import Image, ImageOps, ImageSequence
 
     frames = []
@@ -85,9 +84,8 @@ def _read_with_pillow(path: Path, indices: bool = False, labels: bool = False) -
             # A JPEG's further frames are previews and depth maps.
             for page in ImageSequence.Iterator(picture) if picture.format == "TIFF" else [picture]:
                 frame = ImageOps.exif_transpose(page)
-                if not (
-                    indices or frame.mode in ("L", "LA", "RGB", "RGBA", "F") or frame.mode.startswith("I")
-                ):
+                is_plain = frame.mode in ("L", "LA", "RGB", "RGBA", "F") or frame.mode.startswith("I")
+                if not (indices or is_plain):
                     frame = frame.convert("RGBA")
                 frames.append(np.atleast_3d(np.asarray(frame)))
             if picture.format == "PNG" and start[24] == 16 and start[25] != 0:
@@ -108,16 +106,15 @@ def _read_pages(pages: list[Any], path: Path) -> list[Array]:
 
 
 def _is_lookup_table(file: Any, pages: list[Any]) -> bool:
-    """Whether a palette only tints measured numbers, as it does in a stack and in anything from ImageJ."""
+    """Return whether a TIFF's palette only tints measured numbers, as in a stack or any file from ImageJ."""
     if pages[0].photometric != _PALETTE:
         return False
     shared = len(pages) > 1 and all(np.array_equal(page.colormap, pages[0].colormap) for page in pages)
     return bool(shared or file.is_imagej or file.is_ome)
 
 
-def _read_tiff(
-    path: Path, labels: bool, notes: list[Note]
-) -> tuple[Sequence[Array] | Array, str, Stack | None]:
+def _read_tiff(path: Path, labels: bool, notes: list[Note]) -> tuple[list[Array] | Array, str, Stack | None]:
+    """Return the frames, the record's text, and the axes of the pages if the file states them."""
     import tifffile
 
     complaints: list[logging.LogRecord] = []  # tifffile logs a broken chain of pages and carries on
@@ -140,9 +137,8 @@ def _read_tiff(
             indices = _is_lookup_table(file, pages) or (
                 labels and first.photometric == _PALETTE and _is_coloured(first.colormap.T)
             )
-            by_pillow = first.compression not in tifffile.TIFF.DECOMPRESSORS or not (
-                first.photometric in (0, 1, 2) or indices
-            )
+            is_plain = first.photometric in (0, 1, 2) or indices  # grey, RGB or the indices of a palette
+            by_pillow = first.compression not in tifffile.TIFF.DECOMPRESSORS or not is_plain
 
             def decode() -> list[Array]:
                 return _read_with_pillow(path, indices)[0]
@@ -150,8 +146,8 @@ def _read_tiff(
             if not states_axes(file):
                 return decode() if by_pillow else _read_pages(pages, path), first.description, None
             frames, stack = read_stack(file, notes, decode if by_pillow else None)
-            if not by_pillow and (turn := first.tags.valueof(_ORIENTATION, 1)) != 1:
-                frames = np.stack([_upright(frame, turn) for frame in frames])
+            if not by_pillow and (orientation := first.tags.valueof(_ORIENTATION, 1)) != 1:
+                frames = np.stack([_upright(frame, orientation) for frame in frames])
             return frames, first.description, stack
     finally:
         logging.getLogger("tifffile").removeFilter(collect)
@@ -163,19 +159,15 @@ def read(path: Path, hints: Hints) -> FileArray:
         frames, record, stack = _read_tiff(path, hints.labels, notes)
     else:
         (frames, record), stack = _read_with_pillow(path, labels=hints.labels), None
-    with parsing("a picture"):
-        data = (
-            frames
-            if isinstance(frames, np.ndarray)
-            else stacked([*frames], [f"page {k}" for k in range(len(frames))])
-        )
-    return FileArray(
-        data, Storage("picture", data.dtype.str), record=parse_record(record), notes=notes, stack=stack
-    )
+    if isinstance(frames, list):
+        with parsing("a picture"):
+            frames = stacked(frames, [f"page {k}" for k in range(len(frames))])
+    storage = Storage("picture", frames.dtype.str)
+    return FileArray(frames, storage, record=parse_record(record), notes=notes, stack=stack)
 
 
 def colours(frames: Array, backdrop: float) -> Array:
-    """The colour channels, with any transparency laid over black (0) or white (1)."""
+    """Return the colour channels, with any transparency laid over a `backdrop` of black (0) or white (1)."""
     if frames.shape[-1] not in (2, 4):
         return frames
     full = np.iinfo(frames.dtype).max if frames.dtype.kind in "iu" else 1
@@ -184,7 +176,7 @@ def colours(frames: Array, backdrop: float) -> Array:
 
 
 def write_tiff(path: Path, array: FileArray) -> None:
-    """From `(rows, columns[, pages])`."""
+    """Write `(rows, columns[, pages])` as a grey TIFF."""
     import tifffile
 
     pages = np.moveaxis(np.atleast_3d(array.data), -1, 0).astype(array.storage.dtype)
@@ -195,7 +187,7 @@ def write_tiff(path: Path, array: FileArray) -> None:
 
 
 def write_png(path: Path, array: FileArray) -> None:
-    """A mask in black and white, or a phase in its grey levels."""
+    """Write a mask in black and white, or a phase as grey levels."""
     from PIL import Image, PngImagePlugin
 
     grey, text = (array.data != 0).astype(np.uint8) * 255, PngImagePlugin.PngInfo()
@@ -207,13 +199,10 @@ def write_png(path: Path, array: FileArray) -> None:
 
 
 TIFF = Format("picture", _TIFF, read, write_tiff, "picture", Holds.NUMBERS, (ExportFormat("TIFF", ".tif"),))
-PNG = Format(
-    "picture",
-    (".png",),
-    read,
-    write_png,
-    "picture",
-    Holds.MASKS | Holds.ANGLES,
-    (ExportFormat("PNG", ".png"),),
+PNG = TIFF._replace(
+    suffixes=(".png",),
+    write=write_png,
+    holds=Holds.MASKS | Holds.ANGLES,
+    export_formats=(ExportFormat("PNG", ".png"),),
 )
 JPEG = PNG._replace(suffixes=(".jpg", ".jpeg"), holds=Holds(0), export_formats=())

@@ -1,4 +1,4 @@
-"""The formats, found by a file's ending."""
+"""The list of file formats, and reading a file in the format that its suffix names."""
 
 from pathlib import Path
 
@@ -46,11 +46,11 @@ SUFFIXES = {suffix: entry for entry in FORMATS for suffix in entry.suffixes}
 
 
 class ComplexValues(InputError):
-    """Where real ones are needed."""
+    """The error for a file that holds complex numbers where real numbers are needed."""
 
 
 def split_name(path: Path) -> tuple[str, str]:
-    """The name without its format's ending, and the ending as it is written."""
+    """Split a file name into its stem and its format's whole suffix, such as ".nii.gz", keeping the case."""
     for suffix in SUFFIXES:
         if path.name.lower().endswith(suffix):
             return path.name[: -len(suffix)], path.name[-len(suffix) :]
@@ -58,10 +58,12 @@ def split_name(path: Path) -> tuple[str, str]:
 
 
 def sidecar_of(path: Path) -> Path:
+    """Return the path that the image's JSON sidecar would have."""
     return path.with_name(split_name(path)[0] + ".json")
 
 
 def format_of(path: Path) -> Format:
+    """Return the format that the file's suffix names, or raise `InputError`."""
     suffix = split_name(path)[1]
     if suffix.lower() not in SUFFIXES:
         raise InputError(f"unknown file type {suffix!r}; use one of {' '.join(SUFFIXES)}")
@@ -69,13 +71,13 @@ def format_of(path: Path) -> Format:
 
 
 def read_stored(path: Path, hints: Hints | None = None) -> FileArray:
-    """With the numbers as the file stores them. `apply_scaling` makes values of them."""
+    """Read and check a file, leaving its numbers unscaled and in their stored type (see `apply_scaling`)."""
     check_readable(path)
     with step(f"Reading {path.name}"):
         array = format_of(path).read(path, hints or Hints())
     is_complex = np.iscomplexobj(array.data)
-    if is_complex and not (hints and hints.complex_too):
-        fix = "; give --manifold circle for their phase" * (hints is not None and not hints.labels)
+    if is_complex and not (hints and hints.allow_complex):
+        fix = "; give --manifold circle for their phase" if hints and not hints.labels else ""
         raise ComplexValues(f"its values must be real numbers, not {array.data.dtype}{fix}")
     if not (array.data if is_complex else real_array(array.data, "its values")).size:
         raise InputError("its image has no pixels; the file is damaged")
@@ -85,15 +87,18 @@ def read_stored(path: Path, hints: Hints | None = None) -> FileArray:
 
 
 def apply_scaling(array: FileArray) -> FileArray:
-    """Whatever needs all values at once needs them in double precision, so there must be room for that."""
-    data = array.data
-    require_memory(
-        (8 - data.itemsize) * data.size, f"reading {shape_text(data.shape)} numbers", "crop the image"
-    )
+    """Apply the header's slope and intercept to the array in place, and return the array.
+
+    Callers go on to use all values in double precision, so an array that would not then fit in memory is
+    refused.
+    """
+    data, job = array.data, f"reading {shape_text(array.data.shape)} numbers"
+    require_memory((8 - data.itemsize) * data.size, job, "crop the image")
     with np.errstate(invalid="ignore", over="ignore"):  # any bits may be in a file
         array.data, array.scaling = array.scaling.applied(data), Scaling()
     return array
 
 
 def read_file(path: Path, hints: Hints | None = None) -> FileArray:
+    """Read a file in any format, with its header's slope and intercept applied."""
     return apply_scaling(read_stored(path, hints))

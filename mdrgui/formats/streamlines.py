@@ -1,4 +1,4 @@
-"""MRtrix's .tck and TrackVis's .trk, which nibabel writes from points in scanner axes."""
+"""Writing streamlines as MRtrix's .tck or TrackVis's .trk, through nibabel."""
 
 from pathlib import Path
 
@@ -14,27 +14,29 @@ from mdrgui_engine.tensors.tracking import Streamlines
 
 EXPORT_FORMATS = (ExportFormat("MRtrix", ".tck"), ExportFormat("TrackVis", ".trk"))
 ENDINGS = tuple(export_format.ending for export_format in EXPORT_FORMATS)
-_MARGIN = 0.01  # voxels. A last step can end beyond the grid, which DIPY refuses, and so can rounding.
+# In voxels. DIPY refuses points beyond the grid, where a last step or rounding could put them.
+_MARGIN = 0.01
 
 
 def check_streamlines_name(path: Path) -> None:
+    """Raise `InputError` unless the path has the suffix of a streamline format."""
     if path.suffix.lower() not in ENDINGS:
         raise InputError(f"{path}: streamlines cannot be {path.suffix!r}; use {' or '.join(ENDINGS)}")
 
 
 def save_streamlines(streamlines: Streamlines, image: Image, path: Path) -> None:
+    """Write streamlines, whose points are in the image's voxel coordinates, in scanner coordinates."""
     from nibabel.streamlines import Field, TckFile, Tractogram, TrkFile
 
     check_streamlines_name(path)
-    inside = streamlines.points.clip(
-        _MARGIN - 0.5, np.array(three_axes(grid_of(image)), np.float32) - 0.5 - _MARGIN
-    )
+    shape = three_axes(grid_of(image))
+    inside = streamlines.points.clip(_MARGIN - 0.5, np.array(shape, np.float32) - 0.5 - _MARGIN)
     points, ends = apply_affine(image.affine, inside).astype(np.float32), streamlines.counts.cumsum()
     tractogram = Tractogram(np.split(points, ends)[:-1], affine_to_rasmm=np.eye(4))
     grid = {
         Field.VOXEL_TO_RASMM: image.affine,
         Field.VOXEL_SIZES: voxel_sizes(image.affine),
-        Field.DIMENSIONS: three_axes(grid_of(image)),
+        Field.DIMENSIONS: shape,
         Field.VOXEL_ORDER: "".join(aff2axcodes(image.affine)),
     }
     with about(path), writing(path) as file:

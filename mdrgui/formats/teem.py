@@ -12,27 +12,11 @@ from typing import Any
 import nrrd
 import numpy as np
 
-from mdrgui.formats.common.base import (
-    ExportFormat,
-    FileArray,
-    Format,
-    Hints,
-    SecondFile,
-    checked_affine,
-    parse_record,
-    quantised,
-    record_text,
-)
+from mdrgui.formats.common.base import ExportFormat, FileArray, Format, Hints, SecondFile, checked_affine
 from mdrgui.formats.common.conventions import to_matrices
-from mdrgui.formats.common.files import (
-    check_claim,
-    open_data_file,
-    parsing,
-    read_numbers,
-    write_in_chunks,
-    write_together,
-    writing,
-)
+from mdrgui.formats.common.files import check_claim, open_data_file, parsing, read_numbers, write_together
+from mdrgui.formats.common.records import parse_record, record_text
+from mdrgui.formats.common.scaling import quantised
 from mdrgui.formats.common.second_files import data_path_for
 from mdrgui.formats.common.units import in_millimetres
 from mdrgui.image import Details, Storage
@@ -52,11 +36,14 @@ _TENSOR_KINDS = {
     "2D-symmetric-matrix": 3, "2D-masked-symmetric-matrix": 4, "2D-matrix": 4, "2D-masked-matrix": 5,
 }  # fmt: skip
 _SPATIAL_KINDS = ("space", "domain")
-_CONFIDENT = 0.5
+_CONFIDENT = 0.5  # a masked tensor with a lower confidence is background
 
 
 def _header(file: BufferedIOBase) -> tuple[dict[str, Any], dict[str, str], str | None]:
-    """Fields, key/value pairs and the data file. pynrrd confuses pairs with fields, and drops accents."""
+    """Read the header, and return its fields, its key/value pairs and the name of any detached data file.
+
+    pynrrd parses only the fields, because it confuses pairs with fields and drops accented letters.
+    """
     lines, pairs, data_file = [file.readline(64)], {}, None
     if not lines[0].startswith(b"NRRD"):
         raise InputError("not a NRRD file, whatever its name says; convert or rename it")
@@ -74,16 +61,16 @@ def _header(file: BufferedIOBase) -> tuple[dict[str, Any], dict[str, str], str |
 
 
 def _data(file: BufferedIOBase, header: dict[str, Any]) -> Array:
-    """Decoding is done here, where it can be bounded by the claimed size, and includes hex."""
+    """Read the voxels, in the shape of the header's `sizes`.
+
+    Binary data are decoded here and not by pynrrd, so that the claimed size bounds the memory, and hex works.
+    """
     count, encoding = check_claim(header["sizes"], itemsize=1), header["encoding"].lower()
     if encoding in ("ascii", "text", "txt"):
         check_claim(header["sizes"])
         return nrrd.read_data({**header, "encoding": "ascii"}, file)
-    plain = {
-        "encoding": "raw",
-        "type": header["type"],
-        **({"endian": header["endian"]} if "endian" in header else {}),
-    }
+    plain = {"encoding": "raw", "type": header["type"]}
+    plain |= {"endian": header["endian"]} if "endian" in header else {}
     dtype = nrrd.read_data({**plain, "dimension": 1, "sizes": np.array([1])}, BytesIO(bytes(8))).dtype
     for _ in range(header.get("line skip", header.get("lineskip", 0))):
         if not file.readline():
@@ -106,13 +93,13 @@ def _data(file: BufferedIOBase, header: dict[str, Any]) -> Array:
 
 
 def _component_axis(header: dict[str, Any]) -> int | None:
+    """Return the axis that holds the components of each voxel, or None for a scalar image."""
     sizes = list(header["sizes"])
     kinds = header.get("kinds", ["???"] * len(sizes))
     axes = [axis for axis, kind in enumerate(kinds) if kind not in (*_SPATIAL_KINDS, "???", "none")]
     if not axes and "space directions" in header:
-        axes = [
-            axis for axis, row in enumerate(header["space directions"]) if row is None or np.isnan(row).any()
-        ]
+        directions = header["space directions"]
+        axes = [axis for axis, row in enumerate(directions) if row is None or np.isnan(row).any()]
     if not axes and len(sizes) == 4:
         axes = [axis for axis in (0, 3) if sizes[axis] in (6, 7, 9)]
     if len(axes) > 1 or len(sizes) - len(axes) > 3:
@@ -147,13 +134,15 @@ def _affine(header: dict[str, Any], axes: list[int], notes: list[Note]) -> Array
 
 
 def _frame(storage: Storage) -> Array:
+    """Return the 3×3 matrix from the measurement frame to RAS axes."""
     return _to_ras(storage.details.get("space", _RAS)) @ np.array(storage.details.get("frame", np.eye(3)))
 
 
 def _gradients(pairs: dict[str, str], frame: Array) -> Array | None:
-    """Slicer's DWI. A vector's squared length, or a B-matrix's trace, is its share of the b-value.
+    """Return the gradient table of Slicer's DWI keys, `(volumes, 4)` in scanner axes, or None without them.
 
-    A NEX key says how many volumes in a row share one.
+    A vector's squared length, or a B-matrix's trace, is its fraction of the b-value. A NEX key says how many
+    consecutive volumes share a gradient.
     """
     keyed = {
         int(match[2]): (match[1], np.array(value.split(), float))
@@ -203,18 +192,15 @@ def read(path: Path, hints: Hints) -> FileArray:
         }
         array = FileArray(data, Storage("NRRD", data.dtype.str, details))
         array.affine = _affine(header, grid_axes, array.notes)
-        array.frame, array.record = (
-            _frame(array.storage),
-            parse_record(pairs.get("mdrgui", "").replace("\\\\", "\\")),
-        )
+        array.frame = _frame(array.storage)
+        array.record = parse_record(pairs.get("mdrgui", "").replace("\\\\", "\\"))
         array.gradients = _gradients(pairs, array.frame)
     if data.shape[3:] == (7,) and kind not in _TENSOR_KINDS and np.isin(data[..., 0], (0, 1)).all():
         kind = "3D-masked-symmetric-matrix"
     if kind in _TENSOR_KINDS:
-        if data.shape[3] != _TENSOR_KINDS[kind]:
+        if data.shape[3] != (count := _TENSOR_KINDS[kind]):
             raise InputError(
-                f"the kind {kind} has {_TENSOR_KINDS[kind]} components, not {data.shape[3]}; "
-                "repair the header"
+                f"the kind {kind} has {count} components, not {data.shape[3]}; repair the header"
             )
         details["kind"], array.convention = kind, "nrrd"
         if "masked" in kind:
@@ -226,21 +212,20 @@ def read(path: Path, hints: Hints) -> FileArray:
 
 
 def _with_kind(array: FileArray) -> tuple[Array, str]:
+    """Return the data to write and the NRRD kind of their component axis, adding any confidence values."""
     data = array.data
     if not array.convention:
         return data, "list"
     # teem's tensor tools read the masked kind alone, and Slicer and ITK read it too.
-    kind = array.storage.details.get(
-        "kind", "3D-masked-symmetric-matrix" if data.shape[3] == 6 else "2D-symmetric-matrix"
-    )
+    default = "3D-masked-symmetric-matrix" if data.shape[3] == 6 else "2D-symmetric-matrix"
+    kind = array.storage.details.get("kind", default)
     if "symmetric" not in kind:
         data = to_matrices(data, "upper").reshape(*data.shape[:3], -1)
     if "masked" in kind:
         inside = (data != 0).any(-1) & np.isfinite(data).all(-1) if array.support is None else array.support
         confidence = array.storage.arrays.get("confidence", inside)
-        data = np.concatenate(
-            [np.where(inside == (confidence >= _CONFIDENT), confidence, inside)[..., None], data], -1
-        )
+        confidence = np.where(inside == (confidence >= _CONFIDENT), confidence, inside)
+        data = np.concatenate([confidence[..., None], data], -1)
     return data, kind
 
 
@@ -251,7 +236,10 @@ def _existing_data(path: Path) -> Path | None:
 
 
 def _data_path(path: Path, storage: Storage) -> Path | None:
-    """Its ending tells the encoding. teem takes %d for a pattern of names, and "c:" for a drive."""
+    """Return the path of the data file that is written for a .nhdr header, or None for a .nrrd file.
+
+    The suffix shows the encoding. teem takes %d for a pattern of names, and "c:" for a drive.
+    """
     if path.suffix.lower() != ".nhdr":
         return None
     raw, zipped = (data_path_for(path, end, r"%(?=\d*d)|^LIST|(?<=^.):") for end in (".raw", ".raw.gz"))
@@ -266,8 +254,8 @@ def write(path: Path, array: FileArray) -> None:
     assert array.affine is not None
     details, (data, kind) = array.storage.details, _with_kind(array)
     data, space = quantised(data, array.storage, scalable=False)[0], details.get("space", _RAS)
-    placed = _to_ras(space) @ array.affine[:3]
-    kinds, directions = ["space"] * 3, list(placed[:, :3].T)
+    in_space = _to_ras(space) @ array.affine[:3]
+    kinds, directions = ["space"] * 3, list(in_space[:, :3].T)
     if data.ndim == 4:
         axis = details.get("axis", 0)
         data = np.moveaxis(data, -1, axis)
@@ -279,7 +267,7 @@ def write(path: Path, array: FileArray) -> None:
         "space": space,
         "kinds": kinds,
         "space directions": np.array(directions),
-        "space origin": placed[:, 3],
+        "space origin": in_space[:, 3],
         "measurement frame": np.array(details.get("frame", np.eye(3))).T,
         "encoding": "raw" if is_raw else "gzip",
         "mdrgui": record_text(array.record).replace("\\", "\\\\"),
@@ -287,8 +275,7 @@ def write(path: Path, array: FileArray) -> None:
     buffer = BytesIO()
     nrrd.write(buffer, data, header, compression_level=1)
     if not data_path:
-        with writing(path) as file:
-            write_in_chunks(file, buffer.getbuffer())
+        write_together({path: buffer.getbuffer()})
         return
     text, payload = buffer.getvalue().split(b"\n\n", 1)
     write_together({data_path: payload, path: text + b"\ndata file: " + os.fsencode(data_path.name) + b"\n"})

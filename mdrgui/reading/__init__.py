@@ -1,1 +1,1 @@
-"""What a file's array is taken for: from a `FileArray` to an image or a mask. Internal."""
+"""Interpreting a file's `FileArray` as an image, a mask or labels. Internal."""

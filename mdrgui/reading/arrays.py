@@ -1,4 +1,4 @@
-"""What a bare array is taken for, from its shape and from the manifold that was named."""
+"""Interpreting a NumPy or MATLAB array, by its shape and by the manifold that the user named."""
 
 import numpy as np
 
@@ -19,13 +19,18 @@ _THINNEST_VOLUME = 9  # a shorter last axis more likely holds matrices or compon
 
 
 def plain_values(array: FileArray, manifold: str) -> Image:
+    """Return an image whose values are the array's data as they are."""
     affine = np.eye(4) if array.affine is None else array.affine
     meta = Meta(located=array.located, storage=array.storage)
     return Image(np.ascontiguousarray(array.data, float), manifold, affine, _meta=meta)
 
 
 def _structure_components(data: Array) -> tuple[Array, bool] | None:
-    """scikit-image's upper triangles as matrices, and whether they came first. All must be semidefinite."""
+    """Interpret the data as scikit-image's structure tensors, which are upper triangles.
+
+    Return the matrices and whether the components were on the first axis. Return None if the shape does not
+    fit, or unless nearly all matrices are positive semidefinite.
+    """
     count = {3: 3, 4: 6}.get(data.ndim)
     for first in (True, False):
         if data.shape[0 if first else -1] == count:
@@ -38,30 +43,30 @@ def _structure_components(data: Array) -> tuple[Array, bool] | None:
 
 
 def _structure(array: FileArray, matrices: Array, first: bool, manifold: str) -> Image:
+    """Return an image of scikit-image's structure tensors. `first` says where the file had the components."""
     n = matrices.shape[-1]
-    affine, unit = RASTER if n == 2 else np.eye(4), manifold == "spd1" and n == 2
-    if unit:
+    affine, unit_determinant = RASTER if n == 2 else np.eye(4), manifold == "spd1" and n == 2
+    if unit_determinant:
         scale_to_determinant_1(matrices)
     array.storage.details.update({"as_components": True, "components_first": first})
     note = f"Read as scikit-image's structure tensors, with components {'first' if first else 'last'}"
-    notes = (Note(Topic.ORDER, note + (", scaled to determinant 1." if unit else ".")),)
+    notes = (Note(Topic.ORDER, note + (", scaled to determinant 1." if unit_determinant else ".")),)
     meta = Meta(rotation_of(affine), storage=array.storage, notes=notes, kind=StructureTensors(length=n))
-    return Image(matrices, "spd1" if unit else "spd", affine, "upper,voxel", meta)
+    return Image(matrices, "spd1" if unit_determinant else "spd", affine, "upper,voxel", meta)
 
 
 def _tensors(array: FileArray, options: LoadOptions, manifold: str | None, matlab: bool) -> Image | None:
+    """Return the array's tensors, or the structure tensors of a picture or a volume, or else None."""
     data, record = array.data, array.record
-    if not array.convention and (
-        found := find_matrices(data, record.get("matrices_first", matlab), any_size=bool(manifold))
-    ):
+    prefer_first = record.get("matrices_first", matlab)
+    if not array.convention and (found := find_matrices(data, prefer_first, any_size=bool(manifold))):
         array.storage.details["matrices_first"] = found[1]
         return decode(array, options, found[0])
     if 2 <= data.ndim <= 4 and (data.shape[-1] == 6 or "convention" in record):
         first = bool(record.get("components_first"))
-        if (
-            record.get("structure") or "kind" in record
-        ):  # such tensors may be positive definite in every order
-            array.convention, array.basis = record.get("convention", ""), "as mdrgui recorded"
+        # Tensors of other kinds than diffusion may be positive definite in every order.
+        if record.get("structure") or "kind" in record:
+            array.convention, array.convention_reason = record.get("convention", ""), "as mdrgui recorded"
         array.data = np.moveaxis(data, 0, -1) if first else data
         array.storage.details.update({"as_components": True, "components_first": first})
         return decode(array, options)
@@ -78,6 +83,7 @@ def _tensors(array: FileArray, options: LoadOptions, manifold: str | None, matla
 
 
 def _frames(data: Array, matlab: bool, asked: bool) -> Image:
+    """Fit Gaussians to an array of frames. Unless the user `asked` for that, note other interpretations."""
     image = from_frames(data[None] if data.ndim == 2 else np.moveaxis(data, -1, 0) if matlab else data)
     if asked:
         return image
@@ -85,13 +91,12 @@ def _frames(data: Array, matlab: bool, asked: bool) -> Image:
     if _structure_components(data):
         fix = "give --manifold spd for those, or --manifold gaussian for frames"
         return with_notes(image, warning(Topic.FILE, f"{taken}, but it looks like structure tensors; {fix}."))
-    other = (
-        "--manifold spd1 reads a colour picture" if data.shape[-1] == 3 else "--manifold spd reads a volume"
-    )
-    return with_notes(image, Note(Topic.FILE, f"{taken}; {other}."))
+    other = "spd1 reads a colour picture" if data.shape[-1] == 3 else "spd reads a volume"
+    return with_notes(image, Note(Topic.FILE, f"{taken}; --manifold {other}."))
 
 
 def from_array(array: FileArray, options: LoadOptions, manifold: str | None, matlab: bool) -> Image:
+    """Make an image from the array of an array format. `matlab` is the format's `matrices_first`."""
     data = array.data
     if manifold in (None, *TENSORS) and (image := _tensors(array, options, manifold, matlab)):
         return image

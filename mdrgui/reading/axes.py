@@ -1,13 +1,14 @@
-"""Checking a reading's axes against the fibres, and choosing among tools that a file cannot tell apart."""
+"""Checking the axes of tensors by the continuity of the fibres, and choosing among tools with one header."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cache
+from itertools import product
 
 import numpy as np
 from nibabel.affines import voxel_sizes
 
-from mdrgui.formats.common.conventions import FLIPS, parse_convention, untwisted
+from mdrgui.formats.common.conventions import FLIPS, parse_convention, without_flips_and_swaps
 from mdrgui.image import Axes, Image, grid_of, rotation_of, with_meta, with_notes
 from mdrgui.notes import Note, SuggestedFix, Topic, warning
 from mdrgui_engine.arrays import Array
@@ -16,34 +17,36 @@ from mdrgui_engine.progress import reached, step
 from mdrgui_engine.tensors.continuity import Continuity, advantage
 
 _SWAPS = ("", "swap-xy", "swap-xz", "swap-yz", "swap-xy,swap-xz", "swap-xy,swap-yz")
-# Paired z scores. Whole brains give the right axes 15 or more over any others, and a spinal cord under 3.
+# Thresholds of the paired z score. The right axes lead by 15 or more in a brain, and by under 3 in a cord.
 _DECISIVE, _CLEAR = 6.0, 3.0
-_LEAST_LEAD = 0.1  # of the winner's score: neighbours' errors are not independent, so z alone is too bold
-_MOST_TIED = 4  # thick slices hide one flip, and an oblique scan has a second frame near each
+# A winner must also lead by this fraction of its score, since z overstates when neighbours' errors correlate.
+_LEAST_LEAD = 0.1
+_MOST_TIED = 4  # thick slices hide one flip, and an oblique scan has a second frame near each of the two
 _SAME = np.cos(np.radians(12))  # frames that are closer than this cannot be told apart
 
 
-def _same(first: Array, second: Array) -> bool:
+def _same_frame(first: Array, second: Array) -> bool:
+    """Return whether two frames, as 3×3 matrices, are too close for the fibres to tell them apart."""
     return bool(np.abs(np.trace(first.T @ second)) > 1 + 2 * _SAME)
 
 
 def _guesses(name: str, rivals: Mapping[str, str], frame_of: Callable[[str], Array]) -> dict[str, Array]:
-    """The reading itself, then the other tools', then every flip and swap. Each frame has its first name."""
-    plain, found = untwisted(name), {name: frame_of(name)}
-    twisted = [
-        ",".join(filter(None, (plain, frame, flip, swap)))
-        for frame in ("", "voxel", "scanner")
-        for swap in _SWAPS
-        for flip in ("", *FLIPS)
-    ]
-    for text in (*rivals, *twisted):
+    """Return the conventions to compare, with their frames: `name`, its `rivals`, then every flip and swap.
+
+    Of conventions with nearly the same frame, only the first is kept.
+    """
+    plain, frames = without_flips_and_swaps(name), {name: frame_of(name)}
+    changes = product(("", "voxel", "scanner"), _SWAPS, ("", *FLIPS))
+    variants = [",".join(filter(None, (plain, frame, flip, swap))) for frame, swap, flip in changes]
+    for text in (*rivals, *variants):
         frame = frame_of(text)
-        if not any(_same(frame, other) for other in found.values()):
-            found[text] = frame
-    return found
+        if not any(_same_frame(frame, other) for other in frames.values()):
+            frames[text] = frame
+    return frames
 
 
 def _beats(scores: Mapping[str, Array], first: str, second: str, by: float) -> bool:
+    """Return whether the convention `first` scores higher than `second`, with a z score above `by`."""
     lead = scores[first].mean() - scores[second].mean()
     return advantage(scores[first], scores[second]) > by and lead > _LEAST_LEAD * abs(scores[first].mean())
 
@@ -51,7 +54,9 @@ def _beats(scores: Mapping[str, Array], first: str, second: str, by: float) -> b
 def _judge(
     scores: Mapping[str, Array], name: str, rivals: Mapping[str, str], fibres: Continuity
 ) -> tuple[str, list[str]]:
-    """The verdict, and the conventions that it speaks for, the plainest first."""
+    """Return the verdict on the convention `name`, and the conventions that the fibres favour, simplest
+    first.
+    """
     best = max(scores, key=lambda text: scores[text].mean())
     if not (bundles := fibres.has_bundles(scores[best].mean())) and fibres.one_way:
         return "assumed", [name]
@@ -71,18 +76,18 @@ def _judge(
 def checked(
     image: Image, tissue: Array, frame_of: Callable[[str], Array], rivals: Mapping[str, str] | None = None
 ) -> Image:
-    """The image with its verdict. `rivals` are the conventions that the file leaves open, and their tools.
+    """Return the image with a verdict on its axes (see `Axes`), and with corrected axes if a rival fits.
 
-    `frame_of` gives the rotation from the tensors' axes to the scanner's, under any convention.
+    `tissue` marks the voxels to use. `frame_of` returns the rotation from the tensors' axes to the scanner's
+    under any convention. `rivals` maps the other conventions that the file's header allows to their tools'
+    names.
     """
     name, rivals, grid = image.convention or "upper,header", rivals or {}, grid_of(image)
     if len(grid) < 3 or min(grid) < 2:
         return with_meta(image, axes=Axes("assumed", "The axes are assumed: one slice cannot show them."))
     frame_of = cache(frame_of)
-    continuity, guesses = (
-        Continuity(image.values, tissue, voxel_sizes(image.affine)),
-        _guesses(name, rivals, frame_of),
-    )
+    continuity = Continuity(image.values, tissue, voxel_sizes(image.affine))
+    guesses = _guesses(name, rivals, frame_of)
     verdict, choice, others = "assumed", name, list[str]()
     if continuity.enough:
         to_grid = rotation_of(image.affine).T
@@ -94,23 +99,16 @@ def checked(
     if verdict == "doubtful":
         text = f"The axes look wrong: the fibres continue far better with --convention {choice}."
         if others:
-            text += (
-                f" They do about as well with {' or '.join(others)}, so check the glyphs in all three planes."
-            )
-        return with_notes(
-            with_meta(image, axes=Axes(verdict, text, choice)),
-            warning(Topic.AXES, text, SuggestedFix("convention", choice)),
-        )
+            tied = " or ".join(others)
+            text += f" They do about as well with {tied}, so check the glyphs in all three planes."
+        image = with_meta(image, axes=Axes(verdict, text, choice))
+        return with_notes(image, warning(Topic.AXES, text, SuggestedFix("convention", choice)))
     if verdict == "corrected":
         text = f"The axes are {rivals[choice]}'s: the fibres continue far better as {choice} than as {name}."
         image = with_meta(replace(image, convention=choice), frame=guesses[choice])
     elif verdict == "confirmed":
         text = "The axes are confirmed: the fibres continue in the direction that they point."
     else:
-        why = (
-            "fibres that all run one way cannot show them"
-            if continuity.one_way
-            else "the fibres do not show them"
-        )
-        text = f"The axes are assumed to be {parse_convention(name).axes()}: {why}."
+        why = "fibres that all run one way cannot" if continuity.one_way else "the fibres do not"
+        text = f"The axes are assumed to be {parse_convention(name).axes()}: {why} show them."
     return with_notes(with_meta(image, axes=Axes(verdict, text)), Note(Topic.AXES, text))

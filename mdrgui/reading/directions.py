@@ -1,4 +1,4 @@
-"""From a file's three components to unit vectors or lines, in their axes."""
+"""Reading three components a voxel as unit vectors or as lines (directions without a sign)."""
 
 import re
 from dataclasses import replace
@@ -25,63 +25,59 @@ _UNIT = 1e-3  # how far from 1 a stored length may be by rounding
 
 
 def is_named_v1(path: Path) -> bool:
-    """As dtifit and bedpostx name them."""
+    """Return whether the file is named like directions from FSL's dtifit (V1 to V3) or bedpostx (dyads)."""
     return bool(re.search(r"(^|[_.-])(v[123]|dyads\d)$", split_name(path)[0], re.IGNORECASE))
 
 
 def _unit_share(vectors: Array) -> float:
+    """Return the fraction of the nonzero vectors that have length 1."""
     lengths = np.linalg.norm(vectors, axis=-1)
     return float(np.mean(np.abs(lengths[lengths > 0] - 1) < _UNIT)) if (lengths > 0).any() else 0.0
 
 
 def _components_last(array: FileArray, path: Path) -> Array:
+    """Return the vectors as `(*grid, 3)`. If either end could hold the components, unit lengths decide."""
     data, target = array.data, format_of(path)
     if target.layout == "picture":
         if data.shape[-1] > 1:
             raise InputError("its colours are not directions; save their three components as an array")
         data = np.moveaxis(data[..., 0], 0, -1)
     usual = bool(array.record.get("components_first", target.matrices_first and not array.record))
-    ways = {
+    layouts = {
         first: np.moveaxis(data, 0, -1) if first else data for first in (usual, not usual) if data.ndim > 1
     }
-    able = [
+    possible = [
         first
-        for first, vectors in ways.items()
-        if vectors.shape[-1] == 3 and (target.layout == "array" or not first)
+        for first in layouts
+        if layouts[first].shape[-1] == 3 and (target.layout == "array" or not first)
     ]
-    if not able or data.ndim > 4 or (target.layout == "volume" and data.ndim < 4):
+    if not possible or data.ndim > 4 or (target.layout == "volume" and data.ndim < 4):
         raise InputError(
             f"it is {shape_text(data.shape)}, but directions have three components on a grid of 1 to 3 axes"
         )
-    first = max(able, key=lambda first: _unit_share(ways[first]))
+    first = max(possible, key=lambda first: _unit_share(layouts[first]))
     array.storage.details["components_first"] = first or array.storage.details.get("components_first", False)
-    return np.ascontiguousarray(ways[first], float)
+    return np.ascontiguousarray(layouts[first], float)
 
 
 def _as_tensors(lines: Array) -> Array:
-    """For the check of the axes: the better a line agrees with its neighbours, the more anisotropic."""
+    """Return tensors along the lines, for `axes.checked`, more anisotropic where neighbouring lines agree."""
     outer = np.einsum("...i,...j->...ij", *[normalised(lines).astype(np.float32)] * 2)
     agreement = (ndimage.gaussian_filter(outer, 1.0, axes=(0, 1, 2)) * outer).sum((-1, -2), keepdims=True)
     return np.eye(3) + 2 * agreement**2 * outer
 
 
 def from_directions(path: Path, array: FileArray, options: LoadOptions, manifold: str) -> Image:
+    """Make an image on the manifold "sphere" or "line". The axes of a volume of lines are checked."""
     vectors, notes = _components_last(array, path), list(array.notes)
     lengths = np.linalg.norm(vectors, axis=-1)
     if (np.abs(lengths[lengths > 0] - 1) > _UNIT).any():
         vectors = np.where(np.isfinite(lengths)[..., None], normalised(vectors), vectors)
         array.storage.arrays["lengths"] = lengths
-        notes.append(
-            Note(
-                Topic.FILE,
-                "Its vectors are not of length 1. "
-                "Only their directions are restored, and an export has their lengths again.",
-            )
-        )
-    affine, is_volume = (
-        np.eye(4) if array.affine is None else array.affine,
-        format_of(path).layout == "volume",
-    )
+        text = "Only their directions are restored, and an export has their lengths again."
+        notes.append(Note(Topic.FILE, f"Its vectors are not of length 1. {text}"))
+    affine = np.eye(4) if array.affine is None else array.affine
+    is_volume = format_of(path).layout == "volume"
     recorded = array.record.get("axes")
     name = options.convention or (recorded if isinstance(recorded, str) else "")
     name = name or (usual_axes(format_of(path).name, manifold) if is_volume else "")
@@ -93,9 +89,8 @@ def from_directions(path: Path, array: FileArray, options: LoadOptions, manifold
     text = f"Read as {what} in {parse_convention(name).axes() if name else 'the axes they were stored in'}."
     meta = Meta(frame_of(name), array.located, array.storage, support=array.support)
     image = with_notes(Image(vectors, manifold, affine, name, meta), Note(Topic.ORDER, text), *notes)
-    image = with_meta(
-        image, tissue=None if is_automatic(options.mask) else mask_for(image, options.mask, "mask")
-    )
+    if not is_automatic(options.mask):
+        image = with_meta(image, tissue=mask_for(image, options.mask, "mask"))
     if manifold != "line" or not is_volume:
         return image
     tissue = intersection(np.isfinite(lengths) & (lengths > 0), meta_of(image).tissue)

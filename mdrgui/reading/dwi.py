@@ -1,4 +1,4 @@
-"""From DWI to an image of tensors: which shells, which voxels."""
+"""Fitting tensors to DWI, with the choice of the shells and of the voxels to fit."""
 
 import math
 from pathlib import Path
@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from mdrgui.formats.common.base import FileArray
-from mdrgui.formats.common.conventions import parse_convention, untwisted
+from mdrgui.formats.common.conventions import parse_convention, without_flips_and_swaps
 from mdrgui.formats.common.files import require_memory
 from mdrgui.image import Image, Meta, Storage, with_notes
 from mdrgui.kinds.diffusion import FittedTensors
@@ -35,32 +35,33 @@ _SHELL_SLACK = 1.05  # a shell of b = 1000 has volumes a little above it
 _HIGH_B = 1500  # in s/mm²; beyond, the decay is clearly not exponential
 
 
-def _up_to(b_max: float | None, gradients: Gradients) -> Array:
-    """Which volumes to fit."""
+def _volumes_up_to(b_max: float | None, gradients: Gradients) -> Array:
+    """Return a boolean for each volume: whether its b-value is at most `b_max`, so that it is fitted."""
     if b_max is None:
         return np.ones(len(gradients.bvals), bool)
     b = effective_b(gradients.bvals, gradients.bvecs)
     kept = b <= _SHELL_SLACK * checked_number("b_max", b_max, 0, above=True)
     if np.count_nonzero(kept & (b > 0)) < 6:
         raise InputError(
-            f"fewer than six weighted volumes have b up to {b_max:g}; its shells are {_listed(b)}"
+            f"fewer than six weighted volumes have b up to {b_max:g}; its shells are {_describe_shells(b)}"
         )
     return kept
 
 
-def _listed(b: Array) -> str:
-    found = shells(b)
-    if len(found) > 8:
-        return f"{len(found)} values of b from {b.min():g} to {b.max():g}"
-    return "b = " + ", ".join(f"{float(f'{value:.4g}'):g} ({count})" for value, count in found)
+def _describe_shells(b: Array) -> str:
+    """Describe the shells and their numbers of volumes, for messages."""
+    groups = shells(b)
+    if len(groups) > 8:
+        return f"{len(groups)} values of b from {b.min():g} to {b.max():g}"
+    return "b = " + ", ".join(f"{float(f'{value:.4g}'):g} ({count})" for value, count in groups)
 
 
 def _remarks(gradients: Gradients, kept: Array) -> list[Note]:
+    """Return the notes on the gradients and on the shells that are `kept` or left out."""
     b, weighted = effective_b(gradients.bvals, gradients.bvecs), ~unweighted(gradients.bvals) & kept
-    notes = [*gradients.notes]
-    notes.append(Note(Topic.SHELLS, f"Shells and their volumes: {_listed(b[kept])}."))
+    notes = [*gradients.notes, Note(Topic.SHELLS, f"Shells and their volumes: {_describe_shells(b[kept])}.")]
     if not kept.all():
-        notes.append(Note(Topic.SHELLS, f"Left out: {_listed(b[~kept])}."))
+        notes.append(Note(Topic.SHELLS, f"Left out: {_describe_shells(b[~kept])}."))
     elif len(shells(b[weighted])) > 1 and _HIGH_B < b.max() < 1e6 and b[weighted].min() <= _HIGH_B:
         notes.append(Note(Topic.SHELLS, "High shells lower a tensor's MD.", advice="--b-max leaves them out"))
     if count := np.count_nonzero((b != gradients.bvals) & weighted):
@@ -70,29 +71,29 @@ def _remarks(gradients: Gradients, kept: Array) -> list[Note]:
 
 
 def _take_scan(array: FileArray, kept: Array) -> Scan:
-    """The array is left without its data, so that they are freed with the scan."""
+    """Move the array's data into a `Scan`, so that their memory is freed when the scan is deleted."""
     stored, array.data = array.data, np.empty(0)
     return Scan(stored, np.flatnonzero(kept), *array.scaling, array.scaling.background(stored))
 
 
 def _tissue(scan: Scan, bvals: Array, given: object, affine: Array | None) -> tuple[Array, str]:
-    """The mask, and the end of a sentence on it."""
-    if not (given is None or is_automatic(given)):
-        return mask_from(given, "mask", scan.stored.shape[:3], affine), "the given mask."
+    """Return the given mask or an automatic one, and its description as the end of a sentence."""
     grid = scan.stored.shape[:3]
+    if not (given is None or is_automatic(given)):
+        return mask_from(given, "mask", grid, affine), "the given mask."
     require_memory(MASKING_BYTES * math.prod(grid), f"masking {shape_text(grid)} voxels", "give a mask")
     with step("Finding the tissue"):
-        found = brain_mask(scan, bvals)
-    return found.tissue, f"an automatic mask of {found.tissue.sum():,} voxels." + describe_dropped(found)
+        brain = brain_mask(scan, bvals)
+    return brain.tissue, f"an automatic mask of {brain.tissue.sum():,} voxels." + describe_dropped(brain)
 
 
 def from_dwi(path: Path, array: FileArray, options: LoadOptions) -> Image | None:
-    """None if there are no gradients. Otherwise it uses up the array's data."""
+    """Return the tensors fitted to DWI, or None if no gradients are found. A fit empties `array.data`."""
     affine = np.eye(4) if array.affine is None else array.affine
     if (gradients := gradients_for(path, array, options, affine)) is None:
         return None
     design_matrix(gradients.bvals, gradients.bvecs)  # refuses a useless table before anything is made from it
-    kept = _up_to(options.b_max, gradients)
+    kept = _volumes_up_to(options.b_max, gradients)
     bvals, bvecs = gradients.bvals[kept], gradients.bvecs[kept]
     design_matrix(bvals, bvecs)
     notes = _remarks(gradients, kept)
@@ -110,11 +111,13 @@ def from_dwi(path: Path, array: FileArray, options: LoadOptions) -> Image | None
         notes.append(Note(Topic.FIT, text))
 
     def frame_of(name: str) -> Array:
-        """Gradients whose axes are known stay in them. A convention then only says in which axes to twist."""
-        twisted, plain = (
-            parse_convention(text).to_scanner(affine, array.frame) for text in (name, untwisted(name))
-        )
-        return twisted @ plain.T if gradients.in_scanner_axes else twisted
+        """Return the rotation from the gradients' axes to the scanner's under this convention.
+
+        Gradients that are known to be in scanner axes take only the convention's flips and swaps.
+        """
+        frame = parse_convention(name).to_scanner(affine, array.frame)
+        unflipped = parse_convention(without_flips_and_swaps(name)).to_scanner(affine, array.frame)
+        return frame @ unflipped.T if gradients.in_scanner_axes else frame
 
     name = options.convention or ("mrtrix" if gradients.in_scanner_axes else "fsl")
     header = array.storage.details.get("header")

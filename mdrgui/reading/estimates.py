@@ -1,4 +1,4 @@
-"""Images whose values are estimated from grey ones: structure tensors, and Gaussians from frames."""
+"""Images that are estimated from grey values: structure tensors of a picture, and Gaussians of frames."""
 
 import math
 from dataclasses import replace
@@ -17,12 +17,17 @@ from mdrgui_engine.estimators.gaussians import fit_gaussians
 from mdrgui_engine.estimators.structure import BLURS, block_means, structure_tensors
 from mdrgui_engine.settings import checked_number
 
-# For each tensor, by the number of axes: to open it, and to restore it too. Both leave some room.
+# Bytes for each tensor, with a margin: to open an image of 2 or 3 axes, and to restore it too.
 _BYTES_TO_OPEN, _BYTES_TO_RESTORE = {2: 80, 3: 170}, 2000
-_WORKSPACE = 5e8
+_WORKSPACE = 5e8  # the most bytes that temporary arrays take
 
 
 def _check_room(grid: tuple[int, ...], side: int) -> None:
+    """Refuse structure tensors that would not fit in memory, with one for each block of `side` voxels a side.
+
+    For a volume, the error proposes a `coarsen` with which the result could also be restored.
+    """
+
     def tensors(side: int) -> int:
         return math.prod(-(-length // side) for length in grid)
 
@@ -32,10 +37,9 @@ def _check_room(grid: tuple[int, ...], side: int) -> None:
         return require_memory(needed, job, "crop it or scale it down")
     free = available_memory() - _WORKSPACE
     fitting = next((k for k in range(side + 1, 33) if tensors(k) * _BYTES_TO_RESTORE < free), None)
+    fix = f"give --coarsen {fitting} for a coarser grid, or crop it" if fitting else "crop it"
     try:
-        require_memory(
-            needed, job, f"give --coarsen {fitting} for a coarser grid, or crop it" if fitting else "crop it"
-        )
+        require_memory(needed, job, fix)
     except InputError as error:
         if fitting:
             raise ChoiceNeeded(str(error), "coarsen", tuple(map(str, range(fitting, fitting + 4)))) from error
@@ -50,7 +54,12 @@ def from_picture(
     axes: int = 2,
     coarsen: int | None = None,
 ) -> Image:
-    """With three `axes`, the picture is a volume."""
+    """Return the structure tensors of a picture, `(rows, columns[, channels])`, or of a volume if `axes` is
+    3.
+
+    `sigma` is the blur before the gradient is taken, and `rho` the blur of its outer products. `coarsen`
+    averages the tensors over blocks of that many voxels a side.
+    """
     if axes == 3 and min(picture.shape) < 2:
         raise InputError(f"it is {shape_text(picture.shape)}, too thin for a volume; save it as a picture")
     sigma, rho = BLURS[axes][0] if sigma is None else sigma, BLURS[axes][1] if rho is None else rho
@@ -60,9 +69,8 @@ def from_picture(
     tensors = structure_tensors(picture, sigma, rho, voxel_sizes(affine)[:axes].tolist(), side)
     picture = np.ascontiguousarray(block_means(picture, side, axes))
     affine = affine @ from_matvec(side * np.eye(3), np.full(3, (side - 1) / 2))
-    notes = [
-        Note(Topic.BLUR, f"Structure tensors with σ = {sigma:g} and ρ = {rho:g}, scaled to determinant 1.")
-    ]
+    text = f"Structure tensors with σ = {sigma:g} and ρ = {rho:g}, scaled to determinant 1."
+    notes = [Note(Topic.BLUR, text)]
     notes += [] if tensors.any() else [warning(Topic.BLUR, "It is flat everywhere, so it has no structure.")]
     notes += [Note(Topic.BLUR, f"Each is the mean over {side}×{side}×{side} voxels.")] * (side > 1)
     meta = Meta(rotation_of(affine), kind=PictureTensors(length=axes, picture=picture))
@@ -70,7 +78,7 @@ def from_picture(
 
 
 def with_blurs(image: Image, sigma: float | None, rho: float | None) -> Image:
-    """The structure tensors of the same picture."""
+    """Return the image with its structure tensors computed again, with another `sigma` and `rho`."""
     picture = kind_of(image).anatomy
     assert picture is not None
     other = from_picture(picture, sigma, rho, image.affine, len(grid_of(image)))
@@ -78,6 +86,7 @@ def with_blurs(image: Image, sigma: float | None, rho: float | None) -> Image:
 
 
 def from_frames(frames: Array, affine: Array | None = None) -> Image:
+    """Return an image of the Gaussian (μ, σ) that fits each pixel of `frames`, `(frames, *grid)`."""
     affine = (RASTER if frames.ndim == 3 else np.eye(4)) if affine is None else affine
     note = Note(Topic.FILE, f"Gaussians estimated from {len(frames)} frames.")
     return with_notes(Image(fit_gaussians(frames), "gaussian", affine), note)

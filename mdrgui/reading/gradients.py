@@ -1,4 +1,4 @@
-"""Which gradients belong to a DWI file, and what is doubtful about them."""
+"""Choosing the gradient table of a DWI file among its possible sources, with warnings where they conflict."""
 
 from pathlib import Path
 from typing import NamedTuple
@@ -23,18 +23,21 @@ from mdrgui_engine.estimators.diffusion import nearly_unweighted
 
 
 class Gradients(NamedTuple):
+    """A scan's b-values, `(volumes,)`, and gradient directions, `(volumes, 3)`."""
+
     bvals: Array
     bvecs: Array
-    origin: str
-    in_scanner_axes: bool
+    origin: str  # where the gradients were read from, for messages
+    in_scanner_axes: bool  # otherwise they are in FSL's axes
     notes: tuple[Note, ...] = ()
 
-    def noted(self, *notes: Note) -> "Gradients":
+    def with_notes(self, *notes: Note) -> "Gradients":
         return self._replace(notes=(*self.notes, *notes))
 
 
-def _from(table: Table, origin: str, in_scanner_axes: bool) -> Gradients:
-    found = Gradients(table.bvals, table.bvecs, origin, in_scanner_axes)
+def _from_table(table: Table, origin: str, in_scanner_axes: bool) -> Gradients:
+    """Return the table's gradients, with b = 0 for weak volumes that have no direction, and with notes."""
+    gradients = Gradients(table.bvals, table.bvecs, origin, in_scanner_axes)
     if table.grouped:
         text = (
             f"The b-value {table.grouped} is taken for {float(table.grouped):g} ms/µm², "
@@ -42,33 +45,38 @@ def _from(table: Table, origin: str, in_scanner_axes: bool) -> Gradients:
             f"it is {table.grouped.replace('.', '')} s/mm² and the tensors are wrong; "
             "then remove the points from the b-values."
         )
-        found = found.noted(warning(Topic.GRADIENTS, text))
-    if (weak := nearly_unweighted(found.bvals, found.bvecs)).any():
-        text = f"Volumes with no direction and b up to {found.bvals[weak].max():g} are taken for unweighted."
-        found = found._replace(bvals=np.where(weak, 0, found.bvals)).noted(Note(Topic.GRADIENTS, text))
-    return found
+        gradients = gradients.with_notes(warning(Topic.GRADIENTS, text))
+    if (weak := nearly_unweighted(gradients.bvals, gradients.bvecs)).any():
+        text = (
+            f"Volumes with no direction and b up to {gradients.bvals[weak].max():g} are taken for unweighted."
+        )
+        gradients = gradients._replace(bvals=np.where(weak, 0, gradients.bvals)).with_notes(
+            Note(Topic.GRADIENTS, text)
+        )
+    return gradients
 
 
-def _pair(bval: Path, bvec: Path, volumes: int) -> Gradients:
-    return _from(read_gradients(bval, bvec, volumes), f"{bval.name} and {bvec.name}", False)
+def _read_fsl(bval: Path, bvec: Path, volumes: int) -> Gradients:
+    return _from_table(read_gradients(bval, bvec, volumes), f"{bval.name} and {bvec.name}", False)
 
 
-def _table(path: Path, volumes: int) -> Gradients:
-    return _from(read_table(path, volumes), path.name, True)
+def _read_mrtrix(path: Path, volumes: int) -> Gradients:
+    return _from_table(read_table(path, volumes), path.name, True)
 
 
 def _agree(pair: Gradients, table: Gradients, affine: Array) -> bool:
-    """To a degree or two, and a few per cent of b."""
+    """Return whether FSL's files and MRtrix's table agree, to a degree or two and a few per cent of b."""
     turned = np.nan_to_num(pair.bvecs) @ parse_convention("fsl").to_scanner(affine, None).T
-    ours, theirs = (
-        np.einsum("g,gi,gj->gij", b, v, v)
-        for b, v in ((pair.bvals, turned), (table.bvals, np.nan_to_num(table.bvecs)))
-    )
-    return bool(np.abs(ours - theirs).max() <= 0.04 * np.abs(theirs).max())
+    of_pair = np.einsum("g,gi,gj->gij", pair.bvals, turned, turned)
+    of_table = np.einsum("g,gi,gj->gij", table.bvals, *[np.nan_to_num(table.bvecs)] * 2)
+    return bool(np.abs(of_pair - of_table).max() <= 0.04 * np.abs(of_table).max())
 
 
-def _file(path: Path, kind: str, options: LoadOptions) -> Path | None:
-    """A table of its own goes before what it would inherit."""
+def _fsl_file(path: Path, kind: str, options: LoadOptions) -> Path | None:
+    """Return the "bval" or "bvec" file (`kind`) that the user gave or that belongs to the scan, or None.
+
+    A scan with an MRtrix table beside it inherits no file through BIDS.
+    """
     if given := getattr(options, kind):
         return Path(given)
     has_table = not (options.bval or options.bvec) and find_beside(path, "b")
@@ -78,41 +86,47 @@ def _file(path: Path, kind: str, options: LoadOptions) -> Path | None:
 def _unrotated(
     path: Path, bval: Path | None, options: LoadOptions, volumes: int, affine: Array
 ) -> Gradients | None:
-    bvec = _file(path, "bvec", options)
+    """Return the gradients from FSL's files or MRtrix's table, leaving eddy's rotated directions aside."""
+    bvec = _fsl_file(path, "bvec", options)
     if bvec and options.bvec and (bvec.suffix.lower() == ".b" or not bval):
-        return _table(bvec, volumes)
-    pair = _pair(bval, bvec, volumes) if bval and bvec else None
+        return _read_mrtrix(bvec, volumes)
+    pair = _read_fsl(bval, bvec, volumes) if bval and bvec else None
     if options.bval or options.bvec or not (beside := find_beside(path, "b")):
         return pair
-    table = _table(beside, volumes)
+    table = _read_mrtrix(beside, volumes)
     if not pair:
         return table
     text = f"{beside.name} contradicts {pair.origin}, and is preferred: its axes are not in doubt."
-    return pair if _agree(pair, table, affine) else table.noted(warning(Topic.GRADIENTS, text))
+    return pair if _agree(pair, table, affine) else table.with_notes(warning(Topic.GRADIENTS, text))
 
 
 def gradients_for(path: Path, array: FileArray, options: LoadOptions, affine: Array) -> Gradients | None:
+    """Return the gradients of a DWI file, or None if it has none.
+
+    The order of preference is: the files that the user gave, the header's table, eddy's rotated directions,
+    and the bval and bvec files. An MRtrix table replaces those two if they are absent or contradict it.
+    """
     volumes = array.data.shape[3]
     if (table := array.gradients) is not None and not (options.bval or options.bvec):
         if table.shape != (volumes, 4):
             raise InputError(
                 f"its header's gradient table does not match its {volumes} volumes; give --bval and --bvec"
             )
-        return _from(Table(table[:, 3], table[:, :3], ""), "the header's gradients", True)
-    bval, doubts = _file(path, "bval", options), []
+        return _from_table(Table(table[:, 3], table[:, :3], ""), "the header's gradients", True)
+    bval, warnings = _fsl_file(path, "bval", options), []
     if bval and not options.bvec and (rotated := find_beside(path, "eddy")):
         try:
             text = f"{rotated.name} is preferred to other directions, since eddy turned them with the head."
-            return _pair(bval, rotated, volumes).noted(Note(Topic.GRADIENTS, text))
+            return _read_fsl(bval, rotated, volumes).with_notes(Note(Topic.GRADIENTS, text))
         except InputError as error:
-            if not _file(path, "bvec", options):
+            if not _fsl_file(path, "bvec", options):
                 raise
-            doubts = [f"The directions are not eddy's, which cannot be used ({error})."]
-    found = _unrotated(path, bval, options, volumes, affine)
-    if found and not options.bvec:
-        doubts += [
+            warnings = [f"The directions are not eddy's, which cannot be used ({error})."]
+    gradients = _unrotated(path, bval, options, volumes, affine)
+    if gradients and not options.bvec:
+        warnings += [
             f"{stray.name} lies beside it under another name. "
             f"If eddy corrected this scan, give --bvec {stray.name}."
             for stray in stray_eddy_files(path)[:1]
         ]
-    return found and found.noted(*(warning(Topic.GRADIENTS, text) for text in doubts))
+    return gradients and gradients.with_notes(*(warning(Topic.GRADIENTS, text) for text in warnings))

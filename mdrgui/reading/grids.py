@@ -1,4 +1,4 @@
-"""Bringing masks and labels onto an image's grid: by reordering their voxels, or else by majority."""
+"""Bringing masks and labels onto an image's grid, by reordering their voxels or else by a majority vote."""
 
 from itertools import product
 
@@ -10,8 +10,8 @@ from mdrgui.image import three_axes
 from mdrgui_engine.arrays import Array, in_blocks
 from mdrgui_engine.errors import InputError, shape_text
 
-_LEAST_OVERLAP = 0.25  # of the labelled voxels or of the image: either may be a small part of the other
-_MOST_SAMPLES = 8  # along each axis of a voxel
+_LEAST_OVERLAP = 0.25  # a fraction of the labelled voxels or of the image, as either may be far smaller
+_MOST_SAMPLES = 8  # the most sample points along each axis of a voxel
 
 
 def _describe(shape: tuple[int, ...], affine: Array | None) -> str:
@@ -21,9 +21,9 @@ def _describe(shape: tuple[int, ...], affine: Array | None) -> str:
     return f"{shape_text(shape)} with the affine [{rows}]"
 
 
-def reoriented(data: Array, own: Array, grid: tuple[int, ...], affine: Array) -> Array | None:
-    """The data in the image's voxel order, if their voxels are the image's."""
-    mapping = np.linalg.solve(affine, own)
+def reoriented(data: Array, data_affine: Array, grid: tuple[int, ...], affine: Array) -> Array | None:
+    """Return the data flipped and transposed onto the grid of `affine`, or None if the voxels differ."""
+    mapping = np.linalg.solve(affine, data_affine)
     orientation = io_orientation(mapping)
     turned = apply_orientation(data, orientation)
     misfit = np.abs(mapping @ inv_ornt_aff(orientation, data.shape) - np.eye(4)) @ [*(np.array(grid) - 1), 1]
@@ -34,17 +34,18 @@ def _without_ones(shape: tuple[int, ...]) -> list[int]:
     return [length for length in shape if length != 1]
 
 
-def _check_scale(data: Array, own: Array, grid: tuple[int, ...], affine: Array) -> None:
-    """Tools for human brains are often given a rodent's with its voxels called ten times as large.
+def _check_scale(data: Array, data_affine: Array, grid: tuple[int, ...], affine: Array) -> None:
+    """Refuse data whose header seems to have the wrong scale, or to have lost its voxel size.
 
-    A small scan within a large organ, and fine labels of a small part, stay within these ratios.
+    Rodent scans are often given voxels ten times too large, to suit tools for human brains. The limits still
+    allow a small scan within a large organ, and fine labels of a small part.
     """
-    sizes = np.sort(voxel_sizes(own)) / np.sort(voxel_sizes(affine))
+    sizes = np.sort(voxel_sizes(data_affine)) / np.sort(voxel_sizes(affine))
     field, coarser = (voxel_sizes(affine) * grid).max(), float(np.cbrt(sizes.prod()))
     marked = [np.ptp(np.flatnonzero(data.any(others))) + 1 for others in ((1, 2), (0, 2), (0, 1))]
     alike = sorted(data.shape) == sorted(grid)
-    larger = coarser > 2.5 and (voxel_sizes(own) * marked).max() > 3 * field
-    smaller = coarser < 1 / 12 and (voxel_sizes(own) * data.shape).max() < field / 4
+    larger = coarser > 2.5 and (voxel_sizes(data_affine) * marked).max() > 3 * field
+    smaller = coarser < 1 / 12 and (voxel_sizes(data_affine) * data.shape).max() < field / 4
     if larger or smaller or (alike and not 0.2 < coarser < 5):
         raise InputError(
             f"its header makes it about "
@@ -59,85 +60,91 @@ def _check_scale(data: Array, own: Array, grid: tuple[int, ...], affine: Array) 
 
 
 def _look_up(data: Array, places: Array) -> tuple[Array, Array]:
-    """The nearest voxels to `(3, ...)` places, 0 beyond the edges, and which places lie inside."""
+    """Return the data at the voxels nearest to `places`, `(3, ...)`, and which places lie inside the data.
+
+    Places outside get 0.
+    """
     index = np.floor(places + 0.5 + 1e-6).astype(np.intp)
-    inside = np.all(
-        [(along >= 0) & (along < length) for along, length in zip(index, data.shape, strict=True)], 0
-    )
+    within = [(along >= 0) & (along < length) for along, length in zip(index, data.shape, strict=True)]
+    inside = np.all(within, 0)
     return np.where(inside, data[tuple(index * inside)], 0).astype(data.dtype), inside
 
 
 def _commonest(votes: Array) -> Array:
-    """In each row. A tie goes to the greater value, so that a region gets a voxel that it half fills."""
+    """Return each row's commonest value. The greater wins a tie, so a region gets a half-filled voxel."""
     votes = np.sort(votes, 1)[:, ::-1]
     position = np.arange(votes.shape[1])
-    starts = np.maximum.accumulate(
-        np.where(np.insert(votes[:, 1:] != votes[:, :-1], 0, True, 1), position, 0), 1
-    )
+    begins_run = np.insert(votes[:, 1:] != votes[:, :-1], 0, True, 1)
+    starts = np.maximum.accumulate(np.where(begins_run, position, 0), 1)
     return votes[np.arange(len(votes)), (position - starts).argmax(1)]
 
 
 def _by_majority(data: Array, mapping: Array, grid: tuple[int, ...]) -> tuple[Array, Array]:
-    """Also which voxels the data cover. `mapping` takes the grid's indices to the data's.
+    """Return the data's commonest value in each voxel of the grid, and a flat mask of the voxels covered.
 
-    A voxel is sampled twice for each of the data's that it spans. Most lie within one region, which their
-    corners and centre show, and are spared that.
+    `mapping` takes the grid's indices to the data's. Along each axis, a voxel is sampled twice for each data
+    voxel that it spans. That is skipped for the many voxels whose corners and centre lie in one region.
     """
     counts = np.ceil(2 * voxel_sizes(mapping) - 1e-3).clip(4, _MOST_SAMPLES).astype(int)
     fine = np.array(list(product(*((np.arange(count) + 0.5) / count - 0.5 for count in counts))))
     rough = np.array([(0, 0, 0), *product((-0.4, 0.4), repeat=3)])
 
-    def work(block: slice) -> tuple[Array, Array]:
+    def vote(block: slice) -> tuple[Array, Array]:
         voxels = np.array(np.unravel_index(np.arange(*block.indices(int(np.prod(grid)))), grid))
         centres = (mapping[:3, :3] @ voxels + mapping[:3, 3:])[..., None]
         votes, inside = _look_up(data, centres + (mapping[:3, :3] @ rough.T)[:, None])
-        found, mixed = votes[:, 0].copy(), (votes != votes[:, :1]).any(1)
-        found[mixed] = _commonest(_look_up(data, centres[:, mixed] + (mapping[:3, :3] @ fine.T)[:, None])[0])
-        return found, inside[:, 0]
+        values, mixed = votes[:, 0].copy(), (votes != votes[:, :1]).any(1)
+        values[mixed] = _commonest(_look_up(data, centres[:, mixed] + (mapping[:3, :3] @ fine.T)[:, None])[0])
+        return values, inside[:, 0]
 
-    found, covered = map(np.concatenate, zip(*in_blocks(work, int(np.prod(grid)), 8192), strict=True))
-    return found.reshape(grid), covered
+    values, covered = map(np.concatenate, zip(*in_blocks(vote, int(np.prod(grid)), 8192), strict=True))
+    return values.reshape(grid), covered
 
 
-def _resampled(data: Array, own: Array, grid: tuple[int, ...], affine: Array) -> Array:
+def _resampled(data: Array, data_affine: Array, grid: tuple[int, ...], affine: Array) -> Array:
+    """Resample the data by majority, or raise `InputError` if they do not seem to belong to the image."""
     if not data.any():
         return np.zeros(grid, data.dtype)
-    _check_scale(data, own, grid, affine)
-    mapping = np.linalg.solve(own, affine)
-    found, covered = _by_majority(data, mapping, grid)
+    _check_scale(data, data_affine, grid, affine)
+    mapping = np.linalg.solve(data_affine, affine)
+    values, covered = _by_majority(data, mapping, grid)
     marked = np.flatnonzero(data)
     marked = np.array(np.unravel_index(marked[:: len(marked) // 100_000 + 1], data.shape))
-    inside = _look_up(found, np.linalg.solve(mapping[:3, :3], marked - mapping[:3, 3:]))[1]
+    inside = _look_up(values, np.linalg.solve(mapping[:3, :3], marked - mapping[:3, 3:]))[1]
     if max(covered.mean(), inside.mean()) < _LEAST_OVERLAP or not inside.any():
         raise InputError(
-            f"it hardly overlaps the image: its grid is {_describe(data.shape, own)}, but the image's is "
+            f"it hardly overlaps the image: its grid is {_describe(data.shape, data_affine)}, but the image's is "
             f"{_describe(grid, affine)}; check that it is this subject's, and register it to the image"
         )
-    if not found.any():
+    if not values.any():
         raise InputError(
             "it fills half of no voxel of the image; check that it is this subject's, or thicken it"
         )
-    return found
+    return values
 
 
 def on_grid(
-    data: Array, grid: tuple[int, ...], own: Array | None = None, affine: Array | None = None
+    data: Array, grid: tuple[int, ...], data_affine: Array | None = None, affine: Array | None = None
 ) -> tuple[Array, bool]:
-    """Also whether it was resampled. Where either has no affine, the voxels are matched index for index."""
-    if own is not None and affine is not None:
+    """Return a mask or labels on the image's `grid`, and whether they had to be resampled.
+
+    `data_affine` is the affine of the data, and `affine` that of the image. If either is None, the voxels are
+    matched by their indices.
+    """
+    if data_affine is not None and affine is not None:
         for unit in (1, 1e-3, 1e3):  # tools copy a header's numbers, and drop its unit of microns or metres
-            scaled = own * [[unit], [unit], [unit], [1]]
+            scaled = data_affine * [[unit], [unit], [unit], [1]]
             if (turned := reoriented(data, scaled, three_axes(grid), affine)) is not None:
                 return turned.reshape(grid), False
-        return _resampled(data, own, three_axes(grid), affine).reshape(grid), True
+        return _resampled(data, data_affine, three_axes(grid), affine).reshape(grid), True
     if _without_ones(data.shape) == _without_ones(grid):
         return data.reshape(grid), False
     for side in range(2, max(data.shape) if data.ndim == len(grid) == 3 and min(grid) > 1 else 0):
-        if tuple(-(-length // side) for length in data.shape) == grid:  # a coarsened volume's own
+        if tuple(-(-length // side) for length in data.shape) == grid:  # the image was coarsened
             data = np.pad(data, [(0, -length % side) for length in data.shape], mode="edge")
             mapping = from_matvec(side * np.eye(3), np.full(3, (side - 1) / 2))
             return _by_majority(data, mapping, grid)[0], True
     raise InputError(
-        f"its grid is {_describe(data.shape, own)}, but the image's is {_describe(grid, affine)}; "
+        f"its grid is {_describe(data.shape, data_affine)}, but the image's is {_describe(grid, affine)}; "
         "resample it to the image"
     )

@@ -16,11 +16,12 @@ from mdrgui.reading.masks import placement, scalars_of
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError
 
-_MOST_MOVED = 0.25  # by a file's rounding. With more, labels cannot be told from interpolated values.
+# How far a file's rounding may move a label. With more, labels cannot be told from interpolated values.
+_MOST_MOVED = 0.25
 
 
 def _by_colour(array: FileArray) -> Array | None:
-    """Each colour as the number 0xRRGGBB, where their brightness alone would merge regions."""
+    """Return each pixel's colour as the number 0xRRGGBB, or None if brightness tells all regions apart."""
     pixels = colours(array.data, backdrop=0)
     if pixels.shape[-1] != 3:
         return None
@@ -30,7 +31,10 @@ def _by_colour(array: FileArray) -> Array | None:
 
 
 def _whole_numbers(data: Array, array: FileArray) -> Array:
-    """A file that scales its integers holds each label only to half of its slope."""
+    """Return the labels as int32, or raise `InputError` if they are not whole numbers.
+
+    A file that scales its integers holds each label only to within half of its slope, which is allowed for.
+    """
     step = abs(array.storage.details.get("scaling", (0, 0))[0]) * (np.dtype(array.storage.dtype).kind in "iu")
     slack = 1e-3 + min(step / 2, _MOST_MOVED) * (step < 1)
     values = np.nan_to_num(np.unique(data).astype(float), posinf=0.5, neginf=0.5)
@@ -40,26 +44,21 @@ def _whole_numbers(data: Array, array: FileArray) -> Array:
 
 
 def read_labels(path: Path, image: Image) -> Array:
-    """Whole numbers on the image's grid, 0 for no region."""
+    """Read a label image onto the image's grid, as integers with 0 for no region."""
     grid, affine = placement(image)
     with about(path):
         array = read_file(path, Hints(labels=True))
-        data, own = scalars_of(path, array)
+        data, data_affine = scalars_of(path, array)
         if format_of(path).layout == "picture" and (numbers := _by_colour(array)) is not None:
             data = numbers
-            NOTES.send(
-                Note(Topic.FILE, f"Each colour of {path.name} is a region, numbered 65536 R + 256 G + B.")
-            )
+            text = f"Each colour of {path.name} is a region, numbered 65536 R + 256 G + B."
+            NOTES.send(Note(Topic.FILE, text))
         if not (data := _whole_numbers(data, array)).any():
             raise InputError("it is 0 everywhere, so it has no region; choose another")
-        labels, resampled = on_grid(data, grid, own, affine)
+        labels, resampled = on_grid(data, grid, data_affine, affine)
     if path.suffix.lower() in (".jpg", ".jpeg"):
-        NOTES.send(
-            warning(
-                Topic.FILE,
-                f"{path.name} is a JPEG, whose blurred edges make false regions; save it as a PNG.",
-            )
-        )
+        text = f"{path.name} is a JPEG, whose blurred edges make false regions; save it as a PNG."
+        NOTES.send(warning(Topic.FILE, text))
     if resampled:
         lost = len(np.setdiff1d(data[data != 0], labels))
         more = f" {lost:,} of its regions are too small for the image's voxels, or lie outside." * (lost > 0)
@@ -68,11 +67,11 @@ def read_labels(path: Path, image: Image) -> Array:
 
 
 def names_for(labels: Path, table: Path | None = None) -> Names:
-    """From the table that is given, or else from one beside the labels."""
+    """Return the regions' names from `table`, or else from any table beside the label image."""
     if table:
         return read_names(table)
     try:
-        return read_names(found) if (found := table_beside(labels)) else {}
+        return read_names(beside) if (beside := table_beside(labels)) else {}
     except InputError as error:
         NOTES.send(warning(Topic.FILE, f"The regions have no names ({error})."))
         return {}

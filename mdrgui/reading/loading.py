@@ -1,4 +1,4 @@
-"""From files to an image: tensors as they are, or estimated from DWI, a picture or a stack."""
+"""Loading an image: choosing the reader for a file's contents, such as tensors, DWI, a phase or a picture."""
 
 import re
 from collections.abc import Sequence
@@ -40,16 +40,17 @@ from mdrgui.reading.tensors import decode, find_matrices
 from mdrgui_engine.errors import InputError, look_up, shape_text
 from mdrgui_engine.manifolds import MANIFOLDS
 
-_CLOSED = ("circle", "sphere", "line")
-# What a restored file says of its making, which a conversion passes on.
+_ANGULAR = ("circle", "sphere", "line")  # the manifolds of phases and directions
+# The keys of a record that say how the image was restored. A conversion copies them to its output.
 _HISTORY = (
     "parameters", "slice", "voxels", "iterations", "energy", "residual", "converged",
     "unrestored", "unfilled",
 )  # fmt: skip
-_MOST_COMPONENTS = 9
+_MOST_COMPONENTS = 9  # a file with more volumes cannot be tensors alone
 
 
 def is_grid_shape(text: str) -> bool:
+    """Return whether the text of the option `grid` is a shape, such as "96x96x60", and not a file's name."""
     return bool(re.fullmatch(r"\d+([x×, ]+\d+){0,2}", text.strip()))
 
 
@@ -59,17 +60,18 @@ def _hints(options: LoadOptions) -> Hints:
         with about(grid):
             reference = read_stored(Path(grid))
         return Hints(options.variable, reference.data.shape[:3], reference.affine)
-    lengths = np.ravel(
-        () if grid is None else [int(n) for n in re.findall(r"\d+", grid)] if isinstance(grid, str) else grid
-    )
-    if grid is not None and not (lengths.dtype.kind in "iu" and 1 <= len(lengths) <= 3 and lengths.min() > 0):
+    if grid is None:
+        return Hints(options.variable)
+    lengths = np.ravel([int(n) for n in re.findall(r"\d+", grid)] if isinstance(grid, str) else grid)
+    if not (lengths.dtype.kind in "iu" and 1 <= len(lengths) <= 3 and lengths.min() > 0):
         raise InputError(
             f"the grid must be one to three positive whole numbers or an image file, not {grid!r}"
         )
-    return Hints(options.variable, tuple(lengths.tolist()) or None)
+    return Hints(options.variable, tuple(lengths.tolist()))
 
 
 def _from_volume(path: Path, array: FileArray, options: LoadOptions, manifold: str | None) -> Image:
+    """Make an image from the array of a volume format: DWI, tensors, a scalar volume or plain values."""
     can_be_dwi = manifold in (None, "spd", "spd1") and not (array.convention and not options.bval)
     # DWI stays in its stored type. With fewer volumes it may yet turn out to be tensors.
     is_series = can_be_dwi and array.data.ndim > 3 and array.data.shape[3] > _MOST_COMPONENTS
@@ -114,28 +116,32 @@ def _from_volume(path: Path, array: FileArray, options: LoadOptions, manifold: s
 
 
 def _apply_record(array: FileArray) -> None:
-    """An array that mdrgui wrote carries the geometry that its format has no place for."""
+    """Take the affine and the frame from the record of an export whose format has no place for them."""
     if "affine" in array.record and array.affine is None:
         with parsing("an export of mdrgui"):
             array.affine = checked_affine(np.array(array.record["affine"], float))
             array.frame = np.array(array.record["frame"], float).reshape(3, 3)
 
 
-def _is_our_phase(path: Path, options: LoadOptions) -> bool:
+def _is_exported_phase(path: Path, options: LoadOptions) -> bool:
+    """Return whether the file's record says that mdrgui exported it as a phase."""
     with suppress(InputError):
-        return read_stored(path, Hints(options.variable, complex_too=True)).record.get("manifold") == "circle"
+        return (
+            read_stored(path, Hints(options.variable, allow_complex=True)).record.get("manifold") == "circle"
+        )
     return False
 
 
 def _likely_manifold(path: Path, options: LoadOptions, error: InputError) -> str | None:
-    """For a file that is nothing else."""
-    ours = isinstance(error, ComplexValues) and _is_our_phase(path, options)
-    if ours or is_named_phase(path) or nifti.is_complex_image(path):
+    """Guess "circle" or "line" for a file that failed to load with this error, or return None."""
+    exported = isinstance(error, ComplexValues) and _is_exported_phase(path, options)
+    if exported or is_named_phase(path) or nifti.is_complex_image(path):
         return "circle"
     return "line" if is_named_v1(path) else None
 
 
 def _from_file(path: Path, options: LoadOptions) -> Image:
+    """Load one file. If that fails and no manifold was given, try the file as a phase or as directions."""
     if options.magnitude is not None:
         if options.manifold not in (None, "circle"):
             raise InputError(
@@ -158,9 +164,14 @@ def _from_file(path: Path, options: LoadOptions) -> Image:
 
 
 def _read_as(path: Path, options: LoadOptions) -> Image:
-    array = read_stored(path, _hints(options)._replace(complex_too=options.manifold == "circle"))
-    is_ours = array.record.get("manifold") in _CLOSED
-    if not (options.manifold or is_ours) and array.data.shape[3:] in ((), (3,)) and not array.convention:
+    """Load one file on the manifold that the options or its record name, or else that its shape suggests."""
+    array = read_stored(path, _hints(options)._replace(allow_complex=options.manifold == "circle"))
+    is_angular_export = array.record.get("manifold") in _ANGULAR
+    if (
+        not (options.manifold or is_angular_export)
+        and array.data.shape[3:] in ((), (3,))
+        and not array.convention
+    ):
         array = read_set(path) or array
     layout, record = format_of(path).layout, array.record
     kind = options.kind or record.get("kind") or ("structure" if record.get("structure") else None)
@@ -168,12 +179,12 @@ def _read_as(path: Path, options: LoadOptions) -> Image:
     options = replace(options, kind=kind)
     if options.channel is not None and layout != "picture" and manifold != "circle":
         raise InputError("only pictures, their stacks and phases have channels; leave channel out")
-    if "map" in record and layout == "array" and manifold not in _CLOSED:
+    if "map" in record and layout == "array" and manifold not in _ANGULAR:
         raise InputError(
             f"it is the map {record['map']}, not an image that can be restored; open the tensor file"
         )
     _apply_record(array)
-    if layout != "volume" or manifold in _CLOSED:
+    if layout != "volume" or manifold in _ANGULAR:
         apply_scaling(array)
     if array.crystals:
         image = from_map(array, options)
@@ -186,12 +197,10 @@ def _read_as(path: Path, options: LoadOptions) -> Image:
         image = plain_values(array, record["manifold"])
     elif layout == "picture":
         return with_notes(from_pages(array, options, manifold), *array.notes)
+    elif layout == "volume":
+        image = _from_volume(path, array, options, manifold)
     else:
-        image = (
-            _from_volume(path, array, options, manifold)
-            if layout == "volume"
-            else from_array(array, options, manifold, format_of(path).matrices_first)
-        )
+        image = from_array(array, options, manifold, format_of(path).matrices_first)
     if manifold == "spd1" and (image.values.shape[-1] == 2 or kind_of(image).key != "structure"):
         image = replace(image, manifold=manifold)
     if manifold == "rotation" and not array.crystals:
@@ -201,7 +210,13 @@ def _read_as(path: Path, options: LoadOptions) -> Image:
     return with_meta(image, record={key: record[key] for key in _HISTORY if key in record})
 
 
+def _can_be_frame(path: Path) -> bool:
+    known = None if path.name.startswith(".") else SUFFIXES.get(split_name(path)[1].lower())
+    return known is not None and known.layout != "volume" and Holds.CRYSTALS not in known.holds
+
+
 def load_files(paths: Sequence[Path], options: LoadOptions) -> Image:
+    """Load an image from one file, from the files of a stack, or from a folder of frames or of DICOM."""
     if not paths:
         raise InputError("no file was given")
     name = paths[0] if len(paths) == 1 else f"{paths[0]} and {len(paths) - 1} more"
@@ -213,34 +228,31 @@ def load_files(paths: Sequence[Path], options: LoadOptions) -> Image:
         with parsing("an image"):
             listing = sorted(paths[0].iterdir()) if len(paths) == 1 and paths[0].is_dir() else None
         if is_dicom(listing or paths):
-            with converted(paths[0] if listing is not None else paths[0].parent, options.variable) as (
-                path,
-                notes,
-            ):
+            folder = paths[0].parent if listing is None else paths[0]
+            with converted(folder, options.variable) as (path, notes):
                 image = with_notes(_from_file(path, options), *notes)
         elif listing is not None:
-            frames = [
-                p for p in listing if split_name(p)[1].lower() in SUFFIXES and not p.name.startswith(".")
-            ]
-            frames = [path for path in frames if Holds.CRYSTALS not in format_of(path).holds]
-            image = from_several([path for path in frames if format_of(path).layout != "volume"], options)
+            image = from_several(list(filter(_can_be_frame, listing)), options)
         else:
             image = from_several(list(paths), options) if len(paths) > 1 else _from_file(paths[0], options)
-        geometry_of(image)
+        geometry_of(image)  # raises if the values do not suit the manifold
     return image
 
 
 def companions(source: Path) -> list[Path]:
-    """The files beside, below or above a source that a reader looks for, whether or not it then uses them."""
+    """Return the existing files that loading `source` may also read, such as gradients and sidecars.
+
+    For a folder, these are all files below it.
+    """
     if source.is_dir():
         return [path for path in sorted(source.rglob("*")) if path.is_file()]
     if not source.is_file():
         return []
-    found = [find_beside(source, kind) for kind in ("bval", "bvec", "b", "eddy")]
-    found.append(magnitude_beside(source, warn=False))
+    candidates = [find_beside(source, kind) for kind in ("bval", "bvec", "b", "eddy")]
+    candidates.append(magnitude_beside(source, warn=False))
     sidecar = sidecar_of(source)
     for kind in ("bval", "bvec"):
-        found += [] if find_beside(source, kind) else inheritable(source, f".{kind}")
+        candidates += [] if find_beside(source, kind) else inheritable(source, f".{kind}")
     inherits_axes = name_parts(source)[1] != "dwi"
     sidecars = sidecars_of(source, sidecar) if inherits_axes else [sidecar]
-    return [path for path in (*found, *sidecars) if path and path.is_file()]
+    return [path for path in (*candidates, *sidecars) if path and path.is_file()]

@@ -23,21 +23,26 @@ from mdrgui_engine.grid.states import classify
 
 
 def describe_dropped(mask: Mask) -> str:
+    """Return sentences on what an automatic mask leaves out, each after a space, or ""."""
     sizes, text = mask.dropped, ""
     if sizes:
         parts = "part" if len(sizes) == 1 else "parts"
         text = f" It leaves out {len(sizes)} smaller {parts}, of {sum(sizes):,} voxels in all."
-    return text + (
-        f" It leaves out {mask.hollow:,} enclosed voxels that hold only noise." if mask.hollow else ""
-    )
+    if mask.hollow:
+        text += f" It leaves out {mask.hollow:,} enclosed voxels that hold only noise."
+    return text
 
 
 def read_scalars(path: Path) -> tuple[Array, Array | None]:
+    """Read a file with one number a voxel, and return the numbers and their affine (see `scalars_of`)."""
     return scalars_of(path, read_file(path))
 
 
 def scalars_of(path: Path, array: FileArray) -> tuple[Array, Array | None]:
-    """With their affine, if that places them."""
+    """Return the array's one number a voxel, and its affine, or None if the file states no orientation.
+
+    A picture gives its brightest channel, as `(rows, columns, pages)`.
+    """
     if format_of(path).layout == "picture":
         return np.moveaxis(colours(array.data, backdrop=0).max(-1), 0, -1), None
     if array.data.ndim > 3:
@@ -46,20 +51,22 @@ def scalars_of(path: Path, array: FileArray) -> tuple[Array, Array | None]:
 
 
 def as_mask(data: Array) -> Array:
+    """Return a boolean array that is true where the data are neither 0 nor NaN."""
     return (data != 0) & ~np.isnan(data)
 
 
 def mask_from(source: object, name: str, grid: tuple[int, ...], affine: Array | None) -> Array:
-    """From a file or an array of any number type. Anything but 0 and NaN is true."""
+    """Return a boolean mask on this grid, from a path or an array of any number type.
+
+    Values other than 0 and NaN are true. `name` stands for an array in messages.
+    """
     if isinstance(source, str | PathLike):
         with about(source):
-            data, own = read_scalars(Path(source))
-            mask, resampled = on_grid(as_mask(data), grid, own, affine)
+            data, data_affine = read_scalars(Path(source))
+            mask, resampled = on_grid(as_mask(data), grid, data_affine, affine)
         if resampled:
-            text = (
-                f"{Path(source).name} is on another grid, and was resampled; check that it is this subject's."
-            )
-            NOTES.send(warning(Topic.TISSUE, text))
+            text = "is on another grid, and was resampled; check that it is this subject's."
+            NOTES.send(warning(Topic.TISSUE, f"{Path(source).name} {text}"))
         return mask
     data = real_array(source, name)
     with about(name):
@@ -67,12 +74,15 @@ def mask_from(source: object, name: str, grid: tuple[int, ...], affine: Array | 
 
 
 def placement(image: Image) -> tuple[tuple[int, ...], Array | None]:
-    """The grid and affine that another file has to match."""
+    """Return the image's grid and affine, which another file has to match. The affine is None if unknown."""
     return grid_of(image), image.affine if meta_of(image).located else None
 
 
 def mask_for(image: Image, source: object, name: str) -> Array | None:
-    """What the image's own notes say of the file is not said again."""
+    """Return the mask from a path or an array on the image's grid, or None if `source` is None.
+
+    Warnings about the mask are not sent again if the image already has them among its notes.
+    """
     remarks: list[Note] = []
     with NOTES.listening(remarks.append):
         mask = None if source is None else mask_from(source, name, *placement(image))
@@ -89,7 +99,7 @@ def automatic_mask(image: Image) -> Array:
 
 
 def region_for(image: Image, *sources: object) -> Array | None:
-    """Where all of the masks that are given are true."""
+    """Return the intersection of these masks (paths, arrays or "auto"), or None if every source is None."""
     masks = [
         automatic_mask(image)
         if isinstance(source, str | Path) and str(source) == AUTOMATIC
@@ -101,22 +111,22 @@ def region_for(image: Image, *sources: object) -> Array | None:
 
 
 def read_anatomy(path: Path, image: Image) -> Array:
-    """A scalar image on the image's grid. It is only looked at, so one on another grid is resampled."""
+    """Read a scalar image onto the image's grid, with linear interpolation, since it is only displayed."""
     grid, affine = placement(image)
     with about(path):
-        data, own = read_scalars(path)
+        data, data_affine = read_scalars(path)
         data = np.nan_to_num(data.astype(np.float32), posinf=0, neginf=0)
-        if own is None or affine is None:
+        if data_affine is None or affine is None:
             return on_grid(data, grid)[0]
-        mapping = np.linalg.solve(own, affine).round(5)
-        resampled = ndimage.affine_transform(
-            data, mapping, output_shape=three_axes(grid), order=1, mode="grid-constant"
-        )
+        mapping = np.linalg.solve(data_affine, affine).round(5)
+        shape = three_axes(grid)
+        resampled = ndimage.affine_transform(data, mapping, output_shape=shape, order=1, mode="grid-constant")
         if not resampled.any():
             raise InputError("it does not overlap the image; register it to the image first")
         return resampled.reshape(grid)
 
 
 def same_voxels(first: Image, second: Image) -> bool:
+    """Return whether two images have values of the same shape, and nearly the same affine."""
     mapping = np.linalg.solve(first.affine, second.affine)
     return first.values.shape == second.values.shape and np.allclose(mapping, np.eye(4), atol=1e-3)

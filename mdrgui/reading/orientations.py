@@ -1,4 +1,4 @@
-"""From an EBSD file's points to an image of orientations."""
+"""Making an image of crystal orientations from an EBSD file's array."""
 
 from dataclasses import replace
 
@@ -16,20 +16,31 @@ from mdrgui_engine.errors import InputError
 from mdrgui_engine.grid.parts import neighbour_pairs
 from mdrgui_engine.settings import checked_number
 
-_WIDEST = 30.0  # degrees: half of the least turn that is a symmetry
-# Equivalents that vary at random part half of the neighbours along both axes. Twins part far fewer.
-_TELLING, _ENOUGH = 0.35, 50  # that share; and the pairs that it needs
+_MAX_GRAIN_ANGLE = (
+    30.0  # the largest grain angle in degrees, half of the smallest rotation that is a symmetry
+)
+# A wrong symmetry axis separates half of the neighbours within grains, and twins far fewer. So another axis
+# wins if it joins enough pairs of neighbours, and the stated axis separates this fraction of those pairs.
+_MIN_SEPARATED, _MIN_PAIRS = 0.35, 50
 
 
 def _joins_more(trial: Crystals, crystals: Crystals, values: Array, number: int, axis: int) -> bool:
+    """Return whether the symmetry of `trial` puts far more neighbours in one grain than that of `crystals`.
+
+    Only neighbours along `axis` that both have the phase `number` are counted.
+    """
     pairs = neighbour_pairs(crystals.of_points == number, axis)
     tails, heads = (np.vstack([values[ends].T, crystals.of_points[ends]]) for ends in pairs)
-    more, fewer = (np.count_nonzero(one.grains.alike(tails, heads)) for one in (trial, crystals))
-    return bool(more >= _ENOUGH and fewer < (1 - _TELLING) * more)
+    more, fewer = (np.count_nonzero(candidate.grains.alike(tails, heads)) for candidate in (trial, crystals))
+    return bool(more >= _MIN_PAIRS and fewer < (1 - _MIN_SEPARATED) * more)
 
 
 def _checked_axes(crystals: Crystals, values: Array) -> tuple[Crystals, list[Note]]:
-    """Programs differ in where they lay a two-fold axis. Neighbours that it relates show where it is."""
+    """Return the crystals with each phase's two-fold axis where the grains show it, and a note of each
+    change.
+
+    Programs differ in where they lay that axis. Neighbours that are equivalent under it show where it is.
+    """
     notes: list[Note] = []
     for number, phase in enumerate(crystals.phases, 1):
         for other in phase.symmetry.others():
@@ -43,37 +54,35 @@ def _checked_axes(crystals: Crystals, values: Array) -> tuple[Crystals, list[Not
 
 
 def from_map(array: FileArray, options: LoadOptions) -> Image:
+    """Make an image of orientations from the array of a .ctf or .ang file."""
     assert array.crystals and array.affine is not None
     if options.manifold not in (None, "rotation") or options.convention:
         raise InputError("it is a map of crystal orientations; give no manifold and no convention")
     crystals, notes = _checked_axes(array.crystals, array.data)
     present = (phase for k, phase in enumerate(crystals.phases, 1) if (crystals.of_points == k).any())
     names = ", ".join(f"{name} ({symmetry.laue})" for name, symmetry in present)
-    text = (
-        f"{names or 'No indexed point'}, on a {'square' if crystals.shifted is None else 'hexagonal'} grid."
-    )
+    lattice = "square" if crystals.shifted is None else "hexagonal"
+    summary = f"{names or 'No indexed point'}, on a {lattice} grid."
     empty = empty_areas(crystals.grains, crystals.labelled(array.data), crystals.of_points == 0)
     if count := np.count_nonzero(empty):
-        notes.append(
-            Note(Topic.TISSUE, f"{count:,} points in large unindexed areas stay empty unless painted.")
-        )
+        text = f"{count:,} points in large unindexed areas stay empty unless painted."
+        notes.append(Note(Topic.TISSUE, text))
     meta = Meta(storage=array.storage, kind=CrystalOrientations(crystals=crystals))
     image = Image(array.data, "rotation", array.affine, _meta=meta)
-    return with_notes(image, Note(Topic.ORDER, text), *array.notes, *notes)
+    return with_notes(image, Note(Topic.ORDER, summary), *array.notes, *notes)
 
 
 def with_grain_angle(image: Image, degrees: object) -> Image:
-    """None stands for the usual one."""
+    """Return the map with this misorientation as its threshold of grain boundaries (None for the default)."""
     if not isinstance(kind := kind_of(image), CrystalOrientations):
         raise InputError("the grain angle is for .ctf and .ang maps; leave it out")
-    angle = (
-        Crystals.grain_angle
-        if degrees is None
-        else checked_number("the grain angle", degrees, 0, _WIDEST, above=True)
-    )
+    angle = Crystals.grain_angle
+    if degrees is not None:
+        angle = checked_number("the grain angle", degrees, 0, _MAX_GRAIN_ANGLE, above=True)
     return with_meta(image, kind=replace(kind, crystals=replace(kind.crystals, grain_angle=angle)))
 
 
 def lost_symmetry(array: FileArray) -> list[Note]:
+    """Return a warning if the array was exported from an EBSD map to a format without phases and symmetry."""
     text = "It came from an EBSD map, but has no phases, symmetry or grains; restore the .ctf or .ang file."
     return [warning(Topic.FILE, text)] * ("phases" in array.record)

@@ -1,4 +1,4 @@
-"""From a file's numbers to angles: their scale, their echoes, and the magnitude that goes with them."""
+"""Reading phase images as angles, with their units, their echoes and their magnitude."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -12,7 +12,7 @@ from mdrgui.formats.common.base import ChoiceNeeded, FileArray
 from mdrgui.formats.common.bids import merged_fields, name_parts, sidecars_of
 from mdrgui.formats.common.files import about
 from mdrgui.formats.common.links import first_file
-from mdrgui.formats.common.phase_scales import GREY_8, PhaseScale, Verdict, scale_of
+from mdrgui.formats.common.phase_scales import GREY_8, PhaseScale, ScaleChoice, scale_of
 from mdrgui.formats.registry import format_of, read_file, sidecar_of
 from mdrgui.image import RASTER, Image, Meta, Storage, meta_of, real_array, with_echoes, with_meta, with_notes
 from mdrgui.kinds.angles import Angles
@@ -20,13 +20,13 @@ from mdrgui.notes import Note, Severity, Topic, warning
 from mdrgui.provenance import LoadOptions
 from mdrgui.reading.grids import on_grid
 from mdrgui.reading.masks import mask_for, placement, scalars_of
-from mdrgui.reading.stacks import grey_volume
+from mdrgui.reading.stacks import checked_index, grey_volume
 from mdrgui.reading.tissue import is_automatic
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError, normalised_name, shape_text
 from mdrgui_engine.estimators.phase import incoherent_share, noise_of_phase, with_signal
 
-# By a BIDS name's suffix, or what stands in its place: that of the magnitude.
+# The suffixes of phase files, by BIDS or dcm2niix, each with the suffix of its magnitude if that is known.
 _MAGNITUDES = {
     "phasediff": "magnitude1",
     "phase1": "magnitude1",
@@ -34,16 +34,18 @@ _MAGNITUDES = {
     "phase": "",
     "ph": "",
 }
-_MUCH_AIR = 0.1
-_ZEROED = 0.05  # of the voxels. If more are 0 in one piece, a mask has been applied.
+_MUCH_AIR = 0.1  # a larger fraction of pure noise gets a warning
+_ZEROED = 0.05  # if one connected region of zeros has more than this fraction of the voxels, it is a mask's
 
 
 def is_named_phase(path: Path) -> bool:
+    """Return whether the file is named as BIDS or dcm2niix name a phase image."""
     entities, suffix = name_parts(path)
     return entities.get("part") == "phase" or suffix.lower() in _MAGNITUDES
 
 
 def magnitude_beside(path: Path, warn: bool = True) -> Path | None:
+    """Return the magnitude file that goes with a phase file by their BIDS names, or None."""
     entities, suffix = name_parts(path)
     stem, _, ending = path.name.partition(".")
     if entities.get("part") == "phase":
@@ -54,31 +56,29 @@ def magnitude_beside(path: Path, warn: bool = True) -> Path | None:
     return first_file(map(path.with_name, names), warn)
 
 
-def _verdict(path: Path, array: FileArray, numbers: Array) -> Verdict:
+def _choose_scale(path: Path, array: FileArray, numbers: Array) -> ScaleChoice:
+    """Choose a phase's scale from an export's record, a picture's 8 bits, or the sidecar and the range."""
     with suppress(KeyError, TypeError, ValueError):  # another tool may have copied the record, and rescaled
         scale, finite = PhaseScale(*map(float, array.record["phase"])), numbers[np.isfinite(numbers)]
         if scale.turn > 0 and (not finite.size or scale.holds(finite.min(), finite.max())):
-            return Verdict(scale, "as mdrgui recorded")
+            return ScaleChoice(scale, "as mdrgui recorded")
     if format_of(path).layout == "picture" and array.storage.dtype == "|u1":
-        return Verdict(GREY_8, "since it has 8 bits")
-    fields, doubts = merged_fields(sidecars_of(path, sidecar_of(path)))
-    array.notes += [warning(Topic.FILE, text) for text in doubts]
-    return scale_of(
-        numbers, *(normalised_name(str(fields.get(name, ""))) for name in ("Units", "Manufacturer"))
-    )
+        return ScaleChoice(GREY_8, "since it has 8 bits")
+    fields, warnings = merged_fields(sidecars_of(path, sidecar_of(path)))
+    array.notes += [warning(Topic.FILE, text) for text in warnings]
+    units, maker = (normalised_name(str(fields.get(name, ""))) for name in ("Units", "Manufacturer"))
+    return scale_of(numbers, units, maker)
 
 
 def _magnitudes(source: object, image: Image, count: int) -> list[Array]:
-    """One for each echo. A single one serves them all."""
-    (grid, affine), own = placement(image), None
+    """Return `count` magnitudes on the image's grid, from a path or an array. One volume may serve all."""
+    (grid, affine), data_affine = placement(image), None
     if isinstance(source, str | PathLike):
         array = read_file(Path(source))
-        series = array.data.ndim == 4 and format_of(Path(source)).layout != "picture"
-        data, own = (
-            (array.data, array.affine if array.oriented else None)
-            if series
-            else scalars_of(Path(source), array)
-        )
+        if array.data.ndim == 4 and format_of(Path(source)).layout != "picture":
+            data, data_affine = array.data, array.affine if array.oriented else None
+        else:
+            data, data_affine = scalars_of(Path(source), array)
     else:
         data = real_array(source, "the magnitude")
     volumes = list(np.moveaxis(data, -1, 0)) if data.ndim == 4 else [data]
@@ -88,16 +88,18 @@ def _magnitudes(source: object, image: Image, count: int) -> list[Array]:
         raise InputError(
             "many of its values are negative, so it is no magnitude; check the order of the files"
         )
-    placed = [
-        on_grid(np.nan_to_num(one, posinf=0, neginf=0).clip(min=0), grid, own, affine) for one in volumes
-    ]
+    cleaned = (np.nan_to_num(volume, posinf=0, neginf=0).clip(min=0) for volume in volumes)
+    placed = [on_grid(volume, grid, data_affine, affine) for volume in cleaned]
     if placed[0][1]:
         raise InputError("its voxels are not those of the phase; give the magnitude of the same scan")
-    return [one.astype(float) for one, _ in placed] * (count // len(volumes))
+    return [volume.astype(float) for volume, _ in placed] * (count // len(volumes))
 
 
 def _zeroed(numbers: Array, storage: Storage) -> Array | None:
-    """A tool that applies a mask leaves zeros as they are stored, or the nearest that the scaling allows."""
+    """Return the large regions that another tool's mask has set to zero, or None if there are none.
+
+    Such a tool writes either the stored number 0, or the number whose scaled value is nearest to 0.
+    """
     slope, intercept = storage.details.get("scaling", (1, 0))
     stored = (numbers - intercept) / slope
     near = 0.51 * (np.dtype(storage.dtype).kind in "iu")
@@ -109,7 +111,8 @@ def _zeroed(numbers: Array, storage: Storage) -> Array | None:
     return None
 
 
-def _doubt_about_air(angles: Array) -> list[Note]:
+def _air_warning(angles: Array) -> list[Note]:
+    """Return a warning if much of a volume's phase is pure noise."""
     if angles.ndim < 3 or (share := incoherent_share(angles)) < _MUCH_AIR:
         return []
     text = f"About {share:.0%} of its phase is pure noise, as in air, which misleads the automatic α."
@@ -117,12 +120,17 @@ def _doubt_about_air(angles: Array) -> list[Note]:
 
 
 def _with_signal(image: Image, numbers: Array, magnitude: Array | None, mask: object) -> Image:
+    """Return one echo with its tissue mask, and with its magnitude and noise if the magnitude is known.
+
+    The tissue is the given `mask`, or else where the magnitude has signal, or else what is not zeroed in
+    `numbers`, the values in the file.
+    """
     given = None if is_automatic(mask) else mask_for(image, mask, "mask")
     if magnitude is None:
         if given is not None:
             return with_meta(image, tissue=given)
         if (zeroed := _zeroed(numbers, meta_of(image).storage)) is None:
-            return with_notes(image, *_doubt_about_air(image.values))
+            return with_notes(image, *_air_warning(image.values))
         text = f"{np.count_nonzero(zeroed):,} voxels of zeros are taken for background."
         return with_notes(with_meta(image, tissue=~zeroed, support=~zeroed), Note(Topic.TISSUE, text))
     tissue = with_signal(image.values, magnitude) if given is None else given
@@ -131,26 +139,17 @@ def _with_signal(image: Image, numbers: Array, magnitude: Array | None, mask: ob
     relative = (magnitude / magnitude.max()).astype(np.float32)
     kind = Angles(magnitude=relative, noise=noise_of_phase(image.values, magnitude, tissue))
     image = with_meta(image, tissue=tissue, kind=kind)
-    air = f", and {np.count_nonzero(~tissue):,} voxels of air are left out" * (
-        given is None and not tissue.all()
-    )
+    left_out = np.count_nonzero(~tissue) if given is None else 0
+    air = f", and {left_out:,} voxels of air are left out" if left_out else ""
     return with_notes(image, Note(Topic.TISSUE, f"The noise and the trust follow the magnitude{air}."))
 
 
-def _chosen(count: int, channel: object) -> list[int]:
-    if channel is None:
-        return list(range(count))
-    if isinstance(channel, bool) or not isinstance(channel, int | np.integer) or not 0 <= channel < count:
-        raise InputError(f"it has no echo {channel!r}; choose one from 0 to {count - 1}")
-    return [int(channel)]
-
-
 def from_phase(path: Path, array: FileArray, options: LoadOptions) -> Image:
-    """With several echoes and no `channel`, the image has them all."""
+    """Make an image of angles in radians, with all of the file's echoes unless a channel is chosen."""
     numbers, affine, channel = array.data, array.affine, options.channel
     if format_of(path).layout == "picture":
-        (numbers, own), channel = grey_volume(array, channel), None
-        affine = own if affine is None else affine
+        (numbers, of_pages), channel = grey_volume(array, channel), None
+        affine = of_pages if affine is None else affine
     if not 1 <= numbers.ndim <= 4:
         raise InputError(
             f"its array is {shape_text(numbers.shape)}, but a phase has one to three axes, and echoes"
@@ -159,21 +158,16 @@ def from_phase(path: Path, array: FileArray, options: LoadOptions) -> Image:
     if channel is not None and series.shape[-1] > 1:
         array.storage.details["unread"] = "other echoes"
     if is_complex := numbers.dtype.kind == "c":
-        note, angles = (
-            Note(Topic.ORDER, "The phase is that of its complex values."),
-            np.angle(series).astype(float),
-        )
+        note = Note(Topic.ORDER, "The phase is that of its complex values.")
+        angles = np.angle(series).astype(float)
         angles[~np.isfinite(series)] = np.nan
     else:
-        verdict = _verdict(path, array, numbers)
+        choice = _choose_scale(path, array, numbers)
         fix = "if that is wrong, convert it to radians, and give it a sidecar with Units: rad"
-        note = (
-            warning(Topic.ORDER, str(verdict), advice=fix)
-            if verdict.doubtful
-            else Note(Topic.ORDER, str(verdict))
-        )
+        text = str(choice)
+        note = warning(Topic.ORDER, text, advice=fix) if choice.doubtful else Note(Topic.ORDER, text)
         highest = float(np.max(numbers, where=np.isfinite(numbers), initial=0))
-        angles, array.storage.details["phase"] = verdict.scale.radians(series), [*verdict.scale, highest]
+        angles, array.storage.details["phase"] = choice.scale.radians(series), [*choice.scale, highest]
     if affine is None:
         affine = RASTER if numbers.ndim == 2 else np.eye(4)
     first = Image(angles[..., 0], "circle", affine, _meta=Meta(located=array.located, storage=array.storage))
@@ -181,38 +175,33 @@ def from_phase(path: Path, array: FileArray, options: LoadOptions) -> Image:
     magnitudes: list[Array | None] = (
         list(np.moveaxis(np.nan_to_num(np.abs(series), posinf=0), -1, 0)) if is_complex else [None] * count
     )
-    if (
-        source := magnitude_beside(path)
-        if options.magnitude is None and not is_complex
-        else options.magnitude
-    ) is not None:
+    source = magnitude_beside(path) if options.magnitude is None and not is_complex else options.magnitude
+    if source is not None:
         with about(source if isinstance(source, str | PathLike) else "the magnitude"):
             magnitudes = list(_magnitudes(source, first, count))
         notes += [Note(Topic.FILE, f"Its magnitude is {source.name}.")] if isinstance(source, Path) else []
+    chosen = range(count) if channel is None else [checked_index("echo", channel, count)]
     echoes = []
-    for k in (chosen := _chosen(count, channel)):
+    for k in chosen:
         storage = replace(array.storage, arrays={"lengths": np.abs(series[..., k])} if is_complex else {})
         echo = with_meta(replace(first, values=np.ascontiguousarray(angles[..., k])), storage=storage)
         echoes.append(with_notes(_with_signal(echo, series[..., k], magnitudes[k], options.mask), *notes))
     if len(chosen) == 1:
         which = [Note(Topic.ORDER, f"This is echo {chosen[0]} of {count}, counted from 0.")] * (count > 1)
         return with_notes(with_meta(echoes[0], notes=tuple(which)), *meta_of(echoes[0]).notes)
-    doubts = [
+    warnings = [
         note._replace(text=f"Echo {k}: {note.text}")
         for k, echo in enumerate(echoes)
         for note in meta_of(echo).notes
         if note.severity == Severity.WARNING and note not in meta_of(echoes[0]).notes
     ]
     storage = replace(array.storage, arrays={"lengths": np.abs(series)} if is_complex else {})
-    together = with_notes(
-        with_meta(echoes[0], storage=storage),
-        Note(Topic.FILE, f"Each of its {count} echoes is restored by itself."),
-        *doubts,
-    )
-    return with_echoes(together, echoes)
+    note = Note(Topic.FILE, f"Each of its {count} echoes is restored by itself.")
+    return with_echoes(with_notes(with_meta(echoes[0], storage=storage), note, *warnings), echoes)
 
 
 def check_one_echo(image: Image) -> None:
+    """Raise `ChoiceNeeded` if the image has several echoes."""
     if count := len(meta_of(image).echoes):
-        question = f"it has {count} echoes; choose one with --channel, from 0 to {count - 1}"
-        raise ChoiceNeeded(question, "channel", tuple(map(str, range(count))))
+        message = f"it has {count} echoes; choose one with --channel, from 0 to {count - 1}"
+        raise ChoiceNeeded(message, "channel", tuple(map(str, range(count))))

@@ -1,4 +1,4 @@
-"""What the pages of pictures are taken for: one picture, frames in time, or a volume."""
+"""Interpreting the pages of picture files as one picture, as frames in time, or as a volume."""
 
 from pathlib import Path
 
@@ -24,33 +24,38 @@ def _affine(stack: Stack) -> Array:
     return RASTER * [down, across, stack.depth or min(down, across), 1]
 
 
+def checked_index(what: str, index: object, count: int) -> int:
+    """Return the index of a channel or an echo (`what`), or raise `InputError` if the file has none such."""
+    if isinstance(index, bool) or not isinstance(index, int | np.integer) or not 0 <= index < count:
+        raise InputError(f"it has no {what} {index!r}; choose one from 0 to {count - 1}")
+    return int(index)
+
+
 def _channels(array: FileArray, channel: int | None, backdrop: float) -> Array:
-    """`(times, slices, rows, columns, channels)`, with the chosen channel alone."""
+    """Return the pixels as `(times, slices, rows, columns, channels)`, with only `channel` if it is given."""
     stack, colours = array.stack or Stack(len(array.data)), pictures.colours(array.data, backdrop)
     pages = colours.reshape(*stack[:3], *colours.shape[1:])
     pages = np.moveaxis(pages, 2, -2).reshape(*stack[:2], *colours.shape[1:3], -1)
     if channel is None:
         return pages
-    if (
-        isinstance(channel, bool)
-        or not isinstance(channel, int | np.integer)
-        or not 0 <= channel < pages.shape[-1]
-    ):
-        raise InputError(f"it has no channel {channel!r}; choose one from 0 to {pages.shape[-1] - 1}")
+    channel = checked_index("channel", channel, pages.shape[-1])
     return pages[..., channel : channel + 1]
 
 
 def _grey(array: FileArray, channel: int | None) -> Array:
-    """`(times, slices, rows, columns)`. Red, green and blue are averaged, but other channels never are."""
+    """Return grey values, `(times, slices, rows, columns)`.
+
+    Red, green and blue are averaged. Among the channels of a hyperstack, the user must choose one.
+    """
     if array.stack and (count := array.stack.channels) > 1 and channel is None:
-        question = f"it has {count} channels; choose one with --channel, from 0 to {count - 1}"
-        raise ChoiceNeeded(question, "channel", tuple(map(str, range(count))))
+        message = f"it has {count} channels; choose one with --channel, from 0 to {count - 1}"
+        raise ChoiceNeeded(message, "channel", tuple(map(str, range(count))))
     pages = _channels(array, channel, backdrop=0)
     return pages[..., 0] if pages.shape[-1] == 1 else pages.mean(-1)
 
 
 def grey_volume(array: FileArray, channel: int | None) -> tuple[Array, Array]:
-    """`(rows, columns[, pages])` of measured numbers, and their affine."""
+    """Return a picture's numbers as `(rows, columns[, pages])`, without mixing channels, and their affine."""
     pages = _channels(array, None, backdrop=0)
     differ = (pages != pages[..., :1]).any(where=~np.isnan(pages))
     if channel is not None:
@@ -58,8 +63,8 @@ def grey_volume(array: FileArray, channel: int | None) -> tuple[Array, Array]:
         array.storage.details.update({"unread": "other channels"} if differ else {})
     elif differ:
         count = pages.shape[-1]
-        question = f"its {count} channels differ, but a phase is one grey level; choose one with --channel"
-        raise ChoiceNeeded(question, "channel", tuple(map(str, range(count))))
+        message = f"its {count} channels differ, but a phase is one grey level; choose one with --channel"
+        raise ChoiceNeeded(message, "channel", tuple(map(str, range(count))))
     grey = np.moveaxis(pages[..., 0].reshape(-1, *pages.shape[2:4]), 0, -1)
     return grey[..., 0] if grey.shape[-1] == 1 else grey, _affine(array.stack or Stack(1))
 
@@ -69,6 +74,7 @@ def _from_slices(pages: Array, options: LoadOptions, affine: Array = RASTER) -> 
 
 
 def from_pages(array: FileArray, options: LoadOptions, manifold: str | None) -> Image:
+    """Make an image from a picture file: structure tensors of a page or a volume, or Gaussians of frames."""
     stack = array.stack or Stack(len(array.data))
     affine, count = _affine(stack), stack.times * stack.slices
     if count == 1 and manifold != "gaussian":
@@ -83,19 +89,19 @@ def from_pages(array: FileArray, options: LoadOptions, manifold: str | None) -> 
         return from_frames(np.moveaxis(pages, 1, -1), affine)
     pages = pages.reshape(count, *pages.shape[2:])
     if manifold in TENSORS or (stack.slices > 1 and stack.depth and manifold is None):
-        said = (
+        spaced = (
             "Read as a volume, because its slices have a spacing; --manifold gaussian reads them as frames."
         )
-        unsaid = "It states no spacing between its slices, so the voxels are taken to be cubes."
-        notes = [unsaid] if not stack.depth else [] if manifold else [said]
+        unspaced = "It states no spacing between its slices, so the voxels are taken to be cubes."
+        notes = [unspaced] if not stack.depth else [] if manifold else [spaced]
         return with_notes(_from_slices(pages, options, affine), *(Note(Topic.FILE, text) for text in notes))
     note = "Its slices have no spacing, so they are read as frames; --manifold spd reads them as a volume."
-    return with_notes(
-        from_frames(pages, affine), *[Note(Topic.FILE, note)] * (stack.slices > 1 and manifold is None)
-    )
+    notes = [note] if stack.slices > 1 and manifold is None else []
+    return with_notes(from_frames(pages, affine), *(Note(Topic.FILE, text) for text in notes))
 
 
 def _frames_in(path: Path, channel: int | None) -> Array:
+    """Return the grey frames in one file of a stack, as `(frames, rows, columns)`."""
     array = read_file(path)
     for note in array.notes:
         NOTES.send(note)
@@ -109,23 +115,20 @@ def _frames_in(path: Path, channel: int | None) -> Array:
 
 
 def from_several(paths: list[Path], options: LoadOptions) -> Image:
+    """Make an image from a stack of files: Gaussians of frames, or if asked a volume's structure tensors."""
     if options.manifold in ("circle", "sphere", "line") or options.magnitude is not None:
         raise InputError("phases and directions are read from one file; open each by itself, or use a batch")
     paths, notes = in_order(paths)
-    return with_notes(_from_files(paths, options), *notes)
-
-
-def _from_files(paths: list[Path], options: LoadOptions) -> Image:
     frames: list[Array] = []
     names: list[str] = []
     for path in paths:
         with about(path.name):
-            found = list(_frames_in(path, options.channel))
-        frames, names = frames + found, names + [path.name] * len(found)
+            in_file = list(_frames_in(path, options.channel))
+        frames, names = frames + in_file, names + [path.name] * len(in_file)
     if not frames:
         raise InputError("it holds no pictures; name a folder of frames, or an image file")
     pages = pictures.stacked(frames, names)
     if options.manifold in TENSORS:
         note = Note(Topic.FILE, "The files are taken for slices of cubic voxels.")
-        return with_notes(_from_slices(pages, options), note)
-    return from_frames(pages)
+        return with_notes(_from_slices(pages, options), note, *notes)
+    return with_notes(from_frames(pages), *notes)

@@ -19,27 +19,31 @@ _COMPONENTS = ORDERS["upper"].split()
 
 
 class IncompleteSet(InputError):
-    """Some of the files are there, so it is not to be taken for an image of its own."""
+    """The error for a set with absent files. The named file is then not tried as an image by itself."""
 
 
 def _siblings(path: Path, tags: Sequence[str], before: str) -> list[Path] | None:
-    """The files whose names differ from this one's in the tag alone. None if it stands by itself."""
+    """Return the file for each tag, named like `path` but for the tag, or None if `path` is in no such set.
+
+    `before` is a regular expression for the part of the name before the tag.
+    """
     stem, suffix = split_name(path)
     if not (match := re.fullmatch(f"({before})({'|'.join(tags)})((?![a-z0-9]).*)", stem, re.IGNORECASE)):
         return None
     names = [f"{match[1]}{tag}{match[3]}{suffix}" for tag in tags]
-    found = named_beside(path, names)
-    absent = [name for name, file in zip(names, found, strict=True) if not file]
+    files = named_beside(path, names)
+    absent = [name for name, file in zip(names, files, strict=True) if not file]
     if absent and len(absent) < len(tags) - 1:
         other = ", or give --manifold line for these directions alone" * (match[2].upper() in _EIGEN[3:])
         raise IncompleteSet(
             f"it is one of six files that hold the tensors, but {absent[0]} is absent; "
             f"copy it beside it{other}"
         )
-    return None if absent else list(filter(None, found))
+    return None if absent else list(filter(None, files))
 
 
 def _read_all(paths: list[Path], lengths: Sequence[tuple[int, ...]]) -> list[FileArray]:
+    """Read files that must share a grid and an affine. `lengths` has each file's shape beyond the grid."""
     arrays: list[FileArray] = []
     for path, length in zip(paths, lengths, strict=True):
         with about(path.name):
@@ -47,30 +51,26 @@ def _read_all(paths: list[Path], lengths: Sequence[tuple[int, ...]]) -> list[Fil
             first, wanted = arrays[0], arrays[0].data.shape[:3] + length
             if array.data.shape != wanted:
                 raise InputError(f"it is {shape_text(array.data.shape)}, but should be {shape_text(wanted)}")
-            if (
-                first.affine is not None
-                and array.affine is not None
-                and not np.allclose(first.affine, array.affine, atol=1e-3)
-            ):
+            affines = [affine for affine in (first.affine, array.affine) if affine is not None]
+            if len(affines) == 2 and not np.allclose(affines[0], affines[1], atol=1e-3):
                 raise InputError(f"its affine is not that of {paths[0].name}; they do not belong together")
     return arrays
 
 
 def read_set(path: Path) -> FileArray | None:
-    """The tensors of the set that this file belongs to, if it belongs to one."""
+    """Return the tensor components of the set of six files that this file belongs to, or None."""
     if format_of(path).layout != "volume":
         return None
     if paths := _siblings(path, _EIGEN, r"(?:.*[_.-])?"):
         arrays = _read_all(paths, [()] * 3 + [(3,)] * 3)
-        values, vectors = (
-            np.array([array.data for array in part], float) for part in (arrays[:3], arrays[3:])
-        )
+        values = np.array([array.data for array in arrays[:3]], float)
+        vectors = np.array([array.data for array in arrays[3:]], float)
         data = to_components(np.einsum("k...,k...i,k...j->...ij", values, vectors, vectors), "upper")
-        convention, basis = "fsl", "from dtifit's six files of eigenvalues and eigenvectors"
+        convention, reason = "fsl", "from dtifit's six files of eigenvalues and eigenvectors"
     elif paths := _siblings(path, _COMPONENTS, r"(?:.*[_.-])?(?:[dt]|dt|tensor)?"):
         arrays = _read_all(paths, [()] * 6)
         data = np.stack([array.data for array in arrays], -1)
-        convention, basis = "upper,voxel", "from a file for each component"
+        convention, reason = "upper,voxel", "from a file for each component"
     else:
         return None
     first = arrays[0]
@@ -78,4 +78,4 @@ def read_set(path: Path) -> FileArray | None:
     geometry.pop("scaling", None)
     geometry["assembled"] = True
     storage = Storage(first.storage.format, "<f4", geometry)
-    return FileArray(data, storage, first.affine, convention, basis, notes=first.notes)
+    return FileArray(data, storage, first.affine, convention, reason, notes=first.notes)

@@ -1,11 +1,11 @@
-"""From a file's array to tensors: the layout, the component order and the frame, each with its reason."""
+"""Reading a file's array as tensors: finding its layout, component order and axes, and noting the reasons."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from mdrgui.formats.common.base import ChoiceNeeded, FileArray
-from mdrgui.formats.common.conventions import USUAL, parse_convention, positive_shares, to_matrices
+from mdrgui.formats.common.conventions import USUAL_TOOLS, parse_convention, positive_shares, to_matrices
 from mdrgui.image import ASYMMETRY_LIMIT, Image, Meta, asymmetry, meta_of, with_meta, with_notes
 from mdrgui.kinds import kind_for
 from mdrgui.notes import Note, Topic, warning
@@ -18,7 +18,8 @@ from mdrgui_engine.errors import InputError
 from mdrgui_engine.estimators.masking import coherent
 from mdrgui_engine.grid.parts import intersection
 
-_MAJORITY, _MARGIN = 0.5, 0.2  # shares of positive definite voxels
+# The fraction of positive definite voxels that an order needs, and the lead that decides between two orders.
+_MAJORITY, _MARGIN = 0.5, 0.2
 # Conventions that differ in their axes alone, so that a header cannot tell them apart.
 _RIVALS = {
     "mrtrix": {"tortoise": "TORTOISE"},
@@ -29,17 +30,19 @@ _RIVALS = {
 }
 
 
-class _Order(NamedTuple):
+class _Choice(NamedTuple):
+    """The convention that was chosen for a file's components."""
+
     name: str
-    reason: str
-    alarming: bool = False
-    frame_is_open: bool = False
+    reason: str  # ends the note "Read as fsl, …"
+    alarming: bool = False  # that note is a warning
+    frame_is_ambiguous: bool = False
 
 
 def find_matrices(data: Array, prefer_first: bool, any_size: bool = False) -> tuple[Array, bool] | None:
-    """The array with its symmetric matrices last, and whether they were first.
+    """Return the array as symmetric matrices, `(*grid, n, n)`, and whether the file had them first; or None.
 
-    Unless the user or the file says that they are matrices, only sizes from 2 to 8 are believed.
+    Only n from 2 to 8 is accepted, unless `any_size` says that the user or the file has declared matrices.
     """
     if not 3 <= data.ndim <= 5:
         return None
@@ -52,50 +55,57 @@ def find_matrices(data: Array, prefer_first: bool, any_size: bool = False) -> tu
 
 
 def _shares(array: FileArray, region: Array | None) -> dict[str, float]:
-    """In the tissue. If no order fits most voxels, they may be air, and are left out."""
+    """Return the fraction of the voxels in `region` that is positive definite in each component order.
+
+    If no order fits most voxels, many may be air, so only voxels that resemble their neighbours are counted.
+    """
     limit = intersection(array.support, region)
     shares = positive_shares(array.data, limit)
     if shares and max(shares.values()) < MOSTLY_VALID and array.data[..., 0].size >= 1000:
         tissue = intersection(coherent(array.data), limit)
-        if (
-            tissue.sum() >= 100
-            and max((within := positive_shares(array.data, tissue)).values()) >= MOSTLY_VALID
-        ):
+        within = positive_shares(array.data, tissue) if tissue.sum() >= 100 else {}
+        if within and max(within.values()) >= MOSTLY_VALID:
             return within
     return shares
 
 
 def _recorded(array: FileArray, order: str) -> str:
-    """What mdrgui wrote. Other tools may copy the record to a file that they have rewritten, so it counts
-    only where it has the order that the data show and the layout that the header does.
+    """Return the convention in the record of an export, or "" if there is none or it cannot be trusted.
+
+    Other tools may copy the record to a file that they have rewritten. So it counts only if it has the
+    `order` that the data show, and the layout that the header shows.
     """
     written = array.record.get("convention")
     if not isinstance(written, str) or parse_convention(written).order != order:
         return ""
-    if array.convention and not (
-        array.frame_is_open and (parse_convention(written).five_d or written == "afni")
-    ):
+    fits_header = array.frame_is_ambiguous and (parse_convention(written).five_d or written == "afni")
+    if array.convention and not fits_header:
         return ""
     # Release 1.0.0 wrote AFNI's tensors in plain voxel axes.
     return written.replace("afni", "afni,voxel") if array.record["mdrgui"] == "1.0.0" else written
 
 
-def _choose(array: FileArray, asked: str | None, region: Array | None) -> _Order:
+def _choose(array: FileArray, asked: str | None, region: Array | None) -> _Choice:
+    """Choose the convention of the components, or raise `InputError` if the data do not decide it.
+
+    A convention that the user `asked` for always wins, and the header's wins unless the data contradict it.
+    Otherwise the order is the one in which most voxels are positive definite.
+    """
     shares = _shares(array, region)
-    ranked = sorted(USUAL, key=lambda order: -shares.get(order, 0))
+    ranked = sorted(USUAL_TOOLS, key=lambda order: -shares.get(order, 0))
     best = shares.get(ranked[0], 0)
     evidence = ", ".join(f"{shares[order]:.1%} as {order}" for order in ranked) if shares else ""
     as_recorded = "as mdrgui recorded when it wrote the file"
     if name := asked or array.convention:
         order = parse_convention(name).order
-        share, basis = shares.get(order, 1), "as asked" if asked else array.basis
+        share, basis = shares.get(order, 1), "as asked" if asked else array.convention_reason
         if share >= _MAJORITY and share > best - _MARGIN:
             if not asked and (written := _recorded(array, order)):
-                return _Order(written, as_recorded)
-            return _Order(name, basis, frame_is_open=array.frame_is_open and not asked)
+                return _Choice(written, as_recorded)
+            return _Choice(name, basis, frame_is_ambiguous=array.frame_is_ambiguous and not asked)
         if asked or best < _MAJORITY:
             reason = f"{basis}, but only {share:.1%} of the voxels are then positive definite ({evidence})"
-            return _Order(name, reason, alarming=True)
+            return _Choice(name, reason, alarming=True)
     elif shares and best < _MAJORITY:
         raise InputError(
             f"its six volumes are not tensors in any known order (positive definite: {evidence}); "
@@ -107,34 +117,34 @@ def _choose(array: FileArray, asked: str | None, region: Array | None) -> _Order
             f"the data do not decide the component order ({cause}); give --convention, such as fsl or mrtrix",
             "convention",
         )
-    found = USUAL[ranked[0]] if array.frame is None else f"{ranked[0]},header"
+    inferred = USUAL_TOOLS[ranked[0]] if array.frame is None else f"{ranked[0]},header"
     if array.convention:
-        said = parse_convention(array.convention).order
-        reason = f"because the data contradict the header, which says {said} (positive definite: {evidence})"
-        return _Order(found, reason, alarming=True, frame_is_open=True)
+        stated = parse_convention(array.convention).order
+        reason = (
+            f"because the data contradict the header, which says {stated} (positive definite: {evidence})"
+        )
+        return _Choice(inferred, reason, alarming=True, frame_is_ambiguous=True)
     if written := _recorded(array, ranked[0]):
-        return _Order(written, as_recorded)
-    if array.likely and parse_convention(array.likely).order == ranked[0]:
-        return _Order(array.likely, "because of the file's name", frame_is_open=True)
-    return _Order(found, f"because {best:.0%} of the tissue is then positive definite", frame_is_open=True)
+        return _Choice(written, as_recorded)
+    if array.convention_by_name and parse_convention(array.convention_by_name).order == ranked[0]:
+        return _Choice(array.convention_by_name, "because of the file's name", frame_is_ambiguous=True)
+    reason = f"because {best:.0%} of the tissue is then positive definite"
+    return _Choice(inferred, reason, frame_is_ambiguous=True)
 
 
 def decode(array: FileArray, options: LoadOptions, matrices: Array | None = None) -> Image:
-    """An image from six components (three for 2×2), or from whole `matrices`."""
+    """Make an image of tensors from the array's six components (three for 2×2), or from whole `matrices`."""
     affine = np.eye(4) if array.affine is None else array.affine
     asked, mask = options.convention, options.mask
     grid = array.data.shape[:-1] if matrices is None else matrices.shape[:-2]
     automatic = is_automatic(mask)
-    region = (
-        None
-        if mask is None or automatic
-        else mask_from(mask, "mask", grid, array.affine if array.located else None)
-    )
+    known_affine = array.affine if array.located else None
+    region = None if mask is None or automatic else mask_from(mask, "mask", grid, known_affine)
     if matrices is None:
         chosen = _choose(array, asked, region)
         values = to_matrices(array.data, parse_convention(chosen.name).order)
     else:
-        chosen, values = _Order(asked or array.convention, ""), np.ascontiguousarray(matrices, float)
+        chosen, values = _Choice(asked or array.convention, ""), np.ascontiguousarray(matrices, float)
 
     def frame_of(name: str) -> Array:
         return parse_convention(name or "upper,header").to_scanner(affine, array.frame)
@@ -146,21 +156,20 @@ def decode(array: FileArray, options: LoadOptions, matrices: Array | None = None
         return _described(with_meta(image, tissue=region), chosen, whole=matrices is not None)
     image, tissue = with_tissue(image, mask if automatic else region)
     if kind.has_axes:
-        rivals = _RIVALS.get(chosen.name, {}) if chosen.frame_is_open else {}
+        rivals = _RIVALS.get(chosen.name, {}) if chosen.frame_is_ambiguous else {}
         image = axes.checked(image, tissue, frame_of, rivals)
         verdict = getattr(meta_of(image).axes, "verdict", "")
-        mirrored = (
-            chosen.name == "ants" and rivals and not np.allclose(frame_of("ants"), frame_of("ants,bvec"))
-        )
-        if mirrored and verdict == "assumed" and not array.likely:
+        may_be_dipy = chosen.name == "ants" and rivals
+        mirrored = may_be_dipy and not np.allclose(frame_of("ants"), frame_of("ants,bvec"))
+        if mirrored and verdict == "assumed" and not array.convention_by_name:
             text = "ANTs and DIPY write this header with opposite x axes, and the data do not tell which did."
-            image = with_notes(
-                image, warning(Topic.FRAME, f"{text} For DIPY's, give --convention ants,bvec.")
-            )
+            text += " For DIPY's, give --convention ants,bvec."
+            image = with_notes(image, warning(Topic.FRAME, text))
     return _described(image, chosen, whole=matrices is not None)
 
 
-def _described(image: Image, chosen: _Order, whole: bool) -> Image:
+def _described(image: Image, chosen: _Choice, whole: bool) -> Image:
+    """Add the note that says how the tensors were read. `whole` means that the file held whole matrices."""
     name, axes_seen = image.convention, meta_of(image).axes
     convention = parse_convention(name or "upper,header")
     if whole:

@@ -1,4 +1,4 @@
-"""Where tensors have tissue: a given mask, an automatic one, or a warning that there is air."""
+"""The tissue mask of a tensor image: a given mask, an automatic one, or a warning that the image has air."""
 
 import numpy as np
 
@@ -11,8 +11,8 @@ from mdrgui_engine.estimators.masking import tissue_among_air
 from mdrgui_engine.grid.parts import intersection
 from mdrgui_engine.grid.states import State, classify, enclosed_outside
 
-MOSTLY_VALID, _MUCH_AIR = 0.85, 0.15  # shares of the voxels that have values
-_ENOUGH = 1000  # voxels, to tell air by
+MOSTLY_VALID, _MUCH_AIR = 0.85, 0.15  # fractions of the voxels that have values
+_MIN_VOXELS = 1000  # the fewest voxels in which air can be told from tissue
 
 
 def is_automatic(mask: object) -> bool:
@@ -20,9 +20,10 @@ def is_automatic(mask: object) -> bool:
 
 
 def with_tissue(image: Image, mask: object) -> tuple[Image, Array]:
-    """The image under this mask, in place of any other, and its valid voxels that are not air.
+    """Return the image with `mask` as its tissue mask, and a boolean array of its valid voxels outside air.
 
-    Its notes say what is background although it has values or lies inside.
+    `mask` is a path, an array, "auto" or None. The image's notes on the tissue are replaced. They mention
+    voxels that count as background although they have values or lie inside the tissue.
     """
     automatic, notes = is_automatic(mask), []
     tissue = None if automatic else mask_for(image, mask, "mask")
@@ -31,17 +32,15 @@ def with_tissue(image: Image, mask: object) -> tuple[Image, Array]:
     if count := enclosed_outside(image.values, states) * (tissue is None):
         text = f"NaN is this file's background, so {count:,} NaN voxels inside the tissue count as outside."
         notes.append(Note(Topic.TISSUE, f"{text} Paint them to have them filled."))
-    if automatic or (tissue is None and valid.sum() < MOSTLY_VALID * present and present >= _ENOUGH):
-        found = tissue_among_air(image.values, valid)
-        air = (states > 0) & ~found.tissue
+    if automatic or (tissue is None and valid.sum() < MOSTLY_VALID * present and present >= _MIN_VOXELS):
+        detected = tissue_among_air(image.values, valid)
+        air = (states > 0) & ~detected.tissue
         if automatic:
-            tissue, text = found.tissue, f"An automatic mask keeps {found.tissue.sum():,} voxels."
-            notes.append(Note(Topic.TISSUE, text + describe_dropped(found)))
+            tissue, text = detected.tissue, f"An automatic mask keeps {detected.tissue.sum():,} voxels."
+            notes.append(Note(Topic.TISSUE, text + describe_dropped(detected)))
         elif air.sum() > _MUCH_AIR * present and valid[air].mean() < 0.5:
-            text, fix = (
-                f"About {air.sum() / present:.0%} of it seems to be air.",
-                SuggestedFix("mask", AUTOMATIC),
-            )
+            text = f"About {air.sum() / present:.0%} of it seems to be air."
+            fix = SuggestedFix("mask", AUTOMATIC)
             notes.append(warning(Topic.TISSUE, text, fix, "give --mask FILE or --mask auto"))
-        valid &= found.tissue
+        valid &= detected.tissue
     return with_notes(with_meta(image, tissue=tissue), *notes, replacing=Topic.TISSUE), valid

@@ -1,1 +1,1 @@
-"""From an image, a map or a mask to a `FileArray`, and which formats can hold it. Internal."""
+"""Exporting images, maps and masks: choosing a format, checking the output and encoding values. Internal."""

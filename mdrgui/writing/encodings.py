@@ -1,4 +1,4 @@
-"""From an image's values to the numbers that a file stores, by the `encoding` of the image's kind."""
+"""Converting an image's values to the numbers that a file stores, by the `encoding` of the image's kind."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -8,7 +8,12 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from mdrgui.formats.common.base import Format
-from mdrgui.formats.common.conventions import parse_convention, to_components, untwisted, usual_axes
+from mdrgui.formats.common.conventions import (
+    parse_convention,
+    to_components,
+    usual_axes,
+    without_flips_and_swaps,
+)
 from mdrgui.formats.common.phase_scales import GREY_16, RADIANS, PhaseScale
 from mdrgui.image import Image, Storage, kind_of, meta_of
 from mdrgui.kinds.parts import Holds
@@ -24,34 +29,33 @@ class Encoded(NamedTuple):
     data: Array
     storage: Storage
     record: dict[str, Any]
-    convention: str = ""  # of the components of matrices
+    convention: str = ""  # set if the data are the components of matrices
 
 
 def rotation_to_file(image: Image, target: Format, convention: str) -> Array:
-    """From the image's axes to the file's."""
+    """Return the 3×3 matrix from the axes of the image's values to the file's axes in this convention."""
     if not convention:
         return np.eye(3)
     header = target.frame(storage_for(image, target)) if target.layout == "volume" else meta_of(image).frame
-    return np.linalg.solve(
-        parse_convention(convention).to_scanner(image.affine, header), meta_of(image).frame
-    )
+    to_scanner = parse_convention(convention).to_scanner(image.affine, header)
+    return np.linalg.solve(to_scanner, meta_of(image).frame)
 
 
-def _components(tensors: Array, turn: Array, order: str, dtype: DTypeLike) -> Array:
-    """In blocks, so that the turned tensors never exist all at once."""
+def _components(tensors: Array, rotation: Array, order: str, dtype: DTypeLike) -> Array:
+    """Rotate the tensors and return their components, in blocks so that no whole rotated copy is made."""
     n = tensors.shape[-1]
     flat = tensors.reshape(-1, n, n)
     components = np.empty((len(flat), n * (n + 1) // 2), dtype)
 
-    def work(block: slice) -> None:
-        components[block] = to_components(rotated(flat[block], turn), order)
+    def convert(block: slice) -> None:
+        components[block] = to_components(rotated(flat[block], rotation), order)
 
-    in_blocks(work, len(flat))
+    in_blocks(convert, len(flat))
     return components.reshape(*tensors.shape[:-2], -1)
 
 
 def _with_lengths(image: Image, units: Array) -> Array:
-    """A filled voxel that had no length gets the median one."""
+    """Scale unit vectors or phasors by their lengths in the input. Voxels that had none get the median."""
     lengths = meta_of(image).storage.arrays.get("lengths")
     if lengths is None or lengths.shape != units.shape[: lengths.ndim]:
         return units
@@ -61,35 +65,33 @@ def _with_lengths(image: Image, units: Array) -> Array:
 
 
 def _angles(image: Image, storage: Storage, target: Format, convention: str) -> Encoded:
-    """Encode angles on their input's scale, or as its complex values. In other formats they are radians."""
+    """Encode angles in their input's units or as its complex values, or as radians in another format."""
     dtype, lengths = np.dtype(storage.dtype), storage.arrays.get("lengths")
     if dtype.kind == "c":
         phasors = _with_lengths(image, np.exp(1j * image.values))
         # The air's zeros have no phase, and stay zeros.
-        return Encoded(
-            phasors * (True if lengths is None else (lengths != 0) | (image.values != 0)), storage, {}
-        )
+        has_phase = True if lengths is None else (lengths != 0) | (image.values != 0)
+        return Encoded(phasors * has_phase, storage, {})
     *fields, highest = storage.details.get("phase", [*RADIANS, np.pi])
     scale = PhaseScale(*fields)
     if Holds.MAPS not in target.holds and dtype not in (np.uint8, np.uint16):  # PNG has no other numbers
         scale, highest, storage = GREY_16, 0, replace(storage, dtype="<u2")
     whole = np.dtype(storage.dtype).kind in "iu"
     numbers = scale.numbers(image.values, abs(storage.details.get("scaling", (1, 0))[0]) * whole, highest)
-    return Encoded(
-        np.rint(numbers) if whole and target.layout == "picture" else numbers, storage, {"phase": scale}
-    )
+    numbers = np.rint(numbers) if whole and target.layout == "picture" else numbers
+    return Encoded(numbers, storage, {"phase": scale})
 
 
 def _in_input_layout(encoded: Encoded, target: Format) -> Encoded:
-    """Put the components first in an array whose input had them so."""
+    """Move the components to the first axis if the format is an array format and the input had them there."""
     if not (target.layout == "array" and encoded.storage.details.get("components_first")):
         return encoded
-    return encoded._replace(
-        data=np.moveaxis(encoded.data, -1, 0), record=encoded.record | {"components_first": True}
-    )
+    record = encoded.record | {"components_first": True}
+    return encoded._replace(data=np.moveaxis(encoded.data, -1, 0), record=record)
 
 
 def _directions(image: Image, storage: Storage, target: Format, convention: str) -> Encoded:
+    """Encode directions in the axes of the convention, with the lengths that the input had."""
     data = _with_lengths(image, image.values)
     if not np.allclose(rotation := rotation_to_file(image, target, convention), np.eye(3), atol=1e-9):
         data = data @ rotation.T
@@ -118,29 +120,33 @@ def _convention_of_matrices(image: Image, target: Format, asked: str | None) -> 
     if target.layout == "array":
         as_before = source.format == target.name and source.details.get("as_components")
         return asked or (image.convention if as_before else "")
-    free = target.any_axes and kind.has_axes
-    if asked and not (
-        asked in target.conventions[:1] or (free and parse_convention(asked).frame != "header")
+    any_axes = target.any_axes and kind.has_axes
+    if (
+        asked
+        and asked not in target.conventions[:1]
+        and (not any_axes or parse_convention(asked).frame == "header")
     ):
-        able = target.conventions if free else target.conventions[:1]
+        allowed = ", ".join(target.conventions if any_axes else target.conventions[:1])
         raise InputError(
-            f"{target.name} files cannot hold these tensors in the convention {asked}; use {', '.join(able)}"
+            f"{target.name} files cannot hold these tensors in the convention {asked}; use {allowed}"
         )
     # Flips that corrected a fit's gradients are not handed on to the tools that will read its tensors.
-    own = untwisted(image.convention) if kind.computed_from else image.convention
-    keeps_own = free and own and (source.format == target.name or own in target.conventions)
-    return asked or (own if keeps_own else target.conventions[0])
+    current = without_flips_and_swaps(image.convention) if kind.computed_from else image.convention
+    keeps_current = any_axes and current and (source.format == target.name or current in target.conventions)
+    return asked or (current if keeps_current else target.conventions[0])
 
 
 def _convention_of_directions(image: Image, target: Format, asked: str | None) -> str:
-    keeps_own = meta_of(image).storage.format == target.name or (target.any_axes and image.convention)
+    keeps_current = meta_of(image).storage.format == target.name or (target.any_axes and image.convention)
     usual = usual_axes(target.name, image.manifold) if target.layout == "volume" else ""
-    return asked or (image.convention if keeps_own else usual)
+    return asked or (image.convention if keeps_current else usual)
 
 
 class Encoding(NamedTuple):
+    """How one type of value is written. `ENCODINGS` has an entry for each `encoding` that a kind can name."""
+
     encode: Callable[[Image, Storage, Format, str], Encoded]  # the last argument is the convention
-    # From the convention that the user asked for, if any, to the one that is written.
+    # Returns the convention to write, given the convention that the user asked for, if any.
     convention: Callable[[Image, Format, str | None], str] = lambda image, target, asked: ""
 
 

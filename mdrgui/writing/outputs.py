@@ -1,7 +1,7 @@
 """The one check that an output destroys no other file.
 
 A caller describes each thing that it is about to write as an `Output`, and passes all of them to
-`check_outputs`, with the files that the work was read from. That raises `InputError` with a message for the
+`check_outputs`, with the files that the data were read from. That raises `InputError` with a message for the
 user, or returns. It writes nothing and is quick, so call it before any long work.
 
     an image                                      image_output(image, path)
@@ -16,8 +16,8 @@ tissue mask. Add any that were read later, such as regions, labels or anatomy; `
 `formats.common.files` lists them. Leave out a file that the output is a new version of, such as the open
 project when it is saved, or an imported mask when that mask is exported.
 
-Whether the named file may exist is the caller's question: a file dialog has asked it, and the command line
-has --force. `is_taken` says whether there is anything to ask. No answer lifts these refusals:
+The caller decides whether an existing file at the named path may be replaced: a file dialog asks the user,
+and the command line has --force. `is_taken` says whether there is one. These cases are always refused:
 
 - An output would replace an input. Only an image may replace the file that it was read from, if that holds
   the same kind of data and nothing else, and only a mask may replace the image's mask.
@@ -25,7 +25,7 @@ has --force. `is_taken` says whether there is anything to ask. No answer lifts t
 - The second file of a format (.raw, .img, .dat, .json) belongs to another header.
 - The named file is a link, and its target would be parted from its second file.
 
-A second file that belongs to no header is also the caller's question. `orphan_of` finds it.
+A second file that belongs to no header is also left to the caller. `orphan_of` finds it.
 
 `save_image`, `save_map` and `save_mask` make this check themselves, with `inputs_of(image)`. The writers of
 figures, tables, streamlines, parameters and projects know no inputs, so their callers must make it.
@@ -45,16 +45,16 @@ from mdrgui.notes import NOTES, Topic, warning
 from mdrgui.writing.storage import plain_storage, storage_for
 from mdrgui_engine.errors import InputError
 
-_HEADERS = (".mhd", ".mih", ".nhdr")  # that state the name of their data file
+_HEADERS = (".mhd", ".mih", ".nhdr")  # detached headers, which state the name of their data file
 
 
 class Output(NamedTuple):
     """All the files that one write makes."""
 
-    path: Path  # that the user named
-    second: Path | None = None  # that the format writes beside it
-    renews: Path | None = None  # an input with the same kind of data, which it may therefore replace
-    unread: str = ""  # what else that input holds, which forbids replacing it after all
+    path: Path  # the file that the user named
+    second: Path | None = None  # the file that the format writes beside `path`
+    renews: Path | None = None  # an input with the same kind of data, which this output may therefore replace
+    unread: str = ""  # what else that input holds, in words; if anything, it may not be replaced after all
     second_of_target: Path | None = None  # if `path` is a link: where its target's readers look for `second`
 
     @property
@@ -63,7 +63,7 @@ class Output(NamedTuple):
 
 
 def _is_followed(path: Path) -> bool:
-    """Whether it is a link that a write goes through."""
+    """Return whether the path is a link whose target a write would replace."""
     return destination(path) != link_chain(path)[0]
 
 
@@ -77,12 +77,13 @@ def _output(path: Path, storage: Storage) -> Output:
 
 
 def _place_of(image: Image, name: str, output: Path) -> Path:
-    """The path of an input: that to which it moved with its project, if the output goes to that folder."""
+    """Return the path of the input `name`: where it moved with its project, if `output` is in that folder."""
     moved = Path(meta_of(image).moved.get(name, name))
     return moved if destination(moved).parent == destination(output).parent else Path(name)
 
 
 def image_output(image: Image, path: Path) -> Output:
+    """Describe the files that exporting the image to this path would write."""
     meta = meta_of(image)
     data_source, details = meta.origin or meta.data_source, meta.storage.details
     # Values that were made from DWI, pictures, frames or a set of files are not what their source holds.
@@ -95,19 +96,20 @@ def image_output(image: Image, path: Path) -> Output:
 
 
 def map_output(image: Image, path: Path) -> Output:
+    """Describe the files that exporting one of the image's maps to this path would write."""
     with about(path):
         return _output(path, plain_storage(image, format_of(path), "<f4"))
 
 
 def mask_output(image: Image, path: Path) -> Output:
+    """Describe the files that exporting a mask to this path would write. It may replace the image's mask."""
     mask = data_source_of(image).options.mask
-    return map_output(image, path)._replace(
-        renews=_place_of(image, mask, path) if isinstance(mask, str) else None
-    )
+    renews = _place_of(image, mask, path) if isinstance(mask, str) else None
+    return map_output(image, path)._replace(renews=renews)
 
 
 def inputs_of(image: Image, imported: Iterable[str] = ()) -> list[Path]:
-    """Every file that the image or its project was read from, and the `imported` ones.
+    """Return every file that the image or its project was read from, and the `imported` files.
 
     A file that was moved or copied with the project is listed at both of its paths.
     """
@@ -117,35 +119,36 @@ def inputs_of(image: Image, imported: Iterable[str] = ()) -> list[Path]:
 
 
 def is_taken(path: Path) -> bool:
-    """Whether a write to this path would replace a file, or git-annex's link to one."""
+    """Return whether a write to this path would replace a file, or git-annex's link to one."""
     return os.path.lexists(destination(path))
 
 
 def _identity(path: Path) -> object:
-    """Equal for two spellings of one existing file where names ignore case, but not for two hard links."""
+    """Return a file's key: equal for its spellings where case is ignored, but different for hard links."""
     with suppress(OSError):
         return path.lstat().st_ino, str(path).casefold()
     return path
 
 
 def _replaced(path: Path) -> object:
+    """Return the identity of the file that a write to this path replaces."""
     return _identity(destination(path))
 
 
 def _needed(paths: Iterable[Path | None]) -> set[object]:
-    """The files and links through which these paths are read."""
+    """Return the identities of all files and links through which these paths are read."""
     return {_identity(step) for path in paths if path for step in link_chain(path)}
 
 
 def second_file_of(path: Path) -> Path | None:
-    """The data file, other half or record that belongs to the existing file at this path."""
+    """Return the data file, other half or record that belongs to the existing file at this path, or None."""
     with suppress(OSError, ValueError):  # a header that is absent or damaged names no file
         return format_of(path).second_file.existing(path)
     return None
 
 
 def orphan_of(output: Output) -> Path | None:
-    """The output's second file, if that exists and is not part of the named file as it is now."""
+    """Return the output's second file if that exists but does not belong to the file now at `output.path`."""
     path, second = output.path, output.second
     if not (second and os.path.lexists(second)) or (is_dead_link(path) and is_dead_link(second)):
         return None
@@ -153,16 +156,14 @@ def orphan_of(output: Output) -> Path | None:
 
 
 def warn_of_orphan(output: Output) -> None:
+    """Warn if the output will replace a second file that does not belong to the named file."""
     if orphan := orphan_of(output):
-        NOTES.send(
-            warning(
-                Topic.FILE,
-                f"{orphan.name} is replaced, although it is not part of an earlier {output.path.name}.",
-            )
-        )
+        text = f"{orphan.name} is replaced, although it is not part of an earlier {output.path.name}."
+        NOTES.send(warning(Topic.FILE, text))
 
 
 def _check_second_file(output: Output, second: Path) -> None:
+    """Refuse to replace a second file that belongs to another header, or the target of a stray link."""
     path, replaced = output.path, _replaced(second)
     others = [path.with_name(split_name(path)[0] + ending) for ending in SUFFIXES]
     if orphan_of(output):
@@ -182,6 +183,7 @@ def _check_second_file(output: Output, second: Path) -> None:
 
 
 def _check_link(output: Output) -> None:
+    """Refuse to write through a link if the second file would not be where the link's target needs it."""
     second, needed = output.second, output.second_of_target
     if second and needed and _replaced(second) != _replaced(needed):
         raise InputError(
@@ -197,7 +199,7 @@ def check_outputs(
 ) -> None:
     """Refuse outputs that cannot be written, or that would destroy a file.
 
-    `is_ours` tells which existing files the caller knows to be its own earlier output, as a batch does.
+    `is_ours` returns whether an existing file is known to be the caller's earlier output, as in a batch.
     """
     read, written = _needed(map(Path, inputs)), dict[object, Path]()
     for output in outputs:

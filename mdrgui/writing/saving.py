@@ -1,4 +1,4 @@
-"""From an image, a map or a mask to a file."""
+"""Writing an image, one of its maps or a mask to a file."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -26,7 +26,10 @@ from mdrgui_engine.progress import step
 
 
 def convention_for(image: Image, target: Format, asked: str | None) -> str:
-    """The name of the convention to write; empty for whole matrices in the image's own axes."""
+    """Return the convention to write, or "" for values in the image's own axes, such as whole matrices.
+
+    Raise `InputError` if the format cannot hold the image, or cannot hold it in the convention `asked` for.
+    """
     kind = kind_of(image)
     if asked is not None and parse_convention(asked).order == "cyclic" and "vtk" not in target.conventions:
         raise InputError(
@@ -39,14 +42,14 @@ def convention_for(image: Image, target: Format, asked: str | None) -> str:
 
 
 def check_output(image: Image, path: Path, convention: str | None = None) -> str:
-    """Refuse now what could not be written later. Returns the convention."""
+    """Refuse an export that would fail, before any long work. Return the convention that would be written."""
     check_outputs([image_output(image, path)], inputs_of(image))
     with about(path):
         return convention_for(image, format_of(path), convention)
 
 
 def check_maps(image: Image, names: Iterable[str], guided: bool) -> None:
-    """Refuse now the maps that its result will not have."""
+    """Refuse maps that the restored image will not have. `guided` says whether the fill is guided."""
     for name in names:
         look_up("map", name, map_titles(image))
         if name == "uncertainty" and not guided:
@@ -56,6 +59,7 @@ def check_maps(image: Image, names: Iterable[str], guided: bool) -> None:
 def _write(
     image: Image, path: Path, data: Array, storage: Storage, record: dict[str, Any], convention: str = ""
 ) -> None:
+    """Shape the data for the format's layout, complete the record, and call the format's writer."""
     target, meta, grid = format_of(path), meta_of(image), grid_of(image)
     record = {"mdrgui": __version__} | meta.record | record
     support = meta.support
@@ -74,7 +78,7 @@ def _write(
 
 
 def save_image(image: Image, path: Path, convention: str | None = None) -> str:
-    """Returns the convention that was written."""
+    """Write the image in the format that the path's suffix names, and return the convention used."""
     name = check_output(image, path, convention)
     with about(path), step(f"Writing {path.name}"):
         target, meta = format_of(path), meta_of(image)
@@ -84,15 +88,16 @@ def save_image(image: Image, path: Path, convention: str | None = None) -> str:
             image = replace(image, values=masked(image.values, meta.support))
         data, storage, record, written = ENCODINGS[kind.encoding].encode(image, storage, target, name)
         is_named = kind.key in KINDS and not isinstance(kind, DEFAULT_KINDS[image.manifold])
-        of_kind = (
-            {"manifold": image.manifold} | ({"kind": kind.key} if is_named else {}) | kind.export_record()
-        )
-        _write(image, path, data, storage, of_kind | record, written)
+        of_kind = {"manifold": image.manifold} | ({"kind": kind.key} if is_named else {})
+        _write(image, path, data, storage, of_kind | kind.export_record() | record, written)
     return name
 
 
 def save_map(image: Image, path: Path, name: str, convention: str | None = None) -> None:
-    """A direction is in the axes that the tensors would have in this file and convention."""
+    """Write the map `name`. A map of directions gets the axes that tensors would have in this file.
+
+    For a volume format, those axes follow `convention`.
+    """
     check_outputs([map_output(image, path)], inputs_of(image))
     with about(path), step(f"Writing {path.name}"):
         target, data = format_of(path), image.map(name)
@@ -101,20 +106,19 @@ def save_map(image: Image, path: Path, name: str, convention: str | None = None)
         if derived and derived.axes == "own" and target.layout == "volume":
             record["axes"] = convention_for(image, target, convention)
             data = data @ rotation_to_file(image, target, record["axes"]).T
-        _write(image, path, data, plain_storage(image, format_of(path), "<f4"), record)
+        _write(image, path, data, plain_storage(image, target, "<f4"), record)
 
 
 def save_mask(image: Image, path: Path, mask: Array) -> None:
+    """Write a boolean mask on the image's grid as 0 and 1, with the image's geometry."""
     check_outputs([mask_output(image, path)], inputs_of(image))
     with about(path):
-        check_holds(format_of(path), image, Holds.MASKS)
-        _write(
-            image, path, mask.astype(np.uint8), plain_storage(image, format_of(path), "|u1"), {"map": "mask"}
-        )
+        check_holds(target := format_of(path), image, Holds.MASKS)
+        _write(image, path, mask.astype(np.uint8), plain_storage(image, target, "|u1"), {"map": "mask"})
 
 
 def map_path(path: Path, name: str) -> Path:
-    """Where a map goes beside an export."""
+    """Return the path for the map `name` beside the export at `path`, in a format that can hold maps."""
     stem, suffix = split_name(path)
     with about(path):
         holds = format_of(path).holds

@@ -9,19 +9,19 @@ from mdrgui.image import Details, Image, Storage, meta_of
 
 
 def storage_for(image: Image, target: Format) -> Storage:
-    """The input's, in its own format. Elsewhere floats keep their width, and integers become float32."""
+    """Return the storage for an export: the input's if the format is the same, and otherwise plain floats.
+
+    The floats have 64 bits if the input's numbers had, and otherwise 32. Booleans and float16 are never kept.
+    """
     source = meta_of(image).storage
-    if (
-        source.format == target.name
-        and np.dtype(source.dtype).kind != "b"
-        and np.dtype(source.dtype) != np.float16
-    ):
+    dtype = np.dtype(source.dtype)
+    if source.format == target.name and dtype.kind != "b" and dtype != np.float16:
         return source
-    return Storage(target.name, "<f8" if np.dtype(source.dtype).itemsize == 8 else "<f4")
+    return Storage(target.name, "<f8" if dtype.itemsize == 8 else "<f4")
 
 
 def plain_storage(image: Image, target: Format, dtype: str) -> Storage:
-    """For a map or a mask: the input's geometry, without its scaling or its layout of tensors."""
+    """Return the storage for a map or a mask: the input's geometry, without its scaling or tensor layout."""
     details = storage_for(image, target).details
     geometry = {key: value for key, value in details.items() if key in ("header", "space", "frame")}
     return Storage("", dtype, cast(Details, geometry))

@@ -1,1 +1,1 @@
-"""What the formats share."""
+"""The types and helpers that the file formats share."""

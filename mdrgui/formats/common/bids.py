@@ -1,4 +1,4 @@
-"""BIDS names, and the files that a scan inherits by them."""
+"""BIDS file names, and the files that apply to a scan by the BIDS inheritance principle."""
 
 import json
 from collections.abc import Iterable
@@ -16,13 +16,13 @@ Entities = dict[str, str]
 
 
 def name_parts(path: Path) -> tuple[Entities, str]:
-    """A name's entities, and its suffix."""
+    """Return the entities and the suffix of a BIDS name: `({"sub": "01"}, "dwi")` for sub-01_dwi.nii."""
     *pairs, suffix = path.name.split("_")
     return dict(pair.partition("-")[::2] for pair in pairs), suffix.partition(".")[0]
 
 
 def _levels(scan: Path) -> list[Path]:
-    """The folders from its dataset's down to its own. There are none if it is in no dataset."""
+    """Return the folders from the dataset's root down to the scan's, or none if the scan is in no dataset."""
     entities, above = name_parts(scan)[0], scan.absolute().parents[:_DEPTH]
     if ".." in scan.parts:
         above = (scan.parent.resolve() / scan.name).parents[:_DEPTH]
@@ -33,19 +33,22 @@ def _levels(scan: Path) -> list[Path]:
 
 
 def _applicable(scan: Path, folder: Path, ending: str) -> dict[Path, Entities]:
-    """The files with its suffix whose entities it has too, the least specific first."""
-    own, suffix = name_parts(scan)
+    """Return the folder's files that apply to the scan, with their entities, the least specific first.
+
+    A file applies if it has the scan's suffix and this `ending`, and the scan has all of its entities.
+    """
+    of_scan, suffix = name_parts(scan)
     named = {path: name_parts(path) for path in sorted(folder.glob(f"*{ending}")) if path.name[0] != "."}
-    found = [
+    applicable = [
         (path, entities)
-        for path, (entities, theirs) in named.items()
-        if theirs == suffix and path.name.endswith(suffix + ending) and entities.items() <= own.items()
+        for path, (entities, other) in named.items()
+        if other == suffix and path.name.endswith(suffix + ending) and entities.items() <= of_scan.items()
     ]
-    return dict(sorted(found, key=lambda pair: len(pair[1])))
+    return dict(sorted(applicable, key=lambda pair: len(pair[1])))
 
 
 def most_specific(candidates: dict[Path, Entities]) -> list[Path]:
-    """Those whose entities no other one goes beyond. Several are rivals."""
+    """Return the candidates whose entities are no proper subset of another candidate's."""
     return [
         path
         for path, entities in candidates.items()
@@ -54,18 +57,23 @@ def most_specific(candidates: dict[Path, Entities]) -> list[Path]:
 
 
 def rivalry(first: Path, other: Path, cause: str, fix: str) -> InputError:
+    """Return the error for two files that apply to a scan equally well."""
     return InputError(f"both {first.name} and {other.name} could belong to it, {cause}; {fix}")
 
 
 def inheritable(scan: Path, ending: str) -> list[Path]:
-    """All that apply to it, from the furthest to the nearest."""
+    """Return all files with this ending that apply to the scan, from the furthest to the nearest."""
     return [path for folder in _levels(scan) for path in _applicable(scan, folder, ending)]
 
 
 def inherited(scan: Path, kind: str) -> Path | None:
-    """`kind` is "bval" or "bvec". The nearest folder's file counts alone, and its rivals must be copies."""
-    found = (most_specific(_applicable(scan, folder, f".{kind}")) for folder in reversed(_levels(scan)))
-    if not (best := next(filter(None, found), None)):
+    """Return the "bval" or "bvec" file (`kind`) that the scan inherits, or None.
+
+    Only the nearest folder with such a file counts. If several files there apply equally well, they must have
+    the same contents.
+    """
+    by_folder = (most_specific(_applicable(scan, folder, f".{kind}")) for folder in reversed(_levels(scan)))
+    if not (best := next(filter(None, by_folder), None)):
         return None
     first, fix = best[0], f"choose one with --{kind}"
     for other in best[1:]:
@@ -76,29 +84,35 @@ def inherited(scan: Path, kind: str) -> Path | None:
     return first
 
 
-def sidecars_of(image: Path, own: Path) -> list[Path]:
-    """With `own`, which counts in any folder, as the last."""
-    inherited = [path for path in inheritable(image, ".json") if path.name != own.name]
-    return inherited + [own] * (own.is_file() or is_dead_link(own))
+def sidecars_of(image: Path, direct: Path) -> list[Path]:
+    """Return the image's JSON sidecars, the furthest first.
+
+    The last is `direct`, the sidecar with the image's own name, which also counts outside a BIDS dataset.
+    """
+    inherited = [path for path in inheritable(image, ".json") if path.name != direct.name]
+    return inherited + [direct] * (direct.is_file() or is_dead_link(direct))
 
 
 def merged_fields(sidecars: Iterable[Path]) -> tuple[dict[str, Any], list[str]]:
-    """A later file's field replaces an earlier one's. Also gives what was wrong with any, in sentences."""
+    """Return the merged fields of the sidecars, and a warning's text for each sidecar with a fault.
+
+    A later file's field replaces an earlier file's.
+    """
     fields: dict[str, Any] = {}
-    doubts = []
+    warnings = []
     for path in sidecars:
         try:
             contents = noted(path).read_bytes()
             try:
-                found = json.loads(contents)
+                parsed = json.loads(contents)
             except UnicodeDecodeError:
-                found = json.loads(contents.decode("latin-1"))  # which is enough for the fields that we read
-                doubts.append(f"The sidecar {path.name} is not UTF-8, so it was read as Latin-1.")
+                parsed = json.loads(contents.decode("latin-1"))  # which is enough for the fields that we read
+                warnings.append(f"The sidecar {path.name} is not UTF-8, so it was read as Latin-1.")
         except (OSError, ValueError, RecursionError):
-            found = None
-        if isinstance(found, dict):
-            fields |= found
+            parsed = None
+        if isinstance(parsed, dict):
+            fields |= parsed
         else:
             cause = DEAD_LINK if is_dead_link(path) else "cannot be read as a JSON object"
-            doubts.append(f"The sidecar {path.name} {cause}, so it was ignored.")
-    return fields, doubts
+            warnings.append(f"The sidecar {path.name} {cause}, so it was ignored.")
+    return fields, warnings

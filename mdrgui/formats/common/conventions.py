@@ -1,4 +1,4 @@
-"""Component orders and frames: the one table, and the order that the data point to."""
+"""Tensor conventions: the component order and the axes that each tool uses, and conversions between them."""
 
 from typing import NamedTuple
 
@@ -25,35 +25,41 @@ FRAMES = {
 }
 FLIPS = ("flip-x", "flip-y", "flip-z")
 SWAPS = ("swap-xy", "swap-xz", "swap-yz")
-TWISTS = FLIPS + SWAPS  # applied to the file's axes in this order
+TWISTS = FLIPS + SWAPS  # the flips and swaps, in the order in which they are applied to the file's axes
 
 
 class Convention(NamedTuple):
+    """How a file stores tensors: a key of `ORDERS`, a key of `FRAMES`, and any flips and swaps of axes."""
+
     order: str
     frame: str
-    five_d: bool = False  # in NIfTI
-    confirmed: bool = True  # the frame, against files or code of that tool
-    twists: tuple[str, ...] = ()
+    five_d: bool = False  # in NIfTI, the components lie on the fifth axis, with the symmetric-matrix intent
+    confirmed: bool = True  # the frame has been checked against the tool's own files or code
+    twists: tuple[str, ...] = ()  # flips and swaps of the axes
 
     def to_scanner(self, affine: Array, header: Array | None) -> Array:
-        """Q, for which Q D Qᵀ is in scanner RAS axes."""
-        twist = np.eye(3)
+        """Return the 3×3 matrix Q for which Q D Qᵀ is the stored tensor D in scanner RAS axes.
+
+        `header` is the frame that the file's header states, if it states one.
+        """
+        flips_and_swaps = np.eye(3)
         for word in self.twists:
             axes = ["xyz".index(letter) for letter in word[5:]]
-            twist[axes] = twist[axes[::-1]] * (-1 if word in FLIPS else 1)
+            flips_and_swaps[axes] = flips_and_swaps[axes[::-1]] * (-1 if word in FLIPS else 1)
         if self.frame == "scanner":
-            return twist
+            return flips_and_swaps
         if self.frame == "header" and header is not None:
-            return header @ twist
+            return header @ flips_and_swaps
         rotation, signs = rotation_of(affine), np.ones(3)
         if self.frame == "bvec" and np.linalg.det(rotation) > 0:
             signs[0] = -1
         if self.frame == "lps-voxel":
             world_axis, direction = io_orientation(affine).T
             signs = direction * np.where(world_axis < 2, -1, 1)
-        return (rotation * signs) @ twist
+        return (rotation * signs) @ flips_and_swaps
 
     def axes(self) -> str:
+        """Describe the frame and its flips and swaps in words, for messages."""
         words = (
             f"{word[5]} flipped" if word in FLIPS else f"{word[5]} and {word[6]} swapped"
             for word in self.twists
@@ -61,6 +67,7 @@ class Convention(NamedTuple):
         return ", ".join([FRAMES[self.frame], *words])
 
     def describe(self) -> str:
+        """Describe the component order and the axes in words, for messages."""
         return f"{ORDERS[self.order]} in {self.axes()}"
 
 
@@ -76,12 +83,12 @@ CONVENTIONS = {
     "nrrd": Convention("upper", "header"),
     "vtk": Convention("cyclic", "scanner"),
 }
-# The commonest source of each order, where a header names none.
-USUAL = {"upper": "fsl", "diag": "mrtrix", "lower": "dipy"}
+# The tool that most often writes each order. It is assumed if the header names none.
+USUAL_TOOLS = {"upper": "fsl", "diag": "mrtrix", "lower": "dipy"}
 
 
 def parse_convention(text: str) -> Convention:
-    """A tool's name, or an order and a frame; later words override, as in "fsl,scanner,flip-y"."""
+    """Parse a tool's name, or an order and a frame. Later words override, as in "fsl,scanner,flip-y"."""
     fields: dict = {}
     words = [word.strip().lower() for word in text.split(",")] if isinstance(text, str) else [repr(text)]
     for word in words:
@@ -97,7 +104,7 @@ def parse_convention(text: str) -> Convention:
         raise InputError(
             f"the convention {text!r} lacks an order or a frame; start with a tool's name, as in fsl,flip-x"
         )
-    fields["twists"] = tuple(twist for twist in TWISTS if twist in words)
+    fields["twists"] = tuple(change for change in TWISTS if change in words)
     return Convention(**fields)
 
 
@@ -105,21 +112,18 @@ def normalised_convention(text: str) -> str:
     return ",".join(map(normalised_name, text.split(","))) if isinstance(text, str) else text
 
 
-def untwisted(text: str) -> str:
-    """A convention without its flips and swaps."""
+def without_flips_and_swaps(text: str) -> str:
+    """Return the convention's text without its flips and swaps."""
     return ",".join(word.strip() for word in text.split(",") if word.strip().lower() not in TWISTS)
 
 
 def _entries(order: str, n: int) -> list[tuple[int, int]]:
-    return [
-        ("xyz".index(name[0]), "xyz".index(name[1]))
-        for name in ORDERS[order].split()
-        if n == 3 or "z" not in name
-    ]
+    names = [name for name in ORDERS[order].split() if n == 3 or "z" not in name]
+    return [("xyz".index(row), "xyz".index(column)) for row, column in map(tuple, names)]
 
 
 def to_matrices(components: Array, order: str) -> Array:
-    """From six components, or from three for 2×2 matrices."""
+    """Return symmetric matrices `(..., 3, 3)` from components `(..., 6)`, or 2×2 ones from `(..., 3)`."""
     n = 3 if components.shape[-1] == 6 else 2
     matrices = np.empty((*components.shape[:-1], n, n))
     for k, (i, j) in enumerate(_entries(order, n)):
@@ -128,12 +132,16 @@ def to_matrices(components: Array, order: str) -> Array:
 
 
 def to_components(matrices: Array, order: str) -> Array:
+    """Return the components `(..., 6)` or `(..., 3)` of symmetric 3×3 or 2×2 matrices, in this order."""
     rows, columns = np.array(_entries(order, matrices.shape[-1])).T
     return matrices[..., rows, columns]
 
 
 def positive_shares(components: Array, support: Array | None) -> dict[str, float]:
-    """The share of the tissue that is positive definite in each order; empty if there is no tissue."""
+    """Return, for each component order, the fraction of the tissue that is positive definite in that order.
+
+    It is estimated from at most 10,000 voxels. The result is empty if there is no tissue.
+    """
     sizes = np.abs(components[..., 0], dtype=float)
     for k in range(1, components.shape[-1]):
         sizes = np.maximum(sizes, np.abs(components[..., k], dtype=float))
@@ -143,13 +151,12 @@ def positive_shares(components: Array, support: Array | None) -> dict[str, float
     where = np.nonzero(tissue & (sizes >= VANISHING * typical_of(sizes[tissue])))
     sample = tuple(index[:: len(index) // 10_000 + 1] for index in where)
     scaled = components[sample] / sizes[sample][:, None]
-    return {
-        order: float(np.mean(np.linalg.eigvalsh(to_matrices(scaled, order))[:, 0] > 0)) for order in ORDERS
-    }
+    least = {order: np.linalg.eigvalsh(to_matrices(scaled, order))[:, 0] for order in ORDERS}
+    return {order: float(np.mean(eigenvalues > 0)) for order, eigenvalues in least.items()}
 
 
 def usual_axes(format_name: str, manifold: str) -> str:
-    """Of the directions in a volume file that does not record them."""
+    """Return the convention that is assumed for directions in a volume file that does not record one."""
     if format_name != "NIfTI":
         return "mrtrix"
     return "fsl" if manifold == "line" else "upper,voxel"

@@ -1,4 +1,4 @@
-"""Bounded reading and atomic writing."""
+"""Reading files within the available memory, listing the files that were read, and writing atomically."""
 
 import gzip
 import hashlib
@@ -31,7 +31,7 @@ from mdrgui_engine.progress import reached, step
 
 MAX_NUMBERS = 2_000_000_000
 _CHUNK = 1 << 22
-_GROWTH = 16  # of the room for a stream, each time that it is full; so little is ever copied
+_GROWTH = 16  # the factor by which a full read buffer grows; it is large so that little is copied
 _FILES_READ = Channel[str]("files read")
 _CGROUP_LIMITS = (Path("/sys/fs/cgroup/memory.max"), Path("/sys/fs/cgroup/memory/memory.limit_in_bytes"))
 # What parsers raise on bytes that they did not expect.
@@ -42,14 +42,14 @@ _DAMAGE = (
 
 
 def address_space_left() -> float:
-    """In bytes, within the limit that `ulimit -v` or a scheduler has set; infinite if there is none."""
+    """Return the bytes left under the limit of `ulimit -v` or a scheduler, or infinity if there is none."""
     process = psutil.Process()
     limit = process.rlimit(psutil.RLIMIT_AS)[0] if hasattr(process, "rlimit") else 0
     return limit - process.memory_info().vms if limit > 0 else math.inf
 
 
 def available_memory() -> float:
-    """In bytes, within a container's limit and the process's own."""
+    """Return the bytes of free memory, within the limits of the container and of the process."""
     used, free = psutil.Process().memory_info(), [psutil.virtual_memory().available, address_space_left()]
     for path in _CGROUP_LIMITS:
         if os.access(path, os.R_OK) and (limit := path.read_text().strip()).isdecimal():
@@ -58,6 +58,7 @@ def available_memory() -> float:
 
 
 def require_memory(needed: float, job: str, fix: str) -> None:
+    """Raise `InputError`, naming the `job` and the suggested `fix`, unless `needed` bytes are free."""
     if needed > 1e8 and needed > (free := available_memory()):
         raise InputError(
             f"{job} needs about {needed / 1e9:.1f} GB of memory, but {free / 1e9:.1f} GB is free; {fix}"
@@ -65,7 +66,11 @@ def require_memory(needed: float, job: str, fix: str) -> None:
 
 
 def check_claim(shape: Sequence[int], capacity: float = math.inf, itemsize: int = 8) -> int:
-    """How many numbers a header claims, if that is possible for a file that can hold `capacity`."""
+    """Return the count of numbers in the shape that a header claims, or raise `InputError`.
+
+    The shape is refused if it is empty, if it has more numbers than `MAX_NUMBERS` or than the file's
+    `capacity`, or if they would not fit in memory at `itemsize` bytes each.
+    """
     sizes = tuple(int(length) for length in shape)
     count = math.prod(sizes)
     if min(sizes, default=1) < 1:
@@ -86,24 +91,28 @@ def check_claim(shape: Sequence[int], capacity: float = math.inf, itemsize: int 
 
 
 def open_maybe_gzipped(path: Path) -> BufferedIOBase:
+    """Open a file for reading, and decompress it if its first bytes are gzip's, whatever its name."""
     with path.open("rb") as file:
         zipped = file.read(2) == b"\x1f\x8b"
     return gzip.open(path) if zipped else path.open("rb")
 
 
 def read_numbers(stream: BufferedIOBase, dtype: DTypeLike, shape: Sequence[int]) -> Array:
-    """A flat array. Memory grows with what the stream holds, not with what its header claims."""
+    """Read as many numbers as `shape` has from the stream, and return them as a flat array.
+
+    The buffer grows with what the stream really holds, so a false header cannot exhaust memory.
+    """
     itemsize = np.dtype(dtype).itemsize
     size, data, filled = check_claim(shape, itemsize=itemsize) * itemsize, np.empty(0, np.uint8), 0
     while filled < size:
         reached(filled / size)
         if filled == len(data):
-            room = size
-            while room > _GROWTH * max(filled, _CHUNK // 4):
-                room = -(-room // _GROWTH)
-            held, data = data, np.empty(room, np.uint8)
-            data[:filled] = held
-            del held
+            capacity = size
+            while capacity > _GROWTH * max(filled, _CHUNK // 4):
+                capacity = -(-capacity // _GROWTH)
+            previous, data = data, np.empty(capacity, np.uint8)
+            data[:filled] = previous
+            del previous
         if not (count := stream.readinto(data[filled : filled + _CHUNK].data)):
             raise InputError(
                 f"truncated: it holds {filled:,} of the {size:,} bytes that its header claims; copy it again"
@@ -114,6 +123,8 @@ def read_numbers(stream: BufferedIOBase, dtype: DTypeLike, shape: Sequence[int])
 
 
 class _FileList(list[str]):
+    """A list of distinct file names, which adds a name when it is called as a channel's listener."""
+
     def __call__(self, name: str) -> None:
         if name not in self:
             self.append(name)
@@ -121,7 +132,7 @@ class _FileList(list[str]):
 
 @contextmanager
 def noting_files() -> Iterator[list[str]]:
-    """Give a list that collects every file that this thread reads: headers, data, sidecars and masks."""
+    """Yield a list that collects every file that this thread reads: headers, data, sidecars and masks."""
     with _FILES_READ.listening(files := _FileList()):
         yield files
 
@@ -139,12 +150,14 @@ def noted_files() -> list[str]:
 
 
 def check_readable(path: Path) -> None:
-    """Every reader calls this first, or else `noted`."""
+    """Note the file as an input, and raise `InputError` unless it is a regular file with contents.
+
+    Code that reads a file must call this or `noted`, so that no output can replace the file.
+    """
     noted(path)
     if not path.exists():
-        raise InputError(
-            f"it {DEAD_LINK}; fetch it" if is_dead_link(path) else "no such file; check the path"
-        )
+        dead = is_dead_link(path)
+        raise InputError(f"it {DEAD_LINK}; fetch it" if dead else "no such file; check the path")
     if not path.is_file():
         raise InputError("not a regular file; name an image file")
     if not path.stat().st_size:
@@ -152,7 +165,7 @@ def check_readable(path: Path) -> None:
 
 
 def digest_of(path: Path) -> str:
-    """SHA-256 of the contents."""
+    """Return the SHA-256 checksum of the file's contents, in hexadecimal."""
     digest = hashlib.sha256()
     with path.open("rb") as file, step(f"Taking the checksum of {path.name}"):
         size, done = max(os.fstat(file.fileno()).st_size, 1), 0
@@ -165,7 +178,7 @@ def digest_of(path: Path) -> str:
 
 @contextmanager
 def about(subject: object) -> Iterator[None]:
-    """Put the file's name before any message about bad input."""
+    """Put `subject`, usually a file's name, before the message of any `InputError` raised in the block."""
     try:
         yield
     except ChoiceNeeded as error:
@@ -175,7 +188,7 @@ def about(subject: object) -> Iterator[None]:
 
 
 def open_data_file(header: Path, name: str) -> BufferedIOBase:
-    """The file that a detached header names."""
+    """Open the data file that a detached header names, relative to the header's folder."""
     with about(f"its data file {name}"):
         check_readable(header.parent / name)
     return (header.parent / name).open("rb")
@@ -183,7 +196,10 @@ def open_data_file(header: Path, name: str) -> BufferedIOBase:
 
 @contextmanager
 def parsing(kind: str, *library_errors: type[Exception]) -> Iterator[None]:
-    """Turn a parser's complaints into one message."""
+    """Turn the errors that a parser raises on a damaged file into one `InputError`.
+
+    `kind` completes "cannot be read as …". `library_errors` are further exception types that mean damage.
+    """
     damage: tuple[type[Exception], ...] = (*_DAMAGE, *library_errors)
     try:
         with np.errstate(all="ignore"):
@@ -199,22 +215,22 @@ def parsing(kind: str, *library_errors: type[Exception]) -> Iterator[None]:
         ) from error
 
 
-def rehearse(kind: str, code: str, path: Path, *arguments: str) -> None:
-    """Have a child process read a file first, where damage can crash or hang a reader written in C."""
+def try_in_subprocess(kind: str, code: str, path: Path, *arguments: str) -> None:
+    """Run `code` on the file in a child process, and raise `InputError` if the child crashes or hangs.
+
+    This protects against readers written in C. The code finds the path and the `arguments` in `sys.argv`.
+    """
     guarded = f"import contextlib, sys\nwith contextlib.suppress(Exception): {code}"
     seconds = 30 + path.stat().st_size / 1e6
+    command: list[str | Path] = [sys.executable, "-P", "-c", guarded, path, *arguments]
     try:
-        subprocess.run(
-            [sys.executable, "-P", "-c", guarded, path, *arguments],
-            capture_output=True,
-            check=True,
-            timeout=seconds,
-        )
+        subprocess.run(command, capture_output=True, check=True, timeout=seconds)
     except subprocess.SubprocessError as error:
         raise InputError(f"cannot be read as {kind}: it is damaged; copy it again") from error
 
 
 def check_writable(path: Path) -> None:
+    """Raise `InputError` unless a file can be created at this path."""
     if path.is_dir():
         raise InputError("this is a folder; name a file")
     if not path.parent.is_dir():
@@ -224,8 +240,8 @@ def check_writable(path: Path) -> None:
 
 
 @contextmanager
-def _naming(path: Path, temporary: Path) -> Iterator[None]:
-    """The system's error names the temporary file, or for a full disk none."""
+def _errors_naming(path: Path, temporary: Path) -> Iterator[None]:
+    """Make an `OSError` name `path`, where it would name the temporary file or, for a full disk, no file."""
     try:
         yield
     except OSError as error:
@@ -236,7 +252,7 @@ def _naming(path: Path, temporary: Path) -> Iterator[None]:
 
 @contextmanager
 def _replacing_all(*paths: Path) -> Iterator[list[Path]]:
-    """Temporary files that take the places of `paths`, in this order, once all have been written whole."""
+    """Yield temporary paths that replace `paths`, in this order, once the block has ended without error."""
     places = {}
     for target in map(destination, paths):
         check_writable(target)
@@ -245,16 +261,16 @@ def _replacing_all(*paths: Path) -> Iterator[list[Path]]:
         try:
             yield list(places)
             for temporary, target in places.items():
-                with _naming(target, temporary):
+                with _errors_naming(target, temporary):
                     with temporary.open("r+b") as file:
                         os.fsync(file.fileno())
                     if target.exists() and not target.is_symlink():
                         shutil.copymode(target, temporary)
             for target in places.values():
                 warn_if_link(target)
-            with uninterrupted():  # or a header could be left with another image's data
+            with uninterrupted():  # otherwise a header could be left with another image's data
                 for temporary, target in places.items():
-                    with _naming(target, temporary):
+                    with _errors_naming(target, temporary):
                         temporary.replace(target)
         finally:
             for temporary in places:
@@ -263,13 +279,13 @@ def _replacing_all(*paths: Path) -> Iterator[list[Path]]:
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """A temporary file that takes the place of `path` only once it has been written whole."""
-    with _replacing_all(path) as (temporary,), _naming(destination(path), temporary):
+    """Yield a temporary path that replaces `path` once the block has ended without error."""
+    with _replacing_all(path) as (temporary,), _errors_naming(destination(path), temporary):
         yield temporary
 
 
 class _PythonWriter(BufferedWriter):
-    """Hides its descriptor. NumPy would write to that from C, and lose the cause of a failure."""
+    """A writer that hides its file descriptor, since NumPy would write to it from C and lose any `errno`."""
 
     def fileno(self) -> int:
         raise UnsupportedOperation("fileno")
@@ -287,12 +303,13 @@ def _opened(temporary: Path, compress: bool) -> Iterator[BufferedIOBase]:
 
 @contextmanager
 def writing(path: Path, compress: bool = False) -> Iterator[BufferedIOBase]:
+    """Yield a binary file, gzipped if `compress`, that replaces `path` once it has been written whole."""
     with replacing(path) as temporary, _opened(temporary, compress) as file:
         yield file
 
 
 def write_in_chunks(file: BufferedIOBase, data: bytes | memoryview) -> None:
-    """Compressing, or a slow disk, can take long enough to be shown and cancelled."""
+    """Write the data in chunks, so that a slow write shows its progress and can be cancelled."""
     view = memoryview(data)
     for start in range(0, len(view), _CHUNK):
         reached(start / len(view))
@@ -300,7 +317,7 @@ def write_in_chunks(file: BufferedIOBase, data: bytes | memoryview) -> None:
 
 
 def write_text(path: Path, text: str, encoding: str = "utf-8") -> None:
-    """What the encoding lacks, such as the stray bytes of a file's name, is written as escapes."""
+    """Write text atomically, escaping what the encoding lacks, such as stray bytes in a file's name."""
     with about(path), writing(path) as file:
         file.write(text.encode(encoding, "backslashreplace"))
 
@@ -310,8 +327,11 @@ def write_json(path: Path, fields: object) -> None:
 
 
 def write_together(contents: Mapping[Path, bytes | memoryview], compress: Collection[Path] = ()) -> None:
-    """The files of one image, its header last. All are written whole before any takes its place."""
+    """Write the files of one image, and replace the old files only once all new ones are complete.
+
+    List the header last, since the files are replaced in order. The paths in `compress` are gzipped.
+    """
     with _replacing_all(*contents) as temporaries:
         for (path, data), temporary in zip(contents.items(), temporaries, strict=True):
-            with _naming(destination(path), temporary), _opened(temporary, path in compress) as file:
+            with _errors_naming(destination(path), temporary), _opened(temporary, path in compress) as file:
                 write_in_chunks(file, data)

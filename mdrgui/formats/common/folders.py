@@ -1,4 +1,4 @@
-"""Looking for the files that lie beside an input, in a folder that may be absent or closed to listing."""
+"""Finding the files beside an input, in a folder that may be absent or may not allow listing."""
 
 import os
 from collections.abc import Sequence
@@ -6,7 +6,7 @@ from pathlib import Path
 
 
 def files_beside(path: Path) -> list[Path]:
-    """All in its folder, in the order of their names. There are none if the folder cannot be listed."""
+    """Return the sorted entries of the folder that holds `path`, or none if it cannot be listed."""
     try:
         return sorted(path.parent.iterdir())
     except (OSError, ValueError):
@@ -14,7 +14,7 @@ def files_beside(path: Path) -> list[Path]:
 
 
 def named_beside(path: Path, names: Sequence[str]) -> list[Path | None]:
-    """For each name, the file beside `path` that has it. Case is ignored if the folder can be listed."""
+    """Return the file of each name beside `path`, or None. Case is ignored if the folder can be listed."""
     listed = {other.name.lower(): other for other in files_beside(path)}
     if listed:
         return [listed.get(name.lower()) for name in names]

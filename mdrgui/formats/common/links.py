@@ -8,11 +8,11 @@ from pathlib import Path
 from mdrgui.notes import NOTES, Topic, warning
 
 DEAD_LINK = "is a link that leads to no file"  # for messages
-_MOST_LINKS = 40  # in a chain, as in Linux; a longer chain is a loop
+_MOST_LINKS = 40  # Linux's limit; a longer chain of links is taken for a loop
 
 
 def link_chain(path: Path) -> list[Path]:
-    """The path, and each path that its links lead to in turn. The folders of all are resolved."""
+    """Return the path and each path that its links lead to in turn, all with their folders resolved."""
     chain = [Path(os.path.realpath(path.parent), path.name)]
     while os.path.islink(chain[-1]) and len(chain) <= _MOST_LINKS:  # noqa: PTH114 - Path's method may raise
         target = chain[-1].parent / chain[-1].readlink()
@@ -21,12 +21,12 @@ def link_chain(path: Path) -> list[Path]:
 
 
 def is_dead_link(path: Path) -> bool:
-    """Whether it is a link that leads to no file, as git-annex leaves for content that was not fetched."""
+    """Return whether the path is a link to no file, as git-annex leaves for content that was not fetched."""
     return os.path.lexists(path) and not os.path.exists(path)  # noqa: PTH110 - Path's method may raise
 
 
 def first_file(candidates: Iterable[Path], warn: bool = True) -> Path | None:
-    """The first that is a file. A dead link before it gets a warning, since it would have been used."""
+    """Return the first candidate that is a file, and warn of any dead link that would have been preferred."""
     for path in dict.fromkeys(candidates):
         if os.path.isfile(path):  # noqa: PTH113 - Path's method raises for too long a name
             return path
@@ -40,7 +40,7 @@ def _is_annexed(chain: list[Path]) -> bool:
 
 
 def warn_if_link(replaced: Path) -> None:
-    """Say that a link becomes a regular file. Users of git-annex expect that, and are not told."""
+    """Warn that a link is about to become a regular file, except in git-annex, whose users expect that."""
     if len(chain := link_chain(replaced)) > 1 and not _is_annexed(chain):
         text = (
             f"The link {replaced.name} is replaced by a regular file, because its target cannot be written."
@@ -49,7 +49,7 @@ def warn_if_link(replaced: Path) -> None:
 
 
 def destination(path: Path) -> Path:
-    """The file that a write to `path` replaces.
+    """Return the file that a write to `path` replaces.
 
     An ordinary link is followed. A link into git-annex's store, or to any read-only file, is itself replaced,
     because other links may share the file that it leads to.

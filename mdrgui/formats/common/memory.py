@@ -1,4 +1,4 @@
-"""Refusing work on an image that will not fit in memory, with a way out."""
+"""Refusing an operation on an image that would not fit in memory, with a suggested fix."""
 
 import math
 
@@ -8,7 +8,7 @@ from mdrgui_engine.errors import shape_text
 
 
 def coarser_grid(image: Image, needed: float) -> str:
-    """The advice that would make this much fit, if the image is a volume's structure tensors."""
+    """Return advice on the --coarsen that makes `needed` bytes fit, or "" if the image has no such option."""
     if "coarsen" not in kind_of(image).load_options:
         return ""
     factor = max((needed / max(available_memory(), 1e6)) ** (1 / 3), 1.01)
@@ -16,10 +16,7 @@ def coarser_grid(image: Image, needed: float) -> str:
 
 
 def check_room(image: Image, copies: float, doing: str) -> None:
-    """For work that takes so many times the memory of the image's values."""
+    """Raise `InputError` unless `copies` of the image's values fit in memory. `doing` begins the message."""
     needed = copies * image.values.nbytes
-    require_memory(
-        needed,
-        f"{doing} {shape_text(grid_of(image))} voxels",
-        coarser_grid(image, needed) or "crop the image",
-    )
+    fix = coarser_grid(image, needed) or "crop the image"
+    require_memory(needed, f"{doing} {shape_text(grid_of(image))} voxels", fix)

@@ -1,1 +1,1 @@
-"""Orientation maps from EBSD, as tables of text."""
+"""The text formats of EBSD orientation maps."""

@@ -1,4 +1,4 @@
-"""EDAX's text format. Angles are in radians, and a point with a negative confidence is unindexed."""
+"""EDAX's .ang format. Angles are in radians, and a point with a negative confidence is unindexed."""
 
 import re
 
@@ -13,8 +13,8 @@ from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError
 
 _HEADER = re.compile(rb"(?:\xef\xbb\xbf)?(?:[ \t]*(?:#[^\r\n]*)?[\r\n])*")
-_CONFIDENCE = 6
-# A filled point's confidence is not negative, so it counts as indexed. An indexer writes three decimals.
+_CONFIDENCE = 6  # the column of the confidence index
+# Filled points get the confidence 0.0001, which counts as indexed but which no indexer writes (3 decimals).
 _LAYOUT = Layout((0, 1, 2), 3, 4, 7, 5, _CONFIDENCE, 0.0001, 1.0, b"%.5f")
 _LAUE = {
     "1": "-1", "2": "2/m", "20": "2/m", "21": "2/m", "22": "mmm", "4": "4/m", "42": "4/mmm",
@@ -28,34 +28,32 @@ Fields = dict[str, str]
 
 
 def _blocks(header: str) -> tuple[list[Fields], Fields]:
-    """The fields of each phase, and all fields. A phase ends where one of its fields comes again."""
+    """Return the header's fields for each phase, and all its fields. A repeated field begins a new phase."""
     blocks: list[Fields] = [{}]
     fields: Fields = {}
     for name, value in re.findall(r"#[ \t]*(\w+)[: \t]*([^\r\n]*)", header):
         name, value = name.lower(), value.strip()
         fields[name] = value
-        if name in ("materialname", "formula", "symmetry", "latticeconstants") or (
-            name == "phase" and value.isdecimal()
-        ):
+        is_phase_number = name == "phase" and value.isdecimal()
+        if is_phase_number or name in ("materialname", "formula", "symmetry", "latticeconstants"):
             blocks += [{}] * (name in blocks[-1])
             blocks[-1][name] = value
     return [block for block in blocks if block], fields
 
 
 def _phase(block: Fields, number: int) -> Phase:
-    name, code = (
-        block.get("materialname") or block.get("formula") or f"Phase {number}",
-        block.get("symmetry", ""),
-    )
-    laue, angles = (
-        _LAUE.get(code) or laue_by_orix(name, code),
-        numbers_in(block.get("latticeconstants", ""))[3:],
-    )
+    name = block.get("materialname") or block.get("formula") or f"Phase {number}"
+    code = block.get("symmetry", "")
+    laue = _LAUE.get(code) or laue_by_orix(name, code)
+    angles = numbers_in(block.get("latticeconstants", ""))[3:]
     return Phase(name, symmetry_of(laue, angles, _UNIQUE_AXES.get(code, "z"), "x"))
 
 
 def _phases_of(numbers: Array, codes: list[int], notes: list[Note]) -> Array:
-    """Each point's, counted from 1 in the order of the codes. A map of one phase may call it 0."""
+    """Return each point's phase, counted from 1 in the order of `codes`, or 0 if the point is unindexed.
+
+    A map with a single phase may give that phase the code 0.
+    """
     angles, stated = numbers[:, :3], numbers[:, _LAYOUT.phase]
     indexed = (numbers[:, _CONFIDENCE] >= 0) & (stated >= 0) & np.isfinite(angles).all(1)
     if np.abs(angles[indexed]).max(initial=0) > _LARGEST_ANGLE:
@@ -73,10 +71,10 @@ def _phases_of(numbers: Array, codes: list[int], notes: list[Note]) -> Array:
     return np.where(indexed, np.searchsorted(codes, stated) + 1, 0).astype(np.int16)
 
 
-def _promised(fields: Fields) -> int:
-    odd, even, rows = (
-        int(numbers_in(fields.get(name) or "0")[0]) for name in ("ncols_odd", "ncols_even", "nrows")
-    )
+def _stated_points(fields: Fields) -> int:
+    """Return the number of points that the header states, or 0 if it states none."""
+    names = ("ncols_odd", "ncols_even", "nrows")
+    odd, even, rows = (int(numbers_in(fields.get(name) or "0")[0]) for name in names)
     return odd * ((rows + 1) // 2) + even * (rows // 2)
 
 
@@ -91,10 +89,10 @@ def parse(text: bytes) -> Scan:
     codes, notes = sorted(numbered), list[Note]()
     phases = tuple(_phase(numbered[code], code) for code in codes)
     table = read_table(text[:end], text[end:], _LAYOUT.phase + 1)
-    of_points = _phases_of(table.numbers, codes, notes)
-    if len(codes) == 1 and of_points.any():  # a filled point is called as the others are
-        codes = [int(np.median(table.numbers[of_points > 0, _LAYOUT.phase]))]
-    return Scan(table, _LAYOUT, phases, codes, of_points, _promised(fields), notes)
+    point_phases = _phases_of(table.numbers, codes, notes)
+    if len(codes) == 1 and point_phases.any():  # filled points get the code that the others have, 0 or 1
+        codes = [int(np.median(table.numbers[point_phases > 0, _LAYOUT.phase]))]
+    return Scan(table, _LAYOUT, phases, codes, point_phases, _stated_points(fields), notes)
 
 
 FORMAT = format_for("EDAX", ".ang", parse)

@@ -1,4 +1,4 @@
-"""Oxford's Channel Text File. Angles are in degrees, and the phase 0 is unindexed."""
+"""Oxford's Channel Text File (.ctf). Angles are in degrees, and points of the phase 0 are unindexed."""
 
 import io
 import re
@@ -20,10 +20,11 @@ _TITLES = re.compile(
     rb"(?:^|(?<=\r))[ \t]*Phase[ \t]+X[ \t][^\r\n]*(\r\n|\r|\n|\Z)", re.MULTILINE | re.IGNORECASE
 )
 _NEEDED = ("euler1", "euler2", "euler3", "x", "y", "phase")
-_REPLACED = 7  # in the column Error, whose codes up to 6 say why a pattern was not indexed
+_REPLACED = 7  # marks a filled point in the column Error, whose codes up to 6 say why indexing failed
 
 
 def _phase(line: str, number: int, occurs: bool) -> Phase:
+    """Parse a phase's line of the header. Its symmetry may be unknown if no point has it (`occurs`)."""
     fields = [field.strip() for field in line.split("\t")]
     if len(fields) < 4:
         raise InputError(f"its phase {number} has no cell, name and Laue group between tabs; correct it")
@@ -54,25 +55,33 @@ def parse(text: bytes) -> Scan:
     *euler, x, y, phase = map(names.index, _NEEDED)
     contrast, mark = (names.index(name) if name in names else None for name in ("bc", "error"))
     layout = Layout(tuple(euler), x, y, phase, contrast, mark, _REPLACED, 180 / np.pi, b"%.4f")
-    table = read_table(
-        text[: titles.end()], text[titles.end() :], max(*euler, x, y, contrast or 0, mark or 0) + 1
-    )
+    width = max(*euler, x, y, contrast or 0, mark or 0) + 1
+    table = read_table(text[: titles.end()], text[titles.end() :], width)
     codes = table.numbers[:, phase]
     if (stray := ~np.isin(codes, range(count + 1))).any():
         raise InputError(
             f"a point has the phase {codes[stray][0]:g}, but its header lists {count}; correct it"
         )
-    of_points = (codes * np.isfinite(table.numbers[:, euler]).all(1)).astype(np.int16)
-    phases = tuple(_phase(line, k, k in of_points) for k, line in enumerate(lines[first : first + count], 1))
-    highest = np.abs(table.numbers[of_points > 0][:, euler]).max(0, initial=0)
-    doubt = "Its Euler angles are read as degrees, but all are under 2π; if they are radians, convert them."
-    notes = [warning(Topic.FILE, doubt)] * bool(highest[1] <= np.pi < highest.max() <= 2 * np.pi)
+    point_phases = (codes * np.isfinite(table.numbers[:, euler]).all(1)).astype(np.int16)
+    phases = tuple(
+        _phase(line, k, k in point_phases) for k, line in enumerate(lines[first : first + count], 1)
+    )
+    highest = np.abs(table.numbers[point_phases > 0][:, euler]).max(0, initial=0)
+    maybe_radians = (
+        "Its Euler angles are read as degrees, but all are under 2π; if they are radians, convert them."
+    )
+    notes = [warning(Topic.FILE, maybe_radians)] * bool(highest[1] <= np.pi < highest.max() <= 2 * np.pi)
     columns, rows = (numbers_in(fields.get(name, (0, "0"))[1])[0] for name in ("xcells", "ycells"))
-    return Scan(table, layout, phases, list(range(1, count + 1)), of_points, int(columns * rows), notes)
+    return Scan(table, layout, phases, list(range(1, count + 1)), point_phases, int(columns * rows), notes)
 
 
 def text_for(values: Array, contrast: Array, phases: Sequence[tuple[str, float, int]], step: float) -> bytes:
-    """A new file of cubic phases, each a name, a cell's side and a space group. Values have their phases."""
+    """Return the contents of a new .ctf file with cubic phases.
+
+    `values` is `(rows, columns, 5)`: a quaternion and a phase number for each point. `contrast` is the band
+    contrast, `(rows, columns)`. Each phase is a name, a lattice constant in Å and a space group. `step` is in
+    µm.
+    """
     (rows, columns), flat = contrast.shape, values.reshape(-1, 5).T
     fields = {"Prj": "", "Author": "", "JobMode": "Grid", "XCells": columns, "YCells": rows, "XStep": step}
     fields |= {"YStep": step, "AcqE1": 0, "AcqE2": 0, "AcqE3": 0, "Phases": len(phases)}
@@ -82,9 +91,8 @@ def text_for(values: Array, contrast: Array, phases: Sequence[tuple[str, float, 
     (y, x), indexed, text = step * np.indices(contrast.shape).reshape(2, -1), flat[4] > 0, io.BytesIO()
     table = [flat[4], x, y, 8 * indexed, 3 * ~indexed, *np.degrees(to_euler(flat[:4])), 0.5 * indexed]
     form = "%d\t%.4f\t%.4f\t%d\t%d\t%.4f\t%.4f\t%.4f\t%.4f\t%d\t%d"
-    np.savetxt(
-        text, np.transpose([*table, *[contrast.ravel()] * 2]), form, header="\n".join(header), comments=""
-    )
+    table += [contrast.ravel()] * 2
+    np.savetxt(text, np.transpose(table), form, header="\n".join(header), comments="")
     return text.getvalue()
 
 

@@ -1,4 +1,4 @@
-"""What both formats are: a header, and a line of numbers for each point."""
+"""The text of a .ctf or .ang file: a header, and then a line of numbers for each point."""
 
 import io
 import re
@@ -17,15 +17,18 @@ _WORD = re.compile(rb"(\S+)")
 
 
 class Table(NamedTuple):
+    """The numbers of a file's points, with the original text so that an export can keep it."""
+
     header: bytes
-    lines: list[bytes]  # all that follows, with the lines' ends
-    rows: Array  # the lines that are points
+    lines: list[bytes]  # the lines after the header, with their line endings
+    rows: Array  # the indices of the lines that are points
     numbers: Array  # (points, columns)
-    has_commas: bool  # for decimal points
-    broken_off: bool  # within its last line, which is left out
+    has_commas: bool  # the numbers have decimal commas
+    broken_off: bool  # the file ends within its last line, which is left out
 
 
-def _complaint(lines: list[bytes], rows: Array, first: int, columns: int) -> str:
+def _describe_bad_line(lines: list[bytes], rows: Array, first: int, columns: int) -> str:
+    """Describe the first malformed line among `rows`. `first` is the file's line number for `lines[0]`."""
     for row in rows:
         words = lines[row].replace(b",", b".").split()
         if len(words) < columns:
@@ -37,7 +40,7 @@ def _complaint(lines: list[bytes], rows: Array, first: int, columns: int) -> str
 
 
 def read_table(header: bytes, body: bytes, columns: int) -> Table:
-    """Of its first columns. Any further ones may hold anything."""
+    """Parse the first `columns` numbers of each point's line. Further columns may hold anything."""
     lines = body.splitlines(keepends=True)
     rows = np.flatnonzero([line.strip(b" \t\r\n\0\x1a")[:1] not in (b"", b"#") for line in lines])
     broken_off = len(rows) > 1 and len(lines[rows[-1]].split()) < len(lines[rows[-2]].split())
@@ -48,29 +51,32 @@ def read_table(header: bytes, body: bytes, columns: int) -> Table:
     numbers = np.empty((len(rows), columns))
     for start in range(0, len(rows), _LINES_AT_A_TIME):
         reached(start / len(rows))
-        some = rows[start : start + _LINES_AT_A_TIME]
-        text = b"\n".join([lines[row].rstrip() for row in some.tolist()]).replace(b",", b".")
+        batch = rows[start : start + _LINES_AT_A_TIME]
+        text = b"\n".join([lines[row].rstrip() for row in batch.tolist()]).replace(b",", b".")
         try:
-            numbers[start : start + len(some)] = np.loadtxt(
+            numbers[start : start + len(batch)] = np.loadtxt(
                 io.BytesIO(text), usecols=range(columns), ndmin=2, comments=None, encoding="latin-1"
             )
         except ValueError as error:
-            cause = _complaint(lines, some, len(header.splitlines()) + 1, columns)
+            cause = _describe_bad_line(lines, batch, len(header.splitlines()) + 1, columns)
             raise InputError(f"{cause}; the file is damaged") from error
     has_commas = any(b"," in word for row in thinned(rows) for word in lines[row].split()[:columns])
     return Table(header, lines, rows, numbers, has_commas, broken_off)
 
 
 class Column(NamedTuple):
-    """New numbers for some points."""
+    """New numbers for one column of the table, at the points with these indices."""
 
     points: Array
     numbers: Array
-    form: bytes  # for the % operator
+    form: bytes  # the % format of a number
 
 
 def with_columns(table: Table, columns: Mapping[int, Column]) -> bytes:
-    """Every other byte stays. A number that is padded with spaces keeps its right edge where it can."""
+    """Return the table's text with new numbers in some columns, and every other byte unchanged.
+
+    A number that is padded with spaces keeps its right edge where it can.
+    """
     lines, changed = list(table.lines), np.zeros((len(columns), len(table.rows)), bool)
     numbers = np.zeros(changed.shape)
     for k, column in enumerate(columns.values()):
@@ -79,16 +85,17 @@ def with_columns(table: Table, columns: Mapping[int, Column]) -> bytes:
     points, last = np.flatnonzero(changed.any(0)), max(columns) + 1
     for start in range(0, len(points), _LINES_AT_A_TIME):
         reached(start / len(points))
-        some = points[start : start + _LINES_AT_A_TIME]
+        batch = points[start : start + _LINES_AT_A_TIME]
+        rows = table.rows[batch].tolist()
         for row, flags, values in zip(
-            table.rows[some].tolist(), changed.T[some].tolist(), numbers.T[some].tolist(), strict=True
+            rows, changed.T[batch].tolist(), numbers.T[batch].tolist(), strict=True
         ):
-            pieces = _WORD.split(lines[row], last)
+            tokens = _WORD.split(lines[row], last)
             for (slot, form), flag, value in zip(slots, flags, values, strict=True):
                 if flag:
-                    word, gap = form % value, pieces[slot - 1]
+                    word, gap = form % value, tokens[slot - 1]
                     if gap.endswith(b" "):
-                        pieces[slot - 1] = b" " * max(len(gap) + len(pieces[slot]) - len(word), 1)
-                    pieces[slot] = word.replace(b".", b",") if table.has_commas else word
-            lines[row] = b"".join(pieces)
+                        tokens[slot - 1] = b" " * max(len(gap) + len(tokens[slot]) - len(word), 1)
+                    tokens[slot] = word.replace(b".", b",") if table.has_commas else word
+            lines[row] = b"".join(tokens)
     return table.header + b"".join(lines)
