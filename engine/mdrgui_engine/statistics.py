@@ -1,8 +1,8 @@
-"""What belongs to a whole image: each voxel's state, and its noise.
+"""The statistics of a whole image: each voxel's state, and the noise.
 
-Masks and parts only select from them, so a voxel is treated alike in a region, a slice, a tile and the whole.
-Two things are left out, because they may be any rubbish: the values of painted voxels, and what lies outside
-a region if it is nothing like the inside.
+Masks and boxes only select from these, so a voxel is treated alike in a region, a slice, a tile and the whole
+image. Two kinds of value are ignored, because they may be arbitrary: those of painted voxels, and those
+outside a region if they are nothing like the inside.
 """
 
 import threading
@@ -11,23 +11,25 @@ import numpy as np
 
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.estimators.masking import tissue_among_air
-from mdrgui_engine.grid.parts import Box, intersection, neighbour_pairs, thinned
+from mdrgui_engine.grid.parts import LEAST_SAMPLES, Box, intersection, neighbour_pairs, thinned
 from mdrgui_engine.grid.states import State, classify, mark_stranded, sizes_of, typical_of
 from mdrgui_engine.manifolds import Manifold
 from mdrgui_engine.noise.model import Noise
 from mdrgui_engine.noise.whole import WholeNoise
 from mdrgui_engine.progress import step
 
-_ENOUGH = 30  # pairs of neighbours
-_SIZE_STEP = 100.0  # sizes count against 1e-5 of the typical one, which a mask need not move by less
-_MOST = 0.6  # of the tissue that can be found, which has some scalp: a region with more is a brain mask
-_UNLIKE = 4.0  # times as rough, or as smooth. A brain's parts differ by up to 2, and air by far more.
+# Chosen by hand; not tuned on recorded data.
+_SIZE_STEP = 100.0  # voxels are classified again only if masks change the typical size by about this factor
+_BRAIN_MASK_SHARE = 0.6  # a region with this share of the detected tissue (brain and scalp) is a brain mask
+_UNLIKE = 4.0  # ratio of roughness that tells air from tissue; the parts of a brain differ by up to 2
 
 
 class ImageStatistics:
-    """`limit` is where the image can have tissue. `fitted` is the noise that a fit's residuals show.
+    """The states and the noise of an image's voxels, computed once and cached.
 
-    It keeps what it has worked out, so neither the values nor a mask may be written to afterwards.
+    `limit` is a mask of where the image can have tissue. `additive` says that the noise adds to the
+    components of tensors. `fitted` is the noise measured from a fit's residuals. Because of the cache,
+    neither the values nor a mask may be changed afterwards.
     """
 
     @step("Sorting the voxels")
@@ -41,21 +43,23 @@ class ImageStatistics:
     ) -> None:
         self._manifold, self._values, self._limit = manifold, values, limit
         self._additive, self._fitted = additive, fitted
-        sizes = sizes_of(manifold, values)
-        sizes = (
-            np.zeros(0) if sizes is None else sizes if limit is None else np.where(limit.ravel(), sizes, 0)
-        )
+        if (sizes := sizes_of(manifold, values)) is None:
+            sizes = np.zeros(0)
+        elif limit is not None:
+            sizes = np.where(limit.ravel(), sizes, 0)
         self.typical = typical_of(sizes)  # the size of a typical value, or 0 where values have none
         self._sampled = thinned(np.flatnonzero(sizes > 0))
         self._sizes = sizes[self._sampled]
-        self._states = {0: classify(manifold, values, limit, self.typical)}  # by steps of the typical size
+        self._states = {0: classify(manifold, values, limit, self.typical)}  # by powers of _SIZE_STEP
         self._measuring = threading.Lock()
-        self._noises: dict[
-            bool, tuple[Array, Array | None, WholeNoise]
-        ] = {}  # the plain one, and the last with masks
+        # The known voxels, `within` and the noise: under True without masks, under False for the last masks.
+        self._noises: dict[bool, tuple[Array, Array | None, WholeNoise]] = {}
 
     def _unmasked(self, region: Array | None, inpaint: Array | None) -> Array:
-        """The states before any mask. Rubbish under the masks has no say in what a typical size is."""
+        """Return the states before the masks are applied.
+
+        The masks only keep the values that they exclude from influencing the typical size.
+        """
         counted = np.ones(len(self._sampled), bool)
         for mask, wanted in ((region, True), (inpaint, False)):
             if mask is not None:
@@ -67,7 +71,7 @@ class ImageStatistics:
         return self._states[steps]
 
     def states(self, part: Box = (), region: Array | None = None, inpaint: Array | None = None) -> Array:
-        """Of a part that is restored by itself. The masks are on the whole grid."""
+        """Return the states in a box that is restored by itself. The masks are on the whole grid."""
         states = self._unmasked(region, inpaint)[part].copy()
         if region is not None:
             states *= region[part]
@@ -77,7 +81,10 @@ class ImageStatistics:
         return states
 
     def _roughness(self, states: Array, where: Array) -> float:
-        """The median distance between neighbours there. To an invalid one it is infinite."""
+        """Return the median distance between neighbours in the mask `where`, or NaN if there are too few.
+
+        The distance to an invalid value counts as infinite.
+        """
         lengths = []
         for axis in range(where.ndim):
             tails, heads = neighbour_pairs(where, axis)
@@ -86,42 +93,49 @@ class ImageStatistics:
             if valid.any():
                 ends = (self._manifold.pack(self._values[end][valid]) for end in (tails, heads))
                 lengths[-1][valid] = self._manifold.distance(*ends)
-        found = np.sort(np.concatenate(lengths))
-        return float(found[len(found) // 2]) if len(found) >= _ENOUGH else np.nan
+        distances = np.sort(np.concatenate(lengths))
+        return float(distances[len(distances) // 2]) if len(distances) >= LEAST_SAMPLES else np.nan
 
     def _is_unlike(self, states: Array, region: Array, others: Array) -> bool:
+        """Return whether the voxels `others` beyond the region are far rougher or smoother than the region.
+        """
         if not (others := others & ~region).any():
             return False
-        inside, outside = (
-            self._roughness(states, side) for side in (region & (states != State.OUTSIDE), others)
-        )
+        inside = self._roughness(states, region & (states != State.OUTSIDE))
+        outside = self._roughness(states, others)
         return outside > _UNLIKE * inside or inside > _UNLIKE * outside
 
-    def _measured_in(self, states: Array, region: Array) -> Array | None:
-        """Everywhere, unless there is air. Then a region that masks the tissue, or else all tissue."""
+    def _noise_region(self, states: Array, region: Array) -> Array | None:
+        """Return the mask in which to measure the noise, or None for the whole image.
+
+        The whole image is used unless what lies outside the region is unlike it, as air is. Then the region
+        is used, and a small region in a brain is joined by all the tissue that can be detected.
+        """
         if not self._is_unlike(states, region, states != State.OUTSIDE):
             return None
         if self._additive:
             tissue = tissue_among_air(self._values, states == State.KNOWN).tissue
-            if (tissue & region).sum() < _MOST * tissue.sum() and not self._is_unlike(states, region, tissue):
+            is_small = (tissue & region).sum() < _BRAIN_MASK_SHARE * tissue.sum()
+            if is_small and not self._is_unlike(states, region, tissue):
                 return tissue | region
         return region
 
     def known(self, region: Array | None = None, inpaint: Array | None = None) -> Array:
-        return intersection(
-            self._unmasked(region, inpaint) == State.KNOWN, region, None if inpaint is None else ~inpaint
-        )
+        """Return the mask of the known voxels that are in the region and are not painted."""
+        known = self._unmasked(region, inpaint) == State.KNOWN
+        return intersection(known, region, None if inpaint is None else ~inpaint)
 
     def noise(self, region: Array | None = None, inpaint: Array | None = None) -> WholeNoise:
+        """Return the noise of the whole image, measured without the painted voxels."""
         states = self._unmasked(region, inpaint)
         states = states if inpaint is None else states * ~inpaint
-        tissue = None if region is None else self._measured_in(states, region)
+        tissue = None if region is None else self._noise_region(states, region)
         known = intersection(states == State.KNOWN, tissue)
-        within = None if tissue is None or tissue is region else region  # found tissue has some scalp
-        plain = np.array_equal(known, self._states[0] == State.KNOWN)
-        with self._measuring:  # a second thread waits for the first one's
-            kept = self._noises.get(plain)
-            if not (kept and np.array_equal(kept[0], known) and kept[1] is within):
-                found = WholeNoise(self._manifold, self._values, known, self._additive, self._fitted, within)
-                kept = self._noises[plain] = known, within, found
-            return kept[2]
+        within = None if tissue is None or tissue is region else region  # detected tissue has some scalp
+        is_unmasked = np.array_equal(known, self._states[0] == State.KNOWN)
+        with self._measuring:  # a second thread waits, and then uses the first thread's result
+            cached = self._noises.get(is_unmasked)
+            if not (cached and np.array_equal(cached[0], known) and cached[1] is within):
+                noise = WholeNoise(self._manifold, self._values, known, self._additive, self._fitted, within)
+                cached = self._noises[is_unmasked] = known, within, noise
+            return cached[2]

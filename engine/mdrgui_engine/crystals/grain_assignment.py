@@ -1,14 +1,13 @@
-"""Missing points are given to a grain, and predicted within it.
+"""The assignment of missing points to grains, and their prediction within those grains.
 
-1. From a hole's rim inwards, each point copies one of the points that touch it. Where those lie in several
-   grains, the points around it vote, each for the grain that it is like, and the nearer the more.
-2. Patterns are faint at a boundary. So it lies nearer to a faint neighbour, which gets less of a vote.
+1. Starting at a hole's rim, each missing point copies one of the points that touch it. Where those lie in
+   several grains, the surrounding points vote for their own grains, and nearer points have more weight.
+2. Diffraction patterns are faint at a boundary. So the boundary probably lies nearer to a neighbour of low
+   contrast, whose vote gets less weight.
 3. A thin twin would lose every vote. So a grain wins anyway if it runs straight through the point, for two
    steps on either side, and has hardly any other point nearby.
-4. The copies give the edges within the grains. Along those, each missing point becomes the mean of its
-   neighbours, which is one linear system in the tangent spaces.
-
-The weights were set on lost points of four real maps, and any near them do about as well.
+4. The copied orientations give the edges within the grains. Along those edges, each missing point becomes
+   the mean of its neighbours, which is one linear system in the tangent spaces.
 """
 
 from functools import partial
@@ -21,99 +20,103 @@ from mdrgui_engine.arrays import Array, blockwise, gather, in_blocks, norm
 from mdrgui_engine.crystals.grains import Grains
 from mdrgui_engine.fill.guided import Prediction
 from mdrgui_engine.grid.linked import TOUCHING, LinkedGraph
-from mdrgui_engine.grid.parts import thinned
+from mdrgui_engine.fill.carrier import RIDGE
+from mdrgui_engine.grid.parts import VOXELS_A_BLOCK, thinned
 from mdrgui_engine.grid.states import State
 from mdrgui_engine.progress import checkpoint, step
 
-_VOTING_REACH, _VOTE_WIDTH = 2.9, 1.5  # in steps, and in squared steps
-_CONTRAST = 2.0  # the share of a vote that is gained for each share of contrast above the neighbours' mean
-_THIN = 6  # voters, of which four are the line's own
-_POINTS_A_BLOCK = 4096
+# Set on points removed from twins.ctf, data.ctf, DC06_2uniax.ang and hexagonal_grid.ang. Any values near
+# these do about as well.
+_VOTING_REACH, _VOTE_WIDTH = 2.9, 1.5  # the farthest voter in steps; a vote's decay length in squared steps
+_CONTRAST = 2.0  # a vote's relative gain for each relative gain in contrast over the neighbours' mean
+_THIN = 6  # the most voters that a thin twin has, of which four lie on its line
 
 
 def _votes(contrast: Array | None, around: Array, present: Array, squares: Array) -> Array:
+    """Return the weight of each voter, `(offsets, n)`. `squares` are the offsets' squared lengths."""
     votes = np.exp(-squares / _VOTE_WIDTH)[:, None] * present
     if contrast is not None:
         nearest = squares < 1.1
-        own, counted = np.nan_to_num(contrast.ravel()[around[nearest]], posinf=0, neginf=0), present[nearest]
-        mean = (own * counted).sum(0) / counted.sum(0).clip(min=1)
-        votes[nearest] *= (1 + _CONTRAST * (own - mean) / np.where(mean > 0, mean, np.inf)).clip(0.5, 1.5)
+        values, counted = np.nan_to_num(contrast.ravel()[around[nearest]], posinf=0, neginf=0), present[nearest]
+        mean = (values * counted).sum(0) / counted.sum(0).clip(min=1)
+        votes[nearest] *= (1 + _CONTRAST * (values - mean) / np.where(mean > 0, mean, np.inf)).clip(0.5, 1.5)
     return votes
 
 
-def _donors(grains: Grains, points: Array, given: Array, rim: Array, block: slice) -> Array:
-    """Steps 1 to 3, for cells that touch a given one. `given` has a last entry for cells beyond the edge."""
+def _donors(grains: Grains, points: Array, assigned: Array, rim: Array, block: slice) -> Array:
+    """Return the point that each point of `rim[block]` copies (steps 1 to 3).
+
+    `assigned` flags the points that have an orientation. Its extra last entry stands for points beyond the
+    edge.
+    """
     cells = rim[block]
     offsets, touching = grains.lattice.around(_VOTING_REACH), len(grains.lattice.around(TOUCHING))
     places, around = grains.lattice.places(offsets), grains.lattice.neighbours(cells, offsets)
-    present = given[around]
+    present = assigned[around]
     donors = around[present.argmax(0), np.arange(len(cells))]
 
-    def like(firsts: Array, seconds: Array) -> Array:
+    def same_grain(firsts: Array, seconds: Array) -> Array:
         firsts, seconds = np.broadcast_arrays(firsts, seconds)
         return grains.alike(points[:, firsts.ravel()], points[:, seconds.ravel()]).reshape(firsts.shape)
 
-    contested = (present[:touching] & ~like(donors, around[:touching])).any(0)
+    contested = (present[:touching] & ~same_grain(donors, around[:touching])).any(0)
     if contested.any():
         around, present = around[:, contested], present[:, contested]
-        votes = like(around[:touching, None], around) * _votes(
-            grains.contrast, around, present, (places**2).sum(1)
-        )
+        weights = _votes(grains.contrast, around, present, (places**2).sum(1))
+        votes = same_grain(around[:touching, None], around) * weights
         lines = [np.abs(k * places[:touching, None] - places).sum(-1).argmin(1) for k in (1, -1, 2, -2)]
         is_twin = (votes[:, lines].min(1).max(1) > 0) & (np.count_nonzero(votes, axis=1) <= _THIN)
         scores = votes.sum(1) + len(offsets) * is_twin
-        donors[contested] = np.take_along_axis(
-            around, np.where(present[:touching], scores, -1).argmax(0)[None], 0
-        )[0]
+        winners = np.where(present[:touching], scores, -1).argmax(0)
+        donors[contested] = around[winners, np.arange(len(winners))]
     return donors
 
 
-def _copied(grains: Grains, values: Array, states: Array) -> tuple[Array, Array]:
-    """The points of all cells, and how many steps each lies from a known one."""
-    given, waiting = np.append(states == State.KNOWN, False), np.flatnonzero(states == State.MISSING)
+def _copy_into_holes(grains: Grains, values: Array, states: Array) -> tuple[Array, Array]:
+    """Return all packed points `(5, size)` with the holes filled by copies, and each one's depth.
+
+    The depth is the number of steps to a known point.
+    """
+    assigned, waiting = np.append(states == State.KNOWN, False), np.flatnonzero(states == State.MISSING)
     points, depth = np.zeros((5, states.size)), np.zeros(states.size, np.float32)
-    points[:, given[:-1]] = grains.space.pack(values[states == State.KNOWN])
+    points[:, assigned[:-1]] = grains.space.pack(values[states == State.KNOWN])
     around, layer = grains.lattice.neighbours(waiting, grains.lattice.around(TOUCHING)), 0
-    while (reached := given[around].any(0)).any():
+    while (reached := assigned[around].any(0)).any():
         rim, waiting, around, layer = waiting[reached], waiting[~reached], around[:, ~reached], layer + 1
-        donors = in_blocks(partial(_donors, grains, points, given, rim), len(rim), _POINTS_A_BLOCK)
-        points[:, rim], given[rim], depth[rim] = points[:, np.concatenate(donors)], True, layer
+        donors = in_blocks(partial(_donors, grains, points, assigned, rim), len(rim), VOXELS_A_BLOCK)
+        points[:, rim], assigned[rim], depth[rim] = points[:, np.concatenate(donors)], True, layer
     return points, depth
 
 
-def _evened(grains: Grains, graph: LinkedGraph, points: Array, missing: Array) -> Array:
-    """Step 4. Returns the missing points."""
-    own, count = np.flatnonzero(missing), int(np.count_nonzero(missing))
-    around = graph.linked_to(own)
+def _interpolate(grains: Grains, graph: LinkedGraph, points: Array, missing: Array) -> Array:
+    """Return the missing points `(5, m)`, each moved to the mean of its neighbours in the grain (step 4)."""
+    targets, count = np.flatnonzero(missing), int(np.count_nonzero(missing))
+    around = graph.linked_to(targets)
     rows, others = np.nonzero(around >= 0)[1], around[around >= 0]
-    ways = blockwise(lambda i, j: grains.space.log(gather(points, i), gather(points, j)), own[rows], others)
+    logs = blockwise(lambda i, j: grains.space.log(gather(points, i), gather(points, j)), targets[rows], others)
     among = missing[others]
-    links = (np.ones(np.count_nonzero(among)), (rows[among], np.searchsorted(own, others[among])))
-    system = sparse.diags_array(np.bincount(rows, minlength=count) + 1e-9) - sparse.csr_array(
-        links, (count, count)
-    )
-    moves = [
-        cg(system, np.bincount(rows, way, count), rtol=1e-8, callback=lambda _: checkpoint())[0]
-        for way in ways
-    ]
-    return grains.space.exp(points[:, own], np.array(moves))
+    links = (np.ones(np.count_nonzero(among)), (rows[among], np.searchsorted(targets, others[among])))
+    degrees = sparse.diags_array(np.bincount(rows, minlength=count) + RIDGE)
+    system = degrees - sparse.csr_array(links, (count, count))
+    right_sides = (np.bincount(rows, component, count) for component in logs)
+    moves = [cg(system, side, rtol=1e-8, callback=lambda _: checkpoint())[0] for side in right_sides]
+    return grains.space.exp(points[:, targets], np.array(moves))
 
 
 @step("Finding the grains")
 def assign_to_grains(grains: Grains, values: Array, states: Array) -> tuple[LinkedGraph, Prediction]:
-    """The graph of the known and the missing points, and a prediction of those.
+    """Return the graph of the known and the missing points, and a prediction of the missing ones.
 
-    Its uncertainty is the usual difference between neighbours, growing as a random walk does.
+    The prediction's uncertainty is the typical difference between neighbours, growing with the depth in the
+    hole as a random walk does.
     """
     domain, missing = (states == State.KNOWN) | (states == State.MISSING), states == State.MISSING
-    points, depth = _copied(grains, values, states)
+    points, depth = _copy_into_holes(grains, values, states)
     points = points.compress(domain.ravel(), 1)
-    graph, prediction = (
-        grains.linked(domain, points),
-        Prediction(np.zeros(values.shape), np.zeros(states.shape)),
-    )
+    graph = grains.linked(domain, points)
+    prediction = Prediction(np.zeros(values.shape), np.zeros(states.shape))
     if missing.any():
-        prediction.values[missing] = _evened(grains, graph, points, missing[domain]).T
+        prediction.values[missing] = _interpolate(grains, graph, points, missing[domain]).T
         tails = thinned(np.flatnonzero(~missing[domain]))
         heads = graph.next_of(tails)
         both = (heads >= 0) & ~missing[domain][heads]

@@ -6,33 +6,36 @@ from scipy.special import chdtri
 from mdrgui_engine.arrays import Array, dot
 from mdrgui_engine.crystals.grains import Grains
 from mdrgui_engine.crystals.sorting import states_of
-from mdrgui_engine.grid.parts import Box
+from mdrgui_engine.grid.parts import LEAST_SAMPLES, Box, thinned
 from mdrgui_engine.noise.model import Noise, NoiseMedians
 from mdrgui_engine.noise.whole import WholeNoise
 from mdrgui_engine.progress import step
 from mdrgui_engine.statistics import ImageStatistics
 
-_SAMPLE, _ENOUGH = 30_000, 30  # points; differences for a phase to have a level of its own
+_NOISE_SAMPLE = 30_000  # the most points at which the noise is measured. Chosen by hand.
 
 
 def _second_differences(grains: Grains, values: Array, known: Array) -> tuple[Array, Array]:
-    """Their squared lengths along each line of three points in a grain, and the phase of each."""
-    cells = np.flatnonzero(known)
-    cells, flat, flags = cells[:: len(cells) // _SAMPLE + 1], values.reshape(-1, 5), np.append(known, False)
+    """Return the squared second differences over three points in line in a grain, and their phases."""
+    cells = thinned(np.flatnonzero(known), _NOISE_SAMPLE)
+    flat, flags = values.reshape(-1, 5), np.append(known, False)
     lattice, squares, phases = grains.lattice, [], []
     for offset in lattice.ahead(1):
         ends = lattice.neighbours(cells, np.array([offset, lattice.opposite(offset[None])[0]]))
-        whole = flags[ends].all(0)
-        own, ahead, behind = (grains.space.pack(flat[index[whole]]) for index in (cells, *ends))
-        inside = grains.alike(own, ahead) & grains.alike(own, behind)
-        bend = grains.space.log(own, ahead) + grains.space.log(own, behind)
+        complete = flags[ends].all(0)
+        centre, ahead, behind = (grains.space.pack(flat[index[complete]]) for index in (cells, *ends))
+        inside = grains.alike(centre, ahead) & grains.alike(centre, behind)
+        bend = grains.space.log(centre, ahead) + grains.space.log(centre, behind)
         squares.append(dot(bend, bend)[inside])
-        phases.append(own[4, inside])
+        phases.append(centre[4, inside])
     return np.concatenate(squares), np.concatenate(phases)
 
 
 class PhaseNoise(WholeNoise):
-    """One level for each phase, from the median second difference. A bent grain has none of its own."""
+    """The noise of an orientation map: a level for each crystal phase, from its median second difference.
+
+    An evenly bent grain has no second difference, so bending is not taken for noise.
+    """
 
     def __init__(self, grains: Grains, values: Array, known: Array) -> None:
         squares, phases = _second_differences(grains, values, known)
@@ -42,7 +45,7 @@ class PhaseNoise(WholeNoise):
 
         usual = level_of(squares)
         level = np.where(known, usual, 0)
-        for phase in np.flatnonzero(np.bincount(phases.astype(int)) >= _ENOUGH):
+        for phase in np.flatnonzero(np.bincount(phases.astype(int)) >= LEAST_SAMPLES):
             level[known & (values[..., 4] == phase)] = level_of(squares[phases == phase])
         self.medians = NoiseMedians(usual, usual**2, 1.0)
         self.sample = Noise(level, np.eye(3), (0.0,) * known.ndim, medians=self.medians)
@@ -52,15 +55,18 @@ class PhaseNoise(WholeNoise):
 
 
 class CrystalStatistics(ImageStatistics):
-    """`absent` is where the scan has no point, so that not even paint makes one."""
+    """The states and the noise of an orientation map.
+
+    `absent` marks where the scan has no point. Those places stay outside even if they are painted.
+    """
 
     @step("Sorting the points")
     def __init__(self, grains: Grains, values: Array, absent: Array) -> None:
         self._grains, self._values, self._absent, self.typical = grains, values, absent, 1.0
-        self._sorted = states_of(grains, values, absent)
+        self._point_states = states_of(grains, values, absent)
 
     def _unmasked(self, region: Array | None, inpaint: Array | None) -> Array:
-        return self._sorted
+        return self._point_states
 
     def states(self, part: Box = (), region: Array | None = None, inpaint: Array | None = None) -> Array:
         return super().states(part, region, None if inpaint is None else inpaint & ~self._absent)

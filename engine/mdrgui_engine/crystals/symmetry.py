@@ -16,29 +16,31 @@ _QUARTER_TURN = np.array([[0.0, 1, 0], [-1, 0, 0], [0, 0, 1]])
 
 
 class Symmetry(NamedTuple):
-    """`axis` is a monoclinic crystal's unique axis, or the one along a hexagonal or trigonal crystal's a."""
+    """A Laue group, and how it lies in the crystal's axes.
+
+    `axis` is the unique axis of a monoclinic crystal, or the axis along a of a hexagonal or trigonal one.
+    """
 
     laue: str
     axis: str = ""
 
     def to_standard(self) -> Array:
-        """Into the axes in which the main axis is z, and any two-fold one across it is x."""
+        """Return the rotation into axes in which the main axis is z, and any two-fold axis across it is x."""
         if self.laue == "2/m":
             return np.roll(np.eye(3), 2 - "xyz".index(self.axis or "z"), 0)
         return _QUARTER_TURN if self == ("-3m", "y") else np.eye(3)
 
     def others(self) -> list["Symmetry"]:
-        """The same group, as other conventions lay it into the crystal's axes."""
+        """Return the same group as other conventions lay it into the crystal's axes."""
         axes = {"2/m": "xyz", "-3m": "xy"}.get(self.laue, "")
         return [self._replace(axis=axis) for axis in axes if axis != self.axis]
 
 
 @cache
 def rotations_of(symmetry: Symmetry) -> Array:
-    """As quaternions, `(count, 4)`."""
+    """Return the group's rotations as quaternions with the scalar first, `(count, 4)`."""
     from scipy.spatial.transform import Rotation  # here, because it is slow to import
 
     frame = Rotation.from_matrix(symmetry.to_standard())
-    return (frame.inv() * Rotation.create_group(LAUE_GROUPS[symmetry.laue]) * frame).as_quat(
-        scalar_first=True
-    )
+    group = Rotation.create_group(LAUE_GROUPS[symmetry.laue])
+    return (frame.inv() * group * frame).as_quat(scalar_first=True)

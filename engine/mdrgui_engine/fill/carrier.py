@@ -1,4 +1,4 @@
-"""The fringes that run through holes in a phase, as a smooth angle from which the known ones differ little.
+"""The carrier of a phase: a smooth, unwrapped angle that continues the fringes through holes.
 
 Interpolating the angles themselves would fade a steep ramp to its mean. So, in and around the holes:
 
@@ -18,37 +18,36 @@ from mdrgui_engine.arrays import Array
 from mdrgui_engine.grid.graph import Graph
 from mdrgui_engine.progress import checkpoint
 
-_WIDTH = 1.5  # voxels: a few dozen steps, over which a frequency hardly changes
-_ANCHOR = 1e-9  # makes a system definite where nothing else fixes its level
+# Chosen by hand; not tuned on recorded data.
+_WIDTH = 1.5  # voxels: the blur averages a few dozen steps, over which a frequency hardly changes
+RIDGE = 1e-9  # added to a graph Laplacian's diagonal, to make it definite where nothing fixes the level
 
 
-def _solved(matrix: sparse.csr_array, side: Array) -> Array:
-    anchored = matrix + _ANCHOR * sparse.eye_array(len(side))
-    return cg(anchored, side, rtol=1e-9, maxiter=3000, callback=lambda _: checkpoint())[0]
+def _solve(matrix: sparse.csr_array, right_side: Array) -> Array:
+    definite = matrix + RIDGE * sparse.eye_array(len(right_side))
+    return cg(definite, right_side, rtol=1e-9, maxiter=3000, callback=lambda _: checkpoint())[0]
 
 
 def carrier(angles: Array, known: Array, around: Array) -> Array:
-    """On the grid, and 0 beyond the voxels `around`. Only the `known` angles are read."""
+    """Return the carrier in radians on the grid, 0 beyond the mask `around`. Only `known` angles are read."""
     graph = Graph(around, (1.0,) * around.ndim)
     (tails, heads, _), rows = graph.edges, np.nonzero(graph.weight)[0]
     ones, edge = np.ones(len(tails)), np.arange(len(tails))
     differences = sparse.csr_array(
         (np.append(ones, -ones), (np.append(edge, edge), np.append(heads, tails))), (len(tails), graph.size)
     )
-    laplacian, seen = differences.T @ differences, known[around]
-    phasors, frequencies = (
-        np.where(seen, np.exp(1j * np.where(seen, angles[around], 0)), 0),
-        np.zeros(len(tails)),
-    )
+    laplacian, is_known = differences.T @ differences, known[around]
+    phasors = np.where(is_known, np.exp(1j * np.where(is_known, angles[around], 0)), 0)
+    frequencies = np.zeros(len(tails))
     for row in range(graph.axes):
-        own, steps = rows == row, np.zeros(around.shape, complex)
-        # A step lies between two voxels, and speaks for both.
-        for ends in (tails[own], heads[own]):
-            steps.flat[graph.voxels[ends]] += phasors[heads[own]] * phasors[tails[own]].conj()
-        local = ndimage.gaussian_filter(steps, _WIDTH, mode="constant")[around] * seen
+        along, steps = rows == row, np.zeros(around.shape, complex)
+        # A step lies between two voxels, and counts for both.
+        for ends in (tails[along], heads[along]):
+            steps.flat[graph.voxels[ends]] += phasors[heads[along]] * phasors[tails[along]].conj()
+        local = ndimage.gaussian_filter(steps, _WIDTH, mode="constant")[around] * is_known
         local /= np.abs(local) + 1e-300
-        local[~seen] = _solved(laplacian[~seen][:, ~seen].astype(complex), -(laplacian @ local)[~seen])
-        frequencies[own] = np.angle(local[tails[own]] + local[heads[own]])
-    found = np.zeros(around.shape)
-    found[around] = _solved(laplacian, differences.T @ frequencies)
-    return found
+        local[~is_known] = _solve(laplacian[~is_known][:, ~is_known].astype(complex), -(laplacian @ local)[~is_known])
+        frequencies[along] = np.angle(local[tails[along]] + local[heads[along]])
+    unwrapped = np.zeros(around.shape)
+    unwrapped[around] = _solve(laplacian, differences.T @ frequencies)
+    return unwrapped

@@ -1,4 +1,4 @@
-"""Coordinates in which values can be averaged with any weights, and still come back valid."""
+"""Coordinates in which values can be averaged with any weights, and then be mapped back to valid values."""
 
 import numpy as np
 
@@ -8,34 +8,39 @@ from mdrgui_engine.manifolds.base import Compact
 from mdrgui_engine.manifolds.karcher import middle_of
 from mdrgui_engine.tensors import components
 
-_FA_SHARE = 0.8  # of the way to the interpolated FA: where directions disagree, the truth is rounder too
-_LARGEST_FA = 0.95
+# How far a tensor's FA is moved towards the interpolated FA. It is below 1 since, where directions disagree,
+# the true tensor is rounder too. Set on holes in the Canon and Siemens repeat scans.
+_FA_SHARE = 0.8
+_LARGEST_FA = 0.95  # cap on the interpolated FA, unless the image's median is higher. Chosen by hand.
 
 
 class Chart:
-    """The tangent space at the mean of a `sample` of the image's valid values."""
+    """Coordinates in the tangent space at the mean of a `sample` of the image's valid values."""
 
     def __init__(self, manifold: Manifold, sample: Array) -> None:
-        self._manifold, self._middle = manifold, middle_of(manifold, manifold.pack(sample))
+        self._manifold, self._mean = manifold, middle_of(manifold, manifold.pack(sample))
 
     def coordinates(self, values: Array) -> Array:
-        """`(n, k)`, of which the first `dim` are orthonormal."""
-        manifold = self._manifold
-        return blockwise(
-            lambda x: manifold.log(np.broadcast_to(self._middle, x.shape), x), manifold.pack(values)
-        ).T
+        """Return the coordinates `(n, k)` of n values. The first `manifold.dim` of them are orthonormal."""
+        manifold, points = self._manifold, self._manifold.pack(values)
+        return blockwise(lambda x: manifold.log(np.broadcast_to(self._mean, x.shape), x), points).T
 
     def values(self, coordinates: Array) -> Array:
-        base = np.broadcast_to(self._middle, (len(self._middle), len(coordinates)))
+        """Return the valid values that have these coordinates `(n, k)`."""
+        base = np.broadcast_to(self._mean, (len(self._mean), len(coordinates)))
         return self._manifold.unpack(blockwise(self._manifold.exp, base, coordinates.T))
 
     def error(self, coordinates: Array, variances: Array) -> Array:
-        """The root mean square error of a coordinate, in the units of the noise."""
+        """Return each value's RMS error per coordinate, in the units of the noise, from variances `(n, k)`.
+        """
         return np.sqrt(variances[:, : self._manifold.dim].mean(1))
 
 
 class GaussianChart(Chart):
-    """μ and log σ. Along a geodesic between two means, σ would swell to their distance."""
+    """The coordinates μ and log σ of Gaussians.
+
+    The tangent space would not do: along a geodesic between two means, σ swells to their distance.
+    """
 
     def __init__(self, manifold: Manifold, sample: Array) -> None:
         self._level = float(np.median(sample[:, 1]))
@@ -47,13 +52,12 @@ class GaussianChart(Chart):
         return np.column_stack([coordinates[:, 0] * self._level, np.exp(coordinates[:, 1] / np.sqrt(2))])
 
     def error(self, coordinates: Array, variances: Array) -> Array:
-        return np.sqrt(
-            (variances[:, 0] * (self._level / self.values(coordinates)[:, 1]) ** 2 + variances[:, 1]) / 2
-        )
+        sigma = self.values(coordinates)[:, 1]
+        return np.sqrt((variances[:, 0] * (self._level / sigma) ** 2 + variances[:, 1]) / 2)
 
 
 class TensorChart(Chart):
-    """The six components, and FA as a seventh.
+    """The six components of a diffusion tensor, and its FA as a seventh coordinate.
 
     A mean of tensors that point different ways is nearly round, although none of them is. So the shape
     comes from the components, and most of the anisotropy from the interpolated FA.
@@ -83,7 +87,7 @@ class TensorChart(Chart):
 
 
 class EmbeddedChart(Chart):
-    """The flat space around a compact manifold."""
+    """The coordinates of the Euclidean space in which a compact manifold is embedded."""
 
     def __init__(self, manifold: Manifold, sample: Array) -> None:
         assert isinstance(manifold, Compact)

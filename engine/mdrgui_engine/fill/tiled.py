@@ -21,6 +21,8 @@ _CELLS = TILE_CELLS
 
 
 class TiledFill:
+    """The holes of an image, shared out among tiles. `waiting` holds the tiles that are yet to be predicted.
+    """
     def __init__(self, values: Array, states: Array, find_metric: Callable[[], KrigingMetric]) -> None:
         self._values, self._states, self._metric = values, states, cache(find_metric)
         self.tiles = tiles_of(bounding_box(states > 0), _CELLS)
@@ -30,22 +32,18 @@ class TiledFill:
         holes, missing = ndimage.label(states == State.MISSING)[0], states == State.MISSING
         first, hole = np.unique(holes[missing], return_index=True, return_inverse=True)[1:]
         owners[missing] = owners[missing][first][hole]
-        self._owners = owners * missing  # of each missing voxel: its tile, counted from 1
+        self._owners = owners * missing  # the tile of each missing voxel, counted from 1
         self._boxes = ndimage.find_objects(self._owners)
         self.waiting = {number for number, box in enumerate(self._boxes, 1) if box}
 
     def waiting_in(self, box: Box) -> list[int]:
-        """The tiles that have yet to predict a voxel of the box."""
-        return sorted(
-            self.waiting.intersection(np.flatnonzero(np.bincount(self._owners[box].ravel())).tolist())
-        )
+        """Return the numbers of the waiting tiles that have a missing voxel in the box."""
+        owners = np.flatnonzero(np.bincount(self._owners[box].ravel()))
+        return sorted(self.waiting.intersection(owners.tolist()))
 
     def predicted(self, tile: int) -> tuple[Box, Array, Prediction]:
-        """A box, the tile's missing voxels in it, and their prediction."""
+        """Predict a tile's holes. Return a box around them, their mask in it, and the prediction in it."""
         box = widened(self._boxes[tile - 1], REACH, self._states.shape)[0]
-        own = self._owners[box] == tile
-        return (
-            box,
-            own,
-            predict(self._values[box], self._states[box], lambda: self._metric().within(box), own),
-        )
+        owned = self._owners[box] == tile
+        prediction = predict(self._values[box], self._states[box], lambda: self._metric().within(box), owned)
+        return box, owned, prediction

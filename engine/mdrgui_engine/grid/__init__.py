@@ -1,1 +1,1 @@
-"""Which voxels there are, in which states, and which are neighbours."""
+"""The voxels of an image: their states, their neighbours, and boxes and tiles of them."""

@@ -12,7 +12,7 @@ from mdrgui_engine.arrays import Array, gather
 
 
 def ball(shape: tuple[int, ...], squared_radius: int) -> Array:
-    """Grid offsets, nearest first."""
+    """Return the grid offsets `(m, ndim)` within a radius in voxels, nearest first, starting with zero."""
     reach = int(np.sqrt(squared_radius))
     offsets = np.array(list(product(*(range(-min(reach, n - 1), min(reach, n - 1) + 1) for n in shape))))
     squares = (offsets**2).sum(1)
@@ -20,9 +20,11 @@ def ball(shape: tuple[int, ...], squared_radius: int) -> Array:
 
 
 class Graph:
-    """The edge along axis a from voxel i has the slot `[a, i]`. Slots with no edge have weight 0.
+    """The true voxels of the mask `domain`, numbered in the grid's order, and the edges between neighbours.
 
-    Edge fields are `(..., axes, n)` and must be 0 in those slots.
+    The edge from voxel i to the next voxel along axis a has the slot `[a, i]`; i is its tail, and the next
+    voxel its head. Slots with no edge have weight 0. Edge fields are `(..., axes, n)` and must be 0 in those
+    slots. `number` holds each voxel's number on the grid, and −1 outside the domain.
     """
 
     is_regular = True  # all neighbours are joined, so the graph can be built again from its voxels alone
@@ -36,16 +38,20 @@ class Graph:
         self.number[domain] = np.arange(self.size, dtype=self.number.dtype)
 
     def cut(self, box: tuple[slice, ...], domain: Array) -> "Graph":
-        """The graph of some voxels of a box."""
+        """Return the graph of the voxels `domain`, a mask that covers `box` of this graph's grid."""
         return Graph(domain, self.spacing)
 
     @cached_property
     def voxels(self) -> Array:
+        """The flat index on the grid of each voxel, `(n,)`."""
         return np.flatnonzero(self.domain)
 
     @cached_property
     def _slots(self) -> tuple[Array, Array, Array]:
-        """Made on first use, since a problem that is solved in tiles never needs its own."""
+        """The head of each slot, the flat slot that ends in each voxel, and each slot's weight.
+
+        They are made on first use, since a problem that is solved in tiles needs only those of its tiles.
+        """
         n = self.size
         forward, weight = np.tile(np.arange(n), (self.axes, 1)), np.zeros((self.axes, n))
         # The last voxel starts no edge, so its slot stands in for an absent one.
@@ -62,33 +68,38 @@ class Graph:
 
     @property
     def forward(self) -> Array:
-        """The head of each slot, or the voxel itself where it has no edge."""
+        """The head of each slot, `(axes, n)`. A slot with no edge points to its tail."""
         return self._slots[0]
 
     @property
     def weight(self) -> Array:
+        """The weight of each slot, `(axes, n)`: the finest spacing over the spacing along the edge."""
         return self._slots[2]
 
     @cached_property
     def edges(self) -> tuple[Array, Array, Array]:
-        """Tails, heads and weights."""
+        """The tail, the head and the weight of every edge, as three flat arrays."""
         rows, tails = np.nonzero(self.weight)
         return tails, self.forward[rows, tails], self.weight[rows, tails]
 
     @cached_property
     def components(self) -> Array:
-        """For each voxel, the number of its connected component. In an EBSD map these are the grains."""
+        """The number of each voxel's connected component. In an EBSD map the components are the grains."""
         tails, heads, _ = self.edges
         edges = sparse.coo_array((np.ones(len(tails), bool), (tails, heads)), (self.size, self.size))
         return connected_components(edges, directed=False)[1]
 
     def _parities(self) -> list[Array]:
+        """Return, for each axis, whether each voxel has an even (0) or an odd (1) position along it."""
         position = np.unravel_index(self.voxels, self.domain.shape)
         return [position[axis] % 2 for axis in self.grid_axes]
 
     @cached_property
     def matchings(self) -> list[tuple[Array, Array, Array]]:
-        """The even and the odd edges of each axis. No two edges of one matching share a voxel."""
+        """The tails, heads and weights of the even and of the odd edges of each axis.
+
+        No two edges of one matching share a voxel.
+        """
         matchings = []
         for row, parities in enumerate(self._parities()):
             for parity in (0, 1):
@@ -97,15 +108,15 @@ class Graph:
         return matchings
 
     def at_heads(self, field: Array, block: slice = slice(None)) -> Array:
-        """A voxel field `(..., n)` at the head of each slot, `(..., axes, block)`."""
+        """Return a voxel field `(..., n)` at the head of each slot, `(..., axes, block)`."""
         return gather(field, self.forward[:, block])
 
     def incoming(self, field: Array, block: slice = slice(None)) -> Array:
-        """An edge field on the edges that end in each voxel."""
+        """Return an edge field `(..., axes, n)` on the edges that end in each voxel, `(..., axes, block)`."""
         return gather(field.reshape(*field.shape[:-2], self.axes * self.size), self._slots[1][:, block])
 
     def neighbours(self, voxels: Array, offsets: Array) -> Array:
-        """The voxel at each grid offset `(m, ndim)` from each of these, `(len(voxels), m)`; −1 for none."""
+        """Return the voxel at each grid offset `(m, ndim)` from `voxels`, `(len(voxels), m)`; −1 if none."""
         shape = np.array(self.domain.shape)
         position = np.array(np.unravel_index(self.voxels[voxels], self.domain.shape))
         inside = np.ones((len(voxels), len(offsets)), bool)
@@ -116,10 +127,11 @@ class Graph:
         return np.where(inside, self.number.ravel().take(index, mode="clip"), -1).astype(np.int32)
 
     def next_of(self, voxels: Array) -> Array:
-        """The heads of their edges along the first axis; −1 for none."""
+        """Return the next voxel along the first axis for each of `voxels`, or −1 if there is none."""
         return self.neighbours(voxels, np.eye(self.domain.ndim, dtype=int)[self.grid_axes[:1]])[:, 0]
 
     def on_grid(self, flags: Array) -> Array:
+        """Return a mask on the grid, from one flag for each voxel."""
         grid = np.zeros_like(self.domain)
         grid[self.domain] = flags
         return grid

@@ -1,4 +1,4 @@
-"""A graph on a lattice, which has only some of its edges: those within a grain."""
+"""A graph on a lattice that has only the edges within grains."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -10,11 +10,16 @@ from mdrgui_engine.grid.graph import Graph
 from mdrgui_engine.grid.lattice import Lattice
 from mdrgui_engine.grid.parts import Box
 
-TOUCHING = 1.5  # steps. Points that share a corner touch, or a thin twin along a diagonal would fall apart.
+# In lattice steps. Derived: just over √2, so that a thin twin along a diagonal does not fall apart.
+TOUCHING = 1.5
 
 
 class LinkedGraph(Graph):
-    """Its axes are `lattice.ahead(TOUCHING)`. Bit a of a cell's `links` keeps its edge along axis a."""
+    """A graph whose edges are chosen one by one from those between touching points of a lattice.
+
+    Its axes are the directions `lattice.ahead(TOUCHING)`. `links` is an integer array on the grid, in which
+    bit a is set if the point has an edge along axis a.
+    """
 
     is_regular = False
 
@@ -22,19 +27,20 @@ class LinkedGraph(Graph):
         super().__init__(domain, (1.0,) * domain.ndim)
         self.lattice, self.links = lattice, links
         self._directions = lattice.ahead(TOUCHING)
-        self._both_ways = self._directions, lattice.opposite(self._directions)
         self.axes = len(self._directions)
 
     def cut(self, box: Box, domain: Array) -> Graph:
         return LinkedGraph(domain, self.lattice.within(box), self.links[box])
 
     def _numbers(self, cells: Array, offsets: Array) -> Array:
-        found = self.lattice.neighbours(cells, offsets)
-        return np.where(found >= 0, self.number.ravel()[found], -1)
+        """Return the voxel number at each of m offsets from n flat indices, `(m, n)`; −1 if none."""
+        ends = self.lattice.neighbours(cells, offsets)
+        return np.where(ends >= 0, self.number.ravel()[ends], -1)
 
     @cached_property
     def _slots(self) -> tuple[Array, Array, Array]:
-        """A longer edge has less weight, as it has on a grid of uneven spacing."""
+        """The slots as in `Graph`. A diagonal edge has less weight, as a longer edge has on an uneven grid.
+        """
         n, heads = self.size, self._numbers(self.voxels, self._directions)
         linked = (heads >= 0) & (self.links.ravel()[self.voxels] >> np.arange(self.axes)[:, None] & 1 > 0)
         # The last voxel starts no edge, so its slot stands in for an absent one.
@@ -44,12 +50,11 @@ class LinkedGraph(Graph):
         return np.where(linked, heads, np.arange(n)), incoming, linked / lengths[:, None]
 
     def linked_to(self, voxels: Array) -> Array:
-        """The other end of each of their edges, first ahead and then behind, `(2 * axes, m)`; −1 for none."""
-        cells, bits = self.voxels[voxels], np.arange(self.axes)[:, None]
-        ahead, behind = (self.lattice.neighbours(cells, way) for way in self._both_ways)
-        linked = (
-            np.vstack([self.links.ravel()[cells] >> bits & 1, self.links.ravel()[behind] >> bits & 1]) > 0
-        )
+        """Return the voxels joined to m `voxels`, `(2 * axes, m)`: forward, then backward; −1 if none."""
+        cells, bits, links = self.voxels[voxels], np.arange(self.axes)[:, None], self.links.ravel()
+        ahead = self.lattice.neighbours(cells, self._directions)
+        behind = self.lattice.neighbours(cells, self.lattice.opposite(self._directions))
+        linked = np.vstack([links[cells] >> bits & 1, links[behind] >> bits & 1]) > 0
         ends = np.vstack([ahead, behind])
         return np.where(linked & (ends >= 0), self.number.ravel()[ends], -1)
 
@@ -61,13 +66,16 @@ class LinkedGraph(Graph):
         return [(row if down else column) % 2 for down, _ in self._directions]
 
     def neighbours(self, voxels: Array, offsets: Array) -> Array:
-        """Those of another grain count as none."""
-        found = self._numbers(self.voxels[voxels], offsets).T
-        return np.where(self.components[found] == self.components[voxels, None], found, -1).astype(np.int32)
+        """Return neighbours as `Graph.neighbours` does, but with −1 for points of another grain."""
+        numbers = self._numbers(self.voxels[voxels], offsets).T
+        return np.where(self.components[numbers] == self.components[voxels, None], numbers, -1).astype(np.int32)
 
 
 def linked_where(lattice: Lattice, domain: Array, joined: Callable[[Array, Array], Array]) -> LinkedGraph:
-    """`joined` says it of the ends of edges, which it is given as numbers among the domain's voxels."""
+    """Return the graph with an edge between touching points wherever `joined(tails, heads)` is true.
+
+    `joined` is given arrays of voxel numbers, which count the true points of `domain`.
+    """
     graph = LinkedGraph(domain, lattice, np.zeros(domain.shape, np.uint16))
     for bit, offset in enumerate(graph._directions):
         (heads,) = graph._numbers(graph.voxels, offset[None])

@@ -1,4 +1,4 @@
-"""A small image that stands for a large one, where only its statistics are wanted."""
+"""A mosaic of tiles from a large image, which stands in for the image when its statistics are measured."""
 
 from collections.abc import Callable
 from itertools import product
@@ -6,49 +6,52 @@ from itertools import product
 import numpy as np
 
 from mdrgui_engine.arrays import Array
-from mdrgui_engine.grid.parts import Box, bounding_box
+from mdrgui_engine.grid.parts import Box, bounding_box, long_axes
 
-# By the number of long axes: a piece's side, which is wide enough for the noise's local level, and the
-# voxels of all pieces, which give some dozens of them.
-_PIECES = {1: (2000, 50_000), 2: (48, 55_000), 3: (16, 120_000)}
-_GAP = 4  # voxels between pieces, which the noise's differences do not reach across
-_ENOUGH, _FINER = 0.7, 1.05  # of those voxels; a lattice that meets fewer is refined by this factor
+# By the number of long axes: a tile's side, which is wide enough for the noise's local level, and the voxels
+# wanted in all, which give some dozens of tiles. These and the constants below were chosen by hand.
+_TILES = {1: (2000, 50_000), 2: (48, 55_000), 3: (16, 120_000)}
+_GAP = 4  # voxels between tiles, so that the noise's differences do not reach across
+_LEAST_SHARE, _REFINEMENT = 0.7, 1.05  # tiles are made denser by this factor until they hold this share
 
 
 def _starts(span: slice, side: int, count: int) -> list[int]:
-    """Of pieces in the middles of equal parts of the span. Rounding treats both ends alike."""
+    """Return where `count` tiles start, each centred in an equal part of the span.
+
+    The second half mirrors the first, so that rounding treats both ends alike.
+    """
     room = span.stop - span.start - side
     starts = [int((k + 0.5) * (room + side) / count - side / 2) for k in range((count + 1) // 2)]
     return [span.start + start for start in starts + [room - start for start in starts[: count // 2][::-1]]]
 
 
 class Mosaic:
-    """Pieces that are spread evenly over the `wanted` voxels, one after the other and not touching.
+    """Tiles that are spread evenly over the `wanted` voxels, and then laid in a row with gaps between them.
 
-    They lie on a lattice in those voxels' bounding box, so that empty voxels around it, and flips and
-    permutations of the axes, do not move them.
+    The tiles lie on a lattice in the bounding box of the wanted voxels, so that empty voxels around that box,
+    and flips and permutations of the axes, do not move them.
     """
 
     def __init__(self, wanted: Array) -> None:
         box = bounding_box(wanted)
         lengths = np.array(wanted[box].shape)
-        side, voxels = _PIECES[max(int(np.count_nonzero(lengths > 1)), 1)]
+        side, voxels = _TILES[long_axes(wanted[box].shape)]
         self._sides, self._axis = np.minimum(lengths, side), int(lengths.argmax())
         most = lengths // self._sides
-        share = min(voxels / int(wanted.sum()), 1) ** (1 / max(int((most > 1).sum()), 1))
+        density = min(voxels / int(wanted.sum()), 1) ** (1 / max(int((most > 1).sum()), 1))
         while True:
-            counts = np.rint(most * share).clip(1, most).astype(int)
+            counts = np.rint(most * density).clip(1, most).astype(int)
             starts = [_starts(*along) for along in zip(box, self._sides.tolist(), counts, strict=True)]
-            pieces = (tuple(map(slice, at, np.add(at, self._sides).tolist())) for at in product(*starts))
-            self.boxes: list[Box] = [piece for piece in pieces if wanted[piece].any()]
-            found = sum(np.count_nonzero(wanted[piece]) for piece in self.boxes)
-            if found >= _ENOUGH * voxels or share >= 1:
+            tiles = (tuple(map(slice, at, np.add(at, self._sides).tolist())) for at in product(*starts))
+            self.boxes: list[Box] = [tile for tile in tiles if wanted[tile].any()]
+            covered = sum(np.count_nonzero(wanted[tile]) for tile in self.boxes)
+            if covered >= _LEAST_SHARE * voxels or density >= 1:
                 break
-            share *= _FINER
+            density *= _REFINEMENT
         self.boxes = self.boxes or [box]
 
-    def of(self, piece_at: Callable[[Box], Array]) -> Array:
-        """From what an array on the grid holds in each box. The gaps are 0."""
-        pieces = [piece_at(box) for box in self.boxes]
-        gap = np.zeros_like(pieces[0].take([0] * _GAP, self._axis))
-        return np.concatenate([one for piece in pieces for one in (gap, piece)][1:], self._axis)
+    def of(self, read_box: Callable[[Box], Array]) -> Array:
+        """Return the mosaic of an array on the grid, of which `read_box` returns a box. The gaps are 0."""
+        tiles = [read_box(box) for box in self.boxes]
+        gap = np.zeros_like(tiles[0].take([0] * _GAP, self._axis))
+        return np.concatenate([part for tile in tiles for part in (gap, tile)][1:], self._axis)

@@ -1,4 +1,4 @@
-"""Parts of a grid: boxes, masks, and how many voxels count as large."""
+"""Boxes, masks and samples of a grid, and the sizes that the whole engine shares."""
 
 import math
 from functools import reduce
@@ -13,12 +13,18 @@ from mdrgui_engine.arrays import Array
 
 Box = tuple[slice, ...]  # a box; () is the whole grid
 
-_LARGE, _SAMPLE = 200_000, 5000
-_FEW = 0.02  # of a grid. With more voxels, a pass over all of it finds their components as soon.
+# The engine's common sizes. All were chosen by hand, and not tuned on recorded data.
+_LARGE = 200_000  # voxels, above which an image is sampled, or solved in tiles
+SAMPLE_SIZE = 5000  # values that are plenty for a median or a mean
+LEAST_SAMPLES = 30  # values, below which a median is not trusted
+BLUR_REACH = 3  # standard deviations, at which a Gaussian blur is cut off
+# Set for speed and memory; results do not depend on them.
+VOXELS_A_BLOCK = 4096  # for work that holds many numbers for each voxel
+_FEW = 0.02  # share of a grid, above which labelling all of it is as fast as following the true voxels
 
 
 def is_large(voxels: float) -> bool:
-    """Whether one pass over this many is a wait, so that they are worth sampling or taking in parts."""
+    """Return whether this many voxels are slow enough to be worth sampling, or solving in tiles."""
     return voxels > _LARGE
 
 
@@ -27,26 +33,25 @@ def intersection(first: Array, /, *masks: Array | None) -> Array: ...
 @overload
 def intersection(*masks: Array | None) -> Array | None: ...
 def intersection(*masks: Array | None) -> Array | None:
-    """Where all are true. None stands for everywhere. The result may be one of them, not a copy."""
+    """Return where all masks are true. None stands for everywhere. The result may be an argument itself."""
     given = [mask for mask in masks if mask is not None]
     return reduce(np.logical_and, given) if given else None
 
 
 def bounding_box(mask: Array) -> Box:
-    """Of the true voxels, of which there must be one."""
+    """Return the smallest box that holds the true voxels. There must be at least one."""
     others = (tuple(k for k in range(mask.ndim) if k != axis) for axis in range(mask.ndim))
-    return tuple(
-        slice(int(found[0]), int(found[-1]) + 1) for found in map(np.flatnonzero, map(mask.any, others))
-    )
+    occupied = (np.flatnonzero(mask.any(axes)) for axes in others)
+    return tuple(slice(int(index[0]), int(index[-1]) + 1) for index in occupied)
 
 
-def thinned(index: Array) -> Array:
-    """Evenly, to about as many as a median or a mean needs."""
-    return index[:: len(index) // _SAMPLE + 1]
+def thinned(values: Array, most: int = SAMPLE_SIZE) -> Array:
+    """Return an evenly spaced sample of at most `most` entries along the first axis."""
+    return values[:: len(values) // most + 1]
 
 
 def neighbour_pairs(mask: Array, axis: int) -> tuple[tuple[Array, ...], tuple[Array, ...]]:
-    """The indices of some true voxels, and of their true neighbours further along the axis."""
+    """Return the indices of a sample of true voxels, and of their true successors along an axis."""
     first, second = ((slice(None),) * axis + (ends,) for ends in (slice(-1), slice(1, None)))
     both = mask[first] & mask[second]
     tails = np.unravel_index(thinned(np.flatnonzero(both)), both.shape) if both.size else np.nonzero(both)
@@ -54,18 +59,18 @@ def neighbour_pairs(mask: Array, axis: int) -> tuple[tuple[Array, ...], tuple[Ar
 
 
 def _ranges(part: Box, shape: tuple[int, ...]) -> list[range]:
-    return [range(length)[one] for length, one in zip(shape, part or [slice(None)] * len(shape), strict=True)]
+    return [range(length)[cut] for length, cut in zip(shape, part or [slice(None)] * len(shape), strict=True)]
 
 
 def nested(outer: Box, inner: Box, shape: tuple[int, ...]) -> Box:
-    """The part of a grid of this shape that is `grid[outer][inner]`."""
+    """Return the box that selects `grid[outer][inner]` from a grid of this shape."""
     whole = _ranges(outer, shape)
-    found = (span[one] for span, one in zip(whole, inner or [slice(None)] * len(shape), strict=True))
-    return tuple(slice(span.start, span.stop) for span in found)
+    spans = (span[cut] for span, cut in zip(whole, inner or [slice(None)] * len(shape), strict=True))
+    return tuple(slice(span.start, span.stop) for span in spans)
 
 
 def widened(part: Box, reach: int, shape: tuple[int, ...]) -> tuple[Box, Box]:
-    """The part with up to `reach` voxels on each side, and where it lies among them."""
+    """Return the box with a margin of up to `reach` voxels, and where `part` lies within that wider box."""
     spans = _ranges(part, shape)
     around = tuple(
         slice(max(span.start - reach, 0), min(span.stop + reach, length))
@@ -76,7 +81,7 @@ def widened(part: Box, reach: int, shape: tuple[int, ...]) -> tuple[Box, Box]:
 
 
 def cells_in(box: Box) -> int:
-    return math.prod(one.stop - one.start for one in box)
+    return math.prod(span.stop - span.start for span in box)
 
 
 def long_axes(shape: tuple[int, ...]) -> int:
@@ -85,11 +90,12 @@ def long_axes(shape: tuple[int, ...]) -> int:
 
 
 def whole_box(shape: tuple[int, ...]) -> Box:
+    """Return the box that covers a grid, with explicit starts and stops."""
     return tuple(slice(0, length) for length in shape)
 
 
 def grown(flags: Array, reach: int) -> Array:
-    """By this many voxels along each axis, and so by as many diagonally."""
+    """Return the mask dilated by a cube, which reaches `reach` voxels along each axis."""
     flags = flags.copy()
     for axis, _ in product(range(flags.ndim), range(reach)):
         along = np.moveaxis(flags, axis, 0)
@@ -98,10 +104,26 @@ def grown(flags: Array, reach: int) -> Array:
     return flags
 
 
-def _components(flags: Array) -> tuple[Array, Array]:
-    """The flat indices of the true voxels, and a number for each that those joined to it by faces share.
+def dilated(mask: Array) -> Array:
+    """Return the mask with the voxels that share a face with it. This is many times as fast as SciPy."""
+    result = mask.copy()
+    for axis in range(mask.ndim):
+        source, target = np.moveaxis(mask, axis, 0), np.moveaxis(result, axis, 0)
+        target[1:] |= source[:-1]
+        target[:-1] |= source[1:]
+    return result
 
-    Where they are few, as holes are, the time goes by their count and not by the grid's size.
+
+def large_components(mask: Array, least: float, structure: Array | None = None) -> Array:
+    """Return the mask's connected components of at least `least` voxels. `structure` is as in SciPy."""
+    labels = ndimage.label(mask, structure)[0]
+    return mask & (np.bincount(labels.ravel()) >= least)[labels]
+
+
+def _components(flags: Array) -> tuple[Array, Array]:
+    """Return the flat indices of the true voxels, and a label for each one's face-connected component.
+
+    If the true voxels are few, as in holes, the time depends on their number and not on the grid's size.
     """
     voxels = np.flatnonzero(flags)
     if len(voxels) > _FEW * flags.size:
@@ -119,6 +141,6 @@ def _components(flags: Array) -> tuple[Array, Array]:
 
 
 def in_components_with(flags: Array, seeds: Array) -> Array:
-    """The flat indices of the true voxels that are joined to a true one among the `seeds`."""
+    """Return the flat indices of the true voxels whose connected component holds one of `seeds`."""
     voxels, component = _components(flags)
     return voxels[np.isin(component, component[seeds.flat[voxels]])]

@@ -1,4 +1,5 @@
-"""Which voxels are known, missing or outside. No threshold here is absolute."""
+"""The state of each voxel: known, missing or outside. Every threshold is relative to the image's own scale.
+"""
 
 from enum import IntEnum
 
@@ -6,26 +7,29 @@ import numpy as np
 from scipy import ndimage
 
 from mdrgui_engine.arrays import Array, in_blocks
-from mdrgui_engine.grid.parts import in_components_with
+from mdrgui_engine.grid.parts import dilated, in_components_with
 from mdrgui_engine.manifolds import Manifold
 
-VANISHING = 1e-5  # of the typical size
-_CAVITY_SHARE, _LEAST_CAVITY, _CAVITY_DEPTH = 0.05, 30, 3  # of the tissue; voxels; voxels from its wall
+# Chosen by hand; not tuned on recorded data.
+VANISHING = 1e-5  # share of the typical size, below which a value is as good as 0 (ITK fills with 1e-10)
+CAVITY_SHARE, _LEAST_CAVITY = 0.05, 30  # a cavity has at least this share of the tissue, and this many voxels
+_CAVITY_DEPTH = 3  # voxels. A void that reaches further from its wall is a cavity, whatever its size.
 
 
 class State(IntEnum):
     OUTSIDE = 0
     KNOWN = 1
     MISSING = 2
-    STRANDED = 3  # missing, in a connected part with no known voxel: left as it is
+    STRANDED = 3  # missing, and left as it is, because its connected component has no known voxel
 
 
 def count_states(states: Array) -> dict[str, int]:
+    """Return the number of voxels in each state, keyed by the state's name in lower case."""
     return {state.name.lower(): int(np.count_nonzero(states == np.uint8(state))) for state in State}
 
 
 def sizes_of(manifold: Manifold, values: Array) -> Array | None:
-    """Of each voxel, in the grid's order; None where values have no size."""
+    """Return the size of each voxel's value as a flat array, or None if the manifold defines no size."""
     flat = values.reshape(-1, *manifold.value_shape)
     if manifold.size(flat[:1]) is None:
         return None
@@ -33,7 +37,10 @@ def sizes_of(manifold: Manifold, values: Array) -> Array | None:
 
 
 def typical_of(sizes: Array | None) -> float:
-    """The median size of the tissue. A constant fill counts once, and a vanishing one not at all."""
+    """Return the median size in the tissue, or 0 if there is none.
+
+    Equal sizes count once and vanishing ones not at all, so that a filled background has no influence.
+    """
     if sizes is None:
         return 0.0
     distinct = np.unique(sizes[np.isfinite(sizes) & (sizes > 0)])
@@ -44,6 +51,7 @@ def typical_of(sizes: Array | None) -> float:
 
 
 def _reaches_border(void: Array) -> Array:
+    """Return the components of the mask that touch the border of the grid."""
     labels, count = ndimage.label(void)
     open_to_border = np.zeros(count + 1, bool)
     for axis, length in enumerate(void.shape):
@@ -53,10 +61,13 @@ def _reaches_border(void: Array) -> Array:
 
 
 def _cavities(enclosed: Array, tissue: int | np.integer) -> Array:
-    """The enclosed voids that are too large to be damage, such as a heart's chamber."""
+    """Return the enclosed voids that are too large to be damage, such as a heart's chamber.
+
+    `tissue` is the number of voxels of tissue.
+    """
     labels, count = ndimage.label(enclosed)
     sizes = np.bincount(labels.ravel(), minlength=count + 1)
-    large = sizes >= max(_CAVITY_SHARE * tissue, _LEAST_CAVITY)
+    large = sizes >= max(CAVITY_SHARE * tissue, _LEAST_CAVITY)
     large[np.squeeze(labels)[ndimage.binary_erosion(np.squeeze(enclosed), iterations=_CAVITY_DEPTH)]] = True
     return enclosed & large[labels]
 
@@ -64,7 +75,11 @@ def _cavities(enclosed: Array, tissue: int | np.integer) -> Array:
 def classify(
     manifold: Manifold, values: Array, limit: Array | None = None, typical: float | None = None
 ) -> Array:
-    """Whether each voxel of a whole image is outside, known or missing. None is inside beyond `limit`."""
+    """Return the `State` of each voxel of a whole image: outside, known or missing.
+
+    Voxels beyond the mask `limit` are outside. `typical` is the size against which a value counts as
+    vanishing or singular; by default it is the median size.
+    """
     grid = values.shape[: values.ndim - len(manifold.value_shape)]
     flat, sizes = values.reshape(-1, *manifold.value_shape), sizes_of(manifold, values)
     outside = np.zeros(len(flat), bool) if limit is None else ~limit.ravel()
@@ -81,12 +96,11 @@ def classify(
             void[faint] = 2 * len(faint) > np.count_nonzero(empty)
         outside |= empty
     if (void & ~outside).any():
-        around = void & _reaches_border((void | outside).reshape(grid)).ravel()
-        if np.count_nonzero(around) > np.count_nonzero(outside):  # NaN is how this image marks its background
-            around |= _cavities(
-                (void & ~around & ~outside).reshape(grid), np.count_nonzero(~void & ~outside)
-            ).ravel()
-        outside |= around
+        background = void & _reaches_border((void | outside).reshape(grid)).ravel()
+        if np.count_nonzero(background) > np.count_nonzero(outside):  # the background is NaN
+            enclosed = (void & ~background & ~outside).reshape(grid)
+            background |= _cavities(enclosed, np.count_nonzero(~void & ~outside)).ravel()
+        outside |= background
 
     states = np.where(outside, np.uint8(State.OUTSIDE), np.uint8(State.MISSING))
     candidates = np.flatnonzero(~outside & ~void)
@@ -96,21 +110,16 @@ def classify(
 
 
 def enclosed_outside(values: Array, states: Array) -> int:
-    """How many voxels that are not finite lie inside the tissue, and yet count as outside."""
+    """Return how many non-finite voxels are enclosed by tissue and yet count as outside."""
     outside = states == State.OUTSIDE
     void = ~np.isfinite(values.reshape(*states.shape, -1)[..., 0])
     return int(np.count_nonzero(outside & void & ~_reaches_border(outside))) if void.any() else 0
 
 
 def mark_stranded(states: Array) -> None:
-    """A hole is stranded if no known voxel shares a face with it."""
+    """Mark as stranded, in place, every hole that shares no face with a known voxel."""
     missing = states == np.uint8(State.MISSING)
     if not missing.any():
         return
-    known, beside = states == np.uint8(State.KNOWN), np.zeros_like(missing)
-    for axis in range(states.ndim):
-        source, target = np.moveaxis(known, axis, 0), np.moveaxis(beside, axis, 0)
-        target[1:] |= source[:-1]
-        target[:-1] |= source[1:]
-    missing.flat[in_components_with(missing, beside)] = False
+    missing.flat[in_components_with(missing, dilated(states == np.uint8(State.KNOWN)))] = False
     states[missing] = State.STRANDED

@@ -1,4 +1,4 @@
-"""Tiles of a grid, and the order in which someone who watches wants them: outward from what is in sight."""
+"""Tiles of a grid, and the order in which to solve them: outward from the visible region."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -11,7 +11,7 @@ import numpy as np
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.grid.parts import Box
 
-# Voxels in a tile of a large image that is solved or filled tile by tile. Chosen by hand.
+# Voxels in a tile of a large image. Chosen by hand, so that a picture's seams are a few per cent of it.
 TILE_CELLS = 256**2
 
 
@@ -19,38 +19,40 @@ class PreviewTile(NamedTuple):
     """A provisional result in a box."""
 
     box: Box
-    where: Array  # in the box: the voxels that it has
-    points: Array
+    where: Array  # a mask of the box: the voxels that have a result
+    points: Array  # the packed results at those voxels
 
 
 @dataclass
 class PreviewObserver:
-    """Takes preview tiles. Any thread may replace `visible_region`, which orders the tiles' work alone."""
+    """The receiver of preview tiles.
+
+    Any thread may replace `visible_region`. That changes only the order in which the tiles are solved.
+    """
 
     show: Callable[[PreviewTile], object]
     visible_region: tuple[Box, ...] = ()
 
 
 def tiles_of(box: Box, cells: int) -> list[Box]:
-    """Of at most about this many cells each, and as near to cubes as the box allows."""
-    lengths, counts, room = [one.stop - one.start for one in box], [1] * len(box), float(cells)
+    """Split a box into tiles of at most about `cells` voxels, as near to cubes as the box allows."""
+    lengths, counts, room = [span.stop - span.start for span in box], [1] * len(box), float(cells)
     for done, axis in enumerate(np.argsort(lengths)):
         side = room ** (1 / (len(box) - done))
         counts[axis] = math.ceil(lengths[axis] / side - 1e-9)
         room /= min(side, lengths[axis])
-    cuts = (
-        np.linspace(one.start, one.stop, n + 1).astype(int).tolist()
-        for one, n in zip(box, counts, strict=True)
-    )
+    spans = zip(box, counts, strict=True)
+    cuts = (np.linspace(span.start, span.stop, n + 1).astype(int).tolist() for span, n in spans)
     return list(product(*([slice(*ends) for ends in pairwise(places)] for places in cuts)))
 
 
 def _ends(boxes: list[Box] | tuple[Box, ...]) -> Array:
-    return np.array([[(one.start, one.stop - 1) for one in box] for box in boxes]).transpose(2, 0, 1)
+    """Return the first and the last index of each box along each axis, `(2, boxes, ndim)`."""
+    return np.array([[(span.start, span.stop - 1) for span in box] for box in boxes]).transpose(2, 0, 1)
 
 
 def nearest_first(boxes: list[Box], visible_region: tuple[Box, ...]) -> list[Box]:
-    """By the gap to the nearest box in sight, and among equals by the way to the middle of the first."""
+    """Sort boxes by their gap to the visible region, and ties by the distance to its first box's centre."""
     if not (boxes and visible_region):
         return boxes
     (low, high), (first, last) = _ends(boxes), _ends(visible_region)
@@ -60,7 +62,10 @@ def nearest_first(boxes: list[Box], visible_region: tuple[Box, ...]) -> list[Box
 
 
 def outward(boxes: list[Box], observer: PreviewObserver | None, at_a_time: int = 1) -> Iterator[list[Box]]:
-    """Each batch is chosen when it is asked for, so the order follows the sight as that moves."""
+    """Yield the boxes in batches, nearest to the visible region first.
+
+    Each batch is chosen when it is requested, so the order follows the visible region as that moves.
+    """
     while boxes:
         boxes = nearest_first(boxes, observer.visible_region if observer else ())
         batch, boxes = boxes[:at_a_time], boxes[at_a_time:]
