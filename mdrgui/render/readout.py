@@ -28,6 +28,7 @@ def describe_voxel(scene: Scene, position: Array, plane: Plane | None = None) ->
     if meta_of(image).located:
         place += f" at {', '.join(f'{mm:.1f}' for mm in (image.affine @ [*voxel, 1])[:3])} mm"
     state = State(document.states(plane)[tuple(cell)])
+    state_text = "missing, with no known neighbour" if state is State.STRANDED else state.name.lower()
     painted = " (painted)" if document.masks.inpaint[index] else ""
     after = _in_words(scene, document.shown.value_at(index)) if document.shown else ""
     is_current, preview = document.up_to_date, document.preview
@@ -38,4 +39,4 @@ def describe_voxel(scene: Scene, position: Array, plane: Plane | None = None) ->
         after += f"   predicted ± {scene.kind.describe_error(uncertainty, scene.scales.values.unit)}"
     if after and document.task.is_progressive and not document.is_final:
         after += "   provisional" if is_current else "   out of date"
-    return f"{place}: {state.name.lower()}{painted}", _in_words(scene, values_of(image)[index]), after
+    return f"{place}: {state_text}{painted}", _in_words(scene, values_of(image)[index]), after

@@ -69,7 +69,7 @@ class Scene:
     def title(self, role: PaneRole) -> str:
         restored = role.which == "before" and "parameters" in meta_of(self.document.image).record
         alone = self.document.view.layout == "before" and not self.document.shown
-        title = ("Restored" if alone else "Input, restored before") if restored else _TITLES[role.which]
+        title = ("Restored" if alone else "Input (already restored)") if restored else _TITLES[role.which]
         if role.which != "before" and not (self.document.shown or self.document.preview):
             title = "No result"
         return title + ("" if role.entry is None else f" {self.display.panes[role.entry]}")

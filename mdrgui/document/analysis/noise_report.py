@@ -3,8 +3,10 @@
 import math
 from typing import Any
 
-from mdrgui.image import Image, kind_of, statistics_of
+from mdrgui.image import Image, geometry_of, kind_of, statistics_of
 from mdrgui_engine.arrays import Array
+
+_SOURCES = {"values": "image's values", "residuals": "residuals of the DWI fit"}
 
 
 def noise_facts(image: Image, region: Array | None = None) -> dict[str, Any] | None:
@@ -26,11 +28,17 @@ def noise_facts(image: Image, region: Array | None = None) -> dict[str, Any] | N
     }
 
 
-def noise_text(facts: dict[str, Any] | None) -> str:
+def noise_text(facts: dict[str, Any] | None, image: Image) -> str:
+    """Return an image's `noise_facts` in words, to follow "Estimated noise: "."""
     if facts is None:
-        return "none to be seen"
-    level = f"{facts['relative']:.1%} of MD" if facts["relative"] else f"{facts['level']:.3g}"
-    level = f"{facts['degrees']:.2f}° about each axis" if "degrees" in facts else level
-    correlation = " / ".join(f"{value:.2f}" for value in facts["correlation"])
-    shape = f"correlation {correlation}" if any(facts["correlation"]) else "white"
-    return f"{level}, {shape}, from the {facts['source']}"
+        return "none detected"
+    if "degrees" in facts:
+        level = f"{facts['degrees']:.2f}° about each axis"
+    elif facts["relative"]:
+        level = f"{facts['relative']:.1%} of MD"
+    else:  # distances on circles and spheres are angles; on the other manifolds no unit is known
+        level = f"{facts['level']:.2g}" + ("" if geometry_of(image).is_hadamard else " rad")
+    by_axis = " / ".join(f"{value:.2f}" for value in facts["correlation"])
+    correlation = f"correlation {by_axis}" if any(facts["correlation"]) else "no correlation"
+    source = _SOURCES.get(facts["source"], facts["source"])
+    return f"{level} ({correlation} between neighbours; based on the {source})"

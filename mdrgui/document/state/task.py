@@ -66,7 +66,8 @@ def is_slow(cells: int) -> bool:
 def counts_text(counts: dict[str, int]) -> str:
     """Return the number of voxels in each state, in words."""
     text = ", ".join(f"{counts[name]:,} {name}" for name in ("known", "missing", "outside"))
-    return text + (f", {counts['stranded']:,} stranded and left as they are" if counts["stranded"] else "")
+    stranded = f", {counts['stranded']:,} left unfilled (missing, with no known neighbour)"
+    return text + stranded if counts["stranded"] else text
 
 
 class _NoiseOfPart:

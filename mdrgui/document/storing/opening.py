@@ -50,7 +50,7 @@ def _project_in(paths: Sequence[Path], options: dict[str, Any]) -> Document | No
 def _image_of(project: Document) -> Image:
     """Return a project's restored image, or its input if it has no result, with a note that says which."""
     if not project.shown:
-        return with_notes(project.image, Note(Topic.FILE, "The project's input, since it has no result."))
+        return with_notes(project.image, Note(Topic.FILE, "The project has no result, so its input is used."))
     result, caveats = result_to_export(project)
     if result.solved_locally and result.stop:
         result = solve(result.task)

@@ -54,7 +54,7 @@ class OpenDocument(Child):
             self.noise = f"Noise: {text}"
             self.changed.emit(Change.VIEW)
 
-        self._background_jobs.start("", lambda: noise_text(noise_facts(image)), done, name="noise")
+        self._background_jobs.start("", lambda: noise_text(noise_facts(image), image), done, name="noise")
 
     def _read(self) -> None:
         state = self.document.state
