@@ -1,1 +1,1 @@
-"""The Qt window. Internal."""
+"""The Qt window. This package is internal, and not part of the Python API."""

@@ -1,4 +1,4 @@
-"""The Qt application: what must hold for the whole process."""
+"""The Qt application: process-wide settings, the event loop, and the handling of signals and exceptions."""
 
 import gc
 import importlib
@@ -15,51 +15,57 @@ from PyQt6.QtWidgets import QApplication
 from mdrgui.legends import colour_table
 from mdrgui.render.canvas import Canvas
 from mdrgui.signals import handling
+from mdrgui.window.common.qt import repeating_timer
 from mdrgui.window.common.theme import icon
 from mdrgui.window.main_window import MainWindow
 from mdrgui_engine.arrays import work_alone
 
 
-def _collect() -> None:
+def _collect_garbage() -> None:
     gc.collect(2 if gc.get_count()[2] > 30 else 1)
 
 
 def prepare(application: QApplication) -> None:
+    """Set the application's name and style, and configure threads and garbage collection."""
     application.setApplicationName("mdrgui")
     application.setOrganizationName("mdrgui")
     application.setStyle("Fusion")
     application.setWindowIcon(icon("mdrgui"))
-    sys.setswitchinterval(0.001)  # the window gets the interpreter back from the solver sooner
-    work_alone()  # the window must never queue behind the solver's blocks
-    colour_table("hue")  # imports Matplotlib, which would otherwise stall the first picture…
-    importlib.import_module("scipy.spatial")  # …as this would the first fill
-    # The collector runs in whichever thread allocates, and a widget freed by the solver's thread crashes Qt.
+    sys.setswitchinterval(0.001)  # so that the GUI thread gets the GIL back from the solver sooner
+    work_alone()  # the GUI thread must never wait for the thread pool that the solver uses
+    # Import Matplotlib and scipy.spatial now, or they would stall the first drawing and the first fill.
+    colour_table("hue")
+    importlib.import_module("scipy.spatial")
+    # Automatic garbage collection runs in whichever thread allocates, and Qt crashes if the solver's thread
+    # frees a widget. So collect on a timer in the GUI thread.
     gc.disable()
     gc.freeze()
-    timer = QTimer(application)
-    timer.timeout.connect(_collect)
-    timer.start(1000)
+    repeating_timer(application, 1000, _collect_garbage)
 
 
 def begin(window: MainWindow, paths: list[Path], options: dict[str, Any]) -> MainWindow | None:
-    """Offer lost work, and open what was named. If there are both, the second gets a window of its own."""
-    other = None
+    """Offer to recover unsaved work from a crash, and open `paths` with the load `options`.
+
+    If work is recovered and there are paths too, open the paths in a second window and return that window.
+    """
+    second_window = None
     if window.opener.offer_recovery() and paths:
-        other = MainWindow(Canvas(window.canvas.opengl))
-        other.move(window.x() + 40, window.y() + 40)
-        other.show()
+        second_window = MainWindow(Canvas(window.canvas.opengl))
+        second_window.move(window.x() + 40, window.y() + 40)
+        second_window.show()
     if paths:
-        (other or window).opener.open(paths, options)
-    return other
+        (second_window or window).opener.open(paths, options)
+    return second_window
 
 
 def run_window(paths: list[Path], options: dict[str, Any], opengl: bool) -> int:
+    """Show the main window, run the event loop, and return the exit status."""
     application = QApplication(["mdrgui"])
     prepare(application)
     windows = [MainWindow(Canvas(opengl))]
 
     def report(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
-        """Without a hook PyQt aborts, and the open work would be lost."""
+        """Show an uncaught exception. Without this hook PyQt aborts, and unsaved work is lost."""
         traceback.print_exception(kind, error, trace)
         max(windows, key=lambda window: (window.isActiveWindow(), window.isVisible())).messages.error(error)
 

@@ -1,4 +1,4 @@
-"""Starting the window. Qt aborts where it finds no display, so that is tried in another process first."""
+"""Starting the window. Qt aborts if it cannot open a display, so a subprocess tries the display first."""
 
 import os
 import subprocess
@@ -12,7 +12,7 @@ from mdrgui.render.canvas import has_opengl
 _TRY_QT = "from PyQt6.QtWidgets import QApplication; QApplication([])"
 
 
-def _starts(platform: str | None) -> bool:
+def _qt_starts_on(platform: str | None) -> bool:
     environment = os.environ | ({"QT_QPA_PLATFORM": platform} if platform else {})
     try:
         return not subprocess.run(
@@ -23,20 +23,20 @@ def _starts(platform: str | None) -> bool:
 
 
 def choose_platform() -> None:
-    """On Linux: the platform that was asked for, else Wayland, else X11."""
+    """On Linux, set QT_QPA_PLATFORM to the first that works of its present value, Wayland and X11."""
     if not sys.platform.startswith("linux"):
         return
-    offered = [
+    available = [
         name
         for name, variable in (("wayland", "WAYLAND_DISPLAY"), ("xcb", "DISPLAY"))
         if os.environ.get(variable)
     ]
-    candidates = list(dict.fromkeys(filter(None, (os.environ.get("QT_QPA_PLATFORM"), *offered))))
+    candidates = list(dict.fromkeys(filter(None, (os.environ.get("QT_QPA_PLATFORM"), *available))))
     if not candidates:
         raise OSError(
             "there is no display for the window; connect with ssh -X, or use mdrgui restore and mdrgui render"
         )
-    if not (platform := next(filter(_starts, candidates), None)):
+    if not (platform := next(filter(_qt_starts_on, candidates), None)):
         raise OSError(
             f"Qt cannot open the display (tried {', '.join(candidates)}); check DISPLAY, "
             "and install the system libraries "
@@ -46,6 +46,7 @@ def choose_platform() -> None:
 
 
 def launch(paths: list[Path], options: dict[str, Any]) -> int:
+    """Open the window on `paths` with the load `options`, and return the exit status when it closes."""
     with ThreadPoolExecutor(1) as pool:
         opengl = pool.submit(has_opengl)
         choose_platform()

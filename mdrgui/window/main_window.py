@@ -1,4 +1,4 @@
-"""The window: puts the parts together, and sees that no work is lost."""
+"""The main window, which assembles the menus, the viewer and the docks, and guards unsaved work."""
 
 from pathlib import Path
 
@@ -36,18 +36,10 @@ class MainWindow(QMainWindow):
         self.saver, self.importer = Saver(self, canvas, controller), Importer(self, canvas, controller)
         self.opener = Opener(self, canvas, controller, self.recovery, self.saver.may_discard)
         self.viewer = Viewer(canvas, controller, self.tool, self.importer.change_convention)
-        self.menus = Menus(
-            Context(
-                self,
-                controller,
-                self.opener,
-                self.importer,
-                self.saver,
-                self.viewer,
-                self.tool,
-                self.appearance,
-            )
+        context = Context(
+            self, controller, self.opener, self.importer, self.saver, self.viewer, self.tool, self.appearance
         )
+        self.menus = Menus(context)
         self._keep_work = self._closed = False
         self._hidden_docks: list[QDockWidget] = []
         self._build()
@@ -55,10 +47,10 @@ class MainWindow(QMainWindow):
         controller.failed.connect(self.messages.error)
         controller.replaced.connect(self._show_page)
         controller.replaced.connect(self.tool.reset)
-        controller.changed.connect(self._follow)
-        self.appearance.changed.connect(self._pass_on_theme)
+        controller.changed.connect(self._sync)
+        self.appearance.changed.connect(self._store_theme_in_view)
         self.recovery.jobs.failed.connect(
-            lambda error: controller.told.emit(f"No copy is being kept against a crash: {error}")
+            lambda error: controller.announced.emit(f"No copy is being kept against a crash: {error}")
         )
         self.setAcceptDrops(True)
         self.resize(1320, 720)
@@ -67,7 +59,7 @@ class MainWindow(QMainWindow):
         if layout := QSettings().value("layout"):
             self.restoreState(layout)
         self._show_page()
-        self._follow()
+        self._sync()
 
     def _build(self) -> None:
         self.setMenuBar(self.menus.bar)
@@ -77,11 +69,8 @@ class MainWindow(QMainWindow):
         self.pages.addWidget(self.viewer)
         self.setCentralWidget(self.pages)
         self.controls = RestoreControls(self.controller, self.menus.actions)
-        self.display, self.tabs, self.plots = (
-            DisplayControls(self.controller),
-            QTabWidget(),
-            Plots(self.controller),
-        )
+        self.display, self.plots = DisplayControls(self.controller), Plots(self.controller)
+        self.tabs = QTabWidget()
         self.tabs.setDocumentMode(True)
         self.tabs.addTab(scrolling(self.controls), "Restore")
         self.tabs.addTab(scrolling(self.display), "Display")
@@ -91,7 +80,7 @@ class MainWindow(QMainWindow):
         self.status = StatusBar(self.controller)
         self.setStatusBar(self.status)
         if not self.canvas.opengl:
-            self.controller.told.emit(
+            self.controller.announced.emit(
                 "OpenGL is not available, so glyphs are drawn without it: slower, and with no superquadrics."
             )
 
@@ -104,11 +93,12 @@ class MainWindow(QMainWindow):
         self.menus.menus["&View"].addAction(dock.toggleViewAction())
         return dock
 
-    def _pass_on_theme(self) -> None:
+    def _store_theme_in_view(self) -> None:
         if self.controller.open:
             self.controller.document.set_view(theme=self.appearance.theme)
 
     def _show_page(self) -> None:
+        """Show the viewer and its docks if a document is open, and the welcome page otherwise."""
         opened = self.controller.open is not None
         self.pages.setCurrentWidget(self.viewer if opened else self.welcome)
         self.tabs.setEnabled(opened)
@@ -116,30 +106,30 @@ class MainWindow(QMainWindow):
             for dock in self._hidden_docks:
                 dock.show()
             self._hidden_docks = []
-            self._pass_on_theme()
+            self._store_theme_in_view()
             self.viewer.setFocus()
         else:
             self._hidden_docks += [dock for dock in self._docks if not dock.isHidden()]
             for dock in self._docks:
                 dock.hide()
 
-    def _follow(self) -> None:
+    def _sync(self) -> None:
         document = self.controller.document if self.controller.open else None
         title = f"{name_of(document).replace('[*]', '[*][*]')}[*] – mdrgui" if document else "mdrgui[*]"
         self.setWindowTitle(title)
         self.setWindowModified(bool(document and document.unsaved))
-        self.viewer.data_source.change.setVisible(self.menus.actions["reading"].isEnabled())
+        self.viewer.data_source.change.setVisible(self.menus.actions["convention"].isEnabled())
 
     def dragEnterEvent(self, event: QDragEnterEvent | None) -> None:
-        if event and _dropped(event):
+        if event and _dropped_paths(event):
             event.acceptProposedAction()
 
     def dropEvent(self, event: QDropEvent | None) -> None:
-        if event and (paths := _dropped(event)):
+        if event and (paths := _dropped_paths(event)):
             self.opener.open(paths)
 
     def close_keeping_work(self) -> None:
-        """For a signal: nobody may be there to ask, so unsaved work is offered at the next start."""
+        """Close without asking, as on SIGTERM. Unsaved work is offered for recovery at the next start."""
         self._keep_work = True
         self.close()
 
@@ -166,6 +156,6 @@ class MainWindow(QMainWindow):
         self.canvas.close()
 
 
-def _dropped(event: QDropEvent) -> list[Path]:
+def _dropped_paths(event: QDropEvent) -> list[Path]:
     data = event.mimeData()
     return [Path(url.toLocalFile()) for url in data.urls() if url.isLocalFile()] if data else []

@@ -1,4 +1,4 @@
-"""What a command is, and what it may use."""
+"""The types that describe the window's menu entries."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -18,6 +18,8 @@ from mdrgui.window.view.viewer import Viewer
 
 @dataclass(frozen=True)
 class Context:
+    """The parts of the window that a command may use."""
+
     window: QWidget
     controller: DocumentController
     opener: Opener
@@ -33,22 +35,29 @@ class Context:
 
 
 class Command(NamedTuple):
+    """A menu entry, which may also have a toolbar button.
+
+    The command is enabled while a document is open and `when` returns True. If `when` is None, it is always
+    enabled, even with no document. `checked` makes it a toggle. `text_and_icon` overrides `text` and `icon`
+    for a command whose label depends on the state, such as Run and Pause.
+    """
+
     name: str
     text: str
     run: Callable[[Context], object]
-    keys: str = ""  # shortcuts, with spaces between them
+    keys: str = ""  # keyboard shortcuts, separated by spaces
     icon: str = ""
     tip: str = ""
-    when: Callable[[Context], bool] | None = lambda context: True  # with a document open; None: even without
+    when: Callable[[Context], bool] | None = lambda context: True
     checked: Callable[[Context], bool] | None = None
-    looks: Callable[[Context], tuple[str, str]] | None = None  # a text and an icon that depend on the state
+    text_and_icon: Callable[[Context], tuple[str, str]] | None = None
 
     def enabled(self, context: Context) -> bool:
         return self.when is None or (context.controller.open is not None and self.when(context))
 
 
 class Submenu(NamedTuple):
-    """Its commands are listed anew each time that it opens."""
+    """A submenu whose commands are listed anew each time that it opens."""
 
     name: str
     text: str

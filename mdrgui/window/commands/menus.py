@@ -1,4 +1,4 @@
-"""The menu bar and the toolbar, built from the table of commands and kept in step with it."""
+"""The menu bar and the toolbar, built from the table of commands."""
 
 from functools import partial
 
@@ -22,13 +22,15 @@ def _set_tip(action: QAction, command: Command) -> None:
 
 
 class Menus:
+    """The menu bar, the toolbar and their actions, which are kept up to date with the document."""
+
     def __init__(self, context: Context) -> None:
         self._context, self.bar = context, QMenuBar()
         self.actions: dict[str, QAction] = {}
         self.menus: dict[str, QMenu] = {}
         self._commands: list[Command] = []
         self._submenus: list[Submenu] = []
-        self._icons: dict[str, str] = {}  # that the actions have now
+        self._icons: dict[str, str] = {}  # the name of each action's current icon
         for title, rows in MENUS.items():
             menu = self.menus[title] = QMenu(title, context.window)
             self.bar.addMenu(menu)
@@ -36,11 +38,11 @@ class Menus:
                 self._add(menu, row)
         self.actions["quit"].setMenuRole(QAction.MenuRole.QuitRole)
         self.toolbar = self._toolbar()
-        context.controller.changed.connect(self.follow)
-        context.controller.advanced.connect(self._follow_looks)
-        context.tool.on_change = self.follow
+        context.controller.changed.connect(self._sync)
+        context.controller.advanced.connect(self._update_labels)
+        context.tool.on_change = self._sync
         context.appearance.changed.connect(self._redraw_icons)
-        self.follow()
+        self._sync()
 
     def _action(self, menu: QMenu, command: Command) -> QAction:
         action = QAction(command.text, menu)
@@ -64,13 +66,13 @@ class Menus:
             self._commands.append(row)
         elif isinstance(row, Submenu):
             submenu = self.menus[row.name] = QMenu(row.text, menu)
-            submenu.aboutToShow.connect(partial(self._list, row))
+            submenu.aboutToShow.connect(partial(self._fill_submenu, row))
             menu.addMenu(submenu)
             self._submenus.append(row)
         else:
             menu.addSeparator()
 
-    def _list(self, row: Submenu) -> None:
+    def _fill_submenu(self, row: Submenu) -> None:
         self.menus[row.name].clear()
         for command in row.commands(self._context):
             self._action(self.menus[row.name], command)
@@ -102,19 +104,20 @@ class Menus:
 
     def _redraw_icons(self) -> None:
         self._icons.clear()
-        self.follow()
+        self._sync()
 
-    def _follow_looks(self) -> None:
+    def _update_labels(self) -> None:
         for command in self._commands:
-            text, picture = command.looks(self._context) if command.looks else (command.text, command.icon)
+            dynamic = command.text_and_icon
+            text, icon_name = dynamic(self._context) if dynamic else (command.text, command.icon)
             if text != (action := self.actions[command.name]).text():
                 action.setText(text)
                 _set_tip(action, command)
-            if picture and self._icons.get(command.name) != picture:
-                self._icons[command.name] = picture
-                action.setIcon(icon(picture))
+            if icon_name and self._icons.get(command.name) != icon_name:
+                self._icons[command.name] = icon_name
+                action.setIcon(icon(icon_name))
 
-    def follow(self) -> None:
+    def _sync(self) -> None:
         context = self._context
         for command in self._commands:
             self.actions[command.name].setEnabled(command.enabled(context))
@@ -129,4 +132,4 @@ class Menus:
         if context.tool.kind == TISSUE and not has_tissue:
             context.tool.choose(kind="inpaint")
         self.kind.show_value(context.tool.kind)
-        self._follow_looks()
+        self._update_labels()

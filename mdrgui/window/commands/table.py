@@ -1,4 +1,4 @@
-"""Every command of the window, a row each."""
+"""The table of all menu commands, with their labels, shortcuts and conditions."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -19,7 +19,7 @@ from mdrgui.window.controls.regions_dialog import show_regions
 from mdrgui.window.files.recent import recent_files
 from mdrgui.window.view.tools import TOOLS
 
-Run = Callable[[Context], object]
+Action = Callable[[Context], object]
 
 
 def _is_volume(c: Context) -> bool:
@@ -42,6 +42,10 @@ def _has_convention(c: Context) -> bool:
     return _has_option("convention")(c) and not c.document.state.data_source.example
 
 
+def _has_measures(c: Context) -> bool:
+    return bool(kind_of(c.document.image).measures)
+
+
 def _has_tracts(c: Context) -> bool:
     return kind_of(c.document.image).fibre_tensors is not None
 
@@ -50,13 +54,16 @@ def _has_seeds(c: Context) -> bool:
     return c.document.state.seeds is not None
 
 
-def _may_have_air(c: Context) -> bool:
-    """A fit has an automatic mask unless it was given another."""
+def _lacks_automatic_mask(c: Context) -> bool:
+    """Return whether the image could have an automatic tissue mask but has none.
+
+    Tensors that are fitted to DWI have an automatic mask unless the user gave another.
+    """
     options = kind_of(c.document.image).load_options
     return "mask" in options and (c.document.state.data_source.options.mask or options["mask"]) != AUTOMATIC
 
 
-def _titled(label: str, c: Context, redo: bool) -> str:
+def _with_step_title(label: str, c: Context, redo: bool) -> str:
     """Return the label of Undo or Redo, followed by the name of its step."""
     title = (c.document.redo_title if redo else c.document.undo_title) if c.controller.open else ""
     return f"{label} {title}".strip()
@@ -68,19 +75,25 @@ def _restore_best(c: Context) -> None:
         c.controller.runner.set_running(True)
 
 
-def _open(source: str) -> Run:
+def _show_regions(c: Context) -> None:
+    show_regions(c.window, c.controller, c.importer.import_labels, c.saver.export_regions)
+
+
+def _open(source: str) -> Action:
     return lambda c: c.opener.open([Path(source)])
 
 
-def _view(**changes: Any) -> Run:
+def _view(**changes: Any) -> Action:
     return lambda c: c.document.set_view(**changes)
 
 
-def _change_slice(step: int) -> Run:
+def _change_slice(step: int) -> Action:
     return lambda c: c.document.go_to_slice(c.document.plane.slice.position + step)
 
 
-def _edit_mask(edit: Callable[[Document, str], None]) -> Run:
+def _edit_mask(edit: Callable[[Document, str], None]) -> Action:
+    """Return an action that ends any stroke, and then calls `edit(document, selected mask's name)`."""
+
     def run(c: Context) -> None:
         c.tool.cancel(c.document)
         edit(c.document, c.tool.kind)
@@ -90,16 +103,9 @@ def _edit_mask(edit: Callable[[Document, str], None]) -> Run:
 
 def _tool(name: str) -> Command:
     title, key, tip = TOOLS[name]
-    return Command(
-        name,
-        title,
-        lambda c: c.tool.choose(name),
-        key,
-        name,
-        f"{title}: {tip}",
-        when=_has_tracts if name == "seed" else lambda c: True,
-        checked=lambda c: c.tool.name == name,
-    )
+    when = _has_tracts if name == "seed" else lambda c: True
+    command = Command(name, title, lambda c: c.tool.choose(name), key, name, f"{title}: {tip}", when)
+    return command._replace(checked=lambda c: c.tool.name == name)
 
 
 def _recent(c: Context) -> list[Command]:
@@ -107,7 +113,7 @@ def _recent(c: Context) -> list[Command]:
 
 
 def _maps(c: Context) -> list[Command]:
-    def export(name: str) -> Run:
+    def export(name: str) -> Action:
         return lambda c: c.saver.export_map(name)
 
     return [Command(name, f"{title}…", export(name)) for name, title in map_titles(c.document.image).items()]
@@ -117,26 +123,29 @@ def _flip(c: Context) -> None:
     c.document.set_view(layout="before" if c.document.view.layout == "after" else "after")
 
 
-def _switch_survey(c: Context) -> None:
+def _toggle_colour_survey(c: Context) -> None:
     if c.document.view.background == "survey":
         c.document.set_view(background=first_view(c.document.image).background, glyph="ellipsoid")
     else:
         c.document.set_view(background="survey", glyph="none")
 
 
-def _switch_kam(c: Context) -> None:
+def _toggle_kam(c: Context) -> None:
     c.document.set_view(colour="ipf-z" if c.document.view.colour == "kam" else "kam")
 
 
-def _switch_planes(c: Context) -> None:
-    """One restored slice would show in the other two planes as a line, so the whole volume is restored."""
-    wanted = not (c.controller.scene and c.controller.scene.camera.orthogonal)
-    if wanted:
+def _toggle_three_planes(c: Context) -> None:
+    """Switch the view of three orthogonal planes on or off.
+
+    Switching it on restores the whole volume, since one restored slice is only a line in the other planes.
+    """
+    three_planes = not (c.controller.scene and c.controller.scene.camera.orthogonal)
+    if three_planes:
         c.document.set_whole_volume(True)
-    c.document.set_view(orthogonal=wanted, three_d=False, pan=(0, 0))
+    c.document.set_view(orthogonal=three_planes, three_d=False, pan=(0, 0))
 
 
-def _run_looks(c: Context) -> tuple[str, str]:
+def _run_or_pause(c: Context) -> tuple[str, str]:
     return ("Pause", "pause") if c.controller.open and c.controller.runner.busy else ("Run", "run")
 
 
@@ -158,7 +167,7 @@ MENUS: dict[str, list[Row]] = {
                 when=None),
         Submenu("recent", "Open &Recent", _recent, needs_document=False),
         Command("anatomy", "Open Anatomical Image…", lambda c: c.importer.import_anatomy()),
-        Command("reading", "Component Order and Axes…", lambda c: c.importer.change_convention(),
+        Command("convention", "Component Order and Axes…", lambda c: c.importer.change_convention(),
                 when=_has_convention),
         Command("shells", "Shells to Fit…", lambda c: c.importer.choose_shells(),
                 when=_has_option("robust")),
@@ -187,10 +196,10 @@ MENUS: dict[str, list[Row]] = {
     "&Edit": [
         Command("undo", "&Undo", _edit_mask(lambda document, kind: document.undo()), "Ctrl+Z", "undo",
                 when=lambda c: c.document.can_undo,
-                looks=lambda c: (_titled("&Undo", c, redo=False), "undo")),
+                text_and_icon=lambda c: (_with_step_title("&Undo", c, redo=False), "undo")),
         Command("redo", "&Redo", _edit_mask(lambda document, kind: document.redo()), "Ctrl+Shift+Z Ctrl+Y",
                 "redo", when=lambda c: c.document.can_redo,
-                looks=lambda c: (_titled("&Redo", c, redo=True), "redo")),
+                text_and_icon=lambda c: (_with_step_title("&Redo", c, redo=True), "redo")),
     ],
     "&Mask": [
         *(_tool(name) for name in TOOLS if name != "seed"),
@@ -205,7 +214,7 @@ MENUS: dict[str, list[Row]] = {
         Command("clear", "&Clear in All Slices", _edit_mask(painting.clear)),
         SEPARATOR,
         Command("air", "Mask the &Air", lambda c: c.document.edit_load_options(mask=AUTOMATIC),
-                when=_may_have_air),
+                when=_lacks_automatic_mask),
         Command("outline", "Show the &Tissue's Outline",
                 lambda c: c.document.set_view(outline=not c.document.view.outline), "M",
                 when=_has_option("mask"),
@@ -221,7 +230,7 @@ MENUS: dict[str, list[Row]] = {
                 lambda c: c.document.set_view(three_d=not c.document.view.three_d, pan=(0, 0)), "4", "cube",
                 when=_has_glyphs,
                 checked=lambda c: bool(c.controller.scene and c.controller.scene.camera.three_d)),
-        Command("orthogonal", "Three Planes", _switch_planes, "5", when=_is_volume,
+        Command("orthogonal", "Three Planes", _toggle_three_planes, "5", when=_is_volume,
                 tip="Three linked planes with a crosshair",
                 checked=lambda c: bool(c.controller.scene and c.controller.scene.camera.orthogonal)),
         Command("next", "Next Slice", _change_slice(1), "PgUp", when=_is_volume),
@@ -231,10 +240,9 @@ MENUS: dict[str, list[Row]] = {
         Command("both", "Side by Side", _view(layout="both"), "S"),
         Command("wipe", "Wipe Between Input and Result", _view(layout="wipe", wipe=0.5), "W"),
         Command("removed", "Show What Was Removed", _view(layout="removed"), "D"),
-        Command("survey", "Colour Survey", _switch_survey, "U",
-                when=_has_switch("along"),
+        Command("survey", "Colour Survey", _toggle_colour_survey, "U", when=_has_switch("along"),
                 checked=lambda c: bool(c.controller.open and c.document.view.background == "survey")),
-        Command("kam", "Kernel Average Misorientation", _switch_kam, "K", when=_has_switch("boundaries"),
+        Command("kam", "Kernel Average Misorientation", _toggle_kam, "K", when=_has_switch("boundaries"),
                 checked=lambda c: bool(c.controller.open and c.document.view.colour == "kam")),
         SEPARATOR,
         Command("zoom_in", "Zoom In", lambda c: c.viewer.panes[0].zoom(1.25), "+ = Ctrl++"),
@@ -249,8 +257,7 @@ MENUS: dict[str, list[Row]] = {
                 tip="The whole volume by the best model for its kind, with α from the noise and no dropouts"),
         SEPARATOR,
         Command("run", "Run", lambda c: c.controller.runner.set_running(not c.controller.runner.busy),
-                "Space", "run",
-                "Run or pause", looks=_run_looks),
+                "Space", "run", "Run or pause", text_and_icon=_run_or_pause),
         Command("step", "Step", lambda c: c.controller.runner.step(), "N", "step"),
         Command("cancel", "Cancel", lambda c: c.controller.cancel(), "Esc", when=None),
         Command("reset", "Reset", lambda c: c.controller.runner.reset(), "Ctrl+R", "reset",
@@ -268,11 +275,8 @@ MENUS: dict[str, list[Row]] = {
                 when=_has_seeds),
         SEPARATOR,
         Command("names", "Open the Regions' &Names…", lambda c: c.importer.import_names(),
-                when=lambda c: bool(kind_of(c.document.image).measures)),
-        Command("regions", "&Regions…",
-                lambda c: show_regions(c.window, c.controller, c.importer.import_labels,
-                                       c.saver.export_regions),
-                "Ctrl+L", when=lambda c: bool(kind_of(c.document.image).measures)),
+                when=_has_measures),
+        Command("regions", "&Regions…", _show_regions, "Ctrl+L", when=_has_measures),
     ],
     "E&xamples": [
         Command(EXAMPLE + name, preset["title"], _open(EXAMPLE + name), when=None)

@@ -1,19 +1,20 @@
-"""Gives the keyboard back to the view when the user has finished with an entry box or a combo box."""
+"""Returning the keyboard focus to the view when the user has finished with a control."""
 
-from PyQt6.QtCore import QEvent, QObject, Qt, QTimer
+from PyQt6.QtCore import QEvent, QObject, Qt
 from PyQt6.QtGui import QKeyEvent
 from PyQt6.QtWidgets import QAbstractItemView, QAbstractSpinBox, QComboBox, QSlider, QWidget
 
-from mdrgui.window.common.qt import Child
+from mdrgui.window.common.qt import Child, single_shot_timer
 
 _ENTER = (Qt.Key.Key_Return, Qt.Key.Key_Enter)
 
 
 class FocusReturn(Child):
-    """Watches every box and slider of a window. A box that kept the focus would take the view's keys as text.
+    """An event filter on a window's spin boxes, combo boxes and sliders that refocuses the view.
 
-    The focus returns after Enter, after Esc, which also discards what was typed, when a combo box's list
-    closes, and after a click on a slider or on a box's arrows. Tab still moves from control to control.
+    A box that kept the focus would take the view's shortcut keys as text. The focus returns after Enter,
+    after Esc (which also discards what was typed), when a combo box's list closes, and after a click on a
+    slider or on a spin box's arrows. Tab still moves from control to control.
     """
 
     def __init__(self, window: QWidget, view: QWidget) -> None:
@@ -26,9 +27,7 @@ class FocusReturn(Child):
                 control.setKeyboardTracking(False)
             elif isinstance(control, QComboBox) and (choices := control.view()) is not None:
                 choices.installEventFilter(self)  # type: ignore[arg-type]
-        self._timer = QTimer(self)  # so that the control handles the event first
-        self._timer.setSingleShot(True)
-        self._timer.timeout.connect(self._focus_view)
+        self._timer = single_shot_timer(self, self._focus_view)
 
     def _focus_view(self) -> None:
         if self._view.isVisible():
@@ -40,15 +39,15 @@ class FocusReturn(Child):
         if isinstance(watched, QAbstractItemView):
             finished = kind == QEvent.Type.Hide
         elif event and key == Qt.Key.Key_Escape and not isinstance(watched, QSlider):
-            event.accept()  # or the shortcut would cancel the run
+            event.accept()  # otherwise the Esc shortcut would cancel the run
             if kind == QEvent.Type.KeyPress:
                 if isinstance(watched, QAbstractSpinBox):
-                    watched.setProperty("value", watched.property("value"))  # rewrites the text
+                    watched.setProperty("value", watched.property("value"))  # discards the typed text
                 self._focus_view()
             return True
         else:
             clicked = kind == QEvent.Type.MouseButtonRelease and not isinstance(watched, QComboBox)
             finished = clicked or (kind == QEvent.Type.KeyPress and key in _ENTER)
         if finished:
-            self._timer.start(0)
+            self._timer.start(0)  # deferred, so that the control handles the event first
         return False

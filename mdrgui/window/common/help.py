@@ -1,4 +1,4 @@
-"""The page that F1 shows."""
+"""The help page that F1 shows."""
 
 from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QDialog, QTextBrowser, QVBoxLayout, QWidget

@@ -1,4 +1,4 @@
-"""Dialogs that tell or ask. Their text is always plain, because it holds file names."""
+"""Message boxes for errors, warnings and questions."""
 
 from typing import Any
 
@@ -13,6 +13,8 @@ Button = QMessageBox.StandardButton
 
 
 class Messages:
+    """The message boxes of one parent widget. They show plain text, as file names may look like HTML."""
+
     def __init__(self, parent: QWidget) -> None:
         self._parent = parent
 
@@ -23,6 +25,7 @@ class Messages:
         return box
 
     def error(self, error: BaseException) -> None:
+        """Show an exception as a warning. An unexpected type of exception is called an internal error."""
         log.debug("Shown as an error", exc_info=error)
         if isinstance(error, MemoryError):
             text = "Out of memory. Restore one slice, or paint a smaller region."
@@ -36,13 +39,14 @@ class Messages:
         self.warn(text)
 
     def warn(self, text: str) -> None:
+        """Show a warning without blocking, unless the same text is on the screen already."""
         if not any(box.isVisible() and box.text() == text for box in self._parent.findChildren(QMessageBox)):
             self._box(QMessageBox.Icon.Warning, text, Button.Ok).open()
 
     def ask(
         self, text: str, buttons: QMessageBox.StandardButton, labels: dict[Any, str] | None = None
     ) -> QMessageBox.StandardButton:
-        """`labels` gives some of the buttons other words."""
+        """Ask a question and return the button pressed. `labels` maps buttons to custom texts."""
         box = self._box(QMessageBox.Icon.Question, text, buttons)
         for name, words in (labels or {}).items():
             if button := box.button(name):

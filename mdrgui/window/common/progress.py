@@ -1,4 +1,4 @@
-"""The one look of work in progress: the step, a bar, and a button that cancels it."""
+"""The progress indicator of the status bar and the dialogs."""
 
 from collections.abc import Callable
 
@@ -7,10 +7,12 @@ from PyQt6.QtWidgets import QHBoxLayout, QProgressBar, QToolButton, QWidget
 
 from mdrgui.window.common.widgets import plain_label
 
-_STEP_WIDTH = 260  # pixels at most, so that a long file name does not widen the window
+_STEP_WIDTH = 260  # the step label's largest width in pixels, so that a long name does not widen the window
 
 
 class Progress(QWidget):
+    """The name of the current step, a progress bar, and a Cancel button."""
+
     def __init__(self, cancel: Callable[[], object]) -> None:
         super().__init__()
         self.bar, self.cancel, row = QProgressBar(), QToolButton(), QHBoxLayout(self)
@@ -29,7 +31,7 @@ class Progress(QWidget):
     def show_state(
         self, busy: bool, share: float | None = None, can_cancel: bool = True, step: str = ""
     ) -> None:
-        """With no share, the bar only shows that something is going on."""
+        """Update the indicator. `share` is the fraction done, from 0 to 1, or None for a busy indicator."""
         self.step.setText(self.fontMetrics().elidedText(step, Qt.TextElideMode.ElideMiddle, _STEP_WIDTH))
         self.step.setVisible(busy and bool(step))
         self.bar.setVisible(busy)

@@ -1,14 +1,31 @@
-"""Two of PyQt's names, with the types that they really have. Its stubs reject their ordinary use."""
+"""Small helpers for PyQt: typed signals, child objects and timers."""
 
 from collections.abc import Callable
 
-from PyQt6.QtCore import QObject, pyqtSignal
+from PyQt6.QtCore import QObject, QTimer, pyqtSignal
 
+# PyQt's stubs reject the ordinary use of pyqtSignal, so this alias has the type that it really has.
 signal: Callable[..., pyqtSignal] = pyqtSignal
 
 
 class Child(QObject):
-    """An object that lives as long as its parent."""
+    """A QObject that lives as long as its parent. It exists because PyQt's stubs reject `parent`."""
 
     def __init__(self, parent: QObject) -> None:
         super().__init__(parent)  # type: ignore[arg-type]
+
+
+def repeating_timer(parent: QObject, milliseconds: int, action: Callable[[], object]) -> QTimer:
+    """Start and return a timer that calls `action` at this interval for as long as `parent` lives."""
+    timer = QTimer(parent)
+    timer.timeout.connect(action)
+    timer.start(milliseconds)
+    return timer
+
+
+def single_shot_timer(parent: QObject, action: Callable[[], object]) -> QTimer:
+    """Return a stopped timer that calls `action` once after each `start`."""
+    timer = QTimer(parent)
+    timer.setSingleShot(True)
+    timer.timeout.connect(action)
+    return timer

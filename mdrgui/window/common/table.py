@@ -1,4 +1,4 @@
-"""A table to read, and saving one as CSV."""
+"""A read-only table widget, and saving a table as CSV."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -15,9 +15,10 @@ class Table(QTableWidget):
     def __init__(self) -> None:
         super().__init__()
         self.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
-        if (across := self.horizontalHeader()) is not None and (down := self.verticalHeader()) is not None:
-            across.setStretchLastSection(True)
-            down.hide()
+        column_header, row_header = self.horizontalHeader(), self.verticalHeader()
+        if column_header is not None and row_header is not None:
+            column_header.setStretchLastSection(True)
+            row_header.hide()
 
     def show_cells(self, titles: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
         self.setColumnCount(len(titles))
@@ -36,7 +37,7 @@ def ask_and_save(
     rows: Sequence[Mapping[str, object]],
     inputs: Sequence[Path],
 ) -> None:
-    """Ask for a file, and write the rows to it unless it is one of the `inputs`."""
+    """Ask for a CSV file, suggesting `name`, and write the rows. Refuse to replace any of `inputs`."""
     if chosen := QFileDialog.getSaveFileName(parent, "Save the table", name, "CSV (*.csv)")[0]:
         try:
             check_outputs([Output(Path(chosen))], inputs)

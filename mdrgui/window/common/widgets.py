@@ -20,11 +20,11 @@ from PyQt6.QtWidgets import (
 
 from mdrgui.window.common.qt import signal
 
-_TICKS = 1000
+_TICKS = 1000  # positions of a NumberSlider
 
 
 def plain_label(text: str = "", wrap: bool = False) -> QLabel:
-    """File names and headers may look like HTML."""
+    """Return a label that never interprets its text as HTML, which file names and headers may resemble."""
     label = QLabel(text)
     label.setTextFormat(Qt.TextFormat.PlainText)
     label.setWordWrap(wrap)
@@ -32,7 +32,7 @@ def plain_label(text: str = "", wrap: bool = False) -> QLabel:
 
 
 def scrolling(widget: QWidget) -> QScrollArea:
-    """So that a panel never makes the window taller than a small screen."""
+    """Wrap a panel in a scroll area, so that it never makes the window taller than a small screen."""
     area = QScrollArea()
     area.setWidget(widget)
     area.setWidgetResizable(True)
@@ -41,8 +41,8 @@ def scrolling(widget: QWidget) -> QScrollArea:
     return area
 
 
-class Line(QLabel):
-    """Plain text on one line, which is shortened to fit and never resizes its neighbours."""
+class ElidedLabel(QLabel):
+    """One line of plain text that is cut to fit its width. The tooltip has the full text."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -61,35 +61,36 @@ class Line(QLabel):
 
 
 class Choice(QComboBox):
-    """Shows words, and tells `chosen` the name behind them when the user picks one."""
+    """A combo box of `options` (name → label) that calls `on_choice` with the name that the user picks."""
 
-    def __init__(self, options: Mapping[str, str], chosen: Callable[[str], object], tip: str = "") -> None:
+    def __init__(self, options: Mapping[str, str], on_choice: Callable[[str], object], tip: str = "") -> None:
         super().__init__()
-        for name, words in options.items():
-            self.addItem(words, name)
+        for name, label in options.items():
+            self.addItem(label, name)
         self.setToolTip(tip)
         self.setMaxVisibleItems(20)
-        self.currentIndexChanged.connect(lambda: chosen(self.currentData()))
+        self.currentIndexChanged.connect(lambda: on_choice(self.currentData()))
 
     def show_value(self, name: str) -> None:
+        """Select the option `name` without calling `on_choice`."""
         with QSignalBlocker(self):
             self.setCurrentIndex(self.findData(name))
 
-    def offer_only(self, names: Collection[str]) -> None:
+    def show_only(self, names: Collection[str]) -> None:
+        """Hide and disable all options except `names`."""
         for row in range(self.count()):
             self.enable(self.itemData(row), self.itemData(row) in names)
             if isinstance(view := self.view(), QListView):
                 view.setRowHidden(row, self.itemData(row) not in names)
 
     def enable(self, name: str, enabled: bool) -> None:
-        if isinstance(model := self.model(), QStandardItemModel) and (
-            item := model.item(self.findData(name))
-        ):
+        model = self.model()
+        if isinstance(model, QStandardItemModel) and (item := model.item(self.findData(name))):
             item.setEnabled(enabled)
 
 
-class _Number(QDoubleSpinBox):
-    """Four significant digits at any size, with a point or a comma for the decimals."""
+class _NumberBox(QDoubleSpinBox):
+    """A spin box that shows four significant digits, and accepts a decimal point or a decimal comma."""
 
     def textFromValue(self, value: float) -> str:
         return f"{value:.4g}"
@@ -98,21 +99,18 @@ class _Number(QDoubleSpinBox):
         return float((text or "0").replace(",", "."))
 
     def validate(self, text: str | None, position: int) -> tuple[QValidator.State, str, int]:
+        text = text or ""
+        if set(text) - set("0123456789.,eE+-"):
+            return QValidator.State.Invalid, text, position
         try:
             complete = bool(text) and self.minimum() <= self.valueFromText(text) <= self.maximum()
         except ValueError:
             complete = False
-        if set(text or "") - set("0123456789.,eE+-"):
-            return QValidator.State.Invalid, text or "", position
-        return (
-            QValidator.State.Acceptable if complete else QValidator.State.Intermediate,
-            text or "",
-            position,
-        )
+        return QValidator.State.Acceptable if complete else QValidator.State.Intermediate, text, position
 
 
 class NumberSlider(QWidget):
-    """A logarithmic slider over the usual range, and a field that also takes values beyond it."""
+    """A logarithmic slider over the `usual` range, beside a number box for the wider `allowed` range."""
 
     edited = signal(float)
     released = signal()  # a drag of the slider has ended
@@ -120,7 +118,7 @@ class NumberSlider(QWidget):
     def __init__(self, usual: tuple[float, float], allowed: tuple[float, float], tip: str) -> None:
         super().__init__()
         self._low, self._ratio = usual[0], usual[1] / usual[0]
-        self.slider, self.field = QSlider(Qt.Orientation.Horizontal), _Number()
+        self.slider, self.field = QSlider(Qt.Orientation.Horizontal), _NumberBox()
         self.slider.setRange(0, _TICKS)
         self.slider.setSingleStep(10)
         self.slider.setPageStep(60)
@@ -130,10 +128,10 @@ class NumberSlider(QWidget):
         self.field.setKeyboardTracking(False)
         self.field.setFixedWidth(self.fontMetrics().horizontalAdvance("0.00000") + 22)
         self.setToolTip(f"<p>{tip}</p>")
-        layout = self.row = QHBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.addWidget(self.slider, 1)
-        layout.addWidget(self.field)
+        self.row = QHBoxLayout(self)
+        self.row.setContentsMargins(0, 0, 0, 0)
+        self.row.addWidget(self.slider, 1)
+        self.row.addWidget(self.field)
         self.slider.valueChanged.connect(
             lambda tick: self._edit(float(f"{self._low * self._ratio ** (tick / _TICKS):.3g}"))
         )
@@ -144,7 +142,7 @@ class NumberSlider(QWidget):
     def dragging(self) -> bool:
         return self.slider.isSliderDown()
 
-    def set_usual(self, low: float, high: float) -> None:
+    def set_slider_range(self, low: float, high: float) -> None:
         self._low, self._ratio = low, high / low
 
     def _edit(self, value: float) -> None:
@@ -152,6 +150,7 @@ class NumberSlider(QWidget):
         self.edited.emit(value)
 
     def show_value(self, value: float) -> None:
+        """Show `value` without emitting `edited`."""
         with QSignalBlocker(self.slider), QSignalBlocker(self.field):
             if self.field.value() != value:
                 self.field.setValue(value)

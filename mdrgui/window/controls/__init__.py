@@ -1,1 +1,1 @@
-"""The docks: parameters, display and plots."""
+"""The docks for parameters, display and plots, the status bar, and the analysis dialogs."""

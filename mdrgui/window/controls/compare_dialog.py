@@ -1,26 +1,18 @@
-"""Several solvers on the open problem: curves and a table."""
+"""The Compare Solvers dialog."""
 
 from functools import partial
-from itertools import cycle
+from itertools import cycle, product
 from pathlib import Path
 
 import numpy as np
 import pyqtgraph as pg
-from PyQt6.QtCore import QTimer
-from PyQt6.QtWidgets import (
-    QCheckBox,
-    QDialog,
-    QGridLayout,
-    QHBoxLayout,
-    QPushButton,
-    QVBoxLayout,
-    QWidget,
-)  # fmt: skip
+from PyQt6.QtWidgets import QCheckBox, QDialog, QGridLayout, QHBoxLayout, QPushButton, QVBoxLayout, QWidget
 
 from mdrgui.document.analysis import comparison
 from mdrgui.document.state.task import Task
 from mdrgui.window.common.messages import Messages
 from mdrgui.window.common.progress import Progress
+from mdrgui.window.common.qt import repeating_timer
 from mdrgui.window.common.table import Table, ask_and_save
 from mdrgui.window.controls.plots import new_plot
 from mdrgui.window.execution.controller import DocumentController
@@ -32,6 +24,8 @@ _FORMATS = {"seconds": ".3g", "energy": ".9g", "above_best": ".2e", "change": ".
 
 
 class CompareDialog(QDialog):
+    """A dialog that runs several solvers on one task, and shows convergence curves and a table."""
+
     def __init__(self, parent: QWidget, task: Task, inputs: list[Path]) -> None:
         super().__init__(parent)
         self.setWindowTitle("Compare solvers")
@@ -40,9 +34,8 @@ class CompareDialog(QDialog):
         self._inputs = inputs  # files that the saved table must not replace
         self.traces: list[comparison.Trace] = []
         self._colours = dict(zip(all_solvers(), cycle(_COLOURS)))
-        self.boxes = {
-            name: QCheckBox(all_solvers()[name].title) for name in list(MODELS[task.settings.model].solvers)
-        }
+        solvers = MODELS[task.settings.model].solvers
+        self.boxes = {name: QCheckBox(solver.title) for name, solver in solvers.items()}
         self.start, self.save = QPushButton("Run"), QPushButton("Save table…")
         self.progress = Progress(self.jobs.cancel)
         self.plots = [
@@ -60,9 +53,7 @@ class CompareDialog(QDialog):
         self.save.clicked.connect(self._save)
         self.jobs.activity.connect(self._refresh)
         self.jobs.failed.connect(self.messages.error)
-        self._timer = QTimer(self)
-        self._timer.timeout.connect(lambda: self._refresh() if self.jobs.busy else None)
-        self._timer.start(300)
+        self._timer = repeating_timer(self, 300, lambda: self._refresh() if self.jobs.busy else None)
 
     def _lay_out(self) -> None:
         top, grid, layout = QHBoxLayout(), QGridLayout(), QVBoxLayout(self)
@@ -71,9 +62,8 @@ class CompareDialog(QDialog):
             box.setStyleSheet(f"color: {self._colours[name]}; font-weight: bold")
             top.addWidget(box)
         top.addStretch()
-        top.addWidget(self.progress)
-        top.addWidget(self.start)
-        top.addWidget(self.save)
+        for widget in (self.progress, self.start, self.save):
+            top.addWidget(widget)
         for k, plot in enumerate(self.plots):
             plot.setLogMode(True, True)
             grid.addWidget(plot, *divmod(k, 2))
@@ -85,23 +75,19 @@ class CompareDialog(QDialog):
     def _start(self) -> None:
         self.traces = []
         chosen = [name for name, box in self.boxes.items() if box.isChecked()]
-        self.jobs.start(
-            "Comparing", partial(comparison.compare, self.task, chosen, self.traces), name="compare"
-        )
+        compare = partial(comparison.compare, self.task, chosen, self.traces)
+        self.jobs.start("Comparing", compare, name="compare")
 
     def _refresh(self) -> None:
         self.start.setEnabled(not self.jobs.busy)
         self.progress.show_state(self.jobs.busy)
-        courses = {trace.solver: np.array(trace.points[:]) for trace in self.traces[:] if trace.points}
-        best = min((convergence[:, 1].min() for convergence in courses.values()), default=0)
+        histories = {trace.solver: np.array(trace.points[:]) for trace in self.traces[:] if trace.points}
+        best = min((history[:, 1].min() for history in histories.values()), default=0)
         for name, curves in self.curves.items():
-            seconds, energies, changes = courses.get(name, np.empty((0, 3))).T
-            pairs = [
-                (x, y)
-                for y in (energies - best, changes)
-                for x in (np.arange(1.0, len(seconds) + 1), seconds)
-            ]
-            for curve, (x, y) in zip(curves, pairs, strict=True):
+            seconds, energies, changes = histories.get(name, np.empty((0, 3))).T
+            iterations = np.arange(1.0, len(seconds) + 1)
+            pairs = product((energies - best, changes), (iterations, seconds))
+            for curve, (y, x) in zip(curves, pairs, strict=True):
                 curve.setData(x[y > 0], y[y > 0])
         rows = comparison.table(self.traces[:])
         self.table.show_cells(
@@ -119,11 +105,11 @@ class CompareDialog(QDialog):
 
 
 def compare_solvers(parent: QWidget, controller: DocumentController) -> None:
-    if controller.runner.busy:  # it would slow the others
+    """Pause the window's solver, open the dialog for the current task, and start the comparison."""
+    if controller.runner.busy:  # the window's own solver would distort the timings
         controller.runner.set_running(False)
-    dialog = CompareDialog(
-        parent, controller.document.task, controller.open.inputs() if controller.open else []
-    )
+    inputs = controller.open.inputs() if controller.open else []
+    dialog = CompareDialog(parent, controller.document.task, inputs)
     dialog.finished.connect(dialog.deleteLater)
     controller.replaced.connect(dialog.reject)
     dialog.open()

@@ -1,36 +1,36 @@
-"""Live plots: the energy, the change, and histograms before and after."""
+"""The Plots dock: convergence curves, and histograms of the input and the result."""
 
 import math
 from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
-from PyQt6.QtCore import QTimer
 from PyQt6.QtWidgets import QCheckBox, QTabWidget, QVBoxLayout, QWidget
 
 from mdrgui.document.analysis.orientations import orientation_shares
 from mdrgui.document.state.solver_result import SolverResult
 from mdrgui.legends import robust_range
 from mdrgui.render.scene import Scene
+from mdrgui.window.common.qt import repeating_timer
 from mdrgui.window.common.theme import ACCENT, MUTED
 from mdrgui.window.execution.controller import DocumentController
 from mdrgui_engine.arrays import Array
 
-_SAMPLE, _BINS = 20_000, 40
+_SAMPLE_SIZE, _BINS = 20_000, 40  # voxels and bins of a histogram
 
 
 class _Axis(pg.AxisItem):
     def logTickValues(
         self, low: float, high: float, size: float, ticks: Any
     ) -> list[tuple[float, list[int]]]:
-        """Whole decades, since labels between them would collide, and always the two at the ends."""
+        """Return ticks at whole decades only, so that labels do not collide, including both end decades."""
         first, last = math.ceil(low), math.floor(high)
         stride = max(math.ceil((high - low) * 26 / max(size, 1)), 1)
         return [(stride, [*range(first, max(last - stride, first) + 1, stride), last])]
 
 
 def show_convergence(plot: Any, curve: Any, iterations: Array, values: Array, log: bool) -> None:
-    """On a log scale, between whole decades, so that there are two ticks to read it by."""
+    """Plot `values` against `iterations`. A log axis spans whole decades, so it has at least two ticks."""
     shown = values > 0 if log else np.isfinite(values)
     curve.setData(iterations[shown], values[shown])
     plot.setXRange(0, iterations.max(initial=5), padding=0.02)
@@ -43,6 +43,7 @@ def show_convergence(plot: Any, curve: Any, iterations: Array, values: Array, lo
 
 
 def new_plot(title: str, log: bool = False) -> Any:
+    """Return an empty pyqtgraph plot in the window's style. `log` makes the y axis logarithmic."""
     plot = pg.PlotWidget(enableMenu=False, axisItems={side: _Axis(side) for side in ("left", "bottom")})
     plot.setBackground(None)
     plot.setStyleSheet("background: transparent")
@@ -61,7 +62,7 @@ def new_plot(title: str, log: bool = False) -> Any:
     return plot
 
 
-def _before_and_after(plot: Any) -> tuple[Any, Any]:
+def _add_input_and_result_curves(plot: Any) -> tuple[Any, Any]:
     grey = plot.plot(pen=None, fillLevel=0, brush=pg.mkBrush(132, 139, 152, 110))
     return grey, plot.plot(pen=pg.mkPen(ACCENT, width=2))
 
@@ -77,20 +78,25 @@ def _page(plots: list[Any]) -> QWidget:
 
 
 def _samples(scene: Scene, result: SolverResult) -> dict[str, list[Array]]:
-    """Quantities before and after, at the same known voxels. There are none without such voxels."""
+    """Return each histogram's values in the input and in the result, by the histogram's title.
+
+    Both are sampled at the same known voxels. The dictionary is empty if no voxel is known.
+    """
     of_distances = scene.kind.histograms[0].of_distances
-    values = result.neighbour_distances(_SAMPLE // 4) if of_distances else result.sample(_SAMPLE)
+    values = result.neighbour_distances(_SAMPLE_SIZE // 4) if of_distances else result.sample(_SAMPLE_SIZE)
+    titled = scene.scales.values.titled
     return {
-        scene.scales.values.titled(entry.title) if entry.has_unit else entry.title: [
-            entry.compute(v) for v in values
-        ]
+        titled(entry.title) if entry.has_unit else entry.title: [entry.compute(v) for v in values]
         for entry in scene.kind.histograms
         if len(values[0])
     }
 
 
 def _means_title(name: str, pair: list[Array], period: float) -> str:
-    """A histogram's title, on two lines: the quantity, and its mean in the input and in the result."""
+    """Return a histogram's title: the quantity, and its mean in the input and in the result.
+
+    A nonzero `period` means that the values are angles, and gives circular means.
+    """
     if period:
         radian = period / (2 * np.pi)
         means = [np.exp(1j * values / radian).mean() for values in pair]
@@ -103,83 +109,76 @@ def _means_title(name: str, pair: list[Array], period: float) -> str:
 
 
 class Plots(QTabWidget):
-    _shown: tuple[object, ...]
+    _shown: tuple[object, ...]  # the result and the tab that were last plotted
 
     def __init__(self, controller: DocumentController) -> None:
         super().__init__()
         self.controller = controller
         self.setDocumentMode(True)
-        self.courses = courses = [new_plot(""), new_plot("Largest change per iteration", log=True)]
-        self.energy, self.change = (plot.plot(pen=pg.mkPen(ACCENT, width=2)) for plot in courses)
+        self.convergence = [new_plot(""), new_plot("Largest change per iteration", log=True)]
+        self.energy, self.change = (plot.plot(pen=pg.mkPen(ACCENT, width=2)) for plot in self.convergence)
         self.histograms = [new_plot(""), new_plot("")]
-        self._bars = [_before_and_after(plot) for plot in self.histograms]
+        self._bars = [_add_input_and_result_curves(plot) for plot in self.histograms]
         self.above_best = QCheckBox("Distance to the best energy")
         self.above_best.setToolTip("Plot the energy less the least so far, on a log scale")
         self.above_best.toggled.connect(self._scale_energy)
         self.above_best.setChecked(True)
-        self.addTab(_page([*courses, self.above_best]), "Convergence")
+        self.addTab(_page([*self.convergence, self.above_best]), "Convergence")
         self.addTab(_page(self.histograms), "Histograms")
         self.setTabToolTip(1, "Grey is the input and blue the result, over the known voxels")
-        rose = new_plot("Share of the coherence by orientation (°)")
-        rose.getAxis("bottom").setTicks([[(angle, str(angle)) for angle in range(0, 181, 45)]])
-        self.orientations = _before_and_after(rose)
-        self.addTab(_page([rose]), "Orientations")
+        orientation_plot = new_plot("Share of the coherence by orientation (°)")
+        orientation_plot.getAxis("bottom").setTicks([[(angle, str(angle)) for angle in range(0, 181, 45)]])
+        self.orientations = _add_input_and_result_curves(orientation_plot)
+        self.addTab(_page([orientation_plot]), "Orientations")
         self.setTabToolTip(2, "Anticlockwise from horizontal. Grey is the input and blue the result")
-        self._forget()
-        controller.replaced.connect(self._forget)
-        controller.changed.connect(self._offer_convergence)
-        self._timer = QTimer(self)
-        self._timer.timeout.connect(self.refresh)
-        self._timer.start(200)  # redrawing axes is slow, and the glyphs come first
+        self._on_new_document()
+        controller.replaced.connect(self._on_new_document)
+        controller.changed.connect(self._show_convergence_tab)
+        repeating_timer(self, 200, self.refresh)  # seldom, because redrawing axes would hold up the panes
 
     def _scale_energy(self, log: bool) -> None:
         self.energy.setData([], [])
-        self.courses[0].setLogMode(y=log)
-        self.courses[0].setTitle("Energy above the best" if log else "Energy", color=MUTED, size="9pt")
+        self.convergence[0].setLogMode(y=log)
+        self.convergence[0].setTitle("Energy above the best" if log else "Energy", color=MUTED, size="9pt")
         self._shown = (None, None)
 
-    def _forget(self) -> None:
+    def _on_new_document(self) -> None:
         self._shown = (None, None)
-        self.histograms[1].setVisible(
-            not self.controller.scene or len(self.controller.scene.kind.histograms) > 1
-        )
-        self.setTabVisible(
-            2, bool(self.controller.scene and "orientation" in self.controller.scene.kind.maps)
-        )
+        scene = self.controller.scene
+        self.histograms[1].setVisible(not scene or len(scene.kind.histograms) > 1)
+        self.setTabVisible(2, bool(scene and "orientation" in scene.kind.maps))
 
-    def _offer_convergence(self) -> None:
-        """A solver that ends by itself does not converge on anything, so the histograms take the place."""
+    def _show_convergence_tab(self) -> None:
+        """Show the Convergence tab only for an iterative solver. A filter such as nlmmse has none."""
         iterates = not self.controller.open or self.controller.document.settings.chosen_solver.tol is not None
         if iterates != self.isTabVisible(0):
             self.setTabVisible(0, iterates)
             self.setCurrentIndex(0 if iterates else max(self.currentIndex(), 1))
 
     def refresh(self) -> None:
+        """Redraw the current tab if the result or the tab has changed."""
         scene = self.controller.scene
         result = scene.document.shown if scene else None
-        wanted = (result, self.currentWidget())
-        if not self.isVisible() or all(a is b for a, b in zip(wanted, self._shown, strict=True)):
+        current = (result, self.currentWidget())
+        if not self.isVisible() or all(a is b for a, b in zip(current, self._shown, strict=True)):
             return
-        self._shown = wanted
+        self._shown = current
         if self.currentIndex() == 0:
             iterations, energies, changes = np.array(result.convergence if result else ()).reshape(-1, 3).T
             log = self.above_best.isChecked()
             energies = energies - energies.min(initial=np.inf) if log else energies
-            show_convergence(self.courses[0], self.energy, iterations, energies, log)
-            show_convergence(self.courses[1], self.change, iterations, changes, log=True)
+            show_convergence(self.convergence[0], self.energy, iterations, energies, log)
+            show_convergence(self.convergence[1], self.change, iterations, changes, log=True)
         elif self.currentIndex() == 2:
-            shares = orientation_shares(result, 10 * _SAMPLE) if result else np.zeros((2, 180))
+            shares = orientation_shares(result, 10 * _SAMPLE_SIZE) if result else np.zeros((2, 180))
             for curve, row in zip(self.orientations, shares, strict=True):
                 curve.setData(np.arange(181), np.append(row, row[0]))
         elif scene and result and (samples := _samples(scene, result)):
             for plot, bars, entry, (name, pair) in zip(
                 self.histograms, self._bars, scene.kind.histograms, samples.items(), strict=False
             ):
-                span = (
-                    (-entry.period / 2, entry.period / 2)
-                    if entry.period
-                    else robust_range(pair[0], entry.from_zero)
-                )
+                half = entry.period / 2
+                span = (-half, half) if entry.period else robust_range(pair[0], entry.from_zero)
                 edges = np.linspace(*span, _BINS + 1)
                 for curve, values in zip(bars, pair, strict=True):
                     curve.setData(edges, np.histogram(values, edges)[0], stepMode="center")

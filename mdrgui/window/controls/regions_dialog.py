@@ -1,38 +1,42 @@
-"""Measures by region, before and after. The table follows the restoration."""
+"""The Regions dialog: statistics of each region in the input and in the result."""
 
 from collections.abc import Callable
 
-from PyQt6.QtCore import QTimer
 from PyQt6.QtWidgets import QDialog, QHBoxLayout, QPushButton, QVBoxLayout, QWidget
 
 from mdrgui.document.analysis import regions
 from mdrgui.document.storing.exporting import result_to_export, why_not_final
 from mdrgui.image import kind_of
 from mdrgui.window.common.progress import Progress
+from mdrgui.window.common.qt import repeating_timer
 from mdrgui.window.common.table import Table
 from mdrgui.window.common.widgets import Choice, plain_label
 from mdrgui.window.execution.controller import DocumentController
 from mdrgui.window.execution.jobs import Jobs
 
 _SOURCES = {"labels": "The label image", "inpaint": "The painted mask", "region": "The region mask"}
-_MOST_ROWS = 2000  # on the screen; the file has them all
+_MAX_ROWS = 2000  # shown in the dialog; the saved file has all rows
 
 
-def _shares(row: regions.Row) -> list[str]:
+def _share_columns(row: regions.Row) -> list[str]:
     return ["filled", *["restored"] * ("restored" in row)]
 
 
 def _cells(row: regions.Row, sides: tuple[str, ...]) -> list[str]:
-    def spread(name: str, side: str) -> str:
+    """Return the texts of one table row. `sides` are the suffixes of the columns, such as "_before"."""
+
+    def mean_and_sd(name: str, side: str) -> str:
         mean, deviation = row[f"{name}_mean{side}"], row[f"{name}_sd{side}"]
         return "" if mean is None else f"{mean:.3g}" + ("" if deviation is None else f" ± {deviation:.2g}")
 
-    shares = ["" if row.get(name) is None else f"{row[name]:.0%}" for name in _shares(row)]
-    numbers = [spread(name, side) for name in regions.measures_in([row]) for side in sides]
+    shares = ["" if row.get(name) is None else f"{row[name]:.0%}" for name in _share_columns(row)]
+    numbers = [mean_and_sd(name, side) for name in regions.measures_in([row]) for side in sides]
     return [f"{row['label']} {row.get('name', '')}".strip(), f"{row['voxels']:,}", *shares, *numbers]
 
 
 class RegionsDialog(QDialog):
+    """A table of measures such as FA by region, which is updated as the restoration proceeds."""
+
     def __init__(
         self,
         parent: QWidget,
@@ -43,12 +47,8 @@ class RegionsDialog(QDialog):
         super().__init__(parent)
         self.setWindowTitle("Regions")
         self.resize(1180, 380)
-        self.controller, self.jobs, self.table, self.caveats = (
-            controller,
-            Jobs(self),
-            Table(),
-            plain_label(wrap=True),
-        )
+        self.controller, self.jobs = controller, Jobs(self)
+        self.table, self.caveats = Table(), plain_label(wrap=True)
         self.rows: list[regions.Row] = []
         self.source, self.progress = Choice(_SOURCES, lambda _: self.refresh()), Progress(self._cancel)
         self.labels, self.save = QPushButton("Open Labels…"), QPushButton("Save Table…")
@@ -65,16 +65,14 @@ class RegionsDialog(QDialog):
         layout.addWidget(self.caveats)
         self.labels.clicked.connect(lambda: import_labels())
         self.save.clicked.connect(lambda: save(self.source.currentData()))
-        controller.replaced.connect(self._start_afresh)
+        controller.replaced.connect(self._on_new_document)
         self.jobs.failed.connect(controller.failed)
         self.jobs.activity.connect(lambda: self.progress.show_state(self.jobs.busy))
-        self._timer = QTimer(self)
-        self._timer.timeout.connect(self.refresh)
-        self._timer.start(400)
-        self._start_afresh()
+        self._timer = repeating_timer(self, 400, self.refresh)
+        self._on_new_document()
 
-    def _start_afresh(self) -> None:
-        """It stays open for the next document."""
+    def _on_new_document(self) -> None:
+        """Measure the newly opened document, or close the dialog if no document is open."""
         self._labels, self._shown = None, ()
         self.jobs.cancel()
         self._show([], "")
@@ -85,33 +83,33 @@ class RegionsDialog(QDialog):
             self.reject()
 
     def _cancel(self) -> None:
-        """The rows that are there are of something else."""
+        """Stop measuring, and clear the table, whose rows are out of date."""
         self.jobs.cancel()
         self._show([], "Cancelled. The table is measured again when the work changes, or when you save it.")
         self.save.setEnabled(True)
 
     def refresh(self) -> None:
+        """Measure the regions again in the background if the image, result, labels or masks have changed."""
         document = self.controller.document
         state, result = document.state, document.shown
         self.source.enable("labels", state.labels is not None)
         if state.labels is not self._labels:
             self._labels = state.labels
             self.source.show_value("labels")
-        source, short = self.source.currentData(), why_not_final(document)
-        wanted = (source, short, *map(id, (state.image, result, state.labels, state.names, *state.masks)))
-        if self.jobs.busy or wanted == self._shown[:-1]:
+        source, unfinished = self.source.currentData(), why_not_final(document)
+        key = (source, unfinished, *map(id, (state.image, result, state.labels, state.names, *state.masks)))
+        if self.jobs.busy or key == self._shown[:-1]:
             return
-        self._shown = (*wanted, state)  # which keeps those objects, and so their ids
+        self._shown = (*key, state)  # holding the state keeps the ids in the key from being reused
         self.labels.setEnabled(bool((kind := kind_of(state.image)).measures))
         if not kind.measures:
             self._show([], f"Regions are measured in tensors, phases and directions, not {kind.name}.")
             return
-        caveats = result_to_export(document)[1] if result else short
+        caveats = result_to_export(document)[1] if result else unfinished
 
         def done(rows: list[regions.Row]) -> None:
-            self._show(
-                rows, f"Mean ± deviation. {caveats}" if rows else "Paint a mask, or open a label image."
-            )
+            remark = f"Mean ± deviation. {caveats}" if rows else "Paint a mask, or open a label image."
+            self._show(rows, remark)
 
         self.jobs.start("Measuring", lambda: regions.rows_in(state, result, source), done, name="measure")
 
@@ -124,8 +122,8 @@ class RegionsDialog(QDialog):
             for side in sides
         ]
         self.table.show_cells(
-            ["Label", "Voxels", *map(str.capitalize, _shares(first)), *titles],
-            [_cells(row, sides) for row in rows[:_MOST_ROWS]],
+            ["Label", "Voxels", *map(str.capitalize, _share_columns(first)), *titles],
+            [_cells(row, sides) for row in rows[:_MAX_ROWS]],
         )
         self.caveats.setText(remark)
         self.save.setEnabled(bool(rows))
@@ -136,13 +134,9 @@ class RegionsDialog(QDialog):
         super().done(result)
 
 
-def show_regions(
-    parent: QWidget,
-    controller: DocumentController,
-    import_labels: Callable[[], None],
-    save: Callable[[str], None],
-) -> None:
-    if not (dialog := next((one for one in parent.findChildren(RegionsDialog) if one.isVisible()), None)):
+def show_regions(parent: QWidget, controller: DocumentController, import_labels: Callable[[], None], save: Callable[[str], None]) -> None:
+    """Open the Regions dialog, or raise it if it is open already."""
+    if not (dialog := next(filter(QDialog.isVisible, parent.findChildren(RegionsDialog)), None)):
         dialog = RegionsDialog(parent, controller, import_labels, save)
         dialog.finished.connect(dialog.deleteLater)
     dialog.show()

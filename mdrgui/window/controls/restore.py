@@ -1,4 +1,4 @@
-"""The model, the solver and their parameters."""
+"""The Restore tab, whose controls choose the model, the solver and their parameters."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -15,7 +15,7 @@ from mdrgui.window.execution.controller import DocumentController
 from mdrgui_engine.models import MODELS, all_solvers
 from mdrgui_engine.settings import FILLS
 
-# Label, the slider's range, the field's range, tooltip.
+# The label, the slider's range, the number box's range and the tooltip of each parameter.
 _PARAMETERS = {
     "alpha": (
         "α strength",
@@ -43,8 +43,8 @@ _PARAMETERS = {
         "Smaller is closer to total variation, and slower.",
     ),
 }
-_STANDS_OUT = "color: white; font-weight: bold; border-radius: 4px; padding: 5px"
-_SLOW = 300  # iterations
+_PROMINENT_STYLE = "color: white; font-weight: bold; border-radius: 4px; padding: 5px"
+_MANY_ITERATIONS = 300  # beyond this, the status suggests the primal-dual solver
 _BLURS = {
     "sigma": ("σ  picture", "The blur of the picture before its gradient is taken, in pixels."),
     "rho": (
@@ -64,6 +64,8 @@ def _button(action: QAction) -> QToolButton:
 
 
 class RestoreControls(QWidget):
+    """The form of restoration parameters, with the Run, Step and Reset buttons and the run's status."""
+
     def __init__(self, controller: DocumentController, actions: Mapping[str, QAction]) -> None:
         super().__init__()
         self.controller = controller
@@ -94,7 +96,7 @@ class RestoreControls(QWidget):
         self.auto.setToolTip("Choose α from the noise in the data")
         self.auto.clicked.connect(self._choose_alpha)
         self.best = _button(actions["best"])
-        self.best.setStyleSheet(f"QToolButton {{ background: {ACCENT}; {_STANDS_OUT} }}")
+        self.best.setStyleSheet(f"QToolButton {{ background: {ACCENT}; {_PROMINENT_STYLE} }}")
         form.addRow(self.best)
         form.addRow("Restore", self.scope)
         form.addRow("Model", self.model)
@@ -106,9 +108,7 @@ class RestoreControls(QWidget):
             form.addRow(_PARAMETERS[name][0], slider)
         self.auto.setFixedWidth(self.fontMetrics().horizontalAdvance("Auto") + 14)
         self.sliders["alpha"].row.addWidget(self.auto)
-        self.blurs = {
-            name: NumberSlider((0.2, 8.0), (0.0, 100.0), entry[1]) for name, entry in _BLURS.items()
-        }
+        self.blurs = {name: NumberSlider((0.2, 8.0), (0.0, 100.0), tip) for name, (_, tip) in _BLURS.items()}
         for name, slider in self.blurs.items():
             self._connect(slider, Document.edit_load_options, name)
             form.addRow(_BLURS[name][0], slider)
@@ -133,7 +133,7 @@ class RestoreControls(QWidget):
             "The typical noise of a component, and its correlation with the next voxel along x, y and z"
         )
         form.addRow(self.noise)
-        controller.changed.connect(self._follow)
+        controller.changed.connect(self._sync)
         controller.advanced.connect(self._show_status)
 
     def _connect(self, slider: NumberSlider, edit: Callable[..., None], name: str) -> None:
@@ -150,14 +150,14 @@ class RestoreControls(QWidget):
         if not self.controller.runner.running:
             self.controller.runner.set_running(True)
 
-    def _offer_solvers(self, able: list[str]) -> None:
-        if able != [self.solver.itemData(row) for row in range(self.solver.count())]:
+    def _list_solvers(self, names: list[str]) -> None:
+        if names != [self.solver.itemData(row) for row in range(self.solver.count())]:
             with QSignalBlocker(self.solver):
                 self.solver.clear()
-                for name in able:
+                for name in names:
                     self.solver.addItem(all_solvers()[name].title, name)
 
-    def _follow(self) -> None:
+    def _sync(self) -> None:
         if not self.controller.scene:
             return
         document = self.controller.document
@@ -168,54 +168,44 @@ class RestoreControls(QWidget):
         self.fill.show_value(settings.fill_name)
         self.model.show_value(settings.model)
         self.model.setToolTip(MODELS[settings.model].summary)
-        self._offer_solvers(list(MODELS[settings.model].solvers))
+        self._list_solvers(list(MODELS[settings.model].solvers))
         self.solver.show_value(settings.solver_name)
-        self.sliders["alpha"].set_usual(*kind.display.alphas)
+        self.sliders["alpha"].set_slider_range(*kind.display.alphas)
         for name, slider in self.sliders.items():
             if (value := getattr(settings, name)) != "auto":
                 slider.show_value(value)
             self._form.setRowVisible(slider, name in settings.in_use)
+        load_options = {**kind.load_options, **document.state.data_source.options.given()}
         for name, slider in (self.blurs | {"grain_angle": self.grain_angle}).items():
             self._form.setRowVisible(slider, name in kind.load_options)
             if name in kind.load_options:
-                slider.show_value(
-                    document.state.data_source.options.given().get(name, kind.load_options[name])
-                )
+                slider.show_value(load_options[name])
         self._show_status()
 
     def _show_status(self) -> None:
-        runner, document, result = (
-            self.controller.runner,
-            self.controller.document,
-            self.controller.document.shown,
-        )
+        self.status.setText("\n".join(self._status_lines()))
+
+    def _status_lines(self) -> list[str]:
+        runner, document = self.controller.runner, self.controller.document
+        result, activity = document.shown, "Running" if runner.running else "Paused"
         if document.state.reloading:
-            lines = ["Waiting for the input…"]
-        elif runner.busy and document.settings.alpha == "auto" and document.settings.chosen_solver.tol:
-            lines = ["Choosing α…"]
-        elif document.task.is_progressive and not document.up_to_date and (result or document.preview):
-            lines = ["Running" if runner.running else "Paused"]
-        elif not result:
-            lines = ["Starting…" if runner.running else "Press Run to start."]
-        else:
-            state = (
-                result.reason.capitalize() if document.is_final else "Running" if runner.running else "Paused"
-            )
-            residual = f", residual {result.iterate.residual:.0e}" if result.iterate.residual else ""
-            lines = [
-                f"{state}, iteration {result.iterations}",
-                f"Energy {result.iterate.energy:.8g}{residual}",
-            ]
-            if (
-                result.iterations > _SLOW
-                and not result.converged
-                and result.settings.solver_name != "primal-dual"
-            ):
-                lines.append("Primal-dual would get there sooner.")
-            elif document.is_final and (errors := result.truth_errors):
-                before, after = (
-                    f"{math.degrees(one):.2f}°" if kind_of(document.image).in_degrees else f"{one:.3f}"
-                    for one in errors
-                )
-                lines.append(f"Error to the truth {before} → {after}")
-        self.status.setText("\n".join(lines))
+            return ["Waiting for the input…"]
+        if runner.busy and document.settings.alpha == "auto" and document.settings.chosen_solver.tol:
+            return ["Choosing α…"]
+        if document.task.is_progressive and not document.up_to_date and (result or document.preview):
+            return [activity]
+        if not result:
+            return ["Starting…" if runner.running else "Press Run to start."]
+        residual = f", residual {result.iterate.residual:.0e}" if result.iterate.residual else ""
+        lines = [
+            f"{result.reason.capitalize() if document.is_final else activity}, iteration {result.iterations}",
+            f"Energy {result.iterate.energy:.8g}{residual}",
+        ]
+        is_slow = result.iterations > _MANY_ITERATIONS and not result.converged
+        if is_slow and result.settings.solver_name != "primal-dual":
+            lines.append("Primal-dual would get there sooner.")
+        elif document.is_final and (errors := result.truth_errors):
+            in_degrees = kind_of(document.image).in_degrees
+            before, after = (f"{math.degrees(e):.2f}°" if in_degrees else f"{e:.3f}" for e in errors)
+            lines.append(f"Error to the truth {before} → {after}")
+        return lines

@@ -1,11 +1,11 @@
-"""The last message, what is being done, and the voxels' states."""
+"""The status bar: the latest message, the progress of the current job, and the voxel counts by state."""
 
-from PyQt6.QtCore import QTimer
 from PyQt6.QtWidgets import QStatusBar
 
 from mdrgui.document.state.task import counts_text
 from mdrgui.window.common.progress import Progress
-from mdrgui.window.common.widgets import Line, plain_label
+from mdrgui.window.common.qt import repeating_timer, single_shot_timer
+from mdrgui.window.common.widgets import ElidedLabel, plain_label
 from mdrgui.window.execution.controller import DocumentController
 from mdrgui_engine.grid.states import count_states
 
@@ -13,42 +13,34 @@ from mdrgui_engine.grid.states import count_states
 class StatusBar(QStatusBar):
     def __init__(self, controller: DocumentController) -> None:
         super().__init__()
-        self.controller, self.message, self.counts, self.progress = (
-            controller,
-            Line(),
-            plain_label(),
-            Progress(controller.cancel),
-        )
+        self.controller, self.progress = controller, Progress(controller.cancel)
+        self.message, self.counts = ElidedLabel(), plain_label()
         self.addWidget(self.message, 1)
         self.addPermanentWidget(self.progress)
         self.addPermanentWidget(self.counts)
-        self._timer = QTimer(self)
-        self._timer.timeout.connect(self._show_progress)
-        self._timer.start(100)
+        repeating_timer(self, 100, self._show_progress)
         # Counting a large slice takes a while, so a burst of changes is counted once.
-        self._counting = QTimer(self)
-        self._counting.setSingleShot(True)
-        self._counting.timeout.connect(self._show_counts)
-        controller.told.connect(self.message.setText)
+        self._counting = single_shot_timer(self, self._show_counts)
+        controller.announced.connect(self.message.setText)
         controller.activity.connect(self._show_activity)
-        controller.changed.connect(self._follow)
-        controller.advanced.connect(self._follow)
-        self._follow()
+        controller.changed.connect(self._sync)
+        controller.advanced.connect(self._sync)
+        self._sync()
 
     def _show_activity(self) -> None:
         if (label := self.controller.job_label) or self.message.text().endswith("…"):
             self.message.setText(label and f"{label}…")
-        self._follow()
+        self._sync()
 
     def _show_progress(self) -> None:
         controller = self.controller
         label, (step, share) = controller.job_label, controller.job_stage
         if controller.solving_volume and not label:
             step, share = controller.runner.stage
-        name = "" if step == label else step  # the message has the label
+        name = "" if step == label else step  # the message beside the bar already shows the label
         self.progress.show_state(controller.solving_volume or bool(label), share, controller.can_cancel, name)
 
-    def _follow(self) -> None:
+    def _sync(self) -> None:
         self._show_progress()
         self._counting.start(0)
 
@@ -62,6 +54,5 @@ class StatusBar(QStatusBar):
             self.counts.setText(counts_text(shown.iterate.problem.counts))
         else:
             counts = count_states(document.states(document.plane))
-            self.counts.setText(
-                f"Slice {document.plane.slice}: " * (document.plane.slices > 1) + counts_text(counts)
-            )
+            prefix = f"Slice {document.plane.slice}: " if document.plane.slices > 1 else ""
+            self.counts.setText(prefix + counts_text(counts))

@@ -1,1 +1,1 @@
-"""The open document and the threads that work on it."""
+"""The open document, and the threads that solve, read and write for it."""

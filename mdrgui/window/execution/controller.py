@@ -1,4 +1,4 @@
-"""The window's place for one open document. Widgets listen here, whichever document that is."""
+"""The document controller, which holds the window's open document."""
 
 import gc
 import math
@@ -21,21 +21,26 @@ T = TypeVar("T")
 
 
 class DocumentController(Child):
-    replaced = signal()  # another document, or none; `changed` follows
-    changed = signal()  # anything but the result
-    advanced = signal()  # the result alone
+    """The owner of the open document, if there is one.
+
+    Widgets connect to the controller's signals once, and so need not reconnect when another document opens.
+    """
+
+    replaced = signal()  # another document was opened, or the document was closed; `changed` follows
+    changed = signal()  # something other than the result has changed
+    advanced = signal()  # only the result has changed
     activity = signal()  # a job has begun or ended
-    failed = signal(object)
-    told = signal(str)
-    unreadable = signal(object)  # the `ReloadFailure` of the reading that the document asks for
+    failed = signal(object)  # an exception to show to the user
+    announced = signal(str)  # a message for the status bar
+    reload_failed = signal(object)  # a `ReloadFailure`: the requested load options could not be applied
 
     def __init__(self, parent: QObject) -> None:
         super().__init__(parent)
         self.open: OpenDocument | None = None
-        self.jobs = Jobs(self)  # that belong to no document yet
+        self.jobs = Jobs(self)  # jobs that open a document
         self._holds = 0
-        self._waiting: Callable[[], object] | None = None
-        self._listen(self.jobs)
+        self._deferred: Callable[[], object] | None = None
+        self._forward_signals(self.jobs)
 
     @property
     def _current(self) -> OpenDocument:
@@ -56,8 +61,8 @@ class DocumentController(Child):
 
     @property
     def _shown_jobs(self) -> Jobs:
-        """Those that the status bar stands for."""
-        queues = (self.jobs, self.open.jobs, self.open.reader) if self.open else ()
+        """The job queue whose progress the status bar shows."""
+        queues = (self.jobs, self.open.jobs, self.open.reload_jobs) if self.open else ()
         return next((jobs for jobs in queues if jobs.label), self.jobs)
 
     @property
@@ -70,7 +75,7 @@ class DocumentController(Child):
 
     @property
     def solving_volume(self) -> bool:
-        """Or a large picture, which takes as long."""
+        """Whether the solver is busy with a whole volume, or with a 2D image large enough to be as slow."""
         if not (self.open and self.runner.busy):
             return False
         return self.document.state.whole_volume or is_slow(math.prod(self.document.plane.shape))
@@ -82,7 +87,7 @@ class DocumentController(Child):
         return bool(self.open and (self.document.state.reloading or self.open.jobs.stage.step))
 
     def cancel(self) -> None:
-        """Give up whatever the progress bar stands for."""
+        """Cancel the job or the restoration that the status bar's progress bar shows."""
         if self.open and self._shown_jobs is self.open.jobs:
             self.open.jobs.stop_step()
         self.jobs.cancel()
@@ -91,44 +96,48 @@ class DocumentController(Child):
             if self.solving_volume:
                 self.runner.cancel()
 
-    def _listen(self, jobs: Jobs) -> None:
+    def _forward_signals(self, jobs: Jobs) -> None:
         jobs.activity.connect(self.activity)
         jobs.failed.connect(self.failed)
-        jobs.stopped.connect(self._tell_stopped)
+        jobs.stopped.connect(self._announce_cancelled)
 
-    def _tell_stopped(self, label: str) -> None:
-        self.told.emit(f"{label} was cancelled.")
+    def _announce_cancelled(self, label: str) -> None:
+        self.announced.emit(f"{label} was cancelled.")
 
-    def _follow(self, change: Change) -> None:
+    def _forward_change(self, change: Change) -> None:
         (self.advanced if change == Change.RESULT else self.changed).emit()
 
     def replace(self, scene: Scene | None) -> None:
-        """Close the open document, without asking, and open this scene's."""
+        """Close the open document without asking, and open the document of `scene` if one is given."""
         if closed := bool(self.open):
             self._current.close()
         self.open = OpenDocument(self, scene) if scene else None
         if self.open:
-            self._listen(self.open.jobs)
-            self._listen(self.open.reader)
-            self.open.unreadable.connect(self.unreadable)
-            self.open.changed.connect(self._follow)
+            self._forward_signals(self.open.jobs)
+            self._forward_signals(self.open.reload_jobs)
+            self.open.reload_failed.connect(self.reload_failed)
+            self.open.changed.connect(self._forward_change)
             self.open.runner.switched.connect(self.changed)
             self.open.runner.failed.connect(self.failed)
         self.replaced.emit()
         self.changed.emit()
-        if closed:  # its arrays may hang in cycles, and full collections are rare
+        if closed:  # reference cycles may hold the old document's arrays, and full collections are rare
             QTimer.singleShot(20, gc.collect)
 
     @contextmanager
-    def held(self) -> Iterator[OpenDocument]:
-        """Binds the open document for a command with dialogs. No other takes its place behind them."""
+    def hold_open(self) -> Iterator[OpenDocument]:
+        """Yield the open document, and keep a newly loaded one from replacing it until the block ends.
+
+        A command that shows dialogs needs this, because the event loop goes on running behind a dialog.
+        """
         self._holds += 1
         try:
             yield self._current
         finally:
             self._holds -= 1
-            if (waiting := self._waiting) and not self._holds:
-                self.load("Opening", lambda: None, lambda _: waiting())  # once the command has returned
+            # Go through a job, so that the callback runs only after the command has returned.
+            if (deferred := self._deferred) and not self._holds:
+                self.load("Opening", lambda: None, lambda _: deferred())
 
     def load(
         self,
@@ -137,21 +146,23 @@ class DocumentController(Child):
         done: Callable[[T], object],
         failed: Callable[[BaseException], object] | None = None,
     ) -> None:
-        """Read the next document, in place of any on its way. The callbacks wait until nothing is held."""
+        """Call `read` in the background to load the next document, cancelling any load in progress.
 
-        def when_free(callback: Callable[[Any], object], news: object) -> None:
+        `done` or `failed` is called afterwards, but not before every `hold_open` block has ended.
+        """
+
+        def call_or_defer(callback: Callable[[Any], object], result: object) -> None:
             if self._holds:
-                self._waiting = partial(callback, news)
+                self._deferred = partial(callback, result)
             else:
-                callback(news)
+                callback(result)
 
-        self._waiting = None
-        self.jobs.start(
-            label, read, partial(when_free, done), partial(when_free, failed or self.failed.emit), "open"
-        )
+        self._deferred = None
+        on_failure = partial(call_or_defer, failed or self.failed.emit)
+        self.jobs.start(label, read, partial(call_or_defer, done), on_failure, name="open")
 
     def close(self) -> None:
-        self._waiting = None
+        self._deferred = None
         self.jobs.close()
         if self.open:
             self.open.close()

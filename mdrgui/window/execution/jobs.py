@@ -1,8 +1,9 @@
-"""Slow work off the window's thread, one job at a time and in order."""
+"""Background jobs, which keep slow work such as reading and writing off the GUI thread."""
 
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeVar
 
@@ -15,10 +16,27 @@ T = TypeVar("T")
 
 
 class Stage(NamedTuple):
-    """How far a job has come."""
+    """How far a job or the solver has come."""
 
-    step: str = ""
-    share: float | None = None  # of that step, if it knows
+    step: str = ""  # the name of the current step, or empty between steps
+    share: float | None = None  # the fraction of the step that is done, if the step reports it
+
+
+class StageTracker:
+    """The `Stage` of some work, which the working thread writes and the GUI thread reads."""
+
+    def __init__(self) -> None:
+        self.stage = Stage()
+
+    def tracking(self, checkpoint: Callable[[], None]) -> AbstractContextManager[None]:
+        """Return a context in which the engine updates `stage` and calls `checkpoint`, which may cancel."""
+        return cancellable(checkpoint, self._set_share, self.begin_step)
+
+    def begin_step(self, step: str) -> None:
+        self.stage = Stage(step)
+
+    def _set_share(self, share: float) -> None:
+        self.stage = Stage(self.stage.step, share)
 
 
 @dataclass
@@ -26,26 +44,22 @@ class _Job:
     label: str
     done: Callable[[Any], object]
     failed: Callable[[BaseException], object]
-    name: str  # by which it can be dropped
-    stopping: bool = False  # set by the window's thread
-    stage: Stage = field(default_factory=Stage)  # set by the job's
+    name: str  # identifies the job for `Jobs.drop`; empty if the job must not be dropped
+    stopping: bool = False  # set by the GUI thread to cancel the job at its next checkpoint
+    tracker: StageTracker = field(default_factory=StageTracker)
 
     def _checkpoint(self) -> None:
         if self.stopping:
             raise Cancelled
 
-    def _advance(self, share: float) -> None:
-        self.stage = Stage(self.stage.step, share)
-
-    def _begin(self, step: str) -> None:
-        self.stage = Stage(step)
-
     def run(self, work: Callable[[], T]) -> T:
-        with cancellable(self._checkpoint, self._advance, self._begin):
+        with self.tracker.tracking(self._checkpoint):
             return work()
 
 
 class Jobs(Child):
+    """A queue of jobs that run in order, one at a time, on one background thread."""
+
     activity = signal()  # `label` has changed
     failed = signal(object)
     stopped = signal(str)  # the label of a job that `stop_step` has ended
@@ -64,15 +78,15 @@ class Jobs(Child):
 
     @property
     def label(self) -> str:
-        """What is being done; empty when nothing is."""
+        """The description of the running job, or an empty string if the queue is empty."""
         return next((job.label for job in self._pending.values()), "")
 
     @property
     def stage(self) -> Stage:
-        return next((job.stage for job in self._pending.values()), Stage())
+        return next((job.tracker.stage for job in self._pending.values()), Stage())
 
     def stop_step(self) -> None:
-        """Ask the job in hand to stop, if it is at a step. If it ends first, it is delivered as usual."""
+        """Ask the running job to stop, if it is in a named step. If it finishes first, `done` is called."""
         if self.stage.step:
             next(iter(self._pending.values())).stopping = True
 
@@ -81,7 +95,7 @@ class Jobs(Child):
         return any(job.name for job in self._pending.values())
 
     def cancel(self) -> None:
-        """Drop the jobs that have names. The others are imports and writes, whose end must be heard of."""
+        """Drop all named jobs. Unnamed jobs are imports and writes, whose outcome must be reported."""
         for name in [job.name for job in self._pending.values()]:
             self.drop(name)
 
@@ -93,29 +107,32 @@ class Jobs(Child):
         failed: Callable[[BaseException], object] | None = None,
         name: str = "",
     ) -> None:
-        """`done` and `failed` run on the window's thread. A job replaces any other of the same name."""
+        """Queue `work`, which `label` describes to the user, and drop any other job with the same `name`.
+
+        Afterwards `done` gets the return value, or `failed` gets the exception. Both run on the GUI thread.
+        """
         self.drop(name)
         job = _Job(label, done, failed or self.failed.emit, name)
         future = self._pool.submit(job.run, work)
         self._pending[future] = job
-        future.add_done_callback(self._announce)
+        future.add_done_callback(self._signal_finished)
         self.activity.emit()
 
-    def _announce(self, _: Future) -> None:
-        with self._closing:  # a job that outlives this object must not signal through it
+    def _signal_finished(self, _: Future) -> None:
+        with self._closing:  # a job that outlives this object must not emit its signal
             if not self._closed:
                 self._finished.emit()
 
     def drop(self, name: str) -> None:
-        """The job stops at its next block of work, and nothing more is heard of it."""
+        """Cancel the job called `name` at its next checkpoint, and call neither of its callbacks."""
         for future in [future for future, job in self._pending.items() if name and job.name == name]:
             self._pending.pop(future).stopping = True
             future.cancel()
             self.activity.emit()
 
     def _deliver(self) -> bool:
-        """Returns whether all went well."""
-        fine = True
+        """Call the callbacks of the finished jobs in order, and return whether all of them succeeded."""
+        succeeded = True
         while (future := next(iter(self._pending), None)) and future.done():
             job, error = self._pending.pop(future), future.exception()
             self.activity.emit()
@@ -123,19 +140,19 @@ class Jobs(Child):
                 self.stopped.emit(job.label)
             else:
                 job.failed(error) if error else job.done(future.result())
-            fine = fine and not error
-        return fine
+            succeeded = succeeded and not error
+        return succeeded
 
     def finish(self) -> bool:
-        """Wait for every job. Returns whether all went well."""
-        fine = True
+        """Wait for all jobs, call their callbacks, and return whether all of them succeeded."""
+        succeeded = True
         while self._pending:
             next(iter(self._pending)).exception()
-            fine = self._deliver() and fine
-        return fine
+            succeeded = self._deliver() and succeeded
+        return succeeded
 
     def close(self) -> None:
-        """Without waiting: a job in hand stops at its next block of work."""
+        """Discard all jobs without waiting. A running job stops at its next checkpoint."""
         with self._closing:
             self._closed = True
         for job in self._pending.values():

@@ -1,4 +1,4 @@
-"""A document in the window, with everything that lives exactly as long: its solver, jobs and caches."""
+"""A document that is open in the window."""
 
 from functools import partial
 from pathlib import Path
@@ -18,31 +18,34 @@ from mdrgui.writing.outputs import inputs_of
 
 
 class OpenDocument(Child):
+    """A document with the objects that live exactly as long: its scene, solver thread and job queues."""
+
     changed = signal(object)  # a `Change`
-    unreadable = signal(object)  # a `ReloadFailure`. The reading is still asked, until a listener decides.
+    reload_failed = signal(object)  # a `ReloadFailure`; the options stay requested until a slot decides
 
     def __init__(self, parent: QObject, scene: Scene) -> None:
         super().__init__(parent)
         self.scene, self.document = scene, scene.document
-        self._pane_size = (600, 600)  # until the panes say
+        self._pane_size = (600, 600)  # in pixels; a guess until the viewer calls `set_pane_size`
         self.runner = Runner(self, self.document, scene.visible_region(*self._pane_size))
-        self.jobs = Jobs(self)  # imports and writes, which are never dropped unheard
-        self.reader = Jobs(self)  # keeps the image on the reading that is asked
-        self.noise = ""  # in words, once it has been measured
-        self._background_jobs = Jobs(self)  # nobody waits for these
+        self.jobs = Jobs(self)  # imports and writes, whose outcome is always reported
+        self.reload_jobs = Jobs(self)  # reload the image when the requested load options change
+        self.noise = ""  # the noise estimate as text; empty until it has been measured
+        self._background_jobs = Jobs(self)  # not shown in the status bar, and never waited for
         self._measure_noise()
-        self._read()
-        self.document.on_change = self._follow
+        self._reload_if_needed()
+        self.document.on_change = self._on_change
 
-    def inputs(self, but: str = "") -> list[Path]:
-        """The files that the work was read from, which no output may replace.
+    def inputs(self, except_role: str = "") -> list[Path]:
+        """Return the files that the project was read from, which no output may replace.
 
-        Files that were imported as `but` are left out, for an output that is a new version of them.
+        Files that were imported in `except_role` are left out, for an output that is a new version of them.
         """
-        state = self.document.state
-        return inputs_of(state.image, [name for name, role in state.imported.items() if role != but])
+        imported = self.document.state.imported
+        return inputs_of(self.document.image, [name for name in imported if imported[name] != except_role])
 
     def set_pane_size(self, width: int, height: int) -> None:
+        """Record the size of a pane in pixels, which decides the region that the solver previews first."""
         if (width, height) != self._pane_size:
             self._pane_size = (width, height)
             self.runner.set_visible_region(self.scene.visible_region(width, height))
@@ -56,51 +59,46 @@ class OpenDocument(Child):
 
         self._background_jobs.start("", lambda: noise_text(noise_facts(image), image), done, name="noise")
 
-    def _read(self) -> None:
+    def _reload_if_needed(self) -> None:
+        """Reload the image in the background if the requested load options differ from the image's."""
         state = self.document.state
         if not state.reloading or self.document.painting_tissue:
-            self.reader.drop("reading")
+            self.reload_jobs.drop("reload")
             return
 
-        def done(found: Image | ReloadFailure) -> None:
-            if isinstance(found, ReloadFailure):
-                self.unreadable.emit(found)
+        def done(reloaded: Image | ReloadFailure) -> None:
+            if isinstance(reloaded, ReloadFailure):
+                self.reload_failed.emit(reloaded)
             else:
-                old, new = data_source_of(state.image), data_source_of(found)
+                old, new = data_source_of(state.image), data_source_of(reloaded)
                 role = TISSUE if old.options.mask != new.options.mask else "other"
-                self.document.note_imported(
-                    {name: role for name in old.file_names if name not in new.file_names}
-                )
-                self.document.accept_image(state.data_source, found)
+                unused = [name for name in old.file_names if name not in new.file_names]
+                self.document.note_imported(dict.fromkeys(unused, role))
+                self.document.accept_image(state.data_source, reloaded)
 
         def failed(error: BaseException) -> None:
             self.document.cancel_reload()
-            self.reader.failed.emit(error)
+            self.reload_jobs.failed.emit(error)
 
-        self.reader.start(
-            "Fitting the tensors again"
-            if "robust" in kind_of(state.image).load_options
-            else "Reading the input again",
-            partial(try_reload, state.image, state.data_source),
-            done,
-            failed,
-            "reading",
-        )
+        is_fit = "robust" in kind_of(state.image).load_options
+        label = "Fitting the tensors again" if is_fit else "Reading the input again"
+        reload = partial(try_reload, state.image, state.data_source)
+        self.reload_jobs.start(label, reload, done, failed, name="reload")
 
-    def _follow(self, change: Change) -> None:
+    def _on_change(self, change: Change) -> None:
         if Change.IMAGE in change:
             self.scene = Scene(self.document, self.scene)
             self._measure_noise()
         if change & (Change.IMAGE | Change.LOAD_OPTIONS):
-            self._read()
+            self._reload_if_needed()
         if change & (Change.IMAGE | Change.VIEW):
             self.runner.set_visible_region(self.scene.visible_region(*self._pane_size))
-        self.runner.follow(change)
+        self.runner.on_change(change)
         self.changed.emit(change)
 
     def close(self) -> None:
         self.document.on_change = lambda change: None
-        for jobs in (self.jobs, self.reader, self._background_jobs):
+        for jobs in (self.jobs, self.reload_jobs, self._background_jobs):
             jobs.close()
         self.runner.close()
         self.deleteLater()

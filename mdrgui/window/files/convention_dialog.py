@@ -1,10 +1,9 @@
-"""Choosing a file's component order, frame and flips, with a preview of the glyphs."""
+"""The dialog for a file's convention: its component order, coordinate frame, and flips or swaps of axes."""
 
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from PyQt6.QtCore import QTimer
 from PyQt6.QtWidgets import (
     QCheckBox,
     QDialog,
@@ -30,16 +29,21 @@ from mdrgui.image import Image
 from mdrgui.render.canvas import Canvas
 from mdrgui.render.context import PaneRole
 from mdrgui.render.scene import Scene
+from mdrgui.window.common.qt import repeating_timer
 from mdrgui.window.common.widgets import Choice, plain_label
 from mdrgui.window.execution.jobs import Jobs
 from mdrgui.window.view.pane import Pane
 
-_OF_ORDER = "In the right order nearly every voxel is a valid tensor. "
-_OF_AXES = "In the right axes the glyphs follow the tracts, in all three planes."
+Button = QDialogButtonBox.StandardButton
+_ORDER_ADVICE = "In the right order nearly every voxel is a valid tensor. "
+_AXES_ADVICE = "In the right axes the glyphs follow the tracts, in all three planes."
 
 
 class ConventionDialog(QDialog):
-    """Once accepted, `image` is the file as chosen."""
+    """A dialog that reads `paths` again with each convention that is picked, and previews the glyphs.
+
+    `current` is the convention to start with, as text. `reason` tells the user why the dialog has opened.
+    """
 
     def __init__(
         self,
@@ -47,37 +51,34 @@ class ConventionDialog(QDialog):
         canvas: Canvas,
         paths: list[Path],
         options: dict[str, Any],
-        now: str,
-        view: View | None,
-        why: str = "",
+        current: str,
+        view: View | None = None,
+        reason: str = "",
     ) -> None:
         super().__init__(parent)
         self.setWindowTitle("How to read the file")
         self.resize(900, 560)
         self.image: Image | None = None
         self._paths, self._options, self._view, self.jobs = paths, options, view, Jobs(self)
-        self._showing = False
-        self.tool = Choice({"": "Other"} | {name: name for name in CONVENTIONS}, self._take_tool)
+        self._updating_controls = False
+        self.tool = Choice({"": "Other"} | {name: name for name in CONVENTIONS}, self._choose_tool)
         self.order = Choice(ORDERS, self._edited)
-        self.frame = Choice(
-            {name: words[0].upper() + words[1:] for name, words in FRAMES.items()}, self._edited
-        )
-        self.flips = {twist: QCheckBox(twist.replace("-", " ").capitalize()) for twist in TWISTS}
-        self.plane = Choice(CHOICES["plane"], self._turn)
+        frames = {name: words[0].upper() + words[1:] for name, words in FRAMES.items()}
+        self.frame = Choice(frames, self._edited)
+        self.flips = {flip: QCheckBox(flip.replace("-", " ").capitalize()) for flip in TWISTS}
+        self.plane = Choice(CHOICES["plane"], self._show_plane)
         self.verdict, self.preview = plain_label(wrap=True), Pane(canvas, PaneRole("before"))
-        buttons = QDialogButtonBox(
-            QDialogButtonBox.StandardButton.Ok | QDialogButtonBox.StandardButton.Cancel
-        )
+        buttons = QDialogButtonBox(Button.Ok | Button.Cancel)
         buttons.accepted.connect(self.accept)
         buttons.rejected.connect(self.reject)
-        ok = buttons.button(QDialogButtonBox.StandardButton.Ok)
+        ok = buttons.button(Button.Ok)
         assert ok is not None
         self.ok = ok
 
         side, flips = QWidget(), QGridLayout()
         side.setFixedWidth(340)
         self._form = form = QFormLayout(side)
-        self._advice = plain_label(f"{why}\n\n{_OF_ORDER}{_OF_AXES}".strip(), wrap=True)
+        self._advice = plain_label(f"{reason}\n\n{_ORDER_ADVICE}{_AXES_ADVICE}".strip(), wrap=True)
         form.addRow(self._advice)
         for words, choice in (("Written by", self.tool), ("Order", self.order), ("Axes", self.frame)):
             form.addRow(words, choice)
@@ -91,35 +92,35 @@ class ConventionDialog(QDialog):
         layout = QHBoxLayout(self)
         layout.addWidget(side)
         layout.addWidget(self.preview, 1)
-        self._timer = QTimer(self)
-        self._timer.timeout.connect(lambda: self.preview.redraw() if self.preview.outdated else None)
-        self._timer.start(30)
-        self.tool.show_value(now.split(",")[0])
-        self._show(parse_convention(now))
+        self._timer = repeating_timer(
+            self, 30, lambda: self.preview.redraw() if self.preview.outdated else None
+        )
+        self.tool.show_value(current.split(",")[0])
+        self._show(parse_convention(current))
 
     def _show(self, convention: Convention) -> None:
-        self._showing = True
+        self._updating_controls = True
         self.order.show_value(convention.order)
         self.frame.show_value(convention.frame)
         for flip, box in self.flips.items():
             box.setChecked(flip in convention.twists)
-        self._showing = False
+        self._updating_controls = False
         self._edited()
 
-    def _take_tool(self, name: str) -> None:
+    def _choose_tool(self, name: str) -> None:
         if name:
             self._show(CONVENTIONS[name])
 
     def _edited(self, *_: object) -> None:
-        if self._showing:
+        """Read the file in the background with the convention that the controls now describe."""
+        if self._updating_controls:
             return
         words = [self.order.currentData(), self.frame.currentData()]
-        fitting = [name for name, convention in CONVENTIONS.items() if list(convention[:2]) == words]
-        tool = self.tool.currentData() if self.tool.currentData() in fitting else next(iter(fitting), "")
+        matching = [name for name, convention in CONVENTIONS.items() if list(convention[:2]) == words]
+        tool = self.tool.currentData() if self.tool.currentData() in matching else next(iter(matching), "")
         self.tool.show_value(tool)
-        text = ",".join(
-            ([tool] if tool else words) + [flip for flip, box in self.flips.items() if box.isChecked()]
-        )
+        flips = [flip for flip, box in self.flips.items() if box.isChecked()]
+        text = ",".join(([tool] if tool else words) + flips)
         self.ok.setEnabled(False)
         self.jobs.start(
             "Reading",
@@ -137,14 +138,14 @@ class ConventionDialog(QDialog):
         one_plane = {"three_d": False, "orthogonal": False}
         document.set_view(**asdict(view) | one_plane | {"colour": "direction", "glyph": glyph})
         if scene.display.pointer:  # a direction has axes, but no order of components
-            self._advice.setText(_OF_AXES)
+            self._advice.setText(_AXES_ADVICE)
             self._form.setRowVisible(self.order, False)
         self.plane.show_value(view.plane)
         self.preview.show_scene(scene)
         self.verdict.setText(" ".join(self.image.notes))
         self.ok.setEnabled(True)
 
-    def _turn(self, plane: str) -> None:
+    def _show_plane(self, plane: str) -> None:
         if self.preview.scene:
             self.preview.scene.document.set_view(plane=plane, pan=(0, 0))
 
@@ -153,16 +154,7 @@ class ConventionDialog(QDialog):
         self.jobs.close()
         super().done(result)
 
-
-def choose_convention(
-    parent: QWidget,
-    canvas: Canvas,
-    paths: list[Path],
-    options: dict[str, Any],
-    now: str,
-    view: View | None = None,
-    why: str = "",
-) -> Image | None:
-    dialog = ConventionDialog(parent, canvas, paths, options, now, view, why)
-    dialog.finished.connect(dialog.deleteLater)
-    return dialog.image if dialog.exec() else None
+    def choose(self) -> Image | None:
+        """Run the dialog, and return the image as read with the chosen convention, or None on Cancel."""
+        self.finished.connect(self.deleteLater)
+        return self.image if self.exec() else None

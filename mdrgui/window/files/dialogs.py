@@ -1,7 +1,8 @@
-"""Asking for a file to read or to write."""
+"""File dialogs for reading and writing."""
 
 from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from PyQt6.QtWidgets import QFileDialog, QWidget
 
@@ -19,8 +20,14 @@ _PATTERNS = " ".join(
 IMAGES = f"Images and projects ({_PATTERNS} *.Bdouble *.Bfloat);;All files (*)"
 
 
-def choose_input(parent: QWidget, title: str, kinds: str = IMAGES) -> Path | None:
-    name = QFileDialog.getOpenFileName(parent, title, str(last_folder()), kinds)[0]
+class Destination(NamedTuple):
+    path: Path
+    export_format: ExportFormat
+
+
+def choose_input(parent: QWidget, title: str, filters: str = IMAGES) -> Path | None:
+    """Ask for a file to read, and return None if the user cancels."""
+    name = QFileDialog.getOpenFileName(parent, title, str(last_folder()), filters)[0]
     return Path(name) if name else None
 
 
@@ -28,29 +35,29 @@ def choose_output(
     parent: QWidget,
     title: str,
     stem: Path,
-    export_formats: Sequence[ExportFormat],
+    formats: Sequence[ExportFormat],
     endings: Collection[str],
     check: Callable[[Path], Output],
-) -> tuple[Path, ExportFormat] | None:
-    """Ask for a file to write, and its format. `check` gives a name's files, or raises `InputError`.
+) -> Destination | None:
+    """Ask for a file to write and its format, and return None if the user cancels.
 
-    While the first offer is picked, a typed name may have any of `endings`. Any other offer is binding.
+    `stem` is the suggested path without its ending. While the first of `formats` is selected, the typed name
+    may have any of `endings`. Any other selected format decides the ending. `check` returns all the files
+    that writing to a path would create, or raises `InputError`.
     """
-    filters = {
-        f"{export_format.title} (*{export_format.ending})": export_format for export_format in export_formats
-    }
+    filters = {f"{entry.title} (*{entry.ending})": entry for entry in formats}
     name, picked = QFileDialog.getSaveFileName(
-        parent, title, f"{stem}{export_formats[0].ending}", ";;".join(filters)
+        parent, title, f"{stem}{formats[0].ending}", ";;".join(filters)
     )
     if not name:
         return None
-    export_format = filters.get(picked, export_formats[0])
-    path = export_path(Path(name), export_format, endings if export_format is export_formats[0] else ())
+    export_format = filters.get(picked, formats[0])
+    path = export_path(Path(name), export_format, endings if export_format is formats[0] else ())
     orphan = orphan_of(check(path))
-    unasked = path != Path(name) and is_taken(path)  # the dialog has asked about the typed name only
-    questions = [f"{path.name} exists. Replace it?"] * unasked
+    unconfirmed = path != Path(name) and is_taken(path)  # Qt has confirmed only the typed name
+    questions = [f"{path.name} exists. Replace it?"] * unconfirmed
     questions += [f"Writing {path.name} also replaces {orphan.name}. Replace it?"] if orphan else []
     for question in questions:
         if Messages(parent).ask(question, Button.Yes | Button.No) != Button.Yes:
             return None
-    return path, export_format
+    return Destination(path, export_format)

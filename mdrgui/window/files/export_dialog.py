@@ -20,7 +20,7 @@ from mdrgui.document.storing.exporting import VoxelCounts, voxel_counts, why_not
 from mdrgui.window.common.theme import MUTED, WARNING
 from mdrgui.window.common.widgets import plain_label
 
-_ROWS = {
+_ROW_MEANINGS = {
     "restored": "measured, and denoised",
     "filled": "painted or invalid, and predicted",
     "untouched": "left as they are in the input",
@@ -30,31 +30,31 @@ _WIDTH = 440  # pixels
 
 
 class ExportDialog(QDialog):
-    """Counts the voxels of an export, and offers the choices that change them.
+    """A dialog that counts the voxels of an export, and offers the choices that change the counts.
 
-    It starts on the whole volume, even while the window restores only the slice that it shows.
+    The whole volume is selected at first, even while the window restores only the slice that it shows.
     """
 
     def __init__(self, parent: QWidget, document: Document, name: str) -> None:
         super().__init__(parent)
         self.setWindowTitle("Export")
         self._document = document
-        only, has_region = document.task.only, document.masks.has_region
+        single_slice, has_region = document.task.only, document.masks.has_region
         self.volume = QRadioButton(f"Restore the whole &volume ({document.plane.slices} slices)")
-        self.one_slice = QRadioButton(f"Restore only &slice {only}")
+        self.one_slice = QRadioButton(f"Restore only &slice {single_slice}")
         self.volume.setChecked(True)
         self.region = plain_label("A Region limits the restoration to the voxels inside it.")
         self.region.setStyleSheet(f"color: {WARNING}; font-weight: bold")
         self.everything = QCheckBox("Clear the Region and restore &everything")
         self.everything.setToolTip("Undo brings the Region back")
         self.as_shown = QCheckBox("Export the result &as shown, without finishing it")
-        self.numbers = {row: plain_label() for row in _ROWS}
+        self.numbers = {row: plain_label() for row in _ROW_MEANINGS}
         self.remark = plain_label(wrap=True)
         self.counts = VoxelCounts(0, 0, 0, 0)
         self._counted: Task | None = None
         self._lay_out(name)
         for widget in (self.volume, self.one_slice):
-            widget.setVisible(only is not None)
+            widget.setVisible(single_slice is not None)
         self.region.setVisible(has_region)
         self.everything.setVisible(has_region)
         for button in (self.one_slice, self.everything, self.as_shown):
@@ -64,7 +64,7 @@ class ExportDialog(QDialog):
     def _lay_out(self, name: str) -> None:
         heading, table = plain_label(f"The voxels of {name}", wrap=True), QGridLayout()
         heading.setStyleSheet("font-weight: bold")
-        for line, (row, meaning) in enumerate(_ROWS.items()):
+        for line, (row, meaning) in enumerate(_ROW_MEANINGS.items()):
             table.addWidget(plain_label(row.capitalize()), line, 0)
             table.addWidget(self.numbers[row], line, 1, Qt.AlignmentFlag.AlignRight)
             table.addWidget(note := plain_label(meaning), line, 2)
@@ -87,7 +87,7 @@ class ExportDialog(QDialog):
             label.setFixedWidth(_WIDTH)
 
     @property
-    def widens(self) -> bool:
+    def switches_to_volume(self) -> bool:
         """Whether the window has to go from one slice to the whole volume."""
         return self._document.task.only is not None and not self.one_slice.isChecked()
 
@@ -99,7 +99,7 @@ class ExportDialog(QDialog):
     def refresh(self) -> None:
         """Bring the counts and the remarks up to date with the choices and the document."""
         document, shown = self._document, self._document.shown
-        task = document.volume_task if self.widens else document.task
+        task = document.volume_task if self.switches_to_volume else document.task
         task = replace(task, region=None) if self.everything.isChecked() else task
         is_shown = task is document.task and shown is not None
         self.as_shown.setVisible(is_shown and not (document.is_final or task.is_progressive))
@@ -111,19 +111,19 @@ class ExportDialog(QDialog):
         self.remark.setText(" ".join(self._remarks(task)))
 
     def _remarks(self, task: Task) -> list[str]:
-        document, found = self._document, []
-        if self.widens:
+        document, remarks = self._document, []
+        if self.switches_to_volume:
             automatic = ", with an automatic α of its own" * (document.state.settings.alpha == "auto")
-            found.append(
+            remarks.append(
                 "So far the window has restored only the slice that it shows. "
                 f"The volume is restored in 3D before it is written{automatic}."
             )
         elif self.everything.isChecked():
-            found.append("The image is restored again before it is written.")
+            remarks.append("The image is restored again before it is written.")
         elif unfinished := why_not_final(document):
-            found.append(unfinished + " The restoration is finished first." * (not self.takes_shown))
+            remarks.append(unfinished + " The restoration is finished first." * (not self.takes_shown))
         if count := task.painted_elsewhere():
-            found.append(f"{count:,} painted voxels lie outside slice {task.only} and are not filled.")
+            remarks.append(f"{count:,} painted voxels lie outside slice {task.only} and are not filled.")
         if (channel := document.state.data_source.options.channel) is not None:
-            found.append(f"Only the input's channel or echo {channel} is open, and only that is exported.")
-        return found
+            remarks.append(f"Only the input's channel or echo {channel} is open, and only that is exported.")
+        return remarks

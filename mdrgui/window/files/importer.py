@@ -1,4 +1,4 @@
-"""Bringing things into the open document: masks, anatomy, parameters, and another reading of its file."""
+"""Importing masks, labels, anatomy and parameters into the open document, and changing its load options."""
 
 from collections.abc import Callable
 from dataclasses import asdict
@@ -20,7 +20,7 @@ from mdrgui.reading.masks import mask_from, placement, read_anatomy
 from mdrgui.render.canvas import Canvas
 from mdrgui.window.common.messages import Button, Messages
 from mdrgui.window.execution.controller import DocumentController
-from mdrgui.window.files.convention_dialog import choose_convention
+from mdrgui.window.files.convention_dialog import ConventionDialog
 from mdrgui.window.files.dialogs import IMAGES, choose_input
 from mdrgui_engine.arrays import Array
 
@@ -28,44 +28,50 @@ T = TypeVar("T")
 
 
 class Importer:
+    """The commands that read further files into the open document, or reload its input."""
+
     def __init__(self, window: QWidget, canvas: Canvas, controller: DocumentController) -> None:
         self.window, self.canvas, self.controller = window, canvas, controller
-        controller.unreadable.connect(self._decide)
+        controller.reload_failed.connect(self._handle_reload_failure)
 
     def _import(
         self,
         title: str,
         read: Callable[[Path, Image], T],
         use: Callable[[Document, T], object],
-        kinds: str = IMAGES,
+        filters: str = IMAGES,
         role: str = "other",
     ) -> None:
-        """Ask for a file, `read` it and `use` it. Only an output of the same `role` may replace it later."""
-        with self.controller.held() as bound:
-            document, image = bound.document, bound.document.image
-            if path := choose_input(self.window, title, kinds):
-                remarks: list[Note] = []
+        """Ask for a file, call `read` on it in the background, and pass what was read to `use`.
+
+        The file is recorded as an input, which only an output of the same `role` may replace.
+        """
+        with self.controller.hold_open() as opened:
+            document, image = opened.document, opened.document.image
+            if path := choose_input(self.window, title, filters):
+                notes: list[Note] = []
                 files = [path]
 
-                def heard() -> T:
-                    with NOTES.listening(remarks.append), noting_files() as noted:
-                        found = read(path, image)
+                def read_and_collect_notes() -> T:
+                    with NOTES.listening(notes.append), noting_files() as noted:
+                        content = read(path, image)
                     files.extend(map(Path, noted))
-                    return found
+                    return content
 
-                def done(found: T) -> None:
+                def done(content: T) -> None:
                     document.note_imported({str(file.absolute()): role for file in files})
-                    use(document, found)
-                    self._pass_on(remarks)
+                    use(document, content)
+                    self._show_notes(notes)
 
-                bound.jobs.start(f"Reading {path.name}", heard, done)
+                opened.jobs.start(f"Reading {path.name}", read_and_collect_notes, done)
 
-    def _pass_on(self, remarks: list[Note]) -> None:
-        text = " ".join(map(str, remarks))
-        if any(note.severity == Severity.WARNING for note in remarks):
+    def _show_notes(self, notes: list[Note]) -> None:
+        """Show a reader's notes in a message box if any is a warning, and otherwise in the status bar."""
+        text = " ".join(map(str, notes))
+        if any(note.severity == Severity.WARNING for note in notes):
             Messages(self.window).warn(text)
         elif text:
-            self.controller.told.emit(text)
+            self.controller.announced.emit(text)
 
     def import_mask(self, kind: str) -> None:
         self._import(
@@ -79,9 +85,7 @@ class Importer:
         self._import("Open an anatomical image", read_anatomy, Document.set_anatomy)
 
     def import_labels(self) -> None:
-        self._import(
-            "Open a label image", labels_with_names, lambda document, found: document.set_labels(*found)
-        )
+        self._import("Open a label image", labels_with_names, lambda doc, pair: doc.set_labels(*pair))
 
     def import_names(self) -> None:
         tables = "Tables (*.txt *.tsv *.csv *.lut *.ctab);;All files (*)"
@@ -103,44 +107,44 @@ class Importer:
         )
 
     def change_convention(self) -> None:
-        with self.controller.held() as bound:
-            document, data_source = bound.document, bound.document.state.data_source
-            now = data_source.options.convention or document.image.convention or "upper,header"
-            options = data_source.options.given()
-            if chosen := choose_convention(
-                self.window, self.canvas, data_source.paths, options, now, document.view
-            ):
+        """Ask for another component order or other axes, and reload the input with them."""
+        with self.controller.hold_open() as opened:
+            document, source = opened.document, opened.document.state.data_source
+            current = source.options.convention or document.image.convention or "upper,header"
+            options = source.options.given()
+            dialog = ConventionDialog(self.window, self.canvas, source.paths, options, current, document.view)
+            if chosen := dialog.choose():
                 document.edit_load_options(convention=data_source_of(chosen).options.convention)
 
     def choose_shells(self) -> None:
-        with self.controller.held() as bound:
-            document = bound.document
-            shells = " ".join(
-                note.text for note in meta_of(document.image).notes if note.topic == Topic.SHELLS
-            )
-            now = round(document.state.data_source.options.b_max or 0)
+        """Ask for the largest b-value to use, and fit the tensors again."""
+        with self.controller.hold_open() as opened:
+            document = opened.document
+            notes = meta_of(document.image).notes
+            shells = " ".join(note.text for note in notes if note.topic == Topic.SHELLS)
+            current = round(document.state.data_source.options.b_max or 0)
             question = f"{shells}\nFit the shells up to this b, or all of them for 0:"
             b_max, accepted = QInputDialog.getInt(
-                self.window, "Shells to fit", question, now, 0, 2**31 - 1, 100
+                self.window, "Shells to fit", question, current, 0, 2**31 - 1, 100
             )
             if accepted:
                 document.edit_load_options(b_max=b_max or None)
 
-    def _decide(self, failure: ReloadFailure) -> None:
-        """What becomes of a reading that has failed. The input is never replaced unasked."""
-        with self.controller.held() as bound:
+    def _handle_reload_failure(self, failure: ReloadFailure) -> None:
+        """Report a failed reload. If the input's files have changed, ask before replacing the input."""
+        with self.controller.hold_open() as opened:
             if not isinstance(error := failure.error, FilesChanged):
-                bound.document.drop_options(failure.options)
+                opened.document.drop_options(failure.options)
                 self.controller.failed.emit(error)
                 return
             answer = Messages(self.window).ask(
-                f"{error} Keep the input as it is, or replace it with what the files hold now?",
+                f"{error} Keep the input as it is, or replace it with what the files hold current?",
                 Button.Yes | Button.No | Button.Cancel,
                 {Button.Yes: "Keep the Input", Button.No: "Replace It"},
             )
             if answer == Button.No:
-                bound.document.take_present_files()
+                opened.document.take_present_files()
             elif answer == Button.Yes:
-                bound.document.drop_options(failure.options)
+                opened.document.drop_options(failure.options)
             else:
-                bound.document.cancel_reload()
+                opened.document.cancel_reload()

@@ -1,7 +1,8 @@
-"""Opening images, projects and recovered work. The open work is replaced only once the new has been read."""
+"""Opening images, projects and recovery copies."""
 
 import time
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -18,37 +19,35 @@ from mdrgui.render.scene import Scene
 from mdrgui.window.common.messages import Button, Messages
 from mdrgui.window.execution.controller import DocumentController
 from mdrgui.window.execution.recovery import Recovery
-from mdrgui.window.files.convention_dialog import choose_convention
+from mdrgui.window.files.convention_dialog import ConventionDialog
 from mdrgui.window.files.dialogs import IMAGES, choose_input
 from mdrgui.window.files.recent import last_folder, remember
 from mdrgui_engine.errors import InputError
 
 
+@dataclass
 class Opener:
-    def __init__(
-        self,
-        window: QWidget,
-        canvas: Canvas,
-        controller: DocumentController,
-        recovery: Recovery,
-        may_discard: Callable[[], bool],
-    ) -> None:
-        self.window, self.canvas, self.controller, self.recovery = window, canvas, controller, recovery
-        self._may_discard = may_discard
+    """The commands that open a document. The open document is replaced only once the new one is read."""
+
+    window: QWidget
+    canvas: Canvas
+    controller: DocumentController
+    recovery: Recovery
+    may_discard: Callable[[], bool]  # asks the user about unsaved work
 
     def choose_files(self, **options: str) -> None:
+        """Ask for one or more files, and open them with the load `options`."""
         title = "Open an image, frames or a project"
         if names := QFileDialog.getOpenFileNames(self.window, title, str(last_folder()), IMAGES)[0]:
             self.open([Path(name) for name in names], options)
 
     def choose_folder(self) -> None:
-        if name := QFileDialog.getExistingDirectory(
-            self.window, "Open a folder of DICOM files or frames", str(last_folder())
-        ):
+        title = "Open a folder of DICOM files or frames"
+        if name := QFileDialog.getExistingDirectory(self.window, title, str(last_folder())):
             self.open([Path(name)])
 
     def choose_dwi(self) -> None:
-        """For gradients and a mask that do not lie beside the file."""
+        """Ask for a DWI file, its b-values, its gradient directions and an optional mask, and open them."""
         choose = partial(choose_input, self.window)
         if (
             (dwi := choose("Open DWI"))
@@ -59,6 +58,7 @@ class Opener:
             self.open([dwi], {"bval": bval, "bvec": bvec, "mask": mask})
 
     def choose_phase(self) -> None:
+        """Ask for a phase image and an optional magnitude image, and open them."""
         if phase := choose_input(self.window, "Open a phase"):
             magnitude = choose_input(self.window, "Its magnitude (Cancel if it has none)")
             self.open([phase], {"manifold": "circle", "magnitude": magnitude})
@@ -70,69 +70,69 @@ class Opener:
         then: Callable[[], object],
         failed: Callable[[BaseException], object] | None = None,
     ) -> None:
-        def adopt(scene: Scene) -> None:
-            if self._may_discard():
+        """Call `read` in the background, ask about unsaved work, show the new document, and call `then`."""
+
+        def show(scene: Scene) -> None:
+            if self.may_discard():
                 self.controller.replace(scene)
                 then()
 
-        self.controller.load(label, lambda: Scene(read()), adopt, failed)
+        self.controller.load(label, lambda: Scene(read()), show, failed)
 
     def open(self, paths: list[Path], options: dict[str, Any] | None = None) -> None:
+        """Open `paths` with the load `options`, asking for any option that the files leave undecided."""
         given = options or {}
 
         def failed(error: BaseException) -> None:
             if isinstance(error, ChoiceNeeded):
-                self._ask(error, paths, given)
+                self._ask_for_option(error, paths, given)
             else:
                 self.controller.failed.emit(error)
 
-        self._start(
-            f"Opening {paths[0].name}", lambda: open_document(paths, **given), partial(_opened, paths), failed
-        )
+        read = partial(open_document, paths, **given)
+        self._start(f"Opening {paths[0].name}", read, partial(_add_to_recent, paths), failed)
 
-    def _ask(self, need: ChoiceNeeded, paths: list[Path], options: dict[str, Any]) -> None:
+    def _ask_for_option(self, need: ChoiceNeeded, paths: list[Path], options: dict[str, Any]) -> None:
+        """Ask for the load option that `need` names, and open the files again with the answer."""
+        name = paths[0].name
         if need.option == "convention":
-            why = f"The data of {paths[0].name} do not show in which order the six components are stored."
-            if image := choose_convention(self.window, self.canvas, paths, options, "fsl", why=why):
-                self._start("Opening", lambda: new_document(image), partial(_opened, paths))
-            return
+            reason = f"The data of {name} do not show in which order the six components are stored."
+            dialog = ConventionDialog(self.window, self.canvas, paths, options, "fsl", reason=reason)
+            if image := dialog.choose():
+                self._start("Opening", lambda: new_document(image), partial(_add_to_recent, paths))
+        elif answer := self._ask_for_choice(need, name) if need.choices else self._ask_for_grid():
+            is_number = need.option in ("channel", "coarsen")
+            self.open(paths, options | {need.option: int(answer) if is_number else answer})
+
+    def _ask_for_choice(self, need: ChoiceNeeded, name: str) -> str:
+        title, question = "Choose one", "It holds several images:"
         if need.option == "channel":
-            question = f"{paths[0].name} has {len(need.choices)} channels or echoes, counted from 0. Open:"
-            answer, accepted = QInputDialog.getItem(
-                self.window, "Choose a channel", question, need.choices, 0, False
-            )
+            title = "Choose a channel"
+            question = f"{name} has {len(need.choices)} channels or echoes, counted from 0. Open:"
         elif need.option == "coarsen":
-            question = f"{paths[0].name} is too large for the memory.\nMake its grid coarser by a factor of:"
-            answer, accepted = QInputDialog.getItem(
-                self.window, "Choose a grid", question, need.choices, 0, False
-            )
-        elif need.choices:
-            answer, accepted = QInputDialog.getItem(
-                self.window, "Choose one", "It holds several images:", need.choices, 0, False
-            )
-        else:
-            question = (
-                "A Camino file does not state its grid.\nType it, such as 112x112x50, "
-                "or leave this empty to choose an image that has it."
-            )
-            answer, accepted = QInputDialog.getText(self.window, "Give the grid", question)
-            if accepted and not answer:
-                answer = str(choose_input(self.window, "An image on the same grid") or "")
-        if accepted and answer:
-            self.open(
-                paths,
-                options | {need.option: int(answer) if need.option in ("channel", "coarsen") else answer},
-            )
+            title = "Choose a grid"
+            question = f"{name} is too large for the memory.\nMake its grid coarser by a factor of:"
+        answer, accepted = QInputDialog.getItem(self.window, title, question, need.choices, 0, False)
+        return answer if accepted else ""
+
+    def _ask_for_grid(self) -> str:
+        question = (
+            "A Camino file does not state its grid.\nType it, such as 112x112x50, "
+            "or leave this empty to choose an image that has it."
+        )
+        answer, accepted = QInputDialog.getText(self.window, "Give the grid", question)
+        if accepted and not answer:
+            return str(choose_input(self.window, "An image on the same grid") or "")
+        return answer if accepted else ""
 
     def offer_recovery(self) -> bool:
-        """Returns whether lost work is being opened."""
+        """Offer the recovery copies that crashes have left, and return whether one is being opened."""
         for path in self.recovery.abandoned():
             question, project = _recovery_question(path)
             answer = Messages(self.window).ask(question, Button.Open | Button.Discard | Button.Cancel)
             if answer == Button.Open:
-                self._start(
-                    "Recovering", partial(_recovered, path, project), partial(self.recovery.adopt, path)
-                )
+                read = partial(_recovered, path, project)
+                self._start("Recovering", read, partial(self.recovery.adopt, path))
             if answer != Button.Discard:
                 return answer == Button.Open
             path.unlink(missing_ok=True)
@@ -140,28 +140,24 @@ class Opener:
 
 
 def _recovery_question(copy: Path) -> tuple[str, Path | None]:
-    """The question that offers a recovery copy, and the project that the copy belongs to."""
+    """Return the question that offers a recovery copy, and the project file that it belongs to."""
     try:
         (project, source), copied = origin_of(copy), copy.stat().st_mtime
         is_older = project and project.exists() and project.stat().st_mtime > copied
     except (InputError, OSError):  # opening the copy will say what is wrong with it
-        return (
-            f"mdrgui was closed with unsaved work, and its copy {copy} seems damaged. Try to open it?",
-            None,
-        )
+        question = f"mdrgui was closed with unsaved work, and its copy {copy} seems damaged. Try to open it?"
+        return question, None
     name = f"{project.name} ({source})" if project else source
     when = time.strftime("%Y-%m-%d at %H:%M", time.localtime(copied))
     since = " The project has been saved again since then." if is_older else ""
-    question = (
-        f"mdrgui was closed with unsaved work on {name}. A copy was kept on {when}.{since} Open the copy?"
-    )
-    return question, project
+    question = f"mdrgui was closed with unsaved work on {name}. A copy was kept on {when}.{since}"
+    return f"{question} Open the copy?", project
 
 
 def _recovered(copy: Path, project: Path | None) -> Document:
     return Document(load_project(copy), project, unsaved=True)
 
 
-def _opened(paths: list[Path]) -> None:
+def _add_to_recent(paths: list[Path]) -> None:
     if len(paths) == 1 and not str(paths[0]).startswith(EXAMPLE):
         remember(paths[0])

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from PyQt6.QtCore import QSettings
 
-_KEPT = 10
+_MAX_FILES = 10
 
 
 def recent_files() -> list[str]:
@@ -12,9 +12,11 @@ def recent_files() -> list[str]:
 
 
 def remember(path: Path) -> None:
+    """Put `path` first in the list of recent files."""
     name = str(path.absolute())
-    QSettings().setValue("recent", [name, *(other for other in recent_files() if other != name)][:_KEPT])
+    QSettings().setValue("recent", [name, *(other for other in recent_files() if other != name)][:_MAX_FILES])
 
 
 def last_folder() -> Path:
+    """Return the folder of the most recent file, or the working directory if there is none."""
     return Path(recent_files()[0]).parent if recent_files() else Path.cwd()

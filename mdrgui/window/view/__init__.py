@@ -1,1 +1,1 @@
-"""The middle of the window: panes, and what the mouse does in them."""
+"""The central widget of the window: the panes, their legends, and the mouse tools."""

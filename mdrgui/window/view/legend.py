@@ -8,7 +8,7 @@ from mdrgui.kinds.pole_figures import key_of
 from mdrgui.legends import PHASE, Legend, colour_table, wheel_pixels
 from mdrgui_engine.crystals.symmetry import Symmetry
 
-_WHEEL = 64  # pixels, which is enough at any scale of the screen
+_WHEEL = 64  # the phase colour wheel's resolution in pixels, enough for any screen scaling
 
 
 class LegendBar(QWidget):
@@ -18,23 +18,24 @@ class LegendBar(QWidget):
         self.make_room(False)
 
     def make_room(self, for_triangles: bool) -> None:
-        """It does not follow the legends, or the panes would jump with each change of colours."""
+        """Set the bar's height to fit text, or the triangular colour keys of crystal orientations.
+
+        The height does not depend on the legends shown, or the panes would jump with each change of
+        colouring.
+        """
         self.setFixedHeight(self.fontMetrics().height() * (3 if for_triangles else 1) + 8)
 
     def _draw_triangle(self, painter: QPainter, symmetry: Symmetry, left: int) -> int:
-        """Returns where the next thing may begin."""
-        key, line, margin = (
-            key_of(symmetry),
-            self.fontMetrics().height(),
-            self.fontMetrics().horizontalAdvance("2-1-10 "),
-        )
+        """Draw an inverse pole figure's colour key at x = `left`, and return the x of the next item."""
+        key, metrics = key_of(symmetry), self.fontMetrics()
+        line, margin = metrics.height(), metrics.horizontalAdvance("2-1-10 ")
         (rows, columns), pixels, height = key.pixels.shape[:2], key.pixels.tobytes(), self.height() - line
         box = QRect(left + margin * 2 // 3, line // 2, height * columns // rows, height)
         painter.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform)
         painter.drawImage(box, QImage(pixels, columns, rows, QImage.Format.Format_RGBA8888))
         for name, across, down in key.corners:
             x, y = box.left() + round(across * box.width()), round(down * height)
-            x += 4 if across > 0.5 else -4 - self.fontMetrics().horizontalAdvance(name)
+            x += 4 if across > 0.5 else -4 - metrics.horizontalAdvance(name)
             painter.drawText(QRect(x, y, margin, line), Qt.AlignmentFlag.AlignVCenter, name)
         return box.right() + margin + 6
 
@@ -64,19 +65,15 @@ class LegendBar(QWidget):
                     write("±π")
                     side, wheel = self.height(), wheel_pixels(_WHEEL).tobytes()
                     painter.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform)
-                    painter.drawImage(
-                        QRect(left, 0, side, side),
-                        QImage(wheel, _WHEEL, _WHEEL, QImage.Format.Format_RGBA8888),
-                    )
+                    image = QImage(wheel, _WHEEL, _WHEEL, QImage.Format.Format_RGBA8888)
+                    painter.drawImage(QRect(left, 0, side, side), image)
                     left += side + 6
                     write("0   (π/2 is up)")
                 elif legend.colour_map:
                     write(f"{legend.low:.3g}")
                     table, width = colour_table(legend.colour_map).tobytes(), 150 // len(self.legends) + 20
-                    painter.drawImage(
-                        QRect(left, self.height() // 2 - 5, width, 10),
-                        QImage(table, 256, 1, QImage.Format.Format_RGB888),
-                    )
+                    image = QImage(table, 256, 1, QImage.Format.Format_RGB888)
+                    painter.drawImage(QRect(left, self.height() // 2 - 5, width, 10), image)
                     left += width + 6
                     write(f"{legend.high:.3g}")
                 left += 14

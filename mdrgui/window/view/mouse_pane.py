@@ -1,4 +1,4 @@
-"""A pane that answers the mouse: pan, zoom, turn, change slice and paint."""
+"""A pane that responds to the mouse: panning, zooming, rotating, changing the slice and painting."""
 
 import numpy as np
 from PyQt6.QtCore import QEvent, QPointF, QRectF, Qt
@@ -12,19 +12,19 @@ from mdrgui.window.common.qt import signal
 from mdrgui.window.view.pane import Pane
 from mdrgui.window.view.tools import Tool
 
-_NOTCH = 120
-_GRIP = 9  # pixels from the wipe's line
+_NOTCH = 120  # Qt's angle delta for one notch of the mouse wheel
+_GRIP = 9  # the wipe's dividing line can be grabbed within this many pixels
 
 
 class MousePane(Pane):
-    hovered = signal(object)  # a position in cells, or None
-    _dragging = ""  # "wipe" or "crosshair"
+    hovered = signal(object)  # the pointer's (column, row) in the slice, or None
+    _dragging = ""  # what is being dragged: "wipe", "crosshair", or "" for neither
 
     def __init__(self, canvas: Canvas, tool: Tool) -> None:
         super().__init__(canvas, PaneRole("before"))
         self.tool = tool
-        self.pointer: tuple[float, float] | None = None  # in cells; the viewer shares it among the panes
-        self._grabbed: QPointF | None = None
+        self.pointer: tuple[float, float] | None = None  # (column, row); the viewer sets it in all panes
+        self._drag_origin: QPointF | None = None
         self._wheel = 0
         self.setMouseTracking(True)
         self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
@@ -45,8 +45,8 @@ class MousePane(Pane):
     def _on_wipe(self, event: QMouseEvent) -> bool:
         return self.role.wiped and abs(event.position().x() - self._document.view.wipe * self.width()) < _GRIP
 
-    def _take_lead(self) -> None:
-        """Among three planes, the tools and the slider work in the one that was last used."""
+    def _activate_plane(self) -> None:
+        """In the three-plane view, make the tools and the slice slider act on this pane's plane."""
         if self.role.plane:
             self._document.set_view(plane=self.role.plane, pan=self.camera.pan())
 
@@ -62,7 +62,7 @@ class MousePane(Pane):
         if left and self._on_wipe(event):
             self._dragging = "wipe"
             return
-        self._take_lead()
+        self._activate_plane()
         if left and self.camera.orthogonal and not self._painting:
             self._dragging = "crosshair"
             self._move_crosshair(event)
@@ -70,7 +70,7 @@ class MousePane(Pane):
             erase = Qt.KeyboardModifier.ShiftModifier in event.modifiers()
             self.tool.press(self._document, self._point(event), erase)
         else:
-            self._grabbed = event.position()
+            self._drag_origin = event.position()
 
     def mouseMoveEvent(self, event: QMouseEvent | None) -> None:
         if not (event and self.scene):
@@ -80,14 +80,16 @@ class MousePane(Pane):
             self._document.set_view(wipe=float(np.clip(event.position().x() / self.width(), 0, 1)))
         elif self._dragging == "crosshair":
             self._move_crosshair(event)
-        elif self._grabbed is not None:
-            step, self._grabbed = event.position() - self._grabbed, event.position()
+        elif self._drag_origin is not None:
+            step, self._drag_origin = event.position() - self._drag_origin, event.position()
             if self.scene.camera.three_d and Qt.MouseButton.LeftButton in event.buttons():
                 elevation = float(np.clip(view.turn[1] + 0.4 * step.y(), -90, 90))
                 self._document.set_view(turn=((view.turn[0] - 0.4 * step.x()) % 360, elevation))
             else:
-                mm = self.devicePixelRatioF() / self.viewport().scale
-                self._document.set_view(pan=(view.pan[0] - mm * step.x(), view.pan[1] + mm * step.y()))
+                pixel_mm = self.devicePixelRatioF() / self.viewport().scale
+                self._document.set_view(
+                    pan=(view.pan[0] - pixel_mm * step.x(), view.pan[1] + pixel_mm * step.y())
+                )
         elif self._painting:
             self.tool.drag(self._document, self._point(event))
         pointing = self._painting or self.camera.orthogonal
@@ -96,7 +98,7 @@ class MousePane(Pane):
         self.hovered.emit(None if self.scene.camera.three_d else self._point(event))
 
     def mouseReleaseEvent(self, event: QMouseEvent | None) -> None:
-        self._grabbed, self._dragging = None, ""
+        self._drag_origin, self._dragging = None, ""
         if event and self.scene and event.button() == Qt.MouseButton.LeftButton and self.tool.path:
             self.tool.drag(self._document, self._point(event))
             self.tool.release(self._document)
@@ -106,27 +108,21 @@ class MousePane(Pane):
         self.hovered.emit(None)
 
     def zoom(self, factor: float, position: QPointF | None = None) -> None:
-        """What is under `position` stays there."""
+        """Multiply the zoom by `factor`, keeping the image point under the widget `position` in place."""
         view, viewport = self._document.view, self.viewport()
         zoom, pan = float(np.clip(view.zoom * factor, *ZOOM_RANGE)), np.array(view.pan)
         if position is not None:
-            pan += (
-                (viewport.to_pixels(self.to_cells(position)) - viewport.size / 2)
-                / viewport.scale
-                * (1 - view.zoom / zoom)
-            )
+            from_centre = viewport.to_pixels(self.to_cells(position)) - viewport.size / 2
+            pan += from_centre / viewport.scale * (1 - view.zoom / zoom)
         self._document.set_view(zoom=zoom, pan=tuple(pan.tolist()))
 
     def wheelEvent(self, event: QWheelEvent | None) -> None:
         if not (event and self.scene):
             return
-        self._take_lead()
+        self._activate_plane()
         plane, turned = self._document.plane, event.angleDelta().y()
-        if (
-            Qt.KeyboardModifier.ControlModifier in event.modifiers()
-            or plane.slices == 1
-            or self.scene.camera.three_d
-        ):
+        control_held = Qt.KeyboardModifier.ControlModifier in event.modifiers()
+        if control_held or plane.slices == 1 or self.scene.camera.three_d:
             self.zoom(1.2 ** (turned / _NOTCH), event.position())
         else:  # a touchpad sends fractions of a notch
             self._wheel += turned
@@ -151,9 +147,8 @@ class MousePane(Pane):
                 outline.lineTo(middle.x(), end)
         drawing = self._painting and bool(tool.path) and self.camera.plane is self._document.plane
         if drawing and tool.name == "lasso":
-            outline.addPolygon(
-                QPolygonF([self.to_position(point) for point in tool.path[:: len(tool.path) // 200 + 1]])
-            )
+            points = tool.path[:: len(tool.path) // 200 + 1]
+            outline.addPolygon(QPolygonF([self.to_position(point) for point in points]))
             outline.closeSubpath()
         elif drawing and tool.name == "rectangle":
             low, high = np.sort(np.rint([tool.path[0], tool.path[-1]]), axis=0)

@@ -1,4 +1,4 @@
-"""Above the view: the verdict on the axes, how the file was read, warnings with their fixes, any Region."""
+"""The bar above the panes, which says how the file was read and what needs the user's attention."""
 
 from collections.abc import Callable
 
@@ -9,7 +9,7 @@ from mdrgui.document.editing import painting
 from mdrgui.image import meta_of
 from mdrgui.notes import Severity, SuggestedFix, Topic
 from mdrgui.window.common.theme import GOOD, MUTED, WARNING
-from mdrgui.window.common.widgets import Line, plain_label
+from mdrgui.window.common.widgets import ElidedLabel, plain_label
 from mdrgui.window.execution.controller import DocumentController
 
 _VERDICTS = {
@@ -18,19 +18,19 @@ _VERDICTS = {
     "assumed": ("? Axes assumed", MUTED),
     "doubtful": ("✗ Axes look wrong", WARNING),
 }
-
-
-_FIXES = {"convention": "Use {}", "mask": "Mask the Air"}  # a button's words, by the option that it edits
+_FIXES = {"convention": "Use {}", "mask": "Mask the Air"}  # button labels, by the load option that they set
 
 
 class NotesBar(QWidget):
+    """The result of the axes check, the reader's notes, warnings with suggested fixes, and any Region."""
+
     def __init__(self, controller: DocumentController, change_convention: Callable[[], None]) -> None:
         super().__init__()
         self._controller = controller
-        self.verdict, self.notes, self.warning = plain_label(), Line(), plain_label(wrap=True)
+        self.verdict, self.notes, self.warning = plain_label(), ElidedLabel(), plain_label(wrap=True)
         self.warning.setStyleSheet(f"color: {WARNING}; font-weight: bold")
         self.change, self.fixes = QPushButton("Change…"), {option: QPushButton() for option in _FIXES}
-        self._offered: dict[str, SuggestedFix] = {}
+        self._suggested: dict[str, SuggestedFix] = {}
         self.change.setToolTip("Choose another component order, frame, flip or swap, with a preview")
         self.change.clicked.connect(lambda: change_convention())
         for option, button in self.fixes.items():
@@ -54,13 +54,13 @@ class NotesBar(QWidget):
         self._colour = ""
 
     def _fix(self, option: str) -> None:
-        if fix := self._offered.get(option):
+        if fix := self._suggested.get(option):
             self._controller.document.edit_load_options(drag=False, **{option: fix.value})
 
-    def show_document(self, document: Document, steady: bool) -> None:
-        """`steady`: the bar must keep its height, because a stroke is being drawn below it."""
+    def show_document(self, document: Document, keep_height: bool) -> None:
+        """Update the bar. `keep_height` stops rows from appearing and moving the panes during a stroke."""
         meta = meta_of(document.image)
-        axes, asked = meta.axes, document.state.data_source.options
+        axes, requested = meta.axes, document.state.data_source.options
         text, colour = _VERDICTS[axes.verdict] if axes else ("", MUTED)
         self.verdict.setText(text)
         self.verdict.setToolTip(axes.text if axes else "")
@@ -72,15 +72,15 @@ class NotesBar(QWidget):
         in_verdict = Topic.AXES if axes and axes.verdict != "corrected" else None
         notes = (note for note in meta.notes if note.severity == Severity.NOTE and note.topic != in_verdict)
         self.notes.setText(" ".join(note.text for note in notes))
-        self._offered = {note.fix.option: note.fix for note in meta.notes if note.fix}
+        self._suggested = {note.fix.option: note.fix for note in meta.notes if note.fix}
         for option, button in self.fixes.items():
-            button.setVisible(option in self._offered)
-            if fix := self._offered.get(option):
+            button.setVisible(option in self._suggested)
+            if fix := self._suggested.get(option):
                 button.setText(_FIXES[option].format(fix.value))
-                button.setEnabled(getattr(asked, option) != fix.value)  # or else it is on its way
-        doubts = document.shown.warnings() if document.shown else []
-        self.warning.setText(" ".join(f"{text.rstrip('.')}." for text in warnings + doubts))
-        if not steady:
+                button.setEnabled(getattr(requested, option) != fix.value)  # off while being applied
+        result_warnings = document.shown.warnings() if document.shown else []
+        self.warning.setText(" ".join(f"{text.rstrip('.')}." for text in warnings + result_warnings))
+        if not keep_height:
             self.warning.setVisible(bool(self.warning.text()))
             self.region.setVisible(has_region := document.masks.has_region)
             self.clear_region.setVisible(has_region)

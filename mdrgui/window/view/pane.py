@@ -1,4 +1,4 @@
-"""One picture of the document, with its labels."""
+"""A pane: one view of the input or the result, with its title and orientation labels."""
 
 import time
 from typing import Any
@@ -15,7 +15,7 @@ from mdrgui.render.colours import THEMES
 from mdrgui.render.context import PaneRole
 from mdrgui.render.draw_list import Viewport
 from mdrgui.render.scene import Scene
-from mdrgui.window.view.picture import Picture
+from mdrgui.window.view.pane_buffer import PaneBuffer
 from mdrgui_engine.arrays import Array
 
 
@@ -26,7 +26,7 @@ class Pane(QWidget):
         self.scene: Scene | None = None
         self.remark = ""  # shown after the title
         self.drawn_at = 0.0
-        self._pictures = (Picture(), Picture())  # its own, and the input behind a wipe
+        self._buffers = (PaneBuffer(), PaneBuffer())  # the second holds the input's side of a wipe
         self.setMinimumSize(120, 100)
         self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
         self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
@@ -37,11 +37,11 @@ class Pane(QWidget):
 
     @property
     def pixels(self) -> Array | None:
-        return self._pictures[0].pixels
+        return self._buffers[0].pixels
 
     @property
     def legends(self) -> list[Legend]:
-        return self._pictures[0].legends
+        return self._buffers[0].legends
 
     @property
     def camera(self) -> Camera:
@@ -52,34 +52,40 @@ class Pane(QWidget):
         return self.camera.viewport(*self._pixel_size())
 
     def to_cells(self, position: QPointF) -> Array:
+        """Convert a widget position to fractional (column, row) coordinates in the slice."""
         viewport, ratio = self.viewport(), self.devicePixelRatioF()
         return viewport.to_cells((position.x() * ratio, viewport.size[1] - position.y() * ratio))
 
     def to_position(self, cells: Any) -> QPointF:
+        """Convert (column, row) coordinates in the slice to a widget position."""
         viewport = self.viewport()
         x, y = viewport.to_pixels(cells)
         return QPointF(x, viewport.size[1] - y) / self.devicePixelRatioF()
 
-    def _sides(self) -> list[tuple[Picture, PaneRole, float, float]]:
+    def _sides(self) -> list[tuple[PaneBuffer, PaneRole, float, float]]:
+        """Return (buffer, role, left edge, right edge) for the pane, or for both sides of a wipe.
+
+        The edges are fractions of the pane's width.
+        """
         sides = self.scene.sides(self.role)[::-1] if self.scene else []
-        return [(picture, *side) for picture, side in zip(self._pictures, sides, strict=False)]
+        return [(buffer, *side) for buffer, side in zip(self._buffers, sides, strict=False)]
 
     @property
     def outdated(self) -> bool:
         scene, size = self.scene, self._pixel_size()
-        return any(picture.outdated(scene, role, size) for picture, role, _, _ in self._sides() if scene)
+        return any(buffer.outdated(scene, role, size) for buffer, role, _, _ in self._sides() if scene)
 
     def redraw(self) -> None:
         assert self.scene
-        for picture, role, _, _ in self._sides():
-            if picture.outdated(self.scene, role, self._pixel_size()):
-                picture.redraw(self.canvas, self.scene, role, self._pixel_size())
+        for buffer, role, _, _ in self._sides():
+            if buffer.outdated(self.scene, role, self._pixel_size()):
+                buffer.redraw(self.canvas, self.scene, role, self._pixel_size())
         self.drawn_at = time.perf_counter()
         self.update()
 
     def show_scene(self, scene: Scene | None) -> None:
         if scene is not self.scene:
-            self.scene, self._pictures = scene, (Picture(), Picture())
+            self.scene, self._buffers = scene, (PaneBuffer(), PaneBuffer())
         if self.role.wiped:
             self.update()
 
@@ -89,21 +95,19 @@ class Pane(QWidget):
             painter.fillRect(self.rect(), QColor(*theme.paper) if theme else self.palette().base().color())
             if not (self.scene and theme) or self.pixels is None:
                 return
-            for picture, _, _, high in self._sides():
-                if (pixels := picture.pixels) is not None:
+            for buffer, _, _, right_edge in self._sides():
+                if (pixels := buffer.pixels) is not None:
                     height, width = pixels.shape[:2]
-                    shown = QImage(
-                        pixels.data, round(high * width), height, 3 * width, QImage.Format.Format_RGB888
-                    )  # type: ignore[call-overload]
-                    shown.setDevicePixelRatio(self.devicePixelRatioF())
-                    painter.drawImage(0, 0, shown)
+                    columns, rgb = round(right_edge * width), QImage.Format.Format_RGB888
+                    image = QImage(pixels.data, columns, height, 3 * width, rgb)  # type: ignore[call-overload]
+                    image.setDevicePixelRatio(self.devicePixelRatioF())
+                    painter.drawImage(0, 0, image)
             painter.setRenderHint(QPainter.RenderHint.Antialiasing)
 
-            def tag(text: str, x: float, y: float) -> None:
-                """x and y run from −1 to 1, right and up."""
-                box = QRectF(
-                    0, 0, self.fontMetrics().horizontalAdvance(text) + 12, self.fontMetrics().height() + 4
-                )
+            def draw_label(text: str, x: float, y: float) -> None:
+                """Draw `text` at (x, y), each from −1 (left, bottom) to 1 (right, top)."""
+                metrics = self.fontMetrics()
+                box = QRectF(0, 0, metrics.horizontalAdvance(text) + 12, metrics.height() + 4)
                 box.moveTo(
                     4 + (x + 1) / 2 * (self.width() - box.width() - 8),
                     4 + (1 - y) / 2 * (self.height() - box.height() - 8),
@@ -115,12 +119,12 @@ class Pane(QWidget):
                 painter.drawText(box, Qt.AlignmentFlag.AlignCenter, text)
 
             for letter, place in self.camera.labels():
-                tag(letter, *place)
-            for picture, role, _, _ in self._sides():
+                draw_label(letter, *place)
+            for buffer, role, _, _ in self._sides():
                 remark = f" · {self.remark}" if self.remark and role == self.role else ""
-                remark += " · no streamlines from these seeds" * picture.barren
-                tag(self.scene.title(role) + remark, 1 if role.wiped and role == self.role else -1, 1)
+                remark += " · no streamlines from these seeds" * buffer.lacks_streamlines
+                draw_label(self.scene.title(role) + remark, 1 if role.wiped and role == self.role else -1, 1)
             self.paint_overlay(painter)
 
     def paint_overlay(self, painter: QPainter) -> None:
-        """For subclasses."""
+        """Draw on top of the finished pane. Subclasses override this."""

@@ -1,4 +1,4 @@
-"""What a drag of the left button does to the masks or the seeds."""
+"""The mouse tools, which paint masks and place the seeds of streamlines."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -11,6 +11,7 @@ from mdrgui.document.editing import painting, shapes
 from mdrgui.document.editing.shapes import Point
 from mdrgui_engine.arrays import Array
 
+# The label, the shortcut and the tooltip of each tool.
 TOOLS = {
     "pan": ("Pan", "H", "Drag to move the view"),
     "brush": ("Brush", "B", "Paint the mask"),
@@ -21,15 +22,17 @@ TOOLS = {
     "fill": ("Fill", "G", "Fill an enclosed area; with Shift, erase it"),
     "seed": ("Seed Tracts", "T", "Click or drag to see the streamlines from there; with Shift, add to them"),
 }
-WIDTHS = (1, 99)
+WIDTHS = (1, 99)  # the smallest and the largest brush width, in voxels
 
 
 @dataclass
 class Tool:
+    """The selected mouse tool, with its settings and the state of the drag in progress."""
+
     name: str = "pan"
-    kind: str = "inpaint"  # which mask
-    width: int = 3  # of the brush, in voxels
-    path: list[Point] = field(default_factory=list)  # of the drag in progress
+    kind: str = "inpaint"  # the mask that is painted
+    width: int = 3  # the brush's diameter in voxels
+    path: list[Point] = field(default_factory=list)  # the points of the drag in progress
     on_change: Callable[[], object] = lambda: None
     _add: bool = True
     _kept_seeds: Array | None = None
@@ -43,6 +46,7 @@ class Tool:
         return self.is_brush or self.name == "seed"
 
     def choose(self, name: str | None = None, kind: str | None = None, width: int | None = None) -> None:
+        """Change the tool, the mask or the brush width. Arguments that are None stay as they are."""
         self.name, self.kind = name or self.name, kind or self.kind
         self.width = self.width if width is None else min(max(width, WIDTHS[0]), WIDTHS[1])
         self.on_change()
@@ -52,14 +56,13 @@ class Tool:
         self.choose(Tool.name, Tool.kind)
 
     def press(self, document: Document, point: Point, erase: bool) -> None:
+        """Begin a drag at `point`. With `erase` (Shift), mask tools erase and the seed tool adds seeds."""
         self.cancel(document)
         self.path, self._add = [point], not (erase or self.name == "eraser")
         self._kept_seeds = document.state.seeds if erase else None
         if self.name == "fill":
-            cells = shapes.flood(
-                document.mask_here(self.kind), painting.reach_here(document, self.kind), point
-            )
-            painting.draw(document, self.kind, cells, self._add)
+            mask, reach = document.mask_here(self.kind), painting.reach_here(document, self.kind)
+            painting.draw(document, self.kind, shapes.flood(mask, reach, point), self._add)
         else:
             self.drag(document, point)
 
@@ -91,6 +94,7 @@ class Tool:
             painting.draw(document, self.kind, shapes.lasso(shape, path), self._add)
 
     def cancel(self, document: Document) -> None:
+        """End the drag and its undo step, without drawing a pending rectangle or lasso."""
         self.path = []
         document.end_stroke()
         if document.state.seeds_are_moving:

@@ -1,11 +1,11 @@
-"""The panes, with the slice slider, the legends and the voxel under the pointer."""
+"""The viewer: the panes, the slice slider, the legends, and the values of the voxel under the pointer."""
 
 import time
 from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-from PyQt6.QtCore import QSignalBlocker, Qt, QTimer
+from PyQt6.QtCore import QSignalBlocker, Qt
 from PyQt6.QtGui import QResizeEvent
 from PyQt6.QtWidgets import QGridLayout, QHBoxLayout, QSlider, QSpinBox, QVBoxLayout, QWidget
 
@@ -14,19 +14,20 @@ from mdrgui.document.state.view import CHOICES
 from mdrgui.render.canvas import Canvas
 from mdrgui.render.readout import describe_voxel
 from mdrgui.render.scene import PROVISIONAL, Scene
-from mdrgui.window.common.widgets import Choice, Line
+from mdrgui.window.common.qt import repeating_timer
+from mdrgui.window.common.widgets import Choice, ElidedLabel
 from mdrgui.window.execution.controller import DocumentController
 from mdrgui.window.view.legend import LegendBar
 from mdrgui.window.view.mouse_pane import MousePane
 from mdrgui.window.view.notes_bar import NotesBar
 from mdrgui.window.view.tools import Tool
 
-_DRAWING_TIME = 0.035  # seconds, after which the event loop gets its turn
-_GAP = 5
+_DRAWING_TIME = 0.035  # seconds of drawing panes before control returns to the event loop
+_GAP = 5  # pixels between panes
 
 
 class _PaneGrid(QWidget):
-    """Gives all panes exactly one size, which a layout would not, so that their cameras agree."""
+    """A grid that gives all panes exactly the same size, unlike a QLayout, so that their cameras agree."""
 
     def __init__(self, pool: list[MousePane]) -> None:
         super().__init__()
@@ -74,17 +75,15 @@ class Viewer(QWidget):
         for control in (self.slider, self.number):
             control.setToolTip("The slice, counted from 0")
             control.valueChanged.connect(lambda position: controller.document.go_to_slice(position))
-        self.legend, self.readout = LegendBar(), (Line(), Line(), Line())
+        self.legend, self.readout = LegendBar(), (ElidedLabel(), ElidedLabel(), ElidedLabel())
         self._lay_out()
         self.setFocusProxy(self._grid.pool[0])  # type: ignore[arg-type]
         for pane in self._grid.pool:
             pane.hovered.connect(partial(self._hover, pane))
-        controller.replaced.connect(self._start_afresh)
-        controller.changed.connect(self._follow)
-        controller.advanced.connect(self._remark)
-        self._timer = QTimer(self)
-        self._timer.timeout.connect(self.draw)
-        self._timer.start(8)
+        controller.replaced.connect(self._on_new_document)
+        controller.changed.connect(self._sync)
+        controller.advanced.connect(self._update_remarks)
+        self._timer = repeating_timer(self, 8, self.draw)
 
     @property
     def panes(self) -> list[MousePane]:
@@ -92,7 +91,7 @@ class Viewer(QWidget):
 
     @property
     def aspect(self) -> float:
-        """A pane's height over its width."""
+        """A pane's height divided by its width."""
         return self.panes[0].height() / self.panes[0].width()
 
     def _lay_out(self) -> None:
@@ -112,11 +111,11 @@ class Viewer(QWidget):
         layout.addLayout(bottom)
         layout.addLayout(readout)
 
-    def _start_afresh(self) -> None:
+    def _on_new_document(self) -> None:
         self._drawing_in = None
-        self._follow()
+        self._sync()
 
-    def _follow(self) -> None:
+    def _sync(self) -> None:
         self._grid.show_scene(self.controller.scene)
         if not self.controller.scene:
             return
@@ -134,13 +133,13 @@ class Viewer(QWidget):
                 control.setValue(plane.slice.position)
         for widget in (self.plane, self.slider, self.number):
             widget.setVisible(plane.slices > 1)
-        self._remark()
+        self._update_remarks()
 
-    def _remark(self) -> None:
-        """A result that does not answer the controls says so."""
+    def _update_remarks(self) -> None:
+        """Update the notes bar, and say in a result pane's title if it is unfinished or out of date."""
         document, scene = self.controller.document, self.controller.scene
         assert scene
-        self.data_source.show_document(document, steady=bool(self.tool.path))
+        self.data_source.show_document(document, keep_height=bool(self.tool.path))
         for pane in self.panes:
             remark = scene.remark(pane.role)
             if pane.role.which != "before" and remark != PROVISIONAL:
@@ -156,26 +155,26 @@ class Viewer(QWidget):
         for pane in self.panes:
             pane.pointer = pointer if pane.role.plane == source.role.plane else None
             pane.update()
-        if not any(pane.outdated for pane in self.panes):  # or else drawing them will
-            self._read_out()
+        if not any(pane.outdated for pane in self.panes):  # otherwise `draw` updates the readout
+            self._update_readout()
         if self.controller.open:
-            self._remark()
+            self._update_remarks()
 
-    def _read_out(self) -> None:
+    def _update_readout(self) -> None:
         scene, pane = self.controller.scene, next((pane for pane in self.panes if pane.pointer), None)
-        found = None
+        description = None
         if scene and pane:
-            found = describe_voxel(scene, np.array(pane.pointer), pane.camera.plane)
+            description = describe_voxel(scene, np.array(pane.pointer), pane.camera.plane)
         elif scene and scene.camera.orthogonal:
-            found = describe_voxel(scene, scene.document.plane.cells(np.array(scene.document.view.cursor)))
-        place, before, after = found or ("", "", "")
-        for line, text in zip(
-            self.readout, (place, before and f"Input:   {before}", after and f"Result:  {after}"), strict=True
-        ):
+            document = scene.document
+            description = describe_voxel(scene, document.plane.cells(np.array(document.view.cursor)))
+        place, before, after = description or ("", "", "")
+        texts = (place, before and f"Input:   {before}", after and f"Result:  {after}")
+        for line, text in zip(self.readout, texts, strict=True):
             line.setText(text)
 
     def draw(self) -> None:
-        """Bring the panes up to date, the longest-waiting first."""
+        """Redraw the outdated panes, starting with the pane that has waited longest."""
         if not (self.controller.open and self.isVisible()):
             return
         self.controller.open.set_pane_size(self.panes[0].width(), self.panes[0].height())
@@ -185,8 +184,9 @@ class Viewer(QWidget):
             if time.perf_counter() - started > _DRAWING_TIME:
                 break
         if outdated:
-            self.legend.show_legends(list(dict.fromkeys(one for pane in self.panes for one in pane.legends)))
-            self._read_out()
+            legends = (legend for pane in self.panes for legend in pane.legends)
+            self.legend.show_legends(list(dict.fromkeys(legends)))
+            self._update_readout()
 
     def stop(self) -> None:
         self._timer.stop()

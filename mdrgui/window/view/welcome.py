@@ -1,4 +1,4 @@
-"""What the window shows with no file: a way in, and the examples."""
+"""The welcome page, shown while no document is open: an Open button and the examples."""
 
 from collections.abc import Callable
 from functools import partial
@@ -13,6 +13,11 @@ from mdrgui.provenance import EXAMPLE
 from mdrgui.window.common.theme import MUTED, icon
 from mdrgui.window.common.widgets import plain_label
 
+_SUMMARY = (
+    "View and restore images whose pixels are tensors, distributions, phases, directions or orientations."
+)
+_DROP_HINT = "Or drop tensors, DWI, a phase, an EBSD map, a picture or frames on this window"
+
 
 class Welcome(QWidget):
     def __init__(self, choose: Callable[[], None], open_paths: Callable[[list[Path]], None]) -> None:
@@ -26,23 +31,10 @@ class Welcome(QWidget):
         heading.addWidget(logo)
         heading.addWidget(title, 1)
         column.addLayout(heading)
-        column.addWidget(
-            plain_label(
-                "View and restore images whose pixels are tensors, distributions, phases, directions "
-                "or orientations.",
-                wrap=True,
-            )
-        )
+        column.addWidget(plain_label(_SUMMARY, wrap=True))
         column.addSpacing(10)
         self.buttons: dict[str, QCommandLinkButton] = {}
-        column.addWidget(
-            self._button(
-                "open",
-                "Open a file…",
-                "Or drop tensors, DWI, a phase, an EBSD map, a picture or frames on this window",
-                choose,
-            )
-        )
+        column.addWidget(self._button("open", "Open a file…", _DROP_HINT, choose))
         examples = plain_label("Examples")
         examples.setStyleSheet(f"color: {MUTED}; margin-top: 10px")
         column.addWidget(examples)

@@ -1,4 +1,4 @@
-"""The pixels of one role, which are drawn again only as far as they are out of date."""
+"""The cached pixels of a pane."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -12,7 +12,7 @@ from mdrgui_engine.arrays import Array
 
 
 class _Inputs(NamedTuple):
-    """All that the layers below depend on: values to compare, and objects that an edit replaces."""
+    """Everything that a pane's base layers depend on: `values` compare by equality, `objects` by identity."""
 
     values: tuple[object, ...]
     objects: tuple[object, ...]
@@ -29,26 +29,25 @@ def _inputs(scene: Scene, role: PaneRole, size: tuple[int, int]) -> _Inputs:
     document, camera = scene.document, scene.camera_of(role)
     result = document.shown.iterate if document.shown and role.which != "before" else None
     view = replace(document.view, wipe=0)
-    if camera.orthogonal:  # the crosshair is on top, and no other plane matters
+    if camera.orthogonal:  # the crosshair is an overlay, so only this plane's slice matters
         view = replace(view, cursor=(camera.plane.slice.position, 0, 0), plane=role.plane, pan=camera.pan())
     preview = document.preview if role.which != "before" else None
-    values = (
-        role,
-        view,
-        size,
-        document.state.seeds is None,
-        document.state.data_source.options.mask,
-        preview and preview.changes,
-    )
-    return _Inputs(values, (scene, document.state.anatomy, result, preview, *document.masks))
+    state, mask = document.state, document.state.data_source.options.mask
+    values = (role, view, size, state.seeds is None, mask, preview and preview.changes)
+    return _Inputs(values, (scene, state.anatomy, result, preview, *document.masks))
 
 
-class Picture:
+class PaneBuffer:
+    """The rendered RGB pixels of one pane, of shape (height, width, 3), with their legends.
+
+    The base layers are cached, so moving the seeds or the crosshair redraws only the overlays.
+    """
+
     def __init__(self) -> None:
         self.pixels: Array | None = None
         self.legends: list[Legend] = []
-        self.barren = False  # it has seeds, but no streamline
-        self._below: tuple[Array, list[Legend]] | None = None
+        self.lacks_streamlines = False  # there are seeds, but they gave no streamline
+        self._base: tuple[Array, list[Legend]] | None = None
         self._inputs: _Inputs | None = None
         self._seeds: Array | None = None
         self._cursor: tuple[int, ...] = ()
@@ -60,12 +59,12 @@ class Picture:
 
     def redraw(self, canvas: Canvas, scene: Scene, role: PaneRole, size: tuple[int, int]) -> None:
         inputs, state = _inputs(scene, role, size), scene.document.state
-        fresh, self._inputs = not inputs.same(self._inputs), inputs
+        base_changed, self._inputs = not inputs.same(self._inputs), inputs
         self._seeds, self._cursor = state.seeds, state.view.cursor
         on_top = scene.draw_list(role, *size, on_top=True)
-        if fresh or not self._below:
+        if base_changed or not self._base:
             draw_list = scene.draw_list(role, *size, on_top=False)
             pixels = canvas.draw(draw_list)
-            self._below = pixels if on_top.lines is None else veiled(pixels, draw_list), draw_list.legends
-        self.barren = on_top.lines is not None and not len(on_top.lines.colours)
-        self.pixels, self.legends = overlaid(self._below[0], on_top), self._below[1] + on_top.legends
+            self._base = pixels if on_top.lines is None else veiled(pixels, draw_list), draw_list.legends
+        self.lacks_streamlines = on_top.lines is not None and not len(on_top.lines.colours)
+        self.pixels, self.legends = overlaid(self._base[0], on_top), self._base[1] + on_top.legends
