@@ -134,7 +134,12 @@ class RegionsDialog(QDialog):
         super().done(result)
 
 
-def show_regions(parent: QWidget, controller: DocumentController, import_labels: Callable[[], None], save: Callable[[str], None]) -> None:
+def show_regions(
+    parent: QWidget,
+    controller: DocumentController,
+    import_labels: Callable[[], None],
+    save: Callable[[str], None],
+) -> None:
     """Open the Regions dialog, or raise it if it is open already."""
     if not (dialog := next(filter(QDialog.isVisible, parent.findChildren(RegionsDialog)), None)):
         dialog = RegionsDialog(parent, controller, import_labels, save)
