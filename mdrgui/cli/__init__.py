@@ -1,4 +1,4 @@
-"""The command line. Exit status: 0 done, 2 bad input or usage, 1 anything else."""
+"""The command line. The exit status is 0 on success, 2 for bad input or usage, and 1 for anything else."""
 
 import argparse
 import io
@@ -10,13 +10,14 @@ from importlib import import_module
 from types import ModuleType
 from typing import NoReturn
 
-from mdrgui.cli.messages import complain, is_lack_of_memory, pass_on
+from mdrgui.cli.messages import complain, is_lack_of_memory, print_note
 from mdrgui.cli.progress import showing_progress
 from mdrgui.notes import NOTES
 from mdrgui.version import __version__
 from mdrgui_engine.errors import InputError
 
-COMMANDS = ("restore", "info", "convert", "render", "fit", "batch", "tracts", "stats")  # a module each
+# Each command is a module of this package, with the functions `add_arguments` and `run`.
+COMMANDS = ("restore", "info", "convert", "render", "fit", "batch", "tracts", "stats")
 _MEMORY_ADVICE: dict[str | None, str] = {
     "restore": "restore fewer voxels with --slice or --mask, or ",
     "render": "give a smaller --width, or ",
@@ -25,17 +26,22 @@ _MEMORY_ADVICE: dict[str | None, str] = {
 
 
 def _module(name: str) -> ModuleType:
-    """Imported on demand, so that a command pays only for what it uses."""
+    """Import a command's module on demand, so that a command loads only the libraries that it uses."""
     return import_module(f"{__name__}.{name}")
 
 
 class _Parser(argparse.ArgumentParser):
+    """A parser that raises `InputError`, so that a usage error is printed on one line like any other."""
+
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}; see {self.prog} --help")
 
 
 def parser_for(command: str | None) -> argparse.ArgumentParser:
-    """Flags cannot be abbreviated, so that a new one never breaks a script."""
+    """Return the parser of a command, or of the window if `command` is None.
+
+    Flags cannot be abbreviated, so that adding a flag never breaks a user's script.
+    """
     if command:
         module = _module(command)
         parser = _Parser(f"mdrgui {command}", description=module.__doc__, allow_abbrev=False)
@@ -57,6 +63,7 @@ def parser_for(command: str | None) -> argparse.ArgumentParser:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command that `arguments` (by default `sys.argv[1:]`) name, and return its exit status."""
     words = list(sys.argv[1:] if arguments is None else arguments)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
@@ -68,10 +75,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
             return 0
         options = parser_for(command).parse_intermixed_args(words)
         from mdrgui.debug_log import debug_log
-        from mdrgui.formats.common.files import noting_files  # here, so that --version is quick
+        from mdrgui.formats.common.files import noting_files  # imported late: --version must be quick
 
         progress = nullcontext() if command in (None, "batch") or options.verbose else showing_progress()
-        with debug_log(options.verbose), NOTES.listening(pass_on), noting_files(), progress:
+        with debug_log(options.verbose), NOTES.listening(print_note), noting_files(), progress:
             return options.run(options) or 0
     except InputError as error:
         complain(error)

@@ -15,12 +15,12 @@ from mdrgui.cli import shared
 from mdrgui.cohort import planning, running
 from mdrgui.cohort.folder import OutputFolder
 from mdrgui.cohort.patterns import FILE_OPTIONS, absolute
-from mdrgui.cohort.request import Job, Row
+from mdrgui.cohort.request import Job, SummaryRow
 from mdrgui.signals import cleaning_up_on_termination, handling
 from mdrgui_engine.arrays import core_count
 from mdrgui_engine.errors import InputError
 
-_SUMMARY_SHARE = 0.05  # of the time, which rewriting the summary may take
+_SUMMARY_SHARE = 0.05  # the largest share of the running time that is spent on rewriting summary.csv
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -55,7 +55,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     shared.add_maps(parser)
     parser.add_argument("--labels", type=Path, metavar="F", help="measure these regions, into regions.csv")
-    shared.add_names(parser)
+    shared.add_lut(parser)
     shared.add_writing(parser)
     shared.add_settings(parser)
     shared.add_load_options(parser)
@@ -76,29 +76,31 @@ def _batch(options: Namespace) -> planning.Batch:
     )
 
 
-def _tell(message: str) -> None:
+def _print_error(message: str) -> None:
+    """Print an error or a warning without breaking the progress bar."""
     with tqdm.external_write_mode():
         shared.complain(message)
 
 
-def _finished(jobs: Sequence[Job], options: Namespace) -> Generator[Row, None, None]:
+def _run_jobs(jobs: Sequence[Job], options: Namespace) -> Generator[SummaryRow, None, None]:
     if options.scheduler:
-        return running.run_on_cluster(jobs, options.scheduler, _tell)
+        return running.run_on_cluster(jobs, options.scheduler, _print_error)
     processes = max(min(options.jobs or core_count(), len(jobs)), 1)
     return running.run_locally(jobs, processes, max(core_count() // processes, 1))
 
 
-def _take(rows: Iterable[Row], total: int, folder: OutputFolder) -> Counter[str]:
+def _record_rows(rows: Iterable[SummaryRow], total: int, folder: OutputFolder) -> Counter[str]:
+    """Store each row as it arrives, print its message, and return the number of rows of each status."""
     counts, due = Counter[str](), 0.0
     for row in tqdm(rows, total=total, unit=" files", disable=None, leave=False):
         counts[row["status"]] += 1
         if row["status"] in ("refused", "failed"):
-            _tell(row["message"])
+            _print_error(row["message"])
         elif row["message"]:
-            _tell(f"warning: {row['input']}: {row['message']}")
+            _print_error(f"warning: {row['input']}: {row['message']}")
         folder.remember(row)
         if (now := time.monotonic()) >= due:
-            folder.write_tables(whole=False)
+            folder.write_tables(summary_only=True)
             due = now + (time.monotonic() - now) / _SUMMARY_SHARE
     return counts
 
@@ -111,16 +113,17 @@ def run(options: Namespace) -> int:
     folder = OutputFolder(absolute(options.out_dir), options.force)
     # Schedulers stop a job by SIGTERM, which counts as Ctrl-C.
     with handling(signal.default_int_handler, signal.SIGTERM), cleaning_up_on_termination():
-        jobs, rows = planning.plan(_batch(options), folder, print)
+        jobs, rows = planning.plan(_batch(options), folder)
         try:
-            with closing(_finished(jobs, options)) as finished:
-                counts = _take(chain(rows, finished), len(rows) + len(jobs), folder)
+            with closing(_run_jobs(jobs, options)) as results:
+                counts = _record_rows(chain(rows, results), len(rows) + len(jobs), folder)
         finally:
-            left = folder.write_tables(whole=True)
-    for path in left:
-        _tell(f"warning: {path}: it is not a batch's own, so it was left; move it away, or give --force")
-    written = [
-        shared.wrote(path) for path in (folder.tables.summary, folder.tables.report) if path not in left
-    ]
+            foreign = folder.write_tables(summary_only=False)
+    for path in foreign:
+        _print_error(
+            f"warning: {path}: it is not a batch's own, so it was left; move it away, or give --force"
+        )
+    tables = folder.tables
+    written = [shared.wrote(path) for path in (tables.summary, tables.report) if path not in foreign]
     print(", ".join(f"{count} {status}" for status, count in sorted(counts.items())) + ".", *written)
     return 1 if counts["failed"] else 2 if counts["refused"] else 0

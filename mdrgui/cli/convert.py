@@ -21,14 +21,14 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="write this map instead: fa, md, ad, rd, v1, colour-fa, …",
     )
     shared.add_writing(parser)
-    shared.add_tissue(parser)
+    shared.add_tissue_mask(parser)
     shared.add_load_options(parser)
 
 
 def run(options: Namespace) -> None:
-    shared.check_new(options.output, options)
+    shared.check_output_path(options.output, options)
     image = shared.read_input(options.input, options)
-    shared.check_tissue(image, options.input[0], options)
+    shared.check_tissue_mask(image, options.input[0], options)
     shared.guard(options, (map_output if options.map else image_output)(image, options.output))
     tissue = meta_of(image).tissue if options.mask or kind_of(image).zero_is_background else None
     image, convention = replace(image, values=masked(image.values, tissue)), ""

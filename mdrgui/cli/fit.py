@@ -10,7 +10,7 @@ from mdrgui.writing.outputs import image_output
 from mdrgui.writing.saving import save_image
 from mdrgui_engine.errors import InputError
 
-# What the refusal of another kind of file may advise.
+# A load error that advises one of these flags shows that the file is not DWI. `fit` has none of them.
 NOT_FOR_DWI = ("--manifold", "--grid", "--channel", "--coarsen", "--magnitude")
 
 
@@ -27,7 +27,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> None:
-    shared.check_new(options.output, options)
+    shared.check_output_path(options.output, options)
     not_dwi = InputError(f"{options.input}: it is not DWI, so there is nothing to fit; use mdrgui convert")
     try:
         image = shared.read_input([options.input], options)

@@ -17,16 +17,17 @@ from mdrgui_engine.progress import step
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("input", nargs="+", type=Path, metavar="IN")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
-    shared.add_tissue(parser)
+    shared.add_tissue_mask(parser)
     shared.add_load_options(parser)
 
 
 def run(options: Namespace) -> None:
     image = open_image(options.input, **shared.load_options(options))
-    shared.check_tissue(image, options.input[0], options)
+    shared.check_tissue_mask(image, options.input[0], options)
     with step("Measuring the noise"):
-        first = echoes_of(image)[0]
-        meta, states, noise = meta_of(image), statistics_of(first).states(), noise_facts(first)
+        first_echo = echoes_of(image)[0]
+        counts, noise = count_states(statistics_of(first_echo).states()), noise_facts(first_echo)
+    meta = meta_of(image)
     facts = {
         "format": meta.storage.format or None,
         "manifold": image.manifold,
@@ -35,7 +36,7 @@ def run(options: Namespace) -> None:
         "spacing": spacing_of(image),
         "affine": image.affine.tolist(),
         "convention": image.convention or None,
-        "voxels": count_states(states),
+        "voxels": counts,
         "notes": image.notes,
         "parameters": meta.record.get("parameters"),
         "files": meta.data_source.file_names,
@@ -47,10 +48,10 @@ def run(options: Namespace) -> None:
         return
     facts |= {
         "grid": shape_text(grid_of(image)),
-        "value_shape": shape_text(first.values.shape[len(grid_of(image)) :]),
-        "spacing": " × ".join(f"{step:g}" for step in spacing_of(image)),
+        "value_shape": shape_text(first_echo.values.shape[len(grid_of(image)) :]),
+        "spacing": " × ".join(f"{length:g}" for length in spacing_of(image)),
         "affine": "; ".join(" ".join(f"{entry + 0:g}" for entry in row) for row in image.affine[:3].round(4)),
-        "voxels": counts_text(count_states(states)),
+        "voxels": counts_text(counts),
         "axes": meta.axes and meta.axes.verdict,
         "noise": noise_text(noise, first),
         "notes": " ".join(image.notes),

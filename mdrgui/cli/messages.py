@@ -1,4 +1,4 @@
-"""What a command says on stderr."""
+"""The errors, warnings and notes that a command prints."""
 
 import errno
 import re
@@ -16,13 +16,14 @@ _FAILED_ALLOCATION = re.compile(
 
 
 def complain(message: object) -> None:
-    """On one line, whatever a file's name or contents put into it."""
+    """Print an error or a warning on one line of stderr. Control characters are replaced by spaces."""
     text = "".join(letter if letter.isprintable() else " " for letter in str(message))
     progress.clear()
     print(f"mdrgui: {text}", file=sys.stderr)
 
 
-def pass_on(note: Note) -> None:
+def print_note(note: Note) -> None:
+    """Print a warning on stderr, and any other note on stdout."""
     if note.severity == Severity.WARNING:
         complain(f"warning: {note}")
     else:
@@ -31,9 +32,9 @@ def pass_on(note: Note) -> None:
 
 
 def is_lack_of_memory(error: BaseException) -> bool:
-    """Whether memory ran out, which libraries also report as errors of other types."""
+    """Return whether an error or its cause means that memory ran out. Not all are `MemoryError`s."""
     if isinstance(error, OSError) and error.errno:
         return error.errno == errno.ENOMEM
     cause = error.__cause__ or error.__context__
-    is_own = isinstance(error, MemoryError) or bool(_FAILED_ALLOCATION.search(str(error)))
-    return is_own or (cause is not None and is_lack_of_memory(cause))
+    says_so = isinstance(error, MemoryError) or bool(_FAILED_ALLOCATION.search(str(error)))
+    return says_so or (cause is not None and is_lack_of_memory(cause))

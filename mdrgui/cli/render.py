@@ -1,6 +1,5 @@
 """Draw a slice as PNG, SVG or PDF. Needs no display."""
 
-import re
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from dataclasses import replace
 from pathlib import Path
@@ -23,7 +22,7 @@ _FLAGS = ("plane", "glyph", "colour", "colour_map", "background", "theme")
 
 
 def _width(text: str) -> int:
-    if not re.fullmatch(r"\d+", text) or not 200 <= int(text) <= 8000:
+    if not text.isdecimal() or not 200 <= int(text) <= 8000:
         raise ArgumentTypeError(f"{text!r} is not a number of pixels from 200 to 8000")
     return int(text)
 
@@ -40,11 +39,12 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--anatomy", type=Path, metavar="F", help="an image to show behind the glyphs")
     parser.add_argument("--width", type=_width, default=2000, metavar="PIXELS", help="default: 2000")
     shared.add_writing(parser, convention=False)
-    shared.add_tissue(parser)
+    shared.add_tissue_mask(parser)
     shared.add_load_options(parser)
 
 
 def _document(options: Namespace) -> Document:
+    """Open a project with its saved view, or an image in a view that shows only the input."""
     if is_project(options.input[0]):
         document = open_document(options.input, **shared.load_options(options))
         for path in inputs_of(document.image):  # such as the picture that the project was made from
@@ -61,16 +61,18 @@ def run(options: Namespace) -> None:
     from mdrgui.render.figure import check_figure_name, compose, save_figure
     from mdrgui.render.scene import Scene
 
-    shared.check_new(options.output, options)
+    shared.check_output_path(options.output, options)
     check_figure_name(options.output)
     document = _document(options)
-    shared.check_tissue(document.image, options.input[0], options)
+    shared.check_tissue_mask(document.image, options.input[0], options)
     display = kind_of(document.image).display
     if options.anatomy:
         document.set_anatomy(read_anatomy(options.anatomy, document.image))
     shared.guard(options, Output(options.output))
-    if options.colour not in (None, *(able := display.colourings or WITH_GLYPHS.colourings)):
-        raise InputError(f"{options.input[0]}: it has no colour {options.colour}; use {', '.join(able)}")
+    if options.colour not in (None, *(colourings := display.colourings or WITH_GLYPHS.colourings)):
+        raise InputError(
+            f"{options.input[0]}: it has no colour {options.colour}; use {', '.join(colourings)}"
+        )
     document.set_view(**{name: value for name in _FLAGS if (value := getattr(options, name))})
     if (options.along or options.background == "survey") and "along" not in display.switches:
         raise InputError(f"{options.input[0]}: --along and the survey are for structure tensors")
@@ -83,7 +85,7 @@ def run(options: Namespace) -> None:
             plane=next(v.plane for v in views if Plane(document.image, v).slice.axis == wanted.axis)
         )
         document.go_to_slice(wanted.position)
-    # Vector figures draw no pixels, so they need not wait for OpenGL to be tried.
+    # SVG and PDF need no OpenGL, so they are spared the time that probing it takes.
     with open_canvas(opengl=options.output.suffix.lower() == ".png") as canvas:
         save_figure(compose(Scene(document), canvas, options.width, options.output), options.output)
     print(shared.wrote(options.output))

@@ -34,13 +34,12 @@ def run(options: Namespace) -> None:
     settings = settings_with(options.parameters, shared.setting_flags(options))
     maps = {name: map_path(options.output, name) for name in options.map}
     for path in (options.output, *maps.values()):
-        shared.check_new(path, options)
+        shared.check_output_path(path, options)
     image = shared.read_input(options.input, options)
     check_output(image, options.output, options.out_convention)
     masks = region_for(image, options.mask, options.region), mask_for(image, options.inpaint, "inpaint")
-    shared.guard(
-        options, image_output(image, options.output), *(map_output(image, path) for path in maps.values())
-    )
+    map_outputs = [map_output(image, path) for path in maps.values()]
+    shared.guard(options, image_output(image, options.output), *map_outputs)
 
     def show(result: SolverResult) -> None:
         progress.remark(f"iteration {result.iterations}, change {result.iterate.change:.1e}")
@@ -53,11 +52,11 @@ def run(options: Namespace) -> None:
     convention = save_image(restored, options.output, options.out_convention)
     for name, path in maps.items():
         save_map(restored, path, name, options.out_convention)
-    parts = f"{kind_of(image).voxel_word.capitalize()}s"
-    print(*image.notes, f"{parts}: {counts_text(result.iterate.problem.counts)}.", sep="\n")
-    for k, one in enumerate(solved.results):
-        echo, solver = f"Echo {k}: " * (len(solved.results) > 1), settings.solver_name
-        print(f"{echo}{settings.model} with alpha {one.settings.alpha} by {solver}: {one.summary()}.")
+    voxels = f"{kind_of(image).voxel_word.capitalize()}s"
+    print(*image.notes, f"{voxels}: {counts_text(result.iterate.problem.counts)}.", sep="\n")
+    for echo, run in enumerate(solved.results):
+        prefix, solver = f"Echo {echo}: " * (len(solved.results) > 1), settings.solver_name
+        print(f"{prefix}{settings.model} with alpha {run.settings.alpha} by {solver}: {run.summary()}.")
     if errors := result.truth_errors:
         print("Mean distance to the truth: {:.4f} before, {:.4f} after.".format(*errors))
     print(shared.wrote(options.output, convention))

@@ -1,4 +1,4 @@
-"""Arguments and messages that several commands have in common."""
+"""The flags, checks and messages that several commands share."""
 
 import re
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
@@ -52,12 +52,13 @@ def add_load_options(parser: ArgumentParser) -> None:
     )
 
 
-def add_tissue(parser: ArgumentParser) -> None:
-    """For the commands that restore nothing, to which a mask is only part of the reading."""
+def add_tissue_mask(parser: ArgumentParser) -> None:
+    """Add --mask to a command that restores nothing, where the mask is only a load option."""
     parser.add_argument("--mask", type=Path, metavar="F", help="the tissue is where this is not 0; or auto")
 
 
-def check_tissue(image: Image, path: Path, options: Namespace) -> None:
+def check_tissue_mask(image: Image, path: Path, options: Namespace) -> None:
+    """Refuse --mask for an input that takes no tissue mask: a project, or data other than DWI and tensors."""
     if options.mask and (is_project(path) or meta_of(image).tissue is None):
         raise InputError(f"{path}: here --mask is for files of DWI and tensors; leave it out")
 
@@ -71,12 +72,19 @@ def add_gradients(parser: Any) -> None:
     )
 
 
+def _given(options: Namespace, schema: type) -> dict[str, Any]:
+    """Return the flags that were given and that are named like a field of the dataclass `schema`."""
+    values = {field.name: getattr(options, field.name, None) for field in fields(schema)}
+    return {name: value for name, value in values.items() if value is not None}
+
+
 def load_options(options: Namespace) -> dict[str, Any]:
-    given = {field.name: getattr(options, field.name, None) for field in fields(LoadOptions)}
-    return {name: value for name, value in given.items() if value is not None}
+    """Return the given flags that are keywords of `mdrgui.load`."""
+    return _given(options, LoadOptions)
 
 
 def read_input(paths: list[Path], options: Namespace) -> Image:
+    """Load the input, print its warnings, and register its files so that `guard` protects them."""
     image = open_image(paths, **load_options(options))
     for path in inputs_of(image):
         noted(path)
@@ -86,6 +94,7 @@ def read_input(paths: list[Path], options: Namespace) -> Image:
 
 
 def add_writing(parser: ArgumentParser, convention: bool = True) -> None:
+    """Add --force, and --out-convention if `convention` is true."""
     if convention:
         parser.add_argument(
             "--out-convention",
@@ -107,7 +116,7 @@ def add_maps(parser: ArgumentParser) -> None:
     )
 
 
-def add_names(parser: ArgumentParser) -> None:
+def add_lut(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--lut", type=Path, metavar="F", help="names of the regions: FreeSurfer's table, or a dseg.tsv"
     )
@@ -118,8 +127,11 @@ def _check_force(path: Path, options: Namespace) -> None:
         raise InputError(f"{path}: it exists; give --force to replace it")
 
 
-def check_new(path: Path, options: Namespace) -> None:
-    """What can be refused before the input is read. Whether --force would replace that is not yet known."""
+def check_output_path(path: Path, options: Namespace) -> None:
+    """Refuse an output that is unwritable, or exists without --force, before time is spent on reading.
+
+    An output that is also an input is left to `guard`, because --force may not be enough to replace it.
+    """
     with about(path):
         check_writable(path)
     if path not in (options.input if isinstance(options.input, list) else [options.input]):
@@ -127,7 +139,7 @@ def check_new(path: Path, options: Namespace) -> None:
 
 
 def guard(options: Namespace, *outputs: Output) -> None:
-    """Refuse outputs that would destroy a file. Every command calls this once it has read all its files."""
+    """Refuse outputs that would destroy a file. Every command calls this after reading all its files."""
     check_outputs(outputs, noted_files())
     for output in outputs:
         _check_force(output.path, options)
@@ -147,6 +159,7 @@ def _alpha(text: str) -> float | str:
 
 
 def slice_argument(text: str) -> Slice:
+    """Parse a slice such as "z=18"."""
     if not (match := re.fullmatch(r"([xyz])=(\d+)", text.lower().replace(" ", ""))):
         raise ArgumentTypeError(f"{text!r} is not a voxel axis and an index from 0, such as z=18")
     return Slice("xyz".index(match[1]), int(match[2]))
@@ -179,8 +192,10 @@ def add_settings(parser: ArgumentParser) -> None:
 
 
 def setting_flags(options: Namespace) -> dict[str, Any]:
-    return {one.name: flag for one in fields(Settings) if (flag := getattr(options, one.name)) is not None}
+    """Return the given flags that are fields of `Settings`."""
+    return _given(options, Settings)
 
 
 def wrote(path: Path, convention: str = "") -> str:
+    """Return the sentence that tells the user that a file was written."""
     return f"Wrote {path}{f' as {convention}' if convention else ''}."

@@ -26,7 +26,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--labels", required=True, type=Path, metavar="F", help="a whole number for each region, or a mask"
     )
     parser.add_argument("--restored", type=Path, metavar="F", help="what was made of IN, to compare it with")
-    shared.add_names(parser)
+    shared.add_lut(parser)
     parser.add_argument(
         "--mask", type=Path, metavar="F", help="fit DWI, and measure, only where this is not 0; or auto"
     )
@@ -35,6 +35,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def _rows(options: Namespace) -> list[regions.Row]:
+    """Return a row for each region: of the input, or before and after if there is a result to compare."""
     if is_project(options.input) and not options.restored:
         document = open_document([options.input], **shared.load_options(options))
         image = document.image
@@ -42,9 +43,8 @@ def _rows(options: Namespace) -> list[regions.Row]:
             result, caveats = result_to_export(document)
             if caveats:
                 shared.complain(f"warning: {options.input}: {caveats}")
-            return regions.rows_of(
-                result, read_labels(options.labels, image), region_for(image, options.mask)
-            )
+            labels = read_labels(options.labels, image)
+            return regions.rows_of(result, labels, region_for(image, options.mask))
     else:
         image = shared.read_input([options.input], options)
     with about(options.input):
@@ -58,14 +58,13 @@ def _rows(options: Namespace) -> list[regions.Row]:
         raise InputError(
             f"{options.restored}: its voxels are not those of {options.input}; name that file's result"
         )
-    return regions.region_rows(
-        image, read_labels(options.labels, image), restored, within=region_for(image, options.mask)
-    )
+    labels = read_labels(options.labels, image)
+    return regions.region_rows(image, labels, restored, within=region_for(image, options.mask))
 
 
 def run(options: Namespace) -> None:
     regions.check_table_name(options.output)
-    shared.check_new(options.output, options)
+    shared.check_output_path(options.output, options)
     names = names_for(options.labels, options.lut)
     with step("Measuring the regions"):
         rows = regions.named(_rows(options), names)

@@ -17,8 +17,8 @@ from mdrgui_engine.errors import InputError
 from mdrgui_engine.progress import step
 from mdrgui_engine.tensors.tracking import Limits, seeds_in
 
-_BYTES_A_SEED, _BYTES_A_POINT = 400, 120  # in the copies that following and writing make
-_PILOT = 300  # seeds
+_BYTES_PER_SEED, _BYTES_PER_POINT = 400, 120  # counting the copies made in tracking and writing
+_PILOT_SEEDS = 300
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -44,12 +44,16 @@ def add_arguments(parser: ArgumentParser) -> None:
     shared.add_load_options(parser)
 
 
-def _points_a_seed(tracts: Tracts, where: Array, limits: Limits, voxel: float) -> float:
-    """By a few seeds, followed in steps that are not too short to be quick."""
-    seeds, length = seeds_in(where), limits.step or voxel / 2
-    pilot = replace(limits, step=max(length, voxel / 4), min_length=0)
-    seeds = seeds[:: len(seeds) // _PILOT + 1]
-    return len(tracts.from_seeds(seeds, pilot).points) / len(seeds) * max(voxel / 4 / length, 1)
+def _points_per_seed(tracts: Tracts, seed_mask: Array, limits: Limits, voxel_size: float) -> float:
+    """Estimate the mean number of points in a streamline, by tracking from a sample of the seeds.
+
+    `voxel_size` is the finest spacing in mm. To be quick, the sample is tracked in steps of at least a
+    quarter of that, and the count is scaled to the real step.
+    """
+    seeds, step_length = seeds_in(seed_mask), limits.step or voxel_size / 2
+    pilot = replace(limits, step=max(step_length, voxel_size / 4), min_length=0)
+    seeds = seeds[:: len(seeds) // _PILOT_SEEDS + 1]
+    return len(tracts.from_seeds(seeds, pilot).points) / len(seeds) * max(voxel_size / 4 / step_length, 1)
 
 
 def run(options: Namespace) -> None:
@@ -57,22 +61,22 @@ def run(options: Namespace) -> None:
     if options.per_voxel < 1:
         raise InputError(f"--per-voxel must be at least 1, not {options.per_voxel}")
     check_streamlines_name(options.output)
-    shared.check_new(options.output, options)
+    shared.check_output_path(options.output, options)
     image = shared.read_input([options.input], options)
     region, seeded = region_for(image, options.mask), mask_for(image, options.seeds, "seeds")
     shared.guard(options, Output(options.output))
     with about(options.input), step("Following the streamlines"):
         tracts = Tracts(image, region)
-        where = tracts.tissue if seeded is None else tracts.tissue & seeded.reshape(tracts.tissue.shape)
-        if not (count := int(where.sum()) * options.per_voxel):
+        seed_mask = tracts.tissue if seeded is None else tracts.tissue & seeded.reshape(tracts.tissue.shape)
+        if not (count := int(seed_mask.sum()) * options.per_voxel):
             raise InputError("no seed lies in its tissue; check the masks")
-        points = count * _points_a_seed(tracts, where, limits, float(voxel_sizes(image.affine).min()))
+        points = count * _points_per_seed(tracts, seed_mask, limits, float(voxel_sizes(image.affine).min()))
         require_memory(
-            count * _BYTES_A_SEED + points * _BYTES_A_POINT,
+            count * _BYTES_PER_SEED + points * _BYTES_PER_POINT,
             f"following {count:,} seeds through about {float(f'{points:.2g}'):,.0f} points",
             "give --step a longer step, or --seeds and --per-voxel fewer seeds",
         )
-        streamlines = tracts.from_seeds(seeds_in(where, options.per_voxel), limits)
+        streamlines = tracts.from_seeds(seeds_in(seed_mask, options.per_voxel), limits)
     save_streamlines(streamlines, image, options.output)
     print(f"{len(streamlines.counts):,} streamlines from {count:,} seeds. {shared.wrote(options.output)}")
     if not len(streamlines.counts):

@@ -17,7 +17,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "input", nargs="*", type=Path, metavar="FILE", help="an image, frames, a project or example:NAME"
     )
-    shared.add_tissue(parser)
+    shared.add_tissue_mask(parser)
     shared.add_load_options(parser)
 
 
@@ -27,8 +27,7 @@ def run(options: Namespace) -> int:
             raise InputError(f"{path}: no such file or command; see mdrgui --help")
     from mdrgui.window.launch import launch
 
-    # The window answers SIGTERM by closing in good order, which removes any unfinished file.
-    with handling(
-        lambda *_: signal.raise_signal(signal.SIGTERM), *{*unhandled(*TERMINATING)} - {signal.SIGTERM}
-    ):
+    # Other terminating signals become SIGTERM, on which the window closes and removes any unfinished file.
+    others = set(unhandled(*TERMINATING)) - {signal.SIGTERM}
+    with handling(lambda *_: signal.raise_signal(signal.SIGTERM), *others):
         return launch(options.input, shared.load_options(options))

@@ -7,7 +7,10 @@ from mdrgui_engine.solvers.stopping import Stop
 
 
 def convergence_advice(result: SolverResult) -> str:
-    """It names --solver auto only if that would choose another solver."""
+    """Return the flags to change after a run that did not converge.
+
+    --solver auto is suggested only if it would choose a different solver.
+    """
     settings = result.settings
     fix = "lower --tol" if result.stop == Stop.STALLED else "raise --max-iter"
     is_automatic = settings.solver_name == replace(settings, solver="auto").solver_name

@@ -1,4 +1,4 @@
-"""Finding the diffusion scans of a BIDS dataset and their masks, and saying what is passed over."""
+"""The search for the diffusion scans of a BIDS dataset, and for their brain masks."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -28,10 +28,10 @@ from mdrgui_engine.errors import InputError
 
 _IMAGES = (".nii", ".nii.gz")
 _LARGEST_B0 = 50  # in s/mm². Scanners state up to about this much for an unweighted volume.
-_WEIGHTED_IN_MS = (0.1, 5)  # b-values in this range are not those, but shells in ms/µm²
+_WEIGHTED_IN_MS = (0.1, 5)  # six or more b-values in this range are shells in ms/µm², not b = 0
 _BRAIN = {("desc", "brain"), ("label", "brain"), ("brain", "")}
 
-_PlacedMask = tuple[Array, Array | None]  # with its affine
+_PlacedMask = tuple[Array, Array | None]  # a 3D mask, and its affine if the file has one
 
 
 def is_dataset(path: Path) -> bool:
@@ -51,7 +51,7 @@ def _is_tensor(path: Path) -> bool:
 
 
 def _is_unweighted(scan: Path) -> bool:
-    """What cannot be read is not: its job will say what is wrong with it."""
+    """Return whether a scan has only b = 0. An unreadable scan gives False, so its job reports the fault."""
     if volumes_in(scan) == 1:
         return True
     with suppress(InputError):
@@ -62,19 +62,24 @@ def _is_unweighted(scan: Path) -> bool:
 
 
 def _scans_of_folder(folder: Path) -> dict[Path, str]:
-    """Its magnitude DWI, whose residuals give the noise, or else its tensors."""
+    """Return the scans of a `dwi` folder, each with the reason to pass it over, or "" to restore it.
+
+    Magnitude DWI is preferred, because the residuals of its fit give the noise. Tensor files are taken only
+    if the folder has no usable DWI.
+    """
     images = _images_in(folder)
-    parts = {path: name_parts(path)[0] for path in images if name_parts(path)[1] == "dwi"}
+    dwi = {path: name_parts(path)[0] for path in images if name_parts(path)[1] == "dwi"}
     magnitudes = [
-        entities | {"part": "mag"} for entities in parts.values() if entities.get("part", "mag") == "mag"
+        entities | {"part": "mag"} for entities in dwi.values() if entities.get("part", "mag") == "mag"
     ]
-    found = {}
-    for path, entities in parts.items():
+    scans = {}
+    for path, entities in dwi.items():
         if entities.get("part", "mag") == "mag":
-            found[path] = "It has only b = 0, as for correcting distortion." * _is_unweighted(path)
+            scans[path] = "It has only b = 0, as for correcting distortion." * _is_unweighted(path)
         elif entities | {"part": "mag"} not in magnitudes:
-            found[path] = f"It is part-{entities['part']} of a complex scan; add its magnitude as part-mag."
-    return found if "" in found.values() else found | dict.fromkeys(filter(_is_tensor, images), "")
+            scans[path] = f"It is part-{entities['part']} of a complex scan; add its magnitude as part-mag."
+    has_usable_dwi = "" in scans.values()
+    return scans if has_usable_dwi else scans | dict.fromkeys(filter(_is_tensor, images), "")
 
 
 def _subjects(dataset: Path, labels: Sequence[str]) -> list[Path]:
@@ -86,20 +91,24 @@ def _subjects(dataset: Path, labels: Sequence[str]) -> list[Path]:
 
 
 def scans_in(dataset: Path, labels: Sequence[str] = ()) -> dict[Path, str]:
-    """Each scan, with the reason if it is passed over. A subject that has none is there as its folder."""
-    found: dict[Path, str] = {}
+    """Return the scans of a dataset, each with the reason to pass it over, or "" to restore it.
+
+    `labels` selects subjects, and by default all are taken. A subject with no scan is listed by its folder.
+    """
+    scans: dict[Path, str] = {}
     for subject in _subjects(dataset, labels):
         folders = [subject / "dwi", *sorted(subject.glob("ses-*/dwi"))]
-        own = {path: why for folder in folders for path, why in _scans_of_folder(folder).items()}
-        found |= own or {subject: "It has no DWI and no tensors."}
-    if not labels and all(path.parent == dataset for path in found):
+        subject_scans = {path: why for folder in folders for path, why in _scans_of_folder(folder).items()}
+        scans |= subject_scans or {subject: "It has no DWI and no tensors."}
+    if not labels and all(path.parent == dataset for path in scans):
         raise InputError(
             f"{dataset}: it has no DWI or tensors in sub-*/dwi; name a dataset or one derivative"
         )
-    return found
+    return scans
 
 
-def _said_to_be_brain(mask: Path) -> bool:
+def _sidecar_allows_brain(mask: Path) -> bool:
+    """Return whether the `Type` in a mask's sidecars is Brain, or is not stated."""
     fields, doubts = merged_fields(sidecars_of(mask, sidecar_of(mask)))
     for text in doubts:
         NOTES.send(warning(Topic.TISSUE, text))
@@ -113,18 +122,24 @@ def _placed_mask(path: Path) -> _PlacedMask:
 
 
 def _cover_the_same(first: _PlacedMask, second: _PlacedMask) -> bool:
-    """A mask may be there both packed and plain, in two number types, or in two orders of its axes."""
-    (mask, affine), (other, theirs) = first, second
-    if affine is None or theirs is None:
-        return affine is theirs and np.array_equal(mask, other)
-    turned = reoriented(other, theirs, mask.shape, affine)
-    return turned is not None and np.array_equal(mask, turned)
+    """Return whether two masks cover the same voxels, whatever the order of their axes.
+
+    A dataset may hold one mask twice: compressed and not, in two number types, or in two axis orders.
+    """
+    (mask, affine), (other, other_affine) = first, second
+    if affine is None or other_affine is None:
+        return affine is other_affine and np.array_equal(mask, other)
+    aligned = reoriented(other, other_affine, mask.shape, affine)
+    return aligned is not None and np.array_equal(mask, aligned)
 
 
-def _one_of(rivals: list[Path], scan: Path) -> Path:
-    """The first that can be read, if all such cover the same voxels. The others get a warning."""
+def _choose_mask(candidates: list[Path], scan: Path) -> Path:
+    """Return the first readable of several equally specific masks, and warn of the unreadable masks.
+
+    Raise `InputError` if none is readable, or if the readable masks cover different voxels.
+    """
     masks, faults = {}, []
-    for path in rivals:
+    for path in candidates:
         try:
             masks[path] = _placed_mask(path)
         except InputError as error:
@@ -142,19 +157,21 @@ def _one_of(rivals: list[Path], scan: Path) -> Path:
 
 
 def brain_mask_of(scan: Path, used_before: str = "") -> Path | None:
-    """One beside it, in its space, with no entity that it lacks. One that is named a brain's goes first.
+    """Return the brain mask of a scan, or None if it has none.
 
-    Of equal masks, the file that was `used_before` is taken, so that an output made with it still stands.
+    The mask must be in the scan's folder and space, and have no entity that the scan lacks. Masks with
+    "brain" in their names are preferred. Among identical masks the file `used_before` is chosen, so that an
+    output that was made with it stays valid.
     """
-    own = name_parts(scan)[0]
-    named: dict[Path, Entities] = {}
-    unnamed: dict[Path, Entities] = {}
+    scan_entities = name_parts(scan)[0]
+    brain_masks: dict[Path, Entities] = {}
+    other_masks: dict[Path, Entities] = {}
     for path in sorted(_images_in(scan.parent), key=lambda path: path.name != Path(used_before).name):
         entities, suffix = name_parts(path)
         rest = dict(entities.items() - _BRAIN)
-        if suffix != "mask" or "desc" in rest or rest.get("space") != own.get("space"):
+        if suffix != "mask" or "desc" in rest or rest.get("space") != scan_entities.get("space"):
             continue
-        if rest.items() <= own.items() and _said_to_be_brain(path):
-            (named if rest != entities else unnamed)[path] = rest
-    best = most_specific(named or unnamed)
-    return _one_of(best, scan) if len(best) > 1 else next(iter(best), None)
+        if rest.items() <= scan_entities.items() and _sidecar_allows_brain(path):
+            (brain_masks if rest != entities else other_masks)[path] = rest
+    best = most_specific(brain_masks or other_masks)
+    return _choose_mask(best, scan) if len(best) > 1 else next(iter(best), None)

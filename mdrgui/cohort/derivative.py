@@ -1,6 +1,6 @@
-"""Naming and describing what is derived from a BIDS dataset.
+"""The file names, sidecars and description of a BIDS derivative.
 
-Tensors follow the draft extension for diffusion derivatives, BEP016, which is not yet part of the standard.
+Tensors follow BEP016, the draft extension for diffusion derivatives, which is not yet part of the standard.
 """
 
 import json
@@ -19,8 +19,8 @@ from mdrgui.writing.outputs import is_taken
 from mdrgui_engine.errors import InputError
 
 _REFERENCES = {parse_convention(name).frame: reference for reference, name in BIDS_FRAMES.items()}
-_IGNORED_BY_1_1 = "summary.csv\nregions.csv\nreport.html\n"
-_IGNORED = f"{_IGNORED_BY_1_1}*_dwimap.*\n"  # validators do not know the draft's names
+_BIDSIGNORE_OF_1_1 = "summary.csv\nregions.csv\nreport.html\n"
+_BIDSIGNORE = f"{_BIDSIGNORE_OF_1_1}*_dwimap.*\n"  # validators do not know BEP016's file names
 
 Fields = dict[str, Any]
 
@@ -30,16 +30,16 @@ def _named(path: Path, entities: Entities, suffix: str) -> Path:
 
 
 def derived_name(scan: Path) -> Path:
+    """Return the scan's path with the BEP016 name of its restored tensors."""
     entities = name_parts(scan)[0]
-    kept = {
-        key: value for key, value in entities.items() if key not in ("model", "param", "parameter", "desc")
-    }
+    replaced = ("model", "param", "parameter", "desc")
+    kept = {key: value for key, value in entities.items() if key not in replaced}
     description = f"{entities['desc']}Restored" if entities.get("desc") else "restored"
     return _named(scan, kept | {"model": "tensor", "param": "diffusivity", "desc": description}, "dwimap")
 
 
 def short_name(output: str) -> str:
-    """The entities that tell a derived file from the others. Any other name is returned whole."""
+    """Return the entities that identify a derived file, such as sub-01_ses-1. Other names are unchanged."""
     match = re.search(r"([^/]*)_model-tensor_param-diffusivity_desc-", output)
     return match[1] if match else output
 
@@ -49,23 +49,29 @@ def map_path(output: Path, name: str) -> Path:
 
 
 def _encoding(kind: str, reference: str | None, **more: Any) -> Fields:
+    """Return a sidecar's `OrientationEncoding`, or no field if BEP016 has no name for the axes."""
     fields = {"Type": kind, **more, "EncodingAxis": 3, "Reference": reference}
     return {"OrientationEncoding": fields} if reference else {}
 
 
 def _reference(convention: str) -> str | None:
-    """The draft's name for its axes, if there is one."""
+    """Return BEP016's name for the axes of a convention, or None if it has no name for them."""
     written = parse_convention(convention) if convention else None
     return _REFERENCES.get(written.frame) if written and not written.twists else None
 
 
 def is_encodable(convention: str) -> bool:
+    """Return whether BEP016 can describe a convention's axes, component order and layout."""
     written = parse_convention(convention) if _reference(convention) else None
     return bool(written and written.order == "upper" and not written.five_d)
 
 
 def _tensor_fields(convention: str) -> Fields:
-    """The draft has one order of components. Any other is spelt out, and is not passed off as the draft's."""
+    """Return the sidecar fields that say how tensors are stored.
+
+    BEP016 has only one component order. Any other order is spelt out and gets no `OrientationEncoding`, so
+    that no tool takes it for BEP016's.
+    """
     if not convention:
         return {"Description": "Restored diffusion tensors, as whole matrices."}
     written, encodable = parse_convention(convention), is_encodable(convention)
@@ -83,9 +89,8 @@ def _map_fields(image: Image, name: str, convention: str) -> Fields:
 def _model(image: Image) -> Fields:
     fields: Fields = {"Description": "Diffusion tensor"}
     if kind_of(image).computed_from == "DWI":
-        rejection = (
-            "Dropouts by slice, and single outliers" if data_source_of(image).options.robust else "None"
-        )
+        robust = data_source_of(image).options.robust
+        rejection = "Dropouts by slice, and single outliers" if robust else "None"
         fields["Parameters"] = {"FitMethod": "wls", "OutlierRejectionMethod": rejection}
     return fields
 
@@ -93,7 +98,11 @@ def _model(image: Image) -> Fields:
 def write_sidecars(
     image: Image, source: str, record: Fields, output: Path, convention: str, maps: dict[str, Path]
 ) -> None:
-    """`image` is the input, and `source` its path in its dataset."""
+    """Write the JSON sidecars of a restored tensor file and of its maps.
+
+    `image` is the input, `source` is the input's path within its dataset, and `record` holds the parameters
+    and figures of the restoration.
+    """
     common = {"Model": _model(image), "Sources": [f"bids:source:{source}"], "Restoration": record}
     write_json(sidecar_of(output), _tensor_fields(convention) | common)
     for name, path in maps.items():
@@ -101,6 +110,7 @@ def write_sidecars(
 
 
 def check_derivative(folder: Path) -> None:
+    """Refuse an output folder that is a BIDS dataset which mdrgui did not generate."""
     if (path := folder / DESCRIPTION).is_file():
         with about(path), parsing("a dataset's description", AttributeError):
             makers = [entry.get("Name") for entry in json.loads(path.read_bytes()).get("GeneratedBy", ())]
@@ -111,7 +121,11 @@ def check_derivative(folder: Path) -> None:
 
 
 def describe_derivative(folder: Path, dataset: Path) -> None:
-    """What is there may have been added to by hand, and is left."""
+    """Write dataset_description.json and .bidsignore where they are missing.
+
+    Existing files are kept, because users may have added to them. Only an unchanged .bidsignore of release
+    1.1 is updated.
+    """
     if not is_taken(folder / DESCRIPTION):
         fields = {
             "Name": "Diffusion tensors restored by mdrgui",
@@ -123,5 +137,5 @@ def describe_derivative(folder: Path, dataset: Path) -> None:
         }
         write_json(folder / DESCRIPTION, fields)
     path = folder / ".bidsignore"
-    if not is_taken(path) or (path.is_file() and path.read_bytes() == _IGNORED_BY_1_1.encode()):
-        write_text(path, _IGNORED)
+    if not is_taken(path) or (path.is_file() and path.read_bytes() == _BIDSIGNORE_OF_1_1.encode()):
+        write_text(path, _BIDSIGNORE)

@@ -1,6 +1,7 @@
-"""Telling whether an output came from a job's files and parameters, by the fingerprint that it carries.
+"""Fingerprints: hashes of a job's files and parameters, which show whether an output came from that job.
 
-Outputs of every release must stay recognisable, so none of these recipes may change.
+Each output stores its fingerprint. Outputs of every release must stay recognisable, so the way in which any
+of these hashes is computed must never change.
 """
 
 import hashlib
@@ -18,13 +19,14 @@ from mdrgui.reading.loading import companions
 
 
 def checked_digest(path: Path) -> str:
+    """Return the SHA-256 of a file, or raise `InputError` if the file cannot be read."""
     with about(path):
         check_readable(path)
     return digest_of(path)
 
 
 def _of_contents(job: Job, options: dict[str, Any], files: Iterable[Path], release: str) -> str:
-    """Files count by their contents alone, so a study can be moved."""
+    """Hash a job's parameters and its files' contents. Paths are left out, so a study can be moved."""
     named = [path for path in (job.source, job.region, *options.values()) if isinstance(path, Path)]
     digests = {path: digest_of(path) for path in {*named, *files} if path.is_file() and path.stat().st_size}
     contents, roles = sorted(set(digests.values())), [digests.get(path, "") for path in named]
@@ -34,19 +36,20 @@ def _of_contents(job: Job, options: dict[str, Any], files: Iterable[Path], relea
 
 
 def fingerprint(job: Job, files: Iterable[Path], release: str) -> str:
-    """Of all that decides the output: the release, the request, and every file that was read or would be."""
+    """Hash all that decides an output: the release, the parameters, `files` and the input's companions."""
     return _of_contents(job, job.options, [*files, *companions(job.source)], release)
 
 
 def _beside_for_1_0(source: Path) -> list[Path]:
+    """Return the files beside an input that release 1.0 included in its fingerprint."""
     endings = (".raw", ".raw.gz", ".bval", ".bvec")
-    return list(
-        filter(Path.is_file, (source.with_name(split_name(source)[0] + ending) for ending in endings))
-    )
+    paths = [source.with_name(split_name(source)[0] + ending) for ending in endings]
+    return [path for path in paths if path.is_file()]
 
 
 def _of_release_1_0(job: Job) -> str:
-    settings, options = asdict(job.settings), job.options | job.typed
+    """Return the fingerprint that release 1.0 gave a job, or "" if that release could not run the job."""
+    settings, options = asdict(job.settings), job.options | job.raw_options
     if settings.pop("fill") != "auto" or job.region or not job.source.is_file():
         return ""
     digest = hashlib.sha256(repr((settings, options, job.out_convention)).encode())
@@ -56,25 +59,29 @@ def _of_release_1_0(job: Job) -> str:
 
 
 def _beside_for_1_1(source: Path) -> list[Path]:
+    """Return the files beside an input that release 1.1 included in its fingerprint."""
     if not source.is_file():
         return companions(source)
-    found = [find_beside(source, kind) for kind in ("bval", "bvec", "b")]
-    return [*filter(None, found), source.with_name(split_name(source)[0] + ".json")]
+    gradients = [find_beside(source, kind) for kind in ("bval", "bvec", "b")]
+    return [*filter(None, gradients), source.with_name(split_name(source)[0] + ".json")]
 
 
 def _options_for_1_1(job: Job) -> dict[str, Any]:
-    """In a dataset it counted inherited gradients as given ones, after the dataset's mask."""
+    """Return a job's load options as release 1.1 hashed them.
+
+    In a BIDS dataset, that release treated inherited gradient files as if they were given by flags.
+    """
     stem = split_name(job.source)[0]
     table, *pair = (job.source.with_name(f"{stem}.{kind}").exists() for kind in ("b", "bval", "bvec"))
     if not job.dataset or "bvec" in job.options or table or all(pair):
         return job.options
-    first = {"mask": job.options.get("mask") if "mask" not in job.typed else None}
+    first = {"mask": job.options.get("mask") if "mask" not in job.raw_options else None}
     first |= {kind: inherited(job.source, kind) for kind in ("bval", "bvec")}
     return {name: path for name, path in first.items() if path} | job.options
 
 
 def made_by(job: Job, record: dict[str, Any], files: list[Path]) -> bool:
-    """`record` is the output's, and `files` are those that were read for it."""
+    """Return whether the output with this `record` came from the job, whose input was read from `files`."""
     release = str(record.get("mdrgui"))
     if release == "1.0.0":
         expected = _of_release_1_0(job)
@@ -86,10 +93,7 @@ def made_by(job: Job, record: dict[str, Any], files: list[Path]) -> bool:
 
 
 def unknown_to(release: str, job: Job, files: list[Path]) -> list[Path]:
-    """The files that count now, and that an earlier release did not look for."""
-    known = (
-        [*files, *_beside_for_1_1(job.source)] if release in ("1.0.0", "1.1.0") else companions(job.source)
-    )
-    return [
-        path for path in companions(job.source) if path not in known and path.suffix not in (".bval", ".bvec")
-    ]
+    """Return the files beside the input that are read now, but that an earlier release did not look for."""
+    present = companions(job.source)
+    known = [*files, *_beside_for_1_1(job.source)] if release in ("1.0.0", "1.1.0") else present
+    return [path for path in present if path not in known and path.suffix not in (".bval", ".bvec")]

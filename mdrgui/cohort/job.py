@@ -1,4 +1,4 @@
-"""One subject of a cohort: its restoration, and the row that tells of it."""
+"""The restoration of one subject of a cohort, from its `Job` to its summary row."""
 
 import re
 import time
@@ -9,7 +9,7 @@ from mdrgui.cohort.advice import convergence_advice
 from mdrgui.cohort.earlier import EarlierOutput
 from mdrgui.cohort.fingerprints import fingerprint
 from mdrgui.cohort.ledger import Ledger, key_for
-from mdrgui.cohort.request import Job, Row
+from mdrgui.cohort.request import Job, SummaryRow
 from mdrgui.cohort.review import review_of
 from mdrgui.cohort.subject_files import check_job, outputs_of, write_outputs
 from mdrgui.cohort.subject_regions import Labels, regions_for
@@ -32,8 +32,8 @@ _GRADIENTS = re.compile(r"bvec|\.b$", re.IGNORECASE)
 
 def _warnings(result: SolverResult) -> list[str]:
     unfinished = [] if result.converged else [f"The run {result.reason}; {convergence_advice(result)}"]
-    found = (*warnings_of(result.task.image), *result.warnings(), *unfinished)
-    return [text.rstrip(".") + "." for text in found]
+    texts = (*warnings_of(result.task.image), *result.warnings(), *unfinished)
+    return [text.rstrip(".") + "." for text in texts]
 
 
 def _mask_name(job: Job, image: Image) -> str:
@@ -41,25 +41,28 @@ def _mask_name(job: Job, image: Image) -> str:
     return "automatic" if mask == AUTOMATIC else str(mask or "")
 
 
-def _skip_or_restore(job: Job, ledger: Ledger) -> Row:
-    """Skip the subject if its earlier output can stand, which may show only once its files have been read."""
+def _skip_or_restore(job: Job, ledger: Ledger) -> SummaryRow:
+    """Skip the subject if its earlier output can be kept, and otherwise restore it. Return its row.
+
+    The earlier output is judged twice, because its origin may be clear only after the input has been read.
+    """
     started, earlier = time.perf_counter(), EarlierOutput(job)
-    if earlier.can_stand:
+    if earlier.can_be_kept:
         return earlier.skipped()
     with noting_files() as masks:
         image = open_image([job.source], **job.options)
         region = region_for(image, job.options.get("mask"), job.region)
     files = list(map(Path, (*data_source_of(image).file_names, *masks)))
     earlier.recognise(files)
-    if earlier.can_stand:
+    if earlier.can_be_kept:
         return earlier.skipped()
     earlier.claim(ledger)
     row = _restore(job, Task(image, job.settings, region), files, earlier, ledger)
     return row | {"seconds": round(time.perf_counter() - started, 2)}
 
 
-def _restore(job: Job, task: Task, files: list[Path], earlier: EarlierOutput, ledger: Ledger) -> Row:
-    """Restore the subject, write its outputs, and return its row. `files` are all that it was read from."""
+def _restore(job: Job, task: Task, files: list[Path], earlier: EarlierOutput, ledger: Ledger) -> SummaryRow:
+    """Restore the subject, write its outputs, and return its row. `files` are the files read for it."""
     image = task.image
     with noting_files() as tables:
         labels = Labels.read(job.labels, image, job.lut) if job.labels else None
@@ -70,14 +73,14 @@ def _restore(job: Job, task: Task, files: list[Path], earlier: EarlierOutput, le
 
     result, restored, stamp = solved.result, solved.restored, fingerprint(job, files, __version__)
     same_result = earlier.has_fingerprint(stamp)
-    if earlier.is_of_another_release:  # it lacked something, and the new output must not lose the rest
+    if earlier.is_of_another_release:  # it lacked a map or a table; keep the maps that it did have
         job = job._replace(maps=tuple(dict.fromkeys([*earlier.row["maps"], *job.maps])))
     regions, remarks = regions_for(job, result, labels, same_result)
-    # Subjects such as a.nhdr and a.mhd both want a.raw, so they take turns, and the second is refused.
+    # Outputs such as a.nhdr and a.mhd both need a.raw. They share a lock, so that the second is refused.
     stem = job.output.with_name(split_name(job.output)[0]).relative_to(job.folder).as_posix()
     outputs = outputs_of(job, image)
-    turn = Ledger(job.folder, key_for(f"{stem}.*")).lock if outputs[0].second else nullcontext()
-    with turn, ledger.staging(job.output, job.force, sweep=not same_result) as stage:
+    name_lock = Ledger(job.folder, key_for(f"{stem}.*")).lock if outputs[0].second else nullcontext()
+    with name_lock, ledger.staging(job.output, job.force, remove_outdated=not same_result) as stage:
         check_outputs(outputs, [*files, *tables], ledger.may_replace)
         warnings = " ".join([*_warnings(result), *write_outputs(job, result, restored, stamp, stage)])
     if earlier.is_of_another_release:
@@ -85,12 +88,8 @@ def _restore(job: Job, task: Task, files: list[Path], earlier: EarlierOutput, le
             f"The output of release {earlier.release} lacked a map or a table, so it was made again."
         )
     figures, digest = result.record(), dict(data_source_of(image).files).get(str(job.source))
-    figures |= (
-        figures["parameters"]
-        | figures["voxels"]
-        | review_of(result, echoes_of(restored)[solved.results.index(result)])
-        | regions
-    )
+    review = review_of(result, echoes_of(restored)[solved.results.index(result)])
+    figures |= figures["parameters"] | figures["voxels"] | review | regions
     return job.row("done", " ".join([warnings, *remarks])) | figures | {
         "files": job.relative(files),
         "warnings": warnings,
@@ -103,18 +102,20 @@ def _restore(job: Job, task: Task, files: list[Path], earlier: EarlierOutput, le
     }  # fmt: skip
 
 
-def run_job(job: Job) -> Row:
+def run_job(job: Job) -> SummaryRow:
+    """Run a job under its output's lock, and return its row. Errors are reported in the row."""
     try:
         ledger = Ledger(job.folder, key_for(job.output.relative_to(job.folder).as_posix()))
         remarks: list[Note] = []
         with ledger.lock, NOTES.listening(remarks.append):
             row = _skip_or_restore(job, ledger)
-        new = [text for text in dict.fromkeys(map(str, remarks)) if text not in row["message"]]
-        kept = {"warnings": " ".join([row["warnings"], *new]).strip()} if row["status"] == "done" else {}
-        return row | kept | {"message": " ".join([row["message"], *new]).strip()}
+        new_texts = [text for text in dict.fromkeys(map(str, remarks)) if text not in row["message"]]
+        for field in ("warnings", "message") if row["status"] == "done" else ("message",):
+            row[field] = " ".join([row[field], *new_texts]).strip()
+        return row
     except InputError as error:
         return job.row("refused", str(error))
     except OSError as error:
         return job.row("failed", f"{error.filename or job.source}: {error.strerror or error}")
-    except Exception as error:  # noqa: BLE001 - whatever one file does, the cohort goes on
+    except Exception as error:  # noqa: BLE001 - a failure of one subject must not stop the cohort
         return job.row("failed", f"{job.source}: {type(error).__name__}: {error}")

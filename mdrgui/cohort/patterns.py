@@ -23,17 +23,17 @@ def absolute(path: Path | str) -> Path:
 
 
 def file_for(option: str, given: Any, source: Path) -> Path | str:
-    """A file option's value for one input."""
+    """Return the value of a file option for one input, with {dir} and {stem} filled in."""
     if str(given) == AUTOMATIC or (option == "grid" and is_grid_shape(str(given))):
         return str(given)
     if not any(word in str(given) for word in ("{dir}", "{stem}")):
         return absolute(given)
-    pieces = [piece.replace("{stem}", split_name(source)[0]) for piece in str(given).split("{dir}")]
-    return absolute(str(source.parent).join(pieces))
+    parts = [part.replace("{stem}", split_name(source)[0]) for part in str(given).split("{dir}")]
+    return absolute(str(source.parent).join(parts))
 
 
-def _alike(first: Path, second: Path) -> bool:
-    """Whether one wildcard would match both, as it does mask.nii, or sub-01_mask.nii and sub-02_mask.nii."""
+def _match_one_wildcard(first: Path, second: Path) -> bool:
+    """Return whether one wildcard is likely to match both paths, as sub-01_mask.nii and sub-02_mask.nii."""
     tails = {
         re.sub(r"\d+", "", split_name(path)[0].rsplit("_", 1)[-1]) + split_name(path)[1]
         for path in (first, second)
@@ -42,7 +42,7 @@ def _alike(first: Path, second: Path) -> bool:
 
 
 def _is_no_input(path: Path, manifold: str | None) -> bool:
-    """Whether it is a mask, labels, or a file that is not an image at all."""
+    """Return whether a file looks like a mask, a label image, or no image at all."""
     if not path.is_file() or (volumes_in(path) or 1) > 1:
         return False
     if split_name(path)[1].lower() not in SUFFIXES:
@@ -54,13 +54,16 @@ def _is_no_input(path: Path, manifold: str | None) -> bool:
     return (format_of(path).layout == "volume" and not manifold) or len(np.unique(values)) <= 2
 
 
-def check_no_spill(files: dict[str, Any], sources: Sequence[Path], manifold: str | None) -> None:
-    """The shell gives an option the first match of a wildcard, and the others then pass for inputs."""
+def check_no_wildcards(files: dict[str, Any], sources: Sequence[Path], manifold: str | None) -> None:
+    """Refuse a file option that seems to have been given an unquoted wildcard.
+
+    The shell gives the option only the first match, and the other matches would be restored as inputs.
+    """
     for option, given in files.items():
         if "{" in str(given) or absolute(given) in sources:
             continue
         for source in sources:
-            if _alike(source, absolute(given)) and _is_no_input(source, manifold):
+            if _match_one_wildcard(source, absolute(given)) and _is_no_input(source, manifold):
                 raise InputError(
                     f"--{option} takes one file, so {source} would be restored as an input; "
                     "for a file of each subject, "

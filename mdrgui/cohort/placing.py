@@ -1,4 +1,4 @@
-"""Where in the output folder each subject's result goes."""
+"""The choice of each subject's output path."""
 
 import os
 from collections import Counter
@@ -14,7 +14,11 @@ from mdrgui_engine.errors import InputError
 
 
 def output_for(source: Path, root: Path, folder: Path, ending: str | None) -> Path:
-    """Below the root the tree is kept, because cohorts repeat one file name."""
+    """Return an input's output path, which mirrors its path below `root`.
+
+    The subfolders are kept because the subjects of a cohort often share one file name. Without an `ending`,
+    the output has the input's format, or .nii.gz if that format cannot hold a result.
+    """
     output = folder / source.relative_to(root)
     if ending:
         output = output.with_name(f"{split_name(output)[0]}.{ending.lstrip('.')}")
@@ -29,7 +33,7 @@ def output_for(source: Path, root: Path, folder: Path, ending: str | None) -> Pa
 
 
 def free_output(source: Path, root: Path, folder: OutputFolder, ending: str | None) -> Path:
-    """Where another input has taken the name, as much more of its path is kept as tells the two apart."""
+    """Return an output path that no other input has claimed, keeping more parent folders if need be."""
     while rival := folder.rival_for(output := output_for(source, root, folder.path, ending), source):
         common = Path(os.path.commonpath([root, rival.parent])) if rival.anchor == root.anchor else root
         if root == root.parent:
@@ -39,11 +43,11 @@ def free_output(source: Path, root: Path, folder: OutputFolder, ending: str | No
 
 
 def check_outputs(jobs: Sequence[Job]) -> None:
+    """Refuse jobs that would write the same file twice, or overwrite an input."""
     outputs = [path for job in jobs for path in (job.output, *job.map_paths().values())]
     if clash := [output for output, count in Counter(outputs).items() if count > 1]:
         raise InputError(f"{clash[0]}: two inputs would be written to it; rename one of them")
     read = (path for job in jobs for path in (job.source, job.region, job.labels, *job.options.values()))
-    if clash := sorted(
-        {path.resolve() for path in outputs} & {path.resolve() for path in read if isinstance(path, Path)}
-    ):
+    inputs = {path.resolve() for path in read if isinstance(path, Path)}
+    if clash := sorted(inputs & {path.resolve() for path in outputs}):
         raise InputError(f"{clash[0]}: this input would be overwritten; choose another --out-dir")

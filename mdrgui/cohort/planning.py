@@ -1,26 +1,28 @@
-"""From what a batch command asks for to a `Job` for each subject, with its output claimed in the folder."""
+"""The planning of a batch: a `Job` for each subject, with its output path claimed in the output folder."""
 
 import os
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from mdrgui.cohort import bids, derivative, placing
 from mdrgui.cohort.folder import OutputFolder
-from mdrgui.cohort.patterns import check_no_spill, file_for
-from mdrgui.cohort.request import PASSED_OVER, Job, Row, row_for
+from mdrgui.cohort.patterns import check_no_wildcards, file_for
+from mdrgui.cohort.request import PASSED_OVER, Job, SummaryRow, row_for
 from mdrgui.document.storing.parameters import settings_with
 from mdrgui.formats.common.files import about
+from mdrgui.notes import NOTES, Note, Topic
 from mdrgui_engine.errors import InputError
+
+_ROOT_ADVICE = "--root places all alike."
 
 
 class Batch(NamedTuple):
     """The arguments of `mdrgui batch` that decide its jobs."""
 
-    sources: list[Path]  # absolute, and each once
-    files: dict[str, Any]  # those of `FILE_OPTIONS` that were given, which may be patterns
+    sources: list[Path]  # absolute paths, without duplicates
+    files: dict[str, Any]  # the `FILE_OPTIONS` that were given, each a path or a pattern
     load_options: dict[str, Any]
-    setting_flags: dict[str, Any]  # they override any parameter file
+    setting_flags: dict[str, Any]  # fields of `Settings`, which override a parameter file
     maps: tuple[str, ...]
     out_format: str | None
     out_convention: str | None
@@ -29,7 +31,7 @@ class Batch(NamedTuple):
     force: bool
 
     def ending_for(self, source: Path) -> str | None:
-        """Return the output's ending, or None for the usual one. A PNG can hold a phase, but no tensors."""
+        """Return the output's ending, or None for the default. A PNG stays a PNG only if it is a phase."""
         is_phase = self.load_options.get("manifold") == "circle" and source.suffix.lower() == ".png"
         return self.out_format or (source.suffix if is_phase else None)
 
@@ -41,21 +43,20 @@ def _job(batch: Batch, source: Path, output: Path, folder: OutputFolder, dataset
         with about(source):
             mask = bids.brain_mask_of(source, (folder.finished(output) or {}).get("mask", ""))
         options = ({"mask": mask} if mask else {}) | options
-    typed: dict[str, Any] = {
-        name: Path(batch.files[name]).absolute() for name in ("mask", "bval", "bvec") if name in files
-    }
-    typed |= {"grid": batch.files["grid"]} if "grid" in files else {}
-    # BIDS fixes the components' order.
+    names = [name for name in ("mask", "bval", "bvec") if name in files]
+    raw: dict[str, Any] = {name: Path(batch.files[name]).absolute() for name in names}
+    raw |= {"grid": batch.files["grid"]} if "grid" in files else {}
+    # BEP016 prescribes FSL's order of components.
     convention = batch.out_convention or ("fsl" if dataset and ".nii" in output.suffixes else None)
     settings = settings_with(files.get("parameters"), batch.setting_flags)
     return Job(
-        source, output, folder.path, settings, options, typed, files.get("region"), files.get("labels"),
+        source, output, folder.path, settings, options, raw, files.get("region"), files.get("labels"),
         batch.maps, convention, batch.force, dataset, files.get("lut"),
     )  # fmt: skip
 
 
 def _claimed(jobs: list[Job], folder: OutputFolder) -> list[Job]:
-    """Mark the jobs as pending in the locked folder, and give each the folder's record of its output."""
+    """Mark the jobs as pending in the locked folder, and return them with their outputs' stored rows."""
     regions = folder.regions_by_input()
     for job in jobs:
         folder.remember(job.row("pending"))
@@ -64,7 +65,7 @@ def _claimed(jobs: list[Job], folder: OutputFolder) -> list[Job]:
     ]
 
 
-def _plan_dataset(batch: Batch, dataset: Path, folder: OutputFolder) -> tuple[list[Job], list[Row]]:
+def _plan_dataset(batch: Batch, dataset: Path, folder: OutputFolder) -> tuple[list[Job], list[SummaryRow]]:
     if len(batch.sources) > 1:
         raise InputError(f"{dataset}: a BIDS dataset must be the only input; run the others by themselves")
     derivative.check_derivative(folder.path)
@@ -77,13 +78,13 @@ def _plan_dataset(batch: Batch, dataset: Path, folder: OutputFolder) -> tuple[li
     if "{" not in str(parameters := batch.files.get("parameters")):
         settings_with(parameters, batch.setting_flags)  # so that a bad setting is not blamed on each subject
     jobs, rows = [], []
-    for scan, why_not in bids.scans_in(dataset, batch.participants).items():
+    for scan, reason in bids.scans_in(dataset, batch.participants).items():
         if scan.parent == dataset:
             output = folder.path / scan.name
         else:
             output = placing.output_for(derivative.derived_name(scan), dataset, folder.path, batch.out_format)
-        if why_not:
-            rows.append(row_for(scan, output, PASSED_OVER, why_not))
+        if reason:
+            rows.append(row_for(scan, output, PASSED_OVER, reason))
             continue
         try:
             jobs.append(_job(batch, scan, output, folder, dataset))
@@ -92,7 +93,7 @@ def _plan_dataset(batch: Batch, dataset: Path, folder: OutputFolder) -> tuple[li
     placing.check_outputs(jobs)  # before anything is written
     with folder.locked():
         folder.tables.check(with_regions="labels" in batch.files)
-        folder.open(dataset, folder.has_elsewhere({job.output: job.source for job in jobs}))
+        folder.open(dataset, folder.is_moved_study({job.output: job.source for job in jobs}))
         derivative.describe_derivative(folder.path, dataset)
         scans = {*(job.source for job in jobs), *(Path(row["input"]) for row in rows)}
         folder.retire({dataset / scan.relative_to(dataset).parts[0] for scan in scans}, scans)
@@ -101,13 +102,13 @@ def _plan_dataset(batch: Batch, dataset: Path, folder: OutputFolder) -> tuple[li
 
 def _root_and_outputs(batch: Batch, folder: OutputFolder) -> tuple[Path, list[Path]]:
     sources = batch.sources
-    root = batch.root or folder.root_for(sources, Path(os.path.commonpath([one.parent for one in sources])))
+    root = batch.root or folder.root_for(sources, Path(os.path.commonpath([path.parent for path in sources])))
     if batch.root and (outside := [source for source in sources if root not in source.parents]):
         raise InputError(f"{outside[0]}: it is not below --root {root}; give a folder that holds all inputs")
-    return root, [placing.output_for(one, root, folder.path, batch.ending_for(one)) for one in sources]
+    return root, [placing.output_for(path, root, folder.path, batch.ending_for(path)) for path in sources]
 
 
-def _plan_files(batch: Batch, folder: OutputFolder, tell: Callable[[str], object]) -> list[Job]:
+def _plan_files(batch: Batch, folder: OutputFolder) -> list[Job]:
     if batch.participants:
         raise InputError(
             "--participant-label is for a BIDS dataset; name the files of those subjects instead"
@@ -118,24 +119,24 @@ def _plan_files(batch: Batch, folder: OutputFolder, tell: Callable[[str], object
     with folder.locked():
         folder.tables.check(with_regions="labels" in batch.files)
         root, outputs = _root_and_outputs(batch, folder)  # another command may have set the root meanwhile
-        moved = folder.has_elsewhere(dict(zip(outputs, batch.sources, strict=True)))
+        moved = folder.is_moved_study(dict(zip(outputs, batch.sources, strict=True)))
         folder.open(root, moved)
         for k, (source, usual) in enumerate(zip(batch.sources, outputs, strict=True)):
-            output = (
-                usual
-                if batch.root or moved
-                else placing.free_output(source, root, folder, batch.ending_for(source))
-            )
+            output = usual
+            if not (batch.root or moved):
+                output = placing.free_output(source, root, folder, batch.ending_for(source))
             if output != usual:
-                tell(f"{source} goes to {output}, since {usual} is taken. --root places all alike.")
+                NOTES.send(
+                    Note(Topic.FILE, f"{source} goes to {output}, since {usual} is taken. {_ROOT_ADVICE}")
+                )
             jobs[k] = jobs[k]._replace(output=output)
         placing.check_outputs(jobs)
         return _claimed(jobs, folder)
 
 
-def plan(batch: Batch, folder: OutputFolder, tell: Callable[[str], object]) -> tuple[list[Job], list[Row]]:
-    """Return the jobs, and the summary's rows for the scans that need no job. `tell` is given any remark."""
-    check_no_spill(batch.files, batch.sources, batch.load_options.get("manifold"))
+def plan(batch: Batch, folder: OutputFolder) -> tuple[list[Job], list[SummaryRow]]:
+    """Return the jobs, and the summary rows of the scans that need no job."""
+    check_no_wildcards(batch.files, batch.sources, batch.load_options.get("manifold"))
     if dataset := next(filter(bids.is_dataset, batch.sources), None):
         return _plan_dataset(batch, dataset, folder)
-    return _plan_files(batch, folder, tell), []
+    return _plan_files(batch, folder), []

@@ -1,4 +1,4 @@
-"""A cohort's report: one page that needs no other file, and no script to be read."""
+"""The HTML report of a cohort: one page that needs no other file, and can be read without JavaScript."""
 
 from collections.abc import Sequence
 from html import escape
@@ -9,7 +9,7 @@ import numpy as np
 
 from mdrgui.assets import RESOURCES
 from mdrgui.cohort.derivative import short_name
-from mdrgui.cohort.request import PASSED_OVER, Row
+from mdrgui.cohort.request import FINISHED, PASSED_OVER, SummaryRow
 from mdrgui.kinds.parts import Display
 from mdrgui.version import __version__
 
@@ -21,55 +21,54 @@ _FIGURES = {
     "md_shift": ("MD shift", "+.1%", 0.005),
     "filled": ("Filled", ".1%", 0.01),
 }
-_LEAST_COHORT = 4
-_FAR = 3.5 / 0.6745  # median absolute deviations: Iglewicz and Hoaglin's modified z score of 3.5
-_FINE = ("done", "skipped", PASSED_OVER)
+_LEAST_COHORT = 4  # in a smaller cohort no figure is marked as an outlier
+_OUTLIER_DISTANCE = 3.5 / 0.6745  # in MADs: Iglewicz and Hoaglin's modified z score of 3.5
 
 
-def _numbers(rows: Sequence[Row], name: str) -> np.ndarray:
+def _numbers(rows: Sequence[SummaryRow], name: str) -> np.ndarray:
     return np.array([row[name] if isinstance(row.get(name), int | float) else np.nan for row in rows], float)
 
 
 def outliers(values: np.ndarray, least: float) -> np.ndarray:
+    """Return which values have a modified z score over 3.5, and differ from the median by over `least`."""
     if np.count_nonzero(present := np.isfinite(values)) < _LEAST_COHORT:
         return np.zeros(len(values), bool)
     distances = np.abs(values - np.median(values[present]))
-    return distances > max(_FAR * np.median(distances[present]), least)
+    return distances > max(_OUTLIER_DISTANCE * np.median(distances[present]), least)
 
 
-def _cell(text: object, key: object = None, marked: bool = False, kind: str = "") -> str:
+def _cell(text: object, sort_key: object = None, marked: bool = False, kind: str = "") -> str:
     classes = " ".join(filter(None, (kind, "marked" * marked)))
-    attributes = (f' class="{classes}"' if classes else "") + ("" if key is None else f' data-key="{key}"')
+    attributes = f' class="{classes}"' if classes else ""
+    attributes += "" if sort_key is None else f' data-key="{sort_key}"'
     return f"<td{attributes}>{escape(str(text or ''))}</td>"
 
 
-def _row(row: Row, figures: dict[str, tuple[float, bool]]) -> tuple[str, bool]:
-    """Also whether it needs a look."""
-    failed, doubtful = row["status"] not in _FINE, row.get("axes") == "doubtful"
+def _row(row: SummaryRow, figures: dict[str, tuple[float, bool]]) -> tuple[str, bool]:
+    """Return a subject's table row as HTML, and whether the subject is flagged for review.
+
+    `figures` has each figure's value, and whether that value is an outlier in the cohort.
+    """
+    failed, doubtful = row["status"] not in (*FINISHED, PASSED_OVER), row.get("axes") == "doubtful"
     cells = [_cell(short_name(row["name"]), kind="name"), _cell(row["status"], marked=failed)]
-    for name, (value, far) in figures.items():
-        known = bool(np.isfinite(value))
-        cells.append(
-            _cell(known and format(value, _FIGURES[name][1]), value if known else None, far, "number")
-        )
+    for name, (value, is_outlier) in figures.items():
+        text, key = (format(value, _FIGURES[name][1]), value) if np.isfinite(value) else ("", None)
+        cells.append(_cell(text, key, is_outlier, "number"))
     cells += [_cell(row.get("axes"), marked=doubtful), _cell(row["message"], kind="message")]
-    cells += [
-        _cell(PurePath(row.get("mask") or "").name, kind="name"),
-        _cell(row.get("gradients"), kind="name"),
-    ]
-    cells.append(_cell(row.get("release")))
+    mask = PurePath(row.get("mask") or "").name
+    cells += [_cell(mask, kind="name"), _cell(row.get("gradients"), kind="name"), _cell(row.get("release"))]
     source = f"data:image/jpeg;base64,{escape(row.get('pictures', ''))}"
     picture = f'<img alt="Before, after, removed, mask" loading="lazy" src="{source}">'
-    flagged = failed or bool(row["message"]) or any(far for _, far in figures.values())
+    flagged = failed or bool(row["message"]) or any(is_outlier for _, is_outlier in figures.values())
     start = '<tr class="flagged">' if flagged else "<tr>"
     return f"{start}{''.join(cells)}<td>{picture if row.get('pictures') else ''}</td></tr>", flagged
 
 
-def report_page(rows: Sequence[Row]) -> str:
+def report_page(rows: Sequence[SummaryRow]) -> str:
     values = {name: _numbers(rows, name) for name in _FIGURES}
-    far = {name: outliers(values[name], least) for name, (_, _, least) in _FIGURES.items()}
+    is_outlier = {name: outliers(values[name], least) for name, (_, _, least) in _FIGURES.items()}
     lines = [
-        _row(row, {name: (float(values[name][k]), bool(far[name][k])) for name in _FIGURES})
+        _row(row, {name: (float(values[name][k]), bool(is_outlier[name][k])) for name in _FIGURES})
         for k, row in enumerate(rows)
     ]
     titles = ["Subject", "Status", *(title for title, _, _ in _FIGURES.values()), "Axes", "Warnings"]

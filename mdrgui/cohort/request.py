@@ -1,4 +1,4 @@
-"""What is asked for one subject of a cohort."""
+"""The job that restores one subject of a cohort, and the summary row that reports on it."""
 
 import os
 from pathlib import Path
@@ -9,50 +9,55 @@ from mdrgui.formats.registry import sidecar_of
 from mdrgui.writing.saving import map_path
 from mdrgui_engine.settings import Settings
 
-Row = dict[str, Any]
+# A subject's line of summary.csv, with the further fields that the output folder stores about the subject.
+SummaryRow = dict[str, Any]
 PASSED_OVER = "passed over"
+FINISHED = ("done", "skipped")  # the statuses of a subject whose output is up to date
 
 
-def row_for(source: Path, output: Path, status: str, message: str = "") -> Row:
-    return {
-        "input": str(source),
-        "output": str(output),
-        "status": status,
-        "message": " ".join(message.split()),
-    }
+def row_for(source: Path, output: Path, status: str, message: str = "") -> SummaryRow:
+    message = " ".join(message.split())
+    return {"input": str(source), "output": str(output), "status": status, "message": message}
+
+
+def row_of_output(row: SummaryRow) -> SummaryRow:
+    """Return the row of the run that wrote the output, which the row of a later, unfinished run holds."""
+    return row.get("finished") or row
 
 
 class Job(NamedTuple):
-    """Its paths are absolute, because workers have their own working folders."""
+    """The files and parameters for restoring one subject.
+
+    All paths are absolute, because a worker may have a different working directory.
+    """
 
     source: Path
     output: Path
-    folder: Path  # of the whole batch
+    folder: Path  # the output folder of the batch
     settings: Settings
-    options: dict[str, Any]  # of `mdrgui.load`
-    typed: dict[str, Any]  # those of them that name files, as release 1.0.0 would have taken them
+    options: dict[str, Any]  # the keywords for `mdrgui.load`
+    raw_options: dict[str, Any]  # the file options with no pattern expanded, as release 1.0 hashed them
     region: Path | None = None
     labels: Path | None = None
     maps: tuple[str, ...] = ()
     out_convention: str | None = None
     force: bool = False
-    dataset: Path | None = None  # in BIDS
+    dataset: Path | None = None  # the root of the BIDS dataset that holds the source
     lut: Path | None = None
-    finished: Row | None = None  # what the output folder remembers of this output
+    finished: SummaryRow | None = None  # the stored row of the run that last wrote the output
 
-    def row(self, status: str, message: str = "") -> Row:
+    def row(self, status: str, message: str = "") -> SummaryRow:
         return row_for(self.source, self.output, status, message)
 
     def relative(self, files: list[Path]) -> list[str]:
-        """To its input's folder, so that a study can be moved."""
+        """Return paths relative to the input's folder, which stay valid when a study is moved."""
         return [os.path.relpath(path, self.source.parent) for path in files]
 
     def map_paths(self) -> dict[str, Path]:
-        return {
-            name: (derivative.map_path if self.dataset else map_path)(self.output, name) for name in self.maps
-        }
+        path_for = derivative.map_path if self.dataset else map_path
+        return {name: path_for(self.output, name) for name in self.maps}
 
     def extras(self) -> list[Path]:
-        """The files that go with its output."""
+        """Return the paths of the maps and BIDS sidecars that are written with the output."""
         maps = list(self.map_paths().values())
         return maps + [sidecar_of(path) for path in (self.output, *maps) if self.dataset]

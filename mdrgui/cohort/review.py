@@ -1,4 +1,4 @@
-"""What a reviewer needs of one result: a few figures, and four small pictures of its middle slice."""
+"""The figures and the four thumbnails that a cohort's report shows for one result."""
 
 import base64
 import io
@@ -18,37 +18,37 @@ from mdrgui.render.colours import OUTLINE
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.tensors.measures import Measures
 
-_SIDE = 128  # pixels at most, so that a thousand subjects fit one page
+_SIDE = 128  # a thumbnail's side in pixels, small enough for a thousand subjects on one page
 
 
 def _middle(image: Image, tissue: Array) -> Plane:
-    """Of the tissue, in the plane that the window would open."""
+    """Return the slice through the tissue's centroid, in the plane that the window would show first."""
     centre = np.argwhere(tissue.reshape(three_axes(tissue.shape))).mean(0).round().astype(int)
     return Plane(image, View(first_view(image).plane, tuple(centre.tolist())))
 
 
 def _colours(image: Image, values: Array, shown: Array, scales: ValueScales) -> Array:
     kind, colours = kind_of(image), np.zeros((*shown.shape, 3), np.uint8)
-    how = Colouring(kind.display.thumbnail, "gray", scales, meta_of(image).frame)
-    colours[shown] = kind.colours(np.nan_to_num(values[shown], posinf=0, neginf=0), how)[0]
+    colouring = Colouring(kind.display.thumbnail, "gray", scales, meta_of(image).frame)
+    colours[shown] = kind.colours(np.nan_to_num(values[shown], posinf=0, neginf=0), colouring)[0]
     return colours
 
 
 def _panel(cells: Array, spacing: Array, smooth: bool = True) -> Array:
-    """`(columns, rows, 3)` bytes as the rows of a square picture, from the top."""
+    """Scale `(columns, rows, 3)` RGB cells, with rows running up, to a `(_SIDE, _SIDE, 3)` thumbnail."""
     import PIL.Image
 
     span = np.array(cells.shape[:2]) * spacing
     width, height = np.maximum(np.rint(span * _SIDE / span.max()), 1).astype(int).tolist()
     picture = PIL.Image.fromarray(np.ascontiguousarray(cells.swapaxes(0, 1)[::-1]))
-    how = PIL.Image.Resampling.BILINEAR if smooth else PIL.Image.Resampling.NEAREST
+    resampling = PIL.Image.Resampling.BILINEAR if smooth else PIL.Image.Resampling.NEAREST
     square = PIL.Image.new("RGB", (_SIDE, _SIDE))
-    square.paste(picture.resize((width, height), how), ((_SIDE - width) // 2, (_SIDE - height) // 2))
+    square.paste(picture.resize((width, height), resampling), ((_SIDE - width) // 2, (_SIDE - height) // 2))
     return np.array(square)
 
 
 def _mask_panel(image: Image, plane: Plane, inside: Array) -> Array:
-    """The outline on the whole slice of the unweighted image, or else of the values' sizes."""
+    """Draw the outline of `inside` on the anatomical image, or else on the magnitude of the values."""
     if (anatomy := kind_of(image).anatomy) is None:
         sizes = np.abs(plane.arrange(image.values[plane.part])).reshape(*inside.shape, -1).max(-1)
     else:
@@ -62,7 +62,7 @@ def _mask_panel(image: Image, plane: Plane, inside: Array) -> Array:
 
 
 def _pictures(result: SolverResult, restored: Image) -> str:
-    """Before, after, what was removed and the mask, side by side, as a JPEG in base 64."""
+    """Return the thumbnails (before, after, distance moved, mask) side by side, as a base64 JPEG."""
     import PIL.Image
 
     image, domain = result.task.image, result.iterate.problem.graph.domain
@@ -83,7 +83,11 @@ def _pictures(result: SolverResult, restored: Image) -> str:
 
 
 def review_of(result: SolverResult, restored: Image) -> dict[str, Any]:
-    """Shifts are those of the known voxels' mean. The noise is a share of MD, for diffusion tensors."""
+    """Return the report's figures and thumbnails for a result.
+
+    `fa_shift` and `md_shift` are the relative changes of the mean over the known voxels. For diffusion
+    tensors, `noise` is a fraction of the median MD.
+    """
     image, problem = result.task.image, result.iterate.problem
     axes, noise = meta_of(image).axes, noise_facts(image, result.task.region)
     review = {
@@ -93,8 +97,8 @@ def review_of(result: SolverResult, restored: Image) -> dict[str, Any]:
         "pictures": _pictures(result, restored) if problem.graph.size else "",
     }
     if "fa" in kind_of(image).measures and problem.measured.any():
-        before, after = map(Measures, result.sample())
+        samples = [Measures(values) for values in result.sample()]
         for name in ("fa", "md"):
-            first, second = (float(getattr(measures, name)().mean()) for measures in (before, after))
-            review[f"{name}_shift"] = second / first - 1 if first > 1e-6 * (name == "fa") else None
+            before, after = (float(getattr(measures, name)().mean()) for measures in samples)
+            review[f"{name}_shift"] = after / before - 1 if before > 1e-6 * (name == "fa") else None
     return review

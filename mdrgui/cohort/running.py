@@ -13,17 +13,19 @@ from multiprocessing.connection import Connection, wait
 from typing import Any
 
 from mdrgui.cohort.job import run_job
-from mdrgui.cohort.request import Job, Row
+from mdrgui.cohort.request import Job, SummaryRow
 from mdrgui.debug_log import debug_log
 from mdrgui.signals import cleaning_up_on_termination, handling
 from mdrgui_engine.channels import log
 from mdrgui_engine.errors import InputError
 
-_GRACE = 3.0  # seconds for a process to remove its unfinished file
-_NOTICE, _PATIENCE = 5.0, 900.0  # seconds with no worker, until we say so and until we give up
+_GRACE = 3.0  # seconds that a terminated process gets to remove its unfinished file
+_WARN_AFTER, _GIVE_UP_AFTER = 5.0, 900.0  # seconds that a cluster may have no worker
 
 
 def _work(job: Job, threads: int, verbose: bool, results: Connection) -> None:
+    """Run a job in a child process and send back its row. The child ends if its parent dies."""
+
     def end_with_parent() -> None:
         if parent := multiprocessing.parent_process():
             parent.join()
@@ -36,19 +38,24 @@ def _work(job: Job, threads: int, verbose: bool, results: Connection) -> None:
 
 
 def _start(job: Job, threads: int) -> tuple[Any, Any]:
-    """It ignores Ctrl-C from its very start, because that is the parent's to answer."""
+    """Start a process for a job, and return the pipe that will deliver its row, and the process.
+
+    The child ignores Ctrl-C from its very start, because the parent handles Ctrl-C for all.
+    """
     context = multiprocessing.get_context("spawn")
-    ours, theirs = context.Pipe(duplex=False)
-    process = context.Process(
-        target=_work, args=(job, threads, log.isEnabledFor(logging.DEBUG), theirs), daemon=True
-    )
-    with closing(theirs), handling(signal.SIG_IGN, signal.SIGINT):
+    receiver, sender = context.Pipe(duplex=False)
+    verbose = log.isEnabledFor(logging.DEBUG)
+    process = context.Process(target=_work, args=(job, threads, verbose, sender), daemon=True)
+    with closing(sender), handling(signal.SIG_IGN, signal.SIGINT):
         process.start()
-    return ours, process
+    return receiver, process
 
 
-def run_locally(jobs: Sequence[Job], processes: int, threads: int) -> Generator[Row, None, None]:
-    """A process for each file, so that a crash or the out-of-memory killer costs that file alone."""
+def run_locally(jobs: Sequence[Job], processes: int, threads: int) -> Generator[SummaryRow, None, None]:
+    """Run the jobs, `processes` at a time with `threads` threads each, and yield each row when it is ready.
+
+    Each job gets a new process, so that a crash or the out-of-memory killer loses only that job.
+    """
     waiting, running = deque(jobs), dict[Any, tuple[Job, Any]]()
     try:
         while waiting or running:
@@ -84,24 +91,25 @@ def _connect(scheduler: str) -> Any:
             '--scheduler needs Dask; install mdrgui with its extra, pip install ".[cluster]"'
         ) from error
     for name in ("distributed", "distributed.client", "tornado.application", "asyncio"):
-        logging.getLogger(name).setLevel(logging.CRITICAL + 1)  # they log a traceback for what we report
+        logging.getLogger(name).setLevel(logging.CRITICAL + 1)  # they would repeat our error as a traceback
     try:
         return distributed.Client(scheduler, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"{scheduler}: no Dask scheduler answers there; check the address") from error
 
 
-def _watch(client: Any, futures: dict[Any, Job], tell: Callable[[str], None]) -> Iterator[Row]:
-    """Takes the finished ones out of `futures`. Raises OSError if the others cannot be hoped for."""
-    staffed_at, checked_at, told = time.monotonic(), 0.0, False
+def _watch(client: Any, futures: dict[Any, Job], tell: Callable[[str], None]) -> Iterator[SummaryRow]:
+    """Yield the row of each job as it ends, and remove the job from `futures`.
+
+    Raise `ConnectionError` if the scheduler is lost, and `InputError` if it has no worker for too long.
+    """
+    worker_seen_at, checked_at, warned = time.monotonic(), 0.0, False
+    limit = f"{_GIVE_UP_AFTER / 60:.0f} minutes"
     while futures:
         for future in [future for future in futures if future.status in ("finished", "error")]:
             job = futures[future]
-            row = (
-                future.result()
-                if future.status == "finished"
-                else job.row("failed", f"{job.source}: {future.exception()}")
-            )
+            failed = future.status == "error"
+            row = job.row("failed", f"{job.source}: {future.exception()}") if failed else future.result()
             del futures[future]
             yield row
         if client.status != "running" or any(future.status == "cancelled" for future in futures):
@@ -109,21 +117,22 @@ def _watch(client: Any, futures: dict[Any, Job], tell: Callable[[str], None]) ->
         if futures and (now := time.monotonic()) > checked_at + 1:
             checked_at = now
             if client.sync(client.scheduler.ncores, callback_timeout=60):
-                staffed_at, told = now, False
-            elif now > staffed_at + _PATIENCE:
-                raise InputError(f"the cluster has had no worker for {_PATIENCE / 60:.0f} minutes")
-            elif now > staffed_at + _NOTICE and not told:
-                tell(
-                    f"warning: the cluster has no worker; waiting up to {_PATIENCE / 60:.0f} minutes for one"
-                )
-                told = True
+                worker_seen_at, warned = now, False
+            elif now > worker_seen_at + _GIVE_UP_AFTER:
+                raise InputError(f"the cluster has had no worker for {limit}")
+            elif now > worker_seen_at + _WARN_AFTER and not warned:
+                tell(f"warning: the cluster has no worker; waiting up to {limit} for one")
+                warned = True
         time.sleep(0.1)
 
 
 def run_on_cluster(
     jobs: Sequence[Job], scheduler: str, tell: Callable[[str], None]
-) -> Generator[Row, None, None]:
-    """The scheduler gives a dead worker's files to another. Workers must see the same paths."""
+) -> Generator[SummaryRow, None, None]:
+    """Run the jobs on a Dask cluster, and yield each row when it is ready. `tell` prints a warning.
+
+    The scheduler gives a dead worker's jobs to another worker. All workers must see the same paths.
+    """
     client = _connect(scheduler)
     unsent, futures = deque(jobs), dict[Any, Job]()
     try:

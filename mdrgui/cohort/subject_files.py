@@ -16,15 +16,13 @@ from mdrgui_engine.errors import InputError
 
 
 def check_job(job: Job, image: Image) -> None:
-    """All that can be refused before the work."""
+    """Create the output's folder, and refuse a format, convention, map or labels unfit for the image."""
     job.output.parent.mkdir(parents=True, exist_ok=True)
-    if not can_hold(format_of(job.output), image, kind_of(image).stored_as):
-        endings = " or ".join(
-            list(dict.fromkeys(one.ending for one in export_formats_for(image, kind_of(image).stored_as)))[:3]
-        )
-        raise InputError(
-            f"{job.output}: its format cannot hold {kind_of(image).name}; give --out-format {endings}"
-        )
+    kind = kind_of(image)
+    if not can_hold(format_of(job.output), image, kind.stored_as):
+        usable = dict.fromkeys(export.ending for export in export_formats_for(image, kind.stored_as))
+        endings = " or ".join(list(usable)[:3])
+        raise InputError(f"{job.output}: its format cannot hold {kind.name}; give --out-format {endings}")
     with about(job.output):
         convention_for(image, format_of(job.output), job.out_convention)
     with about(job.source):
@@ -34,15 +32,19 @@ def check_job(job: Job, image: Image) -> None:
 
 
 def outputs_of(job: Job, image: Image) -> list[Output]:
-    """All that it writes. A batch never replaces an input, not even with the same kind of data."""
+    """Return all the outputs of a job. None may replace an input, even with the same kind of data."""
     maps = job.map_paths().values()
     others = (map_output(image, path) if path in maps else Output(path) for path in job.extras())
-    main = image_output(image, job.output)  # the tensor file of a project is not the batch's input
+    main = image_output(image, job.output)
+    # If the input is a project, the tensor file that the project was made from may still be replaced.
     return [main if meta_of(image).origin else main._replace(renews=None), *others]
 
 
 def write_outputs(job: Job, result: SolverResult, restored: Image, stamp: str, stage: Path) -> list[str]:
-    """Returns its warnings."""
+    """Write a subject's result, maps and sidecars into the folder `stage`, and return any warnings.
+
+    `stamp` is the job's fingerprint, which is stored in the result.
+    """
     output, record = stage / job.output.name, meta_of(restored).record
     maps = {name: stage / path.name for name, path in job.map_paths().items()}
     for name, path in maps.items():
@@ -52,7 +54,6 @@ def write_outputs(job: Job, result: SolverResult, restored: Image, stamp: str, s
         return []
     source = job.source.relative_to(job.dataset).as_posix()
     derivative.write_sidecars(result.task.image, source, record, output, convention, maps)
-    misleads = ".nii" in output.suffixes and not derivative.is_encodable(convention)
-    return [
-        f"BIDS cannot describe the convention {convention}, so its tools may misread this file."
-    ] * misleads
+    if ".nii" in output.suffixes and not derivative.is_encodable(convention):
+        return [f"BIDS cannot describe the convention {convention}, so its tools may misread this file."]
+    return []

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from mdrgui.cohort.fingerprints import checked_digest
-from mdrgui.cohort.request import Job, Row
+from mdrgui.cohort.request import Job, SummaryRow
 from mdrgui.document.analysis.regions import named, rows_of
 from mdrgui.document.state.solver_result import SolverResult
 from mdrgui.image import Image
@@ -27,7 +27,8 @@ class Labels(NamedTuple):
         return cls(path, read_labels(path, image), names_for(path, lut))
 
 
-def _measured(job: Job, result: SolverResult, labels: Labels) -> Row:
+def _measured(job: Job, result: SolverResult, labels: Labels) -> SummaryRow:
+    """Measure the regions, and return their fields of the row. Without --labels, reuse earlier names."""
     regions = () if job.labels else (job.finished or {}).get("regions", ())
     earlier = {region["label"]: region["name"] for region in regions if "name" in region}
     return {
@@ -39,8 +40,12 @@ def _measured(job: Job, result: SolverResult, labels: Labels) -> Row:
 
 def regions_for(
     job: Job, result: SolverResult, labels: Labels | None, same_result: bool
-) -> tuple[Row, list[str]]:
-    """A subject that had regions keeps them, and has them measured again if its result is another."""
+) -> tuple[SummaryRow, list[str]]:
+    """Return the fields of a subject's row that hold its region measures, and any warnings.
+
+    Without `labels`, a subject keeps the measures of its earlier run if the result is the same. If the result
+    has changed, they are measured again with the earlier label file.
+    """
     earlier = job.finished or {}
     if labels:
         return _measured(job, result, labels), []

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from mdrgui.cohort.ledger import MEMORY, Ledger
 from mdrgui.cohort.report import report_page
-from mdrgui.cohort.request import PASSED_OVER, Row
+from mdrgui.cohort.request import PASSED_OVER, SummaryRow, row_of_output
 from mdrgui.document.analysis import regions
 from mdrgui.formats.common.files import write_text, writing
 from mdrgui.formats.tables import save_table
@@ -16,13 +16,13 @@ COLUMNS = (
     "known", "missing", "outside", "stranded", "seconds", "noise", "fa_shift", "md_shift", "filled", "axes",
     "release", "mask", "gradients",
 )  # fmt: skip
-_EARLIER_COLUMNS = (COLUMNS[:14], COLUMNS[:19])  # of releases 1.0.0 and 1.1.0, which kept no ledger
+_EARLIER_COLUMNS = (COLUMNS[:14], COLUMNS[:19])  # written by 1.0.0 and 1.1.0, which kept no ledger
 _REGION_COLUMNS = ("input", *regions.columns(with_result=True))
 _REPORT_TITLE = b"<title>mdrgui cohort report</title>"
 
 
-def read_table(path: Path) -> tuple[tuple[str, ...], list[Row]]:
-    """Its columns and rows, or none of either if it is not a table."""
+def read_table(path: Path) -> tuple[tuple[str, ...], list[SummaryRow]]:
+    """Return the columns and rows of a CSV file. Both are empty if the file cannot be read as CSV."""
     try:
         with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
             reader = csv.DictReader(file)
@@ -31,27 +31,33 @@ def read_table(path: Path) -> tuple[tuple[str, ...], list[Row]]:
         return (), []
 
 
-def _region_rows(rows: Sequence[Row]) -> list[Row]:
-    """Of each input's newest output. One whose last run was refused still has its earlier output."""
+def _region_rows(rows: Sequence[SummaryRow]) -> list[SummaryRow]:
+    """Return the lines of regions.csv, from each input's newest output.
+
+    An input whose last run was refused still has the measures of its earlier output.
+    """
     newest = {
-        row["input"]: found
+        row["input"]: measures
         for row in sorted(rows, key=lambda row: row.get("time", 0))
-        if row["status"] != PASSED_OVER and (found := (row.get("finished") or row).get("regions"))
+        if row["status"] != PASSED_OVER and (measures := row_of_output(row).get("regions"))
     }
     inputs = dict.fromkeys(row["input"] for row in rows)
     return [{"input": name} | region for name in inputs for region in newest.get(name, ())]
 
 
 class Tables:
-    """Its methods are called under the ledger's lock."""
+    """The writer of summary.csv, regions.csv and report.html. Hold the ledger's lock to call its methods.
+
+    A foreign file is one at a table's path that no batch wrote, or that a user has changed since.
+    """
 
     def __init__(self, folder: Path, ledger: Ledger, force: bool) -> None:
         self._ledger, self._force = ledger, force
-        self.summary, self.regions, self.report = (
-            folder / name for name in ("summary.csv", "regions.csv", "report.html")
-        )
+        self.summary, self.regions = folder / "summary.csv", folder / "regions.csv"
+        self.report = folder / "report.html"
 
     def _adopt(self) -> None:
+        """Enter in the ledger any tables that a batch wrote but did not list, as earlier releases did."""
         if self._ledger.may_replace(self.summary):
             return
         columns = read_table(self.summary)[0]
@@ -59,32 +65,36 @@ class Tables:
             has_regions = read_table(self.regions)[0] == _REGION_COLUMNS
             has_report = self.report.is_file() and _REPORT_TITLE in self.report.read_bytes()
             tables = [self.summary, *[self.regions] * has_regions]
-            for path in tables:  # nothing shows whether someone has made notes in them
+            for path in tables:  # keep a copy, because a user may have made notes in the table
                 if not (copy := path.parent / MEMORY / f"earlier-{path.name}").exists():
                     with writing(copy) as file:
                         file.write(path.read_bytes())
             self._ledger.adopt([*tables, *[self.report] * has_report])
 
     def check(self, with_regions: bool) -> None:
-        """Scripts read the tables, and would take another file for them. The report can be done without."""
+        """Refuse to start if summary.csv, or a needed regions.csv, is a foreign file.
+
+        Scripts would mistake such a file for this batch's table. A foreign report.html only gives a warning.
+        """
         self._adopt()
         if not self._force:
             self._ledger.check([self.summary, *[self.regions] * with_regions])
 
-    def write(self, rows: Sequence[Row], whole: bool) -> list[Path]:
-        """The summary, and if `whole` the others. Returns those that are someone else's, and were left."""
+    def write(self, rows: Sequence[SummaryRow], summary_only: bool) -> list[Path]:
+        """Write the tables from the rows, and return the tables that were left alone as foreign files."""
         self._adopt()
-        table = _region_rows(rows) if whole else []
-        has_regions = table or (whole and self.regions.exists() and self._ledger.may_replace(self.regions))
-        due = [self.summary, *[self.regions] * bool(has_regions), *[self.report] * whole]
-        left = [path for path in due if not (self._force or self._ledger.may_replace(path))]
+        due, table = [self.summary], [] if summary_only else _region_rows(rows)
+        if not summary_only:
+            has_regions = table or (self.regions.exists() and self._ledger.may_replace(self.regions))
+            due += [self.regions, self.report] if has_regions else [self.report]
+        writable = [path for path in due if self._force or self._ledger.may_replace(path)]
         with self._ledger.staging(self.summary, self._force) as stage:
-            if self.summary not in left:
+            if self.summary in writable:
                 listed = (row | {"output": ""} if row["status"] == PASSED_OVER else row for row in rows)
                 save_table(stage / self.summary.name, COLUMNS, listed)
-            if has_regions and self.regions not in left:
+            if self.regions in writable:
                 names = ["name"] * any("name" in row for row in table)
                 save_table(stage / self.regions.name, ["input", *regions.columns(True, table), *names], table)
-            if whole and self.report not in left:
+            if self.report in writable:
                 write_text(stage / self.report.name, report_page(rows))
-        return left
+        return [path for path in due if path not in writable]
