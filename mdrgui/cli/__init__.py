@@ -57,7 +57,7 @@ def parser_for(command: str | None) -> argparse.ArgumentParser:
         )
         parser.add_argument("--version", action="version", version=f"mdrgui {__version__}")
     module.add_arguments(parser)
-    parser.add_argument("--verbose", action="store_true", help="log each file, step and iteration to stderr")
+    parser.add_argument("--verbose", action="store_true", help="write a debug log to stderr")
     parser.set_defaults(run=module.run)
     return parser
 

@@ -6,12 +6,14 @@ from argparse import ArgumentParser, Namespace
 from collections import Counter
 from collections.abc import Generator, Iterable, Sequence
 from contextlib import closing
+from functools import partial
 from itertools import chain
 from pathlib import Path
 
 from tqdm import tqdm
 
 from mdrgui.cli import shared
+from mdrgui.cli.shared import add_option
 from mdrgui.cohort import planning, running
 from mdrgui.cohort.folder import OutputFolder
 from mdrgui.cohort.patterns import FILE_OPTIONS, absolute
@@ -24,37 +26,25 @@ _SUMMARY_SHARE = 0.05  # the largest share of the running time that is spent on 
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.epilog = "In any option's file name, {dir} and {stem} stand for each input's folder and name."
-    parser.add_argument("inputs", nargs="+", type=Path, metavar="IN", help="files, or one BIDS dataset")
-    parser.add_argument(
-        "--out-dir",
-        required=True,
-        type=Path,
-        metavar="DIR",
-        help="gets the outputs, summary.csv and report.html",
+    parser.epilog = (
+        "In the file name of any option, {dir} stands for each input's folder, and {stem} for the input's "
+        "name without its ending. Put such a pattern in quotes."
     )
-    parser.add_argument(
-        "--out-format", metavar=".EXT", help="the outputs' ending (default: each input's, or else .nii.gz)"
+    parser.add_argument("inputs", nargs="+", type=Path, metavar="IN", help="image files, or one BIDS dataset")
+    add = partial(add_option, parser)
+    add("--out-dir DIR", Path, "the folder for the results, summary.csv and report.html", required=True)
+    add("--out-format .EXT", str, "the results' file ending (default: each input's, or else .nii.gz)")
+    add(
+        "--jobs N", int, "how many inputs to restore at once on this machine (default: one per core, up to 4)"
     )
-    parser.add_argument(
-        "--jobs", type=int, metavar="N", help="files at a time on this machine (default: one a core, up to 4)"
+    add(
+        "--scheduler ADDRESS", str, "the address of a Dask scheduler to run on (default: run on this machine)"
     )
-    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
-    parser.add_argument(
-        "--root",
-        type=Path,
-        metavar="DIR",
-        help="inputs keep their paths below it (default: their common folder)",
-    )
-    parser.add_argument(
-        "--participant-label",
-        nargs="+",
-        action="extend",
-        metavar="LABEL",
-        help="only these subjects of a BIDS dataset",
-    )
+    add("--root DIR", Path, "results mirror the inputs' paths below DIR (default: the inputs' common folder)")
+    text = "restore only these subjects of a BIDS dataset (default: all)"
+    add("--participant-label LABEL", str, text, nargs="+", action="extend")
     shared.add_maps(parser)
-    parser.add_argument("--labels", type=Path, metavar="F", help="measure these regions, into regions.csv")
+    add("--labels FILE", Path, "a label image whose regions are measured and written to regions.csv")
     shared.add_lut(parser)
     shared.add_writing(parser)
     shared.add_settings(parser)
@@ -109,7 +99,7 @@ def run(options: Namespace) -> int:
     if options.jobs is not None and options.jobs < 1:
         raise InputError(f"--jobs must be at least 1, not {options.jobs}")
     if options.lut and not options.labels:
-        raise InputError("--lut names the regions of --labels; give those too")
+        raise InputError("--lut names the regions of --labels; give --labels too")
     folder = OutputFolder(absolute(options.out_dir), options.force)
     # Schedulers stop a job by SIGTERM, which counts as Ctrl-C.
     with handling(signal.default_int_handler, signal.SIGTERM), cleaning_up_on_termination():
@@ -121,7 +111,7 @@ def run(options: Namespace) -> int:
             foreign = folder.write_tables(summary_only=False)
     for path in foreign:
         _print_error(
-            f"warning: {path}: it is not a batch's own, so it was left; move it away, or give --force"
+            f"warning: {path}: no batch wrote its contents, so it was kept; move it away, or give --force"
         )
     tables = folder.tables
     written = [shared.wrote(path) for path in (tables.summary, tables.report) if path not in foreign]

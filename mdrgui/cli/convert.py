@@ -1,10 +1,11 @@
-"""Write an image in another format or convention, or a map of it."""
+"""Write an image in another format or convention, or write a map such as FA."""
 
 from argparse import ArgumentParser, Namespace
 from dataclasses import replace
 from pathlib import Path
 
 from mdrgui.cli import shared
+from mdrgui.cli.shared import add_option
 from mdrgui.image import kind_of, masked, meta_of
 from mdrgui.writing.outputs import image_output, map_output
 from mdrgui.writing.saving import save_image, save_map
@@ -12,16 +13,11 @@ from mdrgui_engine.errors import normalised_name
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("input", nargs="+", type=Path, metavar="IN")
-    parser.add_argument("output", type=Path, metavar="OUT")
-    parser.add_argument(
-        "--map",
-        type=normalised_name,
-        metavar="NAME",
-        help="write this map instead: fa, md, ad, rd, v1, colour-fa, …",
-    )
+    parser.add_argument("input", nargs="+", type=Path, metavar="IN", help=shared.INPUT_HELP)
+    parser.add_argument("output", type=Path, metavar="OUT", help=shared.OUTPUT_HELP)
+    add_option(parser, "--map NAME", normalised_name, "write only this map, such as fa, md, v1 or colour-fa")
     shared.add_writing(parser)
-    shared.add_tissue_mask(parser)
+    shared.add_mask(parser)
     shared.add_load_options(parser)
 
 

@@ -4,6 +4,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from mdrgui.cli import shared
+from mdrgui.cli.shared import add_option
 from mdrgui.document.storing.project import is_project
 from mdrgui.image import kind_of
 from mdrgui.writing.outputs import image_output
@@ -15,14 +16,16 @@ NOT_FOR_DWI = ("--manifold", "--grid", "--channel", "--coarsen", "--magnitude")
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("input", type=Path, metavar="DWI")
-    parser.add_argument("output", type=Path, metavar="OUT")
-    shared.add_gradients(parser)
     parser.add_argument(
-        "--mask", type=Path, metavar="F", help="fit where this is not 0 (default: a brain mask is made)"
+        "input", type=Path, metavar="DWI", help="a diffusion-weighted scan, or a DICOM folder"
     )
-    parser.add_argument("--convention", metavar="C", help="the axes of the gradients, such as fsl,flip-y")
-    parser.add_argument("--variable", metavar="NAME", help="which series of a DICOM folder")
+    parser.add_argument("output", type=Path, metavar="OUT", help=shared.OUTPUT_HELP)
+    shared.add_gradients(parser)
+    add_option(parser, "--mask FILE", Path, "fit only where FILE is not 0 (default: an automatic brain mask)")
+    add_option(
+        parser, "--convention NAME", str, "the gradients' axes, such as fsl,flip-y (default: detected)"
+    )
+    add_option(parser, "--variable NAME", str, "the series to read, if a DICOM folder has several")
     shared.add_writing(parser)
 
 

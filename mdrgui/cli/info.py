@@ -15,9 +15,9 @@ from mdrgui_engine.progress import step
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("input", nargs="+", type=Path, metavar="IN")
-    parser.add_argument("--json", action="store_true", help="print one JSON object")
-    shared.add_tissue_mask(parser)
+    parser.add_argument("input", nargs="+", type=Path, metavar="IN", help=shared.INPUT_HELP)
+    parser.add_argument("--json", action="store_true", help="print the facts as one JSON object")
+    shared.add_mask(parser)
     shared.add_load_options(parser)
 
 

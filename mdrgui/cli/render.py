@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from mdrgui.cli import shared
+from mdrgui.cli.shared import add_option
 from mdrgui.document.document import Document
 from mdrgui.document.state.planes import Plane
 from mdrgui.document.state.view import CHOICES
@@ -18,7 +19,14 @@ from mdrgui.reading.phases import check_one_echo
 from mdrgui.writing.outputs import Output, inputs_of
 from mdrgui_engine.errors import InputError, normalised_name
 
-_FLAGS = ("plane", "glyph", "colour", "colour_map", "background", "theme")
+_VIEW_FLAGS = {
+    "plane": "the plane to draw (default: axial, or the plane of a single slice)",
+    "glyph": "the shape drawn at each voxel (default for tensors: ellipsoid)",
+    "colour": "the quantity that the colours show (default: anisotropy; for EBSD maps, ipf-z)",
+    "colour_map": "the colour scale; viridis is colour-blind safe (default: hue)",
+    "background": "the map behind the glyphs (default: none, or the picture that the tensors came from)",
+    "theme": "a dark or a light figure (default: dark)",
+}
 
 
 def _width(text: str) -> int:
@@ -28,18 +36,19 @@ def _width(text: str) -> int:
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "input", nargs="+", type=Path, metavar="IN", help="an image, or a project for its saved view"
-    )
-    parser.add_argument("output", type=Path, metavar="OUT.png")
-    parser.add_argument("--slice", type=shared.slice_argument, metavar="z=18", help="default: the middle one")
-    for name in _FLAGS:
-        parser.add_argument(f"--{name.replace('_', '-')}", type=normalised_name, choices=list(CHOICES[name]))
+    parser.add_argument("input", nargs="+", type=Path, metavar="IN", help=shared.INPUT_HELP)
+    parser.add_argument("output", type=Path, metavar="OUT", help="the figure to write: .png, .svg or .pdf")
+    parser.epilog = "A project is drawn in its saved view, which takes the place of these defaults."
+    text = "the slice to draw, as a voxel axis and an index from 0 (default: the middle slice)"
+    add_option(parser, "--slice z=18", shared.slice_argument, text)
+    for name, text in _VIEW_FLAGS.items():
+        flag = f"--{name.replace('_', '-')}"
+        parser.add_argument(flag, type=normalised_name, choices=list(CHOICES[name]), help=text)
     parser.add_argument("--along", action="store_true", help="draw structure tensors along the structure")
-    parser.add_argument("--anatomy", type=Path, metavar="F", help="an image to show behind the glyphs")
-    parser.add_argument("--width", type=_width, default=2000, metavar="PIXELS", help="default: 2000")
+    add_option(parser, "--anatomy FILE", Path, "a scalar image, such as a T1, to show behind the glyphs")
+    add_option(parser, "--width PIXELS", _width, "the width, from 200 to 8000 (default: 2000)", default=2000)
     shared.add_writing(parser, convention=False)
-    shared.add_tissue_mask(parser)
+    shared.add_mask(parser)
     shared.add_load_options(parser)
 
 
@@ -73,9 +82,9 @@ def run(options: Namespace) -> None:
         raise InputError(
             f"{options.input[0]}: it has no colour {options.colour}; use {', '.join(colourings)}"
         )
-    document.set_view(**{name: value for name in _FLAGS if (value := getattr(options, name))})
+    document.set_view(**{name: value for name in _VIEW_FLAGS if (value := getattr(options, name))})
     if (options.along or options.background == "survey") and "along" not in display.switches:
-        raise InputError(f"{options.input[0]}: --along and the survey are for structure tensors")
+        raise InputError(f"{options.input[0]}: --along and --background survey are for structure tensors")
     document.set_view(along=options.along or document.view.along)
     if wanted := options.slice:
         with about(options.input[0]):

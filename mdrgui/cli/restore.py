@@ -4,6 +4,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from mdrgui.cli import progress, shared
+from mdrgui.cli.shared import add_option
 from mdrgui.cohort.advice import convergence_advice
 from mdrgui.document.state.echoes import solve_echoes
 from mdrgui.document.state.solver_result import SolverResult
@@ -18,12 +19,11 @@ from mdrgui_engine.progress import step
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("input", nargs="+", type=Path, metavar="IN", help="a file, frames, or example:NAME")
-    parser.add_argument("output", type=Path, metavar="OUT")
-    parser.add_argument("--inpaint", type=Path, metavar="F", help="discard and fill where this is not 0")
-    parser.add_argument(
-        "--slice", type=shared.slice_argument, metavar="z=18", help="restore this slice alone"
-    )
+    parser.add_argument("input", nargs="+", type=Path, metavar="IN", help=shared.INPUT_HELP)
+    parser.add_argument("output", type=Path, metavar="OUT", help=shared.OUTPUT_HELP)
+    add_option(parser, "--inpaint FILE", Path, "discard the values where FILE is not 0, and fill them in")
+    text = "restore only this slice, given as a voxel axis and an index from 0 (default: the whole image)"
+    add_option(parser, "--slice z=18", shared.slice_argument, text)
     shared.add_maps(parser)
     shared.add_writing(parser)
     shared.add_settings(parser)

@@ -2,7 +2,9 @@
 
 import re
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from collections.abc import Callable
 from dataclasses import fields
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -21,55 +23,55 @@ from mdrgui_engine.manifolds import MANIFOLDS
 from mdrgui_engine.models import MODELS
 from mdrgui_engine.settings import Settings
 
+INPUT_HELP = "an image file, several frames, a project or example:NAME"
+OUTPUT_HELP = "the file to write; its ending chooses the format"
+
+
+def add_option(parser: Any, usage: str, parse: Callable[[str], object], text: str, **more: Any) -> None:
+    """Add a flag that takes a value to a parser or a group. `usage` names both, as in "--step MM"."""
+    flag, metavar = usage.split()
+    parser.add_argument(flag, type=parse, metavar=metavar, help=text, **more)
+
 
 def add_load_options(parser: ArgumentParser) -> None:
     group = parser.add_argument_group("reading the input")
-    group.add_argument("--convention", metavar="C", help=f"override detection: {', '.join(CONVENTIONS)}")
-    group.add_argument(
-        "--manifold",
-        type=normalised_name,
-        metavar="M",
-        help=f"what an array or stack is read as: {', '.join(MANIFOLDS)}",
-    )
-    group.add_argument("--variable", metavar="NAME", help="which array of a .mat, .npz or VTK file")
-    group.add_argument("--grid", metavar="G", help="of a Camino file: XxYxZ, or an image that has it")
+    add = partial(add_option, group)
+    conventions, manifolds, kinds = (", ".join(names) for names in (CONVENTIONS, MANIFOLDS, KINDS))
+    add("--convention NAME", str, f"the input's component order and axes: {conventions} (default: detected)")
+    add("--manifold NAME", normalised_name, f"what the input's values are: {manifolds} (default: detected)")
+    add("--variable NAME", str, "the array to read from a .mat, .npz or VTK file, or the DICOM series")
+    add("--grid GRID", str, "the size of a Camino file in voxels, as 112x112x50, or an image on that grid")
     add_gradients(group)
-    group.add_argument("--sigma", type=float, help="the blur before a picture's gradient (0.8; volumes 1)")
-    group.add_argument("--rho", type=float, help="the blur of its structure tensors (0.35; volumes 2)")
-    group.add_argument(
-        "--channel", type=int, metavar="K", help="which channel of a picture, or echo of a phase, from 0"
-    )
-    group.add_argument(
-        "--coarsen", type=int, metavar="K", help="for a large volume: one structure tensor for K×K×K voxels"
-    )
-    group.add_argument("--magnitude", metavar="F", help="of a phase: the noise and the trust follow it")
-    group.add_argument("--grain-angle", type=float, metavar="DEG", help="of an EBSD map's boundaries (5)")
-    group.add_argument(
-        "--kind",
-        type=normalised_name,
-        metavar="K",
-        help=f"what SPD matrices are: {', '.join(KINDS)} (3×3: diffusion)",
-    )
+    blur = "the Gaussian blur {}, in pixels (default: {} for a picture, {} for a volume)"
+    add("--sigma PIXELS", float, blur.format("before the gradient of a structure tensor", 0.8, 1))
+    add("--rho PIXELS", float, blur.format("that averages structure tensors", 0.35, 2))
+    add("--channel K", int, "read only this channel of a picture, or this echo of a phase, counted from 0")
+    add("--coarsen K", int, "compute one structure tensor for each K×K×K voxels of a volume (default: 1)")
+    add("--magnitude FILE", str, "the magnitude image of a phase; voxels of low magnitude get less weight")
+    add("--grain-angle DEGREES", float, "the least misorientation at an EBSD grain boundary (default: 5)")
+    add("--kind NAME", normalised_name, f"what SPD matrices measure: {kinds} (default for 3×3: diffusion)")
 
 
-def add_tissue_mask(parser: ArgumentParser) -> None:
-    """Add --mask to a command that restores nothing, where the mask is only a load option."""
-    parser.add_argument("--mask", type=Path, metavar="F", help="the tissue is where this is not 0; or auto")
+def add_mask(parser: Any, use: str = "read DWI or tensors") -> None:
+    """Add --mask. `use` says what the command does inside the mask; by default it only reads the input."""
+    text = f"{use} only where FILE is not 0; auto leaves out the air (default: auto for DWI, else none)"
+    add_option(parser, "--mask FILE", Path, text)
 
 
 def check_tissue_mask(image: Image, path: Path, options: Namespace) -> None:
     """Refuse --mask for an input that takes no tissue mask: a project, or data other than DWI and tensors."""
     if options.mask and (is_project(path) or meta_of(image).tissue is None):
-        raise InputError(f"{path}: here --mask is for files of DWI and tensors; leave it out")
+        raise InputError(f"{path}: this command takes --mask only for DWI and tensor files; leave it out")
 
 
 def add_gradients(parser: Any) -> None:
-    parser.add_argument("--bval", metavar="F", help="b-values of DWI (default: found beside it)")
-    parser.add_argument("--bvec", metavar="F", help="directions of DWI as for FSL, or MRtrix's .b table")
-    parser.add_argument("--b-max", type=float, metavar="B", help="fit only the shells up to this b")
-    parser.add_argument(
-        "--robust", action="store_true", default=None, help="leave signal dropouts out of the fit to DWI"
+    add = partial(add_option, parser)
+    add("--bval FILE", str, "the b-values of DWI, usually in s/mm² (default: found beside the input)")
+    add(
+        "--bvec FILE", str, "FSL's gradient directions or MRtrix's .b table (default: found beside the input)"
     )
+    add("--b-max B", float, "fit only shells up to this b-value, in the b-values' unit (default: all shells)")
+    parser.add_argument("--robust", action="store_true", default=None, help="fit DWI without signal dropouts")
 
 
 def _given(options: Namespace, schema: type) -> dict[str, Any]:
@@ -96,30 +98,19 @@ def read_input(paths: list[Path], options: Namespace) -> Image:
 def add_writing(parser: ArgumentParser, convention: bool = True) -> None:
     """Add --force, and --out-convention if `convention` is true."""
     if convention:
-        parser.add_argument(
-            "--out-convention",
-            type=normalised_convention,
-            metavar="C",
-            help="to write (default: the input's, if the format has it)",
-        )
+        text = "the output's component order and axes (default: the input's, if the format allows that)"
+        add_option(parser, "--out-convention NAME", normalised_convention, text)
     parser.add_argument("--force", action="store_true", help="replace an existing output")
 
 
 def add_maps(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "--map",
-        type=normalised_name,
-        action="append",
-        default=[],
-        metavar="NAME",
-        help="also write OUT_NAME: fa, moved, …",
-    )
+    text = "also write this map of the result, such as fa, md or moved, beside the output; may be repeated"
+    add_option(parser, "--map NAME", normalised_name, text, action="append", default=[])
 
 
 def add_lut(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "--lut", type=Path, metavar="F", help="names of the regions: FreeSurfer's table, or a dseg.tsv"
-    )
+    text = "the regions' names, as a FreeSurfer, ITK-SNAP or BIDS table (default: a .tsv beside the labels)"
+    add_option(parser, "--lut FILE", Path, text)
 
 
 def _check_force(path: Path, options: Namespace) -> None:
@@ -167,28 +158,33 @@ def slice_argument(text: str) -> Slice:
 
 def add_settings(parser: ArgumentParser) -> None:
     group = parser.add_argument_group("the restoration")
-    group.add_argument(
-        "--parameters", type=Path, metavar="F", help="a file saved by the window; flags override it"
+    add = partial(add_option, group)
+    add("--parameters FILE", Path, "a parameter file that the window saved; other flags override it")
+    add(
+        "--alpha ALPHA",
+        _alpha,
+        "the strength of the denoising (default: auto, which chooses it from the data)",
     )
-    group.add_argument("--alpha", type=_alpha, help="the strength, or auto (default)")
-    group.add_argument("--model", help=f"{', '.join(MODELS)} (default: {Settings.model})")
-    group.add_argument("--solver", help="auto (default), primal-dual, pdra, cppa or hqma")
-    group.add_argument("--eta", type=float, help=f"the step of PDRA and CPPA ({Settings.eta})")
-    group.add_argument(
-        "--lambda", dest="lam", metavar="LAMBDA", type=float, help=f"PDRA's relaxation ({Settings.lam})"
+    add("--model NAME", str, f"the denoising model: {', '.join(MODELS)} (default: {Settings.model})")
+    add("--solver NAME", str, "primal-dual, pdra, cppa, hqma, or auto to suit the model (default: auto)")
+    add("--eta ETA", float, f"the step size of the solvers pdra and cppa (default: {Settings.eta})")
+    add("--lambda LAMBDA", float, f"pdra's relaxation, in (0, 1] (default: {Settings.lam})", dest="lam")
+    add("--delta DELTA", float, f"hqma and huber smooth TV below this distance (default: {Settings.delta})")
+    add(
+        "--tol TOL",
+        float,
+        "stop when no voxel moves this geodesic distance in an iteration (default: 1e-4, or 1e-6 for pdra, "
+        "cppa and hqma; 100 times as much for phases, directions and orientations)",
     )
-    group.add_argument("--delta", type=float, help=f"the smoothing of HQMA and of huber ({Settings.delta})")
-    group.add_argument(
-        "--tol", type=float, help="stop once no voxel moves this far (1e-4; the paper's solvers 1e-6)"
+    add("--max-iter N", int, f"the largest number of iterations (default: {Settings.max_iter})")
+    add(
+        "--fill NAME",
+        str,
+        "how to fill missing voxels: guided predicts them along fibres or edges, and model leaves them to "
+        "the denoising model (default: auto, which is guided for nlmmse and model otherwise)",
     )
-    group.add_argument("--max-iter", type=int, metavar="N", help=f"the most iterations ({Settings.max_iter})")
-    group.add_argument("--fill", help="of missing voxels: guided, model, or auto (guided for nlmmse alone)")
-    group.add_argument(
-        "--mask", type=Path, metavar="F", help="fit DWI, and restore, only where this is not 0; or auto"
-    )
-    group.add_argument(
-        "--region", type=Path, metavar="F", help="restore only where this is not 0, and keep the rest"
-    )
+    add_mask(group, "fit and restore")
+    add("--region FILE", Path, "restore only where FILE is not 0, and keep the rest (default: everywhere)")
 
 
 def setting_flags(options: Namespace) -> dict[str, Any]:

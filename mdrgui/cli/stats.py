@@ -4,6 +4,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from mdrgui.cli import shared
+from mdrgui.cli.shared import add_option
 from mdrgui.document.analysis import regions
 from mdrgui.document.storing.exporting import result_to_export
 from mdrgui.document.storing.opening import open_document, open_image
@@ -18,18 +19,13 @@ from mdrgui_engine.progress import step
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "input", type=Path, metavar="IN", help="tensors, DWI, or a project for before and after"
-    )
-    parser.add_argument("output", type=Path, metavar="OUT.csv")
-    parser.add_argument(
-        "--labels", required=True, type=Path, metavar="F", help="a whole number for each region, or a mask"
-    )
-    parser.add_argument("--restored", type=Path, metavar="F", help="what was made of IN, to compare it with")
+    text = "tensors, DWI, phases or directions; or a project, to compare its input with its result"
+    parser.add_argument("input", type=Path, metavar="IN", help=text)
+    parser.add_argument("output", type=Path, metavar="OUT.csv", help="the table to write")
+    add_option(parser, "--labels FILE", Path, "a label image or a mask; 0 is no region", required=True)
+    add_option(parser, "--restored FILE", Path, "the restored version of IN, to measure before and after")
     shared.add_lut(parser)
-    parser.add_argument(
-        "--mask", type=Path, metavar="F", help="fit DWI, and measure, only where this is not 0; or auto"
-    )
+    shared.add_mask(parser, "fit and measure")
     shared.add_writing(parser, convention=False)
     shared.add_load_options(parser)
 

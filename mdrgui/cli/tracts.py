@@ -2,11 +2,13 @@
 
 from argparse import ArgumentParser, Namespace
 from dataclasses import fields, replace
+from functools import partial
 from pathlib import Path
 
 from nibabel.affines import voxel_sizes
 
 from mdrgui.cli import shared
+from mdrgui.cli.shared import add_option
 from mdrgui.document.analysis.tracts import Tracts
 from mdrgui.formats.common.files import about, require_memory
 from mdrgui.formats.streamlines import check_streamlines_name, save_streamlines
@@ -22,24 +24,18 @@ _PILOT_SEEDS = 300
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("input", type=Path, metavar="IN", help="tensors, DWI, or a project for its result")
-    parser.add_argument("output", type=Path, metavar="OUT.tck")
-    parser.add_argument(
-        "--seeds", type=Path, metavar="MASK", help="start where this is not 0 (default: all tissue)"
-    )
-    parser.add_argument("--per-voxel", type=int, default=1, metavar="N", help="seeds in each voxel (1)")
-    parser.add_argument("--mask", type=Path, metavar="F", help="stop where this is 0; or auto")
-    parser.add_argument(
-        "--min-fa", type=float, default=Limits.min_fa, metavar="FA", help="stop below it (%(default)s)"
-    )
-    parser.add_argument(
-        "--max-angle", type=float, default=Limits.max_angle, metavar="DEGREES", help="between steps (45)"
-    )
-    parser.add_argument("--step", type=float, metavar="MM", help="default: half a voxel")
-    parser.add_argument("--min-length", type=float, metavar="MM", help="default: three voxels")
-    parser.add_argument(
-        "--max-length", type=float, metavar="MM", help="default: 1.5 times the grid's diagonal"
-    )
+    parser.add_argument("input", type=Path, metavar="IN", help="tensors, DWI, or a project's result")
+    parser.add_argument("output", type=Path, metavar="OUT", help="the streamlines to write: .tck or .trk")
+    add = partial(add_option, parser)
+    add("--seeds FILE", Path, "start streamlines where FILE is not 0 (default: in all the tissue)")
+    add("--per-voxel N", int, "the number of seeds in each voxel (default: 1)", default=1)
+    shared.add_mask(parser, "fit and track")
+    add("--min-fa FA", float, "stop where FA is below this (default: %(default)s)", default=Limits.min_fa)
+    text = "stop where two steps differ by more than this angle (default: %(default)g)"
+    add("--max-angle DEGREES", float, text, default=Limits.max_angle)
+    add("--step MM", float, "the step length (default: half the smallest voxel spacing)")
+    add("--min-length MM", float, "discard shorter streamlines (default: 3 times the smallest voxel spacing)")
+    add("--max-length MM", float, "cut longer streamlines (default: 1.5 times the image's diagonal)")
     shared.add_writing(parser, convention=False)
     shared.add_load_options(parser)
 

@@ -14,10 +14,8 @@ from mdrgui_engine.errors import InputError
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "input", nargs="*", type=Path, metavar="FILE", help="an image, frames, a project or example:NAME"
-    )
-    shared.add_tissue_mask(parser)
+    parser.add_argument("input", nargs="*", type=Path, metavar="FILE", help=shared.INPUT_HELP)
+    shared.add_mask(parser)
     shared.add_load_options(parser)
 
 

@@ -60,7 +60,7 @@ class OutputFolder:
     def _roots(self) -> list[Path]:
         """Return the stored root of the inputs: as it was, and as it is if it moved with this folder."""
         if (path := self._root_file).is_file():
-            with about(path), parsing("the folder's memory"):
+            with about(path), parsing("a batch's record of its input folder"):
                 return [Path(os.path.normpath(self.path / name)) for name in json.loads(path.read_bytes())]
         return [
             Path(row["input"]).parents[len(Path(row["output"]).relative_to(self.path).parts) - 1]

@@ -13,7 +13,7 @@ from mdrgui.formats.common.files import about
 from mdrgui.notes import NOTES, Note, Topic
 from mdrgui_engine.errors import InputError
 
-_ROOT_ADVICE = "--root places all alike."
+_ROOT_ADVICE = "Give --root to place all outputs by the same rule."
 
 
 class Batch(NamedTuple):

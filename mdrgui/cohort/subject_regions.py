@@ -55,4 +55,4 @@ def regions_for(
         with suppress(InputError):
             path = Path(os.path.normpath(job.source.parent / name))
             return _measured(job, result, Labels.read(path, result.task.image, job.lut)), []
-    return {}, ["Its rows in regions.csv were of the replaced result; give --labels to measure them again."]
+    return {}, ["Its outdated rows in regions.csv were removed; give --labels to measure them again."]
