@@ -97,8 +97,7 @@ class ImageStatistics:
         return float(distances[len(distances) // 2]) if len(distances) >= LEAST_SAMPLES else np.nan
 
     def _is_unlike(self, states: Array, region: Array, others: Array) -> bool:
-        """Return whether the voxels `others` beyond the region are far rougher or smoother than the region.
-        """
+        """Return whether the `others` beyond the region are far rougher or smoother than the region."""
         if not (others := others & ~region).any():
             return False
         inside = self._roughness(states, region & (states != State.OUTSIDE))

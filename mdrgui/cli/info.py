@@ -53,7 +53,7 @@ def run(options: Namespace) -> None:
         "affine": "; ".join(" ".join(f"{entry + 0:g}" for entry in row) for row in image.affine[:3].round(4)),
         "voxels": counts_text(counts),
         "axes": meta.axes and meta.axes.verdict,
-        "noise": noise_text(noise, first),
+        "noise": noise_text(noise, first_echo),
         "notes": " ".join(image.notes),
         "files": ", ".join(meta.data_source.file_names) if len(meta.data_source.file_names) > 1 else "",
     }

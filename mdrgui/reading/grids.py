@@ -113,8 +113,9 @@ def _resampled(data: Array, data_affine: Array, grid: tuple[int, ...], affine: A
     inside = _look_up(values, np.linalg.solve(mapping[:3, :3], marked - mapping[:3, 3:]))[1]
     if max(covered.mean(), inside.mean()) < _LEAST_OVERLAP or not inside.any():
         raise InputError(
-            f"it hardly overlaps the image: its grid is {_describe(data.shape, data_affine)}, but the image's is "
-            f"{_describe(grid, affine)}; check that it is this subject's, and register it to the image"
+            f"it hardly overlaps the image: its grid is {_describe(data.shape, data_affine)}, but the "
+            f"image's is {_describe(grid, affine)}; check that it is this subject's, and register it to the "
+            "image"
         )
     if not values.any():
         raise InputError(

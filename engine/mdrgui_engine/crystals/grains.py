@@ -15,6 +15,7 @@ from mdrgui_engine.manifolds.rotation import Orientations
 
 class Grains(NamedTuple):
     """What defines the grains of a map: its symmetries, its lattice and the grain angle."""
+
     space: Orientations
     lattice: Lattice
     angle: float  # the least misorientation that is a grain boundary, in radians
@@ -26,13 +27,11 @@ class Grains(NamedTuple):
         return self._replace(lattice=self.lattice.within(box), contrast=contrast)
 
     def alike(self, x: Array, y: Array) -> Array:
-        """Return whether packed points `(5, n)` have the same phase and differ by less than the grain angle.
-        """
+        """Return whether packed points `(5, n)` share a phase and differ by less than the grain angle."""
         return blockwise(self.space.closeness, x, y) > np.cos(self.angle / 2)
 
     def linked(self, domain: Array, points: Array) -> LinkedGraph:
-        """Return the graph that joins touching points of one grain. `points` are the domain's packed points.
-        """
+        """Return the graph that joins touching points of one grain, from the domain's packed `points`."""
 
         def joined(tails: Array, heads: Array) -> Array:
             return blockwise(lambda i, j: self.alike(gather(points, i), gather(points, j)), tails, heads)

@@ -66,7 +66,9 @@ def empty_areas(grains: Grains, values: Array, unindexed: Array) -> Array:
 
     Unindexed points on the rim of a pore or crack belong to it, unless such points are scattered everywhere.
     """
-    empty = _wide_areas(unindexed, _PORE_WIDTH, _PORE_SIZE) | _wide_areas(unindexed, _CRACK_WIDTH, _CRACK_SIZE)
+    empty = _wide_areas(unindexed, _PORE_WIDTH, _PORE_SIZE) | _wide_areas(
+        unindexed, _CRACK_WIDTH, _CRACK_SIZE
+    )
     if not empty.any():
         return empty
     votes = 2 * _between_grains(grains, values, empty).astype(np.float32) - empty
@@ -77,8 +79,7 @@ def empty_areas(grains: Grains, values: Array, unindexed: Array) -> Array:
 
 
 def states_of(grains: Grains, values: Array, absent: Array) -> Array:
-    """Return the `State` of each point. Wild spikes are missing, as are unindexed points outside empty areas.
-    """
+    """Return each point's `State`. Wild spikes are missing, as are unindexed points outside empty areas."""
     indexed = np.isfinite(values[..., 0])
     unindexed = ~indexed & ~absent
     missing = (unindexed & ~empty_areas(grains, values, unindexed)) | wild_spikes(grains, values, indexed)

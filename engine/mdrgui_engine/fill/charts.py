@@ -31,8 +31,7 @@ class Chart:
         return self._manifold.unpack(blockwise(self._manifold.exp, base, coordinates.T))
 
     def error(self, coordinates: Array, variances: Array) -> Array:
-        """Return each value's RMS error per coordinate, in the units of the noise, from variances `(n, k)`.
-        """
+        """Return each value's RMS error per coordinate, in the noise's units, from variances `(n, k)`."""
         return np.sqrt(variances[:, : self._manifold.dim].mean(1))
 
 

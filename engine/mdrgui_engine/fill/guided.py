@@ -23,7 +23,7 @@ from mdrgui_engine.arrays import Array, in_blocks
 from mdrgui_engine.blas import single_threaded_blas
 from mdrgui_engine.fill.carrier import carrier
 from mdrgui_engine.fill.guides import guides_at, metrics_of
-from mdrgui_engine.fill.kriging import Tiles, krige, choose_sources
+from mdrgui_engine.fill.kriging import Tiles, choose_sources, krige
 from mdrgui_engine.fill.kriging_metric import KrigingMetric
 from mdrgui_engine.grid.graph import Graph
 from mdrgui_engine.grid.parts import bounding_box, grown

@@ -21,8 +21,8 @@ _CELLS = TILE_CELLS
 
 
 class TiledFill:
-    """The holes of an image, shared out among tiles. `waiting` holds the tiles that are yet to be predicted.
-    """
+    """The holes of an image, shared out among tiles. `waiting` holds the tiles not yet predicted."""
+
     def __init__(self, values: Array, states: Array, find_metric: Callable[[], KrigingMetric]) -> None:
         self._values, self._states, self._metric = values, states, cache(find_metric)
         self.tiles = tiles_of(bounding_box(states > 0), _CELLS)

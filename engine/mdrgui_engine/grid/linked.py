@@ -39,8 +39,7 @@ class LinkedGraph(Graph):
 
     @cached_property
     def _slots(self) -> tuple[Array, Array, Array]:
-        """The slots as in `Graph`. A diagonal edge has less weight, as a longer edge has on an uneven grid.
-        """
+        """The slots as in `Graph`. A diagonal edge has less weight, like a longer edge on an uneven grid."""
         n, heads = self.size, self._numbers(self.voxels, self._directions)
         linked = (heads >= 0) & (self.links.ravel()[self.voxels] >> np.arange(self.axes)[:, None] & 1 > 0)
         # The last voxel starts no edge, so its slot stands in for an absent one.
@@ -68,7 +67,9 @@ class LinkedGraph(Graph):
     def neighbours(self, voxels: Array, offsets: Array) -> Array:
         """Return neighbours as `Graph.neighbours` does, but with −1 for points of another grain."""
         numbers = self._numbers(self.voxels[voxels], offsets).T
-        return np.where(self.components[numbers] == self.components[voxels, None], numbers, -1).astype(np.int32)
+        return np.where(self.components[numbers] == self.components[voxels, None], numbers, -1).astype(
+            np.int32
+        )
 
 
 def linked_where(lattice: Lattice, domain: Array, joined: Callable[[Array, Array], Array]) -> LinkedGraph:

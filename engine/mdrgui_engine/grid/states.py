@@ -1,5 +1,4 @@
-"""The state of each voxel: known, missing or outside. Every threshold is relative to the image's own scale.
-"""
+"""The state of each voxel: known, missing or outside. All thresholds are relative to the image's scale."""
 
 from enum import IntEnum
 
