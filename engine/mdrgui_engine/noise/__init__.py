@@ -1,1 +1,1 @@
-"""The noise of an image: how strong it is where, and how it is correlated."""
+"""The estimation of an image's noise: its level at each voxel, its covariance and its spatial correlation."""

@@ -1,21 +1,24 @@
-"""Statistics of fields on a grid, in which NaN stands for "no value here"."""
+"""Differences and robust local statistics of fields on a grid, in which NaN marks a voxel with no value."""
 
 import numpy as np
 from scipy import ndimage
 from scipy.special import chdtri, digamma
 
 from mdrgui_engine.arrays import Array, dot
+from mdrgui_engine.grid.parts import BLUR_REACH, thinned
+
+MEDIAN_SAMPLE = 200_000  # values, which give a median to a fraction of a per cent. Chosen by hand.
 
 
 def on_grid(rows: Array, where: Array) -> Array:
-    """`(k, *grid)` in single precision, from `(k, n)`."""
+    """Return a float32 field `(k, *grid)` with `rows`, `(k, n)`, at the mask's voxels and NaN elsewhere."""
     field = np.full((len(rows), *where.shape), np.nan, np.float32)
     field[:, where] = rows
     return field
 
 
 def shifted(field: Array, axis: int, by: int) -> Array:
-    """Each voxel gets the value of the one `by` further along this axis of the grid."""
+    """Return a field `(k, *grid)` in which each voxel has the value from `by` voxels on along an axis."""
     moved = np.full_like(field, np.nan)
     source, target = np.moveaxis(field, axis + 1, 0), np.moveaxis(moved, axis + 1, 0)
     if by > 0:
@@ -26,52 +29,48 @@ def shifted(field: Array, axis: int, by: int) -> Array:
 
 
 def second_difference(field: Array, axis: int, stride: int = 1) -> Array:
-    """Scaled to pass white noise unchanged."""
+    """Return the second differences along a grid axis, over √6 so that white noise keeps its variance."""
     return (shifted(field, axis, stride) + shifted(field, axis, -stride) - 2 * field) / np.float32(np.sqrt(6))
 
 
 def power_of(field: Array) -> Array:
+    """Return the power of each voxel, which is the mean square of its coordinates along the first axis."""
     return dot(field, field) / len(field)
 
 
-def median_sample(values: Array) -> Array:
-    """Evenly, at most as many as give a median to a fraction of a per cent."""
-    return values[:: len(values) // 200_000 + 1]
-
-
 def median_of(values: Array) -> float:
-    """NaN if there is nothing."""
+    """Return the median of a sample of the values that are not NaN, or NaN if there are none."""
     present = values[~np.isnan(values)]
-    return float(np.median(median_sample(present))) if present.size else np.nan
+    return float(np.median(thinned(present, MEDIAN_SAMPLE))) if present.size else np.nan
 
 
 def variance_from(power: Array, freedom: float) -> float:
-    """The typical variance, where `power` is a mean of `freedom` squared normal draws."""
+    """Return a variance from the median of `power`, each entry a mean of `freedom` squared normal draws."""
     return median_of(power) * freedom / chdtri(freedom, 0.5)
 
 
 def local_mean(values: Array, width: float, otherwise: float) -> Array:
-    """Under a Gaussian of this deviation in voxels. It fades to `otherwise` far from any value."""
-    present = ~np.isnan(values)
+    """Return the mean around each voxel, under a Gaussian whose standard deviation is `width` voxels.
+
+    NaN values are ignored. Far from any value, the mean fades to `otherwise`.
+    """
+    present, widths = ~np.isnan(values), width * (np.array(values.shape) > 1)
     total, weight = (
-        ndimage.gaussian_filter(
-            part.astype(np.float32), width * (np.array(values.shape) > 1), mode="constant", truncate=3
-        )
+        ndimage.gaussian_filter(part.astype(np.float32), widths, mode="constant", truncate=BLUR_REACH)
         for part in (np.where(present, values - otherwise, 0), present)
     )
     return otherwise + total / (weight + 1e-3)
 
 
 def local_variance(power: Array, freedom: float, width: float, typical: float | None = None) -> Array:
-    """The variance around each voxel, where `power` is a mean of `freedom` squared normal draws.
+    """Return the variance around each voxel, where `power` is a mean of `freedom` squared normal draws.
 
-    It averages logs, so that an edge or an outlier counts for little, and undoes their known bias. The
-    bounds keep exact zeros and gross errors from deciding the average. `typical` is the median power of the
-    whole image, where this is a part of it.
+    Logarithms are averaged, so that an edge or an outlier counts for little, and their known bias is undone.
+    They are clipped first, or exact zeros and gross errors would decide the average. If `power` covers only a
+    part of an image, give the whole image's median power as `typical`.
     """
     if not (typical := median_of(power) if typical is None else typical) > 0:
         return np.zeros(power.shape, np.float32)
     logs = np.log((power / np.float32(typical)).clip(1e-4, 1e4))
-    return typical * np.exp(
-        local_mean(logs, width, 0.0) + np.float32(np.log(freedom / 2) - digamma(freedom / 2))
-    )
+    bias = np.float32(digamma(freedom / 2) - np.log(freedom / 2))
+    return typical * np.exp(local_mean(logs, width, 0.0) - bias)

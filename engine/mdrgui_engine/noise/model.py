@@ -1,4 +1,4 @@
-"""A model of an image's noise."""
+"""The model of an image's noise, and random draws from it."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -9,11 +9,11 @@ from scipy import ndimage
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.grid.parts import Box, bounding_box
 
-DRAWS = 8  # in a set whose errors cancel; a power of two
+DRAWS = 8  # draws in a set whose errors cancel. It must be a power of two, and was chosen by hand.
 
 
 def _kernel(correlation: float) -> Array:
-    """The Gaussian, of norm 1, that gives white noise this correlation with the next voxel."""
+    """Return the Gaussian kernel of norm 1 that gives white noise this correlation between neighbours."""
     kernels = np.exp(-0.5 * (np.arange(-8, 9) / np.geomspace(0.2, 3, 200)[:, None]) ** 2)
     kernels /= np.linalg.norm(kernels, axis=1, keepdims=True)
     kernel = kernels[np.abs((kernels[:, 1:] * kernels[:, :-1]).sum(1) - correlation).argmin()]
@@ -21,68 +21,90 @@ def _kernel(correlation: float) -> Array:
 
 
 class NoiseMedians(NamedTuple):
-    """Medians over a whole image's known voxels. Every part of it is measured against them."""
+    """The typical noise of a whole image's known voxels. Regions and tiles share it, so that they agree.
+
+    level: the median of `Noise.level`, where that is positive.
+    variance: the median variance of a coordinate, with the ringing.
+    correlated: the median share of that variance which is not ringing, and so is correlated in space.
+    unit: the size of the noise that moves a typical value by a geodesic distance of about 1. This is the
+        median MD for additive noise, and otherwise 1.
+    middle: the Karcher mean of the values, as a packed point. It is empty for additive noise, and on
+        manifolds where the mean need not be unique.
+    large: whether the image has so many known voxels that its noise was calibrated on a sample.
+    """
 
     level: float = 0.0
-    variance: float = 0.0  # with any ringing
-    correlated: float = 0.0  # the share of that variance which is not ringing
-    unit: float = 1.0  # of the noise, over distances near a typical value: where it is additive, the MD
-    middle: tuple[float, ...] = ()  # their mean as a point, where it is not additive and there is just one
-    large: bool = False  # by the number of those voxels
+    variance: float = 0.0
+    correlated: float = 0.0
+    unit: float = 1.0
+    middle: tuple[float, ...] = ()
+    large: bool = False
 
 
 @dataclass(frozen=True, eq=False)
 class Noise:
-    """In orthonormal coordinates: xx yy zz √2·xy √2·xz √2·yz where it is additive, else tangent ones.
+    """The noise of an image, in orthonormal coordinates.
 
-    A fit's noise adds to a diffusion tensor's components. The kind of value says whether its noise does.
+    The noise of fitted diffusion tensors is additive, and its coordinates are the components xx, yy, zz,
+    √2·xy, √2·xz and √2·yz. All other noise is in the coordinates of each value's tangent space.
+
+    level: on the grid, the RMS error of one coordinate. It is 0 where there is no value.
+    covariance: `(dim, dim)`, between a voxel's coordinates, scaled to a mean variance of 1.
+    correlation: the correlation between neighbouring voxels along each axis of the grid.
+    from_fit: whether the level comes from a fit's residuals or a phase's magnitude, and not the values alone.
+    ringing: on the grid, the variance of a further white error, such as Gibbs ringing, that leaves no
+        residuals in a fit.
     """
 
-    level: Array  # on the grid: the root mean square of a coordinate's error, 0 where there is no value
-    covariance: Array  # between the coordinates, with a mean variance of 1
-    correlation: tuple[float, ...]  # with the next voxel along each axis of the grid
-    from_fit: bool = False  # from the residuals of a fit to DWI, and not from the values
-    ringing: Array | None = None  # on the grid: the variance of a white error that residuals cannot show
+    level: Array
+    covariance: Array
+    correlation: tuple[float, ...]
+    from_fit: bool = False
+    ringing: Array | None = None
     medians: NoiseMedians = NoiseMedians()  # noqa: RUF009 - it is immutable
 
     def __getitem__(self, part: Box) -> "Noise":
-        return replace(
-            self, level=self.level[part], ringing=None if self.ringing is None else self.ringing[part]
-        )
+        ringing = None if self.ringing is None else self.ringing[part]
+        return replace(self, level=self.level[part], ringing=ringing)
 
     @property
     def typical(self) -> float:
+        """The median of the positive levels, or 0 if there are none."""
         return float(np.median(self.level[self.level > 0])) if self.level.any() else 0.0
 
     def variance(self, domain: Array) -> Array:
-        """Of a coordinate at these voxels."""
+        """Return the variance of one coordinate, with the ringing, at the voxels of the mask `domain`."""
         variance = self.level[domain] ** 2
         return variance if self.ringing is None else variance + self.ringing[domain]
 
     def between(self, offsets: Array) -> Array:
-        """The typical correlation between voxels at these offsets. It falls off as a Gaussian."""
+        """Return the typical correlation matrix of the voxels at these offsets, `(m, ndim)`.
+
+        The correlation is taken to fall off with distance as a Gaussian. Ringing is uncorrelated.
+        """
         correlated = self.medians.correlated
         falloff = np.prod(np.array(self.correlation) ** (offsets[:, None] - offsets) ** 2, axis=-1)
         return correlated * falloff + (1 - correlated) * np.eye(len(offsets))
 
     def sample(self, domain: Array, number: int = 0, frame: Array | None = None) -> Array:
-        """A seeded draw at these voxels, `(dim, n)`.
+        """Return the random draw with this `number`, `(dim, n)`, at the voxels of the mask `domain`.
 
-        Each set of `DRAWS` numbers shares one white noise, under signs that are Walsh functions of the
-        number. Summed over a pair, the chance products of neighbours cancel, and over the set most of those
-        between a voxel's own coordinates. These products are most of a probe's error.
+        Each set of `DRAWS` consecutive numbers shares one white noise, multiplied by signs that are Walsh
+        functions of the number. In a sum over a pair of draws, the chance products of neighbouring voxels
+        cancel. In a sum over the set, so do most products of a voxel's own coordinates. These products are
+        most of the error of a Monte Carlo estimate of the risk.
 
-        frame: orthonormal columns, along which the white noise is drawn. The draw then turns with them.
+        frame: orthonormal columns along which the white noise is drawn, so that the draw rotates with them.
         """
         rng, box, dim = np.random.default_rng(number // DRAWS), bounding_box(domain), len(self.covariance)
         inside = domain[box]
         shape = inside.shape
-        black = np.asarray(sum(np.indices(shape, sparse=True)) % 2, np.uint8)
+        parity = np.asarray(sum(np.indices(shape, sparse=True)) % 2, np.uint8)
         shuffle = rng.integers(DRAWS // 2, size=shape, dtype=np.uint8)
         walsh = np.array([(-1) ** (number & code).bit_count() for code in range(DRAWS)], np.float32)
 
         def white(coordinate: int) -> Array:
-            signs = walsh[black + 2 * (shuffle ^ coordinate % (DRAWS // 2))]
+            signs = walsh[parity + 2 * (shuffle ^ coordinate % (DRAWS // 2))]
             return rng.choice(np.array([-1, 1], np.float32), shape) * signs
 
         draws = []

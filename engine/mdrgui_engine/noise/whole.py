@@ -1,13 +1,13 @@
-"""The noise of a whole image. A region, a slice or a tile only selects from it.
+"""The noise of a whole image, from which a region, a slice or a tile selects its part.
 
-1. Find how to measure it (`from_values.py`) on all known voxels, or on a mosaic of a large image.
-2. Where a fit's residuals have given the noise, check that against the values' own finest differences. If
-   those are weaker than the residuals predict, the residuals hold misfit, and the level is lowered. If they
-   are stronger, there is ringing or aliasing. That is the same in every volume and so leaves no residual, but
-   it differs from one scan of a head to the next, and is an error like any other.
-3. Take the medians against which every part is measured.
-4. Work out the level where it is asked for. Of a large image that reads only the voxels in reach of the
-   part, which gives the same figures as the whole would.
+1. Calibrate the estimator of `from_values.py` on all known voxels, or on a mosaic of a large image.
+2. If a fit's residuals have given the noise, check it against the finest differences of the values. If those
+   are weaker than the residuals predict, the residuals hold model misfit, and the level is lowered. If they
+   are stronger, there is ringing or aliasing. Ringing is the same in every volume and so leaves no residual,
+   but it differs between scans of the same head, so it is added to the noise.
+3. Take the medians of the noise, which all parts of the image share.
+4. Compute the level in the box that is asked for. In a large image, this reads only the voxels within the
+   estimator's reach of the box, and gives the same figures as reading all voxels would.
 """
 
 from collections.abc import Callable
@@ -26,18 +26,29 @@ from mdrgui_engine.noise.from_values import NoiseEstimator, fit_estimator, passe
 from mdrgui_engine.noise.model import Noise, NoiseMedians
 from mdrgui_engine.tensors.components import typical_md
 
-_RINGING_SHARE, _MOST_RINGING = 0.7, 3.0  # the rest is anatomy; the bound is in variances of the noise
+_RINGING_SHARE = 0.7  # of step 2's excess variance; the rest is taken for anatomy. Chosen by hand.
+_MOST_RINGING = 3.0  # times the variance that the residuals give. Chosen by hand.
 
 
 def noise_of_mosaic(mosaic: Mosaic, noise_in: Callable[[Box], Noise]) -> Noise:
-    pieces = {str(box): noise_in(box) for box in mosaic.boxes}
-    first = pieces[str(mosaic.boxes[0])]
-    ringing = None if first.ringing is None else mosaic.of(lambda box: np.asarray(pieces[str(box)].ringing))
-    return replace(first, level=mosaic.of(lambda box: pieces[str(box)].level), ringing=ringing)
+    """Return the noise on a mosaic's grid, given a function that returns the noise in a box of the image."""
+    tiles = {str(box): noise_in(box) for box in mosaic.boxes}
+    first = tiles[str(mosaic.boxes[0])]
+    ringing = None if first.ringing is None else mosaic.of(lambda box: np.asarray(tiles[str(box)].ringing))
+    return replace(first, level=mosaic.of(lambda box: tiles[str(box)].level), ringing=ringing)
 
 
 class WholeNoise:
-    """Only the `known` values are read. The level is 0 where the noise cannot be told."""
+    """The noise of a whole image. Indexing it by a box gives the `Noise` in that box.
+
+    The level is 0 where the noise cannot be estimated. The attribute `sample` is the noise of the voxels used
+    for calibration, which are the whole image or its mosaic.
+
+    known: a mask of the voxels whose values may be read.
+    additive: whether the noise adds to the components of tensors.
+    fitted: the noise from the residuals of a fit, if there is one.
+    within: a mask of the voxels that are sure to be tissue. Other known voxels serve only for calibration.
+    """
 
     @single_threaded_blas()
     def __init__(
@@ -49,11 +60,10 @@ class WholeNoise:
         fitted: Noise | None = None,
         within: Array | None = None,
     ) -> None:
-        """If only those `within` are sure to be tissue, the others help to calibrate and give no level."""
         self._manifold, self._values, self._known = manifold, values, intersection(known, within)
         self._additive, self._fitted = additive, fitted
         self._estimator: NoiseEstimator | None = None
-        self._excess = 1.0  # of the values' finest differences over what the residuals predict
+        self._excess = 1.0  # the finest differences' variance, over what the residuals predict
         self._whole: Noise | None = None
         self.medians = NoiseMedians()
         self._large = large = is_large(int(np.count_nonzero(known)))
@@ -61,40 +71,42 @@ class WholeNoise:
             mosaic = Mosaic(known)
             values, known = mosaic.of(values.__getitem__), mosaic.of(known.__getitem__)
             fitted = fitted and noise_of_mosaic(mosaic, fitted.__getitem__)
-        self.sample = self._measure(values, known, fitted)  # the whole, or that of its mosaic
+        self.sample = self._calibrate(values, known, fitted)
         self._whole = None if large or within is not None else self.sample
 
-    def _measure(self, values: Array, known: Array, fitted: Noise | None) -> Noise:
+    def _calibrate(self, values: Array, known: Array, fitted: Noise | None) -> Noise:
+        """Calibrate the estimator and the medians on these values (steps 1 to 3), and return their noise."""
         variance = np.zeros(known.shape)
         if not known.any():
-            return self._from(variance, known, fitted)
+            return self._noise_from(variance, known, fitted)
         box = bounding_box(known)
         if found := fit_estimator(self._manifold, values[box], known[box], self._additive, not fitted):
             self._estimator, variance[box] = found
         if fitted and self._estimator and (both := known & (fitted.level > 0)).any():
             self._excess = fields.median_of(variance[both] / self._predicted(fitted)[both])
-        noise = self._from(variance, known, fitted)
+        noise = self._noise_from(variance, known, fitted)
         total, level = noise.variance(known), noise.level[known]
+        middle: tuple[float, ...] = ()
+        if self._manifold.is_hadamard and not self._additive:
+            middle = tuple(middle_of(self._manifold, self._manifold.pack(thinned(values[known])))[:, 0])
         self.medians = NoiseMedians(
             float(np.median(level[level > 0])) if level.any() else 0.0,
             float(np.median(total)),
             float(np.median(level[total > 0] ** 2 / total[total > 0])) if total.any() else 0.0,
             typical_md(values[known]) if self._additive else 1.0,
-            ()
-            if self._additive or not self._manifold.is_hadamard
-            else tuple(middle_of(self._manifold, self._manifold.pack(thinned(values[known])))[:, 0]),
+            middle,
             self._large,
         )
         return replace(noise, medians=self.medians)
 
     def _predicted(self, fitted: Noise) -> Array:
-        """The variance of the finest differences, by the residuals."""
+        """Return the variance that the residuals predict for the finest differences."""
         assert self._estimator
         passed = passed_share(np.array(fitted.correlation)[self._estimator.axes])
         return fitted.level.astype(float) ** 2 * np.prod(passed)
 
-    def _from(self, variance: Array, known: Array, fitted: Noise | None) -> Noise:
-        """The noise of voxels whose finest differences have this variance."""
+    def _noise_from(self, variance: Array, known: Array, fitted: Noise | None) -> Noise:
+        """Return the noise of voxels whose finest differences have this variance."""
         estimator = self._estimator
         if not fitted:
             if not estimator:
@@ -107,9 +119,8 @@ class WholeNoise:
         if self._excess < 1:
             return replace(fitted, level=fitted.level * np.sqrt(self._excess))
         ringing = _RINGING_SHARE * (variance - self._predicted(fitted))
-        return replace(
-            fitted, ringing=ringing.clip(0, _MOST_RINGING * fitted.level.astype(float) ** 2) * known
-        )
+        most = _MOST_RINGING * fitted.level.astype(float) ** 2
+        return replace(fitted, ringing=ringing.clip(0, most) * known)
 
     @single_threaded_blas()
     def __getitem__(self, part: Box) -> Noise:
@@ -123,4 +134,4 @@ class WholeNoise:
             variance[box] = variance_by(
                 self._estimator, self._manifold, values[box], known[box], self._additive
             )
-        return self._from(variance[within], known[within], self._fitted and self._fitted[part])
+        return self._noise_from(variance[within], known[within], self._fitted and self._fitted[part])
