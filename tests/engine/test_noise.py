@@ -37,7 +37,7 @@ def euclidean(values):
 
 
 def filtered(noise, width):
-    """Of variance 1 again, and its correlation with the next voxel along x."""
+    """Return the blurred noise, rescaled to variance 1, and its correlation between neighbours along x."""
     noise = ndimage.gaussian_filter(noise, width, axes=(0, 1, 2), mode="wrap")
     noise /= noise.std()
     return noise, np.mean(noise[1:] * noise[:-1])

@@ -1,1 +1,1 @@
-"""From raw measurements to manifold-valued images."""
+"""The estimation of manifold-valued images, and of their masks, from raw measurements."""

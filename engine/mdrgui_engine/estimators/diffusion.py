@@ -1,4 +1,8 @@
-"""Diffusion tensors from diffusion-weighted images."""
+"""The fit of diffusion tensors to diffusion-weighted images (DWI).
+
+`bvals` has the shape `(volumes,)`, and `bvecs` has the shape `(volumes, 3)`. `least_squares.py` describes the
+fit, and `dropouts.py` the robust fit.
+"""
 
 from typing import NamedTuple
 
@@ -8,87 +12,105 @@ from mdrgui_engine.arrays import Array, in_blocks
 from mdrgui_engine.blas import single_threaded_blas
 from mdrgui_engine.errors import InputError
 from mdrgui_engine.estimators.dropouts import can_drop, without_dropouts
-from mdrgui_engine.estimators.least_squares import VOXELS_A_BLOCK, LogFitter, Solution
+from mdrgui_engine.estimators.least_squares import LogFitter, Solution
 from mdrgui_engine.estimators.scan import Scan, Signals
+from mdrgui_engine.grid.parts import VOXELS_A_BLOCK
 from mdrgui_engine.manifolds import sym3
 from mdrgui_engine.noise.from_residuals import Residuals, noise_from_residuals
 from mdrgui_engine.noise.model import Noise
 from mdrgui_engine.progress import step
 from mdrgui_engine.tensors.components import COMPONENT_WEIGHTS
 
-B0_SHARE = 0.025  # of the largest b: scanners write small values such as 5 for unweighted images
-_IMAGING_B, _IMAGING_SHARE = 100, 0.1  # in s/mm², and of the largest b. With more, it is a trace image.
-_RESIDUAL_FIELDS = 32  # enough to measure the noise by, where hundreds would fill the memory
+# All chosen by hand.
+_B0_SHARE = 0.025  # a b up to this share of the largest counts as 0: scanners write values such as 5 for it
+_IMAGING_B, _IMAGING_SHARE = 100, 0.1  # the highest b of imaging gradients: in s/mm², and over the largest b
+_RESIDUAL_FIELDS = 32  # residuals kept for each voxel. They suffice for the noise, and bound the memory.
 
 
 def unweighted(bvals: Array) -> Array:
-    return bvals <= B0_SHARE * bvals.max()
+    """Return which volumes count as b = 0."""
+    return bvals <= _B0_SHARE * bvals.max()
 
 
-def aimless(bvecs: Array) -> Array:
+def _has_no_direction(bvecs: Array) -> Array:
+    """Return which gradient vectors are zero or not finite."""
     lengths = np.linalg.norm(bvecs, axis=1)
     return ~(np.isfinite(lengths) & (lengths > 1e-6))
 
 
 def nearly_unweighted(bvals: Array, bvecs: Array) -> Array:
-    """Volumes with no direction whose b is only that of the imaging gradients, which Bruker states."""
+    """Return which volumes have no direction, and a b so small that it comes from the imaging gradients.
+
+    Bruker scanners state such a b for their unweighted volumes.
+    """
     most = _IMAGING_B * (1e6 if bvals.max() > 1e6 else 1)  # b may be in s/m²
-    return aimless(bvecs) & ~unweighted(bvals) & (bvals <= min(most, _IMAGING_SHARE * bvals.max()))
+    return _has_no_direction(bvecs) & ~unweighted(bvals) & (bvals <= min(most, _IMAGING_SHARE * bvals.max()))
 
 
 def effective_b(bvals: Array, bvecs: Array) -> Array:
-    """A volume with a direction keeps its b, however small. As in MRtrix, a vector that is clearly off unit
-    length scales it by its squared length.
+    """Return the b-values that the fit uses. A volume with a direction keeps its b, however small.
+
+    As in MRtrix, if a gradient vector is more than 1% off unit length, b is multiplied by its squared length.
     """
     lengths = np.nan_to_num(np.linalg.norm(bvecs, axis=1), posinf=0)
     return bvals * np.where(np.abs(lengths - 1) > 0.01, lengths**2, 1)
 
 
 def shells(bvals: Array) -> list[tuple[float, int]]:
-    """The typical b and the number of volumes of each. Scanners vary b by a few per cent within a shell."""
+    """Return each shell's median b and number of volumes. Within a shell, b may vary by a few per cent."""
     rising = np.sort(bvals)
     breaks = np.flatnonzero(np.diff(rising) > np.maximum(0.08 * rising[1:], 0.005 * rising[-1])) + 1
     return [(float(np.median(shell)), len(shell)) for shell in np.split(rising, breaks)]
 
 
 def design_matrix(bvals: Array, bvecs: Array) -> Array:
-    """log S = design · (xx yy zz xy xz yz, log S₀)."""
+    """Return the `(volumes, 7)` matrix for which log S = design · (xx, yy, zz, xy, xz, yz, log S₀)."""
     if not np.isfinite(bvals).all() or (bvals < 0).any():
         raise InputError("the b-values must be finite and not negative")
-    lengths, none = np.linalg.norm(bvecs, axis=1), aimless(bvecs)
-    if (lost := np.flatnonzero(none & ~unweighted(bvals))).size:
+    lengths, undirected = np.linalg.norm(bvecs, axis=1), _has_no_direction(bvecs)
+    if (lost := np.flatnonzero(undirected & ~unweighted(bvals))).size:
         raise InputError(
             f"volume {lost[0]} has b = {bvals[lost[0]]:g} but no direction; remove it if it is a trace image"
         )
-    x, y, z = np.where(none[:, None], 0, bvecs / np.where(none, 1, lengths)[:, None]).T
+    x, y, z = np.where(undirected[:, None], 0, bvecs / np.where(undirected, 1, lengths)[:, None]).T
     b = effective_b(bvals, bvecs)
-    design = np.column_stack(
-        [-b * c for c in (x * x, y * y, z * z, 2 * x * y, 2 * x * z, 2 * y * z)] + [b * 0 + 1]
-    )
+    products = x * x, y * y, z * z, 2 * x * y, 2 * x * z, 2 * y * z
+    design = np.column_stack([-b * product for product in products] + [b * 0 + 1])
     singular = np.linalg.svd(design / np.append(np.full(6, b.max() or 1), 1), compute_uv=False)
     if len(singular) < 7 or singular[-1] < 1e-3 * singular[0]:
         raise InputError(
-            "the gradients do not determine a tensor; it takes six independent directions and a b = 0 image"
+            "the gradients do not determine a tensor; give six independent directions and a b = 0 image"
         )
     return design
 
 
 class Fit(NamedTuple):
-    tensors: Array  # in the axes of the gradients, not clipped, and 0 outside the mask
-    noise: Noise | None  # None if there are too few residuals to tell
-    rejected: float = 0.0  # the share of the measurements that a robust fit left out
+    """The result of a tensor fit.
+
+    tensors: `(*grid, 3, 3)`, in the gradients' frame. They are 0 outside the mask, and may be indefinite.
+    noise: the noise of the tensors, or None if there are too few residuals to estimate it.
+    rejected: the share of the measurements that a robust fit left out.
+    """
+
+    tensors: Array
+    noise: Noise | None
+    rejected: float = 0.0
 
 
 def _fitter(signals: Signals, bvals: Array, bvecs: Array) -> LogFitter:
-    """One shell has no lower one to shift the weight to. On real scans, more rounds only add to its error."""
+    """Return the fitter, which iterates its weights only if there are several shells.
+
+    A single shell has no lower shell to move the weight to, and on real scans more rounds only add error.
+    """
     design, b = design_matrix(bvals, bvecs), effective_b(bvals, bvecs)
     return LogFitter(design, signals, iterate=len(shells(b[~unweighted(b)])) > 1)
 
 
 def _folding(weighted: Array, brightness: Array) -> Array:
-    """Adds each weighted volume's residuals to one of a few fields, as a `(volumes, fields)` matrix.
+    """Return a `(volumes, fields)` matrix that sums the weighted volumes' residuals into a few fields.
 
-    Changing signs cancel what they have in common. They go by brightness, whatever the file's order.
+    The signs alternate, so that what the residuals have in common cancels. The volumes are taken in order of
+    brightness, so that their order in the file does not matter.
     """
     volumes = np.flatnonzero(weighted)
     fields, k = min(len(volumes), _RESIDUAL_FIELDS), np.arange(len(volumes))
@@ -98,6 +120,7 @@ def _folding(weighted: Array, brightness: Array) -> Array:
 
 
 def _on_grid(components: Array, mask: Array) -> Array:
+    """Return the tensors `(*grid, 3, 3)` from the components `(6, n)` of the mask's voxels."""
     tensors, voxels = np.zeros((mask.size, 3, 3)), np.flatnonzero(mask)
 
     def place(block: slice) -> None:
@@ -107,49 +130,52 @@ def _on_grid(components: Array, mask: Array) -> Array:
     return tensors.reshape(*mask.shape, 3, 3)
 
 
-class _Fitted:
-    """What is kept of each voxel's last fit: its components, and what tells their noise."""
+class _LatestFits:
+    """The components from each voxel's latest fit, and the residuals from which their noise is estimated."""
 
     def __init__(self, fitter: LogFitter, weighted: Array) -> None:
         self._fitter, self._weighted = fitter, weighted
         self._folding = _folding(weighted, fitter.brightness)
         self.components, self._sensitivity = np.empty((6, fitter.size)), np.empty(fitter.size)
         self._folded = np.empty((fitter.size, self._folding.shape[1]), np.float32)
-        self._freedom, self._sound = np.empty(fitter.size), np.zeros(fitter.size, bool)
-        self._shapes = np.empty((fitter.size, 21), np.float32)  # upper triangles of the covariances
+        self._freedom, self._valid = np.empty(fitter.size), np.zeros(fitter.size, bool)
+        self._covariances = np.empty((fitter.size, 21), np.float32)  # upper triangles, at mean variance 1
 
     def keep(self, voxels: slice | Array, fit: Solution) -> None:
+        """Record a fit of these voxels, in place of any earlier fit."""
         fitter, weighted, fields = self._fitter, self._weighted, self._folding.shape[1]
-        self.components[:, voxels], self._sound[voxels] = fit.unknowns[:6], fit.sound
-        # All leverages add up to the number of unknowns, so the few unweighted volumes give the others' sum.
+        self.components[:, voxels], self._valid[voxels] = fit.unknowns[:6], fit.valid
+        # Leverages sum to the number of unknowns, so only those of the few unweighted volumes are computed.
         used, count = len(fit.unknowns) - fitter.leverage(fit, ~weighted).sum(0), np.count_nonzero(weighted)
         counted = count if fit.counted is None else np.count_nonzero(fit.counted[weighted], axis=0)
         self._freedom[voxels] = freedom = (counted - used) * (fields / count)
-        scale = np.where(fit.sound, fit.level * fields / np.sqrt(count * np.maximum(freedom, 1e-3)), np.nan)
+        scale = np.where(fit.valid, fit.level * fields / np.sqrt(count * np.maximum(freedom, 1e-3)), np.nan)
         self._folded[voxels] = ((fit.residuals * fit.roots).T @ self._folding) * scale[:, None]
         covariance = fitter.covariance(fit)[:6, :6]
         covariance *= np.outer(COMPONENT_WEIGHTS, COMPONENT_WEIGHTS)[..., None]
         variance = np.trace(covariance) / 6
-        self._sensitivity[voxels] = np.where(fit.sound, variance, 0)
-        self._shapes[voxels] = (covariance[np.triu_indices(6)] * (fit.sound / variance)).T
+        self._sensitivity[voxels] = np.where(fit.valid, variance, 0)
+        self._covariances[voxels] = (covariance[np.triu_indices(6)] * (fit.valid / variance)).T
 
     def fit_all(self) -> None:
         fitter = self._fitter
         in_blocks(lambda block: self.keep(block, fitter.fit(block)), fitter.size, VOXELS_A_BLOCK, (0, 1))
 
     def residuals(self) -> Residuals:
-        count, shape = max(np.count_nonzero(self._sound), 1), np.empty((6, 6))
-        shape[np.triu_indices(6)] = shape.T[np.triu_indices(6)] = self._shapes.sum(0, float) / count
-        return Residuals(
-            self._folded, float(self._freedom[self._sound].sum() / count), self._sensitivity, shape
-        )
+        count, shape = max(np.count_nonzero(self._valid), 1), np.empty((6, 6))
+        shape[np.triu_indices(6)] = shape.T[np.triu_indices(6)] = self._covariances.sum(0, float) / count
+        freedom = float(self._freedom[self._valid].sum() / count)
+        return Residuals(self._folded, freedom, self._sensitivity, shape)
 
 
 def memory_to_fit(scan: Scan, voxels: int, robust: bool) -> float:
-    """In bytes, beyond the scan itself, if that is freed once these voxels' signals have been copied."""
+    """Return the peak memory in bytes, beyond the scan's own, that a fit of this many voxels needs.
+
+    The scan is assumed to be freed once the voxels' signals have been copied.
+    """
     volumes, grid = len(scan.volumes), scan.stored[..., 0].size
     signals = voxels * volumes * scan.stored.itemsize
-    # The residuals, the components and a few indices; for the dropouts, two flags a measurement and the sums.
+    # Each voxel has residuals, components and indices. A robust fit adds two flags for each measurement.
     a_voxel = 4 * min(volumes, _RESIDUAL_FIELDS) + 8 * 22 + 2 * volumes * robust
     fitting = voxels * a_voxel + grid * 8 * 11  # with the tensors, their noise and the unweighted image
     return signals + max(fitting - scan.stored.nbytes, grid * 8 * 2)
@@ -157,10 +183,13 @@ def memory_to_fit(scan: Scan, voxels: int, robust: bool) -> float:
 
 @single_threaded_blas()
 def fit_signals(signals: Signals, bvals: Array, bvecs: Array, mask: Array, robust: bool = False) -> Fit:
-    """By weighted least squares. A `robust` fit first leaves out the measurements that have lost signal."""
+    """Fit tensors to the signals of the mask's voxels by weighted least squares, and estimate their noise.
+
+    A `robust` fit leaves out the measurements that have lost signal.
+    """
     with step("Measuring the signal"):
         fitter = _fitter(signals, bvals, bvecs)
-    fitted, rejected = _Fitted(fitter, ~unweighted(bvals)), 0.0
+    fitted, rejected = _LatestFits(fitter, ~unweighted(bvals)), 0.0
     if robust and can_drop(fitter):
         kept = without_dropouts(fitter, np.array(np.nonzero(mask), np.int32), fitted.keep)
         rejected = 1 - np.count_nonzero(kept) / kept.size
@@ -177,13 +206,13 @@ def fit_signals(signals: Signals, bvals: Array, bvecs: Array, mask: Array, robus
 
 
 def fit_scan(dwi: Array, bvals: Array, bvecs: Array, mask: Array, robust: bool = False) -> Fit:
-    """`fit_signals`, from a plain array."""
+    """Return the result of `fit_signals` for a plain array, `(*grid, volumes)`."""
     return fit_signals(Scan.of(dwi).signals(mask), bvals, bvecs, mask, robust)
 
 
 @single_threaded_blas()
 def fit_tensors(dwi: Array, bvals: Array, bvecs: Array, mask: Array, weighted: bool = True) -> Array:
-    """The tensors alone."""
+    """Return the tensors `(*grid, 3, 3)` fitted to a plain array, without estimating their noise."""
     fitter = _fitter(Scan.of(dwi).signals(mask), bvals, bvecs)
     parts = in_blocks(
         lambda block: fitter.fit(block, weighted=weighted).unknowns[:6], fitter.size, VOXELS_A_BLOCK

@@ -1,4 +1,4 @@
-"""A Gaussian for each pixel of a stack of frames."""
+"""The fit of a Gaussian distribution to each pixel of a stack of frames."""
 
 import numpy as np
 
@@ -7,10 +7,10 @@ from mdrgui_engine.errors import InputError
 
 
 def fit_gaussians(frames: Array) -> Array:
-    """Maximum-likelihood (μ, σ), `(*grid, 2)`, from `(frames, *grid)`."""
+    """Return each pixel's maximum-likelihood (μ, σ), as `(*grid, 2)`, from `(frames, *grid)`."""
     if len(frames) < 2:
         raise InputError("one frame has no variance; give a stack of at least two")
-    # Measured from the first frame, a constant pixel has a σ of exactly 0.
+    # Subtracting the first frame gives a constant pixel a σ of exactly 0.
     first = frames[0].astype(float)
     with np.errstate(invalid="ignore"):
         mean = sum(frame - first for frame in frames) / len(frames)

@@ -1,10 +1,13 @@
-"""Least squares on the log signal, weighted by the squared signal that the fit itself predicts.
+"""Weighted least squares on the log signal, where the weights are the squares of the predicted signal.
 
-Make a first fit, and fit again with the weights of the last, as Veraart and others (2013) recommend. For one
-shell the first has no weights. With several it has those of the measured signal: measurements at the noise
-floor are too high, and where they are many, an unweighted fit follows them for good. Each round predicts less
-for them and weights them less, so fluid at a high b needs several where tissue needs one.
-A measurement near 0 makes the rounds swing instead, so one counts only if it fits the signal itself better.
+1. Make a first fit. For one shell it is unweighted. For several shells it is weighted by the measured signal,
+   because measurements at the noise floor are too high, and later rounds cannot recover from an unweighted
+   fit to many of them.
+2. Fit again with the weights that the first fit predicts, as Veraart and others (2013) recommend.
+3. For several shells, repeat step 2 until the weights settle. Each round predicts less signal for the
+   measurements at the noise floor, and so weights them less. Fluid at a high b needs several rounds, and
+   tissue needs one. A measurement near 0 can make the rounds oscillate, so a round is accepted only if it
+   lowers the squared error of the signal itself.
 """
 
 from typing import NamedTuple
@@ -14,31 +17,49 @@ import numpy as np
 from mdrgui_engine.arrays import Array, dot, gather, in_blocks
 from mdrgui_engine.cholesky import inverse_factor
 from mdrgui_engine.estimators.scan import Signals
+from mdrgui_engine.grid.parts import VOXELS_A_BLOCK
 
-VOXELS_A_BLOCK = 4096
-_FAINTEST = -9  # the log of a voxel's least weighted signal over its greatest; keeps the fit well posed
-_MOST_INFLATION = 1000  # of an unknown's variance by the others. One b = 0 in n volumes gives about n.
-_ROUNDS = 4  # at most: with more, a fit to little but noise wanders off
-_SETTLED = 0.05  # the weighted mean change of the predicted log signal, below which the weights hardly move
+# All chosen by hand.
+_FAINTEST = -9  # the lowest log of `Solution.roots`, which keeps the normal matrix well conditioned
+_MOST_INFLATION = 1000  # the highest variance inflation factor. One b = 0 among n volumes gives about n.
+_ROUNDS = 4  # the most reweighted fits. With more, a fit to almost pure noise drifts away.
+_SETTLED = 0.05  # the weighted mean change of the predicted log signal, below which the weights have settled
 
 
 class Solution(NamedTuple):
-    """For some voxels. The weights are `(roots * level)²`, for a noise as large as the typical signal."""
+    """The fit of n voxels. A measurement's weight is `(roots * level)²`, in units of the typical signal.
 
-    unknowns: Array  # (7, n); 0 where there is no signal, and NaN where it is not finite
-    sound: Array  # where it is neither
-    residuals: Array  # (volumes, n) of the log signal; meaningless where it is not sound
-    roots: Array  # (volumes, n): the predicted signal over the voxel's greatest, and 0 for what is left out
-    level: Array  # that greatest signal, over the typical one
-    inverse: Array  # (7, 7, n) of the normal matrix, with the weights `roots²` and the design scaled to 1
-    counted: Array | None  # (volumes, n), unless all are
+    unknowns: `(7, n)`. They are 0 where a voxel has no signal, and NaN where its signal is not finite.
+    valid: `(n,)`, true where a voxel's signal is finite and somewhere positive.
+    residuals: `(volumes, n)`, of the log signal. They are meaningless where a voxel is not valid.
+    roots: `(volumes, n)`, the square roots of the relative weights. Each is the predicted signal over the
+        voxel's greatest predicted signal, or 0 for a measurement that is left out.
+    level: `(n,)`, that greatest signal over the scan's typical signal.
+    inverse: `(7, 7, n)`, the inverse of the normal matrix, for the weights `roots²` and a design matrix whose
+        columns are scaled to a largest magnitude of 1.
+    counted: `(volumes, n)`, a mask of the measurements that were used, or None if all were.
+    """
+
+    unknowns: Array
+    valid: Array
+    residuals: Array
+    roots: Array
+    level: Array
+    inverse: Array
+    counted: Array | None
 
 
 class _Round(NamedTuple):
+    """The result of one weighted fit.
+
+    factor: the inverse Cholesky factor of the normal matrix.
+    brightest: the logarithm of the voxel's greatest predicted signal, which has the weight 1.
+    """
+
     unknowns: Array
-    factor: Array  # of the inverse of the normal matrix
+    factor: Array
     roots: Array
-    brightest: Array  # the log of the predicted signal that has weight 1
+    brightest: Array
 
 
 def _inverse_factor(lower: Array, size: int) -> Array:
@@ -46,7 +67,7 @@ def _inverse_factor(lower: Array, size: int) -> Array:
 
 
 def _floor_and_sums(values: Array) -> tuple[float, Array]:
-    """The least positive value, and each volume's sum of the finite ones."""
+    """Return the smallest positive value, and each volume's sum of its finite values."""
     if not (finite := np.isfinite(values)).all():
         values = np.where(finite, values, 0)
     least = values.min(initial=np.inf)
@@ -54,8 +75,13 @@ def _floor_and_sums(values: Array) -> tuple[float, Array]:
 
 
 class LogFitter:
+    """The fit of log(signals) ≈ design · unknowns. Without `iterate`, the scan is fitted as one shell.
+
+    size, volumes: the numbers of voxels and of volumes.
+    brightness: `(volumes,)`, each volume's total signal.
+    """
+
     def __init__(self, design: Array, signals: Signals, iterate: bool = True) -> None:
-        """log signals ≈ design · unknowns."""
         self._further_rounds = (_ROUNDS - 1) * iterate
         self._scale = np.abs(design).max(0)
         self._design, self._signals = design / self._scale, signals
@@ -68,12 +94,13 @@ class LogFitter:
         )
         floor = min(least for least, _ in parts)
         self._floor = floor if np.isfinite(floor) else 1.0
-        self.brightness = np.sum([sums for _, sums in parts], axis=0)  # of each volume, up to a factor
+        self.brightness = np.sum([sums for _, sums in parts], axis=0)
         sample = signals.values(slice(None, None, self.size // 1000 + 1))
         positive = sample[np.isfinite(sample) & (sample > 0)]
         self._typical = np.log(np.median(positive)) if positive.size else 0.0
 
     def _solve(self, roots: Array, logs: Array) -> tuple[Array, Array]:
+        """Return the unknowns for the weights `roots²`, and the normal matrix's inverse Cholesky factor."""
         weights = np.square(roots)
         factor = _inverse_factor(self._lower_products @ weights, len(self._scale))
         weights *= logs
@@ -83,7 +110,7 @@ class LogFitter:
     def _reweighted(
         self, unknowns: Array, logs: Array, counted: Array | None, weighted: bool = True
     ) -> _Round:
-        """The fit with the weights that these unknowns predict."""
+        """Return the fit with the weights that these unknowns predict, or with equal weights."""
         roots = self._design @ unknowns
         brightest = roots.max(0)
         roots -= brightest
@@ -93,10 +120,12 @@ class LogFitter:
         return _Round(*self._solve(roots, logs), roots, brightest)
 
     def _is_moving(self, found: _Round, earlier: Array) -> Array:
+        """Return where the predicted signal has not settled since the `earlier` unknowns."""
         moved = self._design @ (found.unknowns - earlier)
         return dot(np.abs(moved, out=moved), found.roots) > _SETTLED * found.roots.sum(0)
 
     def _misfit(self, unknowns: Array, signal: Array, ceiling: Array, counted: Array | None) -> Array:
+        """Return each voxel's squared error of the signal. `ceiling` caps the log signal against overflow."""
         errors = self._design @ unknowns
         np.exp(np.minimum(errors, ceiling, out=errors), out=errors)
         errors -= signal
@@ -107,7 +136,7 @@ class LogFitter:
     def _iterate(
         self, best: _Round, voxels: Array, signal: Array, logs: Array, counted: Array | None
     ) -> None:
-        """Improves `best` at these voxels, until each has settled or no longer gains."""
+        """Improve `best` in place at these voxels, until each has settled or fits no better (step 3)."""
         misfit = None
         for _ in range(self._further_rounds):
             if not voxels.size:
@@ -125,14 +154,14 @@ class LogFitter:
             voxels, misfit = voxels[continuing], misfit[continuing]
 
     def fit(self, voxels: slice | Array, kept: Array | None = None, weighted: bool = True) -> Solution:
-        """`kept` says which measurements of each of these voxels count, `(n, volumes)`."""
+        """Fit these voxels. `kept`, `(n, volumes)`, is a mask of the measurements to use, by default all."""
         signal = self._signals.values(voxels)
         greatest = signal.max(0)
-        broken = ~np.isfinite(greatest)
+        not_finite = ~np.isfinite(greatest)
         if self._signals.stored.dtype.kind == "f":
-            broken |= np.isneginf(signal.min(0))
-        sound = (greatest > 0) & ~broken
-        signal[:, broken], greatest[broken] = 1, 1
+            not_finite |= np.isneginf(signal.min(0))
+        valid = (greatest > 0) & ~not_finite
+        signal[:, not_finite], greatest[not_finite] = 1, 1
         logs = signal.clip(self._floor, np.inf)
         counted = None if kept is None or kept.all() else np.ascontiguousarray(kept.T)
         if self._further_rounds and weighted:
@@ -149,26 +178,26 @@ class LogFitter:
             first = self._solve(counted.astype(float), np.log(logs, out=logs))[0]
         best = self._reweighted(first, logs, counted, weighted)
         if self._further_rounds and weighted:
-            self._iterate(best, np.flatnonzero(self._is_moving(best, first) & sound), signal, logs, counted)
+            self._iterate(best, np.flatnonzero(self._is_moving(best, first) & valid), signal, logs, counted)
         logs -= np.matmul(self._design, best.unknowns, out=signal)
-        unknowns = np.where(sound, best.unknowns / self._scale[:, None], np.where(broken, np.nan, 0))
+        unknowns = np.where(valid, best.unknowns / self._scale[:, None], np.where(not_finite, np.nan, 0))
         level = np.exp((best.brightest - self._typical).clip(-30, 30))
         inverse = np.einsum("kin,kjn->ijn", best.factor, best.factor)
-        return Solution(unknowns, sound, logs, best.roots, level, inverse, counted)
+        return Solution(unknowns, valid, logs, best.roots, level, inverse, counted)
 
     def is_determined(self, kept: Array) -> Array:
-        """Whether each voxel's kept measurements, `(n, volumes)`, tell all of the unknowns apart."""
+        """Return for each voxel whether its `kept` measurements, `(n, volumes)`, determine all unknowns."""
         factor = _inverse_factor(self._lower_products @ kept.T, len(self._scale))
         inflation = np.einsum("iin->in", factor) ** 2 * (self._design.T**2 @ kept.T)
         return ((inflation > 0) & (inflation < _MOST_INFLATION)).all(0)
 
     def leverage(self, fit: Solution, volumes: slice | Array = slice(None)) -> Array:
-        """The share of its own measurement in each prediction, `(volumes, n)`."""
+        """Return the leverages, `(volumes, n)`: the weight of each measurement in its own prediction."""
         entries = len(fit.inverse) ** 2
         shares = self._products[volumes].reshape(-1, entries) @ fit.inverse.reshape(entries, -1)
         shares *= np.square(fit.roots[volumes])
         return shares
 
     def covariance(self, fit: Solution) -> Array:
-        """Of the unknowns, `(7, 7, n)`, for a noise as large as the typical signal."""
+        """Return the covariance of the unknowns, `(7, 7, n)`, if the noise's σ were the typical signal."""
         return fit.inverse * (1 / np.outer(self._scale, self._scale))[..., None] * fit.level**-2

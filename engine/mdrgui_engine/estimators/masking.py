@@ -1,12 +1,12 @@
-"""Where a scan has tissue.
+"""Automatic masks of the tissue, from DWI or from tensors that were fitted without a mask.
 
 For DWI:
-1. Threshold the mean weighted image, in which scalp and eyes are dark, and keep its main parts.
-2. Add what is as bright as that tissue in the unweighted image and adjoins it broadly. Oedema, cysts and
-   cavities lose most of their signal to the weighting, and may lie open at the surface. An organ that is
-   bathed in fluid, as a cord or a specimen is, gets none.
-3. Grow by a voxel where there is signal, and fill the holes of each slice.
-4. Take out again any large hole that holds only noise, such as a heart's chamber.
+1. Threshold the mean weighted image, in which scalp and eyes are dark, and keep its large components.
+2. Add what is about as bright as that tissue in the unweighted image, and adjoins it over a broad area.
+   Oedema, cysts and cavities lose most of their signal to the weighting, and may lie open at the surface.
+   This step is skipped for an organ that is surrounded by fluid, such as a spinal cord or a specimen.
+3. Dilate the mask by one voxel where there is signal, and fill the holes of each slice.
+4. Remove any large hole that holds only noise, such as a heart's chamber.
 """
 
 from typing import NamedTuple
@@ -18,27 +18,35 @@ from scipy import ndimage
 from mdrgui_engine.arrays import BLOCK, Array, in_blocks
 from mdrgui_engine.estimators.diffusion import unweighted
 from mdrgui_engine.estimators.scan import Scan
+from mdrgui_engine.grid.parts import dilated, large_components
 from mdrgui_engine.progress import reached
 
-MASKING_BYTES = 48  # a voxel, at the peak of `brain_mask`: a few images in double precision
-_COMPARABLE = 0.1  # of the largest part: a second leg or hemisphere is more, and an eye is less
-_ABOVE_AIR = 5.0  # times the lower quartile of the background, which Rayleigh noise hardly reaches
-_DARKEST = 0.01  # of the brightest values: added before their log, so that zeroed air does not decide
-_DISTINCT = 3.0  # times the air's level. What is dimmer, as the muscle around a cord is, is not the organ.
-_BRIGHTEST = 2.0  # times the tissue's level: healthy tissue stays below, and an acute infarct does not
-_FLUID = 0.8  # of the tissue's median unweighted signal. Water has a longer T2, and the scalp a shorter one.
-_BATHED = 1 / 3  # of the surface. Fluid touches under a tenth of a brain's, and about half of a cord's.
-_ATTENUATED = 1.25  # times the weighted signal. Noise is not attenuated, but a dark bleed is.
-_LEAST_SIGNAL = 0.15  # of that median: a hole with less may be noise, even if the air has been zeroed
-_CHAMBER = 0.05  # of the tissue. A smaller dark hole is part of it, as a bleed or a calcification is.
-_COHERENT = 0.7  # the size of a neighbourhood's mean over its mean size; it is 0.2 to 0.3 in air
-_TISSUE = 0.94  # the same, for brain as against the noisy scalp
+MASKING_BYTES = 48  # peak memory of `brain_mask` for each voxel, which is six float64 images
+# The thresholds were chosen by hand.
+_COMPARABLE = 0.1  # share of the largest component: a second leg or hemisphere is more, and an eye is less
+_ABOVE_AIR = 5.0  # signal exceeds this multiple of the air's lower quartile, as Rayleigh noise seldom does
+_DARKEST = 0.01  # share of the brightest values that is added before taking logs, in case the air is zeroed
+_DISTINCT = 3.0  # an organ is this many times as bright as the air; the muscle around a cord is dimmer
+_BRIGHTEST = 2.0  # healthy tissue stays below this multiple of its median, and an acute infarct does not
+_FLUID = 0.8  # fluid exceeds this share of the tissue's median b = 0 signal; scalp has too short a T2
+_BATHED = 1 / 3  # share of the surface in fluid that skips step 2: a brain has under 0.1, a cord about 0.5
+_ATTENUATED = 1.25  # a hole whose b = 0 signal is this multiple of its weighted signal is a bleed, not noise
+_LEAST_SIGNAL = 0.15  # share of the tissue's median b = 0 signal, below which a hole may be noise
+_CHAMBER = 0.05  # share of the tissue. A smaller dark hole, such as a bleed or a calcification, is kept.
+_COHERENT = 0.7  # the threshold of `coherent` between tissue and air, which has 0.2 to 0.3
+_TISSUE = 0.94  # the threshold of `coherent` between brain and the noisier scalp
 
 
 class Mask(NamedTuple):
+    """A mask of the tissue, and what it leaves out.
+
+    dropped: the sizes in voxels of the small components that were left out, largest first.
+    hollow: the number of enclosed voxels that were left out because they hold only noise.
+    """
+
     tissue: Array
-    dropped: tuple[int, ...] = ()  # the sizes of the parts that were left out
-    hollow: int = 0  # enclosed voxels that were left out, since they hold only noise
+    dropped: tuple[int, ...] = ()
+    hollow: int = 0
 
 
 def _otsu_threshold(values: Array) -> float:
@@ -49,42 +57,34 @@ def _otsu_threshold(values: Array) -> float:
 
 
 def _tissue_threshold(values: Array) -> float:
-    """Otsu's, unless that would part a large bright lesion from the tissue and not the tissue from the air.
+    """Return Otsu's threshold between air and tissue, guarded against a large bright lesion.
 
-    On a log scale the widest gap is the one above the air. The median beyond it is the tissue's level.
+    Such a lesion could draw the threshold above the tissue. On a log scale the widest gap is the gap above
+    the air, so the median beyond it is the tissue's level. Values far above that level are clipped first.
     """
     logs = np.log(values.clip(min=0) + _DARKEST * np.percentile(values, 99) + np.finfo(float).tiny)
     body = logs > _otsu_threshold(logs)
-    if (
-        not body.any()
-        or body.all()
-        or (level := np.median(values[body])) < _DISTINCT * np.median(values[~body])
-    ):
-        return _otsu_threshold(values)
-    return _otsu_threshold(values.clip(max=_BRIGHTEST * level))
-
-
-def _dilated(mask: Array) -> Array:
-    """By the neighbours along each axis. Shifting whole arrays is many times as fast as SciPy's dilation."""
-    grown = mask.copy()
-    for axis in range(mask.ndim):
-        source, target = np.moveaxis(mask, axis, 0), np.moveaxis(grown, axis, 0)
-        target[1:] |= source[:-1]
-        target[:-1] |= source[1:]
-    return grown
+    if body.any() and not body.all():
+        level = np.median(values[body])
+        if level >= _DISTINCT * np.median(values[~body]):
+            values = values.clip(max=_BRIGHTEST * level)
+    return _otsu_threshold(values)
 
 
 def _opened(mask: Array) -> Array:
-    """Without thin bridges, as to the scalp. The padding keeps the first and last slices from being eaten."""
+    """Return the morphological opening of a mask, which cuts thin bridges such as those to the scalp.
+
+    The mask is padded, so that its first and last slices are not eroded.
+    """
     core = np.squeeze(mask) if mask.size > 1 else mask
-    eroded = ~_dilated(~np.pad(core, 2, mode="edge"))
-    return _dilated(eroded)[(slice(2, -2),) * core.ndim].reshape(mask.shape)
+    eroded = ~dilated(~np.pad(core, 2, mode="edge"))
+    return dilated(eroded)[(slice(2, -2),) * core.ndim].reshape(mask.shape)
 
 
-def _main_parts(candidates: Array) -> Mask:
-    """The parts of comparable size."""
+def _main_components(candidates: Array) -> Mask:
+    """Return the connected components that are comparable in size with the largest."""
     opened = _opened(candidates)
-    thin = 2 * opened.sum() < candidates.sum()  # opening would eat the tissue itself
+    thin = 2 * opened.sum() < candidates.sum()  # the opening has removed most of the tissue
     labels = ndimage.label(candidates, np.ones((3,) * opened.ndim))[0] if thin else ndimage.label(opened)[0]
     sizes = np.bincount(labels.ravel(), minlength=2)[1:]
     kept = sizes >= _COMPARABLE * sizes.max()
@@ -92,18 +92,22 @@ def _main_parts(candidates: Array) -> Mask:
 
 
 def _grown(tissue: Array, signal: Array) -> Array:
-    return _dilated(tissue) & (signal | tissue)
+    """Return the tissue, dilated by one voxel into the mask `signal`."""
+    return dilated(tissue) & (signal | tissue)
 
 
 def _filled(tissue: Array) -> Array:
-    """Without holes in any slice."""
+    """Return the mask with the holes of each slice filled."""
     in_slice = np.array([[0, 1, 0], [1, 1, 1], [0, 1, 0]])[..., None] if tissue.ndim == 3 else None
     return ndimage.binary_fill_holes(tissue, in_slice)
 
 
 def _with_fluid(tissue: Array, fluid: Array) -> Array:
-    """A film of fluid one voxel thick, as over the cortex, is no part of it, and nor is a bath."""
-    around = _dilated(grown := _dilated(tissue)) & ~_filled(grown)
+    """Return the tissue with the fluid that adjoins it (step 2).
+
+    A film one voxel thick, as over the cortex, is not added. Nothing is added if fluid surrounds the tissue.
+    """
+    around = dilated(grown := dilated(tissue)) & ~_filled(grown)
     if np.count_nonzero(fluid & around) > _BATHED * np.count_nonzero(around):
         return tissue
     labels, count = ndimage.label(_opened(fluid & ~tissue) | tissue)
@@ -113,20 +117,21 @@ def _with_fluid(tissue: Array, fluid: Array) -> Array:
 
 
 def _chambers(holes: Array, silent: Array, tissue: int) -> Array:
-    """The large parts of the holes that have no signal, with any stray bright voxels within them."""
-    labels = ndimage.label(holes & silent)[0]
-    large = np.bincount(labels.ravel()) >= _CHAMBER * tissue
-    large[0] = False
-    return _filled(large[labels]) & holes if large.any() else np.zeros_like(holes)
+    """Return the large `silent` components of the holes, with any stray bright voxels that they enclose.
+
+    `tissue` is the number of voxels of tissue.
+    """
+    large = large_components(holes & silent, _CHAMBER * tissue)
+    return _filled(large) & holes if large.any() else large
 
 
-def _stands_out(values: Array, bright: Array) -> bool:
-    """Whether there is a background to speak of."""
+def _has_background(values: Array, bright: Array) -> bool:
+    """Return whether the `bright` voxels have a background that is clearly darker."""
     return bool(bright.any() and not bright.all() and values[~bright].mean() <= 0.6 * values[bright].mean())
 
 
 def _median_filtered(image: Array, shares: tuple[float, float]) -> Array:
-    """Over three voxels a side. Sorting each neighbourhood is several times as fast as SciPy's filter."""
+    """Return the median filter of side 3. Sorting each neighbourhood is several times as fast as SciPy."""
     cubes = sliding_window_view(np.pad(image, 1, mode="edge"), (3,) * image.ndim)
     medians, count = np.empty(image.shape), 3**image.ndim
 
@@ -140,26 +145,27 @@ def _median_filtered(image: Array, shares: tuple[float, float]) -> Array:
 
 
 def unweighted_image(scan: Scan, bvals: Array) -> Array:
-    """The mean of the unweighted volumes, or of the least weighted if there are none."""
+    """Return the mean of the unweighted volumes, or of the least weighted volumes if there are none."""
     return scan.mean(unweighted(bvals) | (bvals == bvals.min()))
 
 
 def brain_mask(dwi: Scan | Array, bvals: Array) -> Mask:
+    """Return the mask of the tissue in DWI, by the steps in the module's docstring."""
     scan = dwi if isinstance(dwi, Scan) else Scan.of(dwi)
     mean = scan.mean(~unweighted(bvals), shares=(0, 0.2))
     core = _median_filtered(mean, shares=(0.2, 0.4))
     bright = core > 0.75 * _tissue_threshold(core)  # fluid is dim too, and belongs to the brain
     reached(0.5)
-    # The median wipes out tissue that is only a voxel or two thick. In a brain it changes little.
+    # The median filter removes tissue that is only a voxel or two thick. In a brain it changes little.
     raw = mean > _tissue_threshold(mean)
-    thin = _stands_out(mean, raw) and (raw & ~_dilated(bright)).sum() > 0.3 * raw.sum()
-    if thin or not _stands_out(core, bright):
+    thin = _has_background(mean, raw) and (raw & ~dilated(bright)).sum() > 0.3 * raw.sum()
+    if thin or not _has_background(core, bright):
         bright = raw
-        if not _stands_out(mean, raw):
+        if not _has_background(mean, raw):
             return Mask(mean > 0)
     reached(0.6)
     least_weighted = unweighted_image(scan, bvals)
-    air, parts = _ABOVE_AIR * np.percentile(least_weighted[~bright], 25), _main_parts(bright)
+    air, parts = _ABOVE_AIR * np.percentile(least_weighted[~bright], 25), _main_components(bright)
     usual = np.median(least_weighted[parts.tissue])
     reached(0.7)
     core = _with_fluid(parts.tissue, least_weighted >= _FLUID * usual)
@@ -175,9 +181,10 @@ def brain_mask(dwi: Scan | Array, bvals: Array) -> Mask:
 
 
 def coherent(components: Array, least: float = _COHERENT) -> Array:
-    """Where `(*grid, k)` components resemble their neighbours', in whatever order they are.
+    """Return where tensors resemble their neighbours. Their components, `(*grid, k)`, may be in any order.
 
-    A fit to air is noise about zero, while tissue has much the same trace everywhere.
+    A fit to air gives noise about zero, whereas tissue has much the same trace everywhere. So the tensors are
+    normalised, and the norm of their mean over a neighbourhood must exceed `least`.
     """
     parts = np.moveaxis(np.nan_to_num(components, posinf=0, neginf=0), -1, 0)
     largest = np.abs(parts).max(0)
@@ -189,16 +196,16 @@ def coherent(components: Array, least: float = _COHERENT) -> Array:
 
 
 def tissue_among_air(tensors: Array, valid: Array) -> Mask:
-    """Of tensors fitted with no mask: where they and most of their neighbours are valid and alike."""
+    """Return the tissue in tensors fitted without a mask: where they are mostly `valid` and coherent."""
     share = ndimage.uniform_filter(valid.astype(np.float32), 3)
     flat, likely = tensors.reshape(*valid.shape, -1), valid & (share > 0.85)
     candidates = likely & coherent(flat, _TISSUE)
     if not 0.3 < candidates.sum() / max(np.count_nonzero(looser := likely & coherent(flat)), 1) < 0.8:
-        candidates = looser  # there is no scalp to be rid of, or the tissue itself is that noisy
+        candidates = looser  # there is no scalp to remove, or the tissue is as noisy as scalp
     if not candidates.any():
         return Mask(valid)
-    parts = _main_parts(candidates)
+    parts = _main_components(candidates)
     filled = _filled(tissue := _grown(parts.tissue, valid))
-    # In noise about half of the tensors are valid by chance, and hardly any is among valid neighbours.
+    # In noise, about half of the tensors are valid by chance, but hardly any has mostly valid neighbours.
     hollow = _chambers(filled & ~tissue, ~likely, int(tissue.sum()))
     return Mask(filled & ~hollow, parts.dropped, int(hollow.sum()))

@@ -1,4 +1,4 @@
-"""A scan's signal in the number type of its file. Only a block at a time becomes double precision."""
+"""A DWI signal in its file's number type. To save memory, only a block at a time is converted to float64."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -7,59 +7,69 @@ import numpy as np
 
 from mdrgui_engine.arrays import Array, in_blocks
 
-_NUMBERS_A_SLAB = 1 << 20
+_NUMBERS_A_SLAB = 1 << 20  # Set for speed and memory; results do not depend on it.
 
 
 class Signals(NamedTuple):
-    """Of some voxels: `stored * slope + intercept`, or 0 in a `blank` one."""
+    """The signals of n voxels, which are `stored * slope + intercept`, or 0 in a `blank` voxel.
 
-    stored: Array  # (n, volumes)
-    slope: Array  # of each volume
+    stored: `(n, volumes)`, in the file's number type.
+    slope: `(volumes,)`.
+    blank: `(n,)`, a mask of the voxels that count as having no signal.
+    """
+
+    stored: Array
+    slope: Array
     intercept: float
     blank: Array | None
 
     def values(self, voxels: slice | Array) -> Array:
-        """`(volumes, n)`, in a new array."""
-        blank = None if self.blank is None else self.blank[voxels]
-        return _values(self.stored[voxels].T, self.slope, self.intercept, blank)
-
-
-def _values(stored: Array, slope: Array, intercept: float, blank: Array | None) -> Array:
-    values = stored.astype(float, order="C")
-    if (slope != 1).any():
-        values *= slope[:, None]
-    if intercept:
-        values += intercept
-    if blank is not None:
-        values[:, blank] = 0
-    return values
+        """Return the signals of these voxels as a new float64 array, `(volumes, n)`."""
+        values = self.stored[voxels].T.astype(float, order="C")
+        if (self.slope != 1).any():
+            values *= self.slope[:, None]
+        if self.intercept:
+            values += self.intercept
+        if self.blank is not None:
+            values[:, self.blank[voxels]] = 0
+        return values
 
 
 class Scan(NamedTuple):
-    """On a grid: `stored * slope + intercept`, or 0 in a `blank` voxel. Only its `volumes` count."""
+    """The signal on a grid, which is `stored * slope + intercept`, or 0 in a `blank` voxel.
 
-    stored: Array  # (*grid, all volumes), in any order in memory
-    volumes: Array  # their indices
-    slope: Array | float = 1.0  # for all volumes, or for each
+    stored: `(*grid, all volumes)`, in the file's number type and in any order in memory.
+    volumes: the indices of the volumes that are used.
+    slope: one number, or one for each stored volume.
+    blank: a mask of the voxels that count as having no signal.
+    """
+
+    stored: Array
+    volumes: Array
+    slope: Array | float = 1.0
     intercept: float = 0.0
     blank: Array | None = None
 
     @classmethod
     def of(cls, dwi: Array) -> "Scan":
+        """Return the scan of all volumes of a plain array, `(*grid, volumes)`."""
         return cls(dwi, np.arange(dwi.shape[-1]))
 
     def _slopes(self, volumes: Array) -> Array:
         return np.broadcast_to(self.slope, self.stored.shape[-1:])[volumes]
 
     def _as_stored(self, field: Array) -> Array:
-        """A view with the grid's axes in their order in memory, the slowest first."""
+        """Return a view of a field with the grid's axes in the scan's memory order, the slowest first."""
         order = np.argsort(-np.abs(self.stored.strides[:-1]), kind="stable")
         return field.transpose(*order, *range(len(order), field.ndim))
 
     def _in_slabs(
         self, work: Callable[[slice, Array], None], volumes: Array, shares: tuple[float, float] | None
     ) -> None:
-        """`work` is given some planes of `_as_stored`, and their stored numbers as `(volumes, n)`."""
+        """Call `work(slab, numbers)` on slabs that cover the scan, in parallel.
+
+        `slab` cuts the first axis of `_as_stored`, and `numbers` are its stored numbers, `(volumes, n)`.
+        """
         planes = np.moveaxis(self._as_stored(self.stored), -1, 0)
         count = planes.shape[1]
         size = max(_NUMBERS_A_SLAB * count // max(self.stored.size, 1), 1)
@@ -71,7 +81,7 @@ class Scan(NamedTuple):
         in_blocks(with_numbers, count, size, shares)
 
     def mean(self, chosen: Array, shares: tuple[float, float] | None = None) -> Array:
-        """Of the volumes where `chosen` is true; 0 where that is not finite."""
+        """Return the mean image of the volumes for which `chosen` is true, with 0 where it is not finite."""
         volumes, means = self.volumes[chosen], np.empty(self.stored.shape[:-1])
         slopes, planes = self._slopes(volumes), self._as_stored(means)
 
@@ -86,7 +96,7 @@ class Scan(NamedTuple):
         return means
 
     def signals(self, mask: Array) -> Signals:
-        """A copy of the masked voxels, in the mask's order, which does not keep the scan alive."""
+        """Return a copy of the masked voxels' signals, in C order. The scan can then be freed."""
         found = np.empty((np.count_nonzero(mask), len(self.volumes)), self.stored.dtype.newbyteorder("="))
         row = np.full(mask.shape, -1, np.int32)
         row[mask] = np.arange(len(found))

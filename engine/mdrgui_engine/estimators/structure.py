@@ -1,9 +1,9 @@
 """Structure tensors of a picture or a volume, scaled to determinant 1.
 
-1. Blur by σ, and take the gradient. Widths are in units of the finest spacing, so they are the same length
-   along every axis.
-2. Blur the gradient's outer product by ρ, summed over any channels.
-3. Where the image is flat there is no orientation, and the tensor is 0, which counts as outside.
+1. Blur the image by σ, and take its gradient. σ and ρ are in units of the finest voxel spacing, so they are
+   the same physical length along every axis.
+2. Sum the gradient's outer product over any channels, and blur it by ρ.
+3. Where the image is flat there is no orientation. The tensor there is 0, which counts as outside.
 """
 
 from collections.abc import Sequence
@@ -13,35 +13,39 @@ import numpy as np
 from scipy import ndimage
 
 from mdrgui_engine.arrays import Array, in_blocks
+from mdrgui_engine.grid.parts import BLUR_REACH
 from mdrgui_engine.manifolds.spd import well_conditioned
 from mdrgui_engine.manifolds.spd1 import determinant
 from mdrgui_engine.progress import checkpoint
 from mdrgui_engine.settings import checked_number
 
-# σ and ρ by the number of axes. A picture's are the paper's. A fibre's direction is the one in which no
-# gradient around it points, so in a volume ρ has to reach around the fibre.
+# The default σ and ρ, by the number of axes. A picture's are the paper's. A volume's were chosen by hand: ρ
+# must reach around a fibre, which runs in the one direction in which no nearby gradient points.
 BLURS = {2: (0.8, 0.35), 3: (1.0, 2.0)}
-_REACH = 3  # deviations, at which a blur is cut off
-_BLOCK = {2: 2048, 3: 128}  # voxels a side, by the number of axes: about 400 MB of work
-_FLOOR = 1e-3  # of the trace. A straight fibre's tensor is singular, and is the best of data.
+_BLOCK = {2: 2048, 3: 128}  # a block's side in voxels, by axes. Set for memory: a block needs about 400 MB.
+_FLOOR = 1e-3  # share of the trace added in 3D, or a straight fibre would be singular. Chosen by hand.
 
 
-def _slope(field: Array, axis: int) -> Array:
-    """A volume's is Sobel's: the paper's forward differences are offset, and would tilt a fibre."""
+def _derivative(field: Array, axis: int) -> Array:
+    """Return the derivative along an axis of `(*grid, channels)`.
+
+    A picture has the paper's forward differences. A volume has Sobel's, because forward differences are
+    offset by half a voxel and would tilt a fibre.
+    """
     if field.ndim == 3:
         return np.diff(field, axis=axis, append=field.take([-1], axis))
     return np.stack([ndimage.sobel(channel, axis) / 32 for channel in np.moveaxis(field, -1, 0)], -1)
 
 
 def _products(image: Array, sigma: float, rho: float, steps: Array) -> Array:
-    """The blurred outer products of `(*grid, channels)`."""
+    """Return the unscaled structure tensors of `(*grid, channels)`. `steps` are the relative spacings."""
     n = len(steps)
 
     def blur(field: Array, width: float) -> Array:
-        return ndimage.gaussian_filter(field, width / steps, mode="reflect", truncate=_REACH, axes=range(n))
+        return ndimage.gaussian_filter(field, width / steps, truncate=BLUR_REACH, axes=range(n))
 
     smooth = blur(image.astype(float, order="C"), sigma)
-    slopes = [_slope(smooth, axis) / step for axis, step in enumerate(steps)]
+    slopes = [_derivative(smooth, axis) / step for axis, step in enumerate(steps)]
     tensors = np.empty((*image.shape[:n], n, n))
     for i, j in combinations_with_replacement(range(n), 2):
         checkpoint()
@@ -50,7 +54,7 @@ def _products(image: Array, sigma: float, rho: float, steps: Array) -> Array:
 
 
 def block_means(field: Array, side: int, axes: int) -> Array:
-    """Over cubes on its first axes. Those at the far edges may be cut short."""
+    """Return the means over cubes of this side on the first `axes` axes. The last cubes may be cut short."""
     for axis in range(axes if side > 1 else 0):
         starts = np.arange(0, field.shape[axis], side)
         counts = np.diff(starts, append=field.shape[axis]).reshape(-1, *[1] * (field.ndim - axis - 1))
@@ -58,11 +62,14 @@ def block_means(field: Array, side: int, axes: int) -> Array:
     return field
 
 
-def _in_blocks(image: Array, sigma: float, rho: float, steps: Array, coarsen: int) -> Array:
-    """Each block has a margin as wide as the blurs and the gradient reach, so the result is the whole's."""
+def _products_in_blocks(image: Array, sigma: float, rho: float, steps: Array, coarsen: int) -> Array:
+    """Return `_products`, averaged over cubes of side `coarsen`, and computed in blocks to save memory.
+
+    Each block has a margin as wide as the blurs and the gradient reach, so the blocks leave no seams.
+    """
     n, side = len(steps), -(-_BLOCK[len(steps)] // coarsen) * coarsen
     grid = np.array(image.shape[:n])
-    margin = np.ceil(_REACH * sigma / steps + 1).astype(int) + np.ceil(_REACH * rho / steps).astype(int)
+    margin = (np.ceil(BLUR_REACH * sigma / steps + 1) + np.ceil(BLUR_REACH * rho / steps)).astype(int)
     tensors = np.empty((*-(-grid // coarsen), n, n))
     for corner in map(np.array, product(*(range(0, length, side) for length in grid))):
         end, first = np.minimum(corner + side, grid), np.maximum(corner - margin, 0)
@@ -73,7 +80,11 @@ def _in_blocks(image: Array, sigma: float, rho: float, steps: Array, coarsen: in
 
 
 def scale_to_determinant_1(tensors: Array, rounding: float = 0.0) -> Array:
-    """In place. Returns which are singular: they have no such scaling, keep trace 1, and count as missing."""
+    """Scale tensors in place to determinant 1, and return a mask of the singular ones.
+
+    Singular tensors are scaled to trace 1, and count as missing. A tensor whose trace is at most `rounding`
+    becomes 0.
+    """
     n = tensors.shape[-1]
     flat = tensors.reshape(-1, n, n)
 
@@ -101,24 +112,25 @@ def structure_tensors(
     spacing: Sequence[float] = (1, 1),
     coarsen: int = 1,
 ) -> Array:
-    """`(*grid, n, n)` on the grid's axes, one for each of `spacing`. Any further axis holds channels.
+    """Return the structure tensors, `(*grid, n, n)`, in the frame of the grid's axes.
 
-    With `coarsen`, each is the mean over a cube of so many voxels a side, of the same fine gradients.
+    `spacing` has an entry for each of the n axes of the grid. A further axis of `image` holds channels. With
+    `coarsen`, each tensor is the mean over a cube of that many voxels a side, of the full-resolution tensors.
     """
     n, steps = len(spacing), np.array(spacing, float) / min(spacing)
     image = image if image.ndim > n else image[..., None]
     sigma = checked_number("sigma", BLURS[n][0] if sigma is None else sigma, 0, 100)
     rho = checked_number("rho", BLURS[n][1] if rho is None else rho, 0, 100)
-    tensors = _in_blocks(image, sigma, rho, steps, coarsen)
+    tensors = _products_in_blocks(image, sigma, rho, steps, coarsen)
     brightest = max(np.abs(np.nan_to_num(row.astype(float), posinf=0, neginf=0)).max() for row in image)
-    rounding = (1e-12 * brightest) ** 2  # the trace that it alone could give
+    rounding = (1e-12 * brightest) ** 2  # the trace that rounding errors alone could give
     image = block_means(image, coarsen, n)
     singular = scale_to_determinant_1(tensors, rounding)
-    # The blur's last reach into a flat part is singular too, and is no hole to be filled.
+    # Where the blur's tail reaches into a flat area, tensors are singular, but they are not holes to fill.
     places = np.argwhere(singular)
-    level = np.ones(len(places), bool)
+    is_flat = np.ones(len(places), bool)
     for offset in np.argwhere(np.ones((3,) * n)) - 1:
         near = (places + offset).clip(0, np.array(singular.shape) - 1)
-        level &= (image[tuple(near.T)] == image[tuple(places.T)]).all(-1)
-    tensors[tuple(places[level].T)] = 0
+        is_flat &= (image[tuple(near.T)] == image[tuple(places.T)]).all(-1)
+    tensors[tuple(places[is_flat].T)] = 0
     return tensors

@@ -16,6 +16,7 @@ from mdrgui.image import meta_of
 from mdrgui_engine import phantoms
 from mdrgui_engine.estimators import masking
 from mdrgui_engine.estimators.masking import brain_mask
+from mdrgui_engine.grid.parts import dilated
 
 
 @pytest.mark.parametrize("scan", ["ortho", "axis"])
@@ -32,7 +33,7 @@ def test_the_quick_filters_are_scipys():
         np.testing.assert_array_equal(
             masking._median_filtered(image, (0, 1)), ndimage.median_filter(image, 3)
         )
-        np.testing.assert_array_equal(masking._dilated(image > 1), ndimage.binary_dilation(image > 1))
+        np.testing.assert_array_equal(dilated(image > 1), ndimage.binary_dilation(image > 1))
 
 
 def voxels(path):
