@@ -126,3 +126,8 @@ def blockwise(kernel: Callable[..., Array], *arrays: Array) -> Array:
     """Return `kernel(*arrays)`, computed in blocks. The kernel must treat each voxel independently."""
     parts = in_blocks(lambda block: kernel(*(a[..., block] for a in arrays)), arrays[0].shape[-1])
     return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1)
+
+
+def on_pairs(kernel: Callable[[Array, Array], Array], points: Array, tails: Array, heads: Array) -> Array:
+    """Return `kernel(points[:, tails], points[:, heads])`, gathered and computed in blocks."""
+    return blockwise(lambda i, j: kernel(gather(points, i), gather(points, j)), tails, heads)

@@ -7,7 +7,20 @@ T = TypeVar("T")
 
 
 class InputError(ValueError):
-    """A file, array or parameter that cannot be used. The message names the cause and a fix."""
+    """A file, an array or an argument that mdrgui cannot use.
+
+    The message names the cause and, where there is one, a way to fix it. `InputError` is a subclass of
+    `ValueError`. Input that is usable but doubtful gives a `UserWarning` instead.
+
+    Examples
+    --------
+    >>> import mdrgui
+    >>> try:
+    ...     mdrgui.restore(mdrgui.load("example:slice"), fill="nearest")
+    ... except mdrgui.InputError as error:
+    ...     print(error)
+    unknown fill 'nearest'; choose one of auto, guided, model
+    """
 
 
 def normalised_name(name: T) -> T:

@@ -22,22 +22,16 @@ _FIRST_COST, _ALL_COST = 0.35, 0.2  # most work for the first preview and for al
 
 def boxes_to_preview(visible_region: tuple[Box, ...], model: Model, shape: tuple[int, ...]) -> list[Box]:
     """Return the visible boxes from the middle outward, as far as they cost little beside the whole image."""
-    boxes = [
-        box for visible in visible_region for box in nearest_first(tiles_of(visible, _CELLS), (visible,))
-    ]
+    boxes = [box for seen in visible_region for box in nearest_first(tiles_of(seen, _CELLS), (seen,))]
     costs = np.cumsum([model.preview_cost(box, long_axes(shape), shape) for box in boxes]) / math.prod(shape)
     cells = np.cumsum([cells_in(box) for box in boxes])
-    return [
-        box
-        for k, box in enumerate(boxes)
-        if costs[k] <= (_ALL_COST if k else _FIRST_COST) and not is_large(cells[k])
-    ]
+    limits = [_FIRST_COST] + [_ALL_COST] * len(boxes)
+    return [box for k, box in enumerate(boxes) if costs[k] <= limits[k] and not is_large(cells[k])]
 
 
 def part_of(whole: Iterate, part: Problem, number: Array) -> Iterate:
     """Cut a start for part of a problem out of an iterate. `number` indexes the part's voxels in `whole`."""
-    earlier = whole.warm_start if isinstance(whole.warm_start, WarmStart) else None
-    warm_start = earlier and WarmStart(
-        gather(earlier.duals, number), gather(earlier.slopes, number), earlier.alpha
-    )
+    warm, warm_start = whole.warm_start, None
+    if isinstance(warm, WarmStart):
+        warm_start = WarmStart(gather(warm.duals, number), gather(warm.slopes, number), warm.alpha)
     return Iterate(part, gather(whole.points, number), 0.0, float, warm_start=warm_start)

@@ -28,9 +28,6 @@ def cancellable(
     checkpoint: called before each block of voxels. It may raise `Cancelled`.
     progress: receives the fraction of the current step that is done.
     on_step: receives the name of each step as it begins, and an empty name between steps.
-
-    `stepped` is given the name of each step that begins, or an empty name between steps. `progress` is given
-    the share of the present step that is done.
     """
     listener = None if checkpoint is None else lambda _: checkpoint()
     with CHECKPOINTS.listening(listener), _FRACTIONS.listening(progress), _STEPS.listening(on_step):

@@ -56,9 +56,8 @@ class Run:
             self.stop = Stop.CONVERGED
         if settings.alpha == "auto":
             with step("Choosing α"):
-                settings = replace(
-                    settings, alpha=choose_alpha(problem, settings) if problem.measured.any() else 0
-                )
+                alpha = choose_alpha(problem, settings) if problem.measured.any() else 0
+                settings = replace(settings, alpha=alpha)
         self.settings, self.tol, model = settings, settings.tol_on(problem.manifold), MODELS[settings.model]
         settings = replace(settings, tol=self.tol)
         log.debug("Restoring %s voxels with %s", problem.counts, settings)
@@ -90,11 +89,9 @@ class Run:
 
     def _report_progress(self) -> None:
         """Estimate the progress from the largest move, which shrinks about geometrically towards tol."""
-        self._first_change = self._first_change or self.last.change
-        if self.tol and min(self._first_change, self.last.change) > self.tol:
-            fraction = math.log(self._first_change / self.last.change) / math.log(
-                self._first_change / self.tol
-            )
+        first = self._first_change = self._first_change or self.last.change
+        if self.tol and min(first, self.last.change) > self.tol:
+            fraction = math.log(first / self.last.change) / math.log(first / self.tol)
             self._progress = max(self._progress, fraction)
             report_progress(START_PROGRESS + (1 - START_PROGRESS) * self._progress)
 

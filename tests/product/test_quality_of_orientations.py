@@ -24,7 +24,7 @@ def test_the_example_has_fewer_errors_and_a_large_map_the_same_result(monkeypatc
         degrees_from(image, turns(truth))
     )
     monkeypatch.setattr(parts, "_LARGE", 500)
-    monkeypatch.setattr(tiles, "_CELLS", 900)
+    monkeypatch.setattr(tiles, "TILE_CELLS", 900)
     tiled = mdrgui.restore(image, 0.004, tol=1e-4)
     assert tiled.energy == pytest.approx(plain.energy, rel=1e-5)
 

@@ -177,13 +177,13 @@ def test_previews_and_local_updates_are_near_the_full_result_and_scrolling_chang
     image = load(kind((44, 10, 5) if kind in samples.VOLUMES else (120, 16, 1)))
     grid = grid_of(image)
     monkeypatch.setattr(parts, "_LARGE", 1500)
-    for module, name in ((tiles, "_CELLS"), (patches, "_TILE_CELLS"), (tiled, "_CELLS")):
+    for module, name in ((tiles, "TILE_CELLS"), (patches, "_TILE_CELLS"), (tiled, "TILE_CELLS")):
         monkeypatch.setattr(module, name, 1000)
     monkeypatch.setattr(local_update, "MOST_EDITED", 0.9)
     task = Task(image, Settings(model=model, fill=fill, tol=1e-3), np.ones(grid, bool), hole_in(grid))
     whole = solve(task)
     task = replace(task, settings=whole.settings)
-    visible_region = (slice(33, 34), *parts.whole_box(grid)[1:])
+    visible_region = (slice(33, 34), *(slice(0, length) for length in grid[1:]))
     watched, pieces = progressive_run(task, visible_region=(visible_region,))
     np.testing.assert_allclose(
         watched.values(), whole.values(), rtol=0, atol=1e-12 * np.abs(image.values).max()

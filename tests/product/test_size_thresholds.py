@@ -20,7 +20,7 @@ def under_and_over(monkeypatch):
     """Restores one image twice, with the threshold above its size and then below it."""
 
     def restore(image, tile_cells, alpha="auto", **options):
-        for module, name in ((tiles, "_CELLS"), (tiled, "_CELLS"), (patches, "_TILE_CELLS")):
+        for module, name in ((tiles, "TILE_CELLS"), (tiled, "TILE_CELLS"), (patches, "_TILE_CELLS")):
             monkeypatch.setattr(module, name, tile_cells)
         monkeypatch.setattr(parts, "_LARGE", 10**9)
         under = mdrgui.restore(image, alpha, **options)

@@ -282,8 +282,8 @@ def test_a_thousand_random_actions_without_waiting(monkey, is_progressive, monke
     if is_progressive:  # these tiny images then get previews, tiles and local updates
         for module, name, value in (
             (parts, "_LARGE", 50),
-            (tiles, "_CELLS", 120),
-            (tiled, "_CELLS", 120),
+            (tiles, "TILE_CELLS", 120),
+            (tiled, "TILE_CELLS", 120),
             (patches, "_TILE_CELLS", 120),
             (previews, "_FIRST_COST", 9),
             (edits, "MOST_EDITED", 1),

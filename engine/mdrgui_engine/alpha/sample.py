@@ -14,12 +14,12 @@ that the values are in.
 
 from collections.abc import Iterable
 from dataclasses import replace
-from functools import cached_property, reduce
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from mdrgui_engine.arrays import Array, blockwise, gather
+from mdrgui_engine.arrays import Array, on_pairs
 from mdrgui_engine.energies.problem import Problem
 from mdrgui_engine.grid.graph import Graph
 from mdrgui_engine.grid.parts import Box, bounding_box, is_large, widened
@@ -50,9 +50,8 @@ class _AxisOrder(NamedTuple):
         """Sort the axes by length, and flip each so that the centre of `mass` lies in its upper half."""
         places = (np.arange(length) - (length - 1) / 2 for length in mass.shape)
         moments = np.array([(np.moveaxis(mass, axis, -1) @ at).sum() for axis, at in enumerate(places)])
-        return cls(
-            np.lexsort((np.abs(moments), lengths)).tolist(), tuple(np.flatnonzero(moments < 0).tolist())
-        )
+        order, flipped = np.lexsort((np.abs(moments), lengths)), np.flatnonzero(moments < 0)
+        return cls(order.tolist(), tuple(flipped.tolist()))
 
     def applied(self, array: Array) -> Array:
         return np.moveaxis(np.flip(array, self.flipped), self.order, range(len(self.order)))
@@ -123,9 +122,8 @@ class Sampler:
         if not problem.graph.is_regular:
             return Sample(problem, problem.noise, problem.measured.astype(float))
         axis_order = _AxisOrder.of(noise.level * self._known, self._known.shape)
-        graph = Graph(
-            axis_order.applied(problem.graph.domain[self._box]), axis_order.by_axis(problem.spacing)
-        )
+        domain = axis_order.applied(problem.graph.domain[self._box])
+        graph = Graph(domain, axis_order.by_axis(problem.spacing))
         part, _ = problem.rearranged(lambda array: axis_order.applied(array[self._box]), graph)
         return Sample(part, axis_order.noise([noise]), part.measured.astype(float))
 
@@ -144,32 +142,22 @@ class Sampler:
             heads = tails.copy()
             heads[axis] += np.sign(known.shape[axis] - 1 - 2 * tails[axis])  # towards the middle
             linked = known[tuple(heads)] & (heads[axis] != tails[axis])
-            lengths = blockwise(
-                lambda i, j: problem.manifold.distance(gather(problem.data, i), gather(problem.data, j)),
-                *(number[tuple(ends[:, linked])] for ends in (tails, heads)),
-            )
+            pairs = (number[tuple(ends[:, linked])] for ends in (tails, heads))
+            lengths = on_pairs(problem.manifold.distance, problem.data, *pairs)
             sums += [np.bincount(tiles[linked], each, sums.shape[1]) for each in (np.sqrt(lengths), None)]
         return sums[0] / np.maximum(sums[1], 1)
 
     @cached_property
     def _tiles(self) -> tuple[Array, Array, _AxisOrder]:
         """The indices of the tiles with known voxels, smoothest first, their counts, and the axis order."""
-        counts = reduce(
-            lambda counts, axis: np.add.reduceat(counts, self._borders[axis][:-1], axis, np.int32),
-            range(self._known.ndim),
-            self._known,
-        )
+        counts = self._known
+        for axis, borders in enumerate(self._borders):
+            counts = np.add.reduceat(counts, borders[:-1], axis, np.int32)
         roughness = self._roughness()
         order = np.lexsort((counts.ravel(), roughness))
         order = order[counts.flat[order] > 0]
         axis_order = _AxisOrder.of(roughness.reshape(counts.shape) * counts, self._known.shape)
         return np.transpose(np.unravel_index(order, counts.shape)), counts.flat[order], axis_order
-
-    def _noise(self, boxes: list[Box]) -> list[Noise]:
-        problem = self._problem
-        # A box's noise reads far around it, so only a very large image is cheaper box by box.
-        noise_in = problem.noise_in if is_large(problem.graph.size / 3) else problem.noise.__getitem__
-        return [noise_in(box) for box in boxes]
 
     def tiles(self, voxels: float, seed: int = 0) -> Sample:
         """Return a sample of tiles with about this many voxels, rims included."""
@@ -191,9 +179,8 @@ class Sampler:
             boxes.append(tuple(map(slice, first.tolist(), (first + weights[-1].shape).tolist())))
         if not problem.graph.is_regular:
             return _in_place(problem, boxes, weights)
-        values, states = (
-            axis_order.stacked(a[box] for box in boxes) for a in (problem.values, problem.states)
-        )
+        values = axis_order.stacked(problem.values[box] for box in boxes)
+        states = axis_order.stacked(problem.states[box] for box in boxes)
         mark_stranded(states)
         voxel_weights = problem.voxel_weights
         if voxel_weights is not None:
@@ -207,5 +194,7 @@ class Sampler:
             voxel_weights=voxel_weights,
             alpha_rule=problem.alpha_rule,
         )
-        noise = axis_order.noise(self._noise(boxes))
+        # A box's noise reads far around it, so only a very large image is cheaper box by box.
+        noise_in = problem.noise_in if is_large(problem.graph.size / 3) else problem.noise.__getitem__
+        noise = axis_order.noise([noise_in(box) for box in boxes])
         return Sample(part, noise, axis_order.stacked(weights)[part.graph.domain])

@@ -16,7 +16,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import cg
 
-from mdrgui_engine.arrays import Array, blockwise, gather, in_blocks, norm
+from mdrgui_engine.arrays import Array, in_blocks, norm, on_pairs
 from mdrgui_engine.crystals.grains import Grains
 from mdrgui_engine.fill.carrier import RIDGE
 from mdrgui_engine.fill.guided import Prediction
@@ -37,10 +37,8 @@ def _votes(contrast: Array | None, around: Array, present: Array, squares: Array
     votes = np.exp(-squares / _VOTE_WIDTH)[:, None] * present
     if contrast is not None:
         nearest = squares < 1.1
-        values, counted = (
-            np.nan_to_num(contrast.ravel()[around[nearest]], posinf=0, neginf=0),
-            present[nearest],
-        )
+        values = np.nan_to_num(contrast.ravel()[around[nearest]], posinf=0, neginf=0)
+        counted = present[nearest]
         mean = (values * counted).sum(0) / counted.sum(0).clip(min=1)
         votes[nearest] *= (1 + _CONTRAST * (values - mean) / np.where(mean > 0, mean, np.inf)).clip(0.5, 1.5)
     return votes
@@ -96,9 +94,7 @@ def _interpolate(grains: Grains, graph: LinkedGraph, points: Array, missing: Arr
     targets, count = np.flatnonzero(missing), int(np.count_nonzero(missing))
     around = graph.linked_to(targets)
     rows, others = np.nonzero(around >= 0)[1], around[around >= 0]
-    logs = blockwise(
-        lambda i, j: grains.space.log(gather(points, i), gather(points, j)), targets[rows], others
-    )
+    logs = on_pairs(grains.space.log, points, targets[rows], others)
     among = missing[others]
     links = (np.ones(np.count_nonzero(among)), (rows[among], np.searchsorted(targets, others[among])))
     degrees = sparse.diags_array(np.bincount(rows, minlength=count) + RIDGE)

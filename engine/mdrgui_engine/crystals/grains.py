@@ -1,11 +1,12 @@
 """The grains of an orientation map: which neighbouring points belong together."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from mdrgui_engine.arrays import Array, blockwise, gather
+from mdrgui_engine.arrays import Array, blockwise, gather, on_pairs
 from mdrgui_engine.grid.graph import Graph
 from mdrgui_engine.grid.lattice import Lattice
 from mdrgui_engine.grid.linked import LinkedGraph, linked_where
@@ -32,11 +33,7 @@ class Grains(NamedTuple):
 
     def linked(self, domain: Array, points: Array) -> LinkedGraph:
         """Return the graph that joins touching points of one grain, from the domain's packed `points`."""
-
-        def joined(tails: Array, heads: Array) -> Array:
-            return blockwise(lambda i, j: self.alike(gather(points, i), gather(points, j)), tails, heads)
-
-        return linked_where(self.lattice, domain, joined)
+        return linked_where(self.lattice, domain, partial(on_pairs, self.alike, points))
 
     def relinked(self, earlier: LinkedGraph, graph: Graph, points: Array, box: Box, edited: Array) -> Graph:
         """Return the graph of an edited problem: `earlier`, with its edges renewed around the edited points.

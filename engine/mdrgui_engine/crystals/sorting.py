@@ -66,9 +66,8 @@ def empty_areas(grains: Grains, values: Array, unindexed: Array) -> Array:
 
     Unindexed points on the rim of a pore or crack belong to it, unless such points are scattered everywhere.
     """
-    empty = _wide_areas(unindexed, _PORE_WIDTH, _PORE_SIZE) | _wide_areas(
-        unindexed, _CRACK_WIDTH, _CRACK_SIZE
-    )
+    pores = _wide_areas(unindexed, _PORE_WIDTH, _PORE_SIZE)
+    empty = pores | _wide_areas(unindexed, _CRACK_WIDTH, _CRACK_SIZE)
     if not empty.any():
         return empty
     votes = 2 * _between_grains(grains, values, empty).astype(np.float32) - empty

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from mdrgui_engine.arrays import Array, blockwise, gather, in_blocks
+from mdrgui_engine.arrays import Array, blockwise, gather, in_blocks, on_pairs
 from mdrgui_engine.fill.guided import Prediction
 from mdrgui_engine.fill.tiled import TiledFill
 from mdrgui_engine.grid.graph import Graph
@@ -197,9 +197,8 @@ class Problem:
         other, number = self.restricted(box)
         other.noise_in = lambda part: self._noise_of(nested(box, part, self.states.shape))
         vars(other).pop("noise", None)
-        other.inpaint, other.uncertainty = (
-            None if array is None else array[box] for array in (self.inpaint, self.uncertainty)
-        )
+        other.inpaint = None if self.inpaint is None else self.inpaint[box]
+        other.uncertainty = None if self.uncertainty is None else self.uncertainty[box]
         return other, number
 
     def _noise_of(self, box: Box) -> Noise:
@@ -247,9 +246,7 @@ class Problem:
     def edge_lengths(self, points: Array) -> Array:
         """Return the distance between the two ends of each edge in `graph.edges`."""
         tails, heads, _ = self.graph.edges
-        return blockwise(
-            lambda i, j: self.manifold.distance(gather(points, i), gather(points, j)), tails, heads
-        )
+        return on_pairs(self.manifold.distance, points, tails, heads)
 
     def image(self, points: Array, part: Box = ()) -> Array:
         """Return a copy of the input values, or of the box `part`, with these points written into it."""

@@ -46,9 +46,8 @@ def carrier(angles: Array, known: Array, around: Array) -> Array:
             steps.flat[graph.voxels[ends]] += phasors[heads[along]] * phasors[tails[along]].conj()
         local = ndimage.gaussian_filter(steps, _WIDTH, mode="constant")[around] * is_known
         local /= np.abs(local) + 1e-300
-        local[~is_known] = _solve(
-            laplacian[~is_known][:, ~is_known].astype(complex), -(laplacian @ local)[~is_known]
-        )
+        in_holes = laplacian[~is_known][:, ~is_known].astype(complex)
+        local[~is_known] = _solve(in_holes, -(laplacian @ local)[~is_known])
         frequencies[along] = np.angle(local[tails[along]] + local[heads[along]])
     unwrapped = np.zeros(around.shape)
     unwrapped[around] = _solve(laplacian, differences.T @ frequencies)

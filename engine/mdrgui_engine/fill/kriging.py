@@ -42,7 +42,7 @@ def _matern(squares: Array) -> Array:
     return (1 + distance + distance * distance / 3) * np.exp(-distance)
 
 
-def _round(rows: Array, columns: Array) -> Array:
+def _isotropic(rows: Array, columns: Array) -> Array:
     """Return the isotropic covariance between two sets of positions `(3, tiles, k)`."""
     return _matern(((rows[..., None] - columns[..., None, :]) ** 2).sum(0))
 
@@ -98,7 +98,7 @@ def _target_guides(tiles: Tiles) -> Array:
     """
     near = slice(int(np.ceil(_PILOT_SOURCES * tiles.present.shape[1])))
     close, guides = tiles.sources[..., near], tiles.guides[:, near]
-    between, to_targets = _round(close, close), _round(close, tiles.targets)
+    between, to_targets = _isotropic(close, close), _isotropic(close, tiles.targets)
     pilot = _solve(between, to_targets, tiles.present[:, near], guides[..., :0])
     offsets = tiles.sources[..., None] - tiles.targets[..., None, :]
     distances = np.sqrt(_in_metric(offsets, tiles.metrics[..., None])[0].clip(min=0))

@@ -17,15 +17,13 @@ from mdrgui_engine.grid.parts import Box, bounding_box, widened
 from mdrgui_engine.grid.states import State
 from mdrgui_engine.grid.tiling import TILE_CELLS, tiles_of
 
-_CELLS = TILE_CELLS
-
 
 class TiledFill:
     """The holes of an image, shared out among tiles. `waiting` holds the tiles not yet predicted."""
 
     def __init__(self, values: Array, states: Array, find_metric: Callable[[], KrigingMetric]) -> None:
         self._values, self._states, self._metric = values, states, cache(find_metric)
-        self.tiles = tiles_of(bounding_box(states > 0), _CELLS)
+        self.tiles = tiles_of(bounding_box(states > 0), TILE_CELLS)
         owners = np.zeros(states.shape, np.int32)
         for number, tile in enumerate(self.tiles, 1):
             owners[tile] = number

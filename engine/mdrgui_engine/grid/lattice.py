@@ -56,8 +56,6 @@ class Lattice(NamedTuple):
             place = [index + step for index, step in zip(start, offset, strict=True)]
             if self.shifted is not None and offset[0] % 2:
                 place[1] += start[0] % 2 == self.shifted
-            inside = np.logical_and.reduce(
-                [(k >= 0) & (k < n) for k, n in zip(place, self.shape, strict=True)]
-            )
+            inside = np.all([(k >= 0) & (k < n) for k, n in zip(place, self.shape, strict=True)], axis=0)
             row[:] = np.where(inside, np.ravel_multi_index(place, self.shape, mode="clip"), -1)
         return indices

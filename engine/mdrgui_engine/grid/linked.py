@@ -67,9 +67,8 @@ class LinkedGraph(Graph):
     def neighbours(self, voxels: Array, offsets: Array) -> Array:
         """Return neighbours as `Graph.neighbours` does, but with −1 for points of another grain."""
         numbers = self._numbers(self.voxels[voxels], offsets).T
-        return np.where(self.components[numbers] == self.components[voxels, None], numbers, -1).astype(
-            np.int32
-        )
+        same_grain = self.components[numbers] == self.components[voxels, None]
+        return np.where(same_grain, numbers, -1).astype(np.int32)
 
 
 def linked_where(lattice: Lattice, domain: Array, joined: Callable[[Array, Array], Array]) -> LinkedGraph:

@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 
 from mdrgui_engine.arrays import Array
 
-Box = tuple[slice, ...]  # a box; () is the whole grid
+Box = tuple[slice, ...]  # a slice along each axis; () is the whole grid
 
 # The engine's common sizes. All were chosen by hand, and not tuned on recorded data.
 _LARGE = 200_000  # voxels, above which an image is sampled, or solved in tiles
@@ -87,11 +87,6 @@ def cells_in(box: Box) -> int:
 def long_axes(shape: tuple[int, ...]) -> int:
     """Return how many axes of a grid are longer than one voxel, and 1 for a single voxel."""
     return max(sum(length > 1 for length in shape), 1)
-
-
-def whole_box(shape: tuple[int, ...]) -> Box:
-    """Return the box that covers a grid, with explicit starts and stops."""
-    return tuple(slice(0, length) for length in shape)
 
 
 def grown(flags: Array, reach: int) -> Array:

@@ -38,14 +38,8 @@ def from_euler(angles: Array) -> Array:
     """Return the quaternions of Bunge's angles (φ1, Φ, φ2) in radians: about z, the new x, the new z."""
     first, tilt, second = angles / 2
     total, apart = first + second, first - second
-    return np.array(
-        [
-            np.cos(tilt) * np.cos(total),
-            np.sin(tilt) * np.cos(apart),
-            np.sin(tilt) * np.sin(apart),
-            np.cos(tilt) * np.sin(total),
-        ]
-    )
+    cos, sin = np.cos(tilt), np.sin(tilt)
+    return np.array([cos * np.cos(total), sin * np.cos(apart), sin * np.sin(apart), cos * np.sin(total)])
 
 
 def to_euler(q: Array) -> Array:

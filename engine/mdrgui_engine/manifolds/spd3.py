@@ -74,9 +74,8 @@ class SPD3(SPD):
     def exp(self, x: Array, v: Array) -> Array:
         spectrum = sym3.Spectrum(v / self.metric)
         easy = spectrum.lower_gap + spectrum.upper_gap < np.log(_CONDITION_LIMIT)
-        stretch = spectrum.exponential(
-            spectrum.smallest, spectrum.lower_gap * easy, spectrum.upper_gap * easy
-        )
+        gaps = spectrum.lower_gap * easy, spectrum.upper_gap * easy
+        stretch = spectrum.exponential(spectrum.smallest, *gaps)
         point = sym3.lower_product(x, sym3.cholesky(stretch))
         if not easy.all():
             point[:, ~easy] = _LAPACK.exp(x[:, ~easy], v[:, ~easy])

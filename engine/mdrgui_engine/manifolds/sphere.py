@@ -23,28 +23,19 @@ def _with_frames(vectors: Array, towards: Array) -> Array:
     """Return unit vectors with frames whose first axis points to `towards`, unless that is parallel."""
     first = towards - vectors * dot(vectors, towards)
     if (degenerate := dot(first, first) < 1e-12).any():
-        first[:, degenerate] = _cross(
-            vectors[:, degenerate], np.eye(3)[:, np.abs(vectors[:, degenerate]).argmin(0)]
-        )
+        parallel = vectors[:, degenerate]
+        first[:, degenerate] = _cross(parallel, np.eye(3)[:, np.abs(parallel).argmin(0)])
     first /= norm(first)
     return np.vstack([vectors, first, _cross(vectors, first)])
 
 
 def _moved(x: Array, direction: Array, angle: Array) -> Array:
     """Return x moved by `angle` radians along the unit tangent vectors `direction`, `(2, n)`."""
-    heading, sine, cos_minus_1 = (
-        direction[0] * x[3:6] + direction[1] * x[6:],
-        np.sin(angle),
-        -2 * np.sin(angle / 2) ** 2,
-    )
+    heading = direction[0] * x[3:6] + direction[1] * x[6:]
+    sine, cos_minus_1 = np.sin(angle), -2 * np.sin(angle / 2) ** 2
     change = cos_minus_1 * heading - sine * x[:3]  # how the heading changes
-    return np.vstack(
-        [
-            x[:3] + cos_minus_1 * x[:3] + sine * heading,
-            x[3:6] + direction[0] * change,
-            x[6:] + direction[1] * change,
-        ]
-    )
+    position = x[:3] + cos_minus_1 * x[:3] + sine * heading
+    return np.vstack([position, x[3:6] + direction[0] * change, x[6:] + direction[1] * change])
 
 
 class _GreatArc(Segment):

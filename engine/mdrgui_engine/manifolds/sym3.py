@@ -170,8 +170,6 @@ def eigensystem(s: Array) -> tuple[Array, Array]:
     angle = 0.5 * np.arctan2(2 * dot(u, mv), dot(u, mu) - dot(v, mv))
     cosine, sine = np.cos(angle), np.sin(angle)
     larger, smaller = cosine * u + sine * v, cosine * v - sine * u
-    vectors = np.where(
-        top_isolated, np.array([smaller, larger, isolated]), np.array([isolated, smaller, larger])
-    )
+    vectors = np.where(top_isolated, [smaller, larger, isolated], [isolated, smaller, larger])
     quotients = np.einsum("kin,kin->kn", np.einsum("ijn,kjn->kin", matrix, vectors), vectors)
     return mean + size * quotients, vectors

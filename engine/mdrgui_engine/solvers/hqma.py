@@ -20,7 +20,7 @@ from functools import partial
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
-from mdrgui_engine.arrays import TINY, Array, blockwise, gather, norm
+from mdrgui_engine.arrays import TINY, Array, blockwise, norm, on_pairs
 from mdrgui_engine.energies.energy import Energy
 from mdrgui_engine.energies.problem import Problem
 from mdrgui_engine.manifolds import Manifold
@@ -53,9 +53,8 @@ def _pair_derivatives(manifold: Manifold, x: Array, y: Array) -> Array:
     carried = np.array([manifold.transport(turn, mode) for mode in modes])
     mixed = _from_modes(modes, -(rates + TINY) / np.sinh(rates + TINY), carried)
     back = -manifold.transport(turn, log)
-    return np.concatenate(
-        [log[None], back[None], _diagonal_block(rates, modes), _diagonal_block(rates, carried), mixed]
-    )
+    at_tail, at_head = _diagonal_block(rates, modes), _diagonal_block(rates, carried)
+    return np.concatenate([log[None], back[None], at_tail, at_head, mixed])
 
 
 class NewtonSystem:
@@ -71,11 +70,9 @@ class NewtonSystem:
             lambda v: _diagonal_block(*manifold.jacobi_modes(v)), to_data
         )
 
-        pairs = blockwise(
-            lambda i, j: _pair_derivatives(manifold, gather(points, i), gather(points, j)),
-            np.tile(np.arange(graph.size), graph.axes),
-            graph.forward.ravel(),
-        ).reshape(-1, dim, graph.axes, graph.size)
+        tails, heads = np.tile(np.arange(graph.size), graph.axes), graph.forward.ravel()
+        pairs = on_pairs(partial(_pair_derivatives, manifold), points, tails, heads)
+        pairs = pairs.reshape(-1, dim, graph.axes, graph.size)
         self.edge_weight = energy.alpha * graph.weight * energy.edge.stiffness(norm(pairs[0]), smoothing)
         pairs *= self.edge_weight
         at_tail, at_head, self._mixed = np.split(pairs[2:], 3)

@@ -76,9 +76,8 @@ def _solved_locally(earlier: Iterate, problem: Problem, parameters: Parameters, 
             part.descend(0.0, parameters.max_iter, ~free[domain])
             # The outer voxels of the ring have lost edges, whose duals must stay.
             new.put(part, number, grown(free, 1)[domain])
-        value, gap = (
-            earlier.energy * np.array([1, earlier.residual]) + _terms(new, box, free) - _terms(old, box, free)
-        )
+        before = earlier.energy * np.array([1, earlier.residual])
+        value, gap = before + _terms(new, box, free) - _terms(old, box, free)
         residual = max(gap / value, 0.0) if value > 0 else 0.0
         if residual < residual_bound(new.tol) and part.last_move < new.tol:
             return new.as_result(part.last_move, value, residual)

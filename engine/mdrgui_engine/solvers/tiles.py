@@ -41,7 +41,6 @@ from mdrgui_engine.solvers.primal_dual import TOL, fits_single_precision, primal
 from mdrgui_engine.solvers.unknowns import Unknowns
 
 # Set for speed. The minimiser does not depend on these, since the whole image's duality gap is checked.
-_CELLS = TILE_CELLS
 _RIM, _FIRST_STEPS = 1, 2  # voxels, iterations: a brain is then about 1% from its minimiser, 3% at a rim
 _FEW = 0.03  # step 2 begins when this fraction of pixels move; their surroundings are about a fifth of all
 _SMALL = 3000  # pixels; a smaller part costs as much per iteration, so it is solved to the end
@@ -127,7 +126,7 @@ def _totals(whole: Unknowns) -> tuple[float, float]:
         first = int(domain[rows(strip.start - 1, strip.start)].sum())
         return part.descent().totals(range(first, first + count))
 
-    value, gap = np.sum(in_blocks(of_strip, length, max(_CELLS * length // domain.size, 4)), axis=0)
+    value, gap = np.sum(in_blocks(of_strip, length, max(TILE_CELLS * length // domain.size, 4)), axis=0)
     return float(value), float(gap)
 
 
@@ -199,7 +198,7 @@ def _begun_in_tiles(start: Unknowns, tiles: list[Box]) -> Unknowns:
 def _tiled_start(problem: Problem, parameters: Parameters, start: Iterate | None) -> Iterate:
     """Return the result of the tiles. It has a residual only if it is already the minimiser."""
     whole, box = Unknowns.starting(problem, parameters, start), bounding_box(problem.graph.domain)
-    tiles = tiles_of(box, _CELLS)
+    tiles = tiles_of(box, TILE_CELLS)
     sides = [box[axis].stop - box[axis].start for axis in problem.graph.grid_axes]
     if len(sides) == 2 and min(sides) >= _THINNEST and parameters.energy.sums_over_edges and whole.tol >= TOL:
         return _solved_in_tiles(whole, tiles) or whole.as_start()

@@ -49,12 +49,9 @@ class Unknowns:
 
     def put(self, part: "Unknowns", number: Array, chosen: Array) -> None:
         """Write back the `chosen` voxels of a part, whose voxels have these numbers here."""
-        for target, source in (
-            (self.points, part.points),
-            (self.duals, part.duals),
-            (self.slopes, part.slopes),
-        ):
-            target[..., number[chosen]] = source[..., chosen]
+        self.points[..., number[chosen]] = part.points[..., chosen]
+        self.duals[..., number[chosen]] = part.duals[..., chosen]
+        self.slopes[..., number[chosen]] = part.slopes[..., chosen]
 
     def warm_start(self) -> WarmStart:
         return WarmStart(self.duals, self.slopes, self.parameters.energy.alpha)

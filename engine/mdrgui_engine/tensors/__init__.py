@@ -1,1 +1,1 @@
-"""What can be read from tensors: components, measures, the axes' fit and streamlines."""
+"""Tensor components, scalar measures, tractography, and the check of the tensors' coordinate frame."""

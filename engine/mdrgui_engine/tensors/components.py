@@ -1,7 +1,7 @@
-"""Diffusion tensors as plain components, in which the noise of a fit is additive.
+"""Diffusion tensors as six plain components, `(6, n)`, in which the noise of a fit is additive.
 
-The affine-invariant metric exaggerates that noise near the cone's edge, and has no place for what falls
-outside. Among components, a tensor with a slightly negative eigenvalue keeps its direction.
+The affine-invariant metric exaggerates that noise in nearly singular tensors, and cannot represent indefinite
+ones. As components, a tensor with a slightly negative eigenvalue still shows its direction.
 """
 
 import numpy as np
@@ -10,33 +10,35 @@ from mdrgui_engine.arrays import Array, blockwise
 from mdrgui_engine.manifolds import sym3
 
 COMPONENT_WEIGHTS = np.sqrt([1, 1, 1, 2, 2, 2])[:, None]
-# In median mean diffusivities.
-_USABLE = (-0.7, 0.1)  # a tensor with its smallest or largest eigenvalue below these tells nothing
-FLOOR = 0.05  # no eigenvalue of an estimate is smaller, unless the input's was
-_ROD_WIDTH = 0.25  # which gives an FA of 0.77
-_LEAST_RATIO = 2e-5  # of the smallest eigenvalue to the largest: twice what counts as singular
+# Chosen by hand. _USABLE and FLOOR are in units of the median MD.
+_USABLE = (-0.7, 0.1)  # the least values of a usable tensor's smallest and largest eigenvalue
+FLOOR = 0.05  # the smallest eigenvalue of an estimate, unless the input's was smaller
+_ROD_WIDTH = 0.25  # the two short eigenvalues of `rods`, whose long one is then 1.25. The FA is 0.77.
+_LEAST_RATIO = 2e-5  # the smallest eigenvalue over the largest. Derived: twice what counts as singular.
 
 
 def to_components(tensors: Array) -> Array:
-    """`(6, n)`, scaled so that their norm is the matrix's."""
+    """Return xx, yy, zz, √2·xy, √2·xz and √2·yz as `(6, n)`. Their norm is the matrix's Frobenius norm."""
     return sym3.from_matrices(tensors) * COMPONENT_WEIGHTS
 
 
 def to_tensors(components: Array) -> Array:
+    """Return the tensors `(n, 3, 3)` that have these components."""
     return sym3.to_matrices(components / COMPONENT_WEIGHTS)
 
 
 def typical_md(tensors: Array) -> float:
+    """Return the median mean diffusivity (MD) of tensors `(n, 3, 3)`."""
     return float(np.median(np.trace(tensors, axis1=1, axis2=2))) / 3
 
 
 def eigenvalues(components: Array) -> Array:
-    """In rising order, for components of about size 1."""
+    """Return the eigenvalues `(3, n)` in ascending order. The components must be of order 1."""
     return blockwise(lambda part: sym3.eigenvalues(part / COMPONENT_WEIGHTS), components)
 
 
 def usable(components: Array) -> Array:
-    """Which tensors, in units of the typical MD, are worth reading although they may not be valid."""
+    """Return which tensors carry information, even if they are indefinite. The unit is the median MD."""
     with np.errstate(invalid="ignore", over="ignore"):
         finite = np.abs(components).max(0) < 1e6
     low, _, high = eigenvalues(np.where(finite, components, 0))
@@ -44,8 +46,10 @@ def usable(components: Array) -> Array:
 
 
 def with_power(components: Array, lost_power: Array) -> Array:
-    """A mean is less anisotropic than the tensors that it averages. `lost_power` is added back to the squared
-    norm of the trace-free part, but at most doubles that part, since a round tensor has no shape to scale.
+    """Return the components with `lost_power` added to the squared norm of their trace-free part.
+
+    This makes up for the anisotropy that averaging loses. The trace-free part is at most doubled, because a
+    nearly isotropic tensor has no reliable shape to scale up.
     """
     spread = trace_free(components)
     gain = np.sqrt(1 + lost_power / np.maximum((spread**2).sum(0), 1e-30)).clip(max=2)
@@ -57,7 +61,7 @@ def trace_free(components: Array) -> Array:
 
 
 def valid_tensors(components: Array, floor: Array) -> Array:
-    """`(n, 3, 3)` from estimates of the components, with no eigenvalue below `floor`."""
+    """Return positive definite tensors `(n, 3, 3)`, by raising each one's eigenvalues to its `floor`."""
 
     def work(components: Array, floor: Array) -> Array:
         values, vectors = sym3.eigensystem(components / COMPONENT_WEIGHTS)
@@ -69,21 +73,23 @@ def valid_tensors(components: Array, floor: Array) -> Array:
 
 
 def rods(vectors: Array) -> Array:
-    """Tensors along these vectors `(..., 3)`, with the shape of white matter's. Zeros stay zeros."""
+    """Return prolate tensors like those of white matter along vectors `(..., 3)`. Zero vectors give zeros."""
     with np.errstate(invalid="ignore", divide="ignore"):
         outer = vectors[..., None] * vectors[..., None, :] / (vectors**2).sum(-1)[..., None, None]
     return np.nan_to_num(outer + _ROD_WIDTH * np.eye(3))
 
 
 def rotated(tensors: Array, rotation: Array) -> Array:
-    """Q D Qᵀ. Two-dimensional tensors take Q's upper left corner, if Q keeps their plane."""
+    """Return Q D Qᵀ for each tensor D and the 3×3 rotation Q.
+
+    2×2 tensors are rotated by Q's upper left corner. They are returned unchanged if Q does not keep their
+    plane, and so are matrices of any other size.
+    """
     n = tensors.shape[-1]
     q = rotation[:n, :n]
-    if (
-        n not in (2, 3)
-        or np.allclose(q, np.eye(n), rtol=0, atol=1e-14)
-        or not np.allclose(q @ q.T, np.eye(n), atol=1e-3)
-    ):
+    if n not in (2, 3):
+        return tensors
+    if np.allclose(q, np.eye(n), rtol=0, atol=1e-14) or not np.allclose(q @ q.T, np.eye(n), atol=1e-3):
         return tensors
     with np.errstate(invalid="ignore"):
         flat = tensors.reshape(-1, n * n) @ np.kron(q, q).T

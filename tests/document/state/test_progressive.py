@@ -34,7 +34,7 @@ def test_a_large_pictures_holes_are_predicted_as_their_tiles_come_up(monkeypatch
     plain = task.problem()
     monkeypatch.setattr(parts, "_LARGE", 1000)
     for module in (tiles, tiled):
-        monkeypatch.setattr(module, "_CELLS", 450)
+        monkeypatch.setattr(module, "TILE_CELLS", 450)
     problem, predicted = task.problem(), []
     observer = PreviewObserver(
         lambda piece: predicted.append(problem.uncertainty.any(1)), (np.s_[119:120, 0:30],)

@@ -23,7 +23,7 @@ def test_tiles_reach_the_minimiser_of_the_whole(alpha, shape, monkeypatch):
     image = load_picture(data)
     plain = mdrgui.restore(image, alpha, inpaint=hole)
     monkeypatch.setattr(tiles, "is_large", lambda pixels: True)
-    monkeypatch.setattr(tiles, "_CELLS", data.size // 3)
+    monkeypatch.setattr(tiles, "TILE_CELLS", data.size // 3)
     tiled = mdrgui.restore(image, alpha, inpaint=hole)
     assert (tiled.converged, tiled.energy) == (True, pytest.approx(plain.energy, rel=2e-6))
     task = Task(image, Settings(alpha), inpaint=hole)
