@@ -7,7 +7,6 @@ import sys
 from collections.abc import Sequence
 from contextlib import nullcontext
 from importlib import import_module
-from types import ModuleType
 from typing import NoReturn
 
 from mdrgui.cli.messages import complain, is_lack_of_memory, print_note
@@ -25,11 +24,6 @@ _MEMORY_ADVICE: dict[str | None, str] = {
 }
 
 
-def _module(name: str) -> ModuleType:
-    """Import a command's module on demand, so that a command loads only the libraries that it uses."""
-    return import_module(f"{__name__}.{name}")
-
-
 class _Parser(argparse.ArgumentParser):
     """A parser that raises `InputError`, so that a usage error is printed on one line like any other."""
 
@@ -40,14 +34,14 @@ class _Parser(argparse.ArgumentParser):
 def parser_for(command: str | None) -> argparse.ArgumentParser:
     """Return the parser of a command, or of the window if `command` is None.
 
-    Flags cannot be abbreviated, so that adding a flag never breaks a user's script.
+    Flags cannot be abbreviated, so that adding a flag never breaks a user's script. A command's module is
+    imported on demand, so that the command loads only the libraries that it uses.
     """
+    module = import_module(f"{__name__}.{command or 'view'}")
     if command:
-        module = _module(command)
         parser = _Parser(f"mdrgui {command}", description=module.__doc__, allow_abbrev=False)
     else:
-        module = _module("view")
-        listing = "\n".join(f"  {name:9} {_module(name).__doc__}" for name in COMMANDS)
+        listing = "\n".join(f"  {name:9} {import_module(f'{__name__}.{name}').__doc__}" for name in COMMANDS)
         parser = _Parser(
             "mdrgui",
             usage="mdrgui [FILE ...] [options]\n       mdrgui COMMAND --help",
@@ -78,7 +72,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         from mdrgui.formats.common.files import noting_files  # imported late: --version must be quick
 
         progress = nullcontext() if command in (None, "batch") or options.verbose else showing_progress()
-        with debug_log(options.verbose), NOTES.listening(print_note), noting_files(), progress:
+        with debug_log(options.verbose), NOTES.listening(print_note), noting_files() as files, progress:
+            options.files_read = files  # grows as the command reads; `shared.guard` protects these files
             return options.run(options) or 0
     except InputError as error:
         complain(error)

@@ -90,9 +90,8 @@ def run(options: Namespace) -> None:
         with about(options.input[0]):
             wanted.part(grid_of(document.image))
         views = (replace(document.view, plane=plane) for plane in CHOICES["plane"])
-        document.set_view(
-            plane=next(v.plane for v in views if Plane(document.image, v).slice.axis == wanted.axis)
-        )
+        view = next(view for view in views if Plane(document.image, view).slice.axis == wanted.axis)
+        document.set_view(plane=view.plane)
         document.go_to_slice(wanted.position)
     # SVG and PDF need no OpenGL, so they are spared the time that probing it takes.
     with open_canvas(opengl=options.output.suffix.lower() == ".png") as canvas:

@@ -13,7 +13,7 @@ from mdrgui.document.state.task import Slice
 from mdrgui.document.storing.opening import open_image
 from mdrgui.document.storing.project import is_project
 from mdrgui.formats.common.conventions import CONVENTIONS, normalised_convention
-from mdrgui.formats.common.files import about, check_writable, noted, noted_files
+from mdrgui.formats.common.files import about, check_writable, noted
 from mdrgui.image import Image, meta_of, warnings_of
 from mdrgui.kinds import KINDS
 from mdrgui.provenance import LoadOptions
@@ -59,7 +59,7 @@ def add_mask(parser: Any, use: str = "read DWI or tensors") -> None:
 
 
 def check_tissue_mask(image: Image, path: Path, options: Namespace) -> None:
-    """Refuse --mask for an input that takes no tissue mask: a project, or data other than DWI and tensors."""
+    """Refuse --mask for an input that takes no tissue mask, such as a project or a picture."""
     if options.mask and (is_project(path) or meta_of(image).tissue is None):
         raise InputError(f"{path}: this command takes --mask only for DWI and tensor files; leave it out")
 
@@ -131,7 +131,7 @@ def check_output_path(path: Path, options: Namespace) -> None:
 
 def guard(options: Namespace, *outputs: Output) -> None:
     """Refuse outputs that would destroy a file. Every command calls this after reading all its files."""
-    check_outputs(outputs, noted_files())
+    check_outputs(outputs, options.files_read)
     for output in outputs:
         _check_force(output.path, options)
         if not options.force and (orphan := orphan_of(output)):

@@ -69,9 +69,7 @@ def _scans_of_folder(folder: Path) -> dict[Path, str]:
     """
     images = _images_in(folder)
     dwi = {path: name_parts(path)[0] for path in images if name_parts(path)[1] == "dwi"}
-    magnitudes = [
-        entities | {"part": "mag"} for entities in dwi.values() if entities.get("part", "mag") == "mag"
-    ]
+    magnitudes = [named | {"part": "mag"} for named in dwi.values() if named.get("part", "mag") == "mag"]
     scans = {}
     for path, entities in dwi.items():
         if entities.get("part", "mag") == "mag":

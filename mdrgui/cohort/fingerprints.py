@@ -40,20 +40,15 @@ def fingerprint(job: Job, files: Iterable[Path], release: str) -> str:
     return _of_contents(job, job.options, [*files, *companions(job.source)], release)
 
 
-def _beside_for_1_0(source: Path) -> list[Path]:
-    """Return the files beside an input that release 1.0 included in its fingerprint."""
-    endings = (".raw", ".raw.gz", ".bval", ".bvec")
-    paths = [source.with_name(split_name(source)[0] + ending) for ending in endings]
-    return [path for path in paths if path.is_file()]
-
-
 def _of_release_1_0(job: Job) -> str:
     """Return the fingerprint that release 1.0 gave a job, or "" if that release could not run the job."""
     settings, options = asdict(job.settings), job.options | job.raw_options
     if settings.pop("fill") != "auto" or job.region or not job.source.is_file():
         return ""
     digest = hashlib.sha256(repr((settings, options, job.out_convention)).encode())
-    for path in filter(None, (job.source, options.get("mask"), *_beside_for_1_0(job.source))):
+    stem = split_name(job.source)[0]
+    beside = [job.source.with_name(stem + ending) for ending in (".raw", ".raw.gz", ".bval", ".bvec")]
+    for path in filter(None, (job.source, options.get("mask"), *beside)):
         digest.update(bytes.fromhex(digest_of(path)) if path.is_file() else b"")
     return digest.hexdigest()
 

@@ -34,10 +34,8 @@ def file_for(option: str, given: Any, source: Path) -> Path | str:
 
 def _match_one_wildcard(first: Path, second: Path) -> bool:
     """Return whether one wildcard is likely to match both paths, as sub-01_mask.nii and sub-02_mask.nii."""
-    tails = {
-        re.sub(r"\d+", "", split_name(path)[0].rsplit("_", 1)[-1]) + split_name(path)[1]
-        for path in (first, second)
-    }
+    names = map(split_name, (first, second))
+    tails = {re.sub(r"\d+", "", stem.rsplit("_", 1)[-1]) + ending for stem, ending in names}
     return len(tails) == 1 and len(first.parts) == len(second.parts)
 
 

@@ -13,8 +13,6 @@ from mdrgui.formats.common.files import about
 from mdrgui.notes import NOTES, Note, Topic
 from mdrgui_engine.errors import InputError
 
-_ROOT_ADVICE = "Give --root to place all outputs by the same rule."
-
 
 class Batch(NamedTuple):
     """The arguments of `mdrgui batch` that decide its jobs."""
@@ -60,9 +58,8 @@ def _claimed(jobs: list[Job], folder: OutputFolder) -> list[Job]:
     regions = folder.regions_by_input()
     for job in jobs:
         folder.remember(job.row("pending"))
-    return [
-        job._replace(finished=folder.finished(job.output) or regions.get(str(job.source))) for job in jobs
-    ]
+    rows = (folder.finished(job.output) or regions.get(str(job.source)) for job in jobs)
+    return [job._replace(finished=row) for job, row in zip(jobs, rows, strict=True)]
 
 
 def _plan_dataset(batch: Batch, dataset: Path, folder: OutputFolder) -> tuple[list[Job], list[SummaryRow]]:
@@ -126,9 +123,8 @@ def _plan_files(batch: Batch, folder: OutputFolder) -> list[Job]:
             if not (batch.root or moved):
                 output = placing.free_output(source, root, folder, batch.ending_for(source))
             if output != usual:
-                NOTES.send(
-                    Note(Topic.FILE, f"{source} goes to {output}, since {usual} is taken. {_ROOT_ADVICE}")
-                )
+                text = f"{source} goes to {output}, because {usual} is another input's output."
+                NOTES.send(Note(Topic.FILE, f"{text} Give --root to place all outputs by the same rule."))
             jobs[k] = jobs[k]._replace(output=output)
         placing.check_outputs(jobs)
         return _claimed(jobs, folder)

@@ -69,9 +69,8 @@ def _pictures(result: SolverResult, restored: Image) -> str:
     plane = _middle(image, domain)
     if not (shown := plane.arrange(domain[plane.part])).any():
         return ""
-    before, after, moved = (
-        plane.arrange(a[plane.part]) for a in (values_of(image), values_of(restored), restored.map("moved"))
-    )
+    volumes = (values_of(image), values_of(restored), restored.map("moved"))
+    before, after, moved = (plane.arrange(volume[plane.part]) for volume in volumes)
     scales = kind_of(image).scales(after[shown], 0.0)
     removed = Legend("", "magma", 0, kind_of(image).display.most_moved).colours(moved) * shown[..., None]
     box = np.ix_(*(np.arange(*np.flatnonzero(shown.any(axis))[[0, -1]] + [0, 1]) for axis in (1, 0)))

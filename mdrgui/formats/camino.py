@@ -66,13 +66,6 @@ def write(path: Path, array: FileArray) -> None:
 
 
 FORMAT = Format(
-    "Camino",
-    (".bdouble", ".bfloat"),
-    read,
-    write,
-    "volume",
-    Holds.TENSORS_3,
-    (ExportFormat("Camino", ".Bdouble"),),
-    ("camino",),
-    second_file=JSON_RECORD,
-)
+    "Camino", (".bdouble", ".bfloat"), read, write, "volume", Holds.TENSORS_3,
+    export_formats=(ExportFormat("Camino", ".Bdouble"),), conventions=("camino",), second_file=JSON_RECORD,
+)  # fmt: skip

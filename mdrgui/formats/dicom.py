@@ -7,7 +7,7 @@ import shutil
 import subprocess
 import tempfile
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import islice
 from pathlib import Path
 
@@ -19,6 +19,8 @@ from mdrgui.notes import NOTES, Note, Topic, warning
 from mdrgui_engine.errors import InputError
 
 _FILES_CHECKED = 40  # the number of files that are checked for DICOM's signature
+# Ignore the user's defaults file, write neither gzip nor sidecars, and name files by series and protocol.
+_FLAGS = ("-g", "i", "-z", "n", "-b", "n", "-f", "%s_%p")
 _MISSING = re.compile("missing images|interslice distance varies", re.IGNORECASE)
 _INCOMPLETE = "some slices of its series are missing, so they make no whole volumes; copy all its files again"
 
@@ -26,14 +28,12 @@ _INCOMPLETE = "some slices of its series are missing, so they make no whole volu
 def is_dicom(paths: Sequence[Path]) -> bool:
     """Return whether any of the first few of these files, or of the files in these folders, is DICOM."""
     for path in paths[:_FILES_CHECKED]:
-        try:
+        with suppress(OSError):
             for file in [path] if path.is_file() else islice(path.rglob("*"), _FILES_CHECKED):
                 if file.is_file():
                     with file.open("rb") as stream:
                         if stream.read(132)[128:] == b"DICM":
                             return True
-        except OSError:
-            continue
     return False
 
 
@@ -59,27 +59,14 @@ def converted(folder: Path, series: str | None) -> Iterator[tuple[Path, list[Not
             f'DICOM needs dcm2niix; install mdrgui with its extra, pip install ".[dicom]", or run {command} '
             "and open the .nii.gz"
         )
-    for path in sorted(folder.rglob("*")):
-        if path.is_file():
-            noted(path)
-    if dead := sorted(filter(is_dead_link, folder.rglob("*"))):
+    contents = sorted(folder.rglob("*"))
+    for path in filter(Path.is_file, contents):
+        noted(path)
+    if dead := list(filter(is_dead_link, contents)):
         text = f"{dead[0].name} {DEAD_LINK}. All such links ({len(dead):,}) were ignored."
         NOTES.send(warning(Topic.FILE, text, advice="fetch them"))
     with tempfile.TemporaryDirectory() as name:
-        arguments = [
-            program,
-            "-g",
-            "i",
-            "-z",
-            "n",
-            "-b",
-            "n",
-            "-f",
-            "%s_%p",
-            "-o",
-            name,
-            str(folder.absolute()),
-        ]
+        arguments = [program, *_FLAGS, "-o", name, str(folder.absolute())]
         done = subprocess.run(arguments, capture_output=True, text=True, errors="replace")
         images = sorted(Path(name).glob("*.nii"))
         scans = {path.stem: path for path in images if path.with_suffix(".bvec").exists()}
@@ -87,11 +74,7 @@ def converted(folder: Path, series: str | None) -> Iterator[tuple[Path, list[Not
             if _MISSING.search(done.stdout):
                 raise InputError(_INCOMPLETE)
             last_line = (done.stderr.strip() or done.stdout.strip() or "nothing").splitlines()[-1]
-            cause = (
-                f"dcm2niix could not read it ({last_line})"
-                if done.returncode
-                else "it has no diffusion series"
-            )
+            cause = f"dcm2niix could not read it ({last_line})" if done.returncode else "it has no DWI series"
             raise InputError(f"{cause}; name the folder of the diffusion scan")
         if series is None and len(scans) == 1:
             (series,) = scans

@@ -45,19 +45,15 @@ def stray_eddy_files(dwi: Path) -> list[Path]:
     """Return the files of eddy's rotated directions in the DWI file's folder that match no image's name."""
     beside = files_beside(dwi)
     images = {split_name(path)[0] for path in beside if split_name(path)[1].lower() in SUFFIXES}
-    return [
-        path for path in beside if path.suffix == EDDY and path.stem not in images and path.name[0] != "."
-    ]
+    rotated = [path for path in beside if path.suffix == EDDY and not path.name.startswith(".")]
+    return [path for path in rotated if path.stem not in images]
 
 
-def _text(path: Path) -> str:
-    return read_text(path, "a gradient table")
-
-
-def _split_numbers(text: str, skipped: int) -> Array:
-    """Return the numbers of a text table as a 2D array of strings, without the first `skipped` lines."""
-    rows = []
-    for number, line in enumerate(text.replace("−", "-").splitlines()[skipped:], 1 + skipped):
+def _split_numbers(path: Path, row_count: int | None = None) -> Array:
+    """Return a file's numbers as a 2D array of strings, without a first line that only states `row_count`."""
+    lines, rows = read_text(path, "a gradient table").replace("−", "-").splitlines(), []
+    skipped = int(row_count is not None and bool(lines) and lines[0].strip() == str(row_count))
+    for number, line in enumerate(lines[skipped:], 1 + skipped):
         words = re.findall(r"[^\s,;\"'\x1a\ufeff]+", line.split("#")[0])
         if wrong := next((word for word in words if not _NUMBER.fullmatch(word)), None):
             raise InputError(
@@ -72,10 +68,10 @@ def _split_numbers(text: str, skipped: int) -> Array:
     return np.array(rows, object)
 
 
-def _read(path: Path, volumes: int, width: int, what: str, skipped: int = 0) -> Array:
+def _read(path: Path, volumes: int, width: int, what: str, row_count: int | None = None) -> Array:
     """Return a file's numbers as strings, `(volumes, width)`, whether it has them in rows or in columns."""
     with about(path):
-        table = _split_numbers(_text(path), skipped)
+        table = _split_numbers(path, row_count)
         if table.shape not in ((volumes, width), (width, volumes)):
             raise InputError(
                 f"it has {table.shape[0]} rows of {table.shape[1]} numbers, "
@@ -87,7 +83,7 @@ def _read(path: Path, volumes: int, width: int, what: str, skipped: int = 0) -> 
 
 def b_values_in(path: Path) -> Array:
     with about(path):
-        return _split_numbers(_text(path), 0).astype(float).ravel()
+        return _split_numbers(path).astype(float).ravel()
 
 
 class Table(NamedTuple):
@@ -112,9 +108,5 @@ def read_gradients(bval: Path, bvec: Path, volumes: int) -> Table:
 
 def read_table(path: Path, volumes: int) -> Table:
     """Read MRtrix's gradient table, whose rows are x, y and z in scanner axes, and b."""
-    with about(path):
-        lines = _text(path).splitlines()
-    # Older tables begin with their number of rows.
-    counted = bool(lines) and lines[0].strip() == str(volumes)
-    words = _read(path, volumes, 4, "rows of x, y, z and b", skipped=int(counted))
+    words = _read(path, volumes, 4, "rows of x, y, z and b", volumes)  # old tables begin with their row count
     return _parsed_table(words[:, 3], words[:, :3])

@@ -94,9 +94,7 @@ def states_axes(file: Any) -> bool:
 
 
 def _whole_series(file: Any) -> Any:
-    """Return the file's first series, or raise `InputError` if its pages are not those that the header
-    states.
-    """
+    """Return the file's first series, or raise `InputError` if its pages do not match the header."""
     series, pages = file.series[0], len(file.pages)
     if file.is_imagej and not file.is_ome:
         stated = _stated_by_imagej(file)

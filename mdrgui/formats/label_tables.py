@@ -32,9 +32,7 @@ Row = tuple[int, list[str]]  # the line number and the cells
 def _columns(cells: list[str]) -> tuple[int, int] | None:
     """Return the indices of the columns of numbers and of names, or None if this row is no header."""
     titles = [cell.casefold() for cell in cells]
-    number, name = (
-        next((titles.index(title) for title in known if title in titles), None) for known in _TITLES
-    )
+    number, name = (next((titles.index(t) for t in known if t in titles), None) for known in _TITLES)
     return None if number is None or name is None or number == name else (number, name)
 
 
@@ -55,10 +53,8 @@ def _first_row(lines: list[str], separator: str) -> tuple[list[str], int]:
     """
     reader = csv.reader((f"{line} " for line in (*lines, "")), delimiter=separator, skipinitialspace=True)
     cells, number_column = next(reader), {*_number_columns(lines[0], separator)[:1]}
-    taken = lines[1 : reader.line_num]
-    if reader.line_num > len(lines) or any(
-        number_column & {*_number_columns(line, separator)} for line in taken
-    ):
+    swallowed = (number_column & {*_number_columns(line, separator)} for line in lines[1 : reader.line_num])
+    if reader.line_num > len(lines) or any(swallowed):
         return [_unquoted(cell) for cell in lines[0].split(separator)], 1
     return cells, reader.line_num
 

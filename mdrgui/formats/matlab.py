@@ -24,16 +24,18 @@ _BEST_COMPRESSION = 10_000  # the highest ratio that zlib can reach, on doubles 
 _CELLS, _SIZES = "DT", "VDims"  # ExploreDTI's six components, and its voxel size
 _TRIAL_CODE = "import scipy.io; scipy.io.loadmat(open(sys.argv[1], 'rb'), variable_names=sys.argv[2:])"
 _VERSION_7_LIMIT = 2**31
+_INTERNAL = ("#", "__")  # how the names of MATLAB's own entries begin
 
 
 class _Contents(NamedTuple):
     name: str
     data: Array
     record: str
+    all_names: list[str]  # of the file's variables
     spacing: Array | None = None  # the voxel size, if the data were ExploreDTI's six cells
 
 
-def _read_hdf5(path: Path, wanted: str | None) -> _Contents:
+def _read_hdf5(path: Path, hints: Hints) -> _Contents:
     import h5py
 
     with parsing("a MATLAB file", RuntimeError), h5py.File(path, "r") as file:
@@ -46,46 +48,40 @@ def _read_hdf5(path: Path, wanted: str | None) -> _Contents:
             if item.dtype.kind in "iuf" and item.attrs.get("MATLAB_class") != b"char"
         }
         record = "".join(map(chr, arrays[RECORD][: 1 << 20].ravel())) if RECORD in arrays else ""
-        cells = arrays.get(_CELLS) if wanted in (None, _CELLS) else None
+        cells = arrays.get(_CELLS) if hints.variable in (None, _CELLS) else None
         if cells is not None and cells.size == 6 and h5py.check_ref_dtype(cells.dtype):
             parts = [file[reference] for reference in cells[()].ravel()]
             check_claim([6, max(part.size for part in parts)], path.stat().st_size * _BEST_COMPRESSION)
             spacing = arrays[_SIZES][:3] if _SIZES in arrays else np.ones(3)
-            return _Contents(_CELLS, np.stack([part[()].T for part in parts], -1), record, spacing)
-        name = choose_variable(shapes, wanted)
+            return _Contents(
+                _CELLS, np.stack([part[()].T for part in parts], -1), record, list(file), spacing
+            )
+        name = choose_variable(shapes, hints.variable)
         check_claim(shapes[name], path.stat().st_size * _BEST_COMPRESSION)
-        return _Contents(name, arrays[name][()].T, record)
+        return _Contents(name, arrays[name][()].T, record, list(file))
 
 
-def _read_version_7(path: Path, wanted: str | None, allow_complex: bool) -> _Contents:
+def _read_version_7(path: Path, hints: Hints) -> _Contents:
     from scipy import io
 
     with parsing("a MATLAB file", io.matlab.MatReadError), path.open("rb") as file:
         variables = io.whosmat(file)
+        names = [name for name, _, _ in variables]
         has_cells = any((_CELLS, shape, "cell") in variables for shape in ((1, 6), (6, 1)))
-        if wanted in (None, _CELLS) and has_cells:
+        if hints.variable in (None, _CELLS) and has_cells:
             try_in_subprocess("a MATLAB file", _TRIAL_CODE, path, _CELLS, _SIZES, RECORD)
             contents = io.loadmat(file, variable_names=[_CELLS, _SIZES, RECORD])
             data = np.stack([real_array(cell, _CELLS) for cell in contents[_CELLS].ravel()], -1)
             record = "".join(map(str, contents.get(RECORD, [])))
-            return _Contents(_CELLS, data, record, contents.get(_SIZES, np.ones(3)))
+            return _Contents(_CELLS, data, record, names, contents.get(_SIZES, np.ones(3)))
         listed = {name: (shape, kind) for name, shape, kind in variables if kind in _CLASSES}
-        name = choose_variable({name: shape for name, (shape, _) in listed.items()}, wanted)
+        name = choose_variable({name: shape for name, (shape, _) in listed.items()}, hints.variable)
         check_claim(listed[name][0], path.stat().st_size * _BEST_COMPRESSION)
         try_in_subprocess("a MATLAB file", _TRIAL_CODE, path, name, RECORD)
         contents = io.loadmat(file, variable_names=[name, RECORD])
-        if not (allow_complex and np.iscomplexobj(data := contents[name])):
+        if not (hints.allow_complex and np.iscomplexobj(data := contents[name])):
             data = real_array(contents[name], name).astype(_CLASSES[listed[name][1]], copy=False)
-        return _Contents(name, data, "".join(map(str, contents.get(RECORD, []))))
-
-
-def _variable_names(path: Path, hdf5: bool) -> list[str]:
-    import h5py
-    from scipy import io
-
-    with parsing("a MATLAB file"), h5py.File(path, "r") if hdf5 else path.open("rb") as file:
-        names = [str(name) for name in file] if hdf5 else [entry[0] for entry in io.whosmat(file)]
-    return [name for name in names if not name.startswith(("#", "__"))]  # MATLAB's internal entries
+        return _Contents(name, data, "".join(map(str, contents.get(RECORD, []))), names)
 
 
 def read(path: Path, hints: Hints) -> FileArray:
@@ -93,14 +89,12 @@ def read(path: Path, hints: Hints) -> FileArray:
 
     with parsing("a MATLAB file"):
         hdf5 = bool(h5py.is_hdf5(path))
-    name, data, record, spacing = (
-        _read_hdf5(path, hints.variable)
-        if hdf5
-        else _read_version_7(path, hints.variable, hints.allow_complex)
-    )
+    contents = _read_hdf5(path, hints) if hdf5 else _read_version_7(path, hints)
+    name, data, record, all_names, spacing = contents
     storage = Storage("MATLAB", data.dtype.str, {"variable": name, "hdf5": hdf5})
     read = [name] if spacing is None else [name, _SIZES]
-    storage.details.update(unread_variables(_variable_names(path, hdf5), *read))
+    variables = [other for other in map(str, all_names) if not other.startswith(_INTERNAL)]
+    storage.details.update(unread_variables(variables, *read))
     array = FileArray(data, storage, record=parse_record(record))
     if spacing is not None:
         with parsing("a file of ExploreDTI"):
@@ -145,12 +139,6 @@ def write(path: Path, array: FileArray) -> None:
 
 
 FORMAT = Format(
-    "MATLAB",
-    (".mat",),
-    read,
-    write,
-    "array",
-    Holds.ALL,
-    (ExportFormat("MATLAB", ".mat"),),
-    matrices_first=True,
-)
+    "MATLAB", (".mat",), read, write, "array", Holds.ALL,
+    export_formats=(ExportFormat("MATLAB", ".mat"),), matrices_first=True,
+)  # fmt: skip

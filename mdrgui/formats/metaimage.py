@@ -132,6 +132,6 @@ def write(path: Path, array: FileArray) -> None:
 
 FORMAT = Format(
     "MetaImage", (".mha", ".mhd"), read, write, "volume", Holds.TENSORS_3 | Holds.NUMBERS,
-    (ExportFormat("MetaImage, for ITK", ".mha"),), ("nrrd",), frame=lambda storage: _LPS,
-    second_file=SecondFile(_data_path, _existing_data),
+    export_formats=(ExportFormat("MetaImage, for ITK", ".mha"),), conventions=("nrrd",),
+    frame=lambda storage: _LPS, second_file=SecondFile(_data_path, _existing_data),
 )  # fmt: skip

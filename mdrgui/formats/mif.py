@@ -23,7 +23,7 @@ from mdrgui.formats.common.files import (
 from mdrgui.formats.common.records import parse_record, record_text
 from mdrgui.formats.common.scaling import checked_scaling, quantised
 from mdrgui.formats.common.second_files import data_path_for
-from mdrgui.image import Storage, three_axes
+from mdrgui.image import Details, Storage, three_axes
 from mdrgui.kinds.parts import Holds
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError
@@ -110,11 +110,10 @@ def read(path: Path, hints: Hints) -> FileArray:
         intercept, slope = _rows(fields.get("scaling", ["0,1"]))[0].tolist()
         gradients = _rows(fields["dw_scheme"])[:, :4] if "dw_scheme" in fields else None
     components_first = len(ranks) == 4 and ranks[3] == min(ranks)
+    details: Details = {"scaling": (slope, intercept), "components_first": components_first}
     return FileArray(
         data.transpose(stored_order[: data.ndim]),
-        Storage(
-            "MRtrix", raw.dtype.str, {"scaling": (slope, intercept), "components_first": components_first}
-        ),
+        Storage("MRtrix", raw.dtype.str, details),
         affine[:, stored_order],
         convention="mrtrix" if data.shape[3:] == (6,) else "",
         gradients=gradients,
@@ -172,13 +171,7 @@ def write(path: Path, array: FileArray) -> None:
 
 
 FORMAT = Format(
-    "MRtrix",
-    (".mif.gz", ".mif", ".mih"),
-    read,
-    write,
-    "volume",
-    Holds.TENSORS_3 | Holds.NUMBERS,
-    (ExportFormat("MRtrix", ".mif"),),
-    ("mrtrix",),
+    "MRtrix", (".mif.gz", ".mif", ".mih"), read, write, "volume", Holds.TENSORS_3 | Holds.NUMBERS,
+    export_formats=(ExportFormat("MRtrix", ".mif"),), conventions=("mrtrix",),
     second_file=SecondFile(_data_path, _existing_data),
-)
+)  # fmt: skip

@@ -4,7 +4,8 @@ import base64
 import logging
 import math
 import re
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
+from functools import partial
 from io import BytesIO
 from pathlib import Path
 
@@ -36,6 +37,7 @@ _SYMMETRIC_MATRIX, _COMMENT = 1005, 6  # NIfTI's codes for an intent and for a h
 AFNI_WITH_EIGENVECTORS = 20  # volumes: the tensor, three eigenvalues, their vectors, FA and MD
 BIDS_FRAMES = {"bvec": "fsl", "ijk": "upper,voxel", "xyz": "upper,scanner"}
 _QUIET = logging.Logger("nibabel header repairs", logging.CRITICAL + 1)
+_parsing = partial(parsing, "NIfTI", HeaderDataError, WrapStructError)
 
 
 def _header(block: bytes, paired: bool = False) -> nib.Nifti1Header:
@@ -83,7 +85,7 @@ def _existing_half(path: Path) -> Path | None:
     """
     if not ((pair := _pair(path)) and path.exists()):
         return None
-    with parsing("NIfTI", HeaderDataError, WrapStructError), open_maybe_gzipped(pair[0]) as stream:
+    with _parsing(), open_maybe_gzipped(pair[0]) as stream:
         _header(stream.read(1024), paired=True)
     return _other_half(path)
 
@@ -105,9 +107,8 @@ def _sidecar_convention(path: Path, array: FileArray) -> str:
     """
     direct = path.with_name(re.sub(r"\.(nii|hdr|img)(\.gz)?$", ".json", path.name, flags=re.IGNORECASE))
     is_ours = "convention" in array.record  # an export keeps its convention, whichever dataset it is put in
-    fields, warnings = merged_fields(
-        file for file in sidecars_of(path, direct) if file == direct or not is_ours
-    )
+    sidecars = [file for file in sidecars_of(path, direct) if file == direct or not is_ours]
+    fields, warnings = merged_fields(sidecars)
     encoding = fields.get("OrientationEncoding", {})
     reference = encoding.get("Reference") if isinstance(encoding, dict) else encoding
     stated = BIDS_FRAMES.get(normalised_name(str(reference)), "") if isinstance(encoding, dict) else ""
@@ -132,9 +133,8 @@ def _set_convention(path: Path, array: FileArray, shape: tuple[int, ...], intent
         array.storage.details["bucket"] = True
     if intent == _SYMMETRIC_MATRIX:
         array.convention, array.frame_is_ambiguous = "ants", True
-        array.convention_by_name = (
-            "camino" if re.search(r"dt\.nii", path.name) else ""
-        )  # dt2nii's axes are ANTs's
+        if "dt.nii" in path.name:  # from Camino's dt2nii, whose axes are those of ANTs
+            array.convention_by_name = "camino"
     elif array.data.shape[3:] != (6,):
         return
     elif stated := _sidecar_convention(path, array):
@@ -159,7 +159,7 @@ def read(path: Path, hints: Hints) -> FileArray:
     for part in pair or ():
         with about(f"its other half {part.name}"):
             check_readable(part)
-    with parsing("NIfTI", HeaderDataError, WrapStructError), ExitStack() as files:
+    with _parsing(), ExitStack() as files:
         stream = files.enter_context(open_maybe_gzipped(pair[0] if pair else path))
         start = stream.read(1 << 16)
         header = _header(start, bool(pair))
@@ -193,13 +193,11 @@ def read(path: Path, hints: Hints) -> FileArray:
 
 
 def _header_of(path: Path) -> nib.Nifti1Header | None:
-    try:
-        with parsing("NIfTI", HeaderDataError, WrapStructError), open_maybe_gzipped(path) as stream:
-            header = _header(stream.read(1024))
-            header.get_data_shape(), header.get_data_dtype()  # these raise if the header is damaged
-            return header
-    except InputError:
-        return None
+    with suppress(InputError), _parsing(), open_maybe_gzipped(path) as stream:
+        header = _header(stream.read(1024))
+        header.get_data_shape(), header.get_data_dtype()  # these raise if the header is damaged
+        return header
+    return None
 
 
 def volumes_in(path: Path) -> int | None:
@@ -209,9 +207,7 @@ def volumes_in(path: Path) -> int | None:
 
 
 def is_complex_image(path: Path) -> bool:
-    """Return whether the file is a complex NIfTI image. Six volumes do not count, being likely faulty
-    tensors.
-    """
+    """Return whether the file is a complex NIfTI image. Six volumes are more likely faulty tensors."""
     header = _header_of(path)
     return header is not None and header.get_data_dtype().kind == "c" and volumes_in(path) != 6
 

@@ -151,9 +151,8 @@ def _gradients(pairs: dict[str, str], frame: Array) -> Array | None:
     }
     if not keyed or "DWMRI_b-value" not in pairs:
         return None
-    repeats = {
-        int(key[10:]): int(value) for key, value in pairs.items() if re.fullmatch(r"DWMRI_NEX_\d+", key)
-    }
+    repeat_keys = (key for key in pairs if re.fullmatch(r"DWMRI_NEX_\d+", key))
+    repeats = {int(key.removeprefix("DWMRI_NEX_")): int(pairs[key]) for key in repeat_keys}
     vectors: list[Array] = []
     for index, (kind, numbers) in sorted(keyed.items()):
         if kind == "B-matrix":
@@ -282,14 +281,7 @@ def write(path: Path, array: FileArray) -> None:
 
 
 FORMAT = Format(
-    "NRRD",
-    (".nrrd", ".nhdr"),
-    read,
-    write,
-    "volume",
-    Holds.ALL & ~Holds.TENSORS_N,
-    (ExportFormat("NRRD, for Slicer", ".nrrd"),),
-    ("nrrd",),
-    frame=_frame,
-    second_file=SecondFile(_data_path, _existing_data),
-)
+    "NRRD", (".nrrd", ".nhdr"), read, write, "volume", Holds.ALL & ~Holds.TENSORS_N,
+    export_formats=(ExportFormat("NRRD, for Slicer", ".nrrd"),), conventions=("nrrd",),
+    frame=_frame, second_file=SecondFile(_data_path, _existing_data),
+)  # fmt: skip

@@ -174,12 +174,6 @@ def write(path: Path, array: FileArray) -> None:
 
 
 FORMAT = Format(
-    "VTK",
-    (".vti", ".vtk"),
-    read,
-    write,
-    "volume",
-    Holds.TENSORS_3 | Holds.NUMBERS,
-    (ExportFormat("VTK", ".vti"),),
-    ("vtk",),
-)
+    "VTK", (".vti", ".vtk"), read, write, "volume", Holds.TENSORS_3 | Holds.NUMBERS,
+    export_formats=(ExportFormat("VTK", ".vti"),), conventions=("vtk",),
+)  # fmt: skip

@@ -20,9 +20,8 @@ _THINNEST_VOLUME = 9  # a shorter last axis more likely holds matrices or compon
 
 def plain_values(array: FileArray, manifold: str) -> Image:
     """Return an image whose values are the array's data as they are."""
-    affine = np.eye(4) if array.affine is None else array.affine
     meta = Meta(located=array.located, storage=array.storage)
-    return Image(np.ascontiguousarray(array.data, float), manifold, affine, _meta=meta)
+    return Image(np.ascontiguousarray(array.data, float), manifold, array.affine_or_identity, _meta=meta)
 
 
 def _structure_components(data: Array) -> tuple[Array, bool] | None:

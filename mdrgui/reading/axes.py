@@ -54,9 +54,7 @@ def _beats(scores: Mapping[str, Array], first: str, second: str, by: float) -> b
 def _judge(
     scores: Mapping[str, Array], name: str, rivals: Mapping[str, str], fibres: Continuity
 ) -> tuple[str, list[str]]:
-    """Return the verdict on the convention `name`, and the conventions that the fibres favour, simplest
-    first.
-    """
+    """Return the verdict on the convention `name`, and those that the fibres favour, the simplest first."""
     best = max(scores, key=lambda text: scores[text].mean())
     if not (bundles := fibres.has_bundles(scores[best].mean())) and fibres.one_way:
         return "assumed", [name]

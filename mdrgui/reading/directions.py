@@ -43,14 +43,9 @@ def _components_last(array: FileArray, path: Path) -> Array:
             raise InputError("its colours are not directions; save their three components as an array")
         data = np.moveaxis(data[..., 0], 0, -1)
     usual = bool(array.record.get("components_first", target.matrices_first and not array.record))
-    layouts = {
-        first: np.moveaxis(data, 0, -1) if first else data for first in (usual, not usual) if data.ndim > 1
-    }
-    possible = [
-        first
-        for first in layouts
-        if layouts[first].shape[-1] == 3 and (target.layout == "array" or not first)
-    ]
+    ends = () if data.ndim < 2 else (usual, not usual) if target.layout == "array" else (False,)
+    layouts = {first: np.moveaxis(data, 0, -1) if first else data for first in ends}
+    possible = [first for first in ends if layouts[first].shape[-1] == 3]
     if not possible or data.ndim > 4 or (target.layout == "volume" and data.ndim < 4):
         raise InputError(
             f"it is {shape_text(data.shape)}, but directions have three components on a grid of 1 to 3 axes"
@@ -76,23 +71,19 @@ def from_directions(path: Path, array: FileArray, options: LoadOptions, manifold
         array.storage.arrays["lengths"] = lengths
         text = "Only their directions are restored, and an export has their lengths again."
         notes.append(Note(Topic.FILE, f"Its vectors are not of length 1. {text}"))
-    affine = np.eye(4) if array.affine is None else array.affine
     is_volume = format_of(path).layout == "volume"
     recorded = array.record.get("axes")
     name = options.convention or (recorded if isinstance(recorded, str) else "")
     name = name or (usual_axes(format_of(path).name, manifold) if is_volume else "")
-
-    def frame_of(text: str) -> Array:
-        return parse_convention(text or "upper,header").to_scanner(affine, array.frame)
-
     what = "lines" if manifold == "line" else "unit vectors"
     text = f"Read as {what} in {parse_convention(name).axes() if name else 'the axes they were stored in'}."
-    meta = Meta(frame_of(name), array.located, array.storage, support=array.support)
-    image = with_notes(Image(vectors, manifold, affine, name, meta), Note(Topic.ORDER, text), *notes)
+    meta = Meta(array.frame_of(name), array.located, array.storage, support=array.support)
+    image = Image(vectors, manifold, array.affine_or_identity, name, meta)
+    image = with_notes(image, Note(Topic.ORDER, text), *notes)
     if not is_automatic(options.mask):
         image = with_meta(image, tissue=mask_for(image, options.mask, "mask"))
     if manifold != "line" or not is_volume:
         return image
     tissue = intersection(np.isfinite(lengths) & (lengths > 0), meta_of(image).tissue)
-    checked = axes.checked(replace(image, values=_as_tensors(vectors), manifold="spd"), tissue, frame_of)
-    return replace(checked, values=vectors, manifold=manifold)
+    tensors = replace(image, values=_as_tensors(vectors), manifold="spd")
+    return replace(axes.checked(tensors, tissue, array.frame_of), values=vectors, manifold=manifold)

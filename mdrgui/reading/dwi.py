@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from mdrgui.formats.common.base import FileArray
-from mdrgui.formats.common.conventions import parse_convention, without_flips_and_swaps
+from mdrgui.formats.common.conventions import without_flips_and_swaps
 from mdrgui.formats.common.files import require_memory
 from mdrgui.image import Image, Meta, Storage, with_notes
 from mdrgui.kinds.diffusion import FittedTensors
@@ -18,14 +18,7 @@ from mdrgui.reading.masks import describe_dropped, mask_from
 from mdrgui.reading.tissue import is_automatic
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError, shape_text
-from mdrgui_engine.estimators.diffusion import (
-    design_matrix,
-    effective_b,
-    fit_signals,
-    memory_to_fit,
-    shells,
-    unweighted,
-)
+from mdrgui_engine.estimators import diffusion
 from mdrgui_engine.estimators.masking import MASKING_BYTES, brain_mask, unweighted_image
 from mdrgui_engine.estimators.scan import Scan
 from mdrgui_engine.progress import step
@@ -39,7 +32,7 @@ def _volumes_up_to(b_max: float | None, gradients: Gradients) -> Array:
     """Return a boolean for each volume: whether its b-value is at most `b_max`, so that it is fitted."""
     if b_max is None:
         return np.ones(len(gradients.bvals), bool)
-    b = effective_b(gradients.bvals, gradients.bvecs)
+    b = diffusion.effective_b(gradients.bvals, gradients.bvecs)
     kept = b <= _SHELL_SLACK * checked_number("b_max", b_max, 0, above=True)
     if np.count_nonzero(kept & (b > 0)) < 6:
         raise InputError(
@@ -50,7 +43,7 @@ def _volumes_up_to(b_max: float | None, gradients: Gradients) -> Array:
 
 def _describe_shells(b: Array) -> str:
     """Describe the shells and their numbers of volumes, for messages."""
-    groups = shells(b)
+    groups = diffusion.shells(b)
     if len(groups) > 8:
         return f"{len(groups)} values of b from {b.min():g} to {b.max():g}"
     return "b = " + ", ".join(f"{float(f'{value:.4g}'):g} ({count})" for value, count in groups)
@@ -58,11 +51,12 @@ def _describe_shells(b: Array) -> str:
 
 def _remarks(gradients: Gradients, kept: Array) -> list[Note]:
     """Return the notes on the gradients and on the shells that are `kept` or left out."""
-    b, weighted = effective_b(gradients.bvals, gradients.bvecs), ~unweighted(gradients.bvals) & kept
+    b = diffusion.effective_b(gradients.bvals, gradients.bvecs)
+    weighted = ~diffusion.unweighted(gradients.bvals) & kept
     notes = [*gradients.notes, Note(Topic.SHELLS, f"Shells and their volumes: {_describe_shells(b[kept])}.")]
     if not kept.all():
         notes.append(Note(Topic.SHELLS, f"Left out: {_describe_shells(b[~kept])}."))
-    elif len(shells(b[weighted])) > 1 and _HIGH_B < b.max() < 1e6 and b[weighted].min() <= _HIGH_B:
+    elif len(diffusion.shells(b[weighted])) > 1 and _HIGH_B < b.max() < 1e6 and b[weighted].min() <= _HIGH_B:
         notes.append(Note(Topic.SHELLS, "High shells lower a tensor's MD.", advice="--b-max leaves them out"))
     if count := np.count_nonzero((b != gradients.bvals) & weighted):
         text = f"{count} gradient vectors are not of unit length, so their squares scale b, as in MRtrix."
@@ -89,22 +83,22 @@ def _tissue(scan: Scan, bvals: Array, given: object, affine: Array | None) -> tu
 
 def from_dwi(path: Path, array: FileArray, options: LoadOptions) -> Image | None:
     """Return the tensors fitted to DWI, or None if no gradients are found. A fit empties `array.data`."""
-    affine = np.eye(4) if array.affine is None else array.affine
-    if (gradients := gradients_for(path, array, options, affine)) is None:
+    if (gradients := gradients_for(path, array, options)) is None:
         return None
-    design_matrix(gradients.bvals, gradients.bvecs)  # refuses a useless table before anything is made from it
+    diffusion.design_matrix(gradients.bvals, gradients.bvecs)  # refuses a useless table before it is used
     kept = _volumes_up_to(options.b_max, gradients)
     bvals, bvecs = gradients.bvals[kept], gradients.bvecs[kept]
-    design_matrix(bvals, bvecs)
+    diffusion.design_matrix(bvals, bvecs)
     notes = _remarks(gradients, kept)
     scan = _take_scan(array, kept)
     mask, region = _tissue(scan, bvals, options.mask, array.affine)
     voxels, robust = int(np.count_nonzero(mask)), bool(options.robust)
-    require_memory(memory_to_fit(scan, voxels, robust), f"fitting {voxels:,} voxels", "use a smaller mask")
+    needed = diffusion.memory_to_fit(scan, voxels, robust)
+    require_memory(needed, f"fitting {voxels:,} voxels", "use a smaller mask")
     with step("Taking the tissue's signal"):
         anatomy, signals = unweighted_image(scan, bvals).astype(np.float32), scan.signals(mask)
     del scan
-    fit = fit_signals(signals, bvals, bvecs, mask, robust)
+    fit = diffusion.fit_signals(signals, bvals, bvecs, mask, robust)
     del signals
     if options.robust:
         text = f"{fit.rejected:.2%} of the measurements were left out as dropouts or outliers."
@@ -115,8 +109,7 @@ def from_dwi(path: Path, array: FileArray, options: LoadOptions) -> Image | None
 
         Gradients that are known to be in scanner axes take only the convention's flips and swaps.
         """
-        frame = parse_convention(name).to_scanner(affine, array.frame)
-        unflipped = parse_convention(without_flips_and_swaps(name)).to_scanner(affine, array.frame)
+        frame, unflipped = array.frame_of(name), array.frame_of(without_flips_and_swaps(name))
         return frame @ unflipped.T if gradients.in_scanner_axes else frame
 
     name = options.convention or ("mrtrix" if gradients.in_scanner_axes else "fsl")
@@ -125,5 +118,6 @@ def from_dwi(path: Path, array: FileArray, options: LoadOptions) -> Image | None
     kind = FittedTensors(length=3, noise=fit.noise, unweighted=anatomy)
     meta = Meta(frame_of(name), array.located, storage, tissue=mask, kind=kind)
     note = Note(Topic.FIT, f"Fitted by weighted least squares with {gradients.origin}, inside {region}")
-    image = with_notes(Image(fit.tensors, "spd", affine, name, meta), note, *notes, *array.notes)
+    image = Image(fit.tensors, "spd", array.affine_or_identity, name, meta)
+    image = with_notes(image, note, *notes, *array.notes)
     return axes.checked(image, mask & np.isfinite(fit.tensors[..., 0, 0]), frame_of)

@@ -54,8 +54,7 @@ def from_picture(
     axes: int = 2,
     coarsen: int | None = None,
 ) -> Image:
-    """Return the structure tensors of a picture, `(rows, columns[, channels])`, or of a volume if `axes` is
-    3.
+    """Return the structure tensors of a picture, `(rows, columns[, channels])`, or of a volume (`axes=3`).
 
     `sigma` is the blur before the gradient is taken, and `rho` the blur of its outer products. `coarsen`
     averages the tensors over blocks of that many voxels a side.

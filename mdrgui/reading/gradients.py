@@ -5,16 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mdrgui.formats import gradients as files
 from mdrgui.formats.common.base import FileArray
-from mdrgui.formats.common.conventions import parse_convention
-from mdrgui.formats.gradients import (
-    Table,
-    find_beside,
-    find_for,
-    read_gradients,
-    read_table,
-    stray_eddy_files,
-)
 from mdrgui.notes import Note, Topic, warning
 from mdrgui.provenance import LoadOptions
 from mdrgui_engine.arrays import Array
@@ -35,9 +27,9 @@ class Gradients(NamedTuple):
         return self._replace(notes=(*self.notes, *notes))
 
 
-def _from_table(table: Table, origin: str, in_scanner_axes: bool) -> Gradients:
+def _from_table(table: files.Table, origin: str, in_scanner_axes: bool) -> Gradients:
     """Return the table's gradients, with b = 0 for weak volumes that have no direction, and with notes."""
-    gradients = Gradients(table.bvals, table.bvecs, origin, in_scanner_axes)
+    bvals, notes = table.bvals, []
     if table.grouped:
         text = (
             f"The b-value {table.grouped} is taken for {float(table.grouped):g} ms/µm², "
@@ -45,28 +37,24 @@ def _from_table(table: Table, origin: str, in_scanner_axes: bool) -> Gradients:
             f"it is {table.grouped.replace('.', '')} s/mm² and the tensors are wrong; "
             "then remove the points from the b-values."
         )
-        gradients = gradients.with_notes(warning(Topic.GRADIENTS, text))
-    if (weak := nearly_unweighted(gradients.bvals, gradients.bvecs)).any():
-        text = (
-            f"Volumes with no direction and b up to {gradients.bvals[weak].max():g} are taken for unweighted."
-        )
-        gradients = gradients._replace(bvals=np.where(weak, 0, gradients.bvals)).with_notes(
-            Note(Topic.GRADIENTS, text)
-        )
-    return gradients
+        notes.append(warning(Topic.GRADIENTS, text))
+    if (weak := nearly_unweighted(bvals, table.bvecs)).any():
+        text = f"Volumes with no direction and b up to {bvals[weak].max():g} are taken for unweighted."
+        notes.append(Note(Topic.GRADIENTS, text))
+    return Gradients(np.where(weak, 0, bvals), table.bvecs, origin, in_scanner_axes, tuple(notes))
 
 
 def _read_fsl(bval: Path, bvec: Path, volumes: int) -> Gradients:
-    return _from_table(read_gradients(bval, bvec, volumes), f"{bval.name} and {bvec.name}", False)
+    return _from_table(files.read_gradients(bval, bvec, volumes), f"{bval.name} and {bvec.name}", False)
 
 
 def _read_mrtrix(path: Path, volumes: int) -> Gradients:
-    return _from_table(read_table(path, volumes), path.name, True)
+    return _from_table(files.read_table(path, volumes), path.name, True)
 
 
-def _agree(pair: Gradients, table: Gradients, affine: Array) -> bool:
+def _agree(pair: Gradients, table: Gradients, fsl_to_scanner: Array) -> bool:
     """Return whether FSL's files and MRtrix's table agree, to a degree or two and a few per cent of b."""
-    turned = np.nan_to_num(pair.bvecs) @ parse_convention("fsl").to_scanner(affine, None).T
+    turned = np.nan_to_num(pair.bvecs) @ fsl_to_scanner.T
     of_pair = np.einsum("g,gi,gj->gij", pair.bvals, turned, turned)
     of_table = np.einsum("g,gi,gj->gij", table.bvals, *[np.nan_to_num(table.bvecs)] * 2)
     return bool(np.abs(of_pair - of_table).max() <= 0.04 * np.abs(of_table).max())
@@ -79,28 +67,26 @@ def _fsl_file(path: Path, kind: str, options: LoadOptions) -> Path | None:
     """
     if given := getattr(options, kind):
         return Path(given)
-    has_table = not (options.bval or options.bvec) and find_beside(path, "b")
-    return find_beside(path, kind) if has_table else find_for(path, kind)
+    has_table = not (options.bval or options.bvec) and files.find_beside(path, "b")
+    return files.find_beside(path, kind) if has_table else files.find_for(path, kind)
 
 
-def _unrotated(
-    path: Path, bval: Path | None, options: LoadOptions, volumes: int, affine: Array
-) -> Gradients | None:
+def _unrotated(path: Path, bval: Path | None, options: LoadOptions, array: FileArray) -> Gradients | None:
     """Return the gradients from FSL's files or MRtrix's table, leaving eddy's rotated directions aside."""
-    bvec = _fsl_file(path, "bvec", options)
+    bvec, volumes = _fsl_file(path, "bvec", options), array.data.shape[3]
     if bvec and options.bvec and (bvec.suffix.lower() == ".b" or not bval):
         return _read_mrtrix(bvec, volumes)
     pair = _read_fsl(bval, bvec, volumes) if bval and bvec else None
-    if options.bval or options.bvec or not (beside := find_beside(path, "b")):
+    if options.bval or options.bvec or not (beside := files.find_beside(path, "b")):
         return pair
     table = _read_mrtrix(beside, volumes)
-    if not pair:
-        return table
+    if not pair or _agree(pair, table, array.frame_of("fsl")):
+        return pair or table
     text = f"{beside.name} contradicts {pair.origin}, and is preferred: its axes are not in doubt."
-    return pair if _agree(pair, table, affine) else table.with_notes(warning(Topic.GRADIENTS, text))
+    return table.with_notes(warning(Topic.GRADIENTS, text))
 
 
-def gradients_for(path: Path, array: FileArray, options: LoadOptions, affine: Array) -> Gradients | None:
+def gradients_for(path: Path, array: FileArray, options: LoadOptions) -> Gradients | None:
     """Return the gradients of a DWI file, or None if it has none.
 
     The order of preference is: the files that the user gave, the header's table, eddy's rotated directions,
@@ -112,9 +98,9 @@ def gradients_for(path: Path, array: FileArray, options: LoadOptions, affine: Ar
             raise InputError(
                 f"its header's gradient table does not match its {volumes} volumes; give --bval and --bvec"
             )
-        return _from_table(Table(table[:, 3], table[:, :3], ""), "the header's gradients", True)
+        return _from_table(files.Table(table[:, 3], table[:, :3], ""), "the header's gradients", True)
     bval, warnings = _fsl_file(path, "bval", options), []
-    if bval and not options.bvec and (rotated := find_beside(path, "eddy")):
+    if bval and not options.bvec and (rotated := files.find_beside(path, "eddy")):
         try:
             text = f"{rotated.name} is preferred to other directions, since eddy turned them with the head."
             return _read_fsl(bval, rotated, volumes).with_notes(Note(Topic.GRADIENTS, text))
@@ -122,11 +108,8 @@ def gradients_for(path: Path, array: FileArray, options: LoadOptions, affine: Ar
             if not _fsl_file(path, "bvec", options):
                 raise
             warnings = [f"The directions are not eddy's, which cannot be used ({error})."]
-    gradients = _unrotated(path, bval, options, volumes, affine)
-    if gradients and not options.bvec:
-        warnings += [
-            f"{stray.name} lies beside it under another name. "
-            f"If eddy corrected this scan, give --bvec {stray.name}."
-            for stray in stray_eddy_files(path)[:1]
-        ]
+    gradients = _unrotated(path, bval, options, array)
+    if gradients and not options.bvec and (strays := files.stray_eddy_files(path)):
+        name = strays[0].name
+        warnings.append(f"{name} lies beside it, but is not used. If it is this scan's, give --bvec {name}.")
     return gradients and gradients.with_notes(*(warning(Topic.GRADIENTS, text) for text in warnings))

@@ -30,10 +30,6 @@ def reoriented(data: Array, data_affine: Array, grid: tuple[int, ...], affine: A
     return turned if turned.shape == grid and misfit.max() <= 0.05 else None  # in voxels, at the far corner
 
 
-def _without_ones(shape: tuple[int, ...]) -> list[int]:
-    return [length for length in shape if length != 1]
-
-
 def _check_scale(data: Array, data_affine: Array, grid: tuple[int, ...], affine: Array) -> None:
     """Refuse data whose header seems to have the wrong scale, or to have lost its voxel size.
 
@@ -138,7 +134,7 @@ def on_grid(
             if (turned := reoriented(data, scaled, three_axes(grid), affine)) is not None:
                 return turned.reshape(grid), False
         return _resampled(data, data_affine, three_axes(grid), affine).reshape(grid), True
-    if _without_ones(data.shape) == _without_ones(grid):
+    if data.squeeze().shape == tuple(length for length in grid if length != 1):
         return data.reshape(grid), False
     for side in range(2, max(data.shape) if data.ndim == len(grid) == 3 and min(grid) > 1 else 0):
         if tuple(-(-length // side) for length in data.shape) == grid:  # the image was coarsened

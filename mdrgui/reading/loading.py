@@ -82,9 +82,8 @@ def _from_volume(path: Path, array: FileArray, options: LoadOptions, manifold: s
         array.data = data.reshape(*data.shape[:3], -1)  # files drop the axis of a single entry
         return plain_values(array, manifold)
     if data.ndim == 3 and options.manifold:
-        flat = data.shape[2] == 1
-        affine = np.eye(4) if array.affine is None else array.affine
-        image = from_picture(data, options.sigma, options.rho, affine, 2 if flat else 3, options.coarsen)
+        affine, axes = array.affine_or_identity, 2 if data.shape[2] == 1 else 3
+        image = from_picture(data, options.sigma, options.rho, affine, axes, options.coarsen)
         return with_notes(with_meta(image, located=array.located), *array.notes)
     if data.ndim == 3:
         raise InputError(
@@ -115,27 +114,13 @@ def _from_volume(path: Path, array: FileArray, options: LoadOptions, manifold: s
     )
 
 
-def _apply_record(array: FileArray) -> None:
-    """Take the affine and the frame from the record of an export whose format has no place for them."""
-    if "affine" in array.record and array.affine is None:
-        with parsing("an export of mdrgui"):
-            array.affine = checked_affine(np.array(array.record["affine"], float))
-            array.frame = np.array(array.record["frame"], float).reshape(3, 3)
-
-
-def _is_exported_phase(path: Path, options: LoadOptions) -> bool:
-    """Return whether the file's record says that mdrgui exported it as a phase."""
-    with suppress(InputError):
-        return (
-            read_stored(path, Hints(options.variable, allow_complex=True)).record.get("manifold") == "circle"
-        )
-    return False
-
-
 def _likely_manifold(path: Path, options: LoadOptions, error: InputError) -> str | None:
     """Guess "circle" or "line" for a file that failed to load with this error, or return None."""
-    exported = isinstance(error, ComplexValues) and _is_exported_phase(path, options)
-    if exported or is_named_phase(path) or nifti.is_complex_image(path):
+    record = {}
+    if isinstance(error, ComplexValues):  # it may be mdrgui's own export of a phase
+        with suppress(InputError):
+            record = read_stored(path, Hints(options.variable, allow_complex=True)).record
+    if record.get("manifold") == "circle" or is_named_phase(path) or nifti.is_complex_image(path):
         return "circle"
     return "line" if is_named_v1(path) else None
 
@@ -166,12 +151,8 @@ def _from_file(path: Path, options: LoadOptions) -> Image:
 def _read_as(path: Path, options: LoadOptions) -> Image:
     """Load one file on the manifold that the options or its record name, or else that its shape suggests."""
     array = read_stored(path, _hints(options)._replace(allow_complex=options.manifold == "circle"))
-    is_angular_export = array.record.get("manifold") in _ANGULAR
-    if (
-        not (options.manifold or is_angular_export)
-        and array.data.shape[3:] in ((), (3,))
-        and not array.convention
-    ):
+    is_known = options.manifold or array.convention or array.record.get("manifold") in _ANGULAR
+    if not is_known and array.data.shape[3:] in ((), (3,)):
         array = read_set(path) or array
     layout, record = format_of(path).layout, array.record
     kind = options.kind or record.get("kind") or ("structure" if record.get("structure") else None)
@@ -183,7 +164,10 @@ def _read_as(path: Path, options: LoadOptions) -> Image:
         raise InputError(
             f"it is the map {record['map']}, not an image that can be restored; open the tensor file"
         )
-    _apply_record(array)
+    if "affine" in record and array.affine is None:  # an export to a format that has no place for geometry
+        with parsing("an export of mdrgui"):
+            array.affine = checked_affine(np.array(record["affine"], float))
+            array.frame = np.array(record["frame"], float).reshape(3, 3)
     if layout != "volume" or manifold in _ANGULAR:
         apply_scaling(array)
     if array.crystals:

@@ -100,14 +100,12 @@ def automatic_mask(image: Image) -> Array:
 
 def region_for(image: Image, *sources: object) -> Array | None:
     """Return the intersection of these masks (paths, arrays or "auto"), or None if every source is None."""
-    masks = [
-        automatic_mask(image)
-        if isinstance(source, str | Path) and str(source) == AUTOMATIC
-        else mask_for(image, source, "mask")
-        for source in sources
-        if source is not None
-    ]
-    return intersection(*masks)
+
+    def mask_of(source: object) -> Array | None:
+        is_automatic = isinstance(source, str | Path) and str(source) == AUTOMATIC
+        return automatic_mask(image) if is_automatic else mask_for(image, source, "mask")
+
+    return intersection(*map(mask_of, sources))
 
 
 def read_anatomy(path: Path, image: Image) -> Array:

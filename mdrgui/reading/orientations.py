@@ -16,9 +16,7 @@ from mdrgui_engine.errors import InputError
 from mdrgui_engine.grid.parts import neighbour_pairs
 from mdrgui_engine.settings import checked_number
 
-_MAX_GRAIN_ANGLE = (
-    30.0  # the largest grain angle in degrees, half of the smallest rotation that is a symmetry
-)
+_MAX_GRAIN_ANGLE = 30.0  # in degrees: half of the smallest rotation that is a symmetry of any crystal
 # A wrong symmetry axis separates half of the neighbours within grains, and twins far fewer. So another axis
 # wins if it joins enough pairs of neighbours, and the stated axis separates this fraction of those pairs.
 _MIN_SEPARATED, _MIN_PAIRS = 0.35, 50
@@ -36,8 +34,7 @@ def _joins_more(trial: Crystals, crystals: Crystals, values: Array, number: int,
 
 
 def _checked_axes(crystals: Crystals, values: Array) -> tuple[Crystals, list[Note]]:
-    """Return the crystals with each phase's two-fold axis where the grains show it, and a note of each
-    change.
+    """Return the crystals with each phase's two-fold axis where the grains show it, and notes on changes.
 
     Programs differ in where they lay that axis. Neighbours that are equivalent under it show where it is.
     """

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from scipy import ndimage
 
-from mdrgui.formats.common.base import ChoiceNeeded, FileArray
+from mdrgui.formats.common.base import FileArray
 from mdrgui.formats.common.bids import merged_fields, name_parts, sidecars_of
 from mdrgui.formats.common.files import about
 from mdrgui.formats.common.links import first_file
@@ -20,20 +20,15 @@ from mdrgui.notes import Note, Severity, Topic, warning
 from mdrgui.provenance import LoadOptions
 from mdrgui.reading.grids import on_grid
 from mdrgui.reading.masks import mask_for, placement, scalars_of
-from mdrgui.reading.stacks import checked_index, grey_volume
+from mdrgui.reading.stacks import channel_needed, checked_index, grey_volume
 from mdrgui.reading.tissue import is_automatic
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError, normalised_name, shape_text
 from mdrgui_engine.estimators.phase import incoherent_share, noise_of_phase, with_signal
 
-# The suffixes of phase files, by BIDS or dcm2niix, each with the suffix of its magnitude if that is known.
-_MAGNITUDES = {
-    "phasediff": "magnitude1",
-    "phase1": "magnitude1",
-    "phase2": "magnitude2",
-    "phase": "",
-    "ph": "",
-}
+# The suffixes of phase files, by BIDS or dcm2niix, and those of their magnitudes where they are known.
+_MAGNITUDES = {"phasediff": "magnitude1", "phase1": "magnitude1", "phase2": "magnitude2"}
+_SUFFIXES = ("phase", "ph", *_MAGNITUDES)
 _MUCH_AIR = 0.1  # a larger fraction of pure noise gets a warning
 _ZEROED = 0.05  # if one connected region of zeros has more than this fraction of the voxels, it is a mask's
 
@@ -41,7 +36,7 @@ _ZEROED = 0.05  # if one connected region of zeros has more than this fraction o
 def is_named_phase(path: Path) -> bool:
     """Return whether the file is named as BIDS or dcm2niix name a phase image."""
     entities, suffix = name_parts(path)
-    return entities.get("part") == "phase" or suffix.lower() in _MAGNITUDES
+    return entities.get("part") == "phase" or suffix.lower() in _SUFFIXES
 
 
 def magnitude_beside(path: Path, warn: bool = True) -> Path | None:
@@ -51,7 +46,7 @@ def magnitude_beside(path: Path, warn: bool = True) -> Path | None:
     if entities.get("part") == "phase":
         stems = [stem.replace("_part-phase", part) for part in ("_part-mag", "")]
     else:
-        stems = [stem.removesuffix(suffix) + other for other in [_MAGNITUDES.get(suffix)] if other]
+        stems = [stem.removesuffix(suffix) + _MAGNITUDES[suffix]] if suffix in _MAGNITUDES else []
     names = (f"{other}.{end}" for other in stems if other != stem for end in (ending, "nii", "nii.gz"))
     return first_file(map(path.with_name, names), warn)
 
@@ -164,17 +159,17 @@ def from_phase(path: Path, array: FileArray, options: LoadOptions) -> Image:
     else:
         choice = _choose_scale(path, array, numbers)
         fix = "if that is wrong, convert it to radians, and give it a sidecar with Units: rad"
-        text = str(choice)
-        note = warning(Topic.ORDER, text, advice=fix) if choice.doubtful else Note(Topic.ORDER, text)
+        note = Note(Topic.ORDER, str(choice))
+        note = warning(note.topic, note.text, advice=fix) if choice.doubtful else note
         highest = float(np.max(numbers, where=np.isfinite(numbers), initial=0))
         angles, array.storage.details["phase"] = choice.scale.radians(series), [*choice.scale, highest]
     if affine is None:
         affine = RASTER if numbers.ndim == 2 else np.eye(4)
     first = Image(angles[..., 0], "circle", affine, _meta=Meta(located=array.located, storage=array.storage))
     count, notes = series.shape[-1], [note, *array.notes]
-    magnitudes: list[Array | None] = (
-        list(np.moveaxis(np.nan_to_num(np.abs(series), posinf=0), -1, 0)) if is_complex else [None] * count
-    )
+    magnitudes: list[Array | None] = [None] * count
+    if is_complex:
+        magnitudes = list(np.moveaxis(np.nan_to_num(np.abs(series), posinf=0), -1, 0))
     source = magnitude_beside(path) if options.magnitude is None and not is_complex else options.magnitude
     if source is not None:
         with about(source if isinstance(source, str | PathLike) else "the magnitude"):
@@ -203,5 +198,4 @@ def from_phase(path: Path, array: FileArray, options: LoadOptions) -> Image:
 def check_one_echo(image: Image) -> None:
     """Raise `ChoiceNeeded` if the image has several echoes."""
     if count := len(meta_of(image).echoes):
-        message = f"it has {count} echoes; choose one with --channel, from 0 to {count - 1}"
-        raise ChoiceNeeded(message, "channel", tuple(map(str, range(count))))
+        raise channel_needed(f"it has {count} echoes", count)

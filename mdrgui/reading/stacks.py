@@ -31,6 +31,12 @@ def checked_index(what: str, index: object, count: int) -> int:
     return int(index)
 
 
+def channel_needed(cause: str, count: int) -> ChoiceNeeded:
+    """Return the error that asks the user to choose one of `count` channels or echoes."""
+    message = f"{cause}; choose one with --channel, from 0 to {count - 1}"
+    return ChoiceNeeded(message, "channel", tuple(map(str, range(count))))
+
+
 def _channels(array: FileArray, channel: int | None, backdrop: float) -> Array:
     """Return the pixels as `(times, slices, rows, columns, channels)`, with only `channel` if it is given."""
     stack, colours = array.stack or Stack(len(array.data)), pictures.colours(array.data, backdrop)
@@ -48,8 +54,7 @@ def _grey(array: FileArray, channel: int | None) -> Array:
     Red, green and blue are averaged. Among the channels of a hyperstack, the user must choose one.
     """
     if array.stack and (count := array.stack.channels) > 1 and channel is None:
-        message = f"it has {count} channels; choose one with --channel, from 0 to {count - 1}"
-        raise ChoiceNeeded(message, "channel", tuple(map(str, range(count))))
+        raise channel_needed(f"it has {count} channels", count)
     pages = _channels(array, channel, backdrop=0)
     return pages[..., 0] if pages.shape[-1] == 1 else pages.mean(-1)
 
@@ -63,8 +68,7 @@ def grey_volume(array: FileArray, channel: int | None) -> tuple[Array, Array]:
         array.storage.details.update({"unread": "other channels"} if differ else {})
     elif differ:
         count = pages.shape[-1]
-        message = f"its {count} channels differ, but a phase is one grey level; choose one with --channel"
-        raise ChoiceNeeded(message, "channel", tuple(map(str, range(count))))
+        raise channel_needed(f"its {count} channels differ, but a phase has only one", count)
     grey = np.moveaxis(pages[..., 0].reshape(-1, *pages.shape[2:4]), 0, -1)
     return grey[..., 0] if grey.shape[-1] == 1 else grey, _affine(array.stack or Stack(1))
 
@@ -89,15 +93,14 @@ def from_pages(array: FileArray, options: LoadOptions, manifold: str | None) -> 
         return from_frames(np.moveaxis(pages, 1, -1), affine)
     pages = pages.reshape(count, *pages.shape[2:])
     if manifold in TENSORS or (stack.slices > 1 and stack.depth and manifold is None):
-        spaced = (
-            "Read as a volume, because its slices have a spacing; --manifold gaussian reads them as frames."
-        )
-        unspaced = "It states no spacing between its slices, so the voxels are taken to be cubes."
-        notes = [unspaced] if not stack.depth else [] if manifold else [spaced]
-        return with_notes(_from_slices(pages, options, affine), *(Note(Topic.FILE, text) for text in notes))
-    note = "Its slices have no spacing, so they are read as frames; --manifold spd reads them as a volume."
-    notes = [note] if stack.slices > 1 and manifold is None else []
-    return with_notes(from_frames(pages, affine), *(Note(Topic.FILE, text) for text in notes))
+        image, needs_note = _from_slices(pages, options, affine), not (stack.depth and manifold)
+        text = "It states no spacing between its slices, so the voxels are taken to be cubes."
+        if stack.depth:
+            text = "Read as a volume, because its slices have a spacing; --manifold gaussian reads frames."
+    else:
+        image, needs_note = from_frames(pages, affine), stack.slices > 1 and manifold is None
+        text = "Read as frames, because its slices have no spacing; --manifold spd reads a volume."
+    return with_notes(image, Note(Topic.FILE, text)) if needs_note else image
 
 
 def _frames_in(path: Path, channel: int | None) -> Array:

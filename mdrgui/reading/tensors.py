@@ -134,8 +134,7 @@ def _choose(array: FileArray, asked: str | None, region: Array | None) -> _Choic
 
 def decode(array: FileArray, options: LoadOptions, matrices: Array | None = None) -> Image:
     """Make an image of tensors from the array's six components (three for 2×2), or from whole `matrices`."""
-    affine = np.eye(4) if array.affine is None else array.affine
-    asked, mask = options.convention, options.mask
+    asked, mask, frame_of = options.convention, options.mask, array.frame_of
     grid = array.data.shape[:-1] if matrices is None else matrices.shape[:-2]
     automatic = is_automatic(mask)
     known_affine = array.affine if array.located else None
@@ -145,13 +144,9 @@ def decode(array: FileArray, options: LoadOptions, matrices: Array | None = None
         values = to_matrices(array.data, parse_convention(chosen.name).order)
     else:
         chosen, values = _Choice(asked or array.convention, ""), np.ascontiguousarray(matrices, float)
-
-    def frame_of(name: str) -> Array:
-        return parse_convention(name or "upper,header").to_scanner(affine, array.frame)
-
     kind = kind_for(values, "spd", options.kind)
     meta = Meta(frame_of(chosen.name), array.located, array.storage, support=array.support, kind=kind)
-    image = with_notes(Image(values, "spd", affine, chosen.name, meta), *array.notes)
+    image = with_notes(Image(values, "spd", array.affine_or_identity, chosen.name, meta), *array.notes)
     if not kind.may_have_air:
         return _described(with_meta(image, tissue=region), chosen, whole=matrices is not None)
     image, tissue = with_tissue(image, mask if automatic else region)

@@ -121,11 +121,8 @@ def _convention_of_matrices(image: Image, target: Format, asked: str | None) -> 
         as_before = source.format == target.name and source.details.get("as_components")
         return asked or (image.convention if as_before else "")
     any_axes = target.any_axes and kind.has_axes
-    if (
-        asked
-        and asked not in target.conventions[:1]
-        and (not any_axes or parse_convention(asked).frame == "header")
-    ):
+    is_default = asked in target.conventions[:1]
+    if asked and not is_default and (not any_axes or parse_convention(asked).frame == "header"):
         allowed = ", ".join(target.conventions if any_axes else target.conventions[:1])
         raise InputError(
             f"{target.name} files cannot hold these tensors in the convention {asked}; use {allowed}"

@@ -9,6 +9,7 @@ import numpy as np
 from nibabel.affines import voxel_sizes
 
 from mdrgui.crystals import Crystals
+from mdrgui.formats.common.conventions import parse_convention
 from mdrgui.formats.common.scaling import Scaling
 from mdrgui.image import Storage
 from mdrgui.kinds.parts import Holds
@@ -90,6 +91,14 @@ class FileArray:
     def located(self) -> bool:
         """Whether the affine gives the image's true position and orientation in the scanner."""
         return self.affine is not None and self.oriented and self.record.get("located") is not False
+
+    @property
+    def affine_or_identity(self) -> Array:
+        return np.eye(4) if self.affine is None else self.affine
+
+    def frame_of(self, convention: str) -> Array:
+        """Return the 3×3 matrix from the values' axes to RAS under a convention, or the header's for ""."""
+        return parse_convention(convention or "upper,header").to_scanner(self.affine_or_identity, self.frame)
 
 
 class Hints(NamedTuple):

@@ -60,11 +60,9 @@ class Convention(NamedTuple):
 
     def axes(self) -> str:
         """Describe the frame and its flips and swaps in words, for messages."""
-        words = (
-            f"{word[5]} flipped" if word in FLIPS else f"{word[5]} and {word[6]} swapped"
-            for word in self.twists
-        )
-        return ", ".join([FRAMES[self.frame], *words])
+        flips = [f"{word[5]} flipped" for word in self.twists if word in FLIPS]
+        swaps = [f"{word[5]} and {word[6]} swapped" for word in self.twists if word in SWAPS]
+        return ", ".join([FRAMES[self.frame], *flips, *swaps])
 
     def describe(self) -> str:
         """Describe the component order and the axes in words, for messages."""

@@ -122,18 +122,11 @@ def read_numbers(stream: BufferedIOBase, dtype: DTypeLike, shape: Sequence[int])
     return data.view(dtype)
 
 
-class _FileList(list[str]):
-    """A list of distinct file names, which adds a name when it is called as a channel's listener."""
-
-    def __call__(self, name: str) -> None:
-        if name not in self:
-            self.append(name)
-
-
 @contextmanager
 def noting_files() -> Iterator[list[str]]:
     """Yield a list that collects every file that this thread reads: headers, data, sidecars and masks."""
-    with _FILES_READ.listening(files := _FileList()):
+    files: list[str] = []
+    with _FILES_READ.listening(lambda name: None if name in files else files.append(name)):
         yield files
 
 
@@ -142,11 +135,6 @@ def noted(path: Path) -> Path:
     log.debug("Input file %s", path)
     _FILES_READ.send(str(path.absolute()))
     return path
-
-
-def noted_files() -> list[str]:
-    """Return what the innermost `noting_files` has collected so far."""
-    return list(files) if isinstance(files := _FILES_READ.listener, _FileList) else []
 
 
 def check_readable(path: Path) -> None:

@@ -63,9 +63,8 @@ def parse(text: bytes) -> Scan:
             f"a point has the phase {codes[stray][0]:g}, but its header lists {count}; correct it"
         )
     point_phases = (codes * np.isfinite(table.numbers[:, euler]).all(1)).astype(np.int16)
-    phases = tuple(
-        _phase(line, k, k in point_phases) for k, line in enumerate(lines[first : first + count], 1)
-    )
+    phase_lines = enumerate(lines[first : first + count], 1)
+    phases = tuple(_phase(line, k, k in point_phases) for k, line in phase_lines)
     highest = np.abs(table.numbers[point_phases > 0][:, euler]).max(0, initial=0)
     maybe_radians = (
         "Its Euler angles are read as degrees, but all are under 2π; if they are radians, convert them."

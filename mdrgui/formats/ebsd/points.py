@@ -45,10 +45,8 @@ def _in_whole_steps(places: Array, jitter: float) -> tuple[Array, float] | None:
     gaps = np.diff(distinct)
     by_gaps = np.append(0, np.rint(gaps / np.median(gaps)).clip(min=1).cumsum())
     for counts in (np.arange(len(distinct)), by_gaps):
-        if (
-            counts[-1] <= _MAX_CELLS_PER_POINT * len(places)
-            and (fit := _fit_line(counts, distinct))[1] < _MAX_MISFIT
-        ):
+        is_dense = counts[-1] <= _MAX_CELLS_PER_POINT * len(places)
+        if is_dense and (fit := _fit_line(counts, distinct))[1] < _MAX_MISFIT:
             return counts.astype(np.intp)[index], fit[0]
     return None
 

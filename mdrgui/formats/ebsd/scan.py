@@ -79,18 +79,13 @@ def _parsed(parse: Parser, text: bytes) -> Scan:
     return scan._replace(table=table, point_phases=scan.point_phases[kept])
 
 
-def _record(path: Path, text: bytes) -> dict:
-    """Return the record beside the map, or an empty one if the map's text has changed since the export."""
-    record = read_record(path)
-    return record if record and record.pop("sha256", "") == hashlib.sha256(text).hexdigest() else {}
-
-
 def _read(name: str, parse: Parser, path: Path, hints: Hints) -> FileArray:
     require_memory(_MEMORY_PER_BYTE * path.stat().st_size, "reading it", "crop the map")
     with parsing(f"an {name} map"):
         text = path.read_bytes()
-        scan, record = _parsed(parse, text), _record(path, text)
-    return replace(array_of(name, scan, text), record=record)
+        scan, record = _parsed(parse, text), read_record(path)
+    is_unchanged = record and record.pop("sha256", "") == hashlib.sha256(text).hexdigest()  # since the export
+    return replace(array_of(name, scan, text), record=record if is_unchanged else {})
 
 
 def array_of(name: str, scan: Scan, text: bytes) -> FileArray:

@@ -86,10 +86,8 @@ def with_columns(table: Table, columns: Mapping[int, Column]) -> bytes:
     for start in range(0, len(points), _LINES_AT_A_TIME):
         reached(start / len(points))
         batch = points[start : start + _LINES_AT_A_TIME]
-        rows = table.rows[batch].tolist()
-        for row, flags, values in zip(
-            rows, changed.T[batch].tolist(), numbers.T[batch].tolist(), strict=True
-        ):
+        by_point = (array[batch].tolist() for array in (table.rows, changed.T, numbers.T))
+        for row, flags, values in zip(*by_point, strict=True):
             tokens = _WORD.split(lines[row], last)
             for (slot, form), flag, value in zip(slots, flags, values, strict=True):
                 if flag:
