@@ -34,12 +34,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     add = partial(add_option, parser)
     add("--out-dir DIR", Path, "the folder for the results, summary.csv and report.html", required=True)
     add("--out-format .EXT", str, "the results' file ending (default: each input's, or else .nii.gz)")
-    add(
-        "--jobs N", int, "how many inputs to restore at once on this machine (default: one per core, up to 4)"
-    )
-    add(
-        "--scheduler ADDRESS", str, "the address of a Dask scheduler to run on (default: run on this machine)"
-    )
+    add("--jobs N", int, "how many inputs to restore at once, locally (default: one per core, up to 4)")
+    add("--scheduler ADDRESS", str, "run on the Dask cluster with this scheduler (default: run locally)")
     add("--root DIR", Path, "results mirror the inputs' paths below DIR (default: the inputs' common folder)")
     text = "restore only these subjects of a BIDS dataset (default: all)"
     add("--participant-label LABEL", str, text, nargs="+", action="extend")
@@ -110,9 +106,8 @@ def run(options: Namespace) -> int:
         finally:
             foreign = folder.write_tables(summary_only=False)
     for path in foreign:
-        _print_error(
-            f"warning: {path}: no batch wrote its contents, so it was kept; move it away, or give --force"
-        )
+        cause = "it was not updated, because it was edited or is not a batch's file"
+        _print_error(f"warning: {path}: {cause}; move it away, or give --force")
     tables = folder.tables
     written = [shared.wrote(path) for path in (tables.summary, tables.report) if path not in foreign]
     print(", ".join(f"{count} {status}" for status, count in sorted(counts.items())) + ".", *written)

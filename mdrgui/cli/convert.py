@@ -1,4 +1,4 @@
-"""Write an image in another format or convention, or write a map such as FA."""
+"""Write an image in another format or convention, or write a map of it, such as FA."""
 
 from argparse import ArgumentParser, Namespace
 from dataclasses import replace
@@ -15,7 +15,7 @@ from mdrgui_engine.errors import normalised_name
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("input", nargs="+", type=Path, metavar="IN", help=shared.INPUT_HELP)
     parser.add_argument("output", type=Path, metavar="OUT", help=shared.OUTPUT_HELP)
-    add_option(parser, "--map NAME", normalised_name, "write only this map, such as fa, md, v1 or colour-fa")
+    add_option(parser, "--map NAME", normalised_name, "write only this map, such as fa, v1, phase or ipf-z")
     shared.add_writing(parser)
     shared.add_mask(parser)
     shared.add_load_options(parser)

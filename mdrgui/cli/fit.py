@@ -16,15 +16,11 @@ NOT_FOR_DWI = ("--manifold", "--grid", "--channel", "--coarsen", "--magnitude")
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "input", type=Path, metavar="DWI", help="a diffusion-weighted scan, or a DICOM folder"
-    )
+    parser.add_argument("input", type=Path, metavar="DWI", help="a diffusion-weighted scan or a DICOM folder")
     parser.add_argument("output", type=Path, metavar="OUT", help=shared.OUTPUT_HELP)
     shared.add_gradients(parser)
     add_option(parser, "--mask FILE", Path, "fit only where FILE is not 0 (default: an automatic brain mask)")
-    add_option(
-        parser, "--convention NAME", str, "the gradients' axes, such as fsl,flip-y (default: detected)"
-    )
+    add_option(parser, "--convention NAME", str, "the gradients' axes, as in fsl,flip-y (default: detected)")
     add_option(parser, "--variable NAME", str, "the series to read, if a DICOM folder has several")
     shared.add_writing(parser)
 

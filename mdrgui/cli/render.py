@@ -24,7 +24,8 @@ _VIEW_FLAGS = {
     "glyph": "the shape drawn at each voxel (default for tensors: ellipsoid)",
     "colour": "the quantity that the colours show (default: anisotropy; for EBSD maps, ipf-z)",
     "colour_map": "the colour scale; viridis is colour-blind safe (default: hue)",
-    "background": "the map behind the glyphs (default: none, or the picture that the tensors came from)",
+    "background": "the map behind the glyphs; survey colours a picture by the orientation of its structure "
+    "tensors (default: none, or the picture that the tensors came from)",
     "theme": "a dark or a light figure (default: dark)",
 }
 
@@ -38,13 +39,13 @@ def _width(text: str) -> int:
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("input", nargs="+", type=Path, metavar="IN", help=shared.INPUT_HELP)
     parser.add_argument("output", type=Path, metavar="OUT", help="the figure to write: .png, .svg or .pdf")
-    parser.epilog = "A project is drawn in its saved view, which takes the place of these defaults."
+    parser.epilog = "For a project, the defaults are those of the view that was saved with it."
     text = "the slice to draw, as a voxel axis and an index from 0 (default: the middle slice)"
     add_option(parser, "--slice z=18", shared.slice_argument, text)
     for name, text in _VIEW_FLAGS.items():
         flag = f"--{name.replace('_', '-')}"
         parser.add_argument(flag, type=normalised_name, choices=list(CHOICES[name]), help=text)
-    parser.add_argument("--along", action="store_true", help="draw structure tensors along the structure")
+    parser.add_argument("--along", action="store_true", help="turn structure tensors' glyphs along the edges")
     add_option(parser, "--anatomy FILE", Path, "a scalar image, such as a T1, to show behind the glyphs")
     add_option(parser, "--width PIXELS", _width, "the width, from 200 to 8000 (default: 2000)", default=2000)
     shared.add_writing(parser, convention=False)
@@ -79,9 +80,8 @@ def run(options: Namespace) -> None:
         document.set_anatomy(read_anatomy(options.anatomy, document.image))
     shared.guard(options, Output(options.output))
     if options.colour not in (None, *(colourings := display.colourings or WITH_GLYPHS.colourings)):
-        raise InputError(
-            f"{options.input[0]}: it has no colour {options.colour}; use {', '.join(colourings)}"
-        )
+        choices = ", ".join(colourings)
+        raise InputError(f"{options.input[0]}: --colour {options.colour} does not apply to it; use {choices}")
     document.set_view(**{name: value for name in _VIEW_FLAGS if (value := getattr(options, name))})
     if (options.along or options.background == "survey") and "along" not in display.switches:
         raise InputError(f"{options.input[0]}: --along and --background survey are for structure tensors")

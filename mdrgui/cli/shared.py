@@ -52,7 +52,7 @@ def add_load_options(parser: ArgumentParser) -> None:
     add("--kind NAME", normalised_name, f"what SPD matrices measure: {kinds} (default for 3×3: diffusion)")
 
 
-def add_mask(parser: Any, use: str = "read DWI or tensors") -> None:
+def add_mask(parser: Any, use: str = "read DWI, tensors, phases or directions") -> None:
     """Add --mask. `use` says what the command does inside the mask; by default it only reads the input."""
     text = f"{use} only where FILE is not 0; auto leaves out the air (default: auto for DWI, else none)"
     add_option(parser, "--mask FILE", Path, text)
@@ -61,17 +61,17 @@ def add_mask(parser: Any, use: str = "read DWI or tensors") -> None:
 def check_tissue_mask(image: Image, path: Path, options: Namespace) -> None:
     """Refuse --mask for an input that takes no tissue mask, such as a project or a picture."""
     if options.mask and (is_project(path) or meta_of(image).tissue is None):
-        raise InputError(f"{path}: this command takes --mask only for DWI and tensor files; leave it out")
+        accepted = "for DWI and tensor files, or as a mask file for phases and directions"
+        raise InputError(f"{path}: this command takes --mask only {accepted}; leave it out")
 
 
 def add_gradients(parser: Any) -> None:
     add = partial(add_option, parser)
     add("--bval FILE", str, "the b-values of DWI, usually in s/mm² (default: found beside the input)")
-    add(
-        "--bvec FILE", str, "FSL's gradient directions or MRtrix's .b table (default: found beside the input)"
-    )
+    add("--bvec FILE", str, "FSL's gradient directions or MRtrix's table (default: found beside the input)")
     add("--b-max B", float, "fit only shells up to this b-value, in the b-values' unit (default: all shells)")
-    parser.add_argument("--robust", action="store_true", default=None, help="fit DWI without signal dropouts")
+    text = "leave signal dropouts and outliers out of the fit to DWI"
+    parser.add_argument("--robust", action="store_true", default=None, help=text)
 
 
 def _given(options: Namespace, schema: type) -> dict[str, Any]:
@@ -135,9 +135,7 @@ def guard(options: Namespace, *outputs: Output) -> None:
     for output in outputs:
         _check_force(output.path, options)
         if not options.force and (orphan := orphan_of(output)):
-            raise InputError(
-                f"{output.path}: writing it would also replace {orphan.name}; give --force to replace that"
-            )
+            raise InputError(f"{output.path}: writing it would also replace {orphan.name}; give --force")
     for output in outputs:
         warn_of_orphan(output)
 
@@ -160,16 +158,13 @@ def add_settings(parser: ArgumentParser) -> None:
     group = parser.add_argument_group("the restoration")
     add = partial(add_option, group)
     add("--parameters FILE", Path, "a parameter file that the window saved; other flags override it")
-    add(
-        "--alpha ALPHA",
-        _alpha,
-        "the strength of the denoising (default: auto, which chooses it from the data)",
-    )
+    add("--alpha ALPHA", _alpha, "the strength of the denoising (default: auto, chosen from the data)")
     add("--model NAME", str, f"the denoising model: {', '.join(MODELS)} (default: {Settings.model})")
     add("--solver NAME", str, "primal-dual, pdra, cppa, hqma, or auto to suit the model (default: auto)")
     add("--eta ETA", float, f"the step size of the solvers pdra and cppa (default: {Settings.eta})")
     add("--lambda LAMBDA", float, f"pdra's relaxation, in (0, 1] (default: {Settings.lam})", dest="lam")
-    add("--delta DELTA", float, f"hqma and huber smooth TV below this distance (default: {Settings.delta})")
+    text = "the solver hqma and the model huber round off the penalty below this distance"
+    add("--delta DELTA", float, f"{text} (default: {Settings.delta})")
     add(
         "--tol TOL",
         float,
@@ -183,7 +178,7 @@ def add_settings(parser: ArgumentParser) -> None:
         "how to fill missing voxels: guided predicts them along fibres or edges, and model leaves them to "
         "the denoising model (default: auto, which is guided for nlmmse and model otherwise)",
     )
-    add_mask(group, "fit and restore")
+    add_mask(group, "fit DWI and restore")
     add("--region FILE", Path, "restore only where FILE is not 0, and keep the rest (default: everywhere)")
 
 

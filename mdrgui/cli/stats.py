@@ -1,4 +1,4 @@
-"""Write FA, MD, AD and RD by region as CSV, or the means of phases and directions."""
+"""Write a CSV table by region: FA, MD, AD and RD, or the mean phase or direction."""
 
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
@@ -25,7 +25,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_option(parser, "--labels FILE", Path, "a label image or a mask; 0 is no region", required=True)
     add_option(parser, "--restored FILE", Path, "the restored version of IN, to measure before and after")
     shared.add_lut(parser)
-    shared.add_mask(parser, "fit and measure")
+    shared.add_mask(parser, "fit DWI and measure")
     shared.add_writing(parser, convention=False)
     shared.add_load_options(parser)
 
@@ -46,14 +46,11 @@ def _rows(options: Namespace) -> list[regions.Row]:
     with about(options.input):
         regions.check_measurable(image)
     restored = open_image([options.restored]) if options.restored else None
+    fix = f"give --restored the result of {options.input}"
     if restored and kind_of(restored).measures != kind_of(image).measures:
-        raise InputError(
-            f"{options.restored}: it holds {kind_of(restored).name}; name the result of {options.input}"
-        )
+        raise InputError(f"{options.restored}: it holds {kind_of(restored).name}; {fix}")
     if restored and not same_voxels(image, restored):
-        raise InputError(
-            f"{options.restored}: its voxels are not those of {options.input}; name that file's result"
-        )
+        raise InputError(f"{options.restored}: its grid differs from the input's; {fix}")
     labels = read_labels(options.labels, image)
     return regions.region_rows(image, labels, restored, within=region_for(image, options.mask))
 

@@ -29,7 +29,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add = partial(add_option, parser)
     add("--seeds FILE", Path, "start streamlines where FILE is not 0 (default: in all the tissue)")
     add("--per-voxel N", int, "the number of seeds in each voxel (default: 1)", default=1)
-    shared.add_mask(parser, "fit and track")
+    shared.add_mask(parser, "fit DWI and track")
     add("--min-fa FA", float, "stop where FA is below this (default: %(default)s)", default=Limits.min_fa)
     text = "stop where two steps differ by more than this angle (default: %(default)g)"
     add("--max-angle DEGREES", float, text, default=Limits.max_angle)
@@ -65,12 +65,12 @@ def run(options: Namespace) -> None:
         tracts = Tracts(image, region)
         seed_mask = tracts.tissue if seeded is None else tracts.tissue & seeded.reshape(tracts.tissue.shape)
         if not (count := int(seed_mask.sum()) * options.per_voxel):
-            raise InputError("no seed lies in its tissue; check the masks")
+            raise InputError("no seed lies in its tissue; check --seeds and --mask")
         points = count * _points_per_seed(tracts, seed_mask, limits, float(voxel_sizes(image.affine).min()))
         require_memory(
             count * _BYTES_PER_SEED + points * _BYTES_PER_POINT,
             f"following {count:,} seeds through about {float(f'{points:.2g}'):,.0f} points",
-            "give --step a longer step, or --seeds and --per-voxel fewer seeds",
+            "raise --step, or use fewer seeds with --seeds or --per-voxel",
         )
         streamlines = tracts.from_seeds(seeds_in(seed_mask, options.per_voxel), limits)
     save_streamlines(streamlines, image, options.output)

@@ -73,7 +73,7 @@ def _scans_of_folder(folder: Path) -> dict[Path, str]:
     scans = {}
     for path, entities in dwi.items():
         if entities.get("part", "mag") == "mag":
-            scans[path] = "It has only b = 0, as for correcting distortion." * _is_unweighted(path)
+            scans[path] = "It has only b = 0 volumes, so no tensors can be fitted." * _is_unweighted(path)
         elif entities | {"part": "mag"} not in magnitudes:
             scans[path] = f"It is part-{entities['part']} of a complex scan; add its magnitude as part-mag."
     has_usable_dwi = "" in scans.values()
@@ -99,9 +99,8 @@ def scans_in(dataset: Path, labels: Sequence[str] = ()) -> dict[Path, str]:
         subject_scans = {path: why for folder in folders for path, why in _scans_of_folder(folder).items()}
         scans |= subject_scans or {subject: "It has no DWI and no tensors."}
     if not labels and all(path.parent == dataset for path in scans):
-        raise InputError(
-            f"{dataset}: it has no DWI or tensors in sub-*/dwi; name a dataset or one derivative"
-        )
+        fix = "name a dataset, or one pipeline's folder in derivatives"
+        raise InputError(f"{dataset}: it has no DWI or tensors in sub-*/dwi; {fix}")
     return scans
 
 
@@ -147,10 +146,10 @@ def _choose_mask(candidates: list[Path], scan: Path) -> Path:
     first, *others = masks
     for other in others:
         if not _cover_the_same(masks[first], masks[other]):
-            fix = "remove one, or give --mask, in which {dir} is the scan's folder"
+            fix = "remove one, or choose one with --mask '{dir}/NAME'"
             raise rivalry(first, other, "and they differ", fix)
     for fault in faults:
-        NOTES.send(warning(Topic.TISSUE, f"{scan}: it takes the mask {first.name}, and passes over {fault}."))
+        NOTES.send(warning(Topic.TISSUE, f"{scan}: the mask {first.name} is used, and not {fault}."))
     return first
 
 

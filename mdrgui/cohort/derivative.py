@@ -115,9 +115,8 @@ def check_derivative(folder: Path) -> None:
         with about(path), parsing("a dataset's description", AttributeError):
             makers = [entry.get("Name") for entry in json.loads(path.read_bytes()).get("GeneratedBy", ())]
         if "mdrgui" not in makers:
-            raise InputError(
-                f"{folder}: it is another dataset; choose a new --out-dir, such as derivatives/mdrgui"
-            )
+            fix = "choose a new --out-dir, such as derivatives/mdrgui"
+            raise InputError(f"{folder}: it holds a BIDS dataset that mdrgui did not make; {fix}")
 
 
 def describe_derivative(folder: Path, dataset: Path) -> None:

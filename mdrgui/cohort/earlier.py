@@ -93,8 +93,8 @@ class EarlierOutput:
         """
         if self._is_protected and not self._is_from_job:
             if not made_by(self._job, self._record, files):
-                cause = "from another input or other parameters"
-                raise InputError(f"{self._job.output}: it exists, {cause}; give --force to replace it")
+                cause = "it exists, but was made from another input or other parameters"
+                raise InputError(f"{self._job.output}: {cause}; give --force to replace it")
             self._is_from_job, self._files = True, files
             self.row = self.row | {"files": self._job.relative(files)}
 
@@ -114,9 +114,8 @@ class EarlierOutput:
         """Return the summary row of a job whose earlier output is kept."""
         job, row, warnings = self._job, self.row, [self.row["warnings"]]
         if self.is_of_another_release:
-            warnings.append(
-                f"Its output is by release {self.release}, and is kept; --force redoes it with {__version__}."
-            )
+            warnings.append(f"Its output was made by release {self.release}, and is kept.")
+            warnings.append(f"Give --force to restore it again with release {__version__}.")
             unknown = unknown_to(self.release, job, self._files)
             warnings += [f"That release did not read {path.name}." for path in unknown]
         if job.labels:  # renaming regions needs no restoration, so a corrected table is applied now

@@ -159,7 +159,7 @@ class OutputFolder:
             if source in scans or not any(folder in subjects for folder in (source, *source.parents)):
                 continue
             if self.finished(output) and output.exists():
-                reason = "It is no longer among the scans, but its output is kept."
+                reason = "It is no longer one of the dataset's scans to restore. Its earlier output is kept."
                 self.remember(row_for(source, output, PASSED_OVER, reason))
             else:
                 self._row_file(output).unlink(missing_ok=True)

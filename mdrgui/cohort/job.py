@@ -84,9 +84,7 @@ def _restore(job: Job, task: Task, files: list[Path], earlier: EarlierOutput, le
         check_outputs(outputs, [*files, *tables], ledger.may_replace)
         warnings = " ".join([*_warnings(result), *write_outputs(job, result, restored, stamp, stage)])
     if earlier.is_of_another_release:
-        remarks.append(
-            f"The output of release {earlier.release} lacked a map or a table, so it was made again."
-        )
+        remarks.append(f"Release {earlier.release}'s output lacked a map or a table, so it was made again.")
     figures, digest = result.record(), dict(data_source_of(image).files).get(str(job.source))
     review = review_of(result, echoes_of(restored)[solved.results.index(result)])
     figures |= figures["parameters"] | figures["voxels"] | review | regions

@@ -65,8 +65,7 @@ class Ledger:
         """Refuse the first of the paths that the batch may not replace."""
         for path in paths:
             if not self.may_replace(path):
-                changed = self.lists(path)
-                cause = "it has been changed since a batch wrote it" if changed else "no batch wrote it here"
+                cause = "it was changed after a batch wrote it" if self.lists(path) else "no batch wrote it"
                 raise InputError(f"{path}: {cause}; move it away, or give --force to replace it")
 
     def adopt(self, paths: Iterable[Path]) -> None:

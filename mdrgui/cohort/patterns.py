@@ -62,8 +62,6 @@ def check_no_wildcards(files: dict[str, Any], sources: Sequence[Path], manifold:
             continue
         for source in sources:
             if _match_one_wildcard(source, absolute(given)) and _is_no_input(source, manifold):
-                raise InputError(
-                    f"--{option} takes one file, so {source} would be restored as an input; "
-                    "for a file of each subject, "
-                    f"give a pattern such as --{option} '{{dir}}/{Path(given).name}'"
-                )
+                cause = f"--{option} takes one file, so {source} would be restored as an input"
+                pattern = f"--{option} '{{dir}}/{Path(given).name}'"
+                raise InputError(f"{cause}; to name a file for each subject, give a pattern like {pattern}")

@@ -67,11 +67,9 @@ def _plan_dataset(batch: Batch, dataset: Path, folder: OutputFolder) -> tuple[li
         raise InputError(f"{dataset}: a BIDS dataset must be the only input; run the others by themselves")
     derivative.check_derivative(folder.path)
     if dataset == folder.path:
-        raise InputError(
-            f"{dataset}: this is the dataset itself; choose an --out-dir such as derivatives/mdrgui"
-        )
+        raise InputError(f"{dataset}: --out-dir is the input dataset; choose one such as derivatives/mdrgui")
     if batch.root and batch.root != dataset:
-        raise InputError(f"{dataset}: a BIDS dataset is its own root; leave out --root")
+        raise InputError(f"{dataset}: --root does not apply to a BIDS dataset; leave it out")
     if "{" not in str(parameters := batch.files.get("parameters")):
         settings_with(parameters, batch.setting_flags)  # so that a bad setting is not blamed on each subject
     jobs, rows = [], []
@@ -107,9 +105,7 @@ def _root_and_outputs(batch: Batch, folder: OutputFolder) -> tuple[Path, list[Pa
 
 def _plan_files(batch: Batch, folder: OutputFolder) -> list[Job]:
     if batch.participants:
-        raise InputError(
-            "--participant-label is for a BIDS dataset; name the files of those subjects instead"
-        )
+        raise InputError("--participant-label is for a BIDS dataset; name those subjects' files instead")
     outputs = _root_and_outputs(batch, folder)[1]
     jobs = [_job(batch, *pair, folder) for pair in zip(batch.sources, outputs, strict=True)]
     placing.check_outputs(jobs)  # before anything is written

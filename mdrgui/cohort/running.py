@@ -87,9 +87,7 @@ def _connect(scheduler: str) -> Any:
     try:
         import distributed
     except ImportError as error:
-        raise InputError(
-            '--scheduler needs Dask; install mdrgui with its extra, pip install ".[cluster]"'
-        ) from error
+        raise InputError('--scheduler needs Dask; run pip install ".[cluster]" in mdrgui\'s clone') from error
     for name in ("distributed", "distributed.client", "tornado.application", "asyncio"):
         logging.getLogger(name).setLevel(logging.CRITICAL + 1)  # they would repeat our error as a traceback
     try:
@@ -141,7 +139,7 @@ def run_on_cluster(
             unsent.popleft()
         yield from _watch(client, futures, tell)
     except Exception as error:  # noqa: BLE001 - Dask has many names for a lost connection
-        cause = str(error) if isinstance(error, InputError) else "the scheduler was lost"
+        cause = str(error) if isinstance(error, InputError) else "the connection to the scheduler was lost"
         for job in (*futures.values(), *unsent):
             yield job.row("failed", f"{job.source}: {cause}; run the command again")
     finally:

@@ -20,7 +20,7 @@ def _file_of_pair(path: Path, *endings: str) -> Path:
     stem = re.sub(r"\.(head|brik|brik\.gz)$", "", path.name, flags=re.IGNORECASE)
     names = [path.with_name(stem + spelling) for ending in endings for spelling in (ending, ending.lower())]
     found = path if path in names else next(filter(Path.exists, names), names[0])
-    with about(f"its other half {found.name}"):
+    with about(f"its paired file {found.name}"):
         check_readable(found)
     return found
 

@@ -30,9 +30,8 @@ def split_voxels(array: FileArray) -> FileArray:
 def read(path: Path, hints: Hints) -> FileArray:
     dtype, size = _dtype(path), path.stat().st_size
     if size % (8 * dtype.itemsize):
-        raise InputError(
-            "truncated or not Camino tensors: it is not a whole number of 8-value voxels; copy it again"
-        )
+        cause = "its size is not a whole number of voxels of 8 values"
+        raise InputError(f"truncated or not Camino tensors: {cause}; copy it again")
     voxels = size // (8 * dtype.itemsize)
     with parsing("Camino tensors"):
         record = read_record(path)
@@ -41,14 +40,12 @@ def read(path: Path, hints: Hints) -> FileArray:
             message = f"its grid is in {sidecar.name}, which {DEAD_LINK}; fetch it, or give --grid"
             raise ChoiceNeeded(message, "grid")
         if not grid:
-            message = f"its {voxels:,} voxels come with no grid; give --grid as XxYxZ or a reference image"
+            message = f"it states no grid for its {voxels:,} voxels; give --grid XxYxZ or --grid IMAGE"
             raise ChoiceNeeded(message, "grid")
         if not hints.grid:
             affine = np.array(record["affine"], float)
         if check_claim(grid) != voxels:
-            raise InputError(
-                f"it holds {voxels:,} voxels, which is not a grid of {shape_text(tuple(grid))}; check --grid"
-            )
+            raise InputError(f"its {voxels:,} voxels do not make a grid of {shape_text(grid)}; check --grid")
         with path.open("rb") as file:
             data = read_numbers(file, dtype, (8, voxels)).reshape((8, *three_axes(grid)), order="F")
     array = FileArray(np.moveaxis(data, 0, -1), Storage("Camino", dtype.str), affine, record=record)

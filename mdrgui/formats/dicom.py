@@ -22,7 +22,7 @@ _FILES_CHECKED = 40  # the number of files that are checked for DICOM's signatur
 # Ignore the user's defaults file, write neither gzip nor sidecars, and name files by series and protocol.
 _FLAGS = ("-g", "i", "-z", "n", "-b", "n", "-f", "%s_%p")
 _MISSING = re.compile("missing images|interslice distance varies", re.IGNORECASE)
-_INCOMPLETE = "some slices of its series are missing, so they make no whole volumes; copy all its files again"
+_INCOMPLETE = "some slices of its series are missing, so its volumes are incomplete; copy all its files again"
 
 
 def is_dicom(paths: Sequence[Path]) -> bool:
@@ -55,10 +55,8 @@ def converted(folder: Path, series: str | None) -> Iterator[tuple[Path, list[Not
     """
     if not (program := _program()):
         command = shlex.join(["dcm2niix", "-z", "y", "-o", ".", str(folder)])
-        raise InputError(
-            f'DICOM needs dcm2niix; install mdrgui with its extra, pip install ".[dicom]", or run {command} '
-            "and open the .nii.gz"
-        )
+        fix = f'run pip install ".[dicom]" in mdrgui\'s clone, or run {command} and open the .nii.gz'
+        raise InputError(f"DICOM needs dcm2niix; {fix}")
     contents = sorted(folder.rglob("*"))
     for path in filter(Path.is_file, contents):
         noted(path)
@@ -87,6 +85,6 @@ def converted(folder: Path, series: str | None) -> Iterator[tuple[Path, list[Not
         if _MISSING.search(log):
             if volumes_in(scans[series]) == 1:
                 raise InputError(_INCOMPLETE)
-            text = "dcm2niix finds gaps among its images; check that none is missing."
+            text = "dcm2niix reports gaps between the slices; check that no DICOM file is missing."
             notes.append(warning(Topic.FILE, text))
         yield scans[series], notes

@@ -56,15 +56,11 @@ def _split_numbers(path: Path, row_count: int | None = None) -> Array:
     for number, line in enumerate(lines[skipped:], 1 + skipped):
         words = re.findall(r"[^\s,;\"'\x1a\ufeff]+", line.split("#")[0])
         if wrong := next((word for word in words if not _NUMBER.fullmatch(word)), None):
-            raise InputError(
-                f"line {number} has {wrong[:20]!r}, which is not a number; keep only numbers in it"
-            )
+            raise InputError(f"line {number} has {wrong[:20]!r}, which is not a number; keep only numbers")
         if words:
             rows.append(words)
     if len({len(row) for row in rows}) != 1:
-        raise InputError(
-            "its rows are missing or of unequal length; check for lost numbers and decimal commas"
-        )
+        raise InputError("its rows are missing or of unequal length; look for lost numbers or decimal commas")
     return np.array(rows, object)
 
 
@@ -73,11 +69,9 @@ def _read(path: Path, volumes: int, width: int, what: str, row_count: int | None
     with about(path):
         table = _split_numbers(path, row_count)
         if table.shape not in ((volumes, width), (width, volumes)):
-            raise InputError(
-                f"it has {table.shape[0]} rows of {table.shape[1]} numbers, "
-                f"but the image needs {volumes} {what}; "
-                "check that they belong together, and that it has no decimal commas"
-            )
+            found = f"{table.shape[0]} rows of {table.shape[1]} numbers"
+            fix = "check that it belongs to this scan, and that it has no decimal commas"
+            raise InputError(f"it has {found}, but the image needs {volumes} {what}; {fix}")
     return table if table.shape == (volumes, width) else table.T
 
 

@@ -48,9 +48,7 @@ def _sizes_of_imagej(file: Any, notes: list[Note]) -> Sizes:
 def _sizes_of_ome(file: Any, notes: list[Note]) -> Sizes:
     first, *others = ElementTree.fromstring(file.ome_metadata).findall(".//{*}Pixels")
     if others:
-        raise InputError(
-            f"it holds {len(others) + 1} images; save the one that you want as a file of its own"
-        )
+        raise InputError(f"it holds {len(others) + 1} images; save the wanted image as a separate file")
     down, across, depth = (
         _length(first.get(f"PhysicalSize{axis}"), first.get(f"PhysicalSize{axis}Unit", "um"), notes)
         for axis in "YXZ"
@@ -103,7 +101,7 @@ def _whole_series(file: Any) -> Any:
                 f"truncated: its header states {stated} images, but it holds {pages}; {_INCOMPLETE}"
             )
     elif file.is_ome and (series.kind != "ome" or None in series.pages or len(series.pages) < pages):
-        raise InputError(f"its header states other images than the {pages} that it holds; {_INCOMPLETE}")
+        raise InputError(f"its OME header does not match the {pages} images that it holds; {_INCOMPLETE}")
     return series
 
 

@@ -125,9 +125,7 @@ def read_names(path: Path) -> Names:
         for line, cells in rows:
             number, name = (cells[k] if k < len(cells) else "" for k in columns)
             if not _WHOLE.fullmatch(number):
-                raise InputError(
-                    f"line {line} has {number[:20]!r} where a label's number belongs; correct it"
-                )
+                raise InputError(f"line {line} has {number[:20]!r} in place of a label's number; correct it")
             if names.setdefault(label := int(float(number)), name) != name:
                 raise InputError(f"line {line} gives the label {label} a second name; remove one")
         if not any(names.values()):

@@ -83,7 +83,7 @@ def read(path: Path, hints: Hints) -> FileArray:
             raise InputError("its layout does not match its dimensions; write it again with mrconvert")
         name, offset = _data_place(fields)
         if len(fields["file"]) > 1 or (name == "." and int(offset) < stream.tell()):
-            raise InputError("its data are not in one place; convert it to a single .mif with mrconvert")
+            raise InputError("its data are split up or overlap the header; write it again with mrconvert")
         if name != ".":
             stream = files.enter_context(open_data_file(path, name))
         stream.seek(int(offset))

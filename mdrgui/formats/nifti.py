@@ -123,7 +123,7 @@ def _sidecar_convention(path: Path, array: FileArray) -> str:
 def take_as_afni(array: FileArray) -> FileArray:
     """Keep the array's first six volumes as tensors in AFNI's convention, in place, and return the array."""
     array.data, array.convention, array.frame_is_ambiguous = array.data[..., :6], "afni", True
-    array.convention_reason = "because it is a bucket as AFNI writes them"
+    array.convention_reason = "because it has the layout of an AFNI bucket"
     return array
 
 
@@ -157,7 +157,7 @@ def _disagree(sform: Array, qform: Array) -> bool:
 def read(path: Path, hints: Hints) -> FileArray:
     pair = _pair(path)
     for part in pair or ():
-        with about(f"its other half {part.name}"):
+        with about(f"its paired file {part.name}"):
             check_readable(part)
     with _parsing(), ExitStack() as files:
         stream = files.enter_context(open_maybe_gzipped(pair[0] if pair else path))
@@ -175,9 +175,7 @@ def read(path: Path, hints: Hints) -> FileArray:
         raise InputError(f"it holds {dtype} values, not real numbers; convert it to float32")
     extra_axes = [length for length in shape[3:] if length > 1]
     if len(extra_axes) > 1 and extra_axes != [3, 3]:
-        raise InputError(
-            f"it is {shape_text(shape)}, a series of multi-component volumes; extract one of them"
-        )
+        raise InputError(f"it is a series of multi-component volumes ({shape_text(shape)}); extract one")
     data = raw.reshape(three_axes(shape) + ((-1,) if extra_axes else ()), order="F")
     scaling = (float(slope or 1), float(intercept or 0))
     details: Details = {"header": base64.b64encode(header.binaryblock).decode(), "scaling": scaling}

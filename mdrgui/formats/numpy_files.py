@@ -37,9 +37,7 @@ def read_array(file: IO[bytes], size: int) -> Array:
     start = file.tell()
     shape, dtype = _header(file)
     if dtype.hasobject:
-        raise InputError(
-            "it holds pickled Python objects, which are never loaded; save a plain numeric array"
-        )
+        raise InputError("it holds pickled Python objects, which are never loaded; save a numeric array")
     check_claim(shape, (size - file.tell()) / dtype.itemsize)
     file.seek(start)
     return npy.read_array(file, allow_pickle=False)

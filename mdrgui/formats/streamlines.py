@@ -21,7 +21,7 @@ _MARGIN = 0.01
 def check_streamlines_name(path: Path) -> None:
     """Raise `InputError` unless the path has the suffix of a streamline format."""
     if path.suffix.lower() not in ENDINGS:
-        raise InputError(f"{path}: streamlines cannot be {path.suffix!r}; use {' or '.join(ENDINGS)}")
+        raise InputError(f"{path}: {path.suffix!r} is not a streamline format; use {' or '.join(ENDINGS)}")
 
 
 def save_streamlines(streamlines: Streamlines, image: Image, path: Path) -> None:

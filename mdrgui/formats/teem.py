@@ -103,7 +103,7 @@ def _component_axis(header: dict[str, Any]) -> int | None:
     if not axes and len(sizes) == 4:
         axes = [axis for axis in (0, 3) if sizes[axis] in (6, 7, 9)]
     if len(axes) > 1 or len(sizes) - len(axes) > 3:
-        raise InputError("its header does not single out one axis of components; set `kinds`")
+        raise InputError("its header does not say which axis holds the components; set its field `kinds`")
     return axes[0] if axes else None
 
 
@@ -198,9 +198,7 @@ def read(path: Path, hints: Hints) -> FileArray:
         kind = "3D-masked-symmetric-matrix"
     if kind in _TENSOR_KINDS:
         if data.shape[3] != (count := _TENSOR_KINDS[kind]):
-            raise InputError(
-                f"the kind {kind} has {count} components, not {data.shape[3]}; repair the header"
-            )
+            raise InputError(f"the kind {kind} needs {count} components, not {data.shape[3]}; repair `kinds`")
         details["kind"], array.convention = kind, "nrrd"
         if "masked" in kind:
             array.storage.arrays["confidence"] = data[..., 0].copy()

@@ -77,7 +77,7 @@ def _tensors(array: FileArray, options: LoadOptions, manifold: str | None, matla
         return from_picture(data, options.sigma, options.rho)
     if manifold and data.ndim == 3 and data.shape[0] != 3 and data.shape[-1] >= _THINNEST_VOLUME:
         image = from_picture(data, options.sigma, options.rho, np.eye(4), 3, options.coarsen)
-        return with_notes(image, Note(Topic.FILE, "The array is taken for a volume of cubic voxels."))
+        return with_notes(image, Note(Topic.FILE, "The array is read as a volume of cubic voxels."))
     return None
 
 
@@ -86,9 +86,9 @@ def _frames(data: Array, matlab: bool, asked: bool) -> Image:
     image = from_frames(data[None] if data.ndim == 2 else np.moveaxis(data, -1, 0) if matlab else data)
     if asked:
         return image
-    taken = f"Its array of {shape_text(data.shape)} is taken for frames along the first axis"
+    taken = f"Its array of {shape_text(data.shape)} is read as frames along the first axis"
     if _structure_components(data):
-        fix = "give --manifold spd for those, or --manifold gaussian for frames"
+        fix = "give --manifold spd for structure tensors, or --manifold gaussian for frames"
         return with_notes(image, warning(Topic.FILE, f"{taken}, but it looks like structure tensors; {fix}."))
     other = "spd1 reads a colour picture" if data.shape[-1] == 3 else "spd reads a volume"
     return with_notes(image, Note(Topic.FILE, f"{taken}; --manifold {other}."))
@@ -101,7 +101,7 @@ def from_array(array: FileArray, options: LoadOptions, manifold: str | None, mat
         return image
     if manifold in (None, "gaussian") and data.ndim > 1:
         if data.shape[-1] == 2:
-            note = "Its last axis is taken for μ and σ; --manifold euclidean reads plain vectors."
+            note = "Its last axis is read as μ and σ; --manifold euclidean reads plain vectors."
             return with_notes(plain_values(array, "gaussian"), *[Note(Topic.FILE, note)] * (manifold is None))
         if data.ndim == 2 or (data.ndim == 3 and not matlab) or manifold:
             return _frames(data, matlab, bool(manifold))
@@ -110,4 +110,4 @@ def from_array(array: FileArray, options: LoadOptions, manifold: str | None, mat
     fix = "store (*grid, 3, 3), (3, 3, *grid) or (*grid, 6)"
     if manifold is None and _structure_components(data):
         fix = "if it is scikit-image's structure tensors, give --manifold spd"
-    raise InputError(f"its array is {shape_text(data.shape)}, not tensors; {fix}")
+    raise InputError(f"its array is {shape_text(data.shape)}, which is not a shape of tensors; {fix}")

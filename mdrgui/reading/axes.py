@@ -82,7 +82,7 @@ def checked(
     """
     name, rivals, grid = image.convention or "upper,header", rivals or {}, grid_of(image)
     if len(grid) < 3 or min(grid) < 2:
-        return with_meta(image, axes=Axes("assumed", "The axes are assumed: one slice cannot show them."))
+        return with_meta(image, axes=Axes("assumed", "The axes are assumed: one slice cannot be checked."))
     frame_of = cache(frame_of)
     continuity = Continuity(image.values, tissue, voxel_sizes(image.affine))
     guesses = _guesses(name, rivals, frame_of)
@@ -95,18 +95,19 @@ def checked(
             scores[text] = continuity.scores(to_grid @ frame)
         verdict, (choice, *others) = _judge(scores, name, rivals, continuity)
     if verdict == "doubtful":
-        text = f"The axes look wrong: the fibres continue far better with --convention {choice}."
+        text = f"The axes look wrong: the fibres are far more continuous with --convention {choice}."
         if others:
             tied = " or ".join(others)
-            text += f" They do about as well with {tied}, so check the glyphs in all three planes."
+            text += f" They are about as continuous with {tied}, so check the glyphs in all three planes."
         image = with_meta(image, axes=Axes(verdict, text, choice))
         return with_notes(image, warning(Topic.AXES, text, SuggestedFix("convention", choice)))
     if verdict == "corrected":
-        text = f"The axes are {rivals[choice]}'s: the fibres continue far better as {choice} than as {name}."
+        evidence = f"the fibres are far more continuous as {choice} than as {name}"
+        text = f"The axes are {rivals[choice]}'s: {evidence}."
         image = with_meta(replace(image, convention=choice), frame=guesses[choice])
     elif verdict == "confirmed":
-        text = "The axes are confirmed: the fibres continue in the direction that they point."
+        text = "The axes are confirmed: the fibres are most continuous in these axes."
     else:
-        why = "fibres that all run one way cannot" if continuity.one_way else "the fibres do not"
-        text = f"The axes are assumed to be {parse_convention(name).axes()}: {why} show them."
+        why = "all run one way, so they cannot confirm this" if continuity.one_way else "do not confirm this"
+        text = f"The axes are assumed to be {parse_convention(name).axes()}. The fibres {why}."
     return with_notes(with_meta(image, axes=Axes(verdict, text)), Note(Topic.AXES, text))

@@ -47,9 +47,7 @@ def _components_last(array: FileArray, path: Path) -> Array:
     layouts = {first: np.moveaxis(data, 0, -1) if first else data for first in ends}
     possible = [first for first in ends if layouts[first].shape[-1] == 3]
     if not possible or data.ndim > 4 or (target.layout == "volume" and data.ndim < 4):
-        raise InputError(
-            f"it is {shape_text(data.shape)}, but directions have three components on a grid of 1 to 3 axes"
-        )
+        raise InputError(f"it is {shape_text(data.shape)}, but directions need 3 components and 1 to 3 axes")
     first = max(possible, key=lambda first: _unit_share(layouts[first]))
     array.storage.details["components_first"] = first or array.storage.details.get("components_first", False)
     return np.ascontiguousarray(layouts[first], float)
@@ -69,7 +67,7 @@ def from_directions(path: Path, array: FileArray, options: LoadOptions, manifold
     if (np.abs(lengths[lengths > 0] - 1) > _UNIT).any():
         vectors = np.where(np.isfinite(lengths)[..., None], normalised(vectors), vectors)
         array.storage.arrays["lengths"] = lengths
-        text = "Only their directions are restored, and an export has their lengths again."
+        text = "Only their directions are restored, and an export gives them their original lengths."
         notes.append(Note(Topic.FILE, f"Its vectors are not of length 1. {text}"))
     is_volume = format_of(path).layout == "volume"
     recorded = array.record.get("axes")

@@ -35,9 +35,8 @@ def _volumes_up_to(b_max: float | None, gradients: Gradients) -> Array:
     b = diffusion.effective_b(gradients.bvals, gradients.bvecs)
     kept = b <= _SHELL_SLACK * checked_number("b_max", b_max, 0, above=True)
     if np.count_nonzero(kept & (b > 0)) < 6:
-        raise InputError(
-            f"fewer than six weighted volumes have b up to {b_max:g}; its shells are {_describe_shells(b)}"
-        )
+        shells = _describe_shells(b)
+        raise InputError(f"fewer than six weighted volumes have b up to {b_max:g}; its shells are {shells}")
     return kept
 
 
@@ -57,10 +56,11 @@ def _remarks(gradients: Gradients, kept: Array) -> list[Note]:
     if not kept.all():
         notes.append(Note(Topic.SHELLS, f"Left out: {_describe_shells(b[~kept])}."))
     elif len(diffusion.shells(b[weighted])) > 1 and _HIGH_B < b.max() < 1e6 and b[weighted].min() <= _HIGH_B:
-        notes.append(Note(Topic.SHELLS, "High shells lower a tensor's MD.", advice="--b-max leaves them out"))
+        notes.append(Note(Topic.SHELLS, "High b-values lower the fitted MD.", advice="--b-max omits them"))
     if count := np.count_nonzero((b != gradients.bvals) & weighted):
-        text = f"{count} gradient vectors are not of unit length, so their squares scale b, as in MRtrix."
-        notes.append(warning(Topic.GRADIENTS, f"{text} FSL would not; if that is not meant, normalise them."))
+        text = f"{count} gradient vectors are not of unit length, so b is scaled by their squared lengths"
+        fix = "If that is not intended, normalise the vectors."
+        notes.append(warning(Topic.GRADIENTS, f"{text}, as in MRtrix but not in FSL. {fix}"))
     return notes
 
 
@@ -95,7 +95,7 @@ def from_dwi(path: Path, array: FileArray, options: LoadOptions) -> Image | None
     voxels, robust = int(np.count_nonzero(mask)), bool(options.robust)
     needed = diffusion.memory_to_fit(scan, voxels, robust)
     require_memory(needed, f"fitting {voxels:,} voxels", "use a smaller mask")
-    with step("Taking the tissue's signal"):
+    with step("Extracting the tissue's signal"):
         anatomy, signals = unweighted_image(scan, bvals).astype(np.float32), scan.signals(mask)
     del scan
     fit = diffusion.fit_signals(signals, bvals, bvecs, mask, robust)

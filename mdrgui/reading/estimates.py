@@ -71,7 +71,7 @@ def from_picture(
     text = f"Structure tensors with σ = {sigma:g} and ρ = {rho:g}, scaled to determinant 1."
     notes = [Note(Topic.BLUR, text)]
     notes += [] if tensors.any() else [warning(Topic.BLUR, "It is flat everywhere, so it has no structure.")]
-    notes += [Note(Topic.BLUR, f"Each is the mean over {side}×{side}×{side} voxels.")] * (side > 1)
+    notes += [Note(Topic.BLUR, f"Each tensor is the mean over {side}×{side}×{side} voxels.")] * (side > 1)
     meta = Meta(rotation_of(affine), kind=PictureTensors(length=axes, picture=picture))
     return with_notes(Image(tensors, "spd1" if axes == 2 else "spd", affine, "", meta), *notes)
 

@@ -46,7 +46,7 @@ def _warnings(paths: list[Path], keys: dict[Path, Key]) -> list[str]:
     usual, count = Counter(key[::2] for key in keys.values()).most_common(1)[0]
     if len(paths) > count > len(paths) / 2 + 1:
         odd = next(path for path in paths if keys[path][::2] != usual)
-        return [f"{odd.name} is named unlike the other files. If it is no part of the stack, move it away."]
+        return [f"{odd.name} is named unlike the other files. Move it away if it is not in the stack."]
     steps = [second - first for first, second in pairwise(_numbers(keys))]
     if not (gaps := [k for k, step in enumerate(steps) if step > 1.5 * min(steps) > 0]):
         return []
@@ -66,6 +66,6 @@ def in_order(paths: list[Path]) -> tuple[list[Path], list[Note]]:
     is_alphabetical = any(names == sorted(names, key=key) for key in _ALPHABETS)
     if not paths or not (is_alphabetical or paths in (natural, sorted(paths))):
         return paths, []
-    text = f"The files are in the order of their numbers, from {natural[0].name} to {natural[-1].name}."
+    text = f"The files are sorted by their numbers, from {natural[0].name} to {natural[-1].name}."
     warnings = [warning(Topic.FILE, message) for message in _warnings(natural, keys)]
     return natural, [*[Note(Topic.FILE, text)] * (natural != paths), *warnings]

@@ -32,14 +32,13 @@ def _from_table(table: files.Table, origin: str, in_scanner_axes: bool) -> Gradi
     bvals, notes = table.bvals, []
     if table.grouped:
         text = (
-            f"The b-value {table.grouped} is taken for {float(table.grouped):g} ms/µm², "
-            "which gives tensors in µm²/ms. If its point separates thousands, "
-            f"it is {table.grouped.replace('.', '')} s/mm² and the tensors are wrong; "
-            "then remove the points from the b-values."
+            f"The b-value {table.grouped} is read as {float(table.grouped):g} ms/µm², which gives tensors in "
+            f"µm²/ms. If it means {table.grouped.replace('.', '')} s/mm², with a point as the thousands "
+            "separator, the tensors are wrong; then remove the points from the b-values."
         )
         notes.append(warning(Topic.GRADIENTS, text))
     if (weak := nearly_unweighted(bvals, table.bvecs)).any():
-        text = f"Volumes with no direction and b up to {bvals[weak].max():g} are taken for unweighted."
+        text = f"Volumes with no direction and b up to {bvals[weak].max():g} are treated as b = 0."
         notes.append(Note(Topic.GRADIENTS, text))
     return Gradients(np.where(weak, 0, bvals), table.bvecs, origin, in_scanner_axes, tuple(notes))
 
@@ -82,7 +81,7 @@ def _unrotated(path: Path, bval: Path | None, options: LoadOptions, array: FileA
     table = _read_mrtrix(beside, volumes)
     if not pair or _agree(pair, table, array.frame_of("fsl")):
         return pair or table
-    text = f"{beside.name} contradicts {pair.origin}, and is preferred: its axes are not in doubt."
+    text = f"{beside.name} contradicts {pair.origin}. {beside.name} is used, as its axes are unambiguous."
     return table.with_notes(warning(Topic.GRADIENTS, text))
 
 
@@ -95,19 +94,18 @@ def gradients_for(path: Path, array: FileArray, options: LoadOptions) -> Gradien
     volumes = array.data.shape[3]
     if (table := array.gradients) is not None and not (options.bval or options.bvec):
         if table.shape != (volumes, 4):
-            raise InputError(
-                f"its header's gradient table does not match its {volumes} volumes; give --bval and --bvec"
-            )
+            fix = "give --bval and --bvec"
+            raise InputError(f"its header's gradient table does not match its {volumes} volumes; {fix}")
         return _from_table(files.Table(table[:, 3], table[:, :3], ""), "the header's gradients", True)
     bval, warnings = _fsl_file(path, "bval", options), []
     if bval and not options.bvec and (rotated := files.find_beside(path, "eddy")):
         try:
-            text = f"{rotated.name} is preferred to other directions, since eddy turned them with the head."
+            text = f"{rotated.name} is used, because eddy has corrected its directions for head motion."
             return _read_fsl(bval, rotated, volumes).with_notes(Note(Topic.GRADIENTS, text))
         except InputError as error:
             if not _fsl_file(path, "bvec", options):
                 raise
-            warnings = [f"The directions are not eddy's, which cannot be used ({error})."]
+            warnings = [f"The original directions are used, because eddy's cannot be read ({error})."]
     gradients = _unrotated(path, bval, options, array)
     if gradients and not options.bvec and (strays := files.stray_eddy_files(path)):
         name = strays[0].name

@@ -43,16 +43,12 @@ def _check_scale(data: Array, data_affine: Array, grid: tuple[int, ...], affine:
     larger = coarser > 2.5 and (voxel_sizes(data_affine) * marked).max() > 3 * field
     smaller = coarser < 1 / 12 and (voxel_sizes(data_affine) * data.shape).max() < field / 4
     if larger or smaller or (alike and not 0.2 < coarser < 5):
-        raise InputError(
-            f"its header makes it about "
-            f"{'ten times' if coarser > 1 else 'a tenth of'} the size of the image, "
-            "as is often done for rodents; scale the voxel sizes and the origin in one of the headers"
-        )
+        size = "ten times" if coarser > 1 else "a tenth of"
+        fix = "scale the voxel sizes and the origin in one of the headers"
+        raise InputError(f"it is about {size} the size of the image, as with rescaled rodent scans; {fix}")
     if alike and not np.allclose(sizes, 1, rtol=0.1):
-        raise InputError(
-            f"it has the image's {shape_text(grid)} voxels, but of another size, so it seems to have lost "
-            "its header; copy the image's affine into it"
-        )
+        cause = f"it has the image's {shape_text(grid)} voxels, but another voxel size"
+        raise InputError(f"{cause}, so it seems to have lost its header; copy the image's affine into it")
 
 
 def _look_up(data: Array, places: Array) -> tuple[Array, Array]:
@@ -107,16 +103,13 @@ def _resampled(data: Array, data_affine: Array, grid: tuple[int, ...], affine: A
     marked = np.flatnonzero(data)
     marked = np.array(np.unravel_index(marked[:: len(marked) // 100_000 + 1], data.shape))
     inside = _look_up(values, np.linalg.solve(mapping[:3, :3], marked - mapping[:3, 3:]))[1]
+    fix = "check that it belongs to this subject"
     if max(covered.mean(), inside.mean()) < _LEAST_OVERLAP or not inside.any():
-        raise InputError(
-            f"it hardly overlaps the image: its grid is {_describe(data.shape, data_affine)}, but the "
-            f"image's is {_describe(grid, affine)}; check that it is this subject's, and register it to the "
-            "image"
-        )
+        own, wanted = _describe(data.shape, data_affine), _describe(grid, affine)
+        grids = f"its grid is {own}, but the image's is {wanted}"
+        raise InputError(f"it hardly overlaps the image: {grids}; {fix}, and register it to the image")
     if not values.any():
-        raise InputError(
-            "it fills half of no voxel of the image; check that it is this subject's, or thicken it"
-        )
+        raise InputError(f"it is too thin to fill even half of any voxel of the image; {fix}, or dilate it")
     return values
 
 
@@ -141,7 +134,5 @@ def on_grid(
             data = np.pad(data, [(0, -length % side) for length in data.shape], mode="edge")
             mapping = from_matvec(side * np.eye(3), np.full(3, (side - 1) / 2))
             return _by_majority(data, mapping, grid)[0], True
-    raise InputError(
-        f"its grid is {_describe(data.shape, data_affine)}, but the image's is {_describe(grid, affine)}; "
-        "resample it to the image"
-    )
+    own, wanted = _describe(data.shape, data_affine), _describe(grid, affine)
+    raise InputError(f"its grid is {own}, but the image's is {wanted}; resample it to the image")

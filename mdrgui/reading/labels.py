@@ -62,7 +62,8 @@ def read_labels(path: Path, image: Image) -> Array:
     if resampled:
         lost = len(np.setdiff1d(data[data != 0], labels))
         more = f" {lost:,} of its regions are too small for the image's voxels, or lie outside." * (lost > 0)
-        NOTES.send(Note(Topic.FILE, f"{path.name} is on another grid, and was resampled by majority.{more}"))
+        text = f"{path.name} is on another grid, and was resampled by majority vote.{more}"
+        NOTES.send(Note(Topic.FILE, text))
     return labels
 
 

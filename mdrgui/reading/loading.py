@@ -64,9 +64,7 @@ def _hints(options: LoadOptions) -> Hints:
         return Hints(options.variable)
     lengths = np.ravel([int(n) for n in re.findall(r"\d+", grid)] if isinstance(grid, str) else grid)
     if not (lengths.dtype.kind in "iu" and 1 <= len(lengths) <= 3 and lengths.min() > 0):
-        raise InputError(
-            f"the grid must be one to three positive whole numbers or an image file, not {grid!r}"
-        )
+        raise InputError(f"the grid must be 1 to 3 positive whole numbers or an image file, not {grid!r}")
     return Hints(options.variable, tuple(lengths.tolist()))
 
 
@@ -87,9 +85,8 @@ def _from_volume(path: Path, array: FileArray, options: LoadOptions, manifold: s
         return with_notes(with_meta(image, located=array.located), *array.notes)
     if data.ndim == 3:
         raise InputError(
-            f"it has one number a voxel ({shape_text(data.shape)}), like an FA map, not tensors; "
-            "open the tensor file, or give --manifold spd for this volume's structure tensors, "
-            "or --manifold circle for a phase"
+            f"it has one number a voxel ({shape_text(data.shape)}), like an FA map; open the tensor file, or "
+            "give --manifold spd to compute this volume's structure tensors, or --manifold circle for a phase"
         )
     count = data.shape[3]
     if not (options.bval or options.bvec):
@@ -108,10 +105,8 @@ def _from_volume(path: Path, array: FileArray, options: LoadOptions, manifold: s
         return decode(nifti.take_as_afni(array), options)
     fix = "if it is DWI, give its gradients with --bval and --bvec" if count > 6 else "open the tensor file"
     fix += ", or give --manifold line for directions" if count == 3 else ""
-    raise InputError(
-        f"it has {count} volumes, not 6 tensor components, and no bval and bvec files or .b table "
-        f"lie beside it; {fix}"
-    )
+    absent = "no bval and bvec files or .b table lie beside it"
+    raise InputError(f"it has {count} volumes, not 6 tensor components, and {absent}; {fix}")
 
 
 def _likely_manifold(path: Path, options: LoadOptions, error: InputError) -> str | None:
@@ -129,9 +124,7 @@ def _from_file(path: Path, options: LoadOptions) -> Image:
     """Load one file. If that fails and no manifold was given, try the file as a phase or as directions."""
     if options.magnitude is not None:
         if options.manifold not in (None, "circle"):
-            raise InputError(
-                f"a magnitude goes with a phase, not with {options.manifold} values; leave it out"
-            )
+            raise InputError(f"a magnitude is for a phase, not for {options.manifold} values; leave it out")
         options = replace(options, manifold="circle")
     try:
         return _read_as(path, options)
@@ -159,11 +152,9 @@ def _read_as(path: Path, options: LoadOptions) -> Image:
     manifold = options.manifold or record.get("manifold") or default_manifold(kind)
     options = replace(options, kind=kind)
     if options.channel is not None and layout != "picture" and manifold != "circle":
-        raise InputError("only pictures, their stacks and phases have channels; leave channel out")
+        raise InputError("only pictures, their stacks and phases have channels; leave out --channel")
     if "map" in record and layout == "array" and manifold not in _ANGULAR:
-        raise InputError(
-            f"it is the map {record['map']}, not an image that can be restored; open the tensor file"
-        )
+        raise InputError(f"it is the map {record['map']}, which cannot be restored; open its source image")
     if "affine" in record and array.affine is None:  # an export to a format that has no place for geometry
         with parsing("an export of mdrgui"):
             array.affine = checked_affine(np.array(record["affine"], float))

@@ -65,7 +65,7 @@ def mask_from(source: object, name: str, grid: tuple[int, ...], affine: Array | 
             data, data_affine = read_scalars(Path(source))
             mask, resampled = on_grid(as_mask(data), grid, data_affine, affine)
         if resampled:
-            text = "is on another grid, and was resampled; check that it is this subject's."
+            text = "is on another grid, and was resampled; check that it belongs to this subject."
             NOTES.send(warning(Topic.TISSUE, f"{Path(source).name} {text}"))
         return mask
     data = real_array(source, name)

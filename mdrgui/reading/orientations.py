@@ -45,7 +45,7 @@ def _checked_axes(crystals: Crystals, values: Array) -> tuple[Crystals, list[Not
             phases[number - 1] = phase._replace(symmetry=other)
             trial = replace(crystals, phases=tuple(phases))
             if all(_joins_more(trial, crystals, values, number, axis) for axis in (0, 1)):
-                text = f"The two-fold axis of {phase.name} is taken to be {other.axis}, as its grains show."
+                text = f"The two-fold axis of {phase.name} is set to {other.axis}, which fits its grains."
                 crystals, notes = trial, [*notes, Note(Topic.FILE, text)]
     return crystals, notes
 
@@ -62,7 +62,7 @@ def from_map(array: FileArray, options: LoadOptions) -> Image:
     summary = f"{names or 'No indexed point'}, on a {lattice} grid."
     empty = empty_areas(crystals.grains, crystals.labelled(array.data), crystals.of_points == 0)
     if count := np.count_nonzero(empty):
-        text = f"{count:,} points in large unindexed areas stay empty unless painted."
+        text = f"{count:,} points in large unindexed areas stay empty, unless marked for inpainting."
         notes.append(Note(Topic.TISSUE, text))
     meta = Meta(storage=array.storage, kind=CrystalOrientations(crystals=crystals))
     image = Image(array.data, "rotation", array.affine, _meta=meta)
@@ -81,5 +81,5 @@ def with_grain_angle(image: Image, degrees: object) -> Image:
 
 def lost_symmetry(array: FileArray) -> list[Note]:
     """Return a warning if the array was exported from an EBSD map to a format without phases and symmetry."""
-    text = "It came from an EBSD map, but has no phases, symmetry or grains; restore the .ctf or .ang file."
+    text = "This export of an EBSD map has lost its phases, symmetry and grains; open the .ctf or .ang file."
     return [warning(Topic.FILE, text)] * ("phases" in array.record)

@@ -80,13 +80,11 @@ def _magnitudes(source: object, image: Image, count: int) -> list[Array]:
     if len(volumes) not in (1, count):
         raise InputError(f"it has {len(volumes)} volumes, but the phase has {count}; give the same echoes")
     if np.mean(data < 0) > 0.1:
-        raise InputError(
-            "many of its values are negative, so it is no magnitude; check the order of the files"
-        )
+        raise InputError("it has many negative values, so it is not a magnitude; check the files' order")
     cleaned = (np.nan_to_num(volume, posinf=0, neginf=0).clip(min=0) for volume in volumes)
     placed = [on_grid(volume, grid, data_affine, affine) for volume in cleaned]
     if placed[0][1]:
-        raise InputError("its voxels are not those of the phase; give the magnitude of the same scan")
+        raise InputError("its grid differs from that of the phase; give the magnitude of the same scan")
     return [volume.astype(float) for volume, _ in placed] * (count // len(volumes))
 
 
@@ -126,17 +124,18 @@ def _with_signal(image: Image, numbers: Array, magnitude: Array | None, mask: ob
             return with_meta(image, tissue=given)
         if (zeroed := _zeroed(numbers, meta_of(image).storage)) is None:
             return with_notes(image, *_air_warning(image.values))
-        text = f"{np.count_nonzero(zeroed):,} voxels of zeros are taken for background."
+        text = f"{np.count_nonzero(zeroed):,} voxels of zeros are treated as background."
         return with_notes(with_meta(image, tissue=~zeroed, support=~zeroed), Note(Topic.TISSUE, text))
     tissue = with_signal(image.values, magnitude) if given is None else given
     if not (tissue & (magnitude > 0)).any():
-        raise InputError("its magnitude is 0 throughout; give another, or none")
+        raise InputError("its magnitude is 0 in all the tissue; give another magnitude, or none")
     relative = (magnitude / magnitude.max()).astype(np.float32)
     kind = Angles(magnitude=relative, noise=noise_of_phase(image.values, magnitude, tissue))
     image = with_meta(image, tissue=tissue, kind=kind)
     left_out = np.count_nonzero(~tissue) if given is None else 0
-    air = f", and {left_out:,} voxels of air are left out" if left_out else ""
-    return with_notes(image, Note(Topic.TISSUE, f"The noise and the trust follow the magnitude{air}."))
+    text = "Voxels of low magnitude are treated as noisier, and get less weight."
+    text += f" {left_out:,} voxels of air are left out." if left_out else ""
+    return with_notes(image, Note(Topic.TISSUE, text))
 
 
 def from_phase(path: Path, array: FileArray, options: LoadOptions) -> Image:
@@ -146,14 +145,12 @@ def from_phase(path: Path, array: FileArray, options: LoadOptions) -> Image:
         (numbers, of_pages), channel = grey_volume(array, channel), None
         affine = of_pages if affine is None else affine
     if not 1 <= numbers.ndim <= 4:
-        raise InputError(
-            f"its array is {shape_text(numbers.shape)}, but a phase has one to three axes, and echoes"
-        )
+        raise InputError(f"it is {shape_text(numbers.shape)}, but a phase has 1 to 3 axes, or 4 with echoes")
     series = numbers if numbers.ndim == 4 else numbers[..., None]
     if channel is not None and series.shape[-1] > 1:
         array.storage.details["unread"] = "other echoes"
     if is_complex := numbers.dtype.kind == "c":
-        note = Note(Topic.ORDER, "The phase is that of its complex values.")
+        note = Note(Topic.ORDER, "Its values are complex, so their phase is read.")
         angles = np.angle(series).astype(float)
         angles[~np.isfinite(series)] = np.nan
     else:
@@ -191,7 +188,7 @@ def from_phase(path: Path, array: FileArray, options: LoadOptions) -> Image:
         if note.severity == Severity.WARNING and note not in meta_of(echoes[0]).notes
     ]
     storage = replace(array.storage, arrays={"lengths": np.abs(series)} if is_complex else {})
-    note = Note(Topic.FILE, f"Each of its {count} echoes is restored by itself.")
+    note = Note(Topic.FILE, f"Each of its {count} echoes is restored separately.")
     return with_echoes(with_notes(with_meta(echoes[0], storage=storage), note, *warnings), echoes)
 
 

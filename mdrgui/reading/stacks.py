@@ -89,7 +89,7 @@ def from_pages(array: FileArray, options: LoadOptions, manifold: str | None) -> 
     pages = _grey(array, options.channel)
     if stack.times > 1 and stack.slices > 1:
         if manifold in TENSORS:
-            raise InputError(f"it is a volume at {stack.times} times; save one of them as a file of its own")
+            raise InputError(f"it holds volumes of {stack.times} time points; save one as a separate file")
         return from_frames(np.moveaxis(pages, 1, -1), affine)
     pages = pages.reshape(count, *pages.shape[2:])
     if manifold in TENSORS or (stack.slices > 1 and stack.depth and manifold is None):
@@ -110,10 +110,10 @@ def _frames_in(path: Path, channel: int | None) -> Array:
         NOTES.send(note)
     if format_of(path).layout == "picture":
         if array.stack and array.stack.slices > 1 and (array.stack.depth or array.stack.times > 1):
-            raise InputError("a volume, not a frame; open it by itself")
+            raise InputError("it is a volume, not a frame; open it by itself")
         return np.concatenate(list(_grey(array, channel)))
     if format_of(path).layout != "array" or array.data.ndim != 2:
-        raise InputError("not a frame; a stack is made of pictures or of 2D arrays")
+        raise InputError("it is not a frame; a stack is made of pictures or of 2D arrays")
     return array.data[None]
 
 
@@ -132,6 +132,6 @@ def from_several(paths: list[Path], options: LoadOptions) -> Image:
         raise InputError("it holds no pictures; name a folder of frames, or an image file")
     pages = pictures.stacked(frames, names)
     if options.manifold in TENSORS:
-        note = Note(Topic.FILE, "The files are taken for slices of cubic voxels.")
+        note = Note(Topic.FILE, "The files are read as the slices of a volume with cubic voxels.")
         return with_notes(_from_slices(pages, options), note, *notes)
     return with_notes(from_frames(pages), *notes)

@@ -35,10 +35,8 @@ def _siblings(path: Path, tags: Sequence[str], before: str) -> list[Path] | None
     absent = [name for name, file in zip(names, files, strict=True) if not file]
     if absent and len(absent) < len(tags) - 1:
         other = ", or give --manifold line for these directions alone" * (match[2].upper() in _EIGEN[3:])
-        raise IncompleteSet(
-            f"it is one of six files that hold the tensors, but {absent[0]} is absent; "
-            f"copy it beside it{other}"
-        )
+        cause = f"it is one of six files that hold the tensors, but {absent[0]} is absent"
+        raise IncompleteSet(f"{cause}; put all six in one folder{other}")
     return None if absent else list(filter(None, files))
 
 

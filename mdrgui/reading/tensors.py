@@ -107,22 +107,16 @@ def _choose(array: FileArray, asked: str | None, region: Array | None) -> _Choic
             reason = f"{basis}, but only {share:.1%} of the voxels are then positive definite ({evidence})"
             return _Choice(name, reason, alarming=True)
     elif shares and best < _MAJORITY:
-        raise InputError(
-            f"its six volumes are not tensors in any known order (positive definite: {evidence}); "
-            "if they are, give --convention"
-        )
+        cause = f"its six volumes are not tensors in any known order (positive definite: {evidence})"
+        raise InputError(f"{cause}; to read them anyway, give --convention")
     if not shares or shares[ranked[1]] > best - _MARGIN:
         cause = f"positive definite: {evidence}" if shares else "every voxel is empty"
-        raise ChoiceNeeded(
-            f"the data do not decide the component order ({cause}); give --convention, such as fsl or mrtrix",
-            "convention",
-        )
+        fix = "give --convention, such as fsl or mrtrix"
+        raise ChoiceNeeded(f"the data do not decide the component order ({cause}); {fix}", "convention")
     inferred = USUAL_TOOLS[ranked[0]] if array.frame is None else f"{ranked[0]},header"
     if array.convention:
         stated = parse_convention(array.convention).order
-        reason = (
-            f"because the data contradict the header, which says {stated} (positive definite: {evidence})"
-        )
+        reason = f"because the data contradict the header's order, {stated} (positive definite: {evidence})"
         return _Choice(inferred, reason, alarming=True, frame_is_ambiguous=True)
     if written := _recorded(array, ranked[0]):
         return _Choice(written, as_recorded)
@@ -157,8 +151,8 @@ def decode(array: FileArray, options: LoadOptions, matrices: Array | None = None
         may_be_dipy = chosen.name == "ants" and rivals
         mirrored = may_be_dipy and not np.allclose(frame_of("ants"), frame_of("ants,bvec"))
         if mirrored and verdict == "assumed" and not array.convention_by_name:
-            text = "ANTs and DIPY write this header with opposite x axes, and the data do not tell which did."
-            text += " For DIPY's, give --convention ants,bvec."
+            text = "ANTs and DIPY write this header with opposite x axes, and the fibres do not tell them "
+            text += "apart. ANTs is assumed; if DIPY wrote the file, give --convention ants,bvec."
             image = with_notes(image, warning(Topic.FRAME, text))
     return _described(image, chosen, whole=matrices is not None)
 
@@ -174,5 +168,5 @@ def _described(image: Image, chosen: _Choice, whole: bool) -> Image:
     if chosen.alarming:
         return with_notes(image, warning(Topic.ORDER, text))
     if not convention.confirmed and (not axes_seen or axes_seen.verdict == "assumed"):
-        text += " That tool's axes are unconfirmed: check the glyphs against the anatomy."
+        text += " These axes are unconfirmed for that tool, so check the glyphs against the anatomy."
     return with_notes(image, Note(Topic.ORDER, text))

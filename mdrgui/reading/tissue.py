@@ -30,8 +30,8 @@ def with_tissue(image: Image, mask: object) -> tuple[Image, Array]:
     states = classify(geometry_of(image), image.values, intersection(meta_of(image).support, tissue))
     valid, present = states == State.KNOWN, np.count_nonzero(states)
     if count := enclosed_outside(image.values, states) * (tissue is None):
-        text = f"NaN is this file's background, so {count:,} NaN voxels inside the tissue count as outside."
-        notes.append(Note(Topic.TISSUE, f"{text} Paint them to have them filled."))
+        text = f"NaN is this file's background, so {count:,} NaN voxels inside the tissue are not filled."
+        notes.append(Note(Topic.TISSUE, f"{text} To fill them, mark them for inpainting."))
     if automatic or (tissue is None and valid.sum() < MOSTLY_VALID * present and present >= _MIN_VOXELS):
         detected = tissue_among_air(image.values, valid)
         air = (states > 0) & ~detected.tissue
@@ -39,7 +39,7 @@ def with_tissue(image: Image, mask: object) -> tuple[Image, Array]:
             tissue, text = detected.tissue, f"An automatic mask keeps {detected.tissue.sum():,} voxels."
             notes.append(Note(Topic.TISSUE, text + describe_dropped(detected)))
         elif air.sum() > _MUCH_AIR * present and valid[air].mean() < 0.5:
-            text = f"About {air.sum() / present:.0%} of it seems to be air."
+            text = f"About {air.sum() / present:.0%} of the image seems to be air."
             fix = SuggestedFix("mask", AUTOMATIC)
             notes.append(warning(Topic.TISSUE, text, fix, "give --mask FILE or --mask auto"))
         valid &= detected.tissue

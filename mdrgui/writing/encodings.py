@@ -124,9 +124,7 @@ def _convention_of_matrices(image: Image, target: Format, asked: str | None) -> 
     is_default = asked in target.conventions[:1]
     if asked and not is_default and (not any_axes or parse_convention(asked).frame == "header"):
         allowed = ", ".join(target.conventions if any_axes else target.conventions[:1])
-        raise InputError(
-            f"{target.name} files cannot hold these tensors in the convention {asked}; use {allowed}"
-        )
+        raise InputError(f"{target.name} files cannot use the convention {asked} here; use {allowed}")
     # Flips that corrected a fit's gradients are not handed on to the tools that will read its tensors.
     current = without_flips_and_swaps(image.convention) if kind.computed_from else image.convention
     keeps_current = any_axes and current and (source.format == target.name or current in target.conventions)

@@ -47,9 +47,9 @@ def check_holds(target: Format, image: Image, what: Holds, vectors: bool = False
         fix = f"use {', '.join(others)} or {last}"
         if target.layout == "picture" and Holds.MAPS not in target.holds:
             fix += ", or `mdrgui render` for a picture"
-        limit = ", but 3×3 tensors only" if target.holds == Holds.TENSORS_3 else ""
+        limit = " (they hold only 3×3 tensors)" if target.holds == Holds.TENSORS_3 else ""
         if target.holds == Holds.CRYSTALS and image.manifold == "rotation" and what == Holds.VALUES:
-            limit = f", since they keep the header and the axes of an input that was {target.suffixes[0]} too"
+            limit = f", since they need the header and the axes of a {target.suffixes[0]} input"
         raise InputError(f"{target.suffixes[0]} files cannot hold {subject}{limit}; {fix}")
 
 

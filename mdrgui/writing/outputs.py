@@ -46,6 +46,7 @@ from mdrgui.writing.storage import plain_storage, storage_for
 from mdrgui_engine.errors import InputError
 
 _HEADERS = (".mhd", ".mih", ".nhdr")  # detached headers, which state the name of their data file
+_RENAME = "choose another name"
 
 
 class Output(NamedTuple):
@@ -158,7 +159,7 @@ def orphan_of(output: Output) -> Path | None:
 def warn_of_orphan(output: Output) -> None:
     """Warn if the output will replace a second file that does not belong to the named file."""
     if orphan := orphan_of(output):
-        text = f"{orphan.name} is replaced, although it is not part of an earlier {output.path.name}."
+        text = f"{orphan.name} is replaced, although it does not belong to an existing {output.path.name}."
         NOTES.send(warning(Topic.FILE, text))
 
 
@@ -168,28 +169,23 @@ def _check_second_file(output: Output, second: Path) -> None:
     others = [path.with_name(split_name(path)[0] + ending) for ending in SUFFIXES]
     if orphan_of(output):
         if _is_followed(second):
-            raise InputError(
-                f"writing it would replace the target of the link {second.name}; "
-                "remove that link, or choose another name"
-            )
+            cause = f"writing it would replace the target of the link {second.name}"
+            raise InputError(f"{cause}; remove that link, or {_RENAME}")
         with suppress(OSError):  # a header that was renamed still names its data
             others += [other for other in path.parent.iterdir() if other.suffix.lower() in _HEADERS]
     for other in others:
         is_rival = os.path.isfile(other) and _replaced(other) != _replaced(path)  # noqa: PTH113
         if is_rival and replaced in _needed([second_file_of(other)]):
-            raise InputError(
-                f"writing it would replace {second.name}, which belongs to {other.name}; choose another name"
-            )
+            cause = f"writing it would replace {second.name}, which belongs to {other.name}"
+            raise InputError(f"{cause}; {_RENAME}")
 
 
 def _check_link(output: Output) -> None:
     """Refuse to write through a link if the second file would not be where the link's target needs it."""
     second, needed = output.second, output.second_of_target
     if second and needed and _replaced(second) != _replaced(needed):
-        raise InputError(
-            f"it is a link to {destination(output.path)}, which would be parted from {second.name}; "
-            "name that file itself, or remove the link"
-        )
+        cause = f"it is a link to {destination(output.path)}, which would be separated from {second.name}"
+        raise InputError(f"{cause}; name the link's target instead, or remove the link")
 
 
 def check_outputs(
@@ -207,21 +203,16 @@ def check_outputs(
             check_writable(output.path)
             renews = not _needed([output.renews]).isdisjoint(map(_replaced, output.files))
             if renews and output.unread:
-                raise InputError(
-                    f"this input also holds {output.unread}, which would be lost; choose another name"
-                )
+                raise InputError(f"this input also holds {output.unread}, which would be lost; {_RENAME}")
             for file in output.files:
                 if (replaced := _replaced(file)) in read and not renews:
-                    raise InputError(
-                        "it is an input, and would be replaced by data of another kind; choose another name"
-                        if file == output.path
-                        else f"writing it would replace {file.name}, which is an input; choose another name"
-                    )
+                    cause = f"writing it would replace {file.name}, which is an input"
+                    if file == output.path:
+                        cause = "it is an input, and would be replaced by data of another kind"
+                    raise InputError(f"{cause}; {_RENAME}")
                 if replaced in written:
-                    raise InputError(
-                        f"it and {written[replaced].name} would both be written to {destination(file).name}; "
-                        "choose another name"
-                    )
+                    both = f"it and {written[replaced].name}"
+                    raise InputError(f"{both} would both be written to {destination(file).name}; {_RENAME}")
                 written[replaced] = output.path
             _check_link(output)
             if output.second and os.path.lexists(output.second) and not is_ours(output.second):

@@ -32,11 +32,10 @@ def convention_for(image: Image, target: Format, asked: str | None) -> str:
     """
     kind = kind_of(image)
     if asked is not None and parse_convention(asked).order == "cyclic" and "vtk" not in target.conventions:
-        raise InputError(
-            f"{target.name} files cannot hold VTK's order, which would be read as MRtrix's; use .vti"
-        )
+        cause = f"{target.name} files cannot hold VTK's component order, which would be mistaken for MRtrix's"
+        raise InputError(f"{cause}; use .vti")
     if asked and not (kind.has_axes or kind.stored_as == Holds.TENSORS_2):
-        raise InputError(f"conventions are for 2×2 and 3×3 tensors, not {kind.name}; leave it out")
+        raise InputError(f"conventions are for directions and 2×2 or 3×3 tensors, not {kind.name}; give none")
     check_holds(target, image, kind.stored_as)
     return ENCODINGS[kind.encoding].convention(image, target, asked)
 

@@ -81,7 +81,7 @@ def test_tracts_with_a_tiny_step_are_refused_with_an_estimate(cli, monkeypatch):
     monkeypatch.setattr(files, "available_memory", lambda: 1e9)
     said = cli.refused("tracts", "a.nii", "a.tck", "--step", 0.001)
     points = int(re.search("about ([0-9,]+) points needs about", said)[1].replace(",", ""))
-    assert (points, "give --step a longer" in said) == (pytest.approx(2000 * 20 / 0.001, rel=0.05), True)
+    assert (points, "raise --step" in said) == (pytest.approx(2000 * 20 / 0.001, rel=0.05), True)
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")

@@ -53,7 +53,7 @@ def test_limits_end_streamlines(flags, cli):
     [
         (("example:retina", "a.tck"), "3×3 tensors"),
         (("example:slice", "a.nii"), "use .tck or .trk"),
-        (("example:slice", "a.tck", "--step", 1e-9), "longer step"),
+        (("example:slice", "a.tck", "--step", 1e-9), "raise --step"),
         (("example:slice", "a.tck", "--min-fa", "nan"), "min_fa"),
     ],
 )

@@ -107,7 +107,7 @@ def test_a_rival_mask_that_cannot_be_read_is_named_and_passed_over(cli, bids_sca
     good, bad = write_mask(bids_scan, endings[0]), bids_scan.with_name(f"sub-01_desc-brain_mask{endings[1]}")
     spoil(bad)
     status, _, err = run_bids_batch(cli)
-    assert (status, Path(summary("mask")[0]).name, f"passes over {bad.name}:" in err) == (0, good.name, True)
+    assert (status, Path(summary("mask")[0]).name, f"and not {bad.name}:" in err) == (0, good.name, True)
     good.unlink()
     spoil(good)
     assert (run_bids_batch(cli, "--force")[0], summary("status")) == (2, ["refused"])
@@ -162,4 +162,4 @@ def test_rows_follow_the_dataset_when_its_scans_are_renamed(cli, bids_scan):
         bids_scan.with_suffix(f".{kind}").rename(f"raw/dwi.{kind}")
     bids_scan.rename(real.with_name("sub-01_part-mag_dwi.nii"))
     assert run_bids_batch(cli)[0] == 0
-    assert (summary("status"), "no longer among" in summary("message")[0]) == (["passed over", "done"], True)
+    assert (summary("status"), "no longer one of" in summary("message")[0]) == (["passed over", "done"], True)

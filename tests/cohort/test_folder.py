@@ -222,7 +222,7 @@ def test_a_stored_folder_with_ledgers_is_carried_on(cli):
 def test_an_edited_result_is_not_replaced_for_the_sake_of_a_map(cli):
     cli.ok(*(words := batch(*cohort(1))))
     Path("out/tensor.nii").write_bytes(edited := Path("out/tensor.nii").read_bytes()[:-4] + b"\1\1\1\1")
-    assert "has been changed" in cli.refused(*words, "--map", "fa")
+    assert "was changed after" in cli.refused(*words, "--map", "fa")
     assert Path("out/tensor.nii").read_bytes() == edited
 
 

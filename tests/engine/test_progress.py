@@ -24,7 +24,7 @@ def test_every_step_reports_rising_shares(small_blocks):
         mdrgui.save(mdrgui.load(write_stored_scan("dwi.nii.gz", flawed_signal()), robust=True), "out.nii.gz")
     assert all(shares == sorted(shares) and all(0 <= share <= 1 for share in shares) for _, shares in steps)
     assert {name for name, shares in steps if len(shares) > 1} >= {
-        "Reading dwi.nii.gz", "Finding the tissue", "Taking the tissue's signal", "Measuring the signal",
+        "Reading dwi.nii.gz", "Finding the tissue", "Extracting the tissue's signal", "Measuring the signal",
         "Fitting, and looking for dropouts", "Measuring the noise", "Checking the axes",
         "Taking the checksum of dwi.nii.gz", "Writing out.nii.gz",
     }  # fmt: skip

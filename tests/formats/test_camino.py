@@ -15,7 +15,7 @@ def test_camino_needs_a_grid_and_keeps_its_other_values():
     rows = np.concatenate([np.zeros((7, 6, 5, 1)), np.full((7, 6, 5, 1), 6.5), components(WORLD, UPPER)], -1)
     rows[1, ..., 0] = -1
     rows.transpose(2, 1, 0, 3).astype(">f8").tofile("dt.Bdouble")
-    with pytest.raises(mdrgui.InputError, match=r"210 voxels come with no grid"):
+    with pytest.raises(mdrgui.InputError, match=r"no grid for its 210 voxels"):
         mdrgui.load("dt.Bdouble")
     with pytest.raises(mdrgui.InputError, match="7×6×4"):
         mdrgui.load("dt.Bdouble", grid="7x6x4")

@@ -172,7 +172,7 @@ def test_a_scan_that_ends_within_a_line_opens_with_a_warning(cli):
     ("old", "new", "cause"),
     [
         (b"Euler2", b"Tilt", "no column Euler2"),
-        (b"Phase\tX", b"X", "no line of titles"),
+        (b"Phase\tX", b"X", "no line of column titles"),
         (b"Phases\t2", b"Phases\t3", "counts 3 phases"),
         (b"Fcc\t11\t225", b"Fcc\t0\t0", "Fcc has no symmetry"),
         (b"\n1\t0.5000\t0.0000", b"\n5\t0.5000\t0.0000", "the phase 5"),
@@ -212,16 +212,16 @@ def test_without_orix_only_an_unusual_symmetry_is_refused(cli, monkeypatch):
 
 
 def test_exports_that_would_mislead_or_destroy_are_refused(cli):
-    assert "an input that was .ctf" in cli.refused("convert", write_ang(), "b.ctf")
+    assert "of a .ctf input" in cli.refused("convert", write_ang(), "b.ctf")
     Path("b.ang.json").write_text("my notes")
     assert "also replace b.ang.json" in cli.refused("convert", "a.ang", "b.ang")
     assert (Path("b.ang.json").read_text(), Path("b.ang").exists()) == ("my notes", False)
     cli.ok("convert", "a.ang", "b.npz")
-    with pytest.warns(UserWarning, match="no phases, symmetry or grains"):
+    with pytest.warns(UserWarning, match="lost its phases, symmetry and grains"):
         mdrgui.load("b.npz")
     assert "grain angle must be" in cli.refused("info", "a.ang", "--grain-angle", 0)
     assert "is for .ctf" in cli.refused("info", "example:slice", "--grain-angle", 3)
-    assert "no colour fa" in cli.refused("render", "a.ang", "a.svg", "--colour", "fa")
+    assert "--colour fa does not apply" in cli.refused("render", "a.ang", "a.svg", "--colour", "fa")
 
 
 def test_a_map_in_a_folder_of_frames_is_passed_over():

@@ -99,8 +99,8 @@ def test_a_write_that_finds_no_room_names_the_file_and_the_cause(ending):
         assert caught.value.errno == errno.EFBIG or "is the disk full?" in caught.value.strerror
 
 
-def run_signalled(state, number="SIGTERM", moment="fsync"):
-    code = _SIGNALLED.format(state=state, number=number, moment=moment)
+def run_signalled(work, number="SIGTERM", moment="fsync"):
+    code = _SIGNALLED.format(work=work, number=number, moment=moment)
     return subprocess.run([sys.executable, "-P", "-c", code], capture_output=True).returncode
 
 

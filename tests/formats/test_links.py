@@ -27,7 +27,7 @@ def test_a_link_never_parts_a_header_from_its_data(cli, link):
     mdrgui.save(load_tensors(), target := Path("s/t").with_suffix(Path(link).suffix))
     Path(link).symlink_to(target)
     with nothing_changes():
-        assert "would be parted" in cli.refused("convert", "dt.nii", link, "--force")
+        assert "would be separated" in cli.refused("convert", "dt.nii", link, "--force")
     (data,) = {*Path("s").iterdir()} - {target}
     Path(Path(link).stem + "".join(data.suffixes)).symlink_to(data)
     if link != "l.mhd":  # its target would name l.raw

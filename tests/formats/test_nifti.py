@@ -44,7 +44,7 @@ def test_header_and_image_pairs(cli, kind):
     Path("a.img").unlink()
     assert_close_tensors(load_with_warnings("a.hdr")[0].values, TENSORS)
     Path("a.img.gz").unlink()
-    assert "its other half a.img: no such file" in cli.refused("info", "a.hdr")
+    assert "its paired file a.img: no such file" in cli.refused("info", "a.hdr")
 
 
 @pytest.mark.parametrize(("unit", "size", "mm"), [("micron", 100, 0.1), ("meter", 0.002, 2), ("meter", 2, 2)])

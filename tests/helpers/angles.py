@@ -17,7 +17,7 @@ SCALES = {  # the numbers, and what is said of them
     "unsigned": (np.floor(2048 + PHASE * 2048 / np.pi).astype("u2"), "from 0 for −π to 4096"),
     "philips": (np.rint(1000 * PHASE).astype("i2"), "milliradians"),
     "degrees": (np.degrees(PHASE).astype("f4"), "degrees"),
-    "tiny": ((0.00367 * PHASE / np.pi).astype("f4"), "wraps there"),
+    "tiny": ((0.00367 * PHASE / np.pi).astype("f4"), "wraps between these values"),
     "complex": ((90 * np.exp(1j * PHASE)).astype("c8"), "complex"),
 }
 

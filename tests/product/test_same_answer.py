@@ -30,7 +30,7 @@ from mdrgui_engine.nlmmse import patches
 from mdrgui_engine.settings import Settings
 from mdrgui_engine.solvers import local_update, tiles
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*(axes look wrong|seems to be air|came from an EBSD)")
+pytestmark = pytest.mark.filterwarnings("ignore:.*(axes look wrong|seems to be air|export of an EBSD)")
 GRID, LONG = (11, 10, 5), (36, 12, 6)
 FILLS = ("guided", "model")
 # Every pair of a kind and a model, of a kind and a fill, and of a model and a fill.

@@ -15,8 +15,9 @@ from helpers.tensors import assert_close_tensors, write_nifti
 
 import mdrgui
 from mdrgui.formats.common import files
-from mdrgui.reading import dwi as data_source
+from mdrgui.reading import dwi
 from mdrgui_engine import arrays
+from mdrgui_engine.estimators import diffusion
 
 ALL = np.ones((7, 6, 5))
 
@@ -36,12 +37,12 @@ def test_a_scaled_scan_and_its_lower_shells_fit_as_their_values_do(slope, interc
 
 @pytest.mark.threads
 def test_a_fit_takes_little_more_than_the_stored_scan_and_frees_it(small_blocks, monkeypatch):
-    stored, scans, fit = np.tile(flawed_signal(), (3, 3, 3, 1)), [], data_source.fit_signals
+    stored, scans, fit = np.tile(flawed_signal(), (3, 3, 3, 1)), [], diffusion.fit_signals
     mask = np.zeros(stored.shape[:3], bool)
     mask[:, :, :10] = stored[:, :, :10, 0] > 300
     write_stored_scan("dwi.nii.gz", stored, 0.5, 3)
 
-    def take(*arguments, take=data_source._take_scan):
+    def take(*arguments, take=dwi._take_scan):
         found = take(*arguments)
         scans.append(weakref.ref(found.stored.base))
         return found
@@ -50,9 +51,9 @@ def test_a_fit_takes_little_more_than_the_stored_scan_and_frees_it(small_blocks,
         assert scans[0]() is None
         return fit(*arguments)
 
-    monkeypatch.setattr(data_source, "_take_scan", take)
-    monkeypatch.setattr(data_source, "fit_signals", fit_alone)
-    monkeypatch.setattr(data_source.axes, "checked", lambda image, *_: image)  # its sample has a fixed size
+    monkeypatch.setattr(dwi, "_take_scan", take)
+    monkeypatch.setattr(diffusion, "fit_signals", fit_alone)
+    monkeypatch.setattr(dwi.axes, "checked", lambda image, *_: image)  # its sample has a fixed size
     monkeypatch.setattr(arrays, "core_count", lambda: 1)
     tracemalloc.start()
     try:
@@ -79,7 +80,7 @@ def test_shells_are_stated_and_can_be_left_out(cli):
     write_nifti(Path("a.nii"), signal(TENSORS, bvals, bvecs) * np.where(bvals > 2000, 2, 1))
     np.savetxt("a.bval", bvals)
     np.savetxt("a.bvec", bvecs)
-    assert "b = 0 (3), 1000 (12), 3000 (12). High shells" in cli.ok("info", "a.nii")
+    assert "b = 0 (3), 1000 (12), 3000 (12). High b-values" in cli.ok("info", "a.nii")
     assert_close_tensors(mdrgui.load("a.nii", mask=ALL, b_max=1000).values, TENSORS)
     assert "its shells are" in cli.refused("info", "a.nii", "--b-max", 500)
 

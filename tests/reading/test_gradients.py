@@ -31,7 +31,7 @@ def degrees_off_x(image):
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_eddys_directions_are_preferred_unless_others_are_named():
     image = mdrgui.load(path := patient_case("eddy-rotated/data.nii.gz"))
-    assert any("data.eddy_rotated_bvecs is preferred" in note for note in image.notes)
+    assert any("data.eddy_rotated_bvecs is used" in note for note in image.notes)
     assert degrees_off_x(image) < 2
     assert degrees_off_x(mdrgui.load(path, bvec=path.with_name("bvecs"))) > 5
 
@@ -40,7 +40,7 @@ def test_eddys_directions_are_preferred_unless_others_are_named():
 @pytest.mark.parametrize(
     ("change", "said"),
     [
-        (lambda path: path.write_text("1 0 0"), "not eddy's, which cannot be used"),
+        (lambda path: path.write_text("1 0 0"), "because eddy's cannot be read"),
         (lambda path: path.rename("eddy/other.eddy_rotated_bvecs"), "give --bvec other.eddy_rotated_bvecs"),
     ],
 )
@@ -58,7 +58,7 @@ def test_a_small_b_with_no_direction_is_unweighted():
     image = mdrgui.load(patient_case("bruker-b0/dwi.nii.gz"))
     found = np.median(image.values[meta_of(image).tissue], 0)
     np.testing.assert_allclose(found, np.diag([1.5e-3, 0.4e-3, 0.4e-3]), atol=5e-5)
-    assert any("b up to 24.72 are taken for unweighted" in note for note in image.notes)
+    assert any("b up to 24.72 are treated as b = 0" in note for note in image.notes)
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")

@@ -79,7 +79,7 @@ def test_a_resampled_mask_warns_once_by_every_route(cli, in_process, user, answe
         lambda: mdrgui.restore(mdrgui.load(tensor_file), 0.1, mask=path),
         lambda: mdrgui.restore(mdrgui.load(tensor_file, mask=path), 0.1, mask=path),
     ):
-        with pytest.warns(UserWarning, match="check that it is this subject's") as caught:
+        with pytest.warns(UserWarning, match="check that it belongs to this subject") as caught:
             assert np.array_equal(route().values, expected)
         assert len(caught) == 1
     for flag in ("--mask", "--region"):
@@ -111,7 +111,7 @@ def test_another_part_of_space_is_refused(cli, tensor_file):
         ((9, 9, 9), 6, "ten times"),
         ((20, 20, 20), 0.04, "a tenth of"),
         (GRID, 0.4, "lost its header"),
-        ((40, 40, 1), 0.15, "half of no voxel"),
+        ((40, 40, 1), 0.15, "half of any voxel"),
     ],
 )
 def test_a_grid_that_would_give_a_wrong_table_is_refused(shape, scale, cause):

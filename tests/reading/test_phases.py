@@ -37,7 +37,7 @@ def test_a_phase_is_read_in_its_scale_and_written_back_in_it(scale, cli):
 
 def test_a_range_that_tells_nothing_gives_a_warning_unless_the_sidecar_does():
     path = write_numbers("sub-01_part-phase_T2starw.nii", (PHASE * 100 % 50).astype("i2") // 20 * 300)
-    with pytest.warns(UserWarning, match="no full turn"):
+    with pytest.warns(UserWarning, match="not a full turn"):
         mdrgui.load(path)
     write_numbers(path, (PHASE / 400).astype("f4"))
     path.with_suffix(".json").write_text('{"Units": "rad"}')
@@ -83,7 +83,7 @@ def test_with_a_magnitude_the_noise_follows_the_signal_and_air_is_left_alone():
 
 @pytest.mark.parametrize(
     ("magnitude", "cause"),
-    [(PHASE, "negative"), (np.zeros(GRID), "0 throughout"), (np.ones((*GRID, 2)), "2 volumes")],
+    [(PHASE, "negative"), (np.zeros(GRID), "0 in all the tissue"), (np.ones((*GRID, 2)), "2 volumes")],
 )
 def test_a_wrong_magnitude_is_named(magnitude, cause, cli):
     assert cause in cli.refused(
@@ -124,7 +124,7 @@ def test_a_sidecars_unit_counts(cli):
     Path("a_phase.json").write_text('{"Units": "deg"}')
     np.testing.assert_allclose(mdrgui.load("a_phase.nii").values, np.radians(10 * PHASE), atol=1e-6)
     Path("a_phase.json").write_text('{"Units": "Hz"}')
-    assert "no phase" in cli.refused("info", "a_phase.nii")
+    assert "not a phase" in cli.refused("info", "a_phase.nii")
 
 
 def test_a_complex_export_opens_again(cli):

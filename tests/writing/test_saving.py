@@ -34,7 +34,7 @@ def test_a_failed_write_leaves_the_old_files(monkeypatch, ending):
         ("a.png", {}, "cannot hold"),
         ("a.nii", {"map": "moved"}, "restored"),
         ("a.nii", {"map": "mu"}, "unknown map"),
-        ("a.Bfloat", {"map": "fa"}, "tensors only"),
+        ("a.Bfloat", {"map": "fa"}, "only 3×3 tensors"),
     ],
 )
 def test_what_cannot_be_written_is_refused(name, options, cause):

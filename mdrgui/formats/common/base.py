@@ -192,7 +192,7 @@ def read_only(name: str, suffixes: tuple[str, ...], read: Callable[[Path, Hints]
     """Return a volume format that can be read but not written."""
 
     def write(path: Path, array: FileArray) -> None:
-        raise InputError(f"{name} files are only read; use .nii.gz")
+        raise InputError(f"{name} files cannot be written; use .nii.gz")
 
     return Format(name, suffixes, read, write, "volume", Holds(0))
 

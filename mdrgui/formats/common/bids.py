@@ -58,7 +58,7 @@ def most_specific(candidates: dict[Path, Entities]) -> list[Path]:
 
 def rivalry(first: Path, other: Path, cause: str, fix: str) -> InputError:
     """Return the error for two files that apply to a scan equally well."""
-    return InputError(f"both {first.name} and {other.name} could belong to it, {cause}; {fix}")
+    return InputError(f"both {first.name} and {other.name} apply to this scan, {cause}; {fix}")
 
 
 def inheritable(scan: Path, ending: str) -> list[Path]:

@@ -99,9 +99,8 @@ def parse_convention(text: str) -> Convention:
         elif word not in TWISTS:
             raise InputError(f"unknown convention {word!r}; choose one of {', '.join(CONVENTIONS)}")
     if not {"order", "frame"} <= fields.keys():
-        raise InputError(
-            f"the convention {text!r} lacks an order or a frame; start with a tool's name, as in fsl,flip-x"
-        )
+        fix = "start with a tool's name, as in fsl,flip-x"
+        raise InputError(f"the convention {text!r} lacks an order or a frame; {fix}")
     fields["twists"] = tuple(change for change in TWISTS if change in words)
     return Convention(**fields)
 

@@ -72,21 +72,14 @@ def check_claim(shape: Sequence[int], capacity: float = math.inf, itemsize: int 
     `capacity`, or if they would not fit in memory at `itemsize` bytes each.
     """
     sizes = tuple(int(length) for length in shape)
-    count = math.prod(sizes)
+    count, numbers = math.prod(sizes), f"{shape_text(sizes)} numbers"
     if min(sizes, default=1) < 1:
-        raise InputError(
-            f"its header gives the size {shape_text(sizes)}, which holds nothing; the file is damaged"
-        )
+        raise InputError(f"its header claims {numbers}, which is an empty image; the file is damaged")
     if count > MAX_NUMBERS:
-        raise InputError(
-            f"its header claims {shape_text(sizes)} numbers, over the limit of {MAX_NUMBERS:,}; "
-            "crop or repair it"
-        )
+        raise InputError(f"its header claims {numbers}, over the limit of {MAX_NUMBERS:,}; crop or repair it")
     if count > capacity:
-        raise InputError(
-            f"truncated: its header claims {shape_text(sizes)} numbers, more than it holds; copy it again"
-        )
-    require_memory(itemsize * count, f"reading {shape_text(sizes)} numbers", "crop the image")
+        raise InputError(f"truncated: its header claims {numbers}, more than the file holds; copy it again")
+    require_memory(itemsize * count, f"reading {numbers}", "crop the image")
     return count
 
 
@@ -197,7 +190,7 @@ def parsing(kind: str, *library_errors: type[Exception]) -> Iterator[None]:
     except PermissionError as error:
         raise InputError("no permission to read it; check its access rights") from error
     except damage as error:
-        state = "truncated" if isinstance(error, EOFError) else "truncated, damaged or of another kind"
+        state = "truncated" if isinstance(error, EOFError) else "truncated, damaged or in another format"
         raise InputError(
             f"cannot be read as {kind}: it is {state} ({' '.join(str(error).split())[:200]}); copy it again"
         ) from error

@@ -42,9 +42,7 @@ def _is_annexed(chain: list[Path]) -> bool:
 def warn_if_link(replaced: Path) -> None:
     """Warn that a link is about to become a regular file, except in git-annex, whose users expect that."""
     if len(chain := link_chain(replaced)) > 1 and not _is_annexed(chain):
-        text = (
-            f"The link {replaced.name} is replaced by a regular file, because its target cannot be written."
-        )
+        text = f"The link {replaced.name} is replaced by a regular file, since its target cannot be written."
         NOTES.send(warning(Topic.FILE, text))
 
 

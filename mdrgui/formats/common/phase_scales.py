@@ -97,7 +97,7 @@ def scale_of(numbers: Array, units: str = "", maker: str = "") -> ScaleChoice:
     `units` and `maker` are the sidecar's Units and Manufacturer, in lower case.
     """
     if units in _FIELD_UNITS:
-        raise InputError(f"its sidecar gives the unit {units}, so it is a field and no phase; open the phase")
+        raise InputError(f"its sidecar's unit is {units}, so it is a field map, not a phase; open the phase")
     finite = numbers[np.isfinite(numbers)]
     low, high = (float(finite.min()), float(finite.max())) if finite.size else (0.0, 0.0)
     possible = [scale for scale in _NAMES if scale.holds(low, high)]
@@ -109,19 +109,19 @@ def scale_of(numbers: Array, units: str = "", maker: str = "") -> ScaleChoice:
     if says_radians and small:
         return ScaleChoice(radians, "as its sidecar says")
     if full := [scale for scale in possible if high - low >= _FULL * scale.turn]:
-        return ScaleChoice(
-            full[0], f"by {span}" + ", although its sidecar says radians" * says_radians, says_radians
-        )
+        conflict = ", although its sidecar says radians" * says_radians
+        return ScaleChoice(full[0], f"judging by {span}{conflict}", doubtful=says_radians)
     if not says_radians and high > low and _wraps_at_its_range(numbers, low, high):
         step = float(np.array_equal(finite, np.rint(finite)))
         turn = high - low + step
-        return ScaleChoice(PhaseScale(low + turn / 2, turn, low), "since it wraps there")
+        return ScaleChoice(PhaseScale(low + turn / 2, turn, low), "since it wraps between these values")
     if not (says_radians or small) and np.array_equal(finite, np.rint(finite)):
         likely = (_PHILIPS,) * ("philips" in maker) + (_UNSIGNED, _SIEMENS, GREY_16)
         if scale := next((scale for scale in likely if scale in possible), None):
-            return ScaleChoice(scale, f"but {span} is no full turn", doubtful=True)
+            return ScaleChoice(scale, f"but {span} is not a full turn", doubtful=True)
     if not small:
         reason = f"but {span} is more than a turn, and the result will be wrapped"
         return ScaleChoice(RADIANS, reason, doubtful=True)
     doubtful = units == "arbitrary" or 0 < high - low < 0.01 * TURN
-    return ScaleChoice(radians, f"but {span} is no full turn" if doubtful else f"by {span}", doubtful)
+    reason = f"but {span} is not a full turn" if doubtful else f"judging by {span}"
+    return ScaleChoice(radians, reason, doubtful)

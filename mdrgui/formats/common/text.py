@@ -21,7 +21,7 @@ def read_text(path: Path, kind: str) -> str:
     """
     check_readable(path)
     if path.stat().st_size > _LARGEST_FILE:
-        raise InputError(f"far too large for {kind}; name the text file")
+        raise InputError(f"it is far too large for {kind}; check that it is the right file")
     with parsing(kind):
         raw = path.read_bytes()
         unmarked = "utf-16-le" if raw[1:2] == b"\0" else "utf-16-be" if raw[:1] == b"\0" else "utf-8-sig"

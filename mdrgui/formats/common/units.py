@@ -29,6 +29,6 @@ def is_stated(unit: object) -> bool:
 def in_millimetres(unit: object, notes: list[Note]) -> float:
     """Return the unit's length in mm. An absent or unknown unit gives 1; an unknown one adds to `notes`."""
     if is_stated(unit) and _normalised(unit) not in _MILLIMETRES:
-        doubt = warning(Topic.FILE, f"Its unit of length, {str(unit)!r}, is not known, and is taken for mm.")
+        doubt = warning(Topic.FILE, f"Its unit of length, {str(unit)!r}, is not known, so mm is assumed.")
         notes += [doubt] * (doubt not in notes)
     return _MILLIMETRES.get(_normalised(unit), 1.0)

@@ -63,7 +63,7 @@ def _phases_of(numbers: Array, codes: list[int], notes: list[Note]) -> Array:
     if (indexed & ~unnamed).any():
         indexed &= ~unnamed | angles.any(1)
     if len(codes) > 1 and (count := np.count_nonzero(indexed & unnamed)):
-        text = f"{count:,} points have the phase 0, which its header lacks, and are taken for {codes[0]}."
+        text = f"{count:,} points have the phase 0, which its header lacks, so they get the phase {codes[0]}."
         notes.append(warning(Topic.FILE, text))
     stated = np.where(unnamed | (len(codes) == 1) & (stated == 1), codes[0], stated)
     if (stray := indexed & ~np.isin(stated, codes)).any():
@@ -85,7 +85,7 @@ def parse(text: bytes) -> Scan:
         raise InputError("its header names no phase and no symmetry; export the map with its header")
     numbered = {int(block.get("phase", k)): block for k, block in enumerate(blocks, 1)}
     if len(numbered) < len(blocks):
-        raise InputError("its header gives two phases one number; correct it")
+        raise InputError("its header gives two phases the same number; correct it")
     codes, notes = sorted(numbered), list[Note]()
     phases = tuple(_phase(numbered[code], code) for code in codes)
     table = read_table(text[:end], text[end:], _LAYOUT.phase + 1)

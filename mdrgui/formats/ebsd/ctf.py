@@ -27,7 +27,7 @@ def _phase(line: str, number: int, occurs: bool) -> Phase:
     """Parse a phase's line of the header. Its symmetry may be unknown if no point has it (`occurs`)."""
     fields = [field.strip() for field in line.split("\t")]
     if len(fields) < 4:
-        raise InputError(f"its phase {number} has no cell, name and Laue group between tabs; correct it")
+        raise InputError(f"its phase {number} lacks a tab-separated cell, name or Laue group; correct it")
     name, code = fields[2] or f"Phase {number}", fields[3]
     space_group = int(fields[4]) if fields[4:] and fields[4].isdecimal() else 0
     known = code.isdecimal() and 1 <= int(code) <= len(LAUE_GROUPS)
@@ -40,7 +40,7 @@ def _phase(line: str, number: int, occurs: bool) -> Phase:
 
 def parse(text: bytes) -> Scan:
     if not (titles := _TITLES.search(text)):
-        raise InputError("it has no line of titles that begins Phase X Y, so it is no Channel Text File")
+        raise InputError("not a Channel Text File: it has no line of column titles that begins Phase X Y")
     names = text_of(titles[0]).lower().split()
     if absent := [name for name in _NEEDED if name not in names]:
         raise InputError(f"it has no column {absent[0].capitalize()}; export the map with its Euler angles")
@@ -59,16 +59,12 @@ def parse(text: bytes) -> Scan:
     table = read_table(text[: titles.end()], text[titles.end() :], width)
     codes = table.numbers[:, phase]
     if (stray := ~np.isin(codes, range(count + 1))).any():
-        raise InputError(
-            f"a point has the phase {codes[stray][0]:g}, but its header lists {count}; correct it"
-        )
+        raise InputError(f"a point has the phase {codes[stray][0]:g}, which its header lacks; correct it")
     point_phases = (codes * np.isfinite(table.numbers[:, euler]).all(1)).astype(np.int16)
     phase_lines = enumerate(lines[first : first + count], 1)
     phases = tuple(_phase(line, k, k in point_phases) for k, line in phase_lines)
     highest = np.abs(table.numbers[point_phases > 0][:, euler]).max(0, initial=0)
-    maybe_radians = (
-        "Its Euler angles are read as degrees, but all are under 2π; if they are radians, convert them."
-    )
+    maybe_radians = "Its Euler angles are read as degrees, but are all under 2π; check they are not radians."
     notes = [warning(Topic.FILE, maybe_radians)] * bool(highest[1] <= np.pi < highest.max() <= 2 * np.pi)
     columns, rows = (numbers_in(fields.get(name, (0, "0"))[1])[0] for name in ("xcells", "ycells"))
     return Scan(table, layout, phases, list(range(1, count + 1)), point_phases, int(columns * rows), notes)

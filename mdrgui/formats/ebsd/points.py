@@ -90,9 +90,7 @@ def _columns(x: Array, row: Array, jitter: float) -> _Columns:
             shared = x[twice][0]
     if shared is None or not unit:
         raise InputError(_NO_GRID)
-    raise InputError(
-        f"it has several points at x = {shared:g} of one row; export one section of the map at a time"
-    )
+    raise InputError(f"it has several points at x = {shared:g} in one row; export one section at a time")
 
 
 def _in_rows(x: Array, y: Array, jitter: float) -> Placement:

@@ -69,7 +69,7 @@ Parser = Callable[[bytes], Scan]
 def _parsed(parse: Parser, text: bytes) -> Scan:
     """Parse a file's text, without the rows of zeros that pad a stopped scan. An export keeps those rows."""
     if b"\0" in text[:4]:
-        raise InputError("it is saved as UTF-16, or is no text; save it as UTF-8")
+        raise InputError("it is saved as UTF-16, or is not a text file; save it as UTF-8")
     scan = parse(text)
     table, at_origin = scan.table, ~scan.table.numbers[:, [scan.layout.x, scan.layout.y]].any(1)
     kept = ~(at_origin & (scan.point_phases == 0) & (at_origin.cumsum() > 1))
@@ -100,12 +100,10 @@ def array_of(name: str, scan: Scan, text: bytes) -> FileArray:
 
     if scan.table.broken_off or len(cells) < scan.stated_points:
         count = f"{len(cells):,}" + f" of the {scan.stated_points:,}" * (len(cells) < scan.stated_points)
-        message = f"It has only {count} points, as a scan has that was stopped early."
+        message = f"It has only {count} points. The scan may have been stopped early."
         notes.append(warning(Topic.FILE, message))
     elif len(cells) < _FULL * np.prod(lattice.shape):
-        message = (
-            f"Its points fill little of their grid of {shape_text(lattice.shape)}; check its coordinates."
-        )
+        message = f"Its points leave much of their {shape_text(lattice.shape)} grid empty; check X and Y."
         notes.append(warning(Topic.FILE, message))
     contrast = None if layout.contrast is None else on_grid(numbers[:, layout.contrast], 0, np.float32)
     crystals = Crystals(scan.phases, on_grid(scan.point_phases, ABSENT, np.int16), lattice.shifted, contrast)
