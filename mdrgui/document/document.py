@@ -37,9 +37,7 @@ class Change(Flag):
     LOAD_OPTIONS = auto()  # the requested options, which the image may not have been loaded with yet
     MASKS = auto()
     SETTINGS = auto()  # the parameters, or whether the whole volume is restored
-    ANATOMY = auto()
-    SEEDS = auto()
-    LABELS = auto()
+    EXTRAS = auto()  # the anatomical image, the seeds, the labels or their names
     VIEW = auto()
     TASK = auto()  # the solver has a new task
     RESULT = auto()
@@ -51,9 +49,7 @@ _CHANGE_OF_FIELD = {
     "data_source": Change.LOAD_OPTIONS,
     "masks": Change.MASKS,
     **dict.fromkeys(("settings", "chosen_alphas", "solver_was_picked", "whole_volume"), Change.SETTINGS),
-    "anatomy": Change.ANATOMY,
-    **dict.fromkeys(("seeds", "seeds_are_moving"), Change.SEEDS),
-    **dict.fromkeys(("labels", "names"), Change.LABELS),
+    **dict.fromkeys(("anatomy", "seeds", "seeds_are_moving", "labels", "names"), Change.EXTRAS),
     "view": Change.VIEW,
     **dict.fromkeys(("result", "finished"), Change.RESULT),
 }
@@ -64,21 +60,22 @@ class Document:
 
     Every edit goes through `_apply`, which derives the task and announces what changed. A result is current
     if its task has the revision of `task`. A repeated request gets its earlier task back, so a result that is
-    still kept becomes current again.
+    still kept becomes current again. Other code only reads the attributes, apart from `on_change`.
     """
 
     def __init__(self, state: ProjectState, path: Path | None = None, unsaved: bool = False) -> None:
         self.on_change: Callable[[Change], object] = lambda change: None  # set by the only listener
-        self._path, self._history = path, History()
+        self.path = path  # the file that the project was opened from or last saved to
+        self._history = History()
         # The replays that would cancel an undo or redo that is waiting for files. True stands for a redo.
         self._cancelling_replays: list[bool] = []
-        self._painting_tissue = False
+        self.painting_tissue = False  # a stroke on the tissue mask is under way, so reloading waits
         self._kept = KeptResults(state.finished)
-        self._plane = Plane(state.image, state.view)
-        self._preview: PreviewBuffer | None = None
-        self._state, self._task = self._kept.choose(state, self._plane, None)
+        self.plane = Plane(state.image, state.view)
+        self.preview: PreviewBuffer | None = None  # drawn over the result while the whole image is solved
+        self._state, self._task = self._kept.choose(state, self.plane, None)
         self._saved = None if unsaved else replace(self._state, result=None)
-        self._unsaved = unsaved
+        self.unsaved = unsaved
         self._states: tuple[Task, Slice, Array] | None = None
         statistics_of(state.image)  # cached now, since documents are made off the window's thread
 
@@ -114,10 +111,6 @@ class Document:
         return self._state.view
 
     @property
-    def plane(self) -> Plane:
-        return self._plane
-
-    @property
     def task(self) -> Task:
         """The restoration that the controls request."""
         return self._task
@@ -140,11 +133,6 @@ class Document:
         return self.result if self.result and self.result.task.same_voxels(self._task) else None
 
     @property
-    def preview(self) -> PreviewBuffer | None:
-        """The preview tiles that are drawn over the result while the whole image is being solved."""
-        return self._preview
-
-    @property
     def up_to_date(self) -> bool:
         """Whether the result, finished or not, belongs to the present task and load options."""
         is_current = self.result is not None and self.result.task.revision == self._task.revision
@@ -155,32 +143,17 @@ class Document:
         """Whether the result is up to date and its run has stopped."""
         return self.up_to_date and bool(self.result and self.result.stop)
 
-    @property
-    def path(self) -> Path | None:
-        """The file that the project was opened from or last saved to, or None."""
-        return self._path
-
-    @property
-    def unsaved(self) -> bool:
-        return self._unsaved
-
-    @property
-    def undo_title(self) -> str:
-        """The name of the step that `undo` would take back; empty if there is none."""
-        return self._history.title(redo=False)
-
-    @property
-    def redo_title(self) -> str:
-        """The name of the step that `redo` would repeat; empty if there is none."""
-        return self._history.title(redo=True)
+    def step_title(self, redo: bool = False) -> str:
+        """Return the name of the step that would be undone or redone next; empty if there is none."""
+        return self._history.title(redo)
 
     @property
     def can_undo(self) -> bool:
-        return bool(self.undo_title)
+        return bool(self.step_title())
 
     @property
     def can_redo(self) -> bool:
-        return bool(self.redo_title)
+        return bool(self.step_title(redo=True))
 
     def states(self, plane: Plane) -> Array:
         """Return the `State` of each voxel of a slice under the present masks, as `(columns, rows)`."""
@@ -193,7 +166,7 @@ class Document:
 
     def mask_here(self, kind: str) -> Array:
         """Return the shown slice of the inpaint, region or tissue mask, as `(columns, rows)`."""
-        return self._plane.arrange(self._state.mask(kind)[self._plane.part])
+        return self.plane.arrange(self._state.mask(kind)[self.plane.part])
 
     def _apply(self, **fields: Any) -> None:
         before, earlier, state = self._state, self._task, replace(self._state, **fields)
@@ -202,10 +175,10 @@ class Document:
         if state.data_source is not before.data_source:
             self._cancelling_replays = []
         if state.image is not before.image or state.view is not before.view:
-            self._plane = Plane(state.image, state.view)
-        self._state, self._task = self._kept.choose(state, self._plane, earlier)
+            self.plane = Plane(state.image, state.view)
+        self._state, self._task = self._kept.choose(state, self.plane, earlier)
         if self.is_final or not (self._task.is_progressive and self._task.same_voxels(earlier)):
-            self._preview = None
+            self.preview = None
         change = Change(0)
         for name, kind in _CHANGE_OF_FIELD.items():
             if getattr(self._state, name) is not getattr(before, name):
@@ -215,19 +188,19 @@ class Document:
         self._announce(change)
 
     def _announce(self, change: Change) -> None:
-        was_unsaved, self._unsaved = self._unsaved, not (self._saved and self._state.is_kept_by(self._saved))
-        self.on_change(change | Change.SAVED if was_unsaved != self._unsaved else change)
+        was_unsaved, self.unsaved = self.unsaved, not (self._saved and self._state.is_kept_by(self._saved))
+        self.on_change(change | Change.SAVED if was_unsaved != self.unsaved else change)
 
     def set_view(self, **changes: Any) -> None:
-        earlier, view = self._plane.slice, replace(self.view, **changes)
+        earlier, view = self.plane.slice, replace(self.view, **changes)
         if view != self.view:
             self._apply(view=view)
-        if self._plane.slice != earlier:
+        if self.plane.slice != earlier:
             self.end_stroke()
 
     def go_to_slice(self, position: int) -> None:
         cursor = list(self.view.cursor)
-        cursor[self._plane.slice.axis] = int(np.clip(position, 0, self._plane.slices - 1))
+        cursor[self.plane.slice.axis] = int(np.clip(position, 0, self.plane.slices - 1))
         self.set_view(cursor=tuple(cursor))
 
     def _record(self, step: Step, before: ProjectState, drag: str = "") -> None:
@@ -281,10 +254,10 @@ class Document:
             return
         before = self._history.begin(self._state, drag := kind * stroke)
         changed = mask != before.mask(kind)
-        place = (self.view.plane, self._plane.nearest_slice(changed)) if self._plane.slices > 1 else None
+        place = (self.view.plane, self.plane.nearest_slice(changed)) if self.plane.slices > 1 else None
         title = mask_title(action, kind, place[1] if place and in_slice else None)
         if kind == TISSUE:
-            self._painting_tissue = stroke
+            self.painting_tissue = stroke
             data_source = self._state.data_source.edited(mask=PaintedMask.of(mask))
             self._record(Step(title, LoadOptionsEdit.of(before, data_source, {}), place), before, drag)
             self._apply(data_source=data_source)
@@ -292,16 +265,11 @@ class Document:
             self._record(Step(title, MaskEdit.of(kind, changed), place), before, drag)
             self._apply(masks=self.masks.with_mask(kind, mask))
 
-    @property
-    def painting_tissue(self) -> bool:
-        """Whether a stroke on the tissue mask is under way, so that reloading should wait for its end."""
-        return self._painting_tissue
-
     def end_stroke(self) -> None:
         """End a stroke or the drag of a slider, so that the next edit is a new undo step."""
         self._history.end_drag()
-        if self._painting_tissue:
-            self._painting_tissue = False
+        if self.painting_tissue:
+            self.painting_tissue = False
             self._announce(Change.LOAD_OPTIONS)
 
     def _replay(self, redo: bool) -> None:
@@ -398,10 +366,10 @@ class Document:
         if result.stop:
             self._kept.add(result)
             fields |= {} if task.only else {"finished": result}
-        if self._preview and (current or self._preview.newest == task.revision):
-            self._preview.keep_only(task.revision)
+        if self.preview and (current or self.preview.newest == task.revision):
+            self.preview.keep_only(task.revision)
             if result.stop or result.iterations >= CAUGHT_UP:
-                self._preview = None
+                self.preview = None
         self._apply(result=result, **fields)
 
     def accept_preview(self, task: Task, tile: PreviewTile) -> None:
@@ -411,8 +379,8 @@ class Document:
         late = task.revision != self._task.revision or (self.result and self.result.iterations >= CAUGHT_UP)
         if self.up_to_date and late:
             return
-        self._preview = self._preview or PreviewBuffer(grid_of(self.image), len(tile.points))
-        self._preview.add(task.revision, tile)
+        self.preview = self.preview or PreviewBuffer(grid_of(self.image), len(tile.points))
+        self.preview.add(task.revision, tile)
         self._announce(Change.RESULT)
 
     def accept_afresh(self, result: SolverResult) -> None:
@@ -434,11 +402,11 @@ class Document:
 
     def _forget(self, result: SolverResult | None, replacement: SolverResult | None) -> None:
         self._kept = KeptResults()
-        self._preview = None
+        self.preview = None
         finished = self._state.finished if result is None or result.task.only else None
         self._apply(result=replacement, finished=finished)
 
     def mark_saved(self, state: ProjectState, path: Path | None) -> None:
         """Record that `state`, which may be older than the present state, has been saved to `path`."""
-        self._saved, self._path = replace(state, result=None), path
+        self._saved, self.path = replace(state, result=None), path
         self._announce(Change.SAVED)

@@ -42,8 +42,9 @@ class Canvas:
 
     def draw(self, draw_list: DrawList) -> Array:
         """Return the pixels as `(height, width, 3)` bytes, the top row first."""
-        sizes = [*draw_list[:2], *(() if draw_list.backdrop is None else draw_list.backdrop.shape)]
-        if self._opengl and draw_list.glyphs is not None and max(sizes) <= _LARGEST_SIDE:
+        cells = () if draw_list.backdrop is None else draw_list.backdrop.shape
+        fits = max(draw_list.width, draw_list.height, *cells) <= _LARGEST_SIDE
+        if self._opengl and draw_list.glyphs is not None and fits:
             return np.ascontiguousarray(self._opengl.draw(draw_list)[::-1])
         pixels = np.ascontiguousarray(software.draw(draw_list)[::-1])
         if draw_list.boundaries is not None:

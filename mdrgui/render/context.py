@@ -13,10 +13,9 @@ from mdrgui.document.state.planes import Plane
 from mdrgui.document.state.view import colour_in
 from mdrgui.image import geometry_of, grid_of, kind_of, limit_of, meta_of, values_of
 from mdrgui.kinds.parts import Colouring
-from mdrgui.legends import Legend
 from mdrgui.render.camera import Camera
 from mdrgui.render.colours import THEMES
-from mdrgui.render.draw_list import DrawList, Glyphs, Lines
+from mdrgui.render.draw_list import DrawList
 from mdrgui.render.scales import Scales
 from mdrgui_engine.arrays import Array, gather
 from mdrgui_engine.grid.parts import is_large
@@ -80,14 +79,7 @@ class RenderContext:
         self.block = self.block // self.step * self.step
         self._sampled = self._sample(stride) if large else (slice(None), slice(None))
         self.tracts, self.whole_viewport = tracts, camera.viewport(*size)
-        self.glyphs: Glyphs | None = None
-        self.lines: Lines | None = None
-        self.outline: Lines | None = None
-        self.boundaries: Lines | None = None
-        self.crosshair: Array | None = None
-        self.striped: Array | None = None
-        self.legend: Legend | None = None  # the legend of the topmost layer that has one
-        self._backdrop: Array | None = None
+        self.draw_list = DrawList(*size, THEMES[self.view.theme].paper, self.viewport)  # the layers' output
 
     def _sample(self, stride: int) -> tuple[slice, ...]:
         """Return the index of every `stride`th visible cell, and adapt `viewport` to that sample."""
@@ -115,10 +107,10 @@ class RenderContext:
     @property
     def backdrop(self) -> Array:
         """The `(columns, rows, 3)` bytes that layers draw on. They are allocated on first use."""
-        if self._backdrop is None:
-            paper = np.array(THEMES[self.view.theme].paper, np.uint8)
-            self._backdrop = np.tile(paper, (*self.slice_of(self.document.masks.region).shape, 1))
-        return self._backdrop
+        if self.draw_list.backdrop is None:
+            shape = self.slice_of(self.document.masks.region).shape
+            self.draw_list.backdrop = np.tile(np.array(self.draw_list.paper, np.uint8), (*shape, 1))
+        return self.draw_list.backdrop
 
     def values_in(self, which: str, plane: Plane, step: int = 1) -> tuple[Array, Array]:
         """Return a slice's values `(columns, rows, ...)` and where they are valid, at every `step`th cell.
@@ -166,26 +158,10 @@ class RenderContext:
         return self.cells_at(1)
 
     def colours(self, values: Array, name: str = "", colour_map: str = "") -> Array:
-        """Return `(n, 3)` bytes for valid values, by the view's or the named colouring, and set `legend`."""
+        """Return `(n, 3)` bytes for valid values, in the view's or the named colouring. Set its legend."""
         view, frame = self.view, meta_of(self.document.image).frame
         name, colour_map = name or colour_in(view, self.display), colour_map or view.colour_map
         anatomical, entry = self.plane.anatomical, self.role.entry or 0
         how = Colouring(name, colour_map, self.scales.values, frame, anatomical, view.along, entry)
-        colours, self.legend = self.kind.colours(values, how)
+        colours, self.draw_list.legend = self.kind.colours(values, how)
         return colours
-
-    def draw_list(self) -> DrawList:
-        paper = THEMES[self.view.theme].paper
-        return DrawList(
-            *self.size,
-            paper,
-            self.viewport,
-            self._backdrop,
-            self.glyphs,
-            self.legend,
-            self.lines,
-            self.crosshair,
-            self.outline,
-            self.striped,
-            self.boundaries,
-        )

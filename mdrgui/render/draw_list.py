@@ -1,6 +1,7 @@
 """The draw list, which tells a canvas what to draw, and the viewport, which maps cells to pixels."""
 
 import copy
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -73,16 +74,17 @@ class Lines(NamedTuple):
 VEIL = 0.6  # the opacity of the background colour that is laid over everything beneath streamlines
 
 
-class DrawList(NamedTuple):
+@dataclass
+class DrawList:
     """Everything that is drawn in one pane. Sizes and positions are in pixels."""
 
     width: int
     height: int
     paper: RGB
     viewport: Viewport
-    backdrop: Array | None  # (columns, rows, 3) bytes
-    glyphs: Glyphs | None
-    legend: Legend | None = None
+    backdrop: Array | None = None  # (columns, rows, 3) bytes
+    glyphs: Glyphs | None = None
+    legend: Legend | None = None  # the legend of the topmost layer that has one
     lines: Lines | None = None  # streamlines; everything beneath them is veiled, so that they stand out
     crosshair: Array | None = None  # the pixel at the crosshair's centre
     outline: Lines | None = None

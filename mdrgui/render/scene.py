@@ -99,4 +99,4 @@ class Scene:
             applies = role.which in layer.panes and layer.name in ("", *self.display.layers)
             if applies and (layer.in_3d or not camera.three_d) and on_top in (None, layer.on_top):
                 layer.draw(context)
-        return context.draw_list()
+        return context.draw_list

@@ -53,7 +53,7 @@ def draw(draw_list: DrawList) -> Array:
         pixels = draw_list.in_pixels(draw_list.backdrop, paper)
     if glyphs is not None and (count := len(glyphs.colours)):
         reach = (2 * np.sqrt(glyphs.tensors[:2].max(1))).astype(int) + 5
-        step = max(_PIXELS_AT_A_TIME // int(np.minimum(reach, draw_list[:2]).prod()), 1)
+        step = max(_PIXELS_AT_A_TIME // int(np.minimum(reach, (draw_list.width, draw_list.height)).prod()), 1)
         for start in range(0, count, step):
             _stamp(pixels, glyphs.subset(slice(start, start + step)), reach)
     return pixels

@@ -10,9 +10,9 @@ from mdrgui.render.canvas import Canvas
 from mdrgui.window.commands.command import Context
 from mdrgui.window.commands.menus import Menus
 from mdrgui.window.common.focus import FocusReturn
+from mdrgui.window.common.layouts import scrolling
 from mdrgui.window.common.messages import Messages
 from mdrgui.window.common.theme import Appearance
-from mdrgui.window.common.widgets import scrolling
 from mdrgui.window.controls.display import DisplayControls
 from mdrgui.window.controls.plots import Plots
 from mdrgui.window.controls.restore import RestoreControls
@@ -35,7 +35,8 @@ class MainWindow(QMainWindow):
         self.appearance, self.recovery = Appearance(self), Recovery(self, controller)
         self.saver, self.importer = Saver(self, canvas, controller), Importer(self, canvas, controller)
         self.opener = Opener(self, canvas, controller, self.recovery, self.saver.may_discard)
-        self.viewer = Viewer(canvas, controller, self.tool, self.importer.change_convention)
+        self.viewer = Viewer(canvas, controller, self.tool)
+        self.viewer.notes_bar.change.clicked.connect(self.importer.change_convention)
         context = Context(
             self, controller, self.opener, self.importer, self.saver, self.viewer, self.tool, self.appearance
         )
@@ -118,7 +119,7 @@ class MainWindow(QMainWindow):
         title = f"{name_of(document).replace('[*]', '[*][*]')}[*] – mdrgui" if document else "mdrgui[*]"
         self.setWindowTitle(title)
         self.setWindowModified(bool(document and document.unsaved))
-        self.viewer.data_source.change.setVisible(self.menus.actions["convention"].isEnabled())
+        self.viewer.notes_bar.change.setVisible(self.menus.actions["convention"].isEnabled())
 
     def dragEnterEvent(self, event: QDragEnterEvent | None) -> None:
         if event and _dropped_paths(event):
@@ -150,7 +151,7 @@ class MainWindow(QMainWindow):
         if self.controller.open:
             self.controller.open.jobs.finish()
         self.hide()
-        self.viewer.stop()
+        self.viewer.timer.stop()
         self.recovery.close(keep=self._keep_work)
         self.controller.close()
         self.canvas.close()

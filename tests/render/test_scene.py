@@ -1,5 +1,6 @@
 """Glyphs lean the right way, in every plane and for every way of storing them."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -120,7 +121,7 @@ def test_tiles_look_like_single_glyphs(canvas):
     draw_list = scene_for(mdrgui.load("example:slice"), pan=(30, -9)).draw_list(PaneRole("before"), 520, 470)
     assert draw_list.glyphs.in_cells
     assert draw_list.viewport.cell.min() < 8
-    single = draw_list._replace(glyphs=draw_list.glyphs._replace(in_cells=False))
+    single = replace(draw_list, glyphs=draw_list.glyphs._replace(in_cells=False))
     assert np.abs(canvas.draw(draw_list).astype(int) - canvas.draw(single)).mean() < 2
 
 

@@ -26,7 +26,7 @@ def test_the_window_paints_shows_and_exports_a_map(user, answers):
     user.drawn()
     brightness = [pane.pixels[..., 1].mean() for pane in user.panes]
     assert brightness[1] < 0.6 * brightness[0]
-    user.window.controls.grain_angle.field.setValue(0.01)
+    user.window.controls.load_sliders["grain_angle"].field.setValue(0.01)
     user.finish_jobs()
     user.settle()
     assert (user.panes[0].pixels == BOUNDARY).all(-1).sum() > 4 * (before == BOUNDARY).all(-1).sum()

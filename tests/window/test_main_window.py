@@ -132,7 +132,7 @@ def test_a_failed_export_and_a_failed_run_are_dialogs(user, restored_tensors, an
 
 def test_sigma_and_rho_take_effect_at_once(user):
     user.open("example:structure", settle=False)
-    user.window.controls.blurs["rho"].field.setValue(1.2)
+    user.window.controls.load_sliders["rho"].field.setValue(1.2)
     user.finish_jobs()
     assert np.array_equal(user.document.image.values, mdrgui.load("example:structure", rho=1.2).values)
     wait(lambda: user.document.shown)

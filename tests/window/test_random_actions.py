@@ -151,11 +151,9 @@ class Monkey:
 
     def slide(self):
         controls = self.window.controls
-        blurs = controls.blurs.values() if "sigma" in kind_of(self.user.document.image).load_options else ()
-        angles = [controls.grain_angle] if kind_of(self.user.document.image).key == "ebsd" else []
-        self.user.slide(
-            self.pick([*controls.sliders.values(), *blurs, *angles]), *self.rng.integers(300, 600, 2)
-        )
+        options = kind_of(self.user.document.image).load_options
+        of_input = [slider for name, slider in controls.load_sliders.items() if name in options]
+        self.user.slide(self.pick([*controls.sliders.values(), *of_input]), *self.rng.integers(300, 600, 2))
 
     def drag(self):
         size = self.user.panes[0].size()
@@ -229,7 +227,7 @@ class Monkey:
                 state.whole_volume,
                 masks,
                 document.is_final,
-                document.undo_title,
+                document.step_title(),
             )
 
         before = snapshot()

@@ -19,10 +19,10 @@ GRID = (12, 11, 5)
 def test_the_window_masks_the_air_in_one_click(user):
     path, _, tissue = unmasked()
     user.open(path, settle=False)
-    user.window.viewer.data_source.fixes["mask"].click()
+    user.window.viewer.notes_bar.fixes["mask"].click()
     user.finish_jobs()
     assert (meta_of(user.document.image).tissue ^ tissue).sum() < 0.05 * tissue.sum()
-    assert not user.window.viewer.data_source.fixes["mask"].isVisible()
+    assert not user.window.viewer.notes_bar.fixes["mask"].isVisible()
 
 
 @pytest.mark.filterwarnings("ignore:.*(axes look wrong|seems to be air|out of date)")
@@ -34,7 +34,7 @@ def test_masking_the_air_is_opening_with_the_mask(user, answers, cli):
     user.drag((2, 2), (20, 9))
     region, airy = user.document.masks.region, user.document.image
     path.rename("elsewhere.nii")  # it needs no file
-    user.window.viewer.data_source.fixes["mask"].click()
+    user.window.viewer.notes_bar.fixes["mask"].click()
     at_rest(user)
     Path("elsewhere.nii").rename(path)
     masked, document = mdrgui.load(path, mask="auto"), user.document
@@ -48,7 +48,7 @@ def test_masking_the_air_is_opening_with_the_mask(user, answers, cli):
     tracked = user.window.controller.scene.tracts().tissue
     assert tracked.any() and not (tracked & ~meta_of(masked).tissue).any()
     user.do("undo")
-    assert document.undo_title == "Mask the Air"
+    assert document.step_title() == "Mask the Air"
     user.do("undo")
     assert document.image is airy
 

@@ -22,7 +22,6 @@ from mdrgui_engine import phantoms
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.crystals import phantom
 from mdrgui_engine.errors import look_up
-from mdrgui_engine.settings import Settings
 
 PRESETS: dict[str, dict[str, Any]] = json.loads((RESOURCES / "examples.json").read_text("utf-8"))
 
@@ -85,8 +84,3 @@ def build_example(name: str, sigma: float | None = None, rho: float | None = Non
     build = look_up("example", name, _BUILDERS)
     image = _structure(sigma, rho) if build is _structure else build()
     return with_notes(image, Note(Topic.ORDER, f"{PRESETS[name]['about']}. Generated data."))
-
-
-def preset_for(example: str) -> Settings | None:
-    """Return the settings of the named example, or None if the name is empty."""
-    return Settings(**PRESETS[example]["settings"]) if example else None

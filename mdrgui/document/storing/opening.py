@@ -13,7 +13,7 @@ from mdrgui.document.document import Document
 from mdrgui.document.state.planes import Plane, first_view
 from mdrgui.document.state.solver_result import solve
 from mdrgui.document.state.task import is_slow
-from mdrgui.document.storing.examples import build_example, preset_for
+from mdrgui.document.storing.examples import PRESETS, build_example
 from mdrgui.document.storing.exporting import result_to_export, why_not_final
 from mdrgui.document.storing.project import is_project, load_project
 from mdrgui.formats.common.conventions import normalised_convention
@@ -117,9 +117,10 @@ def open_image(paths: Sequence[Path], **options: Any) -> Image:
 
 def new_document(image: Image) -> Document:
     """Return a document for an image, with the parameters that the window starts with."""
-    settings = preset_for(data_source_of(image).example) or _WINDOW_SETTINGS
-    if not geometry_of(image).is_hadamard and not data_source_of(image).example:
-        settings = _COMPACT_MANIFOLD_SETTINGS
+    if example := data_source_of(image).example:
+        settings = Settings(**PRESETS[example]["settings"])
+    else:
+        settings = _WINDOW_SETTINGS if geometry_of(image).is_hadamard else _COMPACT_MANIFOLD_SETTINGS
     if is_slow(math.prod(Plane(image, first_view(image)).shape)):
         settings = replace(settings, solver="auto")
     return Document.of(image, settings)

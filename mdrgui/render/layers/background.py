@@ -26,10 +26,11 @@ def draw(context: RenderContext) -> None:
     if name == "none" or name not in context.display.backgrounds:
         return
     if name == "noise":
-        context.legend = Legend(context.scales.values.titled("Noise"), "magma", 0, context.scales.noise_high)
-        context.backdrop[:] = brightness * context.legend.colours(context.slice_of(context.scales.noise))
+        legend = Legend(context.scales.values.titled("Noise"), "magma", 0, context.scales.noise_high)
+        context.backdrop[:] = brightness * legend.colours(context.slice_of(context.scales.noise))
+        context.draw_list.legend = legend
     elif name == "anatomy":
-        context.legend = Legend(CHOICES["background"][name], "gray")
+        context.draw_list.legend = Legend(CHOICES["background"][name], "gray")
         if (picture := _picture(context)) is not None:
             context.backdrop[:] = np.rint(brightness * picture)
     elif name == "survey":  # the colour survey takes its brightness from the picture

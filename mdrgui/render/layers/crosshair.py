@@ -8,4 +8,4 @@ from mdrgui.render.context import RenderContext
 def draw(context: RenderContext) -> None:
     if context.camera.orthogonal:
         cell = context.plane.cells(np.array(context.view.cursor))
-        context.crosshair = context.whole_viewport.to_pixels(cell)
+        context.draw_list.crosshair = context.whole_viewport.to_pixels(cell)

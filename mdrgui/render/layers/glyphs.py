@@ -96,4 +96,4 @@ def _in_3d(context: RenderContext) -> Glyphs:
 
 def draw(context: RenderContext) -> None:
     if context.shows_glyphs:
-        context.glyphs = _in_3d(context) if context.camera.three_d else _in_slice(context)
+        context.draw_list.glyphs = _in_3d(context) if context.camera.three_d else _in_slice(context)

@@ -92,7 +92,7 @@ class _OrientationMap:
 
 def draw(context: RenderContext) -> None:
     ebsd_map, name = _OrientationMap(context), colour_in(context.view, context.display)
-    colours, context.legend = ebsd_map.coloured(name)
+    colours, context.draw_list.legend = ebsd_map.coloured(name)
     shown = (~np.isnan(ebsd_map.points[4]) | (name == "contrast")).reshape(*ebsd_map.cells.shape, 1)
     np.copyto(context.backdrop, colours.reshape(*ebsd_map.cells.shape, 3), where=shown)
     if not context.view.boundaries:
@@ -101,7 +101,7 @@ def draw(context: RenderContext) -> None:
     if context.viewport.cell.min() >= _LINED:
         corners = [np.argwhere(right) + 0.5, np.argwhere(above) + 0.5]
         starts, ends = np.vstack([corners[0] - (0, 1), corners[1] - (1, 0)]), np.vstack(corners)
-        context.boundaries = context.viewport.lines(starts, ends, BOUNDARY)
+        context.draw_list.boundaries = context.viewport.lines(starts, ends, BOUNDARY)
     else:
         dark = np.pad(right, ((0, 1), (0, 0))) | np.pad(above, ((0, 0), (0, 1)))
         context.backdrop[dark] = _DARKER * context.backdrop[dark]

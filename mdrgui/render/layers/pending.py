@@ -8,4 +8,4 @@ def draw(context: RenderContext) -> None:
     if preview and not (document.shown and document.shown.task.revision == preview.newest):
         inside = context.sampled(document.states(context.plane)) > 0
         pending = inside & (context.slice_of(preview.revisions) != preview.newest)
-        context.striped = pending if pending.any() else None
+        context.draw_list.striped = pending if pending.any() else None

@@ -25,4 +25,5 @@ def draw(context: RenderContext) -> None:
     colours = ((0.15 + 0.85 * steps / np.maximum(steps.max(0), 1e-30)) * (255 * shade)).T.astype(np.uint8)
     width = max(round(min(context.size) / _PIXELS_FOR_EACH_WIDTH), 1)
     legend = direction_legend(context.plane.anatomical)._replace(title="Streamlines")
-    context.lines = Lines(pixels.take(first, axis=1), pixels.take(first + 1, axis=1), colours, width, legend)
+    starts, ends = pixels.take(first, axis=1), pixels.take(first + 1, axis=1)
+    context.draw_list.lines = Lines(starts, ends, colours, width, legend)

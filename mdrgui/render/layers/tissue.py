@@ -43,4 +43,4 @@ def draw_surroundings(context: RenderContext) -> None:
 def draw_outline(context: RenderContext) -> None:
     if _is_wanted(context):
         cells = context.plane.arrange(context.document.state.tissue[context.plane.part])
-        context.outline = context.whole_viewport.lines(*edges(cells), OUTLINE)
+        context.draw_list.outline = context.whole_viewport.lines(*edges(cells), OUTLINE)

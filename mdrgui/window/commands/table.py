@@ -15,7 +15,7 @@ from mdrgui.provenance import AUTOMATIC, EXAMPLE
 from mdrgui.window.commands.command import SEPARATOR, Command, Context, Row, Submenu
 from mdrgui.window.common.help import show_help
 from mdrgui.window.controls.compare_dialog import compare_solvers
-from mdrgui.window.controls.regions_dialog import show_regions
+from mdrgui.window.controls.regions_dialog import RegionsDialog
 from mdrgui.window.files.recent import recent_files
 from mdrgui.window.view.tools import TOOLS
 
@@ -26,20 +26,12 @@ def _is_volume(c: Context) -> bool:
     return c.document.plane.slices > 1
 
 
-def _has_glyphs(c: Context) -> bool:
-    return bool(kind_of(c.document.image).display.glyphs)
-
-
 def _has_option(name: str) -> Callable[[Context], bool]:
     return lambda c: name in kind_of(c.document.image).load_options
 
 
 def _has_switch(name: str) -> Callable[[Context], bool]:
     return lambda c: name in kind_of(c.document.image).display.switches
-
-
-def _has_convention(c: Context) -> bool:
-    return _has_option("convention")(c) and not c.document.state.data_source.example
 
 
 def _has_measures(c: Context) -> bool:
@@ -65,8 +57,7 @@ def _lacks_automatic_mask(c: Context) -> bool:
 
 def _with_step_title(label: str, c: Context, redo: bool) -> str:
     """Return the label of Undo or Redo, followed by the name of its step."""
-    title = (c.document.redo_title if redo else c.document.undo_title) if c.controller.open else ""
-    return f"{label} {title}".strip()
+    return f"{label} {c.document.step_title(redo)}".strip() if c.controller.open else label
 
 
 def _restore_best(c: Context) -> None:
@@ -76,7 +67,11 @@ def _restore_best(c: Context) -> None:
 
 
 def _show_regions(c: Context) -> None:
-    show_regions(c.window, c.controller, c.importer.import_labels, c.saver.export_regions)
+    """Open the Regions dialog, or raise it if it is open already."""
+    if not (dialog := next(filter(RegionsDialog.isVisible, c.window.findChildren(RegionsDialog)), None)):
+        dialog = RegionsDialog(c.window, c.controller, c.importer.import_labels, c.saver.export_regions)
+    dialog.show()
+    dialog.raise_()
 
 
 def _open(source: str) -> Action:
@@ -168,7 +163,7 @@ MENUS: dict[str, list[Row]] = {
         Submenu("recent", "Open &Recent", _recent, needs_document=False),
         Command("anatomy", "Open Anatomical Image…", lambda c: c.importer.import_anatomy()),
         Command("convention", "Component Order and Axes…", lambda c: c.importer.change_convention(),
-                when=_has_convention),
+                when=lambda c: _has_option("convention")(c) and not c.document.state.data_source.example),
         Command("shells", "Shells to Fit…", lambda c: c.importer.choose_shells(),
                 when=_has_option("robust")),
         SEPARATOR,
@@ -228,7 +223,7 @@ MENUS: dict[str, list[Row]] = {
           for key, (name, title) in enumerate(CHOICES["plane"].items(), 1)),
         Command("three_d", "3D View",
                 lambda c: c.document.set_view(three_d=not c.document.view.three_d, pan=(0, 0)), "4", "cube",
-                when=_has_glyphs,
+                when=lambda c: bool(kind_of(c.document.image).display.glyphs),
                 checked=lambda c: bool(c.controller.scene and c.controller.scene.camera.three_d)),
         Command("orthogonal", "Three Planes", _toggle_three_planes, "5", when=_is_volume,
                 tip="Three linked planes with a crosshair",

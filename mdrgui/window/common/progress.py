@@ -3,8 +3,9 @@
 from collections.abc import Callable
 
 from PyQt6.QtCore import Qt
-from PyQt6.QtWidgets import QHBoxLayout, QProgressBar, QToolButton, QWidget
+from PyQt6.QtWidgets import QProgressBar, QToolButton, QWidget
 
+from mdrgui.window.common.layouts import row
 from mdrgui.window.common.widgets import plain_label
 
 _STEP_WIDTH = 260  # the step label's largest width in pixels, so that a long name does not widen the window
@@ -15,17 +16,14 @@ class Progress(QWidget):
 
     def __init__(self, cancel: Callable[[], object]) -> None:
         super().__init__()
-        self.bar, self.cancel, row = QProgressBar(), QToolButton(), QHBoxLayout(self)
-        self.step = plain_label()
+        self.step, self.bar, self.cancel = plain_label(), QProgressBar(), QToolButton()
         self.bar.setTextVisible(False)
         self.bar.setFixedSize(110, 12)
         self.cancel.setText("Cancel")
         self.cancel.setFixedHeight(self.fontMetrics().height() + 4)
         self.cancel.clicked.connect(lambda: cancel())
-        row.setContentsMargins(0, 0, 0, 0)
-        row.addWidget(self.step)
-        row.addWidget(self.bar)
-        row.addWidget(self.cancel)
+        self.setLayout(layout := row(self.step, self.bar, self.cancel))
+        layout.setContentsMargins(0, 0, 0, 0)
         self.show_state(busy=False)
 
     def show_state(

@@ -1,14 +1,8 @@
-"""A read-only table widget, and saving a table as CSV."""
+"""A read-only table widget."""
 
-from collections.abc import Mapping, Sequence
-from pathlib import Path
+from collections.abc import Sequence
 
-from PyQt6.QtWidgets import QFileDialog, QTableWidget, QTableWidgetItem, QWidget
-
-from mdrgui.formats.tables import save_table
-from mdrgui.window.common.messages import Messages
-from mdrgui.writing.outputs import Output, check_outputs
-from mdrgui_engine.errors import InputError
+from PyQt6.QtWidgets import QTableWidget, QTableWidgetItem
 
 
 class Table(QTableWidget):
@@ -28,19 +22,3 @@ class Table(QTableWidget):
             for c, text in enumerate(row):
                 self.setItem(r, c, QTableWidgetItem(text))
         self.resizeColumnsToContents()
-
-
-def ask_and_save(
-    parent: QWidget,
-    name: str,
-    columns: Sequence[str],
-    rows: Sequence[Mapping[str, object]],
-    inputs: Sequence[Path],
-) -> None:
-    """Ask for a CSV file, suggesting `name`, and write the rows. Refuse to replace any of `inputs`."""
-    if chosen := QFileDialog.getSaveFileName(parent, "Save the table", name, "CSV (*.csv)")[0]:
-        try:
-            check_outputs([Output(Path(chosen))], inputs)
-            save_table(Path(chosen), columns, rows)
-        except (InputError, OSError) as error:
-            Messages(parent).error(error)

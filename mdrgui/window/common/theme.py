@@ -10,6 +10,7 @@ from mdrgui.render.colours import THEMES
 from mdrgui.window.common.qt import Child, signal
 
 ACCENT, GOOD, WARNING, MUTED = "#3d8bfd", "#2e9e5b", "#d98a00", "#848b98"
+MUTED_STYLE, WARNING_STYLE = f"color: {MUTED}", f"color: {WARNING}; font-weight: bold"
 # The background colours of the window, of entry fields and of buttons, by theme.
 _SURFACES = {"dark": ("#1f222a", "#16181e", "#2c303a"), "light": ("#f1f2f5", "#ffffff", "#f8f9fb")}
 
@@ -18,16 +19,12 @@ def _apply_palette(name: str) -> None:
     window, base, button = map(QColor, _SURFACES[name])
     text_colour, role = QColor(*THEMES[name].ink), QPalette.ColorRole
     palette = QPalette(button, window)
-    for roles, colour in (
-        ((role.WindowText, role.Text, role.ButtonText, role.ToolTipText), text_colour),
-        ((role.Base, role.ToolTipBase), base),
-        ((role.AlternateBase,), window),
-        ((role.Highlight, role.Link, role.Accent), QColor(ACCENT)),
-        ((role.HighlightedText,), QColor("white")),
-        ((role.PlaceholderText,), QColor(MUTED)),
-    ):
-        for colour_role in roles:
-            palette.setColor(colour_role, colour)
+    colours = dict.fromkeys((role.WindowText, role.Text, role.ButtonText, role.ToolTipText), text_colour)
+    colours |= dict.fromkeys((role.Highlight, role.Link, role.Accent), QColor(ACCENT))
+    colours |= {role.Base: base, role.ToolTipBase: base, role.AlternateBase: window}
+    colours |= {role.HighlightedText: QColor("white"), role.PlaceholderText: QColor(MUTED)}
+    for colour_role, colour in colours.items():
+        palette.setColor(colour_role, colour)
     disabled = QColor("#666c78" if name == "dark" else "#a9aeb8")
     for colour_role in (role.WindowText, role.Text, role.ButtonText, role.Highlight, role.Accent):
         palette.setColor(QPalette.ColorGroup.Disabled, colour_role, disabled)

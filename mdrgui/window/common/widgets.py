@@ -3,42 +3,25 @@
 import html
 import math
 from collections.abc import Callable, Collection, Mapping
+from typing import cast
 
 from PyQt6.QtCore import QLocale, QSignalBlocker, Qt
 from PyQt6.QtGui import QPainter, QPaintEvent, QStandardItemModel, QValidator
-from PyQt6.QtWidgets import (
-    QComboBox,
-    QDoubleSpinBox,
-    QHBoxLayout,
-    QLabel,
-    QListView,
-    QScrollArea,
-    QSizePolicy,
-    QSlider,
-    QWidget,
-)
+from PyQt6.QtWidgets import QComboBox, QDoubleSpinBox, QLabel, QListView, QSizePolicy, QSlider, QWidget
 
+from mdrgui.window.common.layouts import row
 from mdrgui.window.common.qt import signal
 
 _TICKS = 1000  # positions of a NumberSlider
 
 
-def plain_label(text: str = "", wrap: bool = False) -> QLabel:
+def plain_label(text: str = "", wrap: bool = False, style: str = "") -> QLabel:
     """Return a label that never interprets its text as HTML, which file names and headers may resemble."""
     label = QLabel(text)
     label.setTextFormat(Qt.TextFormat.PlainText)
     label.setWordWrap(wrap)
+    label.setStyleSheet(style)
     return label
-
-
-def scrolling(widget: QWidget) -> QScrollArea:
-    """Wrap a panel in a scroll area, so that it never makes the window taller than a small screen."""
-    area = QScrollArea()
-    area.setWidget(widget)
-    area.setWidgetResizable(True)
-    area.setFrameShape(QScrollArea.Shape.NoFrame)
-    area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-    return area
 
 
 class ElidedLabel(QLabel):
@@ -78,10 +61,10 @@ class Choice(QComboBox):
 
     def show_only(self, names: Collection[str]) -> None:
         """Hide and disable all options except `names`."""
-        for row in range(self.count()):
-            self.enable(self.itemData(row), self.itemData(row) in names)
-            if isinstance(view := self.view(), QListView):
-                view.setRowHidden(row, self.itemData(row) not in names)
+        for index in range(self.count()):
+            name = self.itemData(index)
+            self.enable(name, name in names)
+            cast(QListView, self.view()).setRowHidden(index, name not in names)
 
     def enable(self, name: str, enabled: bool) -> None:
         model = self.model()
@@ -128,19 +111,14 @@ class NumberSlider(QWidget):
         self.field.setKeyboardTracking(False)
         self.field.setFixedWidth(self.fontMetrics().horizontalAdvance("0.00000") + 22)
         self.setToolTip(f"<p>{tip}</p>")
-        self.row = QHBoxLayout(self)
+        self.row = row(self.slider, self.field, stretch=self.slider)
         self.row.setContentsMargins(0, 0, 0, 0)
-        self.row.addWidget(self.slider, 1)
-        self.row.addWidget(self.field)
+        self.setLayout(self.row)
         self.slider.valueChanged.connect(
             lambda tick: self._edit(float(f"{self._low * self._ratio ** (tick / _TICKS):.3g}"))
         )
         self.field.valueChanged.connect(self._edit)
         self.slider.sliderReleased.connect(self.released)
-
-    @property
-    def dragging(self) -> bool:
-        return self.slider.isSliderDown()
 
     def set_slider_range(self, low: float, high: float) -> None:
         self._low, self._ratio = low, high / low

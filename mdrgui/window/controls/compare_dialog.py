@@ -6,21 +6,26 @@ from pathlib import Path
 
 import numpy as np
 import pyqtgraph as pg
-from PyQt6.QtWidgets import QCheckBox, QDialog, QGridLayout, QHBoxLayout, QPushButton, QVBoxLayout, QWidget
+from PyQt6.QtWidgets import QCheckBox, QDialog, QFileDialog, QGridLayout, QPushButton, QWidget
 
 from mdrgui.document.analysis import comparison
 from mdrgui.document.state.task import Task
+from mdrgui.formats.tables import save_table
+from mdrgui.window.common.layouts import column, row
 from mdrgui.window.common.messages import Messages
 from mdrgui.window.common.progress import Progress
 from mdrgui.window.common.qt import repeating_timer
-from mdrgui.window.common.table import Table, ask_and_save
+from mdrgui.window.common.table import Table
 from mdrgui.window.controls.plots import new_plot
 from mdrgui.window.execution.controller import DocumentController
 from mdrgui.window.execution.jobs import Jobs
+from mdrgui.writing.outputs import Output, check_outputs
+from mdrgui_engine.errors import InputError
 from mdrgui_engine.models import MODELS, all_solvers
 
 _COLOURS = ("#3d8bfd", "#e69f00", "#cc79a7", "#1fae85", "#848b98")
 _FORMATS = {"seconds": ".3g", "energy": ".9g", "above_best": ".2e", "change": ".1e"}
+_TITLES = {"above_best": "Above lowest", "change": "Last change", "stop": "Outcome"}
 
 
 class CompareDialog(QDialog):
@@ -53,24 +58,19 @@ class CompareDialog(QDialog):
         self.save.clicked.connect(self._save)
         self.jobs.activity.connect(self._refresh)
         self.jobs.failed.connect(self.messages.error)
-        self._timer = repeating_timer(self, 300, lambda: self._refresh() if self.jobs.busy else None)
+        self.finished.connect(self.jobs.close)
+        repeating_timer(self, 300, lambda: self._refresh() if self.jobs.busy else None)
 
     def _lay_out(self) -> None:
-        top, grid, layout = QHBoxLayout(), QGridLayout(), QVBoxLayout(self)
         for name, box in self.boxes.items():
             box.setChecked(True)
             box.setStyleSheet(f"color: {self._colours[name]}; font-weight: bold")
-            top.addWidget(box)
-        top.addStretch()
-        for widget in (self.progress, self.start, self.save):
-            top.addWidget(widget)
+        top, grid = row(*self.boxes.values(), None, self.progress, self.start, self.save), QGridLayout()
         for k, plot in enumerate(self.plots):
             plot.setLogMode(True, True)
             grid.addWidget(plot, *divmod(k, 2))
         self.table.setFixedHeight(160)
-        layout.addLayout(top)
-        layout.addLayout(grid, 1)
-        layout.addWidget(self.table)
+        self.setLayout(column(top, grid, self.table, stretch=grid))
 
     def _start(self) -> None:
         self.traces = []
@@ -89,19 +89,18 @@ class CompareDialog(QDialog):
             pairs = product((energies - best, changes), (iterations, seconds))
             for curve, (y, x) in zip(curves, pairs, strict=True):
                 curve.setData(x[y > 0], y[y > 0])
-        rows = comparison.table(self.traces[:])
-        self.table.show_cells(
-            [column.replace("_", " ").capitalize() for column in comparison.COLUMNS],
-            [[format(value, _FORMATS.get(column, "")) for column, value in row.items()] for row in rows],
-        )
+        runs = comparison.table(self.traces[:])
+        cells = [[format(value, _FORMATS.get(name, "")) for name, value in run.items()] for run in runs]
+        self.table.show_cells([_TITLES.get(name, name.capitalize()) for name in comparison.COLUMNS], cells)
 
     def _save(self) -> None:
-        ask_and_save(self, "solvers.csv", comparison.COLUMNS, comparison.table(self.traces[:]), self._inputs)
-
-    def done(self, result: int) -> None:
-        self._timer.stop()
-        self.jobs.close()
-        super().done(result)
+        runs = comparison.table(self.traces[:])
+        if name := QFileDialog.getSaveFileName(self, "Save the table", "solvers.csv", "CSV (*.csv)")[0]:
+            try:
+                check_outputs([Output(Path(name))], self._inputs)
+                save_table(Path(name), comparison.COLUMNS, runs)
+            except (InputError, OSError) as error:
+                self.messages.error(error)
 
 
 def compare_solvers(parent: QWidget, controller: DocumentController) -> None:

@@ -16,23 +16,28 @@ _CHOICE_LABELS = {
     "colour_map": "Colour map",
     "background": "Background",
 }
-# The label and the tooltip of each checkbox.
 _SWITCHES = {
-    "true_size": ("True sizes", "Larger tensors get larger glyphs. Otherwise every glyph fills its voxel"),
-    "along": ("Along the structure", "Turn the glyphs of structure tensors from the gradient to the edge"),
-    "boundaries": ("Grain boundaries", "Between neighbours of two phases, or beyond the grain angle"),
-    "radiological": ("Radiological left and right", "Show the subject's left on the right"),
+    "true_size": "Scale glyphs by tensor size",
+    "along": "Align glyphs with edges",
+    "boundaries": "Grain boundaries",
+    "radiological": "Radiological orientation",
 }
-# The label, the slider's range, the number box's range and the tooltip of each limit on streamlines.
-_TRACKING_LIMITS = {
-    "min_fa": ("Least FA", (0.03, 0.6), (0.0, 1.0), "A streamline ends where FA is lower."),
-    "max_angle": ("Largest turn", (5.0, 90.0), (0.1, 90.0), "In degrees, for each step of half a voxel."),
-    "min_length": (
-        "Least length",
-        (1.0, 60.0),
-        (0.0, 1000.0),
-        "In voxels. Shorter streamlines are left out.",
-    ),
+# Each slider's label, its range, and the range of its number box. All but the first limit the streamlines.
+_SLIDERS = {
+    "size": ("Glyph size", (0.3, 3.0), (0.1, 5.0)),
+    "min_fa": ("Min. FA", (0.03, 0.6), (0.0, 1.0)),
+    "max_angle": ("Max. angle", (5.0, 90.0), (0.1, 90.0)),
+    "min_length": ("Min. length", (1.0, 60.0), (0.0, 1000.0)),
+}
+_TIPS = {
+    "true_size": "Draw larger tensors as larger glyphs. Otherwise every glyph fills its voxel.",
+    "along": "Point the glyphs of structure tensors along edges and fibres, instead of across them.",
+    "boundaries": "Draw a line where neighbours differ in phase, or by more than the grain angle.",
+    "radiological": "Show the subject's left on the right of the screen.",
+    "size": "At 1, a glyph fills its voxel. Its radii are proportional to the eigenvalues' square roots.",
+    "min_fa": "A streamline stops where FA falls below this value.",
+    "max_angle": "A streamline stops if it turns by more degrees than this in one step of half a voxel.",
+    "min_length": "Streamlines that are shorter than this many voxels are discarded.",
 }
 
 
@@ -45,22 +50,15 @@ class DisplayControls(QWidget):
         self.choices = {name: Choice(CHOICES[name], partial(self._set, name)) for name in _CHOICE_LABELS}
         for name, choice in self.choices.items():
             form.addRow(_CHOICE_LABELS[name], choice)
-        self.glyph_size = NumberSlider(
-            (0.3, 3.0),
-            (0.1, 5.0),
-            "The glyphs' size; at 1 they fill a voxel. Radii go with the roots of the eigenvalues.",
-        )
-        self.glyph_size.edited.connect(partial(self._set, "size"))
-        form.addRow("Size", self.glyph_size)
-        self.switches = {name: QCheckBox(words) for name, (words, _) in _SWITCHES.items()}
+        self.switches = {name: QCheckBox(label) for name, label in _SWITCHES.items()}
         for name, switch in self.switches.items():
-            switch.setToolTip(_SWITCHES[name][1])
+            switch.setToolTip(_TIPS[name])
             switch.toggled.connect(partial(self._set, name))
             form.addRow(switch)
-        self.limits = {name: NumberSlider(*entry[1:]) for name, entry in _TRACKING_LIMITS.items()}
-        for name, slider in self.limits.items():
+        self.sliders = {name: NumberSlider(*entry[1:], _TIPS[name]) for name, entry in _SLIDERS.items()}
+        for name, slider in self.sliders.items():
             slider.edited.connect(partial(self._set, name))
-            form.addRow(_TRACKING_LIMITS[name][0], slider)
+            form.addRow(_SLIDERS[name][0], slider)
         controller.changed.connect(self._sync)
 
     def _set(self, name: str, value: object) -> None:
@@ -77,14 +75,13 @@ class DisplayControls(QWidget):
             choice.setEnabled(bool(name == "layout" or applies.get(name, name in display.switches)))
         self.choices["colour"].show_only(list(display.colourings) or [view.colour])
         self._form.setRowVisible(self.switches["boundaries"], "boundaries" in display.switches)
-        self.glyph_size.show_value(view.size)
-        self.glyph_size.setEnabled(bool(display.glyphs))
+        self.sliders["size"].setEnabled(bool(display.glyphs))
         for name, switch in self.switches.items():
             with QSignalBlocker(switch):
                 switch.setChecked(getattr(view, name))
-        for name, slider in self.limits.items():
+        for name, slider in self.sliders.items():
             slider.show_value(getattr(view, name))
-            self._form.setRowVisible(slider, scene.document.state.seeds is not None)
+            self._form.setRowVisible(slider, name == "size" or scene.document.state.seeds is not None)
         for name in ("true_size", "along"):
             self.switches[name].setEnabled(name in display.switches)
         self.switches["radiological"].setEnabled(scene.document.plane.anatomical)

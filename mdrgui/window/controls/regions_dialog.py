@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 
-from PyQt6.QtWidgets import QDialog, QHBoxLayout, QPushButton, QVBoxLayout, QWidget
+from PyQt6.QtWidgets import QDialog, QPushButton, QWidget
 
 from mdrgui.document.analysis import regions
 from mdrgui.document.storing.exporting import result_to_export, why_not_final
 from mdrgui.image import kind_of
+from mdrgui.window.common.layouts import column, row
 from mdrgui.window.common.progress import Progress
 from mdrgui.window.common.qt import repeating_timer
 from mdrgui.window.common.table import Table
@@ -18,20 +19,20 @@ _SOURCES = {"labels": "The label image", "inpaint": "The painted mask", "region"
 _MAX_ROWS = 2000  # shown in the dialog; the saved file has all rows
 
 
-def _share_columns(row: regions.Row) -> list[str]:
-    return ["filled", *["restored"] * ("restored" in row)]
+def _share_columns(region: regions.Row) -> list[str]:
+    return ["filled", *["restored"] * ("restored" in region)]
 
 
-def _cells(row: regions.Row, sides: tuple[str, ...]) -> list[str]:
+def _cells(region: regions.Row, sides: tuple[str, ...]) -> list[str]:
     """Return the texts of one table row. `sides` are the suffixes of the columns, such as "_before"."""
 
     def mean_and_sd(name: str, side: str) -> str:
-        mean, deviation = row[f"{name}_mean{side}"], row[f"{name}_sd{side}"]
+        mean, deviation = region[f"{name}_mean{side}"], region[f"{name}_sd{side}"]
         return "" if mean is None else f"{mean:.3g}" + ("" if deviation is None else f" ± {deviation:.2g}")
 
-    shares = ["" if row.get(name) is None else f"{row[name]:.0%}" for name in _share_columns(row)]
-    numbers = [mean_and_sd(name, side) for name in regions.measures_in([row]) for side in sides]
-    return [f"{row['label']} {row.get('name', '')}".strip(), f"{row['voxels']:,}", *shares, *numbers]
+    shares = ["" if region.get(name) is None else f"{region[name]:.0%}" for name in _share_columns(region)]
+    numbers = [mean_and_sd(name, side) for name in regions.measures_in([region]) for side in sides]
+    return [f"{region['label']} {region.get('name', '')}".strip(), f"{region['voxels']:,}", *shares, *numbers]
 
 
 class RegionsDialog(QDialog):
@@ -54,21 +55,16 @@ class RegionsDialog(QDialog):
         self.labels, self.save = QPushButton("Open Labels…"), QPushButton("Save Table…")
         self._labels: object = None
         self._shown: tuple[object, ...] = ()
-        top, layout = QHBoxLayout(), QVBoxLayout(self)
-        for widget in (plain_label("Regions from"), self.source, self.labels):
-            top.addWidget(widget)
-        top.addStretch()
-        top.addWidget(self.progress)
-        top.addWidget(self.save)
-        layout.addLayout(top)
-        layout.addWidget(self.table, 1)
-        layout.addWidget(self.caveats)
+        top = row(plain_label("Regions from"), self.source, self.labels, None, self.progress, self.save)
+        self.setLayout(column(top, self.table, self.caveats, stretch=self.table))
         self.labels.clicked.connect(lambda: import_labels())
         self.save.clicked.connect(lambda: save(self.source.currentData()))
         controller.replaced.connect(self._on_new_document)
         self.jobs.failed.connect(controller.failed)
         self.jobs.activity.connect(lambda: self.progress.show_state(self.jobs.busy))
         self._timer = repeating_timer(self, 400, self.refresh)
+        for clean_up in (self._timer.stop, self.jobs.close, self.deleteLater):
+            self.finished.connect(clean_up)
         self._on_new_document()
 
     def _on_new_document(self) -> None:
@@ -123,26 +119,7 @@ class RegionsDialog(QDialog):
         ]
         self.table.show_cells(
             ["Label", "Voxels", *map(str.capitalize, _share_columns(first)), *titles],
-            [_cells(row, sides) for row in rows[:_MAX_ROWS]],
+            [_cells(region, sides) for region in rows[:_MAX_ROWS]],
         )
         self.caveats.setText(remark)
         self.save.setEnabled(bool(rows))
-
-    def done(self, result: int) -> None:
-        self._timer.stop()
-        self.jobs.close()
-        super().done(result)
-
-
-def show_regions(
-    parent: QWidget,
-    controller: DocumentController,
-    import_labels: Callable[[], None],
-    save: Callable[[str], None],
-) -> None:
-    """Open the Regions dialog, or raise it if it is open already."""
-    if not (dialog := next(filter(QDialog.isVisible, parent.findChildren(RegionsDialog)), None)):
-        dialog = RegionsDialog(parent, controller, import_labels, save)
-        dialog.finished.connect(dialog.deleteLater)
-    dialog.show()
-    dialog.raise_()

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from functools import partial
 
 from PyQt6.QtCore import QSignalBlocker, Qt
 from PyQt6.QtGui import QAction
@@ -9,49 +10,39 @@ from PyQt6.QtWidgets import QFormLayout, QHBoxLayout, QPushButton, QSizePolicy, 
 
 from mdrgui.document.document import Document
 from mdrgui.image import kind_of
-from mdrgui.window.common.theme import ACCENT, MUTED
+from mdrgui.window.common.theme import ACCENT, MUTED_STYLE
 from mdrgui.window.common.widgets import Choice, NumberSlider, plain_label
 from mdrgui.window.execution.controller import DocumentController
 from mdrgui_engine.models import MODELS, all_solvers
 from mdrgui_engine.settings import FILLS
 
-# The label, the slider's range, the number box's range and the tooltip of each parameter.
+# Each slider's label, its range, and the range of its number box.
 _PARAMETERS = {
-    "alpha": (
-        "α strength",
-        (1e-3, 5.0),
-        (0.0, 1e6),
-        "How much to smooth. Too small leaves noise; too large flattens detail and lowers FA.",
-    ),
-    "eta": (
-        "η step",
-        (0.01, 20.0),
-        (1e-9, 1e6),
-        "The solver's step size. It changes how fast the result is reached, not the result.",
-    ),
-    "lam": (
-        "λ relaxation",
-        (0.1, 0.99),
-        (1e-9, 1.0),
-        "How much of each PDRA step is taken. About 0.9 is usually fastest; the result is the same.",
-    ),
-    "delta": (
-        "δ smoothing",
-        (1e-4, 1.0),
-        (1e-9, 1e6),
-        "Differences below δ are treated as gentle slopes, not edges. "
-        "Smaller is closer to total variation, and slower.",
-    ),
+    "alpha": ("α strength", (1e-3, 5.0), (0.0, 1e6)),
+    "eta": ("η step size", (0.01, 20.0), (1e-9, 1e6)),
+    "lam": ("λ relaxation", (0.1, 0.99), (1e-9, 1.0)),
+    "delta": ("δ threshold", (1e-4, 1.0), (1e-9, 1e6)),
+}
+_LOAD_OPTIONS = {
+    "sigma": ("σ picture blur", (0.2, 8.0), (0.0, 100.0)),
+    "rho": ("ρ tensor blur", (0.2, 8.0), (0.0, 100.0)),
+    "grain_angle": ("Grain angle", (1.0, 20.0), (0.01, 30.0)),
+}
+_TIPS = {
+    "scope": "One slice is quick for tuning α. By default, an export restores the whole volume in 3D.",
+    "solver": "The algorithm that minimises the energy. Primal-dual is the fastest, and needs no tuning.",
+    "fill": "Guided predicts missing voxels in 3D, along the fibres. The model's own fill is flat.",
+    "alpha": "The strength of smoothing. Too little leaves noise; too much flattens detail and lowers FA.",
+    "eta": "The solver's step size. It changes the speed of convergence, but not the result.",
+    "lam": "The fraction of each PDRA step that is taken. It changes only the speed; 0.9 is usually fastest.",
+    "delta": "Differences below δ count as gentle slopes, not edges. A small δ is closer to TV, and slower.",
+    "sigma": "The width in pixels of the blur that is applied to the picture before its gradient is taken.",
+    "rho": "The width in pixels of the structure tensors' blur. More blur lowers noise, but widens edges.",
+    "grain_angle": "Neighbours that differ by more degrees than this are never smoothed together.",
+    "noise": "The median standard deviation of one component, and the noise's correlation along x / y / z.",
 }
 _PROMINENT_STYLE = "color: white; font-weight: bold; border-radius: 4px; padding: 5px"
 _MANY_ITERATIONS = 300  # beyond this, the status suggests the primal-dual solver
-_BLURS = {
-    "sigma": ("σ  picture", "The blur of the picture before its gradient is taken, in pixels."),
-    "rho": (
-        "ρ  tensors",
-        "The blur of the structure tensors, in pixels. Larger is steadier, but widens edges.",
-    ),
-}
 
 
 def _button(action: QAction) -> QToolButton:
@@ -74,7 +65,7 @@ class RestoreControls(QWidget):
         self.scope = Choice(
             {"slice": "This slice", "volume": "Whole volume"},
             lambda name: controller.document.set_whole_volume(name == "volume"),
-            "One slice is quick to tune on. An export restores the whole volume in 3D",
+            _TIPS["scope"],
         )
         self.model = Choice(
             {name: entry.title for name, entry in MODELS.items()},
@@ -82,15 +73,11 @@ class RestoreControls(QWidget):
         )
         for row, entry in enumerate(MODELS.values()):
             self.model.setItemData(row, entry.summary, Qt.ItemDataRole.ToolTipRole)
-        self.solver = Choice(
-            {},
-            lambda name: controller.document.set_settings(solver=name),
-            "The algorithm. Primal-dual is the fastest, and needs no tuning",
-        )
+        self.solver = Choice({}, lambda name: controller.document.set_settings(solver=name), _TIPS["solver"])
         self.fill = Choice(
             {name: title for name, title in FILLS.items() if name != "auto"},
             lambda name: controller.document.set_settings(fill=name),
-            "Guided predicts missing voxels in 3D, along the fibres. The model's own fill is flat",
+            _TIPS["fill"],
         )
         self.auto = QPushButton("Auto")
         self.auto.setToolTip("Choose α from the noise in the data")
@@ -102,23 +89,10 @@ class RestoreControls(QWidget):
         form.addRow("Model", self.model)
         form.addRow("Solver", self.solver)
         form.addRow("Fill", self.fill)
-        self.sliders = {name: NumberSlider(*entry[1:]) for name, entry in _PARAMETERS.items()}
-        for name, slider in self.sliders.items():
-            self._connect(slider, Document.set_settings, name)
-            form.addRow(_PARAMETERS[name][0], slider)
+        self.sliders = self._add_sliders(_PARAMETERS, Document.set_settings)
         self.auto.setFixedWidth(self.fontMetrics().horizontalAdvance("Auto") + 14)
         self.sliders["alpha"].row.addWidget(self.auto)
-        self.blurs = {name: NumberSlider((0.2, 8.0), (0.0, 100.0), tip) for name, (_, tip) in _BLURS.items()}
-        for name, slider in self.blurs.items():
-            self._connect(slider, Document.edit_load_options, name)
-            form.addRow(_BLURS[name][0], slider)
-        self.grain_angle = NumberSlider(
-            (1.0, 20.0),
-            (0.01, 30.0),
-            "In degrees. Nothing is smoothed between neighbours that differ by more.",
-        )
-        self._connect(self.grain_angle, Document.edit_load_options, "grain_angle")
-        form.addRow("Grain angle", self.grain_angle)
+        self.load_sliders = self._add_sliders(_LOAD_OPTIONS, Document.edit_load_options)
         buttons = QHBoxLayout()
         for name in ("run", "step", "reset"):
             buttons.addWidget(_button(actions[name]), 1)
@@ -127,23 +101,29 @@ class RestoreControls(QWidget):
         self.status.setFixedHeight(3 * self.fontMetrics().lineSpacing() + 2)
         self.status.setAlignment(Qt.AlignmentFlag.AlignTop)
         form.addRow(self.status)
-        self.noise = plain_label(wrap=True)
-        self.noise.setStyleSheet(f"color: {MUTED}")
-        self.noise.setToolTip(
-            "The typical noise of a component, and its correlation with the next voxel along x, y and z"
-        )
+        self.noise = plain_label(wrap=True, style=MUTED_STYLE)
+        self.noise.setToolTip(_TIPS["noise"])
         form.addRow(self.noise)
         controller.changed.connect(self._sync)
         controller.advanced.connect(self._show_status)
 
-    def _connect(self, slider: NumberSlider, edit: Callable[..., None], name: str) -> None:
-        """Let the slider edit one parameter, with one undo step for each drag."""
-        slider.edited.connect(
-            lambda value: edit(self.controller.document, drag=slider.dragging, **{name: value})
-        )
-        slider.released.connect(
-            lambda: self.controller.document.end_stroke() if self.controller.open else None
-        )
+    def _add_sliders(self, table: Mapping[str, tuple], edit: Callable[..., None]) -> dict[str, NumberSlider]:
+        """Add a slider for each row of `table`. Each calls `edit`, with one undo step for each drag."""
+        sliders: dict[str, NumberSlider] = {}
+
+        def on_edit(name: str, value: float) -> None:
+            edit(self.controller.document, drag=sliders[name].slider.isSliderDown(), **{name: value})
+
+        for name, (label, usual, allowed) in table.items():
+            slider = sliders[name] = NumberSlider(usual, allowed, _TIPS[name])
+            slider.edited.connect(partial(on_edit, name))
+            slider.released.connect(self._end_drag)
+            self._form.addRow(label, slider)
+        return sliders
+
+    def _end_drag(self) -> None:
+        if self.controller.open:
+            self.controller.document.end_stroke()
 
     def _choose_alpha(self) -> None:
         self.controller.document.set_settings(alpha="auto")
@@ -158,13 +138,13 @@ class RestoreControls(QWidget):
                     self.solver.addItem(all_solvers()[name].title, name)
 
     def _sync(self) -> None:
-        if not self.controller.scene:
+        if not self.controller.open:
             return
         document = self.controller.document
         settings, kind = document.settings, kind_of(document.image)
         self.scope.show_value("volume" if document.state.whole_volume else "slice")
         self._form.setRowVisible(self.scope, document.plane.slices > 1)
-        self.noise.setText(self.controller.open.noise if self.controller.open else "")
+        self.noise.setText(self.controller.open.noise)
         self.fill.show_value(settings.fill_name)
         self.model.show_value(settings.model)
         self.model.setToolTip(MODELS[settings.model].summary)
@@ -176,7 +156,7 @@ class RestoreControls(QWidget):
                 slider.show_value(value)
             self._form.setRowVisible(slider, name in settings.in_use)
         load_options = {**kind.load_options, **document.state.data_source.options.given()}
-        for name, slider in (self.blurs | {"grain_angle": self.grain_angle}).items():
+        for name, slider in self.load_sliders.items():
             self._form.setRowVisible(slider, name in kind.load_options)
             if name in kind.load_options:
                 slider.show_value(load_options[name])

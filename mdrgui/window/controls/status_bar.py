@@ -34,7 +34,7 @@ class StatusBar(QStatusBar):
 
     def _show_progress(self) -> None:
         controller = self.controller
-        label, (step, share) = controller.job_label, controller.job_stage
+        label, (step, share) = controller.job_label, controller.shown_jobs.stage
         if controller.solving_volume and not label:
             step, share = controller.runner.stage
         name = "" if step == label else step  # the message beside the bar already shows the label

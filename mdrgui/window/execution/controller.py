@@ -13,7 +13,7 @@ from mdrgui.document.document import Change, Document
 from mdrgui.document.state.task import is_slow
 from mdrgui.render.scene import Scene
 from mdrgui.window.common.qt import Child, signal
-from mdrgui.window.execution.jobs import Jobs, Stage
+from mdrgui.window.execution.jobs import Jobs
 from mdrgui.window.execution.open_document import OpenDocument
 from mdrgui.window.execution.runner import Runner
 
@@ -60,18 +60,14 @@ class DocumentController(Child):
         return self.open.scene if self.open else None
 
     @property
-    def _shown_jobs(self) -> Jobs:
+    def shown_jobs(self) -> Jobs:
         """The job queue whose progress the status bar shows."""
         queues = (self.jobs, self.open.jobs, self.open.reload_jobs) if self.open else ()
         return next((jobs for jobs in queues if jobs.label), self.jobs)
 
     @property
     def job_label(self) -> str:
-        return self._shown_jobs.label
-
-    @property
-    def job_stage(self) -> Stage:
-        return self._shown_jobs.stage
+        return self.shown_jobs.label
 
     @property
     def solving_volume(self) -> bool:
@@ -88,7 +84,7 @@ class DocumentController(Child):
 
     def cancel(self) -> None:
         """Cancel the job or the restoration that the status bar's progress bar shows."""
-        if self.open and self._shown_jobs is self.open.jobs:
+        if self.open and self.shown_jobs is self.open.jobs:
             self.open.jobs.stop_step()
         self.jobs.cancel()
         if self.open:
@@ -99,10 +95,7 @@ class DocumentController(Child):
     def _forward_signals(self, jobs: Jobs) -> None:
         jobs.activity.connect(self.activity)
         jobs.failed.connect(self.failed)
-        jobs.stopped.connect(self._announce_cancelled)
-
-    def _announce_cancelled(self, label: str) -> None:
-        self.announced.emit(f"{label} was cancelled.")
+        jobs.stopped.connect(lambda label: self.announced.emit(f"{label} was cancelled."))
 
     def _forward_change(self, change: Change) -> None:
         (self.advanced if change == Change.RESULT else self.changed).emit()

@@ -2,17 +2,9 @@
 
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
-from PyQt6.QtWidgets import (
-    QCheckBox,
-    QDialog,
-    QDialogButtonBox,
-    QFormLayout,
-    QGridLayout,
-    QHBoxLayout,
-    QWidget,
-)
+from PyQt6.QtWidgets import QCheckBox, QDialog, QDialogButtonBox, QFormLayout, QGridLayout, QWidget
 
 from mdrgui.document.document import Document
 from mdrgui.document.state.view import CHOICES, View
@@ -29,6 +21,7 @@ from mdrgui.image import Image
 from mdrgui.render.canvas import Canvas
 from mdrgui.render.context import PaneRole
 from mdrgui.render.scene import Scene
+from mdrgui.window.common.layouts import row
 from mdrgui.window.common.qt import repeating_timer
 from mdrgui.window.common.widgets import Choice, plain_label
 from mdrgui.window.execution.jobs import Jobs
@@ -60,7 +53,6 @@ class ConventionDialog(QDialog):
         self.resize(900, 560)
         self.image: Image | None = None
         self._paths, self._options, self._view, self.jobs = paths, options, view, Jobs(self)
-        self._updating_controls = False
         self.tool = Choice({"": "Other"} | {name: name for name in CONVENTIONS}, self._choose_tool)
         self.order = Choice(ORDERS, self._edited)
         frames = {name: words[0].upper() + words[1:] for name, words in FRAMES.items()}
@@ -71,9 +63,7 @@ class ConventionDialog(QDialog):
         buttons = QDialogButtonBox(Button.Ok | Button.Cancel)
         buttons.accepted.connect(self.accept)
         buttons.rejected.connect(self.reject)
-        ok = buttons.button(Button.Ok)
-        assert ok is not None
-        self.ok = ok
+        self.ok = cast(QWidget, buttons.button(Button.Ok))
 
         side, flips = QWidget(), QGridLayout()
         side.setFixedWidth(340)
@@ -83,28 +73,24 @@ class ConventionDialog(QDialog):
         for words, choice in (("Written by", self.tool), ("Order", self.order), ("Axes", self.frame)):
             form.addRow(words, choice)
         for k, box in enumerate(self.flips.values()):
-            box.toggled.connect(self._edited)
+            box.clicked.connect(self._edited)
             flips.addWidget(box, *divmod(k, 3))
         form.addRow(flips)
         form.addRow("Preview", self.plane)
         form.addRow(self.verdict)
         form.addRow(buttons)
-        layout = QHBoxLayout(self)
-        layout.addWidget(side)
-        layout.addWidget(self.preview, 1)
-        self._timer = repeating_timer(
-            self, 30, lambda: self.preview.redraw() if self.preview.outdated else None
-        )
+        self.setLayout(row(side, self.preview, stretch=self.preview))
+        timer = repeating_timer(self, 30, lambda: self.preview.redraw() if self.preview.outdated else None)
+        for clean_up in (timer.stop, self.jobs.close, self.deleteLater):
+            self.finished.connect(clean_up)
         self.tool.show_value(current.split(",")[0])
         self._show(parse_convention(current))
 
     def _show(self, convention: Convention) -> None:
-        self._updating_controls = True
         self.order.show_value(convention.order)
         self.frame.show_value(convention.frame)
         for flip, box in self.flips.items():
             box.setChecked(flip in convention.twists)
-        self._updating_controls = False
         self._edited()
 
     def _choose_tool(self, name: str) -> None:
@@ -113,8 +99,6 @@ class ConventionDialog(QDialog):
 
     def _edited(self, *_: object) -> None:
         """Read the file in the background with the convention that the controls now describe."""
-        if self._updating_controls:
-            return
         words = [self.order.currentData(), self.frame.currentData()]
         matching = [name for name, convention in CONVENTIONS.items() if list(convention[:2]) == words]
         tool = self.tool.currentData() if self.tool.currentData() in matching else next(iter(matching), "")
@@ -149,12 +133,6 @@ class ConventionDialog(QDialog):
         if self.preview.scene:
             self.preview.scene.document.set_view(plane=plane, pan=(0, 0))
 
-    def done(self, result: int) -> None:
-        self._timer.stop()
-        self.jobs.close()
-        super().done(result)
-
     def choose(self) -> Image | None:
         """Run the dialog, and return the image as read with the chosen convention, or None on Cancel."""
-        self.finished.connect(self.deleteLater)
         return self.image if self.exec() else None

@@ -3,21 +3,13 @@
 from dataclasses import replace
 
 from PyQt6.QtCore import Qt
-from PyQt6.QtWidgets import (
-    QCheckBox,
-    QDialog,
-    QDialogButtonBox,
-    QGridLayout,
-    QLayout,
-    QRadioButton,
-    QVBoxLayout,
-    QWidget,
-)
+from PyQt6.QtWidgets import QCheckBox, QDialog, QDialogButtonBox, QGridLayout, QLayout, QRadioButton, QWidget
 
 from mdrgui.document.document import Document
 from mdrgui.document.state.task import Task
 from mdrgui.document.storing.exporting import VoxelCounts, voxel_counts, why_not_final
-from mdrgui.window.common.theme import MUTED, WARNING
+from mdrgui.window.common.layouts import column
+from mdrgui.window.common.theme import MUTED_STYLE, WARNING_STYLE
 from mdrgui.window.common.widgets import plain_label
 
 _ROW_MEANINGS = {
@@ -43,8 +35,7 @@ class ExportDialog(QDialog):
         self.volume = QRadioButton(f"Restore the whole &volume ({document.plane.slices} slices)")
         self.one_slice = QRadioButton(f"Restore only &slice {single_slice}")
         self.volume.setChecked(True)
-        self.region = plain_label("A Region limits the restoration to the voxels inside it.")
-        self.region.setStyleSheet(f"color: {WARNING}; font-weight: bold")
+        self.region = plain_label("Only the voxels in the Region mask will be restored.", style=WARNING_STYLE)
         self.everything = QCheckBox("Clear the Region and restore &everything")
         self.everything.setToolTip("Undo brings the Region back")
         self.as_shown = QCheckBox("Export the result &as shown, without finishing it")
@@ -62,13 +53,12 @@ class ExportDialog(QDialog):
         self.refresh()
 
     def _lay_out(self, name: str) -> None:
-        heading, table = plain_label(f"The voxels of {name}", wrap=True), QGridLayout()
-        heading.setStyleSheet("font-weight: bold")
-        for line, (row, meaning) in enumerate(_ROW_MEANINGS.items()):
-            table.addWidget(plain_label(row.capitalize()), line, 0)
-            table.addWidget(self.numbers[row], line, 1, Qt.AlignmentFlag.AlignRight)
-            table.addWidget(note := plain_label(meaning), line, 2)
-            note.setStyleSheet(f"color: {MUTED}")
+        heading = plain_label(f"Voxels that {name} will contain", wrap=True, style="font-weight: bold")
+        table = QGridLayout()
+        for line, (group, meaning) in enumerate(_ROW_MEANINGS.items()):
+            table.addWidget(plain_label(group.capitalize()), line, 0)
+            table.addWidget(self.numbers[group], line, 1, Qt.AlignmentFlag.AlignRight)
+            table.addWidget(plain_label(meaning, style=MUTED_STYLE), line, 2)
         table.setColumnStretch(2, 1)
         table.setHorizontalSpacing(16)
         table.setContentsMargins(0, 0, 0, 8)
@@ -76,13 +66,9 @@ class ExportDialog(QDialog):
         buttons.addButton("Export", QDialogButtonBox.ButtonRole.AcceptRole)
         buttons.accepted.connect(self.accept)
         buttons.rejected.connect(self.reject)
-        layout = QVBoxLayout(self)
+        choices = (self.volume, self.one_slice, self.region, self.everything, self.remark, self.as_shown)
+        self.setLayout(layout := column(heading, table, *choices, buttons))
         layout.setSizeConstraint(QLayout.SizeConstraint.SetFixedSize)
-        layout.addWidget(heading)
-        layout.addLayout(table)
-        for widget in (self.volume, self.one_slice, self.region, self.everything, self.remark, self.as_shown):
-            layout.addWidget(widget)
-        layout.addWidget(buttons)
         for label in (heading, self.remark):
             label.setFixedWidth(_WIDTH)
 

@@ -1,14 +1,13 @@
 """The bar above the panes, which says how the file was read and what needs the user's attention."""
 
-from collections.abc import Callable
-
-from PyQt6.QtWidgets import QGridLayout, QHBoxLayout, QPushButton, QWidget
+from PyQt6.QtWidgets import QGridLayout, QPushButton, QWidget
 
 from mdrgui.document.document import Document
 from mdrgui.document.editing import painting
 from mdrgui.image import meta_of
 from mdrgui.notes import Severity, SuggestedFix, Topic
-from mdrgui.window.common.theme import GOOD, MUTED, WARNING
+from mdrgui.window.common.layouts import row
+from mdrgui.window.common.theme import GOOD, MUTED, WARNING, WARNING_STYLE
 from mdrgui.window.common.widgets import ElidedLabel, plain_label
 from mdrgui.window.execution.controller import DocumentController
 
@@ -19,33 +18,27 @@ _VERDICTS = {
     "doubtful": ("✗ Axes look wrong", WARNING),
 }
 _FIXES = {"convention": "Use {}", "mask": "Mask the Air"}  # button labels, by the load option that they set
+_REGION_NOTICE = "Only the voxels in the Region mask are restored. All others keep their input values."
 
 
 class NotesBar(QWidget):
     """The result of the axes check, the reader's notes, warnings with suggested fixes, and any Region."""
 
-    def __init__(self, controller: DocumentController, change_convention: Callable[[], None]) -> None:
+    def __init__(self, controller: DocumentController) -> None:
         super().__init__()
         self._controller = controller
-        self.verdict, self.notes, self.warning = plain_label(), ElidedLabel(), plain_label(wrap=True)
-        self.warning.setStyleSheet(f"color: {WARNING}; font-weight: bold")
+        self.verdict, self.notes = plain_label(), ElidedLabel()
+        self.warning = plain_label(wrap=True, style=WARNING_STYLE)
         self.change, self.fixes = QPushButton("Change…"), {option: QPushButton() for option in _FIXES}
         self._suggested: dict[str, SuggestedFix] = {}
         self.change.setToolTip("Choose another component order, frame, flip or swap, with a preview")
-        self.change.clicked.connect(lambda: change_convention())
         for option, button in self.fixes.items():
             button.clicked.connect(lambda _, option=option: self._fix(option))
-        self.region = plain_label(
-            "Only the Region is restored. All other voxels keep their input values.", wrap=True
-        )
-        self.region.setStyleSheet(f"color: {WARNING}; font-weight: bold")
+        self.region = plain_label(_REGION_NOTICE, wrap=True, style=WARNING_STYLE)
         self.clear_region = QPushButton("Clear the Region")
         self.clear_region.clicked.connect(lambda: painting.clear(controller.document, "region"))
-        region_row = QHBoxLayout()
-        region_row.addWidget(self.region, 1)
-        region_row.addWidget(self.clear_region)
         grid = QGridLayout(self)
-        grid.addLayout(region_row, 2, 0, 1, -1)
+        grid.addLayout(row(self.region, self.clear_region, stretch=self.region), 2, 0, 1, -1)
         grid.setContentsMargins(0, 0, 0, 0)
         grid.addWidget(self.warning, 1, 0, 1, -1)
         for column, widget in enumerate((self.verdict, self.notes, *self.fixes.values(), self.change)):

@@ -1,19 +1,19 @@
 """The viewer: the panes, the slice slider, the legends, and the values of the voxel under the pointer."""
 
 import time
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 from PyQt6.QtCore import QSignalBlocker, Qt
 from PyQt6.QtGui import QResizeEvent
-from PyQt6.QtWidgets import QGridLayout, QHBoxLayout, QSlider, QSpinBox, QVBoxLayout, QWidget
+from PyQt6.QtWidgets import QGridLayout, QHBoxLayout, QSlider, QSpinBox, QWidget
 
 from mdrgui.document.state.task import Slice
 from mdrgui.document.state.view import CHOICES
 from mdrgui.render.canvas import Canvas
 from mdrgui.render.readout import describe_voxel
 from mdrgui.render.scene import PROVISIONAL, Scene
+from mdrgui.window.common.layouts import column
 from mdrgui.window.common.qt import repeating_timer
 from mdrgui.window.common.widgets import Choice, ElidedLabel
 from mdrgui.window.execution.controller import DocumentController
@@ -56,18 +56,12 @@ class _PaneGrid(QWidget):
 
 
 class Viewer(QWidget):
-    def __init__(
-        self,
-        canvas: Canvas,
-        controller: DocumentController,
-        tool: Tool,
-        change_convention: Callable[[], None],
-    ) -> None:
+    def __init__(self, canvas: Canvas, controller: DocumentController, tool: Tool) -> None:
         super().__init__()
         self.controller, self.tool = controller, tool
         self._grid = _PaneGrid([MousePane(canvas, tool) for _ in range(6)])
         self._drawing_in: Slice | None = None
-        self.data_source = NotesBar(controller, change_convention)
+        self.notes_bar = NotesBar(controller)
         self.plane = Choice(
             CHOICES["plane"], lambda name: controller.document.set_view(plane=name, pan=(0, 0))
         )
@@ -83,7 +77,7 @@ class Viewer(QWidget):
         controller.replaced.connect(self._on_new_document)
         controller.changed.connect(self._sync)
         controller.advanced.connect(self._update_remarks)
-        self._timer = repeating_timer(self, 8, self.draw)
+        self.timer = repeating_timer(self, 8, self.draw)
 
     @property
     def panes(self) -> list[MousePane]:
@@ -103,13 +97,9 @@ class Viewer(QWidget):
             readout.addWidget(line, *place)
         readout.setColumnStretch(0, 2)
         readout.setColumnStretch(1, 3)
-        layout = QVBoxLayout(self)
+        self.setLayout(layout := column(self.notes_bar, self._grid, bottom, readout, stretch=self._grid))
         layout.setContentsMargins(6, 4, 2, 0)
         layout.setSpacing(4)
-        layout.addWidget(self.data_source)
-        layout.addWidget(self._grid, 1)
-        layout.addLayout(bottom)
-        layout.addLayout(readout)
 
     def _on_new_document(self) -> None:
         self._drawing_in = None
@@ -139,7 +129,7 @@ class Viewer(QWidget):
         """Update the notes bar, and say in a result pane's title if it is unfinished or out of date."""
         document, scene = self.controller.document, self.controller.scene
         assert scene
-        self.data_source.show_document(document, keep_height=bool(self.tool.path))
+        self.notes_bar.show_document(document, keep_height=bool(self.tool.path))
         for pane in self.panes:
             remark = scene.remark(pane.role)
             if pane.role.which != "before" and remark != PROVISIONAL:
@@ -187,6 +177,3 @@ class Viewer(QWidget):
             legends = (legend for pane in self.panes for legend in pane.legends)
             self.legend.show_legends(list(dict.fromkeys(legends)))
             self._update_readout()
-
-    def stop(self) -> None:
-        self._timer.stop()

@@ -6,11 +6,12 @@ from pathlib import Path
 
 from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QIcon
-from PyQt6.QtWidgets import QCommandLinkButton, QGridLayout, QHBoxLayout, QLabel, QVBoxLayout, QWidget
+from PyQt6.QtWidgets import QCommandLinkButton, QGridLayout, QLabel, QVBoxLayout, QWidget
 
 from mdrgui.document.storing.examples import PRESETS
 from mdrgui.provenance import EXAMPLE
-from mdrgui.window.common.theme import MUTED, icon
+from mdrgui.window.common.layouts import column, row
+from mdrgui.window.common.theme import MUTED_STYLE, icon
 from mdrgui.window.common.widgets import plain_label
 
 _SUMMARY = (
@@ -22,26 +23,20 @@ _DROP_HINT = "Or drop tensors, DWI, a phase, an EBSD map, a picture or frames on
 class Welcome(QWidget):
     def __init__(self, choose: Callable[[], None], open_paths: Callable[[list[Path]], None]) -> None:
         super().__init__()
-        card = QWidget()
-        card.setFixedWidth(680)
-        column, heading, logo, title = QVBoxLayout(card), QHBoxLayout(), QLabel(), plain_label("mdrgui")
-        logo.setPixmap(icon("mdrgui").pixmap(56, 56))
-        title.setStyleSheet("font-size: 26pt; font-weight: bold")
-        heading.setSpacing(14)
-        heading.addWidget(logo)
-        heading.addWidget(title, 1)
-        column.addLayout(heading)
-        column.addWidget(plain_label(_SUMMARY, wrap=True))
-        column.addSpacing(10)
         self.buttons: dict[str, QCommandLinkButton] = {}
-        column.addWidget(self._button("open", "Open a file…", _DROP_HINT, choose))
-        examples = plain_label("Examples")
-        examples.setStyleSheet(f"color: {MUTED}; margin-top: 10px")
-        column.addWidget(examples)
-        column.addLayout(grid := QGridLayout())
+        logo, title = QLabel(), plain_label("mdrgui", style="font-size: 26pt; font-weight: bold")
+        logo.setPixmap(icon("mdrgui").pixmap(56, 56))
+        heading, examples = row(logo, title, stretch=title), QGridLayout()
+        heading.setSpacing(14)
         for k, (name, preset) in enumerate(PRESETS.items()):
             action = partial(open_paths, [Path(EXAMPLE + name)])
-            grid.addWidget(self._button(name, preset["title"], preset["about"], action), k // 2, k % 2)
+            examples.addWidget(self._button(name, preset["title"], preset["about"], action), k // 2, k % 2)
+        summary = plain_label(_SUMMARY, wrap=True, style="margin-bottom: 10px")
+        open_button = self._button("open", "Open a file…", _DROP_HINT, choose)
+        caption = plain_label("Examples", style=f"{MUTED_STYLE}; margin-top: 10px")
+        card = QWidget()
+        card.setFixedWidth(680)
+        card.setLayout(column(heading, summary, open_button, caption, examples))
         QVBoxLayout(self).addWidget(card, alignment=Qt.AlignmentFlag.AlignCenter)
 
     def _button(self, name: str, title: str, about: str, action: Callable[[], None]) -> QCommandLinkButton:

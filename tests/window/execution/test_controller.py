@@ -34,7 +34,7 @@ def flipped_scan():
 def test_an_axis_correction_and_the_best_restoration_compose_and_are_undone_in_turn(user, slow_reading, cli):
     user.open(flipped_scan(), settle=False)
     first = user.document.image
-    user.window.viewer.data_source.fixes["convention"].click()
+    user.window.viewer.notes_bar.fixes["convention"].click()
     user.window.controls.best.click()
     by_command = copied(user, cli, "out.nii")
     slow_reading.set()
@@ -208,12 +208,12 @@ def test_a_click_and_its_undo_leave_the_result_current(user, opened_dwi, wait_fo
 
 def test_the_blur_sliders_show_what_is_in_force(user, slow_reading):
     user.open("example:structure", settle=False)
-    field = user.window.controls.blurs["sigma"].field
+    field = user.window.controls.load_sliders["sigma"].field
     field.setValue(2)
     user.do("cancel")
     assert field.value() == 0.8
     slow_reading.set()
-    slider = user.window.controls.blurs["sigma"].slider
+    slider = user.window.controls.load_sliders["sigma"].slider
     slider.setSliderDown(True)
     for tick in (500, 1000):
         slider.setValue(tick)

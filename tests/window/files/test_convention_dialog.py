@@ -15,7 +15,7 @@ def test_the_window_corrects_the_axes_in_one_click(user):
         write_nifti(Path("a.nii"), components(bundles() * np.outer([1, 1, -1], [1, 1, -1]), UPPER), LAS),
         settle=False,
     )
-    bar = user.window.viewer.data_source
+    bar = user.window.viewer.notes_bar
     assert (bar.verdict.text(), bar.fixes["convention"].text()) == ("✗ Axes look wrong", "Use fsl,flip-z")
     bar.fixes["convention"].click()
     user.finish_jobs()
@@ -30,7 +30,7 @@ def test_the_load_options_can_be_changed_with_a_preview(user):
     write_nifti(Path("a.nii"), components(small_brain(), LOWER), RAS)
     user.open("a.nii")
     user.do("orthogonal")  # the preview has one plane all the same
-    assert "Read as dipy" in user.window.viewer.data_source.notes.text()
+    assert "Read as dipy" in user.window.viewer.notes_bar.notes.text()
     pictures = []
 
     def choose():
@@ -46,7 +46,7 @@ def test_the_load_options_can_be_changed_with_a_preview(user):
         dialog.ok.click()
 
     QTimer.singleShot(0, choose)
-    user.window.viewer.data_source.change.click()
+    user.window.viewer.notes_bar.change.click()
     user.finish_jobs()
     assert len(set(pictures)) == 3
     assert user.document.image.convention == "ants,flip-z"

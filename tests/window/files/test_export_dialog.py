@@ -83,7 +83,7 @@ def test_every_export_of_a_result_covers_the_whole_volume(user, scan, answers, w
 
 
 def test_a_region_is_announced_in_the_window_and_in_the_export(user, scan, answers):
-    bar = user.window.viewer.data_source
+    bar = user.window.viewer.notes_bar
     assert not bar.region.isVisible()
     draw_region(user)
     assert bar.region.isVisible()

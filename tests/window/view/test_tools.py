@@ -10,7 +10,7 @@ def test_mask_tools_are_one_undo_step_each(user, restored_tensors):
     def here():
         return user.document.mask_here("inpaint").copy()
 
-    history, earlier = [here()], user.document.undo_title
+    history, earlier = [here()], user.document.step_title()
 
     def step(count):
         history.append(here())
