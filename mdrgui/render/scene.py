@@ -22,7 +22,7 @@ _LAYOUTS = {
     "removed": ("after", "removed"),
 }
 PROVISIONAL = "provisional"
-_TITLES = {"before": "Input", "after": "Result", "removed": "Removed"}
+_TITLES = {"before": "Input", "after": "Result", "removed": "Difference"}
 
 
 class Scene:

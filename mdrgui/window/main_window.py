@@ -51,7 +51,7 @@ class MainWindow(QMainWindow):
         controller.changed.connect(self._sync)
         self.appearance.changed.connect(self._store_theme_in_view)
         self.recovery.jobs.failed.connect(
-            lambda error: controller.announced.emit(f"No copy is being kept against a crash: {error}")
+            lambda error: controller.announced.emit(f"The crash recovery copy could not be written: {error}")
         )
         self.setAcceptDrops(True)
         self.resize(1320, 720)
@@ -82,7 +82,7 @@ class MainWindow(QMainWindow):
         self.setStatusBar(self.status)
         if not self.canvas.opengl:
             self.controller.announced.emit(
-                "OpenGL is not available, so glyphs are drawn without it: slower, and with no superquadrics."
+                "OpenGL is not available. Drawing is slower, and superquadrics are shown as ellipsoids."
             )
 
     def _dock(self, title: str, widget: QWidget) -> QDockWidget:

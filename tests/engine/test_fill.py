@@ -19,7 +19,7 @@ import mdrgui
 from mdrgui_engine import phantoms
 from mdrgui_engine.fill import kriging
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*(was filled in|touch no known one)")
+pytestmark = pytest.mark.filterwarnings("ignore:.*(was filled in|have no known neighbour)")
 KINDS = [("spd", 3), ("spd", 2), ("spd", 4), ("gaussian", 2), ("hyperbolic", 3), ("euclidean", 1)]
 
 

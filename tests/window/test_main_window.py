@@ -34,7 +34,7 @@ def test_open_run_tune_paint_and_export(user, qtbot, answers):
     controls, (before, after) = user.window.controls, map(pixels_of, user.panes)
     assert controls.solver.itemText(0) == controls.solver.currentText() == "PDRA"
     assert min(colourful(before), colourful(after)) > 0.1
-    assert "Error to the truth" in controls.status.text()
+    assert "Error vs ground truth" in controls.status.text()
     wait(
         lambda: (
             user.window.plots.energy.getData()[0] is not None

@@ -106,7 +106,11 @@ class Monkey:
         return dialog.ok.isEnabled()
 
     def file_for(self, title):
-        named = {"Open DWI": "dwi.nii", "Its b-values": "dwi.bval", "Its directions": "dwi.bvec"}
+        named = {
+            "Open DWI": "dwi.nii",
+            "Open the b-values (bval)": "dwi.bval",
+            "Open the gradient directions (bvec)": "dwi.bvec",
+        }
         if title.startswith(("Its", "Open DWI", "Load")):
             return "parameters.json" if title.startswith("Load") else named.get(title, "")
         if title == "Open a phase":
@@ -135,7 +139,7 @@ class Monkey:
         possible = action.isEnabled()
         action.trigger()
         for dialog in self.window.findChildren(QDialog):
-            if dialog.windowTitle() != "Regions" and not isinstance(dialog, QMessageBox):
+            if dialog.windowTitle() != "Region Statistics" and not isinstance(dialog, QMessageBox):
                 dialog.reject()
         if row.name in OPENING:
             self.user.finish_jobs()

@@ -48,7 +48,7 @@ def test_masking_the_air_is_opening_with_the_mask(user, answers, cli):
     tracked = user.window.controller.scene.tracts().tissue
     assert tracked.any() and not (tracked & ~meta_of(masked).tissue).any()
     user.do("undo")
-    assert document.step_title() == "Mask the Air"
+    assert document.step_title() == "Mask Out Air"
     user.do("undo")
     assert document.image is airy
 

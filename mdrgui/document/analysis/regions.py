@@ -27,7 +27,7 @@ def check_measurable(image: Image) -> None:
     check_one_echo(image)
     if not (kind := kind_of(image)).measures:
         raise InputError(
-            f"regions are measured in tensors, phases and directions, not {kind.name}; open a tensor file"
+            f"region statistics need tensors, phases or directions, not {kind.name}; open a tensor file"
         )
 
 

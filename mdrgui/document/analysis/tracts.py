@@ -33,7 +33,7 @@ def seeds_around(image: Image, voxel: Array, radius: float) -> Array:
 def live_seeds(mask: Array) -> Array:
     """Return seeds `(n, 3)` in a mask, few enough that their streamlines keep up with the solver."""
     if not (count := int(mask.sum())):
-        raise InputError("the mask is empty; paint or choose one that has voxels")
+        raise InputError("the seed mask is empty; paint some voxels, or choose another mask")
     seeds = seeds_in(mask.reshape(three_axes(mask.shape)), -(-_BALL_SEEDS // count))
     return np.random.default_rng(0).permutation(seeds)[:_MOST_SEEDS]
 

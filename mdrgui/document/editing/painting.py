@@ -75,7 +75,7 @@ def interpolate(document: Document, kind: str) -> None:
     gaps = [(a, b) for a, b in pairwise(k for k, cells in enumerate(slices) if cells.any()) if b - a > 1]
     if not gaps:
         raise InputError(
-            "There is nothing to interpolate. Paint two slices that have unpainted ones between them."
+            "There is nothing to interpolate. First paint two slices with unpainted slices between them."
         )
     for first, last in gaps:
         for k in range(first + 1, last):

@@ -50,7 +50,7 @@ def _from_same_files(image: Image, wanted: DataSource) -> Image:
     loaded = data_source_of(image)
     names = () if loaded.example else (*loaded.file_names, *loaded.names)
     if gone := [name for name in names if not Path(name).exists()]:
-        raise InputError(f"{gone[0]} is gone, so the input cannot be read again and stays as it is.")
+        raise InputError(f"{gone[0]} no longer exists, so the input cannot be reloaded and is unchanged.")
     if all(file.digest for file in loaded.files):
         if changed := changed_files(loaded):
             how = "has changed" if changed[0] in loaded.file_names else "has been added or removed"
@@ -59,8 +59,8 @@ def _from_same_files(image: Image, wanted: DataSource) -> Image:
     again = _open(loaded).values
     if again.shape != image.values.shape or not np.allclose(again, image.values, 1e-6, 0, equal_nan=True):
         raise FilesChanged(
-            f"{loaded.paths[0].name} does not give the project's input: it has changed, "
-            "or this release reads it in another way."
+            f"{loaded.paths[0].name} no longer matches the image in the project. "
+            "Either the file has changed, or this version of mdrgui reads it differently."
         )
     return _open(wanted)
 
@@ -72,7 +72,7 @@ def reload_image(image: Image, wanted: DataSource) -> Image:
     else:
         reloaded = _from_same_files(image, wanted) if wanted.files else _open(wanted)
     if reloaded.values.shape != image.values.shape:
-        raise InputError("The file's size has changed since it was opened; open it again.")
+        raise InputError("The image's dimensions have changed since it was opened. Open the file again.")
     statistics_of(reloaded)  # cached here, off the window's thread
     return reloaded
 

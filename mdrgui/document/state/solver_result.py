@@ -94,7 +94,7 @@ class SolverResult:
                 f"{parts}, {counts['known']:,} known), so much of the result is a prediction"
             )
         if stranded := counts["stranded"]:
-            warnings.append(f"{stranded} missing voxels touch no known one and were left as they are")
+            warnings.append(f"{stranded} missing voxels have no known neighbour, so they were not filled")
         return warnings
 
     def record(self) -> dict[str, Any]:

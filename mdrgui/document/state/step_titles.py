@@ -37,7 +37,7 @@ def load_option_title(before: LoadOptions, after: LoadOptions) -> str:
         if old != new:
             return f"{label} {' → '.join('Default' if x is None else f'{x:g}' for x in (old, new))}"
     if before.mask != after.mask:
-        return "Mask the Air" if after.mask == AUTOMATIC else "Clear Tissue Mask"
+        return "Mask Out Air" if after.mask == AUTOMATIC else "Clear Tissue Mask"
     return f"Read as {after.convention}" if before.convention != after.convention else "Change Load Options"
 
 

@@ -34,7 +34,7 @@ CHOICES = {
         "wipe": "Wipe",
         "after": "Result",
         "before": "Input",
-        "removed": "Result and removed",
+        "removed": "Result and difference",
     },
     "theme": {"dark": "Dark", "light": "Light"},
 }

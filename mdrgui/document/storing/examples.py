@@ -83,4 +83,4 @@ def build_example(name: str, sigma: float | None = None, rho: float | None = Non
     """Generate the named example. `sigma` and `rho` apply to the structure tensors alone."""
     build = look_up("example", name, _BUILDERS)
     image = _structure(sigma, rho) if build is _structure else build()
-    return with_notes(image, Note(Topic.ORDER, f"{PRESETS[name]['about']}. Generated data."))
+    return with_notes(image, Note(Topic.ORDER, f"{PRESETS[name]['about']}. The data are synthetic."))

@@ -59,28 +59,29 @@ def why_not_final(document: Document) -> str:
     """Return why the shown result is not the final one for the controls, or "" if it is."""
     result, task = document.shown, document.task
     if document.state.reloading:
-        return "The input is still being read."
+        return "The input is still being reloaded."
     if result is None:
         return "There is no result yet."
     if document.up_to_date:
-        return "" if result.stop else f"The run is unfinished, at iteration {result.iterations}."
+        return "" if result.stop else f"The solver has not finished, and is at iteration {result.iterations}."
     same_masks = result.task.region is task.region and result.task.inpaint is task.inpaint
     older = [] if same_masks else ["earlier masks"]
     if result.settings.alpha != task.settings.alpha:
         older.append(f"α = {result.settings.alpha:g}")
     if replace(result.settings, alpha=task.settings.alpha) != task.settings:
         older.append("earlier parameters")
-    return f"The result is out of date: it was made with {' and '.join(older) or 'earlier controls'}."
+    return f"The result is out of date: it was made with {' and '.join(older) or 'earlier settings'}."
 
 
 def result_to_export(document: Document) -> tuple[SolverResult, str]:
     """Return the shown result and its caveats in words. An outdated result does not count as converged."""
     result = document.shown
     assert result is not None
+    region = result.task.region
     caveats = [
         why_not_final(document) or ("" if result.converged else f"The run {result.reason}."),
         *(f"{warning}." for warning in (*result.gaps(), *result.warnings())),
         f"Only slice {result.task.only} is restored." if result.task.only else "",
-        "" if (region := result.task.region) is None or region.all() else "Only the Region is restored.",
+        "" if region is None or region.all() else "Only the voxels in the Region mask are restored.",
     ]
     return result if document.up_to_date else replace(result, stop=None), " ".join(filter(None, caveats))

@@ -43,7 +43,9 @@ def _project_in(paths: Sequence[Path], options: dict[str, Any]) -> Document | No
     if not (len(paths) == 1 and is_project(paths[0])):
         return None
     if given := [name for name, value in options.items() if value is not None and name != "mask"]:
-        raise InputError(f"{paths[0]}: a project's image has been read already; leave out {given[0]}")
+        raise InputError(
+            f"{paths[0]}: a project's image is already loaded; leave out {given[0]}"
+        )
     return Document(load_project(paths[0]), paths[0])
 
 
@@ -54,9 +56,9 @@ def _image_of(project: Document) -> Image:
     result, caveats = result_to_export(project)
     if result.solved_locally and result.stop:
         result = solve(result.task)
-    text = f"The project's result. {caveats}".strip()
+    text = f"The project's result is used. {caveats}".strip()
     if result.task.only and project.state.volume:
-        text += " It also keeps a finished volume; to get that, choose Whole volume and save it again."
+        text += " The project also holds a restored volume. To use that, choose Whole volume and save again."
     doubtful = why_not_final(project) or result.gaps() or result.task.only
     return with_notes(result.restored(), (warning if doubtful else Note)(Topic.FILE, text))
 

@@ -15,5 +15,5 @@ def draw(context: RenderContext) -> None:
     if context.kind.in_degrees:
         moved = np.degrees(moved)
     high = float(f"{max(robust_range(moved, from_zero=True)[1], 1e-6):.1g}")
-    legend = Legend("Distance from input" + " (°)" * context.kind.in_degrees, "magma", 0, high)
+    legend = Legend("Distance" + " (°)" * context.kind.in_degrees, "magma", 0, high)
     context.backdrop[both], context.draw_list.legend = legend.colours(moved), legend

@@ -83,12 +83,12 @@ class Menus:
         toolbar.setIconSize(QSize(20, 20))
         toolbar.setMovable(False)
         tip = (
-            "Inpaint: voxels to discard and fill. Region: the only voxels that are restored. "
-            "Tissue: voxels that are not air"
+            "The mask that the tools paint.\nInpaint: voxels to discard and fill in.\n"
+            "Region: the only voxels to restore.\nTissue: voxels that belong to the object, and are not air."
         )
         self.kind, self.brush_width = Choice(KINDS, self._choose_mask, tip), QSpinBox()
         self.brush_width.setRange(*WIDTHS)
-        self.brush_width.setToolTip("The brush's width in voxels ([ and ])")
+        self.brush_width.setToolTip("Brush diameter in voxels (keys [ and ])")
         self.brush_width.valueChanged.connect(lambda width: tool.choose(width=width))
         for names in TOOLBAR:
             toolbar.addActions([self.actions[name] for name in names])

@@ -28,14 +28,12 @@ class Messages:
         """Show an exception as a warning. An unexpected type of exception is called an internal error."""
         log.debug("Shown as an error", exc_info=error)
         if isinstance(error, MemoryError):
-            text = "Out of memory. Restore one slice, or paint a smaller region."
+            text = "Out of memory. Restore a single slice, or paint a smaller Region mask."
         elif isinstance(error, InputError | OSError):
             text = str(error)
         else:
-            text = (
-                f"An internal error occurred: {type(error).__name__}: "
-                f"{error}\nYour work is still open; save it as a project."
-            )
+            advice = "Your changes are not lost. Keep them with File ▸ Save Project."
+            text = f"An internal error occurred: {type(error).__name__}: {error}\n{advice}"
         self.warn(text)
 
     def warn(self, text: str) -> None:

@@ -33,7 +33,7 @@ class CompareDialog(QDialog):
 
     def __init__(self, parent: QWidget, task: Task, inputs: list[Path]) -> None:
         super().__init__(parent)
-        self.setWindowTitle("Compare solvers")
+        self.setWindowTitle("Compare Solvers")
         self.resize(900, 640)
         self.task, self.messages, self.jobs = task, Messages(self), Jobs(self)
         self._inputs = inputs  # files that the saved table must not replace
@@ -41,12 +41,12 @@ class CompareDialog(QDialog):
         self._colours = dict(zip(all_solvers(), cycle(_COLOURS)))
         solvers = MODELS[task.settings.model].solvers
         self.boxes = {name: QCheckBox(solver.title) for name, solver in solvers.items()}
-        self.start, self.save = QPushButton("Run"), QPushButton("Save table…")
+        self.start, self.save = QPushButton("Run"), QPushButton("Save Table…")
         self.progress = Progress(self.jobs.cancel)
         self.plots = [
-            new_plot(f"{quantity} against {axis}", log=True)
-            for quantity in ("Energy above the best", "Largest change")
-            for axis in ("iteration", "seconds")
+            new_plot(f"{quantity} by {axis}", log=True)
+            for quantity in ("Energy above the lowest", "Largest voxel change")
+            for axis in ("iteration", "time (s)")
         ]
         self.curves = {
             name: [plot.plot(pen=pg.mkPen(self._colours[name], width=2)) for plot in self.plots]

@@ -115,22 +115,22 @@ class Plots(QTabWidget):
         super().__init__()
         self.controller = controller
         self.setDocumentMode(True)
-        self.convergence = [new_plot(""), new_plot("Largest change per iteration", log=True)]
+        self.convergence = [new_plot(""), new_plot("Largest voxel change per iteration", log=True)]
         self.energy, self.change = (plot.plot(pen=pg.mkPen(ACCENT, width=2)) for plot in self.convergence)
         self.histograms = [new_plot(""), new_plot("")]
         self._bars = [_add_input_and_result_curves(plot) for plot in self.histograms]
-        self.above_best = QCheckBox("Distance to the best energy")
-        self.above_best.setToolTip("Plot the energy less the least so far, on a log scale")
+        self.above_best = QCheckBox("Subtract the lowest energy")
+        self.above_best.setToolTip("Plot the energy minus the lowest energy so far, on a log scale.")
         self.above_best.toggled.connect(self._scale_energy)
         self.above_best.setChecked(True)
         self.addTab(_page([*self.convergence, self.above_best]), "Convergence")
         self.addTab(_page(self.histograms), "Histograms")
-        self.setTabToolTip(1, "Grey is the input and blue the result, over the known voxels")
-        orientation_plot = new_plot("Share of the coherence by orientation (°)")
+        self.setTabToolTip(1, "Histograms of the known voxels. The input is grey, and the result is blue.")
+        orientation_plot = new_plot("Orientation (°), weighted by coherence")
         orientation_plot.getAxis("bottom").setTicks([[(angle, str(angle)) for angle in range(0, 181, 45)]])
         self.orientations = _add_input_and_result_curves(orientation_plot)
         self.addTab(_page([orientation_plot]), "Orientations")
-        self.setTabToolTip(2, "Anticlockwise from horizontal. Grey is the input and blue the result")
+        self.setTabToolTip(2, "Degrees anticlockwise from horizontal. The input is grey, the result blue.")
         self._on_new_document()
         controller.replaced.connect(self._on_new_document)
         controller.changed.connect(self._show_convergence_tab)
@@ -139,7 +139,7 @@ class Plots(QTabWidget):
     def _scale_energy(self, log: bool) -> None:
         self.energy.setData([], [])
         self.convergence[0].setLogMode(y=log)
-        self.convergence[0].setTitle("Energy above the best" if log else "Energy", color=MUTED, size="9pt")
+        self.convergence[0].setTitle("Energy above the lowest" if log else "Energy", color=MUTED, size="9pt")
         self._shown = (None, None)
 
     def _on_new_document(self) -> None:

@@ -15,7 +15,7 @@ from mdrgui.window.common.widgets import Choice, plain_label
 from mdrgui.window.execution.controller import DocumentController
 from mdrgui.window.execution.jobs import Jobs
 
-_SOURCES = {"labels": "The label image", "inpaint": "The painted mask", "region": "The region mask"}
+_SOURCES = {"labels": "Label image", "inpaint": "Inpaint mask", "region": "Region mask"}
 _MAX_ROWS = 2000  # shown in the dialog; the saved file has all rows
 
 
@@ -46,7 +46,7 @@ class RegionsDialog(QDialog):
         save: Callable[[str], None],
     ) -> None:
         super().__init__(parent)
-        self.setWindowTitle("Regions")
+        self.setWindowTitle("Region Statistics")
         self.resize(1180, 380)
         self.controller, self.jobs = controller, Jobs(self)
         self.table, self.caveats = Table(), plain_label(wrap=True)
@@ -81,7 +81,7 @@ class RegionsDialog(QDialog):
     def _cancel(self) -> None:
         """Stop measuring, and clear the table, whose rows are out of date."""
         self.jobs.cancel()
-        self._show([], "Cancelled. The table is measured again when the work changes, or when you save it.")
+        self._show([], "Cancelled. The table is recomputed after the next change, or when you save it.")
         self.save.setEnabled(True)
 
     def refresh(self) -> None:
@@ -99,12 +99,12 @@ class RegionsDialog(QDialog):
         self._shown = (*key, state)  # holding the state keeps the ids in the key from being reused
         self.labels.setEnabled(bool((kind := kind_of(state.image)).measures))
         if not kind.measures:
-            self._show([], f"Regions are measured in tensors, phases and directions, not {kind.name}.")
+            self._show([], f"Region statistics need tensors, phases or directions, not {kind.name}.")
             return
         caveats = result_to_export(document)[1] if result else unfinished
 
         def done(rows: list[regions.Row]) -> None:
-            remark = f"Mean ± deviation. {caveats}" if rows else "Paint a mask, or open a label image."
+            remark = f"Mean ± SD. {caveats}" if rows else "Paint a mask, or open a label image."
             self._show(rows, remark)
 
         self.jobs.start("Measuring", lambda: regions.rows_in(state, result, source), done, name="measure")

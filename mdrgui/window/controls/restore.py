@@ -80,7 +80,7 @@ class RestoreControls(QWidget):
             _TIPS["fill"],
         )
         self.auto = QPushButton("Auto")
-        self.auto.setToolTip("Choose α from the noise in the data")
+        self.auto.setToolTip("Choose α from the estimated noise.")
         self.auto.clicked.connect(self._choose_alpha)
         self.best = _button(actions["best"])
         self.best.setStyleSheet(f"QToolButton {{ background: {ACCENT}; {_PROMINENT_STYLE} }}")
@@ -169,7 +169,7 @@ class RestoreControls(QWidget):
         runner, document = self.controller.runner, self.controller.document
         result, activity = document.shown, "Running" if runner.running else "Paused"
         if document.state.reloading:
-            return ["Waiting for the input…"]
+            return ["Reloading the input…"]
         if runner.busy and document.settings.alpha == "auto" and document.settings.chosen_solver.tol:
             return ["Choosing α…"]
         if document.task.is_progressive and not document.up_to_date and (result or document.preview):
@@ -183,9 +183,9 @@ class RestoreControls(QWidget):
         ]
         is_slow = result.iterations > _MANY_ITERATIONS and not result.converged
         if is_slow and result.settings.solver_name != "primal-dual":
-            lines.append("Primal-dual would get there sooner.")
+            lines.append("Tip: Primal-dual converges faster.")
         elif document.is_final and (errors := result.truth_errors):
             in_degrees = kind_of(document.image).in_degrees
             before, after = (f"{math.degrees(e):.2f}°" if in_degrees else f"{e:.3f}" for e in errors)
-            lines.append(f"Error to the truth {before} → {after}")
+            lines.append(f"Error vs ground truth: {before} → {after}")
         return lines

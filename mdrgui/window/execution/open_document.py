@@ -54,7 +54,7 @@ class OpenDocument(Child):
         image, self.noise = self.document.image, ""
 
         def done(text: str) -> None:
-            self.noise = f"Noise: {text}"
+            self.noise = f"Estimated noise: {text}"
             self.changed.emit(Change.VIEW)
 
         self._background_jobs.start("", lambda: noise_text(noise_facts(image), image), done, name="noise")
@@ -81,7 +81,7 @@ class OpenDocument(Child):
             self.reload_jobs.failed.emit(error)
 
         is_fit = "robust" in kind_of(state.image).load_options
-        label = "Fitting the tensors again" if is_fit else "Reading the input again"
+        label = "Refitting the tensors" if is_fit else "Reloading the input"
         reload = partial(try_reload, state.image, state.data_source)
         self.reload_jobs.start(label, reload, done, failed, name="reload")
 

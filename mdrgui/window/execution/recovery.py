@@ -106,13 +106,13 @@ class Recovery(Child):
                 self._sync()
 
             write = partial(project.save_project, state, path, self._copy_of)
-            self.jobs.start("Keeping a copy", write, done, failed, "copy")
+            self.jobs.start("Writing the recovery copy", write, done, failed, "copy")
 
     def discard(self) -> None:
         """Delete this window's recovery copy."""
         self.jobs.drop("copy")  # otherwise quitting would wait for a copy that is about to be removed
         if path := self._path:
-            self.jobs.start("Removing the copy", lambda: path.unlink(missing_ok=True))
+            self.jobs.start("Removing the recovery copy", lambda: path.unlink(missing_ok=True))
         self._path = self._lock = self._copied = None
 
     def close(self, keep: bool) -> None:

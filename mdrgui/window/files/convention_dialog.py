@@ -28,8 +28,8 @@ from mdrgui.window.execution.jobs import Jobs
 from mdrgui.window.view.pane import Pane
 
 Button = QDialogButtonBox.StandardButton
-_ORDER_ADVICE = "In the right order nearly every voxel is a valid tensor. "
-_AXES_ADVICE = "In the right axes the glyphs follow the tracts, in all three planes."
+_ORDER_ADVICE = "With the right component order, nearly every voxel is a valid tensor. "
+_AXES_ADVICE = "With the right axes, the glyphs follow the fibre tracts in all three planes."
 
 
 class ConventionDialog(QDialog):
@@ -49,7 +49,7 @@ class ConventionDialog(QDialog):
         reason: str = "",
     ) -> None:
         super().__init__(parent)
-        self.setWindowTitle("How to read the file")
+        self.setWindowTitle("Component Order and Axes")
         self.resize(900, 560)
         self.image: Image | None = None
         self._paths, self._options, self._view, self.jobs = paths, options, view, Jobs(self)

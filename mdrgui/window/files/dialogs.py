@@ -55,8 +55,8 @@ def choose_output(
     path = export_path(Path(name), export_format, endings if export_format is formats[0] else ())
     orphan = orphan_of(check(path))
     unconfirmed = path != Path(name) and is_taken(path)  # Qt has confirmed only the typed name
-    questions = [f"{path.name} exists. Replace it?"] * unconfirmed
-    questions += [f"Writing {path.name} also replaces {orphan.name}. Replace it?"] if orphan else []
+    questions = [f"{path.name} already exists. Replace it?"] * unconfirmed
+    questions += [f"Writing {path.name} also replaces {orphan.name}. Continue?"] if orphan else []
     for question in questions:
         if Messages(parent).ask(question, Button.Yes | Button.No) != Button.Yes:
             return None

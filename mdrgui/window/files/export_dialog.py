@@ -13,9 +13,9 @@ from mdrgui.window.common.theme import MUTED_STYLE, WARNING_STYLE
 from mdrgui.window.common.widgets import plain_label
 
 _ROW_MEANINGS = {
-    "restored": "measured, and denoised",
-    "filled": "painted or invalid, and predicted",
-    "untouched": "left as they are in the input",
+    "restored": "denoised from their input values",
+    "filled": "painted or invalid, so predicted",
+    "untouched": "copied unchanged from the input",
     "background": "outside the mask, or empty",
 }
 _WIDTH = 440  # pixels
@@ -36,8 +36,8 @@ class ExportDialog(QDialog):
         self.one_slice = QRadioButton(f"Restore only &slice {single_slice}")
         self.volume.setChecked(True)
         self.region = plain_label("Only the voxels in the Region mask will be restored.", style=WARNING_STYLE)
-        self.everything = QCheckBox("Clear the Region and restore &everything")
-        self.everything.setToolTip("Undo brings the Region back")
+        self.everything = QCheckBox("Clear the Region mask and restore &everything")
+        self.everything.setToolTip("Undo brings the Region mask back.")
         self.as_shown = QCheckBox("Export the result &as shown, without finishing it")
         self.numbers = {row: plain_label() for row in _ROW_MEANINGS}
         self.remark = plain_label(wrap=True)
@@ -99,17 +99,17 @@ class ExportDialog(QDialog):
     def _remarks(self, task: Task) -> list[str]:
         document, remarks = self._document, []
         if self.switches_to_volume:
-            automatic = ", with an automatic α of its own" * (document.state.settings.alpha == "auto")
+            automatic = ", and α will be chosen again for it" * (document.state.settings.alpha == "auto")
             remarks.append(
-                "So far the window has restored only the slice that it shows. "
-                f"The volume is restored in 3D before it is written{automatic}."
+                "So far, only the displayed slice has been restored. "
+                f"The whole volume will be restored in 3D before the export{automatic}."
             )
         elif self.everything.isChecked():
-            remarks.append("The image is restored again before it is written.")
+            remarks.append("The image will be restored again before the export.")
         elif unfinished := why_not_final(document):
-            remarks.append(unfinished + " The restoration is finished first." * (not self.takes_shown))
+            remarks.append(unfinished + " The restoration will be finished first." * (not self.takes_shown))
         if count := task.painted_elsewhere():
             remarks.append(f"{count:,} painted voxels lie outside slice {task.only} and are not filled.")
         if (channel := document.state.data_source.options.channel) is not None:
-            remarks.append(f"Only the input's channel or echo {channel} is open, and only that is exported.")
+            remarks.append(f"Only channel or echo {channel} of the input is open, and will be exported.")
         return remarks

@@ -49,7 +49,7 @@ def _finish(parent: QWidget, opened: OpenDocument) -> None:
 
 def _solve_afresh(parent: QWidget, opened: OpenDocument, task: Task) -> None:
     """Solve `task` from the input, as the command line does. On Cancel, the shown result is kept."""
-    label = "Restoring the whole image as a command would"
+    label = "Restoring the whole image from scratch, to match the command line"
     work = partial(solve, task, to_go_on=True)
     opened.jobs.start(label, work, opened.document.accept_afresh, name="afresh")
     _wait(parent, lambda: f"{label}…" * opened.jobs.busy, lambda: opened.jobs.stage.share)

@@ -89,13 +89,15 @@ class Importer:
 
     def import_names(self) -> None:
         tables = "Tables (*.txt *.tsv *.csv *.lut *.ctab);;All files (*)"
-        self._import("Open the regions' names", lambda path, _: read_names(path), Document.set_names, tables)
+        self._import(
+            "Open region names", lambda path, _: read_names(path), Document.set_names, tables
+        )
 
     def import_seeds(self) -> None:
         def read(path: Path, image: Image) -> Array:
             return live_seeds(mask_from(path, "seeds", *placement(image)))
 
-        self._import("Open a mask of seeds", read, Document.set_seeds)
+        self._import("Open a seed mask", read, Document.set_seeds)
 
     def import_parameters(self) -> None:
         self._import(
@@ -123,9 +125,9 @@ class Importer:
             notes = meta_of(document.image).notes
             shells = " ".join(note.text for note in notes if note.topic == Topic.SHELLS)
             current = round(document.state.data_source.options.b_max or 0)
-            question = f"{shells}\nFit the shells up to this b, or all of them for 0:"
+            question = f"{shells}\nLargest b-value to include in the fit (0 includes all shells):"
             b_max, accepted = QInputDialog.getInt(
-                self.window, "Shells to fit", question, current, 0, 2**31 - 1, 100
+                self.window, "Shells to Fit", question, current, 0, 2**31 - 1, 100
             )
             if accepted:
                 document.edit_load_options(b_max=b_max or None)
@@ -138,9 +140,9 @@ class Importer:
                 self.controller.failed.emit(error)
                 return
             answer = Messages(self.window).ask(
-                f"{error} Keep the input as it is, or replace it with what the files hold current?",
+                f"{error} Keep the image that is open, or reload it from the files as they are now?",
                 Button.Yes | Button.No | Button.Cancel,
-                {Button.Yes: "Keep the Input", Button.No: "Replace It"},
+                {Button.Yes: "Keep Image", Button.No: "Reload"},
             )
             if answer == Button.No:
                 opened.document.take_present_files()

@@ -51,16 +51,16 @@ class Opener:
         choose = partial(choose_input, self.window)
         if (
             (dwi := choose("Open DWI"))
-            and (bval := choose("Its b-values", ""))
-            and (bvec := choose("Its directions", ""))
+            and (bval := choose("Open the b-values (bval)", ""))
+            and (bvec := choose("Open the gradient directions (bvec)", ""))
         ):
-            mask = choose("Its brain mask (Cancel to have one made)")
+            mask = choose("Open a brain mask, or cancel for an automatic mask")
             self.open([dwi], {"bval": bval, "bvec": bvec, "mask": mask})
 
     def choose_phase(self) -> None:
         """Ask for a phase image and an optional magnitude image, and open them."""
-        if phase := choose_input(self.window, "Open a phase"):
-            magnitude = choose_input(self.window, "Its magnitude (Cancel if it has none)")
+        if phase := choose_input(self.window, "Open a phase image"):
+            magnitude = choose_input(self.window, "Open the magnitude image, or cancel if there is none")
             self.open([phase], {"manifold": "circle", "magnitude": magnitude})
 
     def _start(
@@ -96,7 +96,7 @@ class Opener:
         """Ask for the load option that `need` names, and open the files again with the answer."""
         name = paths[0].name
         if need.option == "convention":
-            reason = f"The data of {name} do not show in which order the six components are stored."
+            reason = f"mdrgui cannot tell in which order {name} stores the six tensor components."
             dialog = ConventionDialog(self.window, self.canvas, paths, options, "fsl", reason=reason)
             if image := dialog.choose():
                 self._start("Opening", lambda: new_document(image), partial(_add_to_recent, paths))
@@ -105,24 +105,24 @@ class Opener:
             self.open(paths, options | {need.option: int(answer) if is_number else answer})
 
     def _ask_for_choice(self, need: ChoiceNeeded, name: str) -> str:
-        title, question = "Choose one", "It holds several images:"
+        title, question = "Choose an image", f"{name} holds several images. Open:"
         if need.option == "channel":
             title = "Choose a channel"
             question = f"{name} has {len(need.choices)} channels or echoes, counted from 0. Open:"
         elif need.option == "coarsen":
             title = "Choose a grid"
-            question = f"{name} is too large for the memory.\nMake its grid coarser by a factor of:"
+            question = f"{name} does not fit in memory.\nCoarsen its grid by a factor of:"
         answer, accepted = QInputDialog.getItem(self.window, title, question, need.choices, 0, False)
         return answer if accepted else ""
 
     def _ask_for_grid(self) -> str:
         question = (
-            "A Camino file does not state its grid.\nType it, such as 112x112x50, "
-            "or leave this empty to choose an image that has it."
+            "A Camino file does not store the size of its grid.\nType the size, such as 112x112x50, "
+            "or leave the box empty to copy it from another image."
         )
-        answer, accepted = QInputDialog.getText(self.window, "Give the grid", question)
+        answer, accepted = QInputDialog.getText(self.window, "Grid size", question)
         if accepted and not answer:
-            return str(choose_input(self.window, "An image on the same grid") or "")
+            return str(choose_input(self.window, "Open an image with the same grid") or "")
         return answer if accepted else ""
 
     def offer_recovery(self) -> bool:
@@ -145,13 +145,12 @@ def _recovery_question(copy: Path) -> tuple[str, Path | None]:
         (project, source), copied = origin_of(copy), copy.stat().st_mtime
         is_older = project and project.exists() and project.stat().st_mtime > copied
     except (InputError, OSError):  # opening the copy will say what is wrong with it
-        question = f"mdrgui was closed with unsaved work, and its copy {copy} seems damaged. Try to open it?"
-        return question, None
+        return f"The recovery copy of your unsaved changes, {copy}, seems damaged. Try to open it?", None
     name = f"{project.name} ({source})" if project else source
     when = time.strftime("%Y-%m-%d at %H:%M", time.localtime(copied))
     since = " The project has been saved again since then." if is_older else ""
-    question = f"mdrgui was closed with unsaved work on {name}. A copy was kept on {when}.{since}"
-    return f"{question} Open the copy?", project
+    question = f"mdrgui closed with unsaved changes to {name}. A recovery copy was made on {when}.{since}"
+    return f"{question} Open the recovery copy?", project
 
 
 def _recovered(copy: Path, project: Path | None) -> Document:

@@ -121,7 +121,7 @@ class Saver:
             if suffix.lower() in SUFFIXES:
                 formats.insert(0, ExportFormat("In the input's format", suffix))
             elif formats[0].convention:
-                formats.insert(0, ExportFormat("Any format, by its ending", formats[0].ending))
+                formats.insert(0, ExportFormat("Any format, chosen by the file extension", formats[0].ending))
             title, output = f"Export the restored {kind_of(image).name}", partial(image_output, image)
             choice = self._choose(opened, title, "", formats, SUFFIXES, of_result=True, output=output)
             if not choice:
@@ -138,9 +138,8 @@ class Saver:
         with self.controller.hold_open() as opened:
             image = opened.document.image
             if name == "uncertainty" and opened.document.state.settings.fill_name != "guided":
-                self.controller.failed.emit(
-                    InputError("Only the guided fill has the map uncertainty; choose that fill first.")
-                )
+                message = "Only the guided fill gives an uncertainty map. Set Fill to Guided first."
+                self.controller.failed.emit(InputError(message))
                 return
             derived = kind_of(image).maps.get(name)
             is_vector = bool(derived and derived.is_vector)
@@ -184,13 +183,13 @@ class Saver:
 
     def export_tracts(self) -> None:
         with self.controller.hold_open() as opened:
-            title = "Export the result's tracts"
+            title = "Export the tracts of the result"
             choice = self._choose(opened, title, "_tracts", streamlines.EXPORT_FORMATS, streamlines.ENDINGS)
             if choice and ready_to_export(self.window, opened, choice.path.name):
                 document, (result, caveats) = opened.document, result_to_export(opened.document)
                 lines = opened.scene.tracts().of(document.state, result)
                 write = partial(streamlines.save_streamlines, lines, document.image, choice.path)
-                remark = f"It has {len(lines.counts):,} streamlines. {caveats}"
+                remark = f"The file has {len(lines.counts):,} streamlines. {caveats}"
                 self._write(opened, choice.path, write, remark)
 
     def export_mask(self, kind: str) -> None:
@@ -252,7 +251,7 @@ class Saver:
                 return False
             if not opened.document.unsaved:
                 return True
-            question = f"Save your work on {name_of(opened.document)} as a project?"
+            question = f"Save your changes to {name_of(opened.document)} as a project?"
             answer = Messages(self.window).ask(question, Button.Save | Button.Discard | Button.Cancel)
             if answer == Button.Save:
                 return self.save_project() and opened.jobs.finish()
@@ -274,11 +273,8 @@ class Saver:
                 command, reads_copy = prepared
                 if clipboard := QApplication.clipboard():
                     clipboard.setText(command)
-                notes = (
-                    "The files would no longer give this input, so the command reads a copy of it. "
-                    * reads_copy
-                )
-                notes += "The command restores only the Region. " * state.masks.has_region
+                notes = "The input files may have changed, so the command reads a saved copy. " * reads_copy
+                notes += "The command restores only the voxels in the Region mask. " * state.masks.has_region
                 self.controller.announced.emit(f"{notes}Copied: {command}")
 
             opened.jobs.start(

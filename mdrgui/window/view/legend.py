@@ -68,7 +68,7 @@ class LegendBar(QWidget):
                     image = QImage(wheel, _WHEEL, _WHEEL, QImage.Format.Format_RGBA8888)
                     painter.drawImage(QRect(left, 0, side, side), image)
                     left += side + 6
-                    write("0   (π/2 is up)")
+                    write("0   (π/2 at the top)")
                 elif legend.colour_map:
                     write(f"{legend.low:.3g}")
                     table, width = colour_table(legend.colour_map).tobytes(), 150 // len(self.legends) + 20

@@ -12,12 +12,12 @@ from mdrgui.window.common.widgets import ElidedLabel, plain_label
 from mdrgui.window.execution.controller import DocumentController
 
 _VERDICTS = {
-    "confirmed": ("✓ Axes confirmed by the fibres", GOOD),
-    "corrected": ("✓ Axes chosen by the fibres", GOOD),
-    "assumed": ("? Axes assumed", MUTED),
+    "confirmed": ("✓ Axes match the fibres", GOOD),
+    "corrected": ("✓ Axes chosen to match the fibres", GOOD),
+    "assumed": ("? Axes not verified", MUTED),
     "doubtful": ("✗ Axes look wrong", WARNING),
 }
-_FIXES = {"convention": "Use {}", "mask": "Mask the Air"}  # button labels, by the load option that they set
+_FIXES = {"convention": "Use {}", "mask": "Mask Out Air"}  # button labels, by the load option that they set
 _REGION_NOTICE = "Only the voxels in the Region mask are restored. All others keep their input values."
 
 
@@ -31,11 +31,11 @@ class NotesBar(QWidget):
         self.warning = plain_label(wrap=True, style=WARNING_STYLE)
         self.change, self.fixes = QPushButton("Change…"), {option: QPushButton() for option in _FIXES}
         self._suggested: dict[str, SuggestedFix] = {}
-        self.change.setToolTip("Choose another component order, frame, flip or swap, with a preview")
+        self.change.setToolTip("Preview another component order or coordinate frame, or flip or swap axes.")
         for option, button in self.fixes.items():
             button.clicked.connect(lambda _, option=option: self._fix(option))
         self.region = plain_label(_REGION_NOTICE, wrap=True, style=WARNING_STYLE)
-        self.clear_region = QPushButton("Clear the Region")
+        self.clear_region = QPushButton("Clear Region Mask")
         self.clear_region.clicked.connect(lambda: painting.clear(controller.document, "region"))
         grid = QGridLayout(self)
         grid.addLayout(row(self.region, self.clear_region, stretch=self.region), 2, 0, 1, -1)

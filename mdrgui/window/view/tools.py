@@ -13,14 +13,14 @@ from mdrgui_engine.arrays import Array
 
 # The label, the shortcut and the tooltip of each tool.
 TOOLS = {
-    "pan": ("Pan", "H", "Drag to move the view"),
-    "brush": ("Brush", "B", "Paint the mask"),
-    "ball": ("Ball Brush", "V", "Paint through the slices too; with Shift, erase"),
-    "eraser": ("Eraser", "E", "Erase the mask"),
-    "rectangle": ("Rectangle", "R", "Add a rectangle; with Shift, erase it"),
-    "lasso": ("Lasso", "L", "Add what you draw around; with Shift, erase it"),
-    "fill": ("Fill", "G", "Fill an enclosed area; with Shift, erase it"),
-    "seed": ("Seed Tracts", "T", "Click or drag to see the streamlines from there; with Shift, add to them"),
+    "pan": ("Pan", "H", "drag to move the view"),
+    "brush": ("Brush", "B", "paint the mask; hold Shift to erase"),
+    "ball": ("Ball Brush", "V", "paint the mask across neighbouring slices too; hold Shift to erase"),
+    "eraser": ("Eraser", "E", "erase parts of the mask"),
+    "rectangle": ("Rectangle", "R", "add a rectangle to the mask; hold Shift to erase"),
+    "lasso": ("Lasso", "L", "add the area that you outline to the mask; hold Shift to erase"),
+    "fill": ("Flood Fill", "G", "add an enclosed area to the mask; hold Shift to erase"),
+    "seed": ("Seed Tracts", "T", "click or drag to seed streamlines; hold Shift to add more seeds"),
 }
 WIDTHS = (1, 99)  # the smallest and the largest brush width, in voxels
 

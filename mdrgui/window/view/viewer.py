@@ -67,7 +67,7 @@ class Viewer(QWidget):
         )
         self.slider, self.number = QSlider(Qt.Orientation.Horizontal), QSpinBox()
         for control in (self.slider, self.number):
-            control.setToolTip("The slice, counted from 0")
+            control.setToolTip("Slice index, counted from 0")
             control.valueChanged.connect(lambda position: controller.document.go_to_slice(position))
         self.legend, self.readout = LegendBar(), (ElidedLabel(), ElidedLabel(), ElidedLabel())
         self._lay_out()

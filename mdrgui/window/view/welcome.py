@@ -17,7 +17,7 @@ from mdrgui.window.common.widgets import plain_label
 _SUMMARY = (
     "View and restore images whose pixels are tensors, distributions, phases, directions or orientations."
 )
-_DROP_HINT = "Or drop tensors, DWI, a phase, an EBSD map, a picture or frames on this window"
+_DROP_HINT = "Or drop a file here: tensors, DWI, a phase image, an EBSD map, a picture or an image stack"
 
 
 class Welcome(QWidget):

@@ -11,7 +11,7 @@ import mdrgui
 from mdrgui.document.document import Document
 from mdrgui.document.editing import painting, shapes
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*(was filled in|touch no known one)")
+pytestmark = pytest.mark.filterwarnings("ignore:.*(was filled in|have no known neighbour)")
 
 
 @given(st.integers(0, 9999))
@@ -42,7 +42,7 @@ def test_the_ball_brush_is_round_in_millimetres_and_one_undo_step():
 @pytest.mark.parametrize(("centre", "radius"), [((8, 8), 7), ((22, 20), 3)])
 def test_a_mask_is_interpolated_between_painted_slices(centre, radius):
     document, (x, y) = Document.of(mdrgui.Image(random_spd((28, 28, 7)))), np.indices((28, 28))
-    with pytest.raises(mdrgui.InputError, match="Paint two slices"):
+    with pytest.raises(mdrgui.InputError, match="paint two slices"):
         painting.interpolate(document, "inpaint")
     mask = np.zeros((28, 28, 7), bool)
     mask[..., 1], mask[..., 5] = np.hypot(x - 8, y - 8) <= 3, np.hypot(x - centre[0], y - centre[1]) <= radius

@@ -79,7 +79,7 @@ def test_masks_and_missing_voxels_with_no_known_neighbour(model):
     image, painted, mask = framed(0), np.zeros((12, 11), bool), np.ones((12, 11), np.int16)
     painted[0, 0] = painted[2, 4] = painted[6, 6] = True
     mask[8] = 0
-    with pytest.warns(UserWarning, match="1 missing voxels touch no known one"):
+    with pytest.warns(UserWarning, match="1 missing voxels have no known neighbour"):
         result = mdrgui.restore(image, 0.1, mask=mask, inpaint=painted, model=model)
     assert result.counts == {"known": 24, "missing": 2, "outside": 105, "stranded": 1}
     assert not result.values[0, 0].any()

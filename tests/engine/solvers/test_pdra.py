@@ -13,7 +13,7 @@ from mdrgui_engine.grid.states import classify
 from mdrgui_engine.manifolds import Euclidean
 from mdrgui_engine.solvers.splitting import proxes
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*(was filled in|touch no known one)")
+pytestmark = pytest.mark.filterwarnings("ignore:.*(was filled in|have no known neighbour)")
 
 
 @pytest.mark.parametrize("penalty", [Distance(), Huber(0.3), Squared(1.0)])

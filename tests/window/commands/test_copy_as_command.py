@@ -21,7 +21,7 @@ def test_the_command_survives_an_export_over_its_input(user, answers, cli):
     answers.append(str(path))
     user.do("export")
     found = copied(user, cli)
-    assert "reads a copy" in user.window.status.message.text()
+    assert "reads a saved copy" in user.window.status.message.text()
     np.testing.assert_allclose(found.values, user.document.result.values(), atol=1e-9)
 
 

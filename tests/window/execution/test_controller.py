@@ -188,7 +188,7 @@ def test_a_finished_volume_outlives_a_restoration_of_one_slice_and_a_project(use
     user.open("a.mdrgui")
     user.do("save")
     user.finish_jobs()
-    with pytest.warns(UserWarning, match="also keeps a finished volume"):
+    with pytest.warns(UserWarning, match="also holds a restored volume"):
         mdrgui.load("a.mdrgui")
     scope.setCurrentText("Whole volume")
     assert (user.document.is_final, user.document.unsaved) == (True, False)

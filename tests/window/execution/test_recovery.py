@@ -64,7 +64,7 @@ def test_recovery_names_the_document_and_keeps_its_project_file(user, small_dwi,
     assert later.window.opener.offer_recovery()
     later.finish_jobs()
     pump()
-    assert f"unsaved work on study.mdrgui (dwi.nii). A copy was kept on {when}." in asked[0]
+    assert f"unsaved changes to study.mdrgui (dwi.nii). A recovery copy was made on {when}." in asked[0]
     assert (later.window.windowTitle(), later.document.unsaved) == ("study.mdrgui[*] – mdrgui", True)
     later.do("save")
     later.finish_jobs()

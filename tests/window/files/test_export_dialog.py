@@ -89,7 +89,7 @@ def test_a_region_is_announced_in_the_window_and_in_the_export(user, scan, answe
     assert bar.region.isVisible()
     assert export(user, answers, "a.nii")[0] == (12, 0, TISSUE - 12, 28)
     assert changed(user, "a.nii").sum() == 12
-    assert "Only the Region is restored" in user.window.status.message.text()
+    assert "Only the voxels in the Region mask are restored" in user.window.status.message.text()
     assert export(user, answers, "b.nii", "everything")[0] == (TISSUE, 0, 0, 28)
     assert (changed(user, "b.nii").sum(), bar.region.isVisible()) == (TISSUE, False)
     user.do("undo")
