@@ -1,5 +1,7 @@
 """Glyphs and backgrounds of structure tensors."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from helpers.pictures import load_picture, stripes
@@ -47,6 +49,6 @@ def test_a_large_slice_is_sampled_where_it_is_seen():
     data = stripes((600, 500), 30, 5)
     data[300:, 250:] += 1000
     drawn = draw_list(load_picture(data), glyph="line", zoom=20.0, pan=(0.0, 0.0), size=0.1)
-    pixels = Canvas(opengl=False).draw(drawn._replace(glyphs=None)).mean(-1) > 70
+    pixels = Canvas(opengl=False).draw(replace(drawn, glyphs=None)).mean(-1) > 70
     assert drawn.backdrop.size < 6000
     assert (pixels[203:, 203:].all(), pixels[:197].any(), pixels[:, :197].any()) == (True, False, False)

@@ -106,14 +106,14 @@ class Monkey:
         return dialog.ok.isEnabled()
 
     def file_for(self, title):
-        named = {
-            "Open DWI": "dwi.nii",
-            "Open the b-values (bval)": "dwi.bval",
-            "Open the gradient directions (bvec)": "dwi.bvec",
-        }
-        if title.startswith(("Its", "Open DWI", "Load")):
-            return "parameters.json" if title.startswith("Load") else named.get(title, "")
-        if title == "Open a phase":
+        named = {"DWI": "dwi.nii", "(bval)": "dwi.bval", "(bvec)": "dwi.bvec"}
+        if name := named.get(title.split()[-1]):
+            return name
+        if title.startswith("Load"):
+            return "parameters.json"
+        if "or cancel" in title:
+            return ""
+        if title == "Open a phase image":
             return "angles.nii"
         if title.endswith("names"):
             Path("names.txt").write_text("1 Left-Thalamus 0 118 14 0")

@@ -43,9 +43,7 @@ def _project_in(paths: Sequence[Path], options: dict[str, Any]) -> Document | No
     if not (len(paths) == 1 and is_project(paths[0])):
         return None
     if given := [name for name, value in options.items() if value is not None and name != "mask"]:
-        raise InputError(
-            f"{paths[0]}: a project's image is already loaded; leave out {given[0]}"
-        )
+        raise InputError(f"{paths[0]}: a project's image is already loaded; leave out {given[0]}")
     return Document(load_project(paths[0]), paths[0])
 
 

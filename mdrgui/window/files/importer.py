@@ -89,9 +89,7 @@ class Importer:
 
     def import_names(self) -> None:
         tables = "Tables (*.txt *.tsv *.csv *.lut *.ctab);;All files (*)"
-        self._import(
-            "Open region names", lambda path, _: read_names(path), Document.set_names, tables
-        )
+        self._import("Open region names", lambda path, _: read_names(path), Document.set_names, tables)
 
     def import_seeds(self) -> None:
         def read(path: Path, image: Image) -> Array:

@@ -108,7 +108,7 @@ def test_without_its_dwi_the_best_restoration_says_so_and_goes_on(user, opened_d
     opened_dwi.unlink()
     user.do("best")
     at_rest(user)
-    assert "dwi.nii is gone" in user.messages()[0]
+    assert "dwi.nii no longer exists" in user.messages()[0]
     assert (user.document.settings.model, user.document.is_final) == ("nlmmse", True)
 
 

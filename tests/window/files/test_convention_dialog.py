@@ -20,7 +20,7 @@ def test_the_window_corrects_the_axes_in_one_click(user):
     bar.fixes["convention"].click()
     user.finish_jobs()
     assert (
-        "confirmed" in bar.verdict.text(),
+        "Axes match the fibres" in bar.verdict.text(),
         bar.fixes["convention"].isVisible(),
         bar.warning.isVisible(),
     ) == (True, False, False)

@@ -38,7 +38,7 @@ def test_mask_tools_are_one_undo_step_each(user, restored_tensors):
         for state in states:
             user.do(name)
             assert np.array_equal(here(), state)
-        assert getattr(user.document, f"{name}_title") == {"undo": earlier, "redo": ""}[name]
+        assert user.document.step_title(redo=name == "redo") == {"undo": earlier, "redo": ""}[name]
     assert not user.window.menus.actions["redo"].isEnabled()
 
 
