@@ -76,13 +76,13 @@ def problem_of(image: mdrgui.Image, change: int = 0) -> Problem:
 
 def row(image: mdrgui.Image, settings: Settings) -> list[str]:
     problem, started = problem_of(image), time.process_time()
-    alpha = choose_alpha(problem, settings)
+    alpha = choose_alpha(problem, settings).alpha
     chosen = time.process_time()
     for _ in Run(problem, replace(settings, alpha=alpha)):
         pass
     cost = (chosen - started) / (time.process_time() - chosen)
-    changed = [choose_alpha(problem_of(image, change), settings) for change in range(1, CHANGES + 1)]
-    seeded = [choose_alpha(problem, settings, seed) for seed in range(1, SEEDS)]
+    changed = [choose_alpha(problem_of(image, change), settings).alpha for change in range(1, CHANGES + 1)]
+    seeded = [choose_alpha(problem, settings, seed).alpha for seed in range(1, SEEDS)]
     spreads = (max(alpha, *others) / min(alpha, *others) for others in (changed, seeded))
     return [f"{alpha:g}", *(f"{figure:.2f}" for figure in (*spreads, cost))]
 

@@ -11,6 +11,7 @@ from typing import Any, Literal, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mdrgui.document.state.check import Check
 from mdrgui.document.state.echoes import solve_echoes
 from mdrgui.document.state.solver_result import SolverResult
 from mdrgui.document.state.task import Task
@@ -65,7 +66,7 @@ class Result:
     alpha : float
         The strength that was used.
     converged : bool
-        Whether the solver met its tolerance. This does not say that the image has improved.
+        Whether the solver met its tolerance. Only `check` says whether the image has improved.
     reason : str
         Why the run ended, in words.
     iterations : int
@@ -144,6 +145,33 @@ class Result:
         are missing but connected to no known voxel, so they are left alone too.
         """
         return dict(self._solver_result.iterate.problem.counts)
+
+    def check(self) -> Check:
+        """Return whether the restoration has helped.
+
+        For DWI with at least 14 directions this is measured: one half of the volumes is restored with the
+            same
+        settings, and is judged by the other half. For all other data it is estimated from the noise model. A
+        large image is sampled, so the check takes a few seconds at most.
+
+        Returns
+        -------
+        Check
+            `error_left` is the RMS error after the restoration as a share of that before, so that 1 means no
+            gain and more means harm; it is None if the data cannot tell. `method` is "halves" or "estimate".
+            `structure` says whether what was removed holds more than noise. `str` gives all this in words.
+
+        Examples
+        --------
+        >>> import mdrgui
+        >>> image = mdrgui.load("example:slice")
+        >>> check = mdrgui.restore(image).check()
+        >>> check.method, check.error_left < 1, check.structure
+        ('estimate', True, False)
+        >>> mdrgui.restore(image, alpha=3).check().error_left > 1
+        True
+        """
+        return self._solver_result.check
 
     def __repr__(self) -> str:
         return f"<Result: {self._solver_result.summary()}>"
@@ -253,7 +281,7 @@ def load(
     )  # fmt: skip
     masked = meta_of(image).tissue is not None
     if mask is not None and (is_project(paths[0]) or not masked):
-        raise InputError(f"{paths[0]}: load takes a mask for DWI and tensors only; give this one to restore")
+        raise InputError(f"{paths[0]}: load takes no mask for this kind of file; give the mask to restore")
     for warning in warnings_of(image):
         warnings.warn(f"{paths[0]}: {warning}", stacklevel=2)
     return image
@@ -362,7 +390,8 @@ def restore(
     Warns
     -----
     UserWarning
-        If over a quarter of the tissue was filled in, or some missing voxels could not be filled.
+        If over a quarter of the tissue was filled in, or some missing voxels could not be filled. Also if the
+        automatic α finds that nothing can be gained, or finds no noise in values that look noisy.
 
     References
     ----------

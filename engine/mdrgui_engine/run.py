@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
+from mdrgui_engine.alpha.choice import Choice
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.blas import single_threaded_blas
 from mdrgui_engine.channels import log
@@ -22,9 +23,10 @@ def memory_needed(voxels: int, dim: int, axes: int, settings: Settings) -> float
     return 8.0 * voxels * (MODELS[settings.model].numbers_per_voxel(dim, axes, settings) + 2 * dim + 4 * axes)
 
 
-def choose_alpha(problem: Problem, settings: Settings, seed: int = 0) -> float:
+def choose_alpha(problem: Problem, settings: Settings, seed: int = 0) -> Choice:
     """Return the automatic α, to three digits so that it can be typed in. Other seeds show its spread."""
-    return float(f"{MODELS[settings.model].choose_alpha(problem, settings, seed):.3g}")
+    choice = MODELS[settings.model].choose_alpha(problem, settings, seed)
+    return choice._replace(alpha=float(f"{choice.alpha:.3g}"))
 
 
 class Run:
@@ -54,10 +56,11 @@ class Run:
         self.last = Iterate(problem, problem.data, 0.0, lambda: 0.0, 0.0)
         if not problem.graph.size:
             self.stop = Stop.CONVERGED
+        self.choice: Choice | None = None  # if α was automatic
         if settings.alpha == "auto":
             with step("Choosing α"):
-                alpha = choose_alpha(problem, settings) if problem.measured.any() else 0
-                settings = replace(settings, alpha=alpha)
+                self.choice = choose_alpha(problem, settings) if problem.measured.any() else Choice(0)
+            settings = replace(settings, alpha=self.choice.alpha)
         self.settings, self.tol, model = settings, settings.tol_on(problem.manifold), MODELS[settings.model]
         settings = replace(settings, tol=self.tol)
         log.debug("Restoring %s voxels with %s", problem.counts, settings)

@@ -14,12 +14,10 @@ from mdrgui_engine.solvers.iterate import Parameters
 FILLS = {"auto": "As suits the model", "guided": "Guided", "model": "By the model"}
 # The factor on the default tol where minima are only local, and differ by far more than tol. Chosen by hand.
 _LOCAL_SLACK = 100
-_LARGEST = 1e12  # limit on any parameter. Derived: a product of three still fits in float32.
+LARGEST = 1e12  # limit on any parameter. Derived: a product of three still fits in float32.
 
 
-def checked_number(
-    name: str, value: object, low: float, high: float = _LARGEST, above: bool = False
-) -> float:
+def checked_number(name: str, value: object, low: float, high: float = LARGEST, above: bool = False) -> float:
     """Return `value` as a float in [low, high], or in (low, high] if `above`. Else raise `InputError`."""
     if isinstance(value, Real) and not isinstance(value, bool):
         number = float(value)

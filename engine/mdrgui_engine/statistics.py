@@ -6,6 +6,7 @@ outside a region if they are nothing like the inside.
 """
 
 import threading
+from functools import cached_property
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from mdrgui_engine.manifolds import Manifold
 from mdrgui_engine.noise.model import Noise
 from mdrgui_engine.noise.whole import WholeNoise
 from mdrgui_engine.progress import step
+from mdrgui_engine.tensors.components import to_components, typical_md, usable
 
 # Chosen by hand; not tuned on recorded data.
 _SIZE_STEP = 100.0  # voxels are classified again only if masks change the typical size by about this factor
@@ -124,14 +126,28 @@ class ImageStatistics:
         known = self._unmasked(region, inpaint) == State.KNOWN
         return intersection(known, region, None if inpaint is None else ~inpaint)
 
+    @cached_property
+    def _indefinite(self) -> Array:
+        """The mask of the diffusion tensors that noise has made slightly indefinite.
+
+        They count as missing, but a noise estimate without them would leave out the noisiest voxels.
+        """
+        states = self._states[0]
+        mask = (states == State.MISSING) & self._additive
+        if mask.any() and (known := thinned(np.flatnonzero(states == State.KNOWN))).size:
+            unit = typical_md(self._values[np.unravel_index(known, states.shape)])
+            mask[mask] = usable(to_components(self._values[mask]) / unit)
+            return mask
+        return np.zeros_like(mask)
+
     def noise(self, region: Array | None = None, inpaint: Array | None = None) -> WholeNoise:
         """Return the noise of the whole image, measured without the painted voxels."""
         states = self._unmasked(region, inpaint)
         states = states if inpaint is None else states * ~inpaint
         tissue = None if region is None else self._noise_region(states, region)
-        known = intersection(states == State.KNOWN, tissue)
+        known = intersection((states == State.KNOWN) | self._indefinite & (states != State.OUTSIDE), tissue)
         within = None if tissue is None or tissue is region else region  # detected tissue has some scalp
-        is_unmasked = np.array_equal(known, self._states[0] == State.KNOWN)
+        is_unmasked = np.array_equal(known, (self._states[0] == State.KNOWN) | self._indefinite)
         with self._measuring:  # a second thread waits, and then uses the first thread's result
             cached = self._noises.get(is_unmasked)
             if not (cached and np.array_equal(cached[0], known) and cached[1] is within):

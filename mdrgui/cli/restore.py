@@ -6,6 +6,7 @@ from pathlib import Path
 from mdrgui.cli import progress, shared
 from mdrgui.cli.shared import add_option
 from mdrgui.cohort.advice import convergence_advice
+from mdrgui.document.state.check import Check
 from mdrgui.document.state.echoes import solve_echoes
 from mdrgui.document.state.solver_result import SolverResult
 from mdrgui.document.state.task import Task, counts_text
@@ -24,10 +25,17 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_option(parser, "--inpaint FILE", Path, "discard the values where FILE is not 0, and fill them in")
     text = "restore only this slice, given as a voxel axis and an index from 0 (default: the whole image)"
     add_option(parser, "--slice z=18", shared.slice_argument, text)
+    text = "report whether the restoration helped; this is measured on halves of DWI, and otherwise estimated"
+    parser.add_argument("--check", action="store_true", help=text)
     shared.add_maps(parser)
     shared.add_writing(parser)
     shared.add_settings(parser)
     shared.add_load_options(parser)
+
+
+def _check_line(check: Check) -> str:
+    """Return the check in words, after the share of the error that is left if that is known."""
+    return str(check) if check.error_left is None else f"Error left: {check.error_left:.2f}. {check}"
 
 
 def run(options: Namespace) -> None:
@@ -57,6 +65,8 @@ def run(options: Namespace) -> None:
     for echo, run in enumerate(solved.results):
         prefix, solver = f"Echo {echo}: " * (len(solved.results) > 1), settings.solver_name
         print(f"{prefix}{settings.model} with alpha {run.settings.alpha} by {solver}: {run.summary()}.")
+        if options.check:
+            print(f"{prefix}{_check_line(run.check)}")
     if errors := result.truth_errors:
         print("Mean distance to the truth: {:.4f} before, {:.4f} after.".format(*errors))
     print(shared.wrote(options.output, convention))

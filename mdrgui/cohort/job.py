@@ -13,6 +13,7 @@ from mdrgui.cohort.request import Job, SummaryRow
 from mdrgui.cohort.review import review_of
 from mdrgui.cohort.subject_files import check_job, outputs_of, write_outputs
 from mdrgui.cohort.subject_regions import Labels, regions_for
+from mdrgui.document.state.check import is_harmful, sentences_of
 from mdrgui.document.state.echoes import solve_echoes
 from mdrgui.document.state.solver_result import SolverResult
 from mdrgui.document.state.task import Task
@@ -32,7 +33,8 @@ _GRADIENTS = re.compile(r"bvec|\.b$", re.IGNORECASE)
 
 def _warnings(result: SolverResult) -> list[str]:
     unfinished = [] if result.converged else [f"The run {result.reason}; {convergence_advice(result)}"]
-    texts = (*warnings_of(result.task.image), *result.warnings(), *unfinished)
+    harm = sentences_of(result.check)[:1] if is_harmful(result.check) else ()
+    texts = (*warnings_of(result.task.image), *result.warnings(), *unfinished, *harm)
     return [text.rstrip(".") + "." for text in texts]
 
 
@@ -70,6 +72,7 @@ def _restore(job: Job, task: Task, files: list[Path], earlier: EarlierOutput, le
     check_outputs(outputs_of(job, image), [*inputs_of(image), *files, *tables], ledger.may_replace)
     with about(job.source):
         solved = solve_echoes(task)
+        warnings = _warnings(solved.result)  # before the files are locked, since the check takes a while
 
     result, restored, stamp = solved.result, solved.restored, fingerprint(job, files, __version__)
     same_result = earlier.has_fingerprint(stamp)
@@ -82,15 +85,15 @@ def _restore(job: Job, task: Task, files: list[Path], earlier: EarlierOutput, le
     name_lock = Ledger(job.folder, key_for(f"{stem}.*")).lock if outputs[0].second else nullcontext()
     with name_lock, ledger.staging(job.output, job.force, remove_outdated=not same_result) as stage:
         check_outputs(outputs, [*files, *tables], ledger.may_replace)
-        warnings = " ".join([*_warnings(result), *write_outputs(job, result, restored, stamp, stage)])
+        warnings += write_outputs(job, result, restored, stamp, stage)
     if earlier.is_of_another_release:
         remarks.append(f"Release {earlier.release}'s output lacked a map or a table, so it was made again.")
     figures, digest = result.record(), dict(data_source_of(image).files).get(str(job.source))
     review = review_of(result, echoes_of(restored)[solved.results.index(result)])
     figures |= figures["parameters"] | figures["voxels"] | review | regions
-    return job.row("done", " ".join([warnings, *remarks])) | figures | {
+    return job.row("done", " ".join([*warnings, *remarks])) | figures | {
         "files": job.relative(files),
-        "warnings": warnings,
+        "warnings": " ".join(warnings),
         "fingerprint": stamp,
         "release": __version__,
         "mask": _mask_name(job, image),

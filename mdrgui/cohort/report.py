@@ -17,6 +17,7 @@ from mdrgui.version import __version__
 _FIGURES = {
     "noise": ("Noise", ".1%", 0.002),
     "alpha": ("α", ".3g", 0.002),
+    "error_left": ("Error left", ".0%", 0.05),
     "fa_shift": ("FA shift", "+.1%", 0.005),
     "md_shift": ("MD shift", "+.1%", 0.005),
     "filled": ("Filled", ".1%", 0.01),
@@ -53,6 +54,7 @@ def _row(row: SummaryRow, figures: dict[str, tuple[float, bool]]) -> tuple[str, 
     cells = [_cell(short_name(row["name"]), kind="name"), _cell(row["status"], marked=failed)]
     for name, (value, is_outlier) in figures.items():
         text, key = (format(value, _FIGURES[name][1]), value) if np.isfinite(value) else ("", None)
+        text = "≈" * (name == "error_left" and row.get("check_method") == "estimate") + text
         cells.append(_cell(text, key, is_outlier, "number"))
     cells += [_cell(row.get("axes"), marked=doubtful), _cell(row["message"], kind="message")]
     mask = PurePath(row.get("mask") or "").name

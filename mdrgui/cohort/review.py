@@ -87,10 +87,12 @@ def review_of(result: SolverResult, restored: Image) -> dict[str, Any]:
     `fa_shift` and `md_shift` are the relative changes of the mean over the known voxels. For diffusion
     tensors, `noise` is a fraction of the median MD.
     """
-    image, problem = result.task.image, result.iterate.problem
+    image, problem, check = result.task.image, result.iterate.problem, result.check
     axes, noise = meta_of(image).axes, noise_facts(image, result.task.region)
     review = {
         "noise": noise and (noise["relative"] or noise["level"]),
+        "error_left": None if check.error_left is None else round(check.error_left, 3),
+        "check_method": "" if check.error_left is None else check.method,
         "filled": result.filled_share,
         "axes": axes and axes.verdict,
         "pictures": _pictures(result, restored) if problem.graph.size else "",

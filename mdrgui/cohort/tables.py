@@ -14,7 +14,7 @@ from mdrgui.formats.tables import save_table
 COLUMNS = (
     "input", "output", "status", "message", "alpha", "iterations", "energy", "residual", "converged",
     "known", "missing", "outside", "stranded", "seconds", "noise", "fa_shift", "md_shift", "filled", "axes",
-    "release", "mask", "gradients",
+    "release", "mask", "gradients", "error_left", "check_method",
 )  # fmt: skip
 _EARLIER_COLUMNS = (COLUMNS[:14], COLUMNS[:19])  # written by 1.0.0 and 1.1.0, which kept no ledger
 _REGION_COLUMNS = ("input", *regions.columns(with_result=True))
@@ -61,7 +61,9 @@ class Tables:
         if self._ledger.may_replace(self.summary):
             return
         columns = read_table(self.summary)[0]
-        if columns in _EARLIER_COLUMNS or (columns == COLUMNS and not self._ledger.lists(self.summary)):
+        if columns in _EARLIER_COLUMNS or (
+            columns in (COLUMNS[:22], COLUMNS) and not self._ledger.lists(self.summary)
+        ):
             has_regions = read_table(self.regions)[0] == _REGION_COLUMNS
             has_report = self.report.is_file() and _REPORT_TITLE in self.report.read_bytes()
             tables = [self.summary, *[self.regions] * has_regions]

@@ -48,17 +48,17 @@ def one_slice():
 
 
 def test_a_slice_has_one_alpha_in_any_layout_and_among_empty_slices(one_slice):
-    assert spread(choose_alpha(one, Settings()) for one in layouts(one_slice, (1, 1.5, 4))) < 1.02
+    assert spread(choose_alpha(one, Settings()).alpha for one in layouts(one_slice, (1, 1.5, 4))) < 1.02
 
 
 def test_a_slices_alpha_hardly_depends_on_the_seed(one_slice):
-    assert spread(choose_alpha(problem_of(one_slice), Settings(), seed) for seed in range(4)) < 1.06
+    assert spread(choose_alpha(problem_of(one_slice), Settings(), seed).alpha for seed in range(4)) < 1.06
 
 
 @pytest.mark.thorough
 def test_canon_has_one_alpha_in_any_layout_and_with_any_seed():
     tensors = mdrgui.load(shared("repeats/canon/dwi.nii.gz"), mask=shared("repeats/canon/mask.nii.gz")).values
-    alphas = [choose_alpha(one, Settings(), seed) for seed, one in enumerate(layouts(tensors))]
+    alphas = [choose_alpha(one, Settings(), seed).alpha for seed, one in enumerate(layouts(tensors))]
     assert spread(alphas) < 1.06
     assert alphas[0] == pytest.approx(0.026, rel=0.08)  # where the whole volume's risk is least
 
@@ -66,7 +66,7 @@ def test_canon_has_one_alpha_in_any_layout_and_with_any_seed():
 def test_the_cords_flat_minimum_does_not_move_with_the_layout():
     bval, bvec = shared("cord/bvals.txt"), shared("cord/bvecs.txt")
     tensors = mdrgui.load(shared("cord/dmri.nii.gz"), bval=bval, bvec=bvec).values
-    assert spread(choose_alpha(one, Settings()) for one in layouts(tensors, (0.9, 0.9, 5))) < 1.1
+    assert spread(choose_alpha(one, Settings()).alpha for one in layouts(tensors, (0.9, 0.9, 5))) < 1.1
 
 
 def test_tiles_are_the_same_in_any_layout_and_stand_for_the_whole(volume):

@@ -23,6 +23,7 @@ from mdrgui_engine.arrays import Array, on_pairs
 from mdrgui_engine.energies.problem import Problem
 from mdrgui_engine.grid.graph import Graph
 from mdrgui_engine.grid.parts import Box, bounding_box, is_large, widened
+from mdrgui_engine.grid.sampling import stacked, tile_borders, tile_sums
 from mdrgui_engine.grid.states import State, mark_stranded
 from mdrgui_engine.noise.model import Noise
 
@@ -60,7 +61,7 @@ class _AxisOrder(NamedTuple):
         return tuple(numbers[axis] for axis in self.order)
 
     def stacked(self, parts: Iterable[Array]) -> Array:
-        return _stacked([self.applied(part) for part in parts], len(self.order) - 1)
+        return stacked([self.applied(part) for part in parts], len(self.order) - 1)
 
     def noise(self, parts: list[Noise]) -> Noise:
         """Return the noise of several boxes, reoriented and stacked as their values are."""
@@ -71,26 +72,6 @@ class _AxisOrder(NamedTuple):
             correlation=self.by_axis(parts[0].correlation),
             ringing=self.stacked(ringing) if ringing else None,
         )
-
-
-def _borders(length: int, side: int) -> Array:
-    """Return the borders of tiles about `side` voxels long. The middle tile adapts to keep them symmetric."""
-    count = max(round(length / side), 1)
-    count += length % 2 > count % 2
-    first = np.arange((count + 1) // 2) * length // count
-    return np.concatenate([first, [length // 2] * (1 - count % 2), length - first[::-1]]).astype(int)
-
-
-def _stacked(parts: list[Array], axis: int) -> Array:
-    """Concatenate the arrays along the axis, padded to one size and with a layer of zeros between them."""
-    shape = np.max([part.shape for part in parts], axis=0)
-    starts = np.cumsum([0] + [part.shape[axis] + 1 for part in parts])
-    shape[axis] = starts[-1] - 1
-    stack = np.zeros(shape, parts[0].dtype)
-    for start, part in zip(starts, parts, strict=False):
-        corner = start * (np.arange(part.ndim) == axis)
-        stack[tuple(map(slice, corner, corner + part.shape))] = part
-    return stack
 
 
 def _in_place(problem: Problem, boxes: list[Box], weights: list[Array]) -> Sample:
@@ -113,7 +94,7 @@ class Sampler:
         side, self._rim, self._stride = _TILES[len(self._axes)]
         if is_large(problem.graph.size):  # where a pass over so many voxels would outweigh the trials
             self._stride = side // 2 if is_large(problem.graph.size / 4) else side // 3
-        self._borders = [_borders(length, side) for length in self._known.shape]
+        self._borders = [tile_borders(length, side) for length in self._known.shape]
 
     def whole(self) -> Sample:
         """Return all voxels as a sample, cropped and reoriented if the graph is regular."""
@@ -150,9 +131,7 @@ class Sampler:
     @cached_property
     def _tiles(self) -> tuple[Array, Array, _AxisOrder]:
         """The indices of the tiles with known voxels, smoothest first, their counts, and the axis order."""
-        counts = self._known
-        for axis, borders in enumerate(self._borders):
-            counts = np.add.reduceat(counts, borders[:-1], axis, np.int32)
+        counts = tile_sums(self._known, self._borders, np.int32)
         roughness = self._roughness()
         order = np.lexsort((counts.ravel(), roughness))
         order = order[counts.flat[order] > 0]

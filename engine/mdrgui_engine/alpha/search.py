@@ -17,6 +17,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import chdtri
 
+from mdrgui_engine.alpha.choice import Choice
 from mdrgui_engine.alpha.sample import Sample, Sampler
 from mdrgui_engine.arrays import Array, blockwise, dot
 from mdrgui_engine.energies.energy import Energy
@@ -116,6 +117,7 @@ class _Risk:
             noise = Noise(np.full(domain.shape, least), np.eye(manifold.dim), (0.0,) * domain.ndim)
         self._iterations = iterations
         self.needed: dict[float, int] = {}  # the iterations that each tried α took
+        self.least = 1.0  # the lowest risk so far; α = 0 has the risk 1
         self._level = np.sqrt(np.maximum(noise.variance(domain), least**2))
         # An L1 data term is meant to move outliers, so fewer large moves are capped. Chosen by hand.
         outliers = 0.02 if energy_at(1).data.softness else 5e-4
@@ -164,7 +166,9 @@ class _Risk:
         ) / (_NUDGE * len(self._probes))
         moved = self._between(problem.data, restored)
         risk = np.minimum(dot(moved, moved), self._cap) + 2 * passed
-        return float(self._weight @ risk / self._power - 1) if self._power else 1.0
+        share = float(self._weight @ risk / self._power - 1) if self._power else 1.0
+        self.least = min(self.least, share)
+        return share
 
 
 def _vertex(below: float, at: float, above: float, span: float) -> float:
@@ -206,7 +210,7 @@ def _minimise(risk: Callable[[float], float], guess: float, span: float = 1.0) -
 
 def search_alpha(
     problem: Problem, energy_at: EnergyAt, first_guess: Callable[[float], float], seed: int
-) -> float:
+) -> Choice:
     """Return the α of least estimated error. `first_guess` gives the search's start from the noise level."""
     sampler, size, first = Sampler(problem), problem.graph.size, seed * DRAWS
     sample = sampler.whole() if size <= 2 * _PILOT else sampler.tiles(_PILOT, seed)
@@ -231,4 +235,5 @@ def search_alpha(
     sample = sampler.whole() if runs > 1.7 else sampler.tiles(runs * size / 2, seed)
     probes = min(int(runs // 2) * 2, DRAWS) if runs > 3 else 1  # in pairs
     risk = _Risk(sample, energy_at, least * usual.unit, range(first, first + probes), iterations)
-    return problem.alpha_rule.factor * _minimise(risk.of, guess, span)[0]
+    alpha = problem.alpha_rule.factor * _minimise(risk.of, guess, span)[0]
+    return Choice(alpha, max(risk.least, 0) ** 0.5)

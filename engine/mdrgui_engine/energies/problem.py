@@ -174,6 +174,11 @@ class Problem:
     def noise(self) -> Noise:
         return self.noise_in(())
 
+    @property
+    def noise_summary(self) -> Noise:
+        """The noise at one corner voxel, for all but its maps. It is quick even in a large image."""
+        return self._noise_of((slice(0, 1),) * self.states.ndim)
+
     def rearranged(self, arrange: Callable[[Array], Array], graph: Graph) -> tuple["Problem", Array]:
         """Return a copy on `graph`, with `arrange` (a crop, flip or transpose) applied to each grid array.
 

@@ -4,6 +4,7 @@
 fit, and `dropouts.py` the robust fit.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from mdrgui_engine.arrays import Array, in_blocks
 from mdrgui_engine.blas import single_threaded_blas
 from mdrgui_engine.errors import InputError
 from mdrgui_engine.estimators.dropouts import can_drop, without_dropouts
+from mdrgui_engine.estimators.halves import fit_halves
 from mdrgui_engine.estimators.least_squares import LogFitter, Solution
 from mdrgui_engine.estimators.scan import Scan, Signals
 from mdrgui_engine.grid.parts import VOXELS_A_BLOCK
@@ -189,11 +191,10 @@ def fit_signals(signals: Signals, bvals: Array, bvecs: Array, mask: Array, robus
     """
     with step("Measuring the signal"):
         fitter = _fitter(signals, bvals, bvecs)
-    fitted, rejected = _LatestFits(fitter, ~unweighted(bvals)), 0.0
+    fitted, rejected, kept = _LatestFits(fitter, ~unweighted(bvals)), 0.0, None
     if robust and can_drop(fitter):
         kept = without_dropouts(fitter, np.array(np.nonzero(mask), np.int32), fitted.keep)
         rejected = 1 - np.count_nonzero(kept) / kept.size
-        del kept
     else:
         with step("Fitting the tensors"):
             fitted.fit_all()
@@ -201,7 +202,11 @@ def fit_signals(signals: Signals, bvals: Array, bvecs: Array, mask: Array, robus
     del fitted
     with step("Measuring the noise"):
         noise = noise_from_residuals(residuals, mask)
-    del residuals
+        del residuals
+        if noise:
+            halves = fit_halves(fitter, design_matrix(bvals, bvecs), ~unweighted(bvals), mask, noise, kept)
+            noise = replace(noise, halves=halves)
+    del kept
     return Fit(_on_grid(components, mask), noise, rejected)
 
 

@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
+from mdrgui_engine.alpha.choice import Choice
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.energies.problem import Problem
 from mdrgui_engine.grid.parts import Box, cells_in, widened
@@ -35,7 +36,7 @@ class Model(ABC):
     default_solver = "direct"  # what solver="auto" stands for
 
     @abstractmethod
-    def choose_alpha(self, problem: Problem, settings: "Settings", seed: int = 0) -> float:
+    def choose_alpha(self, problem: Problem, settings: "Settings", seed: int = 0) -> Choice:
         """Return the α that alpha="auto" stands for. The problem has at least one known voxel."""
 
     @abstractmethod
@@ -47,6 +48,10 @@ class Model(ABC):
         `settings.alpha` is a number by now. `start` is an earlier result to start from, and `observer` takes
         previews of finished tiles. A model may ignore both.
         """
+
+    def scaled_alpha(self, alpha: float, noisier: float) -> float:
+        """Return the α that treats `noisier` times as much noise in the way that `alpha` treats the noise."""
+        return alpha * noisier
 
     def stopping_rule(self, settings: "Settings") -> Rule:
         """Return the rule that says after each iterate whether the run has ended, and why."""

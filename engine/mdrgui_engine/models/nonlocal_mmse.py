@@ -4,13 +4,15 @@ from collections.abc import Iterator
 from functools import partial
 from typing import TYPE_CHECKING
 
+from mdrgui_engine.alpha.choice import Choice
 from mdrgui_engine.arrays import Array, gather
 from mdrgui_engine.energies.problem import Problem
 from mdrgui_engine.grid.parts import Box, bounding_box, grown, long_axes, widened
 from mdrgui_engine.grid.tiling import PreviewObserver
 from mdrgui_engine.models.base import Model, Preview
 from mdrgui_engine.nlmmse.patch_groups import CELL, reach_of
-from mdrgui_engine.nlmmse.patches import LocalFilter, noise_level, two_passes
+from mdrgui_engine.nlmmse.patches import LocalFilter, two_passes
+from mdrgui_engine.nlmmse.strength import automatic_alpha
 from mdrgui_engine.solvers import Solver
 from mdrgui_engine.solvers.iterate import Iterate
 from mdrgui_engine.solvers.local_update import edited_points
@@ -28,8 +30,8 @@ class NonlocalMMSE(Model):
     solvers = {"patches": Solver("Patches", lambda d, a: 50 + 20 * d + 6 * d * a, progressive=True)}
     default_solver = "patches"
 
-    def choose_alpha(self, problem: Problem, settings: "Settings", seed: int = 0) -> float:
-        return noise_level(problem)
+    def choose_alpha(self, problem: Problem, settings: "Settings", seed: int = 0) -> Choice:
+        return automatic_alpha(problem)
 
     def iterates(
         self, problem: Problem, settings: "Settings", start: Iterate | None, observer: PreviewObserver | None

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import TYPE_CHECKING
 
+from mdrgui_engine.alpha.choice import Choice
 from mdrgui_engine.alpha.search import search_alpha
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.energies.energy import Energy
@@ -61,11 +62,16 @@ class EnergyModel(Model):
         steps = settings.eta, settings.lam, settings.delta
         return Parameters(self.energy(settings), *steps, settings.tol, settings.max_iter, observer)
 
-    def choose_alpha(self, problem: Problem, settings: "Settings", seed: int = 0) -> float:
+    def choose_alpha(self, problem: Problem, settings: "Settings", seed: int = 0) -> Choice:
         """Minimise Stein's unbiased estimate of the error."""
         return search_alpha(
             problem, lambda alpha: self._energy(alpha, settings.delta), self._first_guess, seed
         )
+
+    def scaled_alpha(self, alpha: float, noisier: float) -> float:
+        """Scale α only if the data term is squared and the penalty is not. Otherwise both grow alike."""
+        squared_penalty = math.isinf(self._form.edge.max_slope)
+        return alpha * noisier if self._form.data.softness and not squared_penalty else alpha
 
     def iterates(
         self, problem: Problem, settings: "Settings", start: Iterate | None, observer: PreviewObserver | None

@@ -8,11 +8,13 @@ images using second order statistics" (2017).
    voxels, which is correlated between neighbours. Give each patch its minimum-mean-square-error estimate,
    and each voxel the mean of its patches' (`patch_filter.py`). That is the pilot.
 4. Filter the same groups again, learning from the pilot but filtering the data.
-5. Give diffusion tensors back some of the anisotropy that averaging takes, and any small lesion
-   (`lesions.py`), and make them valid.
+5. For diffusion tensors, remove the noise that is left at the finest scale (`finest_scale.py`). Give back
+   some of the anisotropy that averaging takes, and any small lesion (`lesions.py`), and make the tensors
+   valid.
 
 α is the noise level that the filter assumes at a typical voxel of the whole image. For diffusion tensors it
-is a fraction of the median MD. The noise model says how the level varies between voxels.
+is a fraction of the median MD. The noise model says how the level varies between voxels, and `strength.py`
+chooses the automatic α.
 
 On a large image each pass takes every other group, which costs 0.5% in error on real scans. Such an image is
 filtered tile by tile, outward from the visible region. `LocalFilter` filters only the groups that contribute
@@ -35,6 +37,7 @@ from mdrgui_engine.grid.tiling import PreviewObserver, PreviewTile, outward, til
 from mdrgui_engine.manifolds import Euclidean
 from mdrgui_engine.manifolds.base import Compact
 from mdrgui_engine.manifolds.karcher import middle_of
+from mdrgui_engine.nlmmse.finest_scale import without_finest_noise
 from mdrgui_engine.nlmmse.lesions import with_lesions
 from mdrgui_engine.nlmmse.patch_filter import Estimate, PatchFilter
 from mdrgui_engine.nlmmse.patch_groups import CELL, Members, Patches, reach_of
@@ -47,9 +50,6 @@ from mdrgui_engine.tensors import components
 _WHITE_SHARE = 0.3  # the fraction of noise taken as white, since only next neighbours' correlation is known
 _TRACE_EMPHASIS = 2.0  # the trace's weight in comparing patches: a tensor's size shows the anatomy best
 _GIVEN_BACK = 6.0  # anisotropy restored, in variances: five trace-free components, and the uncertain mean
-# A factor on the automatic α. A group's sampled modes of pure noise reach 2.6 times its variance, so assuming
-# more removes more. That would shrink FA, so diffusion tensors do not get it.
-_MARGIN = 1.3
 # Chosen by hand, as safeguards:
 _LEAST_NOISE = 1e-9  # the least α, as a fraction of the values' range
 _LEVELS = 30.0  # a voxel's noise level stays within this factor of the typical level
@@ -75,17 +75,17 @@ def _filled(problem: Problem, points: Array) -> Array:
 
 
 def _variance(problem: Problem) -> Array:
-    """Return each voxel's noise variance over the whole image's median variance, `(n,)`."""
-    variance, usual = problem.noise.variance(problem.graph.domain), problem.noise.medians.variance
+    """Return each voxel's noise variance over the whole image's median variance, `(n,)`.
+
+    Diffusion tensors leave out the ringing. Its map is high wherever the anatomy is rich, which costs detail.
+    """
+    noise, domain = problem.noise, problem.graph.domain
+    variance, usual = noise.variance(domain), noise.medians.variance
+    if problem.additive:
+        variance, usual = noise.level[domain] ** 2, noise.medians.level**2
     if not usual:
         return np.ones(len(variance))
     return np.where(variance > 0, variance / usual, 1).clip(_LEVELS**-2, _LEVELS**2)
-
-
-def noise_level(problem: Problem) -> float:
-    """Return the automatic α, which comes from the noise model and is the same for every part of an image."""
-    usual = problem.noise.medians
-    return float(np.sqrt(usual.variance)) * (1 / usual.unit if problem.additive else _MARGIN)
 
 
 class _Prepared:
@@ -181,20 +181,26 @@ class _Prepared:
         estimate: Estimate,
         level: float,
         voxels: Array | slice = slice(None),
-        lesions: bool = False,
+        final: bool = False,
         subset: Array | slice = slice(None),
     ) -> Array:
         """Convert an estimate of these `voxels` to points of the original problem, for a `subset` of them.
 
-        Diffusion tensors get back some anisotropy, and small lesions too if `lesions`, and are made valid.
+        Diffusion tensors go through step 5. Unless the estimate is `final`, the parts of that step which read
+        a voxel's surroundings are skipped.
         """
         problem = self.problem
         if self.working is problem:
             return estimate.points[:, subset]
-        tensors = components.with_power(estimate.points, _GIVEN_BACK * level**2 * estimate.variance)
-        if lesions and (known := problem.measured[voxels]).any():
-            is_known = np.zeros(problem.graph.size, bool)
-            is_known[voxels] = known
+        tensors = estimate.points
+        if final:
+            flags = np.zeros(problem.graph.size, bool)
+            flags[voxels] = True
+            variance, where = level**2 * self.variance[voxels], problem.graph.on_grid(flags)
+            tensors = without_finest_noise(tensors, variance, where, problem.spacing)
+        tensors = components.with_power(tensors, _GIVEN_BACK * level**2 * estimate.variance)
+        if final and (known := problem.measured[voxels]).any():
+            is_known = flags & problem.measured
             tensors[:, known] = with_lesions(
                 self.data[:, is_known],
                 tensors[:, known],
@@ -234,7 +240,7 @@ def two_passes(
 
     def iterate(estimate: Estimate, final: bool) -> Iterate:
         nonlocal points
-        earlier, points = points, prepared.points(estimate, level, lesions=final)
+        earlier, points = points, prepared.points(estimate, level, final=final)
         energy, change = partial(problem.misfit, points), largest_move(problem, earlier, points)
         return Iterate(problem, points, change, energy, warm_start=prepared, final=final)
 
@@ -245,6 +251,24 @@ def two_passes(
         second = one_pass(pilot.points)
     del pilot
     yield iterate(second._replace(points=_filled(prepared.working, second.points)), final=True)
+
+
+class QuickFilter:
+    """The filter of a small problem, for trying several values of α. The groups are found once."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._prepared = _Prepared(problem)
+
+    def points(self, alpha: float) -> Array:
+        """Return the filtered points. Several threads may call this at once."""
+        prepared, estimate = self._prepared, None
+        denoise, level = prepared.filter_at(alpha)
+        for second_pass in (False, True):
+            sums, groups = denoise.zero_sums(), prepared.groups.chosen(prepared.in_pass(second_pass))
+            denoise.add(sums, groups, estimate and estimate.points)
+            estimate = denoise.estimate(sums)
+        assert estimate
+        return prepared.points(estimate, level, final=True)
 
 
 class LocalFilter:
@@ -289,4 +313,4 @@ class LocalFilter:
             points = np.where(covered, points, prepared.data + before * (now / then if then else 1))
             estimate, covered = estimate._replace(variance=estimate.variance * covered), np.ones_like(covered)
         estimate = Estimate(points[:, covered], estimate.variance[covered])
-        return prepared.points(estimate, level, covered, lesions=True, subset=wanted[covered])
+        return prepared.points(estimate, level, covered, final=True, subset=wanted[covered])

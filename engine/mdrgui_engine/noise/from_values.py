@@ -12,6 +12,9 @@
 5. A brain's fibre directions turn so fast that even mixed differences are mostly anatomy. Noise would be no
    stronger at twice the stride. So for directions, the variance is lowered if the differences are stronger
    at twice the stride.
+6. In a clean scan, the mixed differences of diffusion tensors hold much anatomy too. Anatomy shows far more
+   in a tensor's size than noise does, and it grows with the stride. If both signs are there, the variance is
+   lowered, but by no more than anatomy accounts for in a brain.
 
 `fit_estimator` calibrates a `NoiseEstimator` on the whole image. With it, `variance_by` measures the local
 power in any part of the image.
@@ -31,7 +34,7 @@ from mdrgui_engine.manifolds import Manifold
 from mdrgui_engine.manifolds.base import Segment
 from mdrgui_engine.manifolds.sphere import Sphere
 from mdrgui_engine.noise import fields
-from mdrgui_engine.tensors.components import to_components
+from mdrgui_engine.tensors.components import to_components, typical_md
 
 # Chosen by hand:
 _PLENTY = 300  # differences that are needed to measure a share or a covariance
@@ -45,6 +48,14 @@ _FILTERED, _WHITE = 0.4, 0.6  # shares: unfiltered scans have 0.6 or more, and a
 _COARSE_EXCESS = 3.3  # a brain's variance at twice the stride, over that of its noise
 _ROUGH = (1.2, 2.6)  # step 5's power at twice the stride over that at the stride: for noise, and for a brain
 _ROUGH_NOISE = 1 / 6  # the share of a brain's variance in step 5 that restores best, against repeat scans
+# For step 6. Set on the same scans, against the noise that their residuals show:
+_LOUD_SIZE = (
+    2.5,
+    6.0,
+)  # the variance of the size over that of the other components: for noise, for a clean brain
+_CLEAN_NOISE = 0.45  # the share of that clean brain's variance which is kept as noise
+_GROWTH = 8.0  # anatomy's power at twice the stride, over that at the stride
+_MOST_ANATOMY = 0.055  # the most anatomy that passes for noise, as a level over the median MD
 
 
 class _Differences:
@@ -264,6 +275,22 @@ def _noise_share(differences: _Differences, strides: dict[int, int], fine: Array
     return float(_ROUGH_NOISE ** np.interp(fields.median_of(coarse[both]) / usual, _ROUGH, (0, 1)))
 
 
+def _tensor_noise_share(
+    differences: _Differences, strides: dict[int, int], mixed: Array, whitener: Array
+) -> float:
+    """Return the share of the `mixed` differences' power that is noise in diffusion tensors (step 6)."""
+    if not all(strides.values()):
+        return 1.0
+    fine, coarse = _power(mixed, whitener), _coarse_power(differences, strides, whitener)
+    if _count(fine[None]) < _PLENTY or not (usual := fields.variance_from(fine, len(whitener))) > 0:
+        return 1.0
+    size = fields.variance_from(mixed[:3].sum(0) ** 2 / 3, 1)
+    share = float(np.interp(size / usual, _LOUD_SIZE, (1, _CLEAN_NOISE)))
+    if _count(coarse[None]) >= _PLENTY:
+        share = max(share, 1 - (fields.variance_from(coarse, len(whitener)) / usual - 1) / _GROWTH)
+    return min(share, 1.0)
+
+
 def passed_share(correlation: Array | float) -> Array:
     """Return the share of the noise's variance that a second difference passes.
 
@@ -288,7 +315,7 @@ class NoiseEstimator(NamedTuple):
     width: σ in voxels of the Gaussian that averages the power locally.
     power: the median power of the differences.
     typical: the median of the local variance that the differences show, in squared units.
-    gain: the noise's variance over the variance that the differences show (steps 4 and 5).
+    gain: the noise's variance over the variance that the differences show (steps 4 to 6).
     covariance, correlation: as in `Noise`.
     """
 
@@ -353,6 +380,9 @@ def fit_estimator(
     gain = _full_variance(differences, filtering, whitener, typical) / typical if typical else 1.0
     if isinstance(manifold, Sphere):
         gain *= _noise_share(differences, strides, power, whitener)
+    elif additive and seek_filtering and typical:
+        most = (_MOST_ANATOMY * typical_md(values[known]) / differences.unit) ** 2 / (gain * typical)
+        gain *= max(_tensor_noise_share(differences, strides, mixed, whitener), 1 - most)
     correlation = tuple(
         _correlation(filtering.strides.get(k, 1), filtering.shares.get(k, 1.0)) for k in range(known.ndim)
     )

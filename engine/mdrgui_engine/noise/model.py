@@ -8,6 +8,7 @@ from scipy import ndimage
 
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.grid.parts import Box, bounding_box
+from mdrgui_engine.noise.halves import Halves
 
 DRAWS = 8  # draws in a set whose errors cancel. It must be a power of two, and was chosen by hand.
 
@@ -54,6 +55,7 @@ class Noise:
     from_fit: whether the level comes from a fit's residuals or a phase's magnitude, and not the values alone.
     ringing: on the grid, the variance of a further white error, such as Gibbs ringing, that leaves no
         residuals in a fit.
+    halves: fits to two halves of the DWI, on a sample of the whole image, if the scan has enough directions.
     """
 
     level: Array
@@ -62,6 +64,7 @@ class Noise:
     from_fit: bool = False
     ringing: Array | None = None
     medians: NoiseMedians = NoiseMedians()  # noqa: RUF009 - it is immutable
+    halves: Halves | None = None
 
     def __getitem__(self, part: Box) -> "Noise":
         ringing = None if self.ringing is None else self.ringing[part]

@@ -61,6 +61,8 @@ class WholeNoise:
         within: Array | None = None,
     ) -> None:
         self._manifold, self._values, self._known = manifold, values, intersection(known, within)
+        if fitted and fitted.halves:
+            fitted = replace(fitted, halves=fitted.halves.selected(fitted.halves.lie_in(known)))
         self._additive, self._fitted = additive, fitted
         self._estimator: NoiseEstimator | None = None
         self._excess = 1.0  # the finest differences' variance, over what the residuals predict

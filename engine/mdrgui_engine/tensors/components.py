@@ -15,6 +15,7 @@ _USABLE = (-0.7, 0.1)  # the least values of a usable tensor's smallest and larg
 FLOOR = 0.05  # the smallest eigenvalue of an estimate, unless the input's was smaller
 _ROD_WIDTH = 0.25  # the two short eigenvalues of `rods`, whose long one is then 1.25. The FA is 0.77.
 _LEAST_RATIO = 2e-5  # the smallest eigenvalue over the largest. Derived: twice what counts as singular.
+_MOST_GAIN = 1.15  # of `with_power`. Set on the scans of docs/quality.md: more adds noise to grey matter.
 
 
 def to_components(tensors: Array) -> Array:
@@ -48,11 +49,11 @@ def usable(components: Array) -> Array:
 def with_power(components: Array, lost_power: Array) -> Array:
     """Return the components with `lost_power` added to the squared norm of their trace-free part.
 
-    This makes up for the anisotropy that averaging loses. The trace-free part is at most doubled, because a
+    This makes up for the anisotropy that averaging loses. The trace-free part grows by at most 15%, because a
     nearly isotropic tensor has no reliable shape to scale up.
     """
     spread = trace_free(components)
-    gain = np.sqrt(1 + lost_power / np.maximum((spread**2).sum(0), 1e-30)).clip(max=2)
+    gain = np.sqrt(1 + lost_power / np.maximum((spread**2).sum(0), 1e-30)).clip(max=_MOST_GAIN)
     return components + (gain - 1) * spread
 
 

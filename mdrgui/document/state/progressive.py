@@ -92,7 +92,7 @@ class ProgressiveSolver:
         wanted[around] &= problem.graph.domain
         if wanted[box].any() and problem.measured.any():
             if settings.alpha == "auto":
-                settings = self._settings = replace(settings, alpha=choose_alpha(problem, settings))
+                settings = self._settings = replace(settings, alpha=choose_alpha(problem, settings).alpha)
             self._show(PreviewTile(box, wanted[box], preview()(settings, start)))
 
     def preview_visible(self, go_on: Callable[[], bool] = lambda: True) -> None:

@@ -7,9 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from mdrgui.document.state.check import Check, check_of, trial_settings
 from mdrgui.document.state.task import Slice, Task
 from mdrgui.image import Image, grid_of, kind_of, meta_of, noise_map, values_of, with_meta
+from mdrgui_engine.alpha.choice import Choice
 from mdrgui_engine.arrays import Array
+from mdrgui_engine.gain.findings import Finding, finding_of
 from mdrgui_engine.grid.parts import Box, intersection
 from mdrgui_engine.grid.states import State
 from mdrgui_engine.run import Run
@@ -37,10 +40,11 @@ class SolverResult:
     iterations: int
     stop: Stop | None
     convergence: tuple[tuple[int, float, float], ...] = ()  # (iteration, energy, change), if recorded
+    choice: Choice | None = None  # if the run chose α itself
 
     @classmethod
     def of(cls, task: Task, run: Run) -> "SolverResult":
-        return cls(task, run.settings, run.last, run.iterations, run.stop)
+        return cls(task, run.settings, run.last, run.iterations, run.stop, choice=run.choice)
 
     @property
     def converged(self) -> bool:
@@ -95,7 +99,24 @@ class SolverResult:
             )
         if stranded := counts["stranded"]:
             warnings.append(f"{stranded} missing voxels have no known neighbour, so they were not filled")
+        finding = self.choice and finding_of(self.iterate.problem, self.choice)
+        if finding is Finding.NOISE_MISSED:
+            warnings.append(
+                "the values look noisy, but the automatic α found no noise and changes next to nothing. If "
+                "the background is constant, give a mask; otherwise choose α yourself"
+            )
+        elif finding and not (self.task.inpaint is not None and self.task.inpaint.any()):
+            warnings.append(
+                "the automatic α finds that denoising gains next to nothing, because the input has little "
+                "noise beside its detail"
+            )
         return warnings
+
+    @cached_property
+    def check(self) -> Check:
+        """Whether the restoration has helped. It takes trial restorations, and so about a second."""
+        settings = trial_settings(self.settings, self.iterations, self.converged)
+        return check_of(self.iterate, settings, self.task.region)
 
     def record(self) -> dict[str, Any]:
         """Return the record of how the result was made, which exports store as JSON."""

@@ -23,6 +23,7 @@ from mdrgui.kinds import kind_in_project
 from mdrgui.notes import Note, Severity, SuggestedFix, Topic
 from mdrgui.provenance import AUTOMATIC, DataSource, FileRead, LoadOptions, PaintedMask
 from mdrgui_engine.arrays import Array
+from mdrgui_engine.noise.halves import Halves
 from mdrgui_engine.noise.model import Noise
 
 _ARRAYS = ("support", "tissue", "truth")
@@ -84,6 +85,8 @@ def image_members(image: Image) -> tuple[Fields, Arrays]:
     arrays |= prefixed("storage", meta.storage.arrays)
     if noise := kind.noise:
         arrays |= prefixed("noise", {name: np.asarray(getattr(noise, name)) for name in _NOISE_ARRAYS})
+        if halves := noise.halves:
+            arrays |= prefixed("halves", halves.to_arrays())
     info: Fields = {"manifold": image.manifold, "convention": image.convention, "axes": meta.axes}
     info |= {"notes": image.notes, "warnings": warnings_of(image), "typed_notes": meta.notes}
     info |= {name: getattr(meta, name) for name in _FIELDS} | data_source_fields(meta.data_source)
@@ -138,5 +141,6 @@ def image_from(manifest: Fields, arrays: Arrays) -> Image:
     level, covariance, correlation = (arrays[f"noise.{name}"].astype(float) for name in _NOISE_ARRAYS)
     np.linalg.cholesky(covariance.reshape(dim := geometry_of(image).dim, dim))  # raises if it is damaged
     by_axis = tuple(correlation.reshape(len(grid)).tolist())
-    noise = Noise(level.reshape(grid), covariance, by_axis, from_fit=True)
+    halves = Halves.from_arrays(stored) if (stored := under("halves", arrays)) else None
+    noise = Noise(level.reshape(grid), covariance, by_axis, from_fit=True, halves=halves)
     return with_meta(image, kind=replace(kind_of(image), noise=noise))

@@ -1,0 +1,1 @@
+"""Measuring whether a restoration has helped."""
