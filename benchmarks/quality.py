@@ -6,6 +6,7 @@ import time
 import warnings
 from collections import defaultdict
 
+import halves
 import nibabel as nib
 import numpy as np
 import scans
@@ -80,6 +81,22 @@ def shares_table(cases: list[scans.Scan]) -> None:
 
 def own_noise() -> None:
     shares_table([scans.repeated("Siemens"), scans.repeated("Canon"), scans.cord()])
+
+
+def other_half() -> None:
+    """Each cell has the error left and the bias of the anisotropy."""
+    rows = defaultdict(list)
+    for split in map(halves.split, halves.NAMES):
+        scan, results = split.first, {}
+        for model in ("nlmmse", "tv"):
+            results[f"`{model}`"] = restored(scan.image, "auto", model).values
+            results[f"`{model}`, tensors alone"] = restored(scan.tensors_alone, "auto", model).values
+        blurs = (scans.blurred(scan.image.values, scan.mask, width) for width in np.arange(0.25, 1.2, 0.05))
+        results["Gaussian blur of the best width"] = min(blurs, key=split.error_left)
+        results["MRtrix `dwidenoise`"] = dwidenoise(scan)
+        for name, tensors in results.items():
+            rows[name].append(split.figures(tensors))
+    table(["Error left, anisotropy", *halves.NAMES], [[name, *row] for name, row in rows.items()])
 
 
 def interpolated() -> None:
@@ -240,6 +257,6 @@ def white() -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")  # MP-PCA divides by zero outside the mask
-    for part in (own_noise, dropouts, interpolated, white, synthetic):
+    for part in (own_noise, other_half, dropouts, interpolated, white, synthetic):
         if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
             part()

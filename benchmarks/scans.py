@@ -78,7 +78,7 @@ class Scan:
         return "{:.2f} / {:.2f} / {:.2f}".format(*(errors / self.unrestored)[:3]) + f", {errors[3]:+.0%}"
 
 
-def _dwi(image: Path, bval: Path, bvec: Path) -> tuple[np.ndarray, ...]:
+def read_dwi(image: Path, bval: Path, bvec: Path) -> tuple[np.ndarray, ...]:
     scan, bvecs = nib.load(image), np.loadtxt(bvec)
     return scan.get_fdata(), np.loadtxt(bval), bvecs if bvecs.shape[1] == 3 else bvecs.T, scan.affine
 
@@ -86,7 +86,7 @@ def _dwi(image: Path, bval: Path, bvec: Path) -> tuple[np.ndarray, ...]:
 def repeated(maker: str) -> Scan:
     """The reference is the mean of four more scans of that head."""
     folder = data(f"repeats/{maker.lower()}")
-    dwi, bvals, bvecs, affine = _dwi(*(folder / f"dwi.{ending}" for ending in ("nii.gz", "bval", "bvec")))
+    dwi, bvals, bvecs, affine = read_dwi(*(folder / f"dwi.{ending}" for ending in ("nii.gz", "bval", "bvec")))
     mask, reference = (nib.load(folder / f"{name}.nii.gz").get_fdata() for name in ("mask", "reference"))
     variance = json.loads((folder / "reference.json").read_text())["variance"]
     return Scan(
@@ -96,7 +96,7 @@ def repeated(maker: str) -> Scan:
 
 def cord() -> Scan:
     """Half of the volumes are the scan and the others the reference, so each has half of their difference."""
-    dwi, bvals, bvecs, affine = _dwi(
+    dwi, bvals, bvecs, affine = read_dwi(
         *(data(f"cord/{name}") for name in ("dmri.nii.gz", "bvals.txt", "bvecs.txt"))
     )
     mask, order = brain_mask(dwi, bvals).tissue, np.argsort(bvals, kind="stable")
@@ -109,7 +109,7 @@ def cord() -> Scan:
 
 def with_added_noise(title: str, resample: Callable = lambda volume: volume, uneven: bool = False) -> Scan:
     """Ten slices with Rician noise at SNR 20. The reference is their fit without it, resampled alike."""
-    dwi, bvals, bvecs, affine = _dwi(
+    dwi, bvals, bvecs, affine = read_dwi(
         *(data(f"brain/dwi_ortho.{ending}") for ending in ("nii.gz", "bval", "bvec"))
     )
     dwi, mask = dwi[:, :, 16:26], nib.load(data("brain/ortho_mask.nii.gz")).get_fdata()[:, :, 16:26] > 0

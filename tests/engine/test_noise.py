@@ -6,7 +6,7 @@ from pathlib import Path
 import nibabel as nib
 import numpy as np
 import pytest
-from helpers.environment import shared
+from helpers.environment import shared, thorough
 from helpers.formulas import fractional_anisotropy
 from helpers.tensors import write_nifti
 from hypothesis import given
@@ -177,9 +177,9 @@ def test_robust_is_for_dwi(truth, cli):
 @pytest.mark.parametrize(
     ("scan", "from_dwi", "target", "fa_target"),
     [
-        ("siemens", True, 0.82, 0.88),
+        thorough("siemens", True, 0.87, 0.92),
         ("canon", True, 0.80, 0.88),
-        ("siemens", False, 0.83, 0.9),
+        thorough("siemens", False, 0.87, 0.92),
         ("canon", False, 0.85, 0.9),
     ],
 )

@@ -17,6 +17,7 @@ from helpers.tensors import DIAG, UPPER, components, write_nifti
 from scipy.spatial.transform import Rotation
 
 import mdrgui
+from mdrgui.cohort.tables import read_table
 from mdrgui.document.editing.command import command_for
 from mdrgui.document.state.solver_result import solve
 from mdrgui.document.state.task import Slice, Task
@@ -89,6 +90,7 @@ def test_the_document_its_command_its_project_and_python_agree(kind, model, fill
     )
     assert by_python.alpha == document.settings.alpha
     assert np.array_equal(by_python.values, expected)
+    assert by_python.check() == document.result.check
     for name, accuracy in (("out.npz", 1e-6), ("a.mdrgui", 1e-9)):
         assert np.abs(mdrgui.load(name).values - expected).max() <= accuracy * np.abs(expected).max()
     assert np.array_equal(pickle.loads(pickle.dumps(by_python)).values, expected)
@@ -328,6 +330,7 @@ def test_units_scale_the_result(kind, model, fill):
     plain, scaled = mdrgui.restore(image, **options), mdrgui.restore(other, delta=delta, **options)
     known = statistics_of(image).states((), None, options["inpaint"]) == 1
     assert apart(scaled.values / factor, plain.values, image.values, known) < 0.02
+    assert (scaled.check().error_left or 0) == pytest.approx(plain.check().error_left or 0, abs=0.02)
 
 
 @pytest.mark.parametrize("robust", [False, True])
@@ -348,6 +351,7 @@ def test_the_order_of_the_volumes_changes_nothing(model, directions, robust, mon
     ]
     plain, shuffled = (mdrgui.restore(image, model=model) for image in images)
     assert shuffled.alpha == plain.alpha
+    assert shuffled.check().error_left == pytest.approx(plain.check().error_left, abs=1e-3)
     assert apart(shuffled.values, plain.values, images[0].values) < 1e-3
 
 
@@ -395,3 +399,33 @@ def test_values_that_the_caller_has_changed_are_read_again():
     image.values[...] *= 2
     assert mdrgui.restore(image, 0.1).counts["missing"] == before["missing"] + 1
     assert image.map("noise").sum() == pytest.approx(2 * level.sum(), rel=0.05)
+
+
+def test_a_scan_with_halves_has_one_alpha_and_one_check_by_every_route_and_in_any_layout(cli, in_process):
+    signal = samples.scan_signal(samples.smooth_tensors(grid := (30, 26, 20), rough=0.01), sigma=30)
+    np.save("mask.npy", np.ones(grid))
+    words = samples.write_scan(signal), "--mask", "mask.npy", "--model", "nlmmse"
+    result = mdrgui.restore(image := mdrgui.load(words[0], mask="mask.npy"), model="nlmmse")
+    check = result.check()
+    assert check.method == "halves"
+    assert str(check) in cli("restore", words[0], "out.nii", *words[1:], "--check")[1]
+    cli("batch", *words, "--out-dir", "out")
+    (row,) = read_table(Path("out/summary.csv"))[1]
+    assert (float(row["error_left"]), row["check_method"]) == (round(check.error_left, 3), "halves")
+    assert f">{check.error_left:.0%}<" in Path("out/report.html").read_text("utf-8")
+
+    save_project(open_document([words[0]], mask="mask.npy").state, Path("a.mdrgui"))
+    stored = mdrgui.restore(mdrgui.load("a.mdrgui"), model="nlmmse")
+    recorded = mdrgui.restore(image, result.alpha, model="nlmmse")
+    for other in (stored, recorded):
+        assert (other.alpha, other.check(), np.array_equal(other.values, result.values)) == (
+            result.alpha,
+            check,
+            True,
+        )
+    assert mdrgui.restore(image, model="nlmmse", mask=np.indices(grid)[0] < 6).alpha == result.alpha
+
+    moved = np.pad(signal[::-1].swapaxes(1, 2), [(3, 1), (0, 2), (2, 0), (0, 0)])
+    other = mdrgui.restore(mdrgui.load(samples.write_scan(moved), mask=moved.any(-1)), model="nlmmse")
+    assert other.alpha == pytest.approx(result.alpha, rel=0.1)
+    assert other.check().error_left == pytest.approx(check.error_left, abs=0.03)

@@ -7,9 +7,10 @@ tell how much detail there is:
 1. Take the estimate's detail, which is what a Gaussian blur removes, twice over. The second time gives back
    the smooth anatomy that the first time took.
 2. Measure the detail's power around each voxel, for a tensor's size and its trace-free part separately.
-3. Remove the share n / (n + power) of the detail, as a Wiener filter does, where n is a small fraction of the
-   voxel's noise variance. That is nearly all of the detail in flat parts of a noisy scan, and next to nothing
-   at edges or in a clean scan.
+3. Remove the share n² / (n² + power²) of the detail, where n is a small fraction of the voxel's noise
+   variance. That is nearly all of the detail in flat parts of a noisy scan, and next to nothing at edges and
+   lesions. The fraction grows with the scan's noise, since a clean scan shows small lesions that are worth
+   keeping.
 """
 
 from collections.abc import Sequence
@@ -24,7 +25,7 @@ from mdrgui_engine.tensors.components import trace_free
 # Set on the scans of docs/quality.md, but for `many-shells`:
 _WIDTH = 0.7  # σ of the blur in step 1, in the smallest spacing of the voxels
 _POWER_WIDTH = 1.0  # σ of the mean in step 2, likewise
-_NOISE_SHARE = 0.1  # n over the noise variance
+_MOST_SHARE = 0.15  # of the noise variance in n. Below that, the fraction is the noise level over the MD.
 
 
 class _Blur:
@@ -45,10 +46,13 @@ class _Blur:
         return np.array([row for part in parts for row in part]) / self._weight
 
 
-def without_finest_noise(estimate: Array, variance: Array, where: Array, spacing: Sequence[float]) -> Array:
+def without_finest_noise(
+    estimate: Array, level: float, variance: Array, where: Array, spacing: Sequence[float]
+) -> Array:
     """Return the estimate, `(6, n)` components in units of the median MD, with that noise removed.
 
-    variance: `(n,)`, the noise variance of one component before the filter.
+    level: the typical noise level of one component before the filter.
+    variance: `(n,)`, each voxel's noise variance over the typical variance.
     where: a mask on a grid with this `spacing`, whose true voxels are the n voxels.
     """
     where, lengths = where[bounding_box(where)], np.array(spacing)
@@ -62,7 +66,7 @@ def without_finest_noise(estimate: Array, variance: Array, where: Array, spacing
     size = detail[:3].mean(0)
     detail = trace_free(detail).astype(np.float32)
     power = _Blur(where, _POWER_WIDTH * relative)(np.array([dot(detail, detail) / 5, 3 * size * size]))
-    shares = _NOISE_SHARE * variance / (_NOISE_SHARE * variance + power + TINY32)
+    shares = 1 / (1 + (power / (min(level, _MOST_SHARE) * level**2 * variance + TINY32)) ** 2)
     detail *= shares[0]
     detail[:3] += shares[1] * size
     return estimate - detail

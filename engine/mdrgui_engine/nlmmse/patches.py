@@ -196,8 +196,8 @@ class _Prepared:
         if final:
             flags = np.zeros(problem.graph.size, bool)
             flags[voxels] = True
-            variance, where = level**2 * self.variance[voxels], problem.graph.on_grid(flags)
-            tensors = without_finest_noise(tensors, variance, where, problem.spacing)
+            where = problem.graph.on_grid(flags)
+            tensors = without_finest_noise(tensors, level, self.variance[voxels], where, problem.spacing)
         tensors = components.with_power(tensors, _GIVEN_BACK * level**2 * estimate.variance)
         if final and (known := problem.measured[voxels]).any():
             is_known = flags & problem.measured
