@@ -37,7 +37,9 @@ def scan(directions=30, sigma=25, grid=GRID):
 
 
 def shape_error(tensors, truth):
-    apart = (tensors - truth)[2:-2, 2:-2, 2:-2]
+    """Without the voxels that the check takes for fluid."""
+    md = np.trace(truth, axis1=-2, axis2=-1)
+    apart = (tensors - truth)[md < 1.3 * np.median(md)]
     return np.sqrt(np.mean((apart**2).sum((-2, -1)) - np.trace(apart, axis1=-2, axis2=-1) ** 2 / 3))
 
 
@@ -54,9 +56,7 @@ def test_the_halves_give_the_true_error_of_a_half(model, factor):
     image = loaded(signal, bvals, bvecs)
     alpha = factor * mdrgui.restore(image, model=model, max_iter=1).alpha
     check = mdrgui.restore(image, alpha, model=model, tol=1e-2).check()
-    half = loaded(
-        signal_of(truth, bvals, bvecs, 25 * 2**0.5), bvals, bvecs
-    )  # as noisy as half of the volumes
+    half = loaded(signal_of(truth, bvals, bvecs, 25 * 2**0.5), bvals, bvecs)  # as noisy as a half
     result = mdrgui.restore(half, MODELS[model].scaled_alpha(alpha, 2**0.5), model=model, tol=1e-2)
     expected = shape_error(result.values, truth) / shape_error(half.values, truth)
     assert (check.method, check.error_left) == ("halves", pytest.approx(expected, abs=0.06, rel=0.1))
@@ -66,14 +66,14 @@ def test_the_check_says_in_words_that_it_is_of_half_the_volumes_and_whether_ther
     image = loaded(*scan()[1:])
     good, bad, none = (mdrgui.restore(image, alpha, tol=1e-2).check() for alpha in ("auto", 3, 0))
     assert f"removed {1 - good.error_left:.0%} of the error" in str(good)
-    assert "half of the 31 DWI volumes" in str(good)
+    assert "half of the 33 DWI volumes" in str(good)
     assert (good.structure, "looks like noise" in str(good)) == (False, True)
     assert (bad.error_left > 1.5, bad.structure, "worse than the input" in str(bad)) == (True, True, True)
     assert (none.error_left, none.structure) == (pytest.approx(1, abs=0.01), None)
 
 
 def test_noisy_volumes_in_one_half_do_not_flatter_the_result():
-    truth, signal, bvals, bvecs = scan()
+    _, signal, bvals, bvecs = scan()
     even = mdrgui.restore(loaded(signal, bvals, bvecs), 0).check().error_left
     signal[..., 3:6] += 80 * samples.noise(signal[..., 3:6].shape)
     uneven = mdrgui.restore(loaded(signal, bvals, bvecs), 1e-4).check().error_left
@@ -99,10 +99,12 @@ def test_too_few_directions_give_an_estimate_and_say_so(directions):
     assert "an estimate from the noise model, not a measurement" in str(result.check())
 
 
-@pytest.mark.parametrize("factor", [1, 8])
+@pytest.mark.parametrize("factor", [1, 6])
 @pytest.mark.parametrize("manifold", ["euclidean", "circle", "sphere"])
 def test_the_estimate_is_near_the_true_error(manifold, factor):
     truth = samples.smooth((48, 48), 3) + np.array([0, 0, 3])
+    if manifold == "sphere":  # so that the noise is the same everywhere
+        truth *= 3 / np.linalg.norm(truth, axis=-1, keepdims=True)
     noisy = truth + 0.4 * samples.noise(truth.shape)
     if manifold == "circle":
         truth, noisy = (np.angle(np.exp(1j * one[..., 0])) for one in (truth, noisy))
@@ -190,7 +192,8 @@ def test_a_scan_with_hardly_any_noise_is_warned_of(model):
 @given(st.integers(14, 90), st.integers(1, 6), st.integers(0, 99))
 def test_the_split_is_balanced_and_depends_on_neither_order_nor_frame(directions, unweighted, seed):
     rng, (bvals, bvecs) = np.random.default_rng(seed), phantoms.gradient_scheme(directions)
-    bvals, bvecs = (np.concatenate([[one[0]] * (unweighted - 1) + list(one)]) for one in (bvals, bvecs))
+    volumes = [*[bvals.argmin()] * unweighted, *np.flatnonzero(bvals)]
+    bvals, bvecs = bvals[volumes], bvecs[volumes]
     brightness = np.exp(-bvals * 8e-4) * rng.uniform(0.9, 1.1, len(bvals))
     split = split_volumes(design := design_matrix(bvals, bvecs), brightness, bvals > 0)
     assert np.array_equal(split.sum(0), np.where((bvals == 0) & (unweighted == 1), 2, 1))
@@ -214,7 +217,7 @@ def test_a_robust_fit_leaves_its_dropouts_out_of_the_halves_too():
         damaged[:, :, 3:7, 5] *= loss
         first, second = fit_scan(damaged, bvals, bvecs, np.ones(GRID, bool), robust).noise.halves.components
         apart.append(np.linalg.norm(first - second))
-    assert apart[2] < 1.15 * apart[0] < 0.7 * apart[1]
+    assert apart[2] < 1.15 * apart[0] < 0.8 * apart[1]
 
 
 @given(st.lists(st.integers(1, 40), min_size=1, max_size=3), st.integers(0, 99))

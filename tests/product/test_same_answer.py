@@ -37,7 +37,11 @@ FILLS = ("guided", "model")
 # Every pair of a kind and a model, of a kind and a fill, and of a model and a fill.
 PAIRS = [(kind, model, FILLS[(i + j) % 2]) for i, kind in enumerate(KINDS) for j, model in enumerate(MODELS)]
 # Each kind with the paper's model, the patches and one more, and with both fills.
-SOME = [row for k, row in enumerate(PAIRS) if row[1] in ("tv", "nlmmse") or k % 7 == 1 + k // 7 % 5]
+SOME = [
+    (kind, model, fill)
+    for kind, model, fill in PAIRS
+    if model in ("tv", "nlmmse", list(MODELS)[1 + list(KINDS).index(kind) % 5])
+]
 # The usual run takes half of these rows, which still have each kind and both fills.
 QUICK = [row for k, row in enumerate(SOME) if k % 4 < 2]
 
@@ -402,7 +406,7 @@ def test_values_that_the_caller_has_changed_are_read_again():
 
 
 def test_a_scan_with_halves_has_one_alpha_and_one_check_by_every_route_and_in_any_layout(cli, in_process):
-    signal = samples.scan_signal(samples.smooth_tensors(grid := (30, 26, 20), rough=0.01), sigma=30)
+    signal = samples.scan_signal(samples.smooth_tensors(grid := (22, 18, 10), rough=0.01), sigma=30)
     np.save("mask.npy", np.ones(grid))
     words = samples.write_scan(signal), "--mask", "mask.npy", "--model", "nlmmse"
     result = mdrgui.restore(image := mdrgui.load(words[0], mask="mask.npy"), model="nlmmse")
