@@ -4,9 +4,9 @@ A group has only 64 patches to learn from. Where the noise is far stronger than 
 what the group learns about that detail is mostly chance, and so some noise passes. A larger neighbourhood can
 tell how much detail there is:
 
-1. Take the estimate's detail, which is what a Gaussian blur removes, twice over. The second time gives back
-   the smooth anatomy that the first time took.
-2. Measure the detail's power around each voxel, for a tensor's size and its trace-free part separately.
+1. Take the detail of the estimate's trace-free part, which is what a Gaussian blur removes, twice over. The
+   second time gives back the smooth anatomy that the first time took. MD is left alone, for its lesions.
+2. Measure the detail's power around each voxel.
 3. Remove the share n² / (n² + power²) of the detail, where n is a small fraction of the voxel's noise
    variance. That is nearly all of the detail in flat parts of a noisy scan, and next to nothing at edges and
    lesions. The fraction grows with the scan's noise, since a clean scan shows small lesions that are worth
@@ -60,13 +60,8 @@ def without_finest_noise(
         lengths[np.array(where.shape) > 1].min(initial=np.inf) / lengths if where.size > 1 else 0 * lengths
     )
     blur = _Blur(where, _WIDTH * relative)
-    detail = estimate.astype(np.float32)
+    detail = trace_free(estimate).astype(np.float32)
     for _ in range(2):
         detail -= blur(detail)
-    size = detail[:3].mean(0)
-    detail = trace_free(detail).astype(np.float32)
-    power = _Blur(where, _POWER_WIDTH * relative)(np.array([dot(detail, detail) / 5, 3 * size * size]))
-    shares = 1 / (1 + (power / (min(level, _MOST_SHARE) * level**2 * variance + TINY32)) ** 2)
-    detail *= shares[0]
-    detail[:3] += shares[1] * size
-    return estimate - detail
+    power = _Blur(where, _POWER_WIDTH * relative)(dot(detail, detail)[None] / 5)
+    return estimate - detail / (1 + (power / (min(level, _MOST_SHARE) * level**2 * variance + TINY32)) ** 2)

@@ -28,7 +28,7 @@ _MOST_RINGING = 1.25  # the most by which ringing raises the default. Halves can
 # A factor for tensors without DWI, by their noise over the MD. Their values show too little of strong noise.
 _NOISY_MARGIN = (0.05, 0.12), (1.0, 1.2)
 _MOST_LOSS = 0.07  # of anisotropy, beyond which α is not raised above the default
-_SLACK = 0.02  # an error left within this of the least is as good, as far as a few tiles can tell
+_SLACK = 0.025  # a squared error this near the least is as good, as far as a few tiles can tell
 # Chosen by hand:
 _STEP = 1.35  # between trial values of α
 _MOST_STEPS = 2  # from the default, in either direction
@@ -52,18 +52,16 @@ def _by_halves(halves: Halves, problem: Problem, default: float) -> Choice:
             if judgement is None:
                 return Choice(default)
             found[steps] = judgement
-        best = min(found, key=lambda steps: found[steps].error_left + _SLACK * abs(steps))
+        best = min(found, key=lambda steps: found[steps].squared_error + _SLACK / 2 * abs(steps))
         waiting = [k for k in (best - 1, best + 1) if k not in found and abs(k) <= _MOST_STEPS]
         if found[best].anisotropy < -_MOST_LOSS:
             waiting = [k for k in waiting if k < best]
     tried = sorted(found)
     positions = np.linspace(tried[0], tried[-1], 100 * len(tried) - 99)
-    errors, biases = CubicSpline(tried, [(found[k].error_left, found[k].anisotropy) for k in tried])(
-        positions
-    ).T
+    errors, biases = CubicSpline(tried, [found[k] for k in tried])(positions).T
     errors[(positions > 0) & (biases < -_MOST_LOSS)] = np.inf
     chosen = np.where(errors <= errors.min() + _SLACK, np.abs(positions), np.inf).argmin()
-    return Choice(default * _STEP ** float(positions[chosen]), float(errors[chosen]))
+    return Choice(default * _STEP ** float(positions[chosen]), max(float(errors[chosen]), 0) ** 0.5)
 
 
 def automatic_alpha(problem: Problem) -> Choice:

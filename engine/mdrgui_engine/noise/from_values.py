@@ -53,7 +53,7 @@ _LOUD_SIZE = (
     2.5,
     6.0,
 )  # the variance of the size over that of the other components: for noise, for a clean brain
-_CLEAN_NOISE = 0.45  # the share of that clean brain's variance which is kept as noise
+_CLEAN_NOISE = 0.48  # the share of that clean brain's variance which is kept as noise
 _GROWTH = 8.0  # anatomy's power at twice the stride, over that at the stride
 _MOST_ANATOMY = 0.055  # the most anatomy that passes for noise, as a level over the median MD
 
