@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from mdrgui.kinds.base import Kind
 from mdrgui.kinds.parts import ValueScales
 from mdrgui.kinds.tensors import WITH_GLYPHS, Tensors
 from mdrgui_engine.arrays import Array
+from mdrgui_engine.estimators.diffusion import Fit
 from mdrgui_engine.fill.charts import TensorChart
 from mdrgui_engine.fill.guides import Guidance
 
@@ -40,17 +41,59 @@ class DiffusionTensors(Tensors):
         return scales._replace(unit=unit)
 
 
+class FitRecord(NamedTuple):
+    """The use that a fit made of a scan's measurements. Projects store each field as the array `fit.NAME`.
+
+    mask: the n voxels that were fitted, on the grid. Painting may add voxels to the image's tissue, but not
+        here.
+    fitted: `(volumes,)`, false for the volumes beyond `b_max`.
+    gains: `(volumes,)`, by which each volume was divided.
+    bits: `Fit.left_out`, which has a bit for each voxel and `fitted` volume.
+    """
+
+    mask: Array
+    fitted: Array
+    gains: Array
+    bits: Array
+
+    @classmethod
+    def of(cls, fit: Fit, mask: Array, fitted: Array, gains: Array) -> "FitRecord":
+        return cls(mask, fitted, gains, fit.left_out)
+
+    def left_out(self) -> Array:
+        """Return a mask, `(n, volumes)`, of the measurements of `fitted` volumes that were not used."""
+        found = np.unpackbits(self.bits, axis=1, count=np.count_nonzero(self.fitted)).view(bool)
+        if self.fitted.all():
+            return found
+        among_all = np.zeros((len(found), len(self.fitted)), bool)
+        among_all[:, self.fitted] = found
+        return among_all
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FittedTensors(DiffusionTensors):
     """Diffusion tensors that `load` has fitted to DWI. Their `noise` is from the residuals of the fit."""
 
     unweighted: Array | None = None  # the b = 0 image, by which the mask can be judged
+    record: FitRecord | None = None  # None in the projects of releases up to 1.2
 
     computed_from, file_tag, noise_source = "DWI", "tensor", "residuals"
     load_options = {"convention": None, "mask": "auto", "robust": False, "b_max": None}
 
     def to_project(self) -> tuple[dict[str, Any], dict[str, Array]]:
-        return {"fitted": True}, super().to_project()[1]
+        record = (
+            {f"fit.{name}": array for name, array in self.record._asdict().items()} if self.record else {}
+        )
+        return {"fitted": True}, super().to_project()[1] | record
+
+    @classmethod
+    def from_project(cls, entries: Mapping[str, Any], arrays: Mapping[str, Array]) -> Self:
+        record = (
+            FitRecord(*(arrays[f"fit.{name}"] for name in FitRecord._fields))
+            if "fit.mask" in arrays
+            else None
+        )
+        return cls(length=3, unweighted=arrays.get("unweighted"), record=record)
 
     def automatic_mask(self, values: Array, states: Callable[[], Array]) -> Array:
         """Keep all tensors, since the fit has been masked already."""

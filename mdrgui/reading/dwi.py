@@ -9,7 +9,7 @@ from mdrgui.formats.common.base import FileArray
 from mdrgui.formats.common.conventions import without_flips_and_swaps
 from mdrgui.formats.common.files import require_memory
 from mdrgui.image import Image, Meta, Storage, with_notes
-from mdrgui.kinds.diffusion import FittedTensors
+from mdrgui.kinds.diffusion import FitRecord, FittedTensors
 from mdrgui.notes import Note, Topic, warning
 from mdrgui.provenance import LoadOptions
 from mdrgui.reading import axes
@@ -28,7 +28,7 @@ _SHELL_SLACK = 1.05  # a shell of b = 1000 has volumes a little above it
 _HIGH_B = 1500  # in s/mm²; beyond, the decay is clearly not exponential
 
 
-def _volumes_up_to(b_max: float | None, gradients: Gradients) -> Array:
+def volumes_up_to(b_max: float | None, gradients: Gradients) -> Array:
     """Return a boolean for each volume: whether its b-value is at most `b_max`, so that it is fitted."""
     if b_max is None:
         return np.ones(len(gradients.bvals), bool)
@@ -64,10 +64,16 @@ def _remarks(gradients: Gradients, kept: Array) -> list[Note]:
     return notes
 
 
+def scan_of(array: FileArray) -> Scan:
+    """Return the scan of all of a file's volumes. It shares the array's data."""
+    stored = array.data
+    return Scan(stored, np.arange(stored.shape[3]), *array.scaling, array.scaling.background(stored))
+
+
 def _take_scan(array: FileArray, kept: Array) -> Scan:
     """Move the array's data into a `Scan`, so that their memory is freed when the scan is deleted."""
-    stored, array.data = array.data, np.empty(0)
-    return Scan(stored, np.flatnonzero(kept), *array.scaling, array.scaling.background(stored))
+    scan, array.data = scan_of(array), np.empty(0)
+    return scan._replace(volumes=np.flatnonzero(kept))
 
 
 def _tissue(scan: Scan, bvals: Array, given: object, affine: Array | None) -> tuple[Array, str]:
@@ -86,7 +92,7 @@ def from_dwi(path: Path, array: FileArray, options: LoadOptions) -> Image | None
     if (gradients := gradients_for(path, array, options)) is None:
         return None
     diffusion.design_matrix(gradients.bvals, gradients.bvecs)  # refuses a useless table before it is used
-    kept = _volumes_up_to(options.b_max, gradients)
+    kept = volumes_up_to(options.b_max, gradients)
     bvals, bvecs = gradients.bvals[kept], gradients.bvecs[kept]
     diffusion.design_matrix(bvals, bvecs)
     notes = _remarks(gradients, kept)
@@ -115,7 +121,8 @@ def from_dwi(path: Path, array: FileArray, options: LoadOptions) -> Image | None
     name = options.convention or ("mrtrix" if gradients.in_scanner_axes else "fsl")
     header = array.storage.details.get("header")
     storage = Storage(array.storage.format, "<f4", {"header": header}) if header else Storage("", "<f4")
-    kind = FittedTensors(length=3, noise=fit.noise, unweighted=anatomy)
+    record = FitRecord.of(fit, mask, kept, np.ones(len(kept)))
+    kind = FittedTensors(length=3, noise=fit.noise, unweighted=anatomy, record=record)
     meta = Meta(frame_of(name), array.located, storage, tissue=mask, kind=kind)
     note = Note(Topic.FIT, f"Fitted by weighted least squares with {gradients.origin}, inside {region}")
     image = Image(fit.tensors, "spd", array.affine_or_identity, name, meta)

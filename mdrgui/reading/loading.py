@@ -1,8 +1,8 @@
 """Loading an image: choosing the reader for a file's contents, such as tensors, DWI, a phase or a picture."""
 
 import re
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -27,6 +27,7 @@ from mdrgui.formats.registry import (
 from mdrgui.image import Image, geometry_of, kind_of, with_kind, with_meta, with_notes
 from mdrgui.kinds import default_manifold
 from mdrgui.kinds.parts import Holds
+from mdrgui.notes import Note
 from mdrgui.provenance import LoadOptions
 from mdrgui.reading.arrays import from_array, plain_values
 from mdrgui.reading.directions import from_directions, is_named_v1
@@ -190,6 +191,22 @@ def _can_be_frame(path: Path) -> bool:
     return known is not None and known.layout != "volume" and Holds.CRYSTALS not in known.holds
 
 
+def _listing(paths: Sequence[Path]) -> list[Path] | None:
+    """Return the contents of the folder that `paths` names, or None if they name files."""
+    with parsing("an image"):
+        return sorted(paths[0].iterdir()) if len(paths) == 1 and paths[0].is_dir() else None
+
+
+@contextmanager
+def unpacked(paths: Sequence[Path], options: LoadOptions) -> Iterator[tuple[Path, list[Note]]]:
+    """Yield the one file to read, and notes on it. DICOM is converted to a temporary file."""
+    if is_dicom((listing := _listing(paths)) or paths):
+        with converted(paths[0].parent if listing is None else paths[0], options.variable) as found:
+            yield found
+    else:
+        yield paths[0], []
+
+
 def load_files(paths: Sequence[Path], options: LoadOptions) -> Image:
     """Load an image from one file, from the files of a stack, or from a folder of frames or of DICOM."""
     if not paths:
@@ -200,11 +217,8 @@ def load_files(paths: Sequence[Path], options: LoadOptions) -> Image:
             parse_convention(options.convention)
         if options.manifold is not None:
             look_up("manifold", options.manifold, MANIFOLDS)
-        with parsing("an image"):
-            listing = sorted(paths[0].iterdir()) if len(paths) == 1 and paths[0].is_dir() else None
-        if is_dicom(listing or paths):
-            folder = paths[0].parent if listing is None else paths[0]
-            with converted(folder, options.variable) as (path, notes):
+        if is_dicom((listing := _listing(paths)) or paths):
+            with unpacked(paths, options) as (path, notes):
                 image = with_notes(_from_file(path, options), *notes)
         elif listing is not None:
             image = from_several(list(filter(_can_be_frame, listing)), options)

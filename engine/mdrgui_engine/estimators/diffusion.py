@@ -91,11 +91,14 @@ class Fit(NamedTuple):
 
     tensors: `(*grid, 3, 3)`, in the gradients' frame. They are 0 outside the mask, and may be indefinite.
     noise: the noise of the tensors, or None if there are too few residuals to estimate it.
+    left_out: `(n, ⌈volumes / 8⌉)`, a bit for each measurement of the mask's voxels, as from `np.packbits`. It
+        is set where the measurement was not used.
     rejected: the share of the measurements that a robust fit left out.
     """
 
     tensors: Array
     noise: Noise | None
+    left_out: Array
     rejected: float = 0.0
 
 
@@ -206,8 +209,11 @@ def fit_signals(signals: Signals, bvals: Array, bvecs: Array, mask: Array, robus
         if noise:
             halves = fit_halves(fitter, design_matrix(bvals, bvecs), ~unweighted(bvals), mask, noise, kept)
             noise = replace(noise, halves=halves)
+    left_out = np.zeros((fitter.size, -(-fitter.volumes // 8)), np.uint8)
+    if kept is not None:
+        left_out = np.packbits(np.logical_not(kept, out=kept), axis=1)
     del kept
-    return Fit(_on_grid(components, mask), noise, rejected)
+    return Fit(_on_grid(components, mask), noise, left_out, rejected)
 
 
 def fit_scan(dwi: Array, bvals: Array, bvecs: Array, mask: Array, robust: bool = False) -> Fit:
