@@ -164,7 +164,7 @@ class Session:
         scene, pane = self.user.window.controller.scene, self.user.panes[1]
         size = pane.width(), pane.height()
         context = RenderContext(
-            scene.document, scene.scales, scene.camera, scene.palette, pane.role, size, scene.tracts
+            scene.document, scene.scales, scene.camera, pane.role, size, scene.tracts
         )
         return context.values_in(which, context.plane)
 

@@ -12,7 +12,7 @@ from PyQt6.QtCore import QEvent, QPointF
 
 ROOT = Path(__file__).parent.parent
 sys.path.insert(0, str(ROOT / "tests"))
-from helpers.driver import LEFT, Driver, pixels_of, private_application, pump  # noqa: E402
+from helpers.driver import LEFT, Driver, pixels_of, private_application, pump, wait  # noqa: E402
 
 IMAGES = ROOT / "docs" / "images"
 _VIEWS = {
@@ -27,24 +27,27 @@ _SIDE = 240
 
 
 def animation(user: Driver) -> None:
-    frames, times = [], []
+    frames, times, checker = [], [], user.window.controller.checker
 
     def take(milliseconds: int) -> None:
         user.settle()
+        wait(lambda: checker.summary if milliseconds > 200 else True)  # a stroke leaves no time for a check
         user.window.plots.refresh()
         pump()
         frames.append(Image.fromarray(pixels_of(user.window).astype(np.uint8)))
         times.append(milliseconds)
 
-    user.window.resize(1100, 640)
+    user.window.resize(1100, 720)
     user.open(ROOT.parent / "shared" / "data" / "repeats" / "canon" / "dwi.nii.gz")
     document, pane = user.document, user.panes[0]
     document.set_settings(solver="primal-dual")
     document.set_view(zoom=1.3, colour="direction")
     user.window.plots.setCurrentIndex(1)
-    for alpha in (0.002, 0.01, 0.03, 0.06, 0.1, 0.16, 0.25, 0.16, 0.1):
+    user.settle()
+    wait(lambda: not checker.busy)
+    for alpha in (0.002, 0.01, 0.03, 0.06, 0.1, 0.25, 0.6, 0.25, 0.1):
         document.set_settings(alpha=alpha)
-        take(280)
+        take(450)
     document.set_settings(alpha=0.06)
     user.do("brush")
     take(900)

@@ -8,7 +8,7 @@ from PyQt6.QtWidgets import QApplication
 
 ROOT = Path(__file__).parent.parent
 sys.path.insert(0, str(ROOT / "tests"))
-from helpers.driver import Driver, private_application, pump  # noqa: E402
+from helpers.driver import Driver, private_application, pump, wait  # noqa: E402
 
 from mdrgui.window.files.export_dialog import ExportDialog  # noqa: E402
 
@@ -20,6 +20,7 @@ def main() -> None:
 
         def take(name: str) -> None:
             user.settle()
+            wait(lambda: not user.window.controller.checker.busy)
             user.window.plots.refresh()
             pump()
             user.window.grab().save(str(ROOT / "docs" / "images" / f"{name}.png"))
@@ -34,7 +35,7 @@ def main() -> None:
         user.mouse(QEvent.Type.MouseMove, user.panes[0], user.panes[0].to_position((31, 15)))
         take("inpaint")
 
-        dialog = ExportDialog(user.window, user.document, "phantom_restored.nii.gz")
+        dialog = ExportDialog(user.window, user.document, user.window.controller.checker, "phantom_restored.nii.gz")
         dialog.show()
         pump()
         dialog.grab().save(str(ROOT / "docs" / "images" / "export.png"))

@@ -77,7 +77,7 @@ class MainWindow(QMainWindow):
         self.tabs.addTab(scrolling(self.display), "Display")
         self._docks = [self._dock("Controls", self.tabs), self._dock("Plots", self.plots)]
         self.resizeDocks(self._docks, [345, 345], Qt.Orientation.Horizontal)
-        self.resizeDocks(self._docks, [440, 220], Qt.Orientation.Vertical)
+        self.resizeDocks(self._docks, [480, 160], Qt.Orientation.Vertical)
         self.status = StatusBar(self.controller)
         self.setStatusBar(self.status)
         if not self.canvas.opengl:

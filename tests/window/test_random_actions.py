@@ -21,6 +21,7 @@ from mdrgui.image import geometry_of, grid_of, kind_of
 from mdrgui.render.overlay import overlaid, veiled
 from mdrgui.window.commands.command import Command
 from mdrgui.window.commands.table import MENUS
+from mdrgui.window.execution import checker as checking
 from mdrgui.window.files import saver
 from mdrgui.window.files.convention_dialog import ConventionDialog
 from mdrgui.window.files.export_dialog import ExportDialog
@@ -241,6 +242,29 @@ class Monkey:
         self.user.do("undo")
         assert snapshot() == before
 
+    def check_summary(self):
+        """The figure and the curve are those of the present work, however many checks were abandoned."""
+        self.user.finish_jobs()
+        self.user.runner.set_running(True)
+        self.user.settle()
+        checker, result = self.window.controller.checker, self.user.document.result
+        wait(lambda: checker.summary)
+        assert self.window.controls.summary.headline.text() == checker.summary.headline
+        if result.converged and not result.solved_locally and (fresh := self.expected()).converged:
+            assert checker.summary.check.error_left == pytest.approx(fresh.check.error_left)
+            if result.settings.alpha:
+                assert checker.curve.errors[result.settings.alpha] == pytest.approx(fresh.check.error_left)
+
+    def check_nothing_is_stale(self):
+        document, controls = self.user.document, self.window.controls
+        if not document.is_final:
+            assert not controls.summary.toolTip()
+            assert controls.summary.headline.text().startswith(("Restoring", "Not checked", "This α"))
+        if curve := controls.alpha.plot.curve:
+            assert curve.task.image is document.image
+            assert curve.task.settings.model == document.settings.model
+            assert np.array_equal(curve.task.inpaint, document.masks.inpaint)
+
     def check_pictures(self):
         self.user.settle()
         for pane in self.user.panes:
@@ -273,6 +297,7 @@ def test_after_every_command_an_export_is_what_the_project_state_gives_afresh(mo
                     monkey.user.drag((4, 4)) if first == "drag" else monkey.command(first)
             if monkey.command(name):
                 waiting.remove(name)
+                monkey.check_nothing_is_stale()
                 monkey.check_export()
     assert waiting == []
 
@@ -281,6 +306,7 @@ def test_after_every_command_an_export_is_what_the_project_state_gives_afresh(mo
 @pytest.mark.parametrize("is_progressive", [False, True])
 def test_a_thousand_random_actions_without_waiting(monkey, is_progressive, monkeypatch):
     user, memory = monkey.user, []
+    monkeypatch.setattr(checking, "_IDLE_MS", 0)  # so that checks begin between the actions, and are abandoned
     if is_progressive:  # these tiny images then get previews, tiles and local updates
         for module, name, value in (
             (parts, "_LARGE", 50),
@@ -307,6 +333,7 @@ def test_a_thousand_random_actions_without_waiting(monkey, is_progressive, monke
             monkey.use_a_control()
         pump()
         monkey.read_messages()
+        monkey.check_nothing_is_stale()
         document = user.document
         if shown := document.shown:
             assert shown.task.image is document.image
@@ -314,6 +341,7 @@ def test_a_thousand_random_actions_without_waiting(monkey, is_progressive, monke
         assert document.up_to_date or all(pane.remark for pane in user.panes if pane.role.which != "before")
         if count % 100 == 0:
             monkey.check_export()
+            monkey.check_summary()
             monkey.check_pictures()
             monkey.check_undo()
             gc.collect()

@@ -90,6 +90,10 @@ class SolverResult:
 
     def warnings(self) -> list[str]:
         """Return what a user must know about the result, however well it converged."""
+        return [*self.fill_warnings(), *self.alpha_warnings()]
+
+    def fill_warnings(self) -> list[str]:
+        """Return the warnings that much of the result was filled, or that some of it could not be."""
         counts, kind, warnings = self.iterate.problem.counts, kind_of(self.task.image), []
         if self.filled_share > _MUCH_FILLED:
             whole, parts = kind.tissue_word, f"{kind.voxel_word}s"
@@ -99,7 +103,11 @@ class SolverResult:
             )
         if stranded := counts["stranded"]:
             warnings.append(f"{stranded} missing voxels have no known neighbour, so they were not filled")
-        finding = self.choice and finding_of(self.iterate.problem, self.choice)
+        return warnings
+
+    def alpha_warnings(self) -> list[str]:
+        """Return any warning about the α that the run chose. It examines the data, which takes a moment."""
+        finding, warnings = self.choice and finding_of(self.iterate.problem, self.choice), []
         if finding is Finding.NOISE_MISSED:
             warnings.append(
                 "the values look noisy, but the automatic α found no noise and changes next to nothing. If "

@@ -12,6 +12,11 @@ from mdrgui_engine.errors import InputError
 Button = QMessageBox.StandardButton
 
 
+def as_sentence(clause: str) -> str:
+    """Return a clause, such as one of a result's warnings, with a capital letter and a full stop."""
+    return f"{clause[0].upper()}{clause[1:].rstrip('.')}."
+
+
 class Messages:
     """The message boxes of one parent widget. They show plain text, as file names may look like HTML."""
 

@@ -7,10 +7,11 @@ from typing import cast
 
 from PyQt6.QtCore import QLocale, QSignalBlocker, Qt
 from PyQt6.QtGui import QPainter, QPaintEvent, QStandardItemModel, QValidator
-from PyQt6.QtWidgets import QComboBox, QDoubleSpinBox, QLabel, QListView, QSizePolicy, QSlider, QWidget
+from PyQt6.QtWidgets import QComboBox, QDoubleSpinBox, QLabel, QLayout, QListView, QSizePolicy, QSlider, QStyle, QWidget
 
 from mdrgui.window.common.layouts import row
 from mdrgui.window.common.qt import signal
+from mdrgui_engine.arrays import Array
 
 _TICKS = 1000  # positions of a NumberSlider
 
@@ -111,14 +112,32 @@ class NumberSlider(QWidget):
         self.field.setKeyboardTracking(False)
         self.field.setFixedWidth(self.fontMetrics().horizontalAdvance("0.00000") + 22)
         self.setToolTip(f"<p>{tip}</p>")
-        self.row = row(self.slider, self.field, stretch=self.slider)
-        self.row.setContentsMargins(0, 0, 0, 0)
-        self.setLayout(self.row)
+        self.setLayout(layout := self._layout())
+        layout.setContentsMargins(0, 0, 0, 0)
         self.slider.valueChanged.connect(
             lambda tick: self._edit(float(f"{self._low * self._ratio ** (tick / _TICKS):.3g}"))
         )
         self.field.valueChanged.connect(self._edit)
         self.slider.sliderReleased.connect(self.released)
+
+    def _layout(self) -> QLayout:
+        return row(self.slider, self.field, stretch=self.slider)
+
+    def _travel(self) -> tuple[float, float]:
+        """Return the x of the handle's centre at the slider's start, and how far it can move, in pixels."""
+        style = self.slider.style()
+        handle = style.pixelMetric(QStyle.PixelMetric.PM_SliderLength, None, self.slider) if style else 0
+        return handle / 2, max(self.slider.width() - handle, 1)
+
+    def x_of(self, value: float) -> float:
+        """Return the x of the handle's centre for this value, in pixels from the slider's left edge."""
+        start, length = self._travel()
+        return start + length * min(math.log(max(value, self._low) / self._low, self._ratio), 1)
+
+    def values_at(self, xs: Array) -> Array:
+        """Return the values for which the handle's centre lies at these x."""
+        start, length = self._travel()
+        return self._low * self._ratio ** ((xs - start) / length).clip(0, 1)
 
     def set_slider_range(self, low: float, high: float) -> None:
         self._low, self._ratio = low, high / low

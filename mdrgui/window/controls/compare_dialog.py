@@ -109,6 +109,8 @@ def compare_solvers(parent: QWidget, controller: DocumentController) -> None:
         controller.runner.set_running(False)
     inputs = controller.open.inputs() if controller.open else []
     dialog = CompareDialog(parent, controller.document.task, inputs)
+    controller.checker.give_way_to(dialog.jobs)
+    dialog.finished.connect(controller.checker.interrupt)
     dialog.finished.connect(dialog.deleteLater)
     controller.replaced.connect(dialog.reject)
     dialog.open()

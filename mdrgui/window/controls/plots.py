@@ -8,6 +8,7 @@ import pyqtgraph as pg
 from PyQt6.QtWidgets import QCheckBox, QTabWidget, QVBoxLayout, QWidget
 
 from mdrgui.document.analysis.orientations import orientation_shares
+from mdrgui.document.analysis.summary import SAMPLE_SIZE
 from mdrgui.document.state.solver_result import SolverResult
 from mdrgui.legends import robust_range
 from mdrgui.render.scene import Scene
@@ -16,7 +17,7 @@ from mdrgui.window.common.theme import ACCENT, MUTED
 from mdrgui.window.execution.controller import DocumentController
 from mdrgui_engine.arrays import Array
 
-_SAMPLE_SIZE, _BINS = 20_000, 40  # voxels and bins of a histogram
+_BINS = 40  # of a histogram
 
 
 class _Axis(pg.AxisItem):
@@ -51,7 +52,7 @@ def new_plot(title: str, log: bool = False) -> Any:
     plot.setMouseEnabled(False, False)
     plot.hideButtons()
     plot.setLogMode(y=log)
-    plot.setMinimumHeight(90)
+    plot.setMinimumHeight(76)
     for side in ("left", "bottom"):
         axis = plot.getAxis(side)
         axis.setPen(MUTED)
@@ -73,7 +74,7 @@ def _page(plots: list[Any]) -> QWidget:
     layout.setContentsMargins(2, 2, 8, 2)
     layout.setSpacing(0)
     for plot in plots:
-        layout.addWidget(plot, isinstance(plot, pg.PlotWidget))
+        layout.addWidget(plot, 1)
     return page
 
 
@@ -83,7 +84,7 @@ def _samples(scene: Scene, result: SolverResult) -> dict[str, list[Array]]:
     Both are sampled at the same known voxels. The dictionary is empty if no voxel is known.
     """
     of_distances = scene.kind.histograms[0].of_distances
-    values = result.neighbour_distances(_SAMPLE_SIZE // 4) if of_distances else result.sample(_SAMPLE_SIZE)
+    values = result.neighbour_distances(SAMPLE_SIZE // 4) if of_distances else result.sample(SAMPLE_SIZE)
     titled = scene.scales.values.titled
     return {
         titled(entry.title) if entry.has_unit else entry.title: [entry.compute(v) for v in values]
@@ -119,11 +120,13 @@ class Plots(QTabWidget):
         self.energy, self.change = (plot.plot(pen=pg.mkPen(ACCENT, width=2)) for plot in self.convergence)
         self.histograms = [new_plot(""), new_plot("")]
         self._bars = [_add_input_and_result_curves(plot) for plot in self.histograms]
-        self.above_best = QCheckBox("Subtract the lowest energy")
+        self.above_best = QCheckBox("Log")
         self.above_best.setToolTip("Plot the energy minus the lowest energy so far, on a log scale.")
         self.above_best.toggled.connect(self._scale_energy)
         self.above_best.setChecked(True)
-        self.addTab(_page([*self.convergence, self.above_best]), "Convergence")
+        self.setCornerWidget(self.above_best)
+        self.currentChanged.connect(lambda index: self.above_best.setVisible(index == 0))
+        self.addTab(_page(self.convergence), "Convergence")
         self.addTab(_page(self.histograms), "Histograms")
         self.setTabToolTip(1, "Histograms of the known voxels. The input is grey, and the result is blue.")
         orientation_plot = new_plot("Orientation (°), weighted by coherence")
@@ -170,7 +173,7 @@ class Plots(QTabWidget):
             show_convergence(self.convergence[0], self.energy, iterations, energies, log)
             show_convergence(self.convergence[1], self.change, iterations, changes, log=True)
         elif self.currentIndex() == 2:
-            shares = orientation_shares(result, 10 * _SAMPLE_SIZE) if result else np.zeros((2, 180))
+            shares = orientation_shares(result, 10 * SAMPLE_SIZE) if result else np.zeros((2, 180))
             for curve, row in zip(self.orientations, shares, strict=True):
                 curve.setData(np.arange(181), np.append(row, row[0]))
         elif scene and result and (samples := _samples(scene, result)):

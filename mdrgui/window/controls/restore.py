@@ -2,23 +2,25 @@
 
 import math
 from collections.abc import Callable, Mapping
-from functools import partial
 
 from PyQt6.QtCore import QSignalBlocker, Qt
 from PyQt6.QtGui import QAction
-from PyQt6.QtWidgets import QFormLayout, QHBoxLayout, QPushButton, QSizePolicy, QToolButton, QWidget
+from PyQt6.QtWidgets import QFormLayout, QHBoxLayout, QSizePolicy, QToolButton, QWidget
 
 from mdrgui.document.document import Document
 from mdrgui.image import kind_of
+from mdrgui.window.common.layouts import row
 from mdrgui.window.common.theme import ACCENT, MUTED_STYLE
 from mdrgui.window.common.widgets import Choice, NumberSlider, plain_label
+from mdrgui.window.controls.alpha_control import AlphaControl
+from mdrgui.window.controls.summary_card import SummaryCard
 from mdrgui.window.execution.controller import DocumentController
 from mdrgui_engine.models import MODELS, all_solvers
 from mdrgui_engine.settings import FILLS
 
-# Each slider's label, its range, and the range of its number box.
+_ALPHAS = (1e-3, 5.0), (0.0, 1e6)  # the ranges of α's slider and of its number box
+# Each other slider's label, its range, and the range of its number box.
 _PARAMETERS = {
-    "alpha": ("α strength", (1e-3, 5.0), (0.0, 1e6)),
     "eta": ("η step size", (0.01, 20.0), (1e-9, 1e6)),
     "lam": ("λ relaxation", (0.1, 0.99), (1e-9, 1.0)),
     "delta": ("δ threshold", (1e-4, 1.0), (1e-9, 1e6)),
@@ -41,7 +43,7 @@ _TIPS = {
     "grain_angle": "Neighbours that differ by more degrees than this are never smoothed together.",
     "noise": "The median standard deviation of one component, and the noise's correlation along x / y / z.",
 }
-_PROMINENT_STYLE = "color: white; font-weight: bold; border-radius: 4px; padding: 5px"
+_PROMINENT_STYLE = "color: white; font-weight: bold; border-radius: 4px; padding: 3px"
 _MANY_ITERATIONS = 300  # beyond this, the status suggests the primal-dual solver
 
 
@@ -55,13 +57,14 @@ def _button(action: QAction) -> QToolButton:
 
 
 class RestoreControls(QWidget):
-    """The form of restoration parameters, with the Run, Step and Reset buttons and the run's status."""
+    """The summary of the result, the parameters, the Run, Step and Reset buttons, and the run's status."""
 
     def __init__(self, controller: DocumentController, actions: Mapping[str, QAction]) -> None:
         super().__init__()
         self.controller = controller
         self._form = form = QFormLayout(self)
-        form.setVerticalSpacing(4)
+        form.setVerticalSpacing(3)
+        form.setContentsMargins(8, 5, 8, 2)
         self.scope = Choice(
             {"slice": "This slice", "volume": "Whole volume"},
             lambda name: controller.document.set_whole_volume(name == "volume"),
@@ -71,31 +74,36 @@ class RestoreControls(QWidget):
             {name: entry.title for name, entry in MODELS.items()},
             lambda name: controller.document.set_settings(model=name),
         )
-        for row, entry in enumerate(MODELS.values()):
-            self.model.setItemData(row, entry.summary, Qt.ItemDataRole.ToolTipRole)
+        for index, entry in enumerate(MODELS.values()):
+            self.model.setItemData(index, entry.summary, Qt.ItemDataRole.ToolTipRole)
         self.solver = Choice({}, lambda name: controller.document.set_settings(solver=name), _TIPS["solver"])
         self.fill = Choice(
             {name: title for name, title in FILLS.items() if name != "auto"},
             lambda name: controller.document.set_settings(fill=name),
             _TIPS["fill"],
         )
-        self.auto = QPushButton("Auto")
-        self.auto.setToolTip("Choose α from the estimated noise.")
+        self.summary, self.alpha = SummaryCard(controller), AlphaControl(*_ALPHAS, _TIPS["alpha"])
+        self.auto = self.alpha.auto
         self.auto.clicked.connect(self._choose_alpha)
         self.best = _button(actions["best"])
         self.best.setStyleSheet(f"QToolButton {{ background: {ACCENT}; {_PROMINENT_STYLE} }}")
-        form.addRow(self.best)
-        form.addRow("Restore", self.scope)
-        form.addRow("Model", self.model)
-        form.addRow("Solver", self.solver)
-        form.addRow("Fill", self.fill)
-        self.sliders = self._add_sliders(_PARAMETERS, Document.set_settings)
-        self.auto.setFixedWidth(self.fontMetrics().horizontalAdvance("Auto") + 14)
-        self.sliders["alpha"].row.addWidget(self.auto)
+        self._scope_label = plain_label("Restore")
+        self.model.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)  # it shares its row
+        form.addRow(self.summary)
+        for pair in (
+            row(self.best, self._scope_label, self.scope, stretch=self.best),
+            row(plain_label("Model"), self.model, plain_label("Fill"), self.fill, stretch=self.model),
+        ):
+            pair.setSpacing(6)
+            form.addRow(pair)
+        form.addRow(self.alpha)
+        self._connect(self.alpha, "alpha", Document.set_settings)
         self.load_sliders = self._add_sliders(_LOAD_OPTIONS, Document.edit_load_options)
         buttons = QHBoxLayout()
         for name in ("run", "step", "reset"):
             buttons.addWidget(_button(actions[name]), 1)
+        form.addRow("Solver", self.solver)
+        self.sliders = {"alpha": self.alpha, **self._add_sliders(_PARAMETERS, Document.set_settings)}
         form.addRow(buttons)
         self.status = plain_label(wrap=True)
         self.status.setFixedHeight(3 * self.fontMetrics().lineSpacing() + 2)
@@ -106,24 +114,32 @@ class RestoreControls(QWidget):
         form.addRow(self.noise)
         controller.changed.connect(self._sync)
         controller.advanced.connect(self._show_status)
+        controller.replaced.connect(self.alpha.plot.reset)
+        controller.checker.updated.connect(self._show_curve)
 
     def _add_sliders(self, table: Mapping[str, tuple], edit: Callable[..., None]) -> dict[str, NumberSlider]:
-        """Add a slider for each row of `table`. Each calls `edit`, with one undo step for each drag."""
+        """Add a slider for each row of `table`. Each calls `edit`."""
         sliders: dict[str, NumberSlider] = {}
-
-        def on_edit(name: str, value: float) -> None:
-            edit(self.controller.document, drag=sliders[name].slider.isSliderDown(), **{name: value})
-
         for name, (label, usual, allowed) in table.items():
             slider = sliders[name] = NumberSlider(usual, allowed, _TIPS[name])
-            slider.edited.connect(partial(on_edit, name))
-            slider.released.connect(self._end_drag)
+            self._connect(slider, name, edit)
             self._form.addRow(label, slider)
         return sliders
+
+    def _connect(self, control: NumberSlider, name: str, edit: Callable[..., None]) -> None:
+        """Make the control call `edit` for the parameter `name`, with one undo step for each drag."""
+
+        def on_edit(value: float) -> None:
+            edit(self.controller.document, drag=control.slider.isSliderDown(), **{name: value})
+
+        control.edited.connect(on_edit)
+        control.released.connect(self._end_drag)
 
     def _end_drag(self) -> None:
         if self.controller.open:
             self.controller.document.end_stroke()
+            self.summary.refresh()  # these two keep their heights during a drag
+            self._show_curve()
 
     def _choose_alpha(self) -> None:
         self.controller.document.set_settings(alpha="auto")
@@ -131,7 +147,7 @@ class RestoreControls(QWidget):
             self.controller.runner.set_running(True)
 
     def _list_solvers(self, names: list[str]) -> None:
-        if names != [self.solver.itemData(row) for row in range(self.solver.count())]:
+        if names != [self.solver.itemData(index) for index in range(self.solver.count())]:
             with QSignalBlocker(self.solver):
                 self.solver.clear()
                 for name in names:
@@ -143,14 +159,15 @@ class RestoreControls(QWidget):
         document = self.controller.document
         settings, kind = document.settings, kind_of(document.image)
         self.scope.show_value("volume" if document.state.whole_volume else "slice")
-        self._form.setRowVisible(self.scope, document.plane.slices > 1)
+        for widget in (self._scope_label, self.scope):
+            widget.setVisible(document.plane.slices > 1)
         self.noise.setText(self.controller.open.noise)
         self.fill.show_value(settings.fill_name)
         self.model.show_value(settings.model)
         self.model.setToolTip(MODELS[settings.model].summary)
         self._list_solvers(list(MODELS[settings.model].solvers))
         self.solver.show_value(settings.solver_name)
-        self.sliders["alpha"].set_slider_range(*kind.display.alphas)
+        self.alpha.set_slider_range(*kind.display.alphas)
         for name, slider in self.sliders.items():
             if (value := getattr(settings, name)) != "auto":
                 slider.show_value(value)
@@ -161,6 +178,11 @@ class RestoreControls(QWidget):
             if name in kind.load_options:
                 slider.show_value(load_options[name])
         self._show_status()
+        self._show_curve()
+
+    def _show_curve(self) -> None:
+        if self.controller.open:
+            self.alpha.plot.show_curve(self.controller.checker.curve, self.alpha.field.value())
 
     def _show_status(self) -> None:
         self.status.setText("\n".join(self._status_lines()))

@@ -22,10 +22,16 @@ class StatusBar(QStatusBar):
         # Counting a large slice takes a while, so a burst of changes is counted once.
         self._counting = single_shot_timer(self, self._show_counts)
         controller.announced.connect(self.message.setText)
+        controller.checker.export_checked.connect(self._warn_of_export)
         controller.activity.connect(self._show_activity)
         controller.changed.connect(self._sync)
         controller.advanced.connect(self._sync)
         self._sync()
+
+    def _warn_of_export(self, name: str, text: str) -> None:
+        """Show the warning if no document is open. Otherwise the bar above the panes shows it."""
+        if text and not self.controller.open:
+            self.message.setText(text)
 
     def _show_activity(self) -> None:
         if (label := self.controller.job_label) or self.message.text().endswith("…"):

@@ -13,6 +13,7 @@ from mdrgui.document.document import Change, Document
 from mdrgui.document.state.task import is_slow
 from mdrgui.render.scene import Scene
 from mdrgui.window.common.qt import Child, signal
+from mdrgui.window.execution.checker import Checker
 from mdrgui.window.execution.jobs import Jobs
 from mdrgui.window.execution.open_document import OpenDocument
 from mdrgui.window.execution.runner import Runner
@@ -40,6 +41,10 @@ class DocumentController(Child):
         self.jobs = Jobs(self)  # jobs that open a document
         self._holds = 0
         self._deferred: Callable[[], object] | None = None
+        self.checker = Checker(self)
+        self.checker.failed.connect(self.failed)
+        self.changed.connect(self.checker.interrupt)
+        self.advanced.connect(self.checker.interrupt)
         self._forward_signals(self.jobs)
 
     @property
@@ -93,6 +98,7 @@ class DocumentController(Child):
                 self.runner.cancel()
 
     def _forward_signals(self, jobs: Jobs) -> None:
+        self.checker.give_way_to(jobs)
         jobs.activity.connect(self.activity)
         jobs.failed.connect(self.failed)
         jobs.stopped.connect(lambda label: self.announced.emit(f"{label} was cancelled."))
@@ -105,6 +111,7 @@ class DocumentController(Child):
         if closed := bool(self.open):
             self._current.close()
         self.open = OpenDocument(self, scene) if scene else None
+        self.checker.follow(self.open)
         if self.open:
             self._forward_signals(self.open.jobs)
             self._forward_signals(self.open.reload_jobs)
@@ -157,6 +164,7 @@ class DocumentController(Child):
     def close(self) -> None:
         self._deferred = None
         self.jobs.close()
+        self.checker.close()
         if self.open:
             self.open.close()
             self.open = None

@@ -6,11 +6,14 @@ from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QCheckBox, QDialog, QDialogButtonBox, QGridLayout, QLayout, QRadioButton, QWidget
 
 from mdrgui.document.document import Document
+from mdrgui.document.state.check import HARM, is_harmful, sentences_of
 from mdrgui.document.state.task import Task
 from mdrgui.document.storing.exporting import VoxelCounts, voxel_counts, why_not_final
 from mdrgui.window.common.layouts import column
+from mdrgui.window.common.messages import as_sentence
 from mdrgui.window.common.theme import MUTED_STYLE, WARNING_STYLE
 from mdrgui.window.common.widgets import plain_label
+from mdrgui.window.execution.checker import Checker
 
 _ROW_MEANINGS = {
     "restored": "denoised from their input values",
@@ -24,13 +27,14 @@ _WIDTH = 440  # pixels
 class ExportDialog(QDialog):
     """A dialog that counts the voxels of an export, and offers the choices that change the counts.
 
-    The whole volume is selected at first, even while the window restores only the slice that it shows.
+    The whole volume is selected at first, even while the window restores only the slice that it shows. The
+    dialog repeats the window's warnings about harm and about the automatic α, as they become known.
     """
 
-    def __init__(self, parent: QWidget, document: Document, name: str) -> None:
+    def __init__(self, parent: QWidget, document: Document, checker: Checker, name: str) -> None:
         super().__init__(parent)
         self.setWindowTitle("Export")
-        self._document = document
+        self._document, self._checker = document, checker
         single_slice, has_region = document.task.only, document.masks.has_region
         self.volume = QRadioButton(f"Restore the whole &volume ({document.plane.slices} slices)")
         self.one_slice = QRadioButton(f"Restore only &slice {single_slice}")
@@ -41,6 +45,7 @@ class ExportDialog(QDialog):
         self.as_shown = QCheckBox("Export the result &as shown, without finishing it")
         self.numbers = {row: plain_label() for row in _ROW_MEANINGS}
         self.remark = plain_label(wrap=True)
+        self.warning = plain_label(wrap=True, style=WARNING_STYLE)
         self.counts = VoxelCounts(0, 0, 0, 0)
         self._counted: Task | None = None
         self._lay_out(name)
@@ -67,9 +72,9 @@ class ExportDialog(QDialog):
         buttons.accepted.connect(self.accept)
         buttons.rejected.connect(self.reject)
         choices = (self.volume, self.one_slice, self.region, self.everything, self.remark, self.as_shown)
-        self.setLayout(layout := column(heading, table, *choices, buttons))
+        self.setLayout(layout := column(heading, table, *choices, self.warning, buttons))
         layout.setSizeConstraint(QLayout.SizeConstraint.SetFixedSize)
-        for label in (heading, self.remark):
+        for label in (heading, self.remark, self.warning):
             label.setFixedWidth(_WIDTH)
 
     @property
@@ -95,6 +100,20 @@ class ExportDialog(QDialog):
             for row, count in self.counts._asdict().items():
                 self.numbers[row].setText(f"{count:,}")
         self.remark.setText(" ".join(self._remarks(task)))
+        warnings = [self._harm(), *map(as_sentence, self._checker.alpha_warnings)]
+        self.warning.setText(" ".join(filter(None, warnings)))
+        self.warning.setVisible(any(warnings))
+
+    def _harm(self) -> str:
+        """Return the warning that the present settings do harm, or "" if that is not known."""
+        if summary := self._checker.summary:
+            text = sentences_of(summary.check)[0] if is_harmful(summary.check) else ""
+        else:
+            is_expected = (self._checker.expected_error or 0) > HARM and not self.takes_shown
+            text = "At this α, the result is expected to be worse than the input." * is_expected
+        if text and (self.switches_to_volume or self.everything.isChecked()):
+            return f"{text} That holds for what the window shows now; the export will be checked separately."
+        return text
 
     def _remarks(self, task: Task) -> list[str]:
         document, remarks = self._document, []

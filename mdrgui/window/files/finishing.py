@@ -9,6 +9,7 @@ from mdrgui.document.editing import painting
 from mdrgui.document.state.solver_result import solve
 from mdrgui.document.state.task import Task
 from mdrgui.window.common.qt import repeating_timer
+from mdrgui.window.execution.checker import Checker
 from mdrgui.window.execution.open_document import OpenDocument
 from mdrgui.window.files.export_dialog import ExportDialog
 
@@ -56,7 +57,7 @@ def _solve_afresh(parent: QWidget, opened: OpenDocument, task: Task) -> None:
     opened.jobs.drop("afresh")
 
 
-def ready_to_export(parent: QWidget, opened: OpenDocument, name: str) -> bool:
+def ready_to_export(parent: QWidget, opened: OpenDocument, checker: Checker, name: str) -> bool:
     """Show what the file `name` will hold, restore that, and return whether there is a result to write.
 
     An image that is solved progressively is exported only when it is complete, and with the same values that
@@ -65,9 +66,11 @@ def ready_to_export(parent: QWidget, opened: OpenDocument, name: str) -> bool:
     document = opened.document
     if not opened.jobs.finish():  # a pending import may still change the task
         return False
-    dialog = ExportDialog(parent, document, name)
+    dialog = ExportDialog(parent, document, checker, name)
     opened.changed.connect(dialog.refresh)  # the solver goes on behind the dialog
+    checker.updated.connect(dialog.refresh)
     accepted = dialog.exec()
+    checker.updated.disconnect(dialog.refresh)
     opened.changed.disconnect(dialog.refresh)
     to_volume, everything = dialog.switches_to_volume, dialog.everything.isChecked()
     as_shown = dialog.takes_shown

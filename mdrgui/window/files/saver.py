@@ -91,8 +91,14 @@ class Saver:
             self.controller.failed.emit(error)
             return None
 
-    def _write(self, opened: OpenDocument, path: Path, write: Callable[[], object], remark: str = "") -> None:
-        """Call `write` in the background, and then report the file, `remark` and the writer's notes."""
+    def _write(
+        self, opened: OpenDocument, path: Path, write: Callable[[], object], remark: str = "", of_result: bool = False
+    ) -> None:
+        """Call `write` in the background, and then report the file, `remark` and the writer's notes.
+
+        With `of_result`, the file comes from the shown result, which is checked for harm once it is written.
+        """
+        result = opened.document.shown if of_result else None
         remarks = [remark] if remark else []
 
         def write_and_collect_notes() -> object:
@@ -102,6 +108,8 @@ class Saver:
         def done(convention: object) -> None:
             wrote = f"Wrote {path.name}{f' as {convention}' if convention else ''}."
             self.controller.announced.emit(" ".join([wrote, *remarks]).strip())
+            if result:
+                self.controller.checker.check_export(path.name, result)
 
         opened.jobs.start(f"Writing {path.name}", write_and_collect_notes, done)
 
@@ -109,9 +117,9 @@ class Saver:
         self, opened: OpenDocument, path: Path, write: Callable[[SolverResult], object]
     ) -> None:
         """Show the export dialog, finish the restoration, and call `write` on the result."""
-        if ready_to_export(self.window, opened, path.name):
+        if ready_to_export(self.window, opened, self.controller.checker, path.name):
             result, caveats = result_to_export(opened.document)
-            self._write(opened, path, partial(write, result), caveats)
+            self._write(opened, path, partial(write, result), caveats, of_result=True)
 
     def export_image(self) -> None:
         with self.controller.hold_open() as opened:
@@ -177,20 +185,20 @@ class Saver:
 
             if not (document.shown or opened.runner.busy or document.state.reloading):
                 self._write(opened, path, partial(write, document.state, None))
-            elif ready_to_export(self.window, opened, path.name):
+            elif ready_to_export(self.window, opened, self.controller.checker, path.name):
                 result, caveats = result_to_export(document)
-                self._write(opened, path, partial(write, document.state, result), caveats)
+                self._write(opened, path, partial(write, document.state, result), caveats, of_result=True)
 
     def export_tracts(self) -> None:
         with self.controller.hold_open() as opened:
             title = "Export the tracts of the result"
             choice = self._choose(opened, title, "_tracts", streamlines.EXPORT_FORMATS, streamlines.ENDINGS)
-            if choice and ready_to_export(self.window, opened, choice.path.name):
+            if choice and ready_to_export(self.window, opened, self.controller.checker, choice.path.name):
                 document, (result, caveats) = opened.document, result_to_export(opened.document)
                 lines = opened.scene.tracts().of(document.state, result)
                 write = partial(streamlines.save_streamlines, lines, document.image, choice.path)
                 remark = f"The file has {len(lines.counts):,} streamlines. {caveats}"
-                self._write(opened, choice.path, write, remark)
+                self._write(opened, choice.path, write, remark, of_result=True)
 
     def export_mask(self, kind: str) -> None:
         with self.controller.hold_open() as opened:

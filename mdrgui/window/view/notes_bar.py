@@ -7,6 +7,7 @@ from mdrgui.document.editing import painting
 from mdrgui.image import meta_of
 from mdrgui.notes import Severity, SuggestedFix, Topic
 from mdrgui.window.common.layouts import row
+from mdrgui.window.common.messages import as_sentence
 from mdrgui.window.common.theme import GOOD, MUTED, WARNING, WARNING_STYLE
 from mdrgui.window.common.widgets import ElidedLabel, plain_label
 from mdrgui.window.execution.controller import DocumentController
@@ -39,12 +40,27 @@ class NotesBar(QWidget):
         self.clear_region.clicked.connect(lambda: painting.clear(controller.document, "region"))
         grid = QGridLayout(self)
         grid.addLayout(row(self.region, self.clear_region, stretch=self.region), 2, 0, 1, -1)
+        self.export_warning, self.dismiss = plain_label(wrap=True, style=WARNING_STYLE), QPushButton("Dismiss")
+        self._export_warnings: dict[str, str] = {}  # by the file's name
+        self.dismiss.clicked.connect(lambda: self._show_export_warnings({}))
+        grid.addLayout(row(self.export_warning, self.dismiss, stretch=self.export_warning), 3, 0, 1, -1)
+        self._show_export_warnings({})
+        controller.checker.export_checked.connect(
+            lambda name, text: self._show_export_warnings(self._export_warnings | {name: text})
+        )
         grid.setContentsMargins(0, 0, 0, 0)
         grid.addWidget(self.warning, 1, 0, 1, -1)
         for column, widget in enumerate((self.verdict, self.notes, *self.fixes.values(), self.change)):
             grid.addWidget(widget, 0, column)
         grid.setColumnStretch(1, 1)
         self._colour = ""
+
+    def _show_export_warnings(self, warnings: dict[str, str]) -> None:
+        """Show which exported files are worse than their input. An empty text withdraws a file's warning."""
+        self._export_warnings = {name: text for name, text in warnings.items() if text}
+        self.export_warning.setText(text := "\n".join(self._export_warnings.values()))
+        for widget in (self.export_warning, self.dismiss):
+            widget.setVisible(bool(text))
 
     def _fix(self, option: str) -> None:
         if fix := self._suggested.get(option):
@@ -71,7 +87,8 @@ class NotesBar(QWidget):
             if fix := self._suggested.get(option):
                 button.setText(_FIXES[option].format(fix.value))
                 button.setEnabled(getattr(requested, option) != fix.value)  # off while being applied
-        result_warnings = document.shown.warnings() if document.shown else []
+        result_warnings = document.shown.fill_warnings() if document.shown else []
+        result_warnings += map(as_sentence, self._controller.checker.alpha_warnings)
         self.warning.setText(" ".join(f"{text.rstrip('.')}." for text in warnings + result_warnings))
         if not keep_height:
             self.warning.setVisible(bool(self.warning.text()))

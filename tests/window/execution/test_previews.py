@@ -66,7 +66,8 @@ def test_what_a_paused_run_has_not_come_to_is_striped_and_is_not_exported(user, 
     assert describe_voxel(scene, np.array([9, 9]))[2].endswith("out of date")
     assert user.window.controls.status.text() == "Paused"
     monkeypatch.setattr(ExportDialog, "exec", lambda dialog: offered.append(not dialog.as_shown.isHidden()))
-    assert not finishing.ready_to_export(user.window, user.window.controller.open, "a.npz")
+    controller = user.window.controller
+    assert not finishing.ready_to_export(user.window, controller.open, controller.checker, "a.npz")
     assert offered == [False]
     go.set()
     volume.set_settings(alpha=0.05)
