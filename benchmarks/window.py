@@ -163,9 +163,7 @@ class Session:
     def _shown(self, which: str) -> tuple[np.ndarray, np.ndarray]:
         scene, pane = self.user.window.controller.scene, self.user.panes[1]
         size = pane.width(), pane.height()
-        context = RenderContext(
-            scene.document, scene.scales, scene.camera, pane.role, size, scene.tracts
-        )
+        context = RenderContext(scene.document, scene.scales, scene.camera, pane.role, size, scene.tracts)
         return context.values_in(which, context.plane)
 
     def _note(self) -> bool:

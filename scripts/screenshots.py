@@ -35,7 +35,9 @@ def main() -> None:
         user.mouse(QEvent.Type.MouseMove, user.panes[0], user.panes[0].to_position((31, 15)))
         take("inpaint")
 
-        dialog = ExportDialog(user.window, user.document, user.window.controller.checker, "phantom_restored.nii.gz")
+        dialog = ExportDialog(
+            user.window, user.document, user.window.controller.checker, "phantom_restored.nii.gz"
+        )
         dialog.show()
         pump()
         dialog.grab().save(str(ROOT / "docs" / "images" / "export.png"))

@@ -185,7 +185,7 @@ def test_maps_figures_and_histograms(user, restored_tensors, answers):
         one.map("fa")[known].mean() for one in (user.document.image, user.document.result.restored())
     )
     assert user.window.plots.histograms[0].plotItem.titleLabel.text.endswith(
-        f"{before:.3g} before, {after:.3g} after ({after / before - 1:+.1%})"
+        f"{before:.3g} → {after:.3g} ({after / before - 1:+.1%})"
     )
 
 

@@ -306,7 +306,9 @@ def test_after_every_command_an_export_is_what_the_project_state_gives_afresh(mo
 @pytest.mark.parametrize("is_progressive", [False, True])
 def test_a_thousand_random_actions_without_waiting(monkey, is_progressive, monkeypatch):
     user, memory = monkey.user, []
-    monkeypatch.setattr(checking, "_IDLE_MS", 0)  # so that checks begin between the actions, and are abandoned
+    monkeypatch.setattr(
+        checking, "_IDLE_MS", 0
+    )  # so that checks begin between the actions, and are abandoned
     if is_progressive:  # these tiny images then get previews, tiles and local updates
         for module, name, value in (
             (parts, "_LARGE", 50),

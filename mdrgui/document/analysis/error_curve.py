@@ -28,7 +28,10 @@ from mdrgui_engine.settings import Settings
 
 # Chosen by hand:
 PLAIN_HARM = 1.3  # a share of the error left, beyond which no larger α is measured
-_HIGHER, _LOWER = (2, 4, 12, math.inf), (1 / 2, 1 / 5, 0)  # factors on the automatic α, up to the slider's ends
+_HIGHER, _LOWER = (
+    (2, 4, 12, math.inf),
+    (1 / 2, 1 / 5, 0),
+)  # factors on the automatic α, up to the slider's ends
 _NEAR = 1.2  # two values of α within this factor count as one
 _NARROW = 1.6  # the factor on α within which the start of the harm is located
 
@@ -101,7 +104,9 @@ class ErrorCurve:
         yield (start := min(max(automatic, low), high))
         if not (points := self.points):
             return
-        plain = min((alpha for alpha, left in points if left > PLAIN_HARM and alpha >= start), default=math.inf)
+        plain = min(
+            (alpha for alpha, left in points if left > PLAIN_HARM and alpha >= start), default=math.inf
+        )
         yield from (alpha for factor in _HIGHER if (alpha := min(start * factor, high)) < plain)
         for (below, before), (above, after) in pairwise(points):
             if before <= HARM < after and above > _NARROW * below and below < high and above > low:
@@ -111,7 +116,9 @@ class ErrorCurve:
     def next_alpha(self) -> float | None:
         """Return the α to measure next; None if there is none, or if the automatic α is not known yet."""
         wanted = () if self.automatic is None else self._wanted(self.automatic)
-        return next((new for new in wanted if not any(1 / _NEAR < a / new < _NEAR for a in self.errors)), None)
+        return next(
+            (new for new in wanted if not any(1 / _NEAR < a / new < _NEAR for a in self.errors)), None
+        )
 
     @single_threaded_blas()
     def extended(self) -> "ErrorCurve":

@@ -23,7 +23,7 @@ class Mean(NamedTuple):
     def text(self, unit: str) -> str:
         """Return the means in words. `unit` is that of the image's values."""
         unit = f" {unit}" if unit and self.quantity.has_unit else ""
-        shift = f" ({self.after / self.before - 1:+z.0%})".replace("-", "−") if self.before > 0 else ""
+        shift = f" ({self.after / self.before - 1:+z.1%})".replace("-", "−") if self.before > 0 else ""
         before, after = (f"{mean:#.3g}".removesuffix(".") for mean in (self.before, self.after))
         return f"Mean {self.quantity.title} {before} → {after}{unit}{shift}"
 
@@ -65,7 +65,9 @@ def summary_of(result: SolverResult) -> Summary:
     if not (quantities and result.iterate.problem.measured.any()):
         return Summary(check)
     pair = result.sample(SAMPLE_SIZE)
-    return Summary(check, tuple(Mean(one, *(float(one.compute(v).mean()) for v in pair)) for one in quantities))
+    return Summary(
+        check, tuple(Mean(one, *(float(one.compute(v).mean()) for v in pair)) for one in quantities)
+    )
 
 
 def filled_text(result: SolverResult) -> str:
@@ -82,5 +84,7 @@ def left_out(image: Image) -> list[str]:
     unless it warns or gives advice.
     """
     notes = meta_of(image).notes
-    later = (note for topic in (Topic.FIT, Topic.SHELLS) for note in [n for n in notes if n.topic == topic][1:])
+    later = (
+        note for topic in (Topic.FIT, Topic.SHELLS) for note in [n for n in notes if n.topic == topic][1:]
+    )
     return [note.text for note in later if note.severity == Severity.NOTE and not note.advice]

@@ -7,7 +7,17 @@ from typing import cast
 
 from PyQt6.QtCore import QLocale, QSignalBlocker, Qt
 from PyQt6.QtGui import QPainter, QPaintEvent, QStandardItemModel, QValidator
-from PyQt6.QtWidgets import QComboBox, QDoubleSpinBox, QLabel, QLayout, QListView, QSizePolicy, QSlider, QStyle, QWidget
+from PyQt6.QtWidgets import (
+    QComboBox,
+    QDoubleSpinBox,
+    QLabel,
+    QLayout,
+    QListView,
+    QSizePolicy,
+    QSlider,
+    QStyle,
+    QWidget,
+)
 
 from mdrgui.window.common.layouts import row
 from mdrgui.window.common.qt import signal

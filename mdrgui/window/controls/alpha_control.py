@@ -115,7 +115,9 @@ class ErrorPlot(QWidget):
             label("auto", x + (offset if x < 3 * offset else -offset), bottom - line - 1, QColor(MUTED))
             painter.setPen(Qt.PenStyle.NoPen)
             painter.setBrush(QColor(MUTED))
-            painter.drawPolygon(QPolygonF([QPointF(x - 5, bottom - 8), QPointF(x + 5, bottom - 8), QPointF(x, bottom)]))
+            painter.drawPolygon(
+                QPolygonF([QPointF(x - 5, bottom - 8), QPointF(x + 5, bottom - 8), QPointF(x, bottom)])
+            )
         if np.isfinite(here := curve.at(np.array([self._alpha]))[0]):
             x, y = control.x_of(self._alpha), max(float(y_of(here)), 4.0)
             painter.setPen(QPen(ink, 1))

@@ -106,7 +106,7 @@ def _means_title(name: str, pair: list[Array], period: float) -> str:
     else:
         before, after = (float(values.mean()) for values in pair)
         shift = f" ({after / before - 1:+.1%})" if before else ""
-    return f"{name}, {'circular ' * bool(period)}mean<br>{before:.3g} before, {after:.3g} after{shift}"
+    return f"{name}, {'circular mean<br>' if period else 'mean '}{before:.3g} → {after:.3g}{shift}"
 
 
 class Plots(QTabWidget):
@@ -119,6 +119,8 @@ class Plots(QTabWidget):
         self.convergence = [new_plot(""), new_plot("Largest voxel change per iteration", log=True)]
         self.energy, self.change = (plot.plot(pen=pg.mkPen(ACCENT, width=2)) for plot in self.convergence)
         self.histograms = [new_plot(""), new_plot("")]
+        for plot in self.histograms:
+            plot.hideAxis("left")  # the counts of a sample say little, and the titles need the width
         self._bars = [_add_input_and_result_curves(plot) for plot in self.histograms]
         self.above_best = QCheckBox("Log")
         self.above_best.setToolTip("Plot the energy minus the lowest energy so far, on a log scale.")

@@ -9,7 +9,7 @@ from PyQt6.QtWidgets import QFormLayout, QHBoxLayout, QSizePolicy, QToolButton, 
 
 from mdrgui.document.document import Document
 from mdrgui.image import kind_of
-from mdrgui.window.common.layouts import row
+from mdrgui.window.common.layouts import column, row
 from mdrgui.window.common.theme import ACCENT, MUTED_STYLE
 from mdrgui.window.common.widgets import Choice, NumberSlider, plain_label
 from mdrgui.window.controls.alpha_control import AlphaControl
@@ -62,9 +62,8 @@ class RestoreControls(QWidget):
     def __init__(self, controller: DocumentController, actions: Mapping[str, QAction]) -> None:
         super().__init__()
         self.controller = controller
-        self._form = form = QFormLayout(self)
+        self._form = form = QFormLayout()
         form.setVerticalSpacing(3)
-        form.setContentsMargins(8, 5, 8, 2)
         self.scope = Choice(
             {"slice": "This slice", "volume": "Whole volume"},
             lambda name: controller.document.set_whole_volume(name == "volume"),
@@ -111,7 +110,10 @@ class RestoreControls(QWidget):
         form.addRow(self.status)
         self.noise = plain_label(wrap=True, style=MUTED_STYLE)
         self.noise.setToolTip(_TIPS["noise"])
-        form.addRow(self.noise)
+        # Inside the form, a label that wraps would take its height from the other rows.
+        self.setLayout(layout := column(form, self.noise, None))
+        layout.setContentsMargins(8, 5, 8, 2)
+        layout.setSpacing(3)
         controller.changed.connect(self._sync)
         controller.advanced.connect(self._show_status)
         controller.replaced.connect(self.alpha.plot.reset)

@@ -9,6 +9,7 @@ from PyQt6.QtWidgets import QAbstractSlider, QWidget
 from mdrgui.document.analysis.summary import averaged_quantities, filled_text, left_out
 from mdrgui.document.state.check import HARM, is_harmful
 from mdrgui.window.common.layouts import column
+from mdrgui.window.common.qt import single_shot_timer
 from mdrgui.window.common.theme import GOOD, MUTED, WARNING
 from mdrgui.window.common.widgets import ElidedLabel, plain_label
 from mdrgui.window.execution.controller import DocumentController
@@ -18,7 +19,7 @@ _ABOUT_ERROR = (
     "The error is the RMS difference from the noise-free image, over the known voxels. "
     "Filled voxels are not judged."
 )
-_STRIPE = 4  # pixels
+_STRIPE, _MARGIN = 4, 3  # pixels
 
 
 class SummaryCard(QWidget):
@@ -38,8 +39,9 @@ class SummaryCard(QWidget):
         self.headline.setFixedHeight(self.headline.fontMetrics().height() + 2)
         self.details.setAlignment(Qt.AlignmentFlag.AlignTop)
         self.setLayout(layout := column(self.headline, self.details))
-        layout.setContentsMargins(_STRIPE + 6, 3, 2, 4)
+        layout.setContentsMargins(_STRIPE + 6, _MARGIN, 2, _MARGIN)
         layout.setSpacing(0)
+        self._resized = single_shot_timer(self, self._make_room)
         controller.replaced.connect(self._reset_height)
         for changed in (controller.changed, controller.advanced, controller.checker.updated):
             changed.connect(self.refresh)
@@ -52,7 +54,11 @@ class SummaryCard(QWidget):
             colour = WARNING if is_harmful(summary.check) else GOOD if gained else MUTED
             return summary.headline, summary.lines(controller.scene.scales.values.unit), colour
         if (checker.expected_error or 0) > HARM:
-            return "This α makes the result worse", ["Read from the curve below. Lower α, or press Auto."], WARNING
+            return (
+                "This α makes the result worse",
+                ["Read from the curve below. Lower α, or press Auto."],
+                WARNING,
+            )
         if controller.document.is_final:
             return "Checking the result…", [], MUTED
         if controller.runner.busy:
@@ -79,24 +85,28 @@ class SummaryCard(QWidget):
             self.update()
         self._make_room()
 
+    def _height_for(self, details: int) -> int:
+        """Return the card's height for details of this height, in pixels."""
+        return self.headline.height() + details + 2 * _MARGIN
+
     def _reset_height(self) -> None:
         """Make room for the usual lines of a verdict, so that little moves when the first one arrives."""
         if self._controller.open:
             lines = 2 + len(averaged_quantities(self._controller.document.image))
-            self.details.setFixedHeight(lines * self.fontMetrics().lineSpacing())
+            self.setFixedHeight(self._height_for(lines * self.fontMetrics().lineSpacing()))
 
     def _make_room(self) -> None:
         panel = self.parentWidget()
         if panel and self.isVisible():
             bounds = self.details.rect().adjusted(0, 0, 0, 1000)
             needed = self.fontMetrics().boundingRect(bounds, Qt.TextFlag.TextWordWrap, self.details.text())
-            if needed.height() > self.details.height() and not any(
+            if (height := self._height_for(needed.height())) > self.height() and not any(
                 slider.isSliderDown() for slider in panel.findChildren(QAbstractSlider)
             ):
-                self.details.setFixedHeight(needed.height())
+                self.setFixedHeight(height)
 
     def resizeEvent(self, event: QResizeEvent | None) -> None:
-        self._make_room()
+        self._resized.start(0)  # a layout that is being applied would miss a new height
 
     def paintEvent(self, event: QPaintEvent | None) -> None:
         tint = QColor(self.colour)

@@ -83,7 +83,10 @@ class Checker(Child):
     @property
     def expected_error(self) -> float | None:
         """The share of the error that the present α leaves, as read from the curve."""
-        if not (self._open and (curve := self.curve)) or (alpha := self._open.document.settings.alpha) == "auto":
+        if (
+            not (self._open and (curve := self.curve))
+            or (alpha := self._open.document.settings.alpha) == "auto"
+        ):
             return None
         error_left = float(curve.at(np.array([alpha]))[0])
         return None if math.isnan(error_left) else error_left
@@ -153,7 +156,9 @@ class Checker(Child):
             elif not (curve.is_complete or self._curve_failed):
                 self._start(curve.extended, self._accept_curve, self._give_up_curve)
 
-    def _start(self, work: Callable[[], T], done: Callable[[T], object], give_up: Callable[[], object]) -> None:
+    def _start(
+        self, work: Callable[[], T], done: Callable[[T], object], give_up: Callable[[], object]
+    ) -> None:
         """Run a step, and then the next. `give_up` must keep a step that has failed from being repeated."""
 
         def alone() -> T:
@@ -211,7 +216,11 @@ class Checker(Child):
             curve, self._curve_failed = ErrorCurve(result.task, result.iterate.problem), False
         if document.state.chosen_alpha is not None:
             curve = replace(curve, automatic=document.state.chosen_alpha)
-        if result.converged and result.iterate.problem.measured.any() and (summary := self._summaries.get(result)):
+        if (
+            result.converged
+            and result.iterate.problem.measured.any()
+            and (summary := self._summaries.get(result))
+        ):
             curve = curve.with_point(float(result.settings.alpha), summary.check.error_left)
         self._curve = curve
         return curve

@@ -92,7 +92,12 @@ class Saver:
             return None
 
     def _write(
-        self, opened: OpenDocument, path: Path, write: Callable[[], object], remark: str = "", of_result: bool = False
+        self,
+        opened: OpenDocument,
+        path: Path,
+        write: Callable[[], object],
+        remark: str = "",
+        of_result: bool = False,
     ) -> None:
         """Call `write` in the background, and then report the file, `remark` and the writer's notes.
 

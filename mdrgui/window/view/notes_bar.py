@@ -40,7 +40,10 @@ class NotesBar(QWidget):
         self.clear_region.clicked.connect(lambda: painting.clear(controller.document, "region"))
         grid = QGridLayout(self)
         grid.addLayout(row(self.region, self.clear_region, stretch=self.region), 2, 0, 1, -1)
-        self.export_warning, self.dismiss = plain_label(wrap=True, style=WARNING_STYLE), QPushButton("Dismiss")
+        self.export_warning, self.dismiss = (
+            plain_label(wrap=True, style=WARNING_STYLE),
+            QPushButton("Dismiss"),
+        )
         self._export_warnings: dict[str, str] = {}  # by the file's name
         self.dismiss.clicked.connect(lambda: self._show_export_warnings({}))
         grid.addLayout(row(self.export_warning, self.dismiss, stretch=self.export_warning), 3, 0, 1, -1)

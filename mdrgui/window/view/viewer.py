@@ -77,7 +77,7 @@ class Viewer(QWidget):
         controller.replaced.connect(self._on_new_document)
         controller.changed.connect(self._sync)
         controller.advanced.connect(self._update_remarks)
-        controller.checker.updated.connect(lambda: controller.open and self._update_remarks())
+        controller.checker.updated.connect(lambda: self._update_remarks() if controller.open else None)
         self.timer = repeating_timer(self, 8, self.draw)
 
     @property

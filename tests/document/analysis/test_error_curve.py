@@ -34,7 +34,7 @@ def test_a_few_points_locate_the_harm_and_end_where_it_is_plain(task):
 
     curve, alphas = completed(task, error_at), np.geomspace(1e-3, 5, 500)
     assert 7 <= len(curve.points) <= 9
-    assert sum(left > PLAIN_HARM for _, left in curve.points) == 1
+    assert curve.points[-1][0] == next(alpha for alpha, left in curve.errors.items() if left > PLAIN_HARM)
     harmful = alphas[curve.at(alphas) > HARM]
     assert (harmful[0], harmful[-1]) == (pytest.approx(0.25, rel=0.05), 5)
 
@@ -57,7 +57,7 @@ def test_a_curve_holds_for_another_alpha_or_solver_and_with_halves_for_a_paralle
     for settings, holds in (
         (Settings(2, solver="pdra", eta=3), True),
         (Settings(0.1, "huber"), False),
-        (Settings(0.1, fill="model"), False),
+        (Settings(0.1, fill="guided"), False),
     ):
         assert curve.holds_for(replace(task, settings=settings)) == holds
     slices = (Slice(2, 2), Slice(0, 5), None)

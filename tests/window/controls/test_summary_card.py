@@ -16,6 +16,7 @@ from mdrgui.document.state import solver_result
 from mdrgui.window.common.theme import GOOD, MUTED, WARNING
 from mdrgui.window.execution import checker as checking
 from mdrgui_engine import phantoms
+from mdrgui_engine.gain import trials
 from mdrgui_engine.progress import checkpoint
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -24,6 +25,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.fixture
 def checker(user, monkeypatch):
     monkeypatch.setattr(checking, "_IDLE_MS", 0)
+    monkeypatch.setattr(trials, "_PROBED", 1)  # an estimate from one draw of the noise is quicker
     return user.window.controller.checker
 
 
@@ -36,22 +38,28 @@ def open_vectors(user, grid=(20, 20), noise=0.3, **settings):
     """These are quick to restore, and a large α flattens them."""
     np.save("a.npy", samples.smooth(grid, 2) + noise * samples.noise((*grid, 2)))
     user.open("a.npy", settle=False, manifold="euclidean")
-    user.document.set_settings(solver="primal-dual", **settings)
+    user.document.set_settings(solver="primal-dual", tol=1e-3, **settings)
     user.settle()
 
 
 def test_the_summary_of_dwi_is_that_of_the_python_result(user, checker, card):
-    user.open(path := samples.dwi((20, 20, 5)).path, settle=False, robust=True)
+    image = mdrgui.load(path := samples.dwi((16, 16, 5)).path, robust=True)
+    result = mdrgui.restore(image, alpha=0.02, tol=1e-4)
+    error_left = result.check().error_left
+    user.open(path, settle=False, robust=True)
     user.document.set_whole_volume(True)
-    user.document.set_settings(model="nlmmse")
+    user.document.set_settings(alpha=0.02, tol=1e-4)
     wait(lambda: checker.summary)
-    image = mdrgui.load(path, robust=True)
-    result = mdrgui.restore(image, model="nlmmse")
-    error_left, text = result.check().error_left, card.details.text()
+    text = card.details.text()
     assert checker.summary.check.error_left == pytest.approx(error_left)
     assert (card.headline.text(), card.colour) == (f"Removed {1 - error_left:.0%} of the error", GOOD)
     before, after = (one.map("fa")[1:].mean() for one in (image, result.image))
-    for part in ("Measured on half", f"Mean FA {before:#.3g} → {after:#.3g}", "mm²/s", "left out as dropouts"):
+    for part in (
+        "Measured on half",
+        f"Mean FA {before:#.3g} → {after:#.3g}",
+        "mm²/s",
+        "left out as dropouts",
+    ):
         assert part in text
     assert "Filled" not in text
     user.do("brush")
@@ -59,6 +67,10 @@ def test_the_summary_of_dwi_is_that_of_the_python_result(user, checker, card):
     assert (card.headline.text(), "Mean" in card.details.text()) == ("Restoring…", False)
     wait(lambda: checker.summary)
     assert "Filled 5 missing voxels" in card.details.text()
+    wait(user.window.controls.noise.text)
+    wait(lambda: card.details.height() >= card.details.heightForWidth(card.details.width()))
+    control = user.window.controls.alpha
+    wait(lambda: control.slider.y() > control.plot.geometry().bottom())
 
 
 def test_only_shells_that_were_left_out_are_listed():
@@ -74,7 +86,11 @@ def test_a_drag_into_the_harmful_range_warns_at_once_and_keeps_the_curve(user, c
     open_vectors(user)
     wait(lambda: not checker.busy)
     control, curve = user.window.controls.alpha, checker.curve
-    assert (card.colour, "Estimated" in card.details.text(), "FA" in card.details.text()) == (GOOD, True, False)
+    assert (card.colour, "Estimated" in card.details.text(), "FA" in card.details.text()) == (
+        GOOD,
+        True,
+        False,
+    )
     assert (curve.automatic, next(iter(curve.errors))) == (user.document.settings.alpha,) * 2
     red, _, blue = pixels_of(control.plot)[-2].T
     assert (red[-3] > blue[-3], red[3] > blue[3]) == (True, False)  # amber on the right alone
@@ -111,7 +127,10 @@ def test_data_that_cannot_tell_say_so_in_little_room(user, checker, card):
     height = plot.height()
     open_vectors(user, (8, 8))
     wait(lambda: not checker.busy)
-    assert (card.headline.text(), card.details.text()) == ("Cannot tell whether it helped", "The image is too small.")
+    assert (card.headline.text(), card.details.text()) == (
+        "Cannot tell whether it helped",
+        "The image is too small.",
+    )
     assert (plot.cannot_tell, plot.height() < height / 3) == (True, True)
 
 
