@@ -44,7 +44,7 @@ def animation(user: Driver) -> None:
     document.set_view(zoom=1.3, colour="direction")
     user.window.plots.setCurrentIndex(1)
     user.settle()
-    wait(lambda: not checker.busy)
+    wait(lambda: not checker.busy, 900)
     for alpha in (0.002, 0.01, 0.03, 0.06, 0.1, 0.25, 0.6, 0.25, 0.1):
         document.set_settings(alpha=alpha)
         take(450)

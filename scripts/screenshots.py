@@ -1,4 +1,7 @@
-"""Retakes the pictures in docs/images from the real window. Run under Xvfb."""
+"""Retakes the pictures in docs/images from the real window. Run under Xvfb.
+
+The arguments name the pictures to retake, such as `phase`. The default is all.
+"""
 
 import sys
 from pathlib import Path
@@ -20,7 +23,9 @@ def main() -> None:
 
         def take(name: str) -> None:
             user.settle()
-            wait(lambda: not user.window.controller.checker.busy)
+            if sys.argv[1:] and name not in sys.argv:
+                return
+            wait(lambda: not user.window.controller.checker.busy, 900)
             user.window.plots.refresh()
             pump()
             user.window.grab().save(str(ROOT / "docs" / "images" / f"{name}.png"))

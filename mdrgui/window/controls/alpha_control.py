@@ -82,13 +82,20 @@ class ErrorPlot(QWidget):
         def y_of(error: Array | float) -> Array:
             return level + (1 - np.asarray(error)) / (1 - least) * (floor - level)
 
-        def label(text: str, x: float, y: float, colour: QColor) -> QRectF:
-            """Draw text that is centred on x as far as the edges allow, with its top at y."""
+        taken: list[QRectF] = []
+
+        def label(text: str, x: float, y: float, colour: QColor, side: int = 0) -> None:
+            """Draw text with its top at y: left of x, centred on it, or right of it for side −1, 0 or 1.
+
+            It is moved to fit into the plot, and left out if it would cover an earlier label.
+            """
             width = painter.fontMetrics().horizontalAdvance(text)
-            box = QRectF(min(max(x - width / 2, 3), self.width() - width - 3), y, width + 1, line)
-            painter.setPen(colour)
-            painter.drawText(box, _Align.AlignLeft, text)
-            return box
+            left = x - width / 2 + side * (width / 2 + 7)
+            box = QRectF(min(max(left, 3), self.width() - width - 3), y, width + 1, line)
+            if not any(box.intersects(other) for other in taken):
+                taken.append(box)
+                painter.setPen(colour)
+                painter.drawText(box, _Align.AlignLeft, text)
 
         ink, amber = self.palette().color(QPalette.ColorRole.Text), QColor(WARNING)
         amber.setAlpha(70)
@@ -97,10 +104,6 @@ class ErrorPlot(QWidget):
         painter.setPen(QPen(QColor(MUTED), 1, Qt.PenStyle.DashLine))
         painter.drawLine(QPointF(0, level), QPointF(self.width(), level))
         label("Error of the input" + ("" if curve.is_complete else " (measuring…)"), 0, 2, QColor(MUTED))
-        if harmful:
-            run = harmful[-1]
-            fits = painter.fontMetrics().horizontalAdvance("worse than input") + 8 < run.stop - run.start
-            label("worse than input" if fits else "worse", (run.start + run.stop) / 2, level + 3, ink)
 
         # Beyond the last point only the harm is known, and not its size.
         measured = np.isfinite(errors) & (xs <= control.x_of(curve.points[-1][0]) + 1)
@@ -109,15 +112,7 @@ class ErrorPlot(QWidget):
             heights = y_of(np.minimum(errors[run], 2 * PLAIN_HARM))
             painter.drawPolyline(QPolygonF([QPointF(x, y) for x, y in zip(xs[run], heights, strict=True)]))
 
-        if curve.automatic is not None:
-            x, bottom = control.x_of(curve.automatic), float(self.height())
-            offset = painter.fontMetrics().horizontalAdvance("auto") / 2 + 8
-            label("auto", x + (offset if x < 3 * offset else -offset), bottom - line - 1, QColor(MUTED))
-            painter.setPen(Qt.PenStyle.NoPen)
-            painter.setBrush(QColor(MUTED))
-            painter.drawPolygon(
-                QPolygonF([QPointF(x - 5, bottom - 8), QPointF(x + 5, bottom - 8), QPointF(x, bottom)])
-            )
+        side = -1 if self._alpha < (curve.automatic or 0) else 1  # the two marks' labels face away
         if np.isfinite(here := curve.at(np.array([self._alpha]))[0]):
             x, y = control.x_of(self._alpha), max(float(y_of(here)), 4.0)
             painter.setPen(QPen(ink, 1))
@@ -125,10 +120,18 @@ class ErrorPlot(QWidget):
             painter.setBrush(QColor(WARNING if here > HARM else ACCENT))
             painter.drawEllipse(QPointF(x, y), 3.5, 3.5)
             if here <= HARM:
-                text = f"{here:.0%} left"
-                offset = painter.fontMetrics().horizontalAdvance(text) / 2 + 7
-                is_left_of_auto = self._alpha < (curve.automatic or 0) and x > 2 * offset
-                label(text, x + (-offset if is_left_of_auto else offset), min(y + 2, floor + 2), ink)
+                label(f"{here:.0%} left", x, min(y + 2, floor + 2), ink, side)
+        if curve.automatic is not None:
+            x, bottom = control.x_of(curve.automatic), float(self.height())
+            label("auto", x, floor + 2, QColor(MUTED), -side)
+            painter.setPen(Qt.PenStyle.NoPen)
+            painter.setBrush(QColor(MUTED))
+            corners = (x - 5, bottom - 8), (x + 5, bottom - 8), (x, bottom)
+            painter.drawPolygon(QPolygonF([QPointF(*corner) for corner in corners]))
+        if harmful:
+            run = harmful[-1]
+            fits = painter.fontMetrics().horizontalAdvance("worse than input") + 8 < run.stop - run.start
+            label("worse than input" if fits else "worse", (run.start + run.stop) / 2, level + 3, ink)
 
 
 class AlphaControl(NumberSlider):
