@@ -66,8 +66,21 @@ def run(*words: object) -> tuple[float, int]:
     return time.perf_counter() - started, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
 
 
+def dwidenoise(dwi: Path, mask: Path) -> tuple[float, int]:
+    """It would take many minutes, so its time is extrapolated from masks of a few of the voxels."""
+    whole, few = nib.load(mask), mask.with_name("few.nii")
+    runs, voxels = [], np.flatnonzero(whole.get_fdata())
+    for count in (100, 10_100):
+        chosen = np.zeros(whole.shape, np.uint8)
+        chosen.flat[np.random.default_rng(0).choice(voxels, count, replace=False)] = 1
+        nib.Nifti1Image(chosen, whole.affine).to_filename(few)
+        runs.append(run("dwidenoise", "-quiet", "-force", "-mask", few, dwi, dwi.with_name("theirs.nii")))
+    return runs[0][0] + (runs[1][0] - runs[0][0]) / 10_000 * len(voxels), runs[1][1]
+
+
 def measure(folder: Path, ending: str) -> list[list[str]]:
     files, mask = (folder / f"dwi{ending}", folder / f"out{ending}"), folder / "mask.nii"
+    denoised = folder / f"denoised{ending}"
     gradients = ("-fslgrad", folder / "dwi.bvec", folder / "dwi.bval")
 
     def ours(command: str, *flags: object) -> tuple[float, int]:
@@ -82,6 +95,8 @@ def measure(folder: Path, ending: str) -> list[list[str]]:
         "`fit --robust --mask`": ours("fit", "--robust", "--mask", mask),
         "`restore --model nlmmse --robust --mask`": ours("restore", *ROBUST, "--mask", mask),
         "`restore --model nlmmse --robust`": ours("restore", *ROBUST),
+        "`restore --model nlmmse --robust --out-dwi`": ours("restore", *ROBUST, "--out-dwi", denoised),
+        "`dwidenoise -mask`, extrapolated": dwidenoise(files[0], mask),
     }
     theirs, size = found["`dwi2tensor -mask`"][0], 2 * VOLUMES * np.prod(GRID)
     return [

@@ -11,6 +11,7 @@ from typing import Any, Literal, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mdrgui.document.analysis.denoised_dwi import DenoisedDwi
 from mdrgui.document.state.check import Check
 from mdrgui.document.state.echoes import solve_echoes
 from mdrgui.document.state.solver_result import SolverResult
@@ -33,7 +34,8 @@ from mdrgui.kinds import default_manifold
 from mdrgui.notes import NOTES, Note
 from mdrgui.provenance import FileRead
 from mdrgui.reading.masks import mask_for, region_for
-from mdrgui.writing.outputs import image_output, map_output, warn_of_orphan
+from mdrgui.writing.dwi import dwi_outputs
+from mdrgui.writing.outputs import check_outputs, image_output, inputs_of, map_output, warn_of_orphan
 from mdrgui.writing.saving import save_image, save_map
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError, normalised_name
@@ -172,6 +174,44 @@ class Result:
         True
         """
         return self._solver_result.check
+
+    def dwi(self, path: FilePath | None = None) -> Array:
+        """Return the DWI that the tensors were fitted to, denoised, and optionally write it to a file.
+
+        A tensor fit to the result gives `values`. What is not a tensor, such as crossing fibres and kurtosis,
+        is denoised separately and kept. Dropouts that a robust fit left out, and voxels that were marked for
+        inpainting, get predicted signals; `image.map("outliers")` marks them. The DWI is read again, so its
+        files must be unchanged.
+
+        Parameters
+        ----------
+        path : path, optional
+            A .nii.gz, .nii, .mif or .mif.gz file to write, with the input's header. Its gradients are written
+            beside it, as .bval and .bvec files.
+
+        Returns
+        -------
+        ndarray of float32, of shape (*grid, volumes)
+            All volumes in the file's order and units. Voxels that were not restored keep their signals.
+
+        Raises
+        ------
+        InputError
+            If the image was not fitted to DWI, or the write would destroy a file.
+
+        Warns
+        -----
+        UserWarning
+            If the volumes are displaced from each other by head motion or eddy currents.
+        """
+        if path is not None:
+            check_outputs(dwi_outputs(self.image, _path(path)), inputs_of(self.image))
+        denoised = DenoisedDwi(self._solver_result, self.image)
+        if path is not None:
+            denoised.save(_path(path))
+        for warning in denoised.warnings:
+            warnings.warn(warning, stacklevel=2)
+        return denoised.array()
 
     def __repr__(self) -> str:
         return f"<Result: {self._solver_result.summary()}>"

@@ -39,6 +39,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--root DIR", Path, "results mirror the inputs' paths below DIR (default: the inputs' common folder)")
     text = "restore only these subjects of a BIDS dataset (default: all)"
     add("--participant-label LABEL", str, text, nargs="+", action="extend")
+    text = "also write each input's DWI denoised, beside its result and with .bval and .bvec files"
+    parser.add_argument("--out-dwi", action="store_true", help=text)
     shared.add_maps(parser)
     add("--labels FILE", Path, "a label image whose regions are measured and written to regions.csv")
     shared.add_lut(parser)
@@ -59,6 +61,7 @@ def _batch(options: Namespace) -> planning.Batch:
         root=options.root and absolute(options.root),
         participants=options.participant_label or [],
         force=options.force,
+        out_dwi=options.out_dwi,
     )
 
 

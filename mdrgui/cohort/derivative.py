@@ -48,6 +48,12 @@ def map_path(output: Path, name: str) -> Path:
     return _named(output, name_parts(output)[0] | {"param": re.sub(r"\W", "", name)}, "dwimap")
 
 
+def dwi_path(output: Path) -> Path:
+    """Return the path of the denoised DWI that goes with these restored tensors."""
+    entities = {key: value for key, value in name_parts(output)[0].items() if key not in ("model", "param")}
+    return _named(output.with_name("dwi.nii.gz"), entities, "dwi")
+
+
 def _encoding(kind: str, reference: str | None, **more: Any) -> Fields:
     """Return a sidecar's `OrientationEncoding`, or no field if BEP016 has no name for the axes."""
     fields = {"Type": kind, **more, "EncodingAxis": 3, "Reference": reference}

@@ -27,6 +27,7 @@ class Batch(NamedTuple):
     root: Path | None
     participants: list[str]
     force: bool
+    out_dwi: bool = False
 
     def ending_for(self, source: Path) -> str | None:
         """Return the output's ending, or None for the default. A PNG stays a PNG only if it is a phase."""
@@ -49,7 +50,7 @@ def _job(batch: Batch, source: Path, output: Path, folder: OutputFolder, dataset
     settings = settings_with(files.get("parameters"), batch.setting_flags)
     return Job(
         source, output, folder.path, settings, options, raw, files.get("region"), files.get("labels"),
-        batch.maps, convention, batch.force, dataset, files.get("lut"),
+        batch.maps, convention, batch.force, dataset, files.get("lut"), out_dwi=batch.out_dwi,
     )  # fmt: skip
 
 

@@ -5,7 +5,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from mdrgui.cohort import derivative
-from mdrgui.formats.registry import sidecar_of
+from mdrgui.formats.registry import sidecar_of, split_name
+from mdrgui.writing.dwi import DWI_ENDINGS, dwi_files
 from mdrgui.writing.saving import map_path
 from mdrgui_engine.settings import Settings
 
@@ -45,6 +46,7 @@ class Job(NamedTuple):
     dataset: Path | None = None  # the root of the BIDS dataset that holds the source
     lut: Path | None = None
     finished: SummaryRow | None = None  # the stored row of the run that last wrote the output
+    out_dwi: bool = False  # whether to write the denoised DWI too
 
     def row(self, status: str, message: str = "") -> SummaryRow:
         return row_for(self.source, self.output, status, message)
@@ -57,7 +59,18 @@ class Job(NamedTuple):
         path_for = derivative.map_path if self.dataset else map_path
         return {name: path_for(self.output, name) for name in self.maps}
 
+    @property
+    def dwi_path(self) -> Path:
+        """The path that the denoised DWI has, if it is written."""
+        if self.dataset:
+            return derivative.dwi_path(self.output)
+        stem, ending = split_name(self.output)
+        return self.output.with_name(
+            f"{stem}_denoised{ending if ending.lower() in DWI_ENDINGS else '.nii.gz'}"
+        )
+
     def extras(self) -> list[Path]:
-        """Return the paths of the maps and BIDS sidecars that are written with the output."""
+        """Return the paths of the maps, BIDS sidecars and denoised DWI that are written with the output."""
         maps = list(self.map_paths().values())
-        return maps + [sidecar_of(path) for path in (self.output, *maps) if self.dataset]
+        sidecars = [sidecar_of(path) for path in (self.output, *maps) if self.dataset]
+        return maps + sidecars + dwi_files(self.dwi_path) * self.out_dwi

@@ -4,11 +4,13 @@ from pathlib import Path
 
 from mdrgui.cohort import derivative
 from mdrgui.cohort.request import Job
+from mdrgui.document.analysis.denoised_dwi import DenoisedDwi
 from mdrgui.document.analysis.regions import check_measurable
 from mdrgui.document.state.solver_result import SolverResult
 from mdrgui.formats.common.files import about
 from mdrgui.formats.registry import format_of
 from mdrgui.image import Image, kind_of, meta_of, with_meta
+from mdrgui.writing.dwi import check_has_dwi
 from mdrgui.writing.export_formats import can_hold, export_formats_for
 from mdrgui.writing.outputs import Output, image_output, map_output
 from mdrgui.writing.saving import check_maps, convention_for, save_image, save_map
@@ -29,6 +31,8 @@ def check_job(job: Job, image: Image) -> None:
         check_maps(image, job.maps, job.settings.fill_name == "guided")
         if job.labels:
             check_measurable(image)
+        if job.out_dwi:
+            check_has_dwi(image)
 
 
 def outputs_of(job: Job, image: Image) -> list[Output]:
@@ -50,10 +54,16 @@ def write_outputs(job: Job, result: SolverResult, restored: Image, stamp: str, s
     for name, path in maps.items():
         save_map(restored, path, name, job.out_convention)
     convention = save_image(with_meta(restored, record=record | {"job": stamp}), output, job.out_convention)
+    warnings = []
+    if job.out_dwi:
+        (dwi := DenoisedDwi(result, restored)).save(stage / job.dwi_path.name)
+        warnings += [f"{text[0].upper()}{text[1:]}." for text in dwi.warnings]
     if not job.dataset:
-        return []
+        return warnings
     source = job.source.relative_to(job.dataset).as_posix()
     derivative.write_sidecars(result.task.image, source, record, output, convention, maps)
     if ".nii" in output.suffixes and not derivative.is_encodable(convention):
-        return [f"BIDS cannot describe the convention {convention}, so its tools may misread this file."]
-    return []
+        warnings.append(
+            f"BIDS cannot describe the convention {convention}, so its tools may misread this file."
+        )
+    return warnings

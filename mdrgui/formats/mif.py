@@ -141,12 +141,12 @@ def _existing_data(path: Path) -> Path | None:
         return path.parent / _data_place(_fields(stream))[0]
 
 
-def write(path: Path, array: FileArray) -> None:
-    data, slope, intercept = quantised(array.data, array.storage)
+def _header_text(
+    array: FileArray, data: Array, ranks: list[int], slope: float = 1, intercept: float = 0
+) -> str:
+    """Return the header's lines up to `file`, for these stored numbers and ranks of the axes in memory."""
     assert array.affine is not None
     spacing = voxel_sizes(array.affine)
-    components_first = data.ndim == 4 and array.storage.details.get("components_first")
-    ranks = [1, 2, 3, 0] if components_first else list(range(data.ndim))
     kind = {"f": "Float", "i": "Int", "u": "UInt"}[data.dtype.kind]
     ending = {"<": "LE", ">": "BE", "|": ""}[data.dtype.str[0]]
     lines = [
@@ -157,16 +157,34 @@ def write(path: Path, array: FileArray) -> None:
         f"datatype: {kind}{8 * data.dtype.itemsize}{ending}",
         *(f"transform: {_listed(row)}" for row in array.affine[:3] / [*spacing, 1]),
         *([f"scaling: {_listed([intercept, slope])}"] if (slope, intercept) != (1, 0) else []),
+        *(f"dw_scheme: {_listed(row)}" for row in (() if array.gradients is None else array.gradients)),
         f"mdrgui: {record_text(array.record)}",
     ]
-    text = "\n".join(lines)
+    return "\n".join(lines)
+
+
+def _attached(fields: str) -> bytes:
+    """Return the whole header of a file in which the voxels follow it."""
+    offset = (len(fields) + 64) // 16 * 16
+    return f"{fields}\nfile: . {offset}\nEND\n".encode().ljust(offset, b"\0")
+
+
+def dwi_header(array: FileArray) -> bytes:
+    """Return all of a single file that precedes the array's volumes, as little-endian float32."""
+    return _attached(_header_text(array, array.data, [0, 1, 2, 3]))
+
+
+def write(path: Path, array: FileArray) -> None:
+    data, slope, intercept = quantised(array.data, array.storage)
+    components_first = data.ndim == 4 and array.storage.details.get("components_first")
+    ranks = [1, 2, 3, 0] if components_first else list(range(data.ndim))
+    text = _header_text(array, data, ranks, slope, intercept)
     voxels = data.transpose(np.argsort(ranks)).tobytes("F")
     if data_path := _data_path(path, array.storage):
         write_together({data_path: voxels, path: f"{text}\nfile: {data_path.name} 0\nEND\n".encode()})
         return
-    offset = (len(text) + 64) // 16 * 16
     with writing(path, compress=path.suffix.lower() == ".gz") as file:
-        file.write(f"{text}\nfile: . {offset}\nEND\n".encode().ljust(offset, b"\0"))
+        file.write(_attached(text))
         write_in_chunks(file, voxels)
 
 

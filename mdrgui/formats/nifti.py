@@ -210,27 +210,44 @@ def is_complex_image(path: Path) -> bool:
     return header is not None and header.get_data_dtype().kind == "c" and volumes_in(path) != 6
 
 
-def write(path: Path, array: FileArray) -> None:
-    data, slope, intercept = quantised(array.data, array.storage)
+def _header_for(array: FileArray) -> nib.Nifti1Header:
+    """Return the input's header, or a new one, with the array's geometry and record."""
     assert array.affine is not None
     if block := array.storage.details.get("header"):
         header = _header(base64.b64decode(block))
     else:
-        header = (nib.Nifti1Header if max(data.shape) < 2**15 else nib.Nifti2Header)()
+        header = (nib.Nifti1Header if max(array.data.shape) < 2**15 else nib.Nifti2Header)()
     if not block or not np.allclose(header.get_best_affine() * _millimetres(header), array.affine):
         header["xyzt_units"] = int(header["xyzt_units"]) & ~7 | 2  # mm
         header.set_sform(array.affine, "scanner")
         header.set_qform(array.affine, "scanner")
     header.set_intent("none")
+    header["cal_min"] = header["cal_max"] = header["vox_offset"] = 0
+    header["descrip"] = f"mdrgui {array.record['mdrgui']}".encode()
+    header.extensions.append(nib.nifti1.Nifti1Extension(_COMMENT, record_text(array.record).encode()))
+    return header
+
+
+def dwi_header(array: FileArray) -> bytes:
+    """Return all of a single file that precedes the array's volumes, as little-endian float32."""
+    header, stream = _header_for(array), BytesIO()
+    extensions, header = header.extensions, header.as_byteswapped("<")
+    header.extensions = extensions
+    header.set_data_shape(array.data.shape)
+    header.set_data_dtype("<f4")
+    header.set_slope_inter(1, 0)
+    header.write_to(stream)
+    return stream.getvalue().ljust(header.get_data_offset(), b"\0")
+
+
+def write(path: Path, array: FileArray) -> None:
+    (data, slope, intercept), header = quantised(array.data, array.storage), _header_for(array)
     if array.convention and parse_convention(array.convention).five_d:
         header.set_intent(_SYMMETRIC_MATRIX, (3 if data.shape[3] == 6 else 2,))
         data = data[:, :, :, None]
     elif array.convention == "afni" and array.storage.details.get("bucket"):
         data = data[:, :, :, None]
-    header["cal_min"] = header["cal_max"] = header["vox_offset"] = 0
-    header["descrip"] = f"mdrgui {array.record['mdrgui']}".encode()
     header.set_data_dtype(data.dtype)
-    header.extensions.append(nib.nifti1.Nifti1Extension(_COMMENT, record_text(array.record).encode()))
     pair, is_nifti2 = _pair(path), isinstance(header, nib.Nifti2Header)
     kinds = (nib.Nifti1Pair, nib.Nifti2Pair) if pair else (nib.Nifti1Image, nib.Nifti2Image)
     image = kinds[is_nifti2](data, None, header)

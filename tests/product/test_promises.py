@@ -29,7 +29,7 @@ READING = (
 SETTINGS = "parameters alpha model solver eta lambda delta tol max-iter fill mask region"
 FLAGS = {
     None: f"version mask {READING}",
-    "restore": f"inpaint slice check map out-convention force {SETTINGS} {READING}",
+    "restore": f"inpaint slice check out-dwi map out-convention force {SETTINGS} {READING}",
     "info": f"json mask {READING}",
     "convert": f"map out-convention force mask {READING}",
     "render": f"slice plane glyph colour colour-map background theme along anatomy width force "
@@ -37,7 +37,7 @@ FLAGS = {
     "fit": "bval bvec b-max robust mask convention variable out-convention force",
     "tracts": f"seeds per-voxel mask min-fa max-angle step min-length max-length force {READING}",
     "stats": f"labels restored lut mask force {READING}",
-    "batch": f"out-dir out-format jobs scheduler root participant-label map labels lut "
+    "batch": f"out-dir out-format jobs scheduler root participant-label out-dwi map labels lut "
     f"out-convention force {SETTINGS} {READING}",
 }
 
@@ -67,7 +67,8 @@ def test_the_python_interface():
     assert signature(mdrgui.save) == "(image, path, *, convention=None, map=None)"
     result = mdrgui.restore(random_spd((2, 2)), 0.1)
     assert (
-        public(result) == "alpha change check converged counts energy image iterations reason residual values"
+        public(result)
+        == "alpha change check converged counts dwi energy image iterations reason residual values"
     )
     assert public(result.check()) == "error_left method structure"
     assert public(result.image) == "affine convention manifold map notes values world_values"

@@ -71,6 +71,11 @@ class Patches:
         cells = np.ravel_multi_index(tuple(cell), graph.domain.shape)
         self.leaders = numbers[known][order[np.unique(cells[order], return_index=True)[1]]]
 
+    def parities(self, leaders: Array) -> Array:
+        """Return 0 or 1 for each leader, by the colour that its cell would have on a chessboard."""
+        graph = self._graph
+        return (np.array(np.unravel_index(graph.voxels[leaders], graph.domain.shape)) // CELL).sum(0) % 2
+
     def members(self, coordinates: Array, leaders: Array) -> Members:
         """Return each leader's group: the known voxels nearby that resemble it most.
 

@@ -40,14 +40,14 @@ from mdrgui_engine.manifolds.karcher import middle_of
 from mdrgui_engine.nlmmse.finest_scale import without_finest_noise
 from mdrgui_engine.nlmmse.lesions import with_lesions
 from mdrgui_engine.nlmmse.patch_filter import Estimate, PatchFilter
-from mdrgui_engine.nlmmse.patch_groups import CELL, Members, Patches, reach_of
+from mdrgui_engine.nlmmse.patch_groups import Members, Patches, reach_of
 from mdrgui_engine.progress import step
 from mdrgui_engine.solvers.iterate import Iterate, Parameters, largest_move
 from mdrgui_engine.solvers.primal_dual import primal_dual
 from mdrgui_engine.tensors import components
 
 # Set on the Siemens, Canon and spinal cord scans of docs/quality.md:
-_WHITE_SHARE = 0.3  # the fraction of noise taken as white, since only next neighbours' correlation is known
+WHITE_SHARE = 0.3  # the fraction of noise taken as white, since only next neighbours' correlation is known
 _TRACE_EMPHASIS = 2.0  # the trace's weight in comparing patches: a tensor's size shows the anatomy best
 _GIVEN_BACK = 6.0  # anisotropy restored, in variances: five trace-free components, and the uncertain mean
 # Chosen by hand, as safeguards:
@@ -74,6 +74,13 @@ def _filled(problem: Problem, points: Array) -> Array:
     return np.where(problem.measured, points, iterate.points)
 
 
+def relative_variance(variance: Array, usual: float) -> Array:
+    """Return the voxels' noise variances over the usual variance, within safe bounds. Zeros become 1."""
+    if not usual:
+        return np.ones(len(variance))
+    return np.where(variance > 0, variance / usual, 1).clip(_LEVELS**-2, _LEVELS**2)
+
+
 def _variance(problem: Problem) -> Array:
     """Return each voxel's noise variance over the whole image's median variance, `(n,)`.
 
@@ -83,9 +90,7 @@ def _variance(problem: Problem) -> Array:
     variance, usual = noise.variance(domain), noise.medians.variance
     if problem.additive:
         variance, usual = noise.level[domain] ** 2, noise.medians.level**2
-    if not usual:
-        return np.ones(len(variance))
-    return np.where(variance > 0, variance / usual, 1).clip(_LEVELS**-2, _LEVELS**2)
+    return relative_variance(variance, usual)
 
 
 class _Prepared:
@@ -109,7 +114,7 @@ class _Prepared:
             self.leaders = self.leaders[near[problem.graph.domain][self.leaders]]
         self.groups = self._groups()
         between = problem.noise.between(self.patches.offsets)
-        self.correlation = (1 - _WHITE_SHARE) * between + _WHITE_SHARE * np.eye(len(between))
+        self.correlation = (1 - WHITE_SHARE) * between + WHITE_SHARE * np.eye(len(between))
 
     def _use_components(self) -> None:
         """Make `working` a Euclidean problem of the tensors' components, over the median MD."""
@@ -159,9 +164,7 @@ class _Prepared:
 
     def in_pass(self, second_pass: bool) -> Array:
         """Return which groups a pass filters. On a large image the passes alternate like a chessboard."""
-        graph = self.problem.graph
-        cells = np.array(np.unravel_index(graph.voxels[self.leaders], graph.domain.shape)) // CELL
-        return (cells.sum(0) % 2 == second_pass) | (not self.problem.noise.medians.large)
+        return (self.patches.parities(self.leaders) == second_pass) | (not self.problem.noise.medians.large)
 
     def reaching(self, voxels: Array, second_pass: bool) -> Members:
         """Return the groups of a pass that contribute to the voxels that are true in `voxels`, `(n,)`."""

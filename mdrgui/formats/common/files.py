@@ -307,12 +307,18 @@ def write_json(path: Path, fields: object) -> None:
     write_text(path, json.dumps(fields, indent=2) + "\n")
 
 
-def write_together(contents: Mapping[Path, bytes | memoryview], compress: Collection[Path] = ()) -> None:
+def write_together(
+    contents: Mapping[Path, bytes | memoryview | Iterator[bytes]], compress: Collection[Path] = ()
+) -> None:
     """Write the files of one image, and replace the old files only once all new ones are complete.
 
-    List the header last, since the files are replaced in order. The paths in `compress` are gzipped.
+    List the header last, since the files are replaced in order. The paths in `compress` are gzipped. A large
+    file's contents may be an iterator over its parts, so that they are never all in memory.
     """
     with _replacing_all(*contents) as temporaries:
         for (path, data), temporary in zip(contents.items(), temporaries, strict=True):
             with _errors_naming(destination(path), temporary), _opened(temporary, path in compress) as file:
-                write_in_chunks(file, data)
+                if isinstance(data, Iterator):
+                    file.writelines(data)
+                else:
+                    write_in_chunks(file, data)

@@ -1,0 +1,1 @@
+"""Denoising the diffusion-weighted images themselves, given their restored tensors."""
