@@ -33,7 +33,7 @@ class Check:
         "estimate" rests on the noise model, and is wrong where that is wrong.
     structure : bool or None
         Whether what was removed holds structure, and is not just noise. None if nothing was removed, or the
-        image is too small to tell.
+        data cannot tell.
     """
 
     error_left: float | None
@@ -88,4 +88,6 @@ def check_of(iterate: Iterate, settings: Settings, region: Array | None) -> Chec
     else:
         basis = f"{reason[0].upper()}{reason[1:]}."
     structure = removed and (removed.holds_structure or (error_left or 0) > HARM)
+    if error_left is None and not structure:  # without a sound noise model, nothing can be said to look like noise
+        structure = None
     return Check(error_left, trial.method, structure, basis)
