@@ -4,7 +4,7 @@ For DWI:
 1. Threshold the mean weighted image, in which scalp and eyes are dark, and keep its large components.
 2. Add what is about as bright as that tissue in the unweighted image, and adjoins it over a broad area.
    Oedema, cysts and cavities lose most of their signal to the weighting, and may lie open at the surface.
-   This step is skipped for an organ that is surrounded by fluid, such as a spinal cord or a specimen.
+   This step is skipped for an organ in a bath of fluid, such as a spinal cord or a specimen.
 3. Dilate the mask by one voxel where there is signal, and fill the holes of each slice.
 4. Remove any large hole that holds only noise, such as a heart's chamber.
 """
@@ -18,7 +18,7 @@ from scipy import ndimage
 from mdrgui_engine.arrays import BLOCK, Array, in_blocks
 from mdrgui_engine.estimators.diffusion import unweighted
 from mdrgui_engine.estimators.scan import Scan
-from mdrgui_engine.grid.parts import dilated, large_components
+from mdrgui_engine.grid.parts import bounding_box, dilated, grown, large_components
 from mdrgui_engine.progress import reached
 
 MASKING_BYTES = 48  # peak memory of `brain_mask` for each voxel, which is six float64 images
@@ -29,7 +29,9 @@ _DARKEST = 0.01  # share of the brightest values that is added before taking log
 _DISTINCT = 3.0  # an organ is this many times as bright as the air; the muscle around a cord is dimmer
 _BRIGHTEST = 2.0  # healthy tissue stays below this multiple of its median, and an acute infarct does not
 _FLUID = 0.8  # fluid exceeds this share of the tissue's median b = 0 signal; scalp has too short a T2
-_BATHED = 1 / 3  # share of the surface in fluid that skips step 2: a brain has under 0.1, a cord about 0.5
+_WETTED = 1 / 3  # share of the surface in fluid, above which there may be a bath; an old brain has up to 1
+_DEEP = 0.09  # fluid beyond half a radius, as a share of the tissue: a cord has 0.2, an old brain under 0.05
+_HOLLOWED = 0.02  # fluid in hollows, as a share of the tissue: a cord has 0.01, an old brain 0.03 to 0.4
 _ATTENUATED = 1.25  # a hole whose b = 0 signal is this multiple of its weighted signal is a bleed, not noise
 _LEAST_SIGNAL = 0.15  # share of the tissue's median b = 0 signal, below which a hole may be noise
 _CHAMBER = 0.05  # share of the tissue. A smaller dark hole, such as a bleed or a calcification, is kept.
@@ -102,18 +104,52 @@ def _filled(tissue: Array) -> Array:
     return ndimage.binary_fill_holes(tissue, in_slice)
 
 
-def _with_fluid(tissue: Array, fluid: Array) -> Array:
-    """Return the tissue with the fluid that adjoins it (step 2).
+def _swollen(mask: Array, reach: int) -> Array:
+    """Return the mask dilated by a polyhedron that is close to a ball with a radius of `reach` voxels."""
+    for step in range(reach):
+        mask = grown(mask, 1) if step % 3 == 1 else dilated(mask)
+    return mask
 
-    A film one voxel thick, as over the cortex, is not added. Nothing is added if fluid surrounds the tissue.
+
+def _closed(tissue: Array, reach: int) -> Array:
+    """Return the tissue with the hollows that a ball with a radius of `reach` voxels cannot enter.
+
+    Tissue that the grid cuts off is taken to continue, so that the ball does not enter a slab from above.
     """
-    around = dilated(grown := dilated(tissue)) & ~_filled(grown)
-    if np.count_nonzero(fluid & around) > _BATHED * np.count_nonzero(around):
-        return tissue
+    box, closed = bounding_box(tissue), np.zeros_like(tissue)
+    ends = zip(box, tissue.shape, strict=True)
+    margins = [(reach * (cut.start > 0), reach * (cut.stop < length)) for cut, length in ends]
+    inner = tuple(slice(before, -after or None) for before, after in margins)
+    padded = np.pad(tissue[box], margins)
+    closed[box] = ~_swollen(~_swollen(padded, reach), reach)[inner]
+    return closed
+
+
+def _joined(tissue: Array, fluid: Array) -> Array:
+    """Return the tissue with the fluid that adjoins it, except for films one voxel thick."""
     labels, count = ndimage.label(_opened(fluid & ~tissue) | tissue)
     joined = np.zeros(count + 1, bool)
     joined[labels[tissue]] = True
     return joined[labels]
+
+
+def _with_fluid(tissue: Array, fluid: Array) -> Array:
+    """Return the tissue with the fluid that adjoins it (step 2).
+
+    Nothing is added if the fluid is a bath. Fluid may wet all of an atrophied brain, as it does a cord. But
+    the brain's fluid is shallow beside the brain's radius, and lies in hollows, which a cord does not have.
+    The radius is that of a cylinder with the tissue's ratio of volume to surface.
+    """
+    joined, body = _joined(tissue, fluid), _filled(dilated(tissue))
+    around = dilated(body) & ~body
+    if np.count_nonzero(fluid & around) <= _WETTED * (surface := np.count_nonzero(around)):
+        return joined
+    half_radius = min(round(np.count_nonzero(body) / surface), max(tissue.shape) // 4)
+    far = joined & ~_swollen(body, half_radius - 1)  # `body` is one voxel wider than the tissue
+    if np.count_nonzero(far) > _DEEP * np.count_nonzero(tissue):
+        return tissue
+    hollows = joined & _closed(tissue, half_radius) & ~tissue
+    return joined if np.count_nonzero(hollows) > _HOLLOWED * np.count_nonzero(tissue) else tissue
 
 
 def _chambers(holes: Array, silent: Array, tissue: int) -> Array:

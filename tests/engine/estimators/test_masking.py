@@ -100,6 +100,61 @@ def test_the_fluid_around_a_cord_is_left_out_in_every_slice():
     assert areas.max() < 1.5 * np.median(areas)
 
 
+def atrophied(maker, zoom, gap):
+    """Return a real head's mean b = 0 and weighted images, its b-values, its brain and a surface cavity.
+
+    The sulci are widened, and the outer `gap` mm of the brain become fluid.
+    """
+    dwi, b = voxels(shared(f"repeats/{maker}/dwi.nii.gz")), np.loadtxt(shared(f"repeats/{maker}/dwi.bval"))
+    means = [ndimage.zoom(dwi[..., chosen].mean(-1), zoom, order=1) for chosen in (b < 50, b >= 50)]
+    dwi, b, spacing = np.stack(means, -1), np.array([0, b.max()]), 3 / np.array(zoom)
+    brain, attenuation = brain_mask(dwi, b).tissue, means[0] / (means[1] + 1)
+    depth = ndimage.distance_transform_edt(brain, spacing)
+    sulci = dilated(brain & (attenuation > np.percentile(attenuation[brain], 95)))
+    rim = np.argwhere((depth > gap) & (depth < gap + 4))
+    centre = rim[rim[:, 2] == round(0.6 * brain.shape[2])][0]
+    away = np.linalg.norm((np.moveaxis(np.indices(brain.shape), 0, -1) - centre) * spacing, axis=-1)
+    cavity = brain & (away < 20)
+    fluid = np.hypot(2.2 * np.median(dwi[brain, 0]) * np.exp(-b * 3e-3), np.median(dwi[~brain, 1]))
+    dwi[brain & (sulci | cavity | (depth <= gap))] = fluid
+    return dwi, b, brain, cavity
+
+
+@pytest.mark.parametrize(
+    ("maker", "zoom", "gap"),
+    [
+        ("siemens", (1, 1, 1), 6),
+        pytest.param("siemens", (1.5, 1.5, 1.5), 5, marks=pytest.mark.thorough),
+        pytest.param("canon", (1, 1, 1), 9, marks=pytest.mark.thorough),
+        pytest.param("canon", (2, 2, 0.6), 5, marks=pytest.mark.thorough),
+    ],
+)
+def test_a_brain_with_wide_fluid_spaces_keeps_a_cavity_at_its_surface(maker, zoom, gap):
+    dwi, b, brain, cavity = atrophied(maker, zoom, gap)
+    level = round(0.6 * brain.shape[2])
+    for slab in (np.s_[:, :, :], np.s_[:, :, level - 2 : level + 3], np.s_[:, :, level : level + 1]):
+        mask = brain_mask(dwi[slab], b).tissue
+        assert mask[cavity[slab]].mean() > 0.97
+        assert mask[brain[slab]].mean() > 0.95
+
+
+@pytest.mark.parametrize("zoom", [(2, 2, 1), (1, 1, 3)])
+def test_the_fluid_around_a_cord_is_left_out_at_other_resolutions(zoom):
+    dwi, b = voxels(shared("cord/dmri.nii.gz")), np.loadtxt(shared("cord/bvals.txt"))
+    means = [ndimage.zoom(dwi[..., chosen].mean(-1), zoom, order=1) for chosen in (b < 50, b >= 50)]
+    areas = brain_mask(np.stack(means, -1), np.array([0, b.max()])).tissue.sum((0, 1))
+    assert areas.max() < 1.5 * np.median(areas)
+
+
+@pytest.mark.parametrize("bath", [18, 30], ids=["tight tube", "wide tube"])
+def test_the_bath_of_a_specimen_is_left_out(bath):
+    radius = np.hypot(*(np.indices((64, 64, 4))[:2] - 31.5))
+    levels = np.array([[1000.0, 500], [2000, 30], [20, 20]])
+    mask = brain_mask(levels[np.digitize(radius, [14, bath])], np.array([0, 1500])).tissue
+    assert mask[radius < 14].all()
+    assert not mask[radius > 16].any()
+
+
 @pytest.mark.parametrize("shape", ["legs", "helix", "uniform"])
 def test_the_automatic_mask_keeps_every_part_of_comparable_size(shape):
     x, y, z = np.indices((40, 24, 12))
