@@ -13,6 +13,7 @@ import numpy as np
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.estimators.masking import tissue_among_air
 from mdrgui_engine.grid.parts import LEAST_SAMPLES, Box, intersection, neighbour_pairs, thinned
+from mdrgui_engine.grid.resampling import Artefacts, is_measured, resampling_artefacts
 from mdrgui_engine.grid.states import State, classify, mark_stranded, sizes_of, typical_of
 from mdrgui_engine.manifolds import Manifold
 from mdrgui_engine.noise.model import Noise
@@ -23,6 +24,7 @@ from mdrgui_engine.tensors.components import to_components, typical_md, usable
 # Chosen by hand; not tuned on recorded data.
 _SIZE_STEP = 100.0  # voxels are classified again only if masks change the typical size by about this factor
 _BRAIN_MASK_SHARE = 0.6  # a region with this share of the detected tissue (brain and scalp) is a brain mask
+_UNPAINTED = 0.75  # with this share of the known voxels unpainted, their background is not judged again
 _UNLIKE = 4.0  # ratio of roughness that tells air from tissue; the parts of a brain differ by up to 2
 
 
@@ -32,6 +34,8 @@ class ImageStatistics:
     `limit` is a mask of where the image can have tissue. `additive` says that the noise adds to the
     components of tensors. `fitted` is the noise measured from a fit's residuals. Because of the cache,
     neither the values nor a mask may be changed afterwards.
+
+    `artefacts` has what resampling has left around diffusion tensors that were not fitted here.
     """
 
     @step("Sorting the voxels")
@@ -45,23 +49,41 @@ class ImageStatistics:
     ) -> None:
         self._manifold, self._values, self._limit = manifold, values, limit
         self._additive, self._fitted = additive, fitted
+        self.artefacts = Artefacts()
         if (sizes := sizes_of(manifold, values)) is None:
             sizes = np.zeros(0)
-        elif limit is not None:
-            sizes = np.where(limit.ravel(), sizes, 0)
+        else:
+            if additive and fitted is None:
+                self.artefacts = resampling_artefacts(values, sizes)
+            if (allowed := self.artefacts.narrowed(limit)) is not None:
+                sizes = np.where(allowed.ravel(), sizes, 0)
         self.typical = typical_of(sizes)  # the size of a typical value, or 0 where values have none
         self._sampled = thinned(np.flatnonzero(sizes > 0))
         self._sizes = sizes[self._sampled]
-        self._states = {0: classify(manifold, values, limit, self.typical)}  # by powers of _SIZE_STEP
+        self._states = {0: self._classified(self.typical)}  # by powers of _SIZE_STEP
         self._measuring = threading.Lock()
         # The known voxels, `within` and the noise: under True without masks, under False for the last masks.
         self._noises: dict[bool, tuple[Array, Array | None, WholeNoise]] = {}
 
+    def _classified(self, typical: float) -> Array:
+        return classify(self._manifold, self._values, self._limit, typical, self.artefacts)
+
+    @cached_property
+    def _with_background(self) -> Array:
+        """The states if no voxel is taken for an artefact of resampling."""
+        return classify(self._manifold, self._values, self._limit)
+
     def _unmasked(self, region: Array | None, inpaint: Array | None) -> Array:
         """Return the states before the masks are applied.
 
-        The masks only keep the values that they exclude from influencing the typical size.
+        The masks only keep the values that they exclude from influencing the typical size, and from
+        making a constant image around a painted hole look like the background of that hole.
         """
+        if inpaint is not None and self.artefacts.background is not None:
+            unpainted = (known := self._states[0] == State.KNOWN) & ~inpaint
+            is_much = np.count_nonzero(unpainted) < _UNPAINTED * np.count_nonzero(known)
+            if is_much and not is_measured(self._values, unpainted):
+                return self._with_background
         counted = np.ones(len(self._sampled), bool)
         for mask, wanted in ((region, True), (inpaint, False)):
             if mask is not None:
@@ -69,7 +91,7 @@ class ImageStatistics:
         typical = 0.0 if counted.all() else typical_of(self._sizes[counted])
         steps = round(np.log(typical / self.typical) / np.log(_SIZE_STEP)) if typical else 0
         if steps not in self._states:
-            self._states[steps] = classify(self._manifold, self._values, self._limit, typical)
+            self._states[steps] = self._classified(typical)
         return self._states[steps]
 
     def states(self, part: Box = (), region: Array | None = None, inpaint: Array | None = None) -> Array:
@@ -134,6 +156,8 @@ class ImageStatistics:
         """
         states = self._states[0]
         mask = (states == State.MISSING) & self._additive
+        if self.artefacts.rim is not None:
+            mask &= ~self.artefacts.rim
         if mask.any() and (known := thinned(np.flatnonzero(states == State.KNOWN))).size:
             unit = typical_md(self._values[np.unravel_index(known, states.shape)])
             mask[mask] = usable(to_components(self._values[mask]) / unit)

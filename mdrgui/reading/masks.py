@@ -1,6 +1,5 @@
 """Masks and other scalar volumes, brought onto an image's grid."""
 
-from functools import partial
 from os import PathLike
 from pathlib import Path
 
@@ -19,7 +18,8 @@ from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError, shape_text
 from mdrgui_engine.estimators.masking import Mask
 from mdrgui_engine.grid.parts import intersection
-from mdrgui_engine.grid.states import classify
+from mdrgui_engine.grid.resampling import Artefacts, resampling_artefacts
+from mdrgui_engine.grid.states import classify, sizes_of
 
 
 def describe_dropped(mask: Mask) -> str:
@@ -92,10 +92,18 @@ def mask_for(image: Image, source: object, name: str) -> Array | None:
     return mask
 
 
+def states_within(image: Image, tissue: Array | None) -> tuple[Array, Artefacts]:
+    """Return the voxels' states under this tissue mask, and the artefacts of resampling that they reflect."""
+    kind, geometry, artefacts = kind_of(image), geometry_of(image), Artefacts()
+    if kind.additive_noise and kind.noise is None and (sizes := sizes_of(geometry, image.values)) is not None:
+        artefacts = resampling_artefacts(image.values, sizes)
+    limit = intersection(meta_of(image).support, tissue)
+    return classify(geometry, image.values, limit, artefacts=artefacts), artefacts
+
+
 def automatic_mask(image: Image) -> Array:
     """Return the voxels that mask="auto" keeps."""
-    states = partial(classify, geometry_of(image), image.values, meta_of(image).support)
-    return kind_of(image).automatic_mask(image.values, states)
+    return kind_of(image).automatic_mask(image.values, lambda: states_within(image, None)[0])
 
 
 def region_for(image: Image, *sources: object) -> Array | None:

@@ -57,10 +57,14 @@ def find_matrices(data: Array, prefer_first: bool, any_size: bool = False) -> tu
 def _shares(array: FileArray, region: Array | None) -> dict[str, float]:
     """Return the fraction of the voxels in `region` that is positive definite in each component order.
 
-    If no order fits most voxels, many may be air, so only voxels that resemble their neighbours are counted.
+    If no order fits most voxels, many may be background with one number in every component, which is then
+    left out. Or they may be air, so only voxels that resemble their neighbours are counted.
     """
     limit = intersection(array.support, region)
     shares = positive_shares(array.data, limit)
+    if shares and max(shares.values()) < MOSTLY_VALID:
+        limit = intersection((array.data != array.data[..., :1]).any(-1), limit)
+        shares = positive_shares(array.data, limit) or shares
     if shares and max(shares.values()) < MOSTLY_VALID and array.data[..., 0].size >= 1000:
         tissue = intersection(coherent(array.data), limit)
         within = positive_shares(array.data, tissue) if tissue.sum() >= 100 else {}

@@ -7,6 +7,7 @@ from scipy import ndimage
 
 from mdrgui_engine.arrays import Array, in_blocks
 from mdrgui_engine.grid.parts import dilated, in_components_with
+from mdrgui_engine.grid.resampling import Artefacts
 from mdrgui_engine.manifolds import Manifold
 
 # Chosen by hand; not tuned on recorded data.
@@ -72,13 +73,20 @@ def _cavities(enclosed: Array, tissue: int | np.integer) -> Array:
 
 
 def classify(
-    manifold: Manifold, values: Array, limit: Array | None = None, typical: float | None = None
+    manifold: Manifold,
+    values: Array,
+    limit: Array | None = None,
+    typical: float | None = None,
+    artefacts: Artefacts | None = None,
 ) -> Array:
     """Return the `State` of each voxel of a whole image: outside, known or missing.
 
     Voxels beyond the mask `limit` are outside. `typical` is the size against which a value counts as
-    vanishing or singular; by default it is the median size.
+    vanishing or singular; by default it is the median size. Of the `artefacts` of resampling, the background
+    is outside and the rim is missing.
     """
+    artefacts = artefacts or Artefacts()
+    limit = artefacts.narrowed(limit)
     grid = values.shape[: values.ndim - len(manifold.value_shape)]
     flat, sizes = values.reshape(-1, *manifold.value_shape), sizes_of(manifold, values)
     outside = np.zeros(len(flat), bool) if limit is None else ~limit.ravel()
@@ -102,6 +110,8 @@ def classify(
         outside |= background
 
     states = np.where(outside, np.uint8(State.OUTSIDE), np.uint8(State.MISSING))
+    if artefacts.rim is not None:
+        void |= artefacts.rim.ravel()
     candidates = np.flatnonzero(~outside & ~void)
     valid = in_blocks(lambda block: manifold.valid(flat[candidates[block]], scale), len(candidates))
     states[candidates[np.concatenate(valid)]] = State.KNOWN
