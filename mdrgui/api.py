@@ -33,6 +33,7 @@ from mdrgui.image import (
 from mdrgui.kinds import default_manifold
 from mdrgui.notes import NOTES, Note
 from mdrgui.provenance import FileRead
+from mdrgui.reading.exclusions import normalised_exclusions
 from mdrgui.reading.masks import mask_for, region_for
 from mdrgui.writing.dwi import dwi_outputs
 from mdrgui.writing.outputs import check_outputs, image_output, inputs_of, map_output, warn_of_orphan
@@ -243,6 +244,7 @@ def load(
     magnitude: FilePath | ArrayLike | None = None,
     grain_angle: float | None = None,
     kind: str | None = None,
+    exclude: str | int | Sequence[str | int] | None = None,
 ) -> Image:
     """Read an image from a file.
 
@@ -288,6 +290,9 @@ def load(
         For an EBSD map: the misorientation in degrees from which two neighbours lie in different grains.
     kind : {"diffusion", "structure", "covariance"}, optional
         What symmetric positive definite matrices are; see `restore`.
+    exclude : str, int or list of them, optional
+        For DWI: the volumes, or slices of volumes, to leave out of the fit, counted from 0. "5,12:z=30" and
+        [5, "12:z=30"] both mean volume 5, and slice 30 across the third voxel axis of volume 12.
 
     Returns
     -------
@@ -318,6 +323,7 @@ def load(
         paths, convention=convention, manifold=manifold, variable=variable, grid=grid,
         bval=bval, bvec=bvec, mask=mask, sigma=sigma, rho=rho, robust=bool(robust) or None, b_max=b_max,
         channel=channel, coarsen=coarsen, magnitude=magnitude, grain_angle=grain_angle, kind=kind,
+        exclude=normalised_exclusions(exclude),
     )  # fmt: skip
     masked = meta_of(image).tissue is not None
     if mask is not None and (is_project(paths[0]) or not masked):

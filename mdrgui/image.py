@@ -11,6 +11,7 @@ from nibabel.affines import voxel_sizes
 
 from mdrgui.kinds import kind_for
 from mdrgui.kinds.base import Kind
+from mdrgui.kinds.diffusion import FIT_MAPS
 from mdrgui.notes import Note, Severity, Topic
 from mdrgui.provenance import DataSource
 from mdrgui_engine.arrays import Array
@@ -174,9 +175,11 @@ class Image:
         Parameters
         ----------
         name : str
-            For tensors: "fa", "md", "ad", "rd", "v1", "anisotropy" or "colour-fa". For any image: "noise",
-            the estimated noise level. For a restored image: "moved", "filled" and, after the guided fill,
-            "uncertainty". Other kinds of data have their own maps, which the error for a wrong name lists.
+            For tensors: "fa", "md", "ad", "rd", "v1", "anisotropy" or "colour-fa". For tensors fitted to DWI:
+            "s0", "residual" (RMS) and "outliers" (the share of the measurements left out). For any image:
+            "noise", the estimated noise level. For a restored image: "moved", "filled" and, after the guided
+            fill, "uncertainty". Other kinds of data have their own maps, which the error for a wrong name
+            lists.
 
         Returns
         -------
@@ -191,7 +194,7 @@ class Image:
         ((50, 60, 1), (50, 60, 1, 3))
         """
         meta, name = self._meta, normalised_name(name)
-        look_up("map", name, map_titles(self))
+        check_map(self, name)
         if meta.echoes:
             return np.stack([echo.map(name) for echo in echoes_of(self)], -1)
         if name in meta.maps:
@@ -271,6 +274,17 @@ def geometry_of(image: Image) -> Manifold:
 def map_titles(image: Image) -> dict[str, str]:
     """Return the title of each map that the image has, or will have once it is restored, by its name."""
     return {name: entry[0] for maps in (kind_of(image).maps, ATTACHED_MAPS) for name, entry in maps.items()}
+
+
+def check_map(image: Image, name: str) -> None:
+    """Refuse the name of a map that the image does not have, and will not have once it is restored."""
+    if name in FIT_MAPS and name not in kind_of(image).maps:
+        if kind_of(image).computed_from == "DWI":
+            raise InputError(
+                f"the release that saved this project did not store the map {name}; open its DWI"
+            )
+        raise InputError(f"only tensors that were fitted to DWI have the map {name}; open the DWI")
+    look_up("map", name, map_titles(image))
 
 
 def grid_of(image: Image) -> tuple[int, ...]:

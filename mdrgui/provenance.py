@@ -51,6 +51,7 @@ class LoadOptions:
     magnitude: object = None  # a file or an array
     grain_angle: float | None = None
     kind: str | None = None
+    exclude: str | None = None  # as `reading/exclusions.py` spells it
 
     def given(self) -> dict[str, Any]:
         """Return the options that are not None, by name."""

@@ -17,6 +17,7 @@ from mdrgui.formats.common.files import about, check_writable, noted
 from mdrgui.image import Image, meta_of, warnings_of
 from mdrgui.kinds import KINDS
 from mdrgui.provenance import LoadOptions
+from mdrgui.reading.exclusions import normalised_exclusions
 from mdrgui.writing.outputs import Output, check_outputs, inputs_of, is_taken, orphan_of, warn_of_orphan
 from mdrgui_engine.errors import InputError, normalised_name
 from mdrgui_engine.manifolds import MANIFOLDS
@@ -65,11 +66,20 @@ def check_tissue_mask(image: Image, path: Path, options: Namespace) -> None:
         raise InputError(f"{path}: this command takes --mask only {accepted}; leave it out")
 
 
+def _exclusions(text: str) -> str | None:
+    try:
+        return normalised_exclusions(text)
+    except InputError as error:
+        raise ArgumentTypeError(str(error)) from None
+
+
 def add_gradients(parser: Any) -> None:
     add = partial(add_option, parser)
     add("--bval FILE", str, "the b-values of DWI, usually in s/mm² (default: found beside the input)")
     add("--bvec FILE", str, "FSL's gradient directions or MRtrix's table (default: found beside the input)")
     add("--b-max B", float, "fit only shells up to this b-value, in the b-values' unit (default: all shells)")
+    text = "volumes of DWI, or slices of volumes, to leave out of the fit, counted from 0, as in 5,12:z=30"
+    add("--exclude LIST", _exclusions, text)
     text = "leave signal dropouts and outliers out of the fit to DWI"
     parser.add_argument("--robust", action="store_true", default=None, help=text)
 

@@ -14,6 +14,7 @@ from mdrgui.formats.common.files import about, parsing, write_json, write_text
 from mdrgui.formats.nifti import BIDS_FRAMES
 from mdrgui.formats.registry import sidecar_of, split_name
 from mdrgui.image import Image, data_source_of, kind_of, map_titles
+from mdrgui.kinds.diffusion import FIT_MAPS
 from mdrgui.version import __version__
 from mdrgui.writing.outputs import is_taken
 from mdrgui_engine.errors import InputError
@@ -89,7 +90,8 @@ def _tensor_fields(convention: str) -> Fields:
 
 def _map_fields(image: Image, name: str, convention: str) -> Fields:
     encodings = {"v1": _encoding("unit3vector", _reference(convention)), "colour-fa": _encoding("dec", "xyz")}
-    return {"Description": f"{map_titles(image)[name]}, of restored tensors."} | encodings.get(name, {})
+    subject = "the fit to the DWI" if name in FIT_MAPS else "restored tensors"
+    return {"Description": f"{map_titles(image)[name]}, of {subject}."} | encodings.get(name, {})
 
 
 def _model(image: Image) -> Fields:

@@ -13,12 +13,19 @@ from mdrgui.kinds.diffusion import FitRecord, FittedTensors
 from mdrgui.notes import Note, Topic, warning
 from mdrgui.provenance import LoadOptions
 from mdrgui.reading import axes
+from mdrgui.reading.exclusions import (
+    Exclusion,
+    check_exclusions,
+    excluded_measurements,
+    excluded_slices,
+    parse_exclusions,
+)
 from mdrgui.reading.gradients import Gradients, gradients_for
 from mdrgui.reading.masks import describe_dropped, mask_from
 from mdrgui.reading.tissue import is_automatic
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.errors import InputError, shape_text
-from mdrgui_engine.estimators import diffusion
+from mdrgui_engine.estimators import diffusion, gains
 from mdrgui_engine.estimators.masking import MASKING_BYTES, brain_mask, unweighted_image
 from mdrgui_engine.estimators.scan import Scan
 from mdrgui_engine.progress import step
@@ -38,6 +45,27 @@ def volumes_up_to(b_max: float | None, gradients: Gradients) -> Array:
         shells = _describe_shells(b)
         raise InputError(f"fewer than six weighted volumes have b up to {b_max:g}; its shells are {shells}")
     return kept
+
+
+def _without_excluded(
+    exclusions: list[Exclusion], gradients: Gradients, fitted: Array, shape: tuple[int, ...]
+) -> tuple[Array, dict[int, Array]]:
+    """Return which of the `fitted` volumes are used, and the `excluded_slices` of those volumes."""
+    check_exclusions(exclusions, shape)
+    used, slices = fitted.copy(), excluded_slices(exclusions, shape)
+    used[[one.volume for one in exclusions if one.axis is None]] = False
+    remaining = {"the volumes that remain": used} if (used != fitted).any() else {}
+    for axis, table in slices.items():
+        for k in np.flatnonzero(table.any(1)):
+            remaining[f"the volumes that remain in slice {'xyz'[axis]}={k}"] = used & ~table[k]
+    for what, volumes in remaining.items():
+        try:
+            diffusion.design_matrix(gradients.bvals[volumes], gradients.bvecs[volumes])
+        except InputError:
+            raise InputError(
+                f"{what} do not determine a tensor; exclude fewer, and keep a b = 0 image"
+            ) from None
+    return used, {axis: table[:, used] for axis, table in slices.items()}
 
 
 def _describe_shells(b: Array) -> str:
@@ -62,6 +90,40 @@ def _remarks(gradients: Gradients, kept: Array) -> list[Note]:
         fix = "If that is not intended, normalise the vectors."
         notes.append(warning(Topic.GRADIENTS, f"{text}, as in MRtrix but not in FSL. {fix}"))
     return notes
+
+
+def _volumes_text(volumes: Array) -> str:
+    return f"volume{'s' * (len(volumes) > 1)} {', '.join(map(str, volumes))}"
+
+
+def _with_gains(scan: Scan, bvals: Array, bvecs: Array) -> tuple[Scan, list[Note]]:
+    """Return the scan with its gains corrected, and a note on them or a warning of a misplaced b = 0."""
+    if (levels := gains.levels_of(scan, bvals, bvecs)) is None:
+        return scan, []
+    bright, dim = (scan.volumes[found] for found in gains.misplaced_unweighted(levels, bvals, bvecs))
+    if bright.size:
+        text = f"The gradient table does not match the scan: it has b > 0 for {_volumes_text(bright)} "
+        text += "(counted from 0), where the signal is as bright as at b = 0"
+        text += f", and b = 0 for {_volumes_text(dim)}, where it is far darker." if dim.size else "."
+        fix = "The tensors are probably wrong. Check that the table lists the volumes in the file's order."
+        return scan, [warning(Topic.GRADIENTS, f"{text} {fix}")]
+    found = gains.estimate_gains(levels, bvals, bvecs, scan.volumes, scan.stored.shape[-1])
+    changes = [f"changes by a factor of {factor:.3f} at volume {volume}" for volume, factor in found.steps]
+    if not (changes := changes + [f"drifts by {found.drift:.1%}"] * bool(found.drift)):
+        return scan, []
+    text = f"The b = 0 volumes show that the gain {' and '.join(changes)}. The fit has corrected this."
+    return scan._replace(gains=found.factors), [Note(Topic.FIT, text)]
+
+
+def _left_out_notes(fit: diffusion.Fit, options: LoadOptions) -> list[Note]:
+    texts = [f"Excluded from the fit: {options.exclude}."] if options.exclude else []
+    if fit.unusable:
+        share = f"{fit.unusable:.2%}" if fit.unusable >= 1e-4 else "Under 0.01%"
+        why = "0, not finite or in an excluded slice" if ":" in (options.exclude or "") else "0 or not finite"
+        texts.append(f"{share} of the measurements were left out because they are {why}.")
+    if options.robust:
+        texts.append(f"{fit.rejected:.2%} of the measurements were left out as dropouts or outliers.")
+    return [Note(Topic.FIT, text) for text in texts]
 
 
 def scan_of(array: FileArray) -> Scan:
@@ -93,10 +155,11 @@ def from_dwi(path: Path, array: FileArray, options: LoadOptions) -> Image | None
         return None
     diffusion.design_matrix(gradients.bvals, gradients.bvecs)  # refuses a useless table before it is used
     kept = volumes_up_to(options.b_max, gradients)
-    bvals, bvecs = gradients.bvals[kept], gradients.bvecs[kept]
-    diffusion.design_matrix(bvals, bvecs)
-    notes = _remarks(gradients, kept)
-    scan = _take_scan(array, kept)
+    diffusion.design_matrix(gradients.bvals[kept], gradients.bvecs[kept])
+    used, slices = _without_excluded(parse_exclusions(options.exclude), gradients, kept, array.data.shape)
+    bvals, bvecs = gradients.bvals[used], gradients.bvecs[used]
+    scan, on_gains = _with_gains(_take_scan(array, used), bvals, bvecs)
+    factors = np.ones(len(used)) if scan.gains is None else scan.gains
     mask, region = _tissue(scan, bvals, options.mask, array.affine)
     voxels, robust = int(np.count_nonzero(mask)), bool(options.robust)
     needed = diffusion.memory_to_fit(scan, voxels, robust)
@@ -104,11 +167,9 @@ def from_dwi(path: Path, array: FileArray, options: LoadOptions) -> Image | None
     with step("Extracting the tissue's signal"):
         anatomy, signals = unweighted_image(scan, bvals).astype(np.float32), scan.signals(mask)
     del scan
-    fit = diffusion.fit_signals(signals, bvals, bvecs, mask, robust)
+    fit = diffusion.fit_signals(signals, bvals, bvecs, mask, robust, excluded_measurements(slices, mask))
     del signals
-    if options.robust:
-        text = f"{fit.rejected:.2%} of the measurements were left out as dropouts or outliers."
-        notes.append(Note(Topic.FIT, text))
+    notes = [*_remarks(gradients, kept), *on_gains, *_left_out_notes(fit, options)]
 
     def frame_of(name: str) -> Array:
         """Return the rotation from the gradients' axes to the scanner's under this convention.
@@ -121,7 +182,7 @@ def from_dwi(path: Path, array: FileArray, options: LoadOptions) -> Image | None
     name = options.convention or ("mrtrix" if gradients.in_scanner_axes else "fsl")
     header = array.storage.details.get("header")
     storage = Storage(array.storage.format, "<f4", {"header": header}) if header else Storage("", "<f4")
-    record = FitRecord.of(fit, mask, kept, np.ones(len(kept)))
+    record = FitRecord.of(fit, mask, kept, used, factors)
     kind = FittedTensors(length=3, noise=fit.noise, unweighted=anatomy, record=record)
     meta = Meta(frame_of(name), array.located, storage, tissue=mask, kind=kind)
     note = Note(Topic.FIT, f"Fitted by weighted least squares with {gradients.origin}, inside {region}")

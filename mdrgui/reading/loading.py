@@ -132,7 +132,9 @@ def _from_file(path: Path, options: LoadOptions) -> Image:
     except IncompleteSet:
         raise
     except InputError as error:
-        meant_as_dwi = options.bval or options.bvec or options.robust or find_beside(path, "bval")
+        meant_as_dwi = (
+            options.bval or options.bvec or options.robust or options.exclude or find_beside(path, "bval")
+        )
         if not (options.manifold or meant_as_dwi) and (likely := _likely_manifold(path, options, error)):
             try:
                 return _read_as(path, replace(options, manifold=likely))

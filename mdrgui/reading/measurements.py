@@ -104,7 +104,7 @@ def _refitted(
     old, new = (np.einsum("nii->n", tensors[mask]) for tensors in (image.values, fit.tensors))
     if np.mean(np.abs(new - old) > _SAME_MD * np.abs(old)) > 0.5:
         return None
-    return FitRecord.of(fit, mask, fitted, np.ones(len(fitted)))
+    return FitRecord.of(fit, mask, fitted, fitted, np.ones(len(fitted)))
 
 
 def measurements_of(image: Image) -> Measurements:

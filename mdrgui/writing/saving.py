@@ -12,7 +12,7 @@ from mdrgui.formats.common.conventions import parse_convention
 from mdrgui.formats.common.files import about
 from mdrgui.formats.common.memory import check_room
 from mdrgui.formats.registry import format_of, split_name
-from mdrgui.image import Image, Storage, grid_of, kind_of, map_titles, masked, meta_of, three_axes
+from mdrgui.image import Image, Storage, check_map, grid_of, kind_of, masked, meta_of, three_axes
 from mdrgui.kinds import DEFAULT_KINDS, KINDS
 from mdrgui.kinds.parts import Holds
 from mdrgui.version import __version__
@@ -21,7 +21,7 @@ from mdrgui.writing.export_formats import check_holds
 from mdrgui.writing.outputs import check_outputs, image_output, inputs_of, map_output, mask_output
 from mdrgui.writing.storage import plain_storage, storage_for
 from mdrgui_engine.arrays import Array
-from mdrgui_engine.errors import InputError, look_up
+from mdrgui_engine.errors import InputError
 from mdrgui_engine.progress import step
 
 
@@ -50,7 +50,7 @@ def check_output(image: Image, path: Path, convention: str | None = None) -> str
 def check_maps(image: Image, names: Iterable[str], guided: bool) -> None:
     """Refuse maps that the restored image will not have. `guided` says whether the fill is guided."""
     for name in names:
-        look_up("map", name, map_titles(image))
+        check_map(image, name)
         if name == "uncertainty" and not guided:
             raise InputError("only the guided fill has the map uncertainty; give --fill guided")
 

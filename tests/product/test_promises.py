@@ -19,11 +19,12 @@ import mdrgui
 from mdrgui.cli import COMMANDS, parser_for
 from mdrgui.document.storing.examples import PRESETS
 from mdrgui.formats.common.conventions import CONVENTIONS
+from mdrgui.kinds.diffusion import FIT_MAPS
 from mdrgui_engine.manifolds import MANIFOLDS
 from mdrgui_engine.models import MODELS, all_solvers
 
 READING = (
-    "convention manifold variable grid bval bvec b-max robust sigma rho channel coarsen magnitude "
+    "convention manifold variable grid bval bvec b-max exclude robust sigma rho channel coarsen magnitude "
     "grain-angle kind"
 )
 SETTINGS = "parameters alpha model solver eta lambda delta tol max-iter fill mask region"
@@ -34,7 +35,7 @@ FLAGS = {
     "convert": f"map out-convention force mask {READING}",
     "render": f"slice plane glyph colour colour-map background theme along anatomy width force "
     f"mask {READING}",
-    "fit": "bval bvec b-max robust mask convention variable out-convention force",
+    "fit": "bval bvec b-max exclude robust mask convention variable out-convention force",
     "tracts": f"seeds per-voxel mask min-fa max-angle step min-length max-length force {READING}",
     "stats": f"labels restored lut mask force {READING}",
     "batch": f"out-dir out-format jobs scheduler root participant-label out-dwi map labels lut "
@@ -57,7 +58,7 @@ def test_the_python_interface():
     assert signature(mdrgui.load) == (
         "(path, *, convention=None, manifold=None, variable=None, grid=None, bval=None, "
         "bvec=None, mask=None, sigma=None, rho=None, robust=False, b_max=None, channel=None, coarsen=None, "
-        "magnitude=None, grain_angle=None, kind=None)"
+        "magnitude=None, grain_angle=None, kind=None, exclude=None)"
     )
     assert signature(mdrgui.restore) == (
         "(image, alpha='auto', *, manifold=None, mask=None, inpaint=None, model='tv', "
@@ -151,3 +152,7 @@ def test_a_fit_can_be_cropped_and_restored_at_a_given_alpha():
     cropped = replace(image, values=image.values[:5])
     expected = mdrgui.restore(image, 0.1, mask=np.indices((8, 7, 4))[0] < 5).values[:5]
     np.testing.assert_allclose(mdrgui.restore(cropped, 0.1).values, expected, atol=1e-8)
+
+
+def test_the_maps_of_a_fit():
+    assert list(FIT_MAPS) == ["s0", "residual", "outliers"]

@@ -359,6 +359,50 @@ def test_the_order_of_the_volumes_changes_nothing(model, directions, robust, mon
     assert apart(shuffled.values, plain.values, images[0].values) < 1e-3
 
 
+@pytest.mark.parametrize("robust", [False, thorough(True)])
+def test_the_gain_of_one_run_changes_nothing(robust):
+    run = samples.scan_signal(samples.smooth_tensors(GRID))
+    table = np.tile(samples.BVALS, 2), np.tile(samples.BVECS, (2, 1))
+    again = samples.phantoms.rician(
+        samples.scan_signal(samples.smooth_tensors(GRID), 0), 12, np.random.default_rng(3)
+    )
+    images = [
+        mdrgui.load(
+            samples.write_scan(np.concatenate([run, gain * again], -1), *table),
+            robust=robust,
+            mask=np.ones(GRID),
+        )
+        for gain in (1, 0.7, 3)
+    ]
+    plain, lower, higher = (mdrgui.restore(image, model="nlmmse").values for image in images)
+    assert apart(lower, plain, images[0].values) < 0.1
+    assert apart(lower, higher, images[0].values) < 1e-3
+
+
+def test_exclusions_and_the_maps_of_a_fit_are_the_same_by_every_route(cli, in_process):
+    path, maps = samples.dwi(GRID).path, ("s0", "residual", "outliers")
+    image = mdrgui.load(path, exclude=["5:z=2", 8])
+    expected = mdrgui.restore(image, model="nlmmse").image
+    document = open_document([path])
+    document.set_settings(model="nlmmse", solver="auto", fill="auto")
+    document.set_whole_volume(True)
+    document.edit_load_options(exclude="5:z=2,8")
+    words = shlex.split(command_for(document.state, document.task, Path())[0])[1:]
+    asked = [word for name in maps for word in ("--map", name)]
+    cli(*words[:2], "out.nii", *words[3:], *asked)
+    batch = ("batch", path, "--out-dir", "out", "--model", "nlmmse", *asked)
+    assert cli(*batch, "--exclude", "8, 5:Z=2")[0] == 0
+    assert cli(*batch, "--exclude", "5:z=2,8")[0] == 0 and cli(*batch, "--exclude", "8")[0] != 0
+    save_project(open_document([path], exclude="5:z=2,8").state, Path("a.mdrgui"))
+    assert open_document([Path("a.mdrgui")]).state.data_source.options.exclude == "5:z=2,8"
+    np.testing.assert_allclose(mdrgui.load("out.nii").values, expected.values, atol=1e-9)
+    for name in maps:
+        cli.ok("convert", "a.mdrgui", f"a_{name}.nii", "--map", name)
+        for file in (f"out_{name}.nii", *Path("out").glob(f"*_{name}.nii*"), f"a_{name}.nii"):
+            np.testing.assert_allclose(nib.load(file).get_fdata(), image.map(name), rtol=1e-6)
+        assert np.array_equal(expected.map(name), image.map(name)) and any(Path("out").glob(f"*_{name}.nii*"))
+
+
 @pytest.mark.parametrize(
     ("model", "fill"), [(model, FILLS[k % 2]) for k, model in enumerate([*MODELS, "tv", "nlmmse", "nlmmse"])]
 )

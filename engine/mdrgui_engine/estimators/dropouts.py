@@ -139,10 +139,10 @@ def can_drop(fitter: LogFitter) -> bool:
 class _Search:
     """The state of the search. `kept`, `(n, volumes)`, is a mask of the measurements not yet dropped."""
 
-    def __init__(self, fitter: LogFitter, keep: Callable[[Array, Solution], None]) -> None:
+    def __init__(self, fitter: LogFitter, usable: Array, keep: Callable[[Array, Solution], None]) -> None:
         self._fitter, self._spare, self._keep = fitter, _spare(fitter), keep
         self._at_a_time = max((fitter.volumes - 7) // _ROUNDS, 1)
-        self.kept = np.ones((fitter.size, fitter.volumes), bool)
+        self.kept = usable
         self._checkable = np.zeros_like(self.kept)
         self._extreme = np.zeros(fitter.size, np.float32)  # the greatest error that could be dropped singly
         self._stride = fitter.size // SAMPLE_SIZE + 1
@@ -232,14 +232,17 @@ class _Search:
         return bool(np.count_nonzero(self.kept) < before)
 
 
-def without_dropouts(fitter: LogFitter, position: Array, keep: Callable[[Array, Solution], None]) -> Array:
+def without_dropouts(
+    fitter: LogFitter, usable: Array, position: Array, keep: Callable[[Array, Solution], None]
+) -> Array:
     """Return a mask, `(n, volumes)`, of the measurements that are not dropouts.
 
+    usable: `(n, volumes)`, a mask of the measurements to search. It is changed in place, and returned.
     position: `(3, n)`, each voxel's indices on the grid.
     keep: is called with the voxels and the solution of every fit. A voxel's last fit is to the measurements
         in the returned mask.
     """
-    search = _Search(fitter, keep)
+    search = _Search(fitter, usable, keep)
     with step("Fitting, and looking for dropouts"):
         tiles = search.first_fit(position)
     for number in range(1, _ROUNDS + 1):

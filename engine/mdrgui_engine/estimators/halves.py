@@ -15,6 +15,7 @@ from scipy import ndimage
 
 from mdrgui_engine.arrays import Array, in_blocks
 from mdrgui_engine.estimators.least_squares import LogFitter
+from mdrgui_engine.estimators.unusable import kept_by
 from mdrgui_engine.grid.parts import VOXELS_A_BLOCK, Box, bounding_box
 from mdrgui_engine.grid.sampling import evenly, stacked, typical_tiles
 from mdrgui_engine.noise.halves import Halves
@@ -94,19 +95,21 @@ def _trace_free_variance(covariances: Array) -> Array:
 
 
 def fit_halves(
-    fitter: LogFitter, design: Array, weighted: Array, mask: Array, noise: Noise, kept: Array | None
+    fitter: LogFitter, design: Array, weighted: Array, mask: Array, noise: Noise, left_out: Array
 ) -> Halves | None:
     """Return the halves of a scan, or None if it has too few directions for two tensors.
 
     weighted: `(volumes,)`, false for the unweighted volumes.
     mask: the voxels of `fitter` on the grid, of which `noise` is the noise from the residuals of the whole
         fit.
-    kept: `(n, volumes)`, the measurements that a robust fit has kept, or None for all.
+    left_out: the measurements that the whole fit has left out, as in `Fit.left_out`.
     """
     sound = noise.level > 0
-    if np.count_nonzero(weighted) < 2 * _LEAST_WEIGHTED or not sound.any() or fitter.brightness.min() <= 0:
+    present = fitter.brightness > 0  # false for a volume that is 0 or NaN throughout
+    if np.count_nonzero(weighted & present) < 2 * _LEAST_WEIGHTED or not sound.any():
         return None
-    split = split_volumes(design, fitter.brightness, weighted)
+    split = np.zeros((2, len(present)), bool)
+    split[:, present] = split_volumes(design[present], fitter.brightness[present], weighted[present])
     (tiles, few), interior, box = _tiles(sound, noise.level), _interior(sound), bounding_box(sound)
 
     def laid_out(parts: list[Array]) -> Array:
@@ -122,7 +125,7 @@ def fit_halves(
     flat = [np.ravel_multi_index(tuple(np.mgrid[tile]), mask.shape) for tile in tiles]
     voxels = laid_out([(index + 1) * sound[tile] for index, tile in zip(flat, tiles, strict=True)]) - 1
     rows = np.flatnonzero(mask).searchsorted(voxels[voxels >= 0])
-    counted = np.ones((len(rows), len(weighted)), bool) if kept is None else kept[rows]
+    counted = kept_by(left_out[rows], len(weighted))
     determined = fitter.is_determined(counted & split[0]) & fitter.is_determined(counted & split[1])
     if determined.mean() < 0.5:
         return None

@@ -16,12 +16,14 @@ class Signals(NamedTuple):
     stored: `(n, volumes)`, in the file's number type.
     slope: `(volumes,)`.
     blank: `(n,)`, a mask of the voxels that count as having no signal.
+    gains: `(volumes,)`, by which each volume's signal is then divided.
     """
 
     stored: Array
     slope: Array
     intercept: float
     blank: Array | None
+    gains: Array | None = None
 
     def values(self, voxels: slice | Array) -> Array:
         """Return the signals of these voxels as a new float64 array, `(volumes, n)`."""
@@ -30,6 +32,8 @@ class Signals(NamedTuple):
             values *= self.slope[:, None]
         if self.intercept:
             values += self.intercept
+        if self.gains is not None:
+            values *= 1 / self.gains[:, None]
         if self.blank is not None:
             values[:, self.blank[voxels]] = 0
         return values
@@ -42,6 +46,7 @@ class Scan(NamedTuple):
     volumes: the indices of the volumes that are used.
     slope: one number, or one for each stored volume.
     blank: a mask of the voxels that count as having no signal.
+    gains: one for each stored volume, by which its signal is then divided.
     """
 
     stored: Array
@@ -49,6 +54,7 @@ class Scan(NamedTuple):
     slope: Array | float = 1.0
     intercept: float = 0.0
     blank: Array | None = None
+    gains: Array | None = None
 
     @classmethod
     def of(cls, dwi: Array) -> "Scan":
@@ -81,13 +87,20 @@ class Scan(NamedTuple):
         in_blocks(with_numbers, count, size, shares)
 
     def mean(self, chosen: Array, shares: tuple[float, float] | None = None) -> Array:
-        """Return the mean image of the volumes for which `chosen` is true, with 0 where it is not finite."""
+        """Return the mean of the finite values in the volumes for which `chosen` is true, as an image."""
         volumes, means = self.volumes[chosen], np.empty(self.stored.shape[:-1])
         slopes, planes = self._slopes(volumes), self._as_stored(means)
+        factors = np.ones(len(volumes)) if self.gains is None else 1 / self.gains[volumes]
+        slopes, intercepts = slopes * factors, self.intercept * factors
 
         def work(slab: slice, stored: Array) -> None:
             total = np.einsum("g,gn->n", slopes, stored, dtype=float, casting="same_kind")
-            planes[slab] = (total / len(volumes) + self.intercept).reshape(planes[slab].shape)
+            mean = total / len(volumes) + intercepts.mean()
+            if (flawed := ~np.isfinite(mean)).any():
+                values = stored[:, flawed] * slopes[:, None] + intercepts[:, None]
+                finite = np.isfinite(values)
+                mean[flawed] = values.sum(0, where=finite) / finite.sum(0).clip(1)
+            planes[slab] = mean.reshape(planes[slab].shape)
 
         self._in_slabs(work, volumes, shares)
         means[~np.isfinite(means)] = 0
@@ -108,4 +121,5 @@ class Scan(NamedTuple):
 
         self._in_slabs(work, self.volumes, (0, 1))
         blank = None if self.blank is None else self.blank[mask]
-        return Signals(found, self._slopes(self.volumes), self.intercept, blank)
+        gains = None if self.gains is None else self.gains[self.volumes]
+        return Signals(found, self._slopes(self.volumes), self.intercept, blank, gains)

@@ -33,7 +33,7 @@ _WINDOW_SETTINGS = Settings(solver="pdra", tol=1e-4, fill="guided")
 _COMPACT_MANIFOLD_SETTINGS = Settings(fill="guided")  # on a circle or a sphere, PDRA need not converge
 _FILE_OPTIONS = ("bval", "bvec", "mask", "grid", "magnitude")  # the load options that may name a file
 _PURPOSES = {  # what each load option is for, to explain why other inputs refuse it
-    **dict.fromkeys(("robust", "b_max"), "fitting DWI, and this is not DWI"),
+    **dict.fromkeys(("robust", "b_max", "exclude"), "fitting DWI, and this is not DWI"),
     "coarsen": "a volume's structure tensors",
 }
 

@@ -4,7 +4,7 @@ import nibabel as nib
 import numpy as np
 import pytest
 from helpers import samples
-from helpers.environment import patient_case, tool
+from helpers.environment import patient_case, shared, thorough, tool
 from helpers.flawed_scan import (
     FLAWED_BVALS,
     FLAWED_BVECS,
@@ -53,8 +53,9 @@ def test_an_empty_mask_and_voxels_without_numbers_are_no_trouble(dtype):
     values[5, 5, 5] = 0
     if dtype is np.float32:
         values[6, 6, 1:4, 7] = np.nan, np.inf, -np.inf
+        values[7, 7, 1:4, 6:] = np.array([np.nan, np.inf, -np.inf])[:, None]  # too few are left for a tensor
     fit = diffusion.fit_scan(values, FLAWED_BVALS, FLAWED_BVECS, np.ones(FLAWED_GRID, bool), robust=True)
-    np.testing.assert_array_equal(np.isnan(fit.tensors[..., 0, 0]), ~np.isfinite(values).all(-1))
+    np.testing.assert_array_equal(np.isnan(fit.tensors[..., 0, 0]), np.isfinite(values).sum(-1) < 7)
     assert not fit.tensors[5, 5, 5].any() and np.isfinite(fit.noise.level).all()
     assert not diffusion.fit_scan(
         values, FLAWED_BVALS, FLAWED_BVECS, np.zeros(FLAWED_GRID, bool), robust=True
@@ -113,3 +114,19 @@ def test_fluid_keeps_its_md_when_most_volumes_are_at_the_noise_floor(robust):
     path = samples.write_scan(signal, b, directions / np.linalg.norm(directions, axis=1, keepdims=True))
     found = mdrgui.load(path, mask=md, robust=robust).map("md")[4:8, 4:8]
     assert np.median(found) == pytest.approx(3e-3, rel=0.03)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("robust", [False, thorough(True)])
+def test_flowing_fluid_gets_no_more_impossible_diffusivities_than_from_dwi2tensor(robust):
+    largest = mdrgui.load(shared("cases/fits/many-shells.nii.gz"), robust=robust).map("ad")
+    assert np.count_nonzero(largest > 6e-3) <= 17 and np.count_nonzero(largest > 4e-3) <= 108
+
+
+@pytest.mark.parametrize("unit", [1e-3, 1e6])
+def test_the_limit_on_the_rounds_follows_the_unit_of_b(unit):
+    signal = 20 + 900 * np.exp(-FLAWED_BVALS * np.linspace(2e-3, 9e-3, 30)[:, None])
+    usual, scaled = (
+        fit_tensors(signal, FLAWED_BVALS * k, FLAWED_BVECS, np.ones(30, bool)) for k in (1, unit)
+    )
+    np.testing.assert_allclose(scaled * unit, usual, atol=1e-10)

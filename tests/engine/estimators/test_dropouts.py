@@ -8,17 +8,16 @@ from helpers.flawed_scan import FLAWED_BVALS, FLAWED_BVECS, flawed_signal
 import mdrgui
 from mdrgui.image import meta_of
 from mdrgui_engine import phantoms
-from mdrgui_engine.estimators import diffusion, dropouts, least_squares, scan
+from mdrgui_engine.estimators import diffusion, dropouts, scan
 from mdrgui_engine.tensors.measures import Measures
 
 
 @pytest.mark.threads
 def test_the_rounds_keep_their_sums_true_and_find_each_kind_of_loss(small_blocks):
     mask = flawed_signal()[..., 0] > 300
-    fitter = least_squares.LogFitter(
-        diffusion.design_matrix(FLAWED_BVALS, FLAWED_BVECS), scan.Scan.of(flawed_signal()).signals(mask)
-    )
-    search, position = dropouts._Search(fitter, lambda voxels, fit: None), np.array(np.nonzero(mask))
+    fitter = diffusion._fitter(scan.Scan.of(flawed_signal()).signals(mask), FLAWED_BVALS, FLAWED_BVECS)
+    usable = np.ones((fitter.size, fitter.volumes), bool)
+    search, position = dropouts._Search(fitter, usable, lambda voxels, fit: None), np.array(np.nonzero(mask))
     tiles = search.first_fit(position)
     while search.drop_worst(tiles):
         pass
