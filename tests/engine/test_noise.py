@@ -94,7 +94,7 @@ def draw(seed=0):
 def test_residuals_predict_the_error_of_the_fit(truth):
     field, correlation = filtered(draw(), (0.7, 0, 0))
     uneven = np.geomspace(0.004, 0.016, GRID[1])[:, None, None]
-    tensors, noise, _ = fit_scan(scan_of(truth, uneven * field), BVALS, BVECS, EVERYWHERE)
+    tensors, noise, *_ = fit_scan(scan_of(truth, uneven * field), BVALS, BVECS, EVERYWHERE)
     error = np.sqrt(((tensors - truth) ** 2).sum((3, 4)) / 6)
     for voxels in np.array_split(np.argsort(noise.level.ravel()), 5):
         assert np.sqrt(np.mean((error / noise.level).ravel()[voxels] ** 2)) == pytest.approx(1, abs=0.12)
@@ -107,7 +107,7 @@ def test_misfit_is_not_taken_for_noise():
     """Two fibres cross everywhere, which no tensor fits."""
     one, other = (np.broadcast_to(np.diag(d) * 1e-3, (*GRID, 3, 3)) for d in ([4, 0.2, 0.2], [0.2, 4, 0.2]))
     clean = (scan_of(one) + scan_of(other)) / 2
-    tensors, noise, _ = fit_scan(clean + 3 * draw(), BVALS, BVECS, EVERYWHERE)
+    tensors, noise, *_ = fit_scan(clean + 3 * draw(), BVALS, BVECS, EVERYWHERE)
     error = tensors - fit_scan(clean, BVALS, BVECS, EVERYWHERE).tensors
     assert noise.typical == pytest.approx(np.sqrt((error**2).sum((3, 4)).mean() / 6), rel=0.1)
 
