@@ -17,7 +17,7 @@ import mdrgui
 from mdrgui.formats.common import files
 from mdrgui.reading import dwi
 from mdrgui_engine import arrays
-from mdrgui_engine.estimators import diffusion
+from mdrgui_engine.estimators import diffusion, halves
 
 ALL = np.ones((7, 6, 5))
 
@@ -54,6 +54,8 @@ def test_a_fit_takes_little_more_than_the_stored_scan_and_frees_it(small_blocks,
     monkeypatch.setattr(dwi, "_take_scan", take)
     monkeypatch.setattr(diffusion, "fit_signals", fit_alone)
     monkeypatch.setattr(dwi.axes, "checked", lambda image, *_: image)  # its sample has a fixed size
+    monkeypatch.setattr(halves, "_VOXELS", 500)  # and so has this one
+    monkeypatch.setattr(halves, "VOXELS_A_BLOCK", 300)
     monkeypatch.setattr(arrays, "core_count", lambda: 1)
     tracemalloc.start()
     try:
