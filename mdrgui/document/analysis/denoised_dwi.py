@@ -87,7 +87,7 @@ class DenoisedDwi:
     def array(self) -> Array:
         """Return all volumes, `(*grid, volumes)`."""
         shape = self.measured.scan.stored.shape
-        require_memory(4.0 * np.prod(shape), "holding the denoised DWI", "write it to a file with --out-dwi")
+        require_memory(4.0 * np.prod(shape), "holding the denoised DWI", "write it with the command line")
         values = np.empty(shape, np.float32, order="F")
         for number in range(shape[-1]):
             values[..., number] = self.volume(number)

@@ -80,7 +80,9 @@ def region_rows(
     check_room(image, 2 * counted.mean(), "measuring")
     region = np.searchsorted(names, labels[counted])
     table = {"label": names, "voxels": (voxels := np.bincount(region, minlength=len(names)))}
-    table |= _moments(image, counted, region, len(names), "_before" if restored else "")
+    rim = statistics_of(image).artefacts.rim  # resampling has made these tensors far too large or small
+    sound = counted if rim is None else counted & ~rim
+    table |= _moments(image, sound, region[sound[counted]], len(names), "_before" if restored else "")
     for name, marked in (("filled", filled), ("restored", finished)):
         if marked is not None:
             table[name] = np.bincount(region, marked[counted], len(names)) / np.where(voxels, voxels, np.nan)

@@ -88,6 +88,8 @@ def check_of(iterate: Iterate, settings: Settings, region: Array | None) -> Chec
     else:
         basis = f"{reason[0].upper()}{reason[1:]}."
     structure = removed and (removed.holds_structure or (error_left or 0) > HARM)
-    if error_left is None and not structure:  # without a sound noise model, nothing can be said to look like noise
+    if (
+        error_left is None and not structure
+    ):  # without a sound noise model, nothing can be said to look like noise
         structure = None
     return Check(error_left, trial.method, structure, basis)

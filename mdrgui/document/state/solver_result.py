@@ -9,7 +9,7 @@ import numpy as np
 
 from mdrgui.document.state.check import Check, check_of, trial_settings
 from mdrgui.document.state.task import Slice, Task
-from mdrgui.image import Image, grid_of, kind_of, meta_of, noise_map, values_of, with_meta
+from mdrgui.image import Image, grid_of, kind_of, map_titles, meta_of, noise_map, values_of, with_meta
 from mdrgui_engine.alpha.choice import Choice
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.gain.findings import Finding, finding_of
@@ -28,6 +28,11 @@ def _placed(grid: tuple[int, ...], part: Box, values: Array) -> Array:
     whole = np.zeros(grid, values.dtype)
     whole[part] = values
     return whole
+
+
+def _outliers(image: Image, painted: Array) -> Array:
+    """Return the share of each voxel's measurements that were left out. A painted voxel has lost them all."""
+    return np.maximum(image.map("outliers"), painted)
 
 
 @dataclass(frozen=True, eq=False)
@@ -187,6 +192,8 @@ class SolverResult:
         maps["filled"] = partial(filled.astype, float)
         if problem.uncertainty is not None:
             maps["uncertainty"] = partial(_placed, grid, part, problem.uncertainty * finished[part])
+        if self.task.inpaint is not None and "outliers" in map_titles(image):
+            maps["outliers"] = partial(_outliers, image, self.task.inpaint & finished)
         # A painted voxel becomes tissue, even beyond the masks that the image came with.
         masks = (meta.support, meta.tissue)
         support, tissue = (None if mask is None or mask.shape != grid else mask | finished for mask in masks)

@@ -159,12 +159,14 @@ class Task:
             prediction = TiledFill(image.values, states, lambda: self._metric)
         elif predicts:
             states, prediction = self._predicted(states, part)
+        # A distorted rim is as useless as a painted voxel, even to a model that reads indefinite tensors.
+        discarded = [m[part] for m in (self.inpaint, statistics_of(image).artefacts.rim) if m is not None]
         return Problem(
             geometry_of(image),
             values_of(image)[part],
             states,
             spacing_of(image),
-            None if self.inpaint is None else self.inpaint[part],
+            np.logical_or.reduce(discarded) if discarded else None,
             _NoiseOfPart(self, part),
             prediction,
             kind.additive_noise,

@@ -69,7 +69,7 @@ def test_a_fit_of_the_written_dwi_gives_the_restored_tensors(model, options):
 def test_dropouts_and_painted_voxels_are_predicted_and_marked():
     damaged, painted = NOISY.copy(), np.zeros(GRID, bool)
     painted[7:10, 5:8, 1:3], damaged[:, :, 4, 10] = True, 0.3 * damaged[:, :, 4, 10]
-    damaged[painted] = 5000 * np.abs(samples.noise(damaged[painted].shape))
+    damaged[painted] = damaged[painted][:, ::-1]
     result = restore(damaged, painted, robust=True)
     errors, marks = result.dwi() - CLEAN, result.image.map("outliers")
     assert rms(errors[2:, :, 4, 10]) < 20

@@ -8,6 +8,7 @@ from helpers.tensors import random_spd, write_nifti
 from scipy import ndimage
 
 import mdrgui
+from mdrgui.document.analysis.regions import region_rows
 from mdrgui.formats.common.conventions import to_components
 from mdrgui.image import statistics_of
 from mdrgui_engine.grid.states import State
@@ -81,6 +82,15 @@ def test_the_huge_tensors_at_the_rim_are_filled():
     md = md_of(mdrgui.restore(image, 0.005, max_iter=20).values)
     assert (md[brain].mean(), md.max() < 3e-3) == (pytest.approx(0.86e-3, rel=0.03), True)
     assert np.array_equal(states_of(1e-6 * image.values * brain[..., None, None]), states * brain)
+
+
+def test_the_huge_tensors_spoil_neither_the_nonlocal_filter_nor_a_table():
+    image, brain = ants_case("edge")
+    assert md_of(mdrgui.restore(image, model="nlmmse").values)[brain].mean() == pytest.approx(
+        0.86e-3, rel=0.05
+    )
+    (row,) = region_rows(image, brain.astype(int))
+    assert row["md_mean"] == pytest.approx(0.86e-3, rel=0.01)
 
 
 @pytest.mark.parametrize("order", [1, *(pytest.param(k, marks=pytest.mark.thorough) for k in (0, 3))])
