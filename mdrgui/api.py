@@ -176,6 +176,7 @@ class Result:
         """
         return self._solver_result.check
 
+    @_plain_signature
     def dwi(self, path: FilePath | None = None) -> Array:
         """Return the DWI that the tensors were fitted to, denoised, and optionally write it to a file.
 
@@ -273,7 +274,8 @@ def load(
     mask : path, array of shape (*grid,) or "auto", optional
         Non-zero in the tissue. DWI is fitted only there, and gets an automatic mask by default.
     sigma, rho : float, optional
-        For structure tensors: the standard deviations in pixels of the Gaussian blurs before and after the
+        For structure tensors: the standard deviations, in the smallest spacing of the pixels, of the Gaussian
+            blurs before and after the
         gradient. The defaults are 0.8 and 0.35 for a picture, and 1 and 2 for a volume.
     robust : bool, default False
         For DWI: leave signal dropouts and outliers out of the fit.

@@ -38,6 +38,8 @@ class ImageStatistics:
     `artefacts` has what resampling has left around diffusion tensors that were not fitted here.
     """
 
+    artefacts = Artefacts()
+
     @step("Sorting the voxels")
     def __init__(
         self,
@@ -49,7 +51,6 @@ class ImageStatistics:
     ) -> None:
         self._manifold, self._values, self._limit = manifold, values, limit
         self._additive, self._fitted = additive, fitted
-        self.artefacts = Artefacts()
         if (sizes := sizes_of(manifold, values)) is None:
             sizes = np.zeros(0)
         else:

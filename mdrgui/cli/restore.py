@@ -39,7 +39,11 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def _check_line(check: Check) -> str:
     """Return the check in words, after the share of the error that is left if that is known."""
-    return str(check) if check.error_left is None else f"Error left: {check.error_left:.2f}. {check}"
+    return (
+        str(check)
+        if check.error_left is None
+        else f"Share of the error left: {check.error_left:.2f}. {check}"
+    )
 
 
 def run(options: Namespace) -> None:

@@ -54,6 +54,8 @@ def _row(row: SummaryRow, figures: dict[str, tuple[float, bool]]) -> tuple[str, 
     cells = [_cell(short_name(row["name"]), kind="name"), _cell(row["status"], marked=failed)]
     for name, (value, is_outlier) in figures.items():
         text, key = (format(value, _FIGURES[name][1]), value) if np.isfinite(value) else ("", None)
+        if name == "noise" and text and not row.get("noise_is_relative", True):
+            text = f"{value:.3g}"
         text = "≈" * (name == "error_left" and row.get("check_method") == "estimate") + text
         cells.append(_cell(text, key, is_outlier, "number"))
     cells += [_cell(row.get("axes"), marked=doubtful), _cell(row["message"], kind="message")]

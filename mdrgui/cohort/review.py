@@ -91,6 +91,7 @@ def review_of(result: SolverResult, restored: Image) -> dict[str, Any]:
     axes, noise = meta_of(image).axes, noise_facts(image, result.task.region)
     review = {
         "noise": noise and (noise["relative"] or noise["level"]),
+        "noise_is_relative": bool(noise and noise["relative"]),
         "error_left": None if check.error_left is None else round(check.error_left, 3),
         "check_method": "" if check.error_left is None else check.method,
         "filled": result.filled_share,

@@ -1,6 +1,7 @@
 """Fitting tensors to DWI, with the choice of the shells and of the voxels to fit."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -170,6 +171,12 @@ def from_dwi(path: Path, array: FileArray, options: LoadOptions) -> Image | None
     fit = diffusion.fit_signals(signals, bvals, bvecs, mask, robust, excluded_measurements(slices, mask))
     del signals
     notes = [*_remarks(gradients, kept), *on_gains, *_left_out_notes(fit, options)]
+    if array.record.get("dwi") == "denoised":
+        text = (
+            "mdrgui has denoised this DWI already, so its noise cannot be measured. Do not denoise it again."
+        )
+        notes.append(warning(Topic.FILE, text))
+        fit = fit._replace(noise=fit.noise and replace(fit.noise, halves=None))  # they are not independent
 
     def frame_of(name: str) -> Array:
         """Return the rotation from the gradients' axes to the scanner's under this convention.

@@ -43,6 +43,8 @@ def dwi_outputs(image: Image, path: Path, others: Sequence[Path] = ()) -> list[O
     with about(path):
         if ending.lower() not in DWI_ENDINGS:
             raise InputError(f"DWI can be written as {', '.join(DWI_ENDINGS)}; choose one of these endings")
+        if any(path.exists() and file.exists() and path.samefile(file) for file in inputs_of(image)):
+            raise InputError("it is an input, whose measurements would be lost; choose another name")
         for other in (path.with_name(stem + suffix) for suffix in SUFFIXES if suffix != ending.lower()):
             if other.exists() or other.absolute() in map(Path.absolute, others):
                 raise InputError(f"its gradient files would be taken for {other.name}'s; choose another name")

@@ -211,7 +211,11 @@ def check_outputs(
                         cause = "it is an input, and would be replaced by data of another kind"
                     raise InputError(f"{cause}; {_RENAME}")
                 if replaced in written:
-                    both = f"it and {written[replaced].name}"
+                    both = (
+                        "two outputs"
+                        if written[replaced] == output.path
+                        else f"it and {written[replaced].name}"
+                    )
                     raise InputError(f"{both} would both be written to {destination(file).name}; {_RENAME}")
                 written[replaced] = output.path
             _check_link(output)

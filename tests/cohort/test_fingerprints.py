@@ -20,7 +20,7 @@ def test_a_batch_notices_a_new_magnitude_and_keeps_a_pictures_format(cli, in_pro
     write_numbers("a_part-mag_bold.nii", np.ones(GRID))
     assert "another input" in cli.refused(*words)
     Image.fromarray(SCALES["unsigned"][0][..., 0].astype("u1")).save("a.png")
-    cli.ok("batch", "a.png", "--out-dir", "pictures", "--manifold", "circle")
+    cli.ok("batch", "a.png", "--out-dir", "pictures", "--manifold", "circle", "--alpha", 0.1)
     assert Image.open("pictures/a.png").mode == "L"
 
 

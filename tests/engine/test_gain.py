@@ -17,6 +17,7 @@ from mdrgui_engine.estimators.diffusion import design_matrix, fit_scan
 from mdrgui_engine.estimators.halves import split_volumes
 from mdrgui_engine.grid.sampling import typical_tiles
 from mdrgui_engine.models import MODELS
+from mdrgui_engine.tensors.components import to_components, trace_free
 
 GRID = (20, 18, 10)
 
@@ -30,9 +31,9 @@ def loaded(signal, bvals, bvecs, **options):
     return mdrgui.load(samples.write_scan(signal, bvals, bvecs), mask=np.ones(signal.shape[:3]), **options)
 
 
-def scan(directions=30, sigma=25, grid=GRID):
+def scan(directions=30, sigma=25, grid=GRID, rough=0.015):
     bvals, bvecs = phantoms.gradient_scheme(directions)
-    truth = samples.smooth_tensors(grid, rough=0.015)
+    truth = samples.smooth_tensors(grid, rough=rough)
     return truth, signal_of(truth, bvals, bvecs, sigma), bvals, bvecs
 
 
@@ -80,6 +81,37 @@ def test_noisy_volumes_in_one_half_do_not_flatter_the_result():
     assert (even, uneven) == pytest.approx((1, 1), abs=0.02)
 
 
+def test_air_in_the_mask_is_not_judged():
+    _, signal, bvals, bvecs = scan()
+    air = phantoms.rician(np.zeros(signal.shape), 25, np.random.default_rng(3))
+    halves = kind_of(loaded(np.concatenate([air, signal, air]), bvals, bvecs)).noise.halves
+    in_tissue = halves.lie_in(np.pad(np.ones(GRID, bool), [(20, 20), (0, 0), (0, 0)]))
+    assert in_tissue[halves.judged].all()
+    assert halves.judged.sum() > 1500
+
+
+def test_harm_to_the_whole_scan_is_told_although_a_half_still_gains():
+    truth, (bvals, bvecs) = (
+        0.2 * samples.smooth_tensors(GRID) + 6.4e-4 * np.eye(3),
+        phantoms.gradient_scheme(30),
+    )
+    result = mdrgui.restore(image := loaded(signal_of(truth, bvals, bvecs, 33), bvals, bvecs), 3, tol=1e-2)
+    assert (
+        result.check().error_left < 1 < shape_error(result.values, truth) / shape_error(image.values, truth)
+    )
+    assert "worse than the input" in str(result.check())
+
+
+def test_a_small_region_says_that_the_whole_scan_was_measured():
+    region = np.pad(np.ones((4, 4, 2), bool), [(8, 8), (7, 7), (4, 4)])
+    assert "over the whole scan" in str(mdrgui.restore(loaded(*scan()[1:]), 0.05, mask=region).check())
+
+
+def test_phases_whose_noise_wraps_around_cannot_tell():
+    noisy = np.angle(np.exp(1j * (samples.smooth((40, 40), 1)[..., 0] + samples.noise((40, 40)))))
+    assert "wrap around" in str(mdrgui.restore(noisy, 0.5, manifold="circle").check())
+
+
 def test_a_large_scan_is_checked_on_a_sample_that_agrees_with_a_small_scan():
     small, large = (loaded(*scan(16, grid=grid)[1:]) for grid in (GRID, (44, 40, 22)))
     assert len(kind_of(large).noise.halves.level) < 15_000
@@ -89,9 +121,13 @@ def test_a_large_scan_is_checked_on_a_sample_that_agrees_with_a_small_scan():
 
 @pytest.mark.parametrize("directions", [6, 12])
 def test_too_few_directions_give_an_estimate_and_say_so(directions):
-    truth, *dwi = scan(directions)
+    truth, *dwi = scan(directions, rough=0)  # detail of one voxel would pass for noise
     result = mdrgui.restore(image := loaded(*dwi), model="nlmmse")
-    expected = shape_error(result.values, truth) / shape_error(image.values, truth)
+    after, before = (
+        trace_free(to_components((one.values - truth).reshape(-1, 3, 3))) / image.map("noise").ravel()
+        for one in (result, image)
+    )
+    expected = np.linalg.norm(after) / np.linalg.norm(before)  # the estimate counts in local noise levels
     assert (result.check().method, result.check().error_left) == (
         "estimate",
         pytest.approx(expected, abs=0.15),
@@ -177,6 +213,8 @@ def test_an_automatic_alpha_warns_when_it_gains_nothing_or_misses_the_noise(mode
     assert "gains next to nothing" in warnings_of(ramp, **options)
     assert "look noisy, but the automatic α found no noise" in warnings_of(in_background, **options)
     assert warnings_of(ramp + noisy, **options) == ""
+    chirp = np.angle(np.exp(1j * ((np.indices((48, 48)) - 24) ** 2).sum(0) / 40))
+    assert "look noisy" not in warnings_of(chirp, manifold="circle", model=model)
     assert warnings_of(ramp, 0.1, **options) == ""
     assert warnings_of(ramp, inpaint=samples.noise((40, 40)) > 2, **options) == ""  # the aim is to fill
 

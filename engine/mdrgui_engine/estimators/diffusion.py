@@ -109,8 +109,7 @@ class Fit(NamedTuple):
     left_out: `(n, ⌈volumes / 8⌉)`, a bit for each measurement of the mask's voxels, as from `np.packbits`. It
         is set where the measurement was not used.
     s0, residual: `(n,)`, the fitted signal at b = 0, and the RMS error of the measurements that were used.
-    They
-        are 0 where a voxel has no value.
+        They are 0 where a voxel has no value.
     unusable: the share of the measurements that are excluded, missing zeros or not finite.
     rejected: the share of the measurements that a robust fit left out besides.
     """
@@ -255,9 +254,8 @@ def fit_signals(
         noise = noise_from_residuals(residuals, mask)
         del residuals
         if noise:
-            halves = fit_halves(
-                fitter, design_matrix(bvals, bvecs), ~unweighted(bvals), mask, noise, left_out
-            )
+            design, md = design_matrix(bvals, bvecs), components[:3].mean(0)
+            halves = fit_halves(fitter, design, ~unweighted(bvals), mask, noise, left_out, md)
             noise = replace(noise, halves=halves)
     rejected = _share(left_out, fitter.volumes) - lost
     return Fit(_on_grid(components, mask), noise, left_out, s0, residual, lost, rejected)

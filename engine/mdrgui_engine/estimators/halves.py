@@ -16,8 +16,9 @@ from scipy import ndimage
 from mdrgui_engine.arrays import Array, in_blocks
 from mdrgui_engine.estimators.least_squares import LogFitter
 from mdrgui_engine.estimators.unusable import kept_by
-from mdrgui_engine.grid.parts import VOXELS_A_BLOCK, Box, bounding_box
+from mdrgui_engine.grid.parts import VOXELS_A_BLOCK, Box, bounding_box, thinned
 from mdrgui_engine.grid.sampling import evenly, stacked, typical_tiles
+from mdrgui_engine.noise import fields
 from mdrgui_engine.noise.halves import Halves
 from mdrgui_engine.noise.model import Noise
 from mdrgui_engine.tensors.components import COMPONENT_WEIGHTS
@@ -34,6 +35,10 @@ _FEW, _FEW_SHARE = (
     0.25,
 )  # voxels on which α is chosen: their range, and their share of a small scan
 _FLUID = 1.3  # times the median MD, above which a voxel holds some fluid; free water has about 4
+_AIR, _SOME_AIR = (
+    0.3,
+    0.02,
+)  # an MD below this share of tissue's is air's, if this share of the voxels have one
 
 
 def split_volumes(design: Array, brightness: Array, weighted: Array) -> Array:
@@ -57,6 +62,23 @@ def split_volumes(design: Array, brightness: Array, weighted: Array) -> Array:
             break
         signs[list(np.unravel_index(change.argmin(), change.shape))] *= -1
     return np.array([signs >= 0, signs <= 0])[:, np.argsort(order)]
+
+
+def _without_air(sound: Array, level: Array, mask: Array, md: Array) -> Array:
+    """Return the `sound` voxels without any air that the mask holds. Air would seem to gain at any α.
+
+    The signal of air does not decay with b, so its MD is about 0. Tissue's MD is that of the least noisy
+    voxels.
+    """
+    md, levels = md[sound[mask]], level[sound]
+    sample = thinned(np.arange(len(md)))
+    usual = np.quantile(
+        md[sample], 0.5, weights=(levels[sample].min() / levels[sample]) ** 2, method="inverted_cdf"
+    )
+    if not usual > 0 or np.mean(md[sample] < _AIR * usual) < _SOME_AIR:
+        return sound
+    tissue = sound & (fields.local_mean(fields.on_grid(md[None] / usual, sound)[0], 1.0, 0.0) > _AIR)
+    return tissue if tissue.any() else sound
 
 
 def _interior(mask: Array) -> Array:
@@ -95,7 +117,7 @@ def _trace_free_variance(covariances: Array) -> Array:
 
 
 def fit_halves(
-    fitter: LogFitter, design: Array, weighted: Array, mask: Array, noise: Noise, left_out: Array
+    fitter: LogFitter, design: Array, weighted: Array, mask: Array, noise: Noise, left_out: Array, md: Array
 ) -> Halves | None:
     """Return the halves of a scan, or None if it has too few directions for two tensors.
 
@@ -103,12 +125,13 @@ def fit_halves(
     mask: the voxels of `fitter` on the grid, of which `noise` is the noise from the residuals of the whole
         fit.
     left_out: the measurements that the whole fit has left out, as in `Fit.left_out`.
+    md: `(n,)`, the mean diffusivity by the whole fit.
     """
     sound = noise.level > 0
     present = fitter.brightness > 0  # false for a volume that is 0 or NaN throughout
     if np.count_nonzero(weighted & present) < 2 * _LEAST_WEIGHTED or not sound.any():
         return None
-    split = np.zeros((2, len(present)), bool)
+    sound, split = _without_air(sound, noise.level, mask, md), np.zeros((2, len(present)), bool)
     split[:, present] = split_volumes(design[present], fitter.brightness[present], weighted[present])
     (tiles, few), interior, box = _tiles(sound, noise.level), _interior(sound), bounding_box(sound)
 

@@ -15,7 +15,7 @@ NO_GAIN = 0.97  # a share of the error left, from which on a restoration has gai
 _NEGLIGIBLE = 0.03  # the distance that noise puts between neighbours, over their whole distance
 _ZIGZAGS = 0.4  # a share of the triples of voxels. Noise has 2/3, and a smooth image has next to none.
 _VARYING = 0.05  # the share of the triples that must vary at all. Edges between flat regions have less.
-_STRIDES = (1, 2, 4)  # noise that was upsampled shows only at a longer stride
+_STRIDES = (1, 2)  # noise that was upsampled shows only at a longer stride
 
 
 class Finding(Enum):
@@ -47,6 +47,7 @@ def finding_of(problem: Problem, choice: Choice) -> Finding | None:
     for distances in triples:
         steps = distances[:2].max(0, initial=0)
         varying = distances[:2].min(0) > noise / _NEGLIGIBLE + 1e-6 * steps.max(initial=0)
+        varying &= steps < problem.manifold.injectivity_radius / 2  # longer steps zigzag by wrapping around
         enough = np.count_nonzero(varying) >= max(LEAST_JUDGED, _VARYING * len(steps))
         if enough and np.mean(distances[2, varying] < 0.99 * steps[varying]) > _ZIGZAGS:
             return Finding.NOISE_MISSED

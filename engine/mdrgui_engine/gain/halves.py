@@ -72,3 +72,14 @@ def judge(halves: Halves, restored: Array) -> Judgement | None:
     true_power = dot(first, second)[kept].sum()  # the halves' noises are independent, and so drop out
     bias = np.sqrt(dot(result, result)[kept].sum() / true_power) - 1 if true_power > 0 else 0.0
     return Judgement(float(squared_error), float(bias))
+
+
+def passed_noise(halves: Halves, first: Array, second: Array) -> float:
+    """Return the share of the noise's variance that is left, given both halves restored, `(*grid, 3, 3)`."""
+    apart = (first - second)[halves.voxels >= 0][halves.judged]
+    before, after = (
+        trace_free(np.diff(halves.components, axis=0)[0][:, halves.judged].astype(float)),
+        trace_free(to_components(apart)),
+    )
+    kept = (squares := dot(before, before)) <= np.quantile(squares, 1 - _TRIMMED)
+    return float(dot(after, after)[kept].sum() / squares[kept].sum())

@@ -15,7 +15,7 @@ from scipy.special import chdtri
 
 from mdrgui_engine.arrays import Array, blockwise, dot, gather
 from mdrgui_engine.energies.problem import Problem
-from mdrgui_engine.gain.halves import LEAST_JUDGED, Judgement, judge, problem_of_half
+from mdrgui_engine.gain.halves import LEAST_JUDGED, Judgement, judge, passed_noise, problem_of_half
 from mdrgui_engine.gain.sample import Tile, differences, tiles_of_problem
 from mdrgui_engine.models import MODELS
 from mdrgui_engine.noise import fields
@@ -35,6 +35,8 @@ _AROUND = 1.5  # σ in voxels of the surroundings, among which a voxel's move is
 _TOO_SMOOTH = (
     0.7  # of the differences that noise alone would give. The data of benchmarks/check.py have 0.95 or more.
 )
+_SATURATED = 0.1  # the share of the noise's variance that is left, below which the bias hardly grows with α
+_WRAPPED = 0.25  # of the injectivity radius. Stronger noise wraps around, which SURE does not allow for.
 _IMPOSSIBLE = -0.3  # an estimated squared error below this shows that the noise model is wrong
 
 
@@ -44,11 +46,14 @@ class Measurement(NamedTuple):
     error_left: the RMS error after the restoration, over that before. None if it cannot be told.
     reason: why it cannot be told, as a clause.
     anisotropy: the relative bias of the anisotropy, if halves have measured that.
+    of_whole: the error left in the whole scan, if halves can tell. They can where a restoration is so strong
+        that nearly all of its error is bias, which is as large in the whole scan as in a half.
     """
 
     error_left: float | None
     reason: str = ""
     anisotropy: float | None = None
+    of_whole: float | None = None
 
 
 def _restored(problem: Problem, settings: Settings) -> Array:
@@ -62,7 +67,10 @@ def _restored(problem: Problem, settings: Settings) -> Array:
 
 
 class HalvesTrial:
-    """Restorations of each half of the DWI volumes, which the other half judges."""
+    """Restorations of each half of the DWI volumes, which the other half judges.
+
+    `covers_more` is true if the region is too small to be judged by itself, so that the whole scan is.
+    """
 
     method = "halves"
 
@@ -71,7 +79,8 @@ class HalvesTrial:
             if own == 1 < whole:  # one slice is restored, without its neighbours
                 halves = halves.in_slices(axis)
         inside = halves.judged if region is None else halves.judged & halves.lie_in(region)
-        if np.count_nonzero(inside) >= 3 * LEAST_JUDGED:
+        self.covers_more = bool(inside.sum() < 3 * LEAST_JUDGED and inside.sum() < halves.judged.sum())
+        if not self.covers_more:
             halves = replace(halves, judged=inside)
         self.volumes, self._noisier = halves.volumes, halves.noisier
         self._both = [(one, problem_of_half(one, problem)) for one in (halves, halves.swapped())]
@@ -80,11 +89,14 @@ class HalvesTrial:
         """Measure the settings, with α scaled so that it treats a half as it treats the whole scan."""
         alpha = MODELS[settings.model].scaled_alpha(float(settings.alpha), self._noisier)
         settings = replace(settings, alpha=min(alpha, LARGEST))
-        first, second = (judge(halves, half.image(_restored(half, settings))) for halves, half in self._both)
+        results = [half.image(_restored(half, settings)) for _, half in self._both]
+        first, second = (judge(halves, one) for (halves, _), one in zip(self._both, results, strict=True))
         if not (first and second):
             return Measurement(None, "the two halves of the volumes agree exactly, so the scan has no noise")
         mean = Judgement(*np.mean([first, second], axis=0).tolist())
-        return Measurement(mean.error_left, anisotropy=mean.anisotropy)
+        passed = passed_noise(self._both[0][0], *results)
+        of_whole = (passed + self._noisier**2 * max(mean.squared_error - passed, 0)) ** 0.5
+        return Measurement(mean.error_left, "", mean.anisotropy, of_whole if passed < _SATURATED else None)
 
 
 def _with_points(problem: Problem, points: Array) -> Problem:
@@ -130,6 +142,10 @@ class SteinTrial:
 
     def __init__(self, problem: Problem) -> None:
         self._has_noise = bool(problem.measured.any() and problem.noise_summary.medians.variance)
+        self._wraps = (
+            self._has_noise
+            and problem.noise_summary.medians.level > _WRAPPED * problem.manifold.injectivity_radius
+        )
         self._tiles = tiles_of_problem(problem)
         self._count = sum(np.count_nonzero(tile.counted) for tile in self._tiles)
 
@@ -158,6 +174,8 @@ class SteinTrial:
             return Measurement(None, "the image is too small")
         if not self._has_noise:
             return Measurement(None, "no noise was found in the input")
+        if self._wraps:
+            return Measurement(None, "the noise is so strong that the angles wrap around")
         if _is_smoother_than_noise(self._tiles):
             return Measurement(None, "the noise cannot be told apart from fine structure in this image")
         misfit, product, noise, passed = np.sum([self._sums(tile, settings) for tile in self._tiles], 0)

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from mdrgui.document.state.check import Check, is_harmful, sentences_of
+from mdrgui.document.state.check import HARM, Check, is_harmful, sentences_of
 from mdrgui.document.state.solver_result import SolverResult
 from mdrgui.image import Image, kind_of, meta_of
 from mdrgui.kinds.parts import Map
@@ -40,6 +40,8 @@ class Summary(NamedTuple):
         left, about = self.check.error_left, "about " * (self.check.method == "estimate")
         if left is None:
             return "Cannot tell whether it helped"
+        if is_harmful(self.check) and left <= HARM:
+            return "Worse than the input: anatomy is lost"
         if is_harmful(self.check):
             return f"Worse than the input: error {f'+{left - 1:.0%}' if left < 2 else f'×{left:.1f}'}"
         if left >= NO_GAIN:

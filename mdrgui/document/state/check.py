@@ -40,6 +40,7 @@ class Check:
     method: str
     structure: bool | None
     _basis: str = field(default="", repr=False)  # how the figure was found, or why there is none
+    _harms_whole: bool = field(default=False, repr=False)  # the whole scan is harmed, even if a half is not
 
     def __str__(self) -> str:
         return " ".join(filter(None, sentences_of(self)))
@@ -47,7 +48,7 @@ class Check:
 
 def is_harmful(check: Check) -> bool:
     """Return whether the result is clearly worse than the input."""
-    return check.error_left is not None and check.error_left > HARM
+    return check._harms_whole or (check.error_left or 0) > HARM
 
 
 def sentences_of(check: Check) -> tuple[str, str, str]:
@@ -58,6 +59,8 @@ def sentences_of(check: Check) -> tuple[str, str, str]:
     elif left > HARM:
         growth = f"by {about}{left - 1:.0%}" if left < 2 else f"to {about}{left:.1f} times its size"
         verdict = f"The result is worse than the input: the error grew {growth}."
+    elif check._harms_whole:
+        verdict = "The result is worse than the input: it has lost more anatomy than noise."
     elif left >= NO_GAIN:
         verdict = f"The restoration gained next to nothing: {about}{left:.0%} of the error is left."
     else:
@@ -77,19 +80,29 @@ def check_of(iterate: Iterate, settings: Settings, region: Array | None) -> Chec
     """Check the `iterate` that these settings gave. `region` is the mask of the image that was restored."""
     with step("Checking the gain"):
         trial, removed = trial_for(iterate.problem, region), removed_by(iterate)
-        error_left, reason, anisotropy = trial.measure(settings)
+        error_left, reason, anisotropy, of_whole = trial.measure(settings)
+    harms_whole = (of_whole or 0) > HARM
     if error_left is not None and isinstance(trial, HalvesTrial):
+        where = " over the whole scan" * trial.covers_more
+        whole = (
+            f"The whole scan is left with about {of_whole:.1f} times its error"
+            if harms_whole
+            else "The whole scan is less noisy, and gains somewhat less"
+        )
         basis = (
-            f"This is the gain on half of the {trial.volumes} DWI volumes, measured against the other half; "
-            f"the whole scan gains somewhat less. The restored half's anisotropy is off by {anisotropy:+.0%}."
+            f"This was measured{where} by restoring half of the {trial.volumes} DWI volumes, and comparing "
+            f"with the other half. {whole}. The restored half has {1 + (anisotropy or 0):.0%} of the true "
+            "anisotropy."
         )
     elif error_left is not None:
-        basis = "This is an estimate from the noise model, not a measurement."
+        basis = (
+            "This is an estimate from the noise model, not a measurement. If the image has real detail about "
+            "one voxel wide, that passes for noise, and the estimate is too hopeful."
+        )
     else:
         basis = f"{reason[0].upper()}{reason[1:]}."
-    structure = removed and (removed.holds_structure or (error_left or 0) > HARM)
-    if (
-        error_left is None and not structure
-    ):  # without a sound noise model, nothing can be said to look like noise
+    structure = removed and (removed.holds_structure or harms_whole or (error_left or 0) > HARM)
+    # Without a sound noise model, nothing can be said to look like noise.
+    if not settings.alpha or (error_left is None and not structure):
         structure = None
-    return Check(error_left, trial.method, structure, basis)
+    return Check(error_left, trial.method, structure, basis, harms_whole)

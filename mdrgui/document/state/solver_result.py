@@ -120,8 +120,8 @@ class SolverResult:
             )
         elif finding and not (self.task.inpaint is not None and self.task.inpaint.any()):
             warnings.append(
-                "the automatic α finds that denoising gains next to nothing, because the input has little "
-                "noise beside its detail"
+                "the automatic α finds that denoising gains next to nothing, because it sees little "
+                "noise beside the image's detail"
             )
         return warnings
 

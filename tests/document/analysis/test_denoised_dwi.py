@@ -87,6 +87,25 @@ def test_a_region_leaves_the_other_voxels_and_painting_beyond_the_mask_adds_some
     assert rms(dwi[painted] - CLEAN[painted]) < 40
 
 
+def test_a_small_region_is_denoised_as_well_as_the_whole():
+    region = np.pad(np.ones((4, 4, 2), bool), [(7, 5), (5, 5), (2, 3)])
+    whole, part = (mdrgui.restore(load(), 0.02, model="nlmmse", mask=mask).dwi() for mask in (None, region))
+    assert rms((part - CLEAN)[region]) < 1.2 * rms((whole - CLEAN)[region])
+
+
+def test_a_dropout_beyond_b_max_is_predicted_too():
+    damaged = NOISY.copy()
+    damaged[:, :, 4, 10] *= 0.2
+    assert rms((restore(damaged, robust=True, b_max=1000).dwi() - CLEAN)[2:, :, 4, 10]) < 20
+
+
+def test_denoised_dwi_is_not_taken_for_a_measurement():
+    restore().dwi("clean.nii")
+    with pytest.warns(UserWarning, match="denoised this DWI already"):
+        again = mdrgui.load("clean.nii", mask=MASK)
+    assert mdrgui.restore(again, 0.01).check().method == "estimate"
+
+
 def test_the_order_of_the_volumes_and_the_units_change_nothing():
     expected, order = restore().dwi(), np.random.default_rng(0).permutation(43)
     other = mdrgui.load(
