@@ -6,18 +6,33 @@ The arguments name the pictures to retake, such as `phase`. The default is all.
 import sys
 from pathlib import Path
 
+import numpy as np
 from PyQt6.QtCore import QEvent
 from PyQt6.QtWidgets import QApplication
 
 ROOT = Path(__file__).parent.parent
 sys.path.insert(0, str(ROOT / "tests"))
 from helpers.driver import Driver, private_application, pump, wait  # noqa: E402
+from helpers.samples import write_scan  # noqa: E402
+from helpers.tensors import RAS  # noqa: E402
 
 from mdrgui.window.files.export_dialog import ExportDialog  # noqa: E402
+from mdrgui_engine import phantoms  # noqa: E402
+
+
+def write_dwi(folder: Path) -> Path:
+    """Write a noisy scan of the brain phantom, in which four slices have lost signal."""
+    tensors, (bvals, bvecs) = phantoms.brain((56, 64, 20)), phantoms.gradient_scheme(30)
+    signal = 900 * np.exp(-np.einsum("g,gi,...ij,gj->...g", bvals, bvecs, tensors, bvecs))
+    signal *= tensors.any((-1, -2))[..., None]
+    for position, volume in ((10, 12), (6, 21), (13, 21), (8, 5)):
+        signal[:, :, position, volume] *= 0.55
+    signal = phantoms.rician(signal, 35, np.random.default_rng(0))
+    return write_scan(signal, bvals, bvecs * (-1, 1, 1), folder / "dwi", RAS)  # FSL's x is reversed here
 
 
 def main() -> None:
-    with private_application():
+    with private_application() as folder:
         user = Driver()
         user.window.resize(1366, 768)
 
@@ -30,6 +45,18 @@ def main() -> None:
             pump()
             user.window.grab().save(str(ROOT / "docs" / "images" / f"{name}.png"))
 
+        user.open(write_dwi(folder), robust=True)
+        user.document.set_view(dwi=True, volume=12)
+        user.document.edit_load_options(exclude="5:z=8")
+        user.settle()
+        user.mouse(QEvent.Type.MouseMove, user.panes[0], user.panes[0].to_position((20, 30)))
+        take("dwi")
+        QApplication.sendEvent(user.panes[0], QEvent(QEvent.Type.Leave))
+        if sys.argv[1:] == ["dwi"]:
+            user.close()
+            return
+
+        user.forget_edits()
         user.open("example:phantom")
         take("denoise")
 

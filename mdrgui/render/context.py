@@ -17,6 +17,7 @@ from mdrgui.render.camera import Camera
 from mdrgui.render.colours import THEMES
 from mdrgui.render.draw_list import DrawList
 from mdrgui.render.scales import Scales
+from mdrgui.render.shown_dwi import ShownDwi
 from mdrgui_engine.arrays import Array, gather
 from mdrgui_engine.grid.parts import is_large
 from mdrgui_engine.grid.states import State
@@ -63,8 +64,10 @@ class RenderContext:
         role: PaneRole,
         size: tuple[int, int],
         tracts: Callable[[], Tracts],
+        dwi: ShownDwi | None = None,
     ) -> None:
         self.document, self.scales, self.camera = document, scales, camera
+        self.dwi = dwi or ShownDwi(document)
         self.role, self.size, self.viewport = role, size, camera.viewport(*size)
         self.view, self.plane, self.kind = document.view, camera.plane, kind_of(document.image)
         self.display, cell = self.kind.display, float(self.viewport.cell.min())

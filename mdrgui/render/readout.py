@@ -14,15 +14,37 @@ def _in_words(scene: Scene, value: Array) -> str:
     return kind.describe(value, scene.scales.values.unit) if np.isfinite(value).all() else kind.invalid_word
 
 
+def _signals_in_words(scene: Scene, voxel: tuple[int, ...]) -> tuple[str, str]:
+    """Return the measured and the denoised signal of a voxel in the shown DWI volume."""
+    dwi = scene.dwi
+    measured, denoised, residual = (dwi.values(which, voxel) for which in ("before", "after", "removed"))
+    before, after = ("" if value is None else f"{value:.5g}" for value in (measured, denoised))
+    if dwi.current_fit and (fit := dwi.current_fit.at(voxel)):
+        gain, predicted = dwi.current_fit.measurements.gains[dwi.volume], fit.predicted[dwi.volume]
+        before += f"   ÷ gain {gain:.3g} = {fit.measured[dwi.volume]:.5g}" * bool(gain != 1)
+        before += f"   fitted {predicted:.5g}" * bool(np.isfinite(predicted))
+        before += "   left out of the fit" * (not fit.used[dwi.volume])
+    if residual is not None:
+        after += f"   residual {residual:+.3g}" if np.isfinite(residual) else ""
+        after += "" if dwi.follows_result and scene.document.up_to_date else "   out of date"
+    return before, after
+
+
+def voxel_at(plane: Plane, position: Array) -> Array | None:
+    """Return the three indices of the voxel at a `(column, row)`, or None if that is outside the slice."""
+    cell = np.rint(position).astype(int)
+    return plane.voxels(cell[None])[0] if ((cell >= 0) & (cell < plane.shape)).all() else None
+
+
 def describe_voxel(scene: Scene, position: Array, plane: Plane | None = None) -> tuple[str, str, str] | None:
     """Return three texts for the voxel at a `(column, row)`: its place and state, its input and its result.
 
     Return None if the position lies outside the slice.
     """
     document, plane, cell = scene.document, plane or scene.document.plane, np.rint(position).astype(int)
-    if not ((cell >= 0) & (cell < plane.shape)).all():
+    if (voxel := voxel_at(plane, position)) is None:
         return None
-    image, voxel = document.image, plane.voxels(cell[None])[0]
+    image = document.image
     index = tuple(voxel[: len(grid_of(image))])
     place = f"{scene.kind.voxel_word.capitalize()} {', '.join(map(str, index))}"
     if meta_of(image).located:
@@ -30,6 +52,8 @@ def describe_voxel(scene: Scene, position: Array, plane: Plane | None = None) ->
     state = State(document.states(plane)[tuple(cell)])
     state_text = "missing, with no known neighbour" if state is State.STRANDED else state.name.lower()
     painted = " (painted)" if document.masks.inpaint[index] else ""
+    if scene.dwi.is_on:
+        return f"{place}: {state_text}{painted}", *_signals_in_words(scene, index)
     after = _in_words(scene, document.shown.value_at(index)) if document.shown else ""
     is_current, preview = document.up_to_date, document.preview
     if preview and (point := preview.at(index)) is not None:

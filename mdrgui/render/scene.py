@@ -10,8 +10,9 @@ from mdrgui.provenance import PaintedMask
 from mdrgui.render.camera import Camera
 from mdrgui.render.context import PaneRole, RenderContext
 from mdrgui.render.draw_list import DrawList
-from mdrgui.render.layers import LAYERS
+from mdrgui.render.layers import DWI_LAYERS, LAYERS
 from mdrgui.render.scales import Scales
+from mdrgui.render.shown_dwi import ShownDwi
 from mdrgui_engine.grid.parts import Box
 
 _LAYOUTS = {
@@ -23,6 +24,7 @@ _LAYOUTS = {
 }
 PROVISIONAL = "provisional"
 _TITLES = {"before": "Input", "after": "Result", "removed": "Difference"}
+_DWI_TITLES = {"before": "Measured", "after": "Denoised", "removed": "Residual"}
 
 
 class Scene:
@@ -37,6 +39,7 @@ class Scene:
         self._cameras = {name: Camera(document, self.scales.box, name) for name in ("", *CHOICES["plane"])}
         self.camera, self.display = self._cameras[""], self.kind.display
         self.tracts = cache(partial(Tracts, document.image))
+        self.dwi: ShownDwi = ShownDwi(document, earlier.dwi if earlier else None)
 
     def camera_of(self, role: PaneRole) -> Camera:
         return self._cameras[role.plane]
@@ -50,6 +53,8 @@ class Scene:
         if self.camera.orthogonal:
             planes = list(reversed(CHOICES["plane"]))
             return [[role(which, entries[0], plane) for plane in planes] for which in shown]
+        if self.dwi.is_on and layout == "both":
+            shown = tuple(_DWI_TITLES)
         rows = [[role(which, entry) for which in shown] for entry in entries]
         return [[row[0] for row in rows]] if len(shown) == 1 else rows
 
@@ -67,6 +72,8 @@ class Scene:
         return [(role._replace(which="before"), 0.0, split), (role, split, 1.0)]
 
     def title(self, role: PaneRole) -> str:
+        if self.dwi.is_on:
+            return _DWI_TITLES[role.which]
         restored = role.which == "before" and "parameters" in meta_of(self.document.image).record
         alone = self.document.view.layout == "before" and not self.document.shown
         title = ("Restored" if alone else "Input (already restored)") if restored else _TITLES[role.which]
@@ -79,6 +86,8 @@ class Scene:
         if role.which == "before":
             return ""
         document, result, preview = self.document, self.document.shown, self.document.preview
+        if self.dwi.is_on and not self.dwi.follows_result:
+            return "out of date" if self.dwi.denoising else "not computed"
         begun = document.up_to_date or (preview and preview.newest == document.task.revision)
         if document.task.is_progressive and begun and not document.is_final:
             return PROVISIONAL
@@ -94,8 +103,10 @@ class Scene:
     def draw_list(self, role: PaneRole, width: int, height: int, on_top: bool | None = None) -> DrawList:
         """Return a pane's draw list. If `on_top` is given, use only the layers with that `Layer.on_top`."""
         camera = self.camera_of(role)
-        context = RenderContext(self.document, self.scales, camera, role, (width, height), self.tracts)
-        for layer in LAYERS:
+        context = RenderContext(
+            self.document, self.scales, camera, role, (width, height), self.tracts, self.dwi
+        )
+        for layer in DWI_LAYERS if self.dwi.is_on else LAYERS:
             applies = role.which in layer.panes and layer.name in ("", *self.display.layers)
             if applies and (layer.in_3d or not camera.three_d) and on_top in (None, layer.on_top):
                 layer.draw(context)

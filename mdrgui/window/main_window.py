@@ -14,6 +14,7 @@ from mdrgui.window.common.layouts import scrolling
 from mdrgui.window.common.messages import Messages
 from mdrgui.window.common.theme import Appearance
 from mdrgui.window.controls.display import DisplayControls
+from mdrgui.window.controls.dwi_panel import DwiPanel
 from mdrgui.window.controls.plots import Plots
 from mdrgui.window.controls.restore import RestoreControls
 from mdrgui.window.controls.status_bar import StatusBar
@@ -71,6 +72,9 @@ class MainWindow(QMainWindow):
         self.setCentralWidget(self.pages)
         self.controls = RestoreControls(self.controller, self.menus.actions)
         self.display, self.plots = DisplayControls(self.controller), Plots(self.controller)
+        self.dwi_panel = DwiPanel(self.controller, self.menus.actions)
+        self.viewer.add_panel(self.dwi_panel)
+        self.viewer.pointed_at.connect(self.dwi_panel.show_voxel)
         self.tabs = QTabWidget()
         self.tabs.setDocumentMode(True)
         self.tabs.addTab(scrolling(self.controls), "Restore")

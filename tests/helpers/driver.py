@@ -100,6 +100,7 @@ class Driver:
 
     def settle(self):
         wait(lambda: not (self.window.controller.open and self.runner.busy))
+        wait(lambda: not (self.window.controller.open and self.window.controller.dwi_loader.busy))
         self.drawn()
 
     def do(self, name):

@@ -3,6 +3,7 @@
 import gc
 from pathlib import Path
 
+import nibabel as nib
 import numpy as np
 import psutil
 import pytest
@@ -13,6 +14,7 @@ from PyQt6.QtCore import QPointF
 from PyQt6.QtWidgets import QDialog, QFileDialog, QInputDialog, QMessageBox
 
 import mdrgui
+from mdrgui.document.analysis.denoised_dwi import DenoisedDwi
 from mdrgui.document.state import edits
 from mdrgui.document.state.solver_result import solve
 from mdrgui.document.state.task import Task
@@ -36,6 +38,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 GRID = (8, 7, 4)
 ROWS = {row.name: row for rows in MENUS.values() for row in rows if row and row.name != "quit"}
 OPENING = {name for name in ROWS if name.startswith(("open", "example:")) or name in ("recent", "close")}
+NEEDING_DWI = ("next_volume", "previous_volume", "exclude_slice", "exclude_volume", "include_all")
 Button = QMessageBox.StandardButton
 
 
@@ -169,6 +172,15 @@ class Monkey:
     def wheel(self):
         self.user.wheel(int(self.rng.integers(-2, 3)))
 
+    def show_dwi(self):
+        """If the image has DWI, show it, and go to a random cell of the grid."""
+        dwi = self.window.controller.scene.dwi
+        if dwi.exists and (dwi.is_on or self.command("dwi")):
+            wait(lambda: self.window.controller.scene.dwi.fit)
+            # Of only a few volumes, so that excluding them all still leaves a fit.
+            position, volume = self.rng.integers((0, 2), (self.user.document.plane.slices, 7)).tolist()
+            self.window.dwi_panel.go_to(position, volume, None)
+
     def use_a_control(self):
         self.pick([self.choose, self.slide, self.drag] * 3 + [self.wheel, self.window.controls.auto.click])()
 
@@ -264,6 +276,25 @@ class Monkey:
             assert curve.task.image is document.image
             assert curve.task.settings.model == document.settings.model
             assert np.array_equal(curve.task.inpaint, document.masks.inpaint)
+        if (dwi := self.window.controller.scene.dwi).is_on:
+            is_current = dwi.denoising and dwi.denoising.result is document.result and document.is_final
+            assert is_current or all(pane.remark for pane in self.user.panes if pane.role.which != "before")
+
+    def check_dwi(self):
+        """The denoised pane and the export have the DWI that the window's result gives afresh."""
+        if not self.window.controller.scene.dwi.exists:
+            return
+        self.user.finish_jobs()
+        self.show_dwi()
+        self.user.do("both")
+        self.export_to = "check_dwi.nii"
+        self.user.do("export_dwi")
+        self.user.finish_jobs()
+        self.user.settle()
+        self.export_to, dwi = None, self.window.controller.scene.dwi
+        expected = DenoisedDwi(self.user.document.result).array()
+        assert np.array_equal(nib.load("check_dwi.nii", mmap=False).dataobj, expected)
+        assert np.array_equal(dwi.values("after", (slice(None),) * 3), expected[..., dwi.volume])
 
     def check_pictures(self):
         self.user.settle()
@@ -295,10 +326,16 @@ def test_after_every_command_an_export_is_what_the_project_state_gives_afresh(mo
             if name in ("undo", "redo", "tracts", "clear_seeds", "air"):  # they need something done first
                 for first in {"undo": ["invert"], "redo": ["invert", "undo"]}.get(name, ["seed", "drag"]):
                     monkey.user.drag((4, 4)) if first == "drag" else monkey.command(first)
+            if name in NEEDING_DWI:
+                monkey.show_dwi()
+            if name == "include_all":
+                monkey.command("exclude_volume")
             if monkey.command(name):
                 waiting.remove(name)
                 monkey.check_nothing_is_stale()
                 monkey.check_export()
+                if name.startswith("exclude"):
+                    monkey.check_dwi()
     assert waiting == []
 
 
@@ -329,6 +366,8 @@ def test_a_thousand_random_actions_without_waiting(monkey, is_progressive, monke
         monkey.rng = np.random.default_rng(count + 1000 * is_progressive)
         if (chance := monkey.rng.random()) < 0.015:
             monkey.reopen()
+        elif chance > 0.97:
+            monkey.show_dwi()
         elif chance < 0.45:
             monkey.command(None if chance < 0.04 else monkey.pick(quick))
         else:
@@ -343,6 +382,7 @@ def test_a_thousand_random_actions_without_waiting(monkey, is_progressive, monke
         assert document.up_to_date or all(pane.remark for pane in user.panes if pane.role.which != "before")
         if count % 100 == 0:
             monkey.check_export()
+            monkey.check_dwi()
             monkey.check_summary()
             monkey.check_pictures()
             monkey.check_undo()

@@ -4,6 +4,7 @@ from mdrgui.document.state.masks import KINDS
 from mdrgui.document.state.project_state import ProjectState
 from mdrgui.document.state.task import Slice
 from mdrgui.provenance import AUTOMATIC, LoadOptions
+from mdrgui.reading.exclusions import parse_exclusions
 from mdrgui_engine.models import MODELS, all_solvers
 from mdrgui_engine.settings import FILLS, Settings
 
@@ -30,12 +31,24 @@ def parameter_title(before: ProjectState, after: ProjectState) -> str:
     return next(changes, "Change Parameters")
 
 
+def _exclusion_title(before: LoadOptions, after: LoadOptions) -> str:
+    """Return a title such as "Exclude Volume 5" or "Include Slice z=18 of Volume 5"."""
+    old, new = (set(parse_exclusions(options.exclude)) for options in (before, after))
+    if len(old ^ new) != 1:
+        return "Change Exclusions" if new else "Include All Volumes and Slices"
+    ((volume, axis, position),) = old ^ new
+    part = "" if axis is None or position is None else f"Slice {Slice(axis, position)} of "
+    return f"{'Exclude' if new > old else 'Include'} {part}Volume {volume}"
+
+
 def load_option_title(before: LoadOptions, after: LoadOptions) -> str:
     """Return the title of a change to the options that the input is loaded with."""
     for name, label in _LOAD_OPTIONS.items():
         old, new = getattr(before, name), getattr(after, name)
         if old != new:
             return f"{label} {' → '.join('Default' if x is None else f'{x:g}' for x in (old, new))}"
+    if before.exclude != after.exclude:
+        return _exclusion_title(before, after)
     if before.mask != after.mask:
         return "Mask Out Air" if after.mask == AUTOMATIC else "Clear Tissue Mask"
     return f"Read as {after.convention}" if before.convention != after.convention else "Change Load Options"

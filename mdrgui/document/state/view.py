@@ -39,6 +39,7 @@ CHOICES = {
     "theme": {"dark": "Dark", "light": "Light"},
 }
 ZOOM_RANGE = (0.1, 200.0)
+NOT_STORED = ("dwi", "volume")  # a project opens on its tensors, since its DWI may be slow to read, or gone
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,8 @@ class View:
     min_fa: float = Limits.min_fa  # this and the next two fields limit the streamlines
     max_angle: float = Limits.max_angle  # in degrees
     min_length: float = 3.0  # in voxels
+    dwi: bool = False  # show a volume of the DWI in place of the tensors that were fitted to it
+    volume: int = 0  # the number of that volume
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():

@@ -19,7 +19,7 @@ from mdrgui.document.state.masks import Masks
 from mdrgui.document.state.project_state import ProjectState
 from mdrgui.document.state.solver_result import SolverResult
 from mdrgui.document.state.task import Slice, Task
-from mdrgui.document.state.view import View
+from mdrgui.document.state.view import NOT_STORED, View
 from mdrgui.document.storing.parameters import settings_from
 from mdrgui.document.storing.stored_image import (
     Arrays,
@@ -42,7 +42,7 @@ from mdrgui_engine.solvers.stopping import Stop
 SUFFIX = ".mdrgui"
 VERSION = 1
 _MASK_MEMBERS = {"inpaint": "inpaint", "region": "mask"}
-_VIEW_FIELDS = {field.name for field in fields(View)}
+_VIEW_FIELDS = {field.name for field in fields(View)} - {*NOT_STORED}
 
 
 def is_project(path: Path) -> bool:
@@ -88,7 +88,7 @@ def save_project(state: ProjectState, path: Path, copy_of: Path | None = None) -
         "whole_volume": state.whole_volume,
         "names": list(state.names.items()),
         "imported": state.imported,
-        "view": asdict(state.view),
+        "view": {name: value for name, value in asdict(state.view).items() if name in _VIEW_FIELDS},
         "result": result and _store_result(result, "result", arrays),
         "finished": finished and _store_result(finished, "finished", arrays),
     }  # fmt: skip

@@ -7,6 +7,7 @@ from mdrgui.render.context import RenderContext
 from mdrgui.render.layers import (
     background,
     crosshair,
+    dwi,
     glyphs,
     grains,
     marks,
@@ -40,4 +41,13 @@ LAYERS = (
     Layer(pending.draw, ("after", "removed"), on_top=True),
     Layer(tissue.draw_outline, name="tissue", on_top=True),
     Layer(crosshair.draw, ("before", "after", "removed"), on_top=True),
+)
+# The layers while the panes show a DWI volume in place of the tensors.
+DWI_LAYERS = (
+    Layer(dwi.draw, ("before", "after", "removed")),
+    *(
+        layer
+        for layer in LAYERS
+        if layer.draw in (marks.draw, streamlines.draw, tissue.draw_outline, crosshair.draw)
+    ),
 )

@@ -39,7 +39,8 @@ class Command(NamedTuple):
 
     The command is enabled while a document is open and `when` returns True. If `when` is None, it is always
     enabled, even with no document. `checked` makes it a toggle. `text_and_icon` overrides `text` and `icon`
-    for a command whose label depends on the state, such as Run and Pause.
+    for a command whose label depends on the state, such as Run and Pause. A command with `offered` is hidden
+    unless that returns True for the open document.
     """
 
     name: str
@@ -51,8 +52,14 @@ class Command(NamedTuple):
     when: Callable[[Context], bool] | None = lambda context: True
     checked: Callable[[Context], bool] | None = None
     text_and_icon: Callable[[Context], tuple[str, str]] | None = None
+    offered: Callable[[Context], bool] | None = None
+
+    def visible(self, context: Context) -> bool:
+        return self.offered is None or (context.controller.open is not None and self.offered(context))
 
     def enabled(self, context: Context) -> bool:
+        if not self.visible(context):
+            return False
         return self.when is None or (context.controller.open is not None and self.when(context))
 
 

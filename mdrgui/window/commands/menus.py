@@ -2,9 +2,9 @@
 
 from functools import partial
 
-from PyQt6.QtCore import QSignalBlocker, QSize
+from PyQt6.QtCore import QSignalBlocker, QSize, Qt
 from PyQt6.QtGui import QAction, QKeySequence
-from PyQt6.QtWidgets import QMenu, QMenuBar, QSpinBox, QToolBar
+from PyQt6.QtWidgets import QMenu, QMenuBar, QSpinBox, QToolBar, QToolButton
 
 from mdrgui.document.state.masks import KINDS, TISSUE
 from mdrgui.image import kind_of
@@ -95,6 +95,10 @@ class Menus:
             toolbar.addSeparator()
         for widget in (plain_label(" Mask "), self.kind, plain_label("  Brush "), self.brush_width):
             toolbar.addWidget(widget)
+        toolbar.addWidget(plain_label("    "))
+        toolbar.addAction(self.actions["dwi"])
+        if isinstance(button := toolbar.widgetForAction(self.actions["dwi"]), QToolButton):
+            button.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
         return toolbar
 
     def _choose_mask(self, kind: str) -> None:
@@ -120,6 +124,7 @@ class Menus:
     def _sync(self) -> None:
         context = self._context
         for command in self._commands:
+            self.actions[command.name].setVisible(command.visible(context))
             self.actions[command.name].setEnabled(command.enabled(context))
             if command.checked:
                 self.actions[command.name].setChecked(command.checked(context))

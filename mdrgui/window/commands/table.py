@@ -6,8 +6,9 @@ from typing import Any
 
 from mdrgui.document.analysis.tracts import live_seeds
 from mdrgui.document.document import Document
-from mdrgui.document.editing import painting
+from mdrgui.document.editing import excluding, painting
 from mdrgui.document.state.planes import first_view
+from mdrgui.document.state.task import Slice
 from mdrgui.document.state.view import CHOICES
 from mdrgui.document.storing.examples import PRESETS
 from mdrgui.image import kind_of, map_titles
@@ -140,6 +141,52 @@ def _toggle_three_planes(c: Context) -> None:
     c.document.set_view(orthogonal=three_planes, three_d=False, pan=(0, 0))
 
 
+def _has_dwi(c: Context) -> bool:
+    return bool(c.controller.scene and c.controller.scene.dwi.exists)
+
+
+def _shows_dwi(c: Context) -> bool:
+    return bool(c.controller.scene and c.controller.scene.dwi.is_on)
+
+
+def _shown_volume(c: Context) -> int | None:
+    """Return the number of the DWI volume that the panes show, or None if they show none."""
+    scene = c.controller.scene
+    return scene.dwi.volume if scene and scene.dwi.is_on and scene.dwi.fit else None
+
+
+def _change_volume(name: str, text: str, key: str, step: int) -> Command:
+    def run(c: Context) -> None:
+        assert c.controller.scene
+        c.controller.scene.dwi.step(step)
+
+    return Command(name, text, run, key, when=lambda c: _shown_volume(c) is not None, offered=_has_dwi)
+
+
+def _exclusion(part: str, key: str) -> Command:
+    """Return the command that excludes the shown "volume" or its shown "slice", or includes it again."""
+
+    def where(c: Context) -> Slice | None:
+        return c.document.plane.slice if part == "slice" else None
+
+    def run(c: Context) -> None:
+        c.tool.cancel(c.document)
+        excluding.toggle_exclusion(c.document, _shown_volume(c) or 0, where(c))
+
+    def when(c: Context) -> bool:
+        volume = _shown_volume(c)
+        return volume is not None and not (part == "slice" and excluding.is_excluded(c.document, volume))
+
+    def label(c: Context) -> tuple[str, str]:
+        is_excluded = when(c) and excluding.is_excluded(c.document, _shown_volume(c) or 0, where(c))
+        return f"{'Include' if is_excluded else 'Exclude'} {part.capitalize()}", ""
+
+    what = "this slice of this volume" if part == "slice" else "this whole volume"
+    tip = f"Leave {what} out of the fit, or include it again"
+    text = f"Exclude {part.capitalize()}"
+    return Command(f"exclude_{part}", text, run, key, "", tip, when, text_and_icon=label, offered=_has_dwi)
+
+
 def _run_or_pause(c: Context) -> tuple[str, str]:
     return ("Pause", "pause") if c.controller.open and c.controller.runner.busy else ("Run", "run")
 
@@ -171,6 +218,7 @@ MENUS: dict[str, list[Row]] = {
         Command("save_as", "Save Project &As…", lambda c: c.saver.save_project(rename=True), "Ctrl+Shift+S"),
         SEPARATOR,
         Command("export", "&Export Result…", lambda c: c.saver.export_image(), "Ctrl+E", "export"),
+        Command("export_dwi", "Export &Denoised DWI…", lambda c: c.saver.export_dwi(), offered=_has_dwi),
         Submenu("maps", "Export &Map", _maps),
         Command("orientations", "Export Orientation Histogram…", lambda c: c.saver.export_orientations(),
                 when=lambda c: "orientation" in kind_of(c.document.image).maps),
@@ -195,6 +243,11 @@ MENUS: dict[str, list[Row]] = {
         Command("redo", "&Redo", _edit_mask(lambda document, kind: document.redo()), "Ctrl+Shift+Z Ctrl+Y",
                 "redo", when=lambda c: c.document.can_redo,
                 text_and_icon=lambda c: (_with_step_title("&Redo", c, redo=True), "redo")),
+        SEPARATOR,
+        _exclusion("slice", "X"),
+        _exclusion("volume", "Shift+X"),
+        Command("include_all", "Include All Volumes and Slices", lambda c: excluding.include_all(c.document),
+                when=lambda c: bool(c.document.state.data_source.options.exclude), offered=_has_dwi),
     ],
     "&Mask": [
         *(_tool(name) for name in TOOLS if name != "seed"),
@@ -230,6 +283,12 @@ MENUS: dict[str, list[Row]] = {
                 checked=lambda c: bool(c.controller.scene and c.controller.scene.camera.orthogonal)),
         Command("next", "Next Slice", _change_slice(1), "PgUp", when=_is_volume),
         Command("previous", "Previous Slice", _change_slice(-1), "PgDown", when=_is_volume),
+        SEPARATOR,
+        Command("dwi", "Show DWI", lambda c: c.document.set_view(dwi=not _shows_dwi(c), three_d=False), "6",
+                "volumes", "Show the measured and the denoised DWI, and find dropouts", checked=_shows_dwi,
+                offered=_has_dwi),
+        _change_volume("next_volume", "Next Volume", ".", 1),
+        _change_volume("previous_volume", "Previous Volume", ",", -1),
         SEPARATOR,
         Command("flip", "Toggle Input and Result", _flip, "F", "flip"),
         Command("both", "Side by Side", _view(layout="both"), "S"),

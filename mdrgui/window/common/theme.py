@@ -10,6 +10,7 @@ from mdrgui.render.colours import THEMES
 from mdrgui.window.common.qt import Child, signal
 
 ACCENT, GOOD, WARNING, MUTED = "#3d8bfd", "#2e9e5b", "#d98a00", "#848b98"
+LEFT_OUT = "#ff5252"  # marks the measurements that a fit did not use
 MUTED_STYLE, WARNING_STYLE = f"color: {MUTED}", f"color: {WARNING}; font-weight: bold"
 # The background colours of the window, of entry fields and of buttons, by theme.
 _SURFACES = {"dark": ("#1f222a", "#16181e", "#2c303a"), "light": ("#f1f2f5", "#ffffff", "#f8f9fb")}

@@ -72,10 +72,11 @@ class DisplayControls(QWidget):
         applies = {"glyph": display.glyphs, "background": display.glyphs, "colour": display.colourings}
         for name, choice in self.choices.items():
             choice.show_value(colour if name == "colour" else getattr(view, name))
-            choice.setEnabled(bool(name == "layout" or applies.get(name, name in display.switches)))
+            is_used = applies.get(name, name in display.switches) and not scene.dwi.is_on
+            choice.setEnabled(bool(name == "layout" or is_used))
         self.choices["colour"].show_only(list(display.colourings) or [view.colour])
         self._form.setRowVisible(self.switches["boundaries"], "boundaries" in display.switches)
-        self.sliders["size"].setEnabled(bool(display.glyphs))
+        self.sliders["size"].setEnabled(bool(display.glyphs) and not scene.dwi.is_on)
         for name, switch in self.switches.items():
             with QSignalBlocker(switch):
                 switch.setChecked(getattr(view, name))
@@ -83,7 +84,7 @@ class DisplayControls(QWidget):
             slider.show_value(getattr(view, name))
             self._form.setRowVisible(slider, name == "size" or scene.document.state.seeds is not None)
         for name in ("true_size", "along"):
-            self.switches[name].setEnabled(name in display.switches)
+            self.switches[name].setEnabled(name in display.switches and not scene.dwi.is_on)
         self.switches["radiological"].setEnabled(scene.document.plane.anatomical)
         for choice_name, available in (("background", display.backgrounds), ("glyph", display.glyphs)):
             for name in CHOICES[choice_name]:

@@ -14,6 +14,7 @@ from mdrgui.document.state.task import is_slow
 from mdrgui.render.scene import Scene
 from mdrgui.window.common.qt import Child, signal
 from mdrgui.window.execution.checker import Checker
+from mdrgui.window.execution.dwi_loader import DwiLoader
 from mdrgui.window.execution.jobs import Jobs
 from mdrgui.window.execution.open_document import OpenDocument
 from mdrgui.window.execution.runner import Runner
@@ -34,6 +35,7 @@ class DocumentController(Child):
     failed = signal(object)  # an exception to show to the user
     announced = signal(str)  # a message for the status bar
     reload_failed = signal(object)  # a `ReloadFailure`: the requested load options could not be applied
+    dwi_exported = signal(str, str)  # a file's name, and the warnings about its denoised DWI, if any
 
     def __init__(self, parent: QObject) -> None:
         super().__init__(parent)
@@ -61,13 +63,17 @@ class DocumentController(Child):
         return self._current.runner
 
     @property
+    def dwi_loader(self) -> DwiLoader:
+        return self._current.dwi_loader
+
+    @property
     def scene(self) -> Scene | None:
         return self.open.scene if self.open else None
 
     @property
     def shown_jobs(self) -> Jobs:
         """The job queue whose progress the status bar shows."""
-        queues = (self.jobs, self.open.jobs, self.open.reload_jobs) if self.open else ()
+        queues = (self.jobs, self.open.jobs, self.open.reload_jobs, self.dwi_loader.jobs) if self.open else ()
         return next((jobs for jobs in queues if jobs.label), self.jobs)
 
     @property
@@ -85,12 +91,16 @@ class DocumentController(Child):
     def can_cancel(self) -> bool:
         if self.jobs.can_cancel or self.solving_volume:
             return True
-        return bool(self.open and (self.document.state.reloading or self.open.jobs.stage.step))
+        if not self.open:
+            return False
+        return bool(self.document.state.reloading or self.open.jobs.stage.step or self.dwi_loader.jobs.label)
 
     def cancel(self) -> None:
         """Cancel the job or the restoration that the status bar's progress bar shows."""
         if self.open and self.shown_jobs is self.open.jobs:
             self.open.jobs.stop_step()
+        elif self.open and self.shown_jobs is self.dwi_loader.jobs:
+            self.dwi_loader.cancel()
         self.jobs.cancel()
         if self.open:
             self.document.cancel_reload()
@@ -115,6 +125,7 @@ class DocumentController(Child):
         if self.open:
             self._forward_signals(self.open.jobs)
             self._forward_signals(self.open.reload_jobs)
+            self._forward_signals(self.open.dwi_loader.jobs)
             self.open.reload_failed.connect(self.reload_failed)
             self.open.changed.connect(self._forward_change)
             self.open.runner.switched.connect(self.changed)

@@ -12,6 +12,7 @@ from mdrgui.document.state.masks import TISSUE
 from mdrgui.image import Image, data_source_of, kind_of
 from mdrgui.render.scene import Scene
 from mdrgui.window.common.qt import Child, signal
+from mdrgui.window.execution.dwi_loader import DwiLoader
 from mdrgui.window.execution.jobs import Jobs
 from mdrgui.window.execution.runner import Runner
 from mdrgui.writing.outputs import inputs_of
@@ -30,6 +31,8 @@ class OpenDocument(Child):
         self.runner = Runner(self, self.document, scene.visible_region(*self._pane_size))
         self.jobs = Jobs(self)  # imports and writes, whose outcome is always reported
         self.reload_jobs = Jobs(self)  # reload the image when the requested load options change
+        self.dwi_loader = DwiLoader(self, scene, self.runner, self.jobs)
+        self.dwi_loader.updated.connect(lambda: self.changed.emit(Change.VIEW))
         self.noise = ""  # the noise estimate as text; empty until it has been measured
         self._background_jobs = Jobs(self)  # not shown in the status bar, and never waited for
         self._measure_noise()
@@ -88,16 +91,19 @@ class OpenDocument(Child):
     def _on_change(self, change: Change) -> None:
         if Change.IMAGE in change:
             self.scene = Scene(self.document, self.scene)
+            self.dwi_loader.follow(self.scene)
             self._measure_noise()
         if change & (Change.IMAGE | Change.LOAD_OPTIONS):
             self._reload_if_needed()
         if change & (Change.IMAGE | Change.VIEW):
             self.runner.set_visible_region(self.scene.visible_region(*self._pane_size))
         self.runner.on_change(change)
+        self.dwi_loader.update()
         self.changed.emit(change)
 
     def close(self) -> None:
         self.document.on_change = lambda change: None
+        self.dwi_loader.close()
         for jobs in (self.jobs, self.reload_jobs, self._background_jobs):
             jobs.close()
         self.runner.close()

@@ -9,6 +9,7 @@ from pathlib import Path
 from PyQt6.QtWidgets import QApplication, QWidget
 
 from mdrgui.document.analysis import regions
+from mdrgui.document.analysis.denoised_dwi import DenoisedDwi
 from mdrgui.document.analysis.orientations import save_orientations
 from mdrgui.document.document import Document
 from mdrgui.document.editing.command import command_for
@@ -27,20 +28,24 @@ from mdrgui.kinds.parts import Holds
 from mdrgui.notes import NOTES
 from mdrgui.provenance import EXAMPLE
 from mdrgui.render.canvas import Canvas
-from mdrgui.window.common.messages import Button, Messages
+from mdrgui.render.shown_dwi import Denoising
+from mdrgui.window.common.messages import Button, Messages, as_sentence
 from mdrgui.window.execution.controller import DocumentController
 from mdrgui.window.execution.open_document import OpenDocument
 from mdrgui.window.execution.recovery import data_folder
 from mdrgui.window.files.dialogs import Destination, choose_output
 from mdrgui.window.files.finishing import ready_to_export
 from mdrgui.window.files.recent import last_folder, remember
+from mdrgui.writing.dwi import DWI_ENDINGS, dwi_outputs
 from mdrgui.writing.export_formats import check_holds, export_formats_for
 from mdrgui.writing.outputs import Output, check_outputs, image_output, map_output, mask_output
 from mdrgui.writing.saving import check_output, save_image, save_map, save_mask
 from mdrgui_engine.errors import InputError
+from mdrgui_engine.progress import step
 
 _FIGURE_WIDTH = 3200  # pixels
 _CSV, _JSON = [ExportFormat("CSV", ".csv")], [ExportFormat("JSON", ".json")]
+_DWI = [ExportFormat("MRtrix" if "mif" in ending else "NIfTI", ending) for ending in DWI_ENDINGS]
 
 
 def name_of(document: Document) -> str:
@@ -98,10 +103,12 @@ class Saver:
         write: Callable[[], object],
         remark: str = "",
         of_result: bool = False,
+        then: Callable[[], object] = lambda: None,
     ) -> None:
         """Call `write` in the background, and then report the file, `remark` and the writer's notes.
 
         With `of_result`, the file comes from the shown result, which is checked for harm once it is written.
+        `then` is called last, if the write has succeeded.
         """
         result = opened.document.shown if of_result else None
         remarks = [remark] if remark else []
@@ -115,6 +122,7 @@ class Saver:
             self.controller.announced.emit(" ".join([wrote, *remarks]).strip())
             if result:
                 self.controller.checker.check_export(path.name, result)
+            then()
 
         opened.jobs.start(f"Writing {path.name}", write_and_collect_notes, done)
 
@@ -146,6 +154,40 @@ class Saver:
                 self.controller.failed.emit(error)
                 return
             self._write_result(opened, path, lambda result: save_image(result.restored(), path, convention))
+
+    def export_dwi(self) -> None:
+        """Write the denoised DWI of the finished result, with its gradient files."""
+        with self.controller.hold_open() as opened:
+
+            def output(path: Path) -> Output:
+                check_outputs(files := dwi_outputs(opened.document.image, path), opened.inputs())
+                return files[0]
+
+            choice = self._choose(
+                opened, "Export the denoised DWI", "_denoised", _DWI, SUFFIXES, output=output
+            )
+            if choice and ready_to_export(self.window, opened, self.controller.checker, choice.path.name):
+                self._write_dwi(opened, choice.path)
+
+    def _write_dwi(self, opened: OpenDocument, path: Path) -> None:
+        """Denoise and write the DWI. If the panes show DWI, it is denoised once for them and the file."""
+        (result, caveats), shown = result_to_export(opened.document), opened.scene.dwi.denoising
+        denoising = shown if shown and shown.result is result else None
+
+        def write() -> None:
+            nonlocal denoising
+            with step("Denoising the DWI"):  # only a named step can be cancelled
+                denoising = denoising or Denoising(result, DenoisedDwi(result))
+            denoising.dwi.save(path)
+
+        def warn() -> None:
+            assert denoising
+            warnings = " ".join(map(as_sentence, denoising.dwi.warnings))
+            self.controller.dwi_exported.emit(path.name, warnings and f"Wrote {path.name}. {warnings}")
+            opened.dwi_loader.accept(denoising)
+
+        opened.dwi_loader.give_way()
+        self._write(opened, path, write, caveats, of_result=True, then=warn)
 
     def export_map(self, name: str) -> None:
         with self.controller.hold_open() as opened:

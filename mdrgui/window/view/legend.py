@@ -11,6 +11,11 @@ from mdrgui_engine.crystals.symmetry import Symmetry
 _WHEEL = 64  # the phase colour wheel's resolution in pixels, enough for any screen scaling
 
 
+def _end_text(value: float) -> str:
+    """Return an end of a colour scale to three digits, with thousands written out, as in 1900."""
+    return f"{float(f'{value:.3g}'):g}"
+
+
 class LegendBar(QWidget):
     def __init__(self) -> None:
         super().__init__()
@@ -70,10 +75,10 @@ class LegendBar(QWidget):
                     left += side + 6
                     write("0   (π/2 at the top)")
                 elif legend.colour_map:
-                    write(f"{legend.low:.3g}")
+                    write(_end_text(legend.low))
                     table, width = colour_table(legend.colour_map).tobytes(), 150 // len(self.legends) + 20
                     image = QImage(table, 256, 1, QImage.Format.Format_RGB888)
                     painter.drawImage(QRect(left, self.height() // 2 - 5, width, 10), image)
                     left += width + 6
-                    write(f"{legend.high:.3g}")
+                    write(_end_text(legend.high))
                 left += 14

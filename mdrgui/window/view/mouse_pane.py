@@ -132,8 +132,11 @@ class MousePane(Pane):
 
     def keyPressEvent(self, event: QKeyEvent | None) -> None:
         steps: dict[int, int] = {Qt.Key.Key_Up: 1, Qt.Key.Key_Down: -1}
+        volume_steps: dict[int, int] = {Qt.Key.Key_Right: 1, Qt.Key.Key_Left: -1}
         if event and self.scene and event.key() in steps:
             self._document.go_to_slice(self._document.plane.slice.position + steps[event.key()])
+        elif event and self.scene and self.scene.dwi.is_on and event.key() in volume_steps:
+            self.scene.dwi.step(volume_steps[event.key()])
         else:
             super().keyPressEvent(event)
 

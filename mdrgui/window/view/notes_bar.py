@@ -1,5 +1,7 @@
 """The bar above the panes, which says how the file was read and what needs the user's attention."""
 
+from functools import partial
+
 from PyQt6.QtWidgets import QGridLayout, QPushButton, QWidget
 
 from mdrgui.document.document import Document
@@ -44,13 +46,12 @@ class NotesBar(QWidget):
             plain_label(wrap=True, style=WARNING_STYLE),
             QPushButton("Dismiss"),
         )
-        self._export_warnings: dict[str, str] = {}  # by the file's name
+        self._export_warnings: dict[tuple[str, str], str] = {}  # by the file's name and the topic
         self.dismiss.clicked.connect(lambda: self._show_export_warnings({}))
         grid.addLayout(row(self.export_warning, self.dismiss, stretch=self.export_warning), 3, 0, 1, -1)
         self._show_export_warnings({})
-        controller.checker.export_checked.connect(
-            lambda name, text: self._show_export_warnings(self._export_warnings | {name: text})
-        )
+        controller.checker.export_checked.connect(partial(self._warn_of_export, "harm"))
+        controller.dwi_exported.connect(partial(self._warn_of_export, "DWI"))
         grid.setContentsMargins(0, 0, 0, 0)
         grid.addWidget(self.warning, 1, 0, 1, -1)
         for column, widget in enumerate((self.verdict, self.notes, *self.fixes.values(), self.change)):
@@ -58,8 +59,11 @@ class NotesBar(QWidget):
         grid.setColumnStretch(1, 1)
         self._colour = ""
 
-    def _show_export_warnings(self, warnings: dict[str, str]) -> None:
-        """Show which exported files are worse than their input. An empty text withdraws a file's warning."""
+    def _warn_of_export(self, topic: str, name: str, text: str) -> None:
+        self._show_export_warnings(self._export_warnings | {(name, topic): text})
+
+    def _show_export_warnings(self, warnings: dict[tuple[str, str], str]) -> None:
+        """Show the warnings about exported files. An empty text withdraws a warning."""
         self._export_warnings = {name: text for name, text in warnings.items() if text}
         self.export_warning.setText(text := "\n".join(self._export_warnings.values()))
         for widget in (self.export_warning, self.dismiss):
@@ -92,6 +96,15 @@ class NotesBar(QWidget):
                 button.setEnabled(getattr(requested, option) != fix.value)  # off while being applied
         result_warnings = document.shown.fill_warnings() if document.shown else []
         result_warnings += map(as_sentence, self._controller.checker.alpha_warnings)
+        scene = self._controller.scene
+        # Only for the whole volume: the bar would move the panes if it changed from slice to slice.
+        if (
+            scene
+            and scene.dwi.is_on
+            and (denoising := scene.dwi.denoising)
+            and not denoising.result.task.only
+        ):
+            result_warnings += map(as_sentence, denoising.dwi.warnings)
         self.warning.setText(" ".join(f"{text.rstrip('.')}." for text in warnings + result_warnings))
         if not keep_height:
             self.warning.setVisible(bool(self.warning.text()))

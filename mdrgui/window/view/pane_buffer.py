@@ -34,7 +34,8 @@ def _inputs(scene: Scene, role: PaneRole, size: tuple[int, int]) -> _Inputs:
     preview = document.preview if role.which != "before" else None
     state, mask = document.state, document.state.data_source.options.mask
     values = (role, view, size, state.seeds is None, mask, preview and preview.changes)
-    return _Inputs(values, (scene, state.anatomy, result, preview, *document.masks))
+    dwi = (scene.dwi.fit, scene.dwi.denoising if role.which != "before" else None)
+    return _Inputs(values, (scene, state.anatomy, result, preview, *dwi, *document.masks))
 
 
 class PaneBuffer:

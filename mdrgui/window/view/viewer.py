@@ -11,10 +11,10 @@ from PyQt6.QtWidgets import QGridLayout, QHBoxLayout, QSlider, QSpinBox, QWidget
 from mdrgui.document.state.task import Slice
 from mdrgui.document.state.view import CHOICES
 from mdrgui.render.canvas import Canvas
-from mdrgui.render.readout import describe_voxel
+from mdrgui.render.readout import describe_voxel, voxel_at
 from mdrgui.render.scene import PROVISIONAL, Scene
 from mdrgui.window.common.layouts import column
-from mdrgui.window.common.qt import repeating_timer
+from mdrgui.window.common.qt import repeating_timer, signal
 from mdrgui.window.common.widgets import Choice, ElidedLabel
 from mdrgui.window.execution.controller import DocumentController
 from mdrgui.window.view.legend import LegendBar
@@ -56,6 +56,8 @@ class _PaneGrid(QWidget):
 
 
 class Viewer(QWidget):
+    pointed_at = signal(object)  # the indices of the voxel under the pointer or the crosshair
+
     def __init__(self, canvas: Canvas, controller: DocumentController, tool: Tool) -> None:
         super().__init__()
         self.controller, self.tool = controller, tool
@@ -98,9 +100,14 @@ class Viewer(QWidget):
             readout.addWidget(line, *place)
         readout.setColumnStretch(0, 2)
         readout.setColumnStretch(1, 3)
-        self.setLayout(layout := column(self.notes_bar, self._grid, bottom, readout, stretch=self._grid))
-        layout.setContentsMargins(6, 4, 2, 0)
-        layout.setSpacing(4)
+        self._column = column(self.notes_bar, self._grid, bottom, readout, stretch=self._grid)
+        self._column.setContentsMargins(6, 4, 2, 0)
+        self._column.setSpacing(4)
+        self.setLayout(self._column)
+
+    def add_panel(self, panel: QWidget) -> None:
+        """Put a panel between the legends and the values of the voxel."""
+        self._column.insertWidget(self._column.count() - 1, panel)
 
     def _on_new_document(self) -> None:
         self._drawing_in = None
@@ -133,7 +140,12 @@ class Viewer(QWidget):
         self.notes_bar.show_document(document, keep_height=bool(self.tool.path))
         for pane in self.panes:
             remark = scene.remark(pane.role)
-            if pane.role.which != "before" and remark != PROVISIONAL:
+            if pane.role.which != "before" and scene.dwi.is_on:
+                if self.controller.runner.busy or self.controller.dwi_loader.busy:
+                    remark = "updating"
+                elif not document.shown:
+                    remark = "press Run"
+            elif pane.role.which != "before" and remark != PROVISIONAL:
                 if self.controller.runner.busy:
                     remark = "" if document.up_to_date else "updating"
                 elif not document.shown:
@@ -154,13 +166,15 @@ class Viewer(QWidget):
     def _update_readout(self) -> None:
         scene, pane = self.controller.scene, next((pane for pane in self.panes if pane.pointer), None)
         description = None
-        if scene and pane:
-            description = describe_voxel(scene, np.array(pane.pointer), pane.camera.plane)
-        elif scene and scene.camera.orthogonal:
-            document = scene.document
-            description = describe_voxel(scene, document.plane.cells(np.array(document.view.cursor)))
+        if scene and (pane or scene.camera.orthogonal):
+            plane = pane.camera.plane if pane else scene.document.plane
+            position = np.array(pane.pointer) if pane else plane.cells(np.array(scene.document.view.cursor))
+            description = describe_voxel(scene, position, plane)
+            if scene.dwi.is_on and (voxel := voxel_at(plane, position)) is not None:
+                self.pointed_at.emit(tuple(voxel.tolist()))
         place, before, after = description or ("", "", "")
-        texts = (place, before and f"Input:   {before}", after and f"Result:  {after}")
+        names = ("Measured: ", "Denoised:  ") if scene and scene.dwi.is_on else ("Input:   ", "Result:  ")
+        texts = (place, before and names[0] + before, after and names[1] + after)
         for line, text in zip(self.readout, texts, strict=True):
             line.setText(text)
 
