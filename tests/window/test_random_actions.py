@@ -264,7 +264,9 @@ class Monkey:
         assert self.window.controls.summary.headline.text() == checker.summary.headline
         if result.converged and not result.solved_locally and (fresh := self.expected()).converged:
             assert checker.summary.check.error_left == pytest.approx(fresh.check.error_left)
-            if result.settings.alpha:
+            if result.settings.alpha and result.iterate.problem.measured.any():
+                # The checks of earlier exports come before the curve.
+                wait(lambda: checker.curve and result.settings.alpha in checker.curve.errors)
                 assert checker.curve.errors[result.settings.alpha] == pytest.approx(fresh.check.error_left)
 
     def check_nothing_is_stale(self):

@@ -20,6 +20,7 @@ class VoxelPlot:
     def __init__(self, on_click: Callable[[int], object]) -> None:
         self.plot, self._on_click = new_plot(""), on_click
         self.plot.setTitle(None)
+        self.plot.getPlotItem().setContentsMargins(0, 6, 8, 0)  # room for the last ticks' labels
         self.plot.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.plot.setLabel("left", "Measured")
         self.plot.setLabel("bottom", "Fitted signal")
