@@ -41,7 +41,11 @@ def over_best(tensors: np.ndarray, model: str, alpha: float, error) -> tuple[flo
 
 def dwidenoise(scan: scans.Scan) -> np.ndarray:
     path = scan.write()
-    subprocess.run(["dwidenoise", "-quiet", "-force", path, path.with_name("denoised.nii")], check=True)
+    # Its default window of 5 voxels crashes on the four slices of many-shells.
+    window = ["-extent", "7,3,7"] * (scan.mask.shape[1] == 4)
+    subprocess.run(
+        ["dwidenoise", "-quiet", "-force", *window, path, path.with_name("denoised.nii")], check=True
+    )
     return scan.load(nib.load(path.with_name("denoised.nii")).get_fdata()).values
 
 
