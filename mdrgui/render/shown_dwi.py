@@ -9,6 +9,7 @@ from mdrgui.document.analysis.fitted_dwi import FittedDwi
 from mdrgui.document.document import Document
 from mdrgui.document.state.solver_result import SolverResult
 from mdrgui.image import data_source_of, kind_of
+from mdrgui.reading.measurements import Measurements
 from mdrgui_engine.arrays import Array
 from mdrgui_engine.grid.parts import Box
 
@@ -73,8 +74,10 @@ class ShownDwi:
 
     def accept(self, denoising: Denoising | None) -> None:
         self._denoising, self._volume = denoising, None
-        if denoising and (fit := self.current_fit):
-            denoising.dwi.measured = fit.measurements  # an equal scan, so that only one stays in memory
+
+    def measurements_for(self, result: SolverResult) -> Measurements | None:
+        """Return the scan behind a result if it is in memory, so that it need not be read again."""
+        return self.fit.measurements if self.fit and self.fit.image is result.task.image else None
 
     def values(self, which: str, part: Box | tuple[int, ...]) -> Array | None:
         """Return the shown volume in a box or a voxel, for the pane `which`; None if it is not ready.

@@ -52,10 +52,13 @@ class DenoisedDwi:
     """
 
     @single_threaded_blas()
-    def __init__(self, result: SolverResult, restored: Image | None = None) -> None:
-        """Read the scan again, and denoise it. `restored` is `result.restored()`, if the caller has it."""
+    def __init__(
+        self, result: SolverResult, restored: Image | None = None, measured: Measurements | None = None
+    ) -> None:
+        """Denoise the scan. Pass `result.restored()` and the scan's measurements if they are at hand."""
         check_has_dwi(result.task.image)
-        self.measured, self._restored = measurements_of(result.task.image), restored or result.restored()
+        self.measured = measured or measurements_of(result.task.image)
+        self._restored = restored or result.restored()
         self.voxels, self.warnings = result.finished(), list[str]()
         # A small region has too few voxels to learn from, so the tissue around it is denoised along with it.
         read, part = self.voxels.copy(), result.task.part

@@ -90,9 +90,8 @@ class DwiLoader(Child):
         elif not self._writes.busy:
             self._working_on = wanted
             label = "" if wanted.task.only else "Denoising the DWI"  # a slice is too quick for the status bar
-            self.jobs.start(
-                label, lambda: Denoising(wanted, DenoisedDwi(wanted)), self.accept, self._fail, "dwi"
-            )
+            denoise = partial(DenoisedDwi, wanted, measured=self._scene.dwi.measurements_for(wanted))
+            self.jobs.start(label, lambda: Denoising(wanted, denoise()), self.accept, self._fail, "dwi")
 
     def _accept_fit(self, fit: FittedDwi) -> None:
         self._working_on, self._scene.dwi.fit = None, fit

@@ -173,11 +173,12 @@ class Saver:
         """Denoise and write the DWI. If the panes show DWI, it is denoised once for them and the file."""
         (result, caveats), shown = result_to_export(opened.document), opened.scene.dwi.denoising
         denoising = shown if shown and shown.result is result else None
+        measured = opened.scene.dwi.measurements_for(result)
 
         def write() -> None:
             nonlocal denoising
             with step("Denoising the DWI"):  # only a named step can be cancelled
-                denoising = denoising or Denoising(result, DenoisedDwi(result))
+                denoising = denoising or Denoising(result, DenoisedDwi(result, measured=measured))
             denoising.dwi.save(path)
 
         def warn() -> None:
