@@ -17,6 +17,7 @@ from mdrgui.reading import axes
 from mdrgui.reading.exclusions import (
     Exclusion,
     check_exclusions,
+    describe_exclusions,
     excluded_measurements,
     excluded_slices,
     parse_exclusions,
@@ -34,6 +35,7 @@ from mdrgui_engine.settings import checked_number
 
 _SHELL_SLACK = 1.05  # a shell of b = 1000 has volumes a little above it
 _HIGH_B = 1500  # in s/mm²; beyond, the decay is clearly not exponential
+_LEAST_SHARE = 1e-4  # of the measurements. A smaller share of unusable ones gets no note.
 
 
 def volumes_up_to(b_max: float | None, gradients: Gradients) -> Array:
@@ -48,10 +50,13 @@ def volumes_up_to(b_max: float | None, gradients: Gradients) -> Array:
     return kept
 
 
-def _without_excluded(
-    exclusions: list[Exclusion], gradients: Gradients, fitted: Array, shape: tuple[int, ...]
+def without_excluded(
+    exclusions: list[Exclusion], bvals: Array, bvecs: Array, fitted: Array, shape: tuple[int, ...]
 ) -> tuple[Array, dict[int, Array]]:
-    """Return which of the `fitted` volumes are used, and the `excluded_slices` of those volumes."""
+    """Return which of the `fitted` volumes are used, and the `excluded_slices` of those volumes.
+
+    Raises `InputError` if the measurements that remain do not determine a tensor in every slice.
+    """
     check_exclusions(exclusions, shape)
     used, slices = fitted.copy(), excluded_slices(exclusions, shape)
     used[[one.volume for one in exclusions if one.axis is None]] = False
@@ -61,7 +66,7 @@ def _without_excluded(
             remaining[f"the volumes that remain in slice {'xyz'[axis]}={k}"] = used & ~table[k]
     for what, volumes in remaining.items():
         try:
-            diffusion.design_matrix(gradients.bvals[volumes], gradients.bvecs[volumes])
+            diffusion.design_matrix(bvals[volumes], bvecs[volumes])
         except InputError:
             raise InputError(
                 f"{what} do not determine a tensor; exclude fewer, and keep a b = 0 image"
@@ -116,14 +121,16 @@ def _with_gains(scan: Scan, bvals: Array, bvecs: Array) -> tuple[Scan, list[Note
     return scan._replace(gains=found.factors), [Note(Topic.FIT, text)]
 
 
-def _left_out_notes(fit: diffusion.Fit, options: LoadOptions) -> list[Note]:
-    texts = [f"Excluded from the fit: {options.exclude}."] if options.exclude else []
-    if fit.unusable:
-        share = f"{fit.unusable:.2%}" if fit.unusable >= 1e-4 else "Under 0.01%"
-        why = "0, not finite or in an excluded slice" if ":" in (options.exclude or "") else "0 or not finite"
-        texts.append(f"{share} of the measurements were left out because they are {why}.")
-    if options.robust:
-        texts.append(f"{fit.rejected:.2%} of the measurements were left out as dropouts or outliers.")
+def _left_out_notes(fit: diffusion.Fit, exclusions: list[Exclusion], robust: bool) -> list[Note]:
+    texts = [f"Excluded from the fit: {describe_exclusions(exclusions)}."] if exclusions else []
+    whole = {one.volume for one in exclusions if one.axis is None}
+    measurements = "the measurements in the remaining volumes" if whole else "the measurements"
+    if fit.unusable >= _LEAST_SHARE:
+        has_slices = any(one.volume not in whole for one in exclusions)
+        why = "0, not finite or in an excluded slice" if has_slices else "0 or not finite"
+        texts.append(f"{fit.unusable:.2%} of {measurements} were left out because they are {why}.")
+    if robust:
+        texts.append(f"{fit.rejected:.2%} of {measurements} were left out as dropouts or outliers.")
     return [Note(Topic.FIT, text) for text in texts]
 
 
@@ -157,7 +164,8 @@ def from_dwi(path: Path, array: FileArray, options: LoadOptions) -> Image | None
     diffusion.design_matrix(gradients.bvals, gradients.bvecs)  # refuses a useless table before it is used
     kept = volumes_up_to(options.b_max, gradients)
     diffusion.design_matrix(gradients.bvals[kept], gradients.bvecs[kept])
-    used, slices = _without_excluded(parse_exclusions(options.exclude), gradients, kept, array.data.shape)
+    exclusions = parse_exclusions(options.exclude)
+    used, slices = without_excluded(exclusions, gradients.bvals, gradients.bvecs, kept, array.data.shape)
     bvals, bvecs = gradients.bvals[used], gradients.bvecs[used]
     scan, on_gains = _with_gains(_take_scan(array, used), bvals, bvecs)
     factors = np.ones(len(used)) if scan.gains is None else scan.gains
@@ -170,7 +178,7 @@ def from_dwi(path: Path, array: FileArray, options: LoadOptions) -> Image | None
     del scan
     fit = diffusion.fit_signals(signals, bvals, bvecs, mask, robust, excluded_measurements(slices, mask))
     del signals
-    notes = [*_remarks(gradients, kept), *on_gains, *_left_out_notes(fit, options)]
+    notes = [*_remarks(gradients, kept), *on_gains, *_left_out_notes(fit, exclusions, robust)]
     if array.record.get("dwi") == "denoised":
         text = (
             "mdrgui has denoised this DWI already, so its noise cannot be measured. Do not denoise it again."

@@ -49,6 +49,22 @@ def exclusions_text(exclusions: Iterable[Exclusion]) -> str | None:
     return ",".join(map(str, ranked)) or None
 
 
+def describe_exclusions(exclusions: Iterable[Exclusion]) -> str:
+    """Return words such as "volume 4; slice z=3 of volume 7". Slices of excluded volumes are not listed."""
+
+    def listed(noun: str, names: list[str]) -> str:
+        return f"{noun}{'s' * (len(names) > 1)} {', '.join(names)}"
+
+    distinct = set(exclusions)
+    whole = sorted(one.volume for one in distinct if one.axis is None)
+    slices: dict[int, list[str]] = {}
+    for volume, axis, position in sorted(one for one in distinct if one.volume not in whole):
+        slices.setdefault(volume, []).append(f"{'xyz'[axis or 0]}={position}")
+    parts = [listed("volume", list(map(str, whole)))] if whole else []
+    parts += [f"{listed('slice', names)} of volume {volume}" for volume, names in slices.items()]
+    return "; ".join(parts)
+
+
 def normalised_exclusions(given: object) -> str | None:
     """Return the option's value in the one spelling that projects and fingerprints hold."""
     return exclusions_text(parse_exclusions(given))

@@ -14,7 +14,7 @@ from helpers.flawed_scan import (
 )
 
 import mdrgui
-from mdrgui.image import kind_of, with_meta
+from mdrgui.image import kind_of, meta_of, with_meta
 from mdrgui.reading.exclusions import normalised_exclusions
 from mdrgui.reading.measurements import measurements_of
 
@@ -90,3 +90,15 @@ def test_wrong_exclusions_are_refused(path, given, message):
 
 def test_exclusions_are_for_dwi(cli):
     assert "exclude is for fitting DWI" in cli.refused("info", "example:slice", "--exclude", 0)
+
+
+def test_the_notes_name_the_exclusions_in_words_and_give_a_true_share(path):
+    def notes(exclude):
+        return " ".join(map(str, meta_of(mdrgui.load(path, exclude=exclude)).notes))
+
+    text = notes("4,4:z=1,7:z=3,7:z=2,9:z=3")
+    assert "fit: volume 4; slices z=2, z=3 of volume 7; slice z=3 of volume 9." in text
+    found = measurements_of(mdrgui.load(path, exclude="4,7:z=3,7:z=2,9:z=3"))
+    share = np.delete(found.left_out, 4, axis=1).mean()
+    assert f"{share:.2%} of the measurements in the remaining volumes" in text
+    assert "were left out" not in notes("4,4:z=1")

@@ -69,13 +69,14 @@ class FittedDwi:
         rows = np.sort(rng.permutation(count)[: _MOST_SAMPLED // len(self.bvals)])
         with step("Comparing the DWI with the fit"):
             sample, shell = self._fit_of_sample(rows), _shell_numbers(self.bvals)
-        self.tables = slice_tables(*sample, self._voxels[rows], mask.shape, shell, self.measurements.fitted)
+        fitted, is_b0 = self.measurements.fitted, unweighted(self.bvals)
+        self.tables = slice_tables(*sample, self._voxels[rows], mask.shape, shell, fitted, is_b0)
         self.white = np.ones(len(shell))
         measured, predicted, _ = (part[:, :: len(rows) // _RANGE_SAMPLE + 1] for part in sample)
         for members in (shell == number for number in np.unique(shell)):
             self.white[members] = float(f"{robust_range(measured[members], from_zero=True)[1]:.2g}")
         # One span for all shells: a lone b = 0 volume is fitted exactly, and has no residuals of its own.
-        errors = np.abs(measured - predicted)[self.measurements.fitted]
+        errors = np.abs(measured - predicted)[fitted]
         typical = np.median(errors[np.isfinite(errors)]) if np.isfinite(errors).any() else 0
         self.residual_span = float(f"{max(_RESIDUAL_SPAN * typical, 1e-3 * self.white.max()):.2g}")
 

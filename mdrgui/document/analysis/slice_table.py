@@ -32,6 +32,8 @@ class SliceTable(NamedTuple):
     change: the slice's signal over the expected signal, less 1. It is NaN where nothing was fitted.
     left_out: the share of the slice's measurements that the fit did not use.
     dropouts, suspects: masks, as the module describes them.
+    only_b0: true where a volume is the only b = 0 volume in a slice's fit. The fit follows such a volume, so
+        a loss of signal in it does not show in `change`.
     """
 
     voxels: Array
@@ -39,6 +41,7 @@ class SliceTable(NamedTuple):
     left_out: Array
     dropouts: Array
     suspects: Array
+    only_b0: Array
 
 
 def _median(values: Array, fallback: float) -> Array:
@@ -47,7 +50,14 @@ def _median(values: Array, fallback: float) -> Array:
 
 
 def _table(
-    measured: Array, predicted: Array, used: Array, positions: Array, slices: int, shell: Array, fitted: Array
+    measured: Array,
+    predicted: Array,
+    used: Array,
+    positions: Array,
+    slices: int,
+    shell: Array,
+    fitted: Array,
+    is_b0: Array,
 ) -> SliceTable:
     count = len(positions)
     summing = csr_array((np.ones(count, np.float32), (positions, np.arange(count))), (slices, count))
@@ -64,7 +74,9 @@ def _table(
     is_large = voxels >= min(_FEWEST_VOXELS, voxels.max())
     dropouts = is_large & (left_out >= _DROPOUT)
     suspects = is_large & ~dropouts & (-change > np.maximum(_LEAST_LOSS, _LEAST_DEVIATIONS * spread))
-    return SliceTable(voxels, change, left_out, dropouts, suspects)
+    used_b0 = is_b0 & (left_out < 1)
+    only_b0 = used_b0 & (used_b0.sum(1, keepdims=True) == 1)
+    return SliceTable(voxels, change, left_out, dropouts, suspects, only_b0)
 
 
 def slice_tables(
@@ -75,14 +87,16 @@ def slice_tables(
     grid: tuple[int, ...],
     shell: Array,
     fitted: Array,
+    is_b0: Array,
 ) -> list[SliceTable]:
     """Return a table for each axis of the grid, from n of its voxels, whose flat indices are `voxels`.
 
     The first three arguments are `(volumes, n)`, as in `VoxelFit`. `shell` has the number of each volume's
-    shell, and `fitted` is false for the volumes beyond the largest b-value of the fit.
+    shell, `fitted` is false for the volumes beyond the largest b-value of the fit, and `is_b0` is true for
+    the unweighted volumes.
     """
     tables = [
-        _table(measured, predicted, used, positions, slices, shell, fitted)
+        _table(measured, predicted, used, positions, slices, shell, fitted, is_b0)
         for positions, slices in zip(np.unravel_index(voxels, grid), grid, strict=True)
     ]
     # The noise of a slice's mean falls with the root of its number of voxels.

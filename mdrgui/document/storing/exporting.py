@@ -11,8 +11,9 @@ from mdrgui.document.state.project_state import ProjectState
 from mdrgui.document.state.solver_result import SolverResult
 from mdrgui.document.state.task import Task
 from mdrgui.formats.registry import split_name
-from mdrgui.image import kind_of, statistics_of
+from mdrgui.image import Image, kind_of, meta_of, statistics_of
 from mdrgui.provenance import EXAMPLE
+from mdrgui.reading.measurements import measurements_of
 from mdrgui_engine.grid.states import State
 
 
@@ -85,3 +86,12 @@ def result_to_export(document: Document) -> tuple[SolverResult, str]:
         "" if region is None or region.all() else "Only the voxels in the Region mask are restored.",
     ]
     return result if document.up_to_date else replace(result, stop=None), " ".join(filter(None, caveats))
+
+
+def check_dwi_exists(image: Image) -> None:
+    """Raise `InputError` if a file of the image's DWI is gone. Nothing is read if all the files exist."""
+    meta = meta_of(image)
+    source = meta.origin or meta.data_source
+    names = (name for name, digest in source.files if digest and name != source.options.mask)
+    if not all(Path(meta.moved.get(name, name)).exists() for name in names):
+        measurements_of(image)  # fails at once, with the message that names the file

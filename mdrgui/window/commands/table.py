@@ -63,6 +63,7 @@ def _with_step_title(label: str, c: Context, redo: bool) -> str:
 
 def _restore_best(c: Context) -> None:
     c.document.ask_for_best()
+    c.controller.dwi_loader.resume()
     if not (c.controller.runner.running or c.document.is_final):
         c.controller.runner.set_running(True)
 
@@ -171,7 +172,10 @@ def _exclusion(part: str, key: str) -> Command:
 
     def run(c: Context) -> None:
         c.tool.cancel(c.document)
-        excluding.toggle_exclusion(c.document, _shown_volume(c) or 0, where(c))
+        assert c.controller.scene
+        dwi = c.controller.scene.dwi
+        assert dwi.fit
+        excluding.toggle_exclusion(c.document, dwi.fit.measurements, dwi.volume, where(c))
 
     def when(c: Context) -> bool:
         volume = _shown_volume(c)
@@ -185,6 +189,12 @@ def _exclusion(part: str, key: str) -> Command:
     tip = f"Leave {what} out of the fit, or include it again"
     text = f"Exclude {part.capitalize()}"
     return Command(f"exclude_{part}", text, run, key, "", tip, when, text_and_icon=label, offered=_has_dwi)
+
+
+def _toggle_running(c: Context) -> None:
+    """Run or pause the solver. If only the cancelled denoising of the DWI is missing, run that alone."""
+    if not (c.controller.dwi_loader.resume() and c.document.is_final):
+        c.controller.runner.set_running(not c.controller.runner.busy)
 
 
 def _run_or_pause(c: Context) -> tuple[str, str]:
@@ -310,8 +320,8 @@ MENUS: dict[str, list[Row]] = {
         Command("best", "Best Restoration", _restore_best, "Ctrl+B",
                 tip="Restore everything with the recommended model and automatic α, without DWI dropouts"),
         SEPARATOR,
-        Command("run", "Run", lambda c: c.controller.runner.set_running(not c.controller.runner.busy),
-                "Space", "run", "Run or pause the solver", text_and_icon=_run_or_pause),
+        Command("run", "Run", _toggle_running, "Space", "run", "Run or pause the solver",
+                text_and_icon=_run_or_pause),
         Command("step", "Step", lambda c: c.controller.runner.step(), "N", "step", "Run one iteration"),
         Command("cancel", "Cancel", lambda c: c.controller.cancel(), "Esc", when=None),
         Command("reset", "Reset", lambda c: c.controller.runner.reset(), "Ctrl+R", "reset",

@@ -9,7 +9,8 @@ from PyQt6.QtGui import QAction
 from PyQt6.QtWidgets import QGridLayout, QLabel, QMenu, QSpinBox, QToolButton, QWidget
 
 from mdrgui.document.analysis.fitted_dwi import FittedDwi
-from mdrgui.document.editing.excluding import excluded_table
+from mdrgui.document.document import Document
+from mdrgui.document.editing.excluding import excluded_table, slices_excluded_across
 from mdrgui.window.common.layouts import row
 from mdrgui.window.common.qt import single_shot_timer
 from mdrgui.window.common.theme import LEFT_OUT, MUTED_STYLE
@@ -24,9 +25,10 @@ _PLOT_MS = 40  # between redraws of the voxel's plot, whose axes would hold up t
 _EXCLUDING = ("exclude_slice", "exclude_volume")  # the commands that have buttons
 _KEY_TIP = (
     "<p>A cell is darker where the slice has less signal than the fit predicts.</p>"
-    "<p><b>Dropout:</b> the fit left out a quarter of the slice or more.<br>"
+    "<p><b>Left out:</b> the fit did not use a quarter of the slice or more, as dropouts or zeros.<br>"
     "<b>Suspect:</b> the slice has lost signal, but is still in the fit. Try Best Restoration."
-    "<br><b>Excluded:</b> you have left it out of the fit.</p>"
+    "<br><b>Excluded:</b> you have left it out of the fit. Excluded slices of other planes are counted "
+    "separately, and are drawn only in their own plane.</p>"
 )
 
 
@@ -141,16 +143,21 @@ class DwiPanel(QWidget):
         about = describe_cell(table, (position, volume), excluded[position, volume])
         about = about if is_current else "refitting…"
         self.about.setText(f"b = {fit.bvals[volume]:.6g} · {about}")
-        self._show_key(fit, axis, excluded)
+        self._show_key(document, fit, axis, excluded)
 
-    def _show_key(self, fit: FittedDwi, axis: int, excluded: Array) -> None:
-        """Explain the grid's marks with their counts, and say if only another plane has marks."""
+    def _show_key(self, document: Document, fit: FittedDwi, axis: int, excluded: Array) -> None:
+        """Explain the grid's marks with their counts, and mention other planes' marks and exclusions."""
         masks = fit.tables[axis].dropouts & ~excluded, fit.tables[axis].suspects & ~excluded, excluded
         entries = (
             f"<span style='color: {colour}'>{sign}</span> {name} ({np.count_nonzero(mask):,})"
             for (name, (_, sign, colour)), mask in zip(MARKS.items(), masks, strict=True)
         )
-        self.key.setText(" &nbsp; ".join(entries))
+        elsewhere = "".join(
+            f", and {count:,} {'xyz'[other]} slice{'s' * (count > 1)}"
+            for other in range(3)
+            if other != axis and (count := slices_excluded_across(document, other))
+        )
+        self.key.setText(" &nbsp; ".join(entries) + elsewhere)
         hint = "Darker cells have lost signal. Click one to see it."
         for other, table in enumerate(fit.tables):
             if other != axis and (table.dropouts | table.suspects).any():

@@ -13,7 +13,7 @@ from mdrgui.window.common.theme import ACCENT, LEFT_OUT, MUTED, WARNING
 from mdrgui.window.controls.plots import new_plot
 from mdrgui_engine.arrays import Array
 
-MARKS = {"Dropout": ("x", "✕", LEFT_OUT), "Suspect": ("t", "▼", WARNING), "Excluded": ("s", "■", ACCENT)}
+MARKS = {"Left out": ("x", "✕", LEFT_OUT), "Suspect": ("t", "▼", WARNING), "Excluded": ("s", "■", ACCENT)}
 _DARKEST = 0.3  # the loss of signal at which a cell is black. Chosen by hand.
 _USUAL_GREY = 105  # of a slice with the expected signal
 _AS_FITTED = 0.02  # a smaller change of signal is not worth a number. Chosen by hand.
@@ -70,7 +70,7 @@ class SliceGrid:
         self._cells.setImage(cells, levels=(0, 255))
         self._cells.setRect(box := QRectF(-0.5, -0.5, volumes, slices))
         self.plot.setRange(box, padding=0)
-        for name, mask in (("Dropout", table.dropouts), ("Suspect", table.suspects)):
+        for name, mask in (("Left out", table.dropouts), ("Suspect", table.suspects)):
             self.marks[name].setData(*np.nonzero(mask & ~excluded)[::-1])
         self.plot.setLabel("left", f"Slice {'xyz'[axis]}", color=MUTED)
         self.plot.getAxis("left").setTicks(_ticks(slices, _MOST_TICKS - 2))
@@ -110,6 +110,8 @@ def describe_cell(table: SliceTable, cell: tuple[int, int], is_excluded: bool) -
     change, left_out = table.change[cell], table.left_out[cell]
     signal = f"signal {abs(change):.0%} too {'low' if change < 0 else 'high'}"
     signal = "signal as fitted" if abs(change) < _AS_FITTED else signal
+    if table.only_b0[cell] and not table.suspects[cell]:
+        signal = "cannot be checked: it is the only b = 0 volume in the fit"
     if is_excluded:
         use = "excluded"
     elif table.suspects[cell]:

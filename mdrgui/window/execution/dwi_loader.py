@@ -70,7 +70,7 @@ class DwiLoader(Child):
         self.jobs.drop("dwi")
 
     def cancel(self) -> None:
-        """Stop the work for good: go back to the tensors, or leave this result's DWI undenoised."""
+        """Stop the work: go back to the tensors, or leave this result's DWI undenoised until `resume`."""
         work = self._working_on
         self.give_way()
         if isinstance(work, Image):
@@ -78,6 +78,15 @@ class DwiLoader(Child):
         elif work:
             self._abandoned = work
             self.updated.emit()
+
+    def resume(self) -> bool:
+        """Begin a cancelled or failed denoising again, and return whether the panes are waiting for it."""
+        if self._abandoned is None:
+            return False
+        abandoned, self._abandoned = self._abandoned, None
+        self.update()
+        self.updated.emit()
+        return self._wanted() is abandoned
 
     def _start(self) -> None:
         if self._working_on is not None or (wanted := self._wanted()) is None:

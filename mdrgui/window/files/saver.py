@@ -17,7 +17,7 @@ from mdrgui.document.state.masks import TISSUE
 from mdrgui.document.state.project_state import ProjectState
 from mdrgui.document.state.solver_result import SolverResult
 from mdrgui.document.storing import project
-from mdrgui.document.storing.exporting import input_stem, result_stem, result_to_export
+from mdrgui.document.storing.exporting import check_dwi_exists, input_stem, result_stem, result_to_export
 from mdrgui.document.storing.parameters import save_parameters
 from mdrgui.formats import streamlines
 from mdrgui.formats.common.base import ExportFormat
@@ -158,6 +158,8 @@ class Saver:
     def export_dwi(self) -> None:
         """Write the denoised DWI of the finished result, with its gradient files."""
         with self.controller.hold_open() as opened:
+            if not opened.scene.dwi.current_fit:  # fail now, before the user has waited for the restoration
+                check_dwi_exists(opened.document.image)
 
             def output(path: Path) -> Output:
                 check_outputs(files := dwi_outputs(opened.document.image, path), opened.inputs())

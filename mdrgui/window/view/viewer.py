@@ -143,7 +143,7 @@ class Viewer(QWidget):
             if pane.role.which != "before" and scene.dwi.is_on:
                 if self.controller.runner.busy or self.controller.dwi_loader.busy:
                     remark = "updating"
-                elif not document.shown:
+                elif not (document.shown and scene.dwi.follows_result):
                     remark = "press Run"
             elif pane.role.which != "before" and remark != PROVISIONAL:
                 if self.controller.runner.busy:

@@ -8,6 +8,7 @@ from helpers.samples import BVALS, BVECS
 import mdrgui
 from mdrgui.document.analysis import fitted_dwi
 from mdrgui.document.analysis.fitted_dwi import FittedDwi
+from mdrgui.window.controls.slice_grid import describe_cell
 from mdrgui_engine import phantoms
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -67,3 +68,12 @@ def test_a_voxel_has_its_true_signals_predicted_without_its_unusable_measurement
     assert np.flatnonzero(~used).tolist() == [2, 7]
     assert dwi.at((0, 3, 3)) is None
     assert np.isnan(dwi.tables[0].change[0]).all()
+
+
+def test_the_only_b0_volume_of_a_slice_is_said_to_be_beyond_checking():
+    signal = samples.scan_signal(TENSORS)
+    signal[:, :, 4, 2] *= 0.6
+    table = fitted(signal, exclude="0,1:z=4").tables[2]
+    assert np.argwhere(table.only_b0).tolist() == [[4, 2]]
+    assert describe_cell(table, (4, 2), False).startswith("cannot be checked: it is the only b = 0 volume")
+    assert describe_cell(table, (5, 2), False) == "signal as fitted"

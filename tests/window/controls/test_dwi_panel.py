@@ -106,7 +106,12 @@ def test_denoised_dwi_is_never_shown_as_current_while_it_lags(user, panel, monke
     user.do("cancel")
     go.set()
     at_rest(user)
-    assert remarks() == ["", "not computed", "not computed"]
+    assert remarks() == ["", "press Run", "press Run"]
+    assert "Denoised · not computed" in texts_of(user)
+    result = user.document.result
+    user.do("run")
+    at_rest(user)
+    assert remarks() == ["", "", ""] and user.document.result is result
     user.document.set_settings(alpha=0.1)
     at_rest(user)
     assert remarks() == ["", "", ""]
@@ -130,7 +135,7 @@ def test_a_suspect_slice_is_reached_from_the_grid_excluded_and_included_again(us
     menu.actions()[0].trigger()
     menu.close()
     assert (excluded(), user.document.step_title()) == ("5:z=2,7", "Exclude Slice z=2 of Volume 5")
-    assert cells(panel.grid.marks["Suspect"]) == cells(panel.grid.marks["Dropout"]) == []
+    assert cells(panel.grid.marks["Suspect"]) == cells(panel.grid.marks["Left out"]) == []
     assert "Excluded (6)" in panel.key.text()
 
     user.mouse(QEvent.Type.MouseMove, user.panes[0], user.panes[0].to_position((4, 6)))
@@ -138,7 +143,8 @@ def test_a_suspect_slice_is_reached_from_the_grid_excluded_and_included_again(us
     assert panel.voxel_plot.left_out.data["data"].tolist() == [5, 7]
     assert user.window.viewer.readout[1].text().endswith("left out of the fit")
     ((predicted, measured),) = cells(panel.voxel_plot.shown)
-    assert measured / predicted == pytest.approx(0.4, abs=0.1)
+    assert (measured / predicted) ** 2 == pytest.approx(0.4, abs=0.1)  # the axes have a square-root scale
+    assert measured**2 == pytest.approx(shown(user).fit.at(panel._voxel).measured[5])
     click(panel.voxel_plot.plot, *cells(panel.voxel_plot.used)[3])
     assert user.document.view.volume == 3
 
@@ -148,16 +154,19 @@ def test_a_suspect_slice_is_reached_from_the_grid_excluded_and_included_again(us
     assert excluded() == "7"
     user.do("undo")
     assert excluded() == "5:z=2,7"
+    user.document.edit_load_options(exclude="5:x=2,7,7:x=1")
+    at_rest(user)
+    assert panel.key.text().endswith("Excluded (5), and 1 x slice")
 
 
 @pytest.mark.thorough
-def test_an_exclusion_that_leaves_no_fit_is_taken_back_and_changed_files_are_reported(user, panel):
+def test_an_exclusion_that_leaves_no_fit_is_refused_and_changed_files_are_reported(user, panel):
     for volume in np.flatnonzero(samples.BVALS == 0):
         panel.number.setValue(volume)
         user.do("exclude_volume")
     at_rest(user)
     assert "keep a b = 0 image" in user.messages()[0]
-    assert user.document.state.data_source.options.exclude is None
+    assert user.document.state.data_source.options.exclude == "0,1"
     assert shown(user).current_fit and shown(user).follows_result
     save_project(user.document.state, Path("a.mdrgui"))
     user.forget_edits()
@@ -234,3 +243,23 @@ def test_the_export_spares_the_input_and_can_be_cancelled(user, opened_dwi, answ
         actions[f"{title}…"].trigger()
         user.finish_jobs()
         np.testing.assert_allclose(nib.load(f"{name}.nii").dataobj, user.document.image.map(name), rtol=1e-6)
+
+
+def test_the_export_reports_a_missing_scan_before_it_asks_for_a_name(user, opened_dwi, monkeypatch):
+    asked = []
+    monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *given: asked.append(given) or ("", ""))
+    Path("dwi.nii").rename("elsewhere.nii")
+    user.do("export_dwi")
+    assert "dwi.nii: it no longer exists" in user.messages()[0] and not asked
+
+
+def test_best_restoration_restarts_a_cancelled_denoising(user, panel, monkeypatch):
+    go = hold(monkeypatch, denoised_dwi, "denoised_signals")
+    monkeypatch.setattr(user.document, "ask_for_best", lambda: None)  # as if the settings were the best
+    user.document.set_whole_volume(True)
+    wait(lambda: user.window.controller.job_label == "Denoising the DWI")
+    user.do("cancel")
+    go.set()
+    user.do("best")
+    at_rest(user)
+    assert shown(user).follows_result
