@@ -69,7 +69,7 @@ def test_each_part_is_filled_from_itself(kind):
 def test_the_weights_are_those_of_the_best_linear_unbiased_predictor():
     rng = np.random.default_rng(0)
     sources, target = rng.uniform(-2, 2, (3, 1, 12)), rng.uniform(-1, 1, (3, 1, 1))
-    between, to_target = kriging._round(sources, sources), kriging._round(sources, target)
+    between, to_target = kriging._isotropic(sources, sources), kriging._isotropic(sources, target)
     weights = kriging._solve(between, to_target, np.ones((1, 12), bool), np.zeros((1, 12, 1))).weights
     covariance = between[0] + kriging._NUGGET * np.eye(12)
     best = optimize.minimize(

@@ -93,7 +93,8 @@ def test_our_fit_is_dipys(method):
     theirs = TensorModel(gradient_table(bvals, bvecs=bvecs), fit_method=method, min_signal=1).fit(
         dwi, mask=mask > 0
     )
-    unclipped = np.linalg.eigvalsh(ours)[..., 0] > 1e-8
+    # DIPY raises a measurement of 0 to 1, where mdrgui leaves it out.
+    unclipped = (np.linalg.eigvalsh(ours)[..., 0] > 1e-8) & (dwi > 0).all(-1)
     assert unclipped.sum() > 2000
     np.testing.assert_allclose(ours[unclipped], theirs.quadratic_form[unclipped], atol=1e-8)
 

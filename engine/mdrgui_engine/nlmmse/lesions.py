@@ -24,7 +24,7 @@ from mdrgui_engine.tensors.components import trace_free
 
 _IDENTITY = np.array([1, 1, 1, 0, 0, 0])[:, None] / np.sqrt(3)
 # Set on lesions simulated in the Siemens and Canon scans (benchmarks/lesions.py):
-_SIZE_SCORE, _SHAPE_SCORE = 3.2, 2.4  # scores at which half is given back; noise reaches each in 1% of voxels
+_SIZE_SCORE, _SHAPE_SCORE = 3.0, 2.4  # scores at which half is given back; noise reaches each in 1% of voxels
 _STEEPNESS = 8  # the share given back rises from 0.1 to 0.9 between 0.75 and 1.3 times those scores
 _POOL = 0.7  # σ in voxels of step 2's Gaussian, which takes in the nearest neighbours
 _POOLED_WEIGHT = 0.8  # a factor on step 2's scores, or a second test would double the false lesions

@@ -200,7 +200,9 @@ class _Prepared:
             flags = np.zeros(problem.graph.size, bool)
             flags[voxels] = True
             where = problem.graph.on_grid(flags)
-            tensors = without_finest_noise(tensors, level, self.variance[voxels], where, problem.spacing)
+            tensors = without_finest_noise(
+                tensors, level, self.variance[voxels], where, problem.spacing, problem.noise.correlation
+            )
         tensors = components.with_power(tensors, _GIVEN_BACK * level**2 * estimate.variance)
         if final and (known := problem.measured[voxels]).any():
             is_known = flags & problem.measured

@@ -25,7 +25,8 @@ from mdrgui_engine.noise.halves import Halves
 _MARGIN = 1.3
 # Set on the scans of docs/quality.md:
 _MOST_RINGING = 1.25  # the most by which ringing raises the default. Halves cannot see it, but repeats do.
-# A factor for tensors without DWI, by their noise over the MD. Their values show too little of strong noise.
+# A factor for tensors without DWI whose noise is correlated, by that noise over the MD. Their values show too
+# little of it.
 _NOISY_MARGIN = (0.05, 0.12), (1.0, 1.2)
 _MOST_LOSS = 0.07  # of anisotropy, beyond which α is not raised above the default
 _SLACK = 0.025  # a squared error this near the least is as good, as far as a few tiles can tell
@@ -71,7 +72,7 @@ def automatic_alpha(problem: Problem) -> Choice:
     if not problem.additive:
         return Choice(_MARGIN * float(np.sqrt(usual.variance)))
     default = min(float(np.sqrt(usual.variance)), _MOST_RINGING * usual.level) / usual.unit
-    if not noise.from_fit:
+    if not noise.from_fit and any(noise.correlation):
         return Choice(default * float(np.interp(default, *_NOISY_MARGIN)))
     if not (halves and default and halves.few.any()):
         return Choice(default)

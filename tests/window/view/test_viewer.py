@@ -31,7 +31,7 @@ def test_a_tract_runs_through_a_filled_hole_and_is_kept(user, answers):
         user.finish_jobs()
     lines = nib.streamlines.load("a.trk").streamlines
     assert (len(lines), min(np.ptp(line[:, 0]) for line in lines) > 28) == (500, True)
-    assert Path("a.svg").read_text().count("stroke-linecap: round") > 20_000
+    assert Path("a.svg").read_text("utf-8").count("stroke-linecap: round") > 20_000
     save_project(user.document.state, Path("a.mdrgui"))
     np.testing.assert_array_equal(load_project(Path("a.mdrgui")).seeds, user.document.state.seeds)
 
