@@ -3,6 +3,7 @@
 import gc
 import os
 import sys
+from collections import Counter
 
 import pytest
 from hypothesis import settings
@@ -20,6 +21,16 @@ os.environ["LP_NUM_THREADS"] = "0"  # Mesa's; the tests' own processes keep the 
 os.environ["NUMBA_DISABLE_JIT"] = "1"  # orix would spend 20 s on compiling
 if sys.platform == "linux":
     os.environ["QT_QPA_PLATFORM"] = "xcb" if os.environ.get("DISPLAY") else "offscreen"
+
+
+@pytest.hookimpl(tryfirst=True)  # before -m selects by the marks
+def pytest_collection_modifyitems(items):
+    seen = Counter()
+    for item in items:
+        if (sampled := item.get_closest_marker("sampled")) and not item.get_closest_marker("thorough"):
+            if seen[item.function] % sampled.args[0]:
+                item.add_marker("thorough")
+            seen[item.function] += 1
 
 
 @pytest.fixture(autouse=True)

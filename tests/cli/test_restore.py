@@ -127,6 +127,7 @@ def test_the_copied_command_repeats_the_run(cli):
     )
 
 
+@pytest.mark.sampled(4)
 @pytest.mark.parametrize("name", [thorough("retina"), thorough("structure"), "slice", "inpainting"])
 @pytest.mark.parametrize("solver", ["pdra", "cppa", "hqma"])
 def test_the_papers_experiments_run_with_all_three_solvers(cli, name, solver):

@@ -28,6 +28,7 @@ def write_helix(mirrored):
     return seeds.sum()
 
 
+@pytest.mark.sampled(4)
 @pytest.mark.parametrize("mirrored", [False, True])
 @pytest.mark.parametrize("name", ["a.tck", "a.trk"])
 def test_streamlines_follow_a_helix(mirrored, name, cli):
@@ -61,6 +62,7 @@ def test_bad_requests_are_refused(words, cause, cli):
     assert cause in cli.refused("tracts", *words)
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("source", ["fsl_axis_tensor.nii.gz", "fsl_axis_tensor_posdet.nii.gz"])
 def test_streamlines_lie_on_those_of_mrtrix(source, cli):
     cli.ok("convert", shared(f"brain/{source}"), "t.mif")

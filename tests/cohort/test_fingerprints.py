@@ -24,6 +24,7 @@ def test_a_batch_notices_a_new_magnitude_and_keeps_a_pictures_format(cli, in_pro
     assert Image.open("pictures/a.png").mode == "L"
 
 
+@pytest.mark.sampled(4)
 @pytest.mark.parametrize("change", ["bvecs", "given", "new table", "nothing but its place"])
 def test_a_finished_file_is_stale_after_any_change(change, cli, in_process, monkeypatch):
     Path("study").mkdir()

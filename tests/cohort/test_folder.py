@@ -42,6 +42,7 @@ def visible():
     )
 
 
+@pytest.mark.sampled(4)
 @pytest.mark.parametrize(
     ("name", "status"),
     [
@@ -109,6 +110,7 @@ def test_a_forced_rerun_takes_the_older_maps_away_but_no_other_file(cli):
     assert visible() == ["report.html", "summary.csv", "tensor.nii", "tensor_ad.nii", "tensor_rd.nii"]
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize("moves", range(3))
 def test_a_run_that_dies_between_its_files_is_finished_by_the_next(cli, monkeypatch, moves):
     (path,) = cohort(1)
@@ -130,6 +132,7 @@ def test_a_run_that_dies_between_its_files_is_finished_by_the_next(cli, monkeypa
     np.testing.assert_allclose(nib.load("out/tensor_fa.nii").get_fdata(), fa, atol=1e-5)
 
 
+@pytest.mark.sampled(4)
 @pytest.mark.parametrize("scratch", [False, True])
 @pytest.mark.parametrize("force", [(), ("--force",)])
 def test_subjects_of_one_name_that_come_one_by_one_get_places_of_their_own(cli, force, scratch):
@@ -171,6 +174,7 @@ def test_the_root_must_hold_the_inputs(cli):
     assert visible()[0] == "in/sub-1/tensor.nii"
 
 
+@pytest.mark.thorough
 @pytest.mark.skipif(os.name == "nt", reason="sends signals")
 @pytest.mark.parametrize("root", [(), thorough(("--root", "in"))])
 def test_array_jobs_share_a_folder_and_outlive_a_killed_holder_of_its_lock(root):
@@ -226,6 +230,7 @@ def test_an_edited_result_is_not_replaced_for_the_sake_of_a_map(cli):
     assert Path("out/tensor.nii").read_bytes() == edited
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("move", [shutil.copytree, shutil.move])
 def test_a_subject_is_corrected_in_its_place_after_its_study_has_moved(cli, move):
     cli.ok(*batch(*labelled(3), *LABELS))

@@ -40,6 +40,7 @@ def test_outliers_are_far_from_the_median_and_matter():
     assert not outliers(np.array([0, 0, 0, 0, 0.001]), 0.01).any()
 
 
+@pytest.mark.thorough
 def test_a_thousand_subjects_sort_and_filter():
     if not (browser := shutil.which("chromium")):
         pytest.skip("needs Chromium")

@@ -21,6 +21,7 @@ from mdrgui.cohort.job import run_job
 ENDLESS = ("--alpha", 0.1, "--solver", "cppa", "--tol", 0, "--max-iter", 10**8)
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.skipif(os.name == "nt", reason="sends signals")
 @pytest.mark.parametrize("number", ["SIGTERM", "SIGINT", "SIGKILL", thorough("SIGHUP")])
 def test_no_worker_outlives_the_command(number):
@@ -73,6 +74,7 @@ def wait_until(condition):
     return found
 
 
+@pytest.mark.thorough
 @pytest.mark.skipif(os.name == "nt", reason="kills a process by signal")
 def test_a_cluster_finishes_although_a_worker_dies():
     distributed = pytest.importorskip("distributed")

@@ -79,6 +79,7 @@ def test_tiles_are_the_same_in_any_layout_and_stand_for_the_whole(volume):
     assert sums == pytest.approx([sums[0]] * 3)
 
 
+@pytest.mark.sampled(4)
 @pytest.mark.parametrize("shape", [(20_000,), (3, 2500), (2, 2, 1500), (90, 1, 90)])
 def test_thin_and_scattered_images_have_an_alpha(shape):
     rng = np.random.default_rng(0)

@@ -15,6 +15,7 @@ from mdrgui_engine.models import MODELS
 pytestmark = pytest.mark.filterwarnings("ignore:.*(was filled in|stopped early)")
 
 
+@pytest.mark.sampled(6)
 @pytest.mark.parametrize("model", MODELS)
 def test_no_result_depends_on_the_equivalents_or_crosses_a_boundary(model):
     regions = np.zeros((18, 24), int)

@@ -44,6 +44,7 @@ def shape_error(tensors, truth):
     return np.sqrt(np.mean((apart**2).sum((-2, -1)) - np.trace(apart, axis1=-2, axis2=-1) ** 2 / 3))
 
 
+@pytest.mark.sampled(4)
 @pytest.mark.parametrize(
     ("model", "factor"),
     [

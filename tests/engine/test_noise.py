@@ -119,6 +119,7 @@ def write_scan(dwi, volumes=slice(None)):
     return write_nifti(Path("dwi.nii"), dwi[..., volumes])
 
 
+@pytest.mark.thorough
 def test_the_model_stays_with_the_image_and_its_project(truth, cli):
     path = write_scan(scan_of(truth, 0.03 * draw()))
     image = mdrgui.load(path, mask="all.npy")
@@ -141,12 +142,14 @@ def test_six_directions_leave_no_residuals(truth):
     assert errors[1] < 0.8 * errors[0]
 
 
+@pytest.mark.thorough
 def test_a_scan_without_noise_is_left_alone(truth):
     image = mdrgui.load(write_scan(scan_of(truth)), mask="all.npy")
     for model in ("tv", "nlmmse"):
         assert np.abs(mdrgui.restore(image, model=model).values - truth).mean() < 1e-3 * truth.max()
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize("axis", range(3))
 def test_a_robust_fit_resists_dropouts(truth, axis):
     clean = scan_of(truth, 0.02 * draw())
@@ -174,6 +177,7 @@ def test_robust_is_for_dwi(truth, cli):
     assert "not DWI" in cli.refused("info", "out.nii", "--robust")
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize(
     ("scan", "from_dwi", "target", "fa_target"),
     [

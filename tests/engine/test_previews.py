@@ -32,6 +32,7 @@ def test_the_order_follows_the_visible_region_as_it_moves():
     assert [batch[0][0].start for batch in order] == [90, 80, 70, 60, 20, 10, 0]
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("model", ["tv", "nlmmse"])
 def test_a_preview_of_a_real_brain_is_within_three_per_cent(model):
     task = task_of(mdrgui.load(shared("repeats/canon/dwi.nii.gz")), Settings(0.05, model, tol=1e-2))

@@ -127,6 +127,7 @@ def test_nothing_is_unpickled(save):
     assert not Path("unpickled").exists()
 
 
+@pytest.mark.sampled(4)
 @pytest.mark.filterwarnings("ignore::UserWarning", "ignore::DeprecationWarning", "ignore::SyntaxWarning")
 @pytest.mark.parametrize(
     "ending", [".mif", thorough(".nhdr"), ".nrrd", thorough(".nii"), ".npy", ".npz", ".Bfloat"]

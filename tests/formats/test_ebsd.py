@@ -29,6 +29,7 @@ REAL = {  # the grid, whether it is hexagonal, the Laue groups and the unindexed
 }
 
 
+@pytest.mark.sampled(4)
 @pytest.mark.parametrize("name", REAL)
 def test_an_export_of_a_real_map_changes_only_what_was_restored(name, cli):
     source, (grid, is_hexagonal, groups, unindexed) = shared(f"ebsd/{name}"), REAL[name]
@@ -187,6 +188,7 @@ def test_a_bad_map_is_refused_with_its_cause(old, new, cause, cli):
     assert cause in cli.refused("info", path)
 
 
+@pytest.mark.thorough
 @settings(max_examples=150, suppress_health_check=list(HealthCheck))
 @given(
     st.booleans(),

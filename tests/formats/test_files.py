@@ -42,6 +42,7 @@ os.{moment} = signalled
 """
 
 
+@pytest.mark.sampled(4)
 @posix
 @pytest.mark.parametrize("ending", [".mhd", ".mih", ".nhdr", ".hdr"])
 def test_any_name_of_a_detached_header_is_read_back_here_and_by_other_tools(ending):

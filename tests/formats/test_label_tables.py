@@ -46,6 +46,7 @@ def test_a_bad_table_is_refused_if_it_was_named_and_warned_of_if_it_was_found(cl
     assert (status, cause in err, column("label")) == (0, True, ["1", "3"])
 
 
+@pytest.mark.thorough
 def test_regions_have_their_names_by_every_route(cli, in_process, user, answers, tensor_file):
     Path("raw/sub-01").mkdir(parents=True)
     labels = write_fine("raw/sub-01/sub-01_atlas-x_dseg.nii", LABELS)

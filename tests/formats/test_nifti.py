@@ -66,6 +66,7 @@ def unit_columns(affine):
     return affine[:3, :3] / np.linalg.norm(affine[:3, :3], axis=0)
 
 
+@pytest.mark.sampled(4)
 @pytest.mark.parametrize("affine", [OBLIQUE, MIRRORED], ids=["negative", "positive"])
 @pytest.mark.parametrize("kind", [nib.Nifti1Image, nib.Nifti2Image])
 @pytest.mark.parametrize(

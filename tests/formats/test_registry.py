@@ -12,6 +12,7 @@ WORLD = small_brain()
 MIRRORED = OBLIQUE @ np.diag([-1, 1, 1, 1])
 
 
+@pytest.mark.sampled(6)
 @pytest.mark.parametrize("affine", [OBLIQUE, MIRRORED], ids=["negative", "positive"])
 @pytest.mark.parametrize("ending", ENDINGS)
 def test_every_format_keeps_tensors_and_geometry(affine, ending):
@@ -28,6 +29,7 @@ def test_every_format_keeps_tensors_and_geometry(affine, ending):
     assert not list(folder.glob(".*"))
 
 
+@pytest.mark.sampled(4)
 @pytest.mark.parametrize("ending", ENDINGS)
 @pytest.mark.parametrize("grid", [(5,), (5, 4), (5, 4, 1), (1, 4, 3), (3, 3, 3)])
 def test_small_and_flat_grids(ending, grid):

@@ -21,6 +21,7 @@ ENCODERS = {
 }
 
 
+@pytest.mark.sampled(4)
 @pytest.mark.parametrize("encoding", ENCODERS)
 @pytest.mark.parametrize(
     ("count", "axis", "space"),

@@ -15,6 +15,7 @@ from mdrgui_engine.manifolds.rotation import Orientations
 pytestmark = pytest.mark.filterwarnings("ignore:.*(was filled in|stopped early)")
 
 
+@pytest.mark.sampled(4)
 @pytest.mark.parametrize("laue", LAUE_GROUPS)
 def test_misorientations_and_colours_are_orixs(laue):
     from orix.crystal_map import Phase as OrixPhase

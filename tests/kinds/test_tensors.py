@@ -12,6 +12,7 @@ import mdrgui
 from mdrgui.image import kind_of
 
 
+@pytest.mark.sampled(6)
 @pytest.mark.parametrize("n", [2, 3, 4])
 @pytest.mark.parametrize("model", ["tv", "nlmmse"])
 @settings(max_examples=3)
@@ -44,6 +45,7 @@ def test_holes_and_background_of_covariances_are_found_in_any_units():
     assert not result.values[0].any()
 
 
+@pytest.mark.sampled(6)
 @pytest.mark.parametrize("ending", [".npz", ".mat", ".nii", ".nrrd", ".mif"])
 @pytest.mark.parametrize("kind", ["diffusion", "structure", "covariance"])
 def test_an_export_opens_as_its_kind(kind, ending, cli):
@@ -55,6 +57,7 @@ def test_an_export_opens_as_its_kind(kind, ending, cli):
     assert kind_of(mdrgui.load(f"out{ending}", kind="diffusion")).key == "diffusion"
 
 
+@pytest.mark.thorough
 def test_the_default_kind_is_diffusion_and_a_loaded_image_can_take_another():
     np.save("in.npy", values := noisy_covariances())
     assert np.array_equal(mdrgui.restore(values).values, mdrgui.restore(values, kind="diffusion").values)

@@ -20,6 +20,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 FOLDERS = ("mdrgui", "engine", "tests", "benchmarks", "scripts")
 
 
+@pytest.mark.sampled(6)
 @pytest.mark.parametrize("page", list(filter(has_examples, PAGES)), ids=lambda page: page.name)
 def test_the_examples_run(page, cli):
     write_users_files()
@@ -57,6 +58,7 @@ def test_the_source_files_that_a_page_names_exist(page):
     assert [name for name in named if not any(file.endswith(f"/{name}") for file in files)] == []
 
 
+@pytest.mark.sampled(4)
 @pytest.mark.parametrize("module", ["mdrgui", "mdrgui.api", "mdrgui.image", "mdrgui_engine.errors"])
 def test_the_examples_in_docstrings_run(module):
     failed, tried = doctest.testmod(importlib.import_module(module))

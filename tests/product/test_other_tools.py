@@ -34,6 +34,7 @@ def check(fa, direction):
     assert np.percentile(np.abs((direction * expected_direction).sum(-1))[clear], 1) > 0.9999
 
 
+@pytest.mark.sampled(4)
 @pytest.mark.parametrize("source", SOURCES)
 @pytest.mark.parametrize("name", ["t.mif", "t.mif.gz", "t.nii.gz"])
 def test_mrtrix_reads_our_export(cli, source, name):
@@ -42,6 +43,7 @@ def test_mrtrix_reads_our_export(cli, source, name):
     check(canonical("fa.nii"), canonical("v1.nii"))
 
 
+@pytest.mark.sampled(4)
 @pytest.mark.parametrize("source", SOURCES)
 @pytest.mark.parametrize("name", ["t.nrrd", "t.nhdr"])
 def test_teem_reads_our_export(cli, source, name):
@@ -55,6 +57,7 @@ def test_teem_reads_our_export(cli, source, name):
     check(fa[::along_x], np.moveaxis(nrrd.read("v1.nrrd")[0], 0, -1)[::along_x])
 
 
+@pytest.mark.sampled(4)
 @pytest.mark.parametrize(
     "options",
     [
@@ -99,6 +102,7 @@ def test_our_fit_is_dipys(method):
     np.testing.assert_allclose(ours[unclipped], theirs.quadratic_form[unclipped], atol=1e-8)
 
 
+@pytest.mark.thorough
 def test_our_fit_is_mrtrixs_in_scanner_axes(cli):
     dwi, mask = shared("brain/dwi_axis.nii.gz"), shared("brain/axis_mask.nii.gz")
     tool(
@@ -113,6 +117,7 @@ def test_our_fit_is_mrtrixs_in_scanner_axes(cli):
     assert np.nanmedian(np.abs(ours - theirs)[theirs.any((3, 4))].max((1, 2))) < 2e-6
 
 
+@pytest.mark.sampled(4)
 @pytest.mark.parametrize("ending", [".tck", ".trk"])
 @pytest.mark.parametrize("signs", [(1, 1, 1), (-1, 1, 1), (1, -1, -1)])
 @pytest.mark.parametrize("slices", [1, 6])

@@ -98,6 +98,7 @@ def test_the_keys_of_info(cli):
     )
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("code", ["from mdrgui import *", "from mdrgui.cli import main; main(['--help'])"])
 def test_neither_qt_nor_vtk_is_loaded(code):
     report = (
@@ -120,6 +121,7 @@ def test_a_users_own_engine_py_does_not_get_in_the_way():
     )
 
 
+@pytest.mark.thorough
 def test_the_wheel_works_outside_the_checkout(tmp_path):
     def run(*words, **options):
         return subprocess.run(

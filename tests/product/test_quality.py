@@ -18,6 +18,7 @@ def error(noisy, truth, alpha, model):
     return spd_distance(mdrgui.restore(noisy, alpha, model=model, tol=1e-3).values, truth).mean()
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize(("name", "expected"), [("p3", 0.4039), ("p2", 0.0899)])
 def test_tv_has_the_known_error(name, expected):
     assert error(*synthetic(name), 0.2, "tv") == pytest.approx(expected, abs=1e-4)
@@ -30,6 +31,7 @@ def test_tgv_beats_mvirts_best():
     assert error(noisy, truth, "auto", "tgv") < 1.05 * best
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize("name", [thorough("p3"), "p2"])
 @pytest.mark.parametrize("model", ["tv", "isotropic", "nlmmse"])
 def test_auto_is_within_a_tenth_of_the_best(name, model):
@@ -39,6 +41,7 @@ def test_auto_is_within_a_tenth_of_the_best(name, model):
     assert errors[0] < 1.1 * min(errors)
 
 
+@pytest.mark.sampled(4)
 @pytest.mark.parametrize("model", ["tv", "isotropic", "huber", "tgv", "tv-l1", "quadratic", "nlmmse"])
 @pytest.mark.parametrize("name", [thorough("p3"), thorough("p2"), "phantom"])
 def test_clean_input_is_left_nearly_alone(name, model):

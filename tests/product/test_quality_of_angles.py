@@ -25,6 +25,7 @@ def changed(name, values, back=False):
     return values @ (turn if back else turn.T) * signs
 
 
+@pytest.mark.sampled(6)
 @pytest.mark.parametrize(
     ("name", "model", "grid", "fill"),
     [
@@ -61,6 +62,7 @@ def test_lines_are_restored_alike_with_any_signs_and_keep_theirs():
         assert ((other * signs * noisy).sum(-1)[~hole] > 0).all()
 
 
+@pytest.mark.sampled(4)
 @pytest.mark.parametrize("fill", ["guided", "model"])
 @pytest.mark.parametrize(("model", "grid"), [("tv", (40, 40)), ("tgv", (40, 40)), ("nlmmse", (24, 24, 12))])
 def test_a_hole_in_a_steep_ramp_gets_its_fringes(model, grid, fill):

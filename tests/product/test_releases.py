@@ -65,6 +65,7 @@ def release(request, tmp_path_factory):
     return install(request.param, tmp_path_factory.mktemp("release"))
 
 
+@pytest.mark.thorough
 def test_its_projects_and_parameters_open_whole(release, cli):
     write_users_files()
     release.python(ROOT / "tests" / "programs" / "written_by_a_release.py")
@@ -81,6 +82,7 @@ def test_its_projects_and_parameters_open_whole(release, cli):
         )
 
 
+@pytest.mark.thorough
 def test_the_examples_of_its_manual_run(release, cli, in_process, monkeypatch):
     pages = list(
         filter(has_examples, [release.source / "README.md", *(release.source / "docs").glob("*.md")])
@@ -97,6 +99,7 @@ def contents(folder):
     return {path: path.read_bytes() for path in Path(folder).rglob("*.nii*")}
 
 
+@pytest.mark.thorough
 def test_its_batch_folder_is_carried_on(release, cli, in_process):
     write_users_files()
     shutil.copytree("sub-01", "sub-03")
@@ -126,6 +129,7 @@ def test_its_batch_folder_is_carried_on(release, cli, in_process):
     assert [path.name for path in Path("out/sub-02").iterdir()] == ["dti_tensor.nii.gz"]
 
 
+@pytest.mark.thorough
 def test_its_batch_of_dwi_is_skipped_until_the_gradients_change(release, cli, in_process):
     write_users_files()
     words = ("batch", "dwi.nii.gz", "--out-dir", "out", "--alpha", 0.1)
@@ -150,6 +154,7 @@ def todays_errors():
     return {}  # filled by the first test that has the files
 
 
+@pytest.mark.thorough
 def test_bad_input_has_the_same_error_type_and_exit_status(release, todays_errors):
     write_users_files()
     today = Release(mdrgui.__version__, ROOT, os.pathsep.join(map(str, (ROOT, ROOT / "engine"))))

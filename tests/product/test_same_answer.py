@@ -70,6 +70,7 @@ def flags(options):
     return [word for name, value in options.items() for word in (f"--{name}", value)]
 
 
+@pytest.mark.sampled(6)
 @pytest.mark.parametrize(
     ("kind", "model", "fill"), [row if row in QUICK else thorough(*row) for row in PAIRS], ids=names
 )
@@ -100,6 +101,7 @@ def test_the_document_its_command_its_project_and_python_agree(kind, model, fill
     assert np.array_equal(pickle.loads(pickle.dumps(by_python)).values, expected)
 
 
+@pytest.mark.sampled(4)
 @pytest.mark.parametrize("kind", KINDS, ids=names)
 def test_a_batch_gives_what_python_does(kind, cli, in_process):
     sample = kind(GRID)
@@ -137,6 +139,7 @@ def test_a_region_a_slice_and_a_box_select_from_the_images_noise(kind, large, mo
         assert found[1] == usual
 
 
+@pytest.mark.sampled(4)
 @pytest.mark.parametrize("fill", ["guided", thorough("model")])
 @pytest.mark.parametrize(("model", "alpha", "most"), [("tv", 0.05, 0.01), ("nlmmse", "auto", 0.03)])
 @pytest.mark.parametrize("kind", KINDS, ids=names)
@@ -174,6 +177,7 @@ def test_a_slice_that_is_all_painted_is_predicted_with_any_model(model):
     assert np.linalg.norm(found - truth) < 0.2 * np.linalg.norm(truth)
 
 
+@pytest.mark.sampled(6)
 @pytest.mark.parametrize(
     ("kind", "model", "fill"), [row if row in QUICK else thorough(*row) for row in SOME], ids=names
 )
@@ -215,6 +219,7 @@ def test_previews_and_local_updates_are_near_the_full_result_and_scrolling_chang
     )
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("model", [thorough("tv"), "nlmmse"])
 def test_a_box_of_a_real_scan_is_denoised_as_the_whole_is(model):
     image, box = mdrgui.load(shared("repeats/canon/dwi.nii.gz")), np.zeros((80, 80, 40), bool)
@@ -231,6 +236,7 @@ def test_a_box_of_a_real_scan_is_denoised_as_the_whole_is(model):
     assert apart(part.values, whole.values, image.values, np.s_[33:47, 33:47, 19:21]) < 0.05
 
 
+@pytest.mark.sampled(4)
 @pytest.mark.parametrize("model", ["tv", "nlmmse"])
 @pytest.mark.parametrize("air", ["invalid", "valid", "constant"])
 def test_air_outside_a_mask_does_not_spoil_the_noise(air, model):
@@ -265,6 +271,7 @@ def test_a_chamber_stays_outside_in_a_region_and_in_a_slice():
         assert task.problem().counts["missing"] == 0
 
 
+@pytest.mark.sampled(6)
 @pytest.mark.parametrize(
     ("kind", "change", "fill"),
     [
@@ -312,6 +319,7 @@ def test_empty_voxels_and_the_order_of_the_axes_change_nothing(kind, change, fil
     assert fill == "model" or share(moved(hole)) < 0.15
 
 
+@pytest.mark.sampled(6)
 @pytest.mark.parametrize(
     ("kind", "model", "fill"),
     [thorough(*row) if row[1] == "tv-l1" else row for row in SOME if row[0] in samples.SIZED],
@@ -337,6 +345,7 @@ def test_units_scale_the_result(kind, model, fill):
     assert (scaled.check().error_left or 0) == pytest.approx(plain.check().error_left or 0, abs=0.02)
 
 
+@pytest.mark.sampled(4)
 @pytest.mark.parametrize("robust", [False, True])
 @pytest.mark.parametrize("directions", [14, 70])
 @pytest.mark.parametrize("model", ["tv", "nlmmse"])
@@ -403,6 +412,7 @@ def test_exclusions_and_the_maps_of_a_fit_are_the_same_by_every_route(cli, in_pr
         assert np.array_equal(expected.map(name), image.map(name)) and any(Path("out").glob(f"*_{name}.nii*"))
 
 
+@pytest.mark.sampled(4)
 @pytest.mark.parametrize(
     ("model", "fill"), [(model, FILLS[k % 2]) for k, model in enumerate([*MODELS, "tv", "nlmmse", "nlmmse"])]
 )

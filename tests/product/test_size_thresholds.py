@@ -55,6 +55,7 @@ def phase_error(result, truth, where):
     return np.abs(np.angle(np.exp(1j * (result.values - truth))))[where].mean()
 
 
+@pytest.mark.sampled(4)
 @pytest.mark.parametrize(
     ("model", "fill"), [("tv", "model"), thorough("tv", "guided"), thorough("tgv", "model")]
 )
@@ -110,6 +111,7 @@ def test_a_ramp_at_the_real_threshold_has_its_hole_filled_alike():
     assert errors[1] < 1.1 * errors[0]
 
 
+@pytest.mark.sampled(4)
 @pytest.mark.parametrize("max_iter", [4, 20, 31])
 @pytest.mark.parametrize("shape", [(64, 64), (24, 24, 6)])
 def test_max_iter_bounds_the_computation(shape, max_iter, under_and_over, work):

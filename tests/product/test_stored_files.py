@@ -84,6 +84,7 @@ def test_a_project_of_version_1_with_its_optional_fields_opens_whole():
     np.testing.assert_allclose(solve(Document(state).task).values(), state.result.values(), atol=2e-5)
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize("example", ["retina", "structure", "inpainting"])
 def test_every_kind_of_image_survives_a_project(example, cli):
     document = Document.of(mdrgui.load(f"example:{example}"), Settings(0.1, max_iter=1))

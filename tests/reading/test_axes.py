@@ -42,6 +42,7 @@ def test_a_flip_or_swap_is_kept_and_its_fix_suggested(affine, order, signs):
     np.testing.assert_allclose(solved_locally.world_values(), world(affine), atol=1e-8)
 
 
+@pytest.mark.sampled(4)
 @pytest.mark.parametrize(
     ("affine", "order", "signs", "five_d", "convention"),
     [
@@ -90,6 +91,7 @@ def test_flips_and_swaps_name_all_24_frames():
     assert len({(np.kron(frame, frame) + 0).tobytes() for frame in found.values()}) == len(found) == 24
 
 
+@pytest.mark.sampled(4)
 @pytest.mark.parametrize(
     ("name", "verdict"),
     [
@@ -128,6 +130,7 @@ def thick_slices(name, merged, flip):
     )
 
 
+@pytest.mark.sampled(4)
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("name", ["repeats/canon/dwi", "repeats/siemens/dwi", "brain/dwi_axis"])
 @pytest.mark.parametrize("merged", [2, 3])

@@ -19,6 +19,7 @@ def stored(name):
     return np.asarray(nib.load(name).dataobj.get_unscaled())
 
 
+@pytest.mark.sampled(4)
 @pytest.mark.parametrize("scale", SCALES)
 def test_a_phase_is_read_in_its_scale_and_written_back_in_it(scale, cli):
     numbers, words = SCALES[scale]
@@ -63,6 +64,7 @@ def head(sigma=3.0):
     return 0.2 * x, np.angle(signal).astype("f4"), np.abs(signal).astype("f4")
 
 
+@pytest.mark.thorough
 def test_with_a_magnitude_the_noise_follows_the_signal_and_air_is_left_alone():
     truth, phase, magnitude = head()
     path = write_numbers("sub-01_part-phase_T2starw.nii", phase)
@@ -91,6 +93,7 @@ def test_a_wrong_magnitude_is_named(magnitude, cause, cli):
     )
 
 
+@pytest.mark.thorough
 def test_each_echo_is_restored_by_itself(cli, in_process):
     echoes = np.angle(np.exp(1j * PHASE[..., None] * [1, 2, 3])).astype("f4")
     words = (write_nifti(Path("a.nii"), echoes, np.eye(4)), "--manifold", "circle")

@@ -16,6 +16,7 @@ from mdrgui.formats.common import files
 from mdrgui.reading import estimates
 
 
+@pytest.mark.sampled(4)
 @pytest.mark.parametrize("count", [2, 3, 4, 9])
 def test_every_kind_of_stack_gives_the_maximum_likelihood_estimates(count):
     frames = np.random.default_rng(0).integers(0, 60000, (count, 8, 7), np.uint16)

@@ -60,6 +60,7 @@ def lean(pixels, centre, reach):
     return np.degrees(np.arctan2(y, x)) % 180
 
 
+@pytest.mark.sampled(4)
 @pytest.mark.parametrize("affine", AFFINES)
 @pytest.mark.parametrize("plane", SCREEN_AXES)
 @pytest.mark.parametrize("sign", [1, -1])

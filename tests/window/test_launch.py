@@ -27,11 +27,13 @@ def scenario(name, *arguments, **environment):
     return done.stdout
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("scale", [thorough("1"), "1.5", thorough("2")])
 def test_painting_lands_under_the_cursor(scale):
     assert scenario("paint", QT_SCALE_FACTOR=scale).split() == [str(float(scale)), *CHOICES["plane"]]
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("run", [run if run < 2 else thorough(run) for run in range(20)])
 def test_quitting_is_clean(run):
     """In mid-run, while opening, with a view that was never drawn, and from the welcome page."""
@@ -51,6 +53,7 @@ def test_without_opengl_the_glyphs_are_still_drawn():
     assert scenario("launch", **NO_OPENGL) == "xcb False\n"
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems always have a display")
 @pytest.mark.parametrize(
     ("display", "cause"), [(None, "no display"), ("not a display", "cannot open the display")]
@@ -70,6 +73,7 @@ def test_without_a_display_there_is_a_message(display, cause):
     assert (done.returncode, done.stderr.count("\n"), cause in done.stderr) == (1, 1, True)
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("extra", [{}, NO_OPENGL], ids=["plain", "no-opengl"])
 def test_render_needs_no_display(extra):
     from PIL import Image
@@ -85,6 +89,7 @@ def test_render_needs_no_display(extra):
         assert (np.ptp(np.asarray(picture)[..., :3], axis=-1) > 60).mean() > 0.1
 
 
+@pytest.mark.thorough
 @linux_with_x
 def test_an_unsaved_project_survives_a_kill(user, answers):
     with subprocess.Popen(
@@ -98,6 +103,7 @@ def test_an_unsaved_project_survives_a_kill(user, answers):
     assert user.document.masks.inpaint.sum() == 9
 
 
+@pytest.mark.thorough
 @linux_with_x
 @pytest.mark.skipif(
     not (shutil.which("xvfb-run") and shutil.which("xdotool")), reason="needs xvfb-run and xdotool"

@@ -74,6 +74,7 @@ def test_open_run_tune_paint_and_export(user, qtbot, answers):
     assert np.array_equal(exported.values[:, :, 3], original[:, :, 3])
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize(
     ("name", "minimum"),
     [("camino/CaminoSlice28.mat", 188.769658), ("brain/fsl_ortho_tensor.nii.gz", 97.979859)],
@@ -88,6 +89,7 @@ def test_real_scans_reach_their_minimum(user, name, minimum):
     assert user.document.result.iterate.energy == pytest.approx(minimum, rel=1e-6)
 
 
+@pytest.mark.sampled(4)
 @pytest.mark.parametrize("name", PRESETS)
 def test_every_example_runs_and_is_drawn(user, name):
     user.do(f"example:{name}")

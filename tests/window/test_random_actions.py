@@ -316,6 +316,7 @@ def monkey(user, monkeypatch):
     found.read_messages()
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("half", [0, thorough(1)])
 def test_after_every_command_an_export_is_what_the_project_state_gives_afresh(monkey, half):
     """Each command is tried, on one kind of image after another, until it has been possible."""

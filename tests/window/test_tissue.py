@@ -25,6 +25,7 @@ def test_the_window_masks_the_air_in_one_click(user):
     assert not user.window.viewer.notes_bar.fixes["mask"].isVisible()
 
 
+@pytest.mark.thorough
 @pytest.mark.filterwarnings("ignore:.*(axes look wrong|seems to be air|out of date)")
 def test_masking_the_air_is_opening_with_the_mask(user, answers, cli):
     path = samples.with_air((24, 16, 6)).path
@@ -53,6 +54,7 @@ def test_masking_the_air_is_opening_with_the_mask(user, answers, cli):
     assert document.image is airy
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.filterwarnings("ignore:.*(axes look wrong|seems to be air|out of date)")
 @pytest.mark.parametrize("kind", [samples.dwi, samples.diffusion], ids=["dwi", "tensors"])
 def test_painted_tissue_is_a_load_option_like_any_other(user, cli, answers, kind):
@@ -80,6 +82,7 @@ def test_painted_tissue_is_a_load_option_like_any_other(user, cli, answers, kind
     assert np.array_equal(user.document.state.tissue, before)
 
 
+@pytest.mark.thorough
 @pytest.mark.filterwarnings("ignore:.*(axes look wrong|seems to be air|out of date)")
 def test_tissue_that_is_painted_in_is_fitted_and_survives_best(user):
     given = np.indices(GRID)[0] > 5

@@ -15,6 +15,7 @@ from mdrgui.kinds.parts import Holds
 from mdrgui.writing.export_formats import export_formats_for, export_path
 
 
+@pytest.mark.sampled(4)
 @pytest.mark.parametrize("grid", [(5,), (5, 4), (5, 4, 3)])
 @pytest.mark.parametrize(
     ("manifold", "size"),

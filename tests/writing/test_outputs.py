@@ -35,6 +35,7 @@ def raw_nhdr(name="dti.nhdr"):
     return Path(name)
 
 
+@pytest.mark.sampled(4)
 @pytest.mark.parametrize("ending", WRITTEN)
 def test_the_declared_files_are_those_that_are_written_and_can_be_written_again(ending):
     image, target = image_for(ending), SUFFIXES[ending]
@@ -68,6 +69,7 @@ def test_the_data_of_an_input_or_of_another_header_are_kept(cli, in_process, for
     assert Path("dti.raw").read_bytes() == data
 
 
+@pytest.mark.sampled(4)
 @pytest.mark.parametrize(
     ("ending", "second"),
     [(".mhd", ".raw"), (".nhdr", ".raw.gz"), (".mih", ".dat"), (".hdr", ".img"), (".img", ".hdr"),

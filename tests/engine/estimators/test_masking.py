@@ -19,6 +19,7 @@ from mdrgui_engine.estimators.masking import brain_mask
 from mdrgui_engine.grid.parts import dilated
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("scan", ["ortho", "axis"])
 def test_the_automatic_brain_mask(scan):
     ours = mdrgui.load(shared(f"brain/dwi_{scan}.nii.gz")).values.any((3, 4))
@@ -47,6 +48,7 @@ def test_a_bright_lesion_at_the_surface_belongs_to_the_brain():
     assert np.array_equal(mask, voxels(patient_case("lesion-mask/brain.nii.gz")) > 0)
 
 
+@pytest.mark.sampled(4)
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("maker", ["canon", "siemens"])
 @pytest.mark.parametrize(

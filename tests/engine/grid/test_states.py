@@ -29,6 +29,7 @@ def framed(background):
     return image
 
 
+@pytest.mark.sampled(4)
 @pytest.mark.parametrize(
     "background",
     [0, np.nan, 1e-10 * np.eye(3), 1e-10, 1e-11 * random_spd((12, 11))],
@@ -74,6 +75,7 @@ def test_a_single_slice_is_not_all_border():
     assert mdrgui.restore(image, 0.1).counts["missing"] == 1
 
 
+@pytest.mark.sampled(4)
 @pytest.mark.parametrize("model", MODELS)
 def test_masks_and_missing_voxels_with_no_known_neighbour(model):
     image, painted, mask = framed(0), np.zeros((12, 11), bool), np.ones((12, 11), np.int16)
@@ -102,6 +104,7 @@ def test_an_empty_image_comes_back_as_it_is(model):
     )
 
 
+@pytest.mark.sampled(6)
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize("scale", [1e-6, 1e3])
 def test_scaling_a_brain_scales_the_result(model, scale):

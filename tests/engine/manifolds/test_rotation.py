@@ -32,6 +32,7 @@ def test_the_geometry_is_scipys(seed, t):
     assert space.distance(quaternions.from_euler(angles), x).max() < 1e-12
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize(("model", "grid"), [("tv", (200,)), ("tgv", (16, 14)), ("nlmmse", (9, 8, 7))])
 def test_plain_rotations_are_restored_whatever_their_signs(model, grid):
     truth = Turn.from_rotvec(np.outer(np.indices(grid)[0], [0.03, 0.04, 0]) + np.array([0, 0, 3]))

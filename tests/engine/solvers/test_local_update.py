@@ -44,6 +44,7 @@ def test_the_energy_and_gap_of_a_local_update_are_those_of_the_whole(model, alph
     assert iterate.energy == pytest.approx(from_the_data.energy, rel=1e-5)
 
 
+@pytest.mark.thorough
 def test_a_stroke_whose_influence_reaches_everywhere_is_solved_everywhere(monkeypatch):
     monkeypatch.setattr(parts, "_LARGE", 10_000)
     values = samples.noise((60, 40, 1))

@@ -32,6 +32,7 @@ def test_the_prox_of_an_edge_with_two_steps(penalty, step):
     assert cost(prox(ends.T, step, 1).T.ravel()) <= best.fun + 1e-12
 
 
+@pytest.mark.thorough
 def test_pdra_crosses_a_real_hole_in_300_iterations():
     tensors, holes = (
         mdrgui.load(shared("brain/fsl_ortho_tensor.nii.gz")).values[:, :, 19],

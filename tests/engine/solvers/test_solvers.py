@@ -59,6 +59,7 @@ MINIMA = {
 }
 
 
+@pytest.mark.sampled(4)
 @pytest.mark.parametrize("case", MINIMA)
 def test_default_settings_reach_every_known_minimum(case):
     image, alpha, options, minimum = MINIMA[case]
@@ -68,6 +69,7 @@ def test_default_settings_reach_every_known_minimum(case):
     assert result.energy / minimum - 1 < result.residual + 5e-8  # the minima are given to eight digits
 
 
+@pytest.mark.sampled(4)
 @pytest.mark.parametrize("case", [thorough("camino"), "p3", "p2", "gaussians"])
 @pytest.mark.parametrize(
     ("solver", "options", "gap"),
@@ -86,6 +88,7 @@ def test_the_papers_solvers_reach_the_minima(case, solver, options, gap):
     )
 
 
+@pytest.mark.sampled(4)
 @pytest.mark.parametrize(
     ("solver", "options", "iterations", "above"),
     [
@@ -146,6 +149,7 @@ def convex_minimum(f, known, alpha, model, delta, weights):
     ).solve(cp.CLARABEL)
 
 
+@pytest.mark.sampled(6)
 @pytest.mark.parametrize(
     ("model", "solver", "gap"),
     [(model, "primal-dual", 2e-6) for model in MODELS[:-1]]
@@ -174,6 +178,7 @@ def test_flat_space_against_a_convex_solver(model, solver, gap):
     assert -1e-7 < result.energy / convex_minimum(f, ~painted, 0.45, model, delta, (1, 2 / 3)) - 1 < gap
 
 
+@pytest.mark.thorough
 @settings(max_examples=25)
 @given(st.lists(st.integers(1, 5), min_size=1, max_size=3), st.integers(1, 4), st.integers(0, 999))
 def test_the_solvers_agree_on_any_grid(grid, n, seed):
@@ -186,6 +191,7 @@ def test_the_solvers_agree_on_any_grid(grid, n, seed):
     )
 
 
+@pytest.mark.sampled(6)
 @pytest.mark.parametrize(
     "options", [{"solver": name} for name in PAPERS] + [{"model": name} for name in MODELS], ids=str
 )
@@ -214,6 +220,7 @@ def big_hole():
     return painted
 
 
+@pytest.mark.sampled(4)
 @pytest.mark.parametrize(
     ("spread", "alpha", "painted"),
     [
@@ -236,6 +243,7 @@ def test_primal_dual_never_climbs_and_converges_on_hard_problems(spread, alpha, 
     )
 
 
+@pytest.mark.sampled(4)
 @pytest.mark.parametrize("first", ALL)
 @pytest.mark.parametrize("second", ["pdra", "hqma", "primal-dual"])
 def test_a_warm_start_carries_on_from_the_present_state(first, second):

@@ -25,6 +25,7 @@ def test_the_command_survives_an_export_over_its_input(user, answers, cli):
     np.testing.assert_allclose(found.values, user.document.result.values(), atol=1e-9)
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.filterwarnings("ignore:.*(axes look wrong|seems to be air|out of date)")
 @pytest.mark.parametrize(
     ("model", "solver"),
@@ -70,6 +71,7 @@ def test_running_on_beyond_max_iter_is_part_of_the_command(user, opened_dwi, cli
     np.testing.assert_allclose(copied(user, cli).values, user.document.result.values(), atol=1e-9)
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.usefixtures("restored_tensors")
 @pytest.mark.parametrize("options", [{}, {"mask": "fit.npy"}])
 def test_the_copied_command_keeps_the_region_apart_from_the_fitting_mask(user, cli, options):

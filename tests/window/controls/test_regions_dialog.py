@@ -17,6 +17,7 @@ from mdrgui.window.controls.regions_dialog import RegionsDialog
 GRID = (12, 11, 5)
 
 
+@pytest.mark.thorough
 def test_the_table_of_regions_follows_the_project_state(user, answers):
     from helpers.driver import wait
 

@@ -101,6 +101,7 @@ def test_the_focus_returns_to_the_view_from_every_box(user, small_dwi, qtbot):
     assert window.focusWidget() is pane
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize(("key", "alpha"), [(Key.Key_Return, 0.3), (Key.Key_Escape, 0.1)])
 def test_enter_takes_what_was_typed_and_esc_discards_it(user, small_dwi, qtbot, key, alpha):
     field = user.window.controls.sliders["alpha"].field
@@ -114,6 +115,7 @@ def test_enter_takes_what_was_typed_and_esc_discards_it(user, small_dwi, qtbot, 
     assert (user.document.settings.alpha, field.text()) == (alpha, str(alpha))
 
 
+@pytest.mark.sampled(4)
 @pytest.mark.parametrize(
     ("sample", "unit"),
     [

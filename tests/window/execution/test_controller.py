@@ -31,6 +31,7 @@ def flipped_scan():
     return samples.write_scan(samples.scan_signal(bundles()), bvecs=samples.BVECS * [1, 1, -1], affine=LAS)
 
 
+@pytest.mark.thorough
 def test_an_axis_correction_and_the_best_restoration_compose_and_are_undone_in_turn(user, slow_reading, cli):
     user.open(flipped_scan(), settle=False)
     first = user.document.image
@@ -77,6 +78,7 @@ def test_cancelling_a_refit_leaves_the_project_as_it_was(user, opened_dwi, slow_
     assert (user.document.is_final, user.document.unsaved, user.document.can_undo) == (True, False, False)
 
 
+@pytest.mark.sampled(4)
 @pytest.mark.parametrize("stored", ["digests", "no digests"])
 @pytest.mark.parametrize("answer", ["Yes", "No"])
 def test_changed_dwi_never_replaces_a_projects_input_unasked(user, opened_dwi, answers, answer, stored):
@@ -139,6 +141,7 @@ def test_closing_does_not_wait_for_a_load_that_cannot_stop(user, opened_dwi, ans
     assert (user.window.controller.open, waited < 59) == (None, True)
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("answer", ["volume", "one_slice"])
 def test_painted_voxels_in_other_slices_are_not_exported_unfilled_unasked(
     user, opened_dwi, answers, answer, cli
@@ -170,6 +173,7 @@ def test_seeds_are_not_dropped_unasked(user, opened_dwi, answers):
     assert user.document.state.seeds is not None
 
 
+@pytest.mark.thorough
 def test_a_finished_volume_outlives_a_restoration_of_one_slice_and_a_project(user, opened_dwi, answers):
     scope = user.window.controls.scope
     scope.setCurrentText("Whole volume")
@@ -195,6 +199,7 @@ def test_a_finished_volume_outlives_a_restoration_of_one_slice_and_a_project(use
     np.testing.assert_allclose(user.document.result.values(), volume.values(), rtol=1e-10, atol=1e-18)
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("wait_for_it", [False, True])
 def test_a_click_and_its_undo_leave_the_result_current(user, opened_dwi, wait_for_it):
     result = user.document.result
@@ -265,6 +270,7 @@ def test_a_failed_edit_takes_no_other_with_it(user, opened_dwi, slow_reading):
     assert (user.document.state.data_source.options.given(), user.document.can_undo) == ({}, False)
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("how", ["cancelled", "failed"])
 def test_an_undo_whose_refit_does_not_come_about_is_taken_back(user, opened_dwi, slow_reading, how):
     user.document.edit_load_options(convention="fsl,flip-z")

@@ -35,6 +35,7 @@ def volume(user, monkeypatch):
     return user.document
 
 
+@pytest.mark.thorough
 def test_the_visible_slice_comes_first_and_scrolling_moves_the_visible_region(user, volume, monkeypatch):
     go, earlier = hold(monkeypatch, progressive, "Run"), volume.result
     volume.set_settings(alpha=0.1)
@@ -74,6 +75,7 @@ def test_what_a_paused_run_has_not_come_to_is_striped_and_is_not_exported(user, 
     assert (volume.is_final, volume.preview) == (True, None)
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("model", ["tv", "nlmmse"])
 def test_after_strokes_an_export_and_a_project_give_what_a_command_does(user, volume, answers, model):
     volume.set_settings(model=model)
@@ -115,6 +117,7 @@ def test_cancelling_an_export_keeps_the_locally_solved_result(user, volume, answ
     assert (volume.result, volume.is_final, Path("a.npz").exists()) == (solved_locally, True, False)
 
 
+@pytest.mark.thorough
 def test_a_run_that_was_cut_short_is_exported_as_a_command_gives_it(user, volume, answers):
     volume.set_settings(alpha=0.2, max_iter=2)
     user.settle()

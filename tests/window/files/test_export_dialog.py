@@ -66,6 +66,7 @@ def test_one_slice_is_an_explicit_choice(user, scan, answers):
     assert changed(user, "a.nii").sum((0, 1)).tolist() == [0, 0, 49, 0]
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize("what", ["map", "tracts", "table"])
 def test_every_export_of_a_result_covers_the_whole_volume(user, scan, answers, what):
     user.do("seed")
@@ -123,6 +124,7 @@ def test_a_new_file_starts_with_the_first_tool_and_mask(user, scan):
     assert (menus.kind.currentText(), menus.actions["pan"].isChecked()) == ("Inpaint", True)
 
 
+@pytest.mark.sampled(4)
 @pytest.mark.parametrize(
     ("sample", "name"),
     [

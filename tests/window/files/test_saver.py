@@ -130,6 +130,7 @@ def test_an_import_outlives_close_and_cancel(user, answers, monkeypatch):
     assert user.document.masks.inpaint.sum() == 12 * 11
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize(
     ("filters", "written", "convention"),
     [

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import nibabel as nib
 import numpy as np
+import pytest
 from helpers.driver import RIGHT, Modifier
 from helpers.tensors import small_brain, write_fsl
 from helpers.window_actions import open_bundle
@@ -12,6 +13,7 @@ from PyQt6.QtCore import QEvent, QPointF
 from mdrgui.document.storing.project import load_project, save_project
 
 
+@pytest.mark.thorough
 def test_a_tract_runs_through_a_filled_hole_and_is_kept(user, answers):
     open_bundle(user)
     user.do("seed")
