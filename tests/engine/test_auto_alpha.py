@@ -60,7 +60,7 @@ def test_canon_has_one_alpha_in_any_layout_and_with_any_seed():
     tensors = mdrgui.load(shared("repeats/canon/dwi.nii.gz"), mask=shared("repeats/canon/mask.nii.gz")).values
     alphas = [choose_alpha(one, Settings(), seed).alpha for seed, one in enumerate(layouts(tensors))]
     assert spread(alphas) < 1.06
-    assert alphas[0] == pytest.approx(0.026, rel=0.08)  # where the whole volume's risk is least
+    assert alphas[0] == pytest.approx(0.0174, rel=0.08)  # where the whole volume's risk is least
 
 
 def test_the_cords_flat_minimum_does_not_move_with_the_layout():

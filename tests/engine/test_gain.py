@@ -280,7 +280,7 @@ def test_sampled_tiles_are_disjoint_and_follow_a_flip(shape, seed):
         thorough("philips", False, 0.78),
         ("two-shells", True, 0.98),
         ("two-shells", False, 1.08),
-        thorough("many-shells", True, 0.99),
+        thorough("many-shells", True, 0.98),
         thorough("many-shells", False, 1.0),
     ],
 )

@@ -156,3 +156,11 @@ def test_a_project_of_a_phase_opens_whole():
     np.testing.assert_allclose(
         nib.load("out.nii").get_fdata(), document.result.values() * 4096 / np.pi, atol=1
     )
+
+
+def test_a_project_of_dwi_keeps_its_halves_and_the_record_of_its_fit():
+    image = mdrgui.load(STORED / "version1-halves.mdrgui")
+    check = mdrgui.restore(image, 0.05).check()
+    assert (check.method, check.error_left) == ("halves", pytest.approx(0.52, abs=0.02))
+    assert image.map("outliers").mean((0, 1)) == pytest.approx([0, 1 / 17, 0, 0])  # volume 5 of slice 1
+    assert image.map("s0").mean() == pytest.approx(900, rel=0.01)

@@ -30,6 +30,7 @@ _MOST_RINGING = 1.25  # the most by which ringing raises the default. Halves can
 _NOISY_MARGIN = (0.05, 0.12), (1.0, 1.2)
 _MOST_LOSS = 0.07  # of anisotropy, beyond which α is not raised above the default
 _SLACK = 0.025  # a squared error this near the least is as good, as far as a few tiles can tell
+_SLACK_SHARE = 0.15  # but the slack gives away no more than this share of a small gain
 # Chosen by hand:
 _STEP = 1.35  # between trial values of α
 _MOST_STEPS = 2  # from the default, in either direction
@@ -61,7 +62,8 @@ def _by_halves(halves: Halves, problem: Problem, default: float) -> Choice:
     positions = np.linspace(tried[0], tried[-1], 100 * len(tried) - 99)
     errors, biases = CubicSpline(tried, [found[k] for k in tried])(positions).T
     errors[(positions > 0) & (biases < -_MOST_LOSS)] = np.inf
-    chosen = np.where(errors <= errors.min() + _SLACK, np.abs(positions), np.inf).argmin()
+    slack = np.clip(_SLACK_SHARE * (1 - errors.min()), 0, _SLACK)
+    chosen = np.where(errors <= errors.min() + slack, np.abs(positions), np.inf).argmin()
     return Choice(default * _STEP ** float(positions[chosen]), max(float(errors[chosen]), 0) ** 0.5)
 
 
