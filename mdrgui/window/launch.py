@@ -23,7 +23,10 @@ def _qt_starts_on(platform: str | None) -> bool:
 
 
 def choose_platform() -> None:
-    """On Linux, set QT_QPA_PLATFORM to the first that works of its present value, Wayland and X11."""
+    """Choose a display platform on which Qt can start, and set QT_QPA_PLATFORM to it. Only Linux needs this.
+
+    The platform that the variable already names is tried first, then Wayland, and then X11.
+    """
     if not sys.platform.startswith("linux"):
         return
     available = [

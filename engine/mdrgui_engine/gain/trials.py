@@ -32,9 +32,8 @@ _NUDGE = 0.3  # a draw's size in noise levels: small enough to be linear, and la
 _PROBED = 8000  # voxels times draws
 _OUTLIERS = 0.005  # the share of noise beyond which a lone voxel's move is taken for a removed outlier
 _AROUND = 1.5  # σ in voxels of the surroundings, among which a voxel's move is lone or not
-_TOO_SMOOTH = (
-    0.7  # of the differences that noise alone would give. The data of benchmarks/check.py have 0.95 or more.
-)
+# A share of the differences that noise alone would give. Data with a sound noise estimate had 0.95 or more.
+_TOO_SMOOTH = 0.7
 _SATURATED = 0.1  # the share of the noise's variance that is left, below which the bias hardly grows with α
 _WRAPPED = 0.25  # of the injectivity radius. Stronger noise wraps around, which SURE does not allow for.
 _IMPOSSIBLE = -0.3  # an estimated squared error below this shows that the noise model is wrong

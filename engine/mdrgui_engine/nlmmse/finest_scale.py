@@ -9,8 +9,8 @@ tell how much detail there is:
 2. Measure the detail's power around each voxel.
 3. Remove the share n² / (n² + power²) of the detail, where n is a small fraction of the voxel's noise
    variance. That is nearly all of the detail in flat parts of a noisy scan, and next to nothing at edges and
-   lesions. The fraction is larger for correlated noise,
-   of which the filter leaves more. It is at most the noise level over the MD, to keep a clean scan's lesions.
+   lesions. The fraction is larger for correlated noise, of which the filter leaves more. It is at most the
+   noise level over the MD, to keep a clean scan's lesions.
 """
 
 from collections.abc import Sequence
@@ -22,7 +22,7 @@ from mdrgui_engine.arrays import TINY32, Array, dot, in_blocks
 from mdrgui_engine.grid.parts import BLUR_REACH, bounding_box, thinned
 from mdrgui_engine.tensors.components import trace_free
 
-# Set on the scans of docs/quality.md, but for `many-shells`:
+# Set on the scans of docs/quality.md, and not tried on any other:
 _WIDTH = 0.7  # σ of the blur in step 1, in the smallest spacing of the voxels
 _POWER_WIDTH = 1.0  # σ of the mean in step 2, likewise
 _WHITE_SHARE, _MOST_SHARE = 0.04, 0.15  # n over the noise variance: for uncorrelated noise, and at most

@@ -21,7 +21,7 @@ from mdrgui_engine.nlmmse.patches import QuickFilter
 from mdrgui_engine.noise.halves import Halves
 
 # A factor on the default. A group's sampled modes of pure noise reach 2.6 times its variance, so assuming
-# more removes more. That would shrink FA, so diffusion tensors do not get it.
+# more removes more. That would shrink FA, so diffusion tensors get less, or none.
 _MARGIN = 1.3
 # Set on the scans of docs/quality.md:
 _MOST_RINGING = 1.25  # the most by which ringing raises the default. Halves cannot see it, but repeats do.

@@ -46,7 +46,7 @@ class MousePane(Pane):
         return self.role.wiped and abs(event.position().x() - self._document.view.wipe * self.width()) < _GRIP
 
     def _activate_plane(self) -> None:
-        """In the three-plane view, make the tools and the slice slider act on this pane's plane."""
+        """Make this pane's plane, such as coronal, the plane that the tools and the slice slider act on."""
         if self.role.plane:
             self._document.set_view(plane=self.role.plane, pan=self.camera.pan())
 
